@@ -1,0 +1,27 @@
+"""Histogram equalization, linear stretch, CLAHE and their relatives, on OpenCL.
+
+The names in ``__all__`` are the whole public interface. The submodules are private.
+"""
+
+from .errors import DeviceError
+from .luts import apply_lut, equalize_lut, histogram, match_lut, stretch_lut
+from .methods import clahe, convert_color, equalize, match, region_equalize, stretch
+from .selection import Device, device, devices
+
+__all__ = [
+    "Device",
+    "DeviceError",
+    "apply_lut",
+    "clahe",
+    "convert_color",
+    "device",
+    "devices",
+    "equalize",
+    "equalize_lut",
+    "histogram",
+    "match",
+    "match_lut",
+    "region_equalize",
+    "stretch",
+    "stretch_lut",
+]

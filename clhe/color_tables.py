@@ -1,0 +1,37 @@
+"""The integer tables behind the 8-bit Lab and HSV conversions. Both backends read them."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .layout import Array
+
+
+class ColorTables(NamedTuple):
+    """In the order, and of the lengths, that kernels/color8.cl expects."""
+
+    linear: Array  # [256] an sRGB channel as linear light, 0..2040
+    fy: Array  # [256] from L
+    y: Array  # [256] from L
+    saturation_step: Array  # [256]
+    hue_step: Array  # [256]
+    encoded: Array  # [4096] linear light as an sRGB channel
+    f: Array  # [2041] CIE's function
+
+
+@cache
+def color_tables() -> ColorTables:
+    byte = np.arange(256.0)
+    unit = byte / 255
+    linear = np.where(unit <= 0.04045, unit / 12.92, ((unit + 0.055) / 1.055) ** 2.4)
+    q = (100 * unit + 16) / 116
+    y = np.where(byte <= 20, 100 * unit * 27 / 24389, q**3)
+    inverse = np.divide(1, byte, out=np.zeros(256), where=byte > 0)
+    light = np.arange(4096) / 4096
+    encoded = np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
+    t = np.arange(2041) / 2040
+    f = 32768 * np.where(t <= 216 / 24389, t * 841 / 108 + 4 / 29, np.cbrt(t))
+    f[[49, 628]] = 9454, 22126  # where OpenCV's single precision rounds the other way
+    tables = (2040 * linear, 16384 * q, 16384 * y, 255 * 4096 * inverse, 30 * 4096 * inverse, 255 * encoded, f)
+    return ColorTables(*(np.rint(table).astype(np.int32) for table in tables))

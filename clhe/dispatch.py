@@ -1,0 +1,56 @@
+"""Runs a recipe on whatever kind of array the caller has, and returns the same kind."""
+
+from typing import Any
+
+import numpy as np
+
+from . import pieces
+from .backend import Backend
+from .layout import Layout
+from .operands import Operands, input_piece, is_masked, make_result, with_output
+from .plan import Plan
+from .recipes import Recipe
+from .selection import backend_for, backend_on_queue
+
+
+def transform(given: Operands, plan: Plan, recipe: Recipe, backend: Backend | None = None) -> Any:
+    """The image that a recipe writes."""
+    layout = result_layout(given.layout, plan)
+    if given.kind == "dask":
+        from . import chunks
+
+        return layout.restore(chunks.transform(given, plan, recipe))
+    piece, result = input_piece(given), make_result(given, layout)
+    out = layout.arrange(result if given.kind == "device" else np.asarray(result))
+    pieces.run(plan, with_output(given, piece, out), backend or _backend(given), recipe)
+    return _with_mask_of(given, result) if is_masked(given.image) else result
+
+
+def summarize(given: Operands, plan: Plan, recipe: Recipe, shape: tuple[int, ...], dtype: type) -> Any:
+    """What a recipe returns, for all images: `shape` for each. It is lazy for a Dask array."""
+    if given.kind == "dask":
+        from . import chunks
+
+        return chunks.summarize(given, plan, recipe, shape, dtype)
+    return np.concatenate(pieces.run(plan, input_piece(given), _backend(given), recipe), dtype=dtype)
+
+
+def result_layout(layout: Layout, plan: Plan) -> Layout:
+    return layout if plan.out_channels == plan.channels else layout.with_channels(plan.out_channels)
+
+
+def _backend(given: Operands) -> Backend:
+    spec = given.options.get("device")
+    return backend_on_queue(spec, given.image.queue) if given.kind == "device" else backend_for(spec)
+
+
+def _with_mask_of(given: Operands, result: Any) -> Any:
+    hidden = np.ma.getmaskarray(given.image)
+    if result.ndim < hidden.ndim:
+        hidden = hidden.any(axis=given.layout.axes.index("C"))
+    elif result.shape != hidden.shape:
+        hidden = np.broadcast_to(hidden[..., None] if result.ndim > hidden.ndim else hidden, result.shape)
+    if not is_masked(result):
+        return np.ma.MaskedArray(result, hidden.copy(), fill_value=given.image.fill_value)
+    result.mask = hidden
+    return result

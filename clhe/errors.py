@@ -1,0 +1,13 @@
+"""What can go wrong with a device."""
+
+
+class DeviceError(RuntimeError):
+    """A device does not exist, cannot be used, or failed while it worked."""
+
+
+class UnusableError(DeviceError):
+    """The device cannot run kernels, so ``auto`` should try the next one."""
+
+
+class OutOfMemoryError(DeviceError):
+    """The piece was too large for the device; a smaller one may fit."""

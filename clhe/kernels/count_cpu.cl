@@ -1,0 +1,49 @@
+/* The counters of the cpu shape: private ones where they are small, else those of the cell's own slot. */
+#define QUEUE 256
+
+% if copies:
+/* Pixels take turns on several copies, so that in a flat area one increment need not wait for the last.
+ * The padding before each copy takes the bin -1, and keeps copies from lying a multiple of 4 KiB apart. */
+#define PADDING 16
+#define COPY (PADDING + BINS)
+#define COUNTERS (PLANES * COPIES * COPY)
+
+INLINE void tally(uint *counters, Job job, int plane, const int *bins, int n)
+{
+    counters += plane * COPIES * COPY + PADDING;
+    long i = 0;
+    for (; i + 8 <= n; i += 8) {
+        #pragma unroll
+        for (int k = 0; k < 8; k++) (counters + k % COPIES * COPY)[bins[i + k]]++;
+    }
+    for (; i < n; i++) counters[bins[i]]++;
+}
+
+% if counts_bytes:
+INLINE void tally_bytes(uint *counters, global const uchar *levels, int n)
+{
+    counters += PADDING;
+    long i = 0;
+    for (; i + 16 <= n; i += 16) {
+        #pragma unroll
+        for (int k = 0; k < 16; k++) (counters + k % COPIES * COPY)[levels[i + k]]++;
+    }
+    for (; i < n; i++) (counters + i % COPIES * COPY)[levels[i]]++;
+}
+% endif
+
+INLINE void deliver(global uint *count, const uint *counters, int plane, int bin)
+{
+    uint total = 0;
+    #pragma unroll
+    for (int copy = 0; copy < COPIES; copy++) total += counters[(plane * COPIES + copy) * COPY + PADDING + bin];
+    *count = total;
+}
+% else:
+INLINE void tally(global uint *counters, Job job, int plane, const int *bins, int n)
+{
+    counters += plane * job.bins;
+    for (long i = 0; i < n; i++)
+        if (bins[i] >= 0) counters[bins[i]]++;
+}
+% endif

@@ -1,0 +1,198 @@
+/* From pixels to levels and bins, and from new levels back to pixels. Twin of reference/levels.py. */
+<%include file="pixels.cl"/>
+<%include file="color.cl"/>
+<%include file="color8.cl"/>
+
+/* The arguments with which every kernel that reads an image begins. */
+#define IMAGE_ARGUMENTS \
+    Job job, global const int4 *stretches, global const SAMPLE *image, View view, \
+    global const uchar *mask, View mask_view, COLOR_TABLES
+
+#define RED ${2 if bgr else 0}
+#define BLUE ${0 if bgr else 2}
+
+/* A range of values. An empty or reversed one stands for "leave the image as it is". */
+typedef struct {
+    value low, high;
+    float white, scale, inverse;
+    int usable, bins;
+} Span;
+
+INLINE Span span_of(float low, float high, int bins)
+{
+    Span span;
+    span.usable = low < high ? -1 : 0;
+    span.low = span.usable ? low : 0.0f;
+    span.high = span.usable ? high : 1.0f;
+% if continuous:
+    /* Scaling by a power of two keeps the width of any range, and its inverse, finite. */
+    int exponent = max(as_int(span.low) & 0x7fffffff, as_int(span.high) & 0x7fffffff) >> 23;
+    span.scale = as_float((254 - clamp(exponent, 1, 253)) << 23);
+    span.inverse = divide(1.0f, span.high * span.scale - span.low * span.scale);
+    span.white = 1.0f;
+    span.bins = bins;
+% else:
+    span.white = span.high - span.low;
+    span.bins = min(bins, span.high - span.low + 1);
+    span.inverse = divide(1.0f, span.white + 1.0f);
+    span.scale = span.bins * span.inverse * 0.999999f; /* bins for each level, a little too low */
+% endif
+    return span;
+}
+
+/* The spans of one image, or of one of its separate bands. */
+typedef struct {
+    Span gamut, levels[PLANES];
+} Spans;
+
+INLINE Spans spans_of(Job job, global const float4 *bounds, Cell cell)
+{
+    bounds += bounds_index(job, cell.image, cell.z.s0);
+    Spans spans;
+    spans.gamut = ${"span_of(0.0f, 255.0f, 256)" if eight_bit else "span_of(bounds->s0, bounds->s1, job.bins)"};
+    #pragma unroll
+    for (int plane = 0; plane < PLANES; plane++)
+        spans.levels[plane] = ${"span_of(0.0f, 255.0f, 256)" if all_bytes else "span_of(bounds[plane].s2, bounds[plane].s3, job.bins)"};
+    return spans;
+}
+
+/* Values as distances from span.low, from 0 to span.white. */
+INLINE valuev relative(Span span, valuev values)
+{
+% if continuous:
+    floatv clamped = within(values, span.low, span.high);
+    floatv share = (clamped * span.scale - span.low * span.scale) * span.inverse;
+    return clamped < span.high ? least(share, 1.0f) : 1.0f;
+% else:
+    return within_int(values, span.low, span.high) - span.low;
+% endif
+}
+
+/* Where levels lie in a table: the bin, and the share of the bin that is above the level. */
+typedef struct {
+    intv bin;
+    floatv rest;
+} Place;
+
+INLINE Place place_of(Span span, valuev levels)
+{
+    valuev offset = relative(span, levels);
+    Place place;
+% if continuous:
+    floatv position = offset * (float)span.bins;
+    place.bin = min(to_int(position), (intv)(span.bins - 1));
+    place.rest = to_float(place.bin + 1) - position;
+% elif interpolated:
+    /* offset * bins / total, from an estimate that is right or one too low. */
+    int total = span.high - span.low + 1;
+    intv estimate = to_int(to_float(offset) * span.scale);
+    intv remainder = as_intv(as_uintv(offset) * (uint)span.bins - as_uintv(estimate) * (uint)total);
+    intv too_low = remainder >= total;
+    place.bin = estimate - too_low;
+    place.rest = to_float(max(total - span.bins - remainder + (too_low & total), (intv)0)) * span.inverse;
+% else:
+    place.bin = offset;
+    place.rest = 0.0f;
+% endif
+    return place;
+}
+
+/* A value from a table as a sample. */
+INLINE valuev output(Job job, floatv entry)
+{
+% if continuous:
+    return within(between(job.out_low, job.out_high, within(entry, 0.0f, 1.0f)), job.out_low, job.out_high);
+% else:
+    return round_even(within(entry, 0.0f, job.top)) + (int)job.out_low;
+% endif
+}
+
+% if color not in ("channels", "shared"):
+% if not continuous:
+INLINE Bytes bytes_of(Pixels p) { return bytes(p.c[RED], p.c[1], p.c[BLUE]); }
+% endif
+
+INLINE valuev gray_of(Pixels p)
+{
+% if eight_bit:
+    return to_gray8(bytes_of(p));
+% else:
+    floatv gray = luma(rgb(to_float(p.c[RED]), to_float(p.c[1]), to_float(p.c[BLUE])));
+    return ${"gray" if continuous else "round_even(gray)"};
+% endif
+}
+% endif
+
+% if round_trip:
+INLINE valuev model_level(Span gamut, Pixels p, COLOR_TABLES) { return to_${color}8(bytes_of(p), color_tables).a; }
+
+INLINE Pixels model_pixel(Job job, Span gamut, Pixels p, intv level, COLOR_TABLES)
+{
+    Bytes old = to_${color}8(bytes_of(p), color_tables);
+    Bytes fresh = from_${color}8(bytes(level, old.b, old.c), color_tables);
+    p.c[RED] = fresh.a;
+    p.c[1] = fresh.b;
+    p.c[BLUE] = fresh.c;
+    return p;
+}
+% elif modelled:
+INLINE Rgb rgb_of(Span gamut, Pixels p)
+{
+    return rgb(to_float(relative(gamut, p.c[RED])), to_float(relative(gamut, p.c[1])), to_float(relative(gamut, p.c[BLUE])));
+}
+
+INLINE valuev model_level(Span gamut, Pixels p, COLOR_TABLES)
+{
+    floatv level = ${color}_level(rgb_of(gamut, p), gamut.white);
+    return ${"between(gamut.low, gamut.high, level)" if continuous else "gamut.low + to_int(level + 0.5f)"};
+}
+
+/* The pixel with a new level, which is a value from a table. */
+INLINE Pixels model_pixel(Job job, Span gamut, Pixels p, floatv level, COLOR_TABLES)
+{
+% if eight_bit:
+    level = to_float(output(job, level));
+    job.out_low = 0.0f;
+    job.top = 255.0f;
+% elif continuous:
+    level = within(level, 0.0f, 1.0f);
+% else:
+    level = to_float(round_even(within(level, 0.0f, job.top)));
+% endif
+    Rgb fresh = ${color}_pixel(rgb_of(gamut, p), gamut.white, level, job.top);
+    p.c[RED] = output(job, fresh.r);
+    p.c[1] = output(job, fresh.g);
+    p.c[BLUE] = output(job, fresh.b);
+    return p;
+}
+% endif
+
+/* Pixels as the stages see them. Under color="gray" they are grey already. */
+#define SEEN ${1 if color == "gray" else colors}
+typedef struct {
+    Pixels pixels;
+    intv counted[COLORS];
+} Seen;
+
+INLINE Seen see(Job job, Pixels p, global const uchar *mask, View mask_view, int n)
+{
+    Seen seen;
+    #pragma unroll
+    for (int c = 0; c < COLORS; c++) seen.counted[c] = is_counted(job, p.c[c], mask + c * mask_view.c, mask_view.x, n);
+% if color not in ("channels", "shared"):
+    seen.counted[0] = seen.counted[1] = seen.counted[2] = seen.counted[0] & seen.counted[1] & seen.counted[2];
+% endif
+% if color == "gray" and nodata:
+    value nodata = job.nodata;
+    p.c[0] = (p.c[0] == nodata) | (p.c[1] == nodata) | (p.c[2] == nodata) ? nodata : gray_of(p);
+% elif color == "gray":
+    p.c[0] = gray_of(p);
+% endif
+    seen.pixels = p;
+    return seen;
+}
+
+/* Inside FOR_EACH_VECTOR. */
+#define READ(cell) \
+    see(job, load_pixels(image + row_start(view, cell.image, z, y), view, x, n), \
+        mask + row_start(mask_view, cell.image, z, y) + x * mask_view.x, mask_view, n)

@@ -1,0 +1,56 @@
+/* The weighted mean over the windows, a to b along Y and X, that hold a cell. Twin of reference/blend.py. */
+#define PACKED 1
+
+typedef struct { global const float *tables; } Blend;
+
+INLINE Blend prepare_blend(Job job, Cell cell, global const float *tables, SHARED float *stage, SHARED uint *packed)
+{
+    Blend with = {tables};
+    return with;
+}
+
+INLINE int is_usable(Blend with, int plane) { return -1; }
+
+/* A window along one axis, as (start, length). */
+INLINE int2 window_of(Axis axis, int index)
+{
+    int start = max(index * axis.step - axis.grow, 0);
+    int core_stop = index == axis.windows - 1 ? axis.size : (index + 1) * axis.step;
+    return (int2)(start, core_stop + min(axis.grow, axis.size - core_stop) - start);
+}
+
+% if blend == "tent":
+INLINE floatv weight_at(int y, intv x, int height, int width)
+{
+    return (float)min(y + 1, height - y) * to_float(min(x + 1, width - x));
+}
+% else:
+INLINE floatv root(floatv x) { return x * inverse_root(most(x, TINY), 2, 0.5f); }
+
+/* 1 - d / far, written as (far^2 - d^2) / (far^2 + far d) so that it is exactly 0 in a corner. */
+INLINE floatv weight_at(int y, intv x, int height, int width)
+{
+    float cy = height / 2, cx = width / 2, dy = y - height / 2;
+    floatv dx = to_float(x - width / 2), far = root(cy * cy + cx * cx);
+    return ((cy - dy) * (cy + dy) + (cx - dx) * (cx + dx)) * reciprocal(far * (far + root(dy * dy + dx * dx)));
+}
+% endif
+
+INLINE floatv blend(BLEND_ARGUMENTS)
+{
+    global const float *tables = with.tables + (long)(table_index(job, cell.image, cell.z.s2, 0, 0) + plane) * ROW;
+    floatv total = 0.0f, weights = 0.0f;
+    for (int row = cell.y.s2; row <= cell.y.s3; row++)
+        for (int column = cell.x.s2; column <= cell.x.s3; column++) {
+            int2 down = window_of(job.y, row), across = window_of(job.x, column);
+            floatv weight = weight_at(y - down.s0, x - across.s0 + LANE_INDEX, down.s1, across.s1);
+            total += weight * look_up(tables + (row * job.x.windows + column) * PLANES * ROW, place);
+            weights += weight;
+        }
+    floatv mean = total * reciprocal(weights);
+% if blend == "cone":
+    int own = min(y / job.y.step, job.y.windows - 1) * job.x.windows + min(x / job.x.step, job.x.windows - 1);
+    if (any(weights <= 0.0f)) mean = weights > 0.0f ? mean : look_up(tables + own * PLANES * ROW, place);
+% endif
+    return mean;
+}

@@ -1,0 +1,109 @@
+"""What an array is: its dtype, its axes and its channels."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Range = tuple[float, float]
+
+AXES = ("YX", "YXC", "CYX", "NYX", "NYXC", "NCYX", "ZYX")
+CANONICAL = "NZYXC"
+MAX_PIXEL_CHANNELS = 4
+MAX_SIDE = 2**30  # Coordinates are 32-bit in kernels, and CLAHE's padding can double a side.
+FLOAT_MAX = float(np.finfo(np.float32).max)
+DTYPE_RANGES: dict[str, Range] = {
+    "uint8": (0, 255),
+    "uint16": (0, 65535),
+    "int16": (-32768, 32767),
+    "float32": (-FLOAT_MAX, FLOAT_MAX),
+}
+
+
+@lru_cache(maxsize=64)
+def working_dtype(dtype: np.dtype[Any], name: str = "image") -> str:
+    """The dtype in which samples of `dtype` are computed."""
+    if dtype.name in ("float16", "float64"):
+        return "float32"
+    if dtype.name in DTYPE_RANGES:
+        return dtype.name
+    cast = {"bool": "uint8", "int8": "int16"}.get(dtype.name, "float32")
+    raise TypeError(
+        f"{name} has dtype {dtype}, but must be uint8, uint16, int16, float16, float32 or float64; "
+        f"cast it first, as in {name}.astype(np.{cast})"
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """How an array's own axes map to the five, NZYXC, that the backends see.
+
+    More than four channels cannot be a colour pixel. They are *bands*, and take the place of Z.
+    """
+
+    axes: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    channels: int
+    order: tuple[int, ...]
+
+    @property
+    def banded(self) -> bool:
+        return self.channels > MAX_PIXEL_CHANNELS
+
+    @property
+    def canonical_shape(self) -> tuple[int, ...]:
+        padded = self.shape + (1,) * (5 - len(self.shape))
+        return tuple(padded[axis] for axis in self.order)
+
+    @property
+    def spatial_shape(self) -> tuple[int, ...]:
+        return tuple(size for axis, size in zip(self.axes, self.shape, strict=True) if axis != "C")
+
+    def arrange(self, array: Any) -> Any:
+        """A five-axis view of a NumPy, Dask or PyOpenCL array that has these axes."""
+        return array[(..., *(None,) * (5 - len(self.shape)))].transpose(self.order)
+
+    def restore(self, array: Any) -> Any:
+        """The inverse of `arrange`."""
+        inverse = tuple(self.order.index(axis) for axis in range(5))
+        return array.transpose(inverse)[(..., *(0,) * (5 - len(self.shape)))]
+
+    def with_channels(self, channels: int) -> "Layout":
+        """The layout of a result with this many channels; a single one gets no axis."""
+        if channels == self.channels:
+            return self
+        axes = self.axes.replace("C", "") if channels == 1 else self.axes + "C" * ("C" not in self.axes)
+        sizes = dict(zip(self.axes, self.shape, strict=True)) | {"C": channels}
+        return layout_of(tuple(sizes[axis] for axis in axes), self.dtype, axes)
+
+
+@lru_cache(maxsize=256)
+def layout_of(shape: tuple[int, ...], dtype: np.dtype[Any], axes: str | None, name: str = "image") -> Layout:
+    working_dtype(dtype, name)
+    if 0 in shape:
+        raise ValueError(f"{name} is empty (shape {shape}); it needs at least one pixel")
+    if axes is None:
+        axes = _guess_axes(shape, name)
+    if len(axes) != len(shape):
+        raise ValueError(f"axes={axes!r} names {len(axes)} axes, but {name} has shape {shape}")
+    if max(shape) > MAX_SIDE:
+        raise ValueError(f"{name} has shape {shape}, but no side may be longer than {MAX_SIDE}")
+    channels = shape[axes.index("C")] if "C" in axes else 1
+    seen = axes.replace("C", "Z") if channels > MAX_PIXEL_CHANNELS else axes
+    padded = seen + "".join(axis for axis in CANONICAL if axis not in seen)
+    return Layout(axes, shape, dtype, channels, tuple(padded.index(axis) for axis in CANONICAL))
+
+
+def _guess_axes(shape: tuple[int, ...], name: str) -> str:
+    if len(shape) == 2:
+        return "YX"
+    if len(shape) == 3 and shape[2] <= MAX_PIXEL_CHANNELS:
+        return "YXC"
+    fitting = [axes for axes in AXES if len(axes) == len(shape)]
+    if fitting:
+        raise ValueError(f"{name} of shape {shape} is ambiguous; pass axes, one of {', '.join(fitting)}")
+    raise ValueError(f"{name} has shape {shape}, but needs 2 to 4 axes: one of {', '.join(AXES)}")

@@ -1,0 +1,1 @@
+"""The OpenCL backend. Importing this package loads no driver; `drivers` does that when first asked."""

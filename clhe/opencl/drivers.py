@@ -1,0 +1,102 @@
+"""Finds the OpenCL devices, and knows the quirks of their drivers."""
+
+import atexit
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .cache import cache_folder, is_writable
+from .limits import Limits
+
+CPU, CUSTOM = 1 << 1, 1 << 4  # bits of CL_DEVICE_TYPE
+
+
+class Hardware(NamedTuple):
+    """One OpenCL device, as its driver describes it."""
+
+    handle: Any
+    name: str
+    vendor: str
+    platform: str
+    driver: str
+    limits: Limits
+    discrete: bool
+
+    @property
+    def is_bundled(self) -> bool:
+        """Whether this is the PoCL that pip installs with clhe."""
+        return self.platform == "Portable Computing Language" and self.driver == "3.0-rc2"
+
+    def obstacle(self) -> str | None:
+        """Why a launch would abort the process, if it would."""
+        if self.is_bundled and not (shutil.which("ld") or shutil.which("x86_64-unknown-linux-gnu-ld")):
+            return "the bundled PoCL needs the linker `ld`, which is not on PATH (install the package binutils)"
+        return None
+
+
+def discover() -> dict[str, Hardware]:
+    _avoid_unusable_caches()
+    import pyopencl as cl
+
+    try:
+        platforms = cl.get_platforms()
+    except cl.Error:
+        return {}
+    found = []
+    for platform in platforms:
+        try:
+            found += [describe(device) for device in platform.get_devices() if _is_supported(device)]
+        except cl.Error:
+            continue  # a driver that is installed, for hardware that is not
+    return assign_ids(found)
+
+
+def describe(device: Any) -> Hardware:
+    name = device.name.strip()
+    limits = Limits(
+        is_cpu=device.type & ~1 == CPU,  # Oclgrind claims every type at once, and stands in for a GPU
+        compute_units=device.max_compute_units,
+        max_work_group=min(device.max_work_group_size, device.max_work_item_sizes[0]),
+        local_memory=device.local_mem_size,
+        max_allocation=device.max_mem_alloc_size,
+        global_memory=device.global_mem_size,
+        # Mesa's software renderer silently ends a kernel's loops after this many steps in all.
+        max_loop_steps=65535 if name.startswith("llvmpipe") else 0,
+    )
+    texts = (text.strip() for text in (device.vendor, device.platform.name, device.driver_version))
+    return Hardware(device, name, next(texts), next(texts), next(texts), limits, not device.host_unified_memory)
+
+
+def assign_ids(found: Iterable[Hardware]) -> dict[str, Hardware]:
+    """GPUs, the discrete ones first; then CPUs, with the system's drivers before the bundled one."""
+    ranked = sorted(found, key=lambda each: (bool(each.limits.max_loop_steps), each.is_bundled, not each.discrete))
+    return {
+        f"{kind}{index}": hardware
+        for kind in ("gpu", "cpu")
+        for index, hardware in enumerate(each for each in ranked if each.limits.is_cpu == (kind == "cpu"))
+    }
+
+
+def _is_supported(device: Any) -> bool:
+    version = re.search(r"(\d+)\.(\d+)", device.version)
+    recent = version is not None and (int(version[1]), int(version[2])) >= (1, 2)
+    return bool(recent and device.available and device.endian_little and device.type != CUSTOM)
+
+
+def _avoid_unusable_caches() -> None:
+    """PyOpenCL fails at import, and PoCL at start, if it cannot write its cache."""
+    if not is_writable(cache_folder("pytools")):
+        os.environ["PYOPENCL_NO_CACHE"] = "1"
+    home = os.environ.get("XDG_CACHE_HOME") or f"{os.environ.get('HOME', tempfile.gettempdir())}/.cache"
+    if os.name == "posix" and not is_writable(Path(os.environ.get("POCL_CACHE_DIR") or f"{home}/pocl/kcache")):
+        os.environ["POCL_CACHE_DIR"] = folder = tempfile.mkdtemp(prefix="clhe-")
+        atexit.register(_remove_if_owner, folder, os.getpid())
+
+
+def _remove_if_owner(folder: str, owner: int) -> None:
+    if os.getpid() == owner:
+        shutil.rmtree(folder, ignore_errors=True)

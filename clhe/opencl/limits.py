@@ -1,0 +1,41 @@
+"""What a device allows, and the launch parameters chosen within that. No OpenCL is needed here."""
+
+from typing import NamedTuple
+
+
+class Limits(NamedTuple):
+    is_cpu: bool
+    compute_units: int
+    max_work_group: int
+    local_memory: int
+    max_allocation: int
+    global_memory: int
+    max_loop_steps: int = 0  # 0 for no limit
+
+
+class Tuning(NamedTuple):
+    kernels: str  # the shape: gpu or cpu
+    work_group: int
+    tasks_per_unit: int = 4  # fewer tasks give each work-item more pixels
+    lanes: int = 0  # pixels in a vector; 0 lets the job decide
+    copies: int = 8  # of a histogram, as far as they fit
+    builtins: bool = True  # whether x86 intrinsics may be used
+    shares_memory: bool = False  # whether the device works on the caller's arrays, with no copy
+    max_piece: int = 0  # samples; 0 lets the device's memory decide
+
+
+def default_tuning(limits: Limits, kernels: str | None = None) -> Tuning:
+    # A limit on loops rules out the long runs of the cpu shape.
+    kernels = kernels or ("cpu" if limits.is_cpu and not limits.max_loop_steps else "gpu")
+    work_group = 1 if kernels == "cpu" else min(256, limits.max_work_group)
+    return Tuning(kernels, work_group, shares_memory=limits.is_cpu)
+
+
+def piece_limit(limits: Limits, tuning: Tuning, sample_size: int, lookups: int) -> int:
+    """The most samples in one piece, where each sample costs `lookups` table lookups."""
+    # Counts are 32-bit within a piece, and mirroring can count a voxel 8 times. A display GPU is reset after
+    # about 2 s in one launch.
+    bounded_work = 2**28 if limits.is_cpu else max(2**27 // max(lookups, 2), 2**12)
+    # The image, the result and a mask, with room left for the tables and for other programs.
+    memory = min(limits.max_allocation // sample_size, limits.global_memory // 2 // (2 * sample_size + 1))
+    return min(bounded_work, memory, tuning.max_piece or memory)

@@ -1,0 +1,111 @@
+"""Gets arrays onto a device and back: in place where memory is shared, else through reused buffers."""
+
+import struct
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyopencl as cl
+from numpy.lib.stride_tricks import as_strided
+
+from ..errors import OutOfMemoryError
+from ..layout import Array
+
+READ_IN_PLACE = cl.mem_flags.READ_ONLY | cl.mem_flags.USE_HOST_PTR
+WRITE_IN_PLACE = cl.mem_flags.READ_WRITE | cl.mem_flags.USE_HOST_PTR
+UPLOAD = cl.mem_flags.READ_ONLY | cl.mem_flags.COPY_HOST_PTR
+
+
+class Geometry(NamedTuple):
+    view: bytes  # the struct View of kernels/pixels.cl
+    packed: bool
+    span: int  # samples from the lowest address to the highest
+
+
+class Placed(NamedTuple):
+    """An NZYXC array that kernels can reach."""
+
+    buffer: Any
+    geometry: Geometry
+    host: Array | None = None  # the memory to read the buffer back into
+    compact: Array | None = None  # the same memory as an array, if it is a copy of the caller's
+
+
+class Pool:
+    """Buffers by purpose. Each grows to the largest size asked for, and holds junk when handed out."""
+
+    def __init__(self, context: cl.Context, max_allocation: int) -> None:
+        self.context, self.max_allocation = context, max_allocation
+        self.buffers: dict[str, cl.Buffer] = {}
+
+    def get(self, purpose: str, size: int) -> cl.Buffer:
+        buffer = self.buffers.get(purpose)
+        if buffer is None or buffer.size < size:
+            self.check(size, purpose)
+            buffer = None
+            self.buffers.pop(purpose, None)
+            buffer = self.buffers[purpose] = cl.Buffer(self.context, cl.mem_flags.READ_WRITE, size)
+        return buffer
+
+    def upload(self, array: Array, purpose: str) -> cl.Buffer:
+        """A new buffer that holds a copy of `array`."""
+        self.check(array.nbytes, purpose)
+        return cl.Buffer(self.context, UPLOAD, hostbuf=np.ascontiguousarray(array))
+
+    def check(self, size: int, purpose: str) -> None:
+        if size > self.max_allocation:
+            raise OutOfMemoryError(f"{size} bytes for the {purpose} exceed the device's limit of {self.max_allocation}")
+
+
+def place(
+    queue: cl.CommandQueue, pool: Pool, purpose: str, array: Any, origin: tuple[int, ...], *, share: bool, read: bool, write: bool
+) -> Placed:
+    if not isinstance(array, np.ndarray):
+        size = array.dtype.itemsize
+        return Placed(array.base_data, _geometry(array.shape, array.strides, size, origin, array.offset // size))
+    geometry = _geometry(array.shape, array.strides, array.itemsize, origin, None)
+    if share and geometry.span * array.itemsize <= pool.max_allocation:
+        host = _span(array, geometry.span)
+        return Placed(cl.Buffer(pool.context, WRITE_IN_PLACE if write else READ_IN_PLACE, hostbuf=host), geometry, host)
+
+    compact = None
+    if geometry.span > array.size:  # the gaps are not ours to copy back, nor worth copying over
+        array = compact = np.ascontiguousarray(array) if read else np.empty(array.shape, array.dtype)
+        geometry = _geometry(array.shape, array.strides, array.itemsize, origin, None)
+    host = _span(array, geometry.span)
+    buffer = pool.get(purpose, host.nbytes)
+    if read:
+        cl.enqueue_copy(queue, buffer, host)
+    return Placed(buffer, geometry, host, compact)
+
+
+def retrieve(queue: cl.CommandQueue, placed: Placed, array: Array) -> None:
+    """Wait for the result. Reading a shared buffer into its own memory copies nothing."""
+    assert placed.host is not None
+    cl.enqueue_copy(queue, placed.host, placed.buffer)
+    if placed.compact is not None:
+        array[...] = placed.compact
+
+
+@lru_cache(maxsize=256)
+def _geometry(
+    shape: tuple[int, ...], strides: tuple[int, ...], itemsize: int, origin: tuple[int, ...], first: int | None
+) -> Geometry:
+    """`first` is the index of the first sample in its buffer; by default the buffer is the array's span."""
+    steps = [stride // itemsize if size > 1 else 0 for size, stride in zip(shape, strides, strict=True)]
+    reaches = [step * (size - 1) for size, step in zip(shape, steps, strict=True)]
+    width, channels = shape[3:]
+    packed = (width == 1 or steps[3] == channels) and (channels == 1 or steps[4] == 1)
+    if first is None:
+        first = -sum(reach for reach in reaches if reach < 0)
+    if packed and width == 1:
+        steps[3] = channels  # what the kernels take for granted
+    start = first - sum(at * step for at, step in zip(origin, steps[1:4], strict=True))
+    return Geometry(struct.pack("6q", start, *steps), packed, sum(map(abs, reaches)) + 1)
+
+
+def _span(array: Array, samples: int) -> Array:
+    if array.flags.c_contiguous:
+        return array
+    ascending = array[tuple(slice(None, None, -1 if stride < 0 else 1) for stride in array.strides)]
+    return as_strided(ascending, (samples,), (array.itemsize,))

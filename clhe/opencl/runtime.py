@@ -1,0 +1,84 @@
+"""One device in one context: its queue, its kernels and the launches that are ready to go."""
+
+import threading
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyopencl as cl
+
+from ..color_tables import color_tables
+from ..errors import DeviceError
+from . import programs
+from .drivers import Hardware
+from .launches import Launch
+from .memory import Pool
+from .variants import Variant
+
+Planner = Callable[..., list[Launch]]
+
+
+class Ready(NamedTuple):
+    launch: Launch
+    kernel: cl.Kernel
+    global_size: tuple[int]
+    local_size: tuple[int]
+    stretches: cl.Buffer | None
+
+
+class Runtime:
+    """Hold `lock` while using it: kernels and pooled buffers serve one job at a time."""
+
+    # To hand out a binary PoCL compiles everything again, which only pays in a program that is started often.
+    always_keep_binaries = False
+
+    def __init__(self, hardware: Hardware, context: cl.Context | None = None) -> None:
+        self.hardware = hardware
+        self.context = context or cl.Context([hardware.handle])
+        self.queue = cl.CommandQueue(self.context, hardware.handle)
+        self.pool = Pool(self.context, hardware.limits.max_allocation)
+        self.lock = threading.Lock()
+        self.prepare = lru_cache(maxsize=128)(self._prepare)
+        self._programs: dict[Variant, cl.Program] = {}
+        self._kernels: dict[tuple[Variant, str], tuple[cl.Kernel, int]] = {}
+
+    @cached_property
+    def unused(self) -> cl.Buffer:
+        """For arguments that a kernel will not read. Not every driver takes a null pointer."""
+        return self.pool.upload(np.zeros(16, np.uint8), "arguments")
+
+    @cached_property
+    def color_tables(self) -> cl.Buffer:
+        return self.pool.upload(np.concatenate(color_tables()), "colour tables")
+
+    def _prepare(self, planner: Planner, *arguments: Any) -> list[Ready]:
+        ready = []
+        for launch in planner(*arguments[:-1], self.hardware.limits, arguments[-1]):
+            kernel, group = self._kernel(launch.variant, launch.kernel)
+            self._check_loops(launch)
+            global_size, local_size = launch.sizes(group)
+            stretches = None if launch.stretches is None else self.pool.upload(launch.stretches, "cells")
+            ready.append(Ready(launch, kernel, (global_size,), (local_size,), stretches))
+        return ready
+
+    def _kernel(self, variant: Variant, name: str) -> tuple[cl.Kernel, int]:
+        """The kernel and its group size. Only a built kernel knows its limit, so build, ask, and shrink."""
+        if (variant, name) not in self._kernels:
+            device, group = self.hardware.handle, variant.hole("group")
+            if variant not in self._programs:
+                keep = self.always_keep_binaries or self.hardware.platform != "Portable Computing Language"
+                self._programs[variant] = programs.build(self.context, device, variant, keep)
+            kernel = cl.Kernel(self._programs[variant], name)
+            allowed = kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, device)
+            smaller = variant.with_group(max(allowed, 1))
+            self._kernels[variant, name] = (kernel, group) if group <= max(allowed, 1) else self._kernel(smaller, name)
+        return self._kernels[variant, name]
+
+    def _check_loops(self, launch: Launch) -> None:
+        allowed = self.hardware.limits.max_loop_steps
+        if allowed and launch.steps > allowed:
+            raise DeviceError(
+                f"{self.hardware.name} ends a kernel's loops after {allowed} steps, too few for this job; "
+                "use the gpu kernels with a larger work-group, or another device"
+            )

@@ -1,0 +1,92 @@
+"""The file in which `clhe tune` keeps each device's best launch parameters. docs/devices.md has its format."""
+
+import json
+import os
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from .cache import cache_folder, write_whole
+from .drivers import Hardware
+from .limits import Tuning, default_tuning
+
+VERSION = 1
+CHOICES: dict[str, Any] = {
+    "kernels": ("gpu", "cpu"),
+    "work_group": range(1, 2**16),
+    "tasks_per_unit": range(1, 1025),
+    "lanes": (0, 4, 8, 16),
+    "copies": range(1, 33),
+}
+
+
+def path() -> Path:
+    return cache_folder() / "tuning.json"
+
+
+def load(present: Iterable[Hardware]) -> dict[Hardware, Tuning]:
+    """The stored tunings of those devices that have one."""
+    try:
+        entries = _read()
+    except ValueError as error:
+        _warn(f"ignoring {path()}: {error}")
+        return {}
+    tunings = {}
+    present = list(present)
+    for hardware in present:
+        namesakes = [entry for entry in entries if entry["device"] == hardware.name]
+        own = next((entry["tuning"] for entry in namesakes if entry["driver"] == hardware.driver), None)
+        if own and own["work_group"] <= hardware.limits.max_work_group:
+            tunings[hardware] = default_tuning(hardware.limits)._replace(**own)
+        elif own or {entry["driver"] for entry in namesakes} - {each.driver for each in present}:
+            _warn(f"ignoring the outdated entry for {hardware.name} in {path()}: it is for another driver")
+    return tunings
+
+
+def store(hardware: Hardware, tuning: Tuning) -> Path:
+    try:
+        entries = _read()
+    except ValueError:
+        entries = []
+        if path().is_file():
+            path().replace(path().with_suffix(".json.old"))  # it may belong to a later release
+    key = {"device": hardware.name, "driver": hardware.driver}
+    entries = [entry for entry in entries if {name: entry[name] for name in key} != key]
+    entries.append(key | {"tuning": {name: getattr(tuning, name) for name in CHOICES}})
+    write_whole(path(), json.dumps({"version": VERSION, "devices": entries}, indent=2).encode() + b"\n")
+    return path()
+
+
+def _read() -> list[dict[str, Any]]:
+    try:
+        content = json.loads(path().read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    except OSError as error:
+        if isinstance(error, PermissionError) and not os.path.lexists(path()):
+            return []  # a folder that cannot be entered holds nothing of ours
+        raise ValueError(f"it cannot be read ({error.strerror})") from error
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"it is damaged ({error})") from error
+    if isinstance(content, dict) and content.get("version", VERSION) != VERSION:
+        raise ValueError(f"it has version {content['version']!r}, and this release reads version {VERSION}")
+    entries = content.get("devices") if isinstance(content, dict) and "version" in content else None
+    if not isinstance(entries, list) or not all(map(_is_valid, entries)):
+        raise ValueError("it is damaged (an entry is missing or out of range)")
+    return entries
+
+
+def _is_valid(entry: Any) -> bool:
+    if not isinstance(entry, dict) or not all(isinstance(entry.get(key), str) for key in ("device", "driver")):
+        return False
+    tuning = entry.get("tuning")
+    return (
+        isinstance(tuning, dict)
+        and tuning.keys() == CHOICES.keys()
+        and all(type(value) in (int, str) and value in CHOICES[name] for name, value in tuning.items())
+    )
+
+
+def _warn(problem: str) -> None:
+    warnings.warn(f"{problem}; run `clhe tune` to renew it", stacklevel=1)

@@ -1,0 +1,189 @@
+"""Turns checked arguments into a plan: the defaults that depend on the dtype, and the windows."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from .arguments import Settings, level_range
+from .layout import DTYPE_RANGES, FLOAT_MAX, Layout, Range, working_dtype
+from .plan import MAX_BINS, MAX_TABLE_ENTRIES, Axis, Plan, Rule
+
+Sizes = int | tuple[int, ...]
+
+CLAHE_GRID = (8, 8)
+LOCAL_BINS = 256
+FLOAT_BINS = 4096
+
+
+def depth_range(dtype: str, bits: int | None) -> Range:
+    """All the levels that an image of this dtype and bit depth can have."""
+    if bits is None:
+        return DTYPE_RANGES[dtype]
+    if dtype != "float32" and 2**bits - 1 > DTYPE_RANGES[dtype][1]:
+        most = int(DTYPE_RANGES[dtype][1]).bit_length()
+        raise ValueError(f"bits must be from 1 to {most} for {dtype}; got {bits}")
+    return 0, 2**bits - 1
+
+
+@lru_cache(maxsize=256)
+def global_plan(layout: Layout, settings: Settings, rule: Rule) -> Plan:
+    return _within_limits(_base_plan(layout, settings, rule, local=False))
+
+
+@lru_cache(maxsize=256)
+def stretch_plan(layout: Layout, settings: Settings, percentiles: Range) -> Plan:
+    plan = _base_plan(layout, settings._replace(bins=None), Rule("stretch", 0, percentiles), local=False)
+    if settings.in_range is not None:
+        plan = replace(plan, rule=Rule("ramp"))
+    elif percentiles == (0, 100) and plan.color in ("channels", "shared", "gray"):
+        # The ends are then the minimum and the maximum, which are cheaper to find than a histogram.
+        plan = replace(plan, rule=Rule("ramp"), measured=True)
+    return _within_limits(replace(plan, bins=1) if plan.continuous else plan)
+
+
+@lru_cache(maxsize=256)
+def clahe_plan(layout: Layout, settings: Settings, clip_limit: float, grid: Sizes, tile: Sizes | None) -> Plan:
+    plan = _base_plan(layout, settings, Rule("clahe"), local=True)
+    sides = [axis.size for axis in plan.axes[0 if layout.axes == "ZYX" else 1 :]]
+    if tile is None:
+        if len(sides) == 3 and grid == CLAHE_GRID:
+            grid = (min(CLAHE_GRID[0], sides[0]), *CLAHE_GRID)
+        counts = _grid(grid, sides)
+        exact = all(side % count == 0 for side, count in zip(sides, counts, strict=True))
+        steps = [side // count + (not exact) for side, count in zip(sides, counts, strict=True)]
+    elif grid == CLAHE_GRID:
+        steps = [min(pair) for pair in zip(_for_each_axis("tile", tile, sides), sides, strict=True)]
+        counts = [-(-side // step) for side, step in zip(sides, steps, strict=True)]
+    else:
+        raise ValueError("pass either grid (a number of tiles) or tile (their size in pixels), not both")
+    tiled = [Axis(*axis, tiled=True) for axis in zip(sides, counts, steps, strict=True)]
+    axes = (tiled[0] if len(tiled) == 3 else plan.axes[0], tiled[-2], tiled[-1])
+    # A cap of the tile's whole area cuts nothing.
+    rule = Rule("clahe", clip_limit if clip_limit < plan.bins else 0.0)
+    return _within_limits(replace(plan, axes=axes, rule=rule, blend="linear"))
+
+
+@lru_cache(maxsize=256)
+def region_plan(layout: Layout, settings: Settings, grid: Sizes, overlap: float, blend: str) -> Plan:
+    if layout.axes == "ZYX":
+        raise ValueError(
+            "region_equalize does not take a volume (axes='ZYX'); use clahe, or axes='NYX' for each slice"
+        )
+    plan = _base_plan(layout, settings, Rule("textbook"), local=True)
+    sides = [axis.size for axis in plan.axes[1:]]
+    rows, columns = (
+        Axis(side, count, side // count, int(min(overlap * (side // count), side)))
+        for side, count in zip(sides, _grid(grid, sides), strict=True)
+    )
+    return _within_limits(replace(plan, axes=(plan.axes[0], rows, columns), blend=blend))
+
+
+@lru_cache(maxsize=256)
+def conversion_plan(layout: Layout, source: str, target: str) -> Plan:
+    if working_dtype(layout.dtype) not in ("uint8", "float32"):
+        raise TypeError(
+            f"convert_color takes uint8 or float images, not {layout.dtype}; "
+            "scale it to 0..1 first, as in image.astype(np.float32) / 65535"
+        )
+    if layout.channels not in ((1,) if source == "gray" else (3, 4)):
+        needed = "1 channel" if source == "gray" else "3 channels, or 4 with alpha"
+        raise ValueError(f"an image in {source} has {needed}, but image has shape {layout.shape}")
+    plan = _base_plan(layout, Settings(color="shared"), Rule("given"), local=False)
+    return replace(plan, measured=False, bins=1, conversion=(source, target))
+
+
+def table_plan(layout: Layout, settings: Settings, rule: Rule, rows: int) -> Plan:
+    """For making tables alone: independent ones, like those of an image's separate bands."""
+    plan = _base_plan(layout, settings, rule, local=False)
+    return _within_limits(replace(plan, axes=(Axis(rows, rows, 1), *plan.axes[1:])))
+
+
+def _base_plan(layout: Layout, settings: Settings, rule: Rule, *, local: bool) -> Plan:
+    dtype = working_dtype(layout.dtype)
+    continuous = dtype == "float32"
+    _, depth, height, width, channels = layout.canonical_shape
+    colors = channels - (settings.alpha and channels in (2, 4))
+    color = _color_mode(settings.color, layout.channels if layout.banded else colors)
+
+    levels = depth_range(dtype, settings.bits)
+    unbounded = settings.in_range is None and settings.bits is None
+    in_range = level_range("in_range", settings.in_range or levels, dtype)
+    default_out = (0.0, 1.0) if continuous and settings.bits is None else levels
+    out_range = level_range("out_range", settings.out_range or default_out, dtype)
+    if in_range[0] == in_range[1] and rule.kind != "stretch":
+        raise ValueError(f"in_range must have low below high; got {in_range}")
+    if out_range[0] == out_range[1]:
+        raise ValueError(f"out_range must have low below high; got {out_range}")
+
+    bins = settings.bins or (LOCAL_BINS if local else FLOAT_BINS if continuous else MAX_BINS)
+    if not continuous:
+        bins = min(bins, int(in_range[1] - in_range[0]) + 1)
+    separate = layout.banded and color == "channels"
+    return Plan(
+        dtype=dtype,
+        channels=channels,
+        colors=colors,
+        color=color,
+        bgr=settings.order == "bgr" and color not in ("channels", "shared"),
+        in_range=in_range,
+        measured=unbounded and (continuous or (local and dtype != "uint8")),
+        out_range=out_range,
+        bins=bins,
+        axes=(Axis(depth, depth, 1) if separate else Axis.whole(depth), Axis.whole(height), Axis.whole(width)),
+        rule=rule,
+        eight_bit=dtype == "uint8" and levels == (0, 255),
+        nodata=_nodata(settings.nodata, layout, dtype),
+    )
+
+
+def _color_mode(color: str, colors: int) -> str:
+    if colors == 1:
+        return "channels"
+    if colors != 3 and color not in ("channels", "shared"):
+        raise ValueError(
+            f"color={color!r} needs 3 colour channels, but image has {colors}; "
+            "use color='channels' (a table for each) or color='shared' (one for all)"
+        )
+    return color
+
+
+def _nodata(nodata: float | None, layout: Layout, dtype: str) -> float | None:
+    if nodata is None:
+        return None
+    if dtype == "float32":
+        if math.isfinite(nodata) and abs(nodata) > float(np.finfo(layout.dtype).max):
+            # Files often give float32's largest value with too few digits, which rounds past it.
+            if layout.dtype.itemsize != 4 or abs(nodata) > FLOAT_MAX * (1 + 1e-5):
+                raise ValueError(f"nodata must be a value that {layout.dtype} can hold; got {nodata:g}")
+            return math.copysign(FLOAT_MAX, nodata)
+        return float(layout.dtype.type(nodata)) if math.isfinite(nodata) else None
+    lowest, highest = DTYPE_RANGES[dtype]
+    if not (lowest <= nodata <= highest and nodata == int(nodata)):
+        raise ValueError(f"nodata must be a whole number from {lowest} to {highest} for {dtype}; got {nodata:g}")
+    return int(nodata)
+
+
+def _for_each_axis(name: str, value: Sizes, sides: list[int]) -> list[int]:
+    values = [value] * len(sides) if isinstance(value, int) else list(value)
+    if len(values) != len(sides):
+        meaning = "(slices, rows, columns) for a volume" if len(sides) == 3 else "(rows, columns)"
+        raise ValueError(f"{name} must be one number or {meaning}; got {value}")
+    return values
+
+
+def _grid(grid: Sizes, sides: list[int]) -> list[int]:
+    counts = _for_each_axis("grid", grid, sides)
+    if any(count > side for count, side in zip(counts, sides, strict=True)):
+        raise ValueError(f"grid {tuple(counts)} is finer than the image; it can be at most {tuple(sides)}")
+    return counts
+
+
+def _within_limits(plan: Plan) -> Plan:
+    if plan.table_entries > MAX_TABLE_ENTRIES:
+        raise ValueError(
+            f"grid x channels x bins is {plan.table_entries}, past the limit of {MAX_TABLE_ENTRIES} (2^26; "
+            "fewer than 256 bins count as 256); use a coarser grid, larger tiles or fewer bins"
+        )
+    return plan

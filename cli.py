@@ -1,0 +1,3 @@
+from clhe.cli import main
+
+main()
