@@ -12,8 +12,7 @@ class ColorTables(NamedTuple):
     """In the order, and of the lengths, that kernels/color8.cl expects."""
 
     linear: Array  # [256] an sRGB channel as linear light, 0..2040
-    fy: Array  # [256] from L
-    y: Array  # [256] from L
+    fy_and_y: Array  # [256] from L, in the upper and lower 16 bits
     saturation_step: Array  # [256]
     hue_step: Array  # [256]
     encoded: Array  # [4096] linear light as an sRGB channel
@@ -33,5 +32,6 @@ def color_tables() -> ColorTables:
     t = np.arange(2041) / 2040
     f = 32768 * np.where(t <= 216 / 24389, t * 841 / 108 + 4 / 29, np.cbrt(t))
     f[[49, 628]] = 9454, 22126  # where OpenCV's single precision rounds the other way
-    tables = (2040 * linear, 16384 * q, 16384 * y, 255 * 4096 * inverse, 30 * 4096 * inverse, 255 * encoded, f)
+    fy_and_y = np.rint(16384 * q) * 65536 + np.rint(16384 * y)
+    tables = (2040 * linear, fy_and_y, 255 * 4096 * inverse, 30 * 4096 * inverse, 255 * encoded, f)
     return ColorTables(*(np.rint(table).astype(np.int32) for table in tables))

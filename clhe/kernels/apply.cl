@@ -3,23 +3,10 @@
  */
 <%include file="level.cl"/>
 <%include file="lookup.cl"/>
-
-% if blend == "linear":
-<%include file="clahe.cl"/>
-% elif blend != "none":
-<%include file="region.cl"/>
-% else:
-#define PACKED 1
-typedef Corners Blend;
-
-INLINE Blend prepare_blend(Job job, Cell cell, global const float *tables, SHARED float *stage, SHARED uint *packed)
-{
-    return corners_of(job, cell, tables, stage);
-}
-
-INLINE int is_usable(Blend with, int plane) { return with.usable[plane][0] != 0.0f ? -1 : 0; }
-INLINE floatv blend(BLEND_ARGUMENTS) { return look_up(with.at[0] + plane * ROW, place); }
+% if byte_tables or maps_bytes:
+<%include file="bytes.cl"/>
 % endif
+<%include file="${dict(none='single.cl', linear='clahe.cl').get(blend, 'region.cl')}"/>
 
 INLINE Pixels enhance(Job job, Cell cell, Spans spans, Blend with, Seen seen, int z, int y, int x, COLOR_TABLES)
 {
@@ -54,18 +41,13 @@ INLINE Pixels enhance(Job job, Cell cell, Spans spans, Blend with, Seen seen, in
     return fresh;
 }
 
-% if maps_bytes:
-<%include file="bytes.cl"/>
-% endif
-
 KERNEL apply(IMAGE_ARGUMENTS, global const float4 *bounds, global const float *restrict tables, global SAMPLE *out, View out_view)
 {
-    SHARED float stage[STAGE];
-    SHARED uint packed[PACKED];
+    SHARED Scratch scratch;
     RETURN_IF_SPARE(CELLS(job));
     Cell cell = my_cell(job, stretches);
     Spans spans = spans_of(job, bounds, cell);
-    Blend with = prepare_blend(job, cell, tables, stage, packed);
+    Blend with = prepare_blend(job, cell, tables, &scratch);
 
 % if maps_bytes:
     /* A new sample depends on the old one alone, so there are only 256 answers to work out. */
@@ -74,7 +56,7 @@ KERNEL apply(IMAGE_ARGUMENTS, global const float4 *bounds, global const float *r
         Pixels p;
         for (int c = 0; c < CHANNELS; c++) p.c[c] = level + LANE_INDEX;
         p = enhance(job, cell, spans, with, see(job, p, mask, mask_view, LANES), 0, 0, 0, color_tables);
-        vstorev(to_sample(p.c[0]), 0, table.entries + level);
+        STORE(private, uchar, LANES, table.entries + level, to_sample(p.c[0]));
     }
     finish_byte_table(&table);
     long left = cell.x.s0 * (long)CHANNELS, length = cell.x.s1 * (long)CHANNELS - left;

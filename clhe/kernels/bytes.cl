@@ -1,50 +1,57 @@
-/* Sends a run of bytes through a table of 256. For the cpu shape. */
+/* A table of 256 bytes, for the cpu shape. With AVX2 it is looked up by shuffles, which beat gathers. */
 typedef struct {
     uchar entries[256];
-#ifdef HAVE_AVX2
-    uchar16 steps[16];
-#endif
+    uchar steps[8][2][16];
 } ByteTable;
 
-#ifdef HAVE_AVX2
-typedef char char32 __attribute__((ext_vector_type(32)));
-typedef char32 unaligned_char32 __attribute__((aligned(1)));
-
-/* vpshufb looks up 16 entries, and gives 0 for a negative index. Lowering the index by 16 each round, a byte
+/* A shuffle looks up 16 entries, and gives 0 for a negative index. Lowering the index by 16 each round, a byte
  * picks from every sixteenth of its half of the table up to its own. Each sixteenth is stored XORed with the
  * one before, so the XOR of the picks is the byte's own entry. */
 INLINE void finish_byte_table(ByteTable *table)
 {
-    for (int i = 0; i < 16; i++)
-        table->steps[i] = vload16(i, table->entries) ^ (i % 8 ? vload16(i - 1, table->entries) : (uchar16)0);
-}
-
-INLINE char32 pick(uchar16 step, char32 index)
-{
-    char16 s = as_char16(step);
-    return __builtin_ia32_pshufb256(__builtin_shufflevector(s, s, ${", ".join(str(i % 16) for i in range(32))}), index);
-}
-#else
-INLINE void finish_byte_table(ByteTable *table) {}
-#endif
-
-INLINE void map_bytes(const ByteTable *table, global const uchar *from, global uchar *to, long n)
-{
-    long i = 0;
-#ifdef HAVE_AVX2
-    for (; i + 32 <= n; i += 32) {
-        char32 levels = *(global const unaligned_char32 *)(from + i);
-        char32 index = levels & (char)127, lower = 0, upper = 0;
-        #pragma unroll
-        for (int round = 0; round < 8; round++) {
-            lower ^= pick(table->steps[round], index);
-            upper ^= pick(table->steps[8 + round], index);
-            index -= (char)16;
-        }
-        *(global unaligned_char32 *)(to + i) = levels < (char)0 ? upper : lower;
+#ifdef HAVE_BYTE_SHUFFLES
+    for (int i = 0; i < 16; i++) {
+        uchar16 before = i % 8 ? LOAD(private, uchar, 16, table->entries + 16 * (i - 1)) : (uchar16)0;
+        STORE(private, uchar, 16, table->steps[i % 8][i / 8], LOAD(private, uchar, 16, table->entries + 16 * i) ^ before);
     }
 #endif
-    for (; i + 8 <= n; i += 8)
-        vstore8((uchar8)(${", ".join(f"table->entries[from[i + {k}]]" for k in range(8))}), 0, to + i);
+}
+
+INLINE intv look_up_bytes(const ByteTable *table, intv levels)
+{
+#ifdef HAVE_BYTE_SHUFFLES
+    /* The two halves of the register search the two halves of the table. */
+    char16 bytes = __builtin_convertvector(levels, char16);
+    char32 index = JOIN(bytes, bytes) & (char)127, found = 0;
+    #pragma unroll
+    for (int round = 0; round < 8; round++, index -= (char)16)
+        found ^= SHUFFLE(UNALIGNED(const, char32, table->steps[round]), index);
+    return to_int(as_uchar16(bytes < (char)0 ? found.hi : found.lo));
+#else
+    return (intv)(${", ".join(f"table->entries[levels.s{i:x}]" for i in range(lanes))});
+#endif
+}
+
+INLINE void map_bytes(const ByteTable *restrict table, global const uchar *from, global uchar *to, long n)
+{
+    long i = 0;
+#ifdef HAVE_BYTE_SHUFFLES
+    for (; i + 32 <= n; i += 32) {
+        char32 levels = UNALIGNED(global const, char32, from + i), index = levels & (char)127, found[2] = {0, 0};
+        #pragma unroll
+        for (int round = 0; round < 8; round++, index -= (char)16) {
+            #pragma unroll
+            for (int side = 0; side < 2; side++) {
+                uchar16 step = LOAD(private, uchar, 16, table->steps[round][side]);
+                found[side] ^= SHUFFLE(JOIN(step, step), index);
+            }
+        }
+        UNALIGNED(global, char32, to + i) = levels < (char)0 ? found[1] : found[0];
+    }
+#endif
+    for (; i + 8 <= n; i += 8) {
+        uchar8 mapped = (uchar8)(${", ".join(f"table->entries[from[i + {k}]]" for k in range(8))});
+        STORE(global, uchar, 8, to + i, mapped);
+    }
     for (; i < n; i++) to[i] = table->entries[from[i]];
 }

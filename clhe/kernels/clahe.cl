@@ -1,31 +1,31 @@
 /* Blends linearly between the tiles whose centres surround a cell. Twin of reference/blend.py. */
 % if packs_corners:
 /* The four corners' 8-bit entries share a word, so one lookup serves them all. */
-#define PACKED (PLANES * 256)
+typedef struct { uint packed[PLANES][256]; } Scratch;
 % else:
-#define PACKED 1
+typedef struct { float stage[STAGE]; } Scratch;
 % endif
 
 typedef struct {
     Corners corners;
-    SHARED const uint *packed;
+    SHARED const Scratch *scratch;
     int beside_hole[PLANES];
 } Blend;
 
-INLINE Blend prepare_blend(Job job, Cell cell, global const float *tables, SHARED float *stage, SHARED uint *packed)
+INLINE Blend prepare_blend(Job job, Cell cell, global const float *tables, SHARED Scratch *scratch)
 {
     Blend with;
-    with.packed = packed;
+    with.scratch = scratch;
 % if packs_corners:
     for (int plane = 0; plane < PLANES; plane++) {
     % for corner in range(4):
         global const float *entries${corner} = corner_table(job, cell, tables, ${corner}, plane) + ENTRIES;
     % endfor
         for (int bin = WORKER; bin < job.bins; bin += WORKERS)
-            packed[plane * 256 + bin] = ${" | ".join(f"(uint)(int)entries{corner}[bin] << {8 * corner}" for corner in range(4))};
+            scratch->packed[plane][bin] = ${" | ".join(f"(uint)(int)entries{corner}[bin] << {8 * corner}" for corner in range(4))};
     }
 % endif
-    with.corners = corners_of(job, cell, tables, stage);
+    with.corners = corners_of(job, cell, tables, ${"0" if packs_corners else "scratch->stage"});
     #pragma unroll
     for (int plane = 0; plane < PLANES; plane++) {
         with.beside_hole[plane] = 0;
@@ -59,7 +59,7 @@ INLINE floatv blend(BLEND_ARGUMENTS)
 {
     floatv values[CORNERS];
 % if packs_corners:
-    uintv four = GATHER(uintv, with.packed + plane * 256, place.bin);
+    uintv four = GATHER(uintv, with.scratch->packed[plane], place.bin);
     #pragma unroll
     for (int corner = 0; corner < 4; corner++) values[corner] = to_float(as_intv((four >> (8 * corner)) & 255));
 % else:

@@ -11,6 +11,9 @@ INLINE Rgb rgb(floatv r, floatv g, floatv b)
     return p;
 }
 
+/* An 8-bit result does not depend on the last bits of a division; see channel_output in level.cl. */
+INLINE floatv quotient(floatv a, floatv b) { return ${"a / most(b, TINY)" if eight_bit else "a * reciprocal(b)"}; }
+
 INLINE floatv brightest(Rgb p) { return most(most(p.r, p.g), p.b); }
 INLINE floatv darkest(Rgb p) { return least(least(p.r, p.g), p.b); }
 INLINE Rgb minus(Rgb p, floatv x) { return rgb(p.r - x, p.g - x, p.b - x); }
@@ -37,7 +40,7 @@ INLINE floatv hsv_level(Rgb p, float white) { return brightest(p); }
 INLINE Rgb hsv_pixel(Rgb p, float white, floatv level, float top)
 {
     floatv high = brightest(p);
-    return around(level, minus(p, high), level * reciprocal(high));
+    return around(level, minus(p, high), quotient(level, high));
 }
 
 INLINE floatv hls_level(Rgb p, float white) { return (brightest(p) + darkest(p)) * 0.5f; }
@@ -45,7 +48,7 @@ INLINE floatv hls_level(Rgb p, float white) { return (brightest(p) + darkest(p))
 INLINE Rgb hls_pixel(Rgb p, float white, floatv level, float top)
 {
     floatv high = brightest(p), low = darkest(p);
-    floatv gain = least(level, top - level) * reciprocal(least(high + low, (white - high) + (white - low)));
+    floatv gain = quotient(least(level, top - level), least(high + low, (white - high) + (white - low)));
     Rgb a = minus(p, high), b = minus(p, low);
     return around(level, rgb(a.r + b.r, a.g + b.g, a.b + b.b), gain);
 }
@@ -56,8 +59,8 @@ INLINE Rgb hsi_pixel(Rgb p, float white, floatv level, float top)
 {
     /* Thrice the distance from the mean. */
     Rgb offsets = rgb((p.r - p.b) + (p.r - p.g), (p.g - p.r) + (p.g - p.b), (p.b - p.g) + (p.b - p.r));
-    floatv fitting = (top - level) * reciprocal(brightest(offsets));
-    return around(level, offsets, least(level * reciprocal(p.r + p.g + p.b), fitting));
+    floatv fitting = quotient(top - level, brightest(offsets));
+    return around(level, offsets, least(quotient(level, p.r + p.g + p.b), fitting));
 }
 
 INLINE floatv srgb_decode(floatv c)

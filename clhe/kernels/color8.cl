@@ -3,7 +3,7 @@ typedef struct { intv a, b, c; } Bytes;
 
 /* Filled in color_tables.py. */
 typedef struct {
-    int linear[256], fy[256], y[256], saturation_step[256], hue_step[256], encoded[4096], f[2041];
+    int linear[256], fy_and_y[256], saturation_step[256], hue_step[256], encoded[4096], f[2041];
 } ColorTables;
 #define COLOR_TABLES global const ColorTables *restrict color_tables
 
@@ -34,7 +34,7 @@ INLINE Bytes from_ycrcb8(Bytes p, COLOR_TABLES)
 
 INLINE Bytes to_hsv8(Bytes p, COLOR_TABLES)
 {
-    intv high = max(max(p.a, p.b), p.c), spread = high - min(min(p.a, p.b), p.c);
+    intv high = most_int(most_int(p.a, p.b), p.c), spread = high - least_int(least_int(p.a, p.b), p.c);
     intv sixths = high == p.a ? p.b - p.c : high == p.b ? p.c - p.a + 2 * spread : p.a - p.b + 4 * spread;
     intv hue = descale(sixths * GATHER(intv, color_tables->hue_step, spread), 12);
     return bytes(hue < 0 ? hue + 180 : hue, descale(spread * GATHER(intv, color_tables->saturation_step, high), 12), high);
@@ -54,14 +54,15 @@ INLINE Bytes to_lab8(Bytes p, COLOR_TABLES)
                  saturate(128 + descale(200 * (fy - fz), 15)));
 }
 
-INLINE intv cube8(intv t) { return t <= 3390 ? 108 * t / 841 - 290 : (((t * t) >> 14) * t) >> 14; }
+/* The float product truncates as 108 t / 841 does, for every t that a byte can give. */
+INLINE intv cube8(intv t) { return t <= 3390 ? to_int(to_float(t) * ${f32(108 / 841 * (1 + 2e-7))}) - 290 : (((t * t) >> 14) * t) >> 14; }
 
 INLINE Bytes from_lab8(Bytes p, COLOR_TABLES)
 {
     global const int *encoded = color_tables->encoded;
-    intv fy = look_up_int(color_tables->fy, p.a);
+    intv both = look_up_int(color_tables->fy_and_y, p.a & 255), fy = both >> 16;
     Bytes xyz = bytes(cube8(fy + ((268435 * p.b + 128) >> 13) - 4194),
-                      look_up_int(color_tables->y, p.a),
+                      both & 0xffff,
                       cube8(fy - ((41943 * p.c + 16) >> 9) + 10484));
     return bytes(look_up_int(encoded, within_int(weigh_bytes(xyz, 12615, -6296, -2223, 14), 0, 4095)),
                  look_up_int(encoded, within_int(weigh_bytes(xyz, -3773, 7684, 185, 14), 0, 4095)),

@@ -20,15 +20,23 @@ INLINE void tally(uint *counters, Job job, int plane, const int *bins, int n)
 }
 
 % if counts_bytes:
+INLINE void tally_four(uint *counters, global const uchar *levels, int first_copy)
+{
+    uint four = as_uint(LOAD(global, uchar, 4, levels));
+    #pragma unroll
+    for (int k = 0; k < 4; k++) (counters + (first_copy + k) % COPIES * COPY)[(four >> (8 * k)) & 255]++;
+}
+
 INLINE void tally_bytes(uint *counters, global const uchar *levels, int n)
 {
     counters += PADDING;
     long i = 0;
-    for (; i + 16 <= n; i += 16) {
-        #pragma unroll
-        for (int k = 0; k < 16; k++) (counters + k % COPIES * COPY)[levels[i + k]]++;
+    for (; i + 8 <= n; i += 8) {
+        tally_four(counters, levels + i, 0);
+        tally_four(counters, levels + i + 4, 4);
     }
-    for (; i < n; i++) (counters + i % COPIES * COPY)[levels[i]]++;
+    if (n & 4) tally_four(counters, levels + i, 0);
+    for (i = n & ~3; i < n; i++) counters[levels[i]]++;
 }
 % endif
 

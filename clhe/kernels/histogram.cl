@@ -23,7 +23,8 @@ INLINE intv bin_of(Spans spans, global const float4 *bounds, Seen seen, int i, i
     /* See percentiles.py. */
     uintv key = as_uintv(as_intv(level) ^ ((as_intv(level) >> 31) | INT_MIN));
     uint base = (uint)bounds[i % PLANES].s2 << 16, shift = (uint)bounds[i % PLANES].s3;
-    intv bin = as_intv(min((max(key, (uintv)base) - base) >> shift, (uintv)65535));
+    uintv above = (MAX(key, (uintv)base) - base) >> shift;
+    intv bin = as_intv(MIN(above, (uintv)65535));
 % else:
     intv bin = place_of(spans.levels[i % PLANES], level).bin;
 % endif
@@ -71,8 +72,8 @@ KERNEL count(IMAGE_ARGUMENTS, global const float4 *bounds, global uint *restrict
     FOR_EACH_VECTOR(cell) {
         Seen seen = READ(cell);
         #pragma unroll
-        for (int i = 0; i < LEVELS; i++) vstorev(bin_of(spans, bounds, seen, i, n, color_tables), 0, queue[i] + queued);
-        queued += min(n, LANES);
+        for (int i = 0; i < LEVELS; i++) STORE(private, int, LANES, queue[i] + queued, bin_of(spans, bounds, seen, i, n, color_tables));
+        queued += MIN(n, LANES);
         if (queued >= QUEUE) {
             for (int i = 0; i < LEVELS; i++) tally(counters, job, i % PLANES, queue[i], queued);
             queued = 0;

@@ -5,7 +5,7 @@
  * then Y, then X, as (start, stop, a, b); each kernel says what a and b are.
  */
 typedef struct {
-    int stretches, slots, windows;
+    int stretches, slots, windows, stop; /* stop: where the piece ends */
     int size, step, grow;
     float inverse_step;
 } Axis;

@@ -26,14 +26,14 @@ INLINE Span span_of(float low, float high, int bins)
     span.high = span.usable ? high : 1.0f;
 % if continuous:
     /* Scaling by a power of two keeps the width of any range, and its inverse, finite. */
-    int exponent = max(as_int(span.low) & 0x7fffffff, as_int(span.high) & 0x7fffffff) >> 23;
-    span.scale = as_float((254 - clamp(exponent, 1, 253)) << 23);
+    int exponent = MAX(as_int(span.low) & 0x7fffffff, as_int(span.high) & 0x7fffffff) >> 23;
+    span.scale = as_float((254 - MIN(MAX(exponent, 1), 253)) << 23);
     span.inverse = divide(1.0f, span.high * span.scale - span.low * span.scale);
     span.white = 1.0f;
     span.bins = bins;
 % else:
     span.white = span.high - span.low;
-    span.bins = min(bins, span.high - span.low + 1);
+    span.bins = MIN(bins, span.high - span.low + 1);
     span.inverse = divide(1.0f, span.white + 1.0f);
     span.scale = span.bins * span.inverse * 0.999999f; /* bins for each level, a little too low */
 % endif
@@ -80,7 +80,7 @@ INLINE Place place_of(Span span, valuev levels)
     Place place;
 % if continuous:
     floatv position = offset * (float)span.bins;
-    place.bin = min(to_int(position), (intv)(span.bins - 1));
+    place.bin = least_int(to_int(position), span.bins - 1);
     place.rest = to_float(place.bin + 1) - position;
 % elif interpolated:
     /* offset * bins / total, from an estimate that is right or one too low. */
@@ -89,7 +89,7 @@ INLINE Place place_of(Span span, valuev levels)
     intv remainder = as_intv(as_uintv(offset) * (uint)span.bins - as_uintv(estimate) * (uint)total);
     intv too_low = remainder >= total;
     place.bin = estimate - too_low;
-    place.rest = to_float(max(total - span.bins - remainder + (too_low & total), (intv)0)) * span.inverse;
+    place.rest = to_float(most_int(total - span.bins - remainder + (too_low & total), 0)) * span.inverse;
 % else:
     place.bin = offset;
     place.rest = 0.0f;
@@ -103,7 +103,7 @@ INLINE valuev output(Job job, floatv entry)
 % if continuous:
     return within(between(job.out_low, job.out_high, within(entry, 0.0f, 1.0f)), job.out_low, job.out_high);
 % else:
-    return round_even(within(entry, 0.0f, job.top)) + (int)job.out_low;
+    return round_even(entry) + (int)job.out_low;
 % endif
 }
 
@@ -147,22 +147,25 @@ INLINE valuev model_level(Span gamut, Pixels p, COLOR_TABLES)
     return ${"between(gamut.low, gamut.high, level)" if continuous else "gamut.low + to_int(level + 0.5f)"};
 }
 
+/* In 8 bits a channel is a fraction over at most 765, so it is a half exactly or at least 1/1530 from one. A bias
+ * below that, and above any device's error in dividing, rounds it half up exactly. */
+INLINE valuev channel_output(Job job, floatv channel)
+{
+    return ${"to_int(channel + 0.5003f)" if eight_bit else "output(job, within(channel, 0.0f, job.top))"};
+}
+
 /* The pixel with a new level, which is a value from a table. */
 INLINE Pixels model_pixel(Job job, Span gamut, Pixels p, floatv level, COLOR_TABLES)
 {
 % if eight_bit:
-    level = to_float(output(job, level));
-    job.out_low = 0.0f;
-    job.top = 255.0f;
-% elif continuous:
-    level = within(level, 0.0f, 1.0f);
+    Rgb fresh = ${color}_pixel(rgb_of(gamut, p), 255.0f, to_float(output(job, level)), 255.0f);
 % else:
-    level = to_float(round_even(within(level, 0.0f, job.top)));
-% endif
+    level = ${"within(level, 0.0f, 1.0f)" if continuous else "to_float(round_even(level))"};
     Rgb fresh = ${color}_pixel(rgb_of(gamut, p), gamut.white, level, job.top);
-    p.c[RED] = output(job, fresh.r);
-    p.c[1] = output(job, fresh.g);
-    p.c[BLUE] = output(job, fresh.b);
+% endif
+    p.c[RED] = channel_output(job, fresh.r);
+    p.c[1] = channel_output(job, fresh.g);
+    p.c[BLUE] = channel_output(job, fresh.b);
     return p;
 }
 % endif
@@ -192,7 +195,8 @@ INLINE Seen see(Job job, Pixels p, global const uchar *mask, View mask_view, int
     return seen;
 }
 
-/* Inside FOR_EACH_VECTOR. */
+/* Inside FOR_EACH_VECTOR. A CPU would rather read on into the next cell than fill a vector lane by lane. */
+#define READABLE ${"n" if gpu else "(job.x.stop - x)"}
 #define READ(cell) \
-    see(job, load_pixels(image + row_start(view, cell.image, z, y), view, x, n), \
-        mask + row_start(mask_view, cell.image, z, y) + x * mask_view.x, mask_view, n)
+    see(job, load_pixels(image + row_start(view, cell.image, z, y), view, x, READABLE), \
+        mask + row_start(mask_view, cell.image, z, y) + x * mask_view.x, mask_view, READABLE)

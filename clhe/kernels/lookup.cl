@@ -19,7 +19,7 @@ INLINE floatv look_up(TABLE const float *table, Place place)
     /* The two edges of a bin are neighbours, so one load fetches both. */
     table += ENTRIES - 1;
     % for half in range(2):
-    floatv edges${half} = (floatv)(${", ".join(f"vload2(0, table + place.bin.s{i + half * lanes // 2:x})" for i in range(lanes // 2))});
+    floatv edges${half} = (floatv)(${", ".join(f"LOAD(TABLE, float, 2, table + (uint)place.bin.s{i + half * lanes // 2:x})" for i in range(lanes // 2))});
     % endfor
     floatv lower = (floatv)(edges0.even, edges1.even), upper = (floatv)(edges0.odd, edges1.odd);
     return upper - (upper - lower) * place.rest;
@@ -29,7 +29,7 @@ INLINE floatv look_up(TABLE const float *table, Place place)
 }
 
 /* The window at a corner along one axis. A tiled stretch lies between the centres of tiles a and a + 1. */
-INLINE int corner_window(Axis axis, int4 stretch, int far) { return clamp(stretch.s2 + far, 0, axis.windows - 1); }
+INLINE int corner_window(Axis axis, int4 stretch, int far) { return MIN(MAX(stretch.s2 + far, 0), axis.windows - 1); }
 
 INLINE global const float *corner_table(Job job, Cell cell, global const float *tables, int corner, int plane)
 {
@@ -62,6 +62,6 @@ INLINE Corners corners_of(Job job, Cell cell, global const float *tables, SHARED
     return corners;
 }
 
-/* A blend is a struct Blend, made once for a cell by prepare_blend, and two functions of it: `blend` gives the
+/* A blend is a struct Blend, made once for a cell by prepare_blend with the help of a Scratch, and two functions of it: `blend` gives the
  * table value for a vector of levels, and `is_usable` tells whether there is one. */
 #define BLEND_ARGUMENTS Job job, Cell cell, Blend with, int plane, Place place, int z, int y, int x

@@ -6,7 +6,7 @@
 <%include file="job.cl"/>
 <%include file="scan.cl"/>
 
-typedef ${"ulong" if wide_counts else "uint"} count_t;
+typedef ${"long" if wide_counts else "int"} count_t;
 
 /* Two doubles, each as mantissa / 2^shift: the clip limit, or the percentiles as shares of 1. */
 typedef struct { long mantissa[2], shift[2]; } Factors;
@@ -35,7 +35,7 @@ INLINE Shares shares_of(Job job, long whole)
     return shares;
 }
 
-INLINE float share(Shares shares, long part)
+INLINE float share(Shares shares, count_t part)
 {
 % if continuous:
     return part ? divide((float)part, (float)shares.whole) : 0.0f;
@@ -57,6 +57,7 @@ INLINE int reaches(ulong a, ulong b, ulong c, ulong d)
 }
 % endif
 
+#define BATCH ${1 if gpu else 256}
 #define FOR_MY_BINS for (int bin = first; bin < end; bin++)
 
 KERNEL make_tables(Job job, Factors factors, global const count_t *restrict counts, global const float4 *bounds,
@@ -97,7 +98,10 @@ KERNEL make_tables(Job job, Factors factors, global const count_t *restrict coun
     lowest = scan(tree, lowest).all;
     int usable = sums.all > lowest;
     Shares shares = shares_of(job, sums.all - lowest);
-    FOR_MY_BINS entries[bin] = share(shares, max(cumulative += counts[bin], lowest) - lowest);
+    FOR_MY_BINS {
+        cumulative += counts[bin];
+        entries[bin] = share(shares, MAX(cumulative, lowest) - lowest);
+    }
 
 % elif rule == "stretch":
     ulong low_rank = max(times_double(sums.all, factors.mantissa[0], factors.shift[0], 1), 1UL);
@@ -110,7 +114,7 @@ KERNEL make_tables(Job job, Factors factors, global const count_t *restrict coun
     bins_below = scan(tree, bins_below).all;
     int low = (uint)bins_below, high = bins_below >> 32, usable = low < high;
     Shares shares = shares_of(job, high - low);
-    FOR_MY_BINS entries[bin] = share(shares, clamp(bin, low, high) - low);
+    FOR_MY_BINS entries[bin] = share(shares, MIN(MAX(bin, low), high) - low);
 
 % elif rule == "clahe":
     int usable = sums.all > 0;
@@ -118,19 +122,25 @@ KERNEL make_tables(Job job, Factors factors, global const count_t *restrict coun
     ulong limit = times_double(area, factors.mantissa[0], factors.shift[0], 0) / divisor;
     count_t cap = factors.mantissa[0] ? min(max(limit, 1UL), area) : area;
     own = 0;
-    FOR_MY_BINS own += min(counts[bin], cap);
+    FOR_MY_BINS own += MIN(counts[bin], cap);
     sums = scan(tree, own);
 
     /* What was cut goes evenly to all bins, and the remainder one each to every `gap`-th bin. */
     ulong each = (area - sums.all) / divisor;
     int remaining = area - sums.all - each * divisor, gap = bins / max(remaining, 1);
-    int served = min((first + gap - 1) / max(gap, 1), remaining), next = served * gap, last = remaining * gap;
-    cumulative = sums.before + each * first + max(served, 0);
+    float inverse_gap = 1.0f / (float)MAX(gap, 1); /* its error is far too small to move a bin */
     Shares shares = shares_of(job, area);
-    FOR_MY_BINS {
-        int gets_one = (bin == next) & (bin < last);
-        next += gets_one ? gap : 0;
-        entries[bin] = share(shares, cumulative += min(counts[bin], cap) + each + gets_one);
+
+    /* The running sum is kept apart from the rest, which a CPU can then do a vector at a time. */
+    count_t running = sums.before;
+    for (int start = first; start < end; start += BATCH) {
+        count_t clipped[BATCH];
+        int n = MIN(end - start, BATCH);
+        for (int i = 0; i < n; i++) clipped[i] = running += MIN(counts[start + i], cap);
+        for (int i = 0; i < n; i++) {
+            int served = (int)(((float)(start + i) + 0.5f) * inverse_gap) + 1;
+            entries[start + i] = share(shares, clipped[i] + (count_t)each * (start + i + 1) + MIN(served, remaining));
+        }
     }
 
 % elif rule == "match":

@@ -10,7 +10,7 @@ KERNEL merge_counts(Job job, global const int4 *stretches, global const uint *re
 {
     int chunks = (job.bins + CHUNK - 1) / CHUNK;
     RETURN_IF_SPARE(table_index(job, job.images, 0, 0, 0) * chunks);
-    int first = TASK % chunks * CHUNK + WORKER, end = min(TASK % chunks * CHUNK + CHUNK, job.bins);
+    int first = TASK % chunks * CHUNK + WORKER, end = MIN(TASK % chunks * CHUNK + CHUNK, job.bins);
     int table = TASK / chunks, plane = table % PLANES, rest = table / PLANES;
 
     global const int4 *windows = stretches + job.z.stretches + job.y.stretches + job.x.stretches;

@@ -28,7 +28,7 @@ INLINE long row_start(View view, int image, int z, int y)
 }
 
 <%def name="strided_load(name, type)">\
-/* Lanes past the n-th repeat it. */
+/* Only the first n samples exist. The other lanes repeat the last of them. */
 INLINE ${type}${lanes} ${name}(global const ${type} *from, long step, int n)
 {
     if (step == 1 && n >= LANES) {
@@ -36,27 +36,50 @@ INLINE ${type}${lanes} ${name}(global const ${type} *from, long step, int n)
         /* vload promises no alignment, so GPUs split it into single loads. */
         if ((size_t)from % sizeof(${type}${lanes}) == 0) return *(global const ${type}${lanes} *)from;
 % endif
-        return vloadv(0, from);
+        return LOAD(global, ${type}, LANES, from);
     }
-    return (${type}${lanes})(${", ".join(f"from[min({i}, n - 1) * step]" for i in range(lanes))});
+% if gpu:
+    return (${type}${lanes})(${", ".join(f"from[MIN({i}, n - 1) * step]" for i in range(lanes))});
+% else:
+    ${type} lanes[LANES];
+    #pragma nounroll
+    for (int i = 0; i < LANES; i++) lanes[i] = from[MIN(i, n - 1) * step];
+    return LOAD(private, ${type}, LANES, lanes);
+% endif
 }
 </%def>\
 ${strided_load("load_samples", sample)}
 
-INLINE void store_samples(global SAMPLE *to, long step, int n, samplev samples)
+INLINE void store_samples(global SAMPLE *to, long step, int n, samplev part${lanes})
 {
     if (step == 1 && n >= LANES) {
 % if gpu:
-        if ((size_t)to % sizeof(samplev) == 0) *(global samplev *)to = samples;
+        if ((size_t)to % sizeof(samplev) == 0) *(global samplev *)to = part${lanes};
         else
 % endif
-        vstorev(samples, 0, to);
-        return;
-    }
-% for i in range(lanes):
-    if (${i} < n) to[${i} * step] = samples.s${f"{i:x}"};
+        STORE(global, SAMPLE, LANES, to, part${lanes});
+    } else if (step == 1) {
+% for width in (8, 4, 2)[(16, 8, 4).index(lanes):]:
+        ${sample}${width} part${width} = part${2 * width}.lo;
+        if (n & ${width}) {
+            STORE(global, SAMPLE, ${width}, to, part${width});
+            part${width} = part${2 * width}.hi;
+            to += ${width};
+        }
 % endfor
+        if (n & 1) *to = part2.lo;
+    } else {
+        SAMPLE lanes[LANES];
+        STORE(private, SAMPLE, LANES, lanes, part${lanes});
+        #pragma ${"unroll" if gpu else "nounroll"}
+        for (int i = 0; i < LANES; i++)
+            if (i < n) to[i * step] = lanes[i];
+    }
 }
+
+% if dtype == "uint8" and lanes == 16:
+<%include file="avx2.cl"/>
+% endif
 
 INLINE Pixels load_pixels(global const SAMPLE *row, View view, int x, int n)
 {
@@ -68,6 +91,9 @@ INLINE Pixels load_pixels(global const SAMPLE *row, View view, int x, int n)
     row += x * view.x;
 % if packed and channels > 1:
     if (n >= LANES) {
+#if defined(HAVE_BYTE_SHUFFLES) && CHANNELS == 3
+        return load_triples(row);
+#endif
     % for part in range(channels):
         samplev part${part} = load_samples(row + ${part} * LANES, 1, LANES);
     % endfor
@@ -91,6 +117,10 @@ INLINE void store_pixels(global SAMPLE *row, View view, int x, int n, Pixels p)
     row += x * view.x;
 % if packed and out_channels > 1:
     if (n >= LANES) {
+#if defined(HAVE_BYTE_SHUFFLES) && OUT_CHANNELS == 3
+        store_triples(row, p);
+        return;
+#endif
     % for c in range(out_channels):
         samplev c${c} = to_sample(p.c[${c}]);
     % endfor

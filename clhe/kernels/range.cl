@@ -42,8 +42,8 @@ KERNEL measure(IMAGE_ARGUMENTS, global float2 *found)
             *low = seen.counted[c] & (seen.pixels.c[c] < *low) ? seen.pixels.c[c] : *low;
             *high = seen.counted[c] & (seen.pixels.c[c] > *high) ? seen.pixels.c[c] : *high;
 % else:
-            *low = min(*low, to_sample(seen.pixels.c[c]));
-            *high = max(*high, to_sample(seen.pixels.c[c]));
+            *low = MIN(*low, to_sample(seen.pixels.c[c]));
+            *high = MAX(*high, to_sample(seen.pixels.c[c]));
 % endif
         }
     }

@@ -1,9 +1,8 @@
 /* The weighted mean over the windows, a to b along Y and X, that hold a cell. Twin of reference/blend.py. */
-#define PACKED 1
-
+typedef struct { int unused; } Scratch;
 typedef struct { global const float *tables; } Blend;
 
-INLINE Blend prepare_blend(Job job, Cell cell, global const float *tables, SHARED float *stage, SHARED uint *packed)
+INLINE Blend prepare_blend(Job job, Cell cell, global const float *tables, SHARED Scratch *scratch)
 {
     Blend with = {tables};
     return with;
@@ -14,15 +13,15 @@ INLINE int is_usable(Blend with, int plane) { return -1; }
 /* A window along one axis, as (start, length). */
 INLINE int2 window_of(Axis axis, int index)
 {
-    int start = max(index * axis.step - axis.grow, 0);
+    int start = MAX(index * axis.step - axis.grow, 0);
     int core_stop = index == axis.windows - 1 ? axis.size : (index + 1) * axis.step;
-    return (int2)(start, core_stop + min(axis.grow, axis.size - core_stop) - start);
+    return (int2)(start, core_stop + MIN(axis.grow, axis.size - core_stop) - start);
 }
 
 % if blend == "tent":
 INLINE floatv weight_at(int y, intv x, int height, int width)
 {
-    return (float)min(y + 1, height - y) * to_float(min(x + 1, width - x));
+    return (float)MIN(y + 1, height - y) * to_float(least_int(x + 1, width - x));
 }
 % else:
 INLINE floatv root(floatv x) { return x * inverse_root(most(x, TINY), 2, 0.5f); }
@@ -49,8 +48,11 @@ INLINE floatv blend(BLEND_ARGUMENTS)
         }
     floatv mean = total * reciprocal(weights);
 % if blend == "cone":
-    int own = min(y / job.y.step, job.y.windows - 1) * job.x.windows + min(x / job.x.step, job.x.windows - 1);
-    if (any(weights <= 0.0f)) mean = weights > 0.0f ? mean : look_up(tables + own * PLANES * ROW, place);
+    /* A weight is 0 only in a window's first or last row. */
+    int own_row = MIN(cell.y.s0 / job.y.step, job.y.windows - 1), own_column = MIN(cell.x.s0 / job.x.step, job.x.windows - 1);
+    int2 own = window_of(job.y, own_row);
+    if (y == own.s0 || y == own.s0 + own.s1 - 1)
+        mean = weights > 0.0f ? mean : look_up(tables + (own_row * job.x.windows + own_column) * PLANES * ROW, place);
 % endif
     return mean;
 }

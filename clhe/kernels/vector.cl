@@ -13,35 +13,54 @@
 typedef int${lanes} intv;
 typedef uint${lanes} uintv;
 typedef float${lanes} floatv;
-#define vloadv vload${lanes}
-#define vstorev vstore${lanes}
 #define as_intv as_int${lanes}
 #define as_uintv as_uint${lanes}
 #define as_floatv as_float${lanes}
 
 #define LANE_INDEX ((intv)(${", ".join(str(i) for i in range(lanes))}))
-#define GATHER(type, table, i) ((type)(${", ".join(f"(table)[(i).s{i:x}]" for i in range(lanes))}))
 
 % if builtins:
 #if defined(__clang__) && defined(__AVX2__)
 #define HAVE_AVX2
 #endif
 % endif
+
+/* Some builds of PoCL call OpenCL's built-in functions instead of inlining them, which makes pixel code three
+ * times slower. So it reaches them only through these macros. */
+#define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define MAX(a, b) ((a) > (b) ? (a) : (b))
+#define CONVERT(type, x) CONVERT_AS(type, x)
+#define LOAD(space, type, n, from) LOAD_AS(space, type, n, from)
+#define STORE(space, type, n, to, x) STORE_AS(space, type, n, to, x)
 #ifdef HAVE_AVX2
-#define CONVERT(type, x) CONVERT_TO(type, x)
-#define CONVERT_TO(type, x) __builtin_convertvector(x, type##${lanes})
+#define UNALIGNED(space, type, at) (((space struct __attribute__((packed, may_alias)) { type it; } *)(at))->it)
+#define CONVERT_AS(type, x) __builtin_convertvector(x, type##${lanes})
+#define LOAD_AS(space, type, n, from) UNALIGNED(space const, type##n, from)
+#define STORE_AS(space, type, n, to, x) (UNALIGNED(space, type##n, to) = (x))
 #else
-#define CONVERT(type, x) CONVERT_TO(type, x)
-#define CONVERT_TO(type, x) convert_##type##${lanes}(x)
+#define CONVERT_AS(type, x) convert_##type##${lanes}(x)
+#define LOAD_AS(space, type, n, from) vload##n(0, from)
+#define STORE_AS(space, type, n, to, x) vstore##n(x, 0, to)
 #endif
+
+/* A table's 32-bit entries at the indices in `i`. */
+#if defined(HAVE_AVX2) && LANES >= 8
+#define GATHER8(table, i) __builtin_ia32_gatherd_d256((int8)0, (const int *)(size_t)(table), i, (int8)-1, 4)
+#define GATHER(type, table, i) as_##type(${"(int16)(GATHER8(table, (i).lo), GATHER8(table, (i).hi))" if lanes == 16 else "GATHER8(table, i)"})
+#else
+#define GATHER(type, table, i) ((type)(${", ".join(f"(table)[(i).s{i:x}]" for i in range(lanes))}))
+#endif
+
 #define to_int(x) CONVERT(int, x)
 #define to_float(x) CONVERT(float, x)
 
-/* Unlike min and max these are defined for NaN: they give their second argument. */
+/* For NaN these give their second argument. */
 INLINE floatv least(floatv a, floatv b) { return a < b ? a : b; }
 INLINE floatv most(floatv a, floatv b) { return a > b ? a : b; }
 INLINE floatv within(floatv x, float low, float high) { return least(most(x, low), high); }
-INLINE intv within_int(intv x, int low, int high) { return min(max(x, (intv)low), (intv)high); }
+INLINE intv least_int(intv a, intv b) { return a < b ? a : b; }
+INLINE intv most_int(intv a, intv b) { return a > b ? a : b; }
+INLINE intv within_int(intv x, int low, int high) { return least_int(most_int(x, low), high); }
 INLINE floatv between(floatv low, floatv high, floatv share) { return low * (1.0f - share) + high * share; }
 INLINE intv descale(intv x, int bits) { return (x + (1 << (bits - 1))) >> bits; }
 

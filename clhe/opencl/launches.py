@@ -127,7 +127,7 @@ def _launch(variant: Variant, kernel: str, plan: Plan, box: Box, cuts: Sequence[
 
 def _job(plan: Plan, images: int, cuts: Sequence[Cuts], bins: int) -> bytes:
     axes = b"".join(
-        struct.pack("6if", len(cut.stretches), cut.slots, axis.count, axis.size, axis.step, axis.grow, axis.inverse_step)
+        struct.pack("7if", len(cut.stretches), cut.slots, axis.count, max(each.stop for each in cut.stretches), axis.size, axis.step, axis.grow, axis.inverse_step)
         for axis, cut in zip(plan.axes, cuts, strict=True)
     )
     ranges = (*plan.in_range, *plan.out_range, plan.top, plan.nodata or 0, plan.substitute)

@@ -33,9 +33,9 @@ def default_tuning(limits: Limits, kernels: str | None = None) -> Tuning:
 
 def piece_limit(limits: Limits, tuning: Tuning, sample_size: int, lookups: int) -> int:
     """The most samples in one piece, where each sample costs `lookups` table lookups."""
-    # Counts are 32-bit within a piece, and mirroring can count a voxel 8 times. A display GPU is reset after
+    # Counts are 31-bit within a piece, and mirroring can count a voxel 8 times. A display GPU is reset after
     # about 2 s in one launch.
-    bounded_work = 2**28 if limits.is_cpu else max(2**27 // max(lookups, 2), 2**12)
+    bounded_work = 2**28 - 1 if limits.is_cpu else max(2**27 // max(lookups, 2), 2**12)
     # The image, the result and a mask, with room left for the tables and for other programs.
     memory = min(limits.max_allocation // sample_size, limits.global_memory // 2 // (2 * sample_size + 1))
     return min(bounded_work, memory, tuning.max_piece or memory)

@@ -42,7 +42,7 @@ def to_lab(p: Rgb) -> Rgb:
 
 def from_lab(p: Rgb) -> Rgb:
     tables = color_tables()
-    fy, y = tables.fy[p[0]], tables.y[p[0]]
+    fy, y = np.divmod(tables.fy_and_y[p[0]], 65536)
     x = _cube(fy + ((268435 * p[1] + 128) >> 13) - 4194)
     z = _cube(fy - ((41943 * p[2] + 16) >> 9) + 10484)
     rows = ((12615, -6296, -2223), (-3773, 7684, 185), (217, -836, 4715))

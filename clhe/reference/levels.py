@@ -11,6 +11,8 @@ from . import color8
 from .arithmetic import F, Values, between, round_even
 from .color import MODELS, Rgb, luma
 
+HALF_UP = F(0.5003)  # exact for 8-bit channels; kernels/level.cl says why
+
 
 class Place(NamedTuple):
     """Where levels lie in a table: the bin, and the share of the bin that is above the level."""
@@ -95,7 +97,7 @@ def model_pixel(plan: Plan, gamut: Span, p: Rgb, level: Array) -> Rgb:
     top = F(255 if plan.eight_bit else plan.top)
     level = level.clip(0, top) if plan.continuous else np.rint(level.astype(F).clip(0, top))
     new = MODELS[plan.color][1]([gamut.relative(c).astype(F) for c in p], gamut.white, level, top)
-    return [round_even(c.clip(0, top)) if plan.eight_bit else output(plan, c) for c in new]
+    return [(c + HALF_UP).astype(np.int32) if plan.eight_bit else output(plan, c) for c in new]
 
 
 def output(plan: Plan, value: Array) -> Values:
