@@ -1,6 +1,6 @@
 """The small interface that both backends offer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from .layout import Array
@@ -16,13 +16,15 @@ class Piece(NamedTuple):
     """A box of an image or batch, as NZYXC arrays.
 
     `origin` is the Z, Y and X of its first pixel in the whole image. The mask may have axes of length 1,
-    which are broadcast. A piece with no image serves only to make tables.
+    which are broadcast. A piece with no image serves only to make tables. One with a `key` is a whole call,
+    which the backend may be asked to repeat.
     """
 
     image: Any = None
     mask: Any = None
     out: Any = None
     origin: tuple[int, ...] = (0, 0, 0)
+    key: Hashable = None
 
     def cut(self, axis: int, start: int, stop: int) -> "Piece":
         index = (*(slice(None),) * axis, slice(start, stop))
@@ -70,6 +72,10 @@ class Backend(Protocol):
 
     def run(self, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
         """Call `work` with the stages of one piece. No device handle may outlive the call."""
+
+    def repeat(self, key: Hashable, image: Array, out: Array | None) -> Array | None:
+        """Do to other contiguous arrays what was done to the piece with this key, and return `out` or what the
+        work returned. None if that is not possible."""
 
 
 class HostStages:

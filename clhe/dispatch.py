@@ -1,5 +1,7 @@
 """Runs a recipe on whatever kind of array the caller has, and returns the same kind."""
 
+from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,9 +22,11 @@ def transform(given: Operands, plan: Plan, recipe: Recipe, backend: Backend | No
         from . import chunks
 
         return layout.restore(chunks.transform(given, plan, recipe))
-    piece, result = input_piece(given), make_result(given, layout)
+    backend, key, result = backend or _backend(given), _key(given, plan, recipe), make_result(given, layout)
+    if key and backend.repeat(key, given.image, result) is not None:
+        return result
     out = layout.arrange(result if given.kind == "device" else np.asarray(result))
-    pieces.run(plan, with_output(given, piece, out), backend or _backend(given), recipe)
+    pieces.run(plan, with_output(given, input_piece(given), out)._replace(key=key), backend, recipe)
     return _with_mask_of(given, result) if is_masked(given.image) else result
 
 
@@ -32,11 +36,22 @@ def summarize(given: Operands, plan: Plan, recipe: Recipe, shape: tuple[int, ...
         from . import chunks
 
         return chunks.summarize(given, plan, recipe, shape, dtype)
-    return np.concatenate(pieces.run(plan, input_piece(given), _backend(given), recipe), dtype=dtype)
+    backend, key = _backend(given), _key(given, plan, recipe)
+    if key and (found := backend.repeat(key, given.image, None)) is not None:
+        return found.astype(dtype)
+    return np.concatenate(pieces.run(plan, input_piece(given)._replace(key=key), backend, recipe), dtype=dtype)
 
 
 def result_layout(layout: Layout, plan: Plan) -> Layout:
     return layout if plan.out_channels == plan.channels else layout.with_channels(plan.out_channels)
+
+
+def _key(given: Operands, plan: Plan, recipe: Recipe) -> Hashable:
+    """What identifies a call that depends on nothing else but the contents of one contiguous array."""
+    image, options = given.image, given.options
+    plain = type(image) is np.ndarray and image.flags.c_contiguous and image.flags.aligned
+    alone = options.get("mask") is None and options.get("out") is None and not isinstance(recipe, partial)
+    return (plan, recipe) if plain and alone else None
 
 
 def _backend(given: Operands) -> Backend:

@@ -32,7 +32,7 @@ def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Sta
         image = piece.image.astype(plan.dtype, order="C")
     out = None if piece.out is None else np.empty(piece.out.shape, plan.dtype)
     if piece.image.dtype.itemsize == image.dtype.itemsize:
-        result = backend.run(plan, piece._replace(image=image, out=out), work)
+        result = backend.run(plan, piece._replace(image=image, out=out, key=None), work)
         if out is not None:
             piece.out[...] = out
         return result
@@ -46,7 +46,7 @@ def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Sta
             f"image has values beyond ±{FLOAT_MAX:.3g}, and float64 is computed as float32; "
             "scale them, or leave them out with mask or nodata"
         )
-    result = backend.run(_without_nodata(plan), piece._replace(image=image, out=out), work)
+    result = backend.run(_without_nodata(plan), piece._replace(image=image, out=out, key=None), work)
     if out is not None:
         wide = _widen(plan, piece, image, out, missing)
         if unchanged is not None and wide.shape == image.shape:

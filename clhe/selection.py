@@ -3,7 +3,7 @@
 import os
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -13,6 +13,7 @@ import numpy as np
 from . import arguments
 from .backend import Backend, Piece, Stages
 from .errors import DeviceError, OutOfMemoryError, UnusableError
+from .layout import Array
 from .opencl import forks
 from .opencl.limits import Tuning, default_tuning
 from .plan import Plan
@@ -241,6 +242,9 @@ class _Automatic:
                 if self._untold:
                     self._tell()
                 return result
+
+    def repeat(self, key: Hashable, image: Array, out: Array | None) -> Array | None:
+        return _named_backend(self._candidates[0]).repeat(key, image, out)
 
     def _pass_over(self, id: str, cause: str) -> None:
         with self._lock:

@@ -36,7 +36,8 @@ INLINE Pixels enhance(Job job, Cell cell, Spans spans, Blend with, Seen seen, in
 % if nodata:
         fresh.c[c] = fresh.c[c] == (value)job.nodata ? (value)job.substitute : fresh.c[c];
 % endif
-        fresh.c[c] = seen.counted[c] & usable[c % PLANES] ? fresh.c[c] : old.c[c];
+        fresh.c[c] = seen.counted[c] ? fresh.c[c] : old.c[c];
+        if (!usable[c % PLANES]) fresh.c[c] = old.c[c];
     }
     return fresh;
 }

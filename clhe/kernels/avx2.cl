@@ -8,6 +8,24 @@ typedef char char32 __attribute__((ext_vector_type(32)));
 #define JOIN(low, high) __builtin_shufflevector(as_char16(low), as_char16(high), ${", ".join(map(str, range(32)))})
 #define AS(type, x) __builtin_astype(x, type)
 
+/* Looks bytes up in a table of 256, which beats a gather.
+ *
+ * A shuffle looks up 16 entries. Lowering the index by 16 each round, a byte picks from every sixteenth of its
+ * half of the table up to its own. `steps` has each sixteenth XORed with the one before, by round and then by
+ * half, so the XOR of the picks is the byte's own entry. The two halves of the register search the two halves
+ * of the table. */
+#define shuffle_bytes(steps, levels) shuffle_steps((const char *)(size_t)(steps), levels)
+
+INLINE intv shuffle_steps(const char *steps, intv levels)
+{
+    char16 bytes = __builtin_ia32_packuswb128(__builtin_ia32_packssdw128(levels.s0123, levels.s4567),
+                                              __builtin_ia32_packssdw128(levels.s89ab, levels.scdef));
+    char32 index = JOIN(bytes, bytes) & (char)127, found = 0;
+    #pragma unroll
+    for (int round = 0; round < 8; round++, index -= (char)16) found ^= SHUFFLE(UNALIGNED(const, char32, steps + 32 * round), index);
+    return to_int(as_uchar16(bytes < (char)0 ? found.hi : found.lo));
+}
+
 % if max(channels, out_channels) == 3:
 INLINE Pixels load_triples(global const uchar *from)
 {

@@ -1,12 +1,9 @@
-/* A table of 256 bytes, for the cpu shape. With AVX2 it is looked up by shuffles, which beat gathers. */
+/* A table of 256 bytes, for the cpu shape. For `steps` see shuffle_bytes in avx2.cl. */
 typedef struct {
     uchar entries[256];
     uchar steps[8][2][16];
 } ByteTable;
 
-/* A shuffle looks up 16 entries, and gives 0 for a negative index. Lowering the index by 16 each round, a byte
- * picks from every sixteenth of its half of the table up to its own. Each sixteenth is stored XORed with the
- * one before, so the XOR of the picks is the byte's own entry. */
 INLINE void finish_byte_table(ByteTable *table)
 {
 #ifdef HAVE_BYTE_SHUFFLES
@@ -20,13 +17,7 @@ INLINE void finish_byte_table(ByteTable *table)
 INLINE intv look_up_bytes(const ByteTable *table, intv levels)
 {
 #ifdef HAVE_BYTE_SHUFFLES
-    /* The two halves of the register search the two halves of the table. */
-    char16 bytes = __builtin_convertvector(levels, char16);
-    char32 index = JOIN(bytes, bytes) & (char)127, found = 0;
-    #pragma unroll
-    for (int round = 0; round < 8; round++, index -= (char)16)
-        found ^= SHUFFLE(UNALIGNED(const, char32, table->steps[round]), index);
-    return to_int(as_uchar16(bytes < (char)0 ? found.hi : found.lo));
+    return shuffle_bytes(table->steps, levels);
 #else
     return (intv)(${", ".join(f"table->entries[levels.s{i:x}]" for i in range(lanes))});
 #endif

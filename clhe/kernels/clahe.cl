@@ -1,10 +1,5 @@
 /* Blends linearly between the tiles whose centres surround a cell. Twin of reference/blend.py. */
-% if packs_corners:
-/* The four corners' 8-bit entries share a word, so one lookup serves them all. */
-typedef struct { uint packed[PLANES][256]; } Scratch;
-% else:
-typedef struct { float stage[STAGE]; } Scratch;
-% endif
+<%include file="corners.cl"/>
 
 typedef struct {
     Corners corners;
@@ -16,16 +11,7 @@ INLINE Blend prepare_blend(Job job, Cell cell, global const float *tables, SHARE
 {
     Blend with;
     with.scratch = scratch;
-% if packs_corners:
-    for (int plane = 0; plane < PLANES; plane++) {
-    % for corner in range(4):
-        global const float *entries${corner} = corner_table(job, cell, tables, ${corner}, plane) + ENTRIES;
-    % endfor
-        for (int bin = WORKER; bin < job.bins; bin += WORKERS)
-            scratch->packed[plane][bin] = ${" | ".join(f"(uint)(int)entries{corner}[bin] << {8 * corner}" for corner in range(4))};
-    }
-% endif
-    with.corners = corners_of(job, cell, tables, ${"0" if packs_corners else "scratch->stage"});
+    with.corners = prepare_corners(job, cell, tables, scratch);
     #pragma unroll
     for (int plane = 0; plane < PLANES; plane++) {
         with.beside_hole[plane] = 0;
@@ -38,18 +24,15 @@ INLINE Blend prepare_blend(Job job, Cell cell, global const float *tables, SHARE
 INLINE int is_usable(Blend with, int plane) { return -1; }
 
 /* How far coordinates lie from the centre of tile `a` toward that of the next. */
-INLINE floatv toward_next(Axis axis, int4 stretch, intv at)
-{
-    return (to_float(at) * axis.inverse_step - 0.5f) - (float)stretch.s2;
-}
+#define TOWARD_NEXT(axis, at) (((at) * job.axis.inverse_step - 0.5f) - (float)cell.axis.s2)
 
 INLINE floatv interpolate(Job job, Cell cell, const floatv *v, int z, int y, int x)
 {
-    floatv a = toward_next(job.x, cell.x, x + LANE_INDEX), b = toward_next(job.y, cell.y, y);
+    floatv a = TOWARD_NEXT(x, to_float(x + LANE_INDEX)), b = TOWARD_NEXT(y, (float)y);
     floatv front = between(between(v[0], v[1], a), between(v[2], v[3], a), b);
 % if tiled_axes == 3:
     floatv back = between(between(v[4], v[5], a), between(v[6], v[7], a), b);
-    return between(front, back, toward_next(job.z, cell.z, z));
+    return between(front, back, TOWARD_NEXT(z, (float)z));
 % else:
     return front;
 % endif
@@ -58,14 +41,7 @@ INLINE floatv interpolate(Job job, Cell cell, const floatv *v, int z, int y, int
 INLINE floatv blend(BLEND_ARGUMENTS)
 {
     floatv values[CORNERS];
-% if packs_corners:
-    uintv four = GATHER(uintv, with.scratch->packed[plane], place.bin);
-    #pragma unroll
-    for (int corner = 0; corner < 4; corner++) values[corner] = to_float(as_intv((four >> (8 * corner)) & 255));
-% else:
-    #pragma unroll
-    for (int corner = 0; corner < CORNERS; corner++) values[corner] = look_up(with.corners.at[corner] + plane * ROW, place);
-% endif
+    look_up_corners(job, with.corners, with.scratch, plane, place, values);
     floatv mixed = interpolate(job, cell, values, z, y, x);
 % if masked or nodata or continuous:
     /* An empty tile's table is all zeros. Its weight goes to the others. */

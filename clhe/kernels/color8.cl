@@ -3,7 +3,7 @@ typedef struct { intv a, b, c; } Bytes;
 
 /* Filled in color_tables.py. */
 typedef struct {
-    int linear[256], fy_and_y[256], saturation_step[256], hue_step[256], encoded[4096], f[2041];
+    int linear[256], linear_steps[64], fy_and_y[256], saturation_step[256], hue_step[256], encoded[4096], f[2041];
 } ColorTables;
 #define COLOR_TABLES global const ColorTables *restrict color_tables
 
@@ -42,16 +42,23 @@ INLINE Bytes to_hsv8(Bytes p, COLOR_TABLES)
 
 INLINE intv look_up_int(global const int *table, intv index) { return GATHER(intv, table, index); }
 
+INLINE intv linear8(intv channel, COLOR_TABLES)
+{
+#ifdef HAVE_BYTE_SHUFFLES
+    return ((channel * channel) >> 5) - 128 + shuffle_bytes(color_tables->linear_steps, channel);
+#else
+    return look_up_int(color_tables->linear, channel);
+#endif
+}
+
 INLINE Bytes to_lab8(Bytes p, COLOR_TABLES)
 {
-    global const int *linear = color_tables->linear, *f = color_tables->f;
-    p = bytes(look_up_int(linear, p.a), look_up_int(linear, p.b), look_up_int(linear, p.c));
+    global const int *f = color_tables->f;
+    p = bytes(linear8(p.a, color_tables), linear8(p.b, color_tables), linear8(p.c, color_tables));
     intv fx = look_up_int(f, weigh_bytes(p, 1777, 1541, 778, 12));
     intv fy = look_up_int(f, weigh_bytes(p, 871, 2929, 296, 12));
     intv fz = look_up_int(f, weigh_bytes(p, 73, 448, 3575, 12));
-    return bytes(saturate(descale(296 * fy - 1336934, 15)),
-                 saturate(128 + descale(500 * (fx - fy), 15)),
-                 saturate(128 + descale(200 * (fy - fz), 15)));
+    return bytes(descale(296 * fy - 1336934, 15), 128 + descale(500 * (fx - fy), 15), 128 + descale(200 * (fy - fz), 15));
 }
 
 /* The float product truncates as 108 t / 841 does, for every t that a byte can give. */

@@ -40,12 +40,23 @@ INLINE void tally_bytes(uint *counters, global const uchar *levels, int n)
 }
 % endif
 
-INLINE void deliver(global uint *count, const uint *counters, int plane, int bin)
+INLINE void clear(uint *counters)
 {
-    uint total = 0;
-    #pragma unroll
-    for (int copy = 0; copy < COPIES; copy++) total += counters[(plane * COPIES + copy) * COPY + PADDING + bin];
-    *count = total;
+    for (int i = 0; i < COUNTERS; i += LANES) STORE(private, uint, LANES, counters + i, (uintv)0);
+}
+
+INLINE void deliver(global uint *counts, int bins, const uint *counters, int plane)
+{
+    counters += plane * COPIES * COPY + PADDING;
+    for (int bin = 0; bin < bins; bin += LANES) {
+        uintv totals = 0;
+        #pragma unroll
+        for (int copy = 0; copy < COPIES; copy++) totals += LOAD(private, uint, LANES, counters + copy * COPY + bin);
+        uint lanes[LANES];
+        STORE(private, uint, LANES, lanes, totals);
+        if (bin + LANES <= bins) STORE(global, uint, LANES, counts + bin, totals);
+        else KEEP_SMALL for (int i = 0; bin + i < bins; i++) counts[bin + i] = lanes[i];
+    }
 }
 % else:
 INLINE void tally(global uint *counters, Job job, int plane, const int *bins, int n)

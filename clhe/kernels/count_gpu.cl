@@ -13,10 +13,9 @@ INLINE void add(local uint *counters, Job job, int plane, int bin, uint run)
     atomic_add(counters + (plane * BINS + bin) / 2, run << (bin % 2 * 16));
 }
 
-INLINE void deliver(global uint *count, local const uint *counters, int plane, int bin)
+INLINE uint total_of(local const uint *counters, int plane, int bin)
 {
-    uint total = (counters[(plane * BINS + bin) / 2] >> (bin % 2 * 16)) & 0xffff;
-    if (total) atomic_add(count, total);
+    return (counters[(plane * BINS + bin) / 2] >> (bin % 2 * 16)) & 0xffff;
 }
 % else:
 /* Neighbouring work-items use different copies, which lie in different banks, so a flat image does not
@@ -28,11 +27,26 @@ INLINE void add(local uint *counters, Job job, int plane, int bin, uint run)
     atomic_add(counters + (plane * BINS + bin) * COPIES + WORKER % COPIES, run);
 }
 
-INLINE void deliver(global uint *count, local const uint *counters, int plane, int bin)
+INLINE uint total_of(local const uint *counters, int plane, int bin)
 {
     uint total = 0;
     for (int copy = 0; copy < COPIES; copy++) total += counters[(plane * BINS + bin) * COPIES + (copy + WORKER) % COPIES];
-    if (total) atomic_add(count, total);
+    return total;
+}
+% endif
+
+% if copies:
+INLINE void clear(local uint *counters)
+{
+    for (int i = WORKER; i < COUNTERS; i += WORKERS) counters[i] = 0;
+}
+
+INLINE void deliver(global uint *counts, int bins, local const uint *counters, int plane)
+{
+    for (int bin = WORKER; bin < bins; bin += WORKERS) {
+        uint total = total_of(counters, plane, bin);
+        if (total) atomic_add(counts + bin, total);
+    }
 }
 % endif
 

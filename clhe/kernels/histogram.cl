@@ -48,7 +48,7 @@ KERNEL count(IMAGE_ARGUMENTS, global const float4 *bounds, global uint *restrict
     counts += slot * PLANES * job.bins;
 
 % if copies:
-    for (int i = WORKER; i < COUNTERS; i += WORKERS) counters[i] = 0;
+    clear(counters);
     SYNC;
 % else:
     counters = counts;
@@ -84,7 +84,6 @@ KERNEL count(IMAGE_ARGUMENTS, global const float4 *bounds, global uint *restrict
 
 % if copies:
     SYNC;
-    for (int plane = 0; plane < PLANES; plane++)
-        for (int bin = WORKER; bin < job.bins; bin += WORKERS) deliver(counts + plane * job.bins + bin, counters, plane, bin);
+    for (int plane = 0; plane < PLANES; plane++) deliver(counts + plane * job.bins, job.bins, counters, plane);
 % endif
 }

@@ -15,12 +15,13 @@
 typedef struct {
     value low, high;
     float white, scale, inverse;
-    int usable, bins;
+    int usable, bins, holds_all; /* holds_all: known, when compiling, to need no clamping */
 } Span;
 
 INLINE Span span_of(float low, float high, int bins)
 {
     Span span;
+    span.holds_all = 0;
     span.usable = low < high ? -1 : 0;
     span.low = span.usable ? low : 0.0f;
     span.high = span.usable ? high : 1.0f;
@@ -40,6 +41,13 @@ INLINE Span span_of(float low, float high, int bins)
     return span;
 }
 
+INLINE Span every_level(void)
+{
+    Span span = span_of(${dict(uint8="0, 255, 256", uint16="0, 65535, 65536").get(dtype, "-32768, 32767, 65536")});
+    span.holds_all = 1;
+    return span;
+}
+
 /* The spans of one image, or of one of its separate bands. */
 typedef struct {
     Span gamut, levels[PLANES];
@@ -49,10 +57,10 @@ INLINE Spans spans_of(Job job, global const float4 *bounds, Cell cell)
 {
     bounds += bounds_index(job, cell.image, cell.z.s0);
     Spans spans;
-    spans.gamut = ${"span_of(0.0f, 255.0f, 256)" if eight_bit else "span_of(bounds->s0, bounds->s1, job.bins)"};
+    spans.gamut = ${"every_level()" if eight_bit else "span_of(bounds->s0, bounds->s1, job.bins)"};
     #pragma unroll
     for (int plane = 0; plane < PLANES; plane++)
-        spans.levels[plane] = ${"span_of(0.0f, 255.0f, 256)" if all_bytes else "span_of(bounds[plane].s2, bounds[plane].s3, job.bins)"};
+        spans.levels[plane] = ${"every_level()" if all_levels else "span_of(bounds[plane].s2, bounds[plane].s3, job.bins)"};
     return spans;
 }
 
@@ -64,7 +72,7 @@ INLINE valuev relative(Span span, valuev values)
     floatv share = (clamped * span.scale - span.low * span.scale) * span.inverse;
     return clamped < span.high ? least(share, 1.0f) : 1.0f;
 % else:
-    return within_int(values, span.low, span.high) - span.low;
+    return (span.holds_all ? values : within_int(values, span.low, span.high)) - span.low;
 % endif
 }
 

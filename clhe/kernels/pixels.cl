@@ -42,8 +42,7 @@ INLINE ${type}${lanes} ${name}(global const ${type} *from, long step, int n)
     return (${type}${lanes})(${", ".join(f"from[MIN({i}, n - 1) * step]" for i in range(lanes))});
 % else:
     ${type} lanes[LANES];
-    #pragma nounroll
-    for (int i = 0; i < LANES; i++) lanes[i] = from[MIN(i, n - 1) * step];
+    KEEP_SMALL for (int i = 0; i < LANES; i++) lanes[i] = from[MIN(i, n - 1) * step];
     return LOAD(private, ${type}, LANES, lanes);
 % endif
 }
@@ -71,8 +70,7 @@ INLINE void store_samples(global SAMPLE *to, long step, int n, samplev part${lan
     } else {
         SAMPLE lanes[LANES];
         STORE(private, SAMPLE, LANES, lanes, part${lanes});
-        #pragma ${"unroll" if gpu else "nounroll"}
-        for (int i = 0; i < LANES; i++)
+        KEEP_SMALL for (int i = 0; i < LANES; i++)
             if (i < n) to[i * step] = lanes[i];
     }
 }

@@ -33,11 +33,13 @@ typedef float${lanes} floatv;
 #define LOAD(space, type, n, from) LOAD_AS(space, type, n, from)
 #define STORE(space, type, n, to, x) STORE_AS(space, type, n, to, x)
 #ifdef HAVE_AVX2
+#define KEEP_SMALL _Pragma("clang loop unroll(disable) vectorize(disable) interleave(disable)")
 #define UNALIGNED(space, type, at) (((space struct __attribute__((packed, may_alias)) { type it; } *)(at))->it)
 #define CONVERT_AS(type, x) __builtin_convertvector(x, type##${lanes})
 #define LOAD_AS(space, type, n, from) UNALIGNED(space const, type##n, from)
 #define STORE_AS(space, type, n, to, x) (UNALIGNED(space, type##n, to) = (x))
 #else
+#define KEEP_SMALL ${'_Pragma("unroll")' if gpu else ""}
 #define CONVERT_AS(type, x) convert_##type##${lanes}(x)
 #define LOAD_AS(space, type, n, from) vload##n(0, from)
 #define STORE_AS(space, type, n, to, x) vstore##n(x, 0, to)

@@ -2,7 +2,7 @@
 
 import contextlib
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import lru_cache
 from typing import TypeVar
 
@@ -10,17 +10,20 @@ import pyopencl as cl
 
 from ..backend import Piece, Stages
 from ..errors import DeviceError, OutOfMemoryError, UnusableError
+from ..layout import Array
 from ..plan import Plan
 from . import forks
 from .drivers import Hardware
 from .launches import lookups
 from .limits import Tuning, piece_limit
 from .memory import Pool
+from .replay import Replay
 from .runtime import Runtime
 from .stages import OpenCLStages
 
 T = TypeVar("T")
 
+MOST_REPLAYS = 32
 SAMPLE_SIZES = {"uint8": 1, "uint16": 2, "int16": 2, "float32": 4}
 OUT_OF_MEMORY = (
     cl.status_code.MEM_OBJECT_ALLOCATION_FAILURE,
@@ -69,22 +72,39 @@ class OpenCLBackend:
             error.args = (f"{self.label} ({self.hardware.name}) cannot be used: {error}",)
             raise
 
+    def repeat(self, key: Hashable, image: Array, out: Array | None) -> Array | None:
+        runtime = self._runtime
+        if runtime is None or self.laps is not None or forks.is_unsafe():
+            return None
+        with runtime.lock:
+            replay: Replay | None = runtime.pool.replays.get((key, self.tuning))
+            try:
+                return replay.run(runtime.context, runtime.queue, image, out) if replay else None
+            except cl.Error:
+                return None  # the usual path knows what to do about it
+
     def _run(self, runtime: Runtime, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
         # Work on the caller's queue outlives this call, so it cannot use buffers that the next call will.
         pool = Pool(runtime.context, runtime.pool.max_allocation) if self._queue else runtime.pool
         queue = self._queue or runtime.queue
         try:
-            return work(OpenCLStages(runtime, self.tuning, plan, piece, queue, pool, self.laps))
+            stages = OpenCLStages(runtime, self.tuning, plan, piece, queue, pool, self.laps)
+            result = work(stages)
         except BaseException as error:
             with contextlib.suppress(cl.Error):
                 queue.finish()  # kernels may still be reading arrays that are about to be freed
             if isinstance(error, OutOfMemoryError | cl.Error):
-                pool.buffers.clear()
+                pool.clear()
             if not isinstance(error, cl.Error):
                 raise
             if isinstance(error, cl.MemoryError) or error.code in OUT_OF_MEMORY:
                 raise OutOfMemoryError(f"{self.label} ran out of memory ({error})") from error
             raise DeviceError(f"{self.label} ({self.hardware.name}) failed: {error}") from error
+        if piece.key is not None and (replay := stages.replay()):
+            if len(pool.replays) >= MOST_REPLAYS:
+                pool.replays.clear()
+            pool.replays[piece.key, self.tuning] = replay
+        return result
 
     def _piece_limit(self, plan: Plan) -> int:
         return piece_limit(self.hardware.limits, self.tuning, SAMPLE_SIZES[plan.dtype], lookups(plan))

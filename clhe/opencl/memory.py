@@ -1,6 +1,7 @@
 """Gets arrays onto a device and back: in place where memory is shared, else through reused buffers."""
 
 import struct
+from collections.abc import Hashable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -22,6 +23,14 @@ class Geometry(NamedTuple):
     span: int  # samples from the lowest address to the highest
 
 
+class OnDevice(NamedTuple):
+    """Bounds, counts or tables."""
+
+    buffer: cl.Buffer
+    shape: tuple[int, ...]
+    dtype: type
+
+
 class Placed(NamedTuple):
     """An NZYXC array that kernels can reach."""
 
@@ -29,6 +38,7 @@ class Placed(NamedTuple):
     geometry: Geometry
     host: Array | None = None  # the memory to read the buffer back into
     compact: Array | None = None  # the same memory as an array, if it is a copy of the caller's
+    shared: bool = False
 
 
 class Pool:
@@ -37,6 +47,11 @@ class Pool:
     def __init__(self, context: cl.Context, max_allocation: int) -> None:
         self.context, self.max_allocation = context, max_allocation
         self.buffers: dict[str, cl.Buffer] = {}
+        self.replays: dict[Hashable, Any] = {}  # kept here since they hold on to the buffers
+
+    def clear(self) -> None:
+        self.buffers.clear()
+        self.replays.clear()
 
     def get(self, purpose: str, size: int) -> cl.Buffer:
         buffer = self.buffers.get(purpose)
@@ -44,6 +59,7 @@ class Pool:
             self.check(size, purpose)
             buffer = None
             self.buffers.pop(purpose, None)
+            self.replays.clear()
             buffer = self.buffers[purpose] = cl.Buffer(self.context, cl.mem_flags.READ_WRITE, size)
         return buffer
 
@@ -66,7 +82,7 @@ def place(
     geometry = _geometry(array.shape, array.strides, array.itemsize, origin, None)
     if share and geometry.span * array.itemsize <= pool.max_allocation:
         host = _span(array, geometry.span)
-        return Placed(cl.Buffer(pool.context, WRITE_IN_PLACE if write else READ_IN_PLACE, hostbuf=host), geometry, host)
+        return Placed(cl.Buffer(pool.context, WRITE_IN_PLACE if write else READ_IN_PLACE, hostbuf=host), geometry, host, shared=True)
 
     compact = None
     if geometry.span > array.size:  # the gaps are not ours to copy back, nor worth copying over

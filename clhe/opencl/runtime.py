@@ -1,7 +1,7 @@
 """One device in one context: its queue, its kernels and the launches that are ready to go."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -16,14 +16,30 @@ from .launches import Launch
 from .memory import Pool
 from .variants import Variant
 
+Sizes = tuple[tuple[int], tuple[int]]
 Planner = Callable[..., list[Launch]]
+
+
+class Kernel:
+    """A kernel whose arguments are buffers, and structs as bytes."""
+
+    def __init__(self, kernel: cl.Kernel, group: int) -> None:
+        self.group = group
+        self._kernel, self._typed = kernel, False
+
+    def enqueue(self, queue: cl.CommandQueue, sizes: Sizes, arguments: Sequence[Any], after: list[cl.Event] | None) -> cl.Event:
+        if not self._typed:
+            # Left to guess, PyOpenCL spends 20 microseconds on each struct.
+            types = [np.dtype((np.void, len(each))) if isinstance(each, bytes) else None for each in arguments]
+            self._kernel.set_scalar_arg_dtypes(types)
+            self._typed = True
+        return self._kernel(queue, *sizes, *arguments, wait_for=after)
 
 
 class Ready(NamedTuple):
     launch: Launch
-    kernel: cl.Kernel
-    global_size: tuple[int]
-    local_size: tuple[int]
+    kernel: Kernel
+    sizes: Sizes
     stretches: cl.Buffer | None
 
 
@@ -41,7 +57,7 @@ class Runtime:
         self.lock = threading.Lock()
         self.prepare = lru_cache(maxsize=128)(self._prepare)
         self._programs: dict[Variant, cl.Program] = {}
-        self._kernels: dict[tuple[Variant, str], tuple[cl.Kernel, int]] = {}
+        self._kernels: dict[tuple[Variant, str], Kernel] = {}
 
     @cached_property
     def unused(self) -> cl.Buffer:
@@ -55,15 +71,15 @@ class Runtime:
     def _prepare(self, planner: Planner, *arguments: Any) -> list[Ready]:
         ready = []
         for launch in planner(*arguments[:-1], self.hardware.limits, arguments[-1]):
-            kernel, group = self._kernel(launch.variant, launch.kernel)
+            kernel = self._kernel(launch.variant, launch.kernel)
             self._check_loops(launch)
-            global_size, local_size = launch.sizes(group)
+            global_size, local_size = launch.sizes(kernel.group)
             stretches = None if launch.stretches is None else self.pool.upload(launch.stretches, "cells")
-            ready.append(Ready(launch, kernel, (global_size,), (local_size,), stretches))
+            ready.append(Ready(launch, kernel, ((global_size,), (local_size,)), stretches))
         return ready
 
-    def _kernel(self, variant: Variant, name: str) -> tuple[cl.Kernel, int]:
-        """The kernel and its group size. Only a built kernel knows its limit, so build, ask, and shrink."""
+    def _kernel(self, variant: Variant, name: str) -> Kernel:
+        """Only a built kernel knows its limit, so build, ask, and shrink."""
         if (variant, name) not in self._kernels:
             device, group = self.hardware.handle, variant.hole("group")
             if variant not in self._programs:
@@ -72,7 +88,7 @@ class Runtime:
             kernel = cl.Kernel(self._programs[variant], name)
             allowed = kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, device)
             smaller = variant.with_group(max(allowed, 1))
-            self._kernels[variant, name] = (kernel, group) if group <= max(allowed, 1) else self._kernel(smaller, name)
+            self._kernels[variant, name] = Kernel(kernel, group) if group <= max(allowed, 1) else self._kernel(smaller, name)
         return self._kernels[variant, name]
 
     def _check_loops(self, launch: Launch) -> None:

@@ -1,9 +1,10 @@
 """The stages on one piece, as kernel launches. Nothing here waits, except to hand something to the host."""
 
 import math
+import struct
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyopencl as cl
@@ -15,17 +16,12 @@ from ..plan import ENTRIES, Plan
 from . import launches
 from .launches import Box
 from .limits import Tuning
-from .memory import Placed, Pool, place, retrieve
+from .memory import OnDevice, Placed, Pool, place, retrieve
+from .replay import Replay, Step
 from .runtime import Ready, Runtime
 from .variants import Access
 
 NO_VIEW = bytes(48)
-
-
-class OnDevice(NamedTuple):
-    buffer: cl.Buffer
-    shape: tuple[int, ...]
-    dtype: type
 
 
 class OpenCLStages:
@@ -39,6 +35,9 @@ class OpenCLStages:
         self._queue, self._pool, self._laps = queue, pool, laps
         self._lap_start = time.perf_counter()
         self._uploads: dict[int, tuple[Array, cl.Buffer]] = {}
+        self._steps: list[Step] = []
+        self._downloads: list[OnDevice] = []
+        self._out: Placed | None = None
         # The caller's queue may run out of order, and the caller's arrays may still be being written.
         self._after: list[cl.Event] | None = None
         if piece.image is None:
@@ -91,7 +90,7 @@ class OpenCLStages:
             unused if counts is None else self._buffer(counts, "histograms"),
             self._buffer(bounds, "bounds"),
             *([self._buffer(part, "reference") for part in target] if target else (unused, unused)),
-            np.int32(target.cumulative.shape[1] if target else 0),
+            struct.pack("i", target.cumulative.shape[1] if target else 0),
             tables.buffer,
         )
         return tables
@@ -105,9 +104,17 @@ class OpenCLStages:
     def on_host(self, function: Callable[..., Any], *handles: Handle) -> Handle:
         return function(*map(self._download, handles))
 
+    def replay(self) -> Replay | None:
+        """What was done, if it can be done again as it stands."""
+        shared = self._image.shared and (self._out is None or self._out.shared)
+        if not shared or self._tuning.kernels != "cpu" or len(self._downloads) != (self._out is None):
+            return None
+        return Replay(self._steps, self._image.buffer, self._out.buffer if self._out else None, next(iter(self._downloads), None))
+
     def _write(self, *arguments: cl.Buffer) -> None:
         array = self._piece.out
         out = self._image if array is self._piece.image else self._place("result", array, read=False, write=True)
+        self._out = out
         access = self._access if out.geometry.packed else self._access._replace(packed=False)
         (ready,) = self._runtime.prepare(launches.apply, self._plan, self._box, access, self._tuning)
         self._launch(ready, ready.stretches, *self._pixels, *arguments, out.buffer, out.geometry.view)
@@ -135,14 +142,15 @@ class OpenCLStages:
     def _download(self, handle: Handle) -> Any:
         if not isinstance(handle, OnDevice):
             return handle
+        self._downloads.append(handle)
         array: Array = np.empty(handle.shape, handle.dtype)
         cl.enqueue_copy(self._queue, array, handle.buffer, wait_for=self._after)
         self._lap("transfer")
         return array
 
     def _launch(self, ready: Ready, *arguments: Any) -> None:
-        sizes = ready.global_size, ready.local_size
-        self._note(ready.kernel(self._queue, *sizes, ready.launch.job, *arguments, wait_for=self._after))
+        self._steps.append(Step(ready, (ready.launch.job, *arguments)))
+        self._note(ready.kernel.enqueue(self._queue, ready.sizes, self._steps[-1].arguments, self._after))
         self._lap("kernels")
 
     def _note(self, event: cl.Event) -> None:

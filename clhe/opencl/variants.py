@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from ..layout import DTYPE_RANGES
 from ..percentiles import DIGITS
 from ..plan import COLOR_MODELS, ENTRIES, Plan
 from .limits import Limits, Tuning
@@ -32,7 +33,7 @@ class Access(NamedTuple):
 
 def measure(plan: Plan, access: Access, limits: Limits, tuning: Tuning) -> Variant:
     color = plan.color if plan.color in ("channels", "gray") else "shared"
-    plain = {"color": color, "modelled": False, "round_trip": False, "interpolated": False, "all_bytes": False}
+    plain = {"color": color, "modelled": False, "round_trip": False, "interpolated": False, "all_levels": False}
     holes = _pixel_holes(plan, access, tuning) | plain | {"bgr": plan.bgr and color == "gray"}
     holes["group"] = min(tuning.work_group, _local_memory(limits) // 8)
     return _variant("range.cl", holes)
@@ -48,7 +49,7 @@ def count(plan: Plan, access: Access, limits: Limits, tuning: Tuning, digits: bo
     halves = bool(copies) and holes["gpu"] and size > _local_memory(limits)
     if halves and size // 2 > _local_memory(limits):
         copies, halves = 0, False
-    counts_bytes = _is_byte_run(plan, access, tuning) and holes["all_bytes"] and plan.nodata is None
+    counts_bytes = _is_byte_run(plan, access, tuning) and holes["all_levels"] and plan.nodata is None
     own = {"bins": bins, "copies": copies, "halves": halves, "digits": digits}
     return _variant("histogram.cl", holes | own | {"counts_bytes": counts_bytes and plan.color != "weighted"})
 
@@ -77,6 +78,7 @@ def apply(plan: Plan, access: Access, limits: Limits, tuning: Tuning) -> Variant
         "packs_corners": packs_corners,
         "staged": holes["gpu"] and small and plan.blend in ("none", "linear") and not packs_corners,
         "bins": 256,
+        "pairs_corners": tiled_axes > 0 and plan.interpolated and plan.bins <= 256 and holes["builtins"] and holes["lanes"] == 16,
         "byte_tables": plan.blend == "none" and plan.dtype == "uint8" and not (holes["gpu"] or plan.interpolated),
         "maps_bytes": plan.blend == "none" and _is_byte_run(plan, access, tuning),
     }
@@ -143,7 +145,7 @@ def _pixel_holes(plan: Plan, access: Access, tuning: Tuning) -> dict[str, Any]:
         "eight_bit": plan.eight_bit,
         "round_trip": plan.eight_bit and plan.color in ("ycrcb", "lab"),
         "interpolated": plan.interpolated,
-        "all_bytes": plan.dtype == "uint8" and plan.bins == 256 and not plan.measured,
+        "all_levels": plan.in_range == DTYPE_RANGES[plan.dtype] and not (plan.measured or plan.interpolated),
         "packed": access.packed,
         "masked": access.masked,
         "nodata": plan.nodata is not None,

@@ -3,12 +3,13 @@
 Its float32 expressions are the twins of those in the kernels, operation for operation.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import TypeVar
 
 import numpy as np
 
 from ..backend import Piece, Stages
+from ..layout import Array
 from ..plan import Plan
 from .stages import NumpyStages
 
@@ -24,3 +25,6 @@ class NumpyBackend:
         # Pixels that are left out, NaN among them, pass through the arithmetic and are then dropped.
         with np.errstate(invalid="ignore", over="ignore", under="ignore"):
             return work(NumpyStages(plan, piece))
+
+    def repeat(self, key: Hashable, image: Array, out: Array | None) -> Array | None:
+        return None
