@@ -115,8 +115,7 @@ def level_range(name: str, value: Range, dtype: str) -> Range:
     lowest, highest = DTYPE_RANGES[dtype]
     if not all(end == int(end) and lowest <= end <= highest for end in value):
         raise ValueError(
-            f"{name} must be whole numbers from {lowest} to {highest} for {dtype}; "
-            f"got ({value[0]:g}, {value[1]:g})"
+            f"{name} must be whole numbers from {lowest} to {highest} for {dtype}; got ({value[0]:g}, {value[1]:g})"
         )
     return int(value[0]), int(value[1])
 

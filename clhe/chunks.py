@@ -2,12 +2,16 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from typing import Any
+from functools import partial, reduce
+from typing import Any, NamedTuple
+from uuid import uuid4
 
-import dask
 import dask.array as da
 import numpy as np
-from dask.graph_manipulation import bind
+from dask.core import istask
+from dask.delayed import Delayed, delayed
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Alias
 
 from .backend import Handle, Piece, Target
 from .layout import Array
@@ -17,7 +21,7 @@ from .plan import Plan
 from .recipes import Recipe
 from .selection import backend_for
 
-delayed: Any = dask.delayed  # type: ignore[attr-defined]
+MERGED_AT_ONCE = 4
 
 
 def transform(given: Operands, plan: Plan, recipe: Recipe) -> Any:
@@ -55,8 +59,11 @@ class Chunks:
     """Stages whose handles are delayed. The device is looked up by the worker that runs each task."""
 
     def __init__(self, plan: Plan, image: Any, mask: Any, device: Any) -> None:
-        self._plan, self._image, self._mask, self._device = plan, image, mask, device
-        self._previous: Any = None
+        self._job, self._image = _Job(plan, device), image
+        # The optimized graphs of the blocks no longer hold the futures that keep persisted data alive.
+        self._originals = [image] if mask is None else [image, mask]
+        self._blocks = image.to_delayed()
+        self._masks = None if mask is None else np.broadcast_to(mask.to_delayed(), image.numblocks)
         self.result: Any = None
 
     def measure(self) -> Handle:
@@ -66,7 +73,7 @@ class Chunks:
         return self._reduce(merge_counts, Bands.count, bounds, digits)
 
     def tables(self, counts: Handle | None, bounds: Handle, target: Target | None = None) -> Handle:
-        return delayed(_tables)(_Job(self._plan, self._device), counts, bounds, delayed(target, traverse=False))
+        return delayed(partial(_tables, self._job, target), name="clhe-tables-" + uuid4().hex)(counts, bounds)
 
     def apply(self, bounds: Handle, tables: Handle) -> None:
         self._write(Bands.apply, bounds, tables)
@@ -78,54 +85,62 @@ class Chunks:
         return delayed(function)(*handles)
 
     def _reduce(self, merge: Callable[[Array, Array], Array], stage: Callable[..., Any], *arguments: Any) -> Handle:
-        parts = self._tasks(stage, arguments, writes=False)
+        name, layer, sources = self._layer(stage, arguments, writes=False)
+        parts = list(layer)
         while len(parts) > 1:
-            parts = [delayed(merge)(*parts[i : i + 2]) if i + 1 < len(parts) else parts[i] for i in range(0, len(parts), 2)]
-        self._previous = parts[0]
-        return parts[0]
+            groups = [parts[start : start + MERGED_AT_ONCE] for start in range(0, len(parts), MERGED_AT_ONCE)]
+            parts = [(name, len(layer) + index) for index in range(len(groups))]
+            layer |= {key: (reduce, merge, group) for key, group in zip(parts, groups, strict=True)}
+        return Delayed(parts[0], HighLevelGraph.from_collections(name, layer, sources), layer=name)
 
     def _write(self, stage: Callable[..., Any], *arguments: Any) -> None:
-        chunks = (*self._image.chunks[:4], (self._plan.out_channels,))
-        blocks = np.empty(self._image.numblocks, object)
-        tasks = self._tasks(stage, arguments, writes=True)
-        for index, shape, task in zip(np.ndindex(blocks.shape), itertools.product(*chunks), tasks, strict=True):
-            blocks[index] = da.from_delayed(task, shape, meta=self._image._meta)
-        self.result = da.block(blocks.tolist())
+        name, layer, sources = self._layer(stage, arguments, writes=True)
+        chunks = (*self._image.chunks[:4], (self._job.plan.out_channels,))
+        self.result = da.Array(
+            HighLevelGraph.from_collections(name, layer, sources), name, chunks, meta=self._image._meta
+        )
 
-    def _tasks(self, stage: Callable[..., Any], arguments: tuple[Any, ...], writes: bool) -> list[Any]:
-        images = self._blocks(self._image)
-        masks = np.broadcast_to(np.array(None) if self._mask is None else self._blocks(self._mask), images.shape)
+    def _layer(
+        self, stage: Callable[..., Any], arguments: tuple[Any, ...], writes: bool
+    ) -> tuple[str, dict[Any, Any], list[Any]]:
+        """A task for each chunk, and the collections that they depend on."""
+        name = f"clhe-{stage.__name__}-{uuid4().hex}"
+        shared = [each if isinstance(each, Delayed) else delayed(each) for each in arguments]
         starts = [[0, *itertools.accumulate(sizes)] for sizes in self._image.chunks]
-        job = delayed(_Job(self._plan, self._device), traverse=False)
-        shared = [delayed(argument) if isinstance(argument, np.ndarray) else argument for argument in arguments]
-        return [
-            delayed(_on_chunk)(
-                job, stage, writes, images[at], masks[at], tuple(starts[axis][at[axis]] for axis in (1, 2, 3)), *shared
-            )
-            for at in np.ndindex(images.shape)
-        ]
-
-    def _blocks(self, array: Any) -> Any:
-        # Each pass reads the chunks anew. Were they shared, Dask would hold the whole image between passes.
-        return (array if self._previous is None else bind(array, self._previous)).to_delayed()
+        inputs = [self._blocks] if self._masks is None else [self._blocks, self._masks]
+        layer = {}
+        for at in np.ndindex(self._image.numblocks):
+            work = partial(_on_chunk, self._job, stage, writes, tuple(starts[axis][at[axis]] for axis in (1, 2, 3)))
+            mask = None if self._masks is None else _read_anew(self._masks[at])
+            layer[name, *at] = (work, _read_anew(self._blocks[at]), mask, *(each.key for each in shared))
+        return name, layer, [*self._originals, *(blocks.flat[0] for blocks in inputs), *shared]
 
 
-class _Job:
-    """Carries the plan and the device through Dask, which would take dataclasses apart."""
+def _read_anew(block: Any) -> Any:
+    """The task that makes a chunk, to be run inside one of ours; or its key, if it is stored data.
 
-    def __init__(self, plan: Plan, device: Any) -> None:
-        self.plan, self.device = plan, device
+    Were all passes to depend on one copy of each chunk, Dask would hold the whole image between them.
+    """
+    task = block.dask[block.key]
+    while isinstance(task, Alias) and task.target != task.key and task.target in block.dask:
+        task = block.dask[task.target]
+    return task if istask(task) and not isinstance(task, Alias) else block.key
+
+
+class _Job(NamedTuple):
+    plan: Plan
+    device: Any
 
     def bands(self, piece: Piece) -> Bands:
         return Bands(self.plan, piece, backend_for(self.device))
 
 
-def _tables(job: _Job, counts: Array | None, bounds: Array, target: Target | None) -> Array:
+def _tables(job: _Job, target: Target | None, counts: Array | None, bounds: Array) -> Array:
     return job.bands(Piece()).tables(counts, bounds, target)
 
 
 def _on_chunk(
-    job: _Job, stage: Callable[..., Any], writes: bool, chunk: Any, mask: Any, origin: tuple[int, ...], *arguments: Any
+    job: _Job, stage: Callable[..., Any], writes: bool, origin: tuple[int, ...], chunk: Any, mask: Any, *arguments: Any
 ) -> Any:
     image, mask = without_masked_entries(chunk, mask) if is_masked(chunk) else (np.asarray(chunk), mask)
     out = np.empty((*image.shape[:4], job.plan.out_channels), image.dtype) if writes else None

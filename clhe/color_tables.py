@@ -34,7 +34,15 @@ def color_tables() -> ColorTables:
     f = 32768 * np.where(t <= 216 / 24389, t * 841 / 108 + 4 / 29, np.cbrt(t))
     f[[49, 628]] = 9454, 22126  # where OpenCV's single precision rounds the other way
     fy_and_y = np.rint(16384 * q) * 65536 + np.rint(16384 * y)
-    tables = (linear, _steps(linear - byte**2 // 32 + 128), fy_and_y, 255 * 4096 * inverse, 30 * 4096 * inverse, 255 * encoded, f)
+    tables = (
+        linear,
+        _steps(linear - byte**2 // 32 + 128),
+        fy_and_y,
+        255 * 4096 * inverse,
+        30 * 4096 * inverse,
+        255 * encoded,
+        f,
+    )
     return ColorTables(*(np.rint(table).astype(np.int32) for table in tables))
 
 

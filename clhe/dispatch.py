@@ -60,7 +60,7 @@ def _backend(given: Operands) -> Backend:
 
 
 def _with_mask_of(given: Operands, result: Any) -> Any:
-    hidden = np.ma.getmaskarray(given.image)
+    hidden: Any = np.ma.getmaskarray(given.image)
     if result.ndim < hidden.ndim:
         hidden = hidden.any(axis=given.layout.axes.index("C"))
     elif result.shape != hidden.shape:

@@ -49,10 +49,10 @@ def plan_and_target(given: Operands, reference: Any) -> tuple[Plan, Target]:
 def edge_values(plan: Plan, bins: int, own: Range, whole: Range) -> Array:
     """The table value at each bin edge of a histogram over `own`, where `whole` becomes the output range."""
     if plan.continuous:
-        return ((np.linspace(*own, bins + 1) - whole[0]) / (whole[1] - whole[0] or 1)).astype(np.float32)
+        return np.array((np.linspace(*own, bins + 1) - whole[0]) / (whole[1] - whole[0] or 1), np.float32)
     last = int(whole[1] - whole[0])
     highest_levels = np.maximum(-(-np.arange(bins + 1) * (last + 1) // bins) - 1, 0)
-    return ((2 * int(plan.top) * highest_levels + last) // (2 * last)).astype(np.float32)
+    return np.array((2 * int(plan.top) * highest_levels + last) // (2 * last), np.float32)
 
 
 def _reference_operands(given: Operands, reference: Any) -> Operands:
@@ -64,5 +64,7 @@ def _reference_operands(given: Operands, reference: Any) -> Operands:
     options = {} if kind_of(reference) == "device" else {"device": given.options.get("device")}
     model = operands(reference, options, given.settings._replace(axes=axes), "reference")
     if working_dtype(model.layout.dtype) != working_dtype(given.layout.dtype):
-        raise ValueError(f"reference has dtype {model.layout.dtype}, but image has {given.layout.dtype}; give both the same depth")
+        raise ValueError(
+            f"reference has dtype {model.layout.dtype}, but image has {given.layout.dtype}; give both the same depth"
+        )
     return model

@@ -106,7 +106,9 @@ def make_result(given: Operands, layout: Layout) -> Any:
     if kind_of(out) != given.kind or (given.kind == "numpy" and not isinstance(out, np.ndarray)):
         wanted = "a NumPy array" if given.kind == "numpy" else "a pyopencl.array.Array, like the image"
         raise TypeError(f"out must be {wanted}, not {type(out).__name__}")
-    if out.shape != layout.shape or (out.dtype != image.dtype and (given.kind == "device" or out.dtype.name != image.dtype.name)):
+    if out.shape != layout.shape or (
+        out.dtype != image.dtype and (given.kind == "device" or out.dtype.name != image.dtype.name)
+    ):
         raise ValueError(f"out must have shape {layout.shape} and dtype {image.dtype}, not {out.shape} and {out.dtype}")
     if given.kind == "device" and out.context != image.context:
         raise ValueError("out must be in the image's OpenCL context")

@@ -82,7 +82,7 @@ class Bands(HostStages):
         return tables
 
     def apply(self, bounds: Array, tables: Array) -> None:
-        usable = tables[..., USABLE].any(axis=(2, 3))
+        usable: Handle = tables[..., USABLE].any(axis=(2, 3))
         unchanged = ~(usable if self._plan.separate_bands > 1 else usable.any(axis=1, keepdims=True))
         _exhaust(self._each(lambda band: band.apply(bounds, tables), unchanged))
 

@@ -33,11 +33,11 @@ def global_plan(layout: Layout, settings: Settings, rule: Rule) -> Plan:
 
 
 @lru_cache(maxsize=256)
-def stretch_plan(layout: Layout, settings: Settings, percentiles: Range) -> Plan:
+def stretch_plan(layout: Layout, settings: Settings, percentiles: Range, shortcut: bool = True) -> Plan:
     plan = _base_plan(layout, settings._replace(bins=None), Rule("stretch", 0, percentiles), local=False)
     if settings.in_range is not None:
         plan = replace(plan, rule=Rule("ramp"))
-    elif percentiles == (0, 100) and plan.color in ("channels", "shared", "gray"):
+    elif shortcut and percentiles == (0, 100) and plan.color in ("channels", "shared", "gray"):
         # The ends are then the minimum and the maximum, which are cheaper to find than a histogram.
         plan = replace(plan, rule=Rule("ramp"), measured=True)
     return _within_limits(replace(plan, bins=1) if plan.continuous else plan)
@@ -68,9 +68,7 @@ def clahe_plan(layout: Layout, settings: Settings, clip_limit: float, grid: Size
 @lru_cache(maxsize=256)
 def region_plan(layout: Layout, settings: Settings, grid: Sizes, overlap: float, blend: str) -> Plan:
     if layout.axes == "ZYX":
-        raise ValueError(
-            "region_equalize does not take a volume (axes='ZYX'); use clahe, or axes='NYX' for each slice"
-        )
+        raise ValueError("region_equalize does not take a volume (axes='ZYX'); use clahe, or axes='NYX' for each slice")
     plan = _base_plan(layout, settings, Rule("textbook"), local=True)
     sides = [axis.size for axis in plan.axes[1:]]
     rows, columns = (

@@ -34,9 +34,9 @@ def count(plan: Plan, stages: Stages, images: range) -> Handle:
     return fetch(stages, stages.count(bounds_of(plan, stages, images)))
 
 
-def count_within(plan: Plan, stages: Stages, images: range, bounds: Array) -> Handle:
+def count_within(plan: Plan, stages: Stages, images: range, bounds: Array, digits: bool = False) -> Handle:
     """Count every image over the same bounds."""
-    return fetch(stages, stages.count(bounds.repeat(len(images), axis=0)))
+    return fetch(stages, stages.count(bounds.repeat(len(images), axis=0), digits))
 
 
 def measure(plan: Plan, stages: Stages, images: range) -> Handle:

@@ -6,6 +6,9 @@ from pathlib import Path
 
 import platformdirs
 
+# To hand out a binary PoCL compiles everything again, which only pays in a program that is started often.
+keep_all_binaries = False
+
 
 def cache_folder(name: str = "clhe") -> Path:
     return platformdirs.user_cache_path(name, appauthor=False)

@@ -3,6 +3,7 @@
 import math
 import struct
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +77,7 @@ def count(plan: Plan, box: Box, access: Access, digits: bool, limits: Limits, tu
 
 
 def tables(plan: Plan, images: int, wide_counts: bool, limits: Limits, tuning: Tuning) -> list[Launch]:
-    job = _job(plan, images, [Cuts([Stretch(0, 0, 0)])] * 3, plan.bins)
+    job = _job(replace(plan, nodata=None), images, [Cuts([Stretch(0, 0, 0)])] * 3, plan.bins)
     tasks = images * math.prod(plan.table_shape)
     return [Launch(variants.tables(plan, tuning, wide_counts), "make_tables", tasks, job, factors=_factors(plan))]
 
@@ -127,7 +128,17 @@ def _launch(variant: Variant, kernel: str, plan: Plan, box: Box, cuts: Sequence[
 
 def _job(plan: Plan, images: int, cuts: Sequence[Cuts], bins: int) -> bytes:
     axes = b"".join(
-        struct.pack("7if", len(cut.stretches), cut.slots, axis.count, max(each.stop for each in cut.stretches), axis.size, axis.step, axis.grow, axis.inverse_step)
+        struct.pack(
+            "7if",
+            len(cut.stretches),
+            cut.slots,
+            axis.count,
+            max(each.stop for each in cut.stretches),
+            axis.size,
+            axis.step,
+            axis.grow,
+            axis.inverse_step,
+        )
         for axis, cut in zip(plan.axes, cuts, strict=True)
     )
     ranges = (*plan.in_range, *plan.out_range, plan.top, plan.nodata or 0, plan.substitute)

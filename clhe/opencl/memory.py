@@ -74,7 +74,15 @@ class Pool:
 
 
 def place(
-    queue: cl.CommandQueue, pool: Pool, purpose: str, array: Any, origin: tuple[int, ...], *, share: bool, read: bool, write: bool
+    queue: cl.CommandQueue,
+    pool: Pool,
+    purpose: str,
+    array: Any,
+    origin: tuple[int, ...],
+    *,
+    share: bool,
+    read: bool,
+    write: bool,
 ) -> Placed:
     if not isinstance(array, np.ndarray):
         size = array.dtype.itemsize
@@ -82,7 +90,12 @@ def place(
     geometry = _geometry(array.shape, array.strides, array.itemsize, origin, None)
     if share and geometry.span * array.itemsize <= pool.max_allocation:
         host = _span(array, geometry.span)
-        return Placed(cl.Buffer(pool.context, WRITE_IN_PLACE if write else READ_IN_PLACE, hostbuf=host), geometry, host, shared=True)
+        return Placed(
+            cl.Buffer(pool.context, WRITE_IN_PLACE if write else READ_IN_PLACE, hostbuf=host),
+            geometry,
+            host,
+            shared=True,
+        )
 
     compact = None
     if geometry.span > array.size:  # the gaps are not ours to copy back, nor worth copying over

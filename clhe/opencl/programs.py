@@ -25,7 +25,9 @@ def build(context: cl.Context, device: cl.Device, variant: Variant, keep_binary:
             stored = path.read_bytes()
             checksum, binary = stored[:CHECKSUM_SIZE], stored[CHECKSUM_SIZE:]
             if hashlib.sha256(binary).digest() == checksum:  # a driver may crash on a damaged binary
-                return cl.Program(context, [device], [binary]).build(OPTIONS, [device])
+                program = cl.Program(context, [device], [binary])
+                program.build(OPTIONS, [device])
+                return program
         program = _compile(context, device, templates.render(variant))
     if keep_binary:
         with contextlib.suppress(OSError, cl.Error):
@@ -41,7 +43,7 @@ def _compile(context: cl.Context, device: cl.Device, source: str) -> cl.Program:
         # Asking anything of a program creates it at once, which bypasses PyOpenCL's own cache and its locks.
         with warnings.catch_warnings(action="ignore"):
             program.get_info(cl.program_info.NUM_DEVICES)
-        return program.build(OPTIONS, [device])
+        program.build(OPTIONS, [device])
     except cl.Error as error:
         lines = [line.strip() for line in str(error).splitlines() if line.strip()]
         cause = next((line for line in lines if "error" in line), lines[0])
@@ -49,6 +51,7 @@ def _compile(context: cl.Context, device: cl.Device, source: str) -> cl.Program:
         numbered = "\n".join(f"{number:4} {line}" for number, line in enumerate(source.splitlines(), 1))
         failure.add_note(f"{error}\n{numbered}")
         raise failure from None
+    return program
 
 
 def _binary_path(device: cl.Device, variant: Variant) -> Path:

@@ -10,7 +10,7 @@ import pyopencl as cl
 
 from ..color_tables import color_tables
 from ..errors import DeviceError
-from . import programs
+from . import cache, programs
 from .drivers import Hardware
 from .launches import Launch
 from .memory import Pool
@@ -27,7 +27,9 @@ class Kernel:
         self.group = group
         self._kernel, self._typed = kernel, False
 
-    def enqueue(self, queue: cl.CommandQueue, sizes: Sizes, arguments: Sequence[Any], after: list[cl.Event] | None) -> cl.Event:
+    def enqueue(
+        self, queue: cl.CommandQueue, sizes: Sizes, arguments: Sequence[Any], after: list[cl.Event] | None
+    ) -> cl.Event:
         if not self._typed:
             # Left to guess, PyOpenCL spends 20 microseconds on each struct.
             types = [np.dtype((np.void, len(each))) if isinstance(each, bytes) else None for each in arguments]
@@ -43,11 +45,12 @@ class Ready(NamedTuple):
     stretches: cl.Buffer | None
 
 
+def largest_group(kernel: cl.Kernel, device: cl.Device) -> int:
+    return max(int(kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, device)), 1)
+
+
 class Runtime:
     """Hold `lock` while using it: kernels and pooled buffers serve one job at a time."""
-
-    # To hand out a binary PoCL compiles everything again, which only pays in a program that is started often.
-    always_keep_binaries = False
 
     def __init__(self, hardware: Hardware, context: cl.Context | None = None) -> None:
         self.hardware = hardware
@@ -83,12 +86,12 @@ class Runtime:
         if (variant, name) not in self._kernels:
             device, group = self.hardware.handle, variant.hole("group")
             if variant not in self._programs:
-                keep = self.always_keep_binaries or self.hardware.platform != "Portable Computing Language"
+                keep = cache.keep_all_binaries or self.hardware.platform != "Portable Computing Language"
                 self._programs[variant] = programs.build(self.context, device, variant, keep)
             kernel = cl.Kernel(self._programs[variant], name)
-            allowed = kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, device)
-            smaller = variant.with_group(max(allowed, 1))
-            self._kernels[variant, name] = Kernel(kernel, group) if group <= max(allowed, 1) else self._kernel(smaller, name)
+            allowed = largest_group(kernel, device)
+            smaller = variant.with_group(allowed)
+            self._kernels[variant, name] = Kernel(kernel, group) if group <= allowed else self._kernel(smaller, name)
         return self._kernels[variant, name]
 
     def _check_loops(self, launch: Launch) -> None:

@@ -28,7 +28,13 @@ class OpenCLStages:
     """With `laps`, each step is waited for, and its seconds are added to "transfer" or "kernels" there."""
 
     def __init__(
-        self, runtime: Runtime, tuning: Tuning, plan: Plan, piece: Piece, queue: cl.CommandQueue, pool: Pool,
+        self,
+        runtime: Runtime,
+        tuning: Tuning,
+        plan: Plan,
+        piece: Piece,
+        queue: cl.CommandQueue,
+        pool: Pool,
         laps: dict[str, float] | None,
     ) -> None:
         self._runtime, self._tuning, self._plan, self._piece = runtime, tuning, plan, piece
@@ -73,7 +79,7 @@ class OpenCLStages:
         size = count.launch.histograms * bins * 4
         slots = self._pool.get("partial histograms", size) if merges else totals.buffer
         if self._tuning.kernels == "gpu":
-            self._note(cl.enqueue_fill_buffer(self._queue, slots, np.uint32(0), 0, size, wait_for=self._after))
+            self._note(cl.enqueue_fill_buffer(self._queue, slots, bytes(4), 0, size, wait_for=self._after))
         self._launch(count, count.stretches, *self._pixels, self._buffer(bounds, "bounds"), slots)
         for merge in merges:
             self._launch(merge, merge.stretches, slots, totals.buffer)
@@ -109,7 +115,9 @@ class OpenCLStages:
         shared = self._image.shared and (self._out is None or self._out.shared)
         if not shared or self._tuning.kernels != "cpu" or len(self._downloads) != (self._out is None):
             return None
-        return Replay(self._steps, self._image.buffer, self._out.buffer if self._out else None, next(iter(self._downloads), None))
+        return Replay(
+            self._steps, self._image.buffer, self._out.buffer if self._out else None, next(iter(self._downloads), None)
+        )
 
     def _write(self, *arguments: cl.Buffer) -> None:
         array = self._piece.out

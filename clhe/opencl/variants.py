@@ -78,7 +78,11 @@ def apply(plan: Plan, access: Access, limits: Limits, tuning: Tuning) -> Variant
         "packs_corners": packs_corners,
         "staged": holes["gpu"] and small and plan.blend in ("none", "linear") and not packs_corners,
         "bins": 256,
-        "pairs_corners": tiled_axes > 0 and plan.interpolated and plan.bins <= 256 and holes["builtins"] and holes["lanes"] == 16,
+        "pairs_corners": tiled_axes > 0
+        and plan.interpolated
+        and plan.bins <= 256
+        and holes["builtins"]
+        and holes["lanes"] == 16,
         "byte_tables": plan.blend == "none" and plan.dtype == "uint8" and not (holes["gpu"] or plan.interpolated),
         "maps_bytes": plan.blend == "none" and _is_byte_run(plan, access, tuning),
     }

@@ -22,7 +22,7 @@ class Slab(NamedTuple):
 
     image: int
     band: int
-    index: tuple[int, slice]
+    place: tuple[int, slice]  # within the piece
     box: list[range]
     colors: list[Array]  # ZYX arrays, red first under a colour model
     counted: list[Array]  # one for each colour
@@ -70,7 +70,7 @@ class NumpyStages(HostStages):
         for slab in self._slabs():
             new = self._new_colors(slab, bounds[slab.image, slab.band], tables[slab.image])
             for channel, values in enumerate(new[::-1] if plan.bgr else new):
-                piece.out[slab.index][..., channel] = values
+                piece.out[slab.place][..., channel] = values
         self._copy_alpha()
 
     def convert(self) -> None:

@@ -80,7 +80,7 @@ def _clahe(plan: Plan, counts: Array) -> Values:
     return (_share if plan.continuous else _share_like_opencv)(plan, counts.cumsum(), area)
 
 
-def _matches(counts: Array, wanted: Array) -> Array:
+def _matches(counts: Array, wanted: Array) -> Values:
     """For each bin, the lowest bin of `wanted` whose CDF is at least its own."""
     own, total = counts.cumsum(), int(wanted[-1])
     exact = np.int64 if int(own[-1]) * total < 2**63 else object

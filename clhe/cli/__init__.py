@@ -1,0 +1,39 @@
+"""The ``clhe`` command. Modules that are slow to import are imported by the commands that need them."""
+
+import os
+import signal
+import sys
+import warnings
+
+import typer
+
+from ..errors import DeviceError
+from . import bench, check, compare, devices, plot, run, tune
+from .options import join_pairs
+from .terminal import FAILED, INTERRUPTED, USAGE, UsageError, complain
+
+app = typer.Typer(
+    help="Enhance the contrast of images on an OpenCL device: equalize, stretch, CLAHE and their relatives.",
+    epilog="Exit status: 0 done, 1 some input or check failed, 2 wrong usage or no such device.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (run.run, devices.devices, compare.compare, bench.bench, plot.plot, check.check, tune.tune):
+    app.command()(command)
+
+
+def main() -> None:
+    # This cache holds only PyOpenCL's argument glue, which takes longer to look up than to make.
+    os.environ.setdefault("PYOPENCL_NO_CACHE", "1")
+    warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))  # so that files are cleaned up
+    try:
+        app(join_pairs(sys.argv[1:]), prog_name="clhe")
+    except (UsageError, DeviceError, OSError) as error:
+        complain(str(error))
+        sys.exit(USAGE if isinstance(error, UsageError) else FAILED)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

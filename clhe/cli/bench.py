@@ -1,0 +1,166 @@
+"""clhe bench"""
+
+import csv
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import files, selection
+from ..errors import DeviceError
+from . import sweeps
+from .options import KernelsFlag, Method, WorkGroupFlag, find_device, option
+from .plot import check_figure_path, check_free
+from .sweeps import Row, Size
+from .terminal import FAILED, UsageError, complain, milliseconds, printable, progress, say, show_table
+
+NAMED_SIZES = {"720p": Size(1280, 720), "1080p": Size(1920, 1080), "4k": Size(3840, 2160), "8k": Size(7680, 4320)}
+
+
+def bench(
+    method: Annotated[Method, typer.Option(help="The method to time.")] = Method.equalize,
+    sizes: Annotated[
+        str, typer.Option(help="WIDTHxHEIGHT, 720p, 1080p, 4K or 8K, with commas between.", metavar="LIST")
+    ] = "100x100,256x256,512x512,720p,1080p,4K,8K",
+    seconds: Annotated[
+        float, typer.Option(help="How long to repeat each measurement.", metavar="X", min=0, max=3600)
+    ] = 0.3,
+    csv_path: Annotated[Path | None, option("Also write every measurement to this file.", "FILE", "--csv")] = None,
+    plot_path: Annotated[Path | None, option("Also draw them, to a .png, .svg or .pdf.", "FILE", "--plot")] = None,
+    force: Annotated[bool, option("Replace files that exist.", None, "-f", "--force")] = False,
+    device: Annotated[str | None, option("Time only this device beside NumPy. Default: all.", "ID")] = None,
+    kernels: KernelsFlag = None,
+    work_group: WorkGroupFlag = None,
+) -> None:
+    """Time the devices over image sizes, work-group sizes and CPU threads.
+
+    Times run from NumPy array to NumPy array, on a made-up scene, so they include any transfer.
+    """
+    ladder = sorted({_size(text.strip()) for text in sizes.split(",")}, key=lambda size: size.width * size.height)
+    if csv_path:
+        check_free(csv_path, force)
+    if plot_path:
+        check_figure_path(plot_path, force)
+    ids = [find_device(device).id] if device else [each.id for each in selection.devices()]
+    wanted = [find_device(id, kernels, work_group) for id in ids if id != "numpy"]
+    devices = [each for each in wanted if _works(each, method)]
+
+    rows = _measure(method, ladder, devices, seconds)
+    for each in devices:
+        say(f"{each.id}: {each.name}, driver {each.driver}")
+    _show(rows, method)
+    if csv_path:
+        files.replace_whole(csv_path, partial(_write_csv, rows, method))
+    if plot_path:
+        from . import figures
+
+        figures.save(figures.bench_figure(rows, method), plot_path)
+    if len(devices) < len(wanted):
+        raise typer.Exit(FAILED)
+
+
+def _size(text: str) -> Size:
+    found = re.fullmatch(r"(\d{1,5})(?:x(\d{1,5}))?", text.lower())
+    size = Size(int(found[1]), int(found[2] or found[1])) if found else NAMED_SIZES.get(text.lower())
+    if size is None or min(size) < 8 or size.width * size.height > 2**28:
+        raise UsageError(f"--sizes takes WIDTHxHEIGHT (from 8x8 to 2^28 pixels), 720p, 1080p, 4K or 8K; got {text!r}")
+    return size
+
+
+def _works(device: selection.Device, method: str) -> bool:
+    try:
+        sweeps.job_for(method, Size(8, 8), "grey")(device=device)
+    except DeviceError as error:
+        complain(str(error))
+        return False
+    return True
+
+
+def _measure(method: str, ladder: list[Size], devices: list[selection.Device], seconds: float) -> list[Row]:
+    middle = min(ladder, key=lambda size: abs(size.width * size.height - 1920 * 1080))
+    rows: list[Row] = []
+
+    def against_numpy(sweep: Callable[..., list[Row]], device: selection.Device) -> list[Row]:
+        numpy = next(row for row in rows if (row.device, row.image, row.size) == ("numpy", "grey", middle))
+        return sweep(method, middle, device, numpy.seconds, seconds)
+
+    steps = [
+        partial(sweeps.by_size, method, size, image, devices, seconds) for image in sweeps.CHANNELS for size in ladder
+    ]
+    steps += [partial(against_numpy, sweeps.by_work_group, device) for device in devices]
+    steps += [partial(against_numpy, sweeps.by_threads, device) for device in devices if device.id.startswith("cpu")]
+    with progress("Timing", len(steps)) as advance:
+        for step in steps:
+            rows += step()
+            advance()
+    return rows
+
+
+def _show(rows: list[Row], method: str) -> None:
+    titles = {
+        "size": (f"{method}, by image size", ""),
+        "work-group": ("By work-group size, with the gpu kernels", "work-group"),
+        "threads": ("By CPU threads", "threads"),
+    }
+    for sweep, (title, setting) in titles.items():
+        cells = [
+            (
+                row.image,
+                row.size,
+                row.device,
+                row.setting or "",
+                milliseconds(row.seconds),
+                f"{row.over_numpy:.2f}x",
+                f"{row.over_one_thread:.2f}x" if row.over_one_thread else "",
+            )
+            for row in rows
+            if row.sweep == sweep
+        ]
+        if cells:
+            say()
+            say(title)
+            last = "speed-up over one thread" * (sweep == "threads")
+            show_table(("image", "size", "device", setting, "ms", "speed-up over NumPy", last), cells, text_columns=3)
+    say()
+    for device, image in dict.fromkeys((row.device, row.image) for row in rows if row.device != "numpy"):
+        size = sweeps.first_win([row for row in rows if (row.sweep, row.device, row.image) == ("size", device, image)])
+        say(
+            f"{device}, {image}: "
+            + (f"wins over NumPy from {size} up" if size else "does not win over NumPy at these sizes")
+        )
+
+
+def _write_csv(rows: list[Row], method: str, path: Path) -> None:
+    names = {each.id: _as_text(each.name) for each in selection.devices()}
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(
+            [
+                "sweep",
+                "method",
+                "device",
+                "name",
+                "image",
+                "width",
+                "height",
+                "work_group",
+                "threads",
+                "milliseconds",
+                "speedup_over_numpy",
+                "speedup_over_one_thread",
+            ]
+        )
+        for row in rows:
+            settings = [row.setting if row.sweep == sweep else None for sweep in ("work-group", "threads")]
+            figures = [value and f"{value:.5g}" for value in (row.seconds * 1000, row.over_numpy, row.over_one_thread)]
+            writer.writerow(
+                [row.sweep, method, row.device, names[row.device], row.image, *row.size, *settings, *figures]
+            )
+
+
+def _as_text(cell: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return "'" * cell.lstrip().startswith(("=", "+", "-", "@")) + printable(cell)

@@ -1,0 +1,81 @@
+"""clhe plot"""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..files import Picture
+from ..layout import Array
+from ..plan import COLOR_MODES
+from .job import INPUT_ERRORS, Job, cause_of
+from .options import JobFlags, Method, option, takes_job_flags
+from .terminal import FAILED, UsageError, complain, progress, say
+
+FIGURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+
+
+@takes_job_flags
+def plot(
+    flags: JobFlags,
+    file: Annotated[Path, typer.Argument(help="An image file.", metavar="INPUT", show_default=False)],
+    output: Annotated[
+        Path | None,
+        option("A .png, .jpg, .svg or .pdf. Default: img-plot.png beside img.png.", "OUT", "-o", "--output"),
+    ] = None,
+    sheet: Annotated[
+        bool, option("A sheet of every method in every colour mode; match needs --reference.", None, "--all")
+    ] = False,
+    force: Annotated[bool, option("Replace a file that exists.", None, "-f", "--force")] = False,
+) -> None:
+    """Draw an image before and after, with its histograms and cumulative distributions."""
+    from . import figures
+
+    output = output or file.parent / f"{file.stem}-plot.png"
+    check_figure_path(output, force)
+    if output.resolve() == file.resolve():
+        raise UsageError(f"-o {output} is the input")
+    job = Job(flags, any_method=sheet)
+    try:
+        before = job.read(file)
+        if sheet:
+            figure = figures.sheet(file.name, figures.thumbnail(before), _every_result(flags, before))
+        else:
+            settings = [f"{name.replace('_', ' ')} {value}" for name, value in job.own.items()]
+            label = ", ".join([job.method, *settings, *([flags.color] if flags.color else [])])
+            figure = figures.before_and_after(file.name, label, before, job.enhance(before), job.call(before).keywords)
+    except INPUT_ERRORS as error:
+        complain(f"{file}: {cause_of(error)}")
+        raise typer.Exit(FAILED) from error
+    figures.save(figure, output)
+    say(f"Wrote {output}")
+
+
+def check_figure_path(path: Path, force: bool) -> None:
+    if path.suffix.lower() not in FIGURE_SUFFIXES:
+        raise UsageError(f"{path} must end in one of {' '.join(FIGURE_SUFFIXES)}")
+    check_free(path, force)
+
+
+def check_free(path: Path, force: bool) -> None:
+    if os.path.lexists(path) and not force:
+        complain(f"{path} exists; pass --force to replace it")
+        raise typer.Exit(FAILED)
+
+
+def _every_result(flags: JobFlags, picture: Picture) -> dict[str, dict[str, Array]]:
+    from .figures import thumbnail
+
+    methods = [method for method in Method if method != "match" or flags.reference]
+    colors = picture.channels - picture.has_alpha
+    modes = COLOR_MODES if colors == 3 else ("channels",) if colors == 1 else ("channels", "shared")
+    results: dict[str, dict[str, Array]] = {method: {} for method in methods}
+    with progress("Enhancing", len(methods) * len(modes)) as advance:
+        for method in methods:
+            for mode in modes:
+                job = Job(replace(flags, method=method, color=mode), any_method=True)
+                results[method][mode if colors > 1 else "grey"] = thumbnail(job.enhance(picture))
+                advance()
+    return results

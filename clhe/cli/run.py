@@ -1,0 +1,98 @@
+"""clhe run"""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import files
+from ..opencl import cache
+from .job import Job, cause_of
+from .joint import Joint
+from .options import JobFlags, option, takes_job_flags
+from .paths import Task, plan_tasks
+from .terminal import FAILED, UsageError, complain, say
+from .workers import for_each_picture
+
+
+@takes_job_flags
+def run(
+    flags: JobFlags,
+    inputs: Annotated[
+        list[Path],
+        typer.Argument(help="Image files, or folders of them.", metavar="INPUT...", show_default=False, readable=False),
+    ],
+    output: Annotated[
+        str | None,
+        option(
+            "A file, whose extension chooses the format, or a folder. "
+            "Default: img.png becomes img-METHOD.png beside it.",
+            "OUT",
+            "-o",
+            "--output",
+        ),
+    ] = None,
+    recursive: Annotated[
+        bool, option("Look in subfolders too, and keep their tree under OUT.", None, "-r", "--recursive")
+    ] = False,
+    force: Annotated[bool, option("Replace files that exist.", None, "-f", "--force")] = False,
+    joint: Annotated[
+        bool,
+        option(
+            "One table for all inputs, so that frames do not flicker. For equalize, stretch and match.", None, "--joint"
+        ),
+    ] = False,
+    quality: Annotated[
+        int | None,
+        typer.Option(
+            help="Of JPEG and WebP. Default: 95; lossless WebP for a lossless input.", metavar="1..100", min=1, max=100
+        ),
+    ] = None,
+) -> None:
+    """Enhance image files or folders.
+
+    Reads PNG, JPEG, WebP, BMP, PGM/PPM, TIFF and .npy. Depth, alpha and metadata carry over, and you are told
+    if the output format cannot hold something. A file that fails does not stop the others.
+
+    \b
+    Examples:
+      clhe run photo.jpg
+      clhe run --method clahe --clip-limit 3 scans/ -o enhanced/
+      clhe run --method stretch --percentiles 2,98 --joint frames/ -o steady/
+    """
+    if joint and flags.method in ("clahe", "region"):
+        raise UsageError(f"--joint needs a global method (equalize, stretch or match), not {flags.method}")
+    cache.keep_all_binaries = True
+    job = Job(flags, joint=joint)
+    helpers = [path for path in (flags.mask, flags.reference) if path]
+    planned = tasks = plan_tasks(inputs, output, job.method, recursive, force, helpers)
+    enhance: Callable[[files.Picture], files.Picture] = job.enhance
+    if joint:
+        # A file whose output exists is still counted, so that a run that is taken up again uses the same table.
+        pooled = Joint(job, [task._replace(problem=None) for task in tasks if not task.source.is_dir()])
+        counted = {task.source for task in pooled.tasks}
+        tasks = [task for task in tasks if task.source in counted or task.source.is_dir()]
+        enhance = pooled.enhance
+
+    def work(task: Task, picture: files.Picture) -> list[str]:
+        result = enhance(picture)
+        if not force and os.path.lexists(task.target):
+            raise files.FileError(f"{task.target} exists; pass --force to replace it")
+        try:
+            return result.notes + files.write(result, task.target, task.format or picture.format, quality)
+        except OSError as error:
+            raise files.FileError(f"cannot write {task.target}: {cause_of(error)}") from error
+
+    done = 0
+    for task, notes in for_each_picture(job, tasks, "Enhancing", work):
+        done += 1
+        for note in notes:
+            complain(f"warning: {task.source}: {note}")
+    if len(planned) > 1:
+        say(f"Enhanced {done} of {len(planned)} files.")
+    elif done:
+        say(f"Wrote {tasks[0].target}")
+    if done < len(planned):
+        raise typer.Exit(FAILED)

@@ -1,0 +1,80 @@
+"""Image files in and out, with their metadata."""
+
+import importlib
+import os
+import re
+import secrets
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+
+from .fitting import FORMATS, fit
+from .picture import FileError, Picture
+
+__all__ = ["FORMATS", "FileError", "Picture", "format_by_content", "format_by_name", "read", "replace_whole", "write"]
+
+SIGNATURES = {
+    "PNG": rb"\x89PNG\r\n\x1a\n",
+    "JPEG": rb"\xff\xd8\xff",
+    "WebP": rb"RIFF....WEBP",
+    "BMP": rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
+    "PNM": rb"P[1-6]\s+[#\d]",
+    "TIFF": rb"II[*+]\0|MM\0[*+]",
+    "NPY": rb"\x93NUMPY",
+}
+
+
+def format_by_content(path: Path) -> str | None:
+    with path.open("rb") as file:
+        start = file.read(32)
+    return next((name for name, pattern in SIGNATURES.items() if re.match(pattern, start, re.DOTALL)), None)
+
+
+def format_by_name(path: Path) -> str | None:
+    return next((name for name, each in FORMATS.items() if path.suffix.lower() in each.suffixes), None)
+
+
+def read(path: Path, admit: Callable[[int], None]) -> Picture:
+    """`admit` is told the number of pixels that the header claims before any is decoded, and may raise."""
+    if path.exists() and not path.is_file():
+        raise FileError("not a regular file")
+    name = format_by_content(path)
+    if name is None:
+        empty = path.stat().st_size == 0
+        raise FileError("the file is empty" if empty else f"not an image in a known format ({', '.join(FORMATS)})")
+    try:
+        picture: Picture = _codec(name).read(path, name, admit)
+    except (FileError, MemoryError, PermissionError):
+        raise
+    except Exception as error:  # decoders raise every kind of error for a damaged file
+        raise FileError(f"truncated or damaged {name} file ({error})") from error
+    return picture
+
+
+def write(picture: Picture, path: Path, name: str, quality: int | None = None) -> list[str]:
+    """Write in the format `name`, and tell what it could not hold."""
+    picture, losses = fit(picture, name)
+    replace_whole(path, lambda temporary: _codec(name).write(picture, temporary, name, quality))
+    return losses
+
+
+def replace_whole(path: Path, fill: Callable[[Path], object]) -> None:
+    """Fill a temporary file and then rename it, so that `path` is never half-written."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f".clhe-{secrets.token_hex(6)}.part")
+    try:
+        fill(temporary)
+        if path.is_file():  # the old file must not go before the new one is on the disk
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
+            temporary.chmod(path.stat().st_mode)
+        elif path.exists():
+            raise FileError(f"{path} is not a regular file")
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _codec(name: str) -> ModuleType:
+    # Each codec's libraries are slow to import, so only those in use are.
+    return importlib.import_module({"TIFF": ".tiff", "NPY": ".npy"}.get(name, ".common"), __name__)

@@ -1,0 +1,100 @@
+"""What each format can hold, and how a picture is made to fit one."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .picture import FileError, Picture, rescale
+
+METADATA = {
+    "icc": "the ICC profile",
+    "exif": "EXIF",
+    "xmp": "XMP",
+    "dpi": "the resolution",
+    "nodata": "the nodata value",
+}
+JPEG_SEGMENT = 65500
+
+
+class Format(NamedTuple):
+    suffixes: tuple[str, ...]
+    holds: tuple[str, ...]  # keys of METADATA, and any of alpha, grey, uint16, and "any" array
+    longest_side: int = 2**31
+
+
+FORMATS = {
+    "PNG": Format((".png",), ("grey", "alpha", "uint16", "icc", "exif", "xmp", "dpi"), 1_000_000),
+    "JPEG": Format((".jpg", ".jpeg", ".jpe", ".jfif"), ("grey", "icc", "exif", "xmp", "dpi"), 65500),
+    "WebP": Format((".webp",), ("alpha", "icc", "exif", "xmp"), 16383),
+    "BMP": Format((".bmp",), ("grey", "alpha", "dpi")),
+    "PNM": Format((".pgm", ".ppm", ".pnm", ".pbm"), ("grey", "uint16")),
+    "TIFF": Format((".tif", ".tiff", ".btf"), ("any", *METADATA)),
+    "NPY": Format((".npy",), ("any",)),
+}
+
+
+def fit(picture: Picture, name: str) -> tuple[Picture, list[str]]:
+    """The picture as a format can hold it, and a sentence on what that cost, if anything."""
+    holds = FORMATS[name].holds
+    lost: list[str] = []
+    if picture.bits and picture.pixels.max() >> picture.bits:
+        picture = replace(picture, bits=None)
+    if picture.bits and name not in ("PNM", "NPY"):
+        picture = replace(picture, pixels=rescale(picture.pixels, (0, 2**picture.bits - 1), np.uint16), bits=None)
+    if "any" not in holds:
+        picture = _fit_channels(_fit_depth(_one_image(picture, name), holds, lost), name, lost)
+    if name != picture.format:
+        lost += picture.own_names
+        picture = replace(picture, own=None)
+
+    dropped = [key for key in METADATA if getattr(picture, key) is not None and key not in holds]
+    if name == "JPEG":
+        dropped += [
+            key for key in ("exif", "xmp") if len(getattr(picture, key) or b"") > JPEG_SEGMENT + 30 * (key == "exif")
+        ]
+    if "exif" in dropped:
+        picture = replace(picture, pixels=picture.upright())
+    lost += [METADATA[key] for key in dropped]
+    picture = replace(picture, **dict.fromkeys(dropped))  # type: ignore[arg-type]
+    return picture, [f"{name} cannot hold {'; '.join(lost)}"] if lost else []
+
+
+def _one_image(picture: Picture, name: str) -> Picture:
+    axes, pixels = picture.known_axes, picture.pixels
+    pixels = np.moveaxis(pixels, axes.index("C"), -1) if "C" in axes else pixels[..., None]
+    images = int(np.prod(pixels.shape[:-3]))
+    if images > 1 or picture.channels > 4 or (picture.channels in (2, 4) and not picture.alpha):
+        what = f"a stack of {images} images" if images > 1 else f"{picture.channels} bands"
+        raise FileError(f"{name} cannot hold {what}; write a .tif or .npy file")
+    if max(pixels.shape[-3:-1]) > FORMATS[name].longest_side:
+        raise FileError(f"{name} cannot hold a side longer than {FORMATS[name].longest_side}; write a .tif file")
+    return replace(picture, pixels=pixels.reshape(pixels.shape[-3:]), axes="YXC")
+
+
+def _fit_depth(picture: Picture, holds: tuple[str, ...], lost: list[str]) -> Picture:
+    pixels = picture.pixels
+    dtype = np.uint16 if "uint16" in holds and pixels.itemsize > 1 else np.uint8
+    if pixels.dtype.name == dtype.__name__:
+        return replace(picture, pixels=pixels.astype(dtype, copy=False))
+    if pixels.dtype.kind == "f":
+        counted = pixels[np.isfinite(pixels) & (pixels != picture.nodata)]
+        source = (float(counted.min(initial=0)), float(counted.max(initial=1)))
+    else:
+        source = (np.iinfo(pixels.dtype).min, np.iinfo(pixels.dtype).max)
+    lost.append(f"{pixels.dtype.name} samples (scaled to {np.iinfo(dtype).bits} bits)")
+    with np.errstate(over="ignore"):
+        return replace(picture, pixels=rescale(pixels, source, dtype))
+
+
+def _fit_channels(picture: Picture, name: str, lost: list[str]) -> Picture:
+    holds = FORMATS[name].holds
+    if picture.has_alpha and "alpha" not in holds:
+        lost.append("the alpha channel")
+        picture = replace(picture, pixels=picture.pixels[..., :-1])
+    if picture.channels <= 2 and ("grey" not in holds or (picture.has_alpha and name != "PNG")):
+        lost.append("grey" + " with alpha" * picture.has_alpha + " (stored as colour)")
+        if picture.icc:
+            lost.append("a grey ICC profile")
+        picture = replace(picture, pixels=picture.pixels[..., [0, 0, 0, 1][: picture.channels + 2]], icc=None)
+    return picture

@@ -1,0 +1,51 @@
+"""The segments of a JPEG file. OpenCV codes the pixels, and this carries everything else."""
+
+import struct
+from dataclasses import replace
+from typing import Any
+
+from .picture import FileError, Picture
+
+END_OF_IMAGE = b"\xff\xd9"
+MARKERS = {"APP0": 0xE0, "APP1": 0xE1, "APP2": 0xE2, "APP13": 0xED, "COM": 0xFE}
+CARRIED = {"APP13": "IPTC captions", "COM": "JPEG comments"}
+XMP = b"http://ns.adobe.com/xap/1.0/\0"
+ICC_PART = 65519
+
+
+def check_whole(data: bytes, scan_start: int) -> None:
+    """libjpeg would fill the missing part of a truncated file with grey."""
+    if data.find(END_OF_IMAGE, scan_start) < 0:
+        raise FileError("truncated JPEG file")
+
+
+def describe(picture: Picture, header: Any) -> Picture:
+    """`header` is the file as Pillow has opened it."""
+    # Pillow's own dpi falls back on EXIF, which is carried as it is, and then on a made-up 72.
+    scale = {1: 1.0, 2: 2.54}.get(header.info.get("jfif_unit"))
+    across, down = header.info.get("jfif_density", (0, 0))
+    own = [(kind, body) for kind, body in header.applist if kind in CARRIED]
+    extra_images = ["only the main image is kept, not its previews or gain map"] * (header.format == "MPO")
+    return replace(
+        picture,
+        dpi=(across * scale, down * scale) if scale and across and down else None,
+        own=own,
+        own_names=tuple(dict.fromkeys(CARRIED[kind] for kind, _ in own)),
+        notes=picture.notes + extra_images,
+    )
+
+
+def with_metadata(data: bytes, picture: Picture) -> list[bytes]:
+    density = [min(max(round(each), 1), 65535) for each in picture.dpi or (1, 1)]
+    segments = [("APP0", b"JFIF\0\1\1" + struct.pack(">BHHH", bool(picture.dpi), *density, 0))]
+    if picture.exif:
+        segments.append(("APP1", b"Exif\0\0" + picture.exif))
+    if picture.xmp:
+        segments.append(("APP1", XMP + picture.xmp))
+    icc = picture.icc or b""
+    parts = [icc[start : start + ICC_PART] for start in range(0, len(icc), ICC_PART)]
+    segments += [("APP2", b"ICC_PROFILE\0" + bytes([index, len(parts)]) + part) for index, part in enumerate(parts, 1)]
+    segments += picture.own or ()
+    own_jfif_end = 4 + int.from_bytes(data[4:6]) if data[3] == MARKERS["APP0"] else 2
+    packed = (struct.pack(">BBH", 0xFF, MARKERS[kind], len(body) + 2) + body for kind, body in segments)
+    return [data[:2], *packed, data[own_jfif_end:]]

@@ -1,0 +1,30 @@
+"""NumPy's own files. Pickled objects are never loaded."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from .picture import FileError, Picture
+
+
+def read(path: Path, name: str, admit: Callable[[int], None]) -> Picture:
+    with path.open("rb") as file:
+        first_version = np.lib.format.read_magic(file) == (1, 0)
+        shape, _, dtype = (
+            np.lib.format.read_array_header_1_0 if first_version else np.lib.format.read_array_header_2_0
+        )(file)
+        if dtype.kind not in "biuf":
+            raise FileError(f"it holds {'pickled objects' if dtype.hasobject else dtype}, not pixels")
+        admit(math.prod(shape[:-1] if len(shape) > 2 and shape[-1] <= 4 else shape))
+        if file.tell() + math.prod(shape) * dtype.itemsize > path.stat().st_size:
+            raise FileError("truncated NPY file")
+        file.seek(0)
+        pixels = np.load(file, allow_pickle=False)
+    return Picture(pixels * np.uint8(255) if dtype.kind == "b" else pixels, name, None)
+
+
+def write(picture: Picture, path: Path, name: str, quality: int | None) -> None:
+    with path.open("wb") as file:
+        np.save(file, picture.in_order(bgr=False).pixels, allow_pickle=False)

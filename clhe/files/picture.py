@@ -1,0 +1,124 @@
+"""Pixels with all that a file said about them."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..layout import Array
+
+ORIENTATION = 274  # the EXIF tag
+
+
+class FileError(Exception):
+    """A file cannot be read or written. The message does not repeat its name."""
+
+
+@dataclass(frozen=True)
+class Picture:
+    pixels: Array
+    format: str
+    axes: str | None  # as the library takes them, but with any number of N; None if the file does not say
+    bgr: bool = False
+    alpha: bool = True  # whether the last of 2 or 4 channels is alpha
+    is_color: bool = True  # False where channels are bands of data rather than red, green and blue
+    bits: int | None = None  # where fewer than the dtype's are used
+    nodata: float | None = None
+    icc: bytes | None = None
+    exif: bytes | None = None
+    xmp: bytes | None = None
+    dpi: tuple[float, float] | None = None
+    own: Any = None  # what only the same format can hold or needs to know
+    own_names: tuple[str, ...] = ()  # those parts of it that a user would miss
+    notes: list[str] = field(default_factory=list)  # what was lost in reading
+
+    @property
+    def known_axes(self) -> str:
+        rank = self.pixels.ndim
+        return self.axes or ("YXC" if rank == 3 and self.pixels.shape[2] <= 4 else "N" * (rank - 2) + "YX")
+
+    @property
+    def channels(self) -> int:
+        return self.pixels.shape[self.known_axes.index("C")] if "C" in self.known_axes else 1
+
+    @property
+    def has_alpha(self) -> bool:
+        return self.alpha and self.channels in (2, 4)
+
+    @property
+    def orientation(self) -> int:
+        value = parse_exif(self.exif).get(ORIENTATION, 1) if self.exif else 1
+        return int(value) if value in range(1, 9) else 1
+
+    def in_order(self, bgr: bool) -> "Picture":
+        if bgr == self.bgr or self.channels not in (3, 4):
+            return replace(self, bgr=bgr)
+        order = [2, 1, 0, 3][: self.channels]
+        return replace(self, pixels=self.pixels.take(order, axis=self.known_axes.index("C")), bgr=bgr)
+
+    def copy_alpha_to(self, pixels: Array) -> None:
+        axis = self.known_axes.index("C")
+        np.moveaxis(pixels, axis, 0)[-1] = np.moveaxis(self.pixels, axis, 0)[-1]
+
+    def upright(self) -> Array:
+        """The pixels as a viewer shows them."""
+        return turn(self.pixels, self.orientation, self.known_axes.index("Y"))
+
+
+def parse_exif(exif: bytes) -> Any:
+    from PIL import Image
+
+    parsed = Image.Exif()
+    try:
+        parsed.load(exif)
+    except Exception:  # damaged EXIF is carried over as it is, but says nothing
+        return Image.Exif()
+    return parsed
+
+
+def turn(pixels: Array, orientation: int, y: int = 0, back: bool = False) -> Array:
+    """Apply an EXIF orientation, or undo it. X is the axis after `y`."""
+    if back:
+        orientation = {6: 8, 8: 6}.get(orientation, orientation)
+    if orientation >= 5:
+        pixels = pixels.swapaxes(y, y + 1)
+    flips = {2: (y + 1,), 3: (y, y + 1), 4: (y,), 6: (y + 1,), 7: (y, y + 1), 8: (y,)}
+    return np.flip(pixels, flips.get(orientation, ()))
+
+
+def rescale(pixels: Array, source: tuple[float, float], dtype: type) -> Array:
+    """Pixels that span `source` as ones that span an unsigned dtype."""
+    top = np.iinfo(dtype).max
+    scaled = (pixels.astype(np.float32) - source[0]) * (top / (source[1] - source[0]))
+    result: Array = np.rint(np.nan_to_num(scaled).clip(0, top)).astype(dtype)
+    return result
+
+
+def from_cmyk(picture: Picture) -> Picture:
+    """A picture whose last axis starts with four inks, as RGB."""
+    inks, extra = picture.pixels[..., :4], picture.pixels[..., 4:5]
+    rgb = _through_profile(inks, picture.icc) if picture.icc and inks.dtype == np.uint8 else None
+    how = "to sRGB by its ICC profile" if rgb is not None else "to RGB without a colour profile"
+    if rgb is None:
+        top = np.iinfo(inks.dtype).max
+        paper = top - inks.astype(np.uint32)
+        rgb = ((paper[..., :3] * paper[..., 3:] + top // 2) // top).astype(inks.dtype)
+    notes = [*picture.notes, f"CMYK was converted {how}"]
+    return replace(
+        picture, pixels=np.concatenate([rgb, extra], axis=-1), icc=None, bgr=False, is_color=True, notes=notes
+    )
+
+
+def _through_profile(inks: Array, icc: bytes) -> Array | None:
+    import io
+
+    from PIL import Image, ImageCms
+
+    rows = inks.reshape(-1, *inks.shape[-2:])
+    image = Image.frombytes("CMYK", (rows.shape[1], rows.shape[0]), rows.tobytes())
+    try:
+        profile = ImageCms.ImageCmsProfile(io.BytesIO(icc))
+        converted = ImageCms.profileToProfile(image, profile, ImageCms.createProfile("sRGB"), outputMode="RGB")
+    except (OSError, ImageCms.PyCMSError):
+        return None
+    return np.asarray(converted).reshape(*inks.shape[:-1], 3)

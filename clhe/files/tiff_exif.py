@@ -1,0 +1,72 @@
+"""EXIF in TIFF files, where it is not one block but tags and directories among the others."""
+
+import struct
+from pathlib import Path
+from typing import Any
+
+import tifffile
+from PIL import Image, TiffImagePlugin
+
+from .picture import ORIENTATION, parse_exif
+
+TEXT_TAGS = (271, 272, 305, 306, 315, 33432)  # make, model, software, date, artist, copyright
+DIRECTORIES = (34665, 34853)  # EXIF and GPS
+INTEROPERABILITY = 40965
+OWN_TAGS = (*TEXT_TAGS, ORIENTATION, *DIRECTORIES)
+
+# tifffile will not write a pointer to a directory. It writes the unused code before each, which is then changed.
+STAND_IN = -1
+
+
+def read(path: Path, page: Any) -> bytes | None:
+    exif = Image.Exif()
+    for code in (*TEXT_TAGS, ORIENTATION):
+        value = page.tags.valueof(code)
+        if value and value != "tifffile.py" and (code, value) != (ORIENTATION, 1):
+            exif[code] = int(value) if code == ORIENTATION else value
+    for code in DIRECTORIES:
+        if code in page.tags:
+            with path.open("rb") as file:
+                directory = TiffImagePlugin.ImageFileDirectory_v2(_header(page.parent), group=code)
+                file.seek(page.tags[code].valueoffset)
+                directory.load(file)
+            exif[code] = {tag: value for tag, value in directory.items() if tag != INTEROPERABILITY}
+    return exif.tobytes().removeprefix(b"Exif\0\0") if exif else None
+
+
+def tags(exif: bytes) -> list[tuple[Any, ...]]:
+    """As tifffile's extratags. If any is a stand-in, `append_directories` must follow."""
+    parsed = parse_exif(exif)
+    found: list[tuple[Any, ...]] = [
+        (code, "s", 0, parsed[code].encode(), True) for code in TEXT_TAGS if isinstance(parsed.get(code), str)
+    ]
+    if parsed.get(ORIENTATION) in range(1, 9):
+        found.append((ORIENTATION, "H", 1, parsed[ORIENTATION], False))
+    return found + [(code + STAND_IN, "I", 1, 0, True) for code in DIRECTORIES if parsed.get_ifd(code)]
+
+
+def append_directories(path: Path, exif: bytes) -> None:
+    parsed = parse_exif(exif)
+    with tifffile.TiffFile(path) as tiff:
+        header, order, big = _header(tiff), tiff.byteorder, tiff.is_bigtiff
+        entries = {code: tiff.pages.first.tags.get(code + STAND_IN) for code in DIRECTORIES}
+    with path.open("rb+") as file:
+        for code, entry in entries.items():
+            if entry is None:
+                continue
+            directory = TiffImagePlugin.ImageFileDirectory_v2(header, group=code)
+            directory.update({tag: value for tag, value in parsed.get_ifd(code).items() if tag != INTEROPERABILITY})
+            offset = file.seek(0, 2) + file.write(bytes(file.tell() % 2))
+            file.write(directory.tobytes(offset))
+            file.seek(entry.offset)
+            file.write(
+                struct.pack(f"{order}HHQQ", code, 16, 1, offset)
+                if big
+                else struct.pack(f"{order}HHII", code, 4, 1, offset)
+            )
+
+
+def _header(tiff: Any) -> bytes:
+    if not tiff.is_bigtiff:
+        return b"II*\0\0\0\0\0" if tiff.byteorder == "<" else b"MM\0*\0\0\0\0"
+    return (b"II+\0" if tiff.byteorder == "<" else b"MM\0+") + bytes(12)

@@ -1,0 +1,159 @@
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+from support import assert_same, assert_within, noise, small
+
+import clhe
+
+DEEP = small(np.uint16)
+STACK = np.stack([DEEP // divisor for divisor in (1, 2, 3, 4, 5)])
+GEO = [
+    (33550, "d", 3, (30.0, 30.0, 0.0), True),
+    (33922, "d", 6, (0.0, 0.0, 0.0, 500000.0, 4100000.0, 0.0), True),
+    (34735, "H", 8, (1, 1, 0, 1, 3072, 0, 1, 32633), True),
+    (34737, "s", 0, "WGS 84 / UTM zone 33N|", True),
+]
+
+
+def enhanced(image, **options):
+    return clhe.equalize(image, device="numpy", **options)
+
+
+def through(cli, image, *flags, **settings):
+    tifffile.imwrite("a.tif", image, **settings)
+    assert cli("run", "a.tif", "-o", "out.tif", *flags).err == ""
+    return tifffile.imread("out.tif")
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"bigtiff": True}, {"tile": (32, 48)}, {"compression": "lzw", "predictor": True}, {"byteorder": ">"}],
+    ids=str,
+)
+@pytest.mark.parametrize("dtype", [np.uint16, np.int16, np.float32])
+def test_layout_carries_over(cli, settings, dtype):
+    assert_same(through(cli, small(dtype), **settings), enhanced(small(dtype)))
+    with tifffile.TiffFile("a.tif") as before, tifffile.TiffFile("out.tif") as after:
+        facts = [
+            (each.is_bigtiff, each.byteorder, each.pages[0].tile, each.pages[0].compression) for each in (before, after)
+        ]
+    assert facts[0] == facts[1]
+
+
+def test_stack_written_by_pillow(cli):
+    frames = [Image.fromarray(frame) for frame in STACK]
+    frames[0].save("a.tif", save_all=True, append_images=frames[1:], compression="tiff_lzw", dpi=(72, 144))
+    cli("run", "a.tif", "-o", "out.tif")
+    assert_same(tifffile.imread("out.tif"), enhanced(STACK, axes="NYX"))
+    with Image.open("out.tif") as result:
+        assert (result.n_frames, result.info["dpi"]) == (5, (72, 144))
+    cli("run", "a.tif", "-o", "volume.tif", "--axes", "ZYX")
+    assert_same(tifffile.imread("volume.tif"), enhanced(STACK, axes="ZYX"))
+
+
+def test_pages_written_one_by_one(cli):
+    with tifffile.TiffWriter("a.tif") as writer:
+        for frame in STACK[:3]:
+            writer.write(frame)
+    cli("run", "a.tif", "-o", "out.tif")
+    assert_same(tifffile.imread("out.tif"), enhanced(STACK[:3], axes="NYX"))
+    tifffile.imwrite("a.tif", DEEP[:9], append=True)
+    assert "4 images that differ" in cli("run", "a.tif", status=1).err
+
+
+def test_truncated_stack(cli, tmp_path):
+    with tifffile.TiffWriter("a.tif") as writer:
+        for frame in STACK:
+            writer.write(frame, metadata=None, compression="zlib")
+    with tifffile.TiffFile("a.tif") as tiff:
+        end = tiff.pages[3].offset
+    (tmp_path / "a.tif").write_bytes((tmp_path / "a.tif").read_bytes()[:end])
+    (line,) = cli("run", "a.tif", status=1).err.splitlines()
+    assert "truncated" in line
+
+
+@pytest.mark.parametrize(
+    ("axes", "image"),
+    [("ZYX", STACK), ("TYX", STACK), ("ZCYX", STACK[:4].reshape(2, 2, 67, 101))],
+    ids=["ZYX", "TYX", "ZCYX"],
+)
+def test_imagej(cli, axes, image):
+    metadata = {"axes": axes, "spacing": 0.5, "unit": "um", "min": 3.0, "max": 90.0, "Info": "Sample é"}
+    result = through(cli, image, imagej=True, resolution=(4, 4), metadata=metadata)
+    assert_same(
+        result, enhanced(image.reshape(-1, 67, 101), axes="ZYX" if axes == "ZYX" else "NYX").reshape(image.shape)
+    )
+    with tifffile.TiffFile("out.tif") as tiff:
+        kept = tiff.imagej_metadata
+        assert (tiff.series[0].axes, kept["spacing"], kept["unit"], kept["Info"]) == (axes, 0.5, "um", "Sample é")
+        assert tiff.pages[0].resolution == (4, 4)
+        assert "max" not in kept  # the old display range would hide the new contrast
+
+
+def test_ome(cli):
+    image = STACK[:4].reshape(2, 2, 67, 101)
+    result = through(cli, image, ome=True, metadata={"axes": "TCYX", "PhysicalSizeX": 0.25})
+    assert_same(result, enhanced(STACK[:4], axes="NYX").reshape(image.shape))
+    assert 'PhysicalSizeX="0.25"' in tifffile.tiffcomment("out.tif")
+
+
+@pytest.mark.parametrize(
+    ("dtype", "nodata"), [(np.int16, "-9999"), (np.float32, "-3.40282346638529e+38"), (np.float32, "nan")]
+)
+def test_geotiff_and_its_nodata(cli, dtype, nodata):
+    image = small(dtype)
+    image[:9] = float(nodata)
+    result = through(cli, image, extratags=[*GEO, (42113, "s", 0, nodata, True)], metadata=None)
+    assert_same(result, enhanced(image, nodata=float(nodata)))
+    assert_same(result[:9], image[:9])
+    with Image.open("out.tif") as written:
+        assert [written.tag_v2[tag[0]] for tag in GEO] == [tag[3] for tag in GEO]
+        np.testing.assert_equal(float(written.tag_v2[42113]), float(nodata))
+    assert "GeoTIFF tags" in cli("run", "a.tif", "-o", "out.png").err
+
+
+def test_nodata_flag_is_written_to_the_tag(cli):
+    through(cli, DEEP, "--nodata", 7, extratags=[(42113, "s", 0, "0", True)])
+    with tifffile.TiffFile("out.tif") as tiff:
+        assert tiff.pages[0].tags[42113].value == "7"
+
+
+@pytest.mark.parametrize("planar", [False, True])
+@pytest.mark.parametrize("bands", [4, 5])
+def test_bands_of_data_are_neither_colour_nor_alpha(cli, planar, bands):
+    image = STACK[:bands] if planar else np.dstack(STACK[:bands])
+    result = through(cli, image, photometric="minisblack", planarconfig="separate" if planar else "contig")
+    assert_same(result, enhanced(image, axes="CYX" if planar else "YXC", color="channels", alpha=False))
+
+
+def test_planar_rgb_and_jpeg_compression(cli):
+    image = small(color=True).transpose(2, 0, 1)
+    assert_same(through(cli, image, photometric="rgb", planarconfig="separate"), enhanced(image, axes="CYX"))
+    result = through(cli, small(color=True), "-f", compression="jpeg")
+    assert_same(result, enhanced(tifffile.imread("a.tif")))
+
+
+def test_min_is_white(cli):
+    through(cli, 255 - small(), "--method", "clahe", photometric="miniswhite")
+    with Image.open("a.tif") as before, Image.open("out.tif") as after:
+        assert_same(np.asarray(after), clhe.clahe(np.asarray(before)))
+
+
+def test_premultiplied_alpha(cli):
+    alpha = np.where(noise((67, 101, 1)) > 99, 255, 51).astype(np.uint8)
+    straight = small(color=True) // 5 * 5
+    image = np.dstack([straight // (255 // alpha), alpha])
+    assert_same(through(cli, image, extrasamples=["assocalpha"]), enhanced(np.dstack([straight, alpha])))
+
+
+@pytest.mark.parametrize(("dtype", "offset"), [(np.int32, -500), (np.uint32, 4_000_000_000), (np.int8, -100)])
+def test_integers_that_the_library_does_not_take(cli, dtype, offset):
+    image, limits = (small().astype(np.int64) + offset).astype(dtype), np.iinfo(dtype)
+    image[0] = limits.min
+    result = through(cli, image, "--method", "stretch", "--nodata", limits.min)
+    assert result.dtype == dtype
+    assert_same(result == limits.min, image == limits.min)
+    assert_within(
+        (result[1:] - float(limits.min)) / (limits.max - limits.min), clhe.stretch(small()[1:] * 1.0), 1 / 255
+    )

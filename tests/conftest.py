@@ -1,0 +1,44 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+import clhe
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+pytest.register_assert_rewrite("support")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="also run the long tests")
+    parser.addoption("--devices", default="first", help="OpenCL devices to test: first, all, or ids with commas")
+    parser.addoption("--shapes", default="cpu,gpu", help="kernel shapes to test")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("thorough"):
+        long = [item for item in items if item.get_closest_marker("thorough")]
+        config.hook.pytest_deselected(items=long)
+        items[:] = [item for item in items if not item.get_closest_marker("thorough")]
+
+
+def opencl_ids(config):
+    ids = [each.id for each in clhe.devices() if each.id != "numpy"]
+    wanted = config.getoption("devices")
+    if not ids:
+        raise pytest.UsageError("there is no OpenCL device to test; docs/devices.md says how to get a driver")
+    return {"first": ids[:1], "all": ids}.get(wanted) or wanted.split(",")
+
+
+def pytest_report_header(config):
+    return [f"OpenCL: {clhe.device(id)}" for id in opencl_ids(config)]
+
+
+def pytest_generate_tests(metafunc):
+    """`opencl` is each device under test in each kernel shape. `device` is the same, and NumPy."""
+    shapes = metafunc.config.getoption("shapes").split(",")
+    shaped = {f"{id}-{k}": clhe.device(id, kernels=k) for id in opencl_ids(metafunc.config) for k in shapes}
+    for name, devices in (("opencl", shaped), ("device", {"numpy": clhe.device("numpy")} | shaped)):
+        if name in metafunc.fixturenames:
+            metafunc.parametrize(name, devices.values(), ids=list(devices), scope="session")
