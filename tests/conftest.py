@@ -12,15 +12,16 @@ pytest.register_assert_rewrite("support")
 
 def pytest_addoption(parser):
     parser.addoption("--thorough", action="store_true", help="also run the long tests")
+    parser.addoption("--gpu-tools", action="store_true", help="also run Oclgrind and the GPU compilers")
     parser.addoption("--devices", default="first", help="OpenCL devices to test: first, all, or ids with commas")
     parser.addoption("--shapes", default="cpu,gpu", help="kernel shapes to test")
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("thorough"):
-        long = [item for item in items if item.get_closest_marker("thorough")]
-        config.hook.pytest_deselected(items=long)
-        items[:] = [item for item in items if not item.get_closest_marker("thorough")]
+    for marker in ("thorough", "gpu_tools"):
+        if not config.getoption(marker):
+            config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker(marker)])
+            items[:] = [item for item in items if not item.get_closest_marker(marker)]
 
 
 def opencl_ids(config):

@@ -46,9 +46,9 @@ def test_launches_fit_the_device_and_cover_the_image(name, size):
     limits, box, access = DEVICES[name], launches.Box(1, (1, *size), (0, 0, 0)), Access(True, False)
     tuning = default_tuning(limits)
     for plan in plans(*size):
-        count, *merge = launches.count(plan, box, access, False, limits, tuning)
+        counting = launches.count(plan, box, access, False, limits, tuning)
         (apply,) = launches.apply(plan, box, access, limits, tuning)
-        for launch in (count, *merge, apply, *launches.tables(plan, 1, False, limits, tuning)):
+        for launch in (*counting, apply, *launches.tables(plan, 1, False, limits, tuning)):
             total, group = launch.sizes(launch.variant.hole("group"))
             assert 1 <= group <= limits.max_work_group
             assert total % group == 0
@@ -56,7 +56,7 @@ def test_launches_fit_the_device_and_cover_the_image(name, size):
         # Each axis is covered once, in order, so the stretches' lengths add up to the sides.
         assert np.diff(apply.stretches[:, :2]).sum() == 1 + sum(size)
         assert apply.tasks >= min(limits.compute_units, size[0] * size[1] // 2**16)
-        holes = dict(count.variant.holes)
+        holes = dict(counting[0].variant.holes)
         if holes["gpu"]:
             assert plan.planes * holes["bins"] * holes["copies"] * (2 if holes["halves"] else 4) <= min(
                 limits.local_memory, 2**15

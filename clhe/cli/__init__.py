@@ -1,5 +1,7 @@
 """The ``clhe`` command. Modules that are slow to import are imported by the commands that need them."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -28,6 +30,7 @@ for command in (run.run, devices.devices, compare.compare, bench.bench, plot.plo
 def main() -> None:
     # This cache holds only PyOpenCL's argument glue, which takes longer to look up than to make.
     os.environ.setdefault("PYOPENCL_NO_CACHE", "1")
+    atexit.register(gc.freeze)  # or Python spends a tenth of a short run collecting modules as it exits
     warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))  # so that files are cleaned up
     try:

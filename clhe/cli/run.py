@@ -65,6 +65,8 @@ def run(
     if joint and flags.method in ("clahe", "region"):
         raise UsageError(f"--joint needs a global method (equalize, stretch or match), not {flags.method}")
     cache.keep_all_binaries = True
+    # PoCL then launches the code that it compiled for the binary, rather than compiling each kernel twice.
+    os.environ.setdefault("POCL_WORK_GROUP_SPECIALIZATION", "0")
     job = Job(flags, joint=joint)
     helpers = [path for path in (flags.mask, flags.reference) if path]
     planned = tasks = plan_tasks(inputs, output, job.method, recursive, force, helpers)

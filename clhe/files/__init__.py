@@ -3,7 +3,6 @@
 import importlib
 import os
 import re
-import secrets
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
@@ -61,7 +60,7 @@ def write(picture: Picture, path: Path, name: str, quality: int | None = None) -
 def replace_whole(path: Path, fill: Callable[[Path], object]) -> None:
     """Fill a temporary file and then rename it, so that `path` is never half-written."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".clhe-{secrets.token_hex(6)}.part")
+    temporary = path.with_name(f".clhe-{os.urandom(6).hex()}.part")
     try:
         fill(temporary)
         if path.is_file():  # the old file must not go before the new one is on the disk

@@ -46,8 +46,9 @@ KERNEL apply(IMAGE_ARGUMENTS, global const float4 *bounds, global const float *r
 {
     SHARED Scratch scratch;
     RETURN_IF_SPARE(CELLS(job));
-    Cell cell = my_cell(job, stretches);
-    Spans spans = spans_of(job, bounds, cell);
+    FETCH_ONCE(Header, header, my_header(job, stretches, bounds));
+    Cell cell = header.cell;
+    Spans spans = spans_of(job, header.bounds);
     Blend with = prepare_blend(job, cell, tables, &scratch);
 
 % if maps_bytes:

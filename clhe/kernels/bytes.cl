@@ -23,7 +23,7 @@ INLINE intv look_up_bytes(const ByteTable *table, intv levels)
 #endif
 }
 
-INLINE void map_bytes(const ByteTable *restrict table, global const uchar *from, global uchar *to, long n)
+INLINE void map_bytes(const ByteTable *table, global const uchar *from, global uchar *to, long n)
 {
     long i = 0;
 #ifdef HAVE_BYTE_SHUFFLES

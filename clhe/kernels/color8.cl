@@ -5,7 +5,7 @@ typedef struct { intv a, b, c; } Bytes;
 typedef struct {
     int linear[256], linear_steps[64], fy_and_y[256], saturation_step[256], hue_step[256], encoded[4096], f[2041];
 } ColorTables;
-#define COLOR_TABLES global const ColorTables *restrict color_tables
+#define COLOR_TABLES global const ColorTables *color_tables
 
 INLINE Bytes bytes(intv a, intv b, intv c)
 {

@@ -1,6 +1,6 @@
 /* Counts the levels of each cell into the histograms of its *slot*, which is `a` of its three stretches.
  *
- * gpu shape: the cells of a slot add to it atomically, so `counts` must be zero at the start.
+ * gpu shape: the cells of a slot add to it atomically, so `zero_counts` must run first.
  * cpu shape: each cell has a slot of its own, and overwrites it.
  */
 <%include file="level.cl"/>
@@ -10,7 +10,7 @@
 #define LEVELS ${colors if color in ("channels", "shared") else 1}
 
 /* The bin of a pixel's i-th level, or -1 for one that is not counted. */
-INLINE intv bin_of(Spans spans, global const float4 *bounds, Seen seen, int i, int n, COLOR_TABLES)
+INLINE intv bin_of(Spans spans, const float4 *bounds, Seen seen, int i, int n, COLOR_TABLES)
 {
 % if modelled:
     valuev level = model_level(spans.gamut, seen.pixels, color_tables);
@@ -33,6 +33,14 @@ INLINE intv bin_of(Spans spans, global const float4 *bounds, Seen seen, int i, i
 
 <%include file="${'count_gpu.cl' if gpu else 'count_cpu.cl'}"/>
 
+% if gpu:
+/* One task for each histogram. */
+KERNEL zero_counts(Job job, global uint *counts)
+{
+    for (int bin = WORKER; bin < job.bins; bin += WORKERS) counts[(long)TASK * job.bins + bin] = 0;
+}
+% endif
+
 KERNEL count(IMAGE_ARGUMENTS, global const float4 *bounds, global uint *restrict counts)
 {
 % if copies:
@@ -41,9 +49,9 @@ KERNEL count(IMAGE_ARGUMENTS, global const float4 *bounds, global uint *restrict
     global uint *counters;
 % endif
     RETURN_IF_SPARE(CELLS(job));
-    Cell cell = my_cell(job, stretches);
-    Spans spans = spans_of(job, bounds, cell);
-    bounds += bounds_index(job, cell.image, cell.z.s0);
+    FETCH_ONCE(Header, header, my_header(job, stretches, bounds));
+    Cell cell = header.cell;
+    Spans spans = spans_of(job, header.bounds);
     long slot = ((cell.image * job.z.slots + cell.z.s2) * job.y.slots + cell.y.s2) * job.x.slots + cell.x.s2;
     counts += slot * PLANES * job.bins;
 
@@ -61,7 +69,7 @@ KERNEL count(IMAGE_ARGUMENTS, global const float4 *bounds, global uint *restrict
     FOR_EACH_VECTOR(cell) {
         Seen seen = READ(cell);
         #pragma unroll
-        for (int i = 0; i < LEVELS; i++) tally(counters, job, i % PLANES, bin_of(spans, bounds, seen, i, n, color_tables));
+        for (int i = 0; i < LEVELS; i++) tally(counters, job, i % PLANES, bin_of(spans, header.bounds, seen, i, n, color_tables));
     }
 % elif counts_bytes:
     FOR_EACH_ROW(cell)
@@ -72,7 +80,7 @@ KERNEL count(IMAGE_ARGUMENTS, global const float4 *bounds, global uint *restrict
     FOR_EACH_VECTOR(cell) {
         Seen seen = READ(cell);
         #pragma unroll
-        for (int i = 0; i < LEVELS; i++) STORE(private, int, LANES, queue[i] + queued, bin_of(spans, bounds, seen, i, n, color_tables));
+        for (int i = 0; i < LEVELS; i++) STORE(private, int, LANES, queue[i] + queued, bin_of(spans, header.bounds, seen, i, n, color_tables));
         queued += MIN(n, LANES);
         if (queued >= QUEUE) {
             for (int i = 0; i < LEVELS; i++) tally(counters, job, i % PLANES, queue[i], queued);

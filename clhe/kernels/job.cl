@@ -40,6 +40,13 @@ typedef struct {
 #define SYNC
 % endif
 
+/* Declares a value that is the same for a whole task. One worker fetches it, if local memory has room. */
+% if gpu and not context.get("fills_local_memory"):
+#define FETCH_ONCE(type, name, value) local type name##_fetched; if (WORKER == 0) name##_fetched = value; SYNC; type name = name##_fetched
+% else:
+#define FETCH_ONCE(type, name, value) type name = value
+% endif
+
 /* Only the cpu shape has spare work-items, and it has no barriers to miss. */
 #define RETURN_IF_SPARE(tasks) ${"" if gpu else "if (TASK >= (tasks)) return"}
 #define CELLS(job) (job.images * job.z.stretches * job.y.stretches * job.x.stretches)

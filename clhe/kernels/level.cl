@@ -48,14 +48,29 @@ INLINE Span every_level(void)
     return span;
 }
 
+/* What all workers of a cell need to know first. */
+typedef struct {
+    Cell cell;
+    float4 bounds[PLANES];
+} Header;
+
+INLINE Header my_header(Job job, global const int4 *stretches, global const float4 *bounds)
+{
+    Header header;
+    header.cell = my_cell(job, stretches);
+    bounds += bounds_index(job, header.cell.image, header.cell.z.s0);
+    #pragma unroll
+    for (int plane = 0; plane < PLANES; plane++) header.bounds[plane] = bounds[plane];
+    return header;
+}
+
 /* The spans of one image, or of one of its separate bands. */
 typedef struct {
     Span gamut, levels[PLANES];
 } Spans;
 
-INLINE Spans spans_of(Job job, global const float4 *bounds, Cell cell)
+INLINE Spans spans_of(Job job, const float4 *bounds)
 {
-    bounds += bounds_index(job, cell.image, cell.z.s0);
     Spans spans;
     spans.gamut = ${"every_level()" if eight_bit else "span_of(bounds->s0, bounds->s1, job.bins)"};
     #pragma unroll
@@ -195,7 +210,7 @@ INLINE Seen see(Job job, Pixels p, global const uchar *mask, View mask_view, int
 % endif
 % if color == "gray" and nodata:
     value nodata = job.nodata;
-    p.c[0] = (p.c[0] == nodata) | (p.c[1] == nodata) | (p.c[2] == nodata) ? nodata : gray_of(p);
+    p.c[0] = ((p.c[0] == nodata) | (p.c[1] == nodata) | (p.c[2] == nodata)) ? nodata : gray_of(p);
 % elif color == "gray":
     p.c[0] = gray_of(p);
 % endif

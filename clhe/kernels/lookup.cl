@@ -15,7 +15,10 @@
 
 INLINE floatv look_up(TABLE const float *table, Place place)
 {
-% if interpolated:
+% if interpolated and gpu:
+    floatv lower = GATHER(floatv, table + ENTRIES - 1, place.bin), upper = GATHER(floatv, table + ENTRIES, place.bin);
+    return upper - (upper - lower) * place.rest;
+% elif interpolated:
     /* The two edges of a bin are neighbours, so one load fetches both. */
     table += ENTRIES - 1;
     % for half in range(2):
@@ -52,7 +55,7 @@ INLINE Corners corners_of(Job job, Cell cell, global const float *tables, SHARED
         #pragma unroll
         for (int plane = 0; plane < PLANES; plane++) {
             global const float *table = corner_table(job, cell, tables, corner, plane);
-            corners.usable[plane][corner] = table[USABLE];
+            corners.usable[plane][corner] = ${"table[USABLE]" if blend == "none" or masked or nodata or continuous else "1.0f"};
 % if staged:
             for (int i = WORKER; i < job.bins + ENTRIES; i += WORKERS) stage[(corner * PLANES + plane) * ROW + i] = table[i];
 % endif

@@ -57,6 +57,7 @@ INLINE void store_samples(global SAMPLE *to, long step, int n, samplev part${lan
         else
 % endif
         STORE(global, SAMPLE, LANES, to, part${lanes});
+% if not gpu:
     } else if (step == 1) {
 % for width in (8, 4, 2)[(16, 8, 4).index(lanes):]:
         ${sample}${width} part${width} = part${2 * width}.lo;
@@ -67,6 +68,7 @@ INLINE void store_samples(global SAMPLE *to, long step, int n, samplev part${lan
         }
 % endfor
         if (n & 1) *to = part2.lo;
+% endif
     } else {
         SAMPLE lanes[LANES];
         STORE(private, SAMPLE, LANES, lanes, part${lanes});

@@ -16,8 +16,14 @@
 INLINE float2 widen(float2 a, float2 b) { return (float2)(a.s0 < b.s0 ? a.s0 : b.s0, a.s1 > b.s1 ? a.s1 : b.s1); }
 
 <% guarded = masked or nodata or continuous %>\
+#if ${int(not guarded)} && defined(HAVE_AVX2)
 /* With nothing to leave out the samples are compared as they are stored, so more of them fit a register. */
-typedef ${"valuev" if guarded else "samplev"} extremev;
+#define EXTREME SAMPLE
+typedef samplev extremev;
+#else
+#define EXTREME ${"float" if continuous else "int"}
+typedef valuev extremev;
+#endif
 
 KERNEL measure(IMAGE_ARGUMENTS, global float2 *found)
 {
@@ -29,8 +35,8 @@ KERNEL measure(IMAGE_ARGUMENTS, global float2 *found)
     extremev lows[PLANES], highs[PLANES];
     #pragma unroll
     for (int plane = 0; plane < PLANES; plane++) {
-        lows[plane] = (extremev)${"INFINITY" if continuous else "(SAMPLE)job.in_high"};
-        highs[plane] = (extremev)${"-INFINITY" if continuous else "(SAMPLE)job.in_low"};
+        lows[plane] = (extremev)${"INFINITY" if continuous else "(EXTREME)job.in_high"};
+        highs[plane] = (extremev)${"-INFINITY" if continuous else "(EXTREME)job.in_low"};
     }
 
     FOR_EACH_VECTOR(cell) {
@@ -39,11 +45,11 @@ KERNEL measure(IMAGE_ARGUMENTS, global float2 *found)
         for (int c = 0; c < SEEN; c++) {
             extremev *low = &lows[c % PLANES], *high = &highs[c % PLANES];
 % if guarded:
-            *low = seen.counted[c] & (seen.pixels.c[c] < *low) ? seen.pixels.c[c] : *low;
-            *high = seen.counted[c] & (seen.pixels.c[c] > *high) ? seen.pixels.c[c] : *high;
+            *low = (seen.counted[c] & (seen.pixels.c[c] < *low)) ? seen.pixels.c[c] : *low;
+            *high = (seen.counted[c] & (seen.pixels.c[c] > *high)) ? seen.pixels.c[c] : *high;
 % else:
-            *low = MIN(*low, to_sample(seen.pixels.c[c]));
-            *high = MAX(*high, to_sample(seen.pixels.c[c]));
+            *low = MIN(*low, CONVERT(EXTREME, seen.pixels.c[c]));
+            *high = MAX(*high, CONVERT(EXTREME, seen.pixels.c[c]));
 % endif
         }
     }
@@ -76,5 +82,5 @@ KERNEL merge_bounds(Job job, global const int4 *stretches, global const float2 *
     for (int i = slices.s0 * area + WORKER; i < slices.s1 * area; i += WORKERS) extremes = widen(extremes, found[i * PLANES]);
 ${merge_across_group("extremes")}\
     if (extremes.s0 <= extremes.s1) extremes = clamp(extremes, job.in_low, job.in_high);
-    if (WORKER == 0) bounds[TASK] = (float4)(extremes, extremes);
+    if (WORKER == 0) bounds[TASK] = (float4)(extremes.s0, extremes.s1, extremes.s0, extremes.s1);
 }

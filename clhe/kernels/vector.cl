@@ -5,7 +5,9 @@
  */
 #pragma OPENCL FP_CONTRACT OFF
 
+#ifndef INLINE
 #define INLINE static inline __attribute__((always_inline))
+#endif
 #define GROUP ${group}
 #define KERNEL kernel __attribute__((reqd_work_group_size(GROUP, 1, 1))) void
 

@@ -85,7 +85,7 @@ class OpenCLBackend:
 
     def _run(self, runtime: Runtime, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
         # Work on the caller's queue outlives this call, so it cannot use buffers that the next call will.
-        pool = Pool(runtime.context, runtime.pool.max_allocation) if self._queue else runtime.pool
+        pool = Pool(runtime.context, self.hardware) if self._queue else runtime.pool
         queue = self._queue or runtime.queue
         try:
             stages = OpenCLStages(runtime, self.tuning, plan, piece, queue, pool, self.laps)

@@ -29,7 +29,15 @@ class Hardware(NamedTuple):
     @property
     def is_bundled(self) -> bool:
         """Whether this is the PoCL that pip installs with clhe."""
-        return self.platform == "Portable Computing Language" and self.driver == "3.0-rc2"
+        return self.is_pocl and self.driver == "3.0-rc2"
+
+    @property
+    def is_pocl(self) -> bool:
+        return self.platform == "Portable Computing Language"
+
+    @property
+    def is_simulator(self) -> bool:
+        return self.platform == "Oclgrind"
 
     def obstacle(self) -> str | None:
         """Why a launch would abort the process, if it would."""

@@ -41,7 +41,7 @@ class Launch(NamedTuple):
     stretches: Array | None = None  # int32, (n, 4)
     histograms: int = 0  # how many a count fills
     factors: bytes = b""
-    steps: int = 0  # an upper estimate of the loop steps of one work-item
+    steps: int = 0  # roughly the most loop steps of one work-item
 
     def sizes(self, group: int) -> tuple[int, int]:
         """The global and local size."""
@@ -55,11 +55,12 @@ def measure(plan: Plan, box: Box, access: Access, limits: Limits, tuning: Tuning
     cuts = [for_counting(axis, side) for axis, side in zip(axes, box.sides, strict=True)]
     cuts = [own_slots(axis) for axis in _limited(cuts, variant, box, limits, tuning)]
     first = _launch(variant, "measure", plan, box, cuts)
-    return [first, first._replace(kernel="merge_bounds", tasks=box.images * plan.separate_bands * plan.planes)]
+    tasks, steps = box.images * plan.separate_bands * plan.planes, first.tasks // box.images // variant.workers + 16
+    return [first, first._replace(kernel="merge_bounds", tasks=tasks, steps=steps)]
 
 
 def count(plan: Plan, box: Box, access: Access, digits: bool, limits: Limits, tuning: Tuning) -> list[Launch]:
-    """The count, and a merge unless each window is one slot already."""
+    """The count; before it a clearing in the gpu shape, and after it a merge unless each window is one slot."""
     variant = variants.count(plan, access, limits, tuning, digits)
     bins = DIGITS if digits else plan.bins
     cuts = [for_counting(axis, side) for axis, side in zip(plan.axes, box.sides, strict=True)]
@@ -69,17 +70,22 @@ def count(plan: Plan, box: Box, access: Access, digits: bool, limits: Limits, tu
         cuts = [own_slots(axis) for axis in cuts]
     histograms = box.images * math.prod(axis.slots for axis in cuts) * plan.planes
     counting = _launch(variant, "count", plan, box, cuts, bins)._replace(histograms=histograms)
+    launches = [counting._replace(kernel="zero_counts", tasks=histograms)] * variant.hole("gpu") + [counting]
     if all(list(axis.windows) == [range(slot, slot + 1) for slot in range(axis.slots)] for axis in cuts):
-        return [counting]
+        return launches
     merger = variants.merge(plan, tuning)
     tasks = box.images * math.prod(plan.table_shape) * -(-bins // merger.hole("chunk"))
-    return [counting, counting._replace(variant=merger, kernel="merge_counts", tasks=tasks)]
+    parts = math.prod(max(map(len, axis.windows)) for axis in cuts)
+    steps = (parts + 1) * (-(-min(bins, merger.hole("chunk")) // merger.workers) + 3)
+    return [*launches, counting._replace(variant=merger, kernel="merge_counts", tasks=tasks, steps=steps)]
 
 
 def tables(plan: Plan, images: int, wide_counts: bool, limits: Limits, tuning: Tuning) -> list[Launch]:
     job = _job(replace(plan, nodata=None), images, [Cuts([Stretch(0, 0, 0)])] * 3, plan.bins)
     tasks = images * math.prod(plan.table_shape)
-    return [Launch(variants.tables(plan, tuning, wide_counts), "make_tables", tasks, job, factors=_factors(plan))]
+    variant = variants.tables(plan, tuning, wide_counts)
+    steps = -(-plan.bins // variant.workers) * (20 if plan.rule.kind == "match" else 6) + 100
+    return [Launch(variant, "make_tables", tasks, job, factors=_factors(plan), steps=steps)]
 
 
 def apply(plan: Plan, box: Box, access: Access, limits: Limits, tuning: Tuning) -> list[Launch]:
@@ -110,12 +116,10 @@ def _limited(
 ) -> list[Cuts]:
     """Cells small enough to keep every compute unit busy, and no smaller."""
     pixels = -(-box.images * math.prod(box.size) // (limits.compute_units * tuning.tasks_per_unit))
-    if variant.hole("gpu"):
-        workers = variant.hole("group")
-        pixels = max(pixels, fewest, workers * FEWEST_PIXELS_PER_WORKER)
-        most = min(most, workers * max(MOST_PIXELS_PER_WORKER // cost, 16))
-    else:
-        pixels = max(pixels, fewest, FEWEST_CPU_PIXELS)
+    gpu = variant.hole("gpu")
+    pixels = max(pixels, fewest, variant.workers * FEWEST_PIXELS_PER_WORKER if gpu else FEWEST_CPU_PIXELS)
+    if gpu or limits.max_loop_steps:
+        most = min(most, variant.workers * max(MOST_PIXELS_PER_WORKER // cost, 16))
     return limit_cells(cuts, int(min(pixels, most)), variant.hole("lanes"))
 
 
@@ -123,7 +127,17 @@ def _launch(variant: Variant, kernel: str, plan: Plan, box: Box, cuts: Sequence[
     rows: list[tuple[int, ...]] = [stretch for axis in cuts for stretch in axis.stretches]
     rows += [(slots.start, slots.stop, 0, 0) for axis in cuts for slots in axis.windows]
     tasks = box.images * math.prod(len(axis.stretches) for axis in cuts)
-    return Launch(variant, kernel, tasks, _job(plan, box.images, cuts, bins or plan.bins), np.array(rows, np.int32))
+    job = _job(plan, box.images, cuts, bins or plan.bins)
+    return Launch(variant, kernel, tasks, job, np.array(rows, np.int32), steps=_cell_steps(variant, plan, cuts, bins))
+
+
+def _cell_steps(variant: Variant, plan: Plan, cuts: Sequence[Cuts], counted_bins: int) -> int:
+    depth, height, width = (max(each.stop - each.start for each in axis.stretches) for axis in cuts)
+    lanes, holes = variant.hole("lanes"), dict(variant.holes)
+    vectors = depth * -(-height * -(-width // lanes) // variant.workers)
+    each_vector = 2 + plan.colors * (2 * lookups(plan) if "blend" in holes else 0 if holes["gpu"] else 2)
+    counters = counted_bins * plan.planes * (1 if holes.get("copies") else not holes["gpu"])
+    return int(vectors * each_vector + (counters * (holes.get("copies", 0) + 2) + 4096) // variant.workers)
 
 
 def _job(plan: Plan, images: int, cuts: Sequence[Cuts], bins: int) -> bytes:

@@ -11,10 +11,14 @@ from numpy.lib.stride_tricks import as_strided
 
 from ..errors import OutOfMemoryError
 from ..layout import Array
+from .drivers import Hardware
 
 READ_IN_PLACE = cl.mem_flags.READ_ONLY | cl.mem_flags.USE_HOST_PTR
 WRITE_IN_PLACE = cl.mem_flags.READ_WRITE | cl.mem_flags.USE_HOST_PTR
 UPLOAD = cl.mem_flags.READ_ONLY | cl.mem_flags.COPY_HOST_PTR
+
+# Oclgrind takes a new buffer for the freed one whose address it gets, and reports it as uninitialized.
+_never_freed: list[cl.Buffer] = []
 
 
 class Geometry(NamedTuple):
@@ -44,8 +48,9 @@ class Placed(NamedTuple):
 class Pool:
     """Buffers by purpose. Each grows to the largest size asked for, and holds junk when handed out."""
 
-    def __init__(self, context: cl.Context, max_allocation: int) -> None:
-        self.context, self.max_allocation = context, max_allocation
+    def __init__(self, context: cl.Context, hardware: Hardware) -> None:
+        self.context, self.max_allocation = context, hardware.limits.max_allocation
+        self._keeps_all = hardware.is_simulator
         self.buffers: dict[str, cl.Buffer] = {}
         self.replays: dict[Hashable, Any] = {}  # kept here since they hold on to the buffers
 
@@ -56,21 +61,23 @@ class Pool:
     def get(self, purpose: str, size: int) -> cl.Buffer:
         buffer = self.buffers.get(purpose)
         if buffer is None or buffer.size < size:
-            self.check(size, purpose)
             buffer = None
             self.buffers.pop(purpose, None)
             self.replays.clear()
-            buffer = self.buffers[purpose] = cl.Buffer(self.context, cl.mem_flags.READ_WRITE, size)
+            buffer = self.buffers[purpose] = self._create(purpose, cl.mem_flags.READ_WRITE, size)
         return buffer
 
     def upload(self, array: Array, purpose: str) -> cl.Buffer:
         """A new buffer that holds a copy of `array`."""
-        self.check(array.nbytes, purpose)
-        return cl.Buffer(self.context, UPLOAD, hostbuf=np.ascontiguousarray(array))
+        return self._create(purpose, UPLOAD, array.nbytes, np.ascontiguousarray(array))
 
-    def check(self, size: int, purpose: str) -> None:
+    def _create(self, purpose: str, flags: int, size: int, content: Array | None = None) -> cl.Buffer:
         if size > self.max_allocation:
             raise OutOfMemoryError(f"{size} bytes for the {purpose} exceed the device's limit of {self.max_allocation}")
+        buffer = cl.Buffer(self.context, flags, size, content)
+        if self._keeps_all:
+            _never_freed.append(buffer)
+        return buffer
 
 
 def place(

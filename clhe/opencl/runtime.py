@@ -10,7 +10,7 @@ import pyopencl as cl
 
 from ..color_tables import color_tables
 from ..errors import DeviceError
-from . import cache, programs
+from . import programs
 from .drivers import Hardware
 from .launches import Launch
 from .memory import Pool
@@ -56,7 +56,7 @@ class Runtime:
         self.hardware = hardware
         self.context = context or cl.Context([hardware.handle])
         self.queue = cl.CommandQueue(self.context, hardware.handle)
-        self.pool = Pool(self.context, hardware.limits.max_allocation)
+        self.pool = Pool(self.context, hardware)
         self.lock = threading.Lock()
         self.prepare = lru_cache(maxsize=128)(self._prepare)
         self._programs: dict[Variant, cl.Program] = {}
@@ -86,8 +86,7 @@ class Runtime:
         if (variant, name) not in self._kernels:
             device, group = self.hardware.handle, variant.hole("group")
             if variant not in self._programs:
-                keep = cache.keep_all_binaries or self.hardware.platform != "Portable Computing Language"
-                self._programs[variant] = programs.build(self.context, device, variant, keep)
+                self._programs[variant] = programs.build(self.context, self.hardware, variant)
             kernel = cl.Kernel(self._programs[variant], name)
             allowed = largest_group(kernel, device)
             smaller = variant.with_group(allowed)

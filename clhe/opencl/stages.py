@@ -74,15 +74,18 @@ class OpenCLStages:
 
     def count(self, bounds: Handle, digits: bool = False) -> OnDevice:
         plan, bins = self._plan, DIGITS if digits else self._plan.bins
-        count, *merges = self._runtime.prepare(launches.count, plan, self._box, self._access, digits, self._tuning)
+        planned = self._runtime.prepare(launches.count, plan, self._box, self._access, digits, self._tuning)
         totals = self._reserve("histograms", (self._box.images, *plan.table_shape, bins), np.uint32)
-        size = count.launch.histograms * bins * 4
-        slots = self._pool.get("partial histograms", size) if merges else totals.buffer
-        if self._tuning.kernels == "gpu":
-            self._note(cl.enqueue_fill_buffer(self._queue, slots, bytes(4), 0, size, wait_for=self._after))
-        self._launch(count, count.stretches, *self._pixels, self._buffer(bounds, "bounds"), slots)
-        for merge in merges:
-            self._launch(merge, merge.stretches, slots, totals.buffer)
+        slots, last = totals.buffer, planned[-1].launch
+        if last.kernel == "merge_counts":
+            slots = self._pool.get("partial histograms", last.histograms * bins * 4)
+        for ready in planned:
+            if ready.launch.kernel == "zero_counts":
+                self._launch(ready, slots)
+            elif ready.launch.kernel == "count":
+                self._launch(ready, ready.stretches, *self._pixels, self._buffer(bounds, "bounds"), slots)
+            else:
+                self._launch(ready, ready.stretches, slots, totals.buffer)
         return totals
 
     def tables(self, counts: Handle | None, bounds: Handle, target: Target | None = None) -> OnDevice:
@@ -113,7 +116,7 @@ class OpenCLStages:
     def replay(self) -> Replay | None:
         """What was done, if it can be done again as it stands."""
         shared = self._image.shared and (self._out is None or self._out.shared)
-        if not shared or self._tuning.kernels != "cpu" or len(self._downloads) != (self._out is None):
+        if not shared or len(self._downloads) != (self._out is None):
             return None
         return Replay(
             self._steps, self._image.buffer, self._out.buffer if self._out else None, next(iter(self._downloads), None)
@@ -158,12 +161,10 @@ class OpenCLStages:
 
     def _launch(self, ready: Ready, *arguments: Any) -> None:
         self._steps.append(Step(ready, (ready.launch.job, *arguments)))
-        self._note(ready.kernel.enqueue(self._queue, ready.sizes, self._steps[-1].arguments, self._after))
-        self._lap("kernels")
-
-    def _note(self, event: cl.Event) -> None:
+        event = ready.kernel.enqueue(self._queue, ready.sizes, self._steps[-1].arguments, self._after)
         if self._after is not None:
             self._after = [event]
+        self._lap("kernels")
 
     def _lap(self, kind: str) -> None:
         if self._laps is not None:

@@ -20,6 +20,11 @@ class Variant(NamedTuple):
     def hole(self, name: str) -> Any:
         return dict(self.holes)[name]
 
+    @property
+    def workers(self) -> int:
+        """The work-items that share a task."""
+        return int(self.hole("group")) if self.hole("gpu") else 1
+
     def with_group(self, group: int) -> "Variant":
         return _variant(self.template, dict(self.holes) | {"group": group})
 
@@ -50,7 +55,13 @@ def count(plan: Plan, access: Access, limits: Limits, tuning: Tuning, digits: bo
     if halves and size // 2 > _local_memory(limits):
         copies, halves = 0, False
     counts_bytes = _is_byte_run(plan, access, tuning) and holes["all_levels"] and plan.nodata is None
-    own = {"bins": bins, "copies": copies, "halves": halves, "digits": digits}
+    own = {
+        "bins": bins,
+        "copies": copies,
+        "halves": halves,
+        "fills_local_memory": copies > 0 and size > room,
+        "digits": digits,
+    }
     return _variant("histogram.cl", holes | own | {"counts_bytes": counts_bytes and plan.color != "weighted"})
 
 

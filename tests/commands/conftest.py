@@ -22,6 +22,7 @@ def cli(tmp_path, monkeypatch, capfd):
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     monkeypatch.setattr(cache, "keep_all_binaries", False)
     monkeypatch.setenv("PYOPENCL_NO_CACHE", "1")
+    monkeypatch.setenv("POCL_WORK_GROUP_SPECIALIZATION", "1")
 
     def run(*words, status=0):
         capfd.readouterr()

@@ -19,7 +19,7 @@ def test_a_batch_takes_a_few_launches(opencl, monkeypatch):
     launches, enqueue = [], Kernel.enqueue
     monkeypatch.setattr(Kernel, "enqueue", lambda *arguments: launches.append(1) or enqueue(*arguments))
     clhe.clahe(noise((200, 20, 20)), grid=2, axes="NYX", device=opencl)
-    assert 3 <= len(launches) <= 4
+    assert 3 <= len(launches) <= 5
 
 
 def test_channels_first(device):

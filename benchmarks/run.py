@@ -1,0 +1,24 @@
+"""Prints the tables of docs/benchmarks.md. Name sections to print only those; CLHE_DEVICE chooses the device."""
+
+import os
+import platform
+import sys
+
+import cv2
+from commands import commands
+from huge import huge
+from speed import conditions, contents, peers
+from traffic import traffic
+
+import clhe
+
+SECTIONS = {section.__name__: section for section in (peers, conditions, contents, traffic, commands, huge)}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - SECTIONS.keys():
+        sys.exit(f"no section {', '.join(unknown)}; the sections are {', '.join(SECTIONS)}")
+    device = clhe.device()
+    print(f"Device: {device.name}, driver {device.driver}. {os.cpu_count()} CPUs, Python {platform.python_version()},")
+    print(f"OpenCV {cv2.__version__} on {cv2.getNumThreads()} threads.")
+    for name in sys.argv[1:] or SECTIONS:
+        SECTIONS[name]()

@@ -1,0 +1,70 @@
+"""clhe beside its peers, from NumPy array to new NumPy array."""
+
+import json
+import os
+import subprocess
+import sys
+from functools import partial
+
+import cv2
+from jobs import JOBS, Job
+from pictures import CONTENTS, SIZES
+from report import print_table, times
+
+import clhe
+from clhe.cli.sweeps import THREAD_VARIABLES
+from clhe.cli.timing import medians
+
+SECONDS = 3.0
+
+
+def measure(job: Job, size: str, device: str | None = None, seconds: float = SECONDS) -> tuple[float, float, float]:
+    """The seconds of clhe, of the fastest peer, and of a copy of the image."""
+    image = job.make("photo", SIZES[size])
+    ours, copy, *peers = medians(
+        [partial(job.ours, image, device=device), image.copy, *(partial(peer, image) for peer in job.peers)], seconds
+    )
+    return ours, min(peers), copy
+
+
+def ratio(job: Job, size: str = "4K", device: str | None = None) -> str:
+    ours, peer, _ = measure(job, size, device, SECONDS / 2)
+    return times(peer / ours)
+
+
+def peers() -> None:
+    def row(job: Job) -> tuple[str, ...]:
+        ours, peer, copy = measure(job, "4K", seconds=2 * SECONDS)
+        return job.name, job.peer_name, f"{ours * 1e3:.3g}", f"{peer * 1e3:.4g}", times(peer / ours), times(ours / copy)
+
+    header = ("Job", "Peer", "clhe, ms", "Peer, ms", "Peer over clhe", "clhe over a copy")
+    print_table("Against the peers", header, map(row, JOBS))
+
+
+def conditions() -> None:
+    intel = next((each.id for each in clhe.devices() if "Intel" in each.vendor and each.id.startswith("cpu")), None)
+    columns = {size: ["-" if job.fixed_size else ratio(job, size) for job in JOBS] for size in ("1080p", "8K")}
+    if clhe.device().id.startswith("cpu"):
+        columns |= {"One thread each": on_threads(1), "Two threads each": on_threads(2)}
+    columns["Intel's runtime"] = [ratio(job, device=intel) if intel else "not installed" for job in JOBS]
+    rows = zip((job.name for job in JOBS), *columns.values(), strict=True)
+    print_table("Peer over clhe, in other conditions", ("Job", *columns), rows)
+
+
+def on_threads(threads: int) -> list[str]:
+    environment = os.environ | dict.fromkeys(THREAD_VARIABLES, str(threads))
+    done = subprocess.run([sys.executable, __file__, str(threads)], env=environment, stdout=subprocess.PIPE, check=True)
+    return json.loads(done.stdout)
+
+
+def contents() -> None:
+    def row(job: Job) -> tuple[str, ...]:
+        photo, *others = medians([partial(job.ours, job.make(content, SIZES["4K"])) for content in CONTENTS], SECONDS)
+        return job.name, *(times(other / photo) for other in others)
+
+    print_table("clhe's time on other images, over its time on the photograph", ("Job", *CONTENTS[1:]), map(row, JOBS))
+
+
+if __name__ == "__main__":
+    cv2.setNumThreads(int(sys.argv[1]))
+    print(json.dumps([ratio(job) for job in JOBS]))

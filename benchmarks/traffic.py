@@ -1,0 +1,89 @@
+"""Counts the gpu kernels' memory operations in Oclgrind, beside OpenCV's own OpenCL kernels. Nothing is timed."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections import Counter
+
+import cv2
+from pictures import picture
+from report import print_table
+
+import clhe
+
+# Oclgrind's counter crashes if groups call different functions, as they do where tiles end inside a vector.
+SIZE = (1024, 2048)
+TYPE_SIZES = {"c": 1, "h": 1, "s": 2, "t": 2, "i": 4, "j": 4, "f": 4, "l": 8, "m": 8}  # as C++ names mangle them
+
+
+def in_opencv(function, color=False):
+    def run(image):
+        cv2.ocl.setUseOpenCL(True)
+        source = cv2.UMat(image)
+        if color:
+            planes = list(cv2.split(cv2.cvtColor(source, cv2.COLOR_RGB2YCrCb)))
+            return cv2.cvtColor(cv2.merge([function(planes[0]), *planes[1:]]), cv2.COLOR_YCrCb2RGB).get()
+        return function(source).get()
+
+    return run
+
+
+JOBS = {
+    "equalize, uint8 grey": (False, clhe.equalize, in_opencv(cv2.equalizeHist)),
+    "CLAHE, uint8 grey": (False, clhe.clahe, in_opencv(lambda image: cv2.createCLAHE(2.0, (8, 8)).apply(image))),
+    "equalize RGB, `ycrcb`": (True, clhe.equalize, in_opencv(cv2.equalizeHist, color=True)),
+}
+
+
+def tally(report: str) -> Counter[str]:
+    totals: Counter[str] = Counter()
+    for number, operation in re.findall(r"^ *([\d,]+) - (.+)$", report, re.MULTILINE):
+        count = int(number.replace(",", ""))
+        if found := re.match(r"(?:load|store) global \(([\d,]+) bytes", operation):
+            totals.update(bytes=int(found[1].replace(",", "")), accesses=count)
+        elif found := re.search(r"vload(\d+)\w*PU3AS1K(\w)|vstore(\d+)Dv\d+_(\w)\w*PU3AS1", operation):
+            totals.update(bytes=count * int(found[1] or found[3]) * TYPE_SIZES[found[2] or found[4]], accesses=count)
+        elif found := re.search(r"atom\w+PU3AS([13])", operation):
+            totals["global atomics" if found[1] == "1" else "local atomics"] += count
+    return totals
+
+
+def row(name: str, who: str) -> tuple[str, ...]:
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"XDG_CACHE_HOME": cache, "CLHE_DEVICE": "gpu0", "OPENCV_OPENCL_DEVICE": ":GPU:0"}
+        # OpenCV loads the OpenCL library by itself, so it has to be pointed at Oclgrind's.
+        script = 'OPENCV_OPENCL_RUNTIME="${LD_PRELOAD%%:*}" exec "$@"'
+        command = ["oclgrind", "--inst-counts", "sh", "-c", script, "sh", sys.executable, __file__, name, who]
+        done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    totals, pixels = tally(done.stdout), SIZE[0] * SIZE[1]
+    if done.returncode or "FATAL" in done.stderr or not totals:
+        return name, who, "does not run in Oclgrind", *"----"
+    least = 9 if JOBS[name][0] else 3
+    figures = (totals["bytes"] / pixels, totals["bytes"] / pixels / least, totals["bytes"] / totals["accesses"])
+    atomics = (totals[kind] / pixels for kind in ("global atomics", "local atomics"))
+    return name, who, *(f"{figure:.2f}" for figure in figures), *(f"{figure:.4f}" for figure in atomics)
+
+
+def traffic() -> None:
+    if not shutil.which("oclgrind"):
+        print("\nOclgrind is not installed, so memory operations were not counted.")
+        return
+    header = (
+        "Job",
+        "Kernels",
+        "Global bytes",
+        "Over two reads and a write",
+        "Bytes in an access",
+        "Global atomics",
+        "Local atomics",
+    )
+    rows = (row(name, who) for name in JOBS for who in ("clhe", "OpenCV"))
+    print_table("The gpu kernels, counted for each pixel of 2048x1024", header, rows)
+
+
+if __name__ == "__main__":
+    color, ours, theirs = JOBS[sys.argv[1]]
+    (ours if sys.argv[2] == "clhe" else theirs)(picture("photo", SIZE, color=color))

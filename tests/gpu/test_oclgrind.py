@@ -1,0 +1,38 @@
+"""The gpu shape in a simulator that reports races, uninitialized values and misuse of the API."""
+
+from pathlib import Path
+
+import pytest
+from jobs import every_kernel
+from support import python
+
+pytestmark = pytest.mark.gpu_tools
+
+CHECKS = ["--data-races", "--uniform-writes", "--uninitialized", "--check-api"]
+LIMITS = ["--local-mem-size", "32768", "--max-wgsize", "256"]
+
+
+def simulate(code, tmp_path):
+    log = tmp_path / "reports.txt"
+    code = f"import sys; sys.path.insert(0, {str(Path(__file__).parent)!r}); import simulate\n{code}"
+    prefix = ["oclgrind", *CHECKS, *LIMITS, "--log", str(log)]
+    done = python(code, prefix=prefix, timeout=1200, XDG_CACHE_HOME=tmp_path)
+    assert done.returncode == 0, done.stderr
+    return done.stdout, done.stderr + log.read_text()
+
+
+@pytest.mark.parametrize("work_group", [1, 64, 256])
+def test_no_report(work_group, tmp_path):
+    results, reports = simulate(f"simulate.run({work_group})", tmp_path)
+    assert reports == ""
+    assert results.splitlines() == [f"{name} agrees" for name in every_kernel(21, 37)]
+
+
+def test_a_missing_barrier_is_reported(tmp_path):
+    code = """
+from clhe.opencl import templates
+render = templates.render
+templates.render = lambda variant: render(variant).replace("clear(counters);\\n    SYNC;", "clear(counters);")
+simulate.run(64, ["histogram"])
+"""
+    assert "data race" in simulate(code, tmp_path)[1]
