@@ -157,7 +157,8 @@ def test_memory_stays_flat():
 
         def resident_after(calls):
             for call in range(calls):
-                (clhe.equalize, clhe.clahe)[call % 2](pixels[: random.integers(8, 300), : random.integers(8, 300)].copy())
+                height, width = random.integers(8, 300, 2)
+                (clhe.equalize, clhe.clahe)[call % 2](pixels[:height, :width].copy())
             return int(open("/proc/self/statm").read().split()[1]) * {os.sysconf("SC_PAGE_SIZE")}
 
         before = resident_after(1000)

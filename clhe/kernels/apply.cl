@@ -14,21 +14,28 @@ INLINE Pixels enhance(Job job, Cell cell, Spans spans, Blend with, Seen seen, in
     int usable[PLANES];
     #pragma unroll
     for (int plane = 0; plane < PLANES; plane++) usable[plane] = spans.levels[plane].usable & is_usable(with, plane);
+% if planes == 1 and not round_trip:
+    if (!usable[0]) return old;
+% endif
 
 % if modelled:
     valuev level = model_level(spans.gamut, old, color_tables);
     floatv entry = blend(job, cell, with, 0, place_of(spans.levels[0], level), z, y, x);
     % if round_trip:
     /* As in OpenCV, a level that stays is still converted there and back. */
-    fresh = model_pixel(job, spans.gamut, old, usable[0] ? output(job, entry) : level, color_tables);
-    usable[0] = -1;
+    fresh = model_pixel(job, spans.gamut, old, usable[0] ? new_level(job, entry) : level, color_tables);
     % else:
     fresh = model_pixel(job, spans.gamut, old, entry, color_tables);
     % endif
 % else:
     #pragma unroll
-    for (int c = 0; c < SEEN; c++)
-        fresh.c[c] = output(job, blend(job, cell, with, c % PLANES, place_of(spans.levels[c % PLANES], old.c[c]), z, y, x));
+    for (int c = 0; c < SEEN; c++) {
+        Place place = place_of(spans.levels[c % PLANES], old.c[c]);
+    % if bins_in_memory:
+        place.in_memory = seen.in_memory;
+    % endif
+        fresh.c[c] = new_level(job, blend(job, cell, with, c % PLANES, place, z, y, x));
+    }
 % endif
 
     #pragma unroll
@@ -37,7 +44,9 @@ INLINE Pixels enhance(Job job, Cell cell, Spans spans, Blend with, Seen seen, in
         fresh.c[c] = fresh.c[c] == (value)job.nodata ? (value)job.substitute : fresh.c[c];
 % endif
         fresh.c[c] = seen.counted[c] ? fresh.c[c] : old.c[c];
-        if (!usable[c % PLANES]) fresh.c[c] = old.c[c];
+% if planes > 1:
+        if (!usable[c]) fresh.c[c] = old.c[c];
+% endif
     }
     return fresh;
 }
@@ -66,7 +75,11 @@ KERNEL apply(IMAGE_ARGUMENTS, global const float4 *bounds, global const float *r
         map_bytes(&table, image + row_start(view, cell.image, z, y) + left, out + row_start(out_view, cell.image, z, y) + left, length);
 % else:
     FOR_EACH_VECTOR(cell) {
-        Pixels fresh = enhance(job, cell, spans, with, READ(cell), z, y, x, color_tables);
+        Seen seen = READ(cell);
+% if bins_in_memory:
+        seen.in_memory = READABLE >= LANES ? image + row_start(view, cell.image, z, y) + x : 0;
+% endif
+        Pixels fresh = enhance(job, cell, spans, with, seen, z, y, x, color_tables);
         store_pixels(out + row_start(out_view, cell.image, z, y), out_view, x, n, fresh);
     }
 % endif

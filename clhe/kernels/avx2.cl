@@ -16,14 +16,14 @@ typedef char char32 __attribute__((ext_vector_type(32)));
  * of the table. */
 #define shuffle_bytes(steps, levels) shuffle_steps((const char *)(size_t)(steps), levels)
 
-INLINE intv shuffle_steps(const char *steps, intv levels)
+INLINE uchar16 shuffle_steps(const char *steps, intv levels)
 {
     char16 bytes = __builtin_ia32_packuswb128(__builtin_ia32_packssdw128(levels.s0123, levels.s4567),
                                               __builtin_ia32_packssdw128(levels.s89ab, levels.scdef));
     char32 index = JOIN(bytes, bytes) & (char)127, found = 0;
     #pragma unroll
     for (int round = 0; round < 8; round++, index -= (char)16) found ^= SHUFFLE(UNALIGNED(const, char32, steps + 32 * round), index);
-    return to_int(as_uchar16(bytes < (char)0 ? found.hi : found.lo));
+    return as_uchar16(bytes < (char)0 ? found.hi : found.lo);
 }
 
 % if max(channels, out_channels) == 3:

@@ -14,12 +14,19 @@ INLINE void finish_byte_table(ByteTable *table)
 #endif
 }
 
-INLINE intv look_up_bytes(const ByteTable *table, intv levels)
+INLINE void load_byte_table(ByteTable *table, global const float *entries, int bins)
+{
+    for (int bin = 0; bin < bins; bin++) table->entries[bin] = (int)entries[bin];
+    KEEP_SMALL for (int bin = bins; bin < 256; bin++) table->entries[bin] = 0;
+    finish_byte_table(table);
+}
+
+INLINE samplev look_up_bytes(const ByteTable *table, intv levels)
 {
 #ifdef HAVE_BYTE_SHUFFLES
     return shuffle_bytes(table->steps, levels);
 #else
-    return (intv)(${", ".join(f"table->entries[levels.s{i:x}]" for i in range(lanes))});
+    return (samplev)(${", ".join(f"table->entries[levels.s{i:x}]" for i in range(lanes))});
 #endif
 }
 

@@ -45,7 +45,7 @@ INLINE intv look_up_int(global const int *table, intv index) { return GATHER(int
 INLINE intv linear8(intv channel, COLOR_TABLES)
 {
 #ifdef HAVE_BYTE_SHUFFLES
-    return ((channel * channel) >> 5) - 128 + shuffle_bytes(color_tables->linear_steps, channel);
+    return ((channel * channel) >> 5) - 128 + to_int(shuffle_bytes(color_tables->linear_steps, channel));
 #else
     return look_up_int(color_tables->linear, channel);
 #endif

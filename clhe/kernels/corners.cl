@@ -22,7 +22,15 @@ PREPARE_CORNERS
 
 LOOK_UP_CORNERS
 {
-    uintv four = GATHER(uintv, scratch->packed[plane], place.bin);
+    SHARED const uint *packed = scratch->packed[plane];
+% if bins_in_memory:
+    /* Indices that need not be taken out of a vector make single loads faster than a gather. */
+    uintv four;
+    if (place.in_memory) four = (uintv)(${", ".join(f"packed[place.in_memory[{i}]]" for i in range(lanes))});
+    else four = GATHER(uintv, packed, place.bin);
+% else:
+    uintv four = GATHER(uintv, packed, place.bin);
+% endif
     #pragma unroll
     for (int corner = 0; corner < 4; corner++) values[corner] = to_float(as_intv((four >> (8 * corner)) & 255));
 }

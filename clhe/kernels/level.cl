@@ -95,6 +95,7 @@ INLINE valuev relative(Span span, valuev values)
 typedef struct {
     intv bin;
     floatv rest;
+    global const uchar *in_memory; /* the bins as bytes of the image, where they are just that */
 } Place;
 
 INLINE Place place_of(Span span, valuev levels)
@@ -129,6 +130,13 @@ INLINE valuev output(Job job, floatv entry)
     return round_even(entry) + (int)job.out_low;
 % endif
 }
+
+/* The same, for what a blend gives. With one table and one level to a bin there is nothing to round. */
+% if context.get("blend") == "none" and not interpolated:
+INLINE valuev new_level(Job job, floatv entry) { return to_int(entry) + (int)job.out_low; }
+% else:
+INLINE valuev new_level(Job job, floatv entry) { return output(job, entry); }
+% endif
 
 % if color not in ("channels", "shared"):
 % if not continuous:
@@ -181,7 +189,7 @@ INLINE valuev channel_output(Job job, floatv channel)
 INLINE Pixels model_pixel(Job job, Span gamut, Pixels p, floatv level, COLOR_TABLES)
 {
 % if eight_bit:
-    Rgb fresh = ${color}_pixel(rgb_of(gamut, p), 255.0f, to_float(output(job, level)), 255.0f);
+    Rgb fresh = ${color}_pixel(rgb_of(gamut, p), 255.0f, to_float(new_level(job, level)), 255.0f);
 % else:
     level = ${"within(level, 0.0f, 1.0f)" if continuous else "to_float(round_even(level))"};
     Rgb fresh = ${color}_pixel(rgb_of(gamut, p), gamut.white, level, job.top);
@@ -198,6 +206,7 @@ INLINE Pixels model_pixel(Job job, Span gamut, Pixels p, floatv level, COLOR_TAB
 typedef struct {
     Pixels pixels;
     intv counted[COLORS];
+    global const uchar *in_memory;
 } Seen;
 
 INLINE Seen see(Job job, Pixels p, global const uchar *mask, View mask_view, int n)

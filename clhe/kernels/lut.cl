@@ -57,7 +57,6 @@ INLINE int reaches(ulong a, ulong b, ulong c, ulong d)
 }
 % endif
 
-#define BATCH ${1 if gpu else 256}
 #define FOR_MY_BINS for (int bin = first; bin < end; bin++)
 
 KERNEL make_tables(Job job, Factors factors, global const count_t *restrict counts, global const float4 *bounds,
@@ -130,17 +129,24 @@ KERNEL make_tables(Job job, Factors factors, global const count_t *restrict coun
     int remaining = area - sums.all - each * divisor, gap = bins / max(remaining, 1);
     float inverse_gap = 1.0f / (float)MAX(gap, 1); /* its error is far too small to move a bin */
     Shares shares = shares_of(job, area);
-
-    /* The running sum is kept apart from the rest, which a CPU can then do a vector at a time. */
     count_t running = sums.before;
-    for (int start = first; start < end; start += BATCH) {
-        count_t clipped[BATCH];
-        int n = MIN(end - start, BATCH);
-        for (int i = 0; i < n; i++) clipped[i] = running += MIN(counts[start + i], cap);
-        for (int i = 0; i < n; i++) {
-            int served = (int)(((float)(start + i) + 0.5f) * inverse_gap) + 1;
-            entries[start + i] = share(shares, clipped[i] + (count_t)each * (start + i + 1) + MIN(served, remaining));
-        }
+% if like_opencv and not (gpu or wide_counts):
+    /* The loop below, eight bins at a time. */
+    for (; first + 8 <= end; first += 8) {
+        intv bins_so_far = first + 1 + LANE_INDEX, clipped = least_int(LOAD(global, int, 8, counts + first), cap);
+        clipped += clipped.s00224466 & (intv)(0, -1, 0, -1, 0, -1, 0, -1);
+        clipped += clipped.s00114455 & (intv)(0, 0, -1, -1, 0, 0, -1, -1);
+        clipped += clipped.s00003333 & (intv)(0, 0, 0, 0, -1, -1, -1, -1);
+        intv served = to_int((to_float(bins_so_far) - 0.5f) * inverse_gap) + 1;
+        intv part = running + clipped + (int)each * bins_so_far + least_int(served, remaining);
+        STORE(global, float, 8, entries + first, to_float(round_even(to_float(part) * shares.step)));
+        running += clipped.s7;
+    }
+% endif
+    FOR_MY_BINS {
+        int served = (int)(((float)bin + 0.5f) * inverse_gap) + 1;
+        running += MIN(counts[bin], cap);
+        entries[bin] = share(shares, running + (count_t)each * (bin + 1) + MIN(served, remaining));
     }
 
 % elif rule == "match":

@@ -10,11 +10,8 @@ INLINE Blend prepare_blend(Job job, Cell cell, global const float *tables, SHARE
 {
     Blend with = {corners_of(job, cell, tables, ${"0" if byte_tables else "scratch->stage"}), scratch};
 % if byte_tables:
-    for (int plane = 0; plane < PLANES; plane++) {
-        global const float *entries = with.corners.at[0] + plane * ROW + ENTRIES;
-        for (int bin = 0; bin < 256; bin++) scratch->tables[plane].entries[bin] = bin < job.bins ? (int)entries[bin] : 0;
-        finish_byte_table(&scratch->tables[plane]);
-    }
+    for (int plane = 0; plane < PLANES; plane++)
+        load_byte_table(&scratch->tables[plane], with.corners.at[0] + plane * ROW + ENTRIES, job.bins);
 % endif
     return with;
 }

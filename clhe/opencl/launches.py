@@ -16,9 +16,9 @@ from .cells import Cuts, Stretch, for_applying, for_counting, limit_cells, own_s
 from .limits import Limits, Tuning
 from .variants import Access, Variant
 
-# Below these a task costs more to start than it saves. The first was measured on PoCL, by equalizing 256x256 to
-# 1024x1024 images; the second keeps the tables that a group reads small beside its pixels.
-FEWEST_CPU_PIXELS = 2**16
+# Below these a task costs more to start than it saves. The first was measured on PoCL, by equalizing a 512x512
+# image; the second keeps the tables that a group reads small beside its pixels.
+FEWEST_CPU_PIXELS = 2**17
 FEWEST_PIXELS_PER_WORKER = 64
 MOST_PIXELS_PER_WORKER = 4096
 

@@ -94,7 +94,8 @@ def apply(plan: Plan, access: Access, limits: Limits, tuning: Tuning) -> Variant
         and plan.bins <= 256
         and holes["builtins"]
         and holes["lanes"] == 16,
-        "byte_tables": plan.blend == "none" and plan.dtype == "uint8" and not (holes["gpu"] or plan.interpolated),
+        "bins_in_memory": packs_corners and holes["all_levels"] and plan.channels == 1 and _is_byte_run(plan, access, tuning),
+        "byte_tables": plan.blend != "linear" and plan.dtype == "uint8" and not (holes["gpu"] or plan.interpolated),
         "maps_bytes": plan.blend == "none" and _is_byte_run(plan, access, tuning),
     }
     return _variant("apply.cl", holes | own)
@@ -129,8 +130,8 @@ def _task_holes(plan: Plan, tuning: Tuning) -> dict[str, Any]:
     return {
         "gpu": tuning.kernels == "gpu",
         "group": min(tuning.work_group, MOST_TABLE_WORKERS),
-        "lanes": 4,
-        "builtins": False,
+        "lanes": 8,
+        "builtins": tuning.builtins and tuning.kernels == "cpu",
         "planes": plan.planes,
     }
 
@@ -148,7 +149,6 @@ def _pixel_holes(plan: Plan, access: Access, tuning: Tuning) -> dict[str, Any]:
     return _task_holes(plan, tuning) | {
         "group": tuning.work_group,
         "lanes": _lanes(plan, tuning),
-        "builtins": tuning.builtins and tuning.kernels == "cpu",
         "dtype": plan.dtype,
         "continuous": plan.continuous,
         "channels": plan.channels,

@@ -131,7 +131,7 @@ class NumpyStages(HostStages):
     def _new_colors(self, slab: Slab, bounds: Array, tables: Array) -> list[Array]:
         plan = self._plan
 
-        def remap(plane: int, level: Array) -> tuple[Array, Values]:
+        def remap(plane: int, level: Array) -> tuple[Values, Values]:
             span = levels.Span(plan, *bounds[plane, 2:])
             own = tables[..., plane, :]
             usable = span.usable and (plan.blend != "none" or own[(*own_windows(plan, slab.box), USABLE)] != 0)
@@ -143,7 +143,8 @@ class NumpyStages(HostStages):
             value, usable = remap(0, level)
             if levels.uses_round_trip(plan):
                 # As in OpenCV, a level that stays is still converted there and back.
-                value, usable = np.where(usable, levels.output(plan, value), level), True
+                value = np.where(usable, levels.output(plan, value), level)
+                usable = True
             results = [(new, usable) for new in levels.model_pixel(plan, gamut, slab.colors, value)]
         else:
             looked_up = (remap(index % plan.planes, values) for index, values in enumerate(slab.colors))

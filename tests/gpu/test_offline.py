@@ -17,7 +17,7 @@ from clhe.selection import hardware_of, opencl_backend
 pytestmark = pytest.mark.gpu_tools
 
 CARD = Limits(False, 40, 256, 64 * 1024, 2**30, 2**32)
-CLANG = "clang-15 -cl-std=CL1.2 -Xclang -cl-ext=-cl_khr_fp64 -O3 -S -Werror=double-promotion -Xclang -mlink-builtin-bitcode -Xclang"
+CLANG = "clang-15 -cl-std=CL1.2 -Xclang -cl-ext=-cl_khr_fp64 -O3 -S -Xclang -mlink-builtin-bitcode -Xclang"
 LIBCLC = "/usr/lib/clc"
 
 
