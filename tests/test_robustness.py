@@ -11,6 +11,8 @@ import pytest
 from support import assert_same, noise, python
 
 import clhe
+from clhe.opencl import drivers
+from clhe.opencl.drivers import Hardware
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these break the machine in Linux's ways")
 
@@ -93,6 +95,17 @@ def test_bundled_pocl_without_a_linker(tmp_path):
     )
     assert "binutils" in warning
     assert "binutils" in error
+
+
+def test_no_driver_aborts_without_a_linker(tmp_path):
+    assert output_of("print(len(automatic()) <= 1)", PATH=tmp_path, XDG_CACHE_HOME=tmp_path) == ["True"]
+
+
+def test_bundled_pocl_without_the_libraries_that_it_links(monkeypatch):
+    bundled = Hardware(None, "CPU", "", "Portable Computing Language", "3.0-rc2", None, False)
+    monkeypatch.setattr("shutil.which", lambda name: name)
+    monkeypatch.setattr(drivers, "LINK_LIBRARIES", {"libgcc.a": ("no/such/folder",)})
+    assert "needs libgcc.a" in bundled.obstacle()
 
 
 @pytest.mark.parametrize("home", ["/proc/missing", "/proc", None])

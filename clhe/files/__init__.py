@@ -53,7 +53,12 @@ def read(path: Path, admit: Callable[[int], None]) -> Picture:
 def write(picture: Picture, path: Path, name: str, quality: int | None = None) -> list[str]:
     """Write in the format `name`, and tell what it could not hold."""
     picture, losses = fit(picture, name)
-    replace_whole(path, lambda temporary: _codec(name).write(picture, temporary, name, quality))
+    try:
+        replace_whole(path, lambda temporary: _codec(name).write(picture, temporary, name, quality))
+    except (FileError, MemoryError, OSError):
+        raise
+    except Exception as error:  # as do encoders, for metadata that they cannot store
+        raise FileError(f"cannot write it as {name} ({error})") from error
     return losses
 
 

@@ -18,6 +18,7 @@ from .picture import FileError, Picture, from_cmyk, rescale
 
 DEFAULT_QUALITY = 95
 LOSSLESS_WEBP = 101
+LARGEST_PNG_PROFILE = 2**25  # Pillow stops at 1 MiB, which real profiles and XMP pass
 PNM_HEADER = re.compile(rb"(P[2356](?:(?:\s|#[^\r\n]*+)++\d++){2}(?:\s|#[^\r\n]*+)++)(\d++)")
 HEADER_READERS = {
     "PNG": ("PngImagePlugin", "PngImageFile"),
@@ -34,7 +35,9 @@ def read(path: Path, name: str, admit: Callable[[int], None]) -> Picture:
     data = path.read_bytes()
     stream = io.BytesIO(data)
     module, opener = HEADER_READERS[name]
-    header = getattr(importlib.import_module(f"PIL.{module}"), opener)(stream)
+    plugin: Any = importlib.import_module(f"PIL.{module}")
+    plugin.MAX_TEXT_CHUNK = LARGEST_PNG_PROFILE
+    header = getattr(plugin, opener)(stream)
     admit(header.width * header.height)
     if name != "JPEG" and getattr(header, "n_frames", 1) > 1:
         raise FileError(f"it is an animation of {header.n_frames} frames; save them as a TIFF stack or single files")

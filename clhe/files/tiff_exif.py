@@ -27,7 +27,7 @@ def read(path: Path, page: Any) -> bytes | None:
     for code in DIRECTORIES:
         if code in page.tags:
             with path.open("rb") as file:
-                directory = TiffImagePlugin.ImageFileDirectory_v2(_header(page.parent), group=code)
+                directory = _directory(page.parent, code)
                 file.seek(page.tags[code].valueoffset)
                 directory.load(file)
             exif[code] = {tag: value for tag, value in directory.items() if tag != INTEROPERABILITY}
@@ -48,13 +48,13 @@ def tags(exif: bytes) -> list[tuple[Any, ...]]:
 def append_directories(path: Path, exif: bytes) -> None:
     parsed = parse_exif(exif)
     with tifffile.TiffFile(path) as tiff:
-        header, order, big = _header(tiff), tiff.byteorder, tiff.is_bigtiff
+        order, big = tiff.byteorder, tiff.is_bigtiff
         entries = {code: tiff.pages.first.tags.get(code + STAND_IN) for code in DIRECTORIES}
     with path.open("rb+") as file:
         for code, entry in entries.items():
             if entry is None:
                 continue
-            directory = TiffImagePlugin.ImageFileDirectory_v2(header, group=code)
+            directory = _directory(tiff, code)
             directory.update({tag: value for tag, value in parsed.get_ifd(code).items() if tag != INTEROPERABILITY})
             offset = file.seek(0, 2) + file.write(bytes(file.tell() % 2))
             file.write(directory.tobytes(offset))
@@ -66,7 +66,7 @@ def append_directories(path: Path, exif: bytes) -> None:
             )
 
 
-def _header(tiff: Any) -> bytes:
-    if not tiff.is_bigtiff:
-        return b"II*\0\0\0\0\0" if tiff.byteorder == "<" else b"MM\0*\0\0\0\0"
-    return (b"II+\0" if tiff.byteorder == "<" else b"MM\0+") + bytes(12)
+def _directory(tiff: Any, code: int) -> Any:
+    # Pillow recognizes BigTIFF only in a little-endian header, so the byte order is given apart.
+    header = (b"II+\0" if tiff.is_bigtiff else b"II*\0") + bytes(12 if tiff.is_bigtiff else 4)
+    return TiffImagePlugin.ImageFileDirectory_v2(header, b"II" if tiff.byteorder == "<" else b"MM", code)

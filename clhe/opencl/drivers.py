@@ -13,6 +13,11 @@ from .cache import cache_folder, is_writable
 from .limits import Limits
 
 CPU, CUSTOM = 1 << 1, 1 << 4  # bits of CL_DEVICE_TYPE
+HOW_TO_GET_A_LINKER = "install binutils, gcc and the C library's development files (Debian: build-essential)"
+LINK_LIBRARIES = {
+    "libgcc.a": ("usr/lib*/gcc/*/*", "opt/rh/*/root/usr/lib/gcc/*/*"),
+    "libc.so": ("usr/lib64", "usr/lib/x86_64-linux-gnu", "usr/lib"),
+}
 
 
 class Hardware(NamedTuple):
@@ -41,8 +46,11 @@ class Hardware(NamedTuple):
 
     def obstacle(self) -> str | None:
         """Why a launch would abort the process, if it would."""
-        if self.is_bundled and not (shutil.which("ld") or shutil.which("x86_64-unknown-linux-gnu-ld")):
-            return "the bundled PoCL needs the linker `ld`, which is not on PATH (install the package binutils)"
+        # These builds of PoCL link each kernel with the system's tools. Others may bring their own.
+        if (self.is_bundled or (self.is_pocl and "debian" in self.driver)) and not shutil.which("ld"):
+            return f"PoCL needs the linker `ld`, which is not on PATH; {HOW_TO_GET_A_LINKER}"
+        if self.is_bundled and (missing := _missing_link_library()):
+            return f"the bundled PoCL needs {missing} to link kernels; {HOW_TO_GET_A_LINKER}"
         return None
 
 
@@ -87,6 +95,13 @@ def assign_ids(found: Iterable[Hardware]) -> dict[str, Hardware]:
         for kind in ("gpu", "cpu")
         for index, hardware in enumerate(each for each in ranked if each.limits.is_cpu == (kind == "cpu"))
     }
+
+
+def _missing_link_library() -> str | None:
+    for name, patterns in LINK_LIBRARIES.items():
+        if not any(next(Path("/").glob(f"{pattern}/{name}"), None) for pattern in patterns):
+            return name
+    return None
 
 
 def _is_supported(device: Any) -> bool:

@@ -94,7 +94,10 @@ def apply(plan: Plan, access: Access, limits: Limits, tuning: Tuning) -> Variant
         and plan.bins <= 256
         and holes["builtins"]
         and holes["lanes"] == 16,
-        "bins_in_memory": packs_corners and holes["all_levels"] and plan.channels == 1 and _is_byte_run(plan, access, tuning),
+        "bins_in_memory": packs_corners
+        and holes["all_levels"]
+        and plan.channels == 1
+        and _is_byte_run(plan, access, tuning),
         "byte_tables": plan.blend != "linear" and plan.dtype == "uint8" and not (holes["gpu"] or plan.interpolated),
         "maps_bytes": plan.blend == "none" and _is_byte_run(plan, access, tuning),
     }

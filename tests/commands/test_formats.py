@@ -144,11 +144,11 @@ def test_metadata_carries_over(cli, source, target):
 def test_text_xmp_and_a_large_profile_carry_over(cli):
     text = PngImagePlugin.PngInfo()
     text.add_text("Title", "Dusk")
-    Image.fromarray(RGB).save("a.png", pnginfo=text)
+    Image.fromarray(RGB).save("a.png", pnginfo=text, icc_profile=ICC + bytes(2**21))
     Image.fromarray(RGB).save("a.jpg", comment="Dusk", xmp=b"<x:xmpmeta/>", icc_profile=ICC + bytes(150000))
     cli("run", "a.png", "a.jpg")
     with Image.open("a-equalize.png") as first, Image.open("a-equalize.jpg") as second:
-        assert first.info["Title"] == "Dusk"
+        assert (first.info["Title"], len(first.info["icc_profile"])) == ("Dusk", len(ICC) + 2**21)
         assert (second.info["comment"], second.info["xmp"], second.info["icc_profile"]) == (
             b"Dusk",
             b"<x:xmpmeta/>",

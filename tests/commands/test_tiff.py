@@ -1,10 +1,14 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import tifffile
 from PIL import Image
+from PIL.TiffImagePlugin import IFDRational
 from support import assert_same, assert_within, noise, small
 
 import clhe
+from clhe.files import tiff_exif
 
 DEEP = small(np.uint16)
 STACK = np.stack([DEEP // divisor for divisor in (1, 2, 3, 4, 5)])
@@ -157,3 +161,15 @@ def test_integers_that_the_library_does_not_take(cli, dtype, offset):
     assert_within(
         (result[1:] - float(limits.min)) / (limits.max - limits.min), clhe.stretch(small()[1:] * 1.0), 1 / 255
     )
+
+
+@pytest.mark.parametrize("byteorder", ["<", ">"])
+@pytest.mark.parametrize("bigtiff", [False, True])
+def test_exif_directory_in_every_layout(cli, byteorder, bigtiff):
+    exif = Image.Exif()
+    exif[34665] = {33434: IFDRational(1, 4), 36867: "2020:01:02 03:04:05"}
+    tifffile.imwrite("a.tif", DEEP, byteorder=byteorder, bigtiff=bigtiff, extratags=tiff_exif.tags(exif.tobytes()))
+    tiff_exif.append_directories(Path("a.tif"), exif.tobytes())
+    cli("run", "a.tif", "-o", "out.tif")
+    with tifffile.TiffFile("out.tif") as tiff:
+        assert tiff.pages[0].tags[34665].value == {"ExposureTime": (1, 4), "DateTimeOriginal": "2020:01:02 03:04:05"}

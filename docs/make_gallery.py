@@ -1,0 +1,52 @@
+"""Draws the pictures in docs/images, from public-domain photographs that scikit-image ships."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import cv2
+from matplotlib.figure import Figure
+from skimage import data
+
+import clhe
+
+FOLDER = Path(__file__).with_name("images")
+
+
+def draw(name: str, rows: list[dict]) -> None:
+    shapes = [next(iter(row.values())).shape for row in rows]
+    heights = [2.6 * height / width for height, width, *_ in shapes]
+    figure = Figure((2.6 * len(rows[0]), sum(heights) + 0.3 * len(rows)), layout="constrained")
+    for line, row in zip(
+        figure.subplots(len(rows), len(rows[0]), squeeze=False, height_ratios=heights), rows, strict=True
+    ):
+        for axes, (title, image) in zip(line, row.items(), strict=True):
+            axes.imshow(image, cmap="gray", vmin=0, vmax=255)
+            axes.set_title(title, fontsize=10)
+            axes.set_axis_off()
+    figure.savefig(FOLDER / name, dpi=110, pil_kwargs={"quality": 88})
+
+
+def methods(image) -> dict:
+    return {
+        "original": image,
+        "stretch, percentiles=(1, 99)": clhe.stretch(image, percentiles=(1, 99)),
+        "equalize": clhe.equalize(image),
+        "clahe, clip_limit=3": clhe.clahe(image, clip_limit=3),
+        "match, to the astronaut": clhe.match(image, data.astronaut()),
+    }
+
+
+if __name__ == "__main__":
+    rocket, dim = data.rocket(), data.astronaut()[:342] // 3
+    draw("methods.jpg", [methods(rocket), methods(data.cell()[180:550])])
+    blends = {f"blend={blend!r}": clhe.region_equalize(rocket, blend=blend) for blend in ("none", "cone", "tent")}
+    draw("blends.jpg", [{"original": rocket} | blends])
+    modes = ("ycrcb", "hsv", "hls", "hsi", "lab", "channels", "weighted", "shared", "gray")
+    colors = [("a third of the light", dim), *((mode, clhe.equalize(dim, color=mode)) for mode in modes)]
+    draw("colors.jpg", [dict(colors[:5]), dict(colors[5:])])
+    with tempfile.TemporaryDirectory() as folder:
+        cv2.imwrite(f"{folder}/rocket.png", rocket[..., ::-1])
+        plot = ["plot", f"{folder}/rocket.png", "--method", "clahe", "--clip-limit", "3", "--color", "lab"]
+        subprocess.run([sys.executable, "-m", "clhe", *plot, "-fo", FOLDER / "plot.jpg"], check=True)

@@ -1,0 +1,35 @@
+import doctest
+import re
+
+import numpy as np
+import pytest
+from support import ROOT, photo
+
+import clhe
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SNIPPET = re.compile(r"```python\n(.*?)```", re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if SNIPPET.search(page.read_text("utf-8"))], ids=lambda page: page.name
+)
+def test_snippets_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"np": np, "clhe": clhe, "grey": photo("camera"), "rgb": photo("coffee")}
+    for snippet in SNIPPET.findall(page.read_text("utf-8")):
+        exec(compile(snippet, page, "exec"), names)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("name", [name for name in clhe.__all__ if name.islower()])
+def test_docstring_examples(name):
+    examples = doctest.DocTestParser().get_doctest(getattr(clhe, name).__doc__, {"np": np, "clhe": clhe}, name, None, 0)
+    outcome = doctest.DocTestRunner().run(examples)
+    assert outcome.attempted
+    assert not outcome.failed
