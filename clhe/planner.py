@@ -15,6 +15,7 @@ Sizes = int | tuple[int, ...]
 CLAHE_GRID = (8, 8)
 LOCAL_BINS = 256
 FLOAT_BINS = 4096
+FLOAT16_MAX = 65504
 
 
 def depth_range(dtype: str, bits: int | None) -> Range:
@@ -114,6 +115,8 @@ def _base_plan(layout: Layout, settings: Settings, rule: Rule, *, local: bool) -
         raise ValueError(f"in_range must have low below high; got {in_range}")
     if out_range[0] == out_range[1]:
         raise ValueError(f"out_range must have low below high; got {out_range}")
+    if layout.dtype.name == "float16" and max(map(abs, out_range)) > FLOAT16_MAX:
+        raise ValueError(f"out_range must lie within ±{FLOAT16_MAX} for float16; got {out_range}")
 
     bins = settings.bins or (LOCAL_BINS if local else FLOAT_BINS if continuous else MAX_BINS)
     if not continuous:

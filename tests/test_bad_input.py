@@ -43,6 +43,7 @@ NAN = float("nan")
         (clhe.equalize, GREY, {"in_range": (0, NAN)}, ValueError, "in_range must be finite"),
         (clhe.equalize, GREY, {"in_range": 5}, ValueError, "in_range must be a pair"),
         (clhe.equalize, GREY, {"out_range": (0, 256)}, ValueError, "out_range must be whole numbers from 0 to 255"),
+        (clhe.equalize, small(np.float16), {"bits": 16}, ValueError, "out_range must lie within"),
         (clhe.equalize, GREY, {"nodata": -1}, ValueError, "nodata must be a whole number from 0 to 255"),
         (clhe.equalize, GREY * 1e300, {}, ValueError, "computed as float32"),
         (clhe.equalize, GREY, {"mask": GREY.T > 0}, ValueError, r"mask has shape \(101, 67\).*\(67, 101\)"),

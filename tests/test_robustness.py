@@ -121,6 +121,7 @@ def test_unusable_home_and_cache(home):
     assert output_of("import clhe.opencl.cache;" + code, **unusable) == ["[]"]
 
 
+@pytest.mark.thorough
 def test_many_processes_on_a_cold_cache(tmp_path):
     def start(index):
         code = f"import clhe.opencl.cache as cache; cache.keep_all_binaries = {index % 2}; print(automatic())"
@@ -163,6 +164,7 @@ def test_a_child_forked_before_any_use_gets_opencl():
     assert output_of("os.fork() and sys.exit(os.wait()[1]); print(automatic())") == ["[]"]
 
 
+@pytest.mark.thorough
 def test_memory_stays_flat():
     code = f"""
         random = np.random.default_rng(0)

@@ -51,6 +51,7 @@ def test_compare(cli, method, monkeypatch):
     assert all(float(time) > 0 for time in rows[FIRST][:3])
 
 
+@pytest.mark.thorough
 def test_bench(cli, monkeypatch):
     monkeypatch.setattr(sweeps, "WORK_GROUPS", (64, 256, 2**20))
     out = cli(
@@ -100,6 +101,7 @@ def test_plot(cli):
         assert np.asarray(drawn).std() > 20
 
 
+@pytest.mark.thorough
 def test_check_passes_and_can_fail(cli, monkeypatch):
     assert "20 of 20 checks passed" in cli("check").out
     monkeypatch.setattr(check, "cases", lambda: {"broken": lambda device: np.uint8([device == "numpy"])})

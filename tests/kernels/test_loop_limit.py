@@ -14,9 +14,10 @@ COUNTING = "kernel void count(volatile global int *n) { int end = n[1]; for (int
 
 def test_the_limit_is_known_for_exactly_the_devices_that_have_it(opencl):
     hardware = hardware_of(opencl.id)
-    queue = cl.CommandQueue(cl.Context([hardware.handle]))
+    context = cl.Context([hardware.handle])
+    queue = cl.CommandQueue(context)
     numbers = cl_array.to_device(queue, np.array([0, 100_000], np.int32))
-    cl.Program(queue.context, COUNTING).build().count(queue, (1,), (1,), numbers.data)
+    cl.Program(context, COUNTING).build().count(queue, (1,), (1,), numbers.data)
     assert numbers.get()[0] == (hardware.limits.max_loop_steps or 100_000)
 
 

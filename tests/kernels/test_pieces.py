@@ -73,7 +73,8 @@ def test_out_of_memory_gives_up_in_the_end(opencl, small_memory):
 
 @pytest.fixture(scope="session")
 def queue(opencl):
-    return cl.CommandQueue(cl.Context([hardware_of(opencl.id).handle]))
+    context = cl.Context([hardware_of(opencl.id).handle])  # held, since Intel's queues do not keep it alive
+    yield cl.CommandQueue(context)
 
 
 def test_device_arrays_stay_on_the_device(opencl, queue, monkeypatch):
