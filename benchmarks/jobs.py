@@ -46,6 +46,14 @@ def clahe_loop(batch: Any) -> Any:
     return out
 
 
+def normalize(image: Any) -> Any:
+    return cv2.normalize(image, None, 0, 255, cv2.NORM_MINMAX)
+
+
+def dim(content: str, size: Size) -> Image:
+    return picture(content, size) // 2 + 40
+
+
 CLAHE = cv2.createCLAHE(2.0, (8, 8)).apply
 rgb = partial(picture, color=True)
 deep = partial(picture, dtype=np.uint16)
@@ -83,14 +91,9 @@ JOBS = [
         "`cv2.calcHist` or ihist",
         [lambda image: cv2.calcHist([image], [0], None, [256], [0, 256]), ihist.histogram],
     ),
-    Job(
-        # Half the levels, so that there is something to stretch: OpenCV only copies an image that is full already.
-        "stretch, uint8",
-        lambda content, size: picture(content, size) // 2 + 40,
-        clhe.stretch,
-        "`cv2.normalize`",
-        [lambda image: cv2.normalize(image, None, 0, 255, cv2.NORM_MINMAX)],
-    ),
+    # The photograph spans 0..255 already, so stretching it is a copy on both sides. The dim one has work to do.
+    Job("stretch, uint8", picture, clhe.stretch, "`cv2.normalize`", [normalize]),
+    Job("stretch, uint8, dim photograph", dim, clhe.stretch, "`cv2.normalize`", [normalize]),
     Job(
         "equalize, 512x512",
         lambda content, _: picture(content, (512, 512)),

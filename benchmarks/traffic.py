@@ -1,5 +1,6 @@
 """Counts the gpu kernels' memory operations in Oclgrind, beside OpenCV's own OpenCL kernels. Nothing is timed."""
 
+import itertools
 import os
 import re
 import shutil
@@ -7,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import cv2
 from pictures import picture
@@ -80,7 +82,8 @@ def traffic() -> None:
         "Global atomics",
         "Local atomics",
     )
-    rows = (row(name, who) for name in JOBS for who in ("clhe", "OpenCV"))
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        rows = list(pool.map(row, *zip(*itertools.product(JOBS, ("clhe", "OpenCV")), strict=True)))
     print_table("The gpu kernels, counted for each pixel of 2048x1024", header, rows)
 
 

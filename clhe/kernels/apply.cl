@@ -71,8 +71,14 @@ KERNEL apply(IMAGE_ARGUMENTS, global const float4 *bounds, global const float *r
     }
     finish_byte_table(&table);
     long left = cell.x.s0 * (long)CHANNELS, length = cell.x.s1 * (long)CHANNELS - left;
-    FOR_EACH_ROW(cell)
-        map_bytes(&table, image + row_start(view, cell.image, z, y) + left, out + row_start(out_view, cell.image, z, y) + left, length);
+    int changes = 0; /* none, when stretching an image that fills its range already */
+    for (int level = 0; level < 256; level++) changes |= table.entries[level] ^ level;
+    FOR_EACH_ROW(cell) {
+        global const uchar *from = image + row_start(view, cell.image, z, y) + left;
+        global uchar *to = out + row_start(out_view, cell.image, z, y) + left;
+        if (changes) map_bytes(&table, from, to, length);
+        else copy_bytes(from, to, length);
+    }
 % else:
     FOR_EACH_VECTOR(cell) {
         Seen seen = READ(cell);

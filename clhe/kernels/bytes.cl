@@ -30,6 +30,13 @@ INLINE samplev look_up_bytes(const ByteTable *table, intv levels)
 #endif
 }
 
+INLINE void copy_bytes(global const uchar *from, global uchar *to, long n)
+{
+    long i = 0;
+    for (; i + 16 <= n; i += 16) STORE(global, uchar, 16, to + i, LOAD(global, uchar, 16, from + i));
+    for (; i < n; i++) to[i] = from[i];
+}
+
 INLINE void map_bytes(const ByteTable *table, global const uchar *from, global uchar *to, long n)
 {
     long i = 0;

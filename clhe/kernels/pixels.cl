@@ -120,6 +120,15 @@ INLINE void store_pixels(global SAMPLE *row, View view, int x, int n, Pixels p)
 #if defined(HAVE_BYTE_SHUFFLES) && OUT_CHANNELS == 3
         store_triples(row, p);
         return;
+#elif ${int(dtype == "uint8" and lanes == 16 and not gpu)} && OUT_CHANNELS == 3
+        /* Compilers interleave bytes one by one, so the pixels are joined as words instead. */
+        uint16 words = as_uint16((p.c[0] & 255) | (p.c[1] & 255) << 8 | (p.c[2] & 255) << 16);
+        uint16 used = (uint16)(0, 8, 16, 0, 8, 16, 0, 8, 16, 0, 8, 16, 0, 0, 0, 0);
+        words = words.s01245689acde0000 >> used | words.s1235679abdef0000 << (24 - used);
+        vstore16(as_uchar16(words.s0123), 0, row);
+        vstore16(as_uchar16(words.s4567), 1, row);
+        vstore16(as_uchar16(words.s89ab), 2, row);
+        return;
 #endif
     % for c in range(out_channels):
         samplev c${c} = to_sample(p.c[${c}]);

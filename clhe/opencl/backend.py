@@ -79,7 +79,7 @@ class OpenCLBackend:
         with runtime.lock:
             replay: Replay | None = runtime.pool.replays.get((key, self.tuning))
             try:
-                return replay.run(runtime.context, runtime.queue, image, out) if replay else None
+                return replay.run(runtime.pool, runtime.queue, image, out) if replay else None
             except cl.Error:
                 return None  # the usual path knows what to do about it
 

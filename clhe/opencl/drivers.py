@@ -44,6 +44,11 @@ class Hardware(NamedTuple):
     def is_simulator(self) -> bool:
         return self.platform == "Oclgrind"
 
+    @property
+    def shared_alignment(self) -> int:
+        """Intel's CPU runtime copies the caller's memory unless it starts at a multiple of this."""
+        return 128 if self.limits.is_cpu and self.platform.startswith("Intel") else 1
+
     def obstacle(self) -> str | None:
         """Why a launch would abort the process, if it would."""
         # These builds of PoCL link each kernel with the system's tools. Others may bring their own.

@@ -13,6 +13,7 @@ from ..errors import OutOfMemoryError
 from ..layout import Array
 from .drivers import Hardware
 
+PAGE = 4096
 READ_IN_PLACE = cl.mem_flags.READ_ONLY | cl.mem_flags.USE_HOST_PTR
 WRITE_IN_PLACE = cl.mem_flags.READ_WRITE | cl.mem_flags.USE_HOST_PTR
 UPLOAD = cl.mem_flags.READ_ONLY | cl.mem_flags.COPY_HOST_PTR
@@ -43,6 +44,7 @@ class Placed(NamedTuple):
     host: Array | None = None  # the memory to read the buffer back into
     compact: Array | None = None  # the same memory as an array, if it is a copy of the caller's
     shared: bool = False
+    lead: int = 0  # bytes of the buffer before `host`
 
 
 class Pool:
@@ -50,7 +52,7 @@ class Pool:
 
     def __init__(self, context: cl.Context, hardware: Hardware) -> None:
         self.context, self.max_allocation = context, hardware.limits.max_allocation
-        self._keeps_all = hardware.is_simulator
+        self._keeps_all, self._alignment = hardware.is_simulator, hardware.shared_alignment
         self.buffers: dict[str, cl.Buffer] = {}
         self.replays: dict[Hashable, Any] = {}  # kept here since they hold on to the buffers
 
@@ -70,6 +72,17 @@ class Pool:
     def upload(self, array: Array, purpose: str) -> cl.Buffer:
         """A new buffer that holds a copy of `array`."""
         return self._create(purpose, UPLOAD, array.nbytes, np.ascontiguousarray(array))
+
+    def wrap(self, memory: Array, geometry: Geometry, write: bool) -> Placed:
+        """A buffer over the caller's contiguous memory. It may begin a little earlier, within the same page."""
+        lead, covered = memory.ctypes.data % self._alignment if self._alignment > 1 else 0, memory
+        if lead:
+            first = as_strided(memory.reshape(-1).view(np.uint8), (2,), (-lead,))[1:]
+            covered = as_strided(first, (lead + memory.nbytes,), (1,))
+            (start,) = struct.unpack_from("q", geometry.view)
+            geometry = geometry._replace(view=struct.pack("q", start + lead // memory.itemsize) + geometry.view[8:])
+        buffer = cl.Buffer(self.context, WRITE_IN_PLACE if write else READ_IN_PLACE, hostbuf=covered)
+        return Placed(buffer, geometry, memory, shared=True, lead=lead)
 
     def _create(self, purpose: str, flags: int, size: int, content: Array | None = None) -> cl.Buffer:
         if size > self.max_allocation:
@@ -95,14 +108,8 @@ def place(
         size = array.dtype.itemsize
         return Placed(array.base_data, _geometry(array.shape, array.strides, size, origin, array.offset // size))
     geometry = _geometry(array.shape, array.strides, array.itemsize, origin, None)
-    if share and geometry.span * array.itemsize <= pool.max_allocation:
-        host = _span(array, geometry.span)
-        return Placed(
-            cl.Buffer(pool.context, WRITE_IN_PLACE if write else READ_IN_PLACE, hostbuf=host),
-            geometry,
-            host,
-            shared=True,
-        )
+    if share and geometry.span * array.itemsize + PAGE <= pool.max_allocation:
+        return pool.wrap(_span(array, geometry.span), geometry, write)
 
     compact = None
     if geometry.span > array.size:  # the gaps are not ours to copy back, nor worth copying over
@@ -115,10 +122,15 @@ def place(
     return Placed(buffer, geometry, host, compact)
 
 
+def without_lead(placed: Placed) -> Geometry:
+    """The geometry of a contiguous array, wherever it lies."""
+    return placed.geometry._replace(view=bytes(8) + placed.geometry.view[8:])
+
+
 def retrieve(queue: cl.CommandQueue, placed: Placed, array: Array) -> None:
     """Wait for the result. Reading a shared buffer into its own memory copies nothing."""
     assert placed.host is not None
-    cl.enqueue_copy(queue, placed.host, placed.buffer)
+    cl.enqueue_copy(queue, placed.host, placed.buffer, src_offset=placed.lead)
     if placed.compact is not None:
         array[...] = placed.compact
 

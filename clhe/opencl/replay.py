@@ -10,10 +10,8 @@ import numpy as np
 import pyopencl as cl
 
 from ..layout import Array
-from .memory import READ_IN_PLACE, WRITE_IN_PLACE, OnDevice
+from .memory import OnDevice, Placed, Pool, retrieve, without_lead
 from .runtime import Ready
-
-IMAGE, OUT = object(), object()
 
 
 class Step(NamedTuple):
@@ -22,28 +20,42 @@ class Step(NamedTuple):
 
 
 class Replay:
-    def __init__(self, steps: list[Step], image: cl.Buffer, out: cl.Buffer | None, answer: OnDevice | None) -> None:
-        # The buffers of the recorded call are dropped, or they would keep its arrays alive.
-        self._steps = [
-            Step(ready, tuple(IMAGE if each is image else OUT if each is out else each for each in arguments))
-            for ready, arguments in steps
-        ]
+    def __init__(self, steps: list[Step], image: Placed, out: Placed | None, answer: OnDevice | None) -> None:
+        # The buffers of the recorded call would keep its arrays alive, so each becomes an index into `_holes`.
+        holes = {id(each): index for index, each in enumerate(_holes(image, out))}
+        self._steps = [(ready, _with_holes(arguments, holes)) for ready, arguments in steps]
+        self._geometries = without_lead(image), without_lead(out or image)
         self._answer = answer
 
-    def run(self, context: cl.Context, queue: cl.CommandQueue, image: Array, out: Array | None) -> Array:
+    def run(self, pool: Pool, queue: cl.CommandQueue, image: Array, out: Array | None) -> Array:
         """`out`, written; or with no `out`, the array that the job hands to the host."""
-        source = cl.Buffer(context, READ_IN_PLACE, hostbuf=image)
+        source = pool.wrap(image, self._geometries[0], write=False)
         if self._answer:
-            result, out = self._answer.buffer, np.empty(self._answer.shape, self._answer.dtype)
+            out = np.empty(self._answer.shape, self._answer.dtype)
+            result = Placed(self._answer.buffer, source.geometry, out)
         else:
-            result = cl.Buffer(context, WRITE_IN_PLACE, hostbuf=out)
-        assert out is not None
+            assert out is not None
+            result = pool.wrap(out, self._geometries[1], write=True)
+        holes = _holes(source, result)
         try:
             for ready, arguments in self._steps:
-                filled = [source if each is IMAGE else result if each is OUT else each for each in arguments]
+                filled = [holes[each] if type(each) is int else each for each in arguments]
                 ready.kernel.enqueue(queue, ready.sizes, filled, None)
-            cl.enqueue_copy(queue, out, result)
+            retrieve(queue, result, out)
         except BaseException:
             queue.finish()  # before the buffers above let go of the arrays
             raise
         return out
+
+
+def _holes(image: Placed, out: Placed | None) -> tuple[Any, ...]:
+    return (image.buffer, image.geometry.view, *((out.buffer, out.geometry.view) if out else ()))
+
+
+def _with_holes(arguments: tuple[Any, ...], holes: dict[int, int]) -> list[Any]:
+    """A view is told by the buffer before it, since two arrays can have the very same one."""
+    marked = list(arguments)
+    for position, each in enumerate(arguments):
+        if isinstance(each, cl.Buffer) and id(each) in holes:
+            marked[position : position + 2] = holes[id(each)], holes[id(each)] + 1
+    return marked

@@ -118,9 +118,7 @@ class OpenCLStages:
         shared = self._image.shared and (self._out is None or self._out.shared)
         if not shared or len(self._downloads) != (self._out is None):
             return None
-        return Replay(
-            self._steps, self._image.buffer, self._out.buffer if self._out else None, next(iter(self._downloads), None)
-        )
+        return Replay(self._steps, self._image, self._out, next(iter(self._downloads), None))
 
     def _write(self, *arguments: cl.Buffer) -> None:
         array = self._piece.out

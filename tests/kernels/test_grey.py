@@ -1,11 +1,16 @@
+import warnings
+
 import cv2
 import numpy as np
+import pyopencl as cl
+import pyopencl.array as cl_array
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import METHODS, assert_like_numpy, assert_same, noise, opencv_clahe, opencv_through, photo, small
 
 import clhe
+from clhe.opencl.memory import Geometry
 from clhe.selection import hardware_of, with_tuning
 
 
@@ -190,6 +195,20 @@ def test_cpu_device_copies_no_pixels(opencl):
     clhe.equalize(photo("camera")[10:, 10:], device=opencl)
     assert "tables" in pool.buffers
     assert not {"image", "result"} & pool.buffers.keys()
+
+
+def test_the_driver_does_not_copy_them_either(opencl):
+    hardware = hardware_of(opencl.id)
+    if not hardware.limits.is_cpu or hardware.limits.max_loop_steps:
+        pytest.skip("GPUs and llvmpipe keep their own copy")
+    runtime = clhe.selection.backend_for(opencl).runtime
+    source = "kernel void locate(global uchar *pixels, global ulong *address) { *address = (ulong)pixels; }"
+    with warnings.catch_warnings(action="ignore"):
+        locate = cl.Program(runtime.context, source).build().locate
+    pixels, address = np.zeros(10**6, np.uint8)[3:], cl_array.zeros(runtime.queue, 1, np.uint64)
+    placed = runtime.pool.wrap(pixels, Geometry(bytes(48), True, pixels.size), write=True)
+    locate(runtime.queue, (1,), None, placed.buffer, address.data)
+    assert address.get()[0] + placed.lead == pixels.ctypes.data
 
 
 @pytest.mark.parametrize("tuning", [{"builtins": False}, {"lanes": 8, "copies": 3, "tasks_per_unit": 16}], ids=str)
