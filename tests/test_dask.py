@@ -98,6 +98,7 @@ def die_once(block, flag, block_id=None):
     return block
 
 
+@pytest.mark.thorough
 def test_cluster_that_loses_a_worker(tmp_path):
     from distributed import Client, LocalCluster
 

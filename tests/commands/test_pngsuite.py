@@ -25,6 +25,7 @@ def decode(path):
     return pixels.astype(np.uint16) if depth == 16 else (pixels * (255 // (2**depth - 1))).astype(np.uint8)
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(not FILES, reason="PNGSUITE names no folder of PngSuite files")
 @pytest.mark.parametrize("path", FILES or [None], ids=lambda path: getattr(path, "stem", "absent"))
 def test_result_is_that_of_the_decoded_pixels(cli, path):

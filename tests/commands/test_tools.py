@@ -85,6 +85,7 @@ def test_a_device_name_stays_text_in_the_csv():
     assert bench._as_text("=SUM(A1)\n") == r"'=SUM(A1)\n"
 
 
+@pytest.mark.thorough
 def test_plot(cli):
     name = r"$\frac$ cost 写真.png"
     Image.fromarray(small(color=True)).save(name)

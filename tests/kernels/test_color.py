@@ -95,7 +95,7 @@ def test_alpha_passes_through(device):
         assert_same(clhe.equalize(np.dstack([colors, alpha]), device=device), expected)
 
 
-@pytest.mark.parametrize("bands", [thorough_unless(False, 2), 4, 7])
+@pytest.mark.parametrize("bands", [thorough_unless(bands == 4, bands) for bands in (2, 4, 7)])
 def test_any_number_of_bands(device, bands):
     image = noise((30, 41, bands)) // np.arange(1, bands + 1, dtype=np.uint8)
     options = {"axes": "YXC", "alpha": False, "device": device}
