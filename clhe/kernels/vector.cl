@@ -48,7 +48,9 @@ typedef float${lanes} floatv;
 #endif
 
 /* A table's 32-bit entries at the indices in `i`. */
-#if defined(HAVE_AVX2) && LANES >= 8
+#if defined(HAVE_AVX2) && defined(__AVX512F__) && LANES == 16
+#define GATHER(type, table, i) as_##type(__builtin_ia32_gathersiv16si((int16)0, (const int *)(size_t)(table), i, 0xffff, 4))
+#elif defined(HAVE_AVX2) && LANES >= 8
 #define GATHER8(table, i) __builtin_ia32_gatherd_d256((int8)0, (const int *)(size_t)(table), i, (int8)-1, 4)
 #define GATHER(type, table, i) as_##type(${"(int16)(GATHER8(table, (i).lo), GATHER8(table, (i).hi))" if lanes == 16 else "GATHER8(table, i)"})
 #else
