@@ -89,9 +89,14 @@ def opencv_through(image, space, enhance, order="rgb"):
     return cv2.cvtColor(converted, getattr(cv2, f"COLOR_{space}2{order.upper()}"))
 
 
+def thorough(*values):
+    """A parameter set that runs only with --thorough."""
+    return pytest.param(*values, marks=pytest.mark.thorough)
+
+
 def thorough_unless(quick, *values):
     """A parameter set that runs always if `quick`, and otherwise with --thorough."""
-    return pytest.param(*values, marks=() if quick else pytest.mark.thorough)
+    return pytest.param(*values) if quick else thorough(*values)
 
 
 def python(code, *arguments, prefix=(), timeout=300, **environment):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pyopencl
 import pytest
-from support import assert_same, noise, python, thorough_unless
+from support import assert_same, noise, python, thorough
 
 import clhe
 from clhe.opencl import drivers
@@ -108,7 +108,7 @@ def test_bundled_pocl_without_the_libraries_that_it_links(monkeypatch):
     assert "needs libgcc.a" in bundled.obstacle()
 
 
-@pytest.mark.parametrize("home", ["/proc/missing", thorough_unless(False, "/proc"), thorough_unless(False, None)])
+@pytest.mark.parametrize("home", ["/proc/missing", thorough("/proc"), thorough(None)])
 def test_unusable_home_and_cache(home):
     # Nothing can be made in /proc, even by root.
     unusable = {

@@ -14,6 +14,7 @@ from support import (
     opencv_through,
     photo,
     small,
+    thorough,
     thorough_unless,
 )
 
@@ -59,7 +60,7 @@ def test_lab_clahe_equals_opencv(device):
 
 
 @pytest.mark.parametrize("color", ["hsv", "hls", "hsi"])
-@pytest.mark.parametrize("dtype", [np.uint8, thorough_unless(False, np.uint16)])
+@pytest.mark.parametrize("dtype", [np.uint8, thorough(np.uint16)])
 def test_hue_models_are_within_one_of_float64(device, color, dtype):
     image, top = varied(dtype), np.iinfo(dtype).max
     levels = oracles.level(image, color)
@@ -95,7 +96,7 @@ def test_alpha_passes_through(device):
         assert_same(clhe.equalize(np.dstack([colors, alpha]), device=device), expected)
 
 
-@pytest.mark.parametrize("bands", [thorough_unless(bands == 4, bands) for bands in (2, 4, 7)])
+@pytest.mark.parametrize("bands", [thorough(2), 4, thorough(7)])
 def test_any_number_of_bands(device, bands):
     image = noise((30, 41, bands)) // np.arange(1, bands + 1, dtype=np.uint8)
     options = {"axes": "YXC", "alpha": False, "device": device}
@@ -108,7 +109,7 @@ def test_any_number_of_bands(device, bands):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("dtype", [np.uint8, thorough_unless(False, np.uint16), thorough_unless(False, np.float32)])
+@pytest.mark.parametrize("dtype", [np.uint8, thorough(np.uint16), thorough(np.float32)])
 def test_bands_have_their_own_ranges(opencl, method, dtype):
     image = np.stack([small(dtype) / (band + 1) for band in range(5)]).astype(dtype)
     assert_like_numpy(opencl, METHODS[method], image, axes="CYX", color="shared")

@@ -4,14 +4,14 @@ from functools import cache
 import cv2
 import numpy as np
 import pytest
-from support import assert_like_numpy, assert_same, assert_within, noise, thorough_unless
+from support import assert_like_numpy, assert_same, assert_within, noise, thorough, thorough_unless
 
 import clhe
 
 NAMES = {"rgb": "RGB", "bgr": "BGR", "gray": "GRAY", "ycrcb": "YCrCb", "hsv": "HSV", "hls": "HLS", "lab": "Lab"}
 EXACT = [("rgb", "gray"), ("rgb", "ycrcb"), ("ycrcb", "rgb"), ("rgb", "hsv"), ("rgb", "lab"), ("lab", "rgb")]
 WITHIN_ONE = [("hsv", "rgb"), ("rgb", "hls"), ("hls", "rgb")]
-SAMPLES = [thorough_unless(True, 61), thorough_unless(False, 1)]
+SAMPLES = [61, thorough(1)]
 
 
 @cache

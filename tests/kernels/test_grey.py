@@ -7,17 +7,7 @@ import pyopencl.array as cl_array
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import (
-    METHODS,
-    assert_like_numpy,
-    assert_same,
-    noise,
-    opencv_clahe,
-    opencv_through,
-    photo,
-    small,
-    thorough_unless,
-)
+from support import METHODS, assert_like_numpy, assert_same, noise, opencv_clahe, opencv_through, photo, small, thorough
 
 import clhe
 from clhe.opencl.memory import Geometry
@@ -222,7 +212,7 @@ def test_the_driver_does_not_copy_them_either(opencl):
 
 
 @pytest.mark.parametrize(
-    "tuning", [{"builtins": False}, thorough_unless(False, {"lanes": 8, "copies": 3, "tasks_per_unit": 16})], ids=str
+    "tuning", [{"builtins": False}, thorough({"lanes": 8, "copies": 3, "tasks_per_unit": 16})], ids=str
 )
 def test_portable_path_and_tuned_parameters(opencl, tuning):
     device = with_tuning(opencl, **tuning)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import METHODS, assert_same, assert_within, photo, reference_like, small, thorough_unless
+from support import METHODS, assert_same, assert_within, photo, reference_like, small, thorough
 
 import clhe
 
@@ -24,9 +24,9 @@ def test_float_match_takes_the_reference_range(device):
     [
         (np.uint8, {}),
         (np.uint8, {"bits": 7}),
-        thorough_unless(False, np.uint16, {}),
-        thorough_unless(False, np.int16, {}),
-        thorough_unless(False, np.uint16, {"in_range": (1000, 40000)}),
+        thorough(np.uint16, {}),
+        thorough(np.int16, {}),
+        thorough(np.uint16, {"in_range": (1000, 40000)}),
     ],
 )
 @pytest.mark.parametrize("color", [None, "ycrcb", "channels"])

@@ -1,7 +1,7 @@
 import numpy as np
 import oracles
 import pytest
-from support import METHODS, assert_same, assert_within, noise, photo, small, thorough_unless
+from support import METHODS, assert_same, assert_within, noise, photo, small, thorough
 
 import clhe
 
@@ -11,7 +11,7 @@ def disc(shape, radius=0.6):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("dtype", [np.uint8, thorough_unless(False, np.uint16), thorough_unless(False, np.float32)])
+@pytest.mark.parametrize("dtype", [np.uint8, thorough(np.uint16), thorough(np.float32)])
 def test_what_lies_outside_does_not_matter(device, method, dtype):
     image, inside = small(dtype), disc((67, 101))
     expected = METHODS[method](image, mask=inside, device="numpy")

@@ -2,7 +2,7 @@ import numpy as np
 import pyopencl as cl
 import pyopencl.array as cl_array
 import pytest
-from support import METHODS, assert_same, assert_within, noise, small, thorough_unless
+from support import METHODS, assert_same, assert_within, noise, small, thorough
 
 import clhe
 from clhe.opencl.memory import Pool
@@ -10,7 +10,7 @@ from clhe.selection import backend_for, hardware_of, with_tuning
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, thorough_unless(False, np.float32)])
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, thorough(np.float32)])
 @pytest.mark.parametrize("max_piece", [1500, 90])
 def test_bands_give_the_bytes_of_one_piece(opencl, method, dtype, max_piece):
     image = small(dtype)[: 67 if max_piece > 100 else 9]
