@@ -1,0 +1,103 @@
+"""What a release promises, as plain data. `python surface.py` prints it for the clhe that is installed."""
+
+import hashlib
+import inspect
+import itertools
+import json
+import pickle
+from functools import partial
+
+import numpy as np
+import typer
+
+import clhe
+from clhe.cli import app
+
+COLORS = ("ycrcb", "hsv", "hls", "hsi", "lab", "channels", "weighted", "shared", "gray")
+SPACES = ("bgr", "gray", "ycrcb", "hsv", "hls", "hsi", "lab")
+METHODS = {
+    "equalize": clhe.equalize,
+    "textbook": partial(clhe.equalize, rule="textbook", bins=100),
+    "stretch": clhe.stretch,
+    "percentiles": partial(clhe.stretch, percentiles=(3, 90)),
+    "match": lambda image, **options: clhe.match(image, np.sort(image[::2], axis=0)[5:], **options),
+    "clahe": partial(clhe.clahe, grid=(3, 4)),
+    "tent": partial(clhe.region_equalize, grid=(2, 3)),
+    "cone": partial(clhe.region_equalize, grid=(3, 2), blend="cone"),
+    "none": partial(clhe.region_equalize, grid=2, blend="none"),
+}
+
+
+def scene(dtype, channels):
+    """Slopes with grain, in integer arithmetic so that no library's version can change them."""
+    y, x, c = np.ogrid[:45, :71, :channels]
+    grain = (y * 7919 + x * 104729 + c * 1299709) ** 2 % 9973
+    deep = 4000 + (y * (300 + 200 * c) + x * (350 - 100 * c)) % 40000 + grain
+    pixels = {"uint8": deep >> 8, "uint16": deep, "int16": deep - 32768}[dtype].astype(dtype)
+    return pixels[..., 0] if channels == 1 else pixels
+
+
+def jobs():
+    """Lists of calls, by name. Each call takes `device`."""
+    found = {}
+    disc = np.add(*(side**2 for side in np.ogrid[-22:23, -35:36])) < 700
+    for (name, method), dtype in itertools.product(METHODS.items(), ("uint8", "uint16", "int16")):
+        for color in ("grey", *COLORS):
+            image = scene(dtype, 1 if color == "grey" else 3)
+            plain = partial(method, image, **({} if color == "grey" else {"color": color}))
+            left_out = partial(plain, mask=disc, nodata=int(image.flat[1500]))
+            found[f"{name} {dtype} {color}"] = [plain, left_out]
+        ranges = {"in_range": (20, 200), "out_range": (16, 235)} if dtype == "uint8" else {"bits": 15}
+        found[f"{name} {dtype} ranges"] = [partial(method, scene(dtype, 4), color="hsv", order="bgr", **ranges)]
+    for dtype in ("uint8", "uint16"):
+        stack = np.moveaxis(scene(dtype, 5), 2, 0)
+        found[f"stacks {dtype}"] = [
+            partial(clhe.clahe, stack, grid=2, axes=axes, color="channels") for axes in ("NYX", "ZYX", "CYX")
+        ]
+        counts = clhe.histogram(stack[0], device="numpy")
+        found[f"tables {dtype}"] = [
+            partial(clhe.histogram, scene(dtype, 3)),
+            partial(clhe.equalize_lut, counts),
+            partial(clhe.stretch_lut, counts, percentiles=(1, 99)),
+            partial(clhe.match_lut, counts, counts[::-1]),
+            partial(clhe.apply_lut, scene(dtype, 3), np.arange(len(counts))[::-1]),
+        ]
+    for space in SPACES:
+        found[f"convert {space}"] = [
+            partial(clhe.convert_color, scene("uint8", 3), "rgb", space),
+            partial(clhe.convert_color, scene("uint8", 1 if space == "gray" else 3), space, "rgb"),
+        ]
+    for name in ("equalize", "stretch", "clahe"):
+        found[f"{name} uint8 default colour"] = [partial(METHODS[name], scene("uint8", 3))]
+        found[f"{name} 12-bit default colour"] = [partial(METHODS[name], scene("uint16", 3) >> 4)]
+    return found
+
+
+def digest(calls, device):
+    results = [call(device=device) for call in calls]
+    described = [(type(each).__name__, each.dtype.name, each.shape, each.tobytes()) for each in results]
+    return hashlib.sha256(repr(described).encode()).hexdigest()[:16]
+
+
+def parameters(name):
+    """Each as (name, kind, default)."""
+    own = inspect.signature(getattr(clhe, name)).parameters.values()
+    return [[each.name, each.kind.name, None if each.default is each.empty else repr(each.default)] for each in own]
+
+
+def flags():
+    commands = typer.main.get_command(app).commands
+    return {
+        name: sorted(flag for each in command.params for flag in each.opts + each.secondary_opts if flag[0] == "-")
+        for name, command in commands.items()
+    }
+
+
+if __name__ == "__main__":
+    surface = {
+        "device": pickle.dumps(clhe.Device("cpu0", "Name", "Vendor", "1.0", "gpu", 64)).hex(),
+        "parameters": {name: parameters(name) for name in clhe.__all__ if name != "DeviceError"},
+        "flags": flags(),
+        "digests": {name: digest(calls, "numpy") for name, calls in jobs().items()},
+    }
+    print(json.dumps(surface, indent=1))

@@ -1,0 +1,52 @@
+"""Programs written against the first release keep working. A digest changes only to correct a wrong result."""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+import surface
+from support import assert_same
+
+import clhe
+
+RELEASED = json.loads(Path(__file__).with_name("first.json").read_text())
+JOBS = surface.jobs()
+
+
+def test_integer_results_keep_their_bytes():
+    assert {name: surface.digest(calls, "numpy") for name, calls in JOBS.items()} == RELEASED["digests"]
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", list(JOBS)[::5])
+def test_on_opencl_too(opencl, name):
+    assert surface.digest(JOBS[name], opencl) == RELEASED["digests"][name]
+
+
+@pytest.mark.parametrize("name", RELEASED["parameters"])
+def test_parameters_stay_and_new_ones_are_optional_keywords(name):
+    old, now = RELEASED["parameters"][name], surface.parameters(name)
+    assert [each for each in now if each in old] == old
+    assert all(kind == "KEYWORD_ONLY" and default for _, kind, default in (each for each in now if each not in old))
+
+
+def test_shared_keywords_stay():
+    image = surface.scene("uint8", 3)
+    plain = {"color": "ycrcb", "order": "rgb", "alpha": True, "axes": "YXC", "bits": 8, "bins": 256, "device": "numpy"}
+    plain |= {"in_range": (0, 255), "out_range": (0, 255), "mask": None, "nodata": None, "out": np.empty_like(image)}
+    assert_same(clhe.equalize(image, **plain), clhe.equalize(image, device="numpy"))
+    assert issubclass(clhe.DeviceError, RuntimeError)
+
+
+def test_flags_stay():
+    now = surface.flags()
+    assert [(name, flag) for name, old in RELEASED["flags"].items() for flag in old if flag not in now[name]] == []
+
+
+def test_a_pickled_device_opens_and_works():
+    device, image = pickle.loads(bytes.fromhex(RELEASED["device"])), surface.scene("uint8", 1)
+    assert device == clhe.device("cpu0", kernels="gpu", work_group=64)
+    assert (device.name, device.vendor, device.driver) == ("Name", "Vendor", "1.0")
+    assert_same(clhe.equalize(image, device=device), clhe.equalize(image, device="numpy"))
