@@ -12,8 +12,8 @@ from pictures import CONTENTS, SIZES
 from report import print_table, times
 
 import clhe
-from clhe.cli.sweeps import THREAD_VARIABLES
-from clhe.cli.timing import medians
+from clhe.measure.sweeps import THREAD_VARIABLES
+from clhe.measure.timing import medians
 
 SECONDS = 3.0
 

@@ -3,9 +3,9 @@
 The names in ``__all__`` are the whole public interface. The submodules are private.
 """
 
+from .api.luts import apply_lut, equalize_lut, histogram, match_lut, stretch_lut
+from .api.methods import clahe, convert_color, equalize, match, region_equalize, stretch
 from .errors import DeviceError
-from .luts import apply_lut, equalize_lut, histogram, match_lut, stretch_lut
-from .methods import clahe, convert_color, equalize, match, region_equalize, stretch
 from .selection import Device, device, devices
 
 __all__ = [

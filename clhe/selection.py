@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from . import arguments
-from .backend import Backend, Piece, Stages
+from .backends.interface import Backend, Piece, Stages
+from .backends.opencl import forks
+from .backends.opencl.limits import Tuning, default_tuning
 from .errors import DeviceError, OutOfMemoryError, UnusableError
-from .layout import Array
-from .opencl import forks
-from .opencl.limits import Tuning, default_tuning
-from .plan import Plan
+from .planning import arguments
+from .planning.layout import Array
+from .planning.plan import Plan
 
 if TYPE_CHECKING:
-    from .opencl.backend import OpenCLBackend
-    from .opencl.drivers import Hardware
+    from .backends.opencl.backend import OpenCLBackend
+    from .backends.opencl.drivers import Hardware
 
 T = TypeVar("T")
 
@@ -117,8 +117,8 @@ def backend_for(spec: "str | Device | None") -> Backend:
 
 def backend_on_queue(spec: "str | Device | None", queue: Any) -> Backend:
     """The backend for pixels that live on a device: there is no choice but in how kernels are launched."""
-    from .opencl.backend import OpenCLBackend
-    from .opencl.drivers import describe
+    from .backends.opencl.backend import OpenCLBackend
+    from .backends.opencl.drivers import describe
 
     if forks.is_unsafe():
         raise DeviceError(forks.ADVICE)
@@ -131,7 +131,7 @@ def backend_on_queue(spec: "str | Device | None", queue: Any) -> Backend:
 
 def opencl_backend(chosen: Device) -> "OpenCLBackend":
     hardware = hardware_of(chosen.id)
-    from .opencl.backend import OpenCLBackend
+    from .backends.opencl.backend import OpenCLBackend
 
     return OpenCLBackend(chosen.id, hardware, tuning_for(chosen, hardware))
 
@@ -167,7 +167,7 @@ def _discover() -> tuple[dict[str, "Hardware"], dict["Hardware", Tuning]]:
 
 @cache
 def _discover_once() -> tuple[dict[str, "Hardware"], dict["Hardware", Tuning]]:
-    from .opencl import drivers, stored_tuning
+    from .backends.opencl import drivers, stored_tuning
 
     found = drivers.discover()
     return found, stored_tuning.load(found.values())
@@ -200,7 +200,7 @@ def _named_backend(wanted: "str | Device") -> Backend:
     chosen = _find(wanted) if isinstance(wanted, str) else wanted
     if chosen.id != "numpy":
         return opencl_backend(chosen)
-    from .reference import NumpyBackend
+    from .backends.reference import NumpyBackend
 
     return NumpyBackend()
 

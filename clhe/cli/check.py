@@ -6,7 +6,7 @@ import time
 import typer
 
 from ..errors import DeviceError, UnusableError
-from .cases import agrees, cases, difference
+from ..measure.cases import agrees, cases, difference
 from .devices import describe
 from .options import DeviceFlag, KernelsFlag, WorkGroupFlag, find_device
 from .terminal import FAILED, say

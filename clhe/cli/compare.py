@@ -9,13 +9,13 @@ from typing import Annotated, Any
 import typer
 
 from .. import selection
+from ..batch.job import INPUT_ERRORS, Job, cause_of
 from ..errors import DeviceError
-from ..layout import Array
-from .cases import difference
-from .job import INPUT_ERRORS, Job, cause_of
+from ..measure.cases import difference
+from ..measure.timing import medians
+from ..planning.layout import Array
 from .options import JobFlags, find_device, takes_job_flags
 from .terminal import FAILED, complain, milliseconds, say, show_table
-from .timing import medians
 
 SECONDS = 1.5
 LAPS = 7
@@ -29,7 +29,7 @@ def compare(
 
     With --device, only that one is set beside NumPy and OpenCV.
     """
-    from .peer import opencv_function
+    from ..measure.peer import opencv_function
 
     job = Job(flags)
     try:

@@ -12,8 +12,8 @@ from matplotlib.ticker import NullLocator, PercentFormatter, ScalarFormatter
 
 from .. import files
 from ..files import Picture
-from ..layout import Array
-from .sweeps import Row
+from ..measure.sweeps import Row
+from ..planning.layout import Array
 from .terminal import printable
 
 INK, FAINT = "#22262b", "#c9ced6"

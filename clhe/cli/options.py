@@ -13,10 +13,12 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import arguments, methods, selection
+from .. import selection
+from ..api import methods
 from ..errors import DeviceError
-from ..layout import AXES
-from ..plan import COLOR_MODES
+from ..planning import arguments
+from ..planning.layout import AXES
+from ..planning.plan import COLOR_MODES
 from .terminal import UsageError, complain
 
 PAIR_FLAGS = ("--percentiles", "--in-range", "--out-range")

@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
+from ..batch.job import INPUT_ERRORS, Job, cause_of
 from ..files import Picture
-from ..layout import Array
-from ..plan import COLOR_MODES
-from .job import INPUT_ERRORS, Job, cause_of
+from ..planning.layout import Array
+from ..planning.plan import COLOR_MODES
 from .options import JobFlags, Method, option, takes_job_flags
 from .terminal import FAILED, UsageError, complain, progress, say
 

@@ -8,13 +8,13 @@ from typing import Annotated
 import typer
 
 from .. import files
-from ..opencl import cache
-from .job import Job, cause_of
-from .joint import Joint
+from ..backends.opencl import cache
+from ..batch.job import Job, cause_of
+from ..batch.joint import Joint
+from ..batch.paths import Task, plan_tasks
+from ..batch.workers import for_each_picture
 from .options import JobFlags, option, takes_job_flags
-from .paths import Task, plan_tasks
 from .terminal import FAILED, UsageError, complain, say
-from .workers import for_each_picture
 
 
 @takes_job_flags

@@ -7,15 +7,15 @@ from typing import Any
 import typer
 
 from .. import selection
+from ..api.methods import clahe, equalize
+from ..backends.opencl.limits import Limits, Tuning, default_tuning
 from ..errors import DeviceError
-from ..layout import Array
-from ..methods import clahe, equalize
-from ..opencl.limits import Limits, Tuning, default_tuning
-from .cases import agrees
+from ..measure.cases import agrees
+from ..measure.samples import scene
+from ..measure.timing import medians
+from ..planning.layout import Array
 from .options import DeviceFlag, KernelsFlag, find_device
-from .samples import scene
 from .terminal import FAILED, UsageError, complain, say
-from .timing import medians
 
 SECONDS_PER_TRIAL = 0.6
 WORTH_A_CHANGE = 0.95  # less of a gain may be noise
@@ -25,7 +25,7 @@ Work = list[Callable[..., Array]]
 
 def tune(device: DeviceFlag = None, kernels: KernelsFlag = None) -> None:
     """Find a device's fastest launch parameters, and store them for all later use."""
-    from ..opencl import stored_tuning
+    from ..backends.opencl import stored_tuning
 
     chosen = find_device(device, kernels)
     if chosen.id == "numpy":

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..layout import Array
+from ..planning.layout import Array
 
 ORIENTATION = 274  # the EXIF tag
 

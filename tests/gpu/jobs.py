@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 import clhe
-from clhe.cli.cases import cases
-from clhe.cli.samples import scene
+from clhe.measure.cases import cases
+from clhe.measure.samples import scene
 
 
 def every_kernel(height, width):

@@ -4,7 +4,7 @@ import pyopencl.characterize
 from jobs import every_kernel
 
 import clhe
-from clhe.cli.cases import agrees
+from clhe.measure.cases import agrees
 
 
 def run(work_group, names=None):

@@ -9,9 +9,9 @@ import pytest
 from jobs import every_kernel
 
 import clhe
-from clhe.opencl import runtime, stages, templates
-from clhe.opencl.limits import Limits
-from clhe.opencl.variants import LOCAL_MEMORY
+from clhe.backends.opencl import runtime, stages, templates
+from clhe.backends.opencl.limits import Limits
+from clhe.backends.opencl.variants import LOCAL_MEMORY
 from clhe.selection import hardware_of, opencl_backend
 
 pytestmark = pytest.mark.gpu_tools

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import METHODS, assert_like_numpy, assert_same, noise, opencv_clahe, opencv_through, photo, small, thorough
 
 import clhe
-from clhe.opencl.memory import Geometry
+from clhe.backends.opencl.memory import Geometry
 from clhe.selection import hardware_of, with_tuning
 
 

@@ -4,9 +4,9 @@ import pytest
 from support import python
 
 import clhe
-from clhe.opencl import stored_tuning
-from clhe.opencl.drivers import Hardware
-from clhe.opencl.limits import Limits, default_tuning
+from clhe.backends.opencl import stored_tuning
+from clhe.backends.opencl.drivers import Hardware
+from clhe.backends.opencl.limits import Limits, default_tuning
 
 CARD = Hardware(None, "Card", "Vendor", "Platform", "1.0", Limits(False, 20, 256, 2**15, 2**30, 2**32), True)
 # As the first release wrote it. Every later release must read this.

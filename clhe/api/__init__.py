@@ -1,0 +1,1 @@
+"""The public functions, and an adapter for each kind of array."""

@@ -1,0 +1,226 @@
+"""The three stages as public functions: count, make a table, apply it."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from ..backends.interface import Piece, Target
+from ..engine import recipes
+from ..engine.pieces import Bands
+from ..planning import arguments, planner
+from ..planning.arguments import CountOptions, Options
+from ..planning.layout import DTYPE_RANGES, Array, Range, layout_of, working_dtype
+from ..planning.plan import ENTRIES, FIRST_EDGE, MAX_BINS, USABLE, Plan, Rule
+from ..selection import Device, backend_for
+from . import dispatch
+from .matching import edge_values
+from .methods import RULES, takes_shared_keywords
+from .operands import Operands, kind_of, operands
+
+MAX_TOTAL = 2**45  # so that a count times a level fits 63 bits
+
+
+class TableOptions(TypedDict, total=False):
+    dtype: DTypeLike | None
+    bits: int | None
+    in_range: Range | None
+    out_range: Range | None
+    device: str | Device | None
+
+
+def histogram(image: Any, **options: Unpack[CountOptions]) -> Any:
+    """Count the levels that the global methods would count.
+
+    It takes the keywords of `clhe.equalize`, but for `out` and `out_range`. A float image is binned over its
+    own range, so pass `in_range` to get histograms that can be added up.
+
+    Returns
+    -------
+    array of int64
+        (bins,), or (channels, bins) for ``color="channels"``. A batch has one for each image, along a first
+        axis. It is a NumPy array, or a lazy one for a Dask image.
+
+    Examples
+    --------
+    >>> clhe.histogram(np.array([[0, 3, 3]], np.uint8), bits=2)
+    array([1, 0, 0, 2])
+    """
+    given = operands(image, options, arguments.settings(options, CountOptions.__optional_keys__))
+    plan = planner.global_plan(given.layout, given.settings, Rule("textbook"))
+    if given.settings.bins not in (None, plan.bins):
+        raise ValueError(f"bins must be at most {plan.bins}, the number of levels; got {given.settings.bins}")
+    counts = dispatch.summarize(given, plan, recipes.count, (*plan.table_shape, plan.bins), np.int64)
+    return counts.reshape(_histogram_shape(given, plan))
+
+
+def equalize_lut(counts: ArrayLike, *, rule: str = "opencv", **options: Unpack[TableOptions]) -> Array:
+    """Make the table that equalizes a histogram.
+
+    Parameters
+    ----------
+    counts : array of int
+        From `clhe.histogram`, or a sum of such. Bins are the last axis; each row gets a table.
+    rule : {"opencv", "textbook"}
+        As for `clhe.equalize`.
+    dtype : dtype, optional
+        That of the images. The default is uint8 for up to 256 bins, else uint16.
+    bits, in_range, out_range, device : optional
+        As for `clhe.equalize`. With no dtype, bits or range, 2**n bins stand for n bits.
+
+    Examples
+    --------
+    >>> clhe.equalize_lut([2, 1, 0, 1], rule="textbook")
+    array([2, 2, 2, 3], dtype=uint8)
+    """
+    return _make_lut(_checked_counts("counts", counts), Rule(arguments.choice("rule", rule, RULES)), options)
+
+
+def stretch_lut(counts: ArrayLike, *, percentiles: Range = (0, 100), **options: Unpack[TableOptions]) -> Array:
+    """Make the table that stretches a histogram from one percentile to another.
+
+    The other arguments are those of `clhe.equalize_lut`; `in_range` is the range that the bins cover.
+
+    Examples
+    --------
+    >>> clhe.stretch_lut([0, 5, 1, 0])
+    array([0, 0, 3, 3], dtype=uint8)
+    """
+    rule = Rule("stretch", percentiles=arguments.percentile_pair(percentiles))
+    return _make_lut(_checked_counts("counts", counts), rule, options)
+
+
+def match_lut(counts: ArrayLike, reference_counts: ArrayLike, **options: Unpack[TableOptions]) -> Array:
+    """Make the table that gives one histogram the shape of another over the same bins.
+
+    The other arguments are those of `clhe.equalize_lut`.
+
+    Examples
+    --------
+    >>> clhe.match_lut([1, 1, 0, 0], [0, 0, 4, 4])
+    array([2, 3, 3, 3], dtype=uint8)
+    """
+    own, wanted = _checked_counts("counts", counts), _checked_counts("reference_counts", reference_counts)
+    if wanted.shape != own.shape[-wanted.ndim :]:
+        raise ValueError(f"reference_counts has shape {wanted.shape}, but counts has {own.shape}; they must agree")
+    if not wanted.any(axis=-1).all():
+        raise ValueError("reference_counts is all zeros; it must count at least one pixel")
+    return _make_lut(own, Rule("match"), options, np.broadcast_to(wanted, own.shape))
+
+
+@takes_shared_keywords
+def apply_lut(image: Any, lut: ArrayLike, **options: Unpack[Options]) -> Any:
+    """Send each level through a table.
+
+    Parameters
+    ----------
+    image : array
+        uint8, uint16, int16 or float; NumPy, PyOpenCL or Dask. The result has its dtype and kind.
+    lut : array
+        The new value for each bin of ``clhe.histogram(image)`` with the same keywords. Where a bin spans
+        several levels its entry is for the highest, and the others are interpolated from the entry before.
+
+    Examples
+    --------
+    >>> clhe.apply_lut(np.array([[0, 3, 1]], np.uint8), [3, 2, 1, 0], bits=2)
+    array([[3, 0, 2]], dtype=uint8)
+    """
+    given, values = operands(image, options), _on_host(lut)
+    plan = planner.global_plan(given.layout, given.settings, Rule("given"))
+    if plan.continuous and given.settings.bins is None and values.ndim and 2 <= values.shape[-1] <= MAX_BINS:
+        plan = planner.global_plan(given.layout, given.settings._replace(bins=values.shape[-1]), Rule("given"))
+    shape = _histogram_shape(given, plan)
+    if values.ndim == 0 or values.shape != shape[-values.ndim :]:
+        advice = (
+            "pass the bits, in_range or bins that it was counted with"
+            if values.shape[-1:] != shape[-1:]
+            else "a table for each channel needs color='channels'"
+        )
+        raise ValueError(f"lut has shape {values.shape}, but this image needs {shape}; {advice}")
+    plan = _holding(values, plan, given)
+    low, high = plan.out_range
+    tables = np.empty((*values.shape[:-1], plan.bins + ENTRIES), np.float32)
+    tables[..., ENTRIES:] = (values.astype(np.float64) - low) / (high - low if plan.continuous else 1)
+    tables[..., USABLE] = 1
+    tables[..., FIRST_EDGE] = np.where(values[..., 0] <= values[..., -1], 0, plan.top)
+    tables = np.broadcast_to(tables, (*shape[:-1], tables.shape[-1]))
+    tables = tables.reshape(given.layout.canonical_shape[0], *plan.table_shape, -1)
+    return dispatch.transform(given, plan, partial(recipes.apply_given, tables=tables))
+
+
+def _holding(values: Array, plan: Plan, given: Operands) -> Plan:
+    """The plan with an output range that holds a caller's table."""
+    if values.dtype.kind not in ("f" if plan.continuous else "iu"):
+        raise TypeError(
+            f"lut has dtype {values.dtype}, which does not fit an image of {given.layout.dtype}; "
+            f"make it with dtype=np.{plan.dtype}"
+        )
+    lowest, highest = values.min().item(), values.max().item()
+    allowed = plan.out_range if given.settings.out_range and not plan.continuous else DTYPE_RANGES[plan.dtype]
+    if not allowed[0] <= lowest <= highest <= allowed[1]:
+        raise ValueError(
+            f"lut has values from {lowest} to {highest}, but this image takes {allowed[0]:g} to {allowed[1]:g}; "
+            f"make it with dtype=np.{plan.dtype} and the same out_range"
+        )
+    needed = min(lowest, plan.out_range[0]), max(highest, plan.out_range[1])
+    return plan if needed == plan.out_range else replace(plan, out_range=needed)
+
+
+def _histogram_shape(given: Operands, plan: Plan) -> tuple[int, ...]:
+    rows = plan.separate_bands * plan.planes
+    batch = given.layout.shape[:1] if given.layout.axes[0] == "N" else ()
+    return (*batch, *((rows,) if rows > 1 else ()), plan.bins)
+
+
+def _on_host(array: Any) -> Array:
+    return np.asarray(array.get() if kind_of(array) == "device" else array)
+
+
+def _checked_counts(name: str, counts: ArrayLike) -> Array:
+    array = _on_host(counts)
+    if array.ndim == 0 or array.size == 0 or not 2 <= array.shape[-1] <= MAX_BINS:
+        raise ValueError(f"{name} has shape {array.shape}, but needs 2 to {MAX_BINS} bins along its last axis")
+    if array.dtype.kind not in "iuf" or not ((array >= 0) & (array == np.floor(array))).all():
+        raise ValueError(f"{name} must be whole numbers, 0 or more")
+    if array.sum(axis=-1, dtype=np.float64).max() > MAX_TOTAL:
+        raise ValueError(f"{name} must add up to at most 2**45")
+    return array.astype(np.int64)
+
+
+def _make_lut(counts: Array, rule: Rule, options: TableOptions, wanted: Array | None = None) -> Array:
+    bins = counts.shape[-1]
+    settings = arguments.settings(options, TableOptions.__optional_keys__)._replace(bins=bins)
+    stated = [*(settings.in_range or ()), *(settings.out_range or ()), 2 ** (settings.bits or 0) - 1]
+    dtype = np.dtype(options.get("dtype") or (np.uint8 if max(bins - 1, *stated) <= 255 else np.uint16))
+    if options.get("dtype") is None and not settings.bits and not settings.in_range and bins & bins - 1 == 0:
+        settings = settings._replace(bits=bins.bit_length() - 1)
+    continuous = working_dtype(dtype, "dtype") == "float32"
+    rows = counts.reshape(-1, bins)
+    plan = planner.table_plan(layout_of((1, 1), dtype, None), settings, rule, len(rows))
+    if plan.bins != bins:
+        raise ValueError(f"counts has {bins} bins, more than the {plan.bins} levels that dtype, bits or in_range allow")
+    low, high = plan.in_range if not plan.measured else plan.out_range
+    target = None
+    if wanted is not None:
+        if settings.out_range is None:
+            plan = replace(plan, out_range=(low, high))
+        edges = edge_values(plan, bins, (low, high), (low, high))
+        target = Target(wanted.reshape(rows.shape).cumsum(axis=-1), np.tile(edges, (len(rows), 1)))
+
+    # A float stretch has no table of its own, so its line is drawn through the bins, at 16 bits.
+    maker = plan
+    if continuous and rule.kind == "stretch":
+        maker = replace(plan, dtype="uint16", in_range=(0, 65535), out_range=(0, 65535))
+    bands = Bands(maker, Piece(), backend_for(options.get("device")))
+    tables = bands.tables(rows.reshape(1, *plan.table_shape, bins), maker.fixed_bounds, target).reshape(len(rows), -1)
+
+    scale = (plan.out_range[1] - plan.out_range[0]) / maker.top
+    unchanged = edge_values(replace(plan, out_range=(low, high)), bins, (low, high), (low, high))[1:]
+    values = np.where(
+        tables[:, [USABLE]] != 0,
+        plan.out_range[0] + scale * tables[:, ENTRIES:].astype(np.float64),
+        low + unchanged.astype(np.float64) * (high - low if continuous else 1),
+    )
+    return values.astype(dtype).reshape(counts.shape)

@@ -1,0 +1,229 @@
+"""The public methods: each checks its arguments, makes a plan and runs it."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, TypeVar, Unpack
+
+from ..engine import recipes
+from ..planning import arguments, planner
+from ..planning.arguments import Options
+from ..planning.layout import Range
+from ..planning.plan import Rule
+from ..selection import Device
+from .dispatch import transform
+from .matching import plan_and_target
+from .operands import operands
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+RULES = ("opencv", "textbook")
+BLENDS = ("tent", "cone", "none")
+SPACES = ("rgb", "bgr", "gray", "ycrcb", "hsv", "hls", "hsi", "lab")
+
+SHARED_KEYWORDS = """
+Other Parameters
+----------------
+color : str, default "ycrcb"
+    What is enhanced in a colour image: ycrcb, hsv, hls, hsi, lab, channels, weighted, shared or gray.
+order : {"rgb", "bgr"}
+    The order of the colour channels.
+alpha : bool, default True
+    Whether the last of 2 or 4 channels is alpha, which is copied untouched.
+axes : str, optional
+    YX, YXC, CYX, NYX, NYXC, NCYX or ZYX. N counts independent images, Z the slices of one volume.
+bits : int, optional
+    Sets both ranges to 0..2**bits - 1.
+in_range, out_range : (low, high), optional
+    The levels read and the levels written. Values outside `in_range` count as its ends.
+bins : int, optional
+    The number of histogram bins, up to 65536.
+mask : array, optional
+    False where pixels are to be left out of the counts and copied unchanged.
+nodata : number, optional
+    A value that is left out in the same way, and that no other pixel is given.
+out : array, optional
+    Where to write the result. It may be the image itself.
+device : str or Device, optional
+    See `clhe.device`.
+"""
+
+
+def takes_shared_keywords(function: Function) -> Function:
+    from inspect import cleandoc
+
+    function.__doc__ = cleandoc(function.__doc__ or "").replace("\nExamples\n", f"{SHARED_KEYWORDS}\nExamples\n")
+    return function
+
+
+@takes_shared_keywords
+def equalize(image: Any, *, rule: str = "opencv", **options: Unpack[Options]) -> Any:
+    """Spread the levels so that the whole image's histogram is as flat as it can be.
+
+    Parameters
+    ----------
+    image : array
+        uint8, uint16, int16 or float; NumPy, PyOpenCL or Dask. The result has its dtype and kind.
+    rule : {"opencv", "textbook"}
+        "opencv" sends the lowest occupied level to black; "textbook" scales the cumulative counts as they are.
+
+    Examples
+    --------
+    >>> clhe.equalize(np.array([[10, 20, 30]], np.uint8))
+    array([[  0, 128, 255]], dtype=uint8)
+    """
+    given = operands(image, options)
+    plan = planner.global_plan(given.layout, given.settings, Rule(arguments.choice("rule", rule, RULES)))
+    return transform(given, plan, recipes.enhance)
+
+
+@takes_shared_keywords
+def stretch(image: Any, *, percentiles: Range = (0, 100), **options: Unpack[Options]) -> Any:
+    """Map the levels along a straight line, so that they fill the output range.
+
+    A stretch is never binned, so `bins` makes no difference to it.
+
+    Parameters
+    ----------
+    image : array
+        uint8, uint16, int16 or float; NumPy, PyOpenCL or Dask. The result has its dtype and kind.
+    percentiles : (low, high)
+        The levels that become black and white, unless `in_range` names them.
+
+    Examples
+    --------
+    >>> clhe.stretch(np.array([[10, 20, 50]], np.uint8))
+    array([[  0,  64, 255]], dtype=uint8)
+    """
+    given = operands(image, options)
+    plan = planner.stretch_plan(given.layout, given.settings, arguments.percentile_pair(percentiles))
+    return transform(given, plan, recipes.enhance)
+
+
+@takes_shared_keywords
+def clahe(
+    image: Any,
+    *,
+    clip_limit: float = 2.0,
+    grid: int | Sequence[int] = planner.CLAHE_GRID,
+    tile: int | Sequence[int] | None = None,
+    **options: Unpack[Options],
+) -> Any:
+    """Equalize each tile with a limit on contrast, and blend between the tiles.
+
+    Parameters
+    ----------
+    image : array
+        uint8, uint16, int16 or float; NumPy, PyOpenCL or Dask. The result has its dtype and kind.
+    clip_limit : float
+        The most that a bin may hold, as a multiple of the mean bin. 0 means no limit.
+    grid : int or (rows, columns)
+        The number of tiles. A volume takes (slices, rows, columns), and by default has up to 8 of each.
+    tile : int or (height, width), optional
+        The size of a tile in pixels, instead of `grid`.
+
+    Examples
+    --------
+    >>> clhe.clahe(np.array([[10, 20, 30]], np.uint8), grid=1)
+    array([[ 85, 170, 255]], dtype=uint8)
+    """
+    given = operands(image, options)
+    plan = planner.clahe_plan(
+        given.layout,
+        given.settings,
+        arguments.non_negative("clip_limit", clip_limit),
+        arguments.sizes("grid", grid),
+        None if tile is None else arguments.sizes("tile", tile),
+    )
+    return transform(given, plan, recipes.enhance)
+
+
+@takes_shared_keywords
+def region_equalize(
+    image: Any,
+    *,
+    grid: int | Sequence[int] = (4, 4),
+    overlap: float = 0.7,
+    blend: str = "tent",
+    **options: Unpack[Options],
+) -> Any:
+    """Equalize overlapping windows, and give each pixel a weighted mean of its windows' answers.
+
+    Parameters
+    ----------
+    image : array
+        uint8, uint16, int16 or float; NumPy, PyOpenCL or Dask. The result has its dtype and kind.
+    grid : int or (rows, columns)
+        The number of cores that the image is cut into.
+    overlap : float
+        How far a window reaches past its core on every side, as a share of the core's size.
+    blend : {"tent", "cone", "none"}
+        The weights. Only "tent" leaves no seams; "none" uses each core's own table alone.
+
+    Examples
+    --------
+    >>> clhe.region_equalize(np.array([[10, 20, 30]], np.uint8), grid=1)
+    array([[ 85, 170, 255]], dtype=uint8)
+    """
+    given = operands(image, options)
+    plan = planner.region_plan(
+        given.layout,
+        given.settings,
+        arguments.sizes("grid", grid),
+        arguments.non_negative("overlap", overlap),
+        arguments.choice("blend", blend, BLENDS),
+    )
+    return transform(given, plan, recipes.enhance)
+
+
+@takes_shared_keywords
+def match(image: Any, reference: Any, **options: Unpack[Options]) -> Any:
+    """Give the image the histogram of a reference.
+
+    Parameters
+    ----------
+    image : array
+        uint8, uint16, int16 or float; NumPy, PyOpenCL or Dask. The result has its dtype and kind.
+    reference : array
+        An image of the same depth and any size. It is counted at once, with the same keywords but for `mask`;
+        to leave some of it out, pass a masked array. The result takes its range, unless `out_range` is given.
+
+    Examples
+    --------
+    >>> clhe.match(np.array([[10, 20, 30]], np.uint8), np.array([[200, 5, 90]], np.uint8))
+    array([[  5,  90, 200]], dtype=uint8)
+    """
+    given = operands(image, options)
+    plan, target = plan_and_target(given, reference)
+    return transform(given, plan, partial(recipes.enhance, target=target))
+
+
+def convert_color(
+    image: Any,
+    source: str,
+    target: str,
+    device: str | Device | None = None,
+    *,
+    axes: str | None = None,
+    out: Any = None,
+) -> Any:
+    """Convert between colour spaces, in OpenCV's encodings. HSI is encoded like HSV.
+
+    Parameters
+    ----------
+    image : array
+        uint8, or float with RGB in 0..1. A fourth channel is alpha, and is copied unless the result is grey.
+    source, target : str
+        One is "rgb" or "bgr"; the other is either of those, or gray, ycrcb, hsv, hls, hsi or lab.
+    device, axes, out
+        As for `clhe.equalize`.
+
+    Examples
+    --------
+    >>> clhe.convert_color(np.array([[[0, 255, 0]]], np.uint8), "rgb", "hsv")
+    array([[[ 60, 255, 255]]], dtype=uint8)
+    """
+    pair = arguments.choice("source", source, SPACES), arguments.choice("target", target, SPACES)
+    if not {"rgb", "bgr"} & set(pair):
+        raise ValueError(f"source or target must be rgb or bgr; convert {source} to rgb, and that to {target}")
+    given = operands(image, {"axes": axes, "out": out, "device": device})
+    return transform(given, planner.conversion_plan(given.layout, *pair), recipes.convert)

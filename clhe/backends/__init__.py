@@ -1,0 +1,1 @@
+"""The two ways to compute, behind one interface. They never import each other."""

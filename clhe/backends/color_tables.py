@@ -1,0 +1,51 @@
+"""The integer tables behind the 8-bit Lab and HSV conversions. Both backends read them."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..planning.layout import Array
+
+
+class ColorTables(NamedTuple):
+    """In the order, and of the lengths, that kernels/color8.cl expects."""
+
+    linear: Array  # [256] an sRGB channel as linear light, 0..2040
+    linear_steps: Array  # [64] the same less level² / 32, as bytes for shuffle_bytes in kernels/avx2.cl
+    fy_and_y: Array  # [256] from L, in the upper and lower 16 bits
+    saturation_step: Array  # [256]
+    hue_step: Array  # [256]
+    encoded: Array  # [4096] linear light as an sRGB channel
+    f: Array  # [2041] CIE's function
+
+
+@cache
+def color_tables() -> ColorTables:
+    byte = np.arange(256.0)
+    unit = byte / 255
+    linear = np.rint(2040 * np.where(unit <= 0.04045, unit / 12.92, ((unit + 0.055) / 1.055) ** 2.4))
+    q = (100 * unit + 16) / 116
+    y = np.where(byte <= 20, 100 * unit * 27 / 24389, q**3)
+    inverse = np.divide(1, byte, out=np.zeros(256), where=byte > 0)
+    light = np.arange(4096) / 4096
+    encoded = np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
+    t = np.arange(2041) / 2040
+    f = 32768 * np.where(t <= 216 / 24389, t * 841 / 108 + 4 / 29, np.cbrt(t))
+    f[[49, 628]] = 9454, 22126  # where OpenCV's single precision rounds the other way
+    fy_and_y = np.rint(16384 * q) * 65536 + np.rint(16384 * y)
+    tables = (
+        linear,
+        _steps(linear - byte**2 // 32 + 128),
+        fy_and_y,
+        255 * 4096 * inverse,
+        30 * 4096 * inverse,
+        255 * encoded,
+        f,
+    )
+    return ColorTables(*(np.rint(table).astype(np.int32) for table in tables))
+
+
+def _steps(table: Array) -> Array:
+    rounds = table.astype(np.uint8).reshape(2, 8, 16).swapaxes(0, 1)
+    return np.concatenate([rounds[:1], rounds[1:] ^ rounds[:-1]]).ravel().view(np.int32)

@@ -1,0 +1,93 @@
+"""The small interface that both backends offer."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+from ..planning.layout import Array
+from ..planning.plan import Plan
+
+T = TypeVar("T")
+
+# Bounds, counts or tables: a NumPy array, or a stand-in for one that lives on a device or in a Dask graph.
+Handle = Any
+
+
+class Piece(NamedTuple):
+    """A box of an image or batch, as NZYXC arrays.
+
+    `origin` is the Z, Y and X of its first pixel in the whole image. The mask may have axes of length 1,
+    which are broadcast. A piece with no image serves only to make tables. One with a `key` is a whole call,
+    which the backend may be asked to repeat.
+    """
+
+    image: Any = None
+    mask: Any = None
+    out: Any = None
+    origin: tuple[int, ...] = (0, 0, 0)
+    key: Hashable = None
+
+    def cut(self, axis: int, start: int, stop: int) -> "Piece":
+        index = (*(slice(None),) * axis, slice(start, stop))
+        image = self.image[index]
+        out = image if self.out is self.image else None if self.out is None else self.out[index]
+        mask = self.mask if self.mask is None or self.mask.shape[axis] == 1 else self.mask[index]
+        return Piece(image, mask, out, tuple(at + start * (i == axis) for i, at in enumerate(self.origin, 1)))
+
+
+class Target(NamedTuple):
+    """The histogram to match, with a row for each band and plane."""
+
+    cumulative: Array  # int64, (rows, bins)
+    edges: Array  # float32, (rows, bins + 1): the table value at each edge of those bins
+
+
+class Stages(Protocol):
+    """The stages of every method, bound to a plan and to some pixels."""
+
+    def measure(self) -> Handle:
+        """The bounds of the counted pixels; low is above high where there are none."""
+
+    def count(self, bounds: Handle, digits: bool = False) -> Handle:
+        """Histograms, shaped (images, *plan.table_shape, bins) and valid until the next count.
+
+        For `digits` see percentiles.py.
+        """
+
+    def tables(self, counts: Handle | None, bounds: Handle, target: Target | None = None) -> Handle:
+        """Tables, shaped (images, *plan.table_shape, bins + 2)."""
+
+    def apply(self, bounds: Handle, tables: Handle) -> None:
+        """Write the result."""
+
+    def convert(self) -> None:
+        """Write the pixels in another colour space."""
+
+    def on_host(self, function: Callable[..., Any], *handles: Handle) -> Handle:
+        """Call a function on the NumPy arrays behind the handles."""
+
+
+class Backend(Protocol):
+    def piece_limit(self, plan: Plan) -> int:
+        """The most samples that one piece may hold."""
+
+    def run(self, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
+        """Call `work` with the stages of one piece. No device handle may outlive the call."""
+
+    def repeat(self, key: Hashable, image: Array, out: Array | None) -> Array | None:
+        """Do to other contiguous arrays what was done to the piece with this key, and return `out` or what the
+        work returned. None if that is not possible."""
+
+
+class HostStages:
+    """For stages whose handles are NumPy arrays already."""
+
+    def on_host(self, function: Callable[..., Any], *handles: Handle) -> Handle:
+        return function(*handles)
+
+
+def fetch(stages: Stages, handle: Handle) -> Handle:
+    return stages.on_host(_itself, handle)
+
+
+def _itself(array: Array) -> Array:
+    return array

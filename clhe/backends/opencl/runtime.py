@@ -1,0 +1,102 @@
+"""One device in one context: its queue, its kernels and the launches that are ready to go."""
+
+import threading
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyopencl as cl
+
+from ...errors import DeviceError
+from ..color_tables import color_tables
+from . import programs
+from .drivers import Hardware
+from .launches import Launch
+from .memory import Pool
+from .variants import Variant
+
+Sizes = tuple[tuple[int], tuple[int]]
+Planner = Callable[..., list[Launch]]
+
+
+class Kernel:
+    """A kernel whose arguments are buffers, and structs as bytes."""
+
+    def __init__(self, kernel: cl.Kernel, group: int) -> None:
+        self.group = group
+        self._kernel, self._typed = kernel, False
+
+    def enqueue(
+        self, queue: cl.CommandQueue, sizes: Sizes, arguments: Sequence[Any], after: list[cl.Event] | None
+    ) -> cl.Event:
+        if not self._typed:
+            # Left to guess, PyOpenCL spends 20 microseconds on each struct.
+            types = [np.dtype((np.void, len(each))) if isinstance(each, bytes) else None for each in arguments]
+            self._kernel.set_scalar_arg_dtypes(types)
+            self._typed = True
+        return self._kernel(queue, *sizes, *arguments, wait_for=after)
+
+
+class Ready(NamedTuple):
+    launch: Launch
+    kernel: Kernel
+    sizes: Sizes
+    stretches: cl.Buffer | None
+
+
+def largest_group(kernel: cl.Kernel, device: cl.Device) -> int:
+    return max(int(kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, device)), 1)
+
+
+class Runtime:
+    """Hold `lock` while using it: kernels and pooled buffers serve one job at a time."""
+
+    def __init__(self, hardware: Hardware, context: cl.Context | None = None) -> None:
+        self.hardware = hardware
+        self.context = context or cl.Context([hardware.handle])
+        self.queue = cl.CommandQueue(self.context, hardware.handle)
+        self.pool = Pool(self.context, hardware)
+        self.lock = threading.Lock()
+        self.prepare = lru_cache(maxsize=128)(self._prepare)
+        self._programs: dict[Variant, cl.Program] = {}
+        self._kernels: dict[tuple[Variant, str], Kernel] = {}
+
+    @cached_property
+    def unused(self) -> cl.Buffer:
+        """For arguments that a kernel will not read. Not every driver takes a null pointer."""
+        return self.pool.upload(np.zeros(16, np.uint8), "arguments")
+
+    @cached_property
+    def color_tables(self) -> cl.Buffer:
+        return self.pool.upload(np.concatenate(color_tables()), "colour tables")
+
+    def _prepare(self, planner: Planner, *arguments: Any) -> list[Ready]:
+        ready = []
+        for launch in planner(*arguments[:-1], self.hardware.limits, arguments[-1]):
+            kernel = self._kernel(launch.variant, launch.kernel)
+            self._check_loops(launch)
+            global_size, local_size = launch.sizes(kernel.group)
+            stretches = None if launch.stretches is None else self.pool.upload(launch.stretches, "cells")
+            ready.append(Ready(launch, kernel, ((global_size,), (local_size,)), stretches))
+        return ready
+
+    def _kernel(self, variant: Variant, name: str) -> Kernel:
+        """Only a built kernel knows its limit, so build, ask, and shrink."""
+        if (variant, name) not in self._kernels:
+            device, group = self.hardware.handle, variant.hole("group")
+            if variant not in self._programs:
+                self._programs[variant] = programs.build(self.context, self.hardware, variant)
+            kernel = cl.Kernel(self._programs[variant], name)
+            allowed = largest_group(kernel, device)
+            smaller = variant.with_group(allowed)
+            self._kernels[variant, name] = Kernel(kernel, group) if group <= allowed else self._kernel(smaller, name)
+        return self._kernels[variant, name]
+
+    def _check_loops(self, launch: Launch) -> None:
+        allowed = self.hardware.limits.max_loop_steps
+        if allowed and launch.steps > allowed:
+            raise DeviceError(
+                f"{self.hardware.name} ends a kernel's loops after {allowed} steps, too few for this job; "
+                "use the gpu kernels with a larger work-group, or another device"
+            )

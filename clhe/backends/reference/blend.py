@@ -1,0 +1,102 @@
+"""Looks levels up in the tables of their windows, and blends the answers. Twin of kernels/blend.cl.
+
+`tables` are those of one image and plane, by Z, Y and X; `box` is where the levels lie in the image.
+"""
+
+import itertools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...planning.layout import Array
+from ...planning.plan import ENTRIES, USABLE, Axis, Plan
+from .arithmetic import TINY, F, Values, between, inverse_root, reciprocal
+from .levels import Place
+
+Windows = Sequence[Values]
+
+
+def blend(plan: Plan, tables: Array, place: Place, box: Sequence[range]) -> Values:
+    coordinates = np.ix_(*(np.arange(side.start, side.stop) for side in box))
+    if plan.blend == "linear":
+        return _linear(plan, tables, place, coordinates)
+    own = _look_up(tables, own_windows(plan, box), place)
+    return own if plan.blend == "none" else _weighted_mean(plan, tables, place, box, own)
+
+
+def own_windows(plan: Plan, box: Sequence[range]) -> Windows:
+    coordinates = np.ix_(*(np.arange(side.start, side.stop) for side in box))
+    return [
+        np.minimum(at // axis.step, axis.count - 1) if axis.count > 1 else 0
+        for axis, at in zip(plan.axes, coordinates, strict=True)
+    ]
+
+
+def _look_up(tables: Array, windows: Windows, place: Place) -> Values:
+    upper = tables[(*windows, place.bin + ENTRIES)]
+    if place.rest is None:
+        return upper
+    return upper - (upper - tables[(*windows, place.bin + (ENTRIES - 1))]) * place.rest
+
+
+def _linear(plan: Plan, tables: Array, place: Place, coordinates: Sequence[Array]) -> Values:
+    def mixed(corner: Callable[[Windows], Values], chosen: Windows = ()) -> Values:
+        if len(chosen) == 3:
+            return corner(chosen)
+        axis, at = plan.axes[len(chosen)], coordinates[len(chosen)]
+        if not axis.tiled:
+            return mixed(corner, (*chosen, at // axis.step))
+        position = axis.tile_position(at)
+        before = np.floor(position)
+        pair = [mixed(corner, (*chosen, (before.astype(int) + i).clip(0, axis.count - 1))) for i in (0, 1)]
+        if pair[0].dtype == bool:
+            return pair[0] | pair[1]
+        return between(pair[0], pair[1], position - before)
+
+    value = mixed(lambda windows: _look_up(tables, windows, place))
+    usable = tables[..., USABLE]
+    if usable.all():
+        return value
+    # An empty tile's table is all zeros. Its weight goes to the others.
+    beside_hole = mixed(lambda windows: usable[tuple(windows)] == 0)
+    return np.where(beside_hole, value * reciprocal(mixed(lambda windows: usable[tuple(windows)])), value)
+
+
+def _weighted_mean(plan: Plan, tables: Array, place: Place, box: Sequence[range], own: Array) -> Values:
+    total, weights = np.zeros_like(own), np.zeros_like(own)
+    band = own_windows(plan, box)[0]
+    for (row, rows, y), (column, columns, x) in itertools.product(*map(_overlaps, plan.axes[1:], box[1:])):
+        height, width = len(plan.axes[1].window(row)), len(plan.axes[2].window(column))
+        weight = (_tent if plan.blend == "tent" else _cone)(y[:, None], x, height, width)
+        inside = (slice(None), rows, columns)
+        part = Place(place.bin[inside], None if place.rest is None else place.rest[inside])
+        total[inside] += weight * _look_up(tables, (band, row, column), part)
+        weights[inside] += weight
+    return np.where(weights > 0, total * reciprocal(weights), own)
+
+
+def _overlaps(axis: Axis, side: range) -> list[tuple[int, slice, Array]]:
+    """For each window that meets `side`: its index, that part of `side`, and that part of the window."""
+    found = []
+    for index in range(axis.count):
+        window = axis.window(index)
+        start, stop = max(window.start, side.start), min(window.stop, side.stop)
+        if start < stop:
+            found.append((index, slice(start - side.start, stop - side.start), np.arange(start, stop) - window.start))
+    return found
+
+
+def _tent(y: Array, x: Array, height: int, width: int) -> Values:
+    return np.minimum(y + 1, height - y).astype(F) * np.minimum(x + 1, width - x).astype(F)
+
+
+def _cone(y: Array, x: Array, height: int, width: int) -> Values:
+    # 1 - d / far, written as (far² - d²) / (far² + far·d) so that it is exactly 0 in a corner.
+    cy, cx = F(height // 2), F(width // 2)
+    dy, dx = (y - height // 2).astype(F), (x - width // 2).astype(F)
+    far = _root(cy * cy + cx * cx)
+    return ((cy - dy) * (cy + dy) + (cx - dx) * (cx + dx)) * reciprocal(far * (far + _root(dy * dy + dx * dx)))
+
+
+def _root(x: Values) -> Values:
+    return x * inverse_root(np.maximum(x, TINY), 2)

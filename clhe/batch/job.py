@@ -1,0 +1,145 @@
+"""Turns a picture and the flags into a call of the library, and its result into a picture again."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import files
+from ..cli.options import FUNCTIONS, JobFlags
+from ..cli.terminal import UsageError
+from ..errors import DeviceError
+from ..files import FileError, Picture
+from ..files.picture import turn
+from ..planning.layout import Array
+from . import integers
+
+# What can go wrong with one input and leave the others to be done.
+INPUT_ERRORS = (FileError, OSError, ValueError, TypeError, MemoryError, DeviceError)
+
+
+class Call(NamedTuple):
+    pixels: Array
+    keywords: dict[str, Any]  # the shared ones
+
+
+def cause_of(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return "not enough memory"
+    return " ".join(str(getattr(error, "strerror", None) or error).split())
+
+
+class Job:
+    def __init__(self, flags: JobFlags, any_method: bool = False, joint: bool = False) -> None:
+        self.flags, self.method, self.joint = flags, str(flags.method), joint
+        self.shared, self.own = flags.shared_keywords(), flags.own_keywords(self.method)
+        if self.method == "match" and flags.reference is None:
+            raise UsageError("--method match needs --reference FILE")
+        if not any_method:
+            flags.warn_of_unused()
+        self.device = flags.chosen_device()
+        self._mask, self._reference = self._read_helper(flags.mask), self._read_helper(flags.reference)
+
+    def read(self, path: Path, reserve: Callable[[int], None] = lambda pixels: None) -> Picture:
+        def admit(pixels: int) -> None:
+            if pixels > self.flags.max_pixels:
+                raise FileError(f"its header claims {pixels} pixels, more than --max-pixels ({self.flags.max_pixels})")
+            reserve(pixels)
+
+        picture = files.read(path, admit)
+        if self.flags.order == "bgr":
+            picture = picture.in_order(bgr=False)  # as the file has them; the flag then says what they are
+        if picture.axes is None and self.flags.axes and len(self.flags.axes) == picture.pixels.ndim:
+            picture = replace(picture, axes=self.flags.axes, is_color="C" in self.flags.axes)
+        return picture if self.flags.alpha is None or picture.axes else replace(picture, alpha=self.flags.alpha)
+
+    def call(self, picture: Picture, masked: bool = True) -> Call:
+        pixels, axes = picture.pixels, picture.axes
+        if self.flags.axes and (masked or len(self.flags.axes) == pixels.ndim):
+            axes = self.flags.axes
+        elif axes and axes.startswith("NN"):
+            pixels, axes = pixels.reshape(-1, *pixels.shape[axes.count("N") :]), axes[axes.count("N") - 1 :]
+        elif axes == "ZYX" and self.method == "region":
+            axes = "NYX"
+        colors = picture.channels - picture.has_alpha
+        keywords = {
+            "color": "ycrcb" if picture.axes is None or (picture.is_color and colors == 3) else "channels",
+            "order": "bgr" if picture.bgr else "rgb",
+            "alpha": picture.alpha,
+            "bits": picture.bits,
+            "nodata": picture.nodata if _can_hold(pixels.dtype, picture.nodata) else None,
+            "device": self.device,
+            **self.shared,
+            "axes": axes,
+        }
+        if masked and self._mask:
+            keywords["mask"] = _mask_for(picture, self._mask)
+        if integers.are_foreign(pixels.dtype):
+            if self.method != "match" and not keywords["bits"]:
+                keywords.setdefault("out_range", (np.iinfo(pixels.dtype).min, np.iinfo(pixels.dtype).max))
+            pixels = integers.as_floats(pixels, keywords, self.method != "match" and not self.joint)
+        return Call(pixels, keywords)
+
+    def reference_call(self, picture: Picture) -> Call:
+        assert self._reference
+        reference = self._reference.in_order(picture.bgr)
+        pixels, keywords = self.call(reference, masked=False)
+        if keywords["nodata"] is not None:
+            pixels = np.ma.masked_equal(pixels, keywords["nodata"])
+        return Call(pixels, keywords)
+
+    def function(self, picture: Picture) -> Callable[..., Array]:
+        """The method with its own arguments bound; it takes pixels and the shared keywords."""
+        extra = [self.reference_call(picture).pixels] if self.method == "match" else []
+        return lambda pixels, **keywords: FUNCTIONS[self.method](pixels, *extra, **self.own, **keywords)
+
+    def enhance(self, picture: Picture, function: Callable[..., Array] | None = None) -> Picture:
+        pixels, keywords = self.call(picture)
+        result = (function or self.function(picture))(pixels, **keywords)
+        if integers.are_foreign(picture.pixels.dtype):
+            result = integers.from_floats(result, picture.pixels.dtype, keywords["nodata"])
+        if picture.format == "TIFF" and self.flags.nodata is not None:
+            picture = replace(picture, nodata=self.flags.nodata)
+        if result.ndim < pixels.ndim:
+            return _as_grey(picture, result, keywords["alpha"])
+        result = result.reshape(picture.pixels.shape)
+        if picture.channels > 4 and picture.alpha and picture.axes and picture.format == "TIFF":
+            picture.copy_alpha_to(result)  # the library takes it for one more band
+        return replace(picture, pixels=result)
+
+    def _read_helper(self, path: Path | None) -> Picture | None:
+        try:
+            return None if path is None else self.read(path)
+        except INPUT_ERRORS as error:
+            raise UsageError(f"{path}: {cause_of(error)}") from error
+
+
+def _can_hold(dtype: np.dtype[Any], value: float | None) -> bool:
+    if value is None or dtype.kind == "f":
+        return value is not None and abs(value) / 1.00001 <= float(np.finfo(dtype).max)
+    return np.iinfo(dtype).min <= value <= np.iinfo(dtype).max and value == int(value)
+
+
+def _as_grey(picture: Picture, grey: Array, keep_alpha: bool) -> Picture:
+    axes = picture.known_axes
+    channels = np.moveaxis(picture.pixels, axes.index("C"), 0)
+    grey = grey.reshape(channels.shape[1:])
+    notes = picture.notes + ["the ICC profile describes colour, so the grey result has none"] * bool(picture.icc)
+    picture = replace(picture, icc=None, notes=notes)
+    if keep_alpha and len(channels) == 4:
+        return replace(picture, pixels=np.stack([grey, channels[3]], axis=axes.index("C")), axes=axes)
+    return replace(picture, pixels=grey, axes=axes.replace("C", ""))
+
+
+def _mask_for(picture: Picture, mask: Picture) -> Array:
+    counted = mask.upright() != 0
+    if "C" in mask.known_axes:
+        channels = np.moveaxis(counted, mask.known_axes.index("C"), 0)
+        counted = channels[:-1].any(axis=0) & channels[-1] if mask.has_alpha else channels.any(axis=0)
+    # A mask is drawn over the picture as a viewer shows it, which is not how a phone stores it.
+    stored = turn(counted, picture.orientation, counted.ndim - 2, back=True)
+    y = picture.known_axes.index("Y")
+    fitting = stored if stored.shape[-2:] == picture.pixels.shape[y : y + 2] else counted
+    return fitting.reshape(-1, *fitting.shape[-2:]) if fitting.ndim > 3 else fitting

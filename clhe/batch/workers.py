@@ -1,0 +1,66 @@
+"""Works on several files at once, so that decoding and encoding overlap the device's work."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from ..cli.terminal import complain, progress
+from ..files import Picture
+from .job import INPUT_ERRORS, Job, cause_of
+from .paths import Task
+
+T = TypeVar("T")
+
+MOST_WORKERS = 8
+PIXELS_IN_FLIGHT = 2**26  # a larger picture is worked on alone
+
+
+class _Budget:
+    def __init__(self) -> None:
+        self._used, self._changed = 0, threading.Condition()
+
+    def take(self, pixels: int) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: not self._used or self._used + pixels <= PIXELS_IN_FLIGHT)
+            self._used += pixels
+
+    def give_back(self, pixels: int) -> None:
+        with self._changed:
+            self._used -= pixels
+            self._changed.notify_all()
+
+
+def for_each_picture(
+    job: Job, tasks: Sequence[Task], label: str, work: Callable[[Task, Picture], T]
+) -> Iterator[tuple[Task, T]]:
+    """The tasks that succeeded, in order, with their results. Each of the others gets a line on the terminal."""
+    budget = _Budget()
+
+    def attempt(task: Task) -> tuple[Task, T] | str:
+        taken = []
+
+        def reserve(pixels: int) -> None:
+            budget.take(pixels)
+            taken.append(pixels)
+
+        try:
+            return task.problem or (task, work(task, job.read(task.source, reserve)))
+        except INPUT_ERRORS as error:
+            return cause_of(error)
+        finally:
+            budget.give_back(sum(taken))
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    pool = ThreadPoolExecutor(min(cores + 1, MOST_WORKERS))
+    try:
+        with progress(label, len(tasks)) as advance:
+            for task, outcome in zip(tasks, pool.map(attempt, tasks), strict=True):
+                if isinstance(outcome, str):
+                    complain(f"{task.source}: {outcome}")
+                else:
+                    yield outcome
+                advance()
+    finally:
+        pool.shutdown(cancel_futures=True)  # files that are being written are finished

@@ -1,0 +1,153 @@
+"""Runs a recipe over the chunks of a Dask array. It only builds the graph; Dask does the scheduling."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from functools import partial, reduce
+from typing import Any, NamedTuple
+from uuid import uuid4
+
+import dask.array as da
+import numpy as np
+from dask.core import istask
+from dask.delayed import Delayed, delayed
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Alias
+
+from ..api.operands import Operands, arranged_mask, is_masked, without_masked_entries
+from ..backends.interface import Handle, Piece, Target
+from ..planning.layout import Array
+from ..planning.plan import Plan
+from ..selection import backend_for
+from .pieces import Bands, merge_bounds, merge_counts
+from .recipes import Recipe
+
+MERGED_AT_ONCE = 4
+
+
+def transform(given: Operands, plan: Plan, recipe: Recipe) -> Any:
+    if given.options.get("out") is not None:
+        raise ValueError("out cannot be used with a Dask array, whose result is lazy; use result.store(out)")
+    results = []
+    for stages, images in _groups(given, plan):
+        recipe(plan, stages, images)
+        results.append(stages.result)
+    return da.concatenate(results)
+
+
+def summarize(given: Operands, plan: Plan, recipe: Recipe, shape: tuple[int, ...], dtype: type) -> Any:
+    groups = [(recipe(plan, stages, images), len(images)) for stages, images in _groups(given, plan)]
+    return da.concatenate(
+        [da.from_delayed(delayed(np.asarray)(found, dtype), (size, *shape), dtype) for found, size in groups]
+    )
+
+
+def _groups(given: Operands, plan: Plan) -> Iterator[tuple["Chunks", range]]:
+    """Images are independent, so each run of chunks along N gets a graph of its own."""
+    image = given.layout.arrange(given.image).rechunk({4: -1})
+    if any(0 in sizes for sizes in image.chunks):
+        image = image.rechunk(tuple(tuple(size for size in sizes if size) for sizes in image.chunks))
+    mask = arranged_mask(given)
+    if mask is not None:
+        chunks = tuple(sizes if length > 1 else (1,) for sizes, length in zip(image.chunks, mask.shape, strict=True))
+        mask = mask.rechunk(chunks) if isinstance(mask, da.Array) else da.from_array(mask, chunks, name=False)
+    for start, stop in itertools.pairwise([0, *itertools.accumulate(image.chunks[0])]):
+        group = Piece(image, mask).cut(0, start, stop)
+        yield Chunks(plan, group.image, group.mask, given.options.get("device")), range(start, stop)
+
+
+class Chunks:
+    """Stages whose handles are delayed. The device is looked up by the worker that runs each task."""
+
+    def __init__(self, plan: Plan, image: Any, mask: Any, device: Any) -> None:
+        self._job, self._image = _Job(plan, device), image
+        # The optimized graphs of the blocks no longer hold the futures that keep persisted data alive.
+        self._originals = [image] if mask is None else [image, mask]
+        self._blocks = image.to_delayed()
+        self._masks = None if mask is None else np.broadcast_to(mask.to_delayed(), image.numblocks)
+        self.result: Any = None
+
+    def measure(self) -> Handle:
+        return self._reduce(merge_bounds, Bands.measure)
+
+    def count(self, bounds: Handle, digits: bool = False) -> Handle:
+        return self._reduce(merge_counts, Bands.count, bounds, digits)
+
+    def tables(self, counts: Handle | None, bounds: Handle, target: Target | None = None) -> Handle:
+        return delayed(partial(_tables, self._job, target), name="clhe-tables-" + uuid4().hex)(counts, bounds)
+
+    def apply(self, bounds: Handle, tables: Handle) -> None:
+        self._write(Bands.apply, bounds, tables)
+
+    def convert(self) -> None:
+        self._write(Bands.convert)
+
+    def on_host(self, function: Callable[..., Any], *handles: Handle) -> Handle:
+        return delayed(function)(*handles)
+
+    def _reduce(self, merge: Callable[[Array, Array], Array], stage: Callable[..., Any], *arguments: Any) -> Handle:
+        name, layer, sources = self._layer(stage, arguments, writes=False)
+        parts = list(layer)
+        while len(parts) > 1:
+            groups = [parts[start : start + MERGED_AT_ONCE] for start in range(0, len(parts), MERGED_AT_ONCE)]
+            parts = [(name, len(layer) + index) for index in range(len(groups))]
+            layer |= {key: (reduce, merge, group) for key, group in zip(parts, groups, strict=True)}
+        return Delayed(parts[0], HighLevelGraph.from_collections(name, layer, sources), layer=name)
+
+    def _write(self, stage: Callable[..., Any], *arguments: Any) -> None:
+        name, layer, sources = self._layer(stage, arguments, writes=True)
+        chunks = (*self._image.chunks[:4], (self._job.plan.out_channels,))
+        self.result = da.Array(
+            HighLevelGraph.from_collections(name, layer, sources), name, chunks, meta=self._image._meta
+        )
+
+    def _layer(
+        self, stage: Callable[..., Any], arguments: tuple[Any, ...], writes: bool
+    ) -> tuple[str, dict[Any, Any], list[Any]]:
+        """A task for each chunk, and the collections that they depend on."""
+        name = f"clhe-{stage.__name__}-{uuid4().hex}"
+        shared = [each if isinstance(each, Delayed) else delayed(each) for each in arguments]
+        starts = [[0, *itertools.accumulate(sizes)] for sizes in self._image.chunks]
+        inputs = [self._blocks] if self._masks is None else [self._blocks, self._masks]
+        layer = {}
+        for at in np.ndindex(self._image.numblocks):
+            work = partial(_on_chunk, self._job, stage, writes, tuple(starts[axis][at[axis]] for axis in (1, 2, 3)))
+            mask = None if self._masks is None else _read_anew(self._masks[at])
+            layer[name, *at] = (work, _read_anew(self._blocks[at]), mask, *(each.key for each in shared))
+        return name, layer, [*self._originals, *(blocks.flat[0] for blocks in inputs), *shared]
+
+
+def _read_anew(block: Any) -> Any:
+    """The task that makes a chunk, to be run inside one of ours; or its key, if it is stored data.
+
+    Were all passes to depend on one copy of each chunk, Dask would hold the whole image between them.
+    """
+    task = block.dask[block.key]
+    while isinstance(task, Alias) and task.target != task.key and task.target in block.dask:
+        task = block.dask[task.target]
+    return task if istask(task) and not isinstance(task, Alias) else block.key
+
+
+class _Job(NamedTuple):
+    plan: Plan
+    device: Any
+
+    def bands(self, piece: Piece) -> Bands:
+        return Bands(self.plan, piece, backend_for(self.device))
+
+
+def _tables(job: _Job, target: Target | None, counts: Array | None, bounds: Array) -> Array:
+    return job.bands(Piece()).tables(counts, bounds, target)
+
+
+def _on_chunk(
+    job: _Job, stage: Callable[..., Any], writes: bool, origin: tuple[int, ...], chunk: Any, mask: Any, *arguments: Any
+) -> Any:
+    image, mask = without_masked_entries(chunk, mask) if is_masked(chunk) else (np.asarray(chunk), mask)
+    out = np.empty((*image.shape[:4], job.plan.out_channels), image.dtype) if writes else None
+    found = stage(job.bands(Piece(image, mask, out, origin)), *arguments)
+    if out is None or not is_masked(chunk):
+        return found if out is None else out
+    hidden = np.ma.getmaskarray(chunk)
+    if hidden.shape != out.shape:
+        hidden = np.broadcast_to(hidden.any(axis=-1, keepdims=True), out.shape)
+    return np.ma.MaskedArray(out, hidden.copy(), fill_value=chunk.fill_value)

@@ -1,0 +1,1 @@
+"""The self-test, tuning and sweeps, with no terminal."""

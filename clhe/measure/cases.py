@@ -1,0 +1,54 @@
+"""Jobs that between them run every kernel, and every branch of the templates that a device can get wrong."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..api.luts import apply_lut, histogram
+from ..api.methods import clahe, convert_color, equalize, match, region_equalize, stretch
+from ..planning.layout import Array
+from .samples import scene
+
+
+def cases(height: int = 203, width: int = 317) -> dict[str, Callable[..., Array]]:
+    """Each takes `device`."""
+    grey, rgb, rgba = (scene(height, width, channels) for channels in (1, 3, 4))
+    deep, real = scene(height, width, 1, np.uint16), scene(height, width, 3, np.float32)
+    real[1, 2, 0] = np.nan
+    disc = np.hypot(*np.ogrid[-1 : 1 : height * 1j, -1 : 1 : width * 1j]) < 0.7
+    volume = np.stack([np.roll(deep, shift, axis=1) for shift in range(5)])
+    return {
+        "histogram": partial(histogram, grey),
+        "equalize": partial(equalize, grey),
+        "stretch": partial(stretch, grey),
+        "stretch, percentiles": partial(stretch, grey, percentiles=(2, 98)),
+        "match": partial(match, grey, 255 - grey[::2]),
+        "table": partial(apply_lut, grey, np.arange(256)[::-1]),
+        "CLAHE": partial(clahe, grey, grid=(3, 4)),
+        "CLAHE, batch": partial(clahe, np.stack([grey, grey[::-1]]), grid=2, axes="NYX"),
+        "region, tent": partial(region_equalize, grey, grid=(2, 3)),
+        "region, cone": partial(region_equalize, grey, grid=(3, 2), blend="cone"),
+        "ycrcb": partial(equalize, rgb),
+        "hsv, with alpha": partial(equalize, rgba, color="hsv", order="bgr"),
+        "hsi, strided": partial(equalize, rgb[::-1, ::2], color="hsi"),
+        "lab, CLAHE": partial(clahe, rgb, grid=2, color="lab"),
+        "16-bit, textbook": partial(equalize, deep, rule="textbook"),
+        "16-bit, masked CLAHE": partial(clahe, deep, grid=(5, 6), mask=disc, nodata=0),
+        "16-bit, volume": partial(clahe, volume, grid=2, axes="ZYX"),
+        "float, channels": partial(equalize, real, color="channels"),
+        "float, lab percentiles": partial(stretch, real, color="lab", percentiles=(1, 99)),
+        "convert to hls": partial(convert_color, rgb, "rgb", "hls"),
+    }
+
+
+def difference(result: Array, expected: Array) -> float:
+    """The largest difference; infinite where only one is NaN."""
+    gaps = np.abs(result.astype(np.float64) - np.where(np.isinf(expected), 0, expected))
+    same = (result == expected) | (np.isnan(result) & np.isnan(expected))
+    return float(np.where(same, 0, np.nan_to_num(gaps, nan=np.inf, posinf=np.inf)).max())
+
+
+def agrees(result: Array, expected: Array) -> bool:
+    """Integers must be equal. Floats in 0..1 may differ by 1e-5."""
+    return difference(result, expected) <= (1e-5 if expected.dtype.kind == "f" else 0)

@@ -1,0 +1,1 @@
+"""Arguments and layouts become frozen plans. Nothing here knows a device or a pixel."""

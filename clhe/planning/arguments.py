@@ -1,0 +1,143 @@
+"""Checks of single arguments. Each returns a plain, hashable value or names what would be right."""
+
+import math
+import numbers
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
+
+import numpy as np
+
+from .layout import AXES, DTYPE_RANGES, FLOAT_MAX, Range
+from .plan import COLOR_MODES, MAX_BINS
+
+if TYPE_CHECKING:
+    from ..selection import Device
+
+
+class CountOptions(TypedDict, total=False):
+    color: str
+    order: str
+    alpha: bool
+    axes: str | None
+    bits: int | None
+    in_range: Range | None
+    bins: int | None
+    mask: Any
+    nodata: float | None
+    device: "str | Device | None"
+
+
+class Options(CountOptions, total=False):
+    out_range: Range | None
+    out: Any
+
+
+class Settings(NamedTuple):
+    """The shared keywords that shape a plan."""
+
+    color: str = "ycrcb"
+    order: str = "rgb"
+    alpha: bool = True
+    axes: str | None = None
+    bits: int | None = None
+    in_range: Range | None = None
+    out_range: Range | None = None
+    bins: int | None = None
+    nodata: float | None = None
+
+
+def choice(name: str, value: object, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise ValueError(f"{name} must be one of {', '.join(known)}; got {value!r}")
+    return value
+
+
+def number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number; got {value!r}")
+    try:
+        return float(value)
+    except OverflowError:
+        return -math.inf if value < 0 else math.inf
+
+
+def non_negative(name: str, value: object) -> float:
+    checked = number(name, value)
+    if not checked >= 0:
+        raise ValueError(f"{name} must be 0 or more; got {value!r}")
+    return checked
+
+
+def integer(name: str, value: object, low: int, high: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a whole number; got {value!r}")
+    if not low <= int(value) <= high:
+        allowed = f"{low} or more" if high == math.inf else f"from {low} to {high}"
+        raise ValueError(f"{name} must be {allowed}; got {value!r}")
+    return int(value)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False; got {value!r}")
+    return bool(value)
+
+
+def sizes(name: str, value: Any) -> int | tuple[int, ...]:
+    """One positive size for every axis, or one for each."""
+    if isinstance(value, tuple | list) or np.ndim(value) == 1:
+        return tuple(integer(name, item, 1) for item in value)
+    return integer(name, value, 1)
+
+
+def ordered_pair(name: str, value: Any) -> Range:
+    if not (isinstance(value, tuple | list) or np.ndim(value) == 1) or len(value) != 2:
+        raise ValueError(f"{name} must be a pair (low, high); got {value!r}")
+    low, high = number(name, value[0]), number(name, value[1])
+    if not (abs(low) <= FLOAT_MAX and abs(high) <= FLOAT_MAX):
+        raise ValueError(f"{name} must be finite and fit float32; got {value!r}")
+    if low > high:
+        raise ValueError(f"{name} is reversed: it must be (low, high); got {value!r}")
+    return low, high
+
+
+def percentile_pair(value: object) -> Range:
+    low, high = ordered_pair("percentiles", value)
+    if low < 0 or high > 100:
+        raise ValueError(f"percentiles must lie from 0 to 100; got {value!r}")
+    return low, high
+
+
+def level_range(name: str, value: Range, dtype: str) -> Range:
+    """A range, checked against the dtype that must hold its ends."""
+    if dtype == "float32":
+        return float(np.float32(value[0])), float(np.float32(value[1]))
+    lowest, highest = DTYPE_RANGES[dtype]
+    if not all(end == int(end) and lowest <= end <= highest for end in value):
+        raise ValueError(
+            f"{name} must be whole numbers from {lowest} to {highest} for {dtype}; got ({value[0]:g}, {value[1]:g})"
+        )
+    return int(value[0]), int(value[1])
+
+
+_CHECKS: dict[str, Any] = {
+    "color": lambda value: choice("color", value, COLOR_MODES),
+    "order": lambda value: choice("order", value, ("rgb", "bgr")),
+    "alpha": lambda value: flag("alpha", value),
+    "axes": lambda value: choice("axes", value, AXES),
+    "bits": lambda value: integer("bits", value, 1, 16),
+    "in_range": lambda value: ordered_pair("in_range", value),
+    "out_range": lambda value: ordered_pair("out_range", value),
+    "bins": lambda value: integer("bins", value, 2, MAX_BINS),
+    "nodata": lambda value: number("nodata", value),
+}
+
+
+def settings(options: Mapping[str, object], known: Collection[str] = Options.__optional_keys__) -> Settings:
+    checked = {}
+    for name, value in options.items():
+        if name not in known:
+            raise TypeError(f"unexpected keyword argument {name!r}; the shared ones are {sorted(known)}")
+        if name in _CHECKS and value is not None:
+            checked[name] = _CHECKS[name](value)
+    return Settings(**checked)

@@ -1,0 +1,153 @@
+"""Launch planning and device choice, against devices that this machine does not have."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pyopencl as cl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import assert_same, small
+
+import clhe
+from clhe.backends.opencl import drivers, launches, runtime
+from clhe.backends.opencl.limits import Limits, default_tuning, piece_limit
+from clhe.backends.opencl.variants import Access
+from clhe.planning import planner
+from clhe.planning.arguments import Settings
+from clhe.planning.layout import layout_of
+from clhe.planning.plan import Axis, Rule
+from clhe.selection import hardware_of, opencl_backend
+
+GIB = 2**30
+DEVICES = {
+    "NVIDIA": Limits(False, 82, 1024, 48 * 1024, 6 * GIB, 24 * GIB),
+    "AMD": Limits(False, 60, 256, 64 * 1024, 14 * GIB, 16 * GIB),
+    "Intel": Limits(False, 96, 512, 64 * 1024, GIB, 6 * GIB),
+    "Apple GPU": Limits(False, 8, 256, 32 * 1024, GIB, 5 * GIB),
+    "Apple CPU": Limits(True, 8, 1, 32 * 1024, 2 * GIB, 8 * GIB),
+    "small": Limits(False, 1, 64, 16 * 1024, 2**24, 2**26),
+}
+
+
+def plans(height, width):
+    grey, rgba = layout_of((height, width), np.dtype("u1"), None), layout_of((height, width, 4), np.dtype("f4"), None)
+    return [
+        planner.global_plan(grey, Settings(), Rule("opencv")),
+        planner.global_plan(rgba, Settings(color="channels", alpha=False), Rule("opencv")),
+        planner.clahe_plan(grey, Settings(), 2.0, 8, None),
+        planner.region_plan(grey, Settings(), 4, 0.7, "tent"),
+    ]
+
+
+@pytest.mark.parametrize("name", DEVICES)
+@pytest.mark.parametrize("size", [(9, 8), (1080, 1920), (4321, 7681), (8, 3_000_000)])
+def test_launches_fit_the_device_and_cover_the_image(name, size):
+    limits, box, access = DEVICES[name], launches.Box(1, (1, *size), (0, 0, 0)), Access(True, False)
+    tuning = default_tuning(limits)
+    for plan in plans(*size):
+        counting = launches.count(plan, box, access, False, limits, tuning)
+        (apply,) = launches.apply(plan, box, access, limits, tuning)
+        for launch in (*counting, apply, *launches.tables(plan, 1, False, limits, tuning)):
+            total, group = launch.sizes(launch.variant.hole("group"))
+            assert 1 <= group <= limits.max_work_group
+            assert total % group == 0
+            assert 0 < total < 2**31
+        # Each axis is covered once, in order, so the stretches' lengths add up to the sides.
+        assert np.diff(apply.stretches[:, :2]).sum() == 1 + sum(size)
+        assert apply.tasks >= min(limits.compute_units, size[0] * size[1] // 2**16)
+        holes = dict(counting[0].variant.holes)
+        if holes["gpu"]:
+            assert plan.planes * holes["bins"] * holes["copies"] * (2 if holes["halves"] else 4) <= min(
+                limits.local_memory, 2**15
+            )
+            assert holes["copies"] or name == "small"  # no global atomic for each pixel
+
+
+@pytest.mark.parametrize("name", DEVICES)
+def test_pieces_fit_memory_and_bound_the_work(name):
+    limits = DEVICES[name]
+    samples = piece_limit(limits, default_tuning(limits), 4, 9)
+    assert 2**20 < samples < 2**28
+    assert samples * 4 <= limits.max_allocation
+    assert samples * 9 <= limits.global_memory / 2
+    assert default_tuning(limits).shares_memory == limits.is_cpu
+
+
+def test_a_new_size_compiles_nothing():
+    def programs(size):
+        limits, box = DEVICES["AMD"], launches.Box(1, (1, *size), (0, 0, 0))
+        tail = (limits, default_tuning(limits))
+        counts = [launches.count(plan, box, Access(True, False), False, *tail)[0] for plan in plans(*size)]
+        return [
+            each.variant
+            for each in counts + [launches.apply(plan, box, Access(True, False), *tail)[0] for plan in plans(*size)]
+        ]
+
+    assert programs((9, 8)) == programs((4321, 7681))
+
+
+@given(st.integers(1, 40), st.integers(1, 40))
+def test_tiles_count_the_mirrored_image(size, count):
+    axis = Axis(size, min(count, size), size // min(count, size) + 1, tiled=True)
+    mirrored = np.pad(np.arange(size), (0, axis.count * axis.step - size), "reflect").reshape(axis.count, -1)
+    assert [sorted(at for span in axis.spans(i) for at in span) for i in range(axis.count)] == np.sort(
+        mirrored
+    ).tolist()
+
+
+def invent(name, kind, unified, version="OpenCL 3.0", driver="1", platform="Vendor"):
+    return SimpleNamespace(
+        name=name,
+        type=kind,
+        host_unified_memory=unified,
+        version=version,
+        driver_version=driver,
+        vendor="Vendor",
+        platform=SimpleNamespace(name=platform),
+        available=True,
+        endian_little=True,
+        max_compute_units=8,
+        max_work_group_size=1024,
+        max_work_item_sizes=[256, 1, 1],
+        local_mem_size=2**15,
+        max_mem_alloc_size=GIB,
+        global_mem_size=4 * GIB,
+    )
+
+
+def test_ids_put_discrete_gpus_first_and_the_bundled_runtime_last(monkeypatch):
+    def no_devices():
+        raise cl.LogicError(cl._cl._ErrorRecord("clGetDeviceIDs", cl.status_code.DEVICE_NOT_FOUND, ""))
+
+    gpu, cpu, pocl = cl.device_type.GPU, cl.device_type.CPU, "Portable Computing Language"
+    lists = [
+        no_devices,
+        list,
+        lambda: [invent("bundled", cpu, True, driver="3.0-rc2", platform=pocl)],
+        lambda: [invent("integrated", gpu, True), invent("too old", gpu, False, version="OpenCL 1.1 Mesa")],
+        lambda: [invent("first card", gpu, False), invent("second card", gpu | cl.device_type.DEFAULT, False)],
+        lambda: [invent("system", cpu | cl.device_type.DEFAULT, True, platform=pocl)],
+    ]
+    monkeypatch.setattr(cl, "get_platforms", lambda: [SimpleNamespace(get_devices=each) for each in lists])
+    found = drivers.discover()
+    assert {id: each.name for id, each in found.items()} == {
+        "gpu0": "first card",
+        "gpu1": "second card",
+        "gpu2": "integrated",
+        "cpu0": "system",
+        "cpu1": "bundled",
+    }
+    assert found["gpu0"].limits.max_work_group == 256
+
+
+def test_a_kernel_that_allows_less_than_its_device_is_rebuilt_smaller(monkeypatch):
+    device = clhe.device(kernels="gpu", work_group=64)
+    backend = opencl_backend(device)
+    backend._runtime = runtime.Runtime(hardware_of(device.id))
+    monkeypatch.setattr(runtime, "largest_group", lambda *_: 1)
+    monkeypatch.setattr("clhe.dispatch.backend_for", lambda _: backend)
+    result = clhe.clahe(small())
+    monkeypatch.undo()
+    assert_same(result, clhe.clahe(small(), device="numpy"))
+    assert {kernel.group for kernel in backend.runtime._kernels.values()} == {1}

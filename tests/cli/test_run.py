@@ -1,0 +1,234 @@
+import errno
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from support import ROOT, assert_same, noise, small
+
+import clhe
+from clhe.batch import workers
+from clhe.files import png
+
+GREY, RGB = small(), small(color=True)
+
+
+def save(name, image=GREY):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    Image.fromarray(image).save(name, "PNG")
+
+
+def load(name):
+    with Image.open(name) as image:
+        return np.asarray(image)
+
+
+def tree(folder="."):
+    return sorted(path.relative_to(folder).as_posix() for path in Path(folder).rglob("*") if path.is_file())
+
+
+@pytest.mark.parametrize(
+    ("flags", "function", "options"),
+    [
+        ("--rule textbook --color hsv", clhe.equalize, {"rule": "textbook", "color": "hsv"}),
+        (
+            "--method stretch --percentiles 2 98 --out-range 16,235",
+            clhe.stretch,
+            {"percentiles": (2, 98), "out_range": (16, 235)},
+        ),
+        ("--method clahe --clip-limit 3 --grid 2x5", clhe.clahe, {"clip_limit": 3, "grid": (2, 5)}),
+        (
+            "--method clahe --tile 20 --bins 64 --in-range 5:200",
+            clhe.clahe,
+            {"tile": 20, "bins": 64, "in_range": (5, 200)},
+        ),
+        (
+            "--method region --overlap 0.3 --blend cone --nodata 9",
+            clhe.region_equalize,
+            {"overlap": 0.3, "blend": "cone", "nodata": 9},
+        ),
+        (
+            "--method match --reference b.npy --color channels",
+            clhe.match,
+            {"reference": 255 - RGB, "color": "channels"},
+        ),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_flags_are_the_librarys_keywords(cli, flags, function, options):
+    save("a.png", RGB)
+    np.save("b.npy", 255 - RGB)
+    cli("run", "a.png", "-o", "out.png", "--device", "numpy", *flags.split())
+    assert_same(load("out.png"), function(RGB, device="numpy", **options))
+
+
+def test_named_device_with_overrides(cli):
+    save("a.png")
+    cli("run", "a.png", "--device", clhe.devices()[0].id, "--kernels", "gpu", "--work-group", 64)
+    assert_same(load("a-equalize.png"), clhe.equalize(GREY, device="numpy"))
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--device gpu99", "the devices are"),
+        ("--method blur", "not one of"),
+        ("--method match", "needs --reference"),
+        ("--method clahe --clip-limit nan", "--clip-limit must be 0 or more"),
+        ("--method clahe --grid 8by8", "--grid must be"),
+        ("--method clahe --joint", "--joint needs a global method"),
+        ("--color yuv", "color must be one of"),
+        ("--in-range 9,1", "in_range is reversed"),
+        ("--mask missing.png", "missing.png: No such file"),
+        ("--quality 101", "Invalid value for '--quality'"),
+        ("-o out.gif", "must end in one of"),
+        ("a.png -o out.png", "name a folder"),
+    ],
+)
+def test_wrong_usage(cli, flags, message):
+    save("a.png")
+    assert message in cli("run", "a.png", *flags.split(), status=2).err
+    assert tree() == ["a.png"]
+
+
+def test_flag_of_another_method_is_pointed_out(cli):
+    save("a.png")
+    assert "--clip-limit does nothing without --method clahe" in cli("run", "a.png", "--clip-limit", 3).err
+
+
+def test_folders(cli):
+    for name in ("in/a.png", "in/no suffix", "in/.hidden.png", "in/sub/b.PNG", "in/.git/c.png"):
+        save(name)
+    Path("in/notes.txt").write_text("BMW P1 notes")
+    assert cli("run", "in", "-o", "flat").err == ""
+    assert tree("flat") == ["a.png", "no suffix"]
+    for _ in range(2):
+        cli("run", "in", "--recursive", "-o", "in/out", "--force")
+        assert tree("in/out") == ["a.png", "no suffix", "sub/b.PNG"]
+
+
+def test_a_second_run_does_not_enhance_the_first_results(cli):
+    save("in/a.png")
+    cli("run", "in")
+    assert "pass --force" in cli("run", "in", status=1).err
+    cli("run", "in", "--force")
+    assert tree("in") == ["a-equalize.png", "a.png"]
+
+
+def test_nothing_is_replaced_without_force(cli):
+    save("a.png")
+    cli("run", "a.png", "-o", "a.png", status=1)
+    assert_same(load("a.png"), GREY)
+    cli("run", "a.png", "-o", "a.png", "--force")
+    assert_same(load("a.png"), clhe.equalize(GREY))
+
+
+def test_two_inputs_never_share_an_output_or_overwrite_each_other(cli):
+    save("x/a.png")
+    save("y/a.png", RGB)
+    assert "is the output of x/a.png already" in cli("run", "x", "y", "-o", "out", "-f", status=1).err
+    assert_same(load("out/a.png"), clhe.equalize(GREY))
+    save("x/a-equalize.png", RGB)
+    assert "is another input" in cli("run", "x/a.png", "x/a-equalize.png", "-f", status=1).err
+    assert_same(load("x/a-equalize.png"), RGB)
+
+
+def test_each_bad_input_gets_one_line_of_plain_text(cli):
+    save("good.png")
+    Path("text\x1b[31m\n[bold].png").write_text("hello")
+    Path("empty").mkdir()
+    outcome = cli("run", "missing.png", "text\x1b[31m\n[bold].png", "empty", "good.png", status=1)
+    missing, text, empty = outcome.err.splitlines()
+    assert "missing.png: No such file" in missing
+    assert r"text\x1b[31m\n[bold].png: not an image" in text
+    assert "no images" in empty
+    assert outcome.out == "Enhanced 1 of 4 files.\n"
+
+
+def test_full_disk_leaves_no_trace(cli, monkeypatch):
+    def fill_up(picture, path, *_):
+        path.write_bytes(b"half")
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    save("a.png")
+    monkeypatch.setattr(png, "write", fill_up)
+    assert "No space left" in cli("run", "a.png", "-o", "a.png", "-f", status=1).err
+    assert tree() == ["a.png"]
+    assert_same(load("a.png"), GREY)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_interrupt_leaves_only_whole_files(tmp_path, stop):
+    save(tmp_path / "in/0.png", noise((700, 700, 3)))
+    for index in range(1, 200):
+        os.link(tmp_path / "in/0.png", tmp_path / f"in/{index}.png")
+    command = [sys.executable, ROOT / "cli.py", "run", "in", "-o", "out", "--device", "numpy"]
+    process = subprocess.Popen(
+        command,
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    while process.poll() is None and not any((tmp_path / "out").glob("*.png")):
+        time.sleep(0.01)
+    process.send_signal(stop)
+    assert "Traceback" not in process.communicate(timeout=60)[1]
+    assert process.returncode == 128 + stop
+    written = list((tmp_path / "out").iterdir())
+    assert 0 < len(written) < 200
+    assert all(path.suffix == ".png" and load(path).shape == (700, 700, 3) for path in written)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_progress_bar_on_a_terminal(tmp_path):
+    for name in "ab":
+        save(tmp_path / f"{name}.png")
+    ours, theirs = os.openpty()
+    command = [sys.executable, ROOT / "cli.py", "run", tmp_path, "--device", "numpy"]
+    subprocess.run(command, stderr=theirs, check=True, env={"TERM": "xterm", "HOME": str(tmp_path)})
+    assert b"Enhancing" in os.read(ours, 65536)
+    os.close(ours)
+    os.close(theirs)
+
+
+def test_pictures_in_flight_are_bounded(cli, monkeypatch):
+    used, take = [], workers._Budget.take
+    monkeypatch.setattr(workers, "PIXELS_IN_FLIGHT", GREY.size + 1)
+    monkeypatch.setattr(
+        workers._Budget, "take", lambda budget, pixels: take(budget, pixels) or used.append(budget._used)
+    )
+    for index in range(12):
+        save(f"in/{index}.png")
+    cli("run", "in", "-o", "out")
+    assert used == [GREY.size] * 12
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.float32])
+@pytest.mark.parametrize(
+    ("flags", "function", "options"),
+    [
+        ("equalize", clhe.equalize, {}),
+        ("stretch", clhe.stretch, {}),
+        ("stretch --percentiles 5,95", clhe.stretch, {"percentiles": (5, 95)}),
+        ("match --reference reference.npy", clhe.match, {}),
+    ],
+    ids=["equalize", "stretch", "percentiles", "match"],
+)
+def test_joint_treats_the_files_as_one_image(cli, dtype, flags, function, options):
+    frames = [(small(dtype)[:rows] / divisor).astype(dtype) for rows, divisor in ((67, 1), (30, 2), (50, 3))]
+    Path("in").mkdir()
+    for index, frame in enumerate(frames):
+        np.save(f"in/{index}.npy", frame)
+    np.save("reference.npy", noise((9, 9), dtype))
+    np.save("in/deeper.npy", small(np.uint16))
+    (line,) = cli("run", "in", "-o", "out", "--joint", "--method", *flags.split(), status=1).err.splitlines()
+    assert "deeper.npy: --joint needs the same depth" in line
+    expected = function(np.vstack(frames), *([noise((9, 9), dtype)] if function is clhe.match else []), **options)
+    assert_same(np.vstack([np.load(f"out/{index}.npy") for index in range(3)]), expected)

@@ -1,0 +1,124 @@
+import csv
+import json
+import re
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from support import ROOT, python, small
+
+import clhe
+from clhe import selection
+from clhe.backends.opencl import stored_tuning
+from clhe.cli import bench, check, tune
+from clhe.measure import sweeps
+
+FIRST = clhe.devices()[0].id
+
+
+def test_devices(cli):
+    listed = json.loads(cli("devices", "--json").out)
+    assert [each["id"] for each in listed] == [each.id for each in clhe.devices()]
+    assert listed[0]["max_work_group"] >= 1
+    assert listed[0]["driver"] in cli("devices").out
+
+
+def test_run_imports_nothing_it_does_not_need(tmp_path):
+    code = """
+        import atexit, sys
+        atexit.register(lambda: print(sorted({"mako", "matplotlib", "rich", "tifffile", "dask"} & sys.modules.keys())))
+        from clhe.cli import main
+        main()
+    """
+    run = partial(python, code, "run", ROOT / "examples/dim.png", "-fo", tmp_path / "a.png", XDG_CACHE_HOME=tmp_path)
+    assert run().stdout.splitlines()[-1] == "['mako']"
+    assert run().stdout.splitlines()[-1] == "[]"
+    for binary in (tmp_path / "clhe/programs").iterdir():
+        binary.write_bytes(binary.read_bytes()[:-100])
+    again = run()
+    assert (again.returncode, again.stdout.splitlines()[-1]) == (0, "['mako']")
+
+
+@pytest.mark.parametrize("method", ["equalize", "clahe"])
+def test_compare(cli, method, monkeypatch):
+    monkeypatch.setattr("clhe.cli.compare.SECONDS", 0)
+    Image.fromarray(small(color=True)).save("a.png")
+    lines = cli("compare", "a.png", "--method", method, "--device", FIRST).out.splitlines()
+    rows = {line.split()[0]: line.split()[-5:] for line in lines[4:7]}
+    assert list(rows) == [FIRST, "numpy", "opencv"]
+    assert [row[-1] for row in rows.values()] == ["0"] * 3
+    assert all(float(time) > 0 for time in rows[FIRST][:3])
+
+
+@pytest.mark.thorough
+def test_bench(cli, monkeypatch):
+    monkeypatch.setattr(sweeps, "WORK_GROUPS", (64, 256, 2**20))
+    out = cli(
+        "bench", "--sizes", "100x100,64", "--seconds", 0, "--device", FIRST, "--csv", "a.csv", "--plot", "a.png"
+    ).out
+    assert re.search(rf"{FIRST}, colour: (wins|does not win) over NumPy", out)
+    with Path("a.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert [(row["image"], row["width"]) for row in rows if row["device"] == "numpy"] == [
+        (i, w) for i in ("grey", "colour") for w in ("64", "100")
+    ]
+    assert [row["work_group"] for row in rows if row["sweep"] == "work-group"] == ["64", "256"]
+    threads = [(row["threads"], row["speedup_over_one_thread"]) for row in rows if row["sweep"] == "threads"]
+    assert threads[:1] == [("1", "1")] * FIRST.startswith("cpu")
+    with Image.open("a.png") as drawn:
+        assert drawn.width > 1000
+    assert "--sizes takes" in cli("bench", "--sizes", "big", status=2).err
+    assert "exists" in cli("bench", "--csv", "a.csv", status=1).err
+
+
+def test_a_device_wins_only_from_where_it_keeps_winning():
+    rows = [
+        sweeps.Row("size", "gpu0", "grey", sweeps.Size(n, n), None, 1, ratio)
+        for n, ratio in enumerate([1.1, 0.9, 2, 3])
+    ]
+    assert sweeps.first_win(rows) == (2, 2)
+    assert sweeps.first_win(rows[:2]) is None
+
+
+def test_a_device_name_stays_text_in_the_csv():
+    assert bench._as_text("=SUM(A1)\n") == r"'=SUM(A1)\n"
+
+
+@pytest.mark.thorough
+def test_plot(cli):
+    name = r"$\frac$ cost 写真.png"
+    Image.fromarray(small(color=True)).save(name)
+    assert cli("plot", name, "-o", "a.svg", "--method", "clahe").err == ""
+    assert r"<!-- Before: $\frac$ cost" in Path("a.svg").read_text(encoding="utf-8")
+    cli("plot", name, "--all", "--reference", name, "-o", "all.svg", "--device", "numpy")
+    assert (
+        len(re.findall(r"<!-- (equalize|stretch|clahe|region|match), ", Path("all.svg").read_text(encoding="utf-8")))
+        == 45
+    )
+    np.save("b.npy", np.where(small() > 40, small(np.float32) * 900, np.nan))
+    cli("plot", "b.npy", "--device", "numpy")
+    with Image.open("b-plot.png") as drawn:
+        assert np.asarray(drawn).std() > 20
+
+
+@pytest.mark.thorough
+def test_check_passes_and_can_fail(cli, monkeypatch):
+    assert "20 of 20 checks passed" in cli("check").out
+    monkeypatch.setattr(check, "cases", lambda: {"broken": lambda device: np.uint8([device == "numpy"])})
+    assert "FAILED  broken: differs from NumPy by up to 1" in cli("check", status=1).out
+
+
+def test_tune_stores_its_winner_and_drops_wrong_results(cli, monkeypatch, tmp_path):
+    def job(device):
+        wrong = device != "numpy" and dict(device._overrides)["tasks_per_unit"] == 16
+        return clhe.equalize(small(), device=device) + np.uint8(wrong)
+
+    monkeypatch.setattr(stored_tuning, "path", lambda: tmp_path / "tuning.json")
+    monkeypatch.setattr(tune, "workload", lambda: [job])
+    monkeypatch.setattr(tune, "candidates", lambda *_: {"tasks_per_unit": [8, 16]})
+    monkeypatch.setattr(tune, "medians", lambda *_: (2, 1))  # every candidate is faster than the last
+    assert "tasks_per_unit=16: dropped (wrong result)" in cli("tune").out
+    hardware = selection.hardware_of(FIRST)
+    assert stored_tuning.load([hardware])[hardware].tasks_per_unit == 8
