@@ -1,4 +1,4 @@
-"""What can go wrong with a device."""
+"""What can go wrong with a device, or with a command."""
 
 
 class DeviceError(RuntimeError):
@@ -11,3 +11,7 @@ class UnusableError(DeviceError):
 
 class OutOfMemoryError(DeviceError):
     """The piece was too large for the device; a smaller one may fit."""
+
+
+class UsageError(Exception):
+    """The command was called wrongly, or names a device that does not exist."""

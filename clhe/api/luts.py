@@ -11,14 +11,13 @@ from ..backends.interface import Piece, Target
 from ..engine import recipes
 from ..engine.pieces import Bands
 from ..planning import arguments, planner
-from ..planning.arguments import CountOptions, Options
 from ..planning.layout import DTYPE_RANGES, Array, Range, layout_of, working_dtype
-from ..planning.plan import ENTRIES, FIRST_EDGE, MAX_BINS, USABLE, Plan, Rule
+from ..planning.plan import ENTRIES, FIRST_EDGE, MAX_BINS, RULES, USABLE, Plan, Rule
 from ..selection import Device, backend_for
-from . import dispatch
+from .arrays import kind_of
+from .keywords import CountOptions, Options, settings_of, takes_shared_keywords
 from .matching import edge_values
-from .methods import RULES, takes_shared_keywords
-from .operands import Operands, kind_of, operands
+from .operands import Operands, operands
 
 MAX_TOTAL = 2**45  # so that a count times a level fits 63 bits
 
@@ -48,11 +47,11 @@ def histogram(image: Any, **options: Unpack[CountOptions]) -> Any:
     >>> clhe.histogram(np.array([[0, 3, 3]], np.uint8), bits=2)
     array([1, 0, 0, 2])
     """
-    given = operands(image, options, arguments.settings(options, CountOptions.__optional_keys__))
+    given = operands(image, options, settings_of(options, CountOptions.__optional_keys__))
     plan = planner.global_plan(given.layout, given.settings, Rule("textbook"))
     if given.settings.bins not in (None, plan.bins):
         raise ValueError(f"bins must be at most {plan.bins}, the number of levels; got {given.settings.bins}")
-    counts = dispatch.summarize(given, plan, recipes.count, (*plan.table_shape, plan.bins), np.int64)
+    counts = given.summarize(plan, recipes.count, (*plan.table_shape, plan.bins), np.int64)
     return counts.reshape(_histogram_shape(given, plan))
 
 
@@ -147,7 +146,7 @@ def apply_lut(image: Any, lut: ArrayLike, **options: Unpack[Options]) -> Any:
     tables[..., FIRST_EDGE] = np.where(values[..., 0] <= values[..., -1], 0, plan.top)
     tables = np.broadcast_to(tables, (*shape[:-1], tables.shape[-1]))
     tables = tables.reshape(given.layout.canonical_shape[0], *plan.table_shape, -1)
-    return dispatch.transform(given, plan, partial(recipes.apply_given, tables=tables))
+    return given.transform(plan, partial(recipes.apply_given, tables=tables))
 
 
 def _holding(values: Array, plan: Plan, given: Operands) -> Plan:
@@ -175,7 +174,7 @@ def _histogram_shape(given: Operands, plan: Plan) -> tuple[int, ...]:
 
 
 def _on_host(array: Any) -> Array:
-    return np.asarray(array.get() if kind_of(array) == "device" else array)
+    return kind_of(array).on_host(array)
 
 
 def _checked_counts(name: str, counts: ArrayLike) -> Array:
@@ -191,7 +190,7 @@ def _checked_counts(name: str, counts: ArrayLike) -> Array:
 
 def _make_lut(counts: Array, rule: Rule, options: TableOptions, wanted: Array | None = None) -> Array:
     bins = counts.shape[-1]
-    settings = arguments.settings(options, TableOptions.__optional_keys__)._replace(bins=bins)
+    settings = settings_of(options, TableOptions.__optional_keys__)._replace(bins=bins)
     stated = [*(settings.in_range or ()), *(settings.out_range or ()), 2 ** (settings.bits or 0) - 1]
     dtype = np.dtype(options.get("dtype") or (np.uint8 if max(bins - 1, *stated) <= 255 else np.uint16))
     if options.get("dtype") is None and not settings.bits and not settings.in_range and bins & bins - 1 == 0:

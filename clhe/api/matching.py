@@ -11,8 +11,8 @@ from ..engine import recipes
 from ..planning import planner
 from ..planning.layout import Array, Range, working_dtype
 from ..planning.plan import Plan, Rule
-from . import dispatch
-from .operands import Operands, kind_of, operands
+from .arrays import kind_of
+from .operands import Operands, operands
 
 
 def plan_and_target(given: Operands, reference: Any) -> tuple[Plan, Target]:
@@ -26,12 +26,11 @@ def plan_and_target(given: Operands, reference: Any) -> tuple[Plan, Target]:
         )
 
     shape = (counting.separate_bands, counting.planes, 4)
-    bounds = np.asarray(dispatch.summarize(model, counting, recipes.measure, shape, np.float32))
+    bounds = np.asarray(model.summarize(counting, recipes.measure, shape, np.float32))
     # The images of a batch are pooled, so they need one range.
     low, high = bounds[..., 0].min(axis=0), bounds[..., 1].max(axis=0)
     pooled = np.stack([low, high, low, high], axis=-1)[None]
-    counts = dispatch.summarize(
-        model,
+    counts = model.summarize(
         counting,
         partial(recipes.count_within, bounds=pooled),
         (*counting.table_shape, counting.bins),
@@ -60,10 +59,11 @@ def edge_values(plan: Plan, bins: int, own: Range, whole: Range) -> Array:
 def _reference_operands(given: Operands, reference: Any) -> Operands:
     """The reference has the image's axes, or those without N or Z, or the default ones."""
     axes = given.settings.axes
-    rank = reference.ndim if kind_of(reference) != "numpy" else np.ndim(reference)
+    kind = kind_of(reference)
+    rank = kind.adopt(reference, "reference").ndim
     if axes and rank != len(axes):
         axes = axes[1:] if axes[0] in "NZ" and rank == len(axes) - 1 else None
-    options = {} if kind_of(reference) == "device" else {"device": given.options.get("device")}
+    options = {} if kind.has_own_device else {"device": given.options.get("device")}
     model = operands(reference, options, given.settings._replace(axes=axes), "reference")
     if working_dtype(model.layout.dtype) != working_dtype(given.layout.dtype):
         raise ValueError(

@@ -2,57 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeVar, Unpack
+from typing import Any, Unpack
 
 from ..engine import recipes
 from ..planning import arguments, planner
-from ..planning.arguments import Options
 from ..planning.layout import Range
-from ..planning.plan import Rule
+from ..planning.plan import BLENDS, RULES, Rule
 from ..selection import Device
-from .dispatch import transform
+from .keywords import Options, takes_shared_keywords
 from .matching import plan_and_target
 from .operands import operands
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-RULES = ("opencv", "textbook")
-BLENDS = ("tent", "cone", "none")
 SPACES = ("rgb", "bgr", "gray", "ycrcb", "hsv", "hls", "hsi", "lab")
-
-SHARED_KEYWORDS = """
-Other Parameters
-----------------
-color : str, default "ycrcb"
-    What is enhanced in a colour image: ycrcb, hsv, hls, hsi, lab, channels, weighted, shared or gray.
-order : {"rgb", "bgr"}
-    The order of the colour channels.
-alpha : bool, default True
-    Whether the last of 2 or 4 channels is alpha, which is copied untouched.
-axes : str, optional
-    YX, YXC, CYX, NYX, NYXC, NCYX or ZYX. N counts independent images, Z the slices of one volume.
-bits : int, optional
-    Sets both ranges to 0..2**bits - 1.
-in_range, out_range : (low, high), optional
-    The levels read and the levels written. Values outside `in_range` count as its ends.
-bins : int, optional
-    The number of histogram bins, up to 65536.
-mask : array, optional
-    False where pixels are to be left out of the counts and copied unchanged.
-nodata : number, optional
-    A value that is left out in the same way, and that no other pixel is given.
-out : array, optional
-    Where to write the result. It may be the image itself.
-device : str or Device, optional
-    See `clhe.device`.
-"""
-
-
-def takes_shared_keywords(function: Function) -> Function:
-    from inspect import cleandoc
-
-    function.__doc__ = cleandoc(function.__doc__ or "").replace("\nExamples\n", f"{SHARED_KEYWORDS}\nExamples\n")
-    return function
 
 
 @takes_shared_keywords
@@ -73,7 +34,7 @@ def equalize(image: Any, *, rule: str = "opencv", **options: Unpack[Options]) ->
     """
     given = operands(image, options)
     plan = planner.global_plan(given.layout, given.settings, Rule(arguments.choice("rule", rule, RULES)))
-    return transform(given, plan, recipes.enhance)
+    return given.transform(plan, recipes.enhance)
 
 
 @takes_shared_keywords
@@ -96,7 +57,7 @@ def stretch(image: Any, *, percentiles: Range = (0, 100), **options: Unpack[Opti
     """
     given = operands(image, options)
     plan = planner.stretch_plan(given.layout, given.settings, arguments.percentile_pair(percentiles))
-    return transform(given, plan, recipes.enhance)
+    return given.transform(plan, recipes.enhance)
 
 
 @takes_shared_keywords
@@ -134,7 +95,7 @@ def clahe(
         arguments.sizes("grid", grid),
         None if tile is None else arguments.sizes("tile", tile),
     )
-    return transform(given, plan, recipes.enhance)
+    return given.transform(plan, recipes.enhance)
 
 
 @takes_shared_keywords
@@ -172,7 +133,7 @@ def region_equalize(
         arguments.non_negative("overlap", overlap),
         arguments.choice("blend", blend, BLENDS),
     )
-    return transform(given, plan, recipes.enhance)
+    return given.transform(plan, recipes.enhance)
 
 
 @takes_shared_keywords
@@ -194,7 +155,7 @@ def match(image: Any, reference: Any, **options: Unpack[Options]) -> Any:
     """
     given = operands(image, options)
     plan, target = plan_and_target(given, reference)
-    return transform(given, plan, partial(recipes.enhance, target=target))
+    return given.transform(plan, partial(recipes.enhance, target=target))
 
 
 def convert_color(
@@ -226,4 +187,14 @@ def convert_color(
     if not {"rgb", "bgr"} & set(pair):
         raise ValueError(f"source or target must be rgb or bgr; convert {source} to rgb, and that to {target}")
     given = operands(image, {"axes": axes, "out": out, "device": device})
-    return transform(given, planner.conversion_plan(given.layout, *pair), recipes.convert)
+    return given.transform(planner.conversion_plan(given.layout, *pair), recipes.convert)
+
+
+# The methods by the names that the command gives them.
+BY_NAME: dict[str, Callable[..., Any]] = {
+    "equalize": equalize,
+    "stretch": stretch,
+    "clahe": clahe,
+    "region": region_equalize,
+    "match": match,
+}

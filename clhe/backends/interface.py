@@ -11,6 +11,9 @@ T = TypeVar("T")
 # Bounds, counts or tables: a NumPy array, or a stand-in for one that lives on a device or in a Dask graph.
 Handle = Any
 
+DIGIT_BITS = 16
+DIGITS = 1 << DIGIT_BITS
+
 
 class Piece(NamedTuple):
     """A box of an image or batch, as NZYXC arrays.

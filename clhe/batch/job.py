@@ -1,16 +1,16 @@
-"""Turns a picture and the flags into a call of the library, and its result into a picture again."""
+"""Turns a picture and the user's keywords into a call of the library, and its result into a picture again."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import files
-from ..cli.options import FUNCTIONS, JobFlags
-from ..cli.terminal import UsageError
-from ..errors import DeviceError
+from ..api.methods import BY_NAME
+from ..errors import DeviceError, UsageError
 from ..files import FileError, Picture
 from ..files.picture import turn
 from ..planning.layout import Array
@@ -32,33 +32,40 @@ def cause_of(error: BaseException) -> str:
 
 
 class Job:
-    def __init__(self, flags: JobFlags, any_method: bool = False, joint: bool = False) -> None:
-        self.flags, self.method, self.joint = flags, str(flags.method), joint
-        self.shared, self.own = flags.shared_keywords(), flags.own_keywords(self.method)
-        if self.method == "match" and flags.reference is None:
-            raise UsageError("--method match needs --reference FILE")
-        if not any_method:
-            flags.warn_of_unused()
-        self.device = flags.chosen_device()
-        self._mask, self._reference = self._read_helper(flags.mask), self._read_helper(flags.reference)
+    """`own` and `shared` are the method's keywords and the shared ones, as far as the user gave them."""
+
+    def __init__(
+        self,
+        method: str,
+        own: dict[str, Any],
+        shared: dict[str, Any],
+        *,
+        mask: Path | None,
+        reference: Path | None,
+        max_pixels: int,
+        joint: bool = False,
+    ) -> None:
+        self.method, self.own, self.shared, self.max_pixels, self.joint = method, own, shared, max_pixels, joint
+        self._axes: str | None = shared.get("axes")
+        self._mask, self._reference = self._read_helper(mask), self._read_helper(reference)
 
     def read(self, path: Path, reserve: Callable[[int], None] = lambda pixels: None) -> Picture:
         def admit(pixels: int) -> None:
-            if pixels > self.flags.max_pixels:
-                raise FileError(f"its header claims {pixels} pixels, more than --max-pixels ({self.flags.max_pixels})")
+            if pixels > self.max_pixels:
+                raise FileError(f"its header claims {pixels} pixels, more than --max-pixels ({self.max_pixels})")
             reserve(pixels)
 
         picture = files.read(path, admit)
-        if self.flags.order == "bgr":
+        if self.shared.get("order") == "bgr":
             picture = picture.in_order(bgr=False)  # as the file has them; the flag then says what they are
-        if picture.axes is None and self.flags.axes and len(self.flags.axes) == picture.pixels.ndim:
-            picture = replace(picture, axes=self.flags.axes, is_color="C" in self.flags.axes)
-        return picture if self.flags.alpha is None or picture.axes else replace(picture, alpha=self.flags.alpha)
+        if picture.axes is None and self._axes and len(self._axes) == picture.pixels.ndim:
+            picture = replace(picture, axes=self._axes, is_color="C" in self._axes)
+        return picture if picture.axes else replace(picture, alpha=self.shared.get("alpha", picture.alpha))
 
     def call(self, picture: Picture, masked: bool = True) -> Call:
         pixels, axes = picture.pixels, picture.axes
-        if self.flags.axes and (masked or len(self.flags.axes) == pixels.ndim):
-            axes = self.flags.axes
+        if self._axes and (masked or len(self._axes) == pixels.ndim):
+            axes = self._axes
         elif axes and axes.startswith("NN"):
             pixels, axes = pixels.reshape(-1, *pixels.shape[axes.count("N") :]), axes[axes.count("N") - 1 :]
         elif axes == "ZYX" and self.method == "region":
@@ -70,7 +77,6 @@ class Job:
             "alpha": picture.alpha,
             "bits": picture.bits,
             "nodata": picture.nodata if _can_hold(pixels.dtype, picture.nodata) else None,
-            "device": self.device,
             **self.shared,
             "axes": axes,
         }
@@ -82,26 +88,24 @@ class Job:
             pixels = integers.as_floats(pixels, keywords, self.method != "match" and not self.joint)
         return Call(pixels, keywords)
 
-    def reference_call(self, picture: Picture) -> Call:
+    def own_keywords(self, picture: Picture) -> dict[str, Any]:
+        if self.method != "match":
+            return self.own
         assert self._reference
-        reference = self._reference.in_order(picture.bgr)
-        pixels, keywords = self.call(reference, masked=False)
-        if keywords["nodata"] is not None:
-            pixels = np.ma.masked_equal(pixels, keywords["nodata"])
-        return Call(pixels, keywords)
+        pixels, keywords = self.call(self._reference.in_order(picture.bgr), masked=False)
+        return {"reference": pixels if keywords["nodata"] is None else np.ma.masked_equal(pixels, keywords["nodata"])}
 
     def function(self, picture: Picture) -> Callable[..., Array]:
         """The method with its own arguments bound; it takes pixels and the shared keywords."""
-        extra = [self.reference_call(picture).pixels] if self.method == "match" else []
-        return lambda pixels, **keywords: FUNCTIONS[self.method](pixels, *extra, **self.own, **keywords)
+        return partial(BY_NAME[self.method], **self.own_keywords(picture))
 
     def enhance(self, picture: Picture, function: Callable[..., Array] | None = None) -> Picture:
         pixels, keywords = self.call(picture)
         result = (function or self.function(picture))(pixels, **keywords)
         if integers.are_foreign(picture.pixels.dtype):
             result = integers.from_floats(result, picture.pixels.dtype, keywords["nodata"])
-        if picture.format == "TIFF" and self.flags.nodata is not None:
-            picture = replace(picture, nodata=self.flags.nodata)
+        if picture.format == "TIFF" and "nodata" in self.shared:
+            picture = replace(picture, nodata=self.shared["nodata"])
         if result.ndim < pixels.ndim:
             return _as_grey(picture, result, keywords["alpha"])
         result = result.reshape(picture.pixels.shape)

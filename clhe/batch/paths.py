@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import files
-from ..cli.terminal import UsageError
+from ..errors import UsageError
 
 
 class Task(NamedTuple):

@@ -4,9 +4,9 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import AbstractContextManager
+from typing import NamedTuple, TypeVar
 
-from ..cli.terminal import complain, progress
 from ..files import Picture
 from .job import INPUT_ERRORS, Job, cause_of
 from .paths import Task
@@ -15,6 +15,13 @@ T = TypeVar("T")
 
 MOST_WORKERS = 8
 PIXELS_IN_FLIGHT = 2**26  # a larger picture is worked on alone
+
+
+class Listener(NamedTuple):
+    """Whoever is told how the work goes."""
+
+    complain: Callable[[str], None]
+    progress: Callable[[str, int], AbstractContextManager[Callable[[], None]]]
 
 
 class _Budget:
@@ -33,9 +40,9 @@ class _Budget:
 
 
 def for_each_picture(
-    job: Job, tasks: Sequence[Task], label: str, work: Callable[[Task, Picture], T]
+    job: Job, tasks: Sequence[Task], work: Callable[[Task, Picture], T], listener: Listener, label: str
 ) -> Iterator[tuple[Task, T]]:
-    """The tasks that succeeded, in order, with their results. Each of the others gets a line on the terminal."""
+    """The tasks that succeeded, in order, with their results. Each of the others gets a complaint."""
     budget = _Budget()
 
     def attempt(task: Task) -> tuple[Task, T] | str:
@@ -55,10 +62,10 @@ def for_each_picture(
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     pool = ThreadPoolExecutor(min(cores + 1, MOST_WORKERS))
     try:
-        with progress(label, len(tasks)) as advance:
+        with listener.progress(label, len(tasks)) as advance:
             for task, outcome in zip(tasks, pool.map(attempt, tasks), strict=True):
                 if isinstance(outcome, str):
-                    complain(f"{task.source}: {outcome}")
+                    listener.complain(f"{task.source}: {outcome}")
                 else:
                     yield outcome
                 advance()

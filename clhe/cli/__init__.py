@@ -9,10 +9,10 @@ import warnings
 
 import typer
 
-from ..errors import DeviceError
+from ..errors import DeviceError, UsageError
 from . import bench, check, compare, devices, plot, run, tune
 from .options import join_pairs
-from .terminal import FAILED, INTERRUPTED, USAGE, UsageError, complain
+from .terminal import FAILED, INTERRUPTED, USAGE, complain
 
 app = typer.Typer(
     help="Enhance the contrast of images on an OpenCL device: equalize, stretch, CLAHE and their relatives.",

@@ -10,12 +10,12 @@ from typing import Annotated
 import typer
 
 from .. import files, selection
-from ..errors import DeviceError
+from ..errors import DeviceError, UsageError
 from ..measure import sweeps
 from ..measure.sweeps import Row, Size
 from .options import KernelsFlag, Method, WorkGroupFlag, find_device, option
 from .plot import check_figure_path, check_free
-from .terminal import FAILED, UsageError, complain, milliseconds, printable, progress, say, show_table
+from .terminal import FAILED, complain, milliseconds, printable, progress, say, show_table
 
 NAMED_SIZES = {"720p": Size(1280, 720), "1080p": Size(1920, 1080), "4k": Size(3840, 2160), "8k": Size(7680, 4320)}
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from .. import selection
-from ..batch.job import INPUT_ERRORS, Job, cause_of
+from ..batch.job import INPUT_ERRORS, cause_of
 from ..errors import DeviceError
 from ..measure.cases import difference
 from ..measure.timing import medians
@@ -31,7 +31,7 @@ def compare(
     """
     from ..measure.peer import opencv_function
 
-    job = Job(flags)
+    job = flags.job()
     try:
         picture = job.read(file)
         call = job.call(picture)
@@ -53,7 +53,7 @@ def compare(
             rows.append((device.id, device.name, partial(run, device=device), device))
     failed = len(rows) < len(devices)
     rows.append(("numpy", "NumPy", partial(run, device="numpy"), None))
-    numpy_row, peer = len(rows) - 1, opencv_function(job.method, job.own, call)
+    numpy_row, peer = len(rows) - 1, opencv_function(job.method, job.own, *call)
     if peer:
         rows.append(("opencv", "OpenCV", peer, None))
 

@@ -14,12 +14,12 @@ from typing import Annotated, Any
 import typer
 
 from .. import selection
-from ..api import methods
-from ..errors import DeviceError
+from ..batch.job import Job
+from ..errors import DeviceError, UsageError
 from ..planning import arguments
 from ..planning.layout import AXES
-from ..planning.plan import COLOR_MODES
-from .terminal import UsageError, complain
+from ..planning.plan import BLENDS, COLOR_MODES, RULES
+from .terminal import complain
 
 PAIR_FLAGS = ("--percentiles", "--in-range", "--out-range")
 
@@ -32,13 +32,6 @@ class Method(StrEnum):
     match = "match"
 
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "equalize": methods.equalize,
-    "stretch": methods.stretch,
-    "clahe": methods.clahe,
-    "region": methods.region_equalize,
-    "match": methods.match,
-}
 OWN_FLAGS = {
     "equalize": ("rule",),
     "stretch": ("percentiles",),
@@ -107,6 +100,18 @@ class JobFlags:
     device: DeviceFlag = None
     kernels: KernelsFlag = None
     work_group: WorkGroupFlag = None
+
+    def job(self, any_method: bool = False, joint: bool = False) -> Job:
+        method = str(self.method)
+        shared, own = self.shared_keywords(), self.own_keywords(method)
+        if method == "match" and self.reference is None:
+            raise UsageError("--method match needs --reference FILE")
+        if not any_method:
+            self.warn_of_unused()
+        shared["device"] = self.chosen_device()
+        return Job(
+            method, own, shared, mask=self.mask, reference=self.reference, max_pixels=self.max_pixels, joint=joint
+        )
 
     def shared_keywords(self) -> dict[str, Any]:
         given = {name: getattr(self, name) for name in arguments.Settings._fields if getattr(self, name) is not None}
@@ -194,11 +199,11 @@ def _pair(name: str, text: str) -> tuple[float, float]:
 
 
 _PARSERS: dict[str, Callable[[Any], Any]] = {
-    "rule": lambda value: arguments.choice("--rule", value, methods.RULES),
+    "rule": lambda value: arguments.choice("--rule", value, RULES),
     "percentiles": lambda value: arguments.percentile_pair(_pair("percentiles", value)),
     "clip_limit": lambda value: arguments.non_negative("--clip-limit", value),
     "grid": lambda value: sizes("grid", value),
     "tile": lambda value: sizes("tile", value),
     "overlap": lambda value: arguments.non_negative("--overlap", value),
-    "blend": lambda value: arguments.choice("--blend", value, methods.BLENDS),
+    "blend": lambda value: arguments.choice("--blend", value, BLENDS),
 }

@@ -7,12 +7,13 @@ from typing import Annotated
 
 import typer
 
-from ..batch.job import INPUT_ERRORS, Job, cause_of
+from ..batch.job import INPUT_ERRORS, cause_of
+from ..errors import UsageError
 from ..files import Picture
 from ..planning.layout import Array
 from ..planning.plan import COLOR_MODES
 from .options import JobFlags, Method, option, takes_job_flags
-from .terminal import FAILED, UsageError, complain, progress, say
+from .terminal import FAILED, complain, progress, say
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
@@ -37,7 +38,7 @@ def plot(
     check_figure_path(output, force)
     if output.resolve() == file.resolve():
         raise UsageError(f"-o {output} is the input")
-    job = Job(flags, any_method=sheet)
+    job = flags.job(any_method=sheet)
     try:
         before = job.read(file)
         if sheet:
@@ -75,7 +76,7 @@ def _every_result(flags: JobFlags, picture: Picture) -> dict[str, dict[str, Arra
     with progress("Enhancing", len(methods) * len(modes)) as advance:
         for method in methods:
             for mode in modes:
-                job = Job(replace(flags, method=method, color=mode), any_method=True)
+                job = replace(flags, method=method, color=mode).job(any_method=True)
                 results[method][mode if colors > 1 else "grey"] = thumbnail(job.enhance(picture))
                 advance()
     return results

@@ -9,12 +9,13 @@ import typer
 
 from .. import files
 from ..backends.opencl import cache
-from ..batch.job import Job, cause_of
-from ..batch.joint import Joint
+from ..batch.job import cause_of
+from ..batch.joint import JointJob
 from ..batch.paths import Task, plan_tasks
-from ..batch.workers import for_each_picture
+from ..batch.workers import Listener, for_each_picture
+from ..errors import UsageError
 from .options import JobFlags, option, takes_job_flags
-from .terminal import FAILED, UsageError, complain, say
+from .terminal import FAILED, complain, progress, say
 
 
 @takes_job_flags
@@ -67,13 +68,14 @@ def run(
     cache.keep_all_binaries = True
     # PoCL then launches the code that it compiled for the binary, rather than compiling each kernel twice.
     os.environ.setdefault("POCL_WORK_GROUP_SPECIALIZATION", "0")
-    job = Job(flags, joint=joint)
+    job = flags.job(joint=joint)
     helpers = [path for path in (flags.mask, flags.reference) if path]
     planned = tasks = plan_tasks(inputs, output, job.method, recursive, force, helpers)
     enhance: Callable[[files.Picture], files.Picture] = job.enhance
+    listener = Listener(complain, progress)
     if joint:
         # A file whose output exists is still counted, so that a run that is taken up again uses the same table.
-        pooled = Joint(job, [task._replace(problem=None) for task in tasks if not task.source.is_dir()])
+        pooled = JointJob(job, [task._replace(problem=None) for task in tasks if not task.source.is_dir()], listener)
         counted = {task.source for task in pooled.tasks}
         tasks = [task for task in tasks if task.source in counted or task.source.is_dir()]
         enhance = pooled.enhance
@@ -88,7 +90,7 @@ def run(
             raise files.FileError(f"cannot write {task.target}: {cause_of(error)}") from error
 
     done = 0
-    for task, notes in for_each_picture(job, tasks, "Enhancing", work):
+    for task, notes in for_each_picture(job, tasks, work, listener, "Enhancing"):
         done += 1
         for note in notes:
             complain(f"warning: {task.source}: {note}")

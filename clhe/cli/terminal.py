@@ -10,10 +10,6 @@ FAILED, USAGE, INTERRUPTED = 1, 2, 130
 REORDERING = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
 
 
-class UsageError(Exception):
-    """The command was called wrongly, or names a device that does not exist."""
-
-
 def printable(text: object) -> str:
     """With control characters spelled out, so that they cannot act on the terminal or break a line."""
     return "".join(

@@ -13,46 +13,43 @@ from dask.delayed import Delayed, delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Alias
 
-from ..api.operands import Operands, arranged_mask, is_masked, without_masked_entries
 from ..backends.interface import Handle, Piece, Target
 from ..planning.layout import Array
 from ..planning.plan import Plan
 from ..selection import backend_for
+from .masked import without_masked_entries
 from .pieces import Bands, merge_bounds, merge_counts
 from .recipes import Recipe
 
 MERGED_AT_ONCE = 4
 
 
-def transform(given: Operands, plan: Plan, recipe: Recipe) -> Any:
-    if given.options.get("out") is not None:
-        raise ValueError("out cannot be used with a Dask array, whose result is lazy; use result.store(out)")
+def transform(plan: Plan, whole: Piece, device: Any, recipe: Recipe) -> Any:
     results = []
-    for stages, images in _groups(given, plan):
+    for stages, images in _groups(plan, whole, device):
         recipe(plan, stages, images)
         results.append(stages.result)
     return da.concatenate(results)
 
 
-def summarize(given: Operands, plan: Plan, recipe: Recipe, shape: tuple[int, ...], dtype: type) -> Any:
-    groups = [(recipe(plan, stages, images), len(images)) for stages, images in _groups(given, plan)]
+def summarize(plan: Plan, whole: Piece, device: Any, recipe: Recipe, shape: tuple[int, ...], dtype: type) -> Any:
+    groups = [(recipe(plan, stages, images), len(images)) for stages, images in _groups(plan, whole, device)]
     return da.concatenate(
         [da.from_delayed(delayed(np.asarray)(found, dtype), (size, *shape), dtype) for found, size in groups]
     )
 
 
-def _groups(given: Operands, plan: Plan) -> Iterator[tuple["Chunks", range]]:
+def _groups(plan: Plan, whole: Piece, device: Any) -> Iterator[tuple["Chunks", range]]:
     """Images are independent, so each run of chunks along N gets a graph of its own."""
-    image = given.layout.arrange(given.image).rechunk({4: -1})
+    image, mask = whole.image.rechunk({4: -1}), whole.mask
     if any(0 in sizes for sizes in image.chunks):
         image = image.rechunk(tuple(tuple(size for size in sizes if size) for sizes in image.chunks))
-    mask = arranged_mask(given)
     if mask is not None:
         chunks = tuple(sizes if length > 1 else (1,) for sizes, length in zip(image.chunks, mask.shape, strict=True))
         mask = mask.rechunk(chunks) if isinstance(mask, da.Array) else da.from_array(mask, chunks, name=False)
     for start, stop in itertools.pairwise([0, *itertools.accumulate(image.chunks[0])]):
         group = Piece(image, mask).cut(0, start, stop)
-        yield Chunks(plan, group.image, group.mask, given.options.get("device")), range(start, stop)
+        yield Chunks(plan, group.image, group.mask, device), range(start, stop)
 
 
 class Chunks:
@@ -142,10 +139,10 @@ def _tables(job: _Job, target: Target | None, counts: Array | None, bounds: Arra
 def _on_chunk(
     job: _Job, stage: Callable[..., Any], writes: bool, origin: tuple[int, ...], chunk: Any, mask: Any, *arguments: Any
 ) -> Any:
-    image, mask = without_masked_entries(chunk, mask) if is_masked(chunk) else (np.asarray(chunk), mask)
+    image, mask = without_masked_entries(chunk, mask) if np.ma.isMaskedArray(chunk) else (np.asarray(chunk), mask)
     out = np.empty((*image.shape[:4], job.plan.out_channels), image.dtype) if writes else None
     found = stage(job.bands(Piece(image, mask, out, origin)), *arguments)
-    if out is None or not is_masked(chunk):
+    if out is None or not np.ma.isMaskedArray(chunk):
         return found if out is None else out
     hidden = np.ma.getmaskarray(chunk)
     if hidden.shape != out.shape:

@@ -6,29 +6,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..api import dispatch
-from ..api.operands import Operands
-from ..backends.interface import HostStages, Piece, Stages, Target
+from ..backends.interface import DIGITS, HostStages, Piece, Stages, Target
 from ..planning.layout import Array
 from ..planning.plan import Plan
 from ..selection import backend_for
 from . import recipes
-from .percentiles import DIGITS
 from .pieces import Bands, merge_bounds, merge_counts
 
 
 class Member(NamedTuple):
-    given: Operands
-    plan: Plan
+    """One of the images, as the two things that can be done to it."""
+
+    summarize: Callable[[recipes.Recipe, tuple[int, ...], type], Any]
+    transform: Callable[[recipes.Recipe], Any]
 
 
 # Calls a function on each member, reading them anew, and gives its results.
 Visit = Callable[[Callable[[Member], Array]], Iterable[Array]]
-
-
-def kind_of(plan: Plan) -> tuple[Any, ...]:
-    """What the members' plans must have in common."""
-    return plan.dtype, plan.in_range, plan.bins, plan.separate_bands, plan.planes, plan.rule
 
 
 class JointStages(HostStages):
@@ -57,11 +51,11 @@ class JointStages(HostStages):
 
     def write(self, member: Member) -> Any:
         assert self._found
-        return dispatch.transform(*member, partial(_apply_to_each, found=self._found))
+        return member.transform(partial(_apply_to_each, found=self._found))
 
     def _pool(self, merge: Callable[[Array, Array], Array], recipe: recipes.Recipe, nothing: Array) -> Array:
         def of_member(member: Member) -> Array:
-            found = dispatch.summarize(*member, recipe, nothing.shape[1:], nothing.dtype.type)
+            found = member.summarize(recipe, nothing.shape[1:], nothing.dtype.type)
             pooled: Array = reduce(merge, found)
             return pooled
 

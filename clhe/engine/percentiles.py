@@ -9,11 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from ..backends.interface import Handle, Stages, fetch
+from ..backends.interface import DIGIT_BITS, Handle, Stages, fetch
 from ..planning.layout import Array, Range
-
-DIGIT_BITS = 16
-DIGITS = 1 << DIGIT_BITS
 
 
 def percentile_bounds(stages: Stages, bounds: Handle, percentiles: Range) -> Handle:

@@ -7,12 +7,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..backends.interface import Backend, Handle, HostStages, Piece, Stages, Target, fetch
+from ..backends.interface import DIGITS, Backend, Handle, HostStages, Piece, Stages, Target, fetch
 from ..errors import OutOfMemoryError
 from ..planning.layout import Array
 from ..planning.plan import USABLE, Plan
 from .narrowing import needs_narrowing, run_narrowed
-from .percentiles import DIGITS
 from .recipes import Recipe
 
 T = TypeVar("T")

@@ -6,14 +6,14 @@ from typing import Any
 import cv2
 import numpy as np
 
-from ..batch.job import Call
 from ..planning.layout import Array
 
 MODELS = {"ycrcb": ("YCrCb", 0), "hsv": ("HSV", 2), "hls": ("HLS", 1), "lab": ("Lab", 0)}
 
 
-def opencv_function(method: str, own: dict[str, Any], call: Call) -> Callable[[], Array] | None:
-    pixels, keywords = call
+def opencv_function(
+    method: str, own: dict[str, Any], pixels: Array, keywords: dict[str, Any]
+) -> Callable[[], Array] | None:
     special = ("mask", "nodata", "in_range", "out_range")
     if any(keywords.get(name) is not None for name in special) or keywords["axes"] not in (None, "YX", "YXC"):
         return None

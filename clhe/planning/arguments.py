@@ -3,33 +3,12 @@
 import math
 import numbers
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .layout import AXES, DTYPE_RANGES, FLOAT_MAX, Range
 from .plan import COLOR_MODES, MAX_BINS
-
-if TYPE_CHECKING:
-    from ..selection import Device
-
-
-class CountOptions(TypedDict, total=False):
-    color: str
-    order: str
-    alpha: bool
-    axes: str | None
-    bits: int | None
-    in_range: Range | None
-    bins: int | None
-    mask: Any
-    nodata: float | None
-    device: "str | Device | None"
-
-
-class Options(CountOptions, total=False):
-    out_range: Range | None
-    out: Any
 
 
 class Settings(NamedTuple):
@@ -133,11 +112,6 @@ _CHECKS: dict[str, Any] = {
 }
 
 
-def settings(options: Mapping[str, object], known: Collection[str] = Options.__optional_keys__) -> Settings:
-    checked = {}
-    for name, value in options.items():
-        if name not in known:
-            raise TypeError(f"unexpected keyword argument {name!r}; the shared ones are {sorted(known)}")
-        if name in _CHECKS and value is not None:
-            checked[name] = _CHECKS[name](value)
-    return Settings(**checked)
+def settings(options: Mapping[str, object]) -> Settings:
+    given = {name: value for name, value in options.items() if name in _CHECKS and value is not None}
+    return Settings(**{name: _CHECKS[name](value) for name, value in given.items()})

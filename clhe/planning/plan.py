@@ -10,6 +10,8 @@ from .layout import Array, Range
 
 COLOR_MODELS = ("ycrcb", "hsv", "hls", "hsi", "lab")
 COLOR_MODES = (*COLOR_MODELS, "channels", "weighted", "shared", "gray")
+RULES = ("opencv", "textbook")
+BLENDS = ("tent", "cone", "none")
 MAX_BINS = 65536
 MAX_TABLE_ENTRIES = 2**26
 

@@ -146,7 +146,7 @@ def test_a_kernel_that_allows_less_than_its_device_is_rebuilt_smaller(monkeypatc
     backend = opencl_backend(device)
     backend._runtime = runtime.Runtime(hardware_of(device.id))
     monkeypatch.setattr(runtime, "largest_group", lambda *_: 1)
-    monkeypatch.setattr("clhe.dispatch.backend_for", lambda _: backend)
+    monkeypatch.setattr("clhe.api.arrays.host.backend_for", lambda _: backend)
     result = clhe.clahe(small())
     monkeypatch.undo()
     assert_same(result, clhe.clahe(small(), device="numpy"))

@@ -12,8 +12,8 @@ from support import ROOT, python, small
 import clhe
 from clhe import selection
 from clhe.backends.opencl import stored_tuning
-from clhe.cli import bench, check, tune
-from clhe.measure import sweeps
+from clhe.cli import bench, check
+from clhe.measure import sweeps, tuning
 
 FIRST = clhe.devices()[0].id
 
@@ -116,9 +116,9 @@ def test_tune_stores_its_winner_and_drops_wrong_results(cli, monkeypatch, tmp_pa
         return clhe.equalize(small(), device=device) + np.uint8(wrong)
 
     monkeypatch.setattr(stored_tuning, "path", lambda: tmp_path / "tuning.json")
-    monkeypatch.setattr(tune, "workload", lambda: [job])
-    monkeypatch.setattr(tune, "candidates", lambda *_: {"tasks_per_unit": [8, 16]})
-    monkeypatch.setattr(tune, "medians", lambda *_: (2, 1))  # every candidate is faster than the last
+    monkeypatch.setattr(tuning, "workload", lambda: [job])
+    monkeypatch.setattr(tuning, "candidates", lambda *_: {"tasks_per_unit": [8, 16]})
+    monkeypatch.setattr(tuning, "medians", lambda *_: (2, 1))  # every candidate is faster than the last
     assert "tasks_per_unit=16: dropped (wrong result)" in cli("tune").out
     hardware = selection.hardware_of(FIRST)
     assert stored_tuning.load([hardware])[hardware].tasks_per_unit == 8

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...engine.percentiles import DIGITS
 from ...planning.layout import Array
 from ...planning.plan import Axis, Plan
+from ..interface import DIGITS
 from . import variants
 from .cells import Cuts, Stretch, for_applying, for_counting, limit_cells, own_slots
 from .limits import Limits, Tuning

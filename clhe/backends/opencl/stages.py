@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import pyopencl as cl
 
-from ...engine.percentiles import DIGITS
 from ...planning.layout import Array
 from ...planning.plan import ENTRIES, Plan
-from ..interface import Handle, Piece, Target
+from ..interface import DIGITS, Handle, Piece, Target
 from . import launches
 from .launches import Box
 from .limits import Tuning

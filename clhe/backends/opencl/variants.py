@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from ...engine.percentiles import DIGITS
 from ...planning.layout import DTYPE_RANGES
 from ...planning.plan import COLOR_MODELS, ENTRIES, Plan
+from ..interface import DIGITS
 from .limits import Limits, Tuning
 
 LOCAL_MEMORY = 32 * 1024  # what every GPU has; asking for more would also halve the groups that run at once

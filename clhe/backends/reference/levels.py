@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...engine.percentiles import DIGIT_BITS, DIGITS
 from ...planning.layout import Array
 from ...planning.plan import Plan
+from ..interface import DIGIT_BITS, DIGITS
 from . import color8
 from .arithmetic import F, Values, between, round_even
 from .color import MODELS, Rgb, luma

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...engine.percentiles import DIGITS
 from ...planning.layout import Array
 from ...planning.plan import COLOR_MODELS, USABLE, Plan
-from ..interface import HostStages, Piece, Target
+from ..interface import DIGITS, HostStages, Piece, Target
 from . import levels
 from .arithmetic import F, Values
 from .blend import blend, own_windows

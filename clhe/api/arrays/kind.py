@@ -1,0 +1,62 @@
+"""What an adapter for a kind of array does, and the call that it is given."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...engine.recipes import Recipe
+from ...planning.arguments import Settings
+from ...planning.layout import Array, Layout
+from ...planning.plan import Plan
+
+
+class Operands(NamedTuple):
+    """The image of one call, with the shared keywords."""
+
+    image: Any
+    kind: "Kind"
+    layout: Layout
+    mask: Any  # with five axes, any of which may have length 1; or None
+    settings: Settings
+    options: Mapping[str, Any]
+
+    def transform(self, plan: Plan, recipe: Recipe) -> Any:
+        """The image that a recipe writes, as an array of the same kind."""
+        return self.kind.transform(self, plan, recipe)
+
+    def summarize(self, plan: Plan, recipe: Recipe, shape: tuple[int, ...], dtype: type) -> Any:
+        """What a recipe returns, for all images: `shape` for each."""
+        return self.kind.summarize(self, plan, recipe, shape, dtype)
+
+    def result_layout(self, plan: Plan) -> Layout:
+        return self.layout if plan.out_channels == plan.channels else self.layout.with_channels(plan.out_channels)
+
+
+class Kind(ABC):
+    has_own_device = False
+
+    @abstractmethod
+    def adopt(self, array: Any, name: str) -> Any:
+        """The array, checked, as something with a shape and a dtype."""
+
+    @abstractmethod
+    def transform(self, given: Operands, plan: Plan, recipe: Recipe) -> Any: ...
+
+    @abstractmethod
+    def summarize(self, given: Operands, plan: Plan, recipe: Recipe, shape: tuple[int, ...], dtype: type) -> Any: ...
+
+    def on_host(self, array: Any) -> Array:
+        return np.asarray(array)
+
+    def as_mask(self, mask: Any, image: Any) -> Any:
+        """An array of this kind, in a form that can be the mask of `image`, which may be of any kind."""
+        return np.asarray(mask)
+
+
+def check_out(out: Any, layout: Layout, fits_dtype: bool) -> None:
+    if out.shape != layout.shape or not fits_dtype:
+        raise ValueError(
+            f"out must have shape {layout.shape} and dtype {layout.dtype}, not {out.shape} and {out.dtype}"
+        )

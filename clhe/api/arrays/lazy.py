@@ -1,0 +1,37 @@
+"""Dask arrays. Their results are lazy too."""
+
+from typing import Any
+
+import numpy as np
+
+from ...backends.interface import Piece
+from ...engine.recipes import Recipe
+from ...planning.plan import Plan
+from .kind import Kind, Operands
+
+
+class DaskArrays(Kind):
+    def adopt(self, array: Any, name: str) -> Any:
+        if any(size != size for size in array.shape):
+            raise ValueError(f"{name} has chunks of unknown size; call {name}.compute_chunk_sizes() first")
+        return array
+
+    def transform(self, given: Operands, plan: Plan, recipe: Recipe) -> Any:
+        from ...engine import chunks
+
+        if given.options.get("out") is not None:
+            raise ValueError("out cannot be used with a Dask array, whose result is lazy; use result.store(out)")
+        result = chunks.transform(plan, _piece(given), given.options.get("device"), recipe)
+        return given.result_layout(plan).restore(result)
+
+    def summarize(self, given: Operands, plan: Plan, recipe: Recipe, shape: tuple[int, ...], dtype: type) -> Any:
+        from ...engine import chunks
+
+        return chunks.summarize(plan, _piece(given), given.options.get("device"), recipe, shape, dtype)
+
+    def as_mask(self, mask: Any, image: Any) -> Any:
+        return mask if hasattr(image, "rechunk") else np.asarray(mask)
+
+
+def _piece(given: Operands) -> Piece:
+    return Piece(given.layout.arrange(given.image), given.mask)

@@ -1,0 +1,67 @@
+"""PyOpenCL arrays. They are worked on where they are, on their own queue."""
+
+from typing import Any
+
+import numpy as np
+
+from ...backends.interface import Backend, Piece
+from ...engine import pieces
+from ...engine.recipes import Recipe
+from ...planning.layout import DTYPE_RANGES, Array
+from ...planning.plan import Plan
+from ...selection import backend_on_queue
+from .kind import Kind, Operands, check_out
+
+
+class DeviceArrays(Kind):
+    has_own_device = True
+
+    def adopt(self, array: Any, name: str) -> Any:
+        if array.queue is None:
+            raise ValueError(f"{name} has no queue; pass {name}.with_queue(queue)")
+        if array.dtype not in tuple(DTYPE_RANGES):
+            raise TypeError(
+                f"{name} on a device must be uint8, uint16, int16 or float32 in native byte order, "
+                f"not {array.dtype}; cast it first, as in {name}.astype(np.float32)"
+            )
+        return array
+
+    def transform(self, given: Operands, plan: Plan, recipe: Recipe) -> Any:
+        image, layout, result = given.image, given.result_layout(plan), given.options.get("out")
+        backend = _backend(given)
+        if result is None:
+            result = type(image)(image.queue, layout.shape, layout.dtype, allocator=image.allocator)
+        elif not _is_resident(result):
+            raise TypeError(f"out must be a pyopencl.array.Array, like the image, not {type(result).__name__}")
+        check_out(result, layout, result.dtype == layout.dtype)
+        if result.context != image.context:
+            raise ValueError("out must be in the image's OpenCL context")
+        source, out = given.layout.arrange(image), layout.arrange(result)
+        if source.base_data == out.base_data:
+            if (source.offset, source.shape, source.strides) != (out.offset, out.shape, out.strides):
+                raise ValueError("out shares a buffer with image; it must be the image itself or another buffer")
+            out = source
+        pieces.run(plan, Piece(source, given.mask, out), backend, recipe)
+        return result
+
+    def summarize(self, given: Operands, plan: Plan, recipe: Recipe, shape: tuple[int, ...], dtype: type) -> Any:
+        piece = Piece(given.layout.arrange(given.image), given.mask)
+        return np.concatenate(pieces.run(plan, piece, _backend(given), recipe), dtype=dtype)
+
+    def on_host(self, array: Any) -> Array:
+        return np.asarray(array.get())
+
+    def as_mask(self, mask: Any, image: Any) -> Any:
+        if not _is_resident(image) or mask.context != image.context:
+            raise ValueError("mask is on a device where the image is not; pass mask.get()")
+        if mask.dtype.itemsize > 1:
+            raise TypeError(f"mask must be boolean or uint8, true where pixels count, not {mask.dtype}; try mask != 0")
+        return mask
+
+
+def _is_resident(array: object) -> bool:
+    return hasattr(array, "base_data")
+
+
+def _backend(given: Operands) -> Backend:
+    return backend_on_queue(given.options.get("device"), given.image.queue)
