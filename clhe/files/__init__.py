@@ -7,34 +7,24 @@ from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 
-from .fitting import FORMATS, fit
-from .picture import FileError, Picture
+from .fitting import fit
+from .formats import FORMATS
+from .picture import Admit, FileError, Picture
 
 __all__ = ["FORMATS", "FileError", "Picture", "format_by_content", "format_by_name", "read", "replace_whole", "write"]
-
-SIGNATURES = {
-    "PNG": rb"\x89PNG\r\n\x1a\n",
-    "JPEG": rb"\xff\xd8\xff",
-    "WebP": rb"RIFF....WEBP",
-    "BMP": rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
-    "PNM": rb"P[1-6]\s+[#\d]",
-    "TIFF": rb"II[*+]\0|MM\0[*+]",
-    "NPY": rb"\x93NUMPY",
-}
 
 
 def format_by_content(path: Path) -> str | None:
     with path.open("rb") as file:
         start = file.read(32)
-    return next((name for name, pattern in SIGNATURES.items() if re.match(pattern, start, re.DOTALL)), None)
+    return next((name for name, each in FORMATS.items() if re.match(each.signature, start, re.DOTALL)), None)
 
 
 def format_by_name(path: Path) -> str | None:
     return next((name for name, each in FORMATS.items() if path.suffix.lower() in each.suffixes), None)
 
 
-def read(path: Path, admit: Callable[[int], None]) -> Picture:
-    """`admit` is told the number of pixels that the header claims before any is decoded, and may raise."""
+def read(path: Path, admit: Admit) -> Picture:
     if path.exists() and not path.is_file():
         raise FileError("not a regular file")
     name = format_by_content(path)
@@ -42,7 +32,7 @@ def read(path: Path, admit: Callable[[int], None]) -> Picture:
         empty = path.stat().st_size == 0
         raise FileError("the file is empty" if empty else f"not an image in a known format ({', '.join(FORMATS)})")
     try:
-        picture: Picture = _codec(name).read(path, name, admit)
+        picture: Picture = FORMATS[name].codec.read(path, admit)
     except (FileError, MemoryError, PermissionError):
         raise
     except Exception as error:  # decoders raise every kind of error for a damaged file
@@ -54,7 +44,7 @@ def write(picture: Picture, path: Path, name: str, quality: int | None = None) -
     """Write in the format `name`, and tell what it could not hold."""
     picture, losses = fit(picture, name)
     try:
-        replace_whole(path, lambda temporary: _codec(name).write(picture, temporary, name, quality))
+        replace_whole(path, lambda temporary: FORMATS[name].codec.write(picture, temporary, quality))
     except (FileError, MemoryError, OSError):
         raise
     except Exception as error:  # as do encoders, for metadata that they cannot store
@@ -77,8 +67,3 @@ def replace_whole(path: Path, fill: Callable[[Path], object]) -> None:
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
-
-
-def _codec(name: str) -> ModuleType:
-    # Each codec's libraries are slow to import, so only those in use are.
-    return importlib.import_module({"TIFF": ".tiff", "NPY": ".npy"}.get(name, ".common"), __name__)

@@ -1,37 +1,11 @@
-"""What each format can hold, and how a picture is made to fit one."""
+"""Makes a picture fit what a format can hold."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
+from .formats import FORMATS, METADATA
 from .picture import FileError, Picture, rescale
-
-METADATA = {
-    "icc": "the ICC profile",
-    "exif": "EXIF",
-    "xmp": "XMP",
-    "dpi": "the resolution",
-    "nodata": "the nodata value",
-}
-JPEG_SEGMENT = 65500
-
-
-class Format(NamedTuple):
-    suffixes: tuple[str, ...]
-    holds: tuple[str, ...]  # keys of METADATA, and any of alpha, grey, uint16, and "any" array
-    longest_side: int = 2**31
-
-
-FORMATS = {
-    "PNG": Format((".png",), ("grey", "alpha", "uint16", "icc", "exif", "xmp", "dpi"), 1_000_000),
-    "JPEG": Format((".jpg", ".jpeg", ".jpe", ".jfif"), ("grey", "icc", "exif", "xmp", "dpi"), 65500),
-    "WebP": Format((".webp",), ("alpha", "icc", "exif", "xmp"), 16383),
-    "BMP": Format((".bmp",), ("grey", "alpha", "dpi")),
-    "PNM": Format((".pgm", ".ppm", ".pnm", ".pbm"), ("grey", "uint16")),
-    "TIFF": Format((".tif", ".tiff", ".btf"), ("any", *METADATA)),
-    "NPY": Format((".npy",), ("any",)),
-}
 
 
 def fit(picture: Picture, name: str) -> tuple[Picture, list[str]]:
@@ -40,7 +14,7 @@ def fit(picture: Picture, name: str) -> tuple[Picture, list[str]]:
     lost: list[str] = []
     if picture.bits and picture.pixels.max() >> picture.bits:
         picture = replace(picture, bits=None)
-    if picture.bits and name not in ("PNM", "NPY"):
+    if picture.bits and "bits" not in holds:
         picture = replace(picture, pixels=rescale(picture.pixels, (0, 2**picture.bits - 1), np.uint16), bits=None)
     if "any" not in holds:
         picture = _fit_channels(_fit_depth(_one_image(picture, name), holds, lost), name, lost)
@@ -49,10 +23,8 @@ def fit(picture: Picture, name: str) -> tuple[Picture, list[str]]:
         picture = replace(picture, own=None)
 
     dropped = [key for key in METADATA if getattr(picture, key) is not None and key not in holds]
-    if name == "JPEG":
-        dropped += [
-            key for key in ("exif", "xmp") if len(getattr(picture, key) or b"") > JPEG_SEGMENT + 30 * (key == "exif")
-        ]
+    room = {"exif": FORMATS[name].longest_block + 27, "xmp": FORMATS[name].longest_block}  # XMP has a longer label
+    dropped += [key for key, size in room.items() if len(getattr(picture, key) or b"") > size]
     if "exif" in dropped:
         picture = replace(picture, pixels=picture.upright())
     lost += [METADATA[key] for key in dropped]
@@ -92,7 +64,7 @@ def _fit_channels(picture: Picture, name: str, lost: list[str]) -> Picture:
     if picture.has_alpha and "alpha" not in holds:
         lost.append("the alpha channel")
         picture = replace(picture, pixels=picture.pixels[..., :-1])
-    if picture.channels <= 2 and ("grey" not in holds or (picture.has_alpha and name != "PNG")):
+    if picture.channels <= 2 and ("grey" not in holds or (picture.has_alpha and "grey alpha" not in holds)):
         lost.append("grey" + " with alpha" * picture.has_alpha + " (stored as colour)")
         if picture.icc:
             lost.append("a grey ICC profile")

@@ -1,10 +1,17 @@
 """The segments of a JPEG file. OpenCV codes the pixels, and this carries everything else."""
 
+import io
 import struct
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from .picture import FileError, Picture
+import cv2
+import numpy as np
+from PIL import JpegImagePlugin
+
+from . import opencv
+from .picture import Admit, FileError, Picture, from_cmyk
 
 END_OF_IMAGE = b"\xff\xd9"
 MARKERS = {"APP0": 0xE0, "APP1": 0xE1, "APP2": 0xE2, "APP13": 0xED, "COM": 0xFE}
@@ -13,13 +20,31 @@ XMP = b"http://ns.adobe.com/xap/1.0/\0"
 ICC_PART = 65519
 
 
-def check_whole(data: bytes, scan_start: int) -> None:
+def read(path: Path, admit: Admit) -> Picture:
+    data = path.read_bytes()
+    stream = io.BytesIO(data)
+    header = JpegImagePlugin.jpeg_factory(stream)
+    admit(header.width * header.height)
+    _check_whole(data, stream.tell())
+    if header.mode == "CMYK":  # OpenCV would convert it without its profile
+        return from_cmyk(_describe(opencv.picture_of(np.asarray(header), "JPEG", header), header))
+    return _describe(opencv.picture_of(opencv.decode(data, "JPEG"), "JPEG", header), header)
+
+
+def write(picture: Picture, path: Path, quality: int | None) -> None:
+    pixels = picture.in_order(bgr=True).pixels
+    data = opencv.encode(".jpg", pixels, cv2.IMWRITE_JPEG_QUALITY, quality or opencv.DEFAULT_QUALITY)
+    with path.open("wb") as file:
+        file.writelines(_with_metadata(data, picture))
+
+
+def _check_whole(data: bytes, scan_start: int) -> None:
     """libjpeg would fill the missing part of a truncated file with grey."""
     if data.find(END_OF_IMAGE, scan_start) < 0:
         raise FileError("truncated JPEG file")
 
 
-def describe(picture: Picture, header: Any) -> Picture:
+def _describe(picture: Picture, header: Any) -> Picture:
     """`header` is the file as Pillow has opened it."""
     # Pillow's own dpi falls back on EXIF, which is carried as it is, and then on a made-up 72.
     scale = {1: 1.0, 2: 2.54}.get(header.info.get("jfif_unit"))
@@ -35,7 +60,7 @@ def describe(picture: Picture, header: Any) -> Picture:
     )
 
 
-def with_metadata(data: bytes, picture: Picture) -> list[bytes]:
+def _with_metadata(data: bytes, picture: Picture) -> list[bytes]:
     density = [min(max(round(each), 1), 65535) for each in picture.dpi or (1, 1)]
     segments = [("APP0", b"JFIF\0\1\1" + struct.pack(">BHHH", bool(picture.dpi), *density, 0))]
     if picture.exif:

@@ -1,15 +1,14 @@
 """NumPy's own files. Pickled objects are never loaded."""
 
 import math
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from .picture import FileError, Picture
+from .picture import Admit, FileError, Picture
 
 
-def read(path: Path, name: str, admit: Callable[[int], None]) -> Picture:
+def read(path: Path, admit: Admit) -> Picture:
     with path.open("rb") as file:
         first_version = np.lib.format.read_magic(file) == (1, 0)
         shape, _, dtype = (
@@ -22,9 +21,9 @@ def read(path: Path, name: str, admit: Callable[[int], None]) -> Picture:
             raise FileError("truncated NPY file")
         file.seek(0)
         pixels = np.load(file, allow_pickle=False)
-    return Picture(pixels * np.uint8(255) if dtype.kind == "b" else pixels, name, None)
+    return Picture(pixels * np.uint8(255) if dtype.kind == "b" else pixels, "NPY", None)
 
 
-def write(picture: Picture, path: Path, name: str, quality: int | None) -> None:
+def write(picture: Picture, path: Path, quality: int | None) -> None:
     with path.open("wb") as file:
         np.save(file, picture.in_order(bgr=False).pixels, allow_pickle=False)

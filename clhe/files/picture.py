@@ -1,5 +1,6 @@
 """Pixels with all that a file said about them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -7,7 +8,11 @@ import numpy as np
 
 from ..planning.layout import Array
 
+INCH = 0.0254
 ORIENTATION = 274  # the EXIF tag
+
+# Is told the number of pixels that a header claims before any is decoded, and may raise.
+Admit = Callable[[int], None]
 
 
 class FileError(Exception):

@@ -1,17 +1,22 @@
 """The chunks of a PNG file. OpenCV codes the pixels, and this carries everything else."""
 
+import io
 import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+from PIL import PngImagePlugin
 
-from .picture import FileError, Picture
+from ..planning.layout import Array
+from . import opencv
+from .picture import INCH, Admit, FileError, Picture
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 XMP = b"XML:com.adobe.xmp\0\0\0\0\0"
-INCH = 0.0254
+LARGEST_PROFILE = 2**25  # Pillow stops at 1 MiB, which real profiles and XMP pass
 PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
 CARRIED = {
     **dict.fromkeys((b"gAMA", b"cHRM", b"sRGB", b"cICP"), "PNG colour space tags"),
@@ -22,14 +27,36 @@ CARRIED = {
 Chunks = list[tuple[bytes, bytes]]
 
 
-def split(data: bytes) -> tuple[bytes, Chunks]:
+def read(path: Path, admit: Admit) -> Picture:
+    data = path.read_bytes()
+    PngImagePlugin.MAX_TEXT_CHUNK = LARGEST_PROFILE
+    header = PngImagePlugin.PngImageFile(io.BytesIO(data))
+    opencv.admit_still(header, admit)
+    bare, chunks = _split(data)
+    return _describe(opencv.picture_of(opencv.decode(bare, "PNG"), "PNG", header), chunks)
+
+
+def write(picture: Picture, path: Path, quality: int | None) -> None:
+    with path.open("wb") as file:
+        file.writelines(_with_metadata(_encode_png(picture.in_order(bgr=True).pixels), picture))
+
+
+def _encode_png(pixels: Array) -> bytes:
+    if pixels.shape[2] != 2:
+        return opencv.encode(".png", pixels)
+    import imagecodecs  # OpenCV cannot write grey with alpha
+
+    return bytes(imagecodecs.png_encode(np.ascontiguousarray(pixels)))
+
+
+def _split(data: bytes) -> tuple[bytes, Chunks]:
     """The file with only what its pixels need, on which libpng has no remarks to print; and its other chunks."""
     chunks = list(_walk(memoryview(data)))
     bare = b"".join([SIGNATURE, *(whole for kind, whole in chunks if kind in PIXEL_CHUNKS)])
     return bare, [(kind, bytes(whole[8:-4])) for kind, whole in chunks if kind != b"IDAT"]
 
 
-def describe(picture: Picture, chunks: Chunks) -> Picture:
+def _describe(picture: Picture, chunks: Chunks) -> Picture:
     """Adds what the chunks say, and undoes OpenCV's handling of grey with transparency."""
     found, pixels = dict(chunks), picture.pixels
     depth, color_type = found[b"IHDR"][8:10]
@@ -54,7 +81,7 @@ def describe(picture: Picture, chunks: Chunks) -> Picture:
     )
 
 
-def with_metadata(data: bytes, picture: Picture) -> list[bytes]:
+def _with_metadata(data: bytes, picture: Picture) -> list[bytes]:
     chunks: Chunks = list(picture.own or ())
     if picture.icc:
         chunks.insert(0, (b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.icc)))

@@ -3,7 +3,6 @@
 import logging
 import math
 import threading
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +12,7 @@ import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
 from . import tiff_exif
-from .picture import FileError, Picture
+from .picture import Admit, FileError, Picture
 from .tiff_samples import as_seen
 
 GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112, 50844)
@@ -69,7 +68,7 @@ class _Complaints(logging.Handler):
 logging.getLogger("tifffile").addHandler(_Complaints())
 
 
-def read(path: Path, name: str, admit: Callable[[int], None]) -> Picture:
+def read(path: Path, admit: Admit) -> Picture:
     records = _Complaints.local.records = []
     with path.open("rb") as file, tifffile.TiffFile(file) as tiff:
         series, notes = _main_series(tiff)
@@ -87,7 +86,7 @@ def read(path: Path, name: str, admit: Callable[[int], None]) -> Picture:
         return as_seen(replace(_describe(pixels, axes, path, tiff, page), notes=notes), page)
 
 
-def write(picture: Picture, path: Path, name: str, quality: int | None) -> None:
+def write(picture: Picture, path: Path, quality: int | None) -> None:
     picture, own = picture.in_order(bgr=False), picture.own
     pixels, axes, channels = picture.pixels, picture.known_axes, picture.channels
     if "C" in axes and channels == 1:
