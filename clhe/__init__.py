@@ -8,6 +8,8 @@ from .api.methods import clahe, convert_color, equalize, match, region_equalize,
 from .errors import DeviceError
 from .selection import Device, device, devices
 
+__version__ = "0.2.0"
+
 __all__ = [
     "Device",
     "DeviceError",

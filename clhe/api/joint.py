@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from ..backends.interface import Target
 from ..engine import recipes
 from ..engine.joint import JointStages, Member
 from ..planning import planner
@@ -27,10 +28,11 @@ class Joint:
     def __init__(self, method: str, own: dict[str, Any], pixels: Array, keywords: dict[str, Any]) -> None:
         self._method, self._own, self._device = method, own, keywords.get("device")
         given = operands(pixels, keywords)
-        matching = method == "match"
-        self._plan, self._target = (
-            plan_and_target(given, own["reference"]) if matching else (self._plan_for(given), None)
-        )
+        self._target: Target | None = None
+        if method == "match":
+            self._plan, self._target = plan_and_target(given, own["reference"])
+        else:
+            self._plan = self._plan_for(given)
 
     def count(self, visit: VisitCalls) -> None:
         def of_members(function: Callable[[Member], Array]) -> Iterable[Array]:

@@ -6,13 +6,16 @@ import os
 import signal
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
+from .. import __version__
 from ..errors import DeviceError, UsageError
 from . import bench, check, compare, devices, plot, run, tune
+from .headings import CommandWithHeadings
 from .options import join_pairs
-from .terminal import FAILED, INTERRUPTED, USAGE, complain
+from .terminal import FAILED, INTERRUPTED, USAGE, complain, say
 
 app = typer.Typer(
     help="Enhance the contrast of images on an OpenCL device: equalize, stretch, CLAHE and their relatives.",
@@ -24,7 +27,22 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for command in (run.run, devices.devices, compare.compare, bench.bench, plot.plot, check.check, tune.tune):
-    app.command()(command)
+    app.command(cls=CommandWithHeadings if command in (run.run, compare.compare, plot.plot) else None)(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"clhe {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

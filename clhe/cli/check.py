@@ -5,6 +5,7 @@ import time
 
 import typer
 
+from .. import __version__
 from ..errors import DeviceError, UnusableError
 from ..measure.cases import agrees, cases, difference
 from .devices import describe
@@ -17,7 +18,8 @@ def check(device: DeviceFlag = None, kernels: KernelsFlag = None, work_group: Wo
     from importlib.metadata import PackageNotFoundError, version
 
     chosen, start = find_device(device, kernels, work_group), time.perf_counter()
-    for package in ("clhe", "pyopencl", "numpy"):
+    say(f"clhe: {__version__}")
+    for package in ("pyopencl", "numpy"):
         try:
             say(f"{package}: {version(package)}")
         except PackageNotFoundError:

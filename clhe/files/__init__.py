@@ -1,11 +1,9 @@
 """Image files in and out, with their metadata."""
 
-import importlib
 import os
 import re
 from collections.abc import Callable
 from pathlib import Path
-from types import ModuleType
 
 from .fitting import fit
 from .formats import FORMATS

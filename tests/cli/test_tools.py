@@ -122,3 +122,14 @@ def test_tune_stores_its_winner_and_drops_wrong_results(cli, monkeypatch, tmp_pa
     assert "tasks_per_unit=16: dropped (wrong result)" in cli("tune").out
     hardware = selection.hardware_of(FIRST)
     assert stored_tuning.load([hardware])[hardware].tasks_per_unit == 8
+
+
+def test_version(cli):
+    assert cli("--version").out == f"clhe {clhe.__version__}\n"
+    assert re.fullmatch(r"\d+\.\d+\.\d+", clhe.__version__)
+
+
+def test_every_option_of_run_has_a_heading(cli):
+    named, _, rest = cli("run", "--help").out.partition("\nOptions:\n")
+    assert re.findall(r"--[\w-]+", rest) == ["--help"]
+    assert "--clip-limit" in named.partition("\nMethod:\n")[2].partition("\n\n")[0]

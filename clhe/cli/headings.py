@@ -1,0 +1,28 @@
+"""Lists a command's options under headings, without the slow import of Rich."""
+
+from typing import Any
+
+from typer.core import TyperCommand
+
+HEADINGS = {
+    "Files": ("output", "recursive", "force", "joint", "quality", "max_pixels"),
+    "Method": ("method", "rule", "percentiles", "clip_limit", "grid", "tile", "overlap", "blend", "reference"),
+    "Colour and axes": ("color", "order", "alpha", "axes"),
+    "Depth": ("bits", "in_range", "out_range", "bins"),
+    "Pixels to leave out": ("mask", "nodata"),
+    "Device": ("device", "kernels", "work_group"),
+}
+
+
+class CommandWithHeadings(TyperCommand):
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Arguments", *HEADINGS, "Options")}
+        for parameter in self.get_params(ctx):
+            plain = "Arguments" if parameter.param_type_name == "argument" else "Options"
+            heading = next((heading for heading, names in HEADINGS.items() if parameter.name in names), plain)
+            if record := parameter.get_help_record(ctx):
+                sections[heading].append(record)
+        for heading, records in sections.items():
+            if records:
+                with formatter.section(heading):
+                    formatter.write_dl(records)
