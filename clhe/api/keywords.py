@@ -9,6 +9,8 @@ from ..planning.arguments import Settings
 from ..planning.layout import Range
 from ..selection import Device
 
+DEFAULTS = Settings()
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -34,7 +36,7 @@ def settings_of(options: Mapping[str, object], known: Collection[str] = Options.
     for name in options:
         if name not in known:
             raise TypeError(f"unexpected keyword argument {name!r}; the shared ones are {sorted(known)}")
-    return arguments.settings(options)
+    return arguments.settings(options) if options else DEFAULTS
 
 
 SHARED_KEYWORDS = """

@@ -9,10 +9,9 @@ from ..planning.layout import Array
 
 
 class ColorTables(NamedTuple):
-    """In the order, and of the lengths, that kernels/color8.cl expects."""
+    """In the order, and of the lengths, that kernels/common/color8.cl expects."""
 
     linear: Array  # [256] an sRGB channel as linear light, 0..2040
-    linear_steps: Array  # [64] the same less level² / 32, as bytes for shuffle_bytes in kernels/avx2.cl
     fy_and_y: Array  # [256] from L, in the upper and lower 16 bits
     saturation_step: Array  # [256]
     hue_step: Array  # [256]
@@ -36,7 +35,6 @@ def color_tables() -> ColorTables:
     fy_and_y = np.rint(16384 * q) * 65536 + np.rint(16384 * y)
     tables = (
         linear,
-        _steps(linear - byte**2 // 32 + 128),
         fy_and_y,
         255 * 4096 * inverse,
         30 * 4096 * inverse,
@@ -44,8 +42,3 @@ def color_tables() -> ColorTables:
         f,
     )
     return ColorTables(*(np.rint(table).astype(np.int32) for table in tables))
-
-
-def _steps(table: Array) -> Array:
-    rounds = table.astype(np.uint8).reshape(2, 8, 16).swapaxes(0, 1)
-    return np.concatenate([rounds[:1], rounds[1:] ^ rounds[:-1]]).ravel().view(np.int32)

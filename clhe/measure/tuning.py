@@ -27,7 +27,7 @@ def workload() -> Work:
 
 def candidates(limits: Limits, kernels: str) -> dict[str, list[int]]:
     if kernels == "cpu":
-        return {"tasks_per_unit": [1, 2, 8, 16], "copies": [2, 4], "lanes": [8]}
+        return {"tasks_per_unit": [1, 2, 8, 16], "copies": [2, 4]}
     groups = [size for size in (32, 64, 128, 256, 512, 1024) if size <= limits.max_work_group]
     return {"work_group": groups, "tasks_per_unit": [1, 2, 8, 16], "copies": [1, 4, 16], "lanes": [4, 8]}
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -69,8 +70,7 @@ class Axis:
         return coordinates.astype(np.float32) * self.inverse_step - np.float32(0.5)
 
 
-@dataclass(frozen=True)
-class Rule:
+class Rule(NamedTuple):
     """How a histogram becomes a table.
 
     `kind` is opencv, textbook, clahe, stretch or match; or one that needs no histogram: ramp (a straight

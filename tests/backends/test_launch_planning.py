@@ -12,7 +12,6 @@ from support import assert_same, small
 import clhe
 from clhe.backends.opencl import drivers, launches, runtime
 from clhe.backends.opencl.limits import Limits, default_tuning, piece_limit
-from clhe.backends.opencl.variants import Access
 from clhe.planning import planner
 from clhe.planning.arguments import Settings
 from clhe.planning.layout import layout_of
@@ -43,11 +42,11 @@ def plans(height, width):
 @pytest.mark.parametrize("name", DEVICES)
 @pytest.mark.parametrize("size", [(9, 8), (1080, 1920), (4321, 7681), (8, 3_000_000)])
 def test_launches_fit_the_device_and_cover_the_image(name, size):
-    limits, box, access = DEVICES[name], launches.Box(1, (1, *size), (0, 0, 0)), Access(True, False)
+    limits, box = DEVICES[name], launches.Box(1, (1, *size), (0, 0, 0))
     tuning = default_tuning(limits)
     for plan in plans(*size):
-        counting = launches.count(plan, box, access, False, limits, tuning)
-        (apply,) = launches.apply(plan, box, access, limits, tuning)
+        counting = launches.count(plan, box, False, limits, tuning)
+        (apply,) = launches.apply(plan, box, limits, tuning)
         for launch in (*counting, apply, *launches.tables(plan, 1, False, limits, tuning)):
             total, group = launch.sizes(launch.variant.hole("group"))
             assert 1 <= group <= limits.max_work_group
@@ -57,7 +56,7 @@ def test_launches_fit_the_device_and_cover_the_image(name, size):
         assert np.diff(apply.stretches[:, :2]).sum() == 1 + sum(size)
         assert apply.tasks >= min(limits.compute_units, size[0] * size[1] // 2**16)
         holes = dict(counting[0].variant.holes)
-        if holes["gpu"]:
+        if holes["shape"] == "gpu":
             assert plan.planes * holes["bins"] * holes["copies"] * (2 if holes["halves"] else 4) <= min(
                 limits.local_memory, 2**15
             )
@@ -78,11 +77,8 @@ def test_a_new_size_compiles_nothing():
     def programs(size):
         limits, box = DEVICES["AMD"], launches.Box(1, (1, *size), (0, 0, 0))
         tail = (limits, default_tuning(limits))
-        counts = [launches.count(plan, box, Access(True, False), False, *tail)[0] for plan in plans(*size)]
-        return [
-            each.variant
-            for each in counts + [launches.apply(plan, box, Access(True, False), *tail)[0] for plan in plans(*size)]
-        ]
+        counts = [launches.count(plan, box, False, *tail)[0] for plan in plans(*size)]
+        return [each.variant for each in counts + [launches.apply(plan, box, *tail)[0] for plan in plans(*size)]]
 
     assert programs((9, 8)) == programs((4321, 7681))
 

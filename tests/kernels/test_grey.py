@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import METHODS, assert_like_numpy, assert_same, noise, opencv_clahe, opencv_through, photo, small, thorough
 
 import clhe
-from clhe.backends.opencl.memory import Geometry
+from clhe.backends.opencl.memory import View
 from clhe.selection import hardware_of, with_tuning
 
 
@@ -206,14 +206,12 @@ def test_the_driver_does_not_copy_them_either(opencl):
     with warnings.catch_warnings(action="ignore"):
         locate = cl.Program(runtime.context, source).build().locate
     pixels, address = np.zeros(10**6, np.uint8)[3:], cl_array.zeros(runtime.queue, 1, np.uint64)
-    placed = runtime.pool.wrap(pixels, Geometry(bytes(48), True, pixels.size), write=True)
+    placed = runtime.pool.wrap(pixels, View(0, 0, pixels.size, ()), write=True)
     locate(runtime.queue, (1,), None, placed.buffer, address.data)
     assert address.get()[0] + placed.lead == pixels.ctypes.data
 
 
-@pytest.mark.parametrize(
-    "tuning", [{"builtins": False}, thorough({"lanes": 8, "copies": 3, "tasks_per_unit": 16})], ids=str
-)
+@pytest.mark.parametrize("tuning", [{"x86": 0}, thorough({"lanes": 8, "copies": 3, "tasks_per_unit": 16})], ids=str)
 def test_portable_path_and_tuned_parameters(opencl, tuning):
     device = with_tuning(opencl, **tuning)
     assert_like_numpy(device, clhe.equalize, photo("camera")[:, :501])

@@ -17,9 +17,9 @@ class Tuning(NamedTuple):
     kernels: str  # the shape: gpu or cpu
     work_group: int
     tasks_per_unit: int = 4  # fewer tasks give each work-item more pixels
-    lanes: int = 0  # pixels in a vector; 0 lets the job decide
+    lanes: int = 0  # pixels that the gpu shape moves at once; 0 for as many as fit 16 bytes
     copies: int = 8  # of a histogram, as far as they fit
-    builtins: bool = True  # whether x86 intrinsics may be used
+    x86: int = 512  # the widest x86 intrinsics that may be used, in bits; 0 for none
     shares_memory: bool = False  # whether the device works on the caller's arrays, with no copy
     max_piece: int = 0  # samples; 0 lets the device's memory decide
 

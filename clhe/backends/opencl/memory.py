@@ -22,10 +22,19 @@ UPLOAD = cl.mem_flags.READ_ONLY | cl.mem_flags.COPY_HOST_PTR
 _never_freed: list[cl.Buffer] = []
 
 
-class Geometry(NamedTuple):
-    view: bytes  # the struct View of kernels/pixels.cl
-    packed: bool
-    span: int  # samples from the lowest address to the highest
+class View(NamedTuple):
+    """The struct of kernels/common/pixel.cl."""
+
+    start: int
+    first: int
+    end: int
+    steps: tuple[int, ...]
+
+    def packed(self) -> bytes:
+        return struct.pack("8q", *self[:3], *self.steps)
+
+    def moved(self, samples: int) -> "View":
+        return View(self.start + samples, self.first + samples, self.end + samples, self.steps)
 
 
 class OnDevice(NamedTuple):
@@ -40,7 +49,7 @@ class Placed(NamedTuple):
     """An NZYXC array that kernels can reach."""
 
     buffer: Any
-    geometry: Geometry
+    view: View
     host: Array | None = None  # the memory to read the buffer back into
     compact: Array | None = None  # the same memory as an array, if it is a copy of the caller's
     shared: bool = False
@@ -73,16 +82,15 @@ class Pool:
         """A new buffer that holds a copy of `array`."""
         return self._create(purpose, UPLOAD, array.nbytes, np.ascontiguousarray(array))
 
-    def wrap(self, memory: Array, geometry: Geometry, write: bool) -> Placed:
+    def wrap(self, memory: Array, view: View, write: bool) -> Placed:
         """A buffer over the caller's contiguous memory. It may begin a little earlier, within the same page."""
         lead, covered = memory.ctypes.data % self._alignment if self._alignment > 1 else 0, memory
         if lead:
             first = as_strided(memory.reshape(-1).view(np.uint8), (2,), (-lead,))[1:]
             covered = as_strided(first, (lead + memory.nbytes,), (1,))
-            (start,) = struct.unpack_from("q", geometry.view)
-            geometry = geometry._replace(view=struct.pack("q", start + lead // memory.itemsize) + geometry.view[8:])
+            view = view.moved(lead // memory.itemsize)
         buffer = cl.Buffer(self.context, WRITE_IN_PLACE if write else READ_IN_PLACE, hostbuf=covered)
-        return Placed(buffer, geometry, memory, shared=True, lead=lead)
+        return Placed(buffer, view, memory, shared=True, lead=lead)
 
     def _create(self, purpose: str, flags: int, size: int, content: Array | None = None) -> cl.Buffer:
         if size > self.max_allocation:
@@ -104,27 +112,23 @@ def place(
     read: bool,
     write: bool,
 ) -> Placed:
+    size = array.dtype.itemsize
+    view = view_of(array.shape, array.strides, size, origin)
     if not isinstance(array, np.ndarray):
-        size = array.dtype.itemsize
-        return Placed(array.base_data, _geometry(array.shape, array.strides, size, origin, array.offset // size))
-    geometry = _geometry(array.shape, array.strides, array.itemsize, origin, None)
-    if share and geometry.span * array.itemsize + PAGE <= pool.max_allocation:
-        return pool.wrap(_span(array, geometry.span), geometry, write)
+        before = view_of(array.shape, array.strides, size, (0, 0, 0)).start
+        return Placed(array.base_data, view.moved(array.offset // size - before))
+    if share and view.end * size + PAGE <= pool.max_allocation:
+        return pool.wrap(_span(array, view.end), view, write)
 
     compact = None
-    if geometry.span > array.size:  # the gaps are not ours to copy back, nor worth copying over
+    if view.end > array.size:  # the gaps are not ours to copy back, nor worth copying over
         array = compact = np.ascontiguousarray(array) if read else np.empty(array.shape, array.dtype)
-        geometry = _geometry(array.shape, array.strides, array.itemsize, origin, None)
-    host = _span(array, geometry.span)
+        view = view_of(array.shape, array.strides, size, origin)
+    host = _span(array, view.end)
     buffer = pool.get(purpose, host.nbytes)
     if read:
         cl.enqueue_copy(queue, buffer, host)
-    return Placed(buffer, geometry, host, compact)
-
-
-def without_lead(placed: Placed) -> Geometry:
-    """The geometry of a contiguous array, wherever it lies."""
-    return placed.geometry._replace(view=bytes(8) + placed.geometry.view[8:])
+    return Placed(buffer, view, host, compact)
 
 
 def retrieve(queue: cl.CommandQueue, placed: Placed, array: Array) -> None:
@@ -136,20 +140,13 @@ def retrieve(queue: cl.CommandQueue, placed: Placed, array: Array) -> None:
 
 
 @lru_cache(maxsize=256)
-def _geometry(
-    shape: tuple[int, ...], strides: tuple[int, ...], itemsize: int, origin: tuple[int, ...], first: int | None
-) -> Geometry:
-    """`first` is the index of the first sample in its buffer; by default the buffer is the array's span."""
+def view_of(shape: tuple[int, ...], strides: tuple[int, ...], itemsize: int, origin: tuple[int, ...]) -> View:
+    """For a buffer that begins at the array's lowest address."""
     steps = [stride // itemsize if size > 1 else 0 for size, stride in zip(shape, strides, strict=True)]
     reaches = [step * (size - 1) for size, step in zip(shape, steps, strict=True)]
-    width, channels = shape[3:]
-    packed = (width == 1 or steps[3] == channels) and (channels == 1 or steps[4] == 1)
-    if first is None:
-        first = -sum(reach for reach in reaches if reach < 0)
-    if packed and width == 1:
-        steps[3] = channels  # what the kernels take for granted
+    first = -sum(reach for reach in reaches if reach < 0)
     start = first - sum(at * step for at, step in zip(origin, steps[1:4], strict=True))
-    return Geometry(struct.pack("6q", start, *steps), packed, sum(map(abs, reaches)) + 1)
+    return View(start, 0, sum(map(abs, reaches)) + 1, tuple(steps))
 
 
 def _span(array: Array, samples: int) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 import pyopencl as cl
 
 from ...planning.layout import Array
-from .memory import OnDevice, Placed, Pool, retrieve, without_lead
+from .memory import OnDevice, Placed, Pool, retrieve
 from .runtime import Ready
 
 
@@ -22,34 +22,29 @@ class Step(NamedTuple):
 class Replay:
     def __init__(self, steps: list[Step], image: Placed, out: Placed | None, answer: OnDevice | None) -> None:
         # The buffers of the recorded call would keep its arrays alive, so each becomes an index into `_holes`.
-        holes = {id(each): index for index, each in enumerate(_holes(image, out))}
+        holes = {id(each.buffer): 2 * index for index, each in enumerate((image, out)) if each}
         self._steps = [(ready, _with_holes(arguments, holes)) for ready, arguments in steps]
-        self._geometries = without_lead(image), without_lead(out or image)
+        self._views = [each.view.moved(-each.view.first) for each in (image, out or image)]
         self._answer = answer
 
     def run(self, pool: Pool, queue: cl.CommandQueue, image: Array, out: Array | None) -> Array:
         """`out`, written; or with no `out`, the array that the job hands to the host."""
-        source = pool.wrap(image, self._geometries[0], write=False)
+        source = pool.wrap(image, self._views[0], write=False)
         if self._answer:
             out = np.empty(self._answer.shape, self._answer.dtype)
-            result = Placed(self._answer.buffer, source.geometry, out)
+            result = Placed(self._answer.buffer, source.view, out)
         else:
             assert out is not None
-            result = pool.wrap(out, self._geometries[1], write=True)
-        holes = _holes(source, result)
+            result = pool.wrap(out, self._views[1], write=True)
+        holes = (source.buffer, source.view.packed(), result.buffer, result.view.packed())
         try:
             for ready, arguments in self._steps:
-                filled = [holes[each] if type(each) is int else each for each in arguments]
-                ready.kernel.enqueue(queue, ready.sizes, filled, None)
+                ready.kernel.repeat(queue, ready.sizes, arguments, holes)
             retrieve(queue, result, out)
         except BaseException:
             queue.finish()  # before the buffers above let go of the arrays
             raise
         return out
-
-
-def _holes(image: Placed, out: Placed | None) -> tuple[Any, ...]:
-    return (image.buffer, image.geometry.view, *((out.buffer, out.geometry.view) if out else ()))
 
 
 def _with_holes(arguments: tuple[Any, ...], holes: dict[int, int]) -> list[Any]:

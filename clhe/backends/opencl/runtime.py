@@ -26,6 +26,7 @@ class Kernel:
     def __init__(self, kernel: cl.Kernel, group: int) -> None:
         self.group = group
         self._kernel, self._typed = kernel, False
+        self._last_step: tuple[object, object] | None = None
 
     def enqueue(
         self, queue: cl.CommandQueue, sizes: Sizes, arguments: Sequence[Any], after: list[cl.Event] | None
@@ -35,7 +36,20 @@ class Kernel:
             types = [np.dtype((np.void, len(each))) if isinstance(each, bytes) else None for each in arguments]
             self._kernel.set_scalar_arg_dtypes(types)
             self._typed = True
+        self._last_step = None
         return self._kernel(queue, *sizes, *arguments, wait_for=after)
+
+    def repeat(self, queue: cl.CommandQueue, sizes: Sizes, arguments: list[Any], holes: Sequence[Any]) -> None:
+        """Each int among the arguments stands for one of `holes`, which are buffers and their views in turn."""
+        step, views = self._last_step or (None, None)
+        if step is not arguments or views != holes[1::2]:
+            self.enqueue(queue, sizes, [holes[each] if type(each) is int else each for each in arguments], None)
+            self._last_step = arguments, holes[1::2]
+            return
+        for index, each in enumerate(arguments):  # all but the buffers are still set
+            if type(each) is int and each % 2 == 0:
+                self._kernel.set_arg(index, holes[each])
+        cl.enqueue_nd_range_kernel(queue, self._kernel, *sizes)
 
 
 class Ready(NamedTuple):

@@ -12,15 +12,15 @@ import pyopencl as cl
 from ...planning.layout import Array
 from ...planning.plan import ENTRIES, Plan
 from ..interface import DIGITS, Handle, Piece, Target
-from . import launches
+from . import launches, structs
 from .launches import Box
 from .limits import Tuning
 from .memory import OnDevice, Placed, Pool, place, retrieve
 from .replay import Replay, Step
 from .runtime import Ready, Runtime
-from .variants import Access
+from .sideways import turn_for
 
-NO_VIEW = bytes(48)
+NO_VIEW = bytes(64)
 
 
 class OpenCLStages:
@@ -51,20 +51,22 @@ class OpenCLStages:
             self._after = [event for array in piece[:3] for event in getattr(array, "events", ())]
         self._image = self._place("image", piece.image, read=True, write=piece.out is piece.image)
         mask = None if piece.mask is None else self._place("mask", piece.mask, read=True, write=False)
-        self._box = Box(piece.image.shape[0], piece.image.shape[1:4], piece.origin)
-        self._access = Access(self._image.geometry.packed, mask is not None)
+        self._box = Box(piece.image.shape[0], piece.image.shape[1:4], piece.origin, mask is not None)
+        self._lap("transfer")
+        source = self._source = self._upright(self._image)
+        # What lies beside a cell is being written, if the result goes to the same buffer.
+        readable = source.view._replace(end=0) if piece.out is piece.image else source.view
         self._pixels = (
-            self._image.buffer,
-            self._image.geometry.view,
+            source.buffer,
+            readable.packed(),
             mask.buffer if mask else runtime.unused,
-            mask.geometry.view if mask else NO_VIEW,
+            mask.view.packed() if mask else NO_VIEW,
             runtime.color_tables if plan.color == "lab" or plan.conversion else runtime.unused,
         )
-        self._lap("transfer")
 
     def measure(self) -> OnDevice:
         plan = self._plan
-        cells, merge = self._runtime.prepare(launches.measure, plan, self._box, self._access, self._tuning)
+        cells, merge = self._runtime.prepare(launches.measure, plan, self._box, self._tuning)
         found = self._pool.get("extremes", cells.launch.tasks * plan.planes * 8)
         bounds = self._reserve("bounds", (self._box.images, plan.separate_bands, plan.planes, 4), np.float32)
         self._launch(cells, cells.stretches, *self._pixels, found)
@@ -73,7 +75,7 @@ class OpenCLStages:
 
     def count(self, bounds: Handle, digits: bool = False) -> OnDevice:
         plan, bins = self._plan, DIGITS if digits else self._plan.bins
-        planned = self._runtime.prepare(launches.count, plan, self._box, self._access, digits, self._tuning)
+        planned = self._runtime.prepare(launches.count, plan, self._box, digits, self._tuning)
         totals = self._reserve("histograms", (self._box.images, *plan.table_shape, bins), np.uint32)
         slots, last = totals.buffer, planned[-1].launch
         if last.kernel == "merge_counts":
@@ -94,7 +96,7 @@ class OpenCLStages:
         tables = self._reserve("tables", (images, *plan.table_shape, plan.bins + ENTRIES), np.float32)
         self._launch(
             ready,
-            ready.launch.factors,
+            structs.factors(plan),
             unused if counts is None else self._buffer(counts, "histograms"),
             self._buffer(bounds, "bounds"),
             *([self._buffer(part, "reference") for part in target] if target else (unused, unused)),
@@ -114,7 +116,7 @@ class OpenCLStages:
 
     def replay(self) -> Replay | None:
         """What was done, if it can be done again as it stands."""
-        shared = self._image.shared and (self._out is None or self._out.shared)
+        shared = self._source.shared and (self._out is None or self._out.shared)
         if not shared or len(self._downloads) != (self._out is None):
             return None
         return Replay(self._steps, self._image, self._out, next(iter(self._downloads), None))
@@ -123,14 +125,24 @@ class OpenCLStages:
         array = self._piece.out
         out = self._image if array is self._piece.image else self._place("result", array, read=False, write=True)
         self._out = out
-        access = self._access if out.geometry.packed else self._access._replace(packed=False)
-        (ready,) = self._runtime.prepare(launches.apply, self._plan, self._box, access, self._tuning)
-        self._launch(ready, ready.stretches, *self._pixels, *arguments, out.buffer, out.geometry.view)
+        (ready,) = self._runtime.prepare(launches.apply, self._plan, self._box, self._tuning)
+        self._launch(ready, ready.stretches, *self._pixels, *arguments, out.buffer, out.view.packed())
         if self._after is None:
             retrieve(self._queue, out, array)
             self._lap("transfer")
         else:
             array.add_event(self._after[0])
+
+    def _upright(self, image: Placed) -> Placed:
+        """The image, or on a CPU a copy of it whose rows run along memory."""
+        array, size = self._piece.image, self._piece.image.dtype.itemsize
+        turn = turn_for(image.view, array.shape, self._piece.origin, size) if self._tuning.kernels == "cpu" else None
+        if turn is None:
+            return image
+        (ready,) = self._runtime.prepare(launches.transpose, self._plan, turn.matrices, turn.length, self._tuning)
+        copy = self._pool.get("turned image", turn.view.end * size)
+        self._launch(ready, turn.shape, image.buffer, copy)
+        return Placed(copy, turn.view)
 
     def _place(self, purpose: str, array: Any, *, read: bool, write: bool) -> Placed:
         # A host mask beside device arrays is copied, since the caller may change it before the kernels run.

@@ -1,7 +1,8 @@
 """Renders a kernel template into OpenCL C."""
 
 import hashlib
-from functools import cache
+from collections.abc import Iterable
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,21 @@ FOLDER = Path(__file__).parents[2] / "kernels"
 
 
 def render(variant: Variant) -> str:
-    return str(_lookup().get_template(variant.template).render(f32=_literal, **dict(variant.holes)))
+    """Each hole is a variable of the template. Those that are numbers or C types are also constants in capitals."""
+    holes = dict(variant.holes)
+    constants = [
+        (name.upper(), int(value) if isinstance(value, bool) else value)
+        for name, value in variant.holes
+        if isinstance(value, int) or name in ("sample", "signed_sample", "out", "count")
+    ]
+    helpers = {"f32": _literal, "each": _each, "listed": _listed, "lanes_of": partial(_lanes_of, holes["lanes"])}
+    return str(_lookup().get_template(variant.template).render(constants=constants, **helpers, **holes))
 
 
 @cache
 def fingerprint() -> str:
     """Changes whenever a template does."""
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(FOLDER.glob("*.cl")))).hexdigest()
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(FOLDER.rglob("*.cl")))).hexdigest()
 
 
 @cache
@@ -31,3 +40,17 @@ def _lookup() -> Any:
 
 def _literal(value: float) -> str:
     return f"{float(np.float32(value)):.9e}f"
+
+
+def _listed(items: Iterable[object]) -> str:
+    return ", ".join(map(str, items))
+
+
+def _each(pattern: str, count: int) -> str:
+    """The pattern for each lane, whose number stands for # and, as in a swizzle, for @."""
+    return _listed(pattern.replace("#", str(lane)).replace("@", f"{lane:x}") for lane in range(count))
+
+
+def _lanes_of(lanes: int, vectors: str, positions: Iterable[int]) -> str:
+    """Some lanes of an array of vectors, numbered through."""
+    return _listed(f"{vectors}[{position // lanes}].s{position % lanes:x}" for position in positions)

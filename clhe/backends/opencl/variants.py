@@ -1,6 +1,8 @@
-"""Fills the holes of each kernel template. Image sizes are never among them."""
+"""Fills the holes of each kernel template. Sizes and strides are never among them."""
 
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...planning.layout import DTYPE_RANGES
 from ...planning.plan import COLOR_MODELS, ENTRIES, Plan
@@ -8,9 +10,15 @@ from ..interface import DIGITS
 from .limits import Limits, Tuning
 
 LOCAL_MEMORY = 32 * 1024  # what every GPU has; asking for more would also halve the groups that run at once
+FIRST_LEVEL_CACHE = 32 * 1024
 MOST_SHARED_BINS = 4096
 MOST_TABLE_WORKERS = 256
 MERGE_CHUNK = 4096
+WIDEST_ACCESS = 16  # bytes that a GPU loads at once
+C_TYPES = {"uint8": "uchar", "uint16": "ushort", "int16": "short", "float32": "float"}
+BLENDERS = {"none": "single", "linear": "clahe", "tent": "region", "cone": "region"}
+
+Holes = dict[str, Any]
 
 
 class Variant(NamedTuple):
@@ -21,94 +29,94 @@ class Variant(NamedTuple):
         return dict(self.holes)[name]
 
     @property
+    def is_gpu(self) -> bool:
+        return bool(self.hole("shape") == "gpu")
+
+    @property
     def workers(self) -> int:
         """The work-items that share a task."""
-        return int(self.hole("group")) if self.hole("gpu") else 1
+        return int(self.hole("group"))
 
     def with_group(self, group: int) -> "Variant":
         return _variant(self.template, dict(self.holes) | {"group": group})
 
 
-class Access(NamedTuple):
-    """What a kernel must know of the arrays, beyond the plan."""
-
-    packed: bool  # whether pixels, and the channels in them, follow each other with no gaps
-    masked: bool
-
-
-def measure(plan: Plan, access: Access, limits: Limits, tuning: Tuning) -> Variant:
-    color = plan.color if plan.color in ("channels", "gray") else "shared"
-    plain = {"color": color, "modelled": False, "round_trip": False, "interpolated": False, "all_levels": False}
-    holes = _pixel_holes(plan, access, tuning) | plain | {"bgr": plan.bgr and color == "gray"}
-    holes["group"] = min(tuning.work_group, _local_memory(limits) // 8)
-    return _variant("range.cl", holes)
+def measure(plan: Plan, masked: bool, tuning: Tuning) -> Variant:
+    # A range is that of the samples, whatever the colour model, so those modes share a program.
+    of_grey = plan.color == "gray"
+    holes = _pixel_holes(plan, masked, tuning, "gray" if of_grey else "shared")
+    holes |= {"whole_pixels": _has_one_level(plan.color), "interpolated": False, "all_levels": False}
+    holes |= {"bgr": plan.bgr and of_grey, "group": min(holes["group"], MOST_TABLE_WORKERS)}
+    return _variant(f"/{tuning.kernels}/measure.cl", holes)
 
 
-def count(plan: Plan, access: Access, limits: Limits, tuning: Tuning, digits: bool) -> Variant:
-    holes = _pixel_holes(plan, access, tuning)
-    bins = _capacity(DIGITS if digits else plan.bins)
+def count(plan: Plan, masked: bool, limits: Limits, tuning: Tuning, digits: bool) -> Variant:
+    holes = _pixel_holes(plan, masked, tuning, plan.color) | {"digits": digits}
+    holes["bins"] = bins = _capacity(DIGITS if digits else plan.bins)
     size = plan.planes * bins * 4
-    # Half of the local memory leaves room for a second group; 32 KiB is also a CPU's first-level cache.
-    room = _local_memory(limits) // 2 if holes["gpu"] else 32 * 1024
+    # On a GPU, half of the local memory leaves room for a second group.
+    room = _local_memory(limits) // 2 if tuning.kernels == "gpu" else FIRST_LEVEL_CACHE
     copies = 0 if bins > MOST_SHARED_BINS else max(1, min(tuning.copies, room // size))
-    halves = bool(copies) and holes["gpu"] and size > _local_memory(limits)
-    if halves and size // 2 > _local_memory(limits):
-        copies, halves = 0, False
-    counts_bytes = _is_byte_run(plan, access, tuning) and holes["all_levels"] and plan.nodata is None
-    own = {
-        "bins": bins,
-        "copies": copies,
-        "halves": halves,
-        "fills_local_memory": copies > 0 and size > room,
-        "digits": digits,
-    }
-    return _variant("histogram.cl", holes | own | {"counts_bytes": counts_bytes and plan.color != "weighted"})
+    if tuning.kernels == "cpu":
+        guarded = masked or plan.nodata is not None or plan.continuous
+        holes |= {"copies": copies, "pairs": limits.is_cpu and bins == 256 and plan.planes == 1 and not guarded}
+    else:
+        copies *= size // 2 <= _local_memory(limits)
+        halves = copies > 0 and size > _local_memory(limits)
+        holes |= {"copies": copies, "halves": halves, "crowded": copies > 0 and size > room}
+    return _variant(f"/{tuning.kernels}/count.cl", holes)
 
 
 def merge(plan: Plan, tuning: Tuning) -> Variant:
     holes = _task_holes(plan, tuning)
-    return _variant("merge.cl", holes | {"chunk": holes["group"] if holes["gpu"] else MERGE_CHUNK})
+    return _variant("/common/merge.cl", holes | {"chunk": holes["group"] if tuning.kernels == "gpu" else MERGE_CHUNK})
 
 
 def tables(plan: Plan, tuning: Tuning, wide_counts: bool) -> Variant:
     kind = "ramp" if plan.continuous and plan.rule.kind == "stretch" else plan.rule.kind
-    like_opencv = not plan.continuous and (kind == "clahe" or (kind == "opencv" and plan.like_opencv))
-    own = {"rule": kind, "continuous": plan.continuous, "like_opencv": like_opencv, "wide_counts": wide_counts}
-    return _variant("lut.cl", _task_holes(plan, tuning) | own)
-
-
-def apply(plan: Plan, access: Access, limits: Limits, tuning: Tuning) -> Variant:
-    holes = _pixel_holes(plan, access, tuning)
-    tiled_axes = sum(axis.tiled for axis in plan.axes)
-    packs_corners = tiled_axes == 2 and plan.dtype == "uint8" and not plan.interpolated
-    stage_size = (plan.planes << tiled_axes) * (256 + ENTRIES) * 4
-    small = plan.bins <= 256 and stage_size <= _local_memory(limits)
     own = {
-        "blend": plan.blend,
-        "tiled_axes": tiled_axes,
-        "packs_corners": packs_corners,
-        "staged": holes["gpu"] and small and plan.blend in ("none", "linear") and not packs_corners,
-        "bins": 256,
-        "pairs_corners": tiled_axes > 0
-        and plan.interpolated
-        and plan.bins <= 256
-        and holes["builtins"]
-        and holes["lanes"] == 16,
-        "bins_in_memory": packs_corners
-        and holes["all_levels"]
-        and plan.channels == 1
-        and _is_byte_run(plan, access, tuning),
-        "byte_tables": plan.blend != "linear" and plan.dtype == "uint8" and not (holes["gpu"] or plan.interpolated),
-        "maps_bytes": plan.blend == "none" and _is_byte_run(plan, access, tuning),
+        "rule": kind,
+        "continuous": plan.continuous,
+        "real_tables": plan.continuous,
+        "like_opencv": not plan.continuous and (kind == "clahe" or (kind == "opencv" and plan.like_opencv)),
+        "count": "long" if wide_counts else "int",
     }
-    return _variant("apply.cl", holes | own)
+    return _variant("/common/tables.cl", _task_holes(plan, tuning) | own)
 
 
-def convert(plan: Plan, access: Access, tuning: Tuning) -> Variant:
-    return _variant("convert.cl", _pixel_holes(plan, access, tuning) | {"conversion": plan.conversion})
+def apply(plan: Plan, masked: bool, limits: Limits, tuning: Tuning) -> Variant:
+    tiled_axes = sum(axis.tiled for axis in plan.axes)
+    own = {
+        "looks_up": True,
+        "blender": BLENDERS[plan.blend],
+        "cone": plan.blend == "cone",
+        "tiled_axes": tiled_axes,
+        "bins": 256 if plan.bins <= 256 else DIGITS,
+        "byte_tables": plan.dtype == "uint8" and not plan.interpolated,  # whether bins and entries are all bytes
+    }
+    if tuning.kernels == "gpu":
+        fits = (plan.planes << tiled_axes) * (256 + ENTRIES) * 4 + 512 < _local_memory(limits)
+        own["staged"] = fits and plan.bins <= 256 and own["blender"] != "region"
+        own["crowded"] = own["cone"]
+    holes = _pixel_holes(plan, masked, tuning, plan.color) | own
+    return _variant(f"/{tuning.kernels}/apply.cl", holes | _output_holes(plan, plan.dtype, tuning))
 
 
-def _variant(template: str, holes: dict[str, Any]) -> Variant:
+def convert(plan: Plan, tuning: Tuning) -> Variant:
+    assert plan.conversion
+    source, target = plan.conversion
+    holes = _pixel_holes(plan, False, tuning, "shared") | _output_holes(plan, plan.dtype, tuning)
+    return _variant(
+        f"/{tuning.kernels}/convert.cl", holes | {"source": source, "target": target, "bgr": source == "bgr"}
+    )
+
+
+def transpose(plan: Plan, tuning: Tuning, strip: int) -> Variant:
+    sample = {1: "uchar", 2: "ushort", 4: "uint"}[np.dtype(plan.dtype).itemsize]
+    return _variant("/cpu/transpose.cl", _task_holes(plan, tuning) | {"planes": 1, "sample": sample, "strip": strip})
+
+
+def _variant(template: str, holes: Holes) -> Variant:
     return Variant(template, tuple(sorted(holes.items())))
 
 
@@ -121,50 +129,62 @@ def _capacity(bins: int) -> int:
     return next(size for size in (256, 1024, MOST_SHARED_BINS, DIGITS) if bins <= size)
 
 
-def _is_byte_run(plan: Plan, access: Access, tuning: Tuning) -> bool:
-    """Whether a row is a plain run of bytes that all go through one table."""
-    one_table = plan.planes == 1 and plan.color in ("channels", "shared", "weighted")
-    whole_pixels = plan.colors == plan.channels and (plan.nodata is None or plan.color != "weighted")
-    simple = plan.dtype == "uint8" and access.packed and not access.masked
-    return tuning.kernels == "cpu" and simple and one_table and whole_pixels
+def _has_one_level(color: str) -> bool:
+    return color not in ("channels", "shared")
 
 
-def _task_holes(plan: Plan, tuning: Tuning) -> dict[str, Any]:
+def _task_holes(plan: Plan, tuning: Tuning) -> Holes:
+    on_cpu = tuning.kernels == "cpu"
     return {
-        "gpu": tuning.kernels == "gpu",
-        "group": min(tuning.work_group, MOST_TABLE_WORKERS),
-        "lanes": 8,
-        "builtins": tuning.builtins and tuning.kernels == "cpu",
+        "shape": tuning.kernels,
+        "group": 1 if on_cpu else min(tuning.work_group, MOST_TABLE_WORKERS),
+        "lanes": 16 if on_cpu else 4,  # pixels that are computed on at once
+        "x86": tuning.x86 * on_cpu,
         "planes": plan.planes,
     }
 
 
-def _lanes(plan: Plan, tuning: Tuning) -> int:
-    if tuning.lanes:
-        return tuning.lanes
-    if tuning.kernels == "cpu":
-        return 16
-    # A GPU loads 16 bytes at most. Colour keeps to 4 pixels, for the sake of its registers.
-    return {"uint8": 16, "float32": 4}.get(plan.dtype, 8) if plan.channels == 1 else 4
-
-
-def _pixel_holes(plan: Plan, access: Access, tuning: Tuning) -> dict[str, Any]:
-    return _task_holes(plan, tuning) | {
-        "group": tuning.work_group,
-        "lanes": _lanes(plan, tuning),
-        "dtype": plan.dtype,
+def _pixel_holes(plan: Plan, masked: bool, tuning: Tuning, color: str) -> Holes:
+    """For a kernel that reads pixels and writes none."""
+    size = np.dtype(plan.dtype).itemsize
+    own = {
+        "group": 1 if tuning.kernels == "cpu" else tuning.work_group,
+        "sample": C_TYPES[plan.dtype],
+        "signed_sample": {1: "char", 2: "short", 4: "int"}[size],
+        "sample_size": size,
+        "least_sample": -32768 * (plan.dtype == "int16"),
         "continuous": plan.continuous,
         "channels": plan.channels,
         "colors": plan.colors,
-        "out_channels": plan.out_channels,
-        "color": plan.color,
+        "color": color,
         "bgr": plan.bgr,
-        "modelled": plan.color in COLOR_MODELS,
+        "gray": color == "gray",
+        "weighted": color == "weighted",
+        "modelled": color in COLOR_MODELS,
+        "one_level": _has_one_level(color),
+        "whole_pixels": _has_one_level(color),  # whether one sample that is left out takes its pixel with it
         "eight_bit": plan.eight_bit,
-        "round_trip": plan.eight_bit and plan.color in ("ycrcb", "lab"),
+        "round_trip": plan.eight_bit and color in ("ycrcb", "lab"),
         "interpolated": plan.interpolated,
         "all_levels": plan.in_range == DTYPE_RANGES[plan.dtype] and not (plan.measured or plan.interpolated),
-        "packed": access.packed,
-        "masked": access.masked,
+        "masked": masked,
         "nodata": plan.nodata is not None,
+        "looks_up": False,
+        "bins": 256,
+    }
+    return _task_holes(plan, tuning) | own | _output_holes(plan, plan.dtype, tuning) | {"out_channels": plan.channels}
+
+
+def _output_holes(plan: Plan, dtype: str, tuning: Tuning) -> Holes:
+    size = np.dtype(dtype).itemsize
+    most = WIDEST_ACCESS // max(size, np.dtype(plan.dtype).itemsize)
+    if plan.channels > 1 and (most < WIDEST_ACCESS or BLENDERS[plan.blend] == "region"):
+        most = 4  # for the sake of the registers
+    return {
+        "out": C_TYPES[dtype],
+        "out_size": size,
+        "out_channels": plan.out_channels,
+        "real_out": dtype == "float32",
+        "real_tables": "float32" in (dtype, plan.dtype),
+        "chunk": min(tuning.lanes or most, most) if tuning.kernels == "gpu" else 16,  # pixels that are moved at once
     }

@@ -1,4 +1,4 @@
-"""Arithmetic that gives the same bits on every device. Twin of kernels/vector.cl."""
+"""Arithmetic that gives the same bits on every device. Twin of kernels/common/vector.cl."""
 
 from typing import Any
 

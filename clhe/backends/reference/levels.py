@@ -1,4 +1,4 @@
-"""From pixels to levels and bins, and from new levels back to pixels. Twin of kernels/level.cl."""
+"""From pixels to levels and bins, and from new levels back to pixels. Twin of kernels/common/level.cl."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from . import color8
 from .arithmetic import F, Values, between, round_even
 from .color import MODELS, Rgb, luma
 
-HALF_UP = F(0.5003)  # exact for 8-bit channels; kernels/level.cl says why
+HALF_UP = F(0.5003)  # exact for 8-bit channels; kernels/common/level.cl says why
 
 
 class Place(NamedTuple):

@@ -1,4 +1,4 @@
-"""Histograms become tables. Twin of kernels/lut.cl."""
+"""Histograms become tables. Twin of kernels/common/tables.cl."""
 
 import math
 

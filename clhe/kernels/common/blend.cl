@@ -1,0 +1,89 @@
+/* Which tables a cell's pixels use, and their weights. Twin of reference/blend.py.
+ * A cell's windows are those from a to b of its stretches. A tiled stretch lies between the centres of a and a + 1.
+ */
+#define CORNERS (1 << TILED_AXES)
+
+INLINE global const float *window_table(Job job, Cell cell, global const float *tables, int z, int y, int x, int plane)
+{
+    return tables + (long)(table_index(job, cell.image, z, y, x) + plane) * TABLE_ROW;
+}
+
+INLINE int corner_window(Axis axis, int4 stretch, int far) { return MIN(MAX(stretch.s2 + far, 0), axis.windows - 1); }
+
+INLINE global const float *corner_table(Job job, Cell cell, global const float *tables, int corner, int plane)
+{
+    return window_table(job, cell, tables, corner_window(job.z, cell.z, corner >> 2),
+                        corner_window(job.y, cell.y, (corner >> 1) & 1), corner_window(job.x, cell.x, corner & 1), plane);
+}
+
+/* A bit for each corner whose tile counted nothing. */
+INLINE int empty_corners(Job job, Cell cell, global const float *tables, int plane)
+{
+    int empty = 0;
+    ROLLED for (int corner = 0; GUARDED && corner < CORNERS; corner++)
+        empty |= (corner_table(job, cell, tables, corner, plane)[USABLE] == 0.0f) << corner;
+    return empty;
+}
+
+/* The value at a place between the edges of its bin. */
+INLINE floatv inside_bin(floatv lower, floatv upper, floatv rest) { return upper - (upper - lower) * rest; }
+
+/* How far coordinates lie from the centre of tile `a` toward that of the next. */
+#define TOWARD_NEXT(axis, at) (((at) * job.axis.inverse_step - 0.5f) - (float)cell.axis.s2)
+
+typedef struct {
+    floatv x;
+    float y, z;
+} Toward;
+
+INLINE floatv within_layer(const floatv *v, Toward toward)
+{
+    return between(between(v[0], v[1], toward.x), between(v[2], v[3], toward.x), toward.y);
+}
+
+INLINE floatv between_corners(const floatv *v, Toward toward)
+{
+    floatv front = within_layer(v, toward);
+    return TILED_AXES < 3 ? front : between(front, within_layer(v + 4, toward), toward.z);
+}
+
+/* An empty tile's table is all zeros. This factor gives its weight to the others. */
+INLINE floatv gain_beside(int empty, Toward toward)
+{
+    floatv usable[8];
+    UNROLLED for (int corner = 0; corner < 8; corner++) usable[corner] = (empty >> corner) & 1 ? 0.0f : 1.0f;
+    return reciprocal(between_corners(usable, toward));
+}
+
+/* A window along one axis, as (start, length). */
+INLINE int2 window_of(Axis axis, int index)
+{
+    int start = MAX(index * axis.step - axis.grow, 0);
+    int core_stop = index == axis.windows - 1 ? axis.size : (index + 1) * axis.step;
+    return (int2)(start, core_stop + MIN(axis.grow, axis.size - core_stop) - start);
+}
+
+#if !CONE
+INLINE floatv weight_at(int y, intv x, int height, int width)
+{
+    return (float)MIN(y + 1, height - y) * to_float(least_int(x + 1, width - x));
+}
+#else
+INLINE floatv root(floatv x) { return x * inverse_root(most(x, TINY), 2, 0.5f); }
+
+/* 1 - d / far, written as (far^2 - d^2) / (far^2 + far d) so that it is exactly 0 in a corner. */
+INLINE floatv weight_at(int y, intv x, int height, int width)
+{
+    float cy = height / 2, cx = width / 2, dy = y - height / 2;
+    floatv dx = to_float(x - width / 2);
+    float far = root(cy * cy + cx * cx).s0;
+    return ((cy - dy) * (cy + dy) + (cx - dx) * (cx + dx)) * reciprocal(far * (far + root(dy * dy + dx * dx)));
+}
+#endif
+
+/* The table of the core that holds a cell, which serves where all weights are 0. */
+INLINE global const float *own_table(Job job, Cell cell, global const float *tables, int plane)
+{
+    int row = MIN(cell.y.s0 / job.y.step, job.y.windows - 1), column = MIN(cell.x.s0 / job.x.step, job.x.windows - 1);
+    return window_table(job, cell, tables, cell.z.s2, row, column, plane);
+}

@@ -1,0 +1,126 @@
+/* Colour models as real-valued formulas. Twin of reference/color.py.
+ *
+ * A model is two functions. NAME_level gives a pixel's level, from 0 to `white`. NAME_pixel gives the pixel,
+ * from 0 to `top`, that has a new level. Constants are written out, since a compiler may fold 1.0f / 3 its own way.
+ */
+typedef struct { floatv r, g, b; } Rgb;
+
+INLINE Rgb rgb(floatv r, floatv g, floatv b)
+{
+    Rgb p = {r, g, b};
+    return p;
+}
+
+/* An 8-bit result does not depend on the last bits of a division; see channel_result in result.cl. */
+INLINE floatv quotient(floatv a, floatv b) { return EIGHT_BIT ? a / most(b, TINY) : a * reciprocal(b); }
+
+INLINE floatv brightest(Rgb p) { return most(most(p.r, p.g), p.b); }
+INLINE floatv darkest(Rgb p) { return least(least(p.r, p.g), p.b); }
+INLINE Rgb minus(Rgb p, floatv x) { return rgb(p.r - x, p.g - x, p.b - x); }
+INLINE Rgb times(Rgb p, floatv x) { return rgb(p.r * x, p.g * x, p.b * x); }
+
+/* The colour that lies `gain` times `offsets` from the grey of `level`. */
+INLINE Rgb around(floatv level, Rgb offsets, floatv gain)
+{
+    return rgb(level + offsets.r * gain, level + offsets.g * gain, level + offsets.b * gain);
+}
+
+/* Taken about green, so that a grey pixel keeps its exact value. */
+INLINE floatv luma(Rgb p) { return p.g + ((p.r - p.g) * 0.299f + (p.b - p.g) * 0.114f); }
+
+INLINE floatv ycrcb_level(Rgb p, float white) { return luma(p); }
+
+INLINE Rgb ycrcb_pixel(Rgb p, float white, floatv level, float top)
+{
+    return around(level, minus(p, luma(p)), top * reciprocal(white));
+}
+
+INLINE floatv hsv_level(Rgb p, float white) { return brightest(p); }
+
+INLINE Rgb hsv_pixel(Rgb p, float white, floatv level, float top)
+{
+    floatv high = brightest(p);
+    return around(level, minus(p, high), quotient(level, high));
+}
+
+INLINE floatv hls_level(Rgb p, float white) { return (brightest(p) + darkest(p)) * 0.5f; }
+
+INLINE Rgb hls_pixel(Rgb p, float white, floatv level, float top)
+{
+    floatv high = brightest(p), low = darkest(p);
+    floatv gain = quotient(least(level, top - level), least(high + low, (white - high) + (white - low)));
+    Rgb a = minus(p, high), b = minus(p, low);
+    return around(level, rgb(a.r + b.r, a.g + b.g, a.b + b.b), gain);
+}
+
+INLINE floatv hsi_level(Rgb p, float white) { return (p.r + p.g + p.b) * ${f32(1 / 3)}; }
+
+INLINE Rgb hsi_pixel(Rgb p, float white, floatv level, float top)
+{
+    /* Thrice the distance from the mean. */
+    Rgb offsets = rgb((p.r - p.b) + (p.r - p.g), (p.g - p.r) + (p.g - p.b), (p.b - p.g) + (p.b - p.r));
+    floatv fitting = quotient(top - level, brightest(offsets));
+    return around(level, offsets, least(quotient(level, p.r + p.g + p.b), fitting));
+}
+
+INLINE floatv srgb_decode(floatv c)
+{
+    floatv x = (most(c, 0.04045f) + 0.055f) * ${f32(1 / 1.055)};
+    floatv y = x * inverse_root(x, 5, 0.2f);
+    return c > 0.04045f ? y * y * y : c * ${f32(1 / 12.92)};
+}
+
+INLINE floatv srgb_encode(floatv c)
+{
+    floatv x = most(c, 0.0031308f);
+    floatv power = x * inverse_root(x, 3, ${f32(1 / 3)}) * inverse_root(x, 4, 0.25f);
+    return c > 0.0031308f ? power * 1.055f - 0.055f : c * 12.92f;
+}
+
+INLINE floatv cie_f(floatv t)
+{
+    floatv x = most(t, TINY), y = inverse_root(x, 3, ${f32(1 / 3)});
+    return t > ${f32(216 / 24389)} ? x * y * y : t * ${f32(841 / 108)} + ${f32(4 / 29)};
+}
+
+INLINE floatv cie_f_inverse(floatv t)
+{
+    return t > ${f32(6 / 29)} ? t * t * t : (t - ${f32(4 / 29)}) * ${f32(108 / 841)};
+}
+
+INLINE floatv weigh(Rgb p, float r, float g, float b) { return p.r * r + p.g * g + p.b * b; }
+
+#define TO_EACH(p, function) BY_CHANNEL for (int turn = 0; turn < 3; turn++) p = rgb(p.g, p.b, function(p.r))
+
+/* f(X), f(Y) and f(Z), relative to D65, of sRGB in 0..1. */
+INLINE Rgb to_cie(Rgb p)
+{
+    TO_EACH(p, srgb_decode);
+    p = rgb(weigh(p, 0.43395275f, 0.37621941f, 0.18982783f),
+            weigh(p, 0.212671f, 0.715160f, 0.072169f),
+            weigh(p, 0.01775791f, 0.10947652f, 0.87276557f));
+    TO_EACH(p, cie_f);
+    return p;
+}
+
+INLINE Rgb from_cie(Rgb f)
+{
+    Rgb p = rgb(cie_f_inverse(f.r), cie_f_inverse(f.g), cie_f_inverse(f.b));
+    p = rgb(weigh(p, 3.07993494f, -1.53715152f, -0.54278342f),
+            weigh(p, -0.92123418f, 1.87599f, 0.04524418f),
+            weigh(p, 0.05288968f, -0.20404134f, 1.15115166f));
+    TO_EACH(p, srgb_encode);
+    return p;
+}
+
+INLINE floatv lab_level(Rgb p, float white)
+{
+    return (to_cie(times(p, reciprocal(white))).g * 1.16f - 0.16f) * white;
+}
+
+INLINE Rgb lab_pixel(Rgb p, float white, floatv level, float top)
+{
+    Rgb f = to_cie(times(p, reciprocal(white)));
+    floatv fy = (level * reciprocal(top) + 0.16f) * ${f32(1 / 1.16)};
+    return times(from_cie(rgb(fy + (f.r - f.g), fy, fy + (f.b - f.g))), top);
+}

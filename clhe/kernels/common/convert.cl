@@ -1,0 +1,128 @@
+/* Converts between colour spaces, in OpenCV's encodings. Twin of reference/convert.py. */
+
+INLINE floatv hue_of(Rgb p)
+{
+    floatv high = brightest(p), spread = high - darkest(p);
+    floatv sixths = high == p.r ? p.g - p.b : high == p.g ? p.b - p.r + spread * 2.0f : p.r - p.g + spread * 4.0f;
+    floatv hue = sixths * reciprocal(spread) * 60.0f;
+    return hue < 0.0f ? hue + 360.0f : hue;
+}
+
+INLINE Rgb in_gamut(Rgb p) { return rgb(within(p.r, 0.0f, 1.0f), within(p.g, 0.0f, 1.0f), within(p.b, 0.0f, 1.0f)); }
+
+/* The brightest, most saturated colour of a hue in degrees. */
+INLINE Rgb pure_color(floatv hue)
+{
+    floatv turns = hue * ${f32(1 / 360)}, h = (turns - floor(turns)) * 6.0f;
+    return in_gamut(rgb(fabs(h - 3.0f) - 1.0f, 2.0f - fabs(h - 2.0f), 2.0f - fabs(h - 4.0f)));
+}
+
+/* Below, an Rgb also holds the three channels of another space, in their order. */
+INLINE Rgb to_ycrcb(Rgb p)
+{
+    floatv y = luma(p);
+    return rgb(y, (p.r - y) * 0.713f + 0.5f, (p.b - y) * 0.564f + 0.5f);
+}
+
+INLINE Rgb from_ycrcb(Rgb p)
+{
+    floatv cr = p.g - 0.5f, cb = p.b - 0.5f;
+    return rgb(p.r + cr * 1.403f, p.r - cr * 0.714f - cb * 0.344f, p.r + cb * 1.773f);
+}
+
+INLINE Rgb to_lab(Rgb p)
+{
+    Rgb f = to_cie(in_gamut(p));
+    return rgb(f.g * 116.0f - 16.0f, (f.r - f.g) * 500.0f, (f.g - f.b) * 200.0f);
+}
+
+INLINE Rgb from_lab(Rgb p)
+{
+    floatv fy = (p.r + 16.0f) * ${f32(1 / 116)};
+    return in_gamut(from_cie(rgb(fy + p.g * 0.002f, fy, fy - p.b * 0.005f)));
+}
+
+INLINE Rgb to_hsv(Rgb p) { return rgb(hue_of(p), (brightest(p) - darkest(p)) * reciprocal(brightest(p)), brightest(p)); }
+INLINE Rgb from_hsv(Rgb p) { return around(p.b - p.g * p.b, pure_color(p.r), p.g * p.b); }
+
+INLINE Rgb to_hls(Rgb p)
+{
+    floatv high = brightest(p), low = darkest(p);
+    return rgb(hue_of(p), hls_level(p, 1.0f), (high - low) * reciprocal(least(high + low, (1.0f - high) + (1.0f - low))));
+}
+
+INLINE Rgb from_hls(Rgb p)
+{
+    floatv reach = p.b * least(p.g, 1.0f - p.g);
+    return around(p.g - reach, pure_color(p.r), reach * 2.0f);
+}
+
+INLINE Rgb to_hsi(Rgb p)
+{
+    Rgb above = minus(p, darkest(p));
+    return rgb(hue_of(p), (above.r + above.g + above.b) * reciprocal(p.r + p.g + p.b), hsi_level(p, 1.0f));
+}
+
+INLINE Rgb from_hsi(Rgb p)
+{
+    Rgb pure = pure_color(p.r);
+    return around(p.b - p.g * p.b, pure, p.g * p.b * 3.0f * reciprocal(pure.r + pure.g + pure.b));
+}
+
+#if EIGHT_BIT
+INLINE intv byte_of(floatv unit) { return round_even(within(unit, 0.0f, 1.0f) * 255.0f); }
+INLINE floatv unit_of(intv level) { return to_float(level) * ${f32(1 / 255)}; }
+
+% for space in ("hls", "hsi"):
+INLINE Bytes to_${space}8(Bytes p, COLOR_TABLES)
+{
+    Rgb q = to_${space}(rgb(unit_of(p.a), unit_of(p.b), unit_of(p.c)));
+    intv hue = round_even(q.r * 0.5f);
+    return bytes(hue == 180 ? 0 : hue, byte_of(q.g), byte_of(q.b));
+}
+% endfor
+
+% for space in ("hsv", "hls", "hsi"):
+INLINE Bytes from_${space}8(Bytes p, COLOR_TABLES)
+{
+    Rgb q = from_${space}(rgb(to_float(p.a) * 2.0f, unit_of(p.b), unit_of(p.c)));
+    return bytes(byte_of(q.r), byte_of(q.g), byte_of(q.b));
+}
+% endfor
+
+#define Triple Bytes
+#define triple bytes
+#define STEP(function, p) function##8(p, color_tables)
+#define TO_GRAY to_gray8
+#define FIRST a
+#define SECOND b
+#define THIRD c
+#else
+#define Triple Rgb
+#define triple rgb
+#define STEP(function, p) function(p)
+#define TO_GRAY luma
+#define FIRST r
+#define SECOND g
+#define THIRD b
+#endif
+
+INLINE Results converted(Pixels p, COLOR_TABLES)
+{
+    Triple color = triple(p.c[CHANNELS == 1 ? 0 : RED], p.c[CHANNELS > 1], p.c[CHANNELS == 1 ? 0 : BLUE]);
+% if source not in ("rgb", "bgr", "gray"):
+    color = STEP(from_${source}, color);
+% elif target not in ("rgb", "bgr", "gray"):
+    color = STEP(to_${target}, color);
+% endif
+    Results results;
+#if OUT_CHANNELS == 1
+    results.c[0] = TO_GRAY(color);
+#else
+    results.c[OUT_CHANNELS - 1] = p.c[CHANNELS - 1]; /* alpha, if there is any */
+    results.c[${2 if target == "bgr" else 0}] = color.FIRST;
+    results.c[1] = color.SECOND;
+    results.c[${0 if target == "bgr" else 2}] = color.THIRD;
+#endif
+    return results;
+}

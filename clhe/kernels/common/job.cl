@@ -1,0 +1,63 @@
+/* How a launch is laid out. The twins of these structs are packed in opencl/structs.py.
+ *
+ * Each axis is cut into stretches, and a *cell* is one stretch from each axis of one image. A cell is the job
+ * of one work-group in the gpu shape, and of one work-item in the cpu shape. `stretches` lists those of Z,
+ * then Y, then X, as (start, stop, a, b); each kernel says what a and b are.
+ */
+typedef struct {
+    int stretches, slots, windows;
+    int size, step, grow;
+    float inverse_step;
+} Axis;
+
+typedef struct {
+    Axis z, y, x;
+    int first_task; /* a long job is cut into several launches */
+    int images, bins, separate_bands, bounds_row;
+    float in_low, in_high, out_low, out_high, top, nodata, substitute;
+} Job;
+
+typedef struct {
+    int image;
+    int4 z, y, x;
+} Cell;
+
+/* A table: a flag, the value at the lower edge of the first bin, then at the upper edge of each bin. */
+#define USABLE 0
+#define ENTRIES 2
+#define TABLE_ROW (job.bins + ENTRIES)
+
+/* A row of bounds: the black and white of the colour model, then the lowest and highest level. */
+enum { BLACK, WHITE, LOWEST, HIGHEST };
+
+INLINE Cell my_cell(Job job, global const int4 *stretches)
+{
+    uint rest = TASK, across = job.x.stretches, down = job.y.stretches, deep = job.z.stretches;
+    Cell cell;
+    cell.x = stretches[deep + down + rest % across];
+    rest /= across;
+    cell.y = stretches[deep + rest % down];
+    rest /= down;
+    cell.z = stretches[rest % deep];
+    cell.image = rest / deep;
+    return cell;
+}
+
+/* Where in `bounds` the row of a plane of slice z starts. */
+INLINE long bounds_start(Job job, int image, int z, int plane)
+{
+    return ((image * job.separate_bands + (job.separate_bands > 1 ? z : 0)) * PLANES + plane) * (long)job.bounds_row;
+}
+
+/* Where in `counts` the histograms of a cell's slot, which is `a` of its stretches, start. */
+INLINE long slot_start(Job job, Cell cell)
+{
+    long slot = ((cell.image * job.z.slots + cell.z.s2) * job.y.slots + cell.y.s2) * job.x.slots + cell.x.s2;
+    return slot * PLANES * job.bins;
+}
+
+/* The index of a window's first table. */
+INLINE int table_index(Job job, int image, int z, int y, int x)
+{
+    return (((image * job.z.windows + z) * job.y.windows + y) * job.x.windows + x) * PLANES;
+}

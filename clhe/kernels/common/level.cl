@@ -1,0 +1,135 @@
+/* From pixels to levels, and from levels to places in a table. Twin of reference/levels.py. */
+<%include file="pixel.cl"/>
+
+/* A range of values. An empty or reversed one stands for "leave the image as it is". */
+typedef struct {
+    VALUE low, high;
+    float white, scale, inverse;
+    int usable, bins, holds_all; /* holds_all: known, when compiling, to need no clamping */
+    global const float *row; /* of bounds */
+} Span;
+
+INLINE Span span_of(float low, float high, int bins)
+{
+    Span span = {0};
+    span.usable = low < high;
+    span.low = span.usable ? low : 0.0f;
+    span.high = span.usable ? high : 1.0f;
+#if CONTINUOUS
+    /* Scaling by a power of two keeps the width of any range, and its inverse, finite. */
+    int exponent = MAX(as_int(span.low) & 0x7fffffff, as_int(span.high) & 0x7fffffff) >> 23;
+    span.scale = as_float((254 - MIN(MAX(exponent, 1), 253)) << 23);
+    span.inverse = divide(1.0f, span.high * span.scale - span.low * span.scale);
+    span.white = 1.0f;
+    span.bins = bins;
+#else
+    span.white = span.high - span.low;
+    span.bins = MIN(bins, span.high - span.low + 1);
+    span.inverse = divide(1.0f, span.white + 1.0f);
+    span.scale = span.bins * span.inverse * 0.999999f; /* bins for each level, a little too low */
+#endif
+    return span;
+}
+
+INLINE Span every_level(void)
+{
+    Span span = span_of(LEAST_SAMPLE, LEAST_SAMPLE + (sizeof(SAMPLE) == 1 ? 255 : 65535), 65536);
+    span.holds_all = 1;
+    return span;
+}
+
+/* The spans of one image, or of one of its separate bands. */
+typedef struct {
+    Span gamut, levels[PLANES];
+} Spans;
+
+INLINE Spans spans_of(Job job, Cell cell, global const float *bounds)
+{
+    Spans spans;
+    bounds += bounds_start(job, cell.image, cell.z.s0, 0);
+    spans.gamut = EIGHT_BIT || !MODELLED ? every_level() : span_of(bounds[BLACK], bounds[WHITE], job.bins);
+    UNROLLED for (int plane = 0; plane < PLANES; plane++, bounds += job.bounds_row) {
+        spans.levels[plane] = ALL_LEVELS ? every_level() : span_of(bounds[LOWEST], bounds[HIGHEST], job.bins);
+        spans.levels[plane].row = bounds;
+    }
+    return spans;
+}
+
+/* Values as distances from span.low, from 0 to span.white. */
+INLINE valuev relative(Span span, valuev values)
+{
+#if CONTINUOUS
+    floatv clamped = within(values, span.low, span.high);
+    floatv share = (clamped * span.scale - span.low * span.scale) * span.inverse;
+    return clamped < span.high ? least(share, 1.0f) : 1.0f;
+#else
+    return (span.holds_all ? values : within_int(values, span.low, span.high)) - span.low;
+#endif
+}
+
+/* Where levels lie in a table: the bin, and the share of the bin that is above the level. */
+typedef struct {
+    intv bin;
+    floatv rest;
+} Place;
+
+INLINE Place place_of(Span span, valuev levels)
+{
+    valuev offset = relative(span, levels);
+    Place place;
+#if DIGITS
+    /* See percentiles.py. */
+    uintv key = as_uintv(as_intv(levels) ^ ((as_intv(levels) >> 31) | INT_MIN));
+    uint base = (uint)span.row[LOWEST] << 16, shift = (uint)span.row[HIGHEST];
+    uintv above = (MAX(key, (uintv)base) - base) >> shift;
+    place.bin = as_intv(MIN(above, (uintv)65535));
+#elif CONTINUOUS
+    floatv position = offset * (float)span.bins;
+    place.bin = least_int(to_int(position), span.bins - 1);
+    place.rest = to_float(place.bin + 1) - position;
+#elif INTERPOLATED
+    /* offset * bins / total, from an estimate that is right or one too low. */
+    int total = span.high - span.low + 1;
+    intv estimate = to_int(to_float(offset) * span.scale);
+    intv remainder = as_intv(as_uintv(offset) * (uint)span.bins - as_uintv(estimate) * (uint)total);
+    intv too_low = remainder >= total;
+    place.bin = estimate - too_low;
+    place.rest = to_float(most_int(total - span.bins - remainder + (too_low & total), 0)) * span.inverse;
+#else
+    place.bin = offset;
+    place.rest = 0.0f;
+#endif
+    return place;
+}
+
+#if ONE_LEVEL
+#if EIGHT_BIT
+INLINE Bytes bytes_of(Pixels p) { return bytes(p.c[RED], p.c[1], p.c[BLUE]); }
+#endif
+
+INLINE Rgb rgb_of(Span gamut, Pixels p)
+{
+    return rgb(to_float(relative(gamut, p.c[RED])), to_float(relative(gamut, p.c[1])), to_float(relative(gamut, p.c[BLUE])));
+}
+
+/* The one level of a colour pixel: that of its model, or its grey. */
+INLINE valuev level_of(Span gamut, Pixels p, COLOR_TABLES)
+{
+#if ROUND_TRIP
+    return to_${color}8(bytes_of(p), color_tables).a;
+#elif MODELLED && CONTINUOUS
+    return between(gamut.low, gamut.high, ${color}_level(rgb_of(gamut, p), gamut.white));
+#elif MODELLED
+    return gamut.low + to_int(${color}_level(rgb_of(gamut, p), gamut.white) + 0.5f);
+#elif EIGHT_BIT
+    return to_gray8(bytes_of(p));
+#elif CONTINUOUS
+    return luma(rgb(p.c[RED], p.c[1], p.c[BLUE]));
+#else
+    return round_even(luma(rgb(to_float(p.c[RED]), to_float(p.c[1]), to_float(p.c[BLUE]))));
+#endif
+}
+#endif
+
+/* How many levels a pixel has. */
+#define LEVELS (ONE_LEVEL ? 1 : COLORS)

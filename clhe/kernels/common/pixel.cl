@@ -1,0 +1,58 @@
+/* What an image is to a kernel, and a vector of its pixels. */
+<%include file="program.cl"/>
+
+/* A SAMPLE is what the image stores, and a value is the same in a type to compute with. */
+#if CONTINUOUS
+#define VALUE float
+#else
+#define VALUE int
+#endif
+typedef VECTOR(VALUE) valuev;
+#define to_value(x) CONVERT(VALUE, x)
+
+/* The same for what is written, which is stored as OUT. */
+#if REAL_OUT
+#define RESULT float
+#else
+#define RESULT int
+#endif
+typedef VECTOR(RESULT) resultv;
+
+typedef struct { valuev c[CHANNELS]; } Pixels;
+typedef struct { resultv c[OUT_CHANNELS]; } Results;
+
+#define RED (BGR ? 2 : 0)
+#define BLUE (BGR ? 0 : 2)
+
+/* Strides in samples. `start` is where the pixel at the origin of the whole image would be. A kernel may read
+ * whatever lies from `first` to before `end`, even if it is none of its own pixels. */
+typedef struct { long start, first, end, image, z, y, x, c; } View;
+
+INLINE long offset_of(View view, int image, int z, int y, int x)
+{
+    return view.start + image * view.image + z * view.z + y * view.y + x * view.x;
+}
+
+/* The arguments with which every kernel that reads an image begins. */
+#define IMAGE_ARGUMENTS \
+    Job job, global const int4 *stretches, global const SAMPLE *image, View view, \
+    global const uchar *mask, View mask_view, COLOR_TABLES
+
+/* Whether any sample can be left out. */
+#define GUARDED (MASKED || NODATA || CONTINUOUS)
+
+/* Whether each sample is neither nodata nor infinite. */
+INLINE intv is_valid(Job job, valuev samples)
+{
+    intv valid = -1;
+#if NODATA
+    valid &= samples != (VALUE)job.nodata;
+#endif
+#if CONTINUOUS
+    valid &= (as_intv(samples) & 0x7f800000) != 0x7f800000;
+#endif
+    return valid;
+}
+
+<%include file="color.cl"/>
+<%include file="color8.cl"/>

@@ -1,0 +1,80 @@
+/* From what the tables give to the samples that are written. Twin of reference/results.py. */
+
+/* A value from a table as a sample. */
+INLINE resultv output(Job job, floatv entry)
+{
+#if REAL_TABLES
+    return within(between(job.out_low, job.out_high, within(entry, 0.0f, 1.0f)), job.out_low, job.out_high);
+#else
+    return round_even(entry) + (int)job.out_low;
+#endif
+}
+
+/* A new level is a sample too, except that a colour model takes a real one as the table gave it. */
+#if MODELLED && REAL_TABLES
+#define FRESH float
+#define FRESH_VALUE float
+typedef floatv freshv;
+INLINE freshv new_level(Job job, floatv entry) { return within(entry, 0.0f, 1.0f); }
+#else
+#define FRESH OUT
+#define FRESH_VALUE RESULT
+typedef resultv freshv;
+INLINE freshv new_level(Job job, floatv entry) { return output(job, entry); }
+#endif
+
+/* A sample or a level that no table applies to. */
+INLINE resultv unchanged(Job job, valuev old) { return old; }
+
+INLINE resultv new_alpha(Job job, valuev old) { return old; }
+
+#if ROUND_TRIP
+INLINE Results with_level(Job job, Span gamut, Pixels p, freshv level, COLOR_TABLES)
+{
+    Bytes old = to_${color}8(bytes_of(p), color_tables);
+    Bytes fresh = from_${color}8(bytes(level, old.b, old.c), color_tables);
+    Results results = {0};
+    results.c[RED] = fresh.a, results.c[1] = fresh.b, results.c[BLUE] = fresh.c;
+    return results;
+}
+#elif MODELLED
+/* In 8 bits a channel is a fraction over at most 765, so it is a half exactly or at least 1/1530 from one. A bias
+ * below that, and above any device's error in dividing, rounds it half up exactly. */
+INLINE resultv channel_result(Job job, floatv channel)
+{
+#if EIGHT_BIT
+    return to_int(channel + 0.5003f);
+#else
+    return output(job, within(channel, 0.0f, job.top));
+#endif
+}
+
+INLINE Results with_level(Job job, Span gamut, Pixels p, freshv level, COLOR_TABLES)
+{
+    floatv above_black = to_float(level) - (EIGHT_BIT || REAL_TABLES ? 0.0f : job.out_low);
+    Rgb fresh = ${color}_pixel(rgb_of(gamut, p), gamut.white, above_black, EIGHT_BIT ? 255.0f : job.top);
+    Results results = {0};
+    results.c[RED] = channel_result(job, fresh.r);
+    results.c[1] = channel_result(job, fresh.g);
+    results.c[BLUE] = channel_result(job, fresh.b);
+    return results;
+}
+#endif
+
+#define OUT_COLORS (GRAY ? 1 : COLORS)
+
+#if GRAY
+/* The grey that a pixel has when it is left out. */
+INLINE valuev plain_gray(Job job, Pixels p, valuev gray)
+{
+    VALUE nodata = job.nodata;
+    return NODATA ? (((p.c[0] == nodata) | (p.c[1] == nodata) | (p.c[2] == nodata)) ? nodata : gray) : gray;
+}
+#endif
+
+/* A counted sample keeps clear of nodata, and any other stays as it was. */
+INLINE resultv settled(Job job, resultv fresh, valuev old, intv counted)
+{
+    if (NODATA) fresh = fresh == (RESULT)job.nodata ? (RESULT)job.substitute : fresh;
+    return counted ? fresh : old;
+}

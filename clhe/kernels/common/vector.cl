@@ -1,0 +1,63 @@
+/* Vectors of LANES pixels, and arithmetic that gives the same bits on every device.
+ *
+ * Pixel code is written once, for a vector. A comparison gives -1 in each lane where it holds, and `?:`
+ * chooses lane by lane. Floats are only added and multiplied: division and roots vary between devices.
+ */
+#define VECTOR(type) PASTE(type, LANES)
+typedef VECTOR(int) intv;
+typedef VECTOR(uint) uintv;
+typedef VECTOR(float) floatv;
+#define as_intv VECTOR(as_int)
+#define as_uintv VECTOR(as_uint)
+#define as_floatv VECTOR(as_float)
+#define LANE_INDEX ((intv)(${each("#", lanes)}))
+
+#define to_int(x) CONVERT(int, x)
+#define to_float(x) CONVERT(float, x)
+
+/* For NaN these give their second argument. */
+INLINE floatv least(floatv a, floatv b) { return a < b ? a : b; }
+INLINE floatv most(floatv a, floatv b) { return a > b ? a : b; }
+INLINE floatv within(floatv x, float low, float high) { return least(most(x, low), high); }
+INLINE intv least_int(intv a, intv b) { return a < b ? a : b; }
+INLINE intv most_int(intv a, intv b) { return a > b ? a : b; }
+INLINE intv within_int(intv x, int low, int high) { return least_int(most_int(x, low), high); }
+INLINE floatv between(floatv low, floatv high, floatv share) { return low * (1.0f - share) + high * share; }
+INLINE intv descale(intv x, int bits) { return (x + (1 << (bits - 1))) >> bits; }
+
+/* Adding 1.5 * 2^23 leaves the nearest integer, ties to even, in the low bits. */
+#define ROUNDER 12582912.0f
+INLINE intv round_even(floatv x) { return as_intv(x + ROUNDER) - as_int(ROUNDER); }
+
+/* x^(-1/n): a first guess from the bits, which are nearly a logarithm, then Newton's method. */
+INLINE floatv inverse_root(floatv x, int n, float inverse_n)
+{
+    floatv y = as_floatv((uint)(1064828928 / n * (n + 1)) - as_uintv(x) / (uint)n);
+    UNROLLED for (int step = 0; step < (n == 1 ? 3 : 4); step++) {
+        floatv power = x;
+        UNROLLED for (int i = 0; i < n; i++) power *= y;
+        y += y * ((1.0f - power) * inverse_n);
+    }
+    return y;
+}
+
+#define TINY 1e-20f
+/* 1 / x, and something large but finite for x = 0. */
+INLINE floatv reciprocal(floatv x) { return inverse_root(most(x, TINY), 1, 1.0f); }
+
+/* a / b, correctly rounded, for positive normal numbers with a normal quotient. */
+INLINE float divide(float a, float b)
+{
+    ulong above = (ulong)((as_int(a) & 0x7fffff) | 0x800000) << 26;
+    ulong below = (as_int(b) & 0x7fffff) | 0x800000;
+    ulong quotient = above / below;
+    float rounded = (float)(int)(quotient | (quotient * below != above));
+    return as_float(as_int(rounded) + ((as_int(a) >> 23) - (as_int(b) >> 23) - 26) * (1 << 23));
+}
+
+/* A pair of extremes. */
+#define NOTHING ((float2)(INFINITY, -INFINITY))
+INLINE float2 widen(float2 a, float2 b) { return (float2)(MIN(a.s0, b.s0), MAX(a.s1, b.s1)); }
+
+/* What scan gives: the sum over the workers before this one, and over all. */
+typedef struct { ulong before, all; } Sums;

@@ -1,0 +1,42 @@
+/* Writes each pixel of a cell with its new level. `out` may be `image` itself.
+ *
+ * A blend is a struct Blend for one plane of a cell, and two functions: prepare_blend fills it in and tells whether
+ * there is a table to go by, and `blend` is the pass from levels to new levels.
+ */
+<%include file="levels.cl"/>
+<%include file="results.cl"/>
+<%include file="/common/blend.cl"/>
+<%include file="lookup.cl"/>
+<%include file="${blender}.cl"/>
+
+KERNEL apply(IMAGE_ARGUMENTS, global const float *bounds, global const float *restrict tables, global OUT *out, View out_view)
+{
+    Cell cell = my_cell(job, stretches);
+    Spans spans = spans_of(job, cell, bounds);
+    Blend with[PLANES];
+    int usable[PLANES];
+    ROLLED for (int plane = 0; plane < PLANES; plane++)
+        usable[plane] = prepare_blend(job, cell, tables, plane, spans.levels[plane], &with[plane]) && spans.levels[plane].usable;
+
+    FOR_EACH_RUN(run, cell) {
+        READ(&run);
+        if (MODELLED || GRAY) find_levels(&run, spans.gamut, color_tables);
+#if MODELLED
+        FRESH fresh[RUN] BUFFER;
+        if (usable[0]) blend(job, cell, with, &run, spans.levels[0], run.in->levels, fresh);
+        /* As in OpenCV, a level that stays is still converted there and back. */
+        else if (ROUND_TRIP) leave_unchanged(job, &run, run.in->levels, (OUT *)fresh);
+        if (usable[0] || ROUND_TRIP) recolor(job, &run, spans.gamut, fresh, color_tables);
+        else ROLLED for (int c = 0; c < COLORS; c++) leave_unchanged(job, &run, run.in->planes[c], run.in->results[c]);
+#else
+        ROLLED for (int c = 0; c < OUT_COLORS; c++) {
+            int plane = c % PLANES;
+            const SAMPLE *levels = GRAY ? run.in->levels : run.in->planes[c];
+            if (usable[plane]) blend(job, cell, &with[plane], &run, spans.levels[plane], levels, run.in->results[c]);
+            else leave_unchanged(job, &run, levels, run.in->results[c]);
+        }
+#endif
+        settle(job, &run);
+        write_run(&run, out, out_view);
+    }
+}

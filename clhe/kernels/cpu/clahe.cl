@@ -1,0 +1,35 @@
+/* Blends linearly between the tiles whose centres surround a cell. */
+<%include file="corners.cl"/>
+
+typedef struct {
+    Corners corners;
+    float toward_x[RUN] BUFFER;
+    int x, empty; /* the run that toward_x is for; see empty_corners */
+} Blend;
+
+INLINE int prepare_blend(Job job, Cell cell, global const float *tables, int plane, Span span, Blend *with)
+{
+    prepare_corners(job, cell, tables, plane, &with->corners);
+    with->x = -1;
+    with->empty = empty_corners(job, cell, tables, plane);
+    return 1;
+}
+
+INLINE void blend(Job job, Cell cell, Blend *with, Run *run, Span span, const SAMPLE *levels, FRESH *fresh)
+{
+    const BIN *bins = find_bins(run, span, levels);
+    if (with->x != run->x) {
+        with->x = run->x;
+        FOR_EACH_VECTOR(run) PUT(float, with->toward_x, TOWARD_NEXT(x, to_float(run->x + (int)i + LANE_INDEX)));
+    }
+    Toward toward = {0.0f, TOWARD_NEXT(y, (float)run->y), TOWARD_NEXT(z, (float)run->z)};
+    int empty = with->empty;
+    FOR_EACH_VECTOR(run) {
+        floatv values[8];
+        look_up_corners(&with->corners, run, bins, i, values);
+        toward.x = GET(float, with->toward_x);
+        floatv mixed = between_corners(values, toward);
+        if (GUARDED && empty) mixed *= gain_beside(empty, toward);
+        PUT(FRESH, fresh, new_level(job, mixed));
+    }
+}

@@ -1,0 +1,17 @@
+/* Writes each pixel of a cell in another colour space. */
+<%include file="/common/pixel.cl"/>
+<%include file="/common/convert.cl"/>
+<%include file="run.cl"/>
+
+KERNEL convert(IMAGE_ARGUMENTS, global OUT *out, View out_view)
+{
+    Cell cell = my_cell(job, stretches);
+    FOR_EACH_RUN(run, cell) {
+        read_run(&run, image, view);
+        FOR_EACH_VECTOR(&run) {
+            Results results = converted(pixels_at(&run, i), color_tables);
+            UNROLLED for (int c = 0; c < OUT_CHANNELS; c++) PUT(OUT, run.in->results[c], results.c[c]);
+        }
+        write_run(&run, out, out_view);
+    }
+}

@@ -1,0 +1,39 @@
+/* Counts the levels of each cell into the histograms of its slot. Each cell has a slot of its own, and overwrites it. */
+<%include file="levels.cl"/>
+<%include file="tally.cl"/>
+#if PAIRS
+<%include file="pairs.cl"/>
+#endif
+
+KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict counts)
+{
+    Cell cell = my_cell(job, stretches);
+    Spans spans = spans_of(job, cell, bounds);
+    counts += slot_start(job, cell);
+    Counters counters[PLANES];
+    ROLLED for (int plane = 0; plane < PLANES; plane++) start_counting(job, cell, &counters[plane], counts + plane * job.bins);
+#if PAIRS
+    Pairs pairs;
+    int in_pairs = pixels_in(cell) >= FEWEST_FOR_PAIRS / LEVELS;
+    if (in_pairs) start_pairs(&pairs);
+#endif
+
+    FOR_EACH_RUN(run, cell) {
+        READ(&run);
+        find_levels(&run, spans.gamut, color_tables);
+        ROLLED for (int c = 0; c < LEVELS; c++) {
+            int plane = c % PLANES;
+            const BIN *bins = find_bins(&run, spans.levels[plane], ONE_LEVEL ? run.in->levels : run.in->planes[c]);
+#if PAIRS
+            if (in_pairs && !looks_flat(bins, run.n)) tally_pairs(&pairs, counters->copies[0], bins, run.n);
+            else
+#endif
+            tally(cell, &counters[plane], counts + plane * job.bins, bins, run.in->COUNTED(c), run.n);
+        }
+    }
+
+#if PAIRS
+    if (in_pairs) fold_pairs(&pairs, counters->copies[0]);
+#endif
+    ROLLED for (int plane = 0; plane < PLANES; plane++) deliver(job, cell, &counters[plane], counts + plane * job.bins);
+}

@@ -1,0 +1,46 @@
+/* 8-bit Lab, with each lookup as a pass of its own: single loads at indices in memory are faster than gathers. */
+#define OWN_find_levels
+#define OWN_recolor
+
+#define LOOK_UP_RUN(run, table, from, to) \
+    ROLLED for (long i = 0, n_ = (run->n + LANES - 1) & -LANES; i < n_; i += 8) { \
+        int found[8]; \
+        UNROLLED for (int k = 0; k < 8; k++) found[k] = (table)[(from)[i + k]]; \
+        UNROLLED for (int k = 0; k < 8; k++) (to)[i + k] = found[k]; \
+    }
+
+/* Linear light is a channel's square over 32, and an excess that fits a byte. Only apply needs the chroma. */
+INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
+{
+    uchar excess[3][RUN] BUFFER;
+    ushort places[3][RUN] BUFFER, f[3][RUN] BUFFER;
+    ROLLED for (int c = 0; c < 3; c++) map_bytes(&run->in->linear_excess, run->in->planes[c], excess[c], (run->n + LANES - 1) & -LANES);
+    FOR_EACH_VECTOR(run) {
+        intv light[3];
+        UNROLLED for (int c = 0; c < 3; c++) {
+            ushort16 channel = CONVERT(ushort, GET(uchar, run->in->planes[c]));
+            light[c] = to_int(((channel * channel) >> 5) + CONVERT(ushort, GET(uchar, excess[c])) - (ushort)128) & 0x7ff;
+        }
+        Bytes xyz = xyz8(bytes(light[RED], light[1], light[BLUE]));
+        PUT(ushort, places[1], xyz.b);
+        if (LOOKS_UP) PUT(ushort, places[0], xyz.a), PUT(ushort, places[2], xyz.c);
+    }
+    ROLLED for (int c = !LOOKS_UP; c < 2 + LOOKS_UP; c++) LOOK_UP_RUN(run, color_tables->f, places[c], f[c]);
+    FOR_EACH_VECTOR(run) {
+        Bytes lab = lab8(bytes(to_int(GET(ushort, f[0])), to_int(GET(ushort, f[1])), to_int(GET(ushort, f[2]))));
+        PUT(uchar, run->in->levels, lab.a);
+        if (LOOKS_UP) PUT(uchar, run->in->chroma[0], lab.b), PUT(uchar, run->in->chroma[1], lab.c);
+    }
+}
+
+INLINE void recolor(Job job, Run *run, Span gamut, const uchar *fresh, COLOR_TABLES)
+{
+    int fy_and_y[RUN] BUFFER;
+    ushort places[3][RUN] BUFFER;
+    LOOK_UP_RUN(run, color_tables->fy_and_y, fresh, fy_and_y);
+    FOR_EACH_VECTOR(run) {
+        Bytes light = light8(GET(int, fy_and_y), to_int(GET(uchar, run->in->chroma[0])), to_int(GET(uchar, run->in->chroma[1])));
+        PUT(ushort, places[RED], light.a), PUT(ushort, places[1], light.b), PUT(ushort, places[BLUE], light.c);
+    }
+    ROLLED for (int c = 0; c < 3; c++) LOOK_UP_RUN(run, color_tables->encoded, places[c], run->in->results[c]);
+}

@@ -1,0 +1,63 @@
+/* The passes from an image to levels and bins. */
+<%include file="/common/level.cl"/>
+<%include file="run.cl"/>
+#if LAB8
+<%include file="lab.cl"/>
+#elif defined(HAVE_AVX2)
+<%include file="x86/color.cl"/>
+#endif
+
+/* Which of run->in->counted is that of a colour. */
+#define COUNTED(c) counted[WHOLE_PIXELS ? 0 : c]
+
+INLINE void find_counted(Job job, Run *run, global const uchar *mask, View mask_view)
+{
+    int masks = !MASKED ? 0 : mask_view.c ? COLORS : 1;
+    ROLLED for (int c = 0; c < masks; c++)
+        read_mask(run->in->counted[c], mask + run_offset(mask_view, run) + c * mask_view.c, mask_view.x, run->n);
+    if (!NODATA && !CONTINUOUS && (COLORS == 1 || (WHOLE_PIXELS ? masks == 1 : masks > 1))) return;
+    FOR_EACH_VECTOR(run) {
+        intv counted[COLORS], whole = 1;
+        UNROLLED for (int c = 0; c < COLORS; c++) {
+            counted[c] = MASKED ? to_int(GET(uchar, run->in->counted[masks > 1 ? c : 0])) : 1;
+            counted[c] &= is_valid(job, to_value(GET(SAMPLE, run->in->planes[c])));
+            whole &= counted[c];
+        }
+        UNROLLED for (int c = 0; c < (WHOLE_PIXELS ? 1 : COLORS); c++) PUT(uchar, run->in->counted[c], WHOLE_PIXELS ? whole : counted[c]);
+    }
+}
+
+INLINE intv counted_at(const Run *run, int c, long i) { return GUARDED ? to_int(GET(uchar, run->in->COUNTED(c))) != 0 : -1; }
+
+/* Inside a kernel that begins with IMAGE_ARGUMENTS. */
+#define READ(run) { read_run(run, image, view); if (GUARDED) find_counted(job, run, mask, mask_view); }
+
+#ifndef OWN_find_levels
+INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
+{
+#if ONE_LEVEL
+    FOR_EACH_VECTOR(run) PUT(SAMPLE, run->in->levels, level_of(gamut, pixels_at(run, i), color_tables));
+#endif
+}
+#endif
+
+/* The bins of some levels, which are the levels themselves where each byte has its own. It also fills run->in->rest. */
+INLINE const BIN *find_bins(Run *run, Span span, const SAMPLE *levels)
+{
+#if ALL_LEVELS && LEAST_SAMPLE == 0
+    return levels;
+#elif !CONTINUOUS && !INTERPOLATED
+    VECTOR(SAMPLE) low = (SAMPLE)span.low, high = (SAMPLE)span.high;
+    FOR_EACH_VECTOR(run) {
+        VECTOR(SAMPLE) raised = MAX(GET(SAMPLE, levels), low);
+        PUT(BIN, run->in->bins, CONVERT(BIN, MIN(raised, high)) - (BIN)span.low);
+    }
+#else
+    FOR_EACH_VECTOR(run) {
+        Place place = place_of(span, to_value(GET(SAMPLE, levels)));
+        PUT(BIN, run->in->bins, place.bin);
+        if (LOOKS_UP && INTERPOLATED) PUT(float, run->in->rest, place.rest);
+    }
+#endif
+    return run->in->bins;
+}

@@ -1,0 +1,48 @@
+/* Finds the least and the greatest counted level of each cell and plane. */
+<%include file="levels.cl"/>
+<%include file="/common/bounds.cl"/>
+
+typedef VECTOR(SAMPLE) samplev;
+
+INLINE void widen_by_run(const Run *run, const SAMPLE *levels, const uchar *counted, samplev *lows, samplev *highs)
+{
+    samplev low = *lows, high = *highs;
+    long i = 0, n = run->n;
+    ROLLED for (; !GUARDED && i + 4 * LANES <= n; i += 4 * LANES) {
+        samplev a = GET(SAMPLE, levels), b = GET(SAMPLE, levels + LANES);
+        samplev c = GET(SAMPLE, levels + 2 * LANES), d = GET(SAMPLE, levels + 3 * LANES);
+        low = MIN(low, MIN(MIN(a, b), MIN(c, d))), high = MAX(high, MAX(MAX(a, b), MAX(c, d)));
+    }
+    ROLLED for (; i < n; i += LANES) {
+        samplev each = GET(SAMPLE, levels);
+        intv wanted = LANE_INDEX < (int)(n - i);
+        if (GUARDED) wanted &= to_int(GET(uchar, counted)) != 0;
+        low = CONVERT(SIGNED_SAMPLE, wanted) & (each < low) ? each : low;
+        high = CONVERT(SIGNED_SAMPLE, wanted) & (each > high) ? each : high;
+    }
+    *lows = low, *highs = high;
+}
+
+KERNEL measure(IMAGE_ARGUMENTS, global float2 *found)
+{
+    Cell cell = my_cell(job, stretches);
+    samplev lows[PLANES], highs[PLANES];
+    for (int plane = 0; plane < PLANES; plane++) {
+        lows[plane] = (SAMPLE)(CONTINUOUS ? INFINITY : job.in_high);
+        highs[plane] = (SAMPLE)(CONTINUOUS ? -INFINITY : job.in_low);
+    }
+
+    FOR_EACH_RUN(run, cell) {
+        READ(&run);
+        find_levels(&run, every_level(), color_tables);
+        ROLLED for (int c = 0; c < LEVELS; c++)
+            widen_by_run(&run, ONE_LEVEL ? run.in->levels : run.in->planes[c], run.in->COUNTED(c), &lows[c % PLANES], &highs[c % PLANES]);
+    }
+
+    ROLLED for (int plane = 0; plane < PLANES; plane++) {
+        float2 extremes = NOTHING;
+        const SAMPLE *low = (const SAMPLE *)&lows[plane], *high = (const SAMPLE *)&highs[plane];
+        ROLLED for (int i = 0; i < LANES; i++) extremes = widen(extremes, (float2)(low[i], high[i]));
+        found[TASK * PLANES + plane] = extremes;
+    }
+}

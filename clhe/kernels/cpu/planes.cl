@@ -1,0 +1,105 @@
+/* Reads a run into planes, and writes one from them.
+ *
+ * Samples move in blocks. The last block of a run overlaps the one before, so nothing beyond the run is written.
+ */
+#define BLOCK 32
+#define FOR_EACH_PIECE(n, size) ROLLED for (long from_ = 0, i; i = MIN(from_, (n) - size), from_ < (n); from_ += size)
+#define FOR_EACH_BLOCK(n) FOR_EACH_PIECE(n, BLOCK)
+
+#ifndef OWN_split_block
+INLINE void split_block(global const SAMPLE *pixels, SAMPLE *planes, long plane_step)
+{
+    UNROLLED for (int i = 0; i < BLOCK; i += LANES) {
+        VECTOR(SAMPLE) part[CHANNELS];
+        UNROLLED for (int k = 0; k < CHANNELS; k++) part[k] = LOAD(global, SAMPLE, LANES, pixels + i * CHANNELS + k * LANES);
+% for c in range(channels):
+        PUT(SAMPLE, planes + ${c} * plane_step, (VECTOR(SAMPLE))(${lanes_of("part", range(c, lanes * channels, channels))}));
+% endfor
+    }
+}
+#endif
+
+#ifndef OWN_join_block
+INLINE void join_block(const OUT *planes, long plane_step, global OUT *pixels)
+{
+    UNROLLED for (int i = 0; i < BLOCK; i += LANES) {
+        VECTOR(OUT) plane[OUT_CHANNELS];
+        UNROLLED for (int c = 0; c < OUT_CHANNELS; c++) plane[c] = GET(OUT, planes + c * plane_step);
+        global OUT *to = pixels + i * OUT_CHANNELS;
+#if OUT_CHANNELS == 3 && OUT_SIZE == 1
+        /* Compilers interleave three bytes one by one, so the pixels are joined as words instead. */
+        uint16 words = CONVERT(uint, plane[0]) | CONVERT(uint, plane[1]) << 8 | CONVERT(uint, plane[2]) << 16;
+        uint16 used = (uint16)(0, 8, 16, 0, 8, 16, 0, 8, 16, 0, 8, 16, 0, 0, 0, 0);
+        words = words.s01245689acde0000 >> used | words.s1235679abdef0000 << (24 - used);
+        STORE(global, uchar, 16, to, as_uchar16(words.s0123));
+        STORE(global, uchar, 16, to + 16, as_uchar16(words.s4567));
+        STORE(global, uchar, 16, to + 32, as_uchar16(words.s89ab));
+#else
+<% order = [at % out_channels * lanes + at // out_channels for at in range(lanes * out_channels)] %>\
+% for k in range(out_channels):
+        STORE(global, OUT, LANES, to + ${k} * LANES, (VECTOR(OUT))(${lanes_of("plane", order[k * lanes :][:lanes])}));
+% endfor
+#endif
+    }
+}
+#endif
+
+/* Whole pixels follow each other with no gaps, their channels in either order. */
+INLINE int is_packed(View view, int channels) { return view.x == channels && (channels == 1 || view.c * view.c == 1); }
+
+INLINE void read_run(Run *run, global const SAMPLE *image, View view)
+{
+    global const SAMPLE *from = image + run_offset(view, run);
+    long n = run->n, ahead = run->rows_ahead * view.y;
+    int first = view.c < 0 ? CHANNELS - 1 : 0; /* the channel that comes first in memory */
+    if (is_packed(view, CHANNELS) && (n >= BLOCK || from - first + BLOCK * CHANNELS <= image + view.end)) {
+        FOR_EACH_BLOCK(MAX(n, BLOCK)) {
+            UNROLLED for (int k = 0; k < BLOCK * CHANNELS; k += 64 / SAMPLE_SIZE) PREFETCH(from + ahead + i * CHANNELS + k);
+            split_block(from - first + i * CHANNELS, run->in->planes[first] + i, first ? -RUN : RUN);
+        }
+        return;
+    }
+    ROLLED for (int c = 0; c < CHANNELS; c++, from += view.c) {
+        SAMPLE *plane = run->in->planes[c];
+        if (CHANNELS > 1 && n >= BLOCK && view.x == 1) {
+            FOR_EACH_BLOCK(n)
+                UNROLLED for (int k = 0; k < BLOCK; k += LANES) PUT(SAMPLE, plane + k, LOAD(global, SAMPLE, LANES, from + i + k));
+        } else {
+            ROLLED for (long i = 0; i < n; i++) plane[i] = from[i * view.x];
+        }
+    }
+}
+
+INLINE void write_run(const Run *run, global OUT *out, View view)
+{
+    global OUT *to = out + run_offset(view, run);
+    long n = run->n, ahead = run->rows_ahead * view.y;
+    if (n >= BLOCK && is_packed(view, OUT_CHANNELS)) {
+        int first = view.c < 0 ? OUT_CHANNELS - 1 : 0;
+        FOR_EACH_BLOCK(n) {
+            UNROLLED for (int k = 0; k < BLOCK * OUT_CHANNELS; k += 64 / OUT_SIZE) PREFETCH(to + ahead + i * OUT_CHANNELS + k);
+            join_block(run->in->results[first] + i, first ? -RUN : RUN, to - first + i * OUT_CHANNELS);
+        }
+        return;
+    }
+    ROLLED for (int c = 0; c < OUT_CHANNELS; c++, to += view.c) {
+        const OUT *plane = run->in->results[c];
+        if (n >= 8 && view.x == 1) {
+            FOR_EACH_PIECE(n, 8) STORE(global, OUT, 8, to + i, LOAD(private, OUT, 8, plane + i));
+        } else {
+            ROLLED for (long i = 0; i < n; i++) to[i * view.x] = plane[i];
+        }
+    }
+}
+
+/* Nonzero bytes of a mask become 1. */
+INLINE void read_mask(uchar *counted, global const uchar *from, long step, long n)
+{
+    if (n >= BLOCK && step == 1) {
+        FOR_EACH_BLOCK(n)
+            UNROLLED for (int k = 0; k < BLOCK; k += LANES)
+                PUT(uchar, counted + k, (LOAD(global, uchar, LANES, from + i + k) != (uchar)0) & (char)1);
+    } else {
+        ROLLED for (long i = 0; i < n; i++) counted[i] = from[i * step] != 0;
+    }
+}

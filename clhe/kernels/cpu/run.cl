@@ -1,0 +1,82 @@
+/* A run is up to RUN pixels of one row. It is read into one buffer for each channel, goes through short passes from
+ * buffer to buffer, and is written from buffers again. Only reading and writing know of strides and of the end of a
+ * row: the other passes go on to the end of their last vector, through whatever an earlier run left there.
+ *
+ * A pass may have a faster twin, as those in x86/ are, which then defines OWN_ and the pass's name.
+ */
+#define RUN 512
+#define PREFETCH_BYTES 2048
+#define LAB8 (ROUND_TRIP && ${int(color == "lab")})
+#define BUFFER __attribute__((aligned(64)))
+
+#ifdef HAVE_AVX2
+<%include file="x86/bytes.cl"/>
+#endif
+<%include file="bytemap.cl"/>
+
+#if BINS <= 256
+#define BIN uchar
+#else
+#define BIN ushort
+#endif
+
+typedef struct {
+    SAMPLE planes[CHANNELS][RUN] BUFFER;
+    uchar counted[COLORS][RUN] BUFFER; /* 1 or 0 */
+    SAMPLE levels[RUN] BUFFER;
+    BIN bins[RUN] BUFFER;
+    float rest[RUN] BUFFER;
+    OUT results[OUT_CHANNELS][RUN] BUFFER;
+#if LAB8
+    ByteTable linear_excess; /* see lab.cl */
+    uchar chroma[2][RUN] BUFFER;
+#endif
+} Buffers;
+
+/* Apart from the buffers, so that it can live in registers. */
+typedef struct {
+    Buffers *in;
+    int image, z, y, x, n;
+    int rows_ahead; /* where to fetch from meanwhile */
+} Run;
+
+#define FOR_EACH_VECTOR(run) ROLLED for (long i = 0, n_ = (run)->n; i < n_; i += LANES)
+#define GET(type, buffer) LOAD(private, type, LANES, (buffer) + i)
+#define PUT(type, buffer, x) STORE(private, type, LANES, (buffer) + i, CONVERT(type, x))
+
+INLINE void clear(void *buffer, long bytes)
+{
+    ROLLED for (long i = 0; i < bytes / 4; i += 16) STORE(private, uint, 16, (uint *)buffer + i, (uint16)0);
+}
+
+INLINE Run first_run(Buffers *buffers, Cell cell, COLOR_TABLES)
+{
+    if (CONTINUOUS) clear(buffers, sizeof(Buffers)); /* junk is often denormal, and then slow */
+#if LAB8
+    ROLLED for (int i = 0; i < 256; i++) buffers->linear_excess.entries[i] = color_tables->linear[i] - i * i / 32 + 128;
+    finish_byte_table(&buffers->linear_excess);
+#endif
+    Run run = {buffers, cell.image, cell.z.s0, 0, 0, 0, 1 + PREFETCH_BYTES / (CHANNELS * SAMPLE_SIZE) / (cell.x.s1 - cell.x.s0)};
+    return run;
+}
+
+/* Runs the statement after it with `run` set to each run of a cell. */
+#define FOR_EACH_RUN(run, cell) \
+    Buffers buffers_; \
+    for (Run run = first_run(&buffers_, cell, color_tables); run.z < cell.z.s1; run.z++) \
+        for (run.y = cell.y.s0; run.y < cell.y.s1; run.y++) \
+            for (run.x = cell.x.s0; run.n = MIN(cell.x.s1 - run.x, RUN), run.n > 0; run.x += RUN)
+
+INLINE long run_offset(View view, const Run *run) { return offset_of(view, run->image, run->z, run->y, run->x); }
+
+INLINE Pixels pixels_at(const Run *run, long i)
+{
+    Pixels p;
+    UNROLLED for (int c = 0; c < CHANNELS; c++) p.c[c] = to_value(GET(SAMPLE, run->in->planes[c]));
+    return p;
+}
+
+#ifdef HAVE_AVX2
+<%include file="x86/planes.cl"/>
+#endif
+<%include file="planes.cl"/>

@@ -1,0 +1,40 @@
+/* The cpu shape: a task is one work-item, which shares nothing and waits for nobody. It is alone in its group,
+ * since a runtime would put the buffers of a whole group on one thread's stack. */
+#define TASK (job.first_task + (int)get_global_id(0))
+#define WORKER 0
+#define WORKERS 1
+#define SHARED private
+#define SYNC
+#define BY_CHANNEL UNROLLED
+
+#if X86 && defined(__clang__) && defined(__AVX2__)
+#define HAVE_AVX2
+#if X86 >= 512 && defined(__AVX512BW__)
+#define HAVE_AVX512
+#endif
+#endif
+
+#ifdef HAVE_AVX2
+#define AT(space, type, at) (((space struct __attribute__((packed, may_alias)) { type it; } *)(at))->it)
+#define CONVERT(type, x) __builtin_convertvector(x, VECTOR(type))
+#define LOAD(space, type, n, from) AT(space const, PASTE(type, n), from)
+#define STORE(space, type, n, to, x) (AT(space, PASTE(type, n), to) = (x))
+#define PREFETCH(at) __builtin_prefetch((const void *)(size_t)(at))
+#define ROLLED _Pragma("clang loop unroll(disable) vectorize(disable) interleave(disable)")
+#else
+#define CONVERT(type, x) PASTE(convert_, VECTOR(type))(x)
+#define LOAD(space, type, n, from) PASTE(vload, n)(0, from)
+#define STORE(space, type, n, to, x) PASTE(vstore, n)(x, 0, to)
+#define PREFETCH(at)
+#define ROLLED
+#endif
+
+/* A table's 32-bit entries at the indices in `i`. */
+#if defined(HAVE_AVX512)
+#define GATHER(type, table, i) as_##type(__builtin_ia32_gathersiv16si((int16)0, (const int *)(size_t)(table), i, 0xffff, 4))
+#elif defined(HAVE_AVX2)
+#define GATHER8(table, i) __builtin_ia32_gatherd_d256((int8)0, (const int *)(size_t)(table), i, (int8)-1, 4)
+#define GATHER(type, table, i) as_##type((int16)(GATHER8(table, (i).lo), GATHER8(table, (i).hi)))
+#else
+#define GATHER(type, table, i) ((type)(${each("(table)[(i).s@]", lanes)}))
+#endif

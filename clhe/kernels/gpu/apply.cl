@@ -1,0 +1,82 @@
+/* Writes each pixel of a cell with its new level. `out` may be `image` itself.
+ *
+ * A blend is two functions. survey_tables sums up what it needs to know of a plane's tables, which may be UNUSABLE,
+ * and `blend` gives the table value for a part.
+ */
+<%include file="/common/level.cl"/>
+<%include file="/common/result.cl"/>
+<%include file="/common/blend.cl"/>
+<%include file="chunks.cl"/>
+<%include file="writing.cl"/>
+<%include file="lookup.cl"/>
+#define UNUSABLE (-1)
+<%include file="${blender}.cl"/>
+
+/* What all workers of a cell need to know first. */
+typedef struct {
+    Cell cell;
+    int surveys[4]; /* by plane; four leave no padding, which Oclgrind takes for uninitialized */
+} Header;
+
+INLINE Header my_header(Job job, global const int4 *stretches, global const float *tables)
+{
+    Header header = {my_cell(job, stretches)};
+    UNROLLED for (int plane = 0; plane < PLANES; plane++) header.surveys[plane] = survey_tables(job, header.cell, tables, plane);
+    return header;
+}
+
+#define ROTATE(type, items, count) \
+    { type first_ = items[0]; UNROLLED for (int k = 1; k < count; k++) items[k - 1] = items[k]; items[count - 1] = first_; }
+
+KERNEL apply(IMAGE_ARGUMENTS, global const float *bounds, global const float *restrict tables, global OUT *out, View out_view)
+{
+    local Staged staged;
+    local Span span_of_plane[PLANES];
+    FETCH_ONCE(Header, header, my_header(job, stretches, tables));
+    Cell cell = header.cell;
+    Spans spans = spans_of(job, cell, bounds);
+    ROLLED for (int plane = 0; plane < PLANES; plane++) stage_corners(job, cell, tables, &staged, plane);
+    UNROLLED for (int plane = 0; PLANES > 1 && WORKER == 0 && plane < PLANES; plane++) span_of_plane[plane] = spans.levels[plane];
+    SYNC;
+
+#define IS_USABLE (spans.levels[0].usable && header.surveys[0] != UNUSABLE)
+#define NEW_LEVEL(plane, level) \
+    new_level(job, blend(job, cell, tables, &staged, plane, header.surveys[0], &chunk, place_of(spans.levels[0], level)))
+
+    Chunk chunk;
+    FOR_EACH_CHUNK(chunk, cell) {
+        start_writing(&chunk, cell, out, out_view);
+        FOR_EACH_PART(chunk, cell) {
+            Pixels p = read_part(&chunk, cell, image, view);
+#if GRAY
+            Counted counted = find_counted(job, &chunk, cell, p, mask, mask_view);
+            p.c[0] = plain_gray(job, p, level_of(spans.gamut, p, color_tables));
+#endif
+            Results results = {0};
+#if ROUND_TRIP
+            /* As in OpenCV, a level that stays is still converted there and back. */
+            valuev level = level_of(spans.gamut, p, color_tables);
+            results = with_level(job, spans.gamut, p, IS_USABLE ? NEW_LEVEL(0, level) : unchanged(job, level), color_tables);
+#elif MODELLED
+            if (IS_USABLE) results = with_level(job, spans.gamut, p, NEW_LEVEL(0, level_of(spans.gamut, p, color_tables)), color_tables);
+            else UNROLLED for (int c = 0; c < COLORS; c++) results.c[c] = unchanged(job, p.c[c]);
+#else
+            /* Each channel takes its turn at the front, so that there is one blend in the registers at a time. */
+            ROLLED for (int c = 0; c < OUT_COLORS; c++) {
+                if (PLANES > 1 && !ALL_LEVELS) spans.levels[0] = span_of_plane[c % PLANES];
+                results.c[0] = IS_USABLE ? NEW_LEVEL(c % PLANES, p.c[0]) : unchanged(job, p.c[0]);
+                ROTATE(resultv, results.c, OUT_COLORS);
+                ROTATE(valuev, p.c, OUT_COLORS);
+                ROTATE(int, header.surveys, PLANES);
+            }
+#endif
+#if !GRAY
+            Counted counted = find_counted(job, &chunk, cell, p, mask, mask_view); /* late, to spare registers */
+#endif
+            UNROLLED for (int c = 0; c < OUT_COLORS; c++) results.c[c] = settled(job, results.c[c], p.c[c], counted.c[c]);
+            if (OUT_CHANNELS > OUT_COLORS) results.c[OUT_CHANNELS - 1] = new_alpha(job, p.c[CHANNELS - 1]);
+            write_part(&chunk, cell, results, out, out_view);
+        }
+        finish_writing(&chunk, cell, out, out_view);
+    }
+}

@@ -1,0 +1,51 @@
+/* Counts the levels of each cell into the histograms of its slot. The cells of a slot add to it atomically, so
+ * `zero_counts` must run first.
+ */
+<%include file="/common/level.cl"/>
+<%include file="chunks.cl"/>
+<%include file="tally.cl"/>
+
+/* One task for each histogram. */
+KERNEL zero_counts(Job job, global uint *counts)
+{
+    for (int bin = WORKER; bin < job.bins; bin += WORKERS) counts[(long)TASK * job.bins + bin] = 0;
+}
+
+KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict counts)
+{
+    FETCH_ONCE(Cell, cell, my_cell(job, stretches));
+    Spans spans = spans_of(job, cell, bounds);
+    counts += slot_start(job, cell);
+#if COPIES
+    local uint counters[COUNTERS];
+    clear(counters);
+    SYNC;
+#else
+    global uint *counters = counts;
+#endif
+
+    Streak streaks[PLANES];
+    UNROLLED for (int plane = 0; plane < PLANES; plane++) streaks[plane].bin = -1, streaks[plane].length = 0;
+    Chunk chunk;
+    FOR_EACH_CHUNK(chunk, cell)
+        FOR_EACH_PART(chunk, cell) {
+            Pixels p = read_part(&chunk, cell, image, view);
+            Counted counted = find_counted(job, &chunk, cell, p, mask, mask_view);
+#if ONE_LEVEL
+            p.c[0] = level_of(spans.gamut, p, color_tables);
+#endif
+            UNROLLED for (int c = 0; c < LEVELS; c++) {
+                int plane = c % PLANES;
+                intv bins = place_of(spans.levels[plane], p.c[c]).bin | ~(counted.c[c] & in_cell(&chunk, cell));
+% for lane in range(lanes):
+                tally(counters, job, plane, &streaks[plane], bins.s${lane});
+% endfor
+            }
+        }
+    UNROLLED for (int plane = 0; plane < PLANES; plane++) end_streak(counters, job, plane, streaks[plane]);
+
+#if COPIES
+    SYNC;
+    for (int plane = 0; plane < PLANES; plane++) deliver(counts + plane * job.bins, job.bins, counters, plane);
+#endif
+}

@@ -1,0 +1,73 @@
+/* The counters of the gpu shape: local atomics where the histograms fit local memory, else global ones. */
+#if !COPIES
+#define COUNTER_SPACE global
+
+INLINE void add(global uint *counters, Job job, int plane, int bin, uint run)
+{
+    atomic_add(counters + plane * job.bins + bin, run);
+}
+#elif HALVES
+/* Two 16-bit counters share a word, so a cell must have fewer than 65536 pixels. */
+#define COUNTERS (PLANES * BINS / 2)
+
+INLINE void add(local uint *counters, Job job, int plane, int bin, uint run)
+{
+    atomic_add(counters + (plane * BINS + bin) / 2, run << (bin % 2 * 16));
+}
+
+INLINE uint total_of(local const uint *counters, int plane, int bin)
+{
+    return (counters[(plane * BINS + bin) / 2] >> (bin % 2 * 16)) & 0xffff;
+}
+#else
+/* Neighbouring work-items use different copies, which lie in different banks, so a flat image does not
+ * make them queue. */
+#define COUNTERS (PLANES * BINS * COPIES)
+
+INLINE void add(local uint *counters, Job job, int plane, int bin, uint run)
+{
+    atomic_add(counters + (plane * BINS + bin) * COPIES + WORKER % COPIES, run);
+}
+
+INLINE uint total_of(local const uint *counters, int plane, int bin)
+{
+    uint total = 0;
+    for (int copy = 0; copy < COPIES; copy++) total += counters[(plane * BINS + bin) * COPIES + (copy + WORKER) % COPIES];
+    return total;
+}
+#endif
+
+#if COPIES
+#define COUNTER_SPACE local
+
+INLINE void clear(local uint *counters)
+{
+    for (int i = WORKER; i < COUNTERS; i += WORKERS) counters[i] = 0;
+}
+
+INLINE void deliver(global uint *counts, int bins, local const uint *counters, int plane)
+{
+    for (int bin = WORKER; bin < bins; bin += WORKERS) {
+        uint total = total_of(counters, plane, bin);
+        if (total) atomic_add(counts + bin, total);
+    }
+}
+#endif
+
+/* A worker's latest bin, and how often it has come. A streak of equal bins costs one atomic. */
+typedef struct { int bin, length; } Streak;
+
+INLINE void end_streak(COUNTER_SPACE uint *counters, Job job, int plane, Streak streak)
+{
+    if (streak.bin >= 0) add(counters, job, plane, streak.bin, streak.length);
+}
+
+/* The bin -1 is not counted. */
+INLINE void tally(COUNTER_SPACE uint *counters, Job job, int plane, Streak *streak, int bin)
+{
+    if (bin != streak->bin) {
+        end_streak(counters, job, plane, *streak);
+        streak->bin = bin, streak->length = 0;
+    }
+    streak->length++;
+}
