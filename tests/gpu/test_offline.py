@@ -18,6 +18,7 @@ pytestmark = pytest.mark.gpu_tools
 
 CARD = Limits(False, 40, 256, 64 * 1024, 2**30, 2**32)
 CLANG = "clang-15 -cl-std=CL1.2 -Xclang -cl-ext=-cl_khr_fp64 -O3 -S -Xclang -mlink-builtin-bitcode -Xclang"
+MOST_REGISTERS = 128  # with more, a gfx906 runs one wave on each SIMD
 LIBCLC = "/usr/lib/clc"
 
 
@@ -58,6 +59,7 @@ def check_amd(source, folder):
     run(f"{CLANG} {LIBCLC}/amdgcn--amdhsa.bc -target amdgcn-amd-amdhsa -mcpu=gfx906 -nogpulib k.cl -o k.s", folder)
     assembly = (folder / "k.s").read_text()
     assert "_f64" not in assembly
+    assert max(figures(r"\.vgpr_count: +(\d+)", assembly)) <= MOST_REGISTERS
     assert max(figures(r"\.vgpr_spill_count: +(\d+)", assembly)) == 0
     assert max(figures(r"\.private_segment_fixed_size: +(\d+)", assembly)) == 0
     assert max(figures(r"\.group_segment_fixed_size: +(\d+)", assembly)) <= LOCAL_MEMORY

@@ -1,0 +1,50 @@
+"""However pixels lie in memory, the result is that of a plain copy of them."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import assert_same, noise, thorough
+
+import clhe
+from clhe.selection import with_tuning
+
+
+@st.composite
+def views(draw, shape, dtype):
+    """An array of this shape, cut from a larger one whose axes lie in any order."""
+    order = draw(st.permutations(range(len(shape))))
+    margins = [draw(st.sampled_from([0, 0, 1, 5])) for _ in shape]
+    steps = [draw(st.sampled_from([1, 1, 1, -1, 2])) for _ in shape]
+    sizes = [size * abs(step) + margin for size, step, margin in zip(shape, steps, margins, strict=True)]
+    whole = noise([sizes[axis] for axis in order], dtype).transpose(np.argsort(order))
+    return whole[tuple(slice(margin, None) for margin in margins)][tuple(slice(None, None, step) for step in steps)]
+
+
+@pytest.mark.parametrize(
+    ("shape", "axes", "dtype"),
+    [
+        ((131, 150), "YX", np.uint8),
+        ((131, 150, 3), "YXC", np.uint8),
+        thorough((3, 70, 90), "NYX", np.uint16),
+        thorough((2, 40, 50, 4), "NYXC", np.float32),
+    ],
+)
+@settings(max_examples=30)
+@given(data=st.data())
+def test_any_strides_in_and_out(opencl, shape, axes, dtype, data):
+    image, out = data.draw(views(shape, dtype)), data.draw(views(shape, dtype))
+    device = with_tuning(opencl, max_piece=data.draw(st.sampled_from([0, image.size - 1])))
+    expected = clhe.clahe(image.copy(), grid=(2, 3), axes=axes, device=opencl)
+    assert_same(clhe.clahe(image, grid=(2, 3), axes=axes, device=device, out=out), expected)
+    assert_same(clhe.clahe(image, grid=(2, 3), axes=axes, device=device, out=image), expected)
+
+
+@pytest.mark.parametrize("content", ["noise", "flat", "stripes"])
+def test_large_cells_count_every_pixel(opencl, content):
+    image = noise((1201, 1031)) * np.uint8(content != "flat")
+    if content == "stripes":  # one pair of neighbours, far more than 65535 times, in runs that do not look flat
+        image[:, 8:] = 7
+    assert_same(
+        clhe.histogram(image, device=with_tuning(opencl, tasks_per_unit=1)), np.bincount(image.ravel(), minlength=256)
+    )

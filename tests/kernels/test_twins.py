@@ -1,0 +1,39 @@
+"""Each x86 pass against its portable twin, on random pixels and rows of many lengths."""
+
+import re
+from functools import partial
+
+import numpy as np
+import pytest
+from support import ROOT, assert_same, noise, thorough_unless
+
+import clhe
+from clhe.selection import with_tuning
+
+# A job that goes through the pass, and the shape of a pixel and dtype for it.
+JOBS = {
+    "split_block": [(partial(clhe.convert_color, source="rgb", target="gray"), (3,), np.uint8)],
+    "join_block": [(partial(clhe.convert_color, source="gray", target="rgb"), (), np.uint8)],
+    "map_bytes": [(partial(clhe.apply_lut, lut=np.random.default_rng(0).permutation(256)), (), np.uint8)],
+    "look_up_words": [(partial(clhe.clahe, grid=(2, 1), clip_limit=0), (), np.uint8)],
+    "look_up_corners": [(partial(clhe.clahe, grid=(2, 1)), (), dtype) for dtype in (np.uint16, np.float32)],
+    "find_levels": [(partial(clhe.histogram, color=color), (3,), np.uint8) for color in ("ycrcb", "weighted", "hsv")],
+    "recolor": [(partial(clhe.apply_lut, lut=np.arange(256)[::-1]), (3,), np.uint8)],
+}
+
+
+def test_every_twin_has_a_job():
+    sources = [path.read_text() for path in (ROOT / "clhe/kernels/cpu/x86").iterdir()]
+    assert {name for source in sources for name in re.findall(r"#define OWN_(\w+)", source)} == JOBS.keys()
+
+
+@pytest.mark.parametrize("name", [thorough_unless(name == "map_bytes", name) for name in JOBS])
+def test_twins_agree(opencl, name):
+    if opencl.kernels != "cpu":
+        pytest.skip("the gpu shape has no twins")
+    for job, pixel, dtype in JOBS[name]:
+        for width in (1, 15, 31, 32, 33, 100, 511, 512, 513, 1100):
+            image = noise((40, width, *pixel), dtype, seed=width)
+            portable = job(image, device=with_tuning(opencl, x86=0))
+            for bits in (256, 512):
+                assert_same(job(image, device=with_tuning(opencl, x86=bits)), portable)
