@@ -54,6 +54,10 @@ def dim(content: str, size: Size) -> Image:
     return picture(content, size) // 2 + 40
 
 
+def square(side: int, content: str, size: Size) -> Image:
+    return picture(content, (side, side))
+
+
 CLAHE = cv2.createCLAHE(2.0, (8, 8)).apply
 rgb = partial(picture, color=True)
 deep = partial(picture, dtype=np.uint16)
@@ -76,6 +80,13 @@ JOBS = [
         through(cv2.COLOR_RGB2HSV, cv2.COLOR_HSV2RGB, 2, cv2.equalizeHist),
     ),
     Job(
+        "CLAHE RGB, `ycrcb`",
+        rgb,
+        clhe.clahe,
+        "convert, CLAHE, convert",
+        through(cv2.COLOR_RGB2YCrCb, cv2.COLOR_YCrCb2RGB, 0, CLAHE),
+    ),
+    Job(
         "CLAHE RGB, `lab`",
         rgb,
         partial(clhe.clahe, color="lab"),
@@ -94,13 +105,16 @@ JOBS = [
     # The photograph spans 0..255 already, so stretching it is a copy on both sides. The dim one has work to do.
     Job("stretch, uint8", picture, clhe.stretch, "`cv2.normalize`", [normalize]),
     Job("stretch, uint8, dim photograph", dim, clhe.stretch, "`cv2.normalize`", [normalize]),
-    Job(
-        "equalize, 512x512",
-        lambda content, _: picture(content, (512, 512)),
-        clhe.equalize,
-        "`cv2.equalizeHist`",
-        [cv2.equalizeHist],
-        fixed_size=True,
+    *(
+        Job(
+            f"equalize, {side}x{side}",
+            partial(square, side),
+            clhe.equalize,
+            "`cv2.equalizeHist`",
+            [cv2.equalizeHist],
+            True,
+        )
+        for side in (512, 224)
     ),
     Job(
         "CLAHE, batch of 256 x 224x224",

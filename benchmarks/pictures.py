@@ -9,7 +9,7 @@ from skimage import data
 
 Image = NDArray[np.generic]
 
-SIZES = {"1080p": (1080, 1920), "4K": (2160, 3840), "8K": (4320, 7680)}
+SIZES = {"1080p": (1080, 1920), "4K": (2160, 3840), "4000x2250": (2250, 4000), "8K": (4320, 7680)}
 CONTENTS = ("photo", "flat", "dark", "noise")
 
 

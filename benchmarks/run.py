@@ -7,12 +7,12 @@ import sys
 import cv2
 from commands import commands
 from huge import huge
-from speed import conditions, contents, peers
+from speed import cliffs, conditions, contents, peers
 from traffic import traffic
 
 import clhe
 
-SECTIONS = {section.__name__: section for section in (peers, conditions, contents, traffic, commands, huge)}
+SECTIONS = {section.__name__: section for section in (peers, conditions, contents, cliffs, traffic, commands, huge)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - SECTIONS.keys():

@@ -1,6 +1,7 @@
 """Counts the gpu kernels' memory operations in Oclgrind, beside OpenCV's own OpenCL kernels. Nothing is timed."""
 
 import itertools
+import math
 import os
 import re
 import shutil
@@ -9,6 +10,7 @@ import sys
 import tempfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import cv2
 from pictures import picture
@@ -16,8 +18,8 @@ from report import print_table
 
 import clhe
 
-# Oclgrind's counter crashes if groups call different functions, as they do where tiles end inside a vector.
-SIZE = (1024, 2048)
+# Rows that start anywhere in a vector, and tiles that end inside one.
+SIZES = {"1000x300": ((300, 1000), (2, 4)), "1001x539": ((539, 1001), (4, 4))}
 TYPE_SIZES = {"c": 1, "h": 1, "s": 2, "t": 2, "i": 4, "j": 4, "f": 4, "l": 8, "m": 8}  # as C++ names mangle them
 
 
@@ -33,11 +35,16 @@ def in_opencv(function, color=False):
     return run
 
 
-JOBS = {
-    "equalize, uint8 grey": (False, clhe.equalize, in_opencv(cv2.equalizeHist)),
-    "CLAHE, uint8 grey": (False, clhe.clahe, in_opencv(lambda image: cv2.createCLAHE(2.0, (8, 8)).apply(image))),
-    "equalize RGB, `ycrcb`": (True, clhe.equalize, in_opencv(cv2.equalizeHist, color=True)),
-}
+def jobs(grid):
+    return {
+        "equalize, uint8 grey": (False, clhe.equalize, in_opencv(cv2.equalizeHist)),
+        "CLAHE, uint8 grey": (
+            False,
+            partial(clhe.clahe, grid=grid),
+            in_opencv(lambda image: cv2.createCLAHE(2.0, grid[::-1]).apply(image)),
+        ),
+        "equalize RGB, `ycrcb`": (True, clhe.equalize, in_opencv(cv2.equalizeHist, color=True)),
+    }
 
 
 def tally(report: str) -> Counter[str]:
@@ -47,26 +54,27 @@ def tally(report: str) -> Counter[str]:
         if found := re.match(r"(?:load|store) global \(([\d,]+) bytes", operation):
             totals.update(bytes=int(found[1].replace(",", "")), accesses=count)
         elif found := re.search(r"vload(\d+)\w*PU3AS1K(\w)|vstore(\d+)Dv\d+_(\w)\w*PU3AS1", operation):
-            totals.update(bytes=count * int(found[1] or found[3]) * TYPE_SIZES[found[2] or found[4]], accesses=count)
+            elements = count * int(found[1] or found[3])  # GPUs split a vload, which promises no alignment
+            totals.update(bytes=elements * TYPE_SIZES[found[2] or found[4]], accesses=elements)
         elif found := re.search(r"atom\w+PU3AS([13])", operation):
             totals["global atomics" if found[1] == "1" else "local atomics"] += count
     return totals
 
 
-def row(name: str, who: str) -> tuple[str, ...]:
+def row(size: str, name: str, who: str) -> tuple[str, ...]:
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"XDG_CACHE_HOME": cache, "CLHE_DEVICE": "gpu0", "OPENCV_OPENCL_DEVICE": ":GPU:0"}
         # OpenCV loads the OpenCL library by itself, so it has to be pointed at Oclgrind's.
         script = 'OPENCV_OPENCL_RUNTIME="${LD_PRELOAD%%:*}" exec "$@"'
-        command = ["oclgrind", "--inst-counts", "sh", "-c", script, "sh", sys.executable, __file__, name, who]
+        command = ["oclgrind", "--inst-counts", "sh", "-c", script, "sh", sys.executable, __file__, size, name, who]
         done = subprocess.run(command, env=environment, capture_output=True, text=True)
-    totals, pixels = tally(done.stdout), SIZE[0] * SIZE[1]
+    totals, pixels = tally(done.stdout), math.prod(SIZES[size][0])
     if done.returncode or "FATAL" in done.stderr or not totals:
-        return name, who, "does not run in Oclgrind", *"----"
-    least = 9 if JOBS[name][0] else 3
+        return size, name, who, "does not run in Oclgrind", *"----"
+    least = 9 if "RGB" in name else 3
     figures = (totals["bytes"] / pixels, totals["bytes"] / pixels / least, totals["bytes"] / totals["accesses"])
     atomics = (totals[kind] / pixels for kind in ("global atomics", "local atomics"))
-    return name, who, *(f"{figure:.2f}" for figure in figures), *(f"{figure:.4f}" for figure in atomics)
+    return size, name, who, *(f"{figure:.2f}" for figure in figures), *(f"{figure:.4f}" for figure in atomics)
 
 
 def traffic() -> None:
@@ -74,6 +82,7 @@ def traffic() -> None:
         print("\nOclgrind is not installed, so memory operations were not counted.")
         return
     header = (
+        "Size",
         "Job",
         "Kernels",
         "Global bytes",
@@ -83,10 +92,11 @@ def traffic() -> None:
         "Local atomics",
     )
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        rows = list(pool.map(row, *zip(*itertools.product(JOBS, ("clhe", "OpenCV")), strict=True)))
-    print_table("The gpu kernels, counted for each pixel of 2048x1024", header, rows)
+        rows = list(pool.map(row, *zip(*itertools.product(SIZES, jobs(None), ("clhe", "OpenCV")), strict=True)))
+    print_table("The gpu kernels, counted for each pixel", header, rows)
 
 
 if __name__ == "__main__":
-    color, ours, theirs = JOBS[sys.argv[1]]
-    (ours if sys.argv[2] == "clhe" else theirs)(picture("photo", SIZE, color=color))
+    shape, grid = SIZES[sys.argv[1]]
+    color, ours, theirs = jobs(grid)[sys.argv[2]]
+    (ours if sys.argv[3] == "clhe" else theirs)(picture("photo", shape, color=color))
