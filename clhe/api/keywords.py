@@ -4,6 +4,8 @@ from collections.abc import Callable, Collection, Mapping
 from inspect import cleandoc
 from typing import Any, TypedDict, TypeVar
 
+from numpy.typing import DTypeLike
+
 from ..planning import arguments
 from ..planning.arguments import Settings
 from ..planning.layout import Range
@@ -15,7 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class CountOptions(TypedDict, total=False):
-    color: str
+    color: str | None
     order: str
     alpha: bool
     axes: str | None
@@ -29,6 +31,7 @@ class CountOptions(TypedDict, total=False):
 
 class Options(CountOptions, total=False):
     out_range: Range | None
+    dtype: DTypeLike | None
     out: Any
 
 
@@ -42,7 +45,7 @@ def settings_of(options: Mapping[str, object], known: Collection[str] = Options.
 SHARED_KEYWORDS = """
 Other Parameters
 ----------------
-color : str, default "ycrcb"
+color : str, default "ycrcb", and "weighted" for `stretch`
     What is enhanced in a colour image: ycrcb, hsv, hls, hsi, lab, channels, weighted, shared or gray.
 order : {"rgb", "bgr"}
     The order of the colour channels.
@@ -56,8 +59,10 @@ in_range, out_range : (low, high), optional
     The levels read and the levels written. Values outside `in_range` count as its ends.
 bins : int, optional
     The number of histogram bins, up to 65536.
-mask : array, optional
-    False where pixels are to be left out of the counts and copied unchanged.
+dtype : dtype, optional
+    That of the result: uint8, uint16, int16, float32 or float64. `out_range` defaults to its range.
+mask : array or "alpha", optional
+    False where pixels are to be left out of the counts and copied unchanged; or those whose alpha is 0.
 nodata : number, optional
     A value that is left out in the same way, and that no other pixel is given.
 out : array, optional

@@ -48,7 +48,7 @@ def histogram(image: Any, **options: Unpack[CountOptions]) -> Any:
     array([1, 0, 0, 2])
     """
     given = operands(image, options, settings_of(options, CountOptions.__optional_keys__))
-    plan = planner.global_plan(given.layout, given.settings, Rule("textbook"))
+    plan = planner.stage_plan(given.layout, given.settings, Rule("textbook"))
     if given.settings.bins not in (None, plan.bins):
         raise ValueError(f"bins must be at most {plan.bins}, the number of levels; got {given.settings.bins}")
     counts = given.summarize(plan, recipes.count, (*plan.table_shape, plan.bins), np.int64)
@@ -62,7 +62,7 @@ def equalize_lut(counts: ArrayLike, *, rule: str = "opencv", **options: Unpack[T
     ----------
     counts : array of int
         From `clhe.histogram`, or a sum of such. Bins are the last axis; each row gets a table.
-    rule : {"opencv", "textbook"}
+    rule : {"opencv", "textbook", "pillow"}
         As for `clhe.equalize`.
     dtype : dtype, optional
         That of the images. The default is uint8 for up to 256 bins, else uint16.
@@ -116,9 +116,9 @@ def apply_lut(image: Any, lut: ArrayLike, **options: Unpack[Options]) -> Any:
     Parameters
     ----------
     image : array
-        uint8, uint16, int16 or float; NumPy, PyOpenCL or Dask. The result has its dtype and kind.
+        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
     lut : array
-        The new value for each bin of ``clhe.histogram(image)`` with the same keywords. Where a bin spans
+        The result's value for each bin of ``clhe.histogram(image)`` with the same keywords. Where a bin spans
         several levels its entry is for the highest, and the others are interpolated from the entry before.
 
     Examples
@@ -127,9 +127,9 @@ def apply_lut(image: Any, lut: ArrayLike, **options: Unpack[Options]) -> Any:
     array([[3, 0, 2]], dtype=uint8)
     """
     given, values = operands(image, options), _on_host(lut)
-    plan = planner.global_plan(given.layout, given.settings, Rule("given"))
+    plan = planner.stage_plan(given.layout, given.settings, Rule("given"))
     if plan.continuous and given.settings.bins is None and values.ndim and 2 <= values.shape[-1] <= MAX_BINS:
-        plan = planner.global_plan(given.layout, given.settings._replace(bins=values.shape[-1]), Rule("given"))
+        plan = planner.stage_plan(given.layout, given.settings._replace(bins=values.shape[-1]), Rule("given"))
     shape = _histogram_shape(given, plan)
     if values.ndim == 0 or values.shape != shape[-values.ndim :]:
         advice = (
@@ -141,7 +141,7 @@ def apply_lut(image: Any, lut: ArrayLike, **options: Unpack[Options]) -> Any:
     plan = _holding(values, plan, given)
     low, high = plan.out_range
     tables = np.empty((*values.shape[:-1], plan.bins + ENTRIES), np.float32)
-    tables[..., ENTRIES:] = (values.astype(np.float64) - low) / (high - low if plan.continuous else 1)
+    tables[..., ENTRIES:] = (values.astype(np.float64) - low) / (high - low if plan.real_tables else 1)
     tables[..., USABLE] = 1
     tables[..., FIRST_EDGE] = np.where(values[..., 0] <= values[..., -1], 0, plan.top)
     tables = np.broadcast_to(tables, (*shape[:-1], tables.shape[-1]))
@@ -151,17 +151,20 @@ def apply_lut(image: Any, lut: ArrayLike, **options: Unpack[Options]) -> Any:
 
 def _holding(values: Array, plan: Plan, given: Operands) -> Plan:
     """The plan with an output range that holds a caller's table."""
-    if values.dtype.kind not in ("f" if plan.continuous else "iu"):
+    is_real = plan.result.startswith("float")
+    if values.dtype.kind not in ("f" if is_real else "iuf" if plan.continuous and not plan.converts else "iu"):
         raise TypeError(
-            f"lut has dtype {values.dtype}, which does not fit an image of {given.layout.dtype}; "
-            f"make it with dtype=np.{plan.dtype}"
+            f"lut has dtype {values.dtype}, which does not fit an image of {plan.result}; "
+            f"make it with dtype=np.{plan.result}"
         )
     lowest, highest = values.min().item(), values.max().item()
-    allowed = plan.out_range if given.settings.out_range and not plan.continuous else DTYPE_RANGES[plan.dtype]
+    allowed = DTYPE_RANGES.get(plan.result, DTYPE_RANGES["float32"])
+    if given.settings.out_range and not is_real:
+        allowed = plan.out_range
     if not allowed[0] <= lowest <= highest <= allowed[1]:
         raise ValueError(
             f"lut has values from {lowest} to {highest}, but this image takes {allowed[0]:g} to {allowed[1]:g}; "
-            f"make it with dtype=np.{plan.dtype} and the same out_range"
+            f"make it with dtype=np.{plan.result} and the same out_range"
         )
     needed = min(lowest, plan.out_range[0]), max(highest, plan.out_range[1])
     return plan if needed == plan.out_range else replace(plan, out_range=needed)
@@ -190,7 +193,7 @@ def _checked_counts(name: str, counts: ArrayLike) -> Array:
 
 def _make_lut(counts: Array, rule: Rule, options: TableOptions, wanted: Array | None = None) -> Array:
     bins = counts.shape[-1]
-    settings = settings_of(options, TableOptions.__optional_keys__)._replace(bins=bins)
+    settings = settings_of({**options, "dtype": None}, TableOptions.__optional_keys__)._replace(bins=bins)
     stated = [*(settings.in_range or ()), *(settings.out_range or ()), 2 ** (settings.bits or 0) - 1]
     dtype = np.dtype(options.get("dtype") or (np.uint8 if max(bins - 1, *stated) <= 255 else np.uint16))
     if options.get("dtype") is None and not settings.bits and not settings.in_range and bins & bins - 1 == 0:
@@ -211,7 +214,15 @@ def _make_lut(counts: Array, rule: Rule, options: TableOptions, wanted: Array | 
     # A float stretch has no table of its own, so its line is drawn through the bins, at 16 bits.
     maker = plan
     if continuous and rule.kind == "stretch":
-        maker = replace(plan, dtype="uint16", in_range=(0, 65535), out_range=(0, 65535))
+        maker = replace(
+            plan,
+            source="uint16",
+            result="uint16",
+            dtype="uint16",
+            ends="fixed",
+            in_range=(0, 65535),
+            out_range=(0, 65535),
+        )
     bands = Bands(maker, Piece(), backend_for(options.get("device")))
     tables = bands.tables(rows.reshape(1, *plan.table_shape, bins), maker.fixed_bounds, target).reshape(len(rows), -1)
 

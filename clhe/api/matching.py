@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..backends.interface import Target
-from ..engine import recipes
+from ..backends.reference.levels import levels_of
+from ..engine import ranges
+from ..engine.joint import JointStages, Member
 from ..planning import planner
-from ..planning.layout import Array, Range, working_dtype
-from ..planning.plan import Plan, Rule
+from ..planning.frames import frame_of
+from ..planning.layout import DTYPE_RANGES, Array, Range, working_dtype
+from ..planning.plan import COLOR_MODELS, HIGHEST, LOWEST, Plan, Rule
 from .arrays import kind_of
 from .operands import Operands, operands
 
@@ -24,27 +27,37 @@ def plan_and_target(given: Operands, reference: Any) -> tuple[Plan, Target]:
         raise ValueError(
             f"reference has {rows} colour channels, but image has {needed}; color='channels' matches them one to one"
         )
+    if counting.source not in DTYPE_RANGES and counting.frame is None:
+        extremes = model.kind.extremes(model, counting)
+        counting = replace(counting, frame=frame_of(extremes[..., LOWEST].min(), extremes[..., HIGHEST].max()))
 
-    shape = (counting.separate_bands, counting.planes, 4)
-    bounds = np.asarray(model.summarize(counting, recipes.measure, shape, np.float32))
-    # The images of a batch are pooled, so they need one range.
-    low, high = bounds[..., 0].min(axis=0), bounds[..., 1].max(axis=0)
-    pooled = np.stack([low, high, low, high], axis=-1)[None]
-    counts = model.summarize(
-        counting,
-        partial(recipes.count_within, bounds=pooled),
-        (*counting.table_shape, counting.bins),
-        np.int64,
-    )
-    cumulative = np.asarray(counts.sum(axis=0)).reshape(rows, -1).cumsum(axis=-1)
-    if not cumulative[:, -1].all():
+    # The images of a batch are pooled.
+    member = Member(partial(model.summarize, counting), partial(model.transform, counting))
+    stages = JointStages(counting, lambda function: [function(member)], model.kind.backend(model))
+    bounds = ranges.with_levels(counting, stages, ranges.range_of(counting, stages, range(1)))
+    counts = stages.count(bounds).reshape(rows, -1)
+    if not counts.any(axis=-1).all():
         raise ValueError("reference has no pixel to count: all are masked, nodata or not finite")
 
-    whole = (float(low.min()), float(high.max()))
-    if given.settings.out_range is None:  # the result takes the reference's own levels
-        plan = replace(plan, out_range=whole if plan.continuous else counting.in_range)
-    ends = zip(low.ravel().tolist(), high.ravel().tolist(), strict=True)
-    return plan, Target(cumulative, np.stack([edge_values(plan, counting.bins, own, whole) for own in ends]))
+    lows, highs = (bounds[..., end].ravel().tolist() for end in (LOWEST, HIGHEST))
+    whole, (shift, scale) = (min(lows), max(highs)), counting.frame or (0, 1)
+    keeps_levels = given.settings.out_range is None and not plan.converts
+    if keeps_levels:
+        plan = replace(plan, out_range=(whole[0] / scale + shift, whole[1] / scale + shift))
+    if not counting.ranked:
+        levels = int(whole[1] - whole[0]) + 1
+        bins = counting.bins if counting.continuous else min(counting.bins, levels)
+        edges = [edge_values(plan, bins, own, whole) for own in zip(lows, highs, strict=True)]
+        return plan, Target(counts[:, :bins].cumsum(axis=-1), np.stack(edges))
+
+    # Each bin stands for the highest level in it. Shares of the range would lose the small levels beside a huge one.
+    keys = np.maximum.accumulate(stages.count(bounds, ranges.HIGHEST).reshape(rows, -1), axis=-1)
+    values = np.nan_to_num(levels_of(counting, keys).astype(np.float64), nan=whole[0]).clip(*whole)
+    if keeps_levels and plan.color not in COLOR_MODELS:
+        plan = replace(plan, unit=(shift, shift + 1 / scale))
+    else:
+        values = (values - whole[0]) / (whole[1] - whole[0] or 1)
+    return plan, Target(counts.cumsum(axis=-1), np.hstack([values[:, :1], values]).astype(np.float32))
 
 
 def edge_values(plan: Plan, bins: int, own: Range, whole: Range) -> Array:
@@ -53,6 +66,8 @@ def edge_values(plan: Plan, bins: int, own: Range, whole: Range) -> Array:
         return np.array((np.linspace(*own, bins + 1) - whole[0]) / (whole[1] - whole[0] or 1), np.float32)
     last = int(whole[1] - whole[0])
     highest_levels = np.maximum(-(-np.arange(bins + 1) * (last + 1) // bins) - 1, 0)
+    if plan.real_tables:
+        return np.array(highest_levels / last, np.float32)
     return np.array((2 * int(plan.top) * highest_levels + last) // (2 * last), np.float32)
 
 
@@ -64,7 +79,7 @@ def _reference_operands(given: Operands, reference: Any) -> Operands:
     if axes and rank != len(axes):
         axes = axes[1:] if axes[0] in "NZ" and rank == len(axes) - 1 else None
     options = {} if kind.has_own_device else {"device": given.options.get("device")}
-    model = operands(reference, options, given.settings._replace(axes=axes), "reference")
+    model = operands(reference, options, given.settings._replace(axes=axes, dtype=None, hides_clear=False), "reference")
     if working_dtype(model.layout.dtype) != working_dtype(given.layout.dtype):
         raise ValueError(
             f"reference has dtype {model.layout.dtype}, but image has {given.layout.dtype}; give both the same depth"

@@ -23,9 +23,10 @@ def equalize(image: Any, *, rule: str = "opencv", **options: Unpack[Options]) ->
     Parameters
     ----------
     image : array
-        uint8, uint16, int16 or float; NumPy, PyOpenCL or Dask. The result has its dtype and kind.
-    rule : {"opencv", "textbook"}
-        "opencv" sends the lowest occupied level to black; "textbook" scales the cumulative counts as they are.
+        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+    rule : {"opencv", "textbook", "pillow"}
+        "opencv" sends the lowest occupied level to black; "textbook" scales the cumulative counts as they are;
+        "pillow" is that of Pillow and torchvision, for uint8.
 
     Examples
     --------
@@ -46,7 +47,7 @@ def stretch(image: Any, *, percentiles: Range = (0, 100), **options: Unpack[Opti
     Parameters
     ----------
     image : array
-        uint8, uint16, int16 or float; NumPy, PyOpenCL or Dask. The result has its dtype and kind.
+        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
     percentiles : (low, high)
         The levels that become black and white, unless `in_range` names them.
 
@@ -67,6 +68,7 @@ def clahe(
     clip_limit: float = 2.0,
     grid: int | Sequence[int] = planner.CLAHE_GRID,
     tile: int | Sequence[int] | None = None,
+    percentiles: Range | None = None,
     **options: Unpack[Options],
 ) -> Any:
     """Equalize each tile with a limit on contrast, and blend between the tiles.
@@ -74,13 +76,15 @@ def clahe(
     Parameters
     ----------
     image : array
-        uint8, uint16, int16 or float; NumPy, PyOpenCL or Dask. The result has its dtype and kind.
+        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
     clip_limit : float
         The most that a bin may hold, as a multiple of the mean bin. 0 means no limit.
     grid : int or (rows, columns)
         The number of tiles. A volume takes (slices, rows, columns), and by default has up to 8 of each.
     tile : int or (height, width), optional
         The size of a tile in pixels, instead of `grid`.
+    percentiles : (low, high), optional
+        The range to read. By default that of a deep image is measured, stray pixels aside.
 
     Examples
     --------
@@ -94,6 +98,7 @@ def clahe(
         arguments.non_negative("clip_limit", clip_limit),
         arguments.sizes("grid", grid),
         None if tile is None else arguments.sizes("tile", tile),
+        None if percentiles is None else arguments.percentile_pair(percentiles),
     )
     return given.transform(plan, recipes.enhance)
 
@@ -105,6 +110,7 @@ def region_equalize(
     grid: int | Sequence[int] = (4, 4),
     overlap: float = 0.7,
     blend: str = "tent",
+    percentiles: Range | None = None,
     **options: Unpack[Options],
 ) -> Any:
     """Equalize overlapping windows, and give each pixel a weighted mean of its windows' answers.
@@ -112,13 +118,15 @@ def region_equalize(
     Parameters
     ----------
     image : array
-        uint8, uint16, int16 or float; NumPy, PyOpenCL or Dask. The result has its dtype and kind.
+        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
     grid : int or (rows, columns)
         The number of cores that the image is cut into.
     overlap : float
         How far a window reaches past its core on every side, as a share of the core's size.
     blend : {"tent", "cone", "none"}
         The weights. Only "tent" leaves no seams; "none" uses each core's own table alone.
+    percentiles : (low, high), optional
+        As for `clhe.clahe`.
 
     Examples
     --------
@@ -132,6 +140,7 @@ def region_equalize(
         arguments.sizes("grid", grid),
         arguments.non_negative("overlap", overlap),
         arguments.choice("blend", blend, BLENDS),
+        None if percentiles is None else arguments.percentile_pair(percentiles),
     )
     return given.transform(plan, recipes.enhance)
 
@@ -143,7 +152,7 @@ def match(image: Any, reference: Any, **options: Unpack[Options]) -> Any:
     Parameters
     ----------
     image : array
-        uint8, uint16, int16 or float; NumPy, PyOpenCL or Dask. The result has its dtype and kind.
+        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
     reference : array
         An image of the same depth and any size. It is counted at once, with the same keywords but for `mask`;
         to leave some of it out, pass a masked array. The result takes its range, unless `out_range` is given.

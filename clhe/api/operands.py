@@ -14,11 +14,10 @@ __all__ = ["Operands", "operands"]
 
 def operands(image: Any, options: Mapping[str, Any], settings: Settings | None = None, name: str = "image") -> Operands:
     settings, kind, mask = settings or settings_of(options), kind_of(image), options.get("mask")
-    image = kind.adopt(image, name)
+    original, image = image, kind.adopt(image, name)
     layout = layout_of(image.shape, image.dtype, settings.axes, name)
-    if mask is not None:
-        mask = _arranged(kind_of(mask).as_mask(mask, image), layout)
-    return Operands(image, kind, layout, mask, settings, options)
+    mask = None if mask is None or settings.hides_clear else _arranged(kind_of(mask).as_mask(mask, image), layout)
+    return Operands(original, image, kind, layout, mask, settings, options)
 
 
 def _arranged(mask: Any, layout: Layout) -> Any:

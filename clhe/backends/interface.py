@@ -1,18 +1,18 @@
 """The small interface that both backends offer."""
 
+import math
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from ..planning.layout import Array
-from ..planning.plan import Plan
+from ..planning.plan import SETTLED, Plan, Survey
 
 T = TypeVar("T")
 
 # Bounds, counts or tables: a NumPy array, or a stand-in for one that lives on a device or in a Dask graph.
 Handle = Any
 
-DIGIT_BITS = 16
-DIGITS = 1 << DIGIT_BITS
+DIGIT_BITS = 11
 
 
 class Piece(NamedTuple):
@@ -36,6 +36,16 @@ class Piece(NamedTuple):
         mask = self.mask if self.mask is None or self.mask.shape[axis] == 1 else self.mask[index]
         return Piece(image, mask, out, tuple(at + start * (i == axis) for i, at in enumerate(self.origin, 1)))
 
+    def blocks(self, limit: int, like: "Piece | None" = None) -> list["Piece"]:
+        """Cut along Z, Y and X in turn, until a part of this piece or of `like` has at most `limit` samples."""
+        shape = (like or self).image.shape
+        axis = next((axis for axis in (1, 2, 3) if shape[axis] > 1), None)
+        if axis is None or math.prod(shape) <= limit:
+            return [self]
+        step = max(1, limit // (math.prod(shape) // shape[axis]))
+        cuts = [(axis, start, start + step) for start in range(0, shape[axis], step)]
+        return [block for cut in cuts for block in self.cut(*cut).blocks(limit, like and like.cut(*cut))]
+
 
 class Target(NamedTuple):
     """The histogram to match, with a row for each band and plane."""
@@ -44,17 +54,30 @@ class Target(NamedTuple):
     edges: Array  # float32, (rows, bins + 1): the table value at each edge of those bins
 
 
+class Step(NamedTuple):
+    """What to learn from a survey's counts. engine/ranges.py has the kinds."""
+
+    kind: str
+    shift: int = 0
+    outcome: str = ""  # what `descend` is after: strays, percentiles (of the samples) or levels (percentiles of those)
+
+
 class Stages(Protocol):
     """The stages of every method, bound to a plan and to some pixels."""
+
+    rereads: bool  # whether each pass fetches the pixels anew
 
     def measure(self) -> Handle:
         """The bounds of the counted pixels; low is above high where there are none."""
 
-    def count(self, bounds: Handle, digits: bool = False) -> Handle:
-        """Histograms, shaped (images, *plan.table_shape, bins) and valid until the next count.
+    def count(self, bounds: Handle, survey: Survey | None = None) -> Handle:
+        """Histograms, shaped (images, *plan.table_shape, bins) and valid until the next count."""
 
-        For `digits` see percentiles.py.
-        """
+    def refine(self, step: Step, counts: Handle | None, bounds: Handle) -> Handle:
+        """New bounds."""
+
+    def is_settled(self, bounds: Handle) -> bool:
+        """Whether all bounds are known to be SETTLED. It is False where asking would mean waiting."""
 
     def tables(self, counts: Handle | None, bounds: Handle, target: Target | None = None) -> Handle:
         """Tables, shaped (images, *plan.table_shape, bins + 2)."""
@@ -83,6 +106,11 @@ class Backend(Protocol):
 
 class HostStages:
     """For stages whose handles are NumPy arrays already."""
+
+    rereads = False
+
+    def is_settled(self, bounds: Handle) -> bool:
+        return bool(bounds[..., SETTLED].all())
 
     def on_host(self, function: Callable[..., Any], *handles: Handle) -> Handle:
         return function(*handles)

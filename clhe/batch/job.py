@@ -13,8 +13,7 @@ from ..api.methods import BY_NAME
 from ..errors import DeviceError, UsageError
 from ..files import FileError, Picture
 from ..files.picture import turn
-from ..planning.layout import Array
-from . import integers
+from ..planning.layout import Array, can_hold, filler_in, usual_range
 
 # What can go wrong with one input and leave the others to be done.
 INPUT_ERRORS = (FileError, OSError, ValueError, TypeError, MemoryError, DeviceError)
@@ -43,9 +42,8 @@ class Job:
         mask: Path | None,
         reference: Path | None,
         max_pixels: int,
-        joint: bool = False,
     ) -> None:
-        self.method, self.own, self.shared, self.max_pixels, self.joint = method, own, shared, max_pixels, joint
+        self.method, self.own, self.shared, self.max_pixels = method, own, shared, max_pixels
         self._axes: str | None = shared.get("axes")
         self._mask, self._reference = self._read_helper(mask), self._read_helper(reference)
 
@@ -72,20 +70,21 @@ class Job:
             axes = "NYX"
         colors = picture.channels - picture.has_alpha
         keywords = {
-            "color": "ycrcb" if picture.axes is None or (picture.is_color and colors == 3) else "channels",
+            "color": None if picture.axes is None or (picture.is_color and colors == 3) else "channels",
             "order": "bgr" if picture.bgr else "rgb",
             "alpha": picture.alpha,
             "bits": picture.bits,
-            "nodata": picture.nodata if _can_hold(pixels.dtype, picture.nodata) else None,
+            "nodata": picture.nodata if can_hold(pixels.dtype, picture.nodata) else None,
             **self.shared,
             "axes": axes,
         }
         if masked and self._mask:
             keywords["mask"] = _mask_for(picture, self._mask)
-        if integers.are_foreign(pixels.dtype):
-            if self.method != "match" and not keywords["bits"]:
-                keywords.setdefault("out_range", (np.iinfo(pixels.dtype).min, np.iinfo(pixels.dtype).max))
-            pixels = integers.as_floats(pixels, keywords, self.method != "match" and not self.joint)
+        elif masked and picture.is_partly_clear and keywords["alpha"] and _has_alpha_axis(pixels, axes):
+            keywords["mask"] = "alpha"
+        is_wide = pixels.dtype.kind in "iu" and pixels.itemsize > 2 and keywords.get("dtype") is None
+        if is_wide and self.method != "match" and not keywords["bits"]:  # a viewer shows the dtype's whole range
+            keywords.setdefault("out_range", (np.iinfo(pixels.dtype).min, np.iinfo(pixels.dtype).max))
         return Call(pixels, keywords)
 
     def own_keywords(self, picture: Picture) -> dict[str, Any]:
@@ -102,10 +101,10 @@ class Job:
     def enhance(self, picture: Picture, function: Callable[..., Array] | None = None) -> Picture:
         pixels, keywords = self.call(picture)
         result = (function or self.function(picture))(pixels, **keywords)
-        if integers.are_foreign(picture.pixels.dtype):
-            result = integers.from_floats(result, picture.pixels.dtype, keywords["nodata"])
         if picture.format == "TIFF" and "nodata" in self.shared:
             picture = replace(picture, nodata=self.shared["nodata"])
+        if result.dtype.name != pixels.dtype.name:
+            picture = _in_new_dtype(picture, result.dtype, keywords)
         if result.ndim < pixels.ndim:
             return _as_grey(picture, result, keywords["alpha"])
         result = result.reshape(picture.pixels.shape)
@@ -120,10 +119,22 @@ class Job:
             raise UsageError(f"{path}: {cause_of(error)}") from error
 
 
-def _can_hold(dtype: np.dtype[Any], value: float | None) -> bool:
-    if value is None or dtype.kind == "f":
-        return value is not None and abs(value) / 1.00001 <= float(np.finfo(dtype).max)
-    return np.iinfo(dtype).min <= value <= np.iinfo(dtype).max and value == int(value)
+def _has_alpha_axis(pixels: Array, axes: str | None) -> bool:
+    axes = axes or "YXC"[: pixels.ndim]
+    return "C" in axes and len(axes) == pixels.ndim and pixels.shape[axes.index("C")] in (2, 4)
+
+
+def _in_new_dtype(picture: Picture, dtype: np.dtype[Any], keywords: dict[str, Any]) -> Picture:
+    """With the nodata value that the library has used, and pixels that hold the alpha on the new scale."""
+    nodata = None if picture.nodata is None else filler_in(dtype, picture.nodata, keywords.get("out_range"))
+    opaque = usual_range(dtype.name)[1]
+    pixels = picture.pixels
+    if picture.alpha and picture.channels > 1:
+        pixels = pixels * np.float32(
+            opaque / (2**picture.bits - 1 if picture.bits else usual_range(pixels.dtype.name)[1])
+        )
+        pixels = (pixels if dtype.kind == "f" else np.rint(np.nan_to_num(pixels).clip(0, opaque))).astype(dtype)
+    return replace(picture, pixels=pixels, nodata=nodata, bits=None)
 
 
 def _as_grey(picture: Picture, grey: Array, keep_alpha: bool) -> Picture:

@@ -8,7 +8,7 @@ HEADINGS = {
     "Files": ("output", "recursive", "force", "joint", "quality", "max_pixels"),
     "Method": ("method", "rule", "percentiles", "clip_limit", "grid", "tile", "overlap", "blend", "reference"),
     "Colour and axes": ("color", "order", "alpha", "axes"),
-    "Depth": ("bits", "in_range", "out_range", "bins"),
+    "Depth": ("bits", "in_range", "out_range", "bins", "dtype"),
     "Pixels to leave out": ("mask", "nodata"),
     "Device": ("device", "kernels", "work_group"),
 }

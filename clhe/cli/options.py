@@ -35,8 +35,8 @@ class Method(StrEnum):
 OWN_FLAGS = {
     "equalize": ("rule",),
     "stretch": ("percentiles",),
-    "clahe": ("clip_limit", "grid", "tile"),
-    "region": ("grid", "overlap", "blend"),
+    "clahe": ("clip_limit", "grid", "tile", "percentiles"),
+    "region": ("grid", "overlap", "blend", "percentiles"),
     "match": ("reference",),
 }
 
@@ -63,11 +63,11 @@ MethodFlag = Annotated[
 class JobFlags:
     method: MethodFlag = Method.equalize
     rule: Annotated[
-        str | None, option("equalize: opencv (default) makes the darkest level black.", "opencv|textbook")
+        str | None, option("equalize: opencv (default) makes the darkest level black.", "opencv|textbook|pillow")
     ] = None
-    percentiles: Annotated[str | None, option("stretch: what becomes black and white. Default: 0,100.", "LOW,HIGH")] = (
-        None
-    )
+    percentiles: Annotated[
+        str | None, option("stretch, clahe, region: the range to read. Default for stretch: 0,100.", "LOW,HIGH")
+    ] = None
     clip_limit: Annotated[float | None, option("clahe: more gives more contrast; 0 is no limit. Default: 2.", "X")] = (
         None
     )
@@ -77,7 +77,8 @@ class JobFlags:
     blend: Annotated[str | None, option("region: tent (default) leaves no seams.", "tent|cone|none")] = None
     reference: Annotated[Path | None, option("match: the image whose histogram to copy.", "FILE")] = None
     color: Annotated[
-        str | None, option(f"{', '.join(COLOR_MODES)}. Default: ycrcb, or channels for bands of data.", "MODE")
+        str | None,
+        option(f"{', '.join(COLOR_MODES)}. Default: ycrcb; weighted for stretch; channels for bands of data.", "MODE"),
     ] = None
     order: Annotated[str | None, option("bgr for a file, such as an .npy, that has blue first.", "rgb|bgr")] = None
     alpha: Annotated[
@@ -92,6 +93,7 @@ class JobFlags:
     in_range: Annotated[str | None, option("The levels to read; others count as the ends.", "LOW,HIGH")] = None
     out_range: Annotated[str | None, option("The levels to write.", "LOW,HIGH")] = None
     bins: Annotated[int | None, option("Number of histogram bins.", "N")] = None
+    dtype: Annotated[str | None, option(f"Of the result: {', '.join(arguments.RESULT_DTYPES)}.", "TYPE")] = None
     mask: Annotated[Path | None, option("An image that is black where pixels are to be left as they are.", "FILE")] = (
         None
     )
@@ -101,7 +103,7 @@ class JobFlags:
     kernels: KernelsFlag = None
     work_group: WorkGroupFlag = None
 
-    def job(self, any_method: bool = False, joint: bool = False) -> Job:
+    def job(self, any_method: bool = False) -> Job:
         method = str(self.method)
         shared, own = self.shared_keywords(), self.own_keywords(method)
         if method == "match" and self.reference is None:
@@ -109,12 +111,12 @@ class JobFlags:
         if not any_method:
             self.warn_of_unused()
         shared["device"] = self.chosen_device()
-        return Job(
-            method, own, shared, mask=self.mask, reference=self.reference, max_pixels=self.max_pixels, joint=joint
-        )
+        return Job(method, own, shared, mask=self.mask, reference=self.reference, max_pixels=self.max_pixels)
 
     def shared_keywords(self) -> dict[str, Any]:
-        given = {name: getattr(self, name) for name in arguments.Settings._fields if getattr(self, name) is not None}
+        given = {
+            name: getattr(self, name) for name in arguments.Settings._fields if getattr(self, name, None) is not None
+        }
         with as_usage():
             given |= {name: _pair(name, given[name]) for name in ("in_range", "out_range") if name in given}
             arguments.settings(given)

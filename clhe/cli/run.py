@@ -68,7 +68,7 @@ def run(
     cache.keep_all_binaries = True
     # PoCL then launches the code that it compiled for the binary, rather than compiling each kernel twice.
     os.environ.setdefault("POCL_WORK_GROUP_SPECIALIZATION", "0")
-    job = flags.job(joint=joint)
+    job = flags.job()
     helpers = [path for path in (flags.mask, flags.reference) if path]
     planned = tasks = plan_tasks(inputs, output, job.method, recursive, force, helpers)
     enhance: Callable[[files.Picture], files.Picture] = job.enhance

@@ -8,17 +8,20 @@ from uuid import uuid4
 
 import dask.array as da
 import numpy as np
+from dask.base import compute
 from dask.core import istask
 from dask.delayed import Delayed, delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Alias
 
-from ..backends.interface import Handle, Piece, Target
+from ..backends.interface import Handle, Piece, Step, Target
 from ..planning.layout import Array
-from ..planning.plan import Plan
+from ..planning.plan import Plan, Survey
 from ..selection import backend_for
 from .masked import without_masked_entries
-from .pieces import Bands, merge_bounds, merge_counts
+from .merging import merge_bounds, merge_of
+from .narrowing import needs_extremes
+from .pieces import Bands
 from .recipes import Recipe
 
 MERGED_AT_ONCE = 4
@@ -39,6 +42,10 @@ def summarize(plan: Plan, whole: Piece, device: Any, recipe: Recipe, shape: tupl
     )
 
 
+def extremes(plan: Plan, whole: Piece) -> Array:
+    return np.concatenate(compute(*(stages.extremes() for stages, _ in _groups(plan, whole, "numpy"))))
+
+
 def _groups(plan: Plan, whole: Piece, device: Any) -> Iterator[tuple["Chunks", range]]:
     """Images are independent, so each run of chunks along N gets a graph of its own."""
     image, mask = whole.image.rechunk({4: -1}), whole.mask
@@ -55,6 +62,8 @@ def _groups(plan: Plan, whole: Piece, device: Any) -> Iterator[tuple["Chunks", r
 class Chunks:
     """Stages whose handles are delayed. The device is looked up by the worker that runs each task."""
 
+    rereads = True
+
     def __init__(self, plan: Plan, image: Any, mask: Any, device: Any) -> None:
         self._job, self._image = _Job(plan, device), image
         # The optimized graphs of the blocks no longer hold the futures that keep persisted data alive.
@@ -62,12 +71,24 @@ class Chunks:
         self._blocks = image.to_delayed()
         self._masks = None if mask is None else np.broadcast_to(mask.to_delayed(), image.numblocks)
         self.result: Any = None
+        self._extremes: Handle = None
+        if needs_extremes(plan):
+            self._extremes = self.extremes()
+
+    def extremes(self) -> Handle:
+        return self._reduce(merge_bounds, Bands.extremes)
 
     def measure(self) -> Handle:
         return self._reduce(merge_bounds, Bands.measure)
 
-    def count(self, bounds: Handle, digits: bool = False) -> Handle:
-        return self._reduce(merge_counts, Bands.count, bounds, digits)
+    def count(self, bounds: Handle, survey: Survey | None = None) -> Handle:
+        return self._reduce(merge_of(survey), Bands.count, bounds, survey)
+
+    def refine(self, step: Step, counts: Handle | None, bounds: Handle) -> Handle:
+        return delayed(partial(_refine, self._job, step), name="clhe-refine-" + uuid4().hex)(counts, bounds)
+
+    def is_settled(self, bounds: Handle) -> bool:
+        return False
 
     def tables(self, counts: Handle | None, bounds: Handle, target: Target | None = None) -> Handle:
         return delayed(partial(_tables, self._job, target), name="clhe-tables-" + uuid4().hex)(counts, bounds)
@@ -94,7 +115,10 @@ class Chunks:
         name, layer, sources = self._layer(stage, arguments, writes=True)
         chunks = (*self._image.chunks[:4], (self._job.plan.out_channels,))
         self.result = da.Array(
-            HighLevelGraph.from_collections(name, layer, sources), name, chunks, meta=self._image._meta
+            HighLevelGraph.from_collections(name, layer, sources),
+            name,
+            chunks,
+            meta=self._image._meta.astype(self._job.plan.result_dtype(self._image.dtype)),
         )
 
     def _layer(
@@ -102,7 +126,10 @@ class Chunks:
     ) -> tuple[str, dict[Any, Any], list[Any]]:
         """A task for each chunk, and the collections that they depend on."""
         name = f"clhe-{stage.__name__}-{uuid4().hex}"
-        shared = [each if isinstance(each, Delayed) else delayed(each) for each in arguments]
+        shared = [
+            each if isinstance(each, Delayed) else delayed(each, traverse=False)
+            for each in (self._extremes, *arguments)
+        ]
         starts = [[0, *itertools.accumulate(sizes)] for sizes in self._image.chunks]
         inputs = [self._blocks] if self._masks is None else [self._blocks, self._masks]
         layer = {}
@@ -128,8 +155,12 @@ class _Job(NamedTuple):
     plan: Plan
     device: Any
 
-    def bands(self, piece: Piece) -> Bands:
-        return Bands(self.plan, piece, backend_for(self.device))
+    def bands(self, piece: Piece, extremes: Array | None = None) -> Bands:
+        return Bands(self.plan, piece, backend_for(self.device), extremes)
+
+
+def _refine(job: _Job, step: Step, counts: Array | None, bounds: Array) -> Array:
+    return job.bands(Piece()).refine(step, counts, bounds)
 
 
 def _tables(job: _Job, target: Target | None, counts: Array | None, bounds: Array) -> Array:
@@ -137,14 +168,23 @@ def _tables(job: _Job, target: Target | None, counts: Array | None, bounds: Arra
 
 
 def _on_chunk(
-    job: _Job, stage: Callable[..., Any], writes: bool, origin: tuple[int, ...], chunk: Any, mask: Any, *arguments: Any
+    job: _Job,
+    stage: Callable[..., Any],
+    writes: bool,
+    origin: tuple[int, ...],
+    chunk: Any,
+    mask: Any,
+    extremes: Array | None,
+    *arguments: Any,
 ) -> Any:
+    if np.ma.isMaskedArray(chunk):  # with a mask in every chunk, so that all are treated alike
+        chunk = np.ma.MaskedArray(chunk, np.ma.getmaskarray(chunk))
     image, mask = without_masked_entries(chunk, mask) if np.ma.isMaskedArray(chunk) else (np.asarray(chunk), mask)
-    out = np.empty((*image.shape[:4], job.plan.out_channels), image.dtype) if writes else None
-    found = stage(job.bands(Piece(image, mask, out, origin)), *arguments)
+    out = np.empty((*image.shape[:4], job.plan.out_channels), job.plan.result_dtype(image.dtype)) if writes else None
+    found = stage(job.bands(Piece(image, mask, out, origin), extremes), *arguments)
     if out is None or not np.ma.isMaskedArray(chunk):
         return found if out is None else out
     hidden = np.ma.getmaskarray(chunk)
     if hidden.shape != out.shape:
         hidden = np.broadcast_to(hidden.any(axis=-1, keepdims=True), out.shape)
-    return np.ma.MaskedArray(out, hidden.copy(), fill_value=chunk.fill_value)
+    return np.ma.MaskedArray(out, hidden.copy(), fill_value=None if job.plan.converts else chunk.fill_value)

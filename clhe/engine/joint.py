@@ -1,4 +1,4 @@
-"""One table for many images that need not be in memory together, as if they were one image."""
+"""Many images that need not be in memory together, as if they were one image."""
 
 from collections.abc import Callable, Iterable
 from functools import partial, reduce
@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends.interface import DIGITS, HostStages, Piece, Stages, Target
+from ..backends.interface import Backend, HostStages, Piece, Stages, Step, Target
 from ..planning.layout import Array
-from ..planning.plan import Plan
-from ..selection import backend_for
+from ..planning.plan import HIGHEST, Plan, Survey, surveying
 from . import recipes
-from .pieces import Bands, merge_bounds, merge_counts
+from .merging import Merge, merge_bounds, merge_of
+from .pieces import Bands
 
 
 class Member(NamedTuple):
@@ -28,20 +28,27 @@ Visit = Callable[[Callable[[Member], Array]], Iterable[Array]]
 class JointStages(HostStages):
     """Run a recipe on these, and then call `write` for each member."""
 
-    def __init__(self, plan: Plan, visit: Visit, device: Any) -> None:
-        self._plan, self._visit, self._device = plan, visit, device
+    rereads = True
+
+    def __init__(self, plan: Plan, visit: Visit, backend: Backend) -> None:
+        self._plan, self._visit, self._tables = plan, visit, Bands(plan, Piece(), backend)
         self._found: tuple[Array, Array] | None = None
 
     def measure(self) -> Array:
-        nothing = np.broadcast_to(np.array([np.inf, -np.inf] * 2, np.float32), self._plan.fixed_bounds.shape)
+        nothing = self._plan.fixed_bounds.copy()
+        nothing[..., : HIGHEST + 1] = np.inf, -np.inf, np.inf, -np.inf
         return self._pool(merge_bounds, recipes.measure, nothing)
 
-    def count(self, bounds: Array, digits: bool = False) -> Array:
-        nothing = np.zeros((1, *self._plan.table_shape, DIGITS if digits else self._plan.bins), np.int64)
-        return self._pool(merge_counts, partial(recipes.count_within, bounds=bounds, digits=digits), nothing)
+    def count(self, bounds: Array, survey: Survey | None = None) -> Array:
+        counting = surveying(self._plan, survey)
+        nothing = np.zeros((1, *counting.table_shape, counting.bins), np.int64)
+        return self._pool(merge_of(survey), partial(recipes.count_within, bounds=bounds, survey=survey), nothing)
+
+    def refine(self, step: Step, counts: Array | None, bounds: Array) -> Array:
+        return self._tables.refine(step, counts, bounds)
 
     def tables(self, counts: Array | None, bounds: Array, target: Target | None = None) -> Array:
-        return Bands(self._plan, Piece(), backend_for(self._device)).tables(counts, bounds, target)
+        return self._tables.tables(counts, bounds, target)
 
     def apply(self, bounds: Array, tables: Array) -> None:
         self._found = bounds, tables
@@ -53,9 +60,9 @@ class JointStages(HostStages):
         assert self._found
         return member.transform(partial(_apply_to_each, found=self._found))
 
-    def _pool(self, merge: Callable[[Array, Array], Array], recipe: recipes.Recipe, nothing: Array) -> Array:
+    def _pool(self, merge: Merge, recipe: recipes.Recipe, nothing: Array) -> Array:
         def of_member(member: Member) -> Array:
-            found = member.summarize(recipe, nothing.shape[1:], nothing.dtype.type)
+            found = np.asarray(member.summarize(recipe, nothing.shape[1:], nothing.dtype.type))
             pooled: Array = reduce(merge, found)
             return pooled
 

@@ -1,85 +1,131 @@
-"""Lets the backends see only four native dtypes. Any other piece is copied, a band at a time."""
+"""Lets the backends see only four native dtypes. Any other piece is converted on the host, on the way in and out.
 
+Wide numbers go in through a frame (planning/frames.py). They come out as shares of the output range, with NaN
+wherever no table applied, and those samples are then taken from the image at their full precision.
+"""
+
+import os
 from collections.abc import Callable
-from dataclasses import replace
-from functools import lru_cache
-from typing import TypeVar
+from concurrent.futures import ThreadPoolExecutor
+from functools import reduce
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..backends.interface import Backend, Piece, Stages
-from ..planning.layout import FLOAT_MAX, Array
-from ..planning.plan import COLOR_MODELS, Plan
+from ..planning.frames import frames_of
+from ..planning.layout import DTYPE_RANGES, FLOAT_MAX, Array
+from ..planning.plan import BLACK, GAPS, HIGHEST, LOWEST, WHITE, Plan
+from .merging import merge_bounds
+from .widening import left_out_of, widen
 
 T = TypeVar("T")
 
+BLOCK = 2**17  # samples; a block's temporaries stay in the second-level cache
+MOST_THREADS = 8
+
 
 def needs_narrowing(plan: Plan, piece: Piece) -> bool:
-    return any(
-        isinstance(array, np.ndarray) and not (array.dtype == plan.dtype and array.flags.aligned)
+    return plan.wide or any(
+        isinstance(array, np.ndarray) and not (array.dtype.isnative and array.flags.aligned)
         for array in (piece.image, piece.out)
     )
 
 
-def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Stages], T], unchanged: Array | None) -> T:
-    """`backend.run`, for pieces of any dtype, byte order and alignment.
+def needs_extremes(plan: Plan) -> bool:
+    """Whether `extremes_of` the whole images must be known before a piece of them can be narrowed."""
+    return plan.source not in DTYPE_RANGES and (plan.frame is None or plan.watches_gaps)
 
-    `unchanged` tells, by image, band and plane, which come back as they are.
-    """
+
+def extremes_of(plan: Plan, piece: Piece, copy: Array | None = None) -> Array:
+    """Like the start of bounds, but in the image's own numbers. Meanwhile the image can be cast into `copy`."""
+    found = _in_blocks(lambda block: _block_extremes(plan, block), piece._replace(out=copy))
+    return reduce(merge_bounds, found)
+
+
+def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Stages], T], extremes: Array | None) -> T:
+    """`backend.run`, for pieces of any dtype, byte order and alignment. With no `extremes` it is whole images."""
     if not needs_narrowing(plan, piece):
         return backend.run(plan, piece, work)
-    with np.errstate(over="ignore", invalid="ignore"):
-        image = piece.image.astype(plan.dtype, order="C")
-    out = None if piece.out is None else np.empty(piece.out.shape, plan.dtype)
-    if piece.image.dtype.itemsize == image.dtype.itemsize:
-        result = backend.run(plan, piece._replace(image=image, out=out, key=None), work)
-        if out is not None:
-            piece.out[...] = out
-        return result
+    inner, image = plan.narrowed, np.empty(piece.image.shape, plan.dtype)
+    is_cast = extremes is None and needs_extremes(plan)
+    if is_cast:
+        extremes = extremes_of(plan, piece, image)
+    shifts, scales = _frames(plan, extremes)
+    if not is_cast or shifts.any() or (scales != 1).any() or plan.nodata is not None or plan.frame:
+        _in_blocks(lambda block: _narrow(plan, block, shifts, scales), piece._replace(out=image))
 
-    # Values that differ in float64 can be equal in float32, so nodata is found before the cast.
-    missing = piece.image == plan.nodata if plan.nodata is not None else np.zeros(image.shape, bool)
-    image[missing] = np.nan
-    overflowed = np.isinf(image) & np.isfinite(piece.image)
-    if (overflowed if piece.mask is None else overflowed & (piece.mask != 0)).any():
-        raise ValueError(
-            f"image has values beyond ±{FLOAT_MAX:.3g}, and float64 is computed as float32; "
-            "scale them, or leave them out with mask or nodata"
-        )
-    result = backend.run(_without_nodata(plan), piece._replace(image=image, out=out, key=None), work)
+    in_place = piece.out is not None and (piece.out.shape, inner.result) == (image.shape, inner.dtype)
+    out = None if piece.out is None else image if in_place else np.empty(piece.out.shape, inner.result)
+    result = backend.run(inner, piece._replace(image=image, out=out, key=None), work)
     if out is not None:
-        wide = _widen(plan, piece, image, out, missing)
-        if unchanged is not None and wide.shape == image.shape:
-            if plan.separate_bands > 1:
-                unchanged = unchanged[:, piece.origin[0] :][:, : image.shape[1]]
-            colors = (..., slice(plan.colors))
-            np.copyto(wide[colors], piece.image[colors], where=unchanged[:, :, None, None])
-        piece.out[...] = wide
+        gaps: Any = np.zeros(len(image), bool) if extremes is None else extremes[..., GAPS].any(axis=(1, 2))
+        _in_blocks(lambda block, computed: widen(plan, block, computed.image, gaps), piece, piece._replace(image=out))
     return result
 
 
-@lru_cache(maxsize=16)
-def _without_nodata(plan: Plan) -> Plan:
-    return replace(plan, nodata=None)
+def _in_blocks(work: Callable[..., T], *pieces: Piece) -> list[T]:
+    """NumPy lets other threads run while it converts, and one thread cannot fill the memory bus."""
+    blocks = pieces[0].blocks(BLOCK)
+    threads = min(len(blocks) // 4 + 1, os.cpu_count() or 1, MOST_THREADS)
+    rows = list(zip(blocks, *(each.blocks(BLOCK, like=pieces[0]) for each in pieces[1:]), strict=True))
+
+    def share(nth: int) -> list[T]:
+        with np.errstate(all="ignore"):
+            return [work(*row) for row in rows[nth * len(rows) // threads : (nth + 1) * len(rows) // threads]]
+
+    if threads == 1:
+        return share(0)
+    with ThreadPoolExecutor(threads) as pool:
+        return [result for results in pool.map(share, range(threads)) for result in results]
 
 
-def _widen(plan: Plan, piece: Piece, image: Array, out: Array, missing: Array) -> Array:
-    """The result in the caller's dtype, with everything that was to be copied unchanged at full precision."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        wide = out.astype(piece.out.dtype)
-    colors = slice(plan.colors)
-    left_out = ~np.isfinite(image) if piece.mask is None else ~np.isfinite(image) | (piece.mask == 0)
-    if plan.color in (*COLOR_MODELS, "weighted", "gray"):
-        left_out[..., colors] = left_out[..., colors].any(axis=-1, keepdims=True)
-    if plan.nodata is not None:
-        inward = np.inf if plan.nodata <= sum(plan.out_range) / 2 else -np.inf
-        clashing = (wide == plan.nodata) & ~left_out[..., : wide.shape[-1]]
-        wide[clashing] = np.nextafter(wide.dtype.type(plan.nodata), wide.dtype.type(inward))
-    if wide.shape != image.shape:
-        wide[missing[..., colors].any(axis=-1)] = plan.nodata
-    elif plan.conversion:
-        wide[..., plan.colors :] = piece.image[..., plan.colors :]
+def _frames(plan: Plan, extremes: Array | None) -> tuple[Array, Array]:
+    """Shifts and scales that broadcast over whole images."""
+    if plan.frame or extremes is None:
+        shift, scale = plan.frame or (0, 1)
+        return np.full((1,) * 5, float(shift)), np.full((1,) * 5, float(scale))
+    shifts, scales = frames_of(extremes[..., LOWEST], extremes[..., HIGHEST])
+    return shifts[:, :, None, None], scales[:, :, None, None]
+
+
+def _block_extremes(plan: Plan, block: Piece) -> Array:
+    if block.out is not None:
+        np.copyto(block.out, block.image, casting="unsafe")
+    found = np.zeros((len(block.image), plan.separate_bands, plan.planes, GAPS + 1))
+    found[..., :GAPS] = np.inf, -np.inf, np.inf, -np.inf
+    separate = plan.separate_bands > 1
+    rows = found[:, block.origin[0] :][:, : block.image.shape[1]] if separate else found
+    over, left_out = (2, 3, 4) if separate else (1, 2, 3, 4), None
+    for plane in range(plan.planes):
+        channels = (..., slice(plane, plane + 1) if plan.planes > 1 else slice(plan.colors))
+        samples, row = block.image[channels], rows[:, :, plane]
+        low, high = samples.min(axis=over), samples.max(axis=over)
+        has_gaps = ~(np.isfinite(low) & np.isfinite(high))
+        if has_gaps.any() or block.mask is not None or plan.nodata is not None or plan.hides_clear:
+            left_out = left_out_of(plan, block) if left_out is None else left_out
+            low = np.where(left_out[channels], np.inf, samples).min(axis=over)
+            high = np.where(left_out[channels], -np.inf, samples).max(axis=over)
+        for columns, values in (((BLACK, LOWEST), low), ((WHITE, HIGHEST), high), ((GAPS,), has_gaps)):
+            row[..., columns] = values.reshape(len(row), -1, 1)
+    return found
+
+
+def _narrow(plan: Plan, block: Piece, shifts: Array, scales: Array) -> None:
+    if plan.source in DTYPE_RANGES or plan.conversion:
+        np.copyto(block.out, block.image, casting="unsafe")
+        return
+    if shifts.shape[1] > 1:
+        shifts, scales = (each[:, block.origin[0] :][:, : block.image.shape[1]] for each in (shifts, scales))
+    samples = block.image[..., : plan.colors]
+    if plan.source.endswith("int64") and plan.unstated:  # float64 cannot hold these
+        whole = shifts.clip(None, np.nextafter(float(np.iinfo(plan.source).max), 0)).astype(plan.source)
+        moved = np.where(shifts != 0, (samples - whole).astype(np.int64), samples)
     else:
-        left_out[..., plan.colors :] = True
-        np.copyto(wide, piece.image, where=left_out)
-    return wide
+        moved = samples - shifts
+    moved *= scales
+    np.copyto(moved, moved.clip(-FLOAT_MAX, FLOAT_MAX), where=np.isfinite(samples))
+    if plan.nodata is not None:  # values that differ here can be equal in float32
+        moved[samples == plan.nodata] = np.nan
+    block.out[..., : plan.colors] = moved
+    block.out[..., plan.colors :] = block.image[..., plan.colors :] != 0  # enough for mask="alpha"

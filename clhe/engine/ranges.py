@@ -1,53 +1,60 @@
-"""Exact percentiles of float levels, from histograms alone, so that they add up over pieces too.
+"""Finds the range of each image from counts alone, so that it adds up over pieces and never needs the host.
 
-A level's *key* is its bit pattern, rearranged to sort as an unsigned integer. `Stages.count` with `digits`
-counts clamp((key - base) >> shift, 0, 65535), and finds base and shift where the bounds have their lowest and
-highest level. One pass gives the upper half of both wanted keys, and one more for each gives its lower half.
+A sample's *key* is an unsigned integer that sorts as the sample does. Each survey is followed by a step:
+
+| Survey   | Bins                                            | Step    | Learns                                       |
+| thirds   | the lowest, middle and highest third of a range | judge   | SETTLED, if both outer thirds hold more than |
+|          |                                                 |         | the strays: then no tail is longer than w    |
+| digits   | 11 bits of the key, above each of two KEYS      | descend | 11 more bits of the keys at two ranks        |
+| coarse   | the top 16 bits of the key                      | rank    | how many bins each of those is worth         |
+| highest  | the ranked bins; it keeps each one's top key    |         |                                              |
+
+The step `white` needs no counts.
 """
 
 from functools import partial
 
 import numpy as np
 
-from ..backends.interface import DIGIT_BITS, Handle, Stages, fetch
-from ..planning.layout import Array, Range
+from ..backends.interface import DIGIT_BITS, Handle, Stages, Step, fetch
+from ..backends.reference.refining import from_census
+from ..planning.plan import MAX_BINS, Plan, Survey
+
+THIRDS = Survey("thirds", 3, of_samples=True)
+COARSE = Survey("coarse", MAX_BINS)
+CENSUS = Survey("coarse", MAX_BINS, of_samples=True)
+HIGHEST = Survey("highest", MAX_BINS)
 
 
-def percentile_bounds(stages: Stages, bounds: Handle, percentiles: Range) -> Handle:
-    """`bounds`, with the levels at these percentiles as the lowest and highest."""
-    coarse = fetch(stages, stages.count(stages.on_host(_coarse_bounds, bounds), digits=True))
-    ends = []
-    for percentile in percentiles:
-        narrowed = stages.on_host(partial(_fine_bounds, percentile), bounds, coarse)
-        fine = stages.count(narrowed, digits=True)
-        ends.append(stages.on_host(partial(_level_at, percentile), narrowed, fine))
-    return stages.on_host(_with_levels, bounds, *ends)
+def range_of(plan: Plan, stages: Stages, images: range) -> Handle:
+    """The bounds that `plan.ends` asks for."""
+    if not plan.measured and not plan.narrowed.watches_gaps:
+        return plan.fixed_bounds if len(images) == 1 else plan.fixed_bounds.repeat(len(images), axis=0)
+    if plan.ends in ("fixed", "extremes"):
+        return stages.measure()
+    outcome = "percentiles" if plan.ends == "percentiles" else "strays"
+    if stages.rereads and not plan.continuous:
+        # Passes are dear, and one count of every level tells all.
+        census = fetch(stages, stages.count(plan.fixed_bounds.repeat(len(images), axis=0), CENSUS))
+        bounds = stages.on_host(partial(from_census, plan.narrowed, outcome), census)
+    else:
+        bounds = stages.measure()
+        if outcome == "strays":
+            bounds = stages.refine(Step("judge"), stages.count(bounds, THIRDS), bounds)
+        if outcome == "percentiles" or not stages.is_settled(bounds):
+            bounds = _descend(plan, stages, bounds, outcome)
+    return stages.refine(Step("white"), None, bounds) if plan.ends == "white" else bounds
 
 
-def _with_levels(bounds: Array, low: Array | float, high: Array | float) -> Array:
-    changed = bounds.copy()
-    changed[..., 2], changed[..., 3] = low, high
-    return changed
+def with_levels(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
+    """The bounds, with what a float method needs to know of the levels inside them."""
+    if plan.continuous and plan.rule.kind == "stretch":
+        return _descend(plan, stages, bounds, "levels")
+    return stages.refine(Step("rank"), stages.count(bounds, COARSE), bounds) if plan.ranked else bounds
 
 
-def _coarse_bounds(bounds: Array) -> Array:
-    return _with_levels(bounds, 0, DIGIT_BITS)
-
-
-def _fine_bounds(percentile: float, bounds: Array, counts: Array) -> Array:
-    # The base travels as its upper half, which a float holds exactly.
-    return _with_levels(bounds, _digit_at(percentile, counts).reshape(bounds.shape[:-1]), 0)
-
-
-def _level_at(percentile: float, bounds: Array, counts: Array) -> Array:
-    lower_half = _digit_at(percentile, counts).reshape(bounds.shape[:-1]).astype(np.uint32)
-    keys = bounds[..., 2].astype(np.uint32) << DIGIT_BITS | lower_half
-    levels = np.where(keys >> 31, keys ^ np.uint32(1 << 31), ~keys).view(np.float32)
-    return np.where(np.isfinite(levels), levels, 0)  # not finite where nothing was counted
-
-
-def _digit_at(percentile: float, counts: Array) -> Array:
-    cumulative = counts.cumsum(axis=-1, dtype=np.int64)
-    rank = np.maximum(np.ceil(cumulative[..., -1:] * (percentile / 100)), 1)
-    digit: Array = (cumulative >= rank).argmax(axis=-1)
-    return digit
+def _descend(plan: Plan, stages: Stages, bounds: Handle, outcome: str) -> Handle:
+    for shift in (*range(8 * np.dtype(plan.dtype).itemsize - DIGIT_BITS, 0, -DIGIT_BITS), 0):
+        counts = stages.count(bounds, Survey("digits", 2 << DIGIT_BITS, outcome != "levels", shift))
+        bounds = stages.refine(Step("descend", shift, outcome), counts, bounds)
+    return bounds

@@ -4,43 +4,38 @@ from collections.abc import Callable
 
 from ..backends.interface import Handle, Stages, Target, fetch
 from ..planning.layout import Array
-from ..planning.plan import Plan
-from .percentiles import percentile_bounds
+from ..planning.plan import Plan, Survey
+from .ranges import range_of, with_levels
 
 # A recipe is told which images of the batch its stages are bound to.
 Recipe = Callable[[Plan, Stages, range], Handle]
 
 
-def bounds_of(plan: Plan, stages: Stages, images: range) -> Handle:
-    if plan.measured:
-        return stages.measure()
-    return plan.fixed_bounds if len(images) == 1 else plan.fixed_bounds.repeat(len(images), axis=0)
-
-
 def enhance(plan: Plan, stages: Stages, images: range, target: Target | None = None) -> None:
-    bounds, counts = bounds_of(plan, stages, images), None
-    if plan.rule.kind == "stretch" and plan.continuous:
-        bounds = percentile_bounds(stages, bounds, plan.rule.percentiles)
-    elif plan.rule.kind != "ramp":
-        counts = stages.count(bounds)
-    stages.apply(bounds, stages.tables(counts, bounds, target))
+    bounds = with_levels(plan, stages, range_of(plan, stages, images))
+    stages.apply(bounds, tables_within(plan, stages, bounds, target))
+
+
+def tables_within(plan: Plan, stages: Stages, bounds: Handle, target: Target | None = None) -> Handle:
+    is_line = plan.rule.kind == "ramp" or (plan.rule.kind == "stretch" and plan.continuous)
+    return stages.tables(None if is_line else stages.count(bounds), bounds, target)
 
 
 def apply_given(plan: Plan, stages: Stages, images: range, tables: Array) -> None:
-    stages.apply(bounds_of(plan, stages, images), tables[images.start : images.stop])
+    stages.apply(range_of(plan, stages, images), tables[images.start : images.stop])
 
 
 def count(plan: Plan, stages: Stages, images: range) -> Handle:
-    return fetch(stages, stages.count(bounds_of(plan, stages, images)))
+    return fetch(stages, stages.count(range_of(plan, stages, images)))
 
 
-def count_within(plan: Plan, stages: Stages, images: range, bounds: Array, digits: bool = False) -> Handle:
+def count_within(plan: Plan, stages: Stages, images: range, bounds: Array, survey: Survey | None = None) -> Handle:
     """Count every image over the same bounds."""
-    return fetch(stages, stages.count(bounds.repeat(len(images), axis=0), digits))
+    return fetch(stages, stages.count(bounds.repeat(len(images), axis=0), survey))
 
 
 def measure(plan: Plan, stages: Stages, images: range) -> Handle:
-    return fetch(stages, bounds_of(plan, stages, images))
+    return fetch(stages, stages.measure())
 
 
 def convert(plan: Plan, stages: Stages, images: range) -> None:

@@ -51,6 +51,14 @@ class Picture:
         return self.alpha and self.channels in (2, 4)
 
     @property
+    def is_partly_clear(self) -> bool:
+        """Whether there are both fully transparent and visible pixels."""
+        if not self.has_alpha:
+            return False
+        alpha = np.moveaxis(self.pixels, self.known_axes.index("C"), 0)[-1]
+        return bool(alpha.any() and not alpha.all())
+
+    @property
     def orientation(self) -> int:
         value = parse_exif(self.exif).get(ORIENTATION, 1) if self.exif else 1
         return int(value) if value in range(1, 9) else 1

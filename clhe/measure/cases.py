@@ -17,6 +17,8 @@ def cases(height: int = 203, width: int = 317) -> dict[str, Callable[..., Array]
     deep, real = scene(height, width, 1, np.uint16), scene(height, width, 3, np.float32)
     real[1, 2, 0] = np.nan
     disc = np.hypot(*np.ogrid[-1 : 1 : height * 1j, -1 : 1 : width * 1j]) < 0.7
+    hot = deep // 64
+    hot[0, 0] = 65535
     volume = np.stack([np.roll(deep, shift, axis=1) for shift in range(5)])
     return {
         "histogram": partial(histogram, grey),
@@ -38,6 +40,10 @@ def cases(height: int = 203, width: int = 317) -> dict[str, Callable[..., Array]
         "16-bit, volume": partial(clahe, volume, grid=2, axes="ZYX"),
         "float, channels": partial(equalize, real, color="channels"),
         "float, lab percentiles": partial(stretch, real, color="lab", percentiles=(1, 99)),
+        "16 bits to 8, with strays": partial(clahe, hot, grid=2, dtype=np.uint8),
+        "12-bit colour": partial(equalize, scene(height, width, 3, np.uint16) >> 4),
+        "float, match": partial(match, real[..., 1], real[..., 2] ** 2),
+        "pillow, by alpha": partial(equalize, rgba * (rgba > 60), rule="pillow", color="channels", mask="alpha"),
         "convert to hls": partial(convert_color, rgb, "rgb", "hls"),
     }
 

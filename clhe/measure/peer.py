@@ -14,7 +14,7 @@ MODELS = {"ycrcb": ("YCrCb", 0), "hsv": ("HSV", 2), "hls": ("HLS", 1), "lab": ("
 def opencv_function(
     method: str, own: dict[str, Any], pixels: Array, keywords: dict[str, Any]
 ) -> Callable[[], Array] | None:
-    special = ("mask", "nodata", "in_range", "out_range")
+    special = ("mask", "nodata", "in_range", "out_range", "dtype")
     if any(keywords.get(name) is not None for name in special) or keywords["axes"] not in (None, "YX", "YXC"):
         return None
     plain = _one_channel(method, own, pixels.dtype)
@@ -24,7 +24,7 @@ def opencv_function(
         return lambda: plain(pixels)
     if pixels.shape[2] != 3 or pixels.dtype != np.uint8:
         return None
-    color, order = keywords["color"], keywords["order"].upper()
+    color, order = keywords["color"] or ("weighted" if method == "stretch" else "ycrcb"), keywords["order"].upper()
     if color == "channels":
         return lambda: cv2.merge([plain(channel) for channel in cv2.split(pixels)])
     if color == "gray":
@@ -48,7 +48,7 @@ def _one_channel(method: str, own: dict[str, Any], dtype: np.dtype[Any]) -> Call
         return None
     if method == "stretch" and own.get("percentiles", (0, 100)) == (0, 100):
         return lambda image: cv2.normalize(image, np.empty_like(image), 0, np.iinfo(dtype).max, cv2.NORM_MINMAX)
-    if method == "clahe" and "tile" not in own:
+    if method == "clahe" and not {"tile", "percentiles"} & own.keys():
         grid = own.get("grid", 8)
         return cv2.createCLAHE(own.get("clip_limit", 2.0), (grid, grid) if isinstance(grid, int) else grid[::-1]).apply
     return None

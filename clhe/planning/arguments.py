@@ -10,11 +10,13 @@ import numpy as np
 from .layout import AXES, DTYPE_RANGES, FLOAT_MAX, Range
 from .plan import COLOR_MODES, MAX_BINS
 
+RESULT_DTYPES = (*DTYPE_RANGES, "float64")
+
 
 class Settings(NamedTuple):
     """The shared keywords that shape a plan."""
 
-    color: str = "ycrcb"
+    color: str | None = None
     order: str = "rgb"
     alpha: bool = True
     axes: str | None = None
@@ -23,6 +25,8 @@ class Settings(NamedTuple):
     out_range: Range | None = None
     bins: int | None = None
     nodata: float | None = None
+    dtype: str | None = None
+    hides_clear: bool = False  # mask="alpha"
 
 
 def choice(name: str, value: object, known: Collection[str]) -> str:
@@ -89,6 +93,8 @@ def percentile_pair(value: object) -> Range:
 
 def level_range(name: str, value: Range, dtype: str) -> Range:
     """A range, checked against the dtype that must hold its ends."""
+    if dtype not in DTYPE_RANGES:
+        return value
     if dtype == "float32":
         return float(np.float32(value[0])), float(np.float32(value[1]))
     lowest, highest = DTYPE_RANGES[dtype]
@@ -97,6 +103,14 @@ def level_range(name: str, value: Range, dtype: str) -> Range:
             f"{name} must be whole numbers from {lowest} to {highest} for {dtype}; got ({value[0]:g}, {value[1]:g})"
         )
     return int(value[0]), int(value[1])
+
+
+def result_dtype(value: Any) -> str:
+    try:
+        name = np.dtype(value).name
+    except TypeError:
+        name = value
+    return choice("dtype", name, RESULT_DTYPES)
 
 
 _CHECKS: dict[str, Any] = {
@@ -108,10 +122,13 @@ _CHECKS: dict[str, Any] = {
     "in_range": lambda value: ordered_pair("in_range", value),
     "out_range": lambda value: ordered_pair("out_range", value),
     "bins": lambda value: integer("bins", value, 2, MAX_BINS),
+    "dtype": result_dtype,
     "nodata": lambda value: number("nodata", value),
 }
 
 
 def settings(options: Mapping[str, object]) -> Settings:
     given = {name: value for name, value in options.items() if name in _CHECKS and value is not None}
-    return Settings(**{name: _CHECKS[name](value) for name, value in given.items()})
+    mask = options.get("mask")
+    hides_clear = isinstance(mask, str) and bool(choice("a mask that is a word", mask, ("alpha",)))
+    return Settings(**{name: _CHECKS[name](value) for name, value in given.items()}, hides_clear=hides_clear)

@@ -1,5 +1,6 @@
 """What an array is: its dtype, its axes and its channels."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -26,15 +27,34 @@ DTYPE_RANGES: dict[str, Range] = {
 @lru_cache(maxsize=64)
 def working_dtype(dtype: np.dtype[Any], name: str = "image") -> str:
     """The dtype in which samples of `dtype` are computed."""
-    if dtype.name in ("float16", "float64"):
-        return "float32"
     if dtype.name in DTYPE_RANGES:
         return dtype.name
-    cast = {"bool": "uint8", "int8": "int16"}.get(dtype.name, "float32")
+    if dtype.kind in "iuf" and dtype.itemsize <= 8:
+        return "float32"
     raise TypeError(
-        f"{name} has dtype {dtype}, but must be uint8, uint16, int16, float16, float32 or float64; "
-        f"cast it first, as in {name}.astype(np.{cast})"
+        f"{name} has dtype {dtype}, but must hold integers or floats of up to 64 bits; "
+        f"cast it first, as in {name}.astype(np.{'uint8' if dtype.kind == 'b' else 'float32'})"
     )
+
+
+def usual_range(dtype: str) -> Range:
+    """From black to white in a result of this dtype."""
+    if np.dtype(dtype).kind == "f":
+        return 0.0, 1.0
+    return (0, 65535) if np.dtype(dtype).itemsize > 2 else (int(np.iinfo(dtype).min), int(np.iinfo(dtype).max))
+
+
+def can_hold(dtype: np.dtype[Any], value: float | None) -> bool:
+    if value is None or dtype.kind == "f":
+        return value is not None and abs(float(value)) / 1.00001 <= float(np.finfo(dtype).max)
+    return bool(np.iinfo(dtype).min <= value <= np.iinfo(dtype).max and value == int(value))
+
+
+def filler_in(dtype: np.dtype[Any], nodata: float | None, out_range: Range | None) -> float:
+    """What a sample that is left out becomes in a result of another dtype."""
+    if dtype.kind == "f":
+        return math.nan
+    return nodata if nodata is not None and can_hold(dtype, nodata) else (out_range or usual_range(dtype.name))[0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,9 @@ from clhe.backends.opencl import drivers, launches, runtime
 from clhe.backends.opencl.limits import Limits, default_tuning, piece_limit
 from clhe.planning import planner
 from clhe.planning.arguments import Settings
+from clhe.planning.axis import Axis
 from clhe.planning.layout import layout_of
-from clhe.planning.plan import Axis, Rule
+from clhe.planning.plan import Rule
 from clhe.selection import hardware_of, opencl_backend
 
 GIB = 2**30
@@ -45,7 +46,7 @@ def test_launches_fit_the_device_and_cover_the_image(name, size):
     limits, box = DEVICES[name], launches.Box(1, (1, *size), (0, 0, 0))
     tuning = default_tuning(limits)
     for plan in plans(*size):
-        counting = launches.count(plan, box, False, limits, tuning)
+        counting = launches.count(plan, box, limits, tuning)
         (apply,) = launches.apply(plan, box, limits, tuning)
         for launch in (*counting, apply, *launches.tables(plan, 1, False, limits, tuning)):
             total, group = launch.sizes(launch.variant.hole("group"))
@@ -77,7 +78,7 @@ def test_a_new_size_compiles_nothing():
     def programs(size):
         limits, box = DEVICES["AMD"], launches.Box(1, (1, *size), (0, 0, 0))
         tail = (limits, default_tuning(limits))
-        counts = [launches.count(plan, box, False, *tail)[0] for plan in plans(*size)]
+        counts = [launches.count(plan, box, *tail)[0] for plan in plans(*size)]
         return [each.variant for each in counts + [launches.apply(plan, box, *tail)[0] for plan in plans(*size)]]
 
     assert programs((9, 8)) == programs((4321, 7681))
@@ -142,7 +143,7 @@ def test_a_kernel_that_allows_less_than_its_device_is_rebuilt_smaller(monkeypatc
     backend = opencl_backend(device)
     backend._runtime = runtime.Runtime(hardware_of(device.id))
     monkeypatch.setattr(runtime, "largest_group", lambda *_: 1)
-    monkeypatch.setattr("clhe.api.arrays.host.backend_for", lambda _: backend)
+    monkeypatch.setattr("clhe.api.arrays.kind.backend_for", lambda _: backend)
     result = clhe.clahe(small())
     monkeypatch.undo()
     assert_same(result, clhe.clahe(small(), device="numpy"))

@@ -45,7 +45,9 @@ def output_of(code, **options):
 
 
 def test_import_and_numpy_touch_no_opencl():
-    assert output_of("print({'pyopencl', 'mako', 'cv2', 'dask'} & sys.modules.keys())") == ["set()"]
+    assert output_of("print({'pyopencl', 'mako', 'cv2', 'dask', 'torch', 'xarray', 'PIL'} & sys.modules.keys())") == [
+        "set()"
+    ]
 
 
 def test_no_driver(tmp_path):

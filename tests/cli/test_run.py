@@ -232,3 +232,19 @@ def test_joint_treats_the_files_as_one_image(cli, dtype, flags, function, option
     assert "deeper.npy: --joint needs the same depth" in line
     expected = function(np.vstack(frames), *([noise((9, 9), dtype)] if function is clhe.match else []), **options)
     assert_same(np.vstack([np.load(f"out/{index}.npy") for index in range(3)]), expected)
+
+
+def test_hidden_pixels_do_not_count(cli):
+    image = np.full((40, 40, 4), (255, 255, 255, 0), np.uint8)
+    image[:10] = np.dstack([np.tile(np.linspace(60, 160, 40), (10, 1))] * 3 + [np.full((10, 40), 255)])
+    Image.fromarray(image).save("a.png")
+    cli("run", "a.png", "-o", "b.png", "--device", "numpy")
+    assert load("b.png")[:10, :, :3].max() == 255
+    assert_same(load("b.png")[10:], image[10:])
+
+
+def test_dtype(cli):
+    deep = GREY.astype(np.uint16) * 16
+    Image.fromarray(deep).save("a.png")
+    cli("run", "a.png", "-o", "b.png", "--method", "clahe", "--dtype", "uint8", "--percentiles", "1,99")
+    assert_same(load("b.png"), clhe.clahe(deep, dtype=np.uint8, percentiles=(1, 99), device="numpy"))

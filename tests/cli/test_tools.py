@@ -105,7 +105,7 @@ def test_plot(cli):
 
 @pytest.mark.thorough
 def test_check_passes_and_can_fail(cli, monkeypatch):
-    assert "20 of 20 checks passed" in cli("check").out
+    assert re.search(r"(\d\d) of \1 checks passed", cli("check").out)
     monkeypatch.setattr(check, "cases", lambda: {"broken": lambda device: np.uint8([device == "numpy"])})
     assert "FAILED  broken: differs from NumPy by up to 1" in cli("check", status=1).out
 

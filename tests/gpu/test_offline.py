@@ -34,7 +34,7 @@ def sources(name):
         )
         patch.setattr(stages.OpenCLStages, "_launch", lambda *_: None)
         patch.setattr(stages.OpenCLStages, "_download", lambda _, handle: np.ones(handle.shape, handle.dtype))
-        for module in ("api.arrays.host", "api.luts"):
+        for module in ("api.arrays.kind", "api.luts"):
             patch.setattr(f"clhe.{module}.backend_for", lambda _: backend)
         every_kernel(21, 37)[name]()
     assert variants

@@ -150,9 +150,10 @@ def test_other_floats_and_byte_orders(dtype):
 
 @pytest.mark.parametrize("dtype", ["uint16", "float32", "float64"])
 @pytest.mark.parametrize("method", ["equalize", "stretch", "percentiles", "clahe", "tent"])
-def test_constant_deep_image_comes_back_unchanged(device, dtype, method):
+def test_constant_deep_image_comes_back_unchanged_within_out_range(device, dtype, method):
     image = np.full((9, 20), 1234.1).astype(dtype)
-    assert_same(METHODS[method](image, device=device), image)
+    assert_same(METHODS[method](image, out_range=(0, 2000), device=device), image)
+    assert_same(METHODS[method](image, out_range=(0, 1), device=device), np.ones_like(image))
 
 
 def test_unaligned_read_only_and_memory_mapped(device, tmp_path):

@@ -13,16 +13,23 @@ import clhe
 
 RELEASED = json.loads(Path(__file__).with_name("first.json").read_text())
 JOBS = surface.jobs()
+# Stretching colour is `weighted` by default, and deep colour finds its white.
+CORRECTED = {
+    "equalize 12-bit default colour": "586b46a01e6fdd0f",
+    "stretch 12-bit default colour": "52e7c114fbf1f8bb",
+    "stretch uint8 default colour": "a84e25f6742f578c",
+}
+DIGESTS = RELEASED["digests"] | CORRECTED
 
 
 def test_integer_results_keep_their_bytes():
-    assert {name: surface.digest(calls, "numpy") for name, calls in JOBS.items()} == RELEASED["digests"]
+    assert {name: surface.digest(calls, "numpy") for name, calls in JOBS.items()} == DIGESTS
 
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("name", list(JOBS)[::5])
 def test_on_opencl_too(opencl, name):
-    assert surface.digest(JOBS[name], opencl) == RELEASED["digests"][name]
+    assert surface.digest(JOBS[name], opencl) == DIGESTS[name]
 
 
 @pytest.mark.parametrize("name", RELEASED["parameters"])

@@ -7,6 +7,7 @@ import numpy as np
 from .host import HostArrays, MaskedArrays
 from .kind import Kind
 from .lazy import DaskArrays
+from .pillow import PillowImages
 from .resident import DeviceArrays
 
 HOST = HostArrays()
@@ -14,6 +15,7 @@ HOST = HostArrays()
 KINDS: dict[tuple[str, str], Kind] = {
     ("numpy.ma", "MaskedArray"): MaskedArrays(),
     ("pyopencl.array", "Array"): DeviceArrays(),
+    ("PIL.Image", "Image"): PillowImages(),
     ("dask.array", "Array"): DaskArrays(),
 }
 

@@ -9,10 +9,10 @@ import numpy as np
 from ...backends.interface import Piece
 from ...engine import pieces
 from ...engine.masked import without_masked_entries
+from ...engine.narrowing import extremes_of
 from ...engine.recipes import Recipe
-from ...planning.layout import Layout
+from ...planning.layout import Array, Layout
 from ...planning.plan import Plan
-from ...selection import backend_for
 from .kind import Kind, Operands, check_out
 
 
@@ -26,7 +26,7 @@ class HostArrays(Kind):
 
     def transform(self, given: Operands, plan: Plan, recipe: Recipe) -> Any:
         layout, out = given.result_layout(plan), given.options.get("out")
-        backend, key = backend_for(given.options.get("device")), _key(given, plan, recipe)
+        backend, key = self.backend(given), _key(given, plan, recipe)
         result = np.empty(layout.shape, layout.dtype) if out is None else _checked(out, layout)
         if not key or backend.repeat(key, given.image, result) is None:
             piece = _with_output(self._piece(given), layout.arrange(np.asarray(result)))
@@ -34,10 +34,13 @@ class HostArrays(Kind):
         return result
 
     def summarize(self, given: Operands, plan: Plan, recipe: Recipe, shape: tuple[int, ...], dtype: type) -> Any:
-        backend, key = backend_for(given.options.get("device")), _key(given, plan, recipe)
+        backend, key = self.backend(given), _key(given, plan, recipe)
         if key and (found := backend.repeat(key, given.image, None)) is not None:
             return found.astype(dtype)
         return np.concatenate(pieces.run(plan, self._piece(given)._replace(key=key), backend, recipe), dtype=dtype)
+
+    def extremes(self, given: Operands, plan: Plan) -> Array:
+        return extremes_of(plan, self._piece(given))
 
     def _piece(self, given: Operands) -> Piece:
         return Piece(given.layout.arrange(np.asarray(given.image)), given.mask)
@@ -52,7 +55,9 @@ class MaskedArrays(HostArrays):
         elif result.shape != hidden.shape:
             hidden = np.broadcast_to(hidden[..., None] if result.ndim > hidden.ndim else hidden, result.shape)
         if not np.ma.isMaskedArray(result):
-            return np.ma.MaskedArray(result, hidden.copy(), fill_value=given.image.fill_value)
+            return np.ma.MaskedArray(
+                result, hidden.copy(), fill_value=None if plan.converts else given.image.fill_value
+            )
         result.mask = hidden
         return result
 

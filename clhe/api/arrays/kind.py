@@ -6,16 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...backends.interface import Backend
 from ...engine.recipes import Recipe
 from ...planning.arguments import Settings
-from ...planning.layout import Array, Layout
+from ...planning.layout import Array, Layout, layout_of
 from ...planning.plan import Plan
+from ...selection import backend_for
 
 
 class Operands(NamedTuple):
     """The image of one call, with the shared keywords."""
 
-    image: Any
+    original: Any
+    image: Any  # as its kind has adopted it
     kind: "Kind"
     layout: Layout
     mask: Any  # with five axes, any of which may have length 1; or None
@@ -31,7 +34,8 @@ class Operands(NamedTuple):
         return self.kind.summarize(self, plan, recipe, shape, dtype)
 
     def result_layout(self, plan: Plan) -> Layout:
-        return self.layout if plan.out_channels == plan.channels else self.layout.with_channels(plan.out_channels)
+        layout = self.layout if plan.out_channels == plan.channels else self.layout.with_channels(plan.out_channels)
+        return layout_of(layout.shape, np.dtype(plan.result), layout.axes) if plan.converts else layout
 
 
 class Kind(ABC):
@@ -46,6 +50,13 @@ class Kind(ABC):
 
     @abstractmethod
     def summarize(self, given: Operands, plan: Plan, recipe: Recipe, shape: tuple[int, ...], dtype: type) -> Any: ...
+
+    def backend(self, given: Operands) -> Backend:
+        return backend_for(given.options.get("device"))
+
+    def extremes(self, given: Operands, plan: Plan) -> Array:
+        """See engine/narrowing.py. Only kinds that can hold wide numbers are asked."""
+        raise NotImplementedError
 
     def on_host(self, array: Any) -> Array:
         return np.asarray(array)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...backends.interface import Piece
 from ...engine.recipes import Recipe
+from ...planning.layout import Array
 from ...planning.plan import Plan
 from .kind import Kind, Operands
 
@@ -28,6 +29,11 @@ class DaskArrays(Kind):
         from ...engine import chunks
 
         return chunks.summarize(plan, _piece(given), given.options.get("device"), recipe, shape, dtype)
+
+    def extremes(self, given: Operands, plan: Plan) -> Array:
+        from ...engine import chunks
+
+        return chunks.extremes(plan, _piece(given))
 
     def as_mask(self, mask: Any, image: Any) -> Any:
         return mask if hasattr(image, "rechunk") else np.asarray(mask)

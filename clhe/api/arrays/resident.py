@@ -28,7 +28,9 @@ class DeviceArrays(Kind):
 
     def transform(self, given: Operands, plan: Plan, recipe: Recipe) -> Any:
         image, layout, result = given.image, given.result_layout(plan), given.options.get("out")
-        backend = _backend(given)
+        backend = self.backend(given)
+        if plan.wide:
+            raise TypeError(f"a result on a device cannot be {plan.result}; pass dtype=np.float32")
         if result is None:
             result = type(image)(image.queue, layout.shape, layout.dtype, allocator=image.allocator)
         elif not _is_resident(result):
@@ -38,7 +40,7 @@ class DeviceArrays(Kind):
             raise ValueError("out must be in the image's OpenCL context")
         source, out = given.layout.arrange(image), layout.arrange(result)
         if source.base_data == out.base_data:
-            if (source.offset, source.shape, source.strides) != (out.offset, out.shape, out.strides):
+            if _place_of(source) != _place_of(out):
                 raise ValueError("out shares a buffer with image; it must be the image itself or another buffer")
             out = source
         pieces.run(plan, Piece(source, given.mask, out), backend, recipe)
@@ -46,7 +48,10 @@ class DeviceArrays(Kind):
 
     def summarize(self, given: Operands, plan: Plan, recipe: Recipe, shape: tuple[int, ...], dtype: type) -> Any:
         piece = Piece(given.layout.arrange(given.image), given.mask)
-        return np.concatenate(pieces.run(plan, piece, _backend(given), recipe), dtype=dtype)
+        return np.concatenate(pieces.run(plan, piece, self.backend(given), recipe), dtype=dtype)
+
+    def backend(self, given: Operands) -> Backend:
+        return backend_on_queue(given.options.get("device"), given.image.queue)
 
     def on_host(self, array: Any) -> Array:
         return np.asarray(array.get())
@@ -63,5 +68,5 @@ def _is_resident(array: object) -> bool:
     return hasattr(array, "base_data")
 
 
-def _backend(given: Operands) -> Backend:
-    return backend_on_queue(given.options.get("device"), given.image.queue)
+def _place_of(array: Any) -> tuple[Any, ...]:
+    return array.offset, array.shape, array.strides, array.dtype

@@ -107,4 +107,6 @@ class OpenCLBackend:
         return result
 
     def _piece_limit(self, plan: Plan) -> int:
-        return piece_limit(self.hardware.limits, self.tuning, SAMPLE_SIZES[plan.dtype], lookups(plan))
+        return piece_limit(
+            self.hardware.limits, self.tuning, max(SAMPLE_SIZES[plan.dtype], SAMPLE_SIZES[plan.result]), lookups(plan)
+        )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...planning.plan import Axis
+from ...planning.axis import Axis
 
 
 class Stretch(NamedTuple):

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...planning.layout import Array
-from ...planning.plan import Axis, Plan
-from ..interface import DIGITS
+from ...planning.plan import Plan, Survey, surveying
+from ..interface import Step
 from . import structs, variants
 from .cells import Cuts, Stretch, for_applying, for_counting, limit_cells, own_slots
 from .limits import Limits, Tuning
@@ -82,19 +81,17 @@ class _Cells(NamedTuple):
 
 def measure(plan: Plan, box: Box, limits: Limits, tuning: Tuning) -> list[Launch]:
     variant = variants.measure(plan, box.masked, tuning)
-    axes = [plan.axes[0] if plan.separate_bands > 1 else Axis.whole(plan.axes[0].size)]
-    axes += [Axis.whole(axis.size) for axis in plan.axes[1:]]
-    cuts = [for_counting(axis, side) for axis, side in zip(axes, box.sides, strict=True)]
+    cuts = [for_counting(axis, side) for axis, side in zip(plan.axes, box.sides, strict=True)]
     cells = _Cells(plan, box, [own_slots(axis) for axis in _limited(cuts, variant, box, limits, tuning)], plan.bins)
     first = cells.each(variant, "measure")
     tasks, steps = box.images * plan.separate_bands * plan.planes, first.tasks // box.images // variant.workers + 16
     return [first, cells.launch(variant, "merge_bounds", tasks, steps)]
 
 
-def count(plan: Plan, box: Box, digits: bool, limits: Limits, tuning: Tuning) -> list[Launch]:
+def count(plan: Plan, box: Box, limits: Limits, tuning: Tuning) -> list[Launch]:
     """The count; before it a clearing in the gpu shape, and after it a merge unless each window is one slot."""
-    variant = variants.count(plan, box.masked, limits, tuning, digits)
-    bins = DIGITS if digits else plan.bins
+    variant = variants.count(plan, box.masked, limits, tuning)
+    bins = plan.bins
     cuts = [for_counting(axis, side) for axis, side in zip(plan.axes, box.sides, strict=True)]
     most = 65535 // plan.colors if variant.is_gpu and variant.hole("halves") else math.inf
     cuts = _limited(cuts, variant, box, limits, tuning, fewest=4 * bins * bool(variant.hole("copies")), most=most)
@@ -114,9 +111,19 @@ def count(plan: Plan, box: Box, digits: bool, limits: Limits, tuning: Tuning) ->
 
 def tables(plan: Plan, images: int, wide_counts: bool, limits: Limits, tuning: Tuning) -> list[Launch]:
     tasks, variant = images * math.prod(plan.table_shape), variants.tables(plan, tuning, wide_counts)
-    job = structs.job(replace(plan, nodata=None), images, NO_CUTS, plan.bins)
+    job = structs.job(plan, images, NO_CUTS, plan.bins)
     steps = -(-plan.bins // variant.workers) * (20 if plan.rule.kind == "match" else 6) + 100
     return [Launch(variant, "make_tables", tasks, job, steps=steps)]
+
+
+def refine(
+    plan: Plan, step: Step, rows: int, bins: int, wide_counts: bool, limits: Limits, tuning: Tuning
+) -> list[Launch]:
+    variant = variants.refine(plan, step.kind, tuning, wide_counts)
+    written = plan if step.kind == "rank" else surveying(plan, Survey(step.kind, 1, shift=step.shift))
+    return [
+        Launch(variant, "refine", rows, structs.job(written, 0, NO_CUTS, bins), steps=3 * bins // variant.workers + 100)
+    ]
 
 
 def apply(plan: Plan, box: Box, limits: Limits, tuning: Tuning) -> list[Launch]:

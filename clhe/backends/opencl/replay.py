@@ -10,25 +10,33 @@ import numpy as np
 import pyopencl as cl
 
 from ...planning.layout import Array
+from ...planning.plan import SETTLED
 from .memory import OnDevice, Placed, Pool, retrieve
 from .runtime import Ready
 
 
-class Step(NamedTuple):
+class Recorded(NamedTuple):
     ready: Ready
     arguments: tuple[Any, ...]
 
 
 class Replay:
-    def __init__(self, steps: list[Step], image: Placed, out: Placed | None, answer: OnDevice | None) -> None:
+    def __init__(
+        self,
+        steps: list[Recorded],
+        image: Placed,
+        out: Placed | None,
+        answer: OnDevice | None,
+        settled: OnDevice | None,
+    ) -> None:
         # The buffers of the recorded call would keep its arrays alive, so each becomes an index into `_holes`.
         holes = {id(each.buffer): 2 * index for index, each in enumerate((image, out)) if each}
         self._steps = [(ready, _with_holes(arguments, holes)) for ready, arguments in steps]
         self._views = [each.view.moved(-each.view.first) for each in (image, out or image)]
-        self._answer = answer
+        self._answer, self._settled = answer, settled
 
-    def run(self, pool: Pool, queue: cl.CommandQueue, image: Array, out: Array | None) -> Array:
-        """`out`, written; or with no `out`, the array that the job hands to the host."""
+    def run(self, pool: Pool, queue: cl.CommandQueue, image: Array, out: Array | None) -> Array | None:
+        """`out`, written; or with no `out`, the array that the job hands to the host. None if this image has strays."""
         source = pool.wrap(image, self._views[0], write=False)
         if self._answer:
             out = np.empty(self._answer.shape, self._answer.dtype)
@@ -44,6 +52,10 @@ class Replay:
         except BaseException:
             queue.finish()  # before the buffers above let go of the arrays
             raise
+        if self._settled:
+            bounds: Array = np.empty(self._settled.shape, np.float32)
+            cl.enqueue_copy(queue, bounds, self._settled.buffer)
+            return out if bounds[..., SETTLED].all() else None
         return out
 
 

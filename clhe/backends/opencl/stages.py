@@ -10,13 +10,13 @@ import numpy as np
 import pyopencl as cl
 
 from ...planning.layout import Array
-from ...planning.plan import ENTRIES, Plan
-from ..interface import DIGITS, Handle, Piece, Target
+from ...planning.plan import ENTRIES, EXTREMES, RANKS, SETTLED, Plan, Survey, surveying
+from ..interface import Handle, Piece, Step, Target
 from . import launches, structs
 from .launches import Box
 from .limits import Tuning
 from .memory import OnDevice, Placed, Pool, place, retrieve
-from .replay import Replay, Step
+from .replay import Recorded, Replay
 from .runtime import Ready, Runtime
 from .sideways import turn_for
 
@@ -25,6 +25,8 @@ NO_VIEW = bytes(64)
 
 class OpenCLStages:
     """With `laps`, each step is waited for, and its seconds are added to "transfer" or "kernels" there."""
+
+    rereads = False
 
     def __init__(
         self,
@@ -40,9 +42,10 @@ class OpenCLStages:
         self._queue, self._pool, self._laps = queue, pool, laps
         self._lap_start = time.perf_counter()
         self._uploads: dict[int, tuple[Array, cl.Buffer]] = {}
-        self._steps: list[Step] = []
+        self._steps: list[Recorded] = []
         self._downloads: list[OnDevice] = []
         self._out: Placed | None = None
+        self._assumed_settled: OnDevice | None = None
         # The caller's queue may run out of order, and the caller's arrays may still be being written.
         self._after: list[cl.Event] | None = None
         if piece.image is None:
@@ -65,17 +68,39 @@ class OpenCLStages:
         )
 
     def measure(self) -> OnDevice:
-        plan = self._plan
+        plan = surveying(self._plan, EXTREMES)
         cells, merge = self._runtime.prepare(launches.measure, plan, self._box, self._tuning)
-        found = self._pool.get("extremes", cells.launch.tasks * plan.planes * 8)
-        bounds = self._reserve("bounds", (self._box.images, plan.separate_bands, plan.planes, 4), np.float32)
+        found = self._pool.get("extremes", cells.launch.tasks * plan.planes * 16)
+        bounds = self._reserve("bounds", (self._box.images, plan.separate_bands, plan.planes, RANKS), np.float32)
         self._launch(cells, cells.stretches, *self._pixels, found)
         self._launch(merge, merge.stretches, found, bounds.buffer)
         return bounds
 
-    def count(self, bounds: Handle, digits: bool = False) -> OnDevice:
-        plan, bins = self._plan, DIGITS if digits else self._plan.bins
-        planned = self._runtime.prepare(launches.count, plan, self._box, digits, self._tuning)
+    def refine(self, step: Step, counts: Handle | None, bounds: Handle) -> OnDevice:
+        shape, wide = bounds.shape[:-1], counts is not None and counts.dtype == np.int64
+        bins = 0 if counts is None else counts.shape[-1]
+        (ready,) = self._runtime.prepare(launches.refine, self._plan, step, math.prod(shape), bins, wide, self._tuning)
+        row = self._plan.bounds_row if step.kind == "rank" else RANKS
+        refined = self._reserve(f"bounds after {step}", (*shape, row), np.float32)
+        self._launch(
+            ready,
+            structs.percentiles(self._plan),
+            struct.pack("i", ("strays", "percentiles", "levels", "").index(step.outcome)),
+            self._runtime.unused if counts is None else self._buffer(counts, "histograms"),
+            self._buffer(bounds, "bounds"),
+            refined.buffer,
+        )
+        return refined
+
+    def is_settled(self, bounds: Handle) -> bool:
+        if self._after is not None or not self._download(bounds)[..., SETTLED].all():
+            return False
+        self._assumed_settled = self._downloads.pop()
+        return True
+
+    def count(self, bounds: Handle, survey: Survey | None = None) -> OnDevice:
+        plan = surveying(self._plan, survey)
+        bins, planned = plan.bins, self._runtime.prepare(launches.count, plan, self._box, self._tuning)
         totals = self._reserve("histograms", (self._box.images, *plan.table_shape, bins), np.uint32)
         slots, last = totals.buffer, planned[-1].launch
         if last.kernel == "merge_counts":
@@ -96,7 +121,7 @@ class OpenCLStages:
         tables = self._reserve("tables", (images, *plan.table_shape, plan.bins + ENTRIES), np.float32)
         self._launch(
             ready,
-            structs.factors(plan),
+            structs.factors(plan.rule.clip_limit, 0) if plan.rule.kind == "clahe" else structs.percentiles(plan),
             unused if counts is None else self._buffer(counts, "histograms"),
             self._buffer(bounds, "bounds"),
             *([self._buffer(part, "reference") for part in target] if target else (unused, unused)),
@@ -119,7 +144,7 @@ class OpenCLStages:
         shared = self._source.shared and (self._out is None or self._out.shared)
         if not shared or len(self._downloads) != (self._out is None):
             return None
-        return Replay(self._steps, self._image, self._out, next(iter(self._downloads), None))
+        return Replay(self._steps, self._image, self._out, next(iter(self._downloads), None), self._assumed_settled)
 
     def _write(self, *arguments: cl.Buffer) -> None:
         array = self._piece.out
@@ -169,7 +194,7 @@ class OpenCLStages:
         return array
 
     def _launch(self, ready: Ready, *arguments: Any) -> None:
-        self._steps.append(Step(ready, (ready.launch.job, *arguments)))
+        self._steps.append(Recorded(ready, (ready.launch.job, *arguments)))
         event = ready.kernel.enqueue(self._queue, ready.sizes, self._steps[-1].arguments, self._after)
         if self._after is not None:
             self._after = [event]

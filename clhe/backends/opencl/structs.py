@@ -4,6 +4,7 @@ import math
 import struct
 from collections.abc import Sequence
 
+from ...planning.layout import usual_range
 from ...planning.plan import Plan
 from .cells import Cuts
 
@@ -16,14 +17,17 @@ def job(plan: Plan, images: int, cuts: Sequence[Cuts], bins: int, first_task: in
         )
         for axis, cut in zip(plan.axes, cuts, strict=True)
     )
-    sizes = (first_task, images, bins, plan.separate_bands, plan.fixed_bounds.shape[-1])
-    ranges = (*plan.in_range, *plan.out_range, plan.top, plan.nodata or 0, plan.substitute)
-    return axes + struct.pack("5i7f", *sizes, *ranges)
+    sizes = (first_task, images, bins, plan.separate_bands, plan.bounds_row, plan.survey.shift if plan.survey else 0)
+    ranges = (*plan.in_range, *plan.out_range, *(plan.unit or plan.out_range), plan.top, plan.nodata or 0)
+    others = (plan.filler, plan.substitute, plan.alpha_gain, usual_range(plan.result)[1])
+    return axes + struct.pack("6i12f", *sizes, *ranges, *others)
 
 
-def factors(plan: Plan) -> bytes:
-    """Factors, of kernels/common/tables.cl."""
-    rule = plan.rule
-    doubles = (rule.clip_limit, 0.0) if rule.kind == "clahe" else [percent / 100 for percent in rule.percentiles]
+def percentiles(plan: Plan) -> bytes:
+    return factors(*(percent / 100 for percent in plan.rule.percentiles))
+
+
+def factors(*doubles: float) -> bytes:
+    """Factors, of kernels/common/ranks.cl."""
     fractions, exponents = zip(*map(math.frexp, doubles), strict=True)
     return struct.pack("4q", *(int(f * 2**53) for f in fractions), *(53 - e for e in exponents))

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...planning.layout import DTYPE_RANGES
-from ...planning.plan import COLOR_MODELS, ENTRIES, Plan
-from ..interface import DIGITS
+from ...planning.plan import COLOR_MODELS, ENTRIES, MAX_BINS, Plan
 from .limits import Limits, Tuning
 
 LOCAL_MEMORY = 32 * 1024  # what every GPU has; asking for more would also halve the groups that run at once
@@ -42,23 +41,19 @@ class Variant(NamedTuple):
 
 
 def measure(plan: Plan, masked: bool, tuning: Tuning) -> Variant:
-    # A range is that of the samples, whatever the colour model, so those modes share a program.
-    of_grey = plan.color == "gray"
-    holes = _pixel_holes(plan, masked, tuning, "gray" if of_grey else "shared")
-    holes |= {"whole_pixels": _has_one_level(plan.color), "interpolated": False, "all_levels": False}
-    holes |= {"bgr": plan.bgr and of_grey, "group": min(holes["group"], MOST_TABLE_WORKERS)}
-    return _variant(f"/{tuning.kernels}/measure.cl", holes)
+    holes = _pixel_holes(plan, masked, tuning) | {"fixed": not plan.measured}
+    return _variant(f"/{tuning.kernels}/measure.cl", holes | {"group": min(holes["group"], MOST_TABLE_WORKERS)})
 
 
-def count(plan: Plan, masked: bool, limits: Limits, tuning: Tuning, digits: bool) -> Variant:
-    holes = _pixel_holes(plan, masked, tuning, plan.color) | {"digits": digits}
-    holes["bins"] = bins = _capacity(DIGITS if digits else plan.bins)
+def count(plan: Plan, masked: bool, limits: Limits, tuning: Tuning) -> Variant:
+    holes = _pixel_holes(plan, masked, tuning) | {"watches_gaps": False}
+    holes["bins"] = bins = _capacity(plan.bins)
     size = plan.planes * bins * 4
     # On a GPU, half of the local memory leaves room for a second group.
     room = _local_memory(limits) // 2 if tuning.kernels == "gpu" else FIRST_LEVEL_CACHE
     copies = 0 if bins > MOST_SHARED_BINS else max(1, min(tuning.copies, room // size))
     if tuning.kernels == "cpu":
-        guarded = masked or plan.nodata is not None or plan.continuous
+        guarded = masked or plan.nodata is not None or plan.hides_clear or plan.continuous or plan.survey
         holes |= {"copies": copies, "pairs": limits.is_cpu and bins == 256 and plan.planes == 1 and not guarded}
     else:
         copies *= size // 2 <= _local_memory(limits)
@@ -68,7 +63,7 @@ def count(plan: Plan, masked: bool, limits: Limits, tuning: Tuning, digits: bool
 
 
 def merge(plan: Plan, tuning: Tuning) -> Variant:
-    holes = _task_holes(plan, tuning)
+    holes = _task_holes(plan, tuning) | {"highest_keys": _survey_kind(plan) == "highest"}
     return _variant("/common/merge.cl", holes | {"chunk": holes["group"] if tuning.kernels == "gpu" else MERGE_CHUNK})
 
 
@@ -77,35 +72,43 @@ def tables(plan: Plan, tuning: Tuning, wide_counts: bool) -> Variant:
     own = {
         "rule": kind,
         "continuous": plan.continuous,
-        "real_tables": plan.continuous,
-        "like_opencv": not plan.continuous and (kind == "clahe" or (kind == "opencv" and plan.like_opencv)),
+        "real_tables": plan.real_tables,
+        "like_opencv": not plan.real_tables and (kind == "clahe" or (kind == "opencv" and plan.like_opencv)),
         "count": "long" if wide_counts else "int",
     }
     return _variant("/common/tables.cl", _task_holes(plan, tuning) | own)
+
+
+def refine(plan: Plan, step: str, tuning: Tuning, wide_counts: bool) -> Variant:
+    own = {"step": step, "continuous": plan.continuous, "least_sample": -32768 * (plan.dtype == "int16")}
+    return _variant("/common/refine.cl", _task_holes(plan, tuning) | own | {"count": "long" if wide_counts else "int"})
 
 
 def apply(plan: Plan, masked: bool, limits: Limits, tuning: Tuning) -> Variant:
     tiled_axes = sum(axis.tiled for axis in plan.axes)
     own = {
         "looks_up": True,
+        "converts": plan.converts,
+        "hollow": plan.hollow,
         "blender": BLENDERS[plan.blend],
         "cone": plan.blend == "cone",
         "tiled_axes": tiled_axes,
-        "bins": 256 if plan.bins <= 256 else DIGITS,
-        "byte_tables": plan.dtype == "uint8" and not plan.interpolated,  # whether bins and entries are all bytes
+        "bins": 256 if plan.bins <= 256 else MAX_BINS,
+        "byte_tables": plan.dtype == plan.result == "uint8"
+        and not plan.interpolated,  # whether bins and entries are all bytes
     }
     if tuning.kernels == "gpu":
         fits = (plan.planes << tiled_axes) * (256 + ENTRIES) * 4 + 512 < _local_memory(limits)
         own["staged"] = fits and plan.bins <= 256 and own["blender"] != "region"
         own["crowded"] = own["cone"]
-    holes = _pixel_holes(plan, masked, tuning, plan.color) | own
-    return _variant(f"/{tuning.kernels}/apply.cl", holes | _output_holes(plan, plan.dtype, tuning))
+    holes = _pixel_holes(plan, masked, tuning) | own
+    return _variant(f"/{tuning.kernels}/apply.cl", holes | _output_holes(plan, plan.result, tuning))
 
 
 def convert(plan: Plan, tuning: Tuning) -> Variant:
     assert plan.conversion
     source, target = plan.conversion
-    holes = _pixel_holes(plan, False, tuning, "shared") | _output_holes(plan, plan.dtype, tuning)
+    holes = _pixel_holes(plan, False, tuning) | _output_holes(plan, plan.dtype, tuning)
     return _variant(
         f"/{tuning.kernels}/convert.cl", holes | {"source": source, "target": target, "bgr": source == "bgr"}
     )
@@ -126,7 +129,11 @@ def _local_memory(limits: Limits) -> int:
 
 def _capacity(bins: int) -> int:
     """Bin counts are rounded up to a few sizes, so that they share programs."""
-    return next(size for size in (256, 1024, MOST_SHARED_BINS, DIGITS) if bins <= size)
+    return next(size for size in (256, 1024, MOST_SHARED_BINS, MAX_BINS) if bins <= size)
+
+
+def _survey_kind(plan: Plan) -> str | None:
+    return plan.survey.kind if plan.survey else None
 
 
 def _has_one_level(color: str) -> bool:
@@ -144,9 +151,12 @@ def _task_holes(plan: Plan, tuning: Tuning) -> Holes:
     }
 
 
-def _pixel_holes(plan: Plan, masked: bool, tuning: Tuning, color: str) -> Holes:
+def _pixel_holes(plan: Plan, masked: bool, tuning: Tuning) -> Holes:
     """For a kernel that reads pixels and writes none."""
-    size = np.dtype(plan.dtype).itemsize
+    size, color, survey = np.dtype(plan.dtype).itemsize, plan.color, _survey_kind(plan)
+    of_samples = bool(plan.survey and plan.survey.of_samples)
+    if of_samples:  # whatever the colour model, so those modes share a program
+        color = "gray" if plan.measures_grey else "shared"
     own = {
         "group": 1 if tuning.kernels == "cpu" else tuning.work_group,
         "sample": C_TYPES[plan.dtype],
@@ -157,16 +167,22 @@ def _pixel_holes(plan: Plan, masked: bool, tuning: Tuning, color: str) -> Holes:
         "channels": plan.channels,
         "colors": plan.colors,
         "color": color,
-        "bgr": plan.bgr,
+        "bgr": plan.bgr and color != "shared",
         "gray": color == "gray",
         "weighted": color == "weighted",
         "modelled": color in COLOR_MODELS,
         "one_level": _has_one_level(color),
-        "whole_pixels": _has_one_level(color),  # whether one sample that is left out takes its pixel with it
+        "whole_pixels": _has_one_level(plan.color),  # whether one sample that is left out takes its pixel with it
         "eight_bit": plan.eight_bit,
         "round_trip": plan.eight_bit and color in ("ycrcb", "lab"),
-        "interpolated": plan.interpolated,
-        "all_levels": plan.in_range == DTYPE_RANGES[plan.dtype] and not (plan.measured or plan.interpolated),
+        "interpolated": plan.interpolated and not survey,
+        "all_levels": plan.in_range == DTYPE_RANGES[plan.dtype] and not (plan.measured or plan.interpolated or survey),
+        "ranked": plan.ranked and survey in (None, "highest"),
+        **{kind: survey == kind for kind in ("thirds", "digits", "coarse")},
+        "highest_keys": survey == "highest",
+        "of_samples": of_samples,
+        "hides_clear": plan.hides_clear,
+        "watches_gaps": plan.watches_gaps,
         "masked": masked,
         "nodata": plan.nodata is not None,
         "looks_up": False,

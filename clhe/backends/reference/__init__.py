@@ -23,7 +23,7 @@ class NumpyBackend:
 
     def run(self, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
         # Pixels that are left out, NaN among them, pass through the arithmetic and are then dropped.
-        with np.errstate(invalid="ignore", over="ignore", under="ignore"):
+        with np.errstate(invalid="ignore", over="ignore", divide="ignore", under="ignore"):
             return work(NumpyStages(plan, piece))
 
     def repeat(self, key: Hashable, image: Array, out: Array | None) -> Array | None:

@@ -8,8 +8,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ...planning.axis import Axis
 from ...planning.layout import Array
-from ...planning.plan import ENTRIES, USABLE, Axis, Plan
+from ...planning.plan import ENTRIES, USABLE, Plan
 from .arithmetic import TINY, F, Values, between, inverse_root, reciprocal
 from .levels import Place
 

@@ -1,17 +1,15 @@
-"""From pixels to levels and bins, and from new levels back to pixels. Twin of kernels/common/level.cl."""
+"""From pixels to levels and bins. Twin of kernels/common/level.cl."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...planning.layout import Array
-from ...planning.plan import Plan
-from ..interface import DIGIT_BITS, DIGITS
+from ...planning.layout import DTYPE_RANGES, Array
+from ...planning.plan import HIGHEST, KEYS, LOWEST, RANKS, Plan
+from ..interface import DIGIT_BITS
 from . import color8
 from .arithmetic import F, Values, between, round_even
 from .color import MODELS, Rgb, luma
-
-HALF_UP = F(0.5003)  # exact for 8-bit channels; kernels/common/level.cl says why
 
 
 class Place(NamedTuple):
@@ -58,10 +56,39 @@ class Span:
         return Place(index, np.maximum(total - self._bins - remainder, 0).astype(F) * (1 / F(total)))
 
 
-def digit_of(levels: Array, base: int, shift: int) -> Array:
-    bits = levels.view(np.uint32)
-    keys = np.where(bits >> 31, ~bits, bits | np.uint32(1 << 31)).astype(np.int64)
-    return ((keys - (base << DIGIT_BITS)) >> shift).clip(0, DIGITS - 1)
+def keys_of(plan: Plan, levels: Array) -> Array:
+    if not plan.continuous:
+        return levels.astype(np.int64) - int(DTYPE_RANGES[plan.dtype][0])
+    bits = (levels + F(0)).view(np.uint32)  # the sum makes -0 into 0
+    return np.where(bits >> 31, ~bits, bits | np.uint32(1 << 31)).astype(np.int64)
+
+
+def levels_of(plan: Plan, keys: Array) -> Array:
+    if not plan.continuous:
+        return (keys + DTYPE_RANGES[plan.dtype][0]).astype(F)
+    bits = keys.astype(np.uint32)
+    return np.where(bits >> 31, bits ^ np.uint32(1 << 31), ~bits).view(F)
+
+
+def place_of(plan: Plan, bounds: Array, levels: Array) -> Place:
+    """`bounds` is one row. The kinds of survey are in engine/ranges.py."""
+    kind = plan.survey.kind if plan.survey else None
+    if kind == "thirds":
+        low, high = (between(bounds[LOWEST], bounds[HIGHEST], F(share)) for share in (0.33, 0.67))
+        return Place((levels > low).astype(int) + ((levels > low) & (levels >= high)), None)
+    if kind == "digits":
+        assert plan.survey
+        low, high = (int(bounds[at]) << 16 | int(bounds[at + 1]) for at in (KEYS, KEYS + 2))
+        keys = keys_of(plan, levels)
+        digits = ((keys - np.where(keys < high, low, high)) >> plan.survey.shift).clip(0, (1 << DIGIT_BITS) - 1)
+        return Place((keys >= high) << DIGIT_BITS | digits, None)
+    if kind == "coarse":
+        return Place(keys_of(plan, levels) >> 16 * plan.continuous, None)
+    if plan.ranked:
+        keys = keys_of(plan, levels)
+        first, shift = np.divmod(bounds[RANKS:][keys >> 16].astype(np.int64), 32)
+        return Place(first + ((keys & 0xFFFF) >> shift), None)
+    return Span(plan, bounds[LOWEST], bounds[HIGHEST]).place(levels)
 
 
 def gray(plan: Plan, p: Rgb) -> Values:
@@ -85,25 +112,3 @@ def model_level(plan: Plan, gamut: Span, p: Rgb) -> Values:
     if plan.continuous:
         return between(gamut.low, gamut.high, level)
     return gamut.low + (level + F(0.5)).astype(np.int32)
-
-
-def model_pixel(plan: Plan, gamut: Span, p: Rgb, level: Array) -> Rgb:
-    """The pixel with a new level, which is a value from a table, or a sample for a round trip."""
-    if uses_round_trip(plan):
-        there, back = color8.ROUND_TRIPS[plan.color]
-        return back([level, *there(p)[1:]])
-    if plan.eight_bit:
-        level = output(plan, level)
-    top = F(255 if plan.eight_bit else plan.top)
-    level = level.clip(0, top) if plan.continuous else np.rint(level.astype(F).clip(0, top))
-    new = MODELS[plan.color][1]([gamut.relative(c).astype(F) for c in p], gamut.white, level, top)
-    return [(c + HALF_UP).astype(np.int32) if plan.eight_bit else output(plan, c) for c in new]
-
-
-def output(plan: Plan, value: Array) -> Values:
-    """A value from a table as a sample."""
-    low, high = plan.out_range
-    value = value.clip(0, F(plan.top))
-    if plan.continuous:
-        return between(F(low), F(high), value).clip(F(low), F(high))
-    return round_even(value) + int(low)

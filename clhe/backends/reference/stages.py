@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...planning.layout import Array
-from ...planning.plan import COLOR_MODELS, USABLE, Plan
-from ..interface import DIGITS, HostStages, Piece, Target
-from . import levels
+from ...planning.plan import COLOR_MODELS, GAPS, HIGHEST, LOWEST, USABLE, Plan, Survey, surveying
+from ..interface import HostStages, Piece, Step, Target
+from . import levels, results
 from .arithmetic import F, Values
 from .blend import blend, own_windows
 from .convert import convert
+from .refining import refine
 from .tables import make_tables
 
 
@@ -33,33 +34,37 @@ class NumpyStages(HostStages):
 
     def measure(self) -> Array:
         plan = self._plan
-        bounds = np.empty((len(self._piece.image), plan.separate_bands, plan.planes, 4), F)
-        bounds[...] = [np.inf, -np.inf] * 2
+        bounds = plan.fixed_bounds.repeat(len(self._piece.image), axis=0)
+        if plan.measured:
+            bounds[..., : HIGHEST + 1] = [np.inf, -np.inf] * 2
         for slab in self._slabs():
-            found = [values[counted] for values, counted in zip(slab.colors, slab.counted, strict=True)]
+            bounds[slab.image, slab.band, :, GAPS] = not all(each.all() for each in slab.counted)
+            found = [values[counted] for values, counted in zip(self._samples(slab), slab.counted, strict=False)]
             for plane, values in enumerate(found if plan.color == "channels" else [np.concatenate(found)]):
-                if values.size:
+                if values.size and plan.measured:
                     ends = np.clip([values.min(), values.max()], *plan.in_range)
-                    bounds[slab.image, slab.band, plane] = np.tile(ends, 2)
+                    bounds[slab.image, slab.band, plane, : HIGHEST + 1] = np.tile(ends, 2)
         return bounds
 
-    def count(self, bounds: Array, digits: bool = False) -> Array:
-        plan = self._plan
-        bins = DIGITS if digits else plan.bins
-        counts = np.zeros((len(bounds), *plan.table_shape, bins), np.int64)
+    def count(self, bounds: Array, survey: Survey | None = None) -> Array:
+        plan = surveying(self._plan, survey)
+        counts = np.zeros((len(bounds), *plan.table_shape, plan.bins + 1), np.int64)  # the last is for those left out
         for slab in self._slabs():
             own = bounds[slab.image, slab.band]
-            for index, values in enumerate(self._counted_levels(slab, own[0])):
+            counted = self._samples(slab) if survey and survey.of_samples else self._counted_levels(slab, own[0])
+            for index, values in enumerate(counted):
                 plane = index % plan.planes
-                if digits:
-                    found = levels.digit_of(values, int(own[plane, 2]), int(own[plane, 3]))
-                else:
-                    found = levels.Span(plan, *own[plane, 2:]).place(values).bin
-                found = np.where(slab.counted[index], found, bins)
-                for window, inside in self._window_parts(slab.box):
-                    part = np.bincount(found[inside].ravel(), minlength=bins + 1)
-                    counts[(slab.image, *window, plane)] += part[:bins]
-        return counts
+                found = np.where(slab.counted[index], levels.place_of(plan, own[plane], values).bin, plan.bins)
+                for window, inside in _window_parts(plan, slab.box):
+                    row = counts[(slab.image, *window, plane)]
+                    if survey and survey.kind == "highest":
+                        np.maximum.at(row, found[inside], levels.keys_of(plan, values[inside]))
+                    else:
+                        row += np.bincount(found[inside].ravel(), minlength=len(row))
+        return counts[..., :-1]
+
+    def refine(self, step: Step, counts: Array | None, bounds: Array) -> Array:
+        return refine(self._plan, step, counts, bounds)
 
     def tables(self, counts: Array | None, bounds: Array, target: Target | None = None) -> Array:
         return make_tables(self._plan, counts, bounds, target)
@@ -81,7 +86,9 @@ class NumpyStages(HostStages):
 
     def _copy_alpha(self) -> None:
         if self._plan.out_channels == self._plan.channels:
-            self._piece.out[..., self._plan.colors :] = self._piece.image[..., self._plan.colors :]
+            self._piece.out[..., self._plan.colors :] = results.new_alpha(
+                self._plan, self._piece.image[..., self._plan.colors :]
+            )
 
     def _colors(self, pixels: Array) -> list[Array]:
         return [pixels[..., c].astype(F if self._plan.continuous else np.int32) for c in range(self._plan.colors)]
@@ -91,6 +98,8 @@ class NumpyStages(HostStages):
         images, depth, height, width, _ = piece.image.shape
         z0, y0, x0 = piece.origin
         mask = np.broadcast_to(True if piece.mask is None else piece.mask != 0, piece.image.shape)
+        if plan.hides_clear:
+            mask = mask & (piece.image[..., -1:] != 0)
         step = 1 if plan.separate_bands > 1 else depth
         for image, z in itertools.product(range(images), range(0, depth, step)):
             index = (image, slice(z, z + step))
@@ -113,28 +122,21 @@ class NumpyStages(HostStages):
             return [levels.model_level(self._plan, levels.gamut_of(self._plan, bounds), slab.colors)]
         return [levels.gray(self._plan, slab.colors)] if self._plan.color == "weighted" else slab.colors
 
-    def _window_parts(self, box: list[range]) -> Iterator[tuple[tuple[int, ...], tuple[slice, ...]]]:
-        """Each part of the box that a window counts, with that window's Z, Y and X."""
-        along = [
-            [
-                (window, slice(max(span.start - side.start, 0), span.stop - side.start))
-                for window in range(axis.count)
-                for span in axis.spans(window)
-                if span.start < side.stop and side.start < span.stop
-            ]
-            for axis, side in zip(self._plan.axes, box, strict=True)
-        ]
-        for z, y, x in itertools.product(*along):
-            yield (z[0], y[0], x[0]), (z[1], y[1], x[1])
+    def _samples(self, slab: Slab) -> list[Array]:
+        """What a range is measured on."""
+        if self._plan.color == "weighted" and self._plan.measures_grey:
+            return [levels.gray(self._plan, slab.colors)]
+        return slab.colors
 
     def _new_colors(self, slab: Slab, bounds: Array, tables: Array) -> list[Array]:
         plan = self._plan
 
         def remap(plane: int, level: Array) -> tuple[Values, Values]:
-            span = levels.Span(plan, *bounds[plane, 2:])
             own = tables[..., plane, :]
-            usable = span.usable and (plan.blend != "none" or own[(*own_windows(plan, slab.box), USABLE)] != 0)
-            return blend(plan, own, span.place(level), slab.box), usable
+            usable = bounds[plane, LOWEST] < bounds[plane, HIGHEST]
+            if plan.blend == "none":
+                usable = usable & (own[(*own_windows(plan, slab.box), USABLE)] != 0)
+            return blend(plan, own, levels.place_of(plan, bounds[plane], level), slab.box), usable
 
         if plan.color in COLOR_MODELS:
             gamut = levels.gamut_of(plan, bounds[0])
@@ -142,16 +144,32 @@ class NumpyStages(HostStages):
             value, usable = remap(0, level)
             if levels.uses_round_trip(plan):
                 # As in OpenCV, a level that stays is still converted there and back.
-                value = np.where(usable, levels.output(plan, value), level)
+                value = np.where(usable, results.output(plan, value), results.unchanged(plan, level))
                 usable = True
-            results = [(new, usable) for new in levels.model_pixel(plan, gamut, slab.colors, value)]
+            found = [(new, usable) for new in results.model_pixel(plan, gamut, slab.colors, value)]
         else:
             looked_up = (remap(index % plan.planes, values) for index, values in enumerate(slab.colors))
-            results = [(levels.output(plan, value), usable) for value, usable in looked_up]
+            found = [(results.output(plan, value), usable) for value, usable in looked_up]
 
+        keeps_clear = plan.nodata is not None or self._piece.mask is not None or plan.hides_clear
+        keeps_clear |= plan.watches_gaps and bool(bounds[0, GAPS])
         colors = []
-        for (new, usable), old, counted in zip(results, slab.colors, slab.counted, strict=True):
-            if plan.nodata is not None:
-                new[new == plan.nodata] = plan.substitute
-            colors.append(np.where(counted & usable, new, old))
+        for (new, usable), old, counted in zip(found, slab.colors, slab.counted, strict=True):
+            mapped: Values = new if np.all(usable) else np.where(usable, new, results.unchanged(plan, old))
+            colors.append(results.settled(plan, mapped, old, counted, keeps_clear))
         return colors
+
+
+def _window_parts(plan: Plan, box: list[range]) -> Iterator[tuple[tuple[int, ...], tuple[slice, ...]]]:
+    """Each part of the box that a window counts, with that window's Z, Y and X."""
+    along = [
+        [
+            (window, slice(max(span.start - side.start, 0), span.stop - side.start))
+            for window in range(axis.count)
+            for span in axis.spans(window)
+            if span.start < side.stop and side.start < span.stop
+        ]
+        for axis, side in zip(plan.axes, box, strict=True)
+    ]
+    for z, y, x in itertools.product(*along):
+        yield (z[0], y[0], x[0]), (z[1], y[1], x[1])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...planning.layout import Array
-from ...planning.plan import ENTRIES, FIRST_EDGE, USABLE, Plan
+from ...planning.plan import ENTRIES, FIRST_EDGE, HIGHEST, LOWEST, USABLE, Plan
 from ..interface import Target
 from .arithmetic import F, Values
 
@@ -15,7 +15,7 @@ def make_tables(plan: Plan, counts: Array | None, bounds: Array, target: Target 
     for index in np.ndindex(tables.shape[:-1]):
         image, z, _, _, plane = index
         band = z if plan.separate_bands > 1 else 0
-        low, high = bounds[image, band, plane, 2:]
+        low, high = bounds[image, band, plane, [LOWEST, HIGHEST]]
         if not low < high:
             continue
         bins = plan.bins if plan.continuous else min(plan.bins, int(high - low) + 1)
@@ -38,7 +38,7 @@ def make_tables(plan: Plan, counts: Array | None, bounds: Array, target: Target 
 
 def _share(plan: Plan, part: Values, whole: int) -> Values:
     """top * part / whole."""
-    if plan.continuous:
+    if plan.real_tables:
         return part.astype(F) / F(np.int64(whole))
     return (2 * int(plan.top) * part + whole) // (2 * whole)
 
@@ -62,6 +62,11 @@ def _opencv(plan: Plan, counts: Array) -> Values:
     return (_share_like_opencv if plan.like_opencv else _share)(plan, above, above[-1])
 
 
+def _pillow(plan: Plan, counts: Array) -> Values:
+    step = (counts.sum() - counts[counts.nonzero()[0][-1]]) // 255
+    return np.minimum((counts.cumsum() - counts + step // 2) // step, 255) if step else None
+
+
 def _stretch(plan: Plan, counts: Array) -> Values:
     cumulative = counts.cumsum()
     ranks = [max(math.ceil(cumulative[-1] * (percentile / 100)), 1) for percentile in plan.rule.percentiles]
@@ -77,7 +82,7 @@ def _clahe(plan: Plan, counts: Array) -> Values:
         counts += each
         if remaining:
             counts[:: bins // remaining][:remaining] += 1
-    return (_share if plan.continuous else _share_like_opencv)(plan, counts.cumsum(), area)
+    return (_share if plan.real_tables else _share_like_opencv)(plan, counts.cumsum(), area)
 
 
 def _matches(counts: Array, wanted: Array) -> Values:
@@ -87,4 +92,4 @@ def _matches(counts: Array, wanted: Array) -> Values:
     return np.searchsorted(wanted.astype(exact) * int(own[-1]), own.astype(exact) * total)
 
 
-_RULES = {"textbook": _textbook, "opencv": _opencv, "stretch": _stretch, "clahe": _clahe}
+_RULES = {"textbook": _textbook, "opencv": _opencv, "pillow": _pillow, "stretch": _stretch, "clahe": _clahe}

@@ -1,7 +1,8 @@
-/* Turns the extremes that `measure` found for each cell into bounds. One task makes one row of them.
+/* Turns the extremes that `measure` found for each cell, and whether it left any sample out, into bounds.
+ * One task makes one row of them.
  * The cells of an image, or of a separate band, follow each other in `found`.
  */
-KERNEL merge_bounds(Job job, global const int4 *stretches, global const float2 *found, global float *bounds)
+KERNEL merge_bounds(Job job, global const int4 *stretches, global const float4 *found, global float *bounds)
 {
     SHARED ulong tree[LEAVES];
     int plane = TASK % PLANES, band = TASK / PLANES % job.separate_bands, image = TASK / PLANES / job.separate_bands;
@@ -9,13 +10,21 @@ KERNEL merge_bounds(Job job, global const int4 *stretches, global const float2 *
     int area = job.y.stretches * job.x.stretches;
     found += image * job.z.stretches * area * PLANES + plane;
 
-    float2 extremes = NOTHING;
-    for (int i = slices.s0 * area + WORKER; i < slices.s1 * area; i += WORKERS) extremes = widen(extremes, found[i * PLANES]);
+    float2 extremes = NOTHING, gaps = 0.0f;
+    for (int i = slices.s0 * area + WORKER; i < slices.s1 * area; i += WORKERS) {
+        float4 own = found[i * PLANES];
+        extremes = widen(extremes, (float2)(own.s0, own.s1));
+        gaps.s1 = MAX(gaps.s1, own.s2);
+    }
     extremes = extremes_of_task(tree, extremes);
+    if (WATCHES_GAPS) gaps = extremes_of_task(tree, gaps);
     if (extremes.s0 <= extremes.s1) extremes = clamp(extremes, job.in_low, job.in_high);
-    bounds += (long)TASK * job.bounds_row;
+    if (FIXED) extremes = (float2)(job.in_low, job.in_high);
+    bounds += (long)TASK * RANKS;
     if (WORKER == 0) {
         bounds[BLACK] = bounds[LOWEST] = extremes.s0;
         bounds[WHITE] = bounds[HIGHEST] = extremes.s1;
+        bounds[GAPS] = gaps.s1;
+        for (int i = SETTLED; i < RANKS; i++) bounds[i] = 0.0f;
     }
 }

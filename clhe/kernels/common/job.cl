@@ -13,8 +13,8 @@ typedef struct {
 typedef struct {
     Axis z, y, x;
     int first_task; /* a long job is cut into several launches */
-    int images, bins, separate_bands, bounds_row;
-    float in_low, in_high, out_low, out_high, top, nodata, substitute;
+    int images, bins, separate_bands, bounds_row, shift;
+    float in_low, in_high, out_low, out_high, out_zero, out_one, top, nodata, filler, substitute, alpha_gain, opaque;
 } Job;
 
 typedef struct {
@@ -27,8 +27,11 @@ typedef struct {
 #define ENTRIES 2
 #define TABLE_ROW (job.bins + ENTRIES)
 
-/* A row of bounds: the black and white of the colour model, then the lowest and highest level. */
-enum { BLACK, WHITE, LOWEST, HIGHEST };
+/* A row of bounds; see planning/plan.py. */
+enum { BLACK, WHITE, LOWEST, HIGHEST, GAPS, SETTLED, KEYS, RANKS = KEYS + 4 };
+#define DIGIT_BITS 11
+
+INLINE uint key_at(global const float *row, int end) { return (uint)row[KEYS + 2 * end] << 16 | (uint)row[KEYS + 2 * end + 1]; }
 
 INLINE Cell my_cell(Job job, global const int4 *stretches)
 {

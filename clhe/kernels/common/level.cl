@@ -6,7 +6,11 @@ typedef struct {
     VALUE low, high;
     float white, scale, inverse;
     int usable, bins, holds_all; /* holds_all: known, when compiling, to need no clamping */
-    global const float *row; /* of bounds */
+#if DIGITS
+    uint keys[2], shift;
+#elif RANKED
+    global const float *ranks;
+#endif
 } Span;
 
 INLINE Span span_of(float low, float high, int bins)
@@ -41,16 +45,25 @@ INLINE Span every_level(void)
 /* The spans of one image, or of one of its separate bands. */
 typedef struct {
     Span gamut, levels[PLANES];
+    int has_work, has_gaps;
 } Spans;
 
 INLINE Spans spans_of(Job job, Cell cell, global const float *bounds)
 {
     Spans spans;
     bounds += bounds_start(job, cell.image, cell.z.s0, 0);
+    spans.has_work = !DIGITS;
+    spans.has_gaps = WATCHES_GAPS && bounds[GAPS] != 0.0f;
     spans.gamut = EIGHT_BIT || !MODELLED ? every_level() : span_of(bounds[BLACK], bounds[WHITE], job.bins);
     UNROLLED for (int plane = 0; plane < PLANES; plane++, bounds += job.bounds_row) {
         spans.levels[plane] = ALL_LEVELS ? every_level() : span_of(bounds[LOWEST], bounds[HIGHEST], job.bins);
-        spans.levels[plane].row = bounds;
+#if DIGITS
+        spans.levels[plane].keys[0] = key_at(bounds, 0), spans.levels[plane].keys[1] = key_at(bounds, 1);
+        spans.levels[plane].shift = job.shift;
+        spans.has_work |= !OF_SAMPLES || bounds[SETTLED] == 0.0f;
+#elif RANKED
+        spans.levels[plane].ranks = bounds + RANKS;
+#endif
     }
     return spans;
 }
@@ -73,16 +86,34 @@ typedef struct {
     floatv rest;
 } Place;
 
+INLINE uintv key_of(valuev levels)
+{
+#if CONTINUOUS
+    intv bits = levels == 0.0f ? 0 : as_intv(levels);
+    return as_uintv(bits ^ ((bits >> 31) | INT_MIN));
+#else
+    return as_uintv(levels - LEAST_SAMPLE);
+#endif
+}
+
+/* The surveys are explained in engine/ranges.py. */
 INLINE Place place_of(Span span, valuev levels)
 {
     valuev offset = relative(span, levels);
-    Place place;
-#if DIGITS
-    /* See percentiles.py. */
-    uintv key = as_uintv(as_intv(levels) ^ ((as_intv(levels) >> 31) | INT_MIN));
-    uint base = (uint)span.row[LOWEST] << 16, shift = (uint)span.row[HIGHEST];
-    uintv above = (MAX(key, (uintv)base) - base) >> shift;
-    place.bin = as_intv(MIN(above, (uintv)65535));
+    uintv key = key_of(levels);
+    Place place = {0};
+#if THIRDS
+    float low = span.low, high = span.high;
+    place.bin = to_float(levels) <= low * 0.67f + high * 0.33f ? 0 : to_float(levels) >= low * 0.33f + high * 0.67f ? (intv)2 : 1;
+#elif DIGITS
+    intv is_upper = key >= span.keys[1];
+    uintv base = is_upper ? (uintv)span.keys[1] : span.keys[0], digit = (MAX(key, base) - base) >> span.shift;
+    place.bin = (is_upper & (1 << DIGIT_BITS)) | as_intv(MIN(digit, (uintv)((1 << DIGIT_BITS) - 1)));
+#elif COARSE
+    place.bin = as_intv(key >> (CONTINUOUS ? 16 : 0));
+#elif RANKED
+    intv word = to_int(GATHER(floatv, span.ranks, as_intv(key >> 16)));
+    place.bin = (word >> 5) + (as_intv(key & 0xffff) >> (word & 31));
 #elif CONTINUOUS
     floatv position = offset * (float)span.bins;
     place.bin = least_int(to_int(position), span.bins - 1);
@@ -97,7 +128,6 @@ INLINE Place place_of(Span span, valuev levels)
     place.rest = to_float(most_int(total - span.bins - remainder + (too_low & total), 0)) * span.inverse;
 #else
     place.bin = offset;
-    place.rest = 0.0f;
 #endif
     return place;
 }

@@ -24,6 +24,7 @@ KERNEL merge_counts(Job job, global const int4 *stretches, global const uint *re
             for (int x = across.s0; x < across.s1; x++) {
                 long slot = ((image * job.z.slots + z) * job.y.slots + y) * job.x.slots + x;
                 global const uint *part = counts + (slot * PLANES + plane) * job.bins;
-                for (int bin = first; bin < end; bin += WORKERS) totals[bin] += part[bin];
+                for (int bin = first; bin < end; bin += WORKERS)
+                    totals[bin] = HIGHEST_KEYS ? MAX(totals[bin], part[bin]) : totals[bin] + part[bin];
             }
 }

@@ -39,7 +39,7 @@ INLINE long offset_of(View view, int image, int z, int y, int x)
     global const uchar *mask, View mask_view, COLOR_TABLES
 
 /* Whether any sample can be left out. */
-#define GUARDED (MASKED || NODATA || CONTINUOUS)
+#define GUARDED (MASKED || NODATA || HIDES_CLEAR || CONTINUOUS)
 
 /* Whether each sample is neither nodata nor infinite. */
 INLINE intv is_valid(Job job, valuev samples)

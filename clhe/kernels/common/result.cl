@@ -1,10 +1,19 @@
 /* From what the tables give to the samples that are written. Twin of reference/results.py. */
 
+INLINE resultv as_result(floatv x)
+{
+#if REAL_OUT
+    return x;
+#else
+    return round_even(x);
+#endif
+}
+
 /* A value from a table as a sample. */
 INLINE resultv output(Job job, floatv entry)
 {
 #if REAL_TABLES
-    return within(between(job.out_low, job.out_high, within(entry, 0.0f, 1.0f)), job.out_low, job.out_high);
+    return as_result(within(between(job.out_zero, job.out_one, entry), job.out_low, job.out_high));
 #else
     return round_even(entry) + (int)job.out_low;
 #endif
@@ -24,9 +33,12 @@ INLINE freshv new_level(Job job, floatv entry) { return output(job, entry); }
 #endif
 
 /* A sample or a level that no table applies to. */
-INLINE resultv unchanged(Job job, valuev old) { return old; }
+INLINE resultv unchanged(Job job, valuev old) { return as_result(HOLLOW ? (floatv)NAN : within(to_float(old), job.out_low, job.out_high)); }
 
-INLINE resultv new_alpha(Job job, valuev old) { return old; }
+INLINE resultv new_alpha(Job job, valuev old)
+{
+    return CONVERTS ? as_result(within(to_float(old) * job.alpha_gain, 0.0f, job.opaque)) : CONVERT(RESULT, old);
+}
 
 #if ROUND_TRIP
 INLINE Results with_level(Job job, Span gamut, Pixels p, freshv level, COLOR_TABLES)
@@ -72,9 +84,10 @@ INLINE valuev plain_gray(Job job, Pixels p, valuev gray)
 }
 #endif
 
-/* A counted sample keeps clear of nodata, and any other stays as it was. */
-INLINE resultv settled(Job job, resultv fresh, valuev old, intv counted)
+/* A sample that is left out stays as it was, or becomes the filler. The others keep clear of that. */
+INLINE resultv settled(Job job, Spans spans, resultv fresh, valuev old, intv counted)
 {
-    if (NODATA) fresh = fresh == (RESULT)job.nodata ? (RESULT)job.substitute : fresh;
-    return counted ? fresh : old;
+    int keeps_clear = NODATA || (CONVERTS && !REAL_OUT && (MASKED || HIDES_CLEAR || spans.has_gaps));
+    if (keeps_clear) fresh = fresh == (RESULT)job.filler ? (RESULT)job.substitute : fresh;
+    return counted ? fresh : CONVERTS ? (resultv)(RESULT)job.filler : CONVERT(RESULT, old);
 }

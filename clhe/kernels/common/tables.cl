@@ -3,25 +3,7 @@
  * One task makes one table, and each of its workers takes a run of bins. An unusable table is all zeros.
  */
 <%include file="program.cl"/>
-
-typedef COUNT count_t;
-
-/* Two doubles, each as mantissa / 2^shift: the clip limit, or the percentiles as shares of 1. */
-typedef struct { long mantissa[2], shift[2]; } Factors;
-
-/* count * factor, rounded to a double as the host would, then down or up to a whole number. */
-INLINE ulong times_double(ulong count, ulong mantissa, int shift, int up)
-{
-    ulong high = mul_hi(count, mantissa), low = count * mantissa;
-    int spare = high ? 75 - (int)clz(high) : max(11 - (int)clz(low), 0);
-    if (spare) {
-        ulong dropped = low & ((1UL << spare) - 1), middle = 1UL << (spare - 1);
-        low = high << (64 - spare) | low >> spare;
-        low += dropped > middle || (dropped == middle && (low & 1));
-    }
-    shift = min(shift - spare, 63);
-    return shift <= 0 ? low << -shift : (low + (up ? (1UL << shift) - 1 : 0)) >> shift;
-}
+<%include file="ranks.cl"/>
 
 /* top * part / whole, with what depends only on `whole` worked out once. */
 typedef struct { long whole, top; float step; } Shares;
@@ -54,8 +36,6 @@ INLINE int reaches(ulong a, ulong b, ulong c, ulong d)
     return left != right ? left > right : a * b >= c * d;
 }
 % endif
-
-#define FOR_MY_BINS for (int bin = first; bin < end; bin++)
 
 KERNEL make_tables(Job job, Factors factors, global const count_t *restrict counts, global const float *bounds,
                    global const ulong *wanted, global const float *wanted_edges, int wanted_bins,
@@ -100,16 +80,19 @@ KERNEL make_tables(Job job, Factors factors, global const count_t *restrict coun
         entries[bin] = share(shares, MAX(cumulative, lowest) - lowest);
     }
 
-% elif rule == "stretch":
-    ulong low_rank = max(times_double(sums.all, factors.mantissa[0], factors.shift[0], 1), 1UL);
-    ulong high_rank = max(times_double(sums.all, factors.mantissa[1], factors.shift[1], 1), 1UL);
-    ulong bins_below = 0; /* below the low rank in the lower word, and the high one in the upper */
+% elif rule == "pillow":
+    ulong last = 0;
+    for (int bin = end - 1; bin >= first && sums.before + own == sums.all && !last; bin--) last = counts[bin];
+    ulong step = (sums.all - scan(tree, last).all) / 255;
+    int usable = step > 0;
     FOR_MY_BINS {
+        entries[bin] = usable ? MIN((cumulative + step / 2) / step, 255UL) : 0;
         cumulative += counts[bin];
-        bins_below += (ulong)(cumulative < low_rank) + ((ulong)(cumulative < high_rank) << 32);
     }
-    bins_below = scan(tree, bins_below).all;
-    int low = (uint)bins_below, high = bins_below >> 32, usable = low < high;
+
+% elif rule == "stretch":
+    int2 ends = bins_at_ranks(tree, counts, first, end, cumulative, rank_at(factors, 0, sums.all), rank_at(factors, 1, sums.all));
+    int low = ends.s0, high = ends.s1, usable = low < high;
     Shares shares = shares_of(job, high - low);
     FOR_MY_BINS entries[bin] = share(shares, MIN(MAX(bin, low), high) - low);
 

@@ -36,7 +36,7 @@ KERNEL apply(IMAGE_ARGUMENTS, global const float *bounds, global const float *re
             else leave_unchanged(job, &run, levels, run.in->results[c]);
         }
 #endif
-        settle(job, &run);
+        settle(job, spans, &run);
         write_run(&run, out, out_view);
     }
 }

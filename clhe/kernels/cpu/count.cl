@@ -18,17 +18,24 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
     if (in_pairs) start_pairs(&pairs);
 #endif
 
-    FOR_EACH_RUN(run, cell) {
+    Cell walked = cell;
+    if (!spans.has_work) walked.z.s1 = cell.z.s0;
+    FOR_EACH_RUN(run, walked) {
         READ(&run);
         find_levels(&run, spans.gamut, color_tables);
         ROLLED for (int c = 0; c < LEVELS; c++) {
             int plane = c % PLANES;
-            const BIN *bins = find_bins(&run, spans.levels[plane], ONE_LEVEL ? run.in->levels : run.in->planes[c]);
+            const SAMPLE *levels = ONE_LEVEL ? run.in->levels : run.in->planes[c];
+#if THIRDS || HIGHEST_KEYS
+            tally_levels(&counters[plane], counts + plane * job.bins, &run, spans.levels[plane], levels, c);
+#else
+            const BIN *bins = find_bins(&run, spans.levels[plane], levels);
 #if PAIRS
             if (in_pairs && !looks_flat(bins, run.n)) tally_pairs(&pairs, counters->copies[0], bins, run.n);
             else
 #endif
             tally(cell, &counters[plane], counts + plane * job.bins, bins, run.in->COUNTED(c), run.n);
+#endif
         }
     }
 

@@ -15,12 +15,13 @@ INLINE void find_counted(Job job, Run *run, global const uchar *mask, View mask_
     int masks = !MASKED ? 0 : mask_view.c ? COLORS : 1;
     ROLLED for (int c = 0; c < masks; c++)
         read_mask(run->in->counted[c], mask + run_offset(mask_view, run) + c * mask_view.c, mask_view.x, run->n);
-    if (!NODATA && !CONTINUOUS && (COLORS == 1 || (WHOLE_PIXELS ? masks == 1 : masks > 1))) return;
+    if (!NODATA && !CONTINUOUS && !HIDES_CLEAR && (COLORS == 1 || (WHOLE_PIXELS ? masks == 1 : masks > 1))) return;
     FOR_EACH_VECTOR(run) {
         intv counted[COLORS], whole = 1;
         UNROLLED for (int c = 0; c < COLORS; c++) {
             counted[c] = MASKED ? to_int(GET(uchar, run->in->counted[masks > 1 ? c : 0])) : 1;
             counted[c] &= is_valid(job, to_value(GET(SAMPLE, run->in->planes[c])));
+            if (HIDES_CLEAR) counted[c] &= to_value(GET(SAMPLE, run->in->planes[CHANNELS - 1])) != 0;
             whole &= counted[c];
         }
         UNROLLED for (int c = 0; c < (WHOLE_PIXELS ? 1 : COLORS); c++) PUT(uchar, run->in->counted[c], WHOLE_PIXELS ? whole : counted[c]);
@@ -46,7 +47,7 @@ INLINE const BIN *find_bins(Run *run, Span span, const SAMPLE *levels)
 {
 #if ALL_LEVELS && LEAST_SAMPLE == 0
     return levels;
-#elif !CONTINUOUS && !INTERPOLATED
+#elif !CONTINUOUS && !INTERPOLATED && !DIGITS && !COARSE
     VECTOR(SAMPLE) low = (SAMPLE)span.low, high = (SAMPLE)span.high;
     FOR_EACH_VECTOR(run) {
         VECTOR(SAMPLE) raised = MAX(GET(SAMPLE, levels), low);

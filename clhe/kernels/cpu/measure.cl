@@ -23,7 +23,7 @@ INLINE void widen_by_run(const Run *run, const SAMPLE *levels, const uchar *coun
     *lows = low, *highs = high;
 }
 
-KERNEL measure(IMAGE_ARGUMENTS, global float2 *found)
+KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
 {
     Cell cell = my_cell(job, stretches);
     samplev lows[PLANES], highs[PLANES];
@@ -32,8 +32,11 @@ KERNEL measure(IMAGE_ARGUMENTS, global float2 *found)
         highs[plane] = (SAMPLE)(CONTINUOUS ? -INFINITY : job.in_low);
     }
 
+    intv gaps = 0;
     FOR_EACH_RUN(run, cell) {
         READ(&run);
+        ROLLED for (int c = 0; WATCHES_GAPS && c < COLORS; c++)
+            FOR_EACH_VECTOR(&run) gaps |= ~counted_at(&run, c, i) & (LANE_INDEX < (int)(n_ - i));
         find_levels(&run, every_level(), color_tables);
         ROLLED for (int c = 0; c < LEVELS; c++)
             widen_by_run(&run, ONE_LEVEL ? run.in->levels : run.in->planes[c], run.in->COUNTED(c), &lows[c % PLANES], &highs[c % PLANES]);
@@ -43,6 +46,6 @@ KERNEL measure(IMAGE_ARGUMENTS, global float2 *found)
         float2 extremes = NOTHING;
         const SAMPLE *low = (const SAMPLE *)&lows[plane], *high = (const SAMPLE *)&highs[plane];
         ROLLED for (int i = 0; i < LANES; i++) extremes = widen(extremes, (float2)(low[i], high[i]));
-        found[TASK * PLANES + plane] = extremes;
+        found[TASK * PLANES + plane] = (float4)(extremes, any(gaps), 0.0f);
     }
 }

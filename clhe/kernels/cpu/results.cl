@@ -18,7 +18,7 @@ INLINE void leave_unchanged(Job job, const Run *run, const SAMPLE *old, OUT *res
 }
 
 /* Puts back what was left out, and alpha. */
-INLINE void settle(Job job, Run *run)
+INLINE void settle(Job job, Spans spans, Run *run)
 {
     ROLLED for (int c = 0; GUARDED && c < OUT_COLORS; c++)
         FOR_EACH_VECTOR(run) {
@@ -27,7 +27,7 @@ INLINE void settle(Job job, Run *run)
 #else
             valuev old = to_value(GET(SAMPLE, run->in->planes[c]));
 #endif
-            PUT(OUT, run->in->results[c], settled(job, CONVERT(RESULT, GET(OUT, run->in->results[c])), old, counted_at(run, c, i)));
+            PUT(OUT, run->in->results[c], settled(job, spans, CONVERT(RESULT, GET(OUT, run->in->results[c])), old, counted_at(run, c, i)));
         }
     if (OUT_CHANNELS > OUT_COLORS)
         FOR_EACH_VECTOR(run) PUT(OUT, run->in->results[OUT_CHANNELS - 1], new_alpha(job, to_value(GET(SAMPLE, run->in->planes[CHANNELS - 1]))));

@@ -56,3 +56,28 @@ INLINE void tally(Cell cell, Counters *counters, global uint *slot, const BIN *b
 
 INLINE void deliver(Job job, Cell cell, Counters *counters, global uint *slot) {}
 #endif
+
+#if THIRDS
+/* So few bins are counted by comparing. */
+INLINE void tally_levels(Counters *counters, global uint *slot, Run *run, Span span, const SAMPLE *levels, int c)
+{
+    intv found = 0; /* ten bits for each bin */
+    FOR_EACH_VECTOR(run) {
+        intv bin = place_of(span, to_value(GET(SAMPLE, levels))).bin;
+        intv counted = counted_at(run, c, i) & (LANE_INDEX < (int)(n_ - i));
+        found += counted & (bin == 0 ? (intv)1 : bin == 1 ? (intv)(1 << 10) : 1 << 20);
+    }
+    int8 eight = found.lo + found.hi;
+    int4 four = eight.lo + eight.hi;
+    int all = four.s0 + four.s1 + four.s2 + four.s3;
+    UNROLLED for (int bin = 0; bin < 3; bin++) counters->copies[0][bin] += (all >> (10 * bin)) & 1023;
+}
+#elif HIGHEST_KEYS
+INLINE void tally_levels(Counters *counters, global uint *slot, Run *run, Span span, const SAMPLE *levels, int c)
+{
+    uint keys[RUN] BUFFER;
+    const BIN *bins = find_bins(run, span, levels);
+    FOR_EACH_VECTOR(run) PUT(uint, keys, key_of(GET(SAMPLE, levels)) & as_uintv(counted_at(run, c, i)));
+    for (long i = 0; i < run->n; i++) slot[bins[i]] = MAX(slot[bins[i]], keys[i]);
+}
+#endif

@@ -73,7 +73,7 @@ KERNEL apply(IMAGE_ARGUMENTS, global const float *bounds, global const float *re
 #if !GRAY
             Counted counted = find_counted(job, &chunk, cell, p, mask, mask_view); /* late, to spare registers */
 #endif
-            UNROLLED for (int c = 0; c < OUT_COLORS; c++) results.c[c] = settled(job, results.c[c], p.c[c], counted.c[c]);
+            UNROLLED for (int c = 0; c < OUT_COLORS; c++) results.c[c] = settled(job, spans, results.c[c], p.c[c], counted.c[c]);
             if (OUT_CHANNELS > OUT_COLORS) results.c[OUT_CHANNELS - 1] = new_alpha(job, p.c[CHANNELS - 1]);
             write_part(&chunk, cell, results, out, out_view);
         }

@@ -124,6 +124,7 @@ INLINE Counted find_counted(Job job, const Chunk *chunk, Cell cell, Pixels p, gl
             unmasked = unmasked != 0;
         }
         counted.c[c] = unmasked & is_valid(job, p.c[c]);
+        if (HIDES_CLEAR) counted.c[c] &= p.c[CHANNELS - 1] != 0;
         whole &= counted.c[c];
     }
     UNROLLED for (int c = 0; WHOLE_PIXELS && c < COLORS; c++) counted.c[c] = whole;

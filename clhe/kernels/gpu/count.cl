@@ -26,6 +26,7 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
 
     Streak streaks[PLANES];
     UNROLLED for (int plane = 0; plane < PLANES; plane++) streaks[plane].bin = -1, streaks[plane].length = 0;
+    if (!spans.has_work) cell.z.s1 = cell.z.s0;
     Chunk chunk;
     FOR_EACH_CHUNK(chunk, cell)
         FOR_EACH_PART(chunk, cell) {
@@ -38,7 +39,11 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
                 int plane = c % PLANES;
                 intv bins = place_of(spans.levels[plane], p.c[c]).bin | ~(counted.c[c] & in_cell(&chunk, cell));
 % for lane in range(lanes):
+#if HIGHEST_KEYS
+                if (bins.s${lane} >= 0) atomic_max(counts + plane * job.bins + bins.s${lane}, key_of(p.c[c]).s${lane});
+#else
                 tally(counters, job, plane, &streaks[plane], bins.s${lane});
+#endif
 % endfor
             }
         }

@@ -3,11 +3,11 @@
 <%include file="chunks.cl"/>
 <%include file="/common/bounds.cl"/>
 
-KERNEL measure(IMAGE_ARGUMENTS, global float2 *found)
+KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
 {
     local ulong tree[LEAVES];
     FETCH_ONCE(Cell, cell, my_cell(job, stretches));
-    float2 extremes[PLANES];
+    float2 extremes[PLANES], gaps = 0.0f;
     UNROLLED for (int plane = 0; plane < PLANES; plane++) extremes[plane] = NOTHING;
 
     Chunk chunk;
@@ -20,6 +20,7 @@ KERNEL measure(IMAGE_ARGUMENTS, global float2 *found)
 #endif
             UNROLLED for (int c = 0; c < LEVELS; c++) {
                 intv wanted = counted.c[c] & in_cell(&chunk, cell);
+                if (WATCHES_GAPS && any(~counted.c[c] & in_cell(&chunk, cell))) gaps.s1 = 1.0f;
                 floatv lows = wanted ? to_float(p.c[c]) : INFINITY, highs = wanted ? to_float(p.c[c]) : -INFINITY;
 % for lane in range(lanes):
                 extremes[c % PLANES] = widen(extremes[c % PLANES], (float2)(lows.s${lane}, highs.s${lane}));
@@ -27,8 +28,9 @@ KERNEL measure(IMAGE_ARGUMENTS, global float2 *found)
             }
         }
 
+    if (WATCHES_GAPS) gaps = extremes_of_task(tree, gaps);
     UNROLLED for (int plane = 0; plane < PLANES; plane++) {
         float2 all = extremes_of_task(tree, extremes[plane]);
-        if (WORKER == 0) found[TASK * PLANES + plane] = all;
+        if (WORKER == 0) found[TASK * PLANES + plane] = (float4)(all.s0, all.s1, gaps.s1, 0.0f);
     }
 }

@@ -1,0 +1,35 @@
+"""Pillow's images. The caller has imported Pillow, so this need not."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from ...engine.recipes import Recipe
+from ...planning.plan import Plan
+from .host import HostArrays
+from .kind import Operands
+
+MODES = ("L", "LA", "RGB", "RGBA", "I;16", "I;16L", "I;16B", "I", "F")
+NEAREST_MODES = {"1": "L", "La": "LA", "PA": "RGBA", "RGBa": "RGBA"}
+
+
+class PillowImages(HostArrays):
+    def adopt(self, array: Any, name: str) -> Any:
+        if array.mode not in MODES:
+            advised = NEAREST_MODES.get(array.mode, "RGBA" if "transparency" in array.info else "RGB")
+            raise ValueError(f"{name} has mode {array.mode}; convert it first, as in {name}.convert({advised!r})")
+        return np.asarray(array)
+
+    def transform(self, given: Operands, plan: Plan, recipe: Recipe) -> Any:
+        if given.options.get("out") is not None:
+            raise ValueError("out cannot be used with a Pillow image; pass np.asarray(image)")
+        if plan.out_channels > 1 and plan.result != "uint8":
+            raise ValueError(
+                f"Pillow has no mode for {plan.out_channels} channels of {plan.result}; pass np.asarray(image)"
+            )
+        result = sys.modules["PIL.Image"].fromarray(super().transform(given, plan, recipe))
+        # A colour key would now hide other pixels, and a profile is for one kind of colour.
+        false = ("transparency", *["icc_profile"] * (plan.out_channels != plan.channels))
+        result.info = {key: value for key, value in given.original.info.items() if key not in false}
+        return result

@@ -1,0 +1,21 @@
+"""How wide numbers are brought into float32 without losing levels: as (x - shift) * scale, which is a *frame*."""
+
+import numpy as np
+
+from .layout import Array, Range
+
+MOST_EXPONENT = 60  # up to 2 ** ±60 values are left as they are
+
+
+def frames_of(lows: Array, highs: Array) -> tuple[Array, Array]:
+    """The shifts and scales for data with these extremes. Most data needs neither."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        present = lows <= highs
+        shifts = np.where(present & (highs - lows < np.minimum(abs(lows), abs(highs))), lows, 0)
+        exponents = np.frexp(np.where(present, np.maximum(abs(lows - shifts), abs(highs - shifts)), 1))[1]
+    return shifts, np.ldexp(1.0, np.where(abs(exponents) > MOST_EXPONENT, -exponents.clip(-1000, 1000), 0))
+
+
+def frame_of(low: float, high: float) -> Range:
+    shift, scale = frames_of(np.array(low, float), np.array(high, float))
+    return float(shift), float(scale)
