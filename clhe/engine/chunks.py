@@ -9,10 +9,8 @@ from uuid import uuid4
 import dask.array as da
 import numpy as np
 from dask.base import compute
-from dask.core import istask
 from dask.delayed import Delayed, delayed
 from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import Alias
 
 from ..backends.interface import Handle, Piece, Step, Target
 from ..planning.layout import Array
@@ -23,6 +21,7 @@ from .merging import merge_bounds, merge_of
 from .narrowing import needs_extremes
 from .pieces import Bands
 from .recipes import Recipe
+from .rereading import SUMMARY, Rereader
 
 MERGED_AT_ONCE = 4
 
@@ -66,10 +65,7 @@ class Chunks:
 
     def __init__(self, plan: Plan, image: Any, mask: Any, device: Any) -> None:
         self._job, self._image = _Job(plan, device), image
-        # The optimized graphs of the blocks no longer hold the futures that keep persisted data alive.
-        self._originals = [image] if mask is None else [image, mask]
-        self._blocks = image.to_delayed()
-        self._masks = None if mask is None else np.broadcast_to(mask.to_delayed(), image.numblocks)
+        self._inputs = [Rereader(each) for each in (image, mask) if each is not None]
         self.result: Any = None
         self._extremes: Handle = None
         if needs_extremes(plan):
@@ -85,13 +81,17 @@ class Chunks:
         return self._reduce(merge_of(survey), Bands.count, bounds, survey)
 
     def refine(self, step: Step, counts: Handle | None, bounds: Handle) -> Handle:
-        return delayed(partial(_refine, self._job, step), name="clhe-refine-" + uuid4().hex)(counts, bounds)
+        return delayed(partial(_refine, self._job, step), traverse=False)(
+            counts, bounds, dask_key_name=f"{SUMMARY}refine-{uuid4().hex}"
+        )
 
     def is_settled(self, bounds: Handle) -> bool:
         return False
 
     def tables(self, counts: Handle | None, bounds: Handle, target: Target | None = None) -> Handle:
-        return delayed(partial(_tables, self._job, target), name="clhe-tables-" + uuid4().hex)(counts, bounds)
+        return delayed(partial(_tables, self._job, target), traverse=False)(
+            counts, bounds, dask_key_name=f"{SUMMARY}tables-{uuid4().hex}"
+        )
 
     def apply(self, bounds: Handle, tables: Handle) -> None:
         self._write(Bands.apply, bounds, tables)
@@ -100,7 +100,7 @@ class Chunks:
         self._write(Bands.convert)
 
     def on_host(self, function: Callable[..., Any], *handles: Handle) -> Handle:
-        return delayed(function)(*handles)
+        return delayed(function)(*handles, dask_key_name=f"{SUMMARY}{uuid4().hex}")
 
     def _reduce(self, merge: Callable[[Array, Array], Array], stage: Callable[..., Any], *arguments: Any) -> Handle:
         name, layer, sources = self._layer(stage, arguments, writes=False)
@@ -125,30 +125,21 @@ class Chunks:
         self, stage: Callable[..., Any], arguments: tuple[Any, ...], writes: bool
     ) -> tuple[str, dict[Any, Any], list[Any]]:
         """A task for each chunk, and the collections that they depend on."""
-        name = f"clhe-{stage.__name__}-{uuid4().hex}"
+        name = f"{'clhe-' if writes else SUMMARY}{stage.__name__}-{uuid4().hex}"
         shared = [
             each if isinstance(each, Delayed) else delayed(each, traverse=False)
             for each in (self._extremes, *arguments)
         ]
         starts = [[0, *itertools.accumulate(sizes)] for sizes in self._image.chunks]
-        inputs = [self._blocks] if self._masks is None else [self._blocks, self._masks]
+        earlier = [each for each in (self._extremes, *arguments) if isinstance(each, Delayed)]
+        inputs = [each.anew(earlier) for each in self._inputs]
         layer = {}
         for at in np.ndindex(self._image.numblocks):
             work = partial(_on_chunk, self._job, stage, writes, tuple(starts[axis][at[axis]] for axis in (1, 2, 3)))
-            mask = None if self._masks is None else _read_anew(self._masks[at])
-            layer[name, *at] = (work, _read_anew(self._blocks[at]), mask, *(each.key for each in shared))
-        return name, layer, [*self._originals, *(blocks.flat[0] for blocks in inputs), *shared]
-
-
-def _read_anew(block: Any) -> Any:
-    """The task that makes a chunk, to be run inside one of ours; or its key, if it is stored data.
-
-    Were all passes to depend on one copy of each chunk, Dask would hold the whole image between them.
-    """
-    task = block.dask[block.key]
-    while isinstance(task, Alias) and task.target != task.key and task.target in block.dask:
-        task = block.dask[task.target]
-    return task if istask(task) and not isinstance(task, Alias) else block.key
+            # A mask has one block along the axes over which it is broadcast.
+            keys = [(each.name, *(min(i, n - 1) for i, n in zip(at, each.numblocks, strict=True))) for each in inputs]
+            layer[name, *at] = (work, *[*keys, None][:2], *(each.key for each in shared))
+        return name, layer, [*inputs, *shared]
 
 
 class _Job(NamedTuple):

@@ -6,7 +6,7 @@ import dask
 import dask.array as da
 import numpy as np
 import pytest
-from support import METHODS, assert_same, noise, small
+from support import METHODS, assert_same, noise, python, small
 
 import clhe
 
@@ -49,7 +49,16 @@ def test_nothing_is_read_until_it_is_computed():
     assert_same(result[:5].compute(), clhe.clahe(small())[:5])
 
 
-def test_chunks_are_not_held_between_passes():
+GRAPHS = {
+    "plain": lambda source: (source, "YX"),
+    "by band": lambda source: (source.reshape(4, 160, 50), "CYX"),
+    "stacked": lambda source: (da.stack([source[:320], source[320:]]), "CYX"),
+    "rechunked": lambda source: (source.rechunk((15, 50)), "YX"),
+}
+
+
+@pytest.mark.parametrize(("graph", "most"), [("plain", 2), ("by band", 8), ("stacked", 4), ("rechunked", 4)])
+def test_chunks_are_not_held_between_passes(graph, most):
     chunks, alive = [], []
 
     def read(block):
@@ -58,10 +67,17 @@ def test_chunks_are_not_held_between_passes():
         alive.append(sum(chunk() is not None for chunk in chunks))
         return block
 
-    source = da.from_array(noise((640, 50)), (10, 50)).map_blocks(read, meta=small()[:0, :0])
-    clhe.equalize(source).sum().compute(scheduler="synchronous")
+    source, axes = GRAPHS[graph](da.from_array(noise((640, 50)), (10, 50)).map_blocks(read, meta=small()[:0, :0]))
+    clhe.equalize(source, axes=axes, color="channels", device="numpy").sum().compute(scheduler="synchronous")
     assert len(alive) == 2 * 64
-    assert max(alive) <= 2
+    assert max(alive) <= most
+
+
+@pytest.mark.thorough
+def test_query_planning_works_or_is_named():
+    code = "import clhe, dask.array as da; print(clhe.equalize(da.ones((9, 9), dtype='uint8')).compute().max())"
+    done = python(code, DASK_ARRAY__QUERY_PLANNING="True")
+    assert done.stdout == "1\n" or "turn the setting array.query-planning off" in done.stderr
 
 
 def test_masked_chunks_chains_and_stages():

@@ -13,6 +13,11 @@ from .kind import Kind, Operands
 
 class DaskArrays(Kind):
     def adopt(self, array: Any, name: str) -> Any:
+        if hasattr(array, "expr"):
+            raise ValueError(
+                "Dask's query planning for arrays is not supported; turn the setting array.query-planning off "
+                "(DASK_ARRAY__QUERY_PLANNING=False) before dask.array is imported"
+            )
         if any(size != size for size in array.shape):
             raise ValueError(f"{name} has chunks of unknown size; call {name}.compute_chunk_sizes() first")
         return array
