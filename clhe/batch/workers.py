@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
@@ -14,6 +15,7 @@ from .paths import Task
 T = TypeVar("T")
 
 MOST_WORKERS = 8
+THREAD_NAME = "clhe-worker"
 PIXELS_IN_FLIGHT = 2**26  # a larger picture is worked on alone
 
 
@@ -60,7 +62,7 @@ def for_each_picture(
             budget.give_back(sum(taken))
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    pool = ThreadPoolExecutor(min(cores + 1, MOST_WORKERS))
+    pool = ThreadPoolExecutor(min(cores + 1, MOST_WORKERS), THREAD_NAME)
     try:
         with listener.progress(label, len(tasks)) as advance:
             for task, outcome in zip(tasks, pool.map(attempt, tasks), strict=True):
@@ -70,4 +72,13 @@ def for_each_picture(
                     yield outcome
                 advance()
     finally:
-        pool.shutdown(cancel_futures=True)  # files that are being written are finished
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def still_busy(patience: float) -> bool:
+    """Whether a worker is still at work after these seconds."""
+    deadline = time.monotonic() + patience
+    workers = [thread for thread in threading.enumerate() if thread.name.startswith(THREAD_NAME)]
+    for thread in workers:
+        thread.join(max(deadline - time.monotonic(), 0))
+    return any(thread.is_alive() for thread in workers)

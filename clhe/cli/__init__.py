@@ -10,12 +10,15 @@ from typing import Annotated
 
 import typer
 
-from .. import __version__
+from .. import __version__, files
+from ..batch import workers
 from ..errors import DeviceError, UsageError
 from . import bench, check, compare, devices, plot, run, tune
 from .headings import CommandWithHeadings
 from .options import join_pairs
 from .terminal import FAILED, INTERRUPTED, USAGE, complain, say
+
+PATIENCE = 0.7  # seconds
 
 app = typer.Typer(
     help="Enhance the contrast of images on an OpenCL device: equalize, stretch, CLAHE and their relatives.",
@@ -51,6 +54,21 @@ def main() -> None:
     atexit.register(gc.freeze)  # or Python spends a tenth of a short run collecting modules as it exits
     warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))  # so that files are cleaned up
+    try:
+        _dispatch()
+    except SystemExit as stop:
+        # A codec or a kernel cannot be interrupted, so after a signal such a worker is left behind.
+        if (
+            isinstance(stop.code, int)
+            and stop.code in (INTERRUPTED, 128 + signal.SIGTERM)
+            and workers.still_busy(PATIENCE)
+        ):
+            files.remove_unfinished()
+            os._exit(stop.code)
+        raise
+
+
+def _dispatch() -> None:
     try:
         app(join_pairs(sys.argv[1:]), prog_name="clhe")
     except (UsageError, DeviceError, OSError) as error:

@@ -1,5 +1,6 @@
 """Image files in and out, with their metadata."""
 
+import contextlib
 import os
 import re
 from collections.abc import Callable
@@ -10,6 +11,9 @@ from .formats import FORMATS
 from .picture import Admit, FileError, Picture
 
 __all__ = ["FORMATS", "FileError", "Picture", "format_by_content", "format_by_name", "read", "replace_whole", "write"]
+
+
+_unfinished: set[Path] = set()
 
 
 def format_by_content(path: Path) -> str | None:
@@ -54,6 +58,7 @@ def replace_whole(path: Path, fill: Callable[[Path], object]) -> None:
     """Fill a temporary file and then rename it, so that `path` is never half-written."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".clhe-{os.urandom(6).hex()}.part")
+    _unfinished.add(temporary)
     try:
         fill(temporary)
         if path.is_file():  # the old file must not go before the new one is on the disk
@@ -65,3 +70,11 @@ def replace_whole(path: Path, fill: Callable[[Path], object]) -> None:
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+        _unfinished.discard(temporary)
+
+
+def remove_unfinished() -> None:
+    """For a process that is about to exit without waiting for its writers."""
+    for path in list(_unfinished):
+        with contextlib.suppress(OSError):
+            path.unlink()

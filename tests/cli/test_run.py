@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
-from support import ROOT, assert_same, noise, small
+from support import ROOT, assert_same, noise, python, small
 
 import clhe
 from clhe.batch import workers
@@ -248,3 +248,23 @@ def test_dtype(cli):
     Image.fromarray(deep).save("a.png")
     cli("run", "a.png", "-o", "b.png", "--method", "clahe", "--dtype", "uint8", "--percentiles", "1,99")
     assert_same(load("b.png"), clhe.clahe(deep, dtype=np.uint8, percentiles=(1, 99), device="numpy"))
+
+
+@pytest.mark.thorough
+def test_a_worker_that_cannot_be_interrupted_is_left_behind(tmp_path):
+    Image.fromarray(GREY).save(tmp_path / "a.png")
+    code = """
+        import os, signal, threading
+        from clhe.cli import main
+        from clhe.files import png
+
+        def never_ends(picture, path, quality):
+            path.write_bytes(b"half")
+            os.kill(os.getpid(), signal.SIGTERM)
+            threading.Event().wait()
+
+        png.write = never_ends
+        main()
+    """
+    assert python(code, "run", tmp_path / "a.png", "--device", "numpy", timeout=60).returncode == 143
+    assert os.listdir(tmp_path) == ["a.png"]  # noqa: PTH208
