@@ -5,14 +5,18 @@ import platform
 import sys
 
 import cv2
+from cluster import cluster
 from commands import commands
 from huge import huge
 from speed import cliffs, conditions, contents, peers
-from traffic import traffic
+from traffic import traffic, transfers
 
 import clhe
 
-SECTIONS = {section.__name__: section for section in (peers, conditions, contents, cliffs, traffic, commands, huge)}
+SECTIONS = {
+    section.__name__: section
+    for section in (peers, conditions, contents, cliffs, traffic, transfers, commands, huge, cluster)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - SECTIONS.keys():

@@ -13,6 +13,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import cv2
+from card import KINDS, calls_of
+from jobs import JOBS
 from pictures import picture
 from report import print_table
 
@@ -94,6 +96,19 @@ def traffic() -> None:
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         rows = list(pool.map(row, *zip(*itertools.product(SIZES, jobs(None), ("clhe", "OpenCV")), strict=True)))
     print_table("The gpu kernels, counted for each pixel", header, rows)
+
+
+def transfers() -> None:
+    def row(job, transfer):
+        image = job.make("photo", (3000, 4000))
+        calls = calls_of(partial(job.ours, image), transfer)
+        return job.name, transfer, f"{calls['bytes up'] / image.nbytes:.2f}", *(calls[kind] for kind in KINDS)
+
+    chosen = [job for job in JOBS if re.search("grey|ycrcb|default bins|batch|3-D", job.name)]
+    rows = (row(job, transfer) for job in chosen for transfer in ("copies", "pinned"))
+    print_table(
+        "Calls of the driver on an invented 8 GB card, at 4000x3000", ("Job", "Transfer", "Images sent", *KINDS), rows
+    )
 
 
 if __name__ == "__main__":

@@ -59,7 +59,7 @@ NUMPY = Device("numpy", "NumPy", "NumPy", np.__version__)
 
 
 def devices() -> list[Device]:
-    """List the devices: GPUs, then OpenCL CPU devices, then NumPy.
+    """List the devices: GPUs, OpenCL CPU devices, any accelerators and layered duplicates, then NumPy.
 
     Examples
     --------

@@ -77,7 +77,9 @@ def compare(
     )
     say()
     say("Medians after a warm-up, from array to array. Transfer and kernel times come from extra runs that wait")
-    say("after each step, so they need not add up to the total. A CPU device copies no pixels.")
+    say("after each step, so they need not add up to the total.")
+    for id, _, _, device in rows[:numpy_row]:
+        say(f"Transfer on {id}: {selection.tuning_for(device, selection.hardware_of(id)).transfer.replace('_', ' ')}.")
     if peer is None:
         say("OpenCV has no equivalent of this job.")
     if failed:

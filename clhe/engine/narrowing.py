@@ -123,7 +123,7 @@ def _narrow(plan: Plan, block: Piece, shifts: Array, scales: Array) -> None:
         moved = np.where(shifts != 0, (samples - whole).astype(np.int64), samples)
     else:
         moved = samples - shifts
-    moved *= scales
+    moved = moved * scales
     np.copyto(moved, moved.clip(-FLOAT_MAX, FLOAT_MAX), where=np.isfinite(samples))
     if plan.nodata is not None:  # values that differ here can be equal in float32
         moved[samples == plan.nodata] = np.nan

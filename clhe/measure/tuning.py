@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import selection
 from ..api.methods import clahe, equalize
-from ..backends.opencl.limits import Limits, Tuning, default_tuning
+from ..backends.opencl.limits import TRANSFERS, Limits, Tuning, default_tuning
 from ..errors import DeviceError
 from ..planning.layout import Array
 from .cases import agrees
@@ -21,15 +21,22 @@ Work = list[Callable[..., Array]]
 
 def workload() -> Work:
     # The sides are odd, so that a candidate that is wrong at the edges shows it.
-    grey, rgb = scene(1081, 1923), scene(1081, 1923, 3)
+    grey, rgb = scene(1081, 1923), scene(2161, 1923, 3)
     return [partial(equalize, grey), partial(clahe, grey), partial(equalize, rgb)]
 
 
-def candidates(limits: Limits, kernels: str) -> dict[str, list[int]]:
+def candidates(limits: Limits, kernels: str) -> dict[str, list[Any]]:
+    transfers = list(TRANSFERS if limits.is_cpu or limits.is_integrated else TRANSFERS[:2])
     if kernels == "cpu":
-        return {"tasks_per_unit": [1, 2, 8, 16], "copies": [2, 4]}
+        return {"transfer": transfers, "tasks_per_unit": [1, 2, 8, 16], "copies": [2, 4]}
     groups = [size for size in (32, 64, 128, 256, 512, 1024) if size <= limits.max_work_group]
-    return {"work_group": groups, "tasks_per_unit": [1, 2, 8, 16], "copies": [1, 4, 16], "lanes": [4, 8]}
+    return {
+        "transfer": transfers,
+        "work_group": groups,
+        "tasks_per_unit": [1, 2, 8, 16],
+        "copies": [1, 4, 16],
+        "lanes": [4, 8],
+    }
 
 
 def search(device: selection.Device, limits: Limits, work: Work, say: Callable[[str], None]) -> Tuning | None:

@@ -17,6 +17,7 @@ Sizes = int | tuple[int, ...]
 CLAHE_GRID = (8, 8)
 LOCAL_BINS = 256
 FLOAT_BINS = 4096
+MOST_OVERLAPPING, MOST_LOOKUPS = 4096, 2**32
 FLOAT16_MAX = 65504
 
 
@@ -96,6 +97,14 @@ def region_plan(
         Axis(side, count, side // count, int(min(overlap * (side // count), side)))
         for side, count in zip(sides, _grid(grid, sides), strict=True)
     )
+    deepest = math.prod(min(1 + -(-2 * axis.grow // axis.step), axis.count) for axis in (rows, columns))
+    if deepest > MOST_OVERLAPPING:
+        lookups = math.prod(sum(len(axis.window(index)) for index in range(axis.count)) for axis in (rows, columns))
+        if lookups > MOST_LOOKUPS:
+            raise ValueError(
+                f"{deepest} windows lie over one pixel, with {lookups:.2g} lookups in all, past the limit of "
+                f"{MOST_OVERLAPPING} and 2^32; use a coarser grid or less overlap"
+            )
     return _within_limits(replace(plan, axes=(plan.axes[0], rows, columns), blend=blend))
 
 

@@ -11,7 +11,7 @@ from support import assert_same, small
 
 import clhe
 from clhe.backends.opencl import drivers, launches, runtime
-from clhe.backends.opencl.limits import Limits, default_tuning, piece_limit
+from clhe.backends.opencl.limits import Limits, default_tuning, launch_limit, piece_limit
 from clhe.planning import planner
 from clhe.planning.arguments import Settings
 from clhe.planning.axis import Axis
@@ -34,7 +34,7 @@ def plans(height, width):
     grey, rgba = layout_of((height, width), np.dtype("u1"), None), layout_of((height, width, 4), np.dtype("f4"), None)
     return [
         planner.global_plan(grey, Settings(), Rule("opencv")),
-        planner.global_plan(rgba, Settings(color="channels", alpha=False), Rule("opencv")),
+        planner.global_plan(rgba, Settings(color="channels", alpha=False, bins=4096), Rule("opencv")),
         planner.clahe_plan(grey, Settings(), 2.0, 8, None),
         planner.region_plan(grey, Settings(), 4, 0.7, "tent"),
     ]
@@ -49,9 +49,10 @@ def test_launches_fit_the_device_and_cover_the_image(name, size):
         counting = launches.count(plan, box, limits, tuning)
         (apply,) = launches.apply(plan, box, limits, tuning)
         for launch in (*counting, apply, *launches.tables(plan, 1, False, limits, tuning)):
-            total, group = launch.sizes(launch.variant.hole("group"))
+            group = launch.variant.hole("group")
+            total = launch.tasks * group
+            assert [task for part in launch.parts for task in part.tasks] == list(range(launch.tasks))
             assert 1 <= group <= limits.max_work_group
-            assert total % group == 0
             assert 0 < total < 2**31
         # Each axis is covered once, in order, so the stretches' lengths add up to the sides.
         assert np.diff(apply.stretches[:, :2]).sum() == 1 + sum(size)
@@ -67,11 +68,12 @@ def test_launches_fit_the_device_and_cover_the_image(name, size):
 @pytest.mark.parametrize("name", DEVICES)
 def test_pieces_fit_memory_and_bound_the_work(name):
     limits = DEVICES[name]
-    samples = piece_limit(limits, default_tuning(limits), 4, 9)
-    assert 2**20 < samples < 2**28
+    samples = piece_limit(limits, default_tuning(limits), 4, 2)
+    assert 2**20 < samples < 2**29
     assert samples * 4 <= limits.max_allocation
     assert samples * 9 <= limits.global_memory / 2
-    assert default_tuning(limits).shares_memory == limits.is_cpu
+    assert default_tuning(limits).transfer == ("in_place" if limits.is_cpu else "copies")
+    assert launch_limit(limits, default_tuning(limits), 4, 9) * 9 <= 2**28
 
 
 def test_a_new_size_compiles_nothing():
@@ -121,6 +123,8 @@ def test_ids_put_discrete_gpus_first_and_the_bundled_runtime_last(monkeypatch):
     lists = [
         no_devices,
         list,
+        lambda: [invent("FPGA Emulation Device", cl.device_type.ACCELERATOR, True)],
+        lambda: [invent("layered", gpu, False, platform="OpenCLOn12")],
         lambda: [invent("bundled", cpu, True, driver="3.0-rc2", platform=pocl)],
         lambda: [invent("integrated", gpu, True), invent("too old", gpu, False, version="OpenCL 1.1 Mesa")],
         lambda: [invent("first card", gpu, False), invent("second card", gpu | cl.device_type.DEFAULT, False)],
@@ -128,7 +132,11 @@ def test_ids_put_discrete_gpus_first_and_the_bundled_runtime_last(monkeypatch):
     ]
     monkeypatch.setattr(cl, "get_platforms", lambda: [SimpleNamespace(get_devices=each) for each in lists])
     found = drivers.discover()
+    assert list(found) == ["gpu0", "gpu1", "gpu2", "cpu0", "cpu1", "gpu3", "accelerator0"]
+    assert [default_tuning(found[id].limits).transfer for id in ("gpu0", "gpu2")] == ["copies", "in_place"]
     assert {id: each.name for id, each in found.items()} == {
+        "gpu3": "layered",
+        "accelerator0": "FPGA Emulation Device",
         "gpu0": "first card",
         "gpu1": "second card",
         "gpu2": "integrated",

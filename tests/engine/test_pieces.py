@@ -27,7 +27,7 @@ def test_bands_of_volumes_batches_and_masks(opencl):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_copying_path_with_junk_in_reused_buffers(opencl, method):
-    copying = with_tuning(opencl, shares_memory=False)
+    copying = with_tuning(opencl, transfer="copies")
     runtime = backend_for(copying).runtime
     for image in (small(np.uint16), small(), small()[:40, :50]):
         for buffer in runtime.pool.buffers.values():
@@ -59,16 +59,14 @@ def small_memory(monkeypatch):
 @pytest.mark.parametrize("scarce", ["image", "result"])
 def test_out_of_memory_retries_in_smaller_bands(opencl, small_memory, scarce):
     refused = small_memory(lambda purpose: 1500 if purpose == scarce else 10**9)
-    assert_same(
-        clhe.clahe(small(), device=with_tuning(opencl, shares_memory=False)), clhe.clahe(small(), device="numpy")
-    )
+    assert_same(clhe.clahe(small(), device=with_tuning(opencl, transfer="copies")), clhe.clahe(small(), device="numpy"))
     assert refused
 
 
 def test_out_of_memory_gives_up_in_the_end(opencl, small_memory):
     small_memory(lambda purpose: 0)
     with pytest.raises(clhe.DeviceError, match=r"out of memory.*even for a band"):
-        clhe.clahe(small(), device=with_tuning(opencl, shares_memory=False))
+        clhe.clahe(small(), device=with_tuning(opencl, transfer="copies"))
 
 
 @pytest.fixture(scope="session")

@@ -4,13 +4,16 @@ import pyopencl.characterize
 from jobs import every_kernel
 
 import clhe
+from clhe.backends.opencl import limits
 from clhe.measure.cases import agrees
+from clhe.selection import with_tuning
 
 
-def run(work_group, names=None):
+def run(work_group, names=None, transfer="copies"):
     # PyOpenCL finds out whether a device is NVIDIA's by a query that others refuse, which --check-api reports.
     pyopencl.characterize.nv_compute_capability = lambda device: None
-    device = clhe.device("gpu0", work_group=work_group)
+    limits.STAGING_BYTES = 512
+    device = with_tuning(clhe.device("gpu0", work_group=work_group), transfer=transfer)
     assert device.name == "Oclgrind Simulator"
     for name, job in every_kernel(21, 37).items():
         if names is None or name in names:

@@ -36,3 +36,11 @@ templates.render = lambda variant: render(variant).replace("clear(counters);\\n 
 simulate.run(64, ["histogram"])
 """
     assert "data race" in simulate(code, tmp_path)[1]
+
+
+@pytest.mark.parametrize("transfer", ["pinned", "in_place"])
+def test_other_transfers(transfer, tmp_path):
+    names = ["equalize", "CLAHE, batch", "hsi, strided", "in place"]
+    results, reports = simulate(f"simulate.run(64, {names}, {transfer!r})", tmp_path)
+    assert reports == ""
+    assert results.splitlines() == [f"{name} agrees" for name in names]

@@ -33,7 +33,12 @@ def sources(name):
             runtime.Runtime, "_kernel", lambda _, variant, __: variants.setdefault(variant, runtime.Kernel(None, 256))
         )
         patch.setattr(stages.OpenCLStages, "_launch", lambda *_: None)
-        patch.setattr(stages.OpenCLStages, "_download", lambda _, handle: np.ones(handle.shape, handle.dtype))
+        patch.setattr(
+            stages.OpenCLStages,
+            "_download",
+            lambda _, handle: np.ones(handle.shape, handle.dtype) if hasattr(handle, "buffer") else handle,
+        )
+        patch.setattr(stages.OpenCLStages, "is_settled", lambda *_: False)
         for module in ("api.arrays.kind", "api.luts"):
             patch.setattr(f"clhe.{module}.backend_for", lambda _: backend)
         every_kernel(21, 37)[name]()

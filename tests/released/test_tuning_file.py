@@ -35,6 +35,14 @@ def test_storing_keeps_other_devices(path):
     assert [each.work_group for each in stored_tuning.load([CARD, other]).values()] == [128, 64]
 
 
+def test_version_1_migrates_whole_and_version_2_holds_the_transfer(path):
+    path.write_text(VERSION_1)
+    before, other = stored_tuning.load([CARD]), CARD._replace(name="Other")
+    stored_tuning.store(other, pinned := default_tuning(other.limits)._replace(transfer="pinned"))
+    assert json.loads(path.read_text())["version"] == 2
+    assert stored_tuning.load([CARD, other]) == before | {other: pinned}
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
@@ -43,7 +51,7 @@ def test_storing_keeps_other_devices(path):
         ("[]", "damaged"),
         (VERSION_1.replace("128", "0"), "damaged"),
         (VERSION_1.replace("128", "true"), "damaged"),
-        (VERSION_1.replace('"version": 1', '"version": 2'), "version 2"),
+        (VERSION_1.replace('"version": 1', '"version": 3'), "version 3"),
         (VERSION_1.replace('"1.0"', '"0.9"'), "another driver"),
     ],
     ids=range(7),

@@ -1,7 +1,6 @@
 """The user's cache folder. Nothing in it is needed, so it may be missing or read-only."""
 
 import os
-import tempfile
 from pathlib import Path
 
 import platformdirs
@@ -16,20 +15,30 @@ def cache_folder(name: str = "clhe") -> Path:
 
 def is_writable(folder: Path) -> bool:
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder):
-            return True
+        _write_new(folder, b"").unlink()
     except OSError:
         return False
+    return True
 
 
 def write_whole(path: Path, content: bytes) -> None:
     """Write so that another process sees the old file or the new one, never a part."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    descriptor, temporary = tempfile.mkstemp(dir=path.parent, suffix=".part")
+    temporary = _write_new(path.parent, content)
+    try:
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _write_new(folder: Path, content: bytes) -> Path:
+    # Not with tempfile, which on Windows takes a refusal for a name that is in use, and tries 2^31 others.
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / f"{os.urandom(8).hex()}.part"
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0), 0o600)
     try:
         with os.fdopen(descriptor, "wb") as file:
             file.write(content)
-        Path(temporary).replace(path)
-    finally:
-        Path(temporary).unlink(missing_ok=True)
+    except BaseException:
+        path.unlink()
+        raise
+    return path

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from .cache import cache_folder, is_writable
 from .limits import Limits
 
-CPU, CUSTOM = 1 << 1, 1 << 4  # bits of CL_DEVICE_TYPE
+CPU, GPU, CUSTOM = 1 << 1, 1 << 2, 1 << 4  # bits of CL_DEVICE_TYPE
 HOW_TO_GET_A_LINKER = "install binutils, gcc and the C library's development files (Debian: build-essential)"
 LINK_LIBRARIES = {
     "libgcc.a": ("usr/lib*/gcc/*/*", "opt/rh/*/root/usr/lib/gcc/*/*"),
@@ -30,6 +30,12 @@ class Hardware(NamedTuple):
     driver: str
     limits: Limits
     discrete: bool
+    kind: str = "gpu"  # or cpu, accelerator
+
+    @property
+    def is_last_resort(self) -> bool:
+        """An accelerator is most often an emulator, and a layer lists a GPU that has a driver of its own."""
+        return self.kind == "accelerator" or "OpenCLOn12" in self.platform
 
     @property
     def is_bundled(self) -> bool:
@@ -46,8 +52,8 @@ class Hardware(NamedTuple):
 
     @property
     def shared_alignment(self) -> int:
-        """Intel's CPU runtime copies the caller's memory unless it starts at a multiple of this."""
-        return 128 if self.limits.is_cpu and self.platform.startswith("Intel") else 1
+        """Intel's runtimes copy the caller's memory unless it starts at a multiple of this."""
+        return (128 if self.limits.is_cpu else 4096) if self.platform.startswith("Intel") else 1
 
     def obstacle(self) -> str | None:
         """Why a launch would abort the process, if it would."""
@@ -87,19 +93,24 @@ def describe(device: Any) -> Hardware:
         global_memory=device.global_mem_size,
         # Mesa's software renderer silently ends a kernel's loops after this many steps in all.
         max_loop_steps=65535 if name.startswith("llvmpipe") else 0,
+        is_integrated=bool(device.type & GPU and device.host_unified_memory),
     )
     texts = (text.strip() for text in (device.vendor, device.platform.name, device.driver_version))
-    return Hardware(device, name, next(texts), next(texts), next(texts), limits, not device.host_unified_memory)
+    kind = "cpu" if limits.is_cpu else "gpu" if device.type & GPU else "accelerator"
+    return Hardware(device, name, next(texts), next(texts), next(texts), limits, not device.host_unified_memory, kind)
 
 
 def assign_ids(found: Iterable[Hardware]) -> dict[str, Hardware]:
-    """GPUs, the discrete ones first; then CPUs, with the system's drivers before the bundled one."""
-    ranked = sorted(found, key=lambda each: (bool(each.limits.max_loop_steps), each.is_bundled, not each.discrete))
-    return {
-        f"{kind}{index}": hardware
-        for kind in ("gpu", "cpu")
-        for index, hardware in enumerate(each for each in ranked if each.limits.is_cpu == (kind == "cpu"))
-    }
+    """GPUs, the discrete ones first; CPUs, with the system's drivers before the bundled one; then the last resorts."""
+
+    def rank(each: Hardware) -> tuple[bool, ...]:
+        is_slow = bool(each.limits.max_loop_steps)
+        return each.is_last_resort, each.kind != "gpu", is_slow, each.is_bundled, not each.discrete
+
+    ids: dict[str, Hardware] = {}
+    for hardware in sorted(found, key=rank):
+        ids[f"{hardware.kind}{sum(each.kind == hardware.kind for each in ids.values())}"] = hardware
+    return ids
 
 
 def _missing_link_library() -> str | None:

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+TRANSFERS = ("copies", "pinned", "in_place")
+STAGING_BYTES = 2**22
+
 
 class Limits(NamedTuple):
     is_cpu: bool
@@ -11,6 +14,7 @@ class Limits(NamedTuple):
     max_allocation: int
     global_memory: int
     max_loop_steps: int = 0  # 0 for no limit
+    is_integrated: bool = False  # whether a GPU shares the host's memory
 
 
 class Tuning(NamedTuple):
@@ -20,7 +24,7 @@ class Tuning(NamedTuple):
     lanes: int = 0  # pixels that the gpu shape moves at once; 0 for as many as fit 16 bytes
     copies: int = 8  # of a histogram, as far as they fit
     x86: int = 512  # the widest x86 intrinsics that may be used, in bits; 0 for none
-    shares_memory: bool = False  # whether the device works on the caller's arrays, with no copy
+    transfer: str = "copies"  # one of TRANSFERS; see transfers.py
     max_piece: int = 0  # samples; 0 lets the device's memory decide
 
 
@@ -28,14 +32,20 @@ def default_tuning(limits: Limits, kernels: str | None = None) -> Tuning:
     # A limit on loops rules out the long runs of the cpu shape.
     kernels = kernels or ("cpu" if limits.is_cpu and not limits.max_loop_steps else "gpu")
     work_group = 1 if kernels == "cpu" else min(256, limits.max_work_group)
-    return Tuning(kernels, work_group, shares_memory=limits.is_cpu)
+    return Tuning(kernels, work_group, transfer="in_place" if limits.is_cpu or limits.is_integrated else "copies")
 
 
-def piece_limit(limits: Limits, tuning: Tuning, sample_size: int, lookups: int) -> int:
-    """The most samples in one piece, where each sample costs `lookups` table lookups."""
-    # Counts are 31-bit within a piece, and mirroring can count a voxel 8 times. A display GPU is reset after
-    # about 2 s in one launch.
-    bounded_work = 2**28 - 1 if limits.is_cpu else max(2**27 // max(lookups, 2), 2**12)
+def piece_limit(limits: Limits, tuning: Tuning, sample_size: int, tiled_axes: int) -> int:
+    """The most samples in one piece."""
+    # Counts are 31-bit within a piece, and mirroring can count a pixel twice along each tiled axis.
+    countable = (2**31 - 1) >> tiled_axes
     # The image, the result and a mask, with room left for the tables and for other programs.
     memory = min(limits.max_allocation // sample_size, limits.global_memory // 2 // (2 * sample_size + 1))
-    return min(bounded_work, memory, tuning.max_piece or memory)
+    return min(countable, memory, tuning.max_piece or memory)
+
+
+def launch_limit(limits: Limits, tuning: Tuning, sample_size: int, lookups: int) -> int:
+    """The most samples in one launch, where each costs `lookups` table lookups."""
+    # A display GPU is reset after about 2 s in one launch, and Ctrl-C has to wait for one anywhere.
+    bounded = 2**28 // max(lookups, 8) if limits.is_cpu else 2**27 // max(lookups, 2)
+    return max(min(bounded, STAGING_BYTES // sample_size if tuning.transfer == "pinned" else bounded), 2**12)

@@ -1,4 +1,4 @@
-"""Gets arrays onto a device and back: in place where memory is shared, else through reused buffers."""
+"""Buffers on a device, and how arrays lie in them."""
 
 import struct
 from collections.abc import Hashable
@@ -14,6 +14,7 @@ from ...planning.layout import Array
 from .drivers import Hardware
 
 PAGE = 4096
+LARGEST_CONSTANT, MOST_CONSTANTS = 2**19, 32
 READ_IN_PLACE = cl.mem_flags.READ_ONLY | cl.mem_flags.USE_HOST_PTR
 WRITE_IN_PLACE = cl.mem_flags.READ_WRITE | cl.mem_flags.USE_HOST_PTR
 UPLOAD = cl.mem_flags.READ_ONLY | cl.mem_flags.COPY_HOST_PTR
@@ -50,8 +51,7 @@ class Placed(NamedTuple):
 
     buffer: Any
     view: View
-    host: Array | None = None  # the memory to read the buffer back into
-    compact: Array | None = None  # the same memory as an array, if it is a copy of the caller's
+    host: Array | None = None  # the memory that the buffer stands for
     shared: bool = False
     lead: int = 0  # bytes of the buffer before `host`
 
@@ -61,12 +61,15 @@ class Pool:
 
     def __init__(self, context: cl.Context, hardware: Hardware) -> None:
         self.context, self.max_allocation = context, hardware.limits.max_allocation
-        self._keeps_all, self._alignment = hardware.is_simulator, hardware.shared_alignment
+        self._keeps_all, self.alignment = hardware.is_simulator, hardware.shared_alignment
         self.buffers: dict[str, cl.Buffer] = {}
         self.replays: dict[Hashable, Any] = {}  # kept here since they hold on to the buffers
+        self.constants: dict[bytes, cl.Buffer] = {}
+        self.last_use: list[cl.Event] = []  # on a caller's queue
 
     def clear(self) -> None:
         self.buffers.clear()
+        self.constants.clear()
         self.replays.clear()
 
     def get(self, purpose: str, size: int) -> cl.Buffer:
@@ -82,12 +85,23 @@ class Pool:
         """A new buffer that holds a copy of `array`."""
         return self._create(purpose, UPLOAD, array.nbytes, np.ascontiguousarray(array))
 
+    def constant(self, array: Array, purpose: str) -> cl.Buffer:
+        """The same, but a small one serves again for the same content."""
+        if array.nbytes > LARGEST_CONSTANT:
+            return self.upload(array, purpose)
+        content = array.tobytes()
+        if content not in self.constants:
+            if len(self.constants) >= MOST_CONSTANTS:
+                self.constants.clear()
+            self.constants[content] = self.upload(array, purpose)
+        return self.constants[content]
+
     def wrap(self, memory: Array, view: View, write: bool) -> Placed:
-        """A buffer over the caller's contiguous memory. It may begin a little earlier, within the same page."""
-        lead, covered = memory.ctypes.data % self._alignment if self._alignment > 1 else 0, memory
+        """A buffer over the caller's contiguous memory. It may reach a little further, within the same pages."""
+        lead, covered = memory.ctypes.data % self.alignment if self.alignment > 1 else 0, memory
         if lead:
             first = as_strided(memory.reshape(-1).view(np.uint8), (2,), (-lead,))[1:]
-            covered = as_strided(first, (lead + memory.nbytes,), (1,))
+            covered = as_strided(first, (-(-(lead + memory.nbytes) // 64) * 64,), (1,))
             view = view.moved(lead // memory.itemsize)
         buffer = cl.Buffer(self.context, WRITE_IN_PLACE if write else READ_IN_PLACE, hostbuf=covered)
         return Placed(buffer, view, memory, shared=True, lead=lead)
@@ -101,44 +115,6 @@ class Pool:
         return buffer
 
 
-def place(
-    queue: cl.CommandQueue,
-    pool: Pool,
-    purpose: str,
-    array: Any,
-    origin: tuple[int, ...],
-    *,
-    share: bool,
-    read: bool,
-    write: bool,
-) -> Placed:
-    size = array.dtype.itemsize
-    view = view_of(array.shape, array.strides, size, origin)
-    if not isinstance(array, np.ndarray):
-        before = view_of(array.shape, array.strides, size, (0, 0, 0)).start
-        return Placed(array.base_data, view.moved(array.offset // size - before))
-    if share and view.end * size + PAGE <= pool.max_allocation:
-        return pool.wrap(_span(array, view.end), view, write)
-
-    compact = None
-    if view.end > array.size:  # the gaps are not ours to copy back, nor worth copying over
-        array = compact = np.ascontiguousarray(array) if read else np.empty(array.shape, array.dtype)
-        view = view_of(array.shape, array.strides, size, origin)
-    host = _span(array, view.end)
-    buffer = pool.get(purpose, host.nbytes)
-    if read:
-        cl.enqueue_copy(queue, buffer, host)
-    return Placed(buffer, view, host, compact)
-
-
-def retrieve(queue: cl.CommandQueue, placed: Placed, array: Array) -> None:
-    """Wait for the result. Reading a shared buffer into its own memory copies nothing."""
-    assert placed.host is not None
-    cl.enqueue_copy(queue, placed.host, placed.buffer, src_offset=placed.lead)
-    if placed.compact is not None:
-        array[...] = placed.compact
-
-
 @lru_cache(maxsize=256)
 def view_of(shape: tuple[int, ...], strides: tuple[int, ...], itemsize: int, origin: tuple[int, ...]) -> View:
     """For a buffer that begins at the array's lowest address."""
@@ -147,10 +123,3 @@ def view_of(shape: tuple[int, ...], strides: tuple[int, ...], itemsize: int, ori
     first = -sum(reach for reach in reaches if reach < 0)
     start = first - sum(at * step for at, step in zip(origin, steps[1:4], strict=True))
     return View(start, 0, sum(map(abs, reaches)) + 1, tuple(steps))
-
-
-def _span(array: Array, samples: int) -> Array:
-    if array.flags.c_contiguous:
-        return array
-    ascending = array[tuple(slice(None, None, -1 if stride < 0 else 1) for stride in array.strides)]
-    return as_strided(ascending, (samples,), (array.itemsize,))

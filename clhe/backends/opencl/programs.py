@@ -20,8 +20,17 @@ SIMULATOR_OPTIONS = ["-cl-opt-disable", "-DINLINE=static"]
 CHECKSUM_SIZE = hashlib.sha256().digest_size
 
 
+def forget(hardware: Hardware, variant: Variant) -> None:
+    with contextlib.suppress(OSError):
+        _binary_path(hardware.handle, variant, _options(hardware)).unlink()
+
+
+def _options(hardware: Hardware) -> list[str]:
+    return OPTIONS + SIMULATOR_OPTIONS * hardware.is_simulator
+
+
 def build(context: cl.Context, hardware: Hardware, variant: Variant) -> cl.Program:
-    device, options = hardware.handle, OPTIONS + SIMULATOR_OPTIONS * hardware.is_simulator
+    device, options = hardware.handle, _options(hardware)
     path = _binary_path(device, variant, options)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cl.CompilerWarning)

@@ -11,12 +11,13 @@ import pyopencl as cl
 
 from ...planning.layout import Array
 from ...planning.plan import SETTLED
-from .memory import OnDevice, Placed, Pool, retrieve
-from .runtime import Ready
+from .memory import OnDevice, Placed, Pool
+from .runtime import Kernel, Sizes
 
 
 class Recorded(NamedTuple):
-    ready: Ready
+    kernel: Kernel
+    sizes: Sizes
     arguments: tuple[Any, ...]
 
 
@@ -31,7 +32,7 @@ class Replay:
     ) -> None:
         # The buffers of the recorded call would keep its arrays alive, so each becomes an index into `_holes`.
         holes = {id(each.buffer): 2 * index for index, each in enumerate((image, out)) if each}
-        self._steps = [(ready, _with_holes(arguments, holes)) for ready, arguments in steps]
+        self._steps = [(kernel, sizes, _with_holes(arguments, holes)) for kernel, sizes, arguments in steps]
         self._views = [each.view.moved(-each.view.first) for each in (image, out or image)]
         self._answer, self._settled = answer, settled
 
@@ -46,9 +47,9 @@ class Replay:
             result = pool.wrap(out, self._views[1], write=True)
         holes = (source.buffer, source.view.packed(), result.buffer, result.view.packed())
         try:
-            for ready, arguments in self._steps:
-                ready.kernel.repeat(queue, ready.sizes, arguments, holes)
-            retrieve(queue, result, out)
+            for kernel, sizes, arguments in self._steps:
+                kernel.repeat(queue, sizes, arguments, holes)
+            cl.enqueue_copy(queue, out, result.buffer, src_offset=result.lead)
         except BaseException:
             queue.finish()  # before the buffers above let go of the arrays
             raise

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyopencl as cl
 
-from ...errors import DeviceError
+from ...errors import DeviceError, UnusableError
 from ..color_tables import color_tables
-from . import programs
+from . import programs, structs
 from .drivers import Hardware
 from .launches import Launch
 from .memory import Pool
+from .parts import Part
+from .transfers import Staging
 from .variants import Variant
 
 Sizes = tuple[tuple[int], tuple[int]]
@@ -52,10 +54,18 @@ class Kernel:
         cl.enqueue_nd_range_kernel(queue, self._kernel, *sizes)
 
 
+class Call(NamedTuple):
+    """One part of a launch, as the driver takes it."""
+
+    part: Part
+    job: bytes
+    sizes: Sizes
+
+
 class Ready(NamedTuple):
     launch: Launch
     kernel: Kernel
-    sizes: Sizes
+    calls: list[Call]
     stretches: cl.Buffer | None
 
 
@@ -72,7 +82,9 @@ class Runtime:
         self.queue = cl.CommandQueue(self.context, hardware.handle)
         self.pool = Pool(self.context, hardware)
         self.lock = threading.Lock()
+        self.is_dead = False
         self.prepare = lru_cache(maxsize=128)(self._prepare)
+        self.pool_on = lru_cache(maxsize=8)(self._pool_on)
         self._programs: dict[Variant, cl.Program] = {}
         self._kernels: dict[tuple[Variant, str], Kernel] = {}
 
@@ -85,14 +97,26 @@ class Runtime:
     def color_tables(self) -> cl.Buffer:
         return self.pool.upload(np.concatenate(color_tables()), "colour tables")
 
+    @cached_property
+    def staging(self) -> Staging:
+        return Staging(self.queue, self.pool)
+
+    def _pool_on(self, queue: cl.CommandQueue) -> Pool:
+        """Work on a caller's queue outlives the call, so each queue has buffers of its own."""
+        return Pool(self.context, self.hardware)
+
     def _prepare(self, planner: Planner, *arguments: Any) -> list[Ready]:
         ready = []
         for launch in planner(*arguments[:-1], self.hardware.limits, arguments[-1]):
             kernel = self._kernel(launch.variant, launch.kernel)
             self._check_loops(launch)
-            global_size, local_size = launch.sizes(kernel.group)
+            group = kernel.group
+            calls = [
+                Call(part, structs.from_task(launch.job, part.tasks.start), ((len(part.tasks) * group,), (group,)))
+                for part in launch.parts
+            ]
             stretches = None if launch.stretches is None else self.pool.upload(launch.stretches, "cells")
-            ready.append(Ready(launch, kernel, ((global_size,), (local_size,)), stretches))
+            ready.append(Ready(launch, kernel, calls, stretches))
         return ready
 
     def _kernel(self, variant: Variant, name: str) -> Kernel:
@@ -101,8 +125,13 @@ class Runtime:
             device, group = self.hardware.handle, variant.hole("group")
             if variant not in self._programs:
                 self._programs[variant] = programs.build(self.context, self.hardware, variant)
-            kernel = cl.Kernel(self._programs[variant], name)
-            allowed = largest_group(kernel, device)
+            try:
+                kernel = cl.Kernel(self._programs[variant], name)
+                allowed = largest_group(kernel, device)
+            except cl.Error as error:  # Apple's driver tells only now that it could not compile
+                del self._programs[variant]
+                programs.forget(self.hardware, variant)
+                raise UnusableError(f"its driver cannot create the kernels ({error})") from error
             smaller = variant.with_group(allowed)
             self._kernels[variant, name] = Kernel(kernel, group) if group <= allowed else self._kernel(smaller, name)
         return self._kernels[variant, name]

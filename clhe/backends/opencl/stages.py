@@ -15,11 +15,14 @@ from ..interface import Handle, Piece, Step, Target
 from . import launches, structs
 from .launches import Box
 from .limits import Tuning
-from .memory import OnDevice, Placed, Pool, place, retrieve
+from .memory import OnDevice, Placed, Pool
+from .placing import Placer
 from .replay import Recorded, Replay
 from .runtime import Ready, Runtime
 from .sideways import turn_for
+from .transfers import Transfer
 
+ALL_ROWS = 2**62
 NO_VIEW = bytes(64)
 
 
@@ -44,28 +47,47 @@ class OpenCLStages:
         self._uploads: dict[int, tuple[Array, cl.Buffer]] = {}
         self._steps: list[Recorded] = []
         self._downloads: list[OnDevice] = []
-        self._out: Placed | None = None
+        self._out: Transfer | None = None
+        self._was_cut = False
         self._assumed_settled: OnDevice | None = None
-        # The caller's queue may run out of order, and the caller's arrays may still be being written.
+        # The caller's queue may run out of order, so there each command waits for the one before. The first waits
+        # for whatever still uses the caller's arrays or our buffers.
         self._after: list[cl.Event] | None = None
+        if queue is not runtime.queue:
+            self._after = pool.last_use + [event for array in piece[:3] for event in getattr(array, "events", ())]
         if piece.image is None:
             return
-        if not isinstance(piece.image, np.ndarray):
-            self._after = [event for array in piece[:3] for event in getattr(array, "events", ())]
-        self._image = self._place("image", piece.image, read=True, write=piece.out is piece.image)
-        mask = None if piece.mask is None else self._place("mask", piece.mask, read=True, write=False)
+        self._placer = Placer(runtime, tuning, queue, pool, piece.origin)
+        self._image = self._placer.place("image", piece.image, read=True, write=piece.out is piece.image)
+        mask = None if piece.mask is None else self._placer.place("mask", piece.mask, read=True, write=False)
+        if mask:
+            mask.send(ALL_ROWS)
         self._box = Box(piece.image.shape[0], piece.image.shape[1:4], piece.origin, mask is not None)
         self._lap("transfer")
-        source = self._source = self._upright(self._image)
+        source = self._source = self._upright(self._image.placed)
         # What lies beside a cell is being written, if the result goes to the same buffer.
         readable = source.view._replace(end=0) if piece.out is piece.image else source.view
         self._pixels = (
             source.buffer,
             readable.packed(),
-            mask.buffer if mask else runtime.unused,
-            mask.view.packed() if mask else NO_VIEW,
+            mask.placed.buffer if mask else runtime.unused,
+            mask.placed.view.packed() if mask else NO_VIEW,
             runtime.color_tables if plan.color == "lab" or plan.conversion else runtime.unused,
         )
+
+    @property
+    def may_have_changed_the_image(self) -> bool:
+        return self._out is not None and self._out is self._image
+
+    def close(self) -> None:
+        """Let whatever comes next on the caller's queue, or on another, wait for this work."""
+        if self._after:
+            self._pool.last_use = self._after
+            for array in self._piece[:3]:
+                if hasattr(array, "events"):
+                    # In place, since views share the list; and not by add_event, which waits when it is long.
+                    array.events[:] = self._after
+            self._queue.flush()
 
     def measure(self) -> OnDevice:
         plan = surveying(self._plan, EXTREMES)
@@ -141,22 +163,19 @@ class OpenCLStages:
 
     def replay(self) -> Replay | None:
         """What was done, if it can be done again as it stands."""
-        shared = self._source.shared and (self._out is None or self._out.shared)
-        if not shared or len(self._downloads) != (self._out is None):
+        out = self._out.placed if self._out else None
+        shared = self._source.shared and (out is None or out.shared) and self._runtime.hardware.limits.is_cpu
+        if not shared or len(self._downloads) != (out is None) or self._was_cut:
             return None
-        return Replay(self._steps, self._image, self._out, next(iter(self._downloads), None), self._assumed_settled)
+        return Replay(self._steps, self._source, out, next(iter(self._downloads), None), self._assumed_settled)
 
     def _write(self, *arguments: cl.Buffer) -> None:
-        array = self._piece.out
-        out = self._image if array is self._piece.image else self._place("result", array, read=False, write=True)
-        self._out = out
         (ready,) = self._runtime.prepare(launches.apply, self._plan, self._box, self._tuning)
-        self._launch(ready, ready.stretches, *self._pixels, *arguments, out.buffer, out.view.packed())
-        if self._after is None:
-            retrieve(self._queue, out, array)
-            self._lap("transfer")
-        else:
-            array.add_event(self._after[0])
+        array, image = self._piece.out, self._piece.image
+        out = self._out = self._image if array is image else self._placer.place("result", array, read=False, write=True)
+        self._launch(ready, ready.stretches, *self._pixels, *arguments, out.placed.buffer, out.placed.view.packed())
+        out.finish()
+        self._lap("transfer")
 
     def _upright(self, image: Placed) -> Placed:
         """The image, or on a CPU a copy of it whose rows run along memory."""
@@ -166,13 +185,9 @@ class OpenCLStages:
             return image
         (ready,) = self._runtime.prepare(launches.transpose, self._plan, turn.matrices, turn.length, self._tuning)
         copy = self._pool.get("turned image", turn.view.end * size)
+        self._image.send(ALL_ROWS)
         self._launch(ready, turn.shape, image.buffer, copy)
         return Placed(copy, turn.view)
-
-    def _place(self, purpose: str, array: Any, *, read: bool, write: bool) -> Placed:
-        # A host mask beside device arrays is copied, since the caller may change it before the kernels run.
-        share = self._tuning.shares_memory and self._after is None
-        return place(self._queue, self._pool, purpose, array, self._piece.origin, share=share, read=read, write=write)
 
     def _reserve(self, purpose: str, shape: tuple[int, ...], dtype: type) -> OnDevice:
         return OnDevice(self._pool.get(purpose, math.prod(shape) * 4), shape, dtype)
@@ -181,7 +196,7 @@ class OpenCLStages:
         if isinstance(handle, OnDevice):
             return handle.buffer
         if id(handle) not in self._uploads:
-            self._uploads[id(handle)] = handle, self._pool.upload(handle, purpose)
+            self._uploads[id(handle)] = handle, self._pool.constant(handle, purpose)
         return self._uploads[id(handle)][1]
 
     def _download(self, handle: Handle) -> Any:
@@ -194,11 +209,22 @@ class OpenCLStages:
         return array
 
     def _launch(self, ready: Ready, *arguments: Any) -> None:
-        self._steps.append(Recorded(ready, (ready.launch.job, *arguments)))
-        event = ready.kernel.enqueue(self._queue, ready.sizes, self._steps[-1].arguments, self._after)
-        if self._after is not None:
-            self._after = [event]
-        self._lap("kernels")
+        self._was_cut |= len(ready.calls) > 1
+        running = None
+        for part, job, sizes in ready.calls:
+            if part.rows_needed:
+                self._image.send(part.rows_needed)
+                self._lap("transfer")
+            self._steps.append(Recorded(ready.kernel, sizes, (job, *arguments)))
+            event = ready.kernel.enqueue(self._queue, sizes, self._steps[-1].arguments, self._after)
+            self._lap("kernels")
+            if self._after is not None:
+                self._after = [event]
+            elif self._out:
+                self._out.fetch(part.rows_finished)
+            if running and self._after is None and self._runtime.hardware.limits.is_cpu:
+                running.wait()  # Python sees a signal only between calls, and what is enqueued cannot be called off
+            running = event
 
     def _lap(self, kind: str) -> None:
         if self._laps is not None:

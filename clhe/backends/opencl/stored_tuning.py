@@ -9,15 +9,16 @@ from typing import Any
 
 from .cache import cache_folder, write_whole
 from .drivers import Hardware
-from .limits import Tuning, default_tuning
+from .limits import TRANSFERS, Tuning, default_tuning
 
-VERSION = 1
+VERSION = 2
 CHOICES: dict[str, Any] = {
     "kernels": ("gpu", "cpu"),
     "work_group": range(1, 2**16),
     "tasks_per_unit": range(1, 1025),
     "lanes": (0, 4, 8, 16),
     "copies": range(1, 33),
+    "transfer": (*TRANSFERS, "default"),
 }
 
 
@@ -38,7 +39,9 @@ def load(present: Iterable[Hardware]) -> dict[Hardware, Tuning]:
         namesakes = [entry for entry in entries if entry["device"] == hardware.name]
         own = next((entry["tuning"] for entry in namesakes if entry["driver"] == hardware.driver), None)
         if own and own["work_group"] <= hardware.limits.max_work_group:
-            tunings[hardware] = default_tuning(hardware.limits)._replace(**own)
+            tunings[hardware] = default_tuning(hardware.limits)._replace(
+                **{k: v for k, v in own.items() if v != "default"}
+            )
         elif own or {entry["driver"] for entry in namesakes} - {each.driver for each in present}:
             _warn(f"ignoring the outdated entry for {hardware.name} in {path()}: it is for another driver")
     return tunings
@@ -69,12 +72,19 @@ def _read() -> list[dict[str, Any]]:
         raise ValueError(f"it cannot be read ({error.strerror})") from error
     except (ValueError, RecursionError) as error:
         raise ValueError(f"it is damaged ({error})") from error
-    if isinstance(content, dict) and content.get("version", VERSION) != VERSION:
-        raise ValueError(f"it has version {content['version']!r}, and this release reads version {VERSION}")
+    if isinstance(content, dict) and content.get("version", VERSION) not in (1, VERSION):
+        raise ValueError(f"it has version {content['version']!r}, and this release reads up to version {VERSION}")
     entries = content.get("devices") if isinstance(content, dict) and "version" in content else None
+    if isinstance(entries, list) and content["version"] == 1:
+        entries = [_from_version_1(entry) for entry in entries]
     if not isinstance(entries, list) or not all(map(_is_valid, entries)):
         raise ValueError("it is damaged (an entry is missing or out of range)")
     return entries
+
+
+def _from_version_1(entry: Any) -> Any:
+    is_whole = isinstance(entry, dict) and isinstance(entry.get("tuning"), dict)
+    return entry | {"tuning": entry["tuning"] | {"transfer": "default"}} if is_whole else entry
 
 
 def _is_valid(entry: Any) -> bool:

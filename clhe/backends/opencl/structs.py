@@ -9,7 +9,7 @@ from ...planning.plan import Plan
 from .cells import Cuts
 
 
-def job(plan: Plan, images: int, cuts: Sequence[Cuts], bins: int, first_task: int = 0) -> bytes:
+def job(plan: Plan, images: int, cuts: Sequence[Cuts], bins: int) -> bytes:
     """Job, of kernels/common/job.cl."""
     axes = b"".join(
         struct.pack(
@@ -17,10 +17,14 @@ def job(plan: Plan, images: int, cuts: Sequence[Cuts], bins: int, first_task: in
         )
         for axis, cut in zip(plan.axes, cuts, strict=True)
     )
-    sizes = (first_task, images, bins, plan.separate_bands, plan.bounds_row, plan.survey.shift if plan.survey else 0)
+    sizes = (images, bins, plan.separate_bands, plan.bounds_row, plan.survey.shift if plan.survey else 0)
     ranges = (*plan.in_range, *plan.out_range, *(plan.unit or plan.out_range), plan.top, plan.nodata or 0)
     others = (plan.filler, plan.substitute, plan.alpha_gain, usual_range(plan.result)[1])
-    return axes + struct.pack("6i12f", *sizes, *ranges, *others)
+    return bytes(4) + axes + struct.pack("5i12f", *sizes, *ranges, *others)
+
+
+def from_task(job: bytes, first_task: int) -> bytes:
+    return struct.pack("i", first_task) + job[4:]
 
 
 def percentiles(plan: Plan) -> bytes:

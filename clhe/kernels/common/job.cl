@@ -11,8 +11,8 @@ typedef struct {
 } Axis;
 
 typedef struct {
-    Axis z, y, x;
     int first_task; /* a long job is cut into several launches */
+    Axis z, y, x;
     int images, bins, separate_bands, bounds_row, shift;
     float in_low, in_high, out_low, out_high, out_zero, out_one, top, nodata, filler, substitute, alpha_gain, opaque;
 } Job;

@@ -1,0 +1,173 @@
+"""Gets a host array onto a device and back, in one of three ways.
+
+in_place   The device works on the caller's memory.
+copies     One blocking copy each way, through a buffer that is reused.
+pinned     Band by band through page-locked memory, on a second queue, while kernels work on other bands.
+"""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+import pyopencl as cl
+from numpy.lib.stride_tricks import as_strided
+
+from ...planning.layout import Array
+from . import limits
+from .memory import Placed, Pool, View, view_of
+
+SLOTS = 2
+
+
+class Transfer:
+    """An array that is on the device. Subclasses move rows as kernels come to need them, and finish them."""
+
+    placed: Placed
+
+    def send(self, rows: int) -> None:
+        """Kernels that are enqueued next may read this many rows."""
+
+    def fetch(self, rows: int) -> None:
+        """Kernels that are enqueued have written this many rows."""
+
+    def finish(self) -> None:
+        """Wait until the caller's array holds all that was written."""
+
+
+class Resident(Transfer):
+    """A PyOpenCL array, or a copy that is not the caller's."""
+
+    def __init__(self, placed: Placed) -> None:
+        self.placed = placed
+
+
+class InPlace(Transfer):
+    def __init__(self, queue: cl.CommandQueue, pool: Pool, array: Array, view: View, write: bool) -> None:
+        self._queue, self._memory = queue, _span(array, view.end)
+        self.placed = pool.wrap(self._memory, view, write)
+
+    def finish(self) -> None:
+        # Reading a shared buffer into its own memory copies nothing, unless the driver has kept a copy.
+        cl.enqueue_copy(self._queue, self._memory, self.placed.buffer, src_offset=self.placed.lead)
+
+
+class Copied(Transfer):
+    def __init__(
+        self, queue: cl.CommandQueue, pool: Pool, purpose: str, array: Array, origin: tuple[int, ...], read: bool
+    ) -> None:
+        self._queue, self._array, self._dense = queue, array, array
+        if view_of(array.shape, array.strides, array.itemsize, origin).end > array.size:
+            # The gaps are not ours to copy back, nor worth copying over.
+            self._dense = np.ascontiguousarray(array) if read else np.empty(array.shape, array.dtype)
+        view = view_of(array.shape, self._dense.strides, array.itemsize, origin)
+        self._bytes = _span(self._dense, view.end).reshape(-1).view(np.uint8)
+        self.placed = Placed(pool.get(purpose, self._bytes.nbytes), view)
+        self._sent, self._fetched = 0 if read else len(self._bytes), 0
+
+    def send(self, rows: int) -> None:
+        if self._sent < len(self._bytes):
+            cl.enqueue_copy(self._queue, self.placed.buffer, self._bytes)
+            self._sent = len(self._bytes)
+
+    def finish(self) -> None:
+        self._download()
+        if self._dense is not self._array:
+            self._array[...] = self._dense
+
+    def _download(self) -> None:
+        cl.enqueue_copy(self._queue, self._bytes, self.placed.buffer)
+
+
+class Staging:
+    """Slots of page-locked memory, each with a twin on the device. Two queues may not write one buffer at once, so
+    the second queue reaches only the twins, and the kernels' own queue copies between them and the image."""
+
+    def __init__(self, queue: cl.CommandQueue, pool: Pool) -> None:
+        self.size, self._main, self._second = limits.STAGING_BYTES, queue, cl.CommandQueue(pool.context, queue.device)
+        self._locked = [cl.Buffer(pool.context, cl.mem_flags.ALLOC_HOST_PTR, self.size) for _ in range(SLOTS)]
+        both_ways: Any = cl.map_flags.READ | cl.map_flags.WRITE
+        self._hosts = [
+            cl.enqueue_map_buffer(queue, each, both_ways, 0, (self.size,), np.dtype(np.uint8))[0]
+            for each in self._locked
+        ]
+        self._twins = [cl.Buffer(pool.context, cl.mem_flags.READ_WRITE, self.size) for _ in range(SLOTS)]
+        self._busy: deque[tuple[int, list[cl.Event], Array | None]] = deque((slot, [], None) for slot in range(SLOTS))
+
+    def upload(self, band: Array, buffer: cl.Buffer, offset: int) -> None:
+        slot, still_read = self._free_slot()
+        host = self._hosts[slot][: len(band)]
+        host[:] = band
+        sent = cl.enqueue_copy(self._second, self._twins[slot], host, is_blocking=False, wait_for=still_read)
+        self._second.flush()
+        moved = cl.enqueue_copy(
+            self._main, buffer, self._twins[slot], byte_count=len(band), dst_offset=offset, wait_for=[sent]
+        )
+        self._main.flush()
+        self._busy.append((slot, [sent, moved], None))
+
+    def download(self, band: Array, buffer: cl.Buffer, offset: int) -> None:
+        slot, _ = self._free_slot()
+        moved = cl.enqueue_copy(self._main, self._twins[slot], buffer, byte_count=len(band), src_offset=offset)
+        self._main.flush()
+        host = self._hosts[slot][: len(band)]
+        fetched = cl.enqueue_copy(self._second, host, self._twins[slot], is_blocking=False, wait_for=[moved])
+        self._second.flush()
+        self._busy.append((slot, [fetched], band))
+
+    def drain(self) -> None:
+        for _ in range(SLOTS):
+            self._busy.append((*self._free_slot(), None))
+
+    def abandon(self) -> None:
+        """After a failure: nothing more may be written to the caller's arrays."""
+        self._busy = deque((slot, [], None) for slot in range(SLOTS))
+        self._second.finish()
+
+    def _free_slot(self) -> tuple[int, list[cl.Event]]:
+        """The slot whose host memory is free first, and the events that still use its twin."""
+        slot, events, band = self._busy.popleft()
+        if events:
+            cl.wait_for_events(events[:1])
+        if band is not None:
+            band[:] = self._hosts[slot][: len(band)]
+        return slot, events[1:]
+
+
+class Pinned(Copied):
+    def through(self, staging: Staging) -> "Pinned":
+        self._staging = staging
+        # What lies beyond a kernel's rows may not have arrived.
+        self.placed = self.placed._replace(view=self.placed.view._replace(end=0))
+        return self
+
+    def send(self, rows: int) -> None:
+        while self._sent < (self._bytes_in(rows) or len(self._bytes)):
+            band = self._bytes[self._sent :][: self._staging.size]
+            self._staging.upload(band, self.placed.buffer, self._sent)
+            self._sent += len(band)
+
+    def fetch(self, rows: int) -> None:
+        self._fetch_until(self._bytes_in(rows))
+
+    def _download(self) -> None:
+        self._fetch_until(len(self._bytes))
+        self._staging.drain()
+
+    def _fetch_until(self, end: int) -> None:
+        while self._fetched < end:
+            band = self._bytes[self._fetched : end][: self._staging.size]
+            self._staging.download(band, self.placed.buffer, self._fetched)
+            self._fetched += len(band)
+
+    def _bytes_in(self, rows: int) -> int:
+        """0 unless the rows follow each other in memory."""
+        dense = self._dense
+        return min(rows * math.prod(dense.shape[3:]) * dense.itemsize, len(self._bytes)) * dense.flags.c_contiguous
+
+
+def _span(array: Array, samples: int) -> Array:
+    if array.flags.c_contiguous:
+        return array
+    ascending = array[tuple(slice(None, None, -1 if stride < 0 else 1) for stride in array.strides)]
+    return as_strided(ascending, (samples,), (array.itemsize,))
