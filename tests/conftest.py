@@ -14,7 +14,7 @@ def pytest_addoption(parser):
     parser.addoption("--thorough", action="store_true", help="also run the long tests")
     parser.addoption("--gpu-tools", action="store_true", help="also run Oclgrind and the GPU compilers")
     parser.addoption("--devices", default="first", help="OpenCL devices to test: first, all, or ids with commas")
-    parser.addoption("--shapes", default="cpu,gpu", help="kernel shapes to test")
+    parser.addoption("--shapes", help="kernel shapes to test; by default both, but most of the gpu shape is thorough")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -38,8 +38,13 @@ def pytest_report_header(config):
 
 def pytest_generate_tests(metafunc):
     """`opencl` is each device under test in each kernel shape. `device` is the same, and NumPy."""
-    shapes = metafunc.config.getoption("shapes").split(",")
+    shapes = metafunc.config.getoption("shapes")
+    # Compiling takes most of the time, so the quick run tries the gpu shape on grey images alone.
+    is_quick = shapes or metafunc.module.__name__ == "test_grey"
+    shapes = (shapes or "cpu,gpu").split(",")
     shaped = {f"{id}-{k}": clhe.device(id, kernels=k) for id in opencl_ids(metafunc.config) for k in shapes}
     for name, devices in (("opencl", shaped), ("device", {"numpy": clhe.device("numpy")} | shaped)):
         if name in metafunc.fixturenames:
-            metafunc.parametrize(name, devices.values(), ids=list(devices), scope="session")
+            marks = {id: () if is_quick or not id.endswith("-gpu") else pytest.mark.thorough for id in devices}
+            each = [pytest.param(device, id=id, marks=marks[id]) for id, device in devices.items()]
+            metafunc.parametrize(name, each, scope="session")

@@ -3,7 +3,7 @@ import re
 
 import numpy as np
 import pytest
-from support import ROOT, photo
+from support import ROOT, photo, thorough_unless
 
 import clhe
 
@@ -11,8 +11,11 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 SNIPPET = re.compile(r"```python\n(.*?)```", re.DOTALL)
 
 
+# PyTorch is not in the `test` extra, and other pages than the README compile many kernels.
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if SNIPPET.search(page.read_text("utf-8"))], ids=lambda page: page.name
+    "page",
+    [thorough_unless(page.name == "README.md", page) for page in PAGES if SNIPPET.search(page.read_text("utf-8"))],
+    ids=lambda page: page.name,
 )
 def test_snippets_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -79,7 +79,8 @@ def test_few_bits_with_a_transparent_level(cli, depth):
         png.Writer(11, 9, greyscale=True, bitdepth=depth, transparent=1).write(file, levels)
     cli("run", "a.png")
     assert_same(
-        pixels("a-equalize.png"), enhanced(np.dstack([levels * (255 // top), (levels != 1) * 255]).astype(np.uint8))
+        pixels("a-equalize.png"),
+        enhanced(np.dstack([levels * (255 // top), (levels != 1) * 255]).astype(np.uint8), mask="alpha"),
     )
 
 

@@ -30,4 +30,6 @@ def decode(path):
 @pytest.mark.parametrize("path", FILES or [None], ids=lambda path: getattr(path, "stem", "absent"))
 def test_result_is_that_of_the_decoded_pixels(cli, path):
     assert cli("run", path, "-o", "out.png").err == ""
-    assert_same(decode("out.png"), clhe.equalize(decode(path), device="numpy"))
+    image = decode(path)
+    partly_clear = image.shape[2] in (2, 4) and image[..., -1].any()
+    assert_same(decode("out.png"), clhe.equalize(image, mask="alpha" if partly_clear else None, device="numpy"))

@@ -49,7 +49,7 @@ def test_stages_compose_to_the_methods(device, dtype, options, color):
 
 
 def test_binned_stages_compose(device):
-    for dtype, options in ((np.uint16, {"bins": 100}), (np.float32, {})):
+    for dtype, options in ((np.uint16, {"bins": 100}), (np.float32, {"bins": 4096})):
         image = small(dtype)
         lut = clhe.equalize_lut(clhe.histogram(image, device=device, **options), dtype=dtype, device=device)
         assert_within(
