@@ -40,6 +40,7 @@ def methods(image) -> dict:
 
 if __name__ == "__main__":
     rocket, dim = data.rocket(), data.astronaut()[:342] // 3
+    draw("first.jpg", [{"examples/dim.png": dim, "clhe run --method stretch": clhe.stretch(dim)}])
     draw("methods.jpg", [methods(rocket), methods(data.cell()[180:550])])
     blends = {f"blend={blend!r}": clhe.region_equalize(rocket, blend=blend) for blend in ("none", "cone", "tent")}
     draw("blends.jpg", [{"original": rocket} | blends])
