@@ -8,14 +8,14 @@ import cv2
 from cluster import cluster
 from commands import commands
 from huge import huge
-from speed import cliffs, conditions, contents, peers
+from speed import cliffs, conditions, contents, peers, sliding
 from traffic import traffic, transfers
 
 import clhe
 
 SECTIONS = {
     section.__name__: section
-    for section in (peers, conditions, contents, cliffs, traffic, transfers, commands, huge, cluster)
+    for section in (peers, conditions, contents, cliffs, sliding, traffic, transfers, commands, huge, cluster)
 }
 
 if __name__ == "__main__":

@@ -89,6 +89,27 @@ def cliffs() -> None:
     print_table("Awkward inputs, over their plain twins", ("Input", "equalize", "stretch", "CLAHE"), map(row, twins))
 
 
+def sliding() -> None:
+    import pyvips
+
+    pyvips.cache_set_max(0)
+    grey = picture("photo", SIZES["4K"])
+
+    def theirs(side: int) -> object:
+        return (
+            pyvips.Image.new_from_array(grey).hist_local(side, side, max_slope=min(2 * side * side // 256, 100)).numpy()
+        )
+
+    sides = (31, 63, 111, 255)
+    ours = medians([partial(clhe.sliding_clahe, grey, window=side) for side in sides], SECONDS)
+    peers = {side: medians([partial(theirs, side)], 0, fewest=1)[0] for side in (63, 111)}
+    rows = [
+        (side, f"{own * 1e3:.0f}", times(peers[side] / own) if side in peers else "-", times(own / ours[0]))
+        for side, own in zip(sides, ours, strict=True)
+    ]
+    print_table("Sliding CLAHE", ("Window", "clhe, ms", "libvips over clhe", "Over a window of 31"), rows)
+
+
 if __name__ == "__main__":
     cv2.setNumThreads(int(sys.argv[1]))
     print(json.dumps([ratio(job) for job in JOBS]))

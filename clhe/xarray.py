@@ -52,6 +52,7 @@ class Accessor:
     equalize = _method(methods.equalize)
     stretch = _method(methods.stretch)
     clahe = _method(methods.clahe)
+    sliding_clahe = _method(methods.sliding_clahe)
     region_equalize = _method(methods.region_equalize)
     match = _method(methods.match)
 
@@ -107,7 +108,7 @@ def _arranged(array: xr.DataArray, function: Callable[..., Any]) -> tuple[xr.Dat
         if array.ndim != 2:
             raise ValueError(f"cannot tell y and x among the dims {array.dims}; rename them, or pass axes")
         return array, "YX"
-    is_volume = "Z" in named and array.ndim == 3 and function is not methods.region_equalize
+    is_volume = "Z" in named and array.ndim == 3 and function not in (methods.region_equalize, methods.sliding_clahe)
     own = "ZYX" if is_volume else "YX" if "C" not in named else "YXC" if array.dims[-1] == named["C"] else "CYX"
     return array.transpose(..., *(named[axis] for axis in own)), "N" * (array.ndim > len(own)) + own
 

@@ -42,6 +42,8 @@ if __name__ == "__main__":
     rocket, dim = data.rocket(), data.astronaut()[:342] // 3
     draw("first.jpg", [{"examples/dim.png": dim, "clhe run --method stretch": clhe.stretch(dim)}])
     draw("methods.jpg", [methods(rocket), methods(data.cell()[180:550])])
+    tiles, windows = clhe.clahe(rocket, tile=63, clip_limit=8), clhe.sliding_clahe(rocket, window=63, clip_limit=8)
+    draw("sliding.jpg", [{"original": rocket, "clahe, tile=63": tiles, "sliding_clahe, window=63": windows}])
     blends = {f"blend={blend!r}": clhe.region_equalize(rocket, blend=blend) for blend in ("none", "cone", "tent")}
     draw("blends.jpg", [{"original": rocket} | blends])
     modes = ("ycrcb", "hsv", "hls", "hsi", "lab", "channels", "weighted", "shared", "gray")

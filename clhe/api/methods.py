@@ -104,6 +104,42 @@ def clahe(
 
 
 @takes_shared_keywords
+def sliding_clahe(
+    image: Any,
+    *,
+    window: int | Sequence[int] = 127,
+    clip_limit: float = 2.0,
+    percentiles: Range | None = None,
+    **options: Unpack[Options],
+) -> Any:
+    """Equalize each pixel within a window of its own, with a limit on contrast. There are no tiles to be seen.
+
+    Parameters
+    ----------
+    image : array
+        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+    window : int or (height, width)
+        From 1 to 1023 pixels a side.
+    clip_limit, percentiles
+        As for `clhe.clahe`.
+
+    Examples
+    --------
+    >>> clhe.sliding_clahe(np.array([[10, 20, 30, 25]], np.uint8), window=(1, 3), clip_limit=0)
+    array([[170, 170, 255, 170]], dtype=uint8)
+    """
+    given = operands(image, options)
+    plan = planner.sliding_plan(
+        given.layout,
+        given.settings,
+        arguments.sizes("window", window),
+        arguments.non_negative("clip_limit", clip_limit),
+        None if percentiles is None else arguments.percentile_pair(percentiles),
+    )
+    return given.transform(plan, recipes.slide)
+
+
+@takes_shared_keywords
 def region_equalize(
     image: Any,
     *,
@@ -204,6 +240,7 @@ BY_NAME: dict[str, Callable[..., Any]] = {
     "equalize": equalize,
     "stretch": stretch,
     "clahe": clahe,
+    "sliding": sliding_clahe,
     "region": region_equalize,
     "match": match,
 }

@@ -1,7 +1,7 @@
 """The small interface that both backends offer."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from ..planning.layout import Array
@@ -20,7 +20,8 @@ class Piece(NamedTuple):
 
     `origin` is the Z, Y and X of its first pixel in the whole image. The mask may have axes of length 1,
     which are broadcast. A piece with no image serves only to make tables. One with a `key` is a whole call,
-    which the backend may be asked to repeat.
+    which the backend may be asked to repeat. For sliding windows the image has a margin, and `out` is only the rows
+    and columns of its `core`.
     """
 
     image: Any = None
@@ -28,6 +29,21 @@ class Piece(NamedTuple):
     out: Any = None
     origin: tuple[int, ...] = (0, 0, 0)
     key: Hashable = None
+    core: Sequence[range] | None = None
+
+    @property
+    def sides(self) -> list[range]:
+        """Its rows and columns in the whole image."""
+        return [range(at, at + size) for at, size in zip(self.origin[1:], self.image.shape[2:4], strict=True)]
+
+    def within(self, sides: Sequence[range]) -> "Piece":
+        piece = self
+        for axis, (side, own) in enumerate(zip(sides, self.sides, strict=True), 2):
+            piece = piece.cut(axis, side.start - own.start, side.stop - own.start)
+        return piece
+
+    def without_margin(self) -> "Piece":
+        return self if self.core is None else self._replace(out=None).within(self.core)._replace(out=self.out)
 
     def cut(self, axis: int, start: int, stop: int) -> "Piece":
         index = (*(slice(None),) * axis, slice(start, stop))
@@ -84,6 +100,9 @@ class Stages(Protocol):
 
     def apply(self, bounds: Handle, tables: Handle) -> None:
         """Write the result."""
+
+    def slide(self, bounds: Handle) -> None:
+        """Write the result of sliding windows, which have no tables."""
 
     def convert(self) -> None:
         """Write the pixels in another colour space."""

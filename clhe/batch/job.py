@@ -66,7 +66,7 @@ class Job:
             axes = self._axes
         elif axes and axes.startswith("NN"):
             pixels, axes = pixels.reshape(-1, *pixels.shape[axes.count("N") :]), axes[axes.count("N") - 1 :]
-        elif axes == "ZYX" and self.method == "region":
+        elif axes == "ZYX" and self.method in ("region", "sliding"):
             axes = "NYX"
         colors = picture.channels - picture.has_alpha
         keywords = {

@@ -6,7 +6,18 @@ from typer.core import TyperCommand
 
 HEADINGS = {
     "Files": ("output", "recursive", "force", "joint", "quality", "max_pixels"),
-    "Method": ("method", "rule", "percentiles", "clip_limit", "grid", "tile", "overlap", "blend", "reference"),
+    "Method": (
+        "method",
+        "rule",
+        "percentiles",
+        "clip_limit",
+        "grid",
+        "tile",
+        "window",
+        "overlap",
+        "blend",
+        "reference",
+    ),
     "Colour and axes": ("color", "order", "alpha", "axes"),
     "Depth": ("bits", "in_range", "out_range", "bins", "dtype"),
     "Pixels to leave out": ("mask", "nodata"),

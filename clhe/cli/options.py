@@ -28,6 +28,7 @@ class Method(StrEnum):
     equalize = "equalize"
     stretch = "stretch"
     clahe = "clahe"
+    sliding = "sliding"
     region = "region"
     match = "match"
 
@@ -36,6 +37,7 @@ OWN_FLAGS = {
     "equalize": ("rule",),
     "stretch": ("percentiles",),
     "clahe": ("clip_limit", "grid", "tile", "percentiles"),
+    "sliding": ("clip_limit", "window", "percentiles"),
     "region": ("grid", "overlap", "blend", "percentiles"),
     "match": ("reference",),
 }
@@ -53,7 +55,7 @@ WorkGroupFlag = Annotated[int | None, option("Work-items in a work-group. Defaul
 MethodFlag = Annotated[
     Method,
     typer.Option(
-        help="equalize and stretch suit evenly lit images; clahe and region bring out local detail; "
+        help="equalize and stretch suit evenly lit images; clahe, sliding and region bring out local detail; "
         "match copies the tones of --reference."
     ),
 ]
@@ -66,13 +68,14 @@ class JobFlags:
         str | None, option("equalize: opencv (default) makes the darkest level black.", "opencv|textbook|pillow")
     ] = None
     percentiles: Annotated[
-        str | None, option("stretch, clahe, region: the range to read. Default for stretch: 0,100.", "LOW,HIGH")
+        str | None, option("stretch and the local methods: the range to read. Default for stretch: 0,100.", "LOW,HIGH")
     ] = None
-    clip_limit: Annotated[float | None, option("clahe: more gives more contrast; 0 is no limit. Default: 2.", "X")] = (
+    clip_limit: Annotated[float | None, option("clahe, sliding: more is stronger; 0 is no limit. Default: 2.", "X")] = (
         None
     )
     grid: Annotated[str | None, option("clahe, region: number of tiles. Default: 8x8 and 4x4.", "ROWSxCOLS")] = None
     tile: Annotated[str | None, option("clahe: size of a tile in pixels, instead of --grid.", "HxW")] = None
+    window: Annotated[str | None, option("sliding: the size of each pixel's window. Default: 127.", "HxW")] = None
     overlap: Annotated[float | None, option("region: how far windows reach past their core. Default: 0.7.", "X")] = None
     blend: Annotated[str | None, option("region: tent (default) leaves no seams.", "tent|cone|none")] = None
     reference: Annotated[Path | None, option("match: the image whose histogram to copy.", "FILE")] = None
@@ -206,6 +209,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "clip_limit": lambda value: arguments.non_negative("--clip-limit", value),
     "grid": lambda value: sizes("grid", value),
     "tile": lambda value: sizes("tile", value),
+    "window": lambda value: sizes("window", value),
     "overlap": lambda value: arguments.non_negative("--overlap", value),
     "blend": lambda value: arguments.choice("--blend", value, BLENDS),
 }

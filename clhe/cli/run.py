@@ -63,7 +63,7 @@ def run(
       clhe run --method clahe --clip-limit 3 scans/ -o enhanced/
       clhe run --method stretch --percentiles 2,98 --joint frames/ -o steady/
     """
-    if joint and flags.method in ("clahe", "region"):
+    if joint and flags.method in ("clahe", "sliding", "region"):
         raise UsageError(f"--joint needs a global method (equalize, stretch or match), not {flags.method}")
     cache.keep_all_binaries = True
     # PoCL then launches the code that it compiled for the binary, rather than compiling each kernel twice.

@@ -1,6 +1,7 @@
 """Runs a recipe over the chunks of a Dask array. It only builds the graph; Dask does the scheduling."""
 
 import itertools
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
 from typing import Any, NamedTuple
@@ -47,7 +48,7 @@ def extremes(plan: Plan, whole: Piece) -> Array:
 
 def _groups(plan: Plan, whole: Piece, device: Any) -> Iterator[tuple["Chunks", range]]:
     """Images are independent, so each run of chunks along N gets a graph of its own."""
-    image, mask = whole.image.rechunk({4: -1}), whole.mask
+    image, mask = whole.image.rechunk({4: -1} | ({1: -1} if plan.blend == "sliding" else {})), whole.mask
     if any(0 in sizes for sizes in image.chunks):
         image = image.rechunk(tuple(tuple(size for size in sizes if size) for sizes in image.chunks))
     if mask is not None:
@@ -96,6 +97,9 @@ class Chunks:
     def apply(self, bounds: Handle, tables: Handle) -> None:
         self._write(Bands.apply, bounds, tables)
 
+    def slide(self, bounds: Handle) -> None:
+        self._write(Bands.slide, bounds)
+
     def convert(self) -> None:
         self._write(Bands.convert)
 
@@ -135,11 +139,39 @@ class Chunks:
         inputs = [each.anew(earlier) for each in self._inputs]
         layer = {}
         for at in np.ndindex(self._image.numblocks):
-            work = partial(_on_chunk, self._job, stage, writes, tuple(starts[axis][at[axis]] for axis in (1, 2, 3)))
-            # A mask has one block along the axes over which it is broadcast.
-            keys = [(each.name, *(min(i, n - 1) for i, n in zip(at, each.numblocks, strict=True))) for each in inputs]
-            layer[name, *at] = (work, *[*keys, None][:2], *(each.key for each in shared))
+            core = [range(*starts[axis][at[axis] : at[axis] + 2]) for axis in (2, 3)]
+            sides = self._job.plan.around(core) if stage is Bands.slide else core
+            origin = (starts[1][at[1]], sides[0].start, sides[1].start)
+            work = partial(
+                _on_chunk, self._job, stage, Piece(origin=origin, core=core if stage is Bands.slide else None), writes
+            )
+            pixels = [_area_of(each, at[:2], sides, starts) for each in inputs]
+            layer[name, *at] = (work, *[*pixels, None][:2], *(each.key for each in shared))
         return name, layer, [*inputs, *shared]
+
+
+def _area_of(array: Any, outer: tuple[int, ...], sides: list[range], starts: list[list[int]]) -> Any:
+    """The key of the chunk that is these rows and columns, or a task that joins them from several."""
+    # A mask has one block along the axes over which it is broadcast.
+    outer = tuple(min(index, count - 1) for index, count in zip(outer, array.numblocks, strict=False))
+    rows, columns = (
+        range(bisect_right(edges, side.start) - 1, bisect_left(edges, side.stop))
+        for side, edges in zip(sides, starts[2:4], strict=True)
+    )
+    keys = [[(array.name, *outer, row, column, 0) for column in columns] for row in rows]
+    if len(rows) == len(columns) == 1:
+        return keys[0][0]
+    cuts = [
+        [slice(max(side.start - edges[block], 0), side.stop - edges[block]) for block in blocks]
+        for side, edges, blocks in zip(sides, starts[2:4], (rows, columns), strict=True)
+    ]
+    return partial(_join, cuts[0], cuts[1]), keys
+
+
+def _join(rows: list[slice], columns: list[slice], blocks: list[list[Any]]) -> Any:
+    join: Any = np.ma.concatenate if np.ma.isMaskedArray(blocks[0][0]) else np.concatenate
+    lines = zip(rows, blocks, strict=True)
+    return join([join([block[:, :, y, x] for x, block in zip(columns, line, strict=True)], 3) for y, line in lines], 2)
 
 
 class _Job(NamedTuple):
@@ -161,8 +193,8 @@ def _tables(job: _Job, target: Target | None, counts: Array | None, bounds: Arra
 def _on_chunk(
     job: _Job,
     stage: Callable[..., Any],
+    place: Piece,
     writes: bool,
-    origin: tuple[int, ...],
     chunk: Any,
     mask: Any,
     extremes: Array | None,
@@ -171,11 +203,13 @@ def _on_chunk(
     if np.ma.isMaskedArray(chunk):  # with a mask in every chunk, so that all are treated alike
         chunk = np.ma.MaskedArray(chunk, np.ma.getmaskarray(chunk))
     image, mask = without_masked_entries(chunk, mask) if np.ma.isMaskedArray(chunk) else (np.asarray(chunk), mask)
-    out = np.empty((*image.shape[:4], job.plan.out_channels), job.plan.result_dtype(image.dtype)) if writes else None
-    found = stage(job.bands(Piece(image, mask, out, origin), extremes), *arguments)
+    piece = place._replace(image=image, mask=mask)
+    shape = (*piece.without_margin().image.shape[:4], job.plan.out_channels)
+    out = np.empty(shape, job.plan.result_dtype(image.dtype)) if writes else None
+    found = stage(job.bands(piece._replace(out=out), extremes), *arguments)
     if out is None or not np.ma.isMaskedArray(chunk):
         return found if out is None else out
-    hidden = np.ma.getmaskarray(chunk)
+    hidden = place._replace(image=np.ma.getmaskarray(chunk)).without_margin().image
     if hidden.shape != out.shape:
         hidden = np.broadcast_to(hidden.any(axis=-1, keepdims=True), out.shape)
     return np.ma.MaskedArray(out, hidden.copy(), fill_value=None if job.plan.converts else chunk.fill_value)

@@ -53,6 +53,9 @@ class JointStages(HostStages):
     def apply(self, bounds: Array, tables: Array) -> None:
         self._found = bounds, tables
 
+    def slide(self, bounds: Array) -> None:
+        raise TypeError("a sliding window has no table to share")
+
     def convert(self) -> None:
         raise TypeError("a conversion has no table to share")
 

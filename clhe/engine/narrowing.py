@@ -55,12 +55,19 @@ def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Sta
     if not is_cast or shifts.any() or (scales != 1).any() or plan.nodata is not None or plan.frame:
         _in_blocks(lambda block: _narrow(plan, block, shifts, scales), piece._replace(out=image))
 
-    in_place = piece.out is not None and (piece.out.shape, inner.result) == (image.shape, inner.dtype)
+    in_place = (
+        piece.out is not None
+        and plan.blend != "sliding"
+        and (piece.out.shape, inner.result) == (image.shape, inner.dtype)
+    )
     out = None if piece.out is None else image if in_place else np.empty(piece.out.shape, inner.result)
     result = backend.run(inner, piece._replace(image=image, out=out, key=None), work)
     if out is not None:
+        written = piece.without_margin()
         gaps: Any = np.zeros(len(image), bool) if extremes is None else extremes[..., GAPS].any(axis=(1, 2))
-        _in_blocks(lambda block, computed: widen(plan, block, computed.image, gaps), piece, piece._replace(image=out))
+        _in_blocks(
+            lambda block, computed: widen(plan, block, computed.image, gaps), written, written._replace(image=out)
+        )
     return result
 
 

@@ -82,6 +82,31 @@ class Bands(HostStages):
     def apply(self, bounds: Array, tables: Array) -> None:
         _exhaust(self._each(self._piece, lambda band: band.apply(bounds, tables)))
 
+    def slide(self, bounds: Array) -> None:
+        whole = self._piece
+        source = whole._replace(out=None, image=whole.image.copy() if whole.out is whole.image else whole.image)
+        written = whole.without_margin()
+        pending = [written.sides]
+        while pending:
+            core = pending.pop()
+            band = source.within(self._plan.around(core))
+            longer = int(len(core[1]) > len(core[0]))
+            # Cores smaller than a window would mostly read their margins.
+            can_split = len(core[longer]) > max(self._plan.window)
+            if math.prod(band.image.shape) > self._limit and can_split:
+                middle = len(core[longer]) // 2
+                pending += [
+                    [*core[:longer], half, *core[longer + 1 :]]
+                    for half in (core[longer][middle:], core[longer][:middle])
+                ]
+                continue
+            try:
+                band = band._replace(out=written.within(core).out, core=core)
+                run_narrowed(self._backend, self._plan, band, lambda stages: stages.slide(bounds), self._extremes)
+            except OutOfMemoryError as error:
+                self._limit = _smaller_limit(math.prod(band.image.shape) * can_split, error)
+                pending.append(core)
+
     def convert(self) -> None:
         _exhaust(self._each(self._piece, lambda band: band.convert()))
 

@@ -40,3 +40,7 @@ def measure(plan: Plan, stages: Stages, images: range) -> Handle:
 
 def convert(plan: Plan, stages: Stages, images: range) -> None:
     stages.convert()
+
+
+def slide(plan: Plan, stages: Stages, images: range) -> None:
+    stages.slide(range_of(plan, stages, images))

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..api.luts import apply_lut, histogram
-from ..api.methods import clahe, convert_color, equalize, match, region_equalize, stretch
+from ..api.methods import clahe, convert_color, equalize, match, region_equalize, sliding_clahe, stretch
 from ..planning.layout import Array
 from .samples import scene
 
@@ -29,6 +29,8 @@ def cases(height: int = 203, width: int = 317) -> dict[str, Callable[..., Array]
         "table": partial(apply_lut, grey, np.arange(256)[::-1]),
         "CLAHE": partial(clahe, grey, grid=(3, 4)),
         "CLAHE, batch": partial(clahe, np.stack([grey, grey[::-1]]), grid=2, axes="NYX"),
+        "sliding": partial(sliding_clahe, grey, window=(9, 12)),
+        "sliding, deep and masked": partial(sliding_clahe, deep, window=(256, 3), mask=disc),
         "region, tent": partial(region_equalize, grey, grid=(2, 3)),
         "region, cone": partial(region_equalize, grey, grid=(3, 2), blend="cone"),
         "ycrcb": partial(equalize, rgb),

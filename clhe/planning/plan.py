@@ -1,6 +1,7 @@
 """What to compute, as frozen values. Nothing here knows a device or a pixel."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -66,7 +67,8 @@ class Plan:
     bins: int
     axes: tuple[Axis, Axis, Axis]
     rule: Rule
-    blend: str = "none"  # or linear, cone, tent
+    blend: str = "none"  # or linear, cone, tent, sliding
+    window: tuple[int, int] = (1, 1)  # the height and width of a sliding one
     eight_bit: bool = False  # whether colour models work on 0..255 whatever the ranges are
     ranked: bool = False  # whether floats get bins of about equal counts rather than of equal widths
     nodata: float | None = None
@@ -120,6 +122,21 @@ class Plan:
         """The number of Z slices that have a range of their own."""
         depth = self.axes[0]
         return 1 if depth.tiled else depth.count
+
+    @property
+    def pooled_slices(self) -> int:
+        """The Z slices that a sliding window takes in, which are the bands of color="shared"."""
+        return self.axes[0].size // self.separate_bands
+
+    @property
+    def pooled_levels(self) -> int:
+        """How many levels a sliding window counts for each of its pixels."""
+        return self.pooled_slices * (self.colors if self.color == "shared" else 1)
+
+    def around(self, core: Sequence[range]) -> list[range]:
+        """The rows and columns that the sliding windows of these reach."""
+        sides = zip(core, self.window, self.axes[1:], strict=True)
+        return [range(max(at.start - size // 2, 0), min(at.stop + size // 2, axis.size)) for at, size, axis in sides]
 
     @property
     def out_channels(self) -> int:

@@ -16,6 +16,7 @@ Sizes = int | tuple[int, ...]
 
 CLAHE_GRID = (8, 8)
 LOCAL_BINS = 256
+LARGEST_WINDOW = 1023
 FLOAT_BINS = 4096
 MOST_OVERLAPPING, MOST_LOOKUPS = 4096, 2**32
 FLOAT16_MAX = 65504
@@ -106,6 +107,25 @@ def region_plan(
                 f"{MOST_OVERLAPPING} and 2^32; use a coarser grid or less overlap"
             )
     return _within_limits(replace(plan, axes=(plan.axes[0], rows, columns), blend=blend))
+
+
+@lru_cache(maxsize=256)
+def sliding_plan(
+    layout: Layout, settings: Settings, window: Sizes, clip_limit: float, percentiles: Range | None
+) -> Plan:
+    if layout.axes == "ZYX":
+        raise ValueError("sliding_clahe does not take a volume (axes='ZYX'); use clahe, or axes='NYX' for each slice")
+    if (settings.bins or 0) > LOCAL_BINS:
+        raise ValueError(f"sliding_clahe takes at most {LOCAL_BINS} bins; got {settings.bins}")
+    height, width = _for_each_axis("window", window, [0, 0])
+    if max(height, width) > LARGEST_WINDOW:
+        raise ValueError(f"window must be from 1 to {LARGEST_WINDOW} a side; got {window}")
+    plan = replace(
+        _local_plan(layout, settings, "clahe", percentiles, clip_limit), blend="sliding", window=(height, width)
+    )
+    if plan.pooled_levels * height > 65535:
+        raise ValueError(f"a window of {height} rows can pool at most {65535 // height} bands; use color='channels'")
+    return _within_limits(plan)
 
 
 @lru_cache(maxsize=256)

@@ -94,8 +94,12 @@ def test_plot(cli):
     assert r"<!-- Before: $\frac$ cost" in Path("a.svg").read_text(encoding="utf-8")
     cli("plot", name, "--all", "--reference", name, "-o", "all.svg", "--device", "numpy")
     assert (
-        len(re.findall(r"<!-- (equalize|stretch|clahe|region|match), ", Path("all.svg").read_text(encoding="utf-8")))
-        == 45
+        len(
+            re.findall(
+                r"<!-- (equalize|stretch|clahe|sliding|region|match), ", Path("all.svg").read_text(encoding="utf-8")
+            )
+        )
+        == 54
     )
     np.save("b.npy", np.where(small() > 40, small(np.float32) * 900, np.nan))
     cli("plot", "b.npy", "--device", "numpy")

@@ -34,6 +34,12 @@ class Box(NamedTuple):
     origin: tuple[int, ...]
     masked: bool = False
 
+    def over(self, sides: Sequence[range]) -> "Box":
+        """The same slices, with these rows and columns."""
+        return self._replace(
+            size=(self.size[0], *map(len, sides)), origin=(self.origin[0], *(each.start for each in sides))
+        )
+
     @property
     def sides(self) -> list[range]:
         return [range(start, start + size) for start, size in zip(self.origin, self.size, strict=True)]
@@ -75,7 +81,7 @@ class _Cells(NamedTuple):
     def launch(self, variant: Variant, kernel: str, own: list[Part], steps: int) -> Launch:
         rows: list[tuple[int, ...]] = [stretch for axis in self.cuts for stretch in axis.stretches]
         rows += [(slots.start, slots.stop, 0, 0) for axis in self.cuts for slots in axis.windows]
-        job = structs.job(self.plan, self.box.images, self.cuts, self.bins)
+        job = structs.job(self.plan, self.box.images, self.cuts, self.bins, (*self.box.origin, *self.box.size))
         return Launch(variant, kernel, own, job, np.array(rows, np.int32), steps=steps)
 
     def _largest(self) -> list[int]:
@@ -156,9 +162,19 @@ def apply(plan: Plan, box: Box, limits: Limits, tuning: Tuning) -> list[Launch]:
         variant, kernel = variants.convert(plan, tuning), "convert"
     else:
         variant, kernel = variants.apply(plan, box.masked, limits, tuning), "apply"
-    cuts = [for_applying(axis, side, plan.blend) for axis, side in zip(plan.axes, box.sides, strict=True)]
+    cuts = [
+        for_applying(axis, side, "none" if plan.blend == "sliding" else plan.blend)
+        for axis, side in zip(plan.axes, box.sides, strict=True)
+    ]
     cuts = _limited(plan, cuts, variant, box, limits, tuning)
     return [_Cells(plan, box, cuts, plan.bins).each(variant, kernel, limits, tuning)]
+
+
+def write_bins(plan: Plan, box: Box, limits: Limits, tuning: Tuning) -> list[Launch]:
+    variant = variants.write_bins(plan, box.masked, tuning)
+    cuts = [for_applying(axis, side, "none") for axis, side in zip(plan.axes, box.sides, strict=True)]
+    cells = _Cells(plan, box, _limited(plan, cuts, variant, box, limits, tuning), plan.bins)
+    return [cells.each(variant, "write_bins", limits, tuning)]
 
 
 def transpose(plan: Plan, matrices: int, length: int, limits: Limits, tuning: Tuning) -> list[Launch]:
@@ -170,7 +186,7 @@ def transpose(plan: Plan, matrices: int, length: int, limits: Limits, tuning: Tu
 
 def lookups(plan: Plan) -> int:
     """The most tables that one level is looked up in."""
-    if plan.blend == "none":
+    if plan.blend in ("none", "sliding"):
         return 1
     return math.prod(2 if axis.tiled else min(1 + 2 * -(-axis.grow // axis.step), axis.count) for axis in plan.axes)
 

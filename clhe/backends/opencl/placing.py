@@ -18,9 +18,9 @@ class Placer:
         self._runtime, self._way, self._queue, self._pool, self._origin = runtime, tuning.transfer, queue, pool, origin
         self._wrapped: list[range] = []
 
-    def place(self, purpose: str, array: Any, *, read: bool, write: bool) -> Transfer:
-        size = array.dtype.itemsize
-        view = view_of(array.shape, array.strides, size, self._origin)
+    def place(self, purpose: str, array: Any, *, read: bool, write: bool, origin: tuple[int, ...] = ()) -> Transfer:
+        size, origin = array.dtype.itemsize, origin or self._origin
+        view = view_of(array.shape, array.strides, size, origin)
         if not isinstance(array, np.ndarray):
             before = view_of(array.shape, array.strides, size, (0, 0, 0)).start
             return Resident(Placed(array.base_data, view.moved(array.offset // size - before)))
@@ -28,7 +28,7 @@ class Placer:
             # A host mask beside device arrays is copied at once, since the caller may change it before kernels run.
             dense = np.ascontiguousarray(array)
             return Resident(
-                Placed(self._pool.constant(dense, purpose), view_of(dense.shape, dense.strides, size, self._origin))
+                Placed(self._pool.constant(dense, purpose), view_of(dense.shape, dense.strides, size, origin))
             )
         if (
             self._way == "in_place"
@@ -37,8 +37,8 @@ class Placer:
         ):
             return InPlace(self._queue, self._pool, array, view, write)
         if self._way == "pinned":
-            return Pinned(self._queue, self._pool, purpose, array, self._origin, read).through(self._runtime.staging)
-        return Copied(self._queue, self._pool, purpose, array, self._origin, read)
+            return Pinned(self._queue, self._pool, purpose, array, origin, read).through(self._runtime.staging)
+        return Copied(self._queue, self._pool, purpose, array, origin, read)
 
     def _can_share(self, array: Any, span: int) -> bool:
         """A GPU's driver may keep a copy of what it shares, so it gets no gaps, and no memory twice."""

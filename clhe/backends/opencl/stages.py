@@ -12,7 +12,7 @@ import pyopencl as cl
 from ...planning.layout import Array
 from ...planning.plan import ENTRIES, EXTREMES, RANKS, SETTLED, Plan, Survey, surveying
 from ..interface import Handle, Piece, Step, Target
-from . import launches, structs
+from . import launches, sliding, structs
 from .launches import Box
 from .limits import Tuning
 from .memory import OnDevice, Placed, Pool
@@ -48,7 +48,7 @@ class OpenCLStages:
         self._steps: list[Recorded] = []
         self._downloads: list[OnDevice] = []
         self._out: Transfer | None = None
-        self._was_cut = False
+        self._was_cut = self._has_written = False
         self._assumed_settled: OnDevice | None = None
         # The caller's queue may run out of order, so there each command waits for the one before. The first waits
         # for whatever still uses the caller's arrays or our buffers.
@@ -77,7 +77,7 @@ class OpenCLStages:
 
     @property
     def may_have_changed_the_image(self) -> bool:
-        return self._out is not None and self._out is self._image
+        return self._has_written and self._piece.out is self._piece.image
 
     def close(self) -> None:
         """Let whatever comes next on the caller's queue, or on another, wait for this work."""
@@ -155,6 +155,40 @@ class OpenCLStages:
     def apply(self, bounds: Handle, tables: Handle) -> None:
         self._write(self._buffer(bounds, "bounds"), self._buffer(tables, "tables"))
 
+    def slide(self, bounds: Handle) -> None:
+        plan, piece, limits, tuning = self._plan, self._piece, self._runtime.hardware.limits, self._tuning
+        core, bounds, in_place = piece.core or piece.sides, self._buffer(bounds, "bounds"), piece.out is piece.image
+        origin = (piece.origin[0], core[0].start, core[1].start)
+        out = (
+            self._image if in_place else self._placer.place("result", piece.out, read=False, write=True, origin=origin)
+        )
+        self._image.send(ALL_ROWS)
+        # In place, every bin must be found before any pixel is written.
+        for tile in [core] if in_place else sliding.cores(plan, self._box, core, limits):
+            inner, outer = self._box.over(tile), self._box.over(plan.around(tile))
+            (write_bins,) = self._runtime.prepare(launches.write_bins, plan, outer, tuning)
+            (slide,) = self._runtime.prepare(sliding.slide, plan, inner, tuning)
+            (apply,) = self._runtime.prepare(launches.apply, plan, inner, tuning)
+            shares, sizes = sliding.shares_of(plan, inner, limits, tuning), sliding.plane_bytes(plan, inner)
+            bins, ranks = (
+                self._pool.get(
+                    purpose, size * box.images * math.prod(box.size) + 64
+                )  # a vector may be read past the end
+                for purpose, size, box in zip(("bins", "ranks"), sizes, (outer, inner), strict=True)
+            )
+            columns = self._pool.get("column histograms", sliding.scratch_bytes(plan, shares, slide.launch))
+            clip_limit = structs.factors(plan.rule.clip_limit, 0)
+            self._launch(write_bins, write_bins.stretches, *self._pixels, bounds, bins)
+            self._launch(slide, sliding.arguments(plan, outer, shares), clip_limit, bounds, bins, columns, ranks)
+            self._was_cut, self._has_written = True, True
+            self._launch(
+                apply, apply.stretches, *self._pixels, bounds, ranks, out.placed.buffer, out.placed.view.packed()
+            )
+            if limits.is_cpu and self._after is None:
+                self._queue.finish()  # so that a signal is seen
+        out.finish()
+        self._lap("transfer")
+
     def convert(self) -> None:
         self._write()
 
@@ -173,6 +207,7 @@ class OpenCLStages:
         (ready,) = self._runtime.prepare(launches.apply, self._plan, self._box, self._tuning)
         array, image = self._piece.out, self._piece.image
         out = self._out = self._image if array is image else self._placer.place("result", array, read=False, write=True)
+        self._has_written = True
         self._launch(ready, ready.stretches, *self._pixels, *arguments, out.placed.buffer, out.placed.view.packed())
         out.finish()
         self._lap("transfer")

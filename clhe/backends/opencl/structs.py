@@ -9,7 +9,7 @@ from ...planning.plan import Plan
 from .cells import Cuts
 
 
-def job(plan: Plan, images: int, cuts: Sequence[Cuts], bins: int) -> bytes:
+def job(plan: Plan, images: int, cuts: Sequence[Cuts], bins: int, area: Sequence[int] = (0,) * 6) -> bytes:
     """Job, of kernels/common/job.cl."""
     axes = b"".join(
         struct.pack(
@@ -20,7 +20,11 @@ def job(plan: Plan, images: int, cuts: Sequence[Cuts], bins: int) -> bytes:
     sizes = (images, bins, plan.separate_bands, plan.bounds_row, plan.survey.shift if plan.survey else 0)
     ranges = (*plan.in_range, *plan.out_range, *(plan.unit or plan.out_range), plan.top, plan.nodata or 0)
     others = (plan.filler, plan.substitute, plan.alpha_gain, usual_range(plan.result)[1])
-    return bytes(4) + axes + struct.pack("5i12f", *sizes, *ranges, *others)
+    return (
+        bytes(4)
+        + axes
+        + struct.pack("12i12f", *sizes, math.prod(plan.window) * plan.pooled_levels, *area, *ranges, *others)
+    )
 
 
 def from_task(job: bytes, first_task: int) -> bytes:

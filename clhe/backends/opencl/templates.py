@@ -19,7 +19,7 @@ def render(variant: Variant) -> str:
     constants = [
         (name.upper(), int(value) if isinstance(value, bool) else value)
         for name, value in variant.holes
-        if isinstance(value, int) or name in ("sample", "signed_sample", "out", "count")
+        if isinstance(value, int) or name in ("sample", "signed_sample", "out", "count", "column", "counter", "excess")
     ]
     helpers = {"f32": _literal, "each": _each, "listed": _listed, "lanes_of": partial(_lanes_of, holes["lanes"])}
     return str(_lookup().get_template(variant.template).render(constants=constants, **helpers, **holes))

@@ -15,7 +15,7 @@ MOST_TABLE_WORKERS = 256
 MERGE_CHUNK = 4096
 WIDEST_ACCESS = 16  # bytes that a GPU loads at once
 C_TYPES = {"uint8": "uchar", "uint16": "ushort", "int16": "short", "float32": "float"}
-BLENDERS = {"none": "single", "linear": "clahe", "tent": "region", "cone": "region"}
+BLENDERS = {"none": "single", "linear": "clahe", "tent": "region", "cone": "region", "sliding": "sliding"}
 
 Holes = dict[str, Any]
 
@@ -99,10 +99,30 @@ def apply(plan: Plan, masked: bool, limits: Limits, tuning: Tuning) -> Variant:
     }
     if tuning.kernels == "gpu":
         fits = (plan.planes << tiled_axes) * (256 + ENTRIES) * 4 + 512 < _local_memory(limits)
-        own["staged"] = fits and plan.bins <= 256 and own["blender"] != "region"
+        own["staged"] = fits and plan.bins <= 256 and own["blender"] in ("single", "clahe")
         own["crowded"] = own["cone"]
     holes = _pixel_holes(plan, masked, tuning) | own
     return _variant(f"/{tuning.kernels}/apply.cl", holes | _output_holes(plan, plan.result, tuning))
+
+
+def write_bins(plan: Plan, masked: bool, tuning: Tuning) -> Variant:
+    return _variant(f"/{tuning.kernels}/bins.cl", _pixel_holes(plan, masked, tuning))
+
+
+def slide(plan: Plan, masked: bool, limits: Limits, tuning: Tuning) -> Variant:
+    column = plan.window[0] * plan.pooled_levels
+    narrow = column <= 255 and column * plan.window[1] <= 65535
+    own = {
+        "narrow": narrow,
+        "column": "uchar" if narrow else "ushort",  # a counter in the histogram of a column
+        "counter": "ushort" if narrow else "uint",  # and in that of a window
+        "excess": "uint" if narrow else "ulong",
+        "count": "int",
+        "pools_slices": plan.pooled_slices > 1,
+    }
+    holes = _pixel_holes(plan, masked, tuning) | own
+    fitting = _local_memory(limits) // (512 * (2 if narrow else 4))  # 257 counters each, in a power of two
+    return _variant(f"/{tuning.kernels}/slide.cl", holes | {"group": max(min(holes["group"], fitting), 1)})
 
 
 def convert(plan: Plan, tuning: Tuning) -> Variant:

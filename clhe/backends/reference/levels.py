@@ -30,7 +30,7 @@ class Span:
         self.low: Values = low if plan.continuous else int(low)
         self.high: Values = high if plan.continuous else int(high)
         self.white = F(1) if plan.continuous else high - low
-        self._bins = plan.bins if plan.continuous else min(plan.bins, self.high - self.low + 1)
+        self.bins = plan.bins if plan.continuous else min(plan.bins, self.high - self.low + 1)
 
     def relative(self, values: Array) -> Values:
         """Values as distances from `low`, from 0 to `white`."""
@@ -46,14 +46,14 @@ class Span:
     def place(self, levels: Array) -> Place:
         offset = self.relative(levels)
         if self._continuous:
-            position = offset * F(self._bins)
-            index = np.minimum(position.astype(np.int32), self._bins - 1)
+            position = offset * F(self.bins)
+            index = np.minimum(position.astype(np.int32), self.bins - 1)
             return Place(index, (index + 1).astype(F) - position)
         total = self.high - self.low + 1
-        if total == self._bins:
+        if total == self.bins:
             return Place(offset, None)
-        index, remainder = np.divmod(offset.astype(np.int64) * self._bins, total)
-        return Place(index, np.maximum(total - self._bins - remainder, 0).astype(F) * (1 / F(total)))
+        index, remainder = np.divmod(offset.astype(np.int64) * self.bins, total)
+        return Place(index, np.maximum(total - self.bins - remainder, 0).astype(F) * (1 / F(total)))
 
 
 def keys_of(plan: Plan, levels: Array) -> Array:

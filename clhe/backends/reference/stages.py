@@ -1,7 +1,7 @@
 """The stages on one piece, in NumPy."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from .arithmetic import F, Values
 from .blend import blend, own_windows
 from .convert import convert
 from .refining import refine
+from .sliding import slide
 from .tables import make_tables
 
 
@@ -26,6 +27,10 @@ class Slab(NamedTuple):
     box: list[range]
     colors: list[Array]  # ZYX arrays, red first under a colour model
     counted: list[Array]  # one for each colour
+
+
+# From a slab, its bounds and some levels to the table value of each, and whether there is one.
+Remap = Callable[[Slab, Array, list[Array]], Iterator[tuple[Values, Values]]]
 
 
 class NumpyStages(HostStages):
@@ -70,11 +75,39 @@ class NumpyStages(HostStages):
         return make_tables(self._plan, counts, bounds, target)
 
     def apply(self, bounds: Array, tables: Array) -> None:
-        plan, piece = self._plan, self._piece
+        plan = self._plan
+
+        def remap(slab: Slab, own: Array, looked_up: list[Array]) -> Iterator[tuple[Values, Values]]:
+            for index, level in enumerate(looked_up):
+                table = tables[slab.image, ..., index % plan.planes, :]
+                usable = plan.blend != "none" or table[(*own_windows(plan, slab.box), USABLE)] != 0
+                yield blend(plan, table, levels.place_of(plan, own[index % plan.planes], level), slab.box), usable
+
+        self._write(bounds, remap)
+
+    def slide(self, bounds: Array) -> None:
+        plan, sides = self._plan, self._piece.sides
+        wider = {(slab.image, slab.band): slab for slab in self._slabs()}
+
+        def remap(slab: Slab, own: Array, looked_up: list[Array]) -> Iterator[tuple[Values, Values]]:
+            around = wider[slab.image, slab.band]
+            counted = list(zip(self._counted_levels(around, own[0]), around.counted, strict=False))
+            for plane, row in enumerate(own):
+                span = levels.Span(plan, row[LOWEST], row[HIGHEST])
+                found = [
+                    np.where(kept, span.place(each).bin, span.bins) for each, kept in counted[plane :: plan.planes]
+                ]
+                places = [span.place(each) for each in looked_up[plane :: plan.planes]]
+                for value in slide(plan, np.concatenate(found), int(span.bins), sides, slab.box[1:], places):
+                    yield value, True
+
+        NumpyStages(plan, self._piece.without_margin())._write(bounds, remap)
+
+    def _write(self, bounds: Array, remap: Remap) -> None:
         for slab in self._slabs():
-            new = self._new_colors(slab, bounds[slab.image, slab.band], tables[slab.image])
-            for channel, values in enumerate(new[::-1] if plan.bgr else new):
-                piece.out[slab.place][..., channel] = values
+            new = self._new_colors(slab, bounds[slab.image, slab.band], remap)
+            for channel, values in enumerate(new[::-1] if self._plan.bgr else new):
+                self._piece.out[slab.place][..., channel] = values
         self._copy_alpha()
 
     def convert(self) -> None:
@@ -128,28 +161,24 @@ class NumpyStages(HostStages):
             return [levels.gray(self._plan, slab.colors)]
         return slab.colors
 
-    def _new_colors(self, slab: Slab, bounds: Array, tables: Array) -> list[Array]:
+    def _new_colors(self, slab: Slab, bounds: Array, remap: Remap) -> list[Array]:
         plan = self._plan
 
-        def remap(plane: int, level: Array) -> tuple[Values, Values]:
-            own = tables[..., plane, :]
-            usable = bounds[plane, LOWEST] < bounds[plane, HIGHEST]
-            if plan.blend == "none":
-                usable = usable & (own[(*own_windows(plan, slab.box), USABLE)] != 0)
-            return blend(plan, own, levels.place_of(plan, bounds[plane], level), slab.box), usable
+        def remapped(looked_up: list[Array]) -> Iterator[tuple[Values, Values]]:
+            for index, (value, usable) in enumerate(remap(slab, bounds, looked_up)):
+                yield value, usable & (bounds[index % plan.planes, LOWEST] < bounds[index % plan.planes, HIGHEST])
 
         if plan.color in COLOR_MODELS:
             gamut = levels.gamut_of(plan, bounds[0])
             level = levels.model_level(plan, gamut, slab.colors)
-            value, usable = remap(0, level)
+            ((value, usable),) = remapped([level])
             if levels.uses_round_trip(plan):
                 # As in OpenCV, a level that stays is still converted there and back.
                 value = np.where(usable, results.output(plan, value), results.unchanged(plan, level))
                 usable = True
             found = [(new, usable) for new in results.model_pixel(plan, gamut, slab.colors, value)]
         else:
-            looked_up = (remap(index % plan.planes, values) for index, values in enumerate(slab.colors))
-            found = [(results.output(plan, value), usable) for value, usable in looked_up]
+            found = [(results.output(plan, value), usable) for value, usable in remapped(slab.colors)]
 
         keeps_clear = plan.nodata is not None or self._piece.mask is not None or plan.hides_clear
         keeps_clear |= plan.watches_gaps and bool(bounds[0, GAPS])

@@ -10,10 +10,14 @@ typedef struct {
     float inverse_step;
 } Axis;
 
+typedef struct { int z, y, x, depth, height, width; } Area;
+
 typedef struct {
     int first_task; /* a long job is cut into several launches */
     Axis z, y, x;
     int images, bins, separate_bands, bounds_row, shift;
+    int window_area; /* the levels that a sliding window counts if none is left out */
+    Area box; /* what the cells cover */
     float in_low, in_high, out_low, out_high, out_zero, out_one, top, nodata, filler, substitute, alpha_gain, opaque;
 } Job;
 

@@ -1,7 +1,7 @@
 /* Writes each pixel of a cell with its new level. `out` may be `image` itself.
  *
  * A blend is a struct Blend for one plane of a cell, and two functions: prepare_blend fills it in and tells whether
- * there is a table to go by, and `blend` is the pass from levels to new levels.
+ * there is a table to go by, and `blend` is the pass from the c-th levels of a run to new levels.
  */
 <%include file="levels.cl"/>
 <%include file="results.cl"/>
@@ -23,7 +23,7 @@ KERNEL apply(IMAGE_ARGUMENTS, global const float *bounds, global const float *re
         if (MODELLED || GRAY) find_levels(&run, spans.gamut, color_tables);
 #if MODELLED
         FRESH fresh[RUN] BUFFER;
-        if (usable[0]) blend(job, cell, with, &run, spans.levels[0], run.in->levels, fresh);
+        if (usable[0]) blend(job, cell, with, &run, spans.levels[0], 0, run.in->levels, fresh);
         /* As in OpenCV, a level that stays is still converted there and back. */
         else if (ROUND_TRIP) leave_unchanged(job, &run, run.in->levels, (OUT *)fresh);
         if (usable[0] || ROUND_TRIP) recolor(job, &run, spans.gamut, fresh, color_tables);
@@ -32,7 +32,7 @@ KERNEL apply(IMAGE_ARGUMENTS, global const float *bounds, global const float *re
         ROLLED for (int c = 0; c < OUT_COLORS; c++) {
             int plane = c % PLANES;
             const SAMPLE *levels = GRAY ? run.in->levels : run.in->planes[c];
-            if (usable[plane]) blend(job, cell, &with[plane], &run, spans.levels[plane], levels, run.in->results[c]);
+            if (usable[plane]) blend(job, cell, &with[plane], &run, spans.levels[plane], c, levels, run.in->results[c]);
             else leave_unchanged(job, &run, levels, run.in->results[c]);
         }
 #endif

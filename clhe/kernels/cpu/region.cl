@@ -26,7 +26,7 @@ INLINE int prepare_blend(Job job, Cell cell, global const float *tables, int pla
     return 1;
 }
 
-INLINE void blend(Job job, Cell cell, Blend *with, Run *run, Span span, const SAMPLE *levels, FRESH *fresh)
+INLINE void blend(Job job, Cell cell, Blend *with, Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)
 {
     const BIN *bins = find_bins(run, span, levels);
     float totals[RUN] BUFFER, weights[RUN] BUFFER;

@@ -20,7 +20,7 @@ INLINE int prepare_blend(Job job, Cell cell, global const float *tables, int pla
     return with->table[USABLE] != 0.0f;
 }
 
-INLINE void blend(Job job, Cell cell, Blend *with, Run *run, Span span, const SAMPLE *levels, FRESH *fresh)
+INLINE void blend(Job job, Cell cell, Blend *with, Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)
 {
 #if BYTE_TABLES
     map_bytes(&with->bytes, levels, fresh, run->n);

@@ -40,8 +40,8 @@ KERNEL apply(IMAGE_ARGUMENTS, global const float *bounds, global const float *re
     SYNC;
 
 #define IS_USABLE (spans.levels[0].usable && header.surveys[0] != UNUSABLE)
-#define NEW_LEVEL(plane, level) \
-    new_level(job, blend(job, cell, tables, &staged, plane, header.surveys[0], &chunk, place_of(spans.levels[0], level)))
+#define NEW_LEVEL(c, level) \
+    new_level(job, blend(job, cell, tables, &staged, c % PLANES, c, header.surveys[0], &chunk, place_of(spans.levels[0], level)))
 
     Chunk chunk;
     FOR_EACH_CHUNK(chunk, cell) {
@@ -64,7 +64,7 @@ KERNEL apply(IMAGE_ARGUMENTS, global const float *bounds, global const float *re
             /* Each channel takes its turn at the front, so that there is one blend in the registers at a time. */
             ROLLED for (int c = 0; c < OUT_COLORS; c++) {
                 if (PLANES > 1 && !ALL_LEVELS) spans.levels[0] = span_of_plane[c % PLANES];
-                results.c[0] = IS_USABLE ? NEW_LEVEL(c % PLANES, p.c[0]) : unchanged(job, p.c[0]);
+                results.c[0] = IS_USABLE ? NEW_LEVEL(c, p.c[0]) : unchanged(job, p.c[0]);
                 ROTATE(resultv, results.c, OUT_COLORS);
                 ROTATE(valuev, p.c, OUT_COLORS);
                 ROTATE(int, header.surveys, PLANES);

@@ -7,7 +7,7 @@ INLINE int survey_tables(Job job, Cell cell, global const float *tables, int pla
 #define BY_ROW UNROLLED
 #endif
 
-INLINE floatv blend(CORNER_ARGUMENTS, int empty, const Chunk *at, Place place)
+INLINE floatv blend(CORNER_ARGUMENTS, int c, int empty, const Chunk *at, Place place)
 {
     Toward toward = {TOWARD_NEXT(x, to_float(at->x + LANE_INDEX)), TOWARD_NEXT(y, (float)at->y), TOWARD_NEXT(z, (float)at->z)};
     /* As between_corners, but one layer at a time, and where bins have two edges one row, to spare registers. */

@@ -1,0 +1,66 @@
+/* What `slide` does alike in both shapes. A *pool* is the planes that share a histogram; see sliding.cl. */
+<%include file="level.cl"/>
+<%include file="sliding.cl"/>
+<%include file="ranks.cl"/>
+
+/* job.box is the core. A task takes `columns` of it by `rows`, in one pool. */
+typedef struct {
+    Area around;
+    int height, width, rows, columns, pooled_slices;
+} Sliding;
+
+#define SLIDE_ARGUMENTS \
+    Job job, Sliding sliding, Factors clip_limit, global const float *bounds, global const ushort *restrict planes, \
+    global COLUMN *restrict scratch, global int *restrict ranks
+
+typedef struct {
+    int image, z, plane, bins;
+    int y, x, end_y, end_x;
+    int total, cap; /* the latest of each */
+} Share;
+
+INLINE Share my_share(Job job, Sliding sliding, global const float *bounds)
+{
+    int across = (job.box.width + sliding.columns - 1) / sliding.columns, down = (job.box.height + sliding.rows - 1) / sliding.rows;
+    int pool = TASK / across / down, pools = job.box.depth / sliding.pooled_slices;
+    Share share = {pool / PLANES / pools, job.box.z + pool / PLANES % pools, pool % PLANES};
+    share.x = job.box.x + TASK % across * sliding.columns, share.y = job.box.y + TASK / across % down * sliding.rows;
+    share.end_x = MIN(share.x + sliding.columns, job.box.x + job.box.width), share.end_y = MIN(share.y + sliding.rows, job.box.y + job.box.height);
+    bounds += bounds_start(job, share.image, share.z, share.plane);
+    share.bins = span_of(bounds[LOWEST], bounds[HIGHEST], job.bins).bins;
+    share.total = -1;
+    return share;
+}
+
+/* Runs the statement after it with z and c set to each slice and level of a pool, of `count` in a slice. */
+#define FOR_EACH_IN_POOL(share, count) \
+    ROLLED for (int z = share.z; z < share.z + (POOLS_SLICES ? sliding.pooled_slices : 1); z++) \
+        ROLLED for (int c = share.plane; c < count; c += PLANES)
+
+#define BINS_AT(share, z, c, y, x) (planes + stack_offset(sliding.around, BIN_PLANES, share.image, z, c, y, x))
+#define RANKS_AT(share, z, c, y, x) (ranks + stack_offset(job.box, LOOKED_UP * RANK_PLANES, share.image, z, (c) * RANK_PLANES, y, x))
+
+/* With the edge repeated. */
+INLINE int mirrored(int at, int size)
+{
+    if (0 <= at && at < size) return at;
+    uint folded = (uint)(at < 0 ? ~at : at) % (2u * size);
+    return folded < size ? folded : 2u * size - 1 - folded;
+}
+
+INLINE void update_cap(Share *share, Factors clip_limit, int total)
+{
+    if (total == share->total) return;
+    ulong limit = times_double(total, clip_limit.mantissa[0], clip_limit.shift[0], 0) / share->bins;
+    share->total = total, share->cap = clip_limit.mantissa[0] ? MIN(MAX(limit, 1UL), (ulong)total) : total;
+}
+
+/* From the clipped counts: of all bins, of those up to a level's own, and of that one. */
+INLINE void write_ranks(Job job, Share share, int bin, uint kept, uint up_to, uint own, global int *to)
+{
+    long plane = (long)job.box.height * job.box.width;
+    EXCESS excess = share.total - kept, bins = share.bins, upper = (bin + 1) * excess, lower = bin * excess;
+    to[0] = up_to + (bins == 256 ? upper >> 8 : upper / bins);
+    if (INTERPOLATED) to[plane] = up_to - own + (bins == 256 ? lower >> 8 : lower / bins);
+    if (GUARDED) to[(RANK_PLANES - 1) * plane] = share.total;
+}
