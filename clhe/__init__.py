@@ -5,6 +5,7 @@ The names in ``__all__`` are the whole public interface. The submodules are priv
 
 from .api.luts import apply_lut, equalize_lut, histogram, match_lut, stretch_lut
 from .api.methods import clahe, convert_color, equalize, match, region_equalize, sliding_clahe, stretch
+from .api.steady import Steady
 from .errors import DeviceError
 from .selection import Device, device, devices
 
@@ -13,6 +14,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Device",
     "DeviceError",
+    "Steady",
     "apply_lut",
     "clahe",
     "convert_color",

@@ -30,7 +30,7 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("name", [name for name in clhe.__all__ if name.islower()])
+@pytest.mark.parametrize("name", [name for name in clhe.__all__ if name.islower() or name == "Steady"])
 def test_docstring_examples(name):
     examples = doctest.DocTestParser().get_doctest(getattr(clhe, name).__doc__, {"np": np, "clhe": clhe}, name, None, 0)
     outcome = doctest.DocTestRunner().run(examples)

@@ -7,11 +7,10 @@ from typing import Any, Unpack
 from ..engine import recipes
 from ..planning import arguments, planner
 from ..planning.layout import Range
-from ..planning.plan import BLENDS, RULES, Rule
 from ..selection import Device
+from . import jobs
 from .keywords import Options, takes_shared_keywords
-from .matching import plan_and_target
-from .operands import operands
+from .operands import Operands, operands
 
 SPACES = ("rgb", "bgr", "gray", "ycrcb", "hsv", "hls", "hsi", "lab")
 
@@ -34,8 +33,7 @@ def equalize(image: Any, *, rule: str = "opencv", **options: Unpack[Options]) ->
     array([[  0, 128, 255]], dtype=uint8)
     """
     given = operands(image, options)
-    plan = planner.global_plan(given.layout, given.settings, Rule(arguments.choice("rule", rule, RULES)))
-    return given.transform(plan, recipes.enhance)
+    return _enhance(given, jobs.equalize(given, rule))
 
 
 @takes_shared_keywords
@@ -57,8 +55,7 @@ def stretch(image: Any, *, percentiles: Range = (0, 100), **options: Unpack[Opti
     array([[  0,  64, 255]], dtype=uint8)
     """
     given = operands(image, options)
-    plan = planner.stretch_plan(given.layout, given.settings, arguments.percentile_pair(percentiles))
-    return given.transform(plan, recipes.enhance)
+    return _enhance(given, jobs.stretch(given, percentiles))
 
 
 @takes_shared_keywords
@@ -92,15 +89,7 @@ def clahe(
     array([[ 85, 170, 255]], dtype=uint8)
     """
     given = operands(image, options)
-    plan = planner.clahe_plan(
-        given.layout,
-        given.settings,
-        arguments.non_negative("clip_limit", clip_limit),
-        arguments.sizes("grid", grid),
-        None if tile is None else arguments.sizes("tile", tile),
-        None if percentiles is None else arguments.percentile_pair(percentiles),
-    )
-    return given.transform(plan, recipes.enhance)
+    return _enhance(given, jobs.clahe(given, clip_limit, grid, tile, percentiles))
 
 
 @takes_shared_keywords
@@ -170,15 +159,7 @@ def region_equalize(
     array([[ 85, 170, 255]], dtype=uint8)
     """
     given = operands(image, options)
-    plan = planner.region_plan(
-        given.layout,
-        given.settings,
-        arguments.sizes("grid", grid),
-        arguments.non_negative("overlap", overlap),
-        arguments.choice("blend", blend, BLENDS),
-        None if percentiles is None else arguments.percentile_pair(percentiles),
-    )
-    return given.transform(plan, recipes.enhance)
+    return _enhance(given, jobs.region_equalize(given, grid, overlap, blend, percentiles))
 
 
 @takes_shared_keywords
@@ -199,8 +180,7 @@ def match(image: Any, reference: Any, **options: Unpack[Options]) -> Any:
     array([[  5,  90, 200]], dtype=uint8)
     """
     given = operands(image, options)
-    plan, target = plan_and_target(given, reference)
-    return given.transform(plan, partial(recipes.enhance, target=target))
+    return _enhance(given, jobs.match(given, reference))
 
 
 def convert_color(
@@ -233,6 +213,10 @@ def convert_color(
         raise ValueError(f"source or target must be rgb or bgr; convert {source} to rgb, and that to {target}")
     given = operands(image, {"axes": axes, "out": out, "device": device})
     return given.transform(planner.conversion_plan(given.layout, *pair), recipes.convert)
+
+
+def _enhance(given: Operands, job: jobs.Job) -> Any:
+    return given.transform(job.plan, partial(recipes.enhance, target=job.target) if job.target else recipes.enhance)
 
 
 # The methods by the names that the command gives them.

@@ -17,8 +17,7 @@ def enhance(plan: Plan, stages: Stages, images: range, target: Target | None = N
 
 
 def tables_within(plan: Plan, stages: Stages, bounds: Handle, target: Target | None = None) -> Handle:
-    is_line = plan.rule.kind == "ramp" or (plan.rule.kind == "stretch" and plan.continuous)
-    return stages.tables(None if is_line else stages.count(bounds), bounds, target)
+    return stages.tables(None if plan.is_line else stages.count(bounds), bounds, target)
 
 
 def apply_given(plan: Plan, stages: Stages, images: range, tables: Array) -> None:
@@ -44,3 +43,7 @@ def convert(plan: Plan, stages: Stages, images: range) -> None:
 
 def slide(plan: Plan, stages: Stages, images: range) -> None:
     stages.slide(range_of(plan, stages, images))
+
+
+def find_range(plan: Plan, stages: Stages, images: range) -> Handle:
+    return fetch(stages, range_of(plan, stages, images))

@@ -109,6 +109,11 @@ class Plan:
         return self.dtype == "uint8" and self.bins == 256 and self.top == 255
 
     @property
+    def is_line(self) -> bool:
+        """Whether the table is nothing but a line across the bounds."""
+        return self.rule.kind == "ramp" or (self.rule.kind == "stretch" and self.continuous)
+
+    @property
     def measures_grey(self) -> bool:
         return self.color == "gray" or (self.color == "weighted" and self.rule.kind == "ramp")
 

@@ -151,9 +151,9 @@ VIEWS = {
 
 @pytest.mark.parametrize("view", VIEWS.values(), ids=list(VIEWS))
 @pytest.mark.parametrize("color", [False, True])
-@pytest.mark.parametrize("shares_memory", [True, False])
-def test_any_strides_in_and_out(opencl, view, color, shares_memory):
-    device, image = with_tuning(opencl, shares_memory=shares_memory), small(color=color)
+@pytest.mark.parametrize("transfer", ["in_place", "copies"])
+def test_any_strides_in_and_out(opencl, view, color, transfer):
+    device, image = with_tuning(opencl, transfer=transfer), small(color=color)
     expected = clhe.equalize(np.ascontiguousarray(view(image)), device="numpy")
     assert_same(clhe.equalize(view(image), device=device), expected)
 

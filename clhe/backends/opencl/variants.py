@@ -68,7 +68,7 @@ def merge(plan: Plan, tuning: Tuning) -> Variant:
 
 
 def tables(plan: Plan, tuning: Tuning, wide_counts: bool) -> Variant:
-    kind = "ramp" if plan.continuous and plan.rule.kind == "stretch" else plan.rule.kind
+    kind = "ramp" if plan.is_line else plan.rule.kind
     own = {
         "rule": kind,
         "continuous": plan.continuous,
