@@ -10,12 +10,13 @@ from commands import commands
 from huge import huge
 from speed import cliffs, conditions, contents, peers, sliding
 from traffic import traffic, transfers
+from video import video
 
 import clhe
 
 SECTIONS = {
     section.__name__: section
-    for section in (peers, conditions, contents, cliffs, sliding, traffic, transfers, commands, huge, cluster)
+    for section in (peers, conditions, contents, cliffs, sliding, video, traffic, transfers, commands, huge, cluster)
 }
 
 if __name__ == "__main__":

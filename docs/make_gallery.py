@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import cv2
+import numpy as np
 from matplotlib.figure import Figure
 from skimage import data
 
@@ -38,12 +39,25 @@ def methods(image) -> dict:
     }
 
 
+def flicker() -> None:
+    clip = np.stack([data.camera() // 2] * 60)
+    clip[np.arange(60) // 5 % 2 == 1, -150:, :150] = 255
+    figure = Figure((7, 2.4), layout="constrained")
+    axes = figure.subplots()
+    for label, enhance in (("each frame's own table", clhe.equalize), ("Steady", clhe.Steady(clhe.equalize))):
+        axes.plot([enhance(frame)[300:400, 350:450].mean() for frame in clip], label=label)
+    axes.set(xlabel="frame", ylabel="level of a still patch")
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    figure.savefig(FOLDER / "flicker.jpg", dpi=110)
+
+
 if __name__ == "__main__":
     rocket, dim = data.rocket(), data.astronaut()[:342] // 3
     draw("first.jpg", [{"examples/dim.png": dim, "clhe run --method stretch": clhe.stretch(dim)}])
     draw("methods.jpg", [methods(rocket), methods(data.cell()[180:550])])
     tiles, windows = clhe.clahe(rocket, tile=63, clip_limit=8), clhe.sliding_clahe(rocket, window=63, clip_limit=8)
     draw("sliding.jpg", [{"original": rocket, "clahe, tile=63": tiles, "sliding_clahe, window=63": windows}])
+    flicker()
     blends = {f"blend={blend!r}": clhe.region_equalize(rocket, blend=blend) for blend in ("none", "cone", "tent")}
     draw("blends.jpg", [{"original": rocket} | blends])
     modes = ("ycrcb", "hsv", "hls", "hsi", "lab", "channels", "weighted", "shared", "gray")

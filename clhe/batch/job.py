@@ -45,7 +45,7 @@ class Job:
     ) -> None:
         self.method, self.own, self.shared, self.max_pixels = method, own, shared, max_pixels
         self._axes: str | None = shared.get("axes")
-        self._mask, self._reference = self._read_helper(mask), self._read_helper(reference)
+        self.mask, self.reference = self._read_helper(mask), self._read_helper(reference)
 
     def read(self, path: Path, reserve: Callable[[int], None] = lambda pixels: None) -> Picture:
         def admit(pixels: int) -> None:
@@ -78,8 +78,8 @@ class Job:
             **self.shared,
             "axes": axes,
         }
-        if masked and self._mask:
-            keywords["mask"] = _mask_for(picture, self._mask)
+        if masked and self.mask:
+            keywords["mask"] = _mask_for(picture, self.mask)
         elif masked and picture.is_partly_clear and keywords["alpha"] and _has_alpha_axis(pixels, axes):
             keywords["mask"] = "alpha"
         is_wide = pixels.dtype.kind in "iu" and pixels.itemsize > 2 and keywords.get("dtype") is None
@@ -90,8 +90,8 @@ class Job:
     def own_keywords(self, picture: Picture) -> dict[str, Any]:
         if self.method != "match":
             return self.own
-        assert self._reference
-        pixels, keywords = self.call(self._reference.in_order(picture.bgr), masked=False)
+        assert self.reference
+        pixels, keywords = self.call(self.reference.in_order(picture.bgr), masked=False)
         return {"reference": pixels if keywords["nodata"] is None else np.ma.masked_equal(pixels, keywords["nodata"])}
 
     def function(self, picture: Picture) -> Callable[..., Array]:
@@ -149,10 +149,7 @@ def _as_grey(picture: Picture, grey: Array, keep_alpha: bool) -> Picture:
 
 
 def _mask_for(picture: Picture, mask: Picture) -> Array:
-    counted = mask.upright() != 0
-    if "C" in mask.known_axes:
-        channels = np.moveaxis(counted, mask.known_axes.index("C"), 0)
-        counted = channels[:-1].any(axis=0) & channels[-1] if mask.has_alpha else channels.any(axis=0)
+    counted = mask.counted()
     # A mask is drawn over the picture as a viewer shows it, which is not how a phone stores it.
     stored = turn(counted, picture.orientation, counted.ndim - 2, back=True)
     y = picture.known_axes.index("Y")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from .. import files
 from ..errors import UsageError
+from ..video.containers import WRITERS, reader_of
 
 
 class Task(NamedTuple):
@@ -15,6 +16,7 @@ class Task(NamedTuple):
     target: Path
     format: str | None  # None to keep the source's
     problem: str | None = None
+    is_video: bool = False
 
 
 class _Found(NamedTuple):
@@ -58,7 +60,11 @@ def plan_tasks(
         elif os.path.lexists(path) and not force:
             problem = problem or f"{path} exists; pass --force to replace it"
         claimed.setdefault(identity, each.path)
-        tasks.append(Task(each.path, path, files.format_by_name(path) if single else None, problem))
+        is_video = each.named and _is_video(each.path)
+        if single and is_video != (path.suffix.lower() in WRITERS):
+            kinds = ("a video", "an image") if is_video else ("an image", "a video")
+            problem = problem or (f"{kinds[0]} cannot be written as {kinds[1]}" if each.path.exists() else None)
+        tasks.append(Task(each.path, path, files.format_by_name(path) if single else None, problem, is_video))
     return tasks
 
 
@@ -68,11 +74,12 @@ def _names_one_file(inputs: list[Path], output: str | None) -> bool:
     path, many = Path(output), len(inputs) > 1 or inputs[0].is_dir()
     if path.is_dir() or output.endswith(("/", os.sep)):
         return False
-    if many and (files.format_by_name(path) or path.exists()):
+    is_known = files.format_by_name(path) or path.suffix.lower() in WRITERS
+    if many and (is_known or path.exists()):
         raise UsageError(f"-o {output} names one file, but there are several inputs; name a folder")
-    if not many and (path.suffix or path.exists()) and not files.format_by_name(path):
+    if not many and (path.suffix or path.exists()) and not is_known:
         suffixes = " ".join(each.suffixes[0] for each in files.FORMATS.values())
-        raise UsageError(f"-o {output} must end in one of {suffixes}, or in / for a folder")
+        raise UsageError(f"-o {output} must end in one of {suffixes}, in that of a video, or in / for a folder")
     return not many and bool(path.suffix)
 
 
@@ -104,6 +111,10 @@ def _walk(top: Path, recursive: bool, output: Path | None, errors: list[OSError]
             name for name in visible if output is None or _identity(Path(folder, name)) != _identity(output)
         ]
         yield from (Path(folder, name) for name in sorted(names) if not name.startswith("."))
+
+
+def _is_video(path: Path) -> bool:
+    return bool(reader_of(path)) and not files.format_by_content(path)
 
 
 def _is_image(path: Path) -> bool:

@@ -21,6 +21,7 @@ HEADINGS = {
     "Colour and axes": ("color", "order", "alpha", "axes"),
     "Depth": ("bits", "in_range", "out_range", "bins", "dtype"),
     "Pixels to leave out": ("mask", "nodata"),
+    "Video": ("smoothing", "codec"),
     "Device": ("device", "kernels", "work_group"),
 }
 

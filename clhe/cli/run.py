@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
@@ -9,11 +11,12 @@ import typer
 
 from .. import files
 from ..backends.opencl import cache
-from ..batch.job import cause_of
+from ..batch.job import INPUT_ERRORS, Job, cause_of
 from ..batch.joint import JointJob
 from ..batch.paths import Task, plan_tasks
 from ..batch.workers import Listener, for_each_picture
 from ..errors import UsageError
+from ..video.containers import HOW_TO_INSTALL
 from .options import JobFlags, option, takes_job_flags
 from .terminal import FAILED, complain, progress, say
 
@@ -48,11 +51,20 @@ def run(
     quality: Annotated[
         int | None,
         typer.Option(
-            help="Of JPEG and WebP. Default: 95; lossless WebP for a lossless input.", metavar="1..100", min=1, max=100
+            help="Of JPEG, WebP and video. Default: 95, or lossless WebP for a lossless input; no visible loss.",
+            metavar="1..100",
+            min=1,
+            max=100,
         ),
     ] = None,
+    smoothing: Annotated[
+        float, typer.Option(help="How slowly the contrast follows the content; 0 is off.", metavar="SECONDS", min=0)
+    ] = 0.5,
+    codec: Annotated[
+        str | None, option("Such as h264, hevc, or ffv1 for no loss. Default: the input's.", "NAME")
+    ] = None,
 ) -> None:
-    """Enhance image files or folders.
+    """Enhance image files, folders of them, or videos.
 
     Reads PNG, JPEG, WebP, BMP, PGM/PPM, TIFF and .npy. Depth, alpha and metadata carry over, and you are told
     if the output format cannot hold something. A file that fails does not stop the others.
@@ -61,6 +73,7 @@ def run(
     Examples:
       clhe run photo.jpg
       clhe run --method clahe --clip-limit 3 scans/ -o enhanced/
+      clhe run --method clahe dive.mp4
       clhe run --method stretch --percentiles 2,98 --joint frames/ -o steady/
     """
     if joint and flags.method in ("clahe", "sliding", "region"):
@@ -70,7 +83,10 @@ def run(
     os.environ.setdefault("POCL_WORK_GROUP_SPECIALIZATION", "0")
     job = flags.job()
     helpers = [path for path in (flags.mask, flags.reference) if path]
-    planned = tasks = plan_tasks(inputs, output, job.method, recursive, force, helpers)
+    planned = plan_tasks(inputs, output, job.method, recursive, force, helpers)
+    tasks, videos = ([task for task in planned if task.is_video == is_video] for is_video in (False, True))
+    if joint and videos:
+        raise UsageError("--joint is for image files; a video is kept steady by --smoothing")
     enhance: Callable[[files.Picture], files.Picture] = job.enhance
     listener = Listener(complain, progress)
     if joint:
@@ -94,9 +110,26 @@ def run(
         done += 1
         for note in notes:
             complain(f"warning: {task.source}: {note}")
+    for task in videos:
+        try:
+            for note in _enhance_video(job, task, smoothing, codec, quality):
+                complain(f"warning: {task.source}: {note}")
+            done += 1
+        except INPUT_ERRORS as error:
+            complain(f"{task.source}: {cause_of(error)}")
     if len(planned) > 1:
         say(f"Enhanced {done} of {len(planned)} files.")
     elif done:
-        say(f"Wrote {tasks[0].target}")
+        say(f"Wrote {planned[0].target}")
     if done < len(planned):
         raise typer.Exit(FAILED)
+
+
+def _enhance_video(job: Job, task: Task, smoothing: float, codec: str | None, quality: int | None) -> list[str]:
+    if task.problem or not find_spec("av"):
+        raise files.FileError(task.problem or HOW_TO_INSTALL)
+    from ..batch.clips import FrameEnhancer
+    from ..video.transcoding import Encoding, transcode
+
+    bar = partial(progress, "Enhancing", unit="frames")
+    return transcode(task.source, task.target, FrameEnhancer(job, smoothing), Encoding(codec, quality), bar)

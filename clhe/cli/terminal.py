@@ -43,15 +43,15 @@ def milliseconds(seconds: float | None) -> str:
 
 
 @contextmanager
-def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
+def progress(label: str, total: int, unit: str = "") -> Iterator[Callable[[], None]]:
     """A bar on a terminal, and nothing elsewhere. It gives the function that advances it."""
     if total < 2 or not sys.stderr.isatty():
         yield lambda: None
         return
     from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
+    from rich.progress import MofNCompleteColumn, Progress, TextColumn
 
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TextColumn("{task.fields[rate]}"))
     with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda: bar.advance(task)
+        task = bar.add_task(label, total=total, rate="")
+        yield lambda: bar.update(task, advance=1, rate=f"{bar.tasks[0].speed or 0:.0f} {unit}/s" if unit else "")

@@ -73,6 +73,14 @@ class Picture:
         axis = self.known_axes.index("C")
         np.moveaxis(pixels, axis, 0)[-1] = np.moveaxis(self.pixels, axis, 0)[-1]
 
+    def counted(self) -> Array:
+        """The upright picture as a mask: false where it is black or transparent."""
+        counted: Array = self.upright() != 0
+        if "C" in self.known_axes:
+            channels = np.moveaxis(counted, self.known_axes.index("C"), 0)
+            counted = channels[:-1].any(axis=0) & channels[-1] if self.has_alpha else np.asarray(channels.any(axis=0))
+        return counted
+
     def upright(self) -> Array:
         """The pixels as a viewer shows them."""
         return turn(self.pixels, self.orientation, self.known_axes.index("Y"))

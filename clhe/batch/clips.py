@@ -1,0 +1,68 @@
+"""What a job means for the frames of a video."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..api.methods import BY_NAME, convert_color, stretch
+from ..api.steady import Steady
+from ..files import FileError
+from ..planning.layout import Array, usual_range
+from ..video import pixels
+from .job import Job
+
+NOT_FOR_VIDEO = ("dtype", "axes", "order")
+
+
+class FrameEnhancer:
+    """It is set up by the first frame that it is called with."""
+
+    def __init__(self, job: Job, smoothing: float) -> None:
+        if unfit := [name for name in NOT_FOR_VIDEO if name in job.shared]:
+            raise FileError(f"--{unfit[0]} does not apply to a video, whose stream says what its pixels are")
+        self._job, self._smoothing, self._format = job, smoothing, None
+
+    def __call__(self, frame: Any) -> Any:
+        if frame.format.name != self._format:
+            self._start(frame)
+        if not self._on_luma:
+            return pixels.through_rgb(frame, lambda rgb: self._enhance(rgb, frame.time))
+        luma = pixels.luma_of(frame)
+        self._enhance(luma, frame.time, luma)
+        return frame
+
+    def _start(self, frame: Any) -> None:
+        job, self._format = self._job, frame.format.name
+        if frame.width * frame.height > job.max_pixels:
+            raise FileError(
+                f"a frame has {frame.width * frame.height} pixels, more than --max-pixels ({job.max_pixels})"
+            )
+        color = job.shared.get("color") or ("weighted" if job.method == "stretch" else "ycrcb")
+        self._on_luma = pixels.has_luma_plane(frame) and (color == "ycrcb" or pixels.is_grey(frame))
+        depth = pixels.depth_of(frame)
+        stated = pixels.luma_keywords(frame, job.method) if self._on_luma else {"bits": 16} if depth > 8 else {}
+        keywords = stated | job.shared | job.own
+        if job.mask:
+            keywords["mask"] = np.rot90(job.mask.counted(), -frame.rotation // 90)
+        if job.reference:
+            keywords["reference"] = self._reference(np.dtype(np.uint8 if depth <= 8 else np.uint16), stated)
+        self._enhance = _frame_function(job.method, self._smoothing, keywords)
+
+    def _reference(self, dtype: np.dtype[Any], stated: dict[str, Any]) -> Array:
+        """As the frames are: luma or RGB, at their depth and in their range."""
+        assert self._job.reference
+        picture = self._job.reference.in_order(bgr=False)
+        own = (0, 2**picture.bits - 1) if picture.bits else usual_range(picture.pixels.dtype.name)
+        unit = np.atleast_3d(stretch(picture.pixels, in_range=own, dtype=np.float32, device=self._job.shared["device"]))
+        rgb = unit[..., :3] if unit.shape[2] >= 3 else unit[..., [0, 0, 0]]
+        low, high = stated.get("out_range") or (0, 2 ** stated.get("bits", 8 * dtype.itemsize) - 1)
+        levels = convert_color(rgb, "rgb", "gray", self._job.shared["device"]) if self._on_luma else rgb
+        return np.array(np.rint(low + levels * (high - low)), dtype)
+
+
+def _frame_function(method: str, smoothing: float, keywords: dict[str, Any]) -> Callable[..., Array]:
+    if method == "sliding":
+        return lambda frame, time, out=None: BY_NAME[method](frame, out=out, **keywords)
+    steady = Steady(BY_NAME[method], smoothing, **keywords)
+    return lambda frame, time, out=None: steady(frame, time, out=out)

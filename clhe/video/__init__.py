@@ -1,0 +1,1 @@
+"""Video files, through PyAV, which is the extra `video`."""

@@ -1,0 +1,116 @@
+"""Sets up the streams of a result like those of its source."""
+
+from typing import Any
+
+import av
+
+from ..files import FileError
+
+# The encoder for a codec, where FFmpeg's first is missing or slow.
+ENCODERS = {
+    "h264": "libx264",
+    "hevc": "libx265",
+    "vp9": "libvpx-vp9",
+    "vp8": "libvpx",
+    "av1": "libsvtav1",
+    "prores": "prores_ks",
+}
+# The rate factor that shows no loss, and the highest.
+RATE_FACTORS = {
+    "libx264": (16, 51),
+    "libx265": (18, 51),
+    "libvpx-vp9": (18, 63),
+    "libvpx": (6, 63),
+    "libsvtav1": (20, 63),
+}
+OPTIONS = {"libx265": {"x265-params": "log-level=none"}, "libvpx-vp9": {"b": "0", "row-mt": "1"}, "libvpx": {"b": "1G"}}
+LOSSLESS = ("ffv1", "rawvideo", "png", "huffyuv", "ffvhuff", "utvideo", "qtrle")
+STALE_TAGS = ("ENCODER", "DURATION", "BPS", "NUMBER_OF_", "_STATISTICS")
+COLOR_TAGS = ("color_range", "colorspace", "color_primaries", "color_trc")
+
+
+def encoder_for(source: Any, output: Any, wanted: str | None, notes: list[str]) -> Any:
+    own = source.codec_context.codec.canonical_name
+    for name in [wanted] if wanted else [own, "h264", "vp9", output.default_video_codec]:
+        try:
+            codec = av.Codec(ENCODERS.get(name, name), "w")
+        except ValueError:
+            continue
+        if codec.type == "video" and (wanted or _holds(output, codec.name)):
+            if not wanted and name != own:
+                notes.append(f"{own} cannot be written to this file, so the video is {name}")
+            return codec
+    raise FileError(f"there is no video encoder {wanted or own!r}; try --codec h264 or --codec ffv1")
+
+
+def encoder_options(name: str, quality: int | None) -> dict[str, str]:
+    options = OPTIONS.get(name, {})
+    if name in RATE_FACTORS:
+        clear, worst = RATE_FACTORS[name]
+        return options | {"crf": str(clear if quality is None else max(round(worst * (100 - quality) / 99), 1))}
+    if name in LOSSLESS or name.startswith("prores"):
+        return options
+    quantizer = str(2 if quality is None else 1 + round(30 * (100 - quality) / 99))
+    return options | {"qmin": quantizer, "qmax": quantizer}
+
+
+def add_video(output: Any, source: Any, first: Any, codec: Any, quality: int | None, notes: list[str]) -> Any:
+    """`first` is the first frame of the result."""
+    rate = source.guessed_rate or source.average_rate or 25
+    stream = output.add_stream(codec.name, rate, encoder_options(codec.name, quality), time_base=source.time_base)
+    stream.width, stream.height, stream.pix_fmt = first.width, first.height, _pixel_format(first, codec, notes)
+    context = stream.codec_context
+    context.thread_type = "AUTO"
+    if codec.name in ("mpeg4", "mpeg2video", "mpeg1video"):  # whose clocks are their frame rates
+        context.time_base = 1 / rate
+    for tag in COLOR_TAGS:
+        setattr(context, tag, getattr(source.codec_context, tag))
+    if source.sample_aspect_ratio:
+        context.sample_aspect_ratio = source.sample_aspect_ratio
+        # Matroska takes it from the stream, where PyAV cannot set it; some codecs hold it themselves.
+        if source.sample_aspect_ratio != 1 and output.format.name in ("matroska", "webm") and codec.name[:5] != "libx2":
+            notes.append(
+                f"the pixels' aspect ratio, {source.sample_aspect_ratio}, cannot be kept with {codec.name} here"
+            )
+    if (matrix := first.side_data.get("DISPLAYMATRIX")) is not None:
+        stream.set_display_matrix(memoryview(bytes(matrix)).cast("i").tolist())
+    _describe(stream, source)
+    return stream
+
+
+def add_copy(output: Any, source: Any, notes: list[str]) -> Any:
+    """None if the container cannot hold the stream."""
+    name = source.codec_context.codec.canonical_name if source.codec_context else source.type
+    try:
+        if source.type in ("audio", "subtitle", "video") and not _holds(output, name):
+            raise ValueError
+        if source.type == "data":
+            raise ValueError
+        stream = output.add_stream_from_template(source)
+    except (ValueError, av.FFmpegError):
+        notes.append(f"stream {source.index} ({source.type}, {name}) cannot be kept in this file")
+        return None
+    _describe(stream, source)
+    return stream
+
+
+def _holds(output: Any, name: str) -> bool:
+    return name in output.supported_codecs
+
+
+def _describe(stream: Any, source: Any) -> None:
+    stream.metadata.update(
+        {key: value for key, value in source.metadata.items() if not key.upper().startswith(STALE_TAGS)}
+    )
+    stream.disposition = source.disposition.value
+
+
+def _pixel_format(frame: Any, codec: Any, notes: list[str]) -> str:
+    own, offered = str(frame.format.name), [each.name for each in codec.video_formats or ()]
+    if not offered or own in offered:
+        return own
+    best: Any = av.codec.find_best_pix_fmt_of_list(offered, own)[0]
+    nearest = str(best.name)
+    if nearest != own.replace("yuvj", "yuv"):
+        notes.append(f"{codec.name} cannot hold the pixel format {own}, so it is {nearest}")
+    return nearest

@@ -1,0 +1,127 @@
+"""Clips are written and read back by Debian's ffmpeg, which `.ci/run` installs."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import assert_same
+
+import clhe
+
+pytestmark = pytest.mark.thorough
+
+PICTURE = "-f lavfi -i testsrc2=s=160x120:r=25:d=1,eq=contrast=0.4:saturation=0.3"
+SOUND = "-f lavfi -i sine=d=1"
+CLIPS = {
+    "sound.mp4": f"{PICTURE} {SOUND} -c:v libx264 -c:a aac -aspect 16:9 -metadata title=Dive -colorspace bt709",
+    "deep.mp4": f"{PICTURE} -c:v libx265 -pix_fmt yuv420p10le -color_primaries bt2020 -colorspace bt2020nc",
+    "vp9.webm": f"{PICTURE} {SOUND} -c:v libvpx-vp9 -c:a libopus",
+    "rotated.mp4": "-i plain.mp4 -c copy -metadata:s:v rotate=90",
+    "uneven.mp4": f"{PICTURE} -vf select=lt(mod(n\\,7)\\,4) -fps_mode vfr -c:v libx264",
+    "grey.mkv": f"{PICTURE} -c:v ffv1 -pix_fmt gray16le",
+    "extras.mkv": "-i plain.mp4 -i words.srt -i chapters.txt -map_chapters 2 -c copy -metadata:s:s language=fin",
+    "extras.mp4": "-i plain.mp4 -i words.srt -i chapters.txt -map_chapters 2 -c:v copy -c:s mov_text",
+}
+FACTS = "codec_name,codec_type,width,height,pix_fmt,sample_aspect_ratio,color_space,color_primaries,sample_rate"
+
+
+def ffmpeg(words):
+    return subprocess.run(["ffmpeg", "-v", "error", *words.split()], capture_output=True, check=True).stdout
+
+
+def make(name):
+    Path("words.srt").write_text("1\n00:00:00,200 --> 00:00:00,600\nHello\n")
+    Path("chapters.txt").write_text(";FFMETADATA1\n[CHAPTER]\nTIMEBASE=1/1000\nSTART=0\nEND=900\ntitle=Down\n")
+    ffmpeg(f"{PICTURE} -c:v libx264 -movflags faststart plain.mp4")
+    ffmpeg(f"{CLIPS[name]} {name}")
+
+
+def probe(name):
+    entries = (
+        f"stream={FACTS}:stream_side_data=rotation:stream_tags=language:format_tags=title:packet=pts_time,stream_index"
+    )
+    command = ["ffprobe", "-v", "error", "-of", "json", "-show_chapters", "-show_entries", entries, name]
+    found = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    for stream in found["streams"]:
+        stream.setdefault("sample_aspect_ratio", "1:1")  # which is what none means
+    return found | {"packets": sorted((each["stream_index"], float(each["pts_time"])) for each in found["packets"])}
+
+
+def luma(name, dtype, pixel_format):
+    frames = np.frombuffer(ffmpeg(f"-i {name} -fps_mode passthrough -f rawvideo -pix_fmt {pixel_format} -"), dtype)
+    return frames.reshape(25, -1, 160)[:, :120]
+
+
+@pytest.mark.parametrize("name", CLIPS)
+def test_streams_frames_and_times_are_kept(cli, name):
+    make(name)
+    assert cli("run", name, "--method", "clahe", "-o", "out/", "--device", "numpy").err == ""
+    assert probe(f"out/{name}") == probe(name)
+
+
+@pytest.mark.parametrize(
+    ("name", "dtype", "pixel_format", "ends"),
+    [
+        ("sound.mp4", "u1", "yuv420p", (16, 235)),
+        ("deep.mp4", "<u2", "yuv420p10le", (64, 940)),
+        ("grey.mkv", "<u2", "gray16le", None),
+    ],
+)
+def test_lossless_luma_is_the_librarys(cli, name, dtype, pixel_format, ends):
+    make(name)
+    cli("run", name, "--method", "clahe", "--codec", "ffv1", "-o", "out.mkv")
+    steady = clhe.Steady(clhe.clahe, frame_rate=25, in_range=ends, out_range=ends, device="numpy")
+    assert_same(
+        luma("out.mkv", dtype, pixel_format), np.stack([steady(frame) for frame in luma(name, dtype, pixel_format)])
+    )
+
+
+@pytest.mark.parametrize("name", ["sound.mp4", "deep.mp4"])
+def test_rgb_goes_by_the_streams_matrix(cli, name):
+    make(name)
+    whole = "0,255" if name == "sound.mp4" else "0,65535"
+    cli(
+        "run", name, "--method", "stretch", "--in-range", whole, "--codec", "ffv1", "-o", "out.mkv", "--device", "numpy"
+    )
+    before, after = (
+        np.frombuffer(ffmpeg(f"-i {each} -fps_mode passthrough -f rawvideo -pix_fmt yuv420p -"), "u1")
+        for each in (name, "out.mkv")
+    )
+    assert np.abs(after.astype(int) - before).mean() < 1.5
+
+
+@pytest.mark.parametrize(
+    "flags", ["--method sliding --window 63 --clip-limit 0", "--method match --reference still.png --mask still.png"]
+)
+def test_other_methods(cli, flags):
+    make("sound.mp4")
+    ffmpeg("-f lavfi -i testsrc2=s=160x120 -frames 1 still.png")
+    cli("run", "sound.mp4", *flags.split(), "-o", "out.mp4", "--device", "numpy")
+    assert luma("out.mp4", "u1", "yuv420p").std() > 1.2 * luma("sound.mp4", "u1", "yuv420p").std()
+
+
+@pytest.mark.parametrize("name", ["plain.mp4", "grey.mkv"])
+def test_a_truncated_clip_leaves_nothing(cli, name):
+    make("grey.mkv")
+    Path(name).write_bytes(Path(name).read_bytes()[: Path(name).stat().st_size // 2])
+    assert "truncated" in cli("run", name, "-o", "out/", "--device", "numpy", status=1).err
+    assert not list(Path().glob("out/*"))
+
+
+def test_a_change_of_size_is_refused(cli):
+    parts = [ffmpeg(f"{PICTURE} -s {size} -c:v libx264 -bf 0 -f h264 -") for size in ("160x120", "80x60")]
+    Path("a.h264").write_bytes(b"".join(parts))
+    ffmpeg("-i a.h264 -c copy a.avi")
+    assert "changes from 160x120 to 80x60" in cli("run", "a.avi", "--device", "numpy", status=1).err
+
+
+def test_what_is_lost_or_not_taken(cli, monkeypatch):
+    make("sound.mp4")
+    assert "(audio, aac) cannot be kept" in cli("run", "sound.mp4", "-o", "a.webm", "--device", "numpy").err
+    assert "no images in this folder" in cli("run", ".", status=1).err
+    Path("list.mp4").write_text("ffconcat version 1.0\nfile sound.mp4\n")
+    assert "known format" in cli("run", "list.mp4", status=1).err
+    monkeypatch.setattr("clhe.cli.run.find_spec", lambda _: None)
+    assert "pip install av" in cli("run", "sound.mp4", status=1).err
