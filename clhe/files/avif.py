@@ -1,0 +1,27 @@
+"""AVIF. It is only read: the header by Pillow, and the pixels at their full depth by imagecodecs."""
+
+import io
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import imagecodecs
+from PIL import AvifImagePlugin
+
+from . import boxes, opencv
+from .picture import Admit, Picture, axes_of
+
+
+def read(path: Path, admit: Admit) -> Picture:
+    data = path.read_bytes()
+    header: Any = AvifImagePlugin.AvifImageFile(io.BytesIO(data))
+    admit(header.width * header.height * header.n_frames)
+    pixels = imagecodecs.avif_decode(data)
+    picture = replace(opencv.picture_of(pixels, "AVIF", header), bgr=False, axes=axes_of(pixels, header.n_frames > 1))
+    is_twelve_bit = data[data.find(b"av1C") + 6] & 0x20
+    return boxes.at_depth(picture, 8 if pixels.itemsize == 1 else 12 if is_twelve_bit else 10)
+
+
+def frames(path: Path) -> int:
+    with AvifImagePlugin.AvifImageFile(path) as header:
+        return int(header.n_frames)

@@ -1,0 +1,35 @@
+"""The boxes of a JPEG 2000 or JPEG XL file, and what formats of any depth have in common."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .picture import ORIENTATION, Picture, parse_exif, rescale
+
+
+def boxes_of(data: bytes) -> list[tuple[bytes, bytes]]:
+    found, at = [], 0
+    while at + 8 <= len(data):
+        size, body = int.from_bytes(data[at : at + 4]) or len(data) - at, at + 8
+        if size == 1:
+            size, body = int.from_bytes(data[body : body + 8]), body + 8
+        found.append((data[at + 4 : at + 8], data[body : at + size]))
+        at += max(size, 8)
+    return found
+
+
+def at_depth(picture: Picture, bits: int) -> Picture:
+    """For samples that use only this many of their dtype's bits."""
+    if picture.pixels.dtype.kind != "u" or bits >= 8 * picture.pixels.itemsize:
+        return picture
+    if 8 < bits < 16:
+        return replace(picture, bits=bits)
+    return replace(picture, pixels=rescale(picture.pixels, (0, 2**bits - 1), np.uint8)) if bits < 8 else picture
+
+
+def already_upright(exif: bytes | None) -> bytes | None:
+    """For pixels that their decoder has turned."""
+    if not exif or (parsed := parse_exif(exif)).get(ORIENTATION, 1) == 1:
+        return exif or None
+    parsed[ORIENTATION] = 1
+    return bytes(parsed.tobytes().removeprefix(b"Exif\0\0"))

@@ -1,0 +1,81 @@
+"""DICOM, through the extra `dicom`. It is only read, and none of its header, which names a patient, is passed on."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import imagecodecs
+import numpy as np
+import pydicom
+from pydicom import encaps, uid
+from pydicom.pixels.processing import apply_color_lut, convert_color_space
+from pydicom.pixels.utils import pixel_array
+
+from ..planning.layout import Array
+from .picture import Admit, FileError, Picture, axes_of
+
+PIXEL_DATA = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
+
+warnings.filterwarnings("ignore", module="pydicom")  # its remarks are about the header, and may quote it
+
+
+def read(path: Path, admit: Admit) -> Picture:
+    data = pydicom.dcmread(path)
+    if not any(name in data for name in PIXEL_DATA):
+        raise FileError("it is a DICOM file with no image, such as a report or an index")
+    count, kind = _frames_in(data), str(data.get("PhotometricInterpretation", "MONOCHROME2"))
+    admit(count * data.Rows * data.Columns)
+    pixels, valid = _stored_values(data, count, kind), None
+    bits = int(data.get("BitsStored", 8 * pixels.itemsize))
+    if isinstance(padding := data.get("PixelPaddingValue"), int) and data.SamplesPerPixel == 1:
+        ends = sorted(_as_sample(each, pixels) for each in (padding, data.get("PixelPaddingRangeLimit", padding)))
+        valid = (pixels < ends[0]) | (pixels > ends[1])
+    if kind == "MONOCHROME1":
+        pixels = (2**bits - 1 if pixels.dtype.kind == "u" else -1) - pixels
+    elif kind == "PALETTE COLOR":
+        pixels, valid = apply_color_lut(pixels, data), None
+    icc = data.get("ICCProfile")
+    return Picture(pixels, "DICOM", axes_of(pixels, count > 1), valid=valid, is_stored_value=True, icc=icc)
+
+
+def frames(path: Path) -> int:
+    header = pydicom.dcmread(path, stop_before_pixels=True)
+    return _frames_in(header) if "Rows" in header else 0
+
+
+def _frames_in(data: Any) -> int:
+    return int(data.get("NumberOfFrames") or 1)
+
+
+def _as_sample(value: int, pixels: Array) -> int:
+    """Writers often give a negative value as unsigned."""
+    return value - 65536 if pixels.dtype.kind == "i" and value > 32767 else value
+
+
+def _stored_values(data: Any, count: int, kind: str) -> Array:
+    syntax = data.file_meta.TransferSyntaxUID
+    if not syntax.is_compressed or syntax == uid.RLELossless:
+        pixels: Array = pixel_array(data)
+        return pixels.astype(pixels.dtype.newbyteorder("="), copy=False)
+    decoders: list[tuple[Any, Any]] = [
+        (uid.JPEGLSTransferSyntaxes, imagecodecs.jpegls_decode),
+        (uid.JPEG2000TransferSyntaxes, imagecodecs.jpeg2k_decode),
+        (uid.JPEGTransferSyntaxes, lambda frame: _from_jpeg(frame, kind)),
+    ]
+    decode = next((decoder for syntaxes, decoder in decoders if syntax in syntaxes), None)
+    if decode is None:
+        raise FileError(f"it is DICOM coded as {syntax.name}, which cannot be read; convert it with gdcmconv --raw")
+    pixels = np.stack([decode(frame) for frame in encaps.generate_frames(data.PixelData, number_of_frames=count)])
+    if kind in ("YBR_FULL", "YBR_FULL_422") and pixels.itemsize == 1:
+        pixels = convert_color_space(pixels, "YBR_FULL", "RGB")
+    # Only the stored bits count, and the codec may not know of their sign.
+    spare = max(8 * pixels.itemsize - data.BitsStored, 0)
+    pixels = (pixels << spare).view(f"{'i' if data.PixelRepresentation else 'u'}{pixels.itemsize}") >> spare
+    return pixels.reshape(pixels.shape[count == 1 :])
+
+
+def _from_jpeg(frame: bytes, kind: str) -> Array:
+    """As it is stored: the header knows the colour space better than the stream does."""
+    space = "YCbCr" if kind.startswith("YBR") else "RGB" if kind == "RGB" else None
+    pixels: Array = imagecodecs.jpeg_decode(frame, colorspace=space, outcolorspace=space)
+    return pixels

@@ -1,0 +1,23 @@
+"""Still GIF. It is only read."""
+
+import io
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from PIL import GifImagePlugin
+
+from . import opencv
+from .picture import Admit, Picture
+
+
+def read(path: Path, admit: Admit) -> Picture:
+    header = GifImagePlugin.GifImageFile(io.BytesIO(path.read_bytes()))
+    opencv.admit_still(header, admit)
+    pixels = np.array(header.convert("RGBA" if "transparency" in header.info else "L" if header.mode == "L" else "RGB"))
+    return replace(opencv.picture_of(pixels, "GIF", header), bgr=False)
+
+
+def frames(path: Path) -> int:
+    with GifImagePlugin.GifImageFile(path) as header:
+        return int(header.n_frames)

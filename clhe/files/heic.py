@@ -1,0 +1,26 @@
+"""HEIC, through the extra `heic`. It is only read."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pillow_heif
+
+from . import boxes
+from .picture import Admit, Picture, axes_of
+
+
+def read(path: Path, admit: Admit) -> Picture:
+    file = pillow_heif.open_heif(path, convert_hdr_to_8bit=False)
+    admit(file.size[0] * file.size[1])
+    pixels, info = np.array(file), file.info
+    has_more = len(file) > 1 or info.get("depth_images") or info.get("aux")
+    return Picture(
+        pixels,
+        "HEIC",
+        axes_of(pixels),
+        icc=info.get("icc_profile") or None,
+        exif=boxes.already_upright((info.get("exif") or b"").removeprefix(b"Exif\0\0")),
+        xmp=re.sub(rb'(tiff:Orientation(?:="|>))\d', rb"\g<1>1", info.get("xmp") or b"") or None,
+        notes=["only the main image is kept, not its others, depth or gain map"] * bool(has_more),
+    )
