@@ -1,10 +1,12 @@
 """Memory on large images, and a result checked beyond 2^32 pixels. It needs Linux and 9 GB of disk."""
 
 import multiprocessing
+import os
 import re
 import subprocess
 import sys
 import tempfile
+import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -74,6 +76,25 @@ def map_is_equalized(folder: Path) -> bool:
         np.array_equal(cv2.LUT(row, table.astype(np.uint8)).ravel(), result)
         for row, result in zip(image, out, strict=True)
     )
+
+
+def slide() -> None:
+    """It needs 15 GB of disk, and libvips' command."""
+    side, part = 40000, picture("photo", (1024, 1024), color=True)
+    tiles = (np.roll(part, index, axis=1)[: side - index // 40 * 1024] for index in range(40 * 40))
+    commands = {
+        "`clhe run`": [sys.executable, "-m", "clhe", "run", "in.tif", "-o", "out.tif"],
+        "`vips hist_equal`": ["vips", "hist_equal", "in.tif", "out.tif[tile,bigtiff]"],
+    }
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        tifffile.imwrite(f"{folder}/in.tif", tiles, shape=(side, side, 3), dtype="u1", tile=(1024, 1024), bigtiff=True)
+        for name, command in commands.items():
+            start, process = time.perf_counter(), subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
+            _, status, usage = os.wait4(process.pid, 0)
+            rows.append((name, "failed" if status else f"{time.perf_counter() - start:.0f}", usage.ru_maxrss >> 10))
+            Path(folder, "out.tif").unlink(missing_ok=True)
+    print_table("Equalizing a tiled RGB TIFF of 40000x40000, as a whole process", ("Command", "s", "Peak MiB"), rows)
 
 
 def huge() -> None:

@@ -7,7 +7,7 @@ import sys
 import cv2
 from cluster import cluster
 from commands import commands
-from huge import huge
+from huge import huge, slide
 from speed import cliffs, conditions, contents, peers, sliding
 from traffic import traffic, transfers
 from video import video
@@ -16,7 +16,20 @@ import clhe
 
 SECTIONS = {
     section.__name__: section
-    for section in (peers, conditions, contents, cliffs, sliding, video, traffic, transfers, commands, huge, cluster)
+    for section in (
+        peers,
+        conditions,
+        contents,
+        cliffs,
+        sliding,
+        video,
+        traffic,
+        transfers,
+        commands,
+        huge,
+        slide,
+        cluster,
+    )
 }
 
 if __name__ == "__main__":

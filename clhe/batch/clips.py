@@ -1,5 +1,6 @@
 """What a job means for the frames of a video."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -34,7 +35,7 @@ class FrameEnhancer:
 
     def _start(self, frame: Any) -> None:
         job, self._format = self._job, frame.format.name
-        if frame.width * frame.height > job.max_pixels:
+        if frame.width * frame.height > (job.max_pixels or math.inf):
             raise FileError(
                 f"a frame has {frame.width * frame.height} pixels, more than --max-pixels ({job.max_pixels})"
             )

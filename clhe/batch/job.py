@@ -11,12 +11,28 @@ import numpy as np
 from .. import files
 from ..api.methods import BY_NAME
 from ..errors import DeviceError, UsageError
-from ..files import FileError, Picture
+from ..files import FileError, Picture, spool
 from ..files.picture import turn
 from ..planning.layout import Array, can_hold, filler_in, usual_range
 
 # What can go wrong with one input and leave the others to be done.
 INPUT_ERRORS = (FileError, OSError, ValueError, TypeError, MemoryError, DeviceError)
+
+
+FLAT_METHODS = ("region", "sliding")  # they take no volume
+MOST_PIXELS, MOST_SPOOLED_PIXELS = 2**30, 2**36
+
+
+class _Admit(NamedTuple):
+    max_pixels: int | None
+    folder: Path | None
+    reserve: Callable[[int], None]
+
+    def __call__(self, pixels: int, spooled: bool = False) -> None:
+        most = self.max_pixels or (MOST_SPOOLED_PIXELS if spooled else MOST_PIXELS)
+        if pixels > most:
+            raise FileError(f"its header claims {pixels} pixels, more than --max-pixels ({most})")
+        self.reserve(pixels)
 
 
 class Call(NamedTuple):
@@ -41,19 +57,16 @@ class Job:
         *,
         mask: Path | None,
         reference: Path | None,
-        max_pixels: int,
+        max_pixels: int | None,
     ) -> None:
         self.method, self.own, self.shared, self.max_pixels = method, own, shared, max_pixels
+        self.folder: Path | None = None  # for temporary files
+        self.overwrites = False  # whether a picture may be lost once it is enhanced
         self._axes: str | None = shared.get("axes")
         self.mask, self.reference = self._read_helper(mask), self._read_helper(reference)
 
     def read(self, path: Path, reserve: Callable[[int], None] = lambda pixels: None) -> Picture:
-        def admit(pixels: int) -> None:
-            if pixels > self.max_pixels:
-                raise FileError(f"its header claims {pixels} pixels, more than --max-pixels ({self.max_pixels})")
-            reserve(pixels)
-
-        picture = files.read(path, admit)
+        picture = files.read(path, _Admit(self.max_pixels, self.folder, reserve))
         if self.shared.get("order") == "bgr":
             picture = picture.in_order(bgr=False)  # as the file has them; the flag then says what they are
         if picture.axes is None and self._axes and len(self._axes) == picture.pixels.ndim:
@@ -64,9 +77,9 @@ class Job:
         pixels, axes = picture.pixels, picture.axes
         if self._axes and (masked or len(self._axes) == pixels.ndim):
             axes = self._axes
-        elif axes and axes.startswith("NN"):
-            pixels, axes = pixels.reshape(-1, *pixels.shape[axes.count("N") :]), axes[axes.count("N") - 1 :]
-        elif axes == "ZYX" and self.method in ("region", "sliding"):
+        elif axes and (stacked := len(axes) - len(axes.lstrip("NZ"))) > 1:
+            pixels, axes = pixels.reshape(-1, *pixels.shape[stacked:]), "N" + axes[stacked:]
+        elif axes == "ZYX" and self.method in FLAT_METHODS:
             axes = "NYX"
         colors = picture.channels - picture.has_alpha
         keywords = {
@@ -80,8 +93,14 @@ class Job:
         }
         if masked and self.mask:
             keywords["mask"] = _mask_for(picture, self.mask)
+            if picture.valid is not None:
+                keywords["mask"] = keywords["mask"] & (picture.valid != 0)
+        elif masked and picture.valid is not None:
+            keywords["mask"] = picture.valid
         elif masked and picture.is_partly_clear and keywords["alpha"] and _has_alpha_axis(pixels, axes):
             keywords["mask"] = "alpha"
+        if picture.is_stored_value and pixels.dtype.name not in ("uint8", "uint16") and self.method != "match":
+            keywords.setdefault("dtype", "uint16")
         is_wide = pixels.dtype.kind in "iu" and pixels.itemsize > 2 and keywords.get("dtype") is None
         if is_wide and self.method != "match" and not keywords["bits"]:  # a viewer shows the dtype's whole range
             keywords.setdefault("out_range", (np.iinfo(pixels.dtype).min, np.iinfo(pixels.dtype).max))
@@ -100,7 +119,16 @@ class Job:
 
     def enhance(self, picture: Picture, function: Callable[..., Array] | None = None) -> Picture:
         pixels, keywords = self.call(picture)
-        result = (function or self.function(picture))(pixels, **keywords)
+        if spool.is_spooled(pixels):
+            keywords["out"] = self._spooled_result(picture, pixels, keywords)
+        axes = picture.known_axes
+        if function is None and "Z" in axes and len(axes) > 3 and not self._axes and self.method not in FLAT_METHODS:
+            result = _by_volumes(self.function(picture), picture, keywords)
+        else:
+            result = (function or self.function(picture))(pixels, **keywords)
+        if picture.is_stored_value and picture.valid is not None:
+            result[~picture.valid] = keywords.get("out_range", (0,))[0]
+            picture = replace(picture, valid=None)
         if picture.format == "TIFF" and "nodata" in self.shared:
             picture = replace(picture, nodata=self.shared["nodata"])
         if result.dtype.name != pixels.dtype.name:
@@ -112,11 +140,40 @@ class Job:
             picture.copy_alpha_to(result)  # the library takes it for one more band
         return replace(picture, pixels=result)
 
+    def _spooled_result(self, picture: Picture, pixels: Array, keywords: dict[str, Any]) -> Array:
+        """The pixels themselves, where nothing needs them afterwards."""
+        axes, dtype = keywords["axes"], np.dtype(keywords.get("dtype") or pixels.dtype)
+        drops_channels = keywords["color"] == "gray" and picture.channels >= 3
+        shape = tuple(size for axis, size in zip(axes, pixels.shape, strict=False) if axis != "C" or not drops_channels)
+        is_alike = (shape, dtype) == (pixels.shape, pixels.dtype) and picture.channels <= 4
+        return (
+            pixels if is_alike and self.overwrites and self.method != "sliding" else spool.beside(pixels, shape, dtype)
+        )
+
     def _read_helper(self, path: Path | None) -> Picture | None:
         try:
             return None if path is None else self.read(path)
         except INPUT_ERRORS as error:
             raise UsageError(f"{path}: {cause_of(error)}") from error
+
+
+def _by_volumes(function: Callable[..., Array], picture: Picture, keywords: dict[str, Any]) -> Array:
+    """A stack with other axes beside Z is one volume for each place along those."""
+    shape, z = picture.pixels.shape, picture.known_axes.index("Z")
+    result: Array = (
+        keywords["out"] if "out" in keywords else np.empty(shape, keywords.get("dtype") or picture.pixels.dtype)
+    )
+    mask = keywords.get("mask")
+    mask = mask.reshape(shape) if mask is not None and mask.size == picture.pixels.size else mask
+    for index in np.ndindex(*shape[:z], *shape[z + 1 : -2]):
+        at = (*index[:z], slice(None), *index[z:])
+        own = {
+            "axes": "ZYX",
+            "out": result.reshape(shape)[at],
+            "mask": mask if mask is None or mask.ndim < len(shape) else mask[at],
+        }
+        function(picture.pixels[at], **keywords | own)
+    return result.reshape(-1, *shape[-2:])
 
 
 def _has_alpha_axis(pixels: Array, axes: str | None) -> bool:

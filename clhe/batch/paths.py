@@ -2,12 +2,14 @@
 
 import os
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from .. import files
 from ..errors import UsageError
+from ..files.sidecars import names as sidecar_names
 from ..video.containers import WRITERS, reader_of
 
 
@@ -28,20 +30,27 @@ class _Found(NamedTuple):
 
 def plan_tasks(
     inputs: list[Path], output: str | None, suffix: str, recursive: bool, force: bool, helpers: list[Path]
-) -> list[Task]:
-    """`helpers` are the mask and the reference, which are neither taken from a folder nor overwritten."""
+) -> tuple[list[Task], Counter[str]]:
+    """`helpers` are the mask and the reference, which are neither taken from a folder nor overwritten.
+
+    It also counts, by kind, the files that were passed over in folders.
+    """
+    passed_over: Counter[str] = Counter()
     target = None if output is None else Path(output)
     single = _names_one_file(inputs, output)
     protected = {_identity(path) for path in helpers}
     found: dict[str, _Found] = {}
-    for each in (each for path in inputs for each in _expand(path, recursive, target)):
+    for each in (each for path in inputs for each in _expand(path, recursive, target, passed_over)):
         if each.named or _identity(each.path) not in protected:
             found.setdefault(_identity(each.path.parent) + os.sep + each.path.name, each)
 
+    names = {each.path: _result_name(each.path) for each in found.values()}
+
     def target_of(each: _Found) -> Path:
+        stem, extension = names[each.path]
         if target is None:
-            return each.path.parent / f"{each.path.stem}-{suffix}{each.path.suffix}"
-        return target if single else target / each.relative
+            return each.path.parent / f"{stem}-{suffix}{extension}"
+        return target if single else target / each.relative.with_name(stem + extension)
 
     if target is None:  # in a folder, the results of an earlier run are not inputs
         results = {_identity(target_of(each)) for each in found.values()}
@@ -64,8 +73,16 @@ def plan_tasks(
         if single and is_video != (path.suffix.lower() in WRITERS):
             kinds = ("a video", "an image") if is_video else ("an image", "a video")
             problem = problem or (f"{kinds[0]} cannot be written as {kinds[1]}" if each.path.exists() else None)
-        tasks.append(Task(each.path, path, files.format_by_name(path) if single else None, problem, is_video))
-    return tasks
+        tasks.append(
+            Task(
+                each.path,
+                path,
+                files.format_by_name(path) if single or path.suffix != each.path.suffix else None,
+                problem,
+                is_video,
+            )
+        )
+    return tasks, passed_over
 
 
 def _names_one_file(inputs: list[Path], output: str | None) -> bool:
@@ -78,21 +95,20 @@ def _names_one_file(inputs: list[Path], output: str | None) -> bool:
     if many and (is_known or path.exists()):
         raise UsageError(f"-o {output} names one file, but there are several inputs; name a folder")
     if not many and (path.suffix or path.exists()) and not is_known:
-        suffixes = " ".join(each.suffixes[0] for each in files.FORMATS.values())
+        suffixes = " ".join(files.FORMATS[name].suffixes[0] for name in files.WRITTEN)
         raise UsageError(f"-o {output} must end in one of {suffixes}, in that of a video, or in / for a folder")
     return not many and bool(path.suffix)
 
 
-def _expand(path: Path, recursive: bool, output: Path | None) -> Iterator[_Found]:
+def _expand(path: Path, recursive: bool, output: Path | None, passed_over: Counter[str]) -> Iterator[_Found]:
     if not path.is_dir():
         yield _Found(path, Path(path.name), named=True)
         return
     errors: list[OSError] = []
-    images = [
-        _Found(file, file.relative_to(path), named=False)
-        for file in _walk(path, recursive, output, errors)
-        if _is_image(file)
-    ]
+    kinds = {file: _unread_kind(file) for file in _walk(path, recursive, output, errors)}
+    images = [_Found(file, file.relative_to(path), named=False) for file, kind in kinds.items() if kind is None]
+    sidecars = {each for image in images for paths in sidecar_names(image.path).values() for each in paths}
+    passed_over.update(kind for file, kind in kinds.items() if kind and file not in sidecars)
     yield from images
     yield from (_Found(Path(error.filename), Path(Path(error.filename).name), True, error.strerror) for error in errors)
     if not images and not errors:
@@ -114,15 +130,38 @@ def _walk(top: Path, recursive: bool, output: Path | None, errors: list[OSError]
 
 
 def _is_video(path: Path) -> bool:
-    return bool(reader_of(path)) and not files.format_by_content(path)
+    return bool(reader_of(path)) and not _format_of(path)
 
 
-def _is_image(path: Path) -> bool:
-    """A file that is named like an image counts too, so that a broken one is reported."""
+def _format_of(path: Path) -> str | None:
     try:
-        return bool(files.format_by_name(path) or (path.is_file() and files.format_by_content(path)))
+        return files.format_by_content(path) if path.is_file() else None
     except OSError:
-        return False
+        return None
+
+
+def _unread_kind(path: Path) -> str | None:
+    """None for a file to take from a folder. An image's name is enough, so that a broken one is reported."""
+    name = _format_of(path)
+    if files.format_by_name(path) or name in files.WRITTEN:
+        return None
+    if name is None:
+        return "video" if reader_of(path) else path.suffix.lower() or "no extension"
+    if files.obstacle(name):
+        return name
+    frames = files.frames_in(path, name)
+    return f"{name} with no image" if not frames else "animated GIF" if name == "GIF" and frames > 1 else None
+
+
+def _result_name(path: Path) -> tuple[str, str]:
+    """Its stem and extension. A format that is only read gives a PNG, or a TIFF for several frames."""
+    name = _format_of(path)
+    if name is None or name in files.WRITTEN or files.obstacle(name):
+        return path.stem, path.suffix
+    extension = ".tif" if files.frames_in(path, name) > 1 else ".png"
+    # A DICOM file is often named by a number with dots, and a.gif may lie beside a.png.
+    is_free = path.suffix.lower() in files.FORMATS[name].suffixes and not path.with_suffix(extension).exists()
+    return path.stem if is_free else path.name, extension
 
 
 def _identity(path: Path) -> str:

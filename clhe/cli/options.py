@@ -101,7 +101,10 @@ class JobFlags:
         None
     )
     nodata: Annotated[float | None, option("A value to leave as it is. Default: a GeoTIFF's own.", "X")] = None
-    max_pixels: Annotated[int, typer.Option(help="Refuse a file that claims more.", metavar="N", min=1)] = 2**30
+    max_pixels: Annotated[
+        int | None,
+        typer.Option(help="Refuse a file that claims more. Default: 2^30; for a TIFF, 2^36.", metavar="N", min=1),
+    ] = None
     device: DeviceFlag = None
     kernels: KernelsFlag = None
     work_group: WorkGroupFlag = None

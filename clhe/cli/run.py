@@ -16,6 +16,7 @@ from ..batch.joint import JointJob
 from ..batch.paths import Task, plan_tasks
 from ..batch.workers import Listener, for_each_picture
 from ..errors import UsageError
+from ..files import spool
 from ..video.containers import HOW_TO_INSTALL
 from .options import JobFlags, option, takes_job_flags
 from .terminal import FAILED, complain, progress, say
@@ -66,7 +67,8 @@ def run(
 ) -> None:
     """Enhance image files, folders of them, or videos.
 
-    Reads PNG, JPEG, WebP, BMP, PGM/PPM, TIFF and .npy. Depth, alpha and metadata carry over, and you are told
+    Reads and writes PNG, JPEG, WebP, BMP, PGM/PPM, TIFF of any size and .npy, and reads AVIF, JPEG 2000, JPEG XL,
+    GIF, HEIC and DICOM. Depth, alpha and metadata carry over, and you are told
     if the output format cannot hold something. A file that fails does not stop the others.
 
     \b
@@ -83,7 +85,11 @@ def run(
     os.environ.setdefault("POCL_WORK_GROUP_SPECIALIZATION", "0")
     job = flags.job()
     helpers = [path for path in (flags.mask, flags.reference) if path]
-    planned = plan_tasks(inputs, output, job.method, recursive, force, helpers)
+    planned, passed_over = plan_tasks(inputs, output, job.method, recursive, force, helpers)
+    job.overwrites, job.folder = (
+        True,
+        next(each for each in planned[0].target.absolute().parents if each.is_dir()) if planned else None,
+    )
     tasks, videos = ([task for task in planned if task.is_video == is_video] for is_video in (False, True))
     if joint and videos:
         raise UsageError("--joint is for image files; a video is kept steady by --smoothing")
@@ -97,7 +103,14 @@ def run(
         enhance = pooled.enhance
 
     def work(task: Task, picture: files.Picture) -> list[str]:
+        # A lone file that is large enough to be spooled gets the bar that several files would share.
+        with progress("Enhancing, then writing", 3 * (len(tasks) == 1 and spool.is_spooled(picture.pixels))) as advance:
+            advance()
+            return enhance_and_write(task, picture, advance)
+
+    def enhance_and_write(task: Task, picture: files.Picture, advance: Callable[[], None]) -> list[str]:
         result = enhance(picture)
+        advance()
         if not force and os.path.lexists(task.target):
             raise files.FileError(f"{task.target} exists; pass --force to replace it")
         try:
@@ -117,8 +130,9 @@ def run(
             done += 1
         except INPUT_ERRORS as error:
             complain(f"{task.source}: {cause_of(error)}")
-    if len(planned) > 1:
-        say(f"Enhanced {done} of {len(planned)} files.")
+    if len(planned) > 1 or passed_over:
+        kinds = ", ".join(f"{count} {kind}" for kind, count in passed_over.most_common())
+        say(f"Enhanced {done} of {len(planned)} files." + f" Passed over {passed_over.total()}: {kinds}." * bool(kinds))
     elif done:
         say(f"Wrote {planned[0].target}")
     if done < len(planned):

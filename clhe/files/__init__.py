@@ -1,29 +1,78 @@
 """Image files in and out, with their metadata."""
 
 import contextlib
+import errno
+import gzip
 import os
 import re
+import zlib
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
+from . import sidecars
 from .fitting import fit
-from .formats import FORMATS
+from .formats import FORMATS, UNREAD, WRITTEN
 from .picture import Admit, FileError, Picture
+from .renewing import exif_without_thumbnail, xmp_without_parts
 
-__all__ = ["FORMATS", "FileError", "Picture", "format_by_content", "format_by_name", "read", "replace_whole", "write"]
+__all__ = [
+    "FORMATS",
+    "WRITTEN",
+    "FileError",
+    "Picture",
+    "format_by_content",
+    "format_by_name",
+    "read",
+    "replace_whole",
+    "write",
+]
 
+
+SIGNATURE_BYTES = 352
 
 _unfinished: set[Path] = set()
 
 
 def format_by_content(path: Path) -> str | None:
+    """It may be one of UNREAD."""
     with path.open("rb") as file:
-        start = file.read(32)
-    return next((name for name, each in FORMATS.items() if re.match(each.signature, start, re.DOTALL)), None)
+        start = file.read(SIGNATURE_BYTES)
+    if start.startswith(b"\x1f\x8b"):  # as NIfTI usually is
+        with contextlib.suppress(OSError, EOFError, zlib.error), gzip.open(path) as unpacked:
+            return _matching({name: each[0] for name, each in UNREAD.items()}, unpacked.read(SIGNATURE_BYTES))
+    return _matching({name: each[0] for name, each in (UNREAD | FORMATS).items()}, start)
+
+
+def _matching(signatures: dict[str, bytes], start: bytes) -> str | None:
+    return next((name for name, pattern in signatures.items() if re.match(pattern, start, re.DOTALL)), None)
 
 
 def format_by_name(path: Path) -> str | None:
-    return next((name for name, each in FORMATS.items() if path.suffix.lower() in each.suffixes), None)
+    """Among those that are written."""
+    return next((name for name in WRITTEN if path.suffix.lower() in FORMATS[name].suffixes), None)
+
+
+def obstacle(name: str) -> str | None:
+    """Why files of a format cannot be read, and what to do."""
+    if name in UNREAD:
+        return f"it is {name}, which is not read; {UNREAD[name][1]}"
+    extra = FORMATS[name].extra
+    if extra and not find_spec(extra[1]):
+        return (
+            f'it is {name}; to read it, pip install {extra[1].replace("_", "-")}, or clhe with the extra "{extra[0]}"'
+        )
+    return None
+
+
+def frames_in(path: Path, name: str) -> int:
+    """For a format that is only read."""
+    try:
+        return int(FORMATS[name].codec.frames(path))
+    except Exception:  # it has only single images, or reading it will say what is wrong
+        return 1
 
 
 def read(path: Path, admit: Admit) -> Picture:
@@ -33,13 +82,18 @@ def read(path: Path, admit: Admit) -> Picture:
     if name is None:
         empty = path.stat().st_size == 0
         raise FileError("the file is empty" if empty else f"not an image in a known format ({', '.join(FORMATS)})")
+    if cause := obstacle(name):
+        raise FileError(cause)
     try:
         picture: Picture = FORMATS[name].codec.read(path, admit)
     except (FileError, MemoryError, PermissionError):
         raise
     except Exception as error:  # decoders raise every kind of error for a damaged file
+        if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+            raise
         raise FileError(f"truncated or damaged {name} file ({error})") from error
-    return picture
+    exif, xmp = picture.exif and exif_without_thumbnail(picture.exif), picture.xmp and xmp_without_parts(picture.xmp)
+    return sidecars.read(path, replace(picture, exif=exif, xmp=xmp))
 
 
 def write(picture: Picture, path: Path, name: str, quality: int | None = None) -> list[str]:
@@ -51,6 +105,8 @@ def write(picture: Picture, path: Path, name: str, quality: int | None = None) -
         raise
     except Exception as error:  # as do encoders, for metadata that they cannot store
         raise FileError(f"cannot write it as {name} ({error})") from error
+    for sidecar, content in sidecars.contents(picture, path).items():
+        replace_whole(sidecar, partial(Path.write_bytes, data=content))
     return losses
 
 

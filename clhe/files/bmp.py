@@ -2,19 +2,43 @@
 
 import io
 import struct
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from PIL import BmpImagePlugin
 
 from . import opencv
-from .picture import INCH, Admit, Picture
+from .picture import INCH, Admit, Picture, rescale
+
+CORE_HEADER, BIT_FIELDS = 12, (3, 6)
 
 
 def read(path: Path, admit: Admit) -> Picture:
     data = path.read_bytes()
+    start, size = struct.unpack_from("<II", data, 10)
+    if size != CORE_HEADER and struct.unpack_from("<I", data, 30)[0] in BIT_FIELDS:
+        return _from_bit_fields(data, start, size, admit)
     header = BmpImagePlugin.BmpImageFile(io.BytesIO(data))
     opencv.admit_still(header, admit)
+    if size == CORE_HEADER:  # OpenCV takes its palette for grey
+        pixels = np.array(header.convert("L" if header.mode in ("1", "L") else "RGB"))
+        return replace(opencv.picture_of(pixels, "BMP", header), bgr=False)
     return opencv.picture_of(opencv.decode(data, "BMP"), "BMP", header)
+
+
+def _from_bit_fields(data: bytes, start: int, size: int, admit: Admit) -> Picture:
+    """Pillow and OpenCV know only a few sets of masks."""
+    width, height, _, bits, coding, _, across, down = struct.unpack_from("<iiHHIIii", data, 18)
+    admit(abs(width * height))
+    masks = [mask for mask in struct.unpack_from("<4I" if size >= 56 or coding == 6 else "<3I", data, 54) if mask]
+    row = -(-width * bits // 32) * 32 // bits
+    words = np.frombuffer(data, f"<u{bits // 8}", abs(height) * row, start).reshape(-1, row)[
+        :: -1 if height > 0 else 1, :width
+    ]
+    dtype = np.uint16 if max(mask.bit_count() for mask in masks) > 8 else np.uint8
+    pixels = np.dstack([rescale(words & mask, (0, mask), dtype) for mask in masks])
+    return Picture(pixels, "BMP", "YXC", dpi=(across * INCH, down * INCH) if min(across, down) > 0 else None)
 
 
 def write(picture: Picture, path: Path, quality: int | None) -> None:

@@ -4,18 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from . import spool
 from .formats import FORMATS, METADATA
 from .picture import FileError, Picture, rescale
+from .sidecars import holds_nodata
 
 
 def fit(picture: Picture, name: str) -> tuple[Picture, list[str]]:
     """The picture as a format can hold it, and a sentence on what that cost, if anything."""
     holds = FORMATS[name].holds
     lost: list[str] = []
-    if picture.bits and picture.pixels.max() >> picture.bits:
+    if picture.bits and (picture.pixels.dtype.kind == "f" or picture.pixels.max() >> picture.bits):
         picture = replace(picture, bits=None)
     if picture.bits and "bits" not in holds:
-        picture = replace(picture, pixels=rescale(picture.pixels, (0, 2**picture.bits - 1), np.uint16), bits=None)
+        picture = _rescaled(picture, (0, 2**picture.bits - 1), np.uint16)
     if "any" not in holds:
         picture = _fit_channels(_fit_depth(_one_image(picture, name), holds, lost), name, lost)
     if name != picture.format:
@@ -23,6 +25,7 @@ def fit(picture: Picture, name: str) -> tuple[Picture, list[str]]:
         picture = replace(picture, own=None)
 
     dropped = [key for key in METADATA if getattr(picture, key) is not None and key not in holds]
+    dropped = [key for key in dropped if key != "nodata" or not holds_nodata(picture)]
     room = {"exif": FORMATS[name].longest_block + 27, "xmp": FORMATS[name].longest_block}  # XMP has a longer label
     dropped += [key for key, size in room.items() if len(getattr(picture, key) or b"") > size]
     if "exif" in dropped:
@@ -30,6 +33,12 @@ def fit(picture: Picture, name: str) -> tuple[Picture, list[str]]:
     lost += [METADATA[key] for key in dropped]
     picture = replace(picture, **dict.fromkeys(dropped))  # type: ignore[arg-type]
     return picture, [f"{name} cannot hold {'; '.join(lost)}"] if lost else []
+
+
+def _rescaled(picture: Picture, source: tuple[float, float], dtype: type) -> Picture:
+    pixels = spool.by_bands(lambda band: rescale(band, source, dtype), picture.pixels, picture.known_axes.index("Y"))
+    nodata = None if picture.nodata is None else int(rescale(np.array(picture.nodata), source, dtype))
+    return replace(picture, pixels=pixels, nodata=nodata, bits=None)
 
 
 def _one_image(picture: Picture, name: str) -> Picture:
@@ -56,7 +65,7 @@ def _fit_depth(picture: Picture, holds: tuple[str, ...], lost: list[str]) -> Pic
         source = (np.iinfo(pixels.dtype).min, np.iinfo(pixels.dtype).max)
     lost.append(f"{pixels.dtype.name} samples (scaled to {np.iinfo(dtype).bits} bits)")
     with np.errstate(over="ignore"):
-        return replace(picture, pixels=rescale(pixels, source, dtype))
+        return _rescaled(picture, source, dtype)
 
 
 def _fit_channels(picture: Picture, name: str, lost: list[str]) -> Picture:

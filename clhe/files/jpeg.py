@@ -12,11 +12,14 @@ from PIL import JpegImagePlugin
 
 from . import opencv
 from .picture import Admit, FileError, Picture, from_cmyk
+from .renewing import photoshop_without_thumbnail, xmp_without_parts
 
 END_OF_IMAGE = b"\xff\xd9"
 MARKERS = {"APP0": 0xE0, "APP1": 0xE1, "APP2": 0xE2, "APP13": 0xED, "COM": 0xFE}
 CARRIED = {"APP13": "IPTC captions", "COM": "JPEG comments"}
 XMP = b"http://ns.adobe.com/xap/1.0/\0"
+EXTENDED_XMP = b"http://ns.adobe.com/xmp/extension/\0"
+UNDERSTOOD = (b"JFIF\0", b"JFXX\0", b"Exif\0", XMP, b"ICC_PROFILE\0", b"MPF\0", b"Adobe")
 ICC_PART = 65519
 
 
@@ -49,14 +52,24 @@ def _describe(picture: Picture, header: Any) -> Picture:
     # Pillow's own dpi falls back on EXIF, which is carried as it is, and then on a made-up 72.
     scale = {1: 1.0, 2: 2.54}.get(header.info.get("jfif_unit"))
     across, down = header.info.get("jfif_density", (0, 0))
-    own = [(kind, body) for kind, body in header.applist if kind in CARRIED]
-    extra_images = ["only the main image is kept, not its previews or gain map"] * (header.format == "MPO")
+    own = [
+        (kind, photoshop_without_thumbnail(body) if kind == "APP13" else body)
+        for kind, body in header.applist
+        if kind in CARRIED
+    ]
+    others = [(kind, body) for kind, body in header.applist if kind not in CARRIED and not body.startswith(UNDERSTOOD)]
+    lost = dict.fromkeys(
+        "extended XMP" if body.startswith(EXTENDED_XMP) else f"a maker's {kind} segment" for kind, body in others
+    )
+    has_more = header.format == "MPO" or any(body.startswith(b"MPF\0") for _, body in header.applist)
+    has_more |= xmp_without_parts(picture.xmp or b"") != (picture.xmp or b"") and "extended XMP" not in lost
+    extra_images = ["only the main image is kept, not its previews or gain map"] * has_more
     return replace(
         picture,
         dpi=(across * scale, down * scale) if scale and across and down else None,
         own=own,
         own_names=tuple(dict.fromkeys(CARRIED[kind] for kind, _ in own)),
-        notes=picture.notes + extra_images,
+        notes=picture.notes + extra_images + [f"{'; '.join(lost)}: not kept"] * bool(lost),
     )
 
 

@@ -1,8 +1,8 @@
 """Pixels with all that a file said about them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,8 +11,14 @@ from ..planning.layout import Array
 INCH = 0.0254
 ORIENTATION = 274  # the EXIF tag
 
-# Is told the number of pixels that a header claims before any is decoded, and may raise.
-Admit = Callable[[int], None]
+
+class Admit(Protocol):
+    @property
+    def folder(self) -> Path | None:
+        """Where temporary files go."""
+
+    def __call__(self, pixels: int, spooled: bool = False) -> None:
+        """Is told the number of pixels that a header claims before any is decoded, and may raise."""
 
 
 class FileError(Exception):
@@ -23,12 +29,17 @@ class FileError(Exception):
 class Picture:
     pixels: Array
     format: str
-    axes: str | None  # as the library takes them, but with any number of N; None if the file does not say
+    axes: (
+        str | None
+    )  # as the library takes them, but with any number of N, before or after Z; None if the file does not say
     bgr: bool = False
     alpha: bool = True  # whether the last of 2 or 4 channels is alpha
     is_color: bool = True  # False where channels are bands of data rather than red, green and blue
     bits: int | None = None  # where fewer than the dtype's are used
     nodata: float | None = None
+    valid: Array | None = None  # the file's own mask, by Y and X or like the pixels
+    is_stored_value: bool = False  # whether levels are a scanner's numbers, to be shown unsigned with padding black
+    sidecars: dict[str, bytes] = field(default_factory=dict)  # see sidecars.py
     icc: bytes | None = None
     exif: bytes | None = None
     xmp: bytes | None = None
@@ -95,6 +106,10 @@ def parse_exif(exif: bytes) -> Any:
     except Exception:  # damaged EXIF is carried over as it is, but says nothing
         return Image.Exif()
     return parsed
+
+
+def axes_of(pixels: Array, frames: bool = False) -> str:
+    return "N" * frames + "YXC"[: pixels.ndim - frames]
 
 
 def turn(pixels: Array, orientation: int, y: int = 0, back: bool = False) -> Array:

@@ -12,7 +12,7 @@ from .picture import ORIENTATION, parse_exif
 TEXT_TAGS = (271, 272, 305, 306, 315, 33432)  # make, model, software, date, artist, copyright
 DIRECTORIES = (34665, 34853)  # EXIF and GPS
 INTEROPERABILITY = 40965
-OWN_TAGS = (*TEXT_TAGS, ORIENTATION, *DIRECTORIES)
+CAPTION, LONGEST_CAPTION = 270, 2000
 
 # tifffile will not write a pointer to a directory. It writes the unused code before each, which is then changed.
 STAND_IN = -1
@@ -23,7 +23,14 @@ def read(path: Path, page: Any) -> bytes | None:
     for code in (*TEXT_TAGS, ORIENTATION):
         value = page.tags.valueof(code)
         if value and value != "tifffile.py" and (code, value) != (ORIENTATION, 1):
-            exif[code] = int(value) if code == ORIENTATION else value
+            # Text goes as its bytes, whatever their encoding.
+            exif[code] = int(value) if code == ORIENTATION else page.tags[code].astuple()[3].rstrip(b"\0")
+    if (
+        page.description
+        and not (page.is_shaped or page.is_imagej or page.is_ome)
+        and len(page.description) < LONGEST_CAPTION
+    ):
+        exif[CAPTION] = page.tags[CAPTION].astuple()[3].rstrip(b"\0")
     for code in DIRECTORIES:
         if code in page.tags:
             with path.open("rb") as file:
@@ -38,11 +45,18 @@ def tags(exif: bytes) -> list[tuple[Any, ...]]:
     """As tifffile's extratags. If any is a stand-in, `append_directories` must follow."""
     parsed = parse_exif(exif)
     found: list[tuple[Any, ...]] = [
-        (code, "s", 0, parsed[code].encode(), True) for code in TEXT_TAGS if isinstance(parsed.get(code), str)
+        (code, "s", 0, parsed[code].encode("latin-1", "replace"), True)
+        for code in TEXT_TAGS
+        if isinstance(parsed.get(code), str)
     ]
     if parsed.get(ORIENTATION) in range(1, 9):
         found.append((ORIENTATION, "H", 1, parsed[ORIENTATION], False))
     return found + [(code + STAND_IN, "I", 1, 0, True) for code in DIRECTORIES if parsed.get_ifd(code)]
+
+
+def captions(exif: bytes | None) -> list[bytes]:
+    caption = parse_exif(exif).get(CAPTION) if exif else None
+    return [caption.encode("latin-1", "replace")] if isinstance(caption, str) and caption else []
 
 
 def append_directories(path: Path, exif: bytes) -> None:

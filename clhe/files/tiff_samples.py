@@ -4,32 +4,85 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, SAMPLEFORMAT
 
+from ..planning.layout import Array
+from . import spool
 from .picture import FileError, Picture, from_cmyk, rescale
 
+JPEGS = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
+JPEG_2000S = (33003, 33004, 33005, COMPRESSION.JPEG2000)
+READABLE = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE, PHOTOMETRIC.SEPARATED)
 
-def as_seen(picture: Picture, page: Any) -> Picture:
-    """The samples as brightness, from black up, at a depth that the library takes."""
-    kind, pixels, bits = page.photometric, picture.pixels, page.bitspersample
-    if kind == PHOTOMETRIC.PALETTE and picture.channels == 1:
-        colors = page.colormap.T
-        colors = (colors >> 8 if colors.max() > 255 else colors).astype(np.uint8)
-        grey = (colors == colors[:, :1]).all()
-        axes = picture.known_axes if grey else picture.known_axes.replace("Z", "N") + "C"
-        return replace(
-            picture,
-            pixels=(colors[:, 0] if grey else colors)[pixels.astype(np.intp)],
-            axes=axes,
-            **_without_nodata(picture),
-        )
-    is_jpeg_rgb = kind == PHOTOMETRIC.YCBCR and page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG)
-    if (
-        kind not in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.RGB, PHOTOMETRIC.SEPARATED)
-        and not is_jpeg_rgb
-    ):
+
+def check_readable(page: Any) -> None:
+    """A valid file that we cannot read is named for what it is."""
+    kind, coding = page.photometric, page.compression
+    if page.sampleformat in (SAMPLEFORMAT.COMPLEXINT, SAMPLEFORMAT.COMPLEXIEEEFP):
+        raise FileError("its samples are complex numbers; save their amplitude instead")
+    if kind == PHOTOMETRIC.YCBCR and coding not in (*JPEGS, *JPEG_2000S) and page.subsampling != (1, 1):
+        raise FileError("its colours are stored as subsampled YCbCr; save it as RGB")
+    if kind not in (*READABLE, PHOTOMETRIC.YCBCR):
         raise FileError(f"its colours are stored as {getattr(kind, 'name', kind)}; save it as RGB or grey")
+    if page.dtype is None or page.imagedepth > 1 or coding not in tifffile.TIFF.DECOMPRESSORS:
+        what = f"{page.bitspersample}-bit samples, {page.imagedepth} deep, coded as {getattr(coding, 'name', coding)}"
+        raise FileError(f"it has {what}, which cannot be read; save it with Deflate or LZW")
 
+
+def as_seen(picture: Picture, pages: list[Any]) -> Picture:
+    """The samples as brightness, from black up, at a depth that the library takes."""
+    y, is_ycbcr = picture.known_axes.index("Y"), _is_ycbcr(pages[0])
+    row = np.array(picture.pixels[(*[slice(None)] * y, slice(1))])
+    seen = _converted(replace(picture, pixels=row), pages, is_ycbcr)
+    if seen.pixels is row:
+        return replace(seen, pixels=picture.pixels)
+
+    def convert(band: Array) -> Array:
+        return _converted(replace(picture, pixels=band), pages, is_ycbcr).pixels
+
+    return replace(seen, pixels=spool.by_bands(convert, picture.pixels, y, seen.known_axes.index("Y")))
+
+
+def _is_ycbcr(page: Any) -> bool:
+    """Whether the decoder leaves it so. libvips and Aperio store JPEG 2000 that way, and call it RGB."""
+    if page.compression not in JPEG_2000S or page.samplesperpixel != 3:
+        return page.photometric == PHOTOMETRIC.YCBCR and page.compression not in JPEGS
+    return page.compression in (33003, 33004) or page.photometric == PHOTOMETRIC.YCBCR
+
+
+def _from_ycbcr(picture: Picture) -> Picture:
+    axis, white = picture.known_axes.index("C"), _white(picture)
+    y, cb, cr = np.moveaxis(picture.pixels, axis, 0).astype(np.float32)
+    cb, cr = cb - (white + 1) / 2, cr - (white + 1) / 2
+    rgb = np.stack([y + 1.402 * cr, y - 0.344136 * cb - 0.714136 * cr, y + 1.772 * cb], axis)
+    return replace(picture, pixels=np.rint(rgb).clip(0, white).astype(picture.pixels.dtype))
+
+
+def _from_palette(picture: Picture, pages: list[Any]) -> Picture:
+    """Each page has its own."""
+    axes, palettes = picture.known_axes, np.stack([page.colormap.T for page in pages])
+    palettes = (palettes >> 8 if palettes.max() > 255 else palettes).astype(np.uint8)
+    is_grey = (palettes == palettes[..., :1]).all()
+    samples = np.moveaxis(picture.pixels, axes.index("C"), -1) if "C" in axes else picture.pixels[..., None]
+    page = np.arange(len(pages)).reshape(*samples.shape[:-3], 1, 1) if len(pages) > 1 else 0
+    pixels = palettes[..., : 1 if is_grey else 3][page, samples[..., 0].astype(np.intp)]
+    if picture.has_alpha:
+        pixels = np.concatenate([pixels, rescale(samples[..., 1:], (0, 2 ** pages[0].bitspersample - 1), np.uint8)], -1)
+    if pixels.shape[-1] == 1:
+        return replace(picture, pixels=pixels[..., 0], axes=axes.replace("C", ""), **_without_nodata(picture))
+    return replace(
+        picture, pixels=pixels, axes=axes.replace("C", "").replace("Z", "N") + "C", **_without_nodata(picture)
+    )
+
+
+def _converted(picture: Picture, pages: list[Any], is_ycbcr: bool) -> Picture:
+    page = pages[0]
+    kind, pixels, bits = page.photometric, picture.pixels, page.bitspersample
+    if kind == PHOTOMETRIC.PALETTE:
+        return _from_palette(picture, pages)
+    if is_ycbcr:
+        return _from_ycbcr(picture)
     if isinstance(bits, int) and bits < 8:
         scale = 255 / (2**bits - 1)
         picture = replace(

@@ -8,7 +8,7 @@ from PIL.TiffImagePlugin import IFDRational
 from support import assert_same, assert_within, noise, small
 
 import clhe
-from clhe.files import tiff_exif
+from clhe.files import spool, tiff_exif, tiff_writing
 
 DEEP = small(np.uint16)
 STACK = np.stack([DEEP // divisor for divisor in (1, 2, 3, 4, 5)])
@@ -85,9 +85,10 @@ def test_truncated_stack(cli, tmp_path):
 def test_imagej(cli, axes, image):
     metadata = {"axes": axes, "spacing": 0.5, "unit": "um", "min": 3.0, "max": 90.0, "Info": "Sample é"}
     result = through(cli, image, imagej=True, resolution=(4, 4), metadata=metadata)
-    assert_same(
-        result, enhanced(image.reshape(-1, 67, 101), axes="ZYX" if axes == "ZYX" else "NYX").reshape(image.shape)
-    )
+    if axes == "ZCYX":
+        assert_same(result, np.stack([enhanced(image[:, channel], axes="ZYX") for channel in range(2)], axis=1))
+    else:
+        assert_same(result, enhanced(image, axes=axes.replace("T", "N")))
     with tifffile.TiffFile("out.tif") as tiff:
         kept = tiff.imagej_metadata
         assert (tiff.series[0].axes, kept["spacing"], kept["unit"], kept["Info"]) == (axes, 0.5, "um", "Sample é")
@@ -152,7 +153,7 @@ def test_premultiplied_alpha(cli):
 
 
 @pytest.mark.parametrize(("dtype", "offset"), [(np.int32, -500), (np.uint32, 4_000_000_000), (np.int8, -100)])
-def test_integers_that_the_library_does_not_take(cli, dtype, offset):
+def test_wide_integers_fill_their_range(cli, dtype, offset):
     image, limits = (small().astype(np.int64) + offset).astype(dtype), np.iinfo(dtype)
     image[0] = limits.min
     result = through(cli, image, "--method", "stretch", "--nodata", limits.min)
@@ -173,3 +174,72 @@ def test_exif_directory_in_every_layout(cli, byteorder, bigtiff):
     cli("run", "a.tif", "-o", "out.tif")
     with tifffile.TiffFile("out.tif") as tiff:
         assert tiff.pages[0].tags[34665].value == {"ExposureTime": (1, 4), "DateTimeOriginal": "2020:01:02 03:04:05"}
+
+
+def ome_xml(planes, uuids=("", "", "")):
+    data = "".join(
+        f'<TiffData IFD="{ifd}" FirstT="{t}" PlaneCount="1">{uuids[t]}</TiffData>' for t, ifd in enumerate(planes)
+    )
+    sizes = 'SizeX="101" SizeY="67" SizeZ="1" SizeC="1" SizeT="3"'
+    pixels = f'<Pixels DimensionOrder="XYZCT" Type="uint16" {sizes}>{data}</Pixels>'
+    return f'<?xml version="1.0"?><OME><Image ID="Image:0">{pixels}</Image></OME>'
+
+
+def test_ome_planes_out_of_order_beside_an_imagej_description(cli):
+    image, second = np.stack([DEEP, DEEP[::-1], DEEP[:, ::-1]]), [(271, "s", 0, "ImageJ=1.51\nmax=9\n", True)]
+    own = ['<UUID FileName="a.tif">urn:uuid:1</UUID>'] * 3
+    xml = ome_xml([2, 0, 1], own).replace("<OME>", '<OME UUID="urn:uuid:1">')
+    tifffile.imwrite("a.tif", image, description=xml, extratags=second, metadata=None, photometric="minisblack")
+    tiff_writing._name_second_description(Path("a.tif"))
+    assert cli("run", "a.tif", "-o", "out.tif").err == ""
+    assert_same(tifffile.imread("out.tif"), enhanced(image[[2, 0, 1]], axes="NYX"))
+    with tifffile.TiffFile("out.tif") as tiff:
+        assert (tiff.is_ome, "a.tif" in tiff.ome_metadata, tiff.pages[0].description1) == (True, False, "ImageJ=1.51")
+
+
+def test_one_file_of_an_ome_set(cli):
+    uuids = [f'<UUID FileName="{name}.tif">urn:uuid:{name}</UUID>' for name in "abc"]
+    for name, plane in zip("abc", STACK, strict=False):
+        xml = ome_xml([0, 0, 0], uuids).replace("<OME>", f'<OME UUID="urn:uuid:{name}">')
+        tifffile.imwrite(f"{name}.tif", plane, description=xml, metadata=None)
+    assert "describes other files" in cli("run", "b.tif", "-o", "out.tif").err
+    assert_same(tifffile.imread("out.tif"), enhanced(STACK[1]))
+
+
+def test_ome_says_when_it_is_grey(cli):
+    assert through(cli, small(color=True), "--color", "gray", ome=True).shape == (67, 101)
+    assert 'SizeC="1"' in tifffile.tiffcomment("out.tif")
+
+
+@pytest.mark.parametrize("kind", ["imagej", "ome"])
+def test_one_page_taken_from_a_stack(cli, kind):
+    tifffile.imwrite("stack.tif", STACK, metadata={"axes": "ZYX"}, **{kind: True})
+    tifffile.imwrite("a.tif", DEEP, description=tifffile.tiffcomment("stack.tif"), metadata=None)
+    cli("run", "a.tif", "-o", "out.tif")
+    assert_same(tifffile.imread("out.tif"), enhanced(DEEP))
+
+
+def test_a_16_bit_lut_and_a_stack_with_one_page(cli):
+    lut = np.arange(768, dtype=np.uint16).reshape(3, 256)
+    result = through(cli, STACK, imagej=True, truncate=True, colormap=lut, metadata={"axes": "TYX"})
+    assert_same(result, enhanced(STACK, axes="NYX"))
+    with tifffile.TiffFile("out.tif") as tiff:
+        assert_same(tiff.pages[0].colormap, lut)
+
+
+@pytest.mark.parametrize(
+    ("settings", "flags"),
+    [
+        ({"tile": (32, 32), "compression": "zlib"}, "--method clahe --dtype uint8"),
+        ({"rowsperstrip": 5, "byteorder": ">"}, "--method sliding --window 9"),
+        ({"photometric": "miniswhite"}, "--method equalize"),
+    ],
+)
+def test_a_spooled_file_gets_the_same_bytes(cli, monkeypatch, settings, flags):
+    flags = [*flags.split(), "--device", "numpy", "-f"]
+    expected, folders, create = through(cli, STACK, *flags, **settings), [], spool.tempfile.TemporaryFile
+    monkeypatch.setattr(spool, "LARGE", 1000)
+    monkeypatch.setattr(spool, "BAND", 5000)
+    monkeypatch.setattr(spool.tempfile, "TemporaryFile", lambda dir: folders.append(dir) or create(dir=dir))
+    assert_same(through(cli, STACK, *flags, **settings), expected)
+    assert set(folders) == {Path.cwd()}

@@ -86,11 +86,11 @@ def test_awkward_sizes(device, shape, grid):
         assert_same(clhe.clahe(image, grid=grid, device=device), opencv_clahe(image, 2, grid))
 
 
-def test_constant_image_comes_back_unchanged(device):
+def test_constant_image_comes_back_unchanged_within_out_range(device):
     image = np.full((5, 6), 200, np.uint8)
-    for options in ({}, {"out_range": (10, 20)}, {"bits": 3}):
-        assert_same(clhe.equalize(image, device=device, **options), image)
-        assert_same(clhe.stretch(image, device=device, **options), image)
+    for options, held in (({}, 200), ({"out_range": (10, 20)}, 20), ({"bits": 3}, 7)):
+        assert_same(clhe.equalize(image, device=device, **options), np.full_like(image, held))
+        assert_same(clhe.stretch(image, device=device, **options), np.full_like(image, held))
 
 
 @st.composite

@@ -1,0 +1,161 @@
+"""Reads the pages of a TIFF into one array, which is spooled if it is large."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
+
+from ..planning.layout import Array
+from . import spool, tiff_exif, tiff_tags
+from .picture import Admit, FileError, Picture
+from .tiff_pages import Complaints, Stack, find_stack, overview_shapes
+from .tiff_samples import as_seen, check_readable
+from .tiff_tags import GEO_TAGS, LAYERS, NODATA, XMP, Tag
+
+LOSSLESS = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD, COMPRESSION.LZMA)
+ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
+BUFFER = 2**24  # bytes that are coded at once
+# These readers of tifffile's would open other files, or rearrange the pages.
+PLAIN = {"_multifile": False, "is_mmstack": False, "is_ndtiff": False}
+
+
+class Page(NamedTuple):
+    plane: int  # in the array
+    tags: list[Tag]
+    descriptions: list[bytes]
+    resolution: dict[str, Any]
+
+
+class Own(NamedTuple):
+    pages: list[Page]  # in the order of the file
+    byteorder: str
+    is_big: bool
+    coding: dict[str, Any]  # for TiffWriter.write
+    page_shape: tuple[int, ...]
+    samples: int
+    extrasamples: tuple[int, ...]
+    is_contiguous: bool  # as ImageJ needs its planes
+    overviews: list[tuple[int, int]]
+    overviews_are_below: bool
+
+
+def read(path: Path, admit: Admit) -> Picture:
+    Complaints.take()
+    with path.open("rb") as file, tifffile.TiffFile(file, **PLAIN) as tiff:  # type: ignore[arg-type]
+        every_page = [page.aspage() for page in tiff.pages]
+        Complaints.check()
+        stack = find_stack(tiff, every_page)
+        first = stack.pages[0]
+        check_readable(first)
+        shape, samples = (*stack.shape, *first.shape), first.samplesperpixel
+        admit(
+            math.prod(shape) // (samples if samples <= 4 else 1), math.prod(shape) * first.dtype.itemsize > spool.LARGE
+        )
+        pixels = _decode(stack.pages, shape, admit.folder)
+        picture = _describe(pixels, stack, path, tiff, every_page)
+        masks = [page for page in every_page if page.is_mask and page.shape == (first.imagelength, first.imagewidth)]
+        if len(masks) == 1:
+            picture = replace(picture, valid=_decode(masks, masks[0].shape, admit.folder))
+        elif masks:
+            picture.notes.append("its mask pages are not used or kept")
+        Complaints.check()
+        return as_seen(picture, stack.pages)
+
+
+def _decode(pages: list[Any], shape: tuple[int, ...], folder: Path | None) -> Array:
+    first = pages[0]
+    pixels = spool.empty(shape, first.dtype, folder)
+    if pixels.size > len(pages) * first.size:
+        file = first.parent.filehandle
+        file.seek(first.dataoffsets[0])
+        file.read_array(first.parent.byteorder + first.dtype.char, pixels.size, out=pixels.reshape(-1))
+        return pixels
+    for page, plane in zip(pages, pixels.reshape(-1, *first.shape), strict=True):
+        kind = page.photometric
+        if page.compression == COMPRESSION.JPEG and page.axes[0] == "S":
+            page.photometric = PHOTOMETRIC.MINISBLACK  # as each of its bands is
+        page.asarray(out=plane, buffersize=BUFFER)
+        page.photometric = kind
+    return pixels
+
+
+def _describe(pixels: Array, stack: Stack, path: Path, tiff: Any, every_page: list[Any]) -> Picture:
+    first = min(stack.pages, key=lambda page: page.index)
+    per_inch = {RESUNIT.INCH: 1.0, RESUNIT.CENTIMETER: 2.54}.get(first.resolutionunit) if 282 in first.tags else None
+    own, notes = _own(tiff, stack, every_page)
+    others = {tag[0] for tag in own.pages[0].tags} - {*GEO_TAGS, *tiff_exif.TEXT_TAGS}
+    names = {
+        "GeoTIFF tags": any(code in first.tags for code in GEO_TAGS),
+        "ImageJ tags": tiff.is_imagej,
+        "OME-XML": tiff.is_ome,
+        "overviews": own.overviews,
+        "other TIFF tags": others and not tiff.is_imagej,
+    }
+    notes += ["its Photoshop layers would show the old picture, so the result is flat"] * (LAYERS in first.tags)
+    notes += ["a slide's thumbnail, label and macro images are not kept"] * first.is_svs
+    # A stack is a volume only where the file says so, and the library has no volumes of colour.
+    stack_axes = "".join("Z" if axis == "Z" and first.axes == "YX" else "N" for axis in stack.axes)
+    xmp = first.tags.valueof(XMP)
+    return Picture(
+        pixels,
+        "TIFF",
+        stack_axes + first.axes.replace("S", "C"),
+        alpha=bool(first.extrasamples) and first.extrasamples[-1] in ALPHAS,
+        is_color=first.photometric not in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE),
+        nodata=_nodata(first),
+        icc=first.iccprofile,
+        exif=tiff_exif.read(path, first),
+        xmp=xmp.encode() if isinstance(xmp, str) else xmp and bytes(xmp),
+        dpi=(first.resolution[0] * per_inch, first.resolution[1] * per_inch)
+        if per_inch and all(first.resolution)
+        else None,
+        own=own,
+        own_names=tuple(name for name, present in names.items() if present),
+        notes=notes,
+    )
+
+
+def _own(tiff: Any, stack: Stack, every_page: list[Any]) -> tuple[Own, list[str]]:
+    pages: list[Page] = []
+    notes, first = [], stack.pages[0]
+    for plane, page in sorted(enumerate(stack.pages), key=lambda each: each[1].index):
+        descriptions, lost = tiff_tags.descriptions(page, stack.is_described)
+        has_resolution = 282 in page.tags and 283 in page.tags and all(page.resolution)
+        resolution = (
+            {"resolution": (page.tags[282].value, page.tags[283].value), "resolutionunit": page.resolutionunit}
+            if has_resolution
+            else {}
+        )
+        imagej = tiff_tags.imagej_tags(tiff) if not pages and 50839 in page.tags else []
+        pages.append(Page(plane, tiff_tags.carried(page) + imagej, descriptions, resolution))
+        notes += lost
+    compression = first.compression if first.compression in LOSSLESS else COMPRESSION.ADOBE_DEFLATE
+    coding = {
+        "compression": compression,
+        "predictor": first.predictor != 1 and compression != COMPRESSION.NONE,
+        "tile": (-(-first.tilelength // 16) * 16, -(-first.tilewidth // 16) * 16) if first.is_tiled else None,
+    }
+    own = Own(
+        pages,
+        tiff.byteorder,
+        tiff.is_bigtiff,
+        coding,
+        first.shape,
+        first.samplesperpixel,
+        first.extrasamples,
+        (tiff.is_imagej and not tiff.is_ome and stack.is_described) or len(pages) < math.prod(stack.shape),
+        overview_shapes(tiff, every_page, first),
+        bool(first.subifds),
+    )
+    return own, list(dict.fromkeys(notes))
+
+
+def _nodata(page: Any) -> float | None:
+    text = page.tags.valueof(NODATA)
+    try:
+        return None if text is None else float(text.replace(",", "."))
+    except ValueError:
+        raise FileError(f"its nodata tag, {text!r}, is not a number") from None
