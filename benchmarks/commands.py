@@ -50,8 +50,8 @@ def commands() -> None:
         start = time.perf_counter()
         ours(names[0])
         cold = time.perf_counter() - start
-        one = medians([partial(ours, names[0]), partial(theirs, names[0])], 0, fewest=21)
-        many = medians([partial(ours, "in"), partial(theirs, *names)], 0, fewest=5)
+        one = medians([partial(ours, names[0]), partial(theirs, names[0])], 0, fewest=9)
+        many = medians([partial(ours, "in"), partial(theirs, *names)], 0, fewest=1)
     rows = [("One 1080p JPEG", *one), ("The same, with empty caches", cold, one[1]), (f"A folder of {FILES}", *many)]
     print_table(
         "`clhe run`, as a whole process",

@@ -1,7 +1,7 @@
 """Memory on large images, and a result checked beyond 2^32 pixels. It needs Linux and 9 GB of disk."""
 
+import contextlib
 import multiprocessing
-import os
 import re
 import subprocess
 import sys
@@ -27,8 +27,8 @@ METHODS = {
 }
 
 
-def resident(field: str) -> int:
-    return 1024 * int(re.search(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[1])
+def resident(field: str, process: int | str = "self") -> int:
+    return 1024 * int(re.search(rf"{field}:\s+(\d+)", Path(f"/proc/{process}/status").read_text())[1])
 
 
 def fill(image: np.ndarray, part: np.ndarray) -> np.ndarray:
@@ -91,8 +91,12 @@ def slide() -> None:
         tifffile.imwrite(f"{folder}/in.tif", tiles, shape=(side, side, 3), dtype="u1", tile=(1024, 1024), bigtiff=True)
         for name, command in commands.items():
             start, process = time.perf_counter(), subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
-            _, status, usage = os.wait4(process.pid, 0)
-            rows.append((name, "failed" if status else f"{time.perf_counter() - start:.0f}", usage.ru_maxrss >> 10))
+            peak = 0
+            while process.poll() is None:  # getrusage would count this process's own memory, from before the fork
+                with contextlib.suppress(OSError, TypeError):
+                    peak = resident("VmHWM", process.pid)
+                time.sleep(0.05)
+            rows.append((name, "failed" if process.returncode else f"{time.perf_counter() - start:.0f}", peak >> 20))
             Path(folder, "out.tif").unlink(missing_ok=True)
     print_table("Equalizing a tiled RGB TIFF of 40000x40000, as a whole process", ("Command", "s", "Peak MiB"), rows)
 

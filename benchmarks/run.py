@@ -8,7 +8,7 @@ import cv2
 from cluster import cluster
 from commands import commands
 from huge import huge, slide
-from speed import cliffs, conditions, contents, peers, sliding
+from speed import cliffs, conditions, contents, peers, sizes, sliding
 from traffic import traffic, transfers
 from video import video
 
@@ -18,6 +18,7 @@ SECTIONS = {
     section.__name__: section
     for section in (
         peers,
+        sizes,
         conditions,
         contents,
         cliffs,

@@ -16,7 +16,7 @@ import clhe
 from clhe.measure.sweeps import THREAD_VARIABLES
 from clhe.measure.timing import medians
 
-SECONDS = 3.0
+SECONDS = 2.0
 
 
 def measure(job: Job, size: str, device: str | None = None, seconds: float = SECONDS) -> tuple[float, float, float]:
@@ -42,11 +42,15 @@ def peers() -> None:
     print_table("Against the peers", header, map(row, JOBS))
 
 
+def sizes() -> None:
+    names = ("1080p", "4000x2250")
+    rows = ((job.name, *(ratio(job, size) for size in names)) for job in JOBS if not job.fixed_size)
+    print_table("Peer over clhe, at other sizes", ("Job", *names), rows)
+
+
 def conditions() -> None:
     intel = next((each.id for each in clhe.devices() if "Intel" in each.vendor and each.id.startswith("cpu")), None)
-    columns = {
-        size: ["-" if job.fixed_size else ratio(job, size) for job in JOBS] for size in ("1080p", "4000x2250", "8K")
-    }
+    columns = {"8K": ["-" if job.fixed_size else ratio(job, "8K") for job in JOBS]}
     if clhe.device().id.startswith("cpu"):
         columns |= {"One thread each": on_threads(1), "Two threads each": on_threads(2)}
     columns["Intel's runtime"] = [ratio(job, device=intel) if intel else "not installed" for job in JOBS]

@@ -71,7 +71,7 @@ def _stored_values(data: Any, count: int, kind: str) -> Array:
     # Only the stored bits count, and the codec may not know of their sign.
     spare = max(8 * pixels.itemsize - data.BitsStored, 0)
     pixels = (pixels << spare).view(f"{'i' if data.PixelRepresentation else 'u'}{pixels.itemsize}") >> spare
-    return pixels.reshape(pixels.shape[count == 1 :])
+    return np.asarray(pixels if count > 1 else pixels[0])
 
 
 def _from_jpeg(frame: bytes, kind: str) -> Array:

@@ -173,7 +173,8 @@ def test_a_valid_file_that_cannot_be_read_is_named(cli, command, message):
 
 def test_a_cameras_jpeg(through, cli):
     xmp = b'<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">'
-    xmp += b'<rdf:Description xmlns:hdrgm="http://ns.adobe.com/hdr-gain-map/1.0/" hdrgm:Version="1.0"/></rdf:RDF></x:xmpmeta>'
+    xmp += b'<rdf:Description xmlns:hdrgm="http://ns.adobe.com/hdr-gain-map/1.0/" hdrgm:Version="1.0"/>'
+    xmp += b"</rdf:RDF></x:xmpmeta>"
     Image.fromarray(RGB).save("a.jpg", xmp=xmp, extra=b"\xff\xe5\0\7maker")
     tags = "'-ThumbnailImage<=b.jpg' -ImageDescription='Café'"
     outcome = through(f"convert rgb.png -resize 50% b.jpg && exiftool -q -overwrite_original {tags} a.jpg", "a.jpg")

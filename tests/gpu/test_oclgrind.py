@@ -12,10 +12,10 @@ CHECKS = ["--data-races", "--uniform-writes", "--uninitialized", "--check-api"]
 LIMITS = ["--local-mem-size", "32768", "--max-wgsize", "256"]
 
 
-def simulate(code, tmp_path):
+def simulate(code, tmp_path, checks=CHECKS):
     log = tmp_path / "reports.txt"
     code = f"import sys; sys.path.insert(0, {str(Path(__file__).parent)!r}); import simulate\n{code}"
-    prefix = ["oclgrind", *CHECKS, *LIMITS, "--log", str(log)]
+    prefix = ["oclgrind", *checks, *LIMITS, "--log", str(log)]
     done = python(code, prefix=prefix, timeout=1200, XDG_CACHE_HOME=tmp_path)
     assert done.returncode == 0, done.stderr
     return done.stdout, done.stderr + log.read_text()
@@ -41,6 +41,8 @@ simulate.run(64, ["histogram"])
 @pytest.mark.parametrize("transfer", ["pinned", "in_place"])
 def test_other_transfers(transfer, tmp_path):
     names = ["equalize", "CLAHE, batch", "hsi, strided", "in place"]
-    results, reports = simulate(f"simulate.run(64, {names}, {transfer!r})", tmp_path)
+    # Oclgrind takes the host's own memory, and copies between buffers, for uninitialized.
+    checks = [each for each in CHECKS if each != "--uninitialized"]
+    results, reports = simulate(f"simulate.run(64, {names}, {transfer!r})", tmp_path, checks)
     assert reports == ""
     assert results.splitlines() == [f"{name} agrees" for name in names]
