@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import cv2
@@ -39,6 +40,18 @@ def methods(image) -> dict:
     }
 
 
+def sliding(image) -> None:
+    results, changes = {}, {}
+    for title, method in (
+        ("clahe, tile=63", partial(clhe.clahe, tile=63)),
+        ("sliding_clahe, window=63", partial(clhe.sliding_clahe, window=63)),
+    ):
+        results[title] = method(image, clip_limit=8)
+        moved = method(image[30:, 30:], clip_limit=8).astype(int) - results[title][30:, 30:]
+        changes[f"its change, x6, after a crop by 30{' ' * len(changes)}"] = 6 * np.abs(moved).max(axis=2)
+    draw("sliding.jpg", [results, changes])
+
+
 def flicker() -> None:
     clip = np.stack([data.camera() // 2] * 60)
     clip[np.arange(60) // 5 % 2 == 1, -150:, :150] = 255
@@ -55,8 +68,7 @@ if __name__ == "__main__":
     rocket, dim = data.rocket(), data.astronaut()[:342] // 3
     draw("first.jpg", [{"examples/dim.png": dim, "clhe run --method stretch": clhe.stretch(dim)}])
     draw("methods.jpg", [methods(rocket), methods(data.cell()[180:550])])
-    tiles, windows = clhe.clahe(rocket, tile=63, clip_limit=8), clhe.sliding_clahe(rocket, window=63, clip_limit=8)
-    draw("sliding.jpg", [{"original": rocket, "clahe, tile=63": tiles, "sliding_clahe, window=63": windows}])
+    sliding(rocket)
     flicker()
     blends = {f"blend={blend!r}": clhe.region_equalize(rocket, blend=blend) for blend in ("none", "cone", "tent")}
     draw("blends.jpg", [{"original": rocket} | blends])

@@ -30,7 +30,7 @@ def cases(height: int = 203, width: int = 317) -> dict[str, Callable[..., Array]
         "CLAHE": partial(clahe, grey, grid=(3, 4)),
         "CLAHE, batch": partial(clahe, np.stack([grey, grey[::-1]]), grid=2, axes="NYX"),
         "sliding": partial(sliding_clahe, grey, window=(9, 12)),
-        "sliding, deep and masked": partial(sliding_clahe, deep, window=(256, 3), mask=disc),
+        "sliding, deep and masked": partial(sliding_clahe, deep, window=(256, 1), bins=32, mask=disc),
         "region, tent": partial(region_equalize, grey, grid=(2, 3)),
         "region, cone": partial(region_equalize, grey, grid=(3, 2), blend="cone"),
         "ycrcb": partial(equalize, rgb),

@@ -28,7 +28,7 @@ def every_kernel(height, width):
         "masked lab, with alpha": partial(
             clhe.clahe, np.dstack([rgb, rgb[..., 0]]), color="lab", mask=rgb[..., 0] > 80
         ),
-        "sliding, weighted": partial(clhe.sliding_clahe, rgb, window=5, color="weighted"),
+        "sliding, weighted": partial(clhe.sliding_clahe, rgb, window=5, bins=16, color="weighted"),
         "in place": lambda **device: clhe.clahe(copy := rgb.copy(), grid=3, out=copy, **device),
         "64-bit totals": partial(clhe.equalize_lut, np.arange(300) << 26),
         "convert from lab": partial(clhe.convert_color, rgb, "lab", "bgr"),

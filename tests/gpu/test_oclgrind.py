@@ -9,6 +9,15 @@ from support import python
 pytestmark = pytest.mark.gpu_tools
 
 CHECKS = ["--data-races", "--uniform-writes", "--uninitialized", "--check-api"]
+# These take the simulator minutes, and share their barriers with other jobs, so they get one group size.
+SLOW = (
+    "float, channels",
+    "float, match",
+    "12-bit colour",
+    "masked channels, cone",
+    "masked lab, cone",
+    "four floats, CLAHE",
+)
 LIMITS = ["--local-mem-size", "32768", "--max-wgsize", "256"]
 
 
@@ -23,9 +32,10 @@ def simulate(code, tmp_path, checks=CHECKS):
 
 @pytest.mark.parametrize("work_group", [1, 64, 256])
 def test_no_report(work_group, tmp_path):
-    results, reports = simulate(f"simulate.run({work_group})", tmp_path)
+    names = [name for name in every_kernel(21, 37) if work_group == 64 or name not in SLOW]
+    results, reports = simulate(f"simulate.run({work_group}, {names})", tmp_path)
     assert reports == ""
-    assert results.splitlines() == [f"{name} agrees" for name in every_kernel(21, 37)]
+    assert results.splitlines() == [f"{name} agrees" for name in names]
 
 
 def test_a_missing_barrier_is_reported(tmp_path):
