@@ -47,7 +47,7 @@ def sources(name):
 
 
 def run(command, folder):
-    done = subprocess.run(command.split(), cwd=folder, capture_output=True, text=True)
+    done = subprocess.run(command.split(), cwd=folder, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout + done.stderr
 

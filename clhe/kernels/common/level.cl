@@ -107,7 +107,8 @@ INLINE Place place_of(Span span, valuev levels)
     place.bin = to_float(levels) <= low * 0.67f + high * 0.33f ? 0 : to_float(levels) >= low * 0.33f + high * 0.67f ? (intv)2 : 1;
 #elif DIGITS
     intv is_upper = key >= span.keys[1];
-    uintv base = is_upper ? (uintv)span.keys[1] : span.keys[0], digit = (MAX(key, base) - base) >> span.shift;
+    uintv base = is_upper ? (uintv)span.keys[1] : span.keys[0];
+    uintv digit = key < base ? 0 : (key - base) >> span.shift; /* Intel's GPU compiler hangs on MAX(key, base) - base */
     place.bin = (is_upper & (1 << DIGIT_BITS)) | as_intv(MIN(digit, (uintv)((1 << DIGIT_BITS) - 1)));
 #elif COARSE
     place.bin = as_intv(key >> (CONTINUOUS ? 16 : 0));
