@@ -63,6 +63,12 @@ def test_dicom_in_each_coding(cli, name):
     assert b"CompressedSamples" not in Path("1.2.840.5-equalize.png").read_bytes()
 
 
+@pytest.mark.parametrize("name", ["SC_rgb_jpeg_dcmtk", "SC_jpeg_no_color_transform", "SC_rgb_dcmtk_+eb+cy+np"])
+def test_jpeg_in_dicom_has_the_colours_that_its_header_names(cli, name):
+    cli("run", SAMPLES / f"{name}.dcm", "-o", "a.png", *AS_IT_IS, "0,255")
+    assert_same(read("a.png"), pydicom.pixels.pixel_array(SAMPLES / f"{name}.dcm", decoding_plugin="pillow"))
+
+
 def test_dicom_padding_inversion_stored_bits_and_frames(cli):
     data, levels = pydicom.dcmread(SAMPLES / "CT_small.dcm"), np.stack([TWELVE[..., 0], TWELVE[..., 1]])
     levels[:, :9] = 7

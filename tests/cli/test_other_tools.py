@@ -184,3 +184,34 @@ def test_a_cameras_jpeg(through, cli):
     assert b"hdrgm:Version" not in Path("out.jpg").read_bytes()
     cli("run", "a.jpg", "-o", "b.tif", "--device", "numpy")
     assert tifffile.tiffcomment("b.tif") == "Café"
+
+
+def test_extended_xmp_is_no_longer_declared(through):
+    Image.fromarray(RGB).save("a.jpg")
+    Path("long.txt").write_text("words " * 12000)
+    outcome = through("exiftool -q -overwrite_original '-XMP-dc:Source<=long.txt' -XMP-dc:Title=Dusk a.jpg", "a.jpg")
+    assert b"HasExtendedXMP" in Path("a.jpg").read_bytes()
+    assert "extended XMP: not kept" in outcome.err
+    assert shell("exiftool -s3 -XMP-dc:all -HasExtendedXMP out.jpg") == "Dusk\n"
+
+
+def test_photoshop_layers_are_dropped(through):
+    layers = b"Adobe Photoshop Document Data Block\0MIB8ryaL" + bytes(4)
+    tifffile.imwrite("a.tif", RGB, extratags=[("ImageSourceData", 7, len(layers), layers, True)])
+    assert "Photoshop layers" in through("true").err
+    assert b"Photoshop" not in Path("out.tif").read_bytes()
+    assert_same(tifffile.imread("out.tif"), enhanced(RGB))
+
+
+def test_a_slide_is_read_at_its_base_level(through):
+    base, tiles = np.tile(RGB, (4, 4, 1)), {"tile": (64, 64), "compression": "jpeg", "metadata": None}
+    with tifffile.TiffWriter("a.tif") as slide:
+        slide.write(base, description="Aperio Image Library v12\n|AppMag = 20|MPP = 0.5", **tiles)
+        slide.write(base[::8, ::8], description="Aperio Image Library v12\nthumbnail", metadata=None)
+        slide.write(base[::4, ::4], description="Aperio Image Library v12\n", **tiles)
+        slide.write(RGB[:40, :40], description="Aperio Image Library v12\nlabel 40x40", subfiletype=1, metadata=None)
+    assert "label and macro images are not kept" in through("true").err
+    with tifffile.TiffFile("out.tif") as result:
+        assert [page.shape for page in result.pages] == [base.shape, base[::4, ::4].shape]
+        assert "MPP = 0.5" in result.pages.first.description
+        assert_same(result.pages.first.asarray(), enhanced(tifffile.imread("a.tif", key=0)))

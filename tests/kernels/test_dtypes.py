@@ -20,7 +20,7 @@ def test_16_bits_to_8_is_the_call_with_that_range(device, method):
     assert_same(METHODS[method](image, dtype=np.uint8, device=device), expected)
 
 
-@pytest.mark.parametrize(("source", "result"), itertools.permutations(RANGES, 2))
+@pytest.mark.parametrize(("source", "result"), list(itertools.permutations(RANGES, 2)))
 @pytest.mark.parametrize("method", ["stretch", "textbook"])
 def test_every_pair_gives_the_same_picture(source, result, method):
     image, (low, high) = small(source), RANGES[result]
@@ -31,7 +31,7 @@ def test_every_pair_gives_the_same_picture(source, result, method):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(("source", "result"), itertools.permutations(list(RANGES)[:4], 2))
+@pytest.mark.parametrize(("source", "result"), list(itertools.permutations(list(RANGES)[:4], 2)))
 def test_every_pair_on_devices(opencl, source, result):
     image = np.dstack([small(source, color=True), noise((67, 101), source)])
     assert_like_numpy(opencl, METHODS["clahe"], image, dtype=result, mask=noise((67, 101)) > 40)
