@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,10 +29,15 @@ class FrameEnhancer:
         if frame.format.name != self._format:
             self._start(frame)
         if not self._on_luma:
-            return pixels.through_rgb(frame, lambda rgb: self._enhance(rgb, frame.time))
-        luma = pixels.luma_of(frame)
-        self._enhance(luma, frame.time, luma)
+            return pixels.through_rgb(frame, partial(self._in_place, time=frame.time))
+        self._in_place(pixels.samples_of(frame), frame.time)
         return frame
+
+    def _in_place(self, samples: Array, time: float | None) -> None:
+        if samples.ndim == 3 and self._job.shared.get("color") == "gray":
+            samples[..., :3] = self._enhance(samples, time)[..., None]
+        else:
+            self._enhance(samples, time, samples)
 
     def _start(self, frame: Any) -> None:
         job, self._format = self._job, frame.format.name

@@ -3,6 +3,8 @@
 from typing import Any
 
 import av
+from av.codec.context import Flags
+from av.video.reformatter import ColorRange
 
 from ..files import FileError
 
@@ -18,25 +20,31 @@ ENCODERS = {
 # The rate factor that shows no loss, and the highest.
 RATE_FACTORS = {
     "libx264": (16, 51),
+    "libx264rgb": (16, 51),
     "libx265": (18, 51),
     "libvpx-vp9": (18, 63),
     "libvpx": (6, 63),
     "libsvtav1": (20, 63),
 }
 OPTIONS = {"libx265": {"x265-params": "log-level=none"}, "libvpx-vp9": {"b": "0", "row-mt": "1"}, "libvpx": {"b": "1G"}}
+FIXED_RATE = ("prores", "dnxhd")  # their profiles set the quality
+DNXHR_PROFILES = {"yuv422p": "dnxhr_hq", "yuv422p10le": "dnxhr_hqx"}
 LOSSLESS = ("ffv1", "rawvideo", "png", "huffyuv", "ffvhuff", "utvideo", "qtrle")
 STALE_TAGS = ("ENCODER", "DURATION", "BPS", "NUMBER_OF_", "_STATISTICS")
 COLOR_TAGS = ("color_range", "colorspace", "color_primaries", "color_trc")
+BT_601, PROGRESSIVE = 6, 1  # FFmpeg's codes for a matrix and for an order of fields
+HDR_DATA = ("MASTERING_DISPLAY", "CONTENT_LIGHT", "DYNAMIC_HDR", "DOVI")
 
 
 def encoder_for(source: Any, output: Any, wanted: str | None, notes: list[str]) -> Any:
     own = source.codec_context.codec.canonical_name
+    encoders = ENCODERS | ({"h264": "libx264rgb"} if own == "h264" and source.format.is_rgb else {})
     for name in [wanted] if wanted else [own, "h264", "vp9", output.default_video_codec]:
         try:
-            codec = av.Codec(ENCODERS.get(name, name), "w")
+            codec = av.Codec(encoders.get(name, name), "w")
         except ValueError:
             continue
-        if codec.type == "video" and (wanted or _holds(output, codec.name)):
+        if codec.type == "video" and (wanted or _holds(output, codec.canonical_name)):
             if not wanted and name != own:
                 notes.append(f"{own} cannot be written to this file, so the video is {name}")
             return codec
@@ -48,7 +56,7 @@ def encoder_options(name: str, quality: int | None) -> dict[str, str]:
     if name in RATE_FACTORS:
         clear, worst = RATE_FACTORS[name]
         return options | {"crf": str(clear if quality is None else max(round(worst * (100 - quality) / 99), 1))}
-    if name in LOSSLESS or name.startswith("prores"):
+    if name in LOSSLESS or name.startswith(FIXED_RATE):
         return options
     quantizer = str(2 if quality is None else 1 + round(30 * (100 - quality) / 99))
     return options | {"qmin": quantizer, "qmax": quantizer}
@@ -63,8 +71,12 @@ def add_video(output: Any, source: Any, first: Any, codec: Any, quality: int | N
     context.thread_type = "AUTO"
     if codec.name in ("mpeg4", "mpeg2video", "mpeg1video"):  # whose clocks are their frame rates
         context.time_base = 1 / rate
-    for tag in COLOR_TAGS:
-        setattr(context, tag, getattr(source.codec_context, tag))
+    _tag_colors(context, source.codec_context, first, notes)
+    _keep_fields(context, source.codec_context)
+    if codec.name == "dnxhd":  # plain DNxHD takes only a few sizes and rates
+        context.options["profile"] = DNXHR_PROFILES.get(stream.pix_fmt, "dnxhr_444")
+    if codec.canonical_name == "hevc" and output.format.name in ("mp4", "mov") and source.codec_tag != "hev1":
+        context.codec_tag = "hvc1"  # Apple's players take no other
     if source.sample_aspect_ratio:
         context.sample_aspect_ratio = source.sample_aspect_ratio
         # Matroska takes it from the stream, where PyAV cannot set it; some codecs hold it themselves.
@@ -94,6 +106,21 @@ def add_copy(output: Any, source: Any, notes: list[str]) -> Any:
     return stream
 
 
+def _tag_colors(context: Any, old: Any, first: Any, notes: list[str]) -> None:
+    for tag in COLOR_TAGS:
+        setattr(context, tag, getattr(old, tag))
+    if first.format.is_rgb and not context.format.is_rgb:
+        context.colorspace, context.color_range = BT_601, ColorRange.MPEG
+    if any(kind.name.startswith(HDR_DATA) for kind in first.side_data):
+        notes.append("its HDR mastering data and light levels are those of the old picture, and are not kept")
+
+
+def _keep_fields(context: Any, old: Any) -> None:
+    context.field_order = old.field_order
+    if old.field_order > PROGRESSIVE:
+        context.flags |= Flags.interlaced_dct | Flags.interlaced_me
+
+
 def _holds(output: Any, name: str) -> bool:
     return name in output.supported_codecs
 
@@ -111,6 +138,6 @@ def _pixel_format(frame: Any, codec: Any, notes: list[str]) -> str:
         return own
     best: Any = av.codec.find_best_pix_fmt_of_list(offered, own)[0]
     nearest = str(best.name)
-    if nearest != own.replace("yuvj", "yuv"):
+    if nearest != own.replace("yuvj", "yuv") and codec.name != "libx264rgb":
         notes.append(f"{codec.name} cannot hold the pixel format {own}, so it is {nearest}")
     return nearest

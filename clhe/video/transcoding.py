@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import av
 
 from ..files import FileError, replace_whole
-from . import streams
+from . import pixels, streams
 from .containers import WRITERS, reader_of
 
 WAITING = 4  # frames or packets between two threads
@@ -32,35 +32,49 @@ def transcode(
     """It returns what was lost. `progress` is a context manager for a number of frames, which gives its step."""
     reader, notes = reader_of(source), []
     writer = WRITERS.get(target.suffix.lower()) or reader
-    try:
-        with av.open(f"file:{source}", format=reader, container_options=LOCAL_ONLY, metadata_errors="replace") as clip:
-            video = next(
-                (each for each in clip.streams.video if not each.disposition & each.disposition.attached_pic), None
-            )
-            if video is None:
-                raise FileError("it has no video stream")
-            video.thread_type = "AUTO"
-            video.codec_context.options = {"err_detect": "crccheck+explode"}
-            expected = video.frames or round((clip.duration or 0) / av.time_base * (video.guessed_rate or 0))
+    with _reading():
+        clip = av.open(f"file:{source}", format=reader, container_options=LOCAL_ONLY, metadata_errors="replace")
+    with clip:
+        video = next(
+            (each for each in clip.streams.video if not each.disposition & each.disposition.attached_pic), None
+        )
+        if video is None:
+            raise FileError("it has no video stream")
+        video.thread_type = "AUTO"
+        video.codec_context.options = {"err_detect": "crccheck+explode"}
+        expected = video.frames or round((clip.duration or 0) / av.time_base * (video.guessed_rate or 0))
 
-            def fill(path: Path) -> None:
-                with (
-                    contextlib.closing(_ahead(_decoded(clip, video))) as decoded,
-                    contextlib.closing(_ahead(_enhanced(decoded, enhance))) as items,
-                    progress(expected) as advance,
-                    av.open(f"file:{path}", "w", format=writer) as output,
-                ):
-                    notes.extend(_write(clip, video, items, output, encoding, advance))
+        def fill(path: Path) -> None:
+            with (
+                contextlib.closing(_ahead(_decoded(clip, video))) as decoded,
+                contextlib.closing(_ahead(_enhanced(decoded, enhance))) as items,
+                progress(expected) as advance,
+                av.open(f"file:{path}", "w", format=writer) as output,
+            ):
+                notes.extend(_write(clip, video, items, output, encoding, advance))
 
+        try:
             replace_whole(target, fill)
-    except av.FFmpegError as error:
-        if isinstance(error, OSError):
-            raise OSError(error.errno, error.strerror) from error
-        raise FileError(f"truncated or damaged video, or one that cannot be written so ({error.strerror})") from error
+        except (av.FFmpegError, OSError) as error:
+            raise FileError(f"cannot write {target}: {error.strerror}") from error
     return notes
 
 
+@contextlib.contextmanager
+def _reading() -> Iterator[None]:
+    try:
+        yield
+    except av.FFmpegError as error:
+        cause = error.strerror if isinstance(error, OSError) else f"truncated or damaged video ({error.strerror})"
+        raise FileError(cause) from error
+
+
 def _decoded(clip: Any, video: Any) -> Iterator[Any]:
+    with _reading():
+        yield from _checked(clip, video)
+
+
+def _checked(clip: Any, video: Any) -> Iterator[Any]:
     """The frames of the video, and the packets of the other streams."""
     size, packets, end, last = None, 0, 0.0, 0.0
     for packet in clip.demux():
@@ -138,7 +152,7 @@ def _write(
             new.pict_type = 0  # the encoder chooses
             if new.duration and encoder.codec_context.time_base == video.time_base:
                 durations[new.pts] = new.duration
-            encode(new)
+            encode(pixels.for_encoder(new, encoder.codec_context))
             advance()
         elif (twin := twins.get(old.stream.index)) is not None:
             old.stream = twin

@@ -1,12 +1,16 @@
 """Clips are written and read back by Debian's ffmpeg, which `.ci/run` installs."""
 
 import json
+import resource
+import signal
 import subprocess
+import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import assert_same
+from support import ROOT, assert_same
 
 import clhe
 
@@ -20,11 +24,16 @@ CLIPS = {
     "vp9.webm": f"{PICTURE} {SOUND} -c:v libvpx-vp9 -c:a libopus",
     "rotated.mp4": "-i plain.mp4 -c copy -metadata:s:v rotate=90",
     "uneven.mp4": f"{PICTURE} -vf select=lt(mod(n\\,7)\\,4) -fps_mode vfr -c:v libx264",
+    "apple.mov": f"{PICTURE} -c:v libx265 -tag:v hvc1",
+    "interlaced.mp4": f"{PICTURE} -c:v libx264 -flags +ildct+ilme -top 1",
+    "editing.mov": f"{PICTURE} -c:v dnxhd -s 256x120 -profile:v dnxhr_lb -pix_fmt yuv422p",
+    "screen.mkv": f"{PICTURE} -c:v libx264rgb",
     "grey.mkv": f"{PICTURE} -c:v ffv1 -pix_fmt gray16le",
     "extras.mkv": "-i plain.mp4 -i words.srt -i chapters.txt -map_chapters 2 -c copy -metadata:s:s language=fin",
     "extras.mp4": "-i plain.mp4 -i words.srt -i chapters.txt -map_chapters 2 -c:v copy -c:s mov_text",
 }
 FACTS = "codec_name,codec_type,width,height,pix_fmt,sample_aspect_ratio,color_space,color_primaries,sample_rate"
+FACTS += ",field_order"
 
 
 def ffmpeg(words):
@@ -54,10 +63,10 @@ def luma(name, dtype, pixel_format):
     return frames.reshape(25, -1, 160)[:, :120]
 
 
-@pytest.mark.parametrize("name", CLIPS)
-def test_streams_frames_and_times_are_kept(cli, name):
+@pytest.mark.parametrize(("name", "color"), [*((name, "ycrcb") for name in CLIPS), ("interlaced.mp4", "gray")])
+def test_streams_frames_and_times_are_kept(cli, name, color):
     make(name)
-    assert cli("run", name, "--method", "clahe", "-o", "out/", "--device", "numpy").err == ""
+    assert cli("run", name, "--method", "clahe", "--color", color, "-o", "out/", "--device", "numpy").err == ""
     assert probe(f"out/{name}") == probe(name)
 
 
@@ -90,6 +99,26 @@ def test_rgb_goes_by_the_streams_matrix(cli, name):
         for each in (name, "out.mkv")
     )
     assert np.abs(after.astype(int) - before).mean() < 1.5
+
+
+def test_rgb_keeps_its_colours_as_yuv(cli):
+    make("screen.mkv")
+    cli("run", "screen.mkv", "--method", "stretch", "--in-range", "0,255", "--codec", "prores", "-o", "out.mkv")
+    before, after = (
+        np.frombuffer(ffmpeg(f"-i {each} -f rawvideo -pix_fmt rgb24 -"), "u1") for each in ("screen.mkv", "out.mkv")
+    )
+    assert np.abs(after.astype(int) - before).mean() < 2.5
+
+
+def test_hevc_stays_playable_on_apples_devices(cli):
+    make("apple.mov")
+    cli("run", "apple.mov", "-o", "out.mov", "--device", "numpy")
+    assert b"hvc1" in Path("out.mov").read_bytes()
+
+
+def test_hdr_data_is_dropped_with_a_warning(cli):
+    ffmpeg(f"{PICTURE} -c:v libx265 -pix_fmt yuv420p10le -x265-params max-cll=1000,400 a.mp4")
+    assert "light levels" in cli("run", "a.mp4", "--device", "numpy").err
 
 
 @pytest.mark.parametrize(
@@ -125,3 +154,27 @@ def test_what_is_lost_or_not_taken(cli, monkeypatch):
     assert "known format" in cli("run", "list.mp4", status=1).err
     monkeypatch.setattr("clhe.cli.run.find_spec", lambda _: None)
     assert "pip install av" in cli("run", "sound.mp4", status=1).err
+
+
+def start(*words, before):
+    command = [sys.executable, ROOT / "cli.py", "run", *words, "-o", "out/", "--device", "numpy"]
+    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=before)
+
+
+def test_a_full_disk_leaves_nothing(cli):
+    make("grey.mkv")
+    process = start("grey.mkv", before=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)))
+    assert process.communicate(timeout=60)[1] == "clhe: grey.mkv: cannot write out/grey.mkv: File too large\n"
+    assert (process.returncode, list(Path("out").iterdir())) == (1, [])
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_leaves_nothing(cli, stop):
+    make("grey.mkv")
+    ffmpeg("-stream_loop 999 -i plain.mp4 -c copy long.mkv")
+    process = start("long.mkv", before=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    while process.poll() is None and not any(Path().glob("out/.*.part")):
+        time.sleep(0.01)
+    process.send_signal(stop)
+    assert "Traceback" not in process.communicate(timeout=60)[1]
+    assert (process.returncode, list(Path("out").iterdir())) == (128 + stop, [])
