@@ -42,9 +42,11 @@ INLINE void tally_pairs(Pairs *pairs, uint *totals, const uchar *bins, long n)
 {
     if (pairs->room < n / 2) fold_pairs(pairs, totals);
     pairs->room -= n / 2;
-    long i = 0;
-    ROLLED for (; i + 32 <= n; i += 32)
-        UNROLLED for (int k = 0; k < 32; k += 2) pairs->square[as_ushort(LOAD(private, uchar, 2, bins + i + k))]++;
-    ROLLED for (; i + 2 <= n; i += 2) pairs->square[as_ushort(LOAD(private, uchar, 2, bins + i))]++;
+#define TALLY_PAIR(at) pairs->square[as_ushort(LOAD(private, uchar, 2, bins + (at)))]++
+    /* The quarters of the run take turns, since near pairs are often equal, and then one waits for the other. */
+    long quarter = n / 32 * 8, i = 4 * quarter;
+    ROLLED for (long j = 0; j < quarter; j += 8)
+        UNROLLED for (int k = 0; k < 16; k++) TALLY_PAIR(j + k / 4 * 2 + k % 4 * quarter);
+    ROLLED for (; i + 2 <= n; i += 2) TALLY_PAIR(i);
     if (i < n) totals[bins[i]]++;
 }
