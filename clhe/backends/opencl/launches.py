@@ -213,7 +213,9 @@ def _limited(
     """Cells small enough to keep every compute unit busy, and no smaller."""
     at_once, cost = _pixels_in_launch(plan, variant, limits, tuning), lookups(plan) if variant.hole("looks_up") else 1
     pixels = -(-min(box.images * math.prod(box.size), at_once) // (limits.compute_units * tuning.tasks_per_unit))
-    gpu = variant.is_gpu
+    gpu, width = variant.is_gpu, box.size[-1]
+    if pixels > width:  # up to whole rows, or one task more would leave all units but one waiting at the end
+        pixels += -pixels % width
     pixels = max(pixels, fewest, variant.workers * FEWEST_PIXELS_PER_WORKER if gpu else FEWEST_CPU_PIXELS)
     if gpu or limits.max_loop_steps:
         most = min(most, variant.workers * max(MOST_PIXELS_PER_WORKER // cost, 16))

@@ -47,5 +47,5 @@ def piece_limit(limits: Limits, tuning: Tuning, sample_size: int, tiled_axes: in
 def launch_limit(limits: Limits, tuning: Tuning, sample_size: int, lookups: int) -> int:
     """The most samples in one launch, where each costs `lookups` table lookups."""
     # A display GPU is reset after about 2 s in one launch, and Ctrl-C has to wait for one anywhere.
-    bounded = 2**28 // max(lookups, 8) if limits.is_cpu else 2**27 // max(lookups, 2)
+    bounded = 2**28 // max(lookups, 4) if limits.is_cpu else 2**27 // max(lookups, 2)
     return max(min(bounded, STAGING_BYTES // sample_size if tuning.transfer == "pinned" else bounded), 2**12)
