@@ -1,5 +1,6 @@
 """Tells when a clip jumps to another scene."""
 
+import statistics
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
@@ -30,7 +31,7 @@ class CutFinder:
         sample = _sample_of(frame)
         plan = _plan_for(sample.layout, sample.settings)
         shares = None if self._last is None else self._shares(sample, plan)
-        is_cut = shares is None or bool(np.median(np.abs(shares - self._last).mean(axis=-1)) > THRESHOLD)
+        is_cut = shares is None or _median_change(shares, self._last) > THRESHOLD
         self._age += 1
         if shares is None or (plan.measured and (is_cut or self._age >= FRAMES_IN_ONE_RANGE)):
             if plan.measured:
@@ -49,6 +50,11 @@ class CutFinder:
         cumulative = counts.cumsum(axis=-1)
         shares: Array = cumulative / np.maximum(cumulative[:, -1:], 1)
         return shares
+
+
+def _median_change(shares: Array, last: Any) -> float:
+    """In plain Python where the numbers are few: after a frame's kernels, each call of NumPy starts cold."""
+    return float(statistics.median(np.abs(shares - last).sum(axis=-1).tolist()) / shares.shape[-1])
 
 
 def _sample_of(frame: Operands) -> Operands:

@@ -33,26 +33,34 @@ def steady(
     writes: bool = True,
 ) -> Array:
     """Moves `share` of the way from `old` to this frame, into `new`."""
-    bounds = fetch(stages, with_levels(plan, stages, range_of(plan, stages, images))).copy()
-    own = bounds[..., : HIGHEST + 1].astype(np.float64)
-    before = old.ends.get(images.start, own)
-    with np.errstate(invalid="ignore"):  # ends are infinite where nothing was counted
-        ends = _toward(before, own, share)
-    ends = new.ends[images.start] = np.where(np.isfinite(ends), ends, own)
-    bounds[..., : HIGHEST + 1] = ends if plan.continuous else np.rint(ends)
+    bounds = fetch(stages, with_levels(plan, stages, range_of(plan, stages, images)))
+    if bounds is not plan.fixed_bounds:
+        new.ends[images.start], bounds = _moved_range(plan, old.ends.get(images.start), bounds, share)
 
     tables = tables_within(plan, stages, bounds, target)
     if not plan.is_line:
         own = fetch(stages, tables)
         before, bounds_before = old.tables.get(images.start, (own, bounds))
-        tables = _toward(_over_range(plan, before, bounds_before, bounds), own, np.float32(share))
-        if not (both := (before[..., USABLE] != 0) & (own[..., USABLE] != 0)).all():
+        if bounds_before.tobytes() != bounds.tobytes():
+            before = _over_range(plan, before, bounds_before, bounds)
+        tables = _toward(before, own, np.float32(share))
+        if not (both := np.logical_and(before[..., USABLE], own[..., USABLE])).all():
             tables[~both] = own[~both]
         new.tables[images.start] = tables, bounds
         tables = tables if plan.real_tables else np.rint(tables)
     if writes:
         stages.apply(bounds, tables)
     return np.empty((len(images), 0))
+
+
+def _moved_range(plan: Plan, before: Array | None, bounds: Array, share: float) -> tuple[Array, Array]:
+    """The unrounded ends, and the bounds that go with them."""
+    own, bounds = bounds[..., : HIGHEST + 1].astype(np.float64), bounds.copy()
+    with np.errstate(invalid="ignore"):  # ends are infinite where nothing was counted
+        ends = _toward(own if before is None else before, own, share)
+    ends = np.where(np.isfinite(ends), ends, own)
+    bounds[..., : HIGHEST + 1] = ends if plan.continuous else np.rint(ends)
+    return ends, bounds
 
 
 def _toward(old: Array, new: Array, share: float | np.float32) -> Array:
