@@ -56,6 +56,8 @@ def video() -> None:
             "A plain PyAV transcode": ["-c", TRANSCODE % "pass"],
             "`clhe run --method clahe`": ["-m", "clhe", "run", "--method", "clahe", "in.mp4", "-f"],
             "OpenCV's CLAHE in that loop": ["-c", TRANSCODE % OPENCV],
+            # More contrast is more work for the encoder, whoever has added it.
+            "A plain transcode of clhe's result": ["-c", TRANSCODE.replace("in.mp4", "in-clahe.mp4") % "pass"],
         }
         run = partial(subprocess.run, cwd=folder, check=True, stdout=subprocess.DEVNULL)
         seconds = medians([partial(run, [sys.executable, *words]) for words in commands.values()], 0, fewest=1)
