@@ -131,14 +131,16 @@ class Job:
             picture = replace(picture, valid=None)
         if picture.format == "TIFF" and "nodata" in self.shared:
             picture = replace(picture, nodata=self.shared["nodata"])
-        if result.dtype.name != pixels.dtype.name:
-            picture = _in_new_dtype(picture, result.dtype, keywords)
         if result.ndim < pixels.ndim:
-            return _as_grey(picture, result, keywords["alpha"])
-        result = result.reshape(picture.pixels.shape)
-        if picture.channels > 4 and picture.alpha and picture.axes and picture.format == "TIFF":
-            picture.copy_alpha_to(result)  # the library takes it for one more band
-        return replace(picture, pixels=result)
+            new = _as_grey(picture, result, keywords["alpha"])
+        else:
+            new = replace(picture, pixels=result.reshape(picture.pixels.shape))
+            if picture.channels > 4 and picture.alpha and picture.axes and picture.format == "TIFF":
+                new.planes[-1] = _alpha_as(picture, result.dtype)  # the library takes it for one more band
+        if result.dtype.name == pixels.dtype.name:
+            return new
+        nodata = None if new.nodata is None else filler_in(result.dtype, new.nodata, keywords.get("out_range"))
+        return replace(new, nodata=nodata, bits=None)
 
     def _spooled_result(self, picture: Picture, pixels: Array, keywords: dict[str, Any]) -> Array:
         """The pixels themselves, where nothing needs them afterwards."""
@@ -181,28 +183,29 @@ def _has_alpha_axis(pixels: Array, axes: str | None) -> bool:
     return "C" in axes and len(axes) == pixels.ndim and pixels.shape[axes.index("C")] in (2, 4)
 
 
-def _in_new_dtype(picture: Picture, dtype: np.dtype[Any], keywords: dict[str, Any]) -> Picture:
-    """With the nodata value that the library has used, and pixels that hold the alpha on the new scale."""
-    nodata = None if picture.nodata is None else filler_in(dtype, picture.nodata, keywords.get("out_range"))
+def _alpha_as(picture: Picture, dtype: np.dtype[Any]) -> Array:
+    alpha: Array = picture.planes[-1]
+    if dtype.name == alpha.dtype.name:
+        return alpha
     opaque = usual_range(dtype.name)[1]
-    pixels = picture.pixels
-    if picture.alpha and picture.channels > 1:
-        pixels = pixels * np.float32(
-            opaque / (2**picture.bits - 1 if picture.bits else usual_range(pixels.dtype.name)[1])
-        )
-        pixels = (pixels if dtype.kind == "f" else np.rint(np.nan_to_num(pixels).clip(0, opaque))).astype(dtype)
-    return replace(picture, pixels=pixels, nodata=nodata, bits=None)
+    gain = np.float32(opaque / (2**picture.bits - 1 if picture.bits else usual_range(alpha.dtype.name)[1]))
+
+    def rescaled(band: Array) -> Array:
+        scaled: Array = band * gain
+        return (scaled if dtype.kind == "f" else np.rint(np.nan_to_num(scaled).clip(0, opaque))).astype(dtype)
+
+    return spool.by_bands(rescaled, alpha, alpha.ndim - 2)
 
 
 def _as_grey(picture: Picture, grey: Array, keep_alpha: bool) -> Picture:
-    axes = picture.known_axes
-    channels = np.moveaxis(picture.pixels, axes.index("C"), 0)
-    grey = grey.reshape(channels.shape[1:])
+    axes, grey = picture.known_axes, grey.reshape(picture.planes.shape[1:])
     notes = picture.notes + ["the ICC profile describes colour, so the grey result has none"] * bool(picture.icc)
-    picture = replace(picture, icc=None, notes=notes)
-    if keep_alpha and len(channels) == 4:
-        return replace(picture, pixels=np.stack([grey, channels[3]], axis=axes.index("C")), axes=axes)
-    return replace(picture, pixels=grey, axes=axes.replace("C", ""))
+    new = replace(picture, icc=None, notes=notes, pixels=grey, axes=axes.replace("C", ""))
+    if keep_alpha and picture.channels == 4:
+        shape = tuple(2 if axis == "C" else size for axis, size in zip(axes, picture.pixels.shape, strict=True))
+        new = replace(new, pixels=spool.beside(picture.pixels, shape, grey.dtype), axes=axes)
+        new.planes[0], new.planes[1] = grey, _alpha_as(picture, grey.dtype)
+    return new
 
 
 def _mask_for(picture: Picture, mask: Picture) -> Array:

@@ -58,6 +58,11 @@ class Picture:
         return self.pixels.shape[self.known_axes.index("C")] if "C" in self.known_axes else 1
 
     @property
+    def planes(self) -> Array:
+        """A view of the pixels by channel."""
+        return np.moveaxis(self.pixels, self.known_axes.index("C"), 0)
+
+    @property
     def has_alpha(self) -> bool:
         return self.alpha and self.channels in (2, 4)
 
@@ -66,7 +71,7 @@ class Picture:
         """Whether there are both fully transparent and visible pixels."""
         if not self.has_alpha:
             return False
-        alpha = np.moveaxis(self.pixels, self.known_axes.index("C"), 0)[-1]
+        alpha = self.planes[-1]
         return bool(alpha.any() and not alpha.all())
 
     @property
@@ -79,10 +84,6 @@ class Picture:
             return replace(self, bgr=bgr)
         order = [2, 1, 0, 3][: self.channels]
         return replace(self, pixels=self.pixels.take(order, axis=self.known_axes.index("C")), bgr=bgr)
-
-    def copy_alpha_to(self, pixels: Array) -> None:
-        axis = self.known_axes.index("C")
-        np.moveaxis(pixels, axis, 0)[-1] = np.moveaxis(self.pixels, axis, 0)[-1]
 
     def counted(self) -> Array:
         """The upright picture as a mask: false where it is black or transparent."""

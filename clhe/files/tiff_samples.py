@@ -118,16 +118,17 @@ def _white(picture: Picture) -> float:
 
 def _inverted(picture: Picture) -> Picture:
     white = -1 if picture.pixels.dtype.kind == "i" else _white(picture)
-    pixels = white - picture.pixels
+    nodata = None if picture.nodata is None else white - picture.nodata
+    inverted = replace(picture, pixels=white - picture.pixels, nodata=nodata)
     if picture.has_alpha:
-        picture.copy_alpha_to(pixels)
-    return replace(picture, pixels=pixels, nodata=None if picture.nodata is None else white - picture.nodata)
+        inverted.planes[-1] = picture.planes[-1]
+    return inverted
 
 
 def _unmultiplied(picture: Picture) -> Picture:
     """Premultiplied colours would be enhanced as if they were dark."""
-    pixels = picture.pixels.copy()
-    channels = np.moveaxis(pixels, picture.known_axes.index("C"), 0)
-    straight = channels[:-1] * (_white(picture) / np.where(channels[-1] > 0, channels[-1], np.inf))
-    channels[:-1] = straight if pixels.dtype.kind == "f" else np.rint(straight).clip(0, _white(picture))
-    return replace(picture, pixels=pixels)
+    picture = replace(picture, pixels=picture.pixels.copy())
+    planes = picture.planes
+    straight = planes[:-1] * (_white(picture) / np.where(planes[-1] > 0, planes[-1], np.inf))
+    planes[:-1] = straight if planes.dtype.kind == "f" else np.rint(straight).clip(0, _white(picture))
+    return picture

@@ -34,3 +34,10 @@ def cli(tmp_path, monkeypatch, capfd):
         return outcome
 
     return run
+
+
+@pytest.fixture
+def numpy_when_quick(request, monkeypatch):
+    """For tests of files, which would spend their time compiling. With --shapes they run on OpenCL."""
+    if not request.config.getoption("shapes"):
+        monkeypatch.setenv("CLHE_DEVICE", "numpy")

@@ -10,6 +10,8 @@ from support import assert_same, assert_within, noise, small
 import clhe
 from clhe.files import spool, tiff_exif, tiff_writing
 
+pytestmark = pytest.mark.usefixtures("numpy_when_quick")
+
 DEEP = small(np.uint16)
 STACK = np.stack([DEEP // divisor for divisor in (1, 2, 3, 4, 5)])
 GEO = [
@@ -145,6 +147,12 @@ def test_min_is_white(cli):
         assert_same(np.asarray(after), clhe.clahe(np.asarray(before)))
 
 
+def test_min_is_white_leaves_alpha_as_it_is(cli):
+    grey, alpha = small(), noise(DEEP.shape) | 1
+    result = through(cli, np.dstack([255 - grey, alpha]), photometric="miniswhite", extrasamples=["unassalpha"])
+    assert_same(result, np.dstack([enhanced(grey), alpha]))
+
+
 def test_premultiplied_alpha(cli):
     alpha = np.where(noise((67, 101, 1)) > 99, 255, 51).astype(np.uint8)
     straight = small(color=True) // 5 * 5
@@ -243,3 +251,16 @@ def test_a_spooled_file_gets_the_same_bytes(cli, monkeypatch, settings, flags):
     monkeypatch.setattr(spool.tempfile, "TemporaryFile", lambda dir: folders.append(dir) or create(dir=dir))
     assert_same(through(cli, STACK, *flags, **settings), expected)
     assert set(folders) == {Path.cwd()}
+
+
+@pytest.mark.parametrize("color", ["ycrcb", "gray"])
+def test_alpha_stays_spooled_in_a_new_dtype(cli, monkeypatch, color):
+    alpha, spooled, write = noise(DEEP.shape) | 1, [], tiff_writing.write
+    monkeypatch.setattr(spool, "LARGE", 1000)
+    monkeypatch.setattr(
+        "clhe.files.tiff.write", lambda *given: spooled.append(spool.is_spooled(given[0].pixels)) or write(*given)
+    )
+    image = np.dstack([small(np.uint16, color=True), alpha * np.uint16(257)])
+    result = through(cli, image, "--dtype", "uint8", "--color", color, "--device", "numpy")
+    assert_same(result[..., -1], alpha)
+    assert spooled == [True]
