@@ -199,11 +199,13 @@ class Plan:
         """Whether the image or the result has a dtype that the backends do not know."""
         return self.source not in DTYPE_RANGES or self.result not in DTYPE_RANGES
 
-    @cached_property
+    @property
     def narrowed(self) -> "Plan":
         """What the backends do of this plan. engine/narrowing.py does the rest."""
-        if not self.wide:
-            return self
+        return self._in_float32 if self.wide else self  # cached, this would be a cycle that outlives its use
+
+    @cached_property
+    def _in_float32(self) -> "Plan":
         shift, scale = self.frame or (0, 1)
         low, high = (
             (float(np.float32((end - shift) * scale)) for end in self.in_range) if not self.measured else self.in_range
