@@ -16,10 +16,11 @@ from ..batch.joint import JointJob
 from ..batch.paths import Task, plan_tasks
 from ..batch.workers import Listener, for_each_picture
 from ..errors import UsageError
-from ..files import spool
 from ..video.containers import HOW_TO_INSTALL
 from .options import JobFlags, option, takes_job_flags
 from .terminal import FAILED, complain, progress, say
+
+LONG_JOB_BYTES = 2**24
 
 
 @takes_job_flags
@@ -102,27 +103,7 @@ def run(
         tasks = [task for task in tasks if task.source in counted or task.source.is_dir()]
         enhance = pooled.enhance
 
-    def work(task: Task, picture: files.Picture) -> list[str]:
-        # A lone file that is large enough to be spooled gets the bar that several files would share.
-        with progress("Enhancing, then writing", 3 * (len(tasks) == 1 and spool.is_spooled(picture.pixels))) as advance:
-            advance()
-            return enhance_and_write(task, picture, advance)
-
-    def enhance_and_write(task: Task, picture: files.Picture, advance: Callable[[], None]) -> list[str]:
-        result = enhance(picture)
-        advance()
-        if not force and os.path.lexists(task.target):
-            raise files.FileError(f"{task.target} exists; pass --force to replace it")
-        try:
-            return result.notes + files.write(result, task.target, task.format or picture.format, quality)
-        except OSError as error:
-            raise files.FileError(f"cannot write {task.target}: {cause_of(error)}") from error
-
-    done = 0
-    for task, notes in for_each_picture(job, tasks, work, listener, "Enhancing"):
-        done += 1
-        for note in notes:
-            complain(f"warning: {task.source}: {note}")
+    done = _enhance_pictures(job, tasks, enhance, listener, force, quality)
     for task in videos:
         try:
             for note in _enhance_video(job, task, smoothing, codec, quality):
@@ -137,6 +118,45 @@ def run(
         say(f"Wrote {planned[0].target}")
     if done < len(planned):
         raise typer.Exit(FAILED)
+
+
+def _enhance_pictures(
+    job: Job,
+    tasks: list[Task],
+    enhance: Callable[[files.Picture], files.Picture],
+    listener: Listener,
+    force: bool,
+    quality: int | None,
+) -> int:
+    """How many were written."""
+    # A lone file that is large gets the bar that several files would share.
+    is_long = len(tasks) == 1 and not tasks[0].problem and _size_of(tasks[0].source) > LONG_JOB_BYTES
+    done = 0
+    with progress("Reading, enhancing, writing", 3 * is_long) as advance:
+
+        def work(task: Task, picture: files.Picture) -> list[str]:
+            advance()
+            result = enhance(picture)
+            advance()
+            if not force and os.path.lexists(task.target):
+                raise files.FileError(f"{task.target} exists; pass --force to replace it")
+            try:
+                return result.notes + files.write(result, task.target, task.format or picture.format, quality)
+            except OSError as error:
+                raise files.FileError(f"cannot write {task.target}: {cause_of(error)}") from error
+
+        for task, notes in for_each_picture(job, tasks, work, listener, "Enhancing"):
+            done += 1
+            for note in notes:
+                complain(f"warning: {task.source}: {note}")
+    return done
+
+
+def _size_of(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except OSError:  # reading it will say why
+        return 0
 
 
 def _enhance_video(job: Job, task: Task, smoothing: float, codec: str | None, quality: int | None) -> list[str]:

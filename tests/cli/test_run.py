@@ -1,3 +1,4 @@
+import contextlib
 import errno
 import os
 import signal
@@ -187,15 +188,20 @@ def test_interrupt_leaves_only_whole_files(tmp_path, stop):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
-def test_progress_bar_on_a_terminal(tmp_path):
-    for name in "ab":
-        save(tmp_path / f"{name}.png")
+@pytest.mark.parametrize(("names", "side", "label"), [("ab", 9, b"Enhancing"), ("a", 4100, b"Reading, enhancing")])
+def test_progress_bar_on_a_terminal(tmp_path, names, side, label):
+    for name in names:
+        Image.new("L", (side, side)).save(tmp_path / f"{name}.bmp")
     ours, theirs = os.openpty()
     command = [sys.executable, ROOT / "cli.py", "run", tmp_path, "--device", "numpy"]
-    subprocess.run(command, stderr=theirs, check=True, env={"TERM": "xterm", "HOME": str(tmp_path)})
-    assert b"Enhancing" in os.read(ours, 65536)
-    os.close(ours)
+    process, shown = subprocess.Popen(command, stderr=theirs, env={"TERM": "xterm", "HOME": str(tmp_path)}), b""
     os.close(theirs)
+    with contextlib.suppress(OSError):  # which is how Linux says that the other end has closed
+        while part := os.read(ours, 65536):
+            shown += part
+    os.close(ours)
+    assert process.wait() == 0
+    assert label in shown
 
 
 def test_pictures_in_flight_are_bounded(cli, monkeypatch):
