@@ -10,6 +10,8 @@ from support import assert_same, assert_within, noise, photo, small
 
 import clhe
 
+pytestmark = pytest.mark.usefixtures("numpy_when_quick")
+
 ICC = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 GREY, RGB = small(), small(color=True)
 RGBA = np.dstack([RGB, noise(GREY.shape) | 1])

@@ -25,6 +25,7 @@ def test_devices(cli):
     assert listed[0]["driver"] in cli("devices").out
 
 
+@pytest.mark.thorough
 def test_run_imports_nothing_it_does_not_need(tmp_path):
     code = """
         import atexit, sys

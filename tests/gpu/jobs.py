@@ -22,14 +22,20 @@ def every_kernel(height, width):
         "float, region": partial(clhe.region_equalize, real, grid=2),
         "float, CLAHE": partial(clhe.clahe, real, grid=2, bins=1000),
         "masked CLAHE": partial(clhe.clahe, rgb[..., 0].copy(), grid=2, mask=rgb[..., 1] > 80),
-        "masked channels, cone": partial(clhe.region_equalize, deep, color="channels", blend="cone", mask=rgb > 80),
-        "masked lab, cone": partial(clhe.region_equalize, deep, color="lab", blend="cone", mask=rgb > 80, nodata=0),
-        "four floats, CLAHE": partial(clhe.clahe, scene(height, width, 4, np.float32), alpha=False, color="channels"),
+        "masked channels, cone": partial(
+            clhe.region_equalize, deep, color="channels", grid=2, blend="cone", mask=rgb > 80
+        ),
+        "masked lab, cone": partial(
+            clhe.region_equalize, deep, color="lab", grid=2, blend="cone", mask=rgb > 80, nodata=0
+        ),
+        "four floats, CLAHE": partial(
+            clhe.clahe, scene(height, width, 4, np.float32), grid=2, alpha=False, color="channels"
+        ),
         "masked lab, with alpha": partial(
-            clhe.clahe, np.dstack([rgb, rgb[..., 0]]), color="lab", mask=rgb[..., 0] > 80
+            clhe.clahe, np.dstack([rgb, rgb[..., 0]]), grid=2, color="lab", mask=rgb[..., 0] > 80
         ),
         "sliding, weighted": partial(clhe.sliding_clahe, rgb, window=5, bins=16, color="weighted"),
-        "in place": lambda **device: clhe.clahe(copy := rgb.copy(), grid=3, out=copy, **device),
+        "in place": lambda **device: clhe.clahe(copy := rgb.copy(), grid=(2, 3), out=copy, **device),
         "64-bit totals": partial(clhe.equalize_lut, np.arange(300) << 26),
         "convert from lab": partial(clhe.convert_color, rgb, "lab", "bgr"),
     }

@@ -17,4 +17,6 @@ def run(work_group, names=None, transfer="copies"):
     assert device.name == "Oclgrind Simulator"
     for name, job in every_kernel(21, 37).items():
         if names is None or name in names:
-            print(name, "agrees" if agrees(job(device=device), job(device="numpy")) else "DIFFERS")
+            # The simulator's time goes by the work-items that start, so the largest groups get the fewest cells.
+            own = {"grid": 1} if work_group == 256 and "grid" in getattr(job, "keywords", ()) else {}
+            print(name, "agrees" if agrees(job(device=device, **own), job(device="numpy", **own)) else "DIFFERS")

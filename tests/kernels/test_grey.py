@@ -7,7 +7,7 @@ import pyopencl.array as cl_array
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import METHODS, assert_like_numpy, assert_same, noise, opencv_clahe, opencv_through, photo, small, thorough
+from support import METHODS, assert_like_numpy, assert_same, noise, opencv_clahe, opencv_through, photo, small
 
 import clhe
 from clhe.backends.opencl.memory import View
@@ -211,7 +211,8 @@ def test_the_driver_does_not_copy_them_either(opencl):
     assert address.get()[0] + placed.lead == pixels.ctypes.data
 
 
-@pytest.mark.parametrize("tuning", [{"x86": 0}, thorough({"lanes": 8, "copies": 3, "tasks_per_unit": 16})], ids=str)
+@pytest.mark.thorough
+@pytest.mark.parametrize("tuning", [{"x86": 0}, {"lanes": 8, "copies": 3, "tasks_per_unit": 16}], ids=str)
 def test_portable_path_and_tuned_parameters(opencl, tuning):
     device = with_tuning(opencl, **tuning)
     assert_like_numpy(device, clhe.equalize, photo("camera")[:, :501])

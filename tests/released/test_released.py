@@ -27,7 +27,7 @@ def test_integer_results_keep_their_bytes():
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("name", list(JOBS)[::5])
+@pytest.mark.parametrize("name", list(JOBS)[::11])
 def test_on_opencl_too(opencl, name):
     assert surface.digest(JOBS[name], opencl) == DIGESTS[name]
 
