@@ -24,6 +24,7 @@ METHODS = {
     "CLAHE, uint8": (np.uint8, clhe.clahe, lambda image: cv2.createCLAHE(2.0).apply(image)),
     "CLAHE, uint16": (np.uint16, clhe.clahe, lambda image: cv2.createCLAHE(2.0).apply(image)),
     "region, uint8": (np.uint8, clhe.region_equalize, None),
+    "sliding, uint8": (np.uint8, clhe.sliding_clahe, None),
 }
 
 
