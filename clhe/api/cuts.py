@@ -1,6 +1,5 @@
 """Tells when a clip jumps to another scene."""
 
-import statistics
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
@@ -54,7 +53,9 @@ class CutFinder:
 
 def _median_change(shares: Array, last: Any) -> float:
     """In plain Python where the numbers are few: after a frame's kernels, each call of NumPy starts cold."""
-    return float(statistics.median(np.abs(shares - last).sum(axis=-1).tolist()) / shares.shape[-1])
+    changes = sorted(np.abs(shares - last).sum(axis=-1).tolist())
+    middle = len(changes) // 2
+    return float(changes[middle] + changes[~middle]) / 2 / len(shares[0])
 
 
 def _sample_of(frame: Operands) -> Operands:

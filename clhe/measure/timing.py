@@ -1,8 +1,9 @@
 """Times calls by the wall clock; some drivers' event timings are wrong."""
 
-import statistics
 import time
 from collections.abc import Callable, Sequence
+
+import numpy as np
 
 
 def medians(calls: Sequence[Callable[[], object]], seconds: float, fewest: int = 3) -> list[float]:
@@ -16,4 +17,4 @@ def medians(calls: Sequence[Callable[[], object]], seconds: float, fewest: int =
             start = time.perf_counter()
             call()
             own.append(time.perf_counter() - start)
-    return [statistics.median(own) for own in times]
+    return [float(np.median(own)) for own in times]
