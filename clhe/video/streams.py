@@ -26,13 +26,20 @@ RATE_FACTORS = {
     "libvpx": (6, 63),
     "libsvtav1": (20, 63),
 }
-OPTIONS = {"libx265": {"x265-params": "log-level=none"}, "libvpx-vp9": {"b": "0", "row-mt": "1"}, "libvpx": {"b": "1G"}}
+OPTIONS = {
+    "libx265": {"x265-params": "log-level=none"},
+    "libvpx-vp9": {"b": "0", "row-mt": "1"},
+    "libvpx": {"b": "1G"},
+    "mjpeg": {"strict": "unofficial"},
+}
 FIXED_RATE = ("prores", "dnxhd")  # their profiles set the quality
 DNXHR_PROFILES = {"yuv422p": "dnxhr_hq", "yuv422p10le": "dnxhr_hqx"}
 LOSSLESS = ("ffv1", "rawvideo", "png", "huffyuv", "ffvhuff", "utvideo", "qtrle")
 STALE_TAGS = ("ENCODER", "DURATION", "BPS", "NUMBER_OF_", "_STATISTICS")
 COLOR_TAGS = ("color_range", "colorspace", "color_primaries", "color_trc")
 BT_601, PROGRESSIVE = 6, 1  # FFmpeg's codes for a matrix and for an order of fields
+CODE_FIELDS = ("libx264", "mpeg2video", "mpeg4", "prores", "dnxhd", "dvvideo", *LOSSLESS)
+UNLISTED = {"mpegts": ("h264", "hevc", "aac", "ac3", "eac3", "mp3")}
 HDR_DATA = ("MASTERING_DISPLAY", "CONTENT_LIGHT", "DYNAMIC_HDR", "DOVI")
 
 
@@ -44,7 +51,7 @@ def encoder_for(source: Any, output: Any, wanted: str | None, notes: list[str]) 
             codec = av.Codec(encoders.get(name, name), "w")
         except ValueError:
             continue
-        if codec.type == "video" and (wanted or _holds(output, codec.canonical_name)):
+        if codec.type == "video" and (wanted or _holds(output, codec.canonical_name, source)):
             if not wanted and name != own:
                 notes.append(f"{own} cannot be written to this file, so the video is {name}")
             return codec
@@ -62,17 +69,21 @@ def encoder_options(name: str, quality: int | None) -> dict[str, str]:
     return options | {"qmin": quantizer, "qmax": quantizer}
 
 
-def add_video(output: Any, source: Any, first: Any, codec: Any, quality: int | None, notes: list[str]) -> Any:
-    """`first` is the first frame of the result."""
+def add_video(
+    output: Any, source: Any, first: Any, enhanced: Any, codec: Any, quality: int | None, notes: list[str]
+) -> Any:
+    """`first` is the first frame of the source, and `enhanced` that of the result."""
     rate = source.guessed_rate or source.average_rate or 25
     stream = output.add_stream(codec.name, rate, encoder_options(codec.name, quality), time_base=source.time_base)
-    stream.width, stream.height, stream.pix_fmt = first.width, first.height, _pixel_format(first, codec, notes)
+    stream.width, stream.height, stream.pix_fmt = first.width, first.height, _pixel_format(enhanced, codec, notes)
     context = stream.codec_context
     context.thread_type = "AUTO"
     if codec.name in ("mpeg4", "mpeg2video", "mpeg1video"):  # whose clocks are their frame rates
         context.time_base = 1 / rate
-    _tag_colors(context, source.codec_context, first, notes)
-    _keep_fields(context, source.codec_context)
+    _tag_colors(context, source.codec_context, enhanced)
+    _keep_fields(context, source.codec_context, notes)
+    if any(kind.name.startswith(HDR_DATA) for kind in first.side_data):
+        notes.append("its HDR mastering data and light levels are those of the old picture, and are not kept")
     if codec.name == "dnxhd":  # plain DNxHD takes only a few sizes and rates
         context.options["profile"] = DNXHR_PROFILES.get(stream.pix_fmt, "dnxhr_444")
     if codec.canonical_name == "hevc" and output.format.name in ("mp4", "mov") and source.codec_tag != "hev1":
@@ -94,7 +105,7 @@ def add_copy(output: Any, source: Any, notes: list[str]) -> Any:
     """None if the container cannot hold the stream."""
     name = source.codec_context.codec.canonical_name if source.codec_context else source.type
     try:
-        if source.type in ("audio", "subtitle", "video") and not _holds(output, name):
+        if source.type in ("audio", "subtitle", "video") and not _holds(output, name, source):
             raise ValueError
         if source.type == "data":
             raise ValueError
@@ -106,23 +117,26 @@ def add_copy(output: Any, source: Any, notes: list[str]) -> Any:
     return stream
 
 
-def _tag_colors(context: Any, old: Any, first: Any, notes: list[str]) -> None:
+def _tag_colors(context: Any, old: Any, frame: Any) -> None:
     for tag in COLOR_TAGS:
         setattr(context, tag, getattr(old, tag))
-    if first.format.is_rgb and not context.format.is_rgb:
+    if frame.format.is_rgb and not context.format.is_rgb:
         context.colorspace, context.color_range = BT_601, ColorRange.MPEG
-    if any(kind.name.startswith(HDR_DATA) for kind in first.side_data):
-        notes.append("its HDR mastering data and light levels are those of the old picture, and are not kept")
 
 
-def _keep_fields(context: Any, old: Any) -> None:
+def _keep_fields(context: Any, old: Any, notes: list[str]) -> None:
+    if old.field_order > PROGRESSIVE and not context.name.startswith(CODE_FIELDS):
+        notes.append(f"{context.name} cannot code interlaced video, so its fields are woven into frames")
+        return
     context.field_order = old.field_order
     if old.field_order > PROGRESSIVE:
         context.flags |= Flags.interlaced_dct | Flags.interlaced_me
 
 
-def _holds(output: Any, name: str) -> bool:
-    return name in output.supported_codecs
+def _holds(output: Any, name: str, source: Any) -> bool:
+    """MPEG's containers list only their default codecs, so what the source has shown them to hold counts too."""
+    is_own = output.format.name == source.container.format.name and name == source.codec_context.codec.canonical_name
+    return is_own or name in output.supported_codecs or name in UNLISTED.get(output.format.name, ())
 
 
 def _describe(stream: Any, source: Any) -> None:

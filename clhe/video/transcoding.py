@@ -128,7 +128,7 @@ def _write(
             break
     codec = streams.encoder_for(video, output, encoding.codec, notes)
     twins = {
-        each.index: streams.add_video(output, each, early[-1][0], codec, encoding.quality, notes)
+        each.index: streams.add_video(output, each, *early[-1], codec, encoding.quality, notes)
         if each is video
         else streams.add_copy(output, each, notes)
         for each in clip.streams

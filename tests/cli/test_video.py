@@ -28,6 +28,7 @@ CLIPS = {
     "interlaced.mp4": f"{PICTURE} -c:v libx264 -flags +ildct+ilme -top 1",
     "editing.mov": f"{PICTURE} -c:v dnxhd -s 256x120 -profile:v dnxhr_lb -pix_fmt yuv422p",
     "screen.mkv": f"{PICTURE} -c:v libx264rgb",
+    "camcorder.ts": f"{PICTURE} {SOUND} -c:v libx264 -c:a ac3",
     "grey.mkv": f"{PICTURE} -c:v ffv1 -pix_fmt gray16le",
     "extras.mkv": "-i plain.mp4 -i words.srt -i chapters.txt -map_chapters 2 -c copy -metadata:s:s language=fin",
     "extras.mp4": "-i plain.mp4 -i words.srt -i chapters.txt -map_chapters 2 -c:v copy -c:s mov_text",
@@ -108,6 +109,28 @@ def test_rgb_keeps_its_colours_as_yuv(cli):
         np.frombuffer(ffmpeg(f"-i {each} -f rawvideo -pix_fmt rgb24 -"), "u1") for each in ("screen.mkv", "out.mkv")
     )
     assert np.abs(after.astype(int) - before).mean() < 2.5
+
+
+@pytest.mark.parametrize(
+    ("made", "flags", "warning"),
+    [("-c:v png -pix_fmt pal8", [], ""), ("-c:v libx264 -flags +ildct -top 1", ["--codec", "mjpeg"], "woven")],
+)
+def test_what_an_encoder_cannot_take_as_it_is(cli, made, flags, warning):
+    ffmpeg(f"{PICTURE} {made} a.mov")
+    err = cli("run", "a.mov", *flags, "-o", "out.mov", "--device", "numpy").err
+    assert warning in err if warning else err == ""
+    assert luma("out.mov", "u1", "gray").std() > 1.5 * luma("a.mov", "u1", "gray").std()
+
+
+def test_a_program_stream_keeps_its_codec_and_fields(cli):
+    ffmpeg(f"{PICTURE} -c:v mpeg2video -flags +ildct+ilme -top 0 a.mpg")
+    assert cli("run", "a.mpg", "-o", "out.mpg", "--device", "numpy").err == ""
+    # Its packets need not have times, but its frames do. The muxer chooses when the whole clip starts.
+    entries = "stream=codec_name,field_order:frame=best_effort_timestamp"
+    command = ["ffprobe", "-v", "error", "-of", "json", "-show_entries", entries, "out.mpg"]
+    found = json.loads(subprocess.check_output(command))
+    assert [(each["codec_name"], each["field_order"]) for each in found["streams"]] == [("mpeg2video", "bb")]
+    assert np.diff([each["best_effort_timestamp"] for each in found["frames"]]).tolist() == [90000 // 25] * 24
 
 
 def test_hevc_stays_playable_on_apples_devices(cli):
