@@ -1,11 +1,11 @@
 """clhe compare"""
 
-import statistics
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from .. import selection
@@ -94,4 +94,5 @@ def _split(function: Callable[[], Array], device: selection.Device | None) -> tu
     for backend.laps in laps:
         function()
     backend.laps = None
-    return statistics.median(lap["transfer"] for lap in laps), statistics.median(lap["kernels"] for lap in laps)
+    transfer, kernels = np.median([(lap["transfer"], lap["kernels"]) for lap in laps], axis=0)
+    return float(transfer), float(kernels)
