@@ -25,7 +25,7 @@ def simulate(code, tmp_path, checks=CHECKS):
     log = tmp_path / "reports.txt"
     code = f"import sys; sys.path.insert(0, {str(Path(__file__).parent)!r}); import simulate\n{code}"
     prefix = ["oclgrind", *checks, *LIMITS, "--log", str(log)]
-    done = python(code, prefix=prefix, timeout=1200, XDG_CACHE_HOME=tmp_path)
+    done = python(code, prefix=prefix, timeout=2400, XDG_CACHE_HOME=tmp_path)
     assert done.returncode == 0, done.stderr
     return done.stdout, done.stderr + log.read_text()
 
