@@ -44,7 +44,7 @@ HDR_DATA = ("MASTERING_DISPLAY", "CONTENT_LIGHT", "DYNAMIC_HDR", "DOVI")
 
 
 def encoder_for(source: Any, output: Any, wanted: str | None, notes: list[str]) -> Any:
-    own = source.codec_context.codec.canonical_name
+    own = _codec_of(source)
     encoders = ENCODERS | ({"h264": "libx264rgb"} if own == "h264" and source.format.is_rgb else {})
     for name in [wanted] if wanted else [own, "h264", "vp9", output.default_video_codec]:
         try:
@@ -103,7 +103,7 @@ def add_video(
 
 def add_copy(output: Any, source: Any, notes: list[str]) -> Any:
     """None if the container cannot hold the stream."""
-    name = source.codec_context.codec.canonical_name if source.codec_context else source.type
+    name = _codec_of(source)
     try:
         if source.type in ("audio", "subtitle", "video") and not _holds(output, name, source):
             raise ValueError
@@ -133,9 +133,14 @@ def _keep_fields(context: Any, old: Any, notes: list[str]) -> None:
         context.flags |= Flags.interlaced_dct | Flags.interlaced_me
 
 
+def _codec_of(stream: Any) -> str:
+    """Or only its type, if FFmpeg has no decoder for it."""
+    return str(stream.codec_context.codec.canonical_name if stream.codec_context else stream.type)
+
+
 def _holds(output: Any, name: str, source: Any) -> bool:
     """MPEG's containers list only their default codecs, so what the source has shown them to hold counts too."""
-    is_own = output.format.name == source.container.format.name and name == source.codec_context.codec.canonical_name
+    is_own = output.format.name == source.container.format.name and name == _codec_of(source)
     return is_own or name in output.supported_codecs or name in UNLISTED.get(output.format.name, ())
 
 
