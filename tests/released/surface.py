@@ -5,7 +5,9 @@ import inspect
 import itertools
 import json
 import pickle
+import re
 from functools import partial
+from operator import attrgetter
 
 import numpy as np
 import typer
@@ -70,6 +72,26 @@ def jobs():
     for name in ("equalize", "stretch", "clahe"):
         found[f"{name} uint8 default colour"] = [partial(METHODS[name], scene("uint8", 3))]
         found[f"{name} 12-bit default colour"] = [partial(METHODS[name], scene("uint16", 3) >> 4)]
+    return found | jobs_since_the_second_release(disc)
+
+
+def jobs_since_the_second_release(disc):
+    found, sliding = {}, partial(clhe.sliding_clahe, window=(9, 14))
+    methods = METHODS | {"sliding": sliding, "local percentiles": partial(clhe.clahe, grid=2, percentiles=(2, 97))}
+    for dtype, color in itertools.product(("uint8", "uint16", "int16"), COLORS):
+        plain = partial(sliding, scene(dtype, 3), color=color)
+        found[f"sliding {dtype} {color}"] = [plain, partial(plain, mask=disc)]
+    clear, deep = np.dstack([scene("uint8", 3), disc.astype("uint8") * 200]), scene("uint16", 1)
+    for name, method in methods.items():
+        found[f"{name} another dtype"] = [
+            partial(method, deep, dtype="uint8", mask=disc),
+            partial(method, scene("uint8", 3), dtype="uint16"),
+            partial(method, deep.astype("float32"), dtype="uint8"),
+        ]
+        found[f"{name} by alpha"] = [partial(method, clear, mask="alpha")]
+        found[f"{name} wide"] = [partial(method, deep.astype("int32") * 1000)]
+    found["pillow"] = [partial(clhe.equalize, scene("uint8", 3), rule="pillow", color="channels")]
+    found["steady, first frame"] = [lambda device: clhe.Steady(clhe.clahe, grid=2, device=device)(deep)]
     return found
 
 
@@ -81,8 +103,26 @@ def digest(calls, device):
 
 def parameters(name):
     """Each as (name, kind, default)."""
-    own = inspect.signature(getattr(clhe, name)).parameters.values()
+    own = inspect.signature(attrgetter(name)(clhe)).parameters.values()
     return [[each.name, each.kind.name, None if each.default is each.empty else repr(each.default)] for each in own]
+
+
+def keywords():
+    """The shared ones, which signatures hide, as the error for an unknown one lists them."""
+    found = {}
+    for function in (clhe.equalize, clhe.histogram, clhe.equalize_lut):
+        try:
+            function(np.ones((2, 2), np.uint8), no_such_keyword=1)
+        except TypeError as error:
+            found[function.__name__] = re.findall(r"'(\w+)'", str(error))[1:]
+    return found
+
+
+def members():
+    import clhe.xarray
+
+    owners = (clhe.Steady, clhe.xarray.Accessor)
+    return {owner.__name__: [name for name in dir(owner) if name[0] != "_"] for owner in owners}
 
 
 def flags():
@@ -96,7 +136,9 @@ def flags():
 if __name__ == "__main__":
     surface = {
         "device": pickle.dumps(clhe.Device("cpu0", "Name", "Vendor", "1.0", "gpu", 64)).hex(),
-        "parameters": {name: parameters(name) for name in clhe.__all__ if name != "DeviceError"},
+        "parameters": {name: parameters(name) for name in (*clhe.__all__, "Steady.__call__") if name != "DeviceError"},
+        "keywords": keywords(),
+        "members": members(),
         "flags": flags(),
         "digests": {name: digest(calls, "numpy") for name, calls in jobs().items()},
     }

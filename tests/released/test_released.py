@@ -1,4 +1,4 @@
-"""Programs written against the first release keep working. A digest changes only to correct a wrong result."""
+"""Programs written against any release keep working. A digest changes only to correct a wrong result."""
 
 import json
 import pickle
@@ -11,7 +11,8 @@ from support import assert_same
 
 import clhe
 
-RELEASED = json.loads(Path(__file__).with_name("first.json").read_text())
+FIRST, SECOND = (json.loads(Path(__file__).with_name(f"{name}.json").read_text()) for name in ("first", "second"))
+each_release = pytest.mark.parametrize("release", [FIRST, SECOND], ids=["first", "second"])
 JOBS = surface.jobs()
 # Stretching colour is `weighted` by default, and deep colour finds its white.
 CORRECTED = {
@@ -19,10 +20,11 @@ CORRECTED = {
     "stretch 12-bit default colour": "52e7c114fbf1f8bb",
     "stretch uint8 default colour": "a84e25f6742f578c",
 }
-DIGESTS = RELEASED["digests"] | CORRECTED
+DIGESTS = SECOND["digests"]
 
 
 def test_integer_results_keep_their_bytes():
+    assert (FIRST["digests"] | CORRECTED).items() <= DIGESTS.items()
     assert {name: surface.digest(calls, "numpy") for name, calls in JOBS.items()} == DIGESTS
 
 
@@ -32,11 +34,18 @@ def test_on_opencl_too(opencl, name):
     assert surface.digest(JOBS[name], opencl) == DIGESTS[name]
 
 
-@pytest.mark.parametrize("name", RELEASED["parameters"])
-def test_parameters_stay_and_new_ones_are_optional_keywords(name):
-    old, now = RELEASED["parameters"][name], surface.parameters(name)
-    assert [each for each in now if each in old] == old
-    assert all(kind == "KEYWORD_ONLY" and default for _, kind, default in (each for each in now if each not in old))
+@each_release
+def test_parameters_stay_and_new_ones_are_optional_keywords(release):
+    for name, old in release["parameters"].items():
+        now = surface.parameters(name)
+        assert [each for each in now if each in old] == old, name
+        assert all(kind == "KEYWORD_ONLY" and default for _, kind, default in (each for each in now if each not in old))
+
+
+@pytest.mark.parametrize("names", ["keywords", "members"])
+def test_names_stay(names):
+    now = getattr(surface, names)()
+    assert [(owner, name) for owner, old in SECOND[names].items() for name in old if name not in now[owner]] == []
 
 
 def test_shared_keywords_stay():
@@ -47,13 +56,15 @@ def test_shared_keywords_stay():
     assert issubclass(clhe.DeviceError, RuntimeError)
 
 
-def test_flags_stay():
+@each_release
+def test_flags_stay(release):
     now = surface.flags()
-    assert [(name, flag) for name, old in RELEASED["flags"].items() for flag in old if flag not in now[name]] == []
+    assert [(name, flag) for name, old in release["flags"].items() for flag in old if flag not in now[name]] == []
 
 
-def test_a_pickled_device_opens_and_works():
-    device, image = pickle.loads(bytes.fromhex(RELEASED["device"])), surface.scene("uint8", 1)
+@each_release
+def test_a_pickled_device_opens_and_works(release):
+    device, image = pickle.loads(bytes.fromhex(release["device"])), surface.scene("uint8", 1)
     assert device == clhe.device("cpu0", kernels="gpu", work_group=64)
     assert (device.name, device.vendor, device.driver) == ("Name", "Vendor", "1.0")
     assert_same(clhe.equalize(image, device=device), clhe.equalize(image, device="numpy"))

@@ -12,6 +12,9 @@ CARD = Hardware(None, "Card", "Vendor", "Platform", "1.0", Limits(False, 20, 256
 # As the first release wrote it. Every later release must read this.
 VERSION_1 = """{"version": 1, "devices": [{"device": "Card", "driver": "1.0",
   "tuning": {"kernels": "gpu", "work_group": 128, "tasks_per_unit": 8, "lanes": 4, "copies": 16}}]}"""
+# And as the second did.
+VERSION_2 = """{"version": 2, "devices": [{"device": "Card", "driver": "1.0", "tuning":
+  {"kernels": "gpu", "work_group": 64, "tasks_per_unit": 2, "lanes": 8, "copies": 4, "transfer": "pinned"}}]}"""
 
 
 @pytest.fixture
@@ -25,6 +28,12 @@ def test_version_1_is_read(path, encoding):
     path.write_text(VERSION_1, encoding)
     expected = default_tuning(CARD.limits)._replace(work_group=128, tasks_per_unit=8, lanes=4, copies=16)
     assert stored_tuning.load([CARD]) == {CARD: expected}
+
+
+def test_version_2_is_read(path):
+    path.write_text(VERSION_2)
+    stored = {"work_group": 64, "tasks_per_unit": 2, "lanes": 8, "copies": 4, "transfer": "pinned"}
+    assert stored_tuning.load([CARD]) == {CARD: default_tuning(CARD.limits)._replace(**stored)}
 
 
 def test_storing_keeps_other_devices(path):
