@@ -1,6 +1,10 @@
 """The user's cache folder. Nothing in it is needed, so it may be missing or read-only."""
 
+import atexit
+import contextlib
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import platformdirs
@@ -21,20 +25,42 @@ def is_writable(folder: Path) -> bool:
     return True
 
 
-def write_whole(path: Path, content: bytes) -> None:
+def scratch_folder() -> Path:
+    """For when there is no cache. It goes when this process ends."""
+    folder, owner = tempfile.mkdtemp(prefix="clhe-"), os.getpid()
+
+    @atexit.register
+    def remove() -> None:
+        if os.getpid() == owner:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    return Path(folder)
+
+
+def write_script(name: str, content: bytes) -> Path | None:
+    """None if no folder both takes it and lets it run."""
+    for folder in (cache_folder, scratch_folder):
+        with contextlib.suppress(OSError):
+            write_whole(path := folder() / name, content, 0o700)
+            if os.access(path, os.X_OK):
+                return path
+    return None
+
+
+def write_whole(path: Path, content: bytes, mode: int = 0o600) -> None:
     """Write so that another process sees the old file or the new one, never a part."""
-    temporary = _write_new(path.parent, content)
+    temporary = _write_new(path.parent, content, mode)
     try:
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
 
 
-def _write_new(folder: Path, content: bytes) -> Path:
+def _write_new(folder: Path, content: bytes, mode: int = 0o600) -> Path:
     # Not with tempfile, which on Windows takes a refusal for a name that is in use, and tries 2^31 others.
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / f"{os.urandom(8).hex()}.part"
-    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0), 0o600)
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0), mode)
     try:
         with os.fdopen(descriptor, "wb") as file:
             file.write(content)

@@ -22,16 +22,16 @@ CHECKSUM_SIZE = hashlib.sha256().digest_size
 
 def forget(hardware: Hardware, variant: Variant) -> None:
     with contextlib.suppress(OSError):
-        _binary_path(hardware.handle, variant, _options(hardware)).unlink()
+        _binary_path(hardware, variant).unlink()
 
 
-def _options(hardware: Hardware) -> list[str]:
-    return OPTIONS + SIMULATOR_OPTIONS * hardware.is_simulator
+def options_for(hardware: Hardware) -> list[str]:
+    return [*OPTIONS, *SIMULATOR_OPTIONS * hardware.is_simulator, *hardware.build_options]
 
 
 def build(context: cl.Context, hardware: Hardware, variant: Variant) -> cl.Program:
-    device, options = hardware.handle, _options(hardware)
-    path = _binary_path(device, variant, options)
+    device, options = hardware.handle, options_for(hardware)
+    path = _binary_path(hardware, variant)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cl.CompilerWarning)
         with contextlib.suppress(OSError, cl.Error):
@@ -41,7 +41,7 @@ def build(context: cl.Context, hardware: Hardware, variant: Variant) -> cl.Progr
                 program = cl.Program(context, [device], [binary])
                 program.build(options, [device])
                 return program
-        program = _compile(context, device, templates.render(variant), options)
+        program = compile_source(context, hardware, templates.render(variant))
     if cache.keep_all_binaries or not hardware.is_pocl:
         with contextlib.suppress(OSError, cl.Error):
             binary = program.binaries[program.devices.index(device)]
@@ -50,13 +50,17 @@ def build(context: cl.Context, hardware: Hardware, variant: Variant) -> cl.Progr
     return program
 
 
-def _compile(context: cl.Context, device: cl.Device, source: str, options: list[str]) -> cl.Program:
+def largest_group(kernel: cl.Kernel, device: cl.Device) -> int:
+    return max(int(kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, device)), 1)
+
+
+def compile_source(context: cl.Context, hardware: Hardware, source: str) -> cl.Program:
     program = cl.Program(context, source)
     try:
         # Asking anything of a program creates it at once, which bypasses PyOpenCL's own cache and its locks.
         with warnings.catch_warnings(action="ignore"):
             program.get_info(cl.program_info.NUM_DEVICES)
-        program.build(options, [device])
+            program.build(options_for(hardware), [hardware.handle])
     except cl.Error as error:
         lines = [line.strip() for line in str(error).splitlines() if line.strip()]
         cause = next((line for line in lines if "error" in line), lines[0])
@@ -67,7 +71,8 @@ def _compile(context: cl.Context, device: cl.Device, source: str, options: list[
     return program
 
 
-def _binary_path(device: cl.Device, variant: Variant, options: list[str]) -> Path:
-    driver = (device.platform.version, device.name, device.version, device.driver_version)
+def _binary_path(hardware: Hardware, variant: Variant) -> Path:
+    device, options = hardware.handle, options_for(hardware)
+    driver = (device.platform.version, hardware.name, device.version.partition(" HSTR")[0], hardware.driver)
     key = repr((templates.fingerprint(), variant, options, os.environ.get("PYOPENCL_BUILD_OPTIONS"), driver))
     return cache.cache_folder() / "programs" / hashlib.sha256(key.encode()).hexdigest()
