@@ -1,12 +1,11 @@
 """Which devices there are, and which one a call gets."""
 
 import os
-import threading
 import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -98,7 +97,11 @@ def device(id: "str | Device | None" = None, *, kernels: str | None = None, work
     if work_group is not None:
         work_group = arguments.integer("work_group", work_group, 1)
     wanted = _wanted(id)
-    found = wanted if isinstance(wanted, Device) else _find(_automatic().choice if wanted == "auto" else wanted)
+    found = (
+        wanted
+        if isinstance(wanted, Device)
+        else _find(_automatic(forks.generation).choice if wanted == "auto" else wanted)
+    )
     chosen = replace(found, kernels=kernels or found.kernels, work_group=work_group or found.work_group)
     if chosen.id != "numpy":
         tuning_for(chosen, hardware_of(chosen.id))
@@ -112,16 +115,17 @@ def with_tuning(chosen: Device, **overrides: Any) -> Device:
 
 def backend_for(spec: "str | Device | None") -> Backend:
     wanted = _wanted(spec)
-    return _automatic() if wanted == "auto" else _named_backend(wanted)
+    return _automatic(forks.generation) if wanted == "auto" else _named_backend(wanted, forks.generation)
 
 
 def backend_on_queue(spec: "str | Device | None", queue: Any) -> Backend:
     """The backend for pixels that live on a device: there is no choice but in how kernels are launched."""
-    from .backends.opencl.backend import OpenCLBackend
-    from .backends.opencl.drivers import describe
-
-    if forks.is_unsafe():
+    if forks.has_inherited_drivers():
         raise DeviceError(forks.ADVICE)
+    with forks.starting:
+        from .backends.opencl.backend import OpenCLBackend
+        from .backends.opencl.drivers import describe
+
     hardware = describe(queue.device)
     chosen = Device("") if spec is None or spec == "auto" else device(spec)
     if chosen.id and (chosen.id == "numpy" or hardware_of(chosen.id).handle != queue.device):
@@ -131,14 +135,15 @@ def backend_on_queue(spec: "str | Device | None", queue: Any) -> Backend:
 
 def opencl_backend(chosen: Device) -> "OpenCLBackend":
     hardware = hardware_of(chosen.id)
-    from .backends.opencl.backend import OpenCLBackend
+    with forks.starting:
+        from .backends.opencl.backend import OpenCLBackend
 
     return OpenCLBackend(chosen.id, hardware, tuning_for(chosen, hardware))
 
 
 def tuning_for(chosen: Device, hardware: "Hardware") -> Tuning:
     """An override comes first, then what `clhe tune` stored, then the default."""
-    tuning = _discover()[1].get(hardware)
+    tuning = _machine().tunings.get(hardware)
     if tuning is None or chosen.kernels not in (None, tuning.kernels):
         tuning = default_tuning(hardware.limits, chosen.kernels)
     if chosen.work_group:
@@ -150,27 +155,47 @@ def tuning_for(chosen: Device, hardware: "Hardware") -> Tuning:
 
 
 def all_hardware() -> dict[str, "Hardware"]:
-    return {} if forks.is_unsafe() else _discover()[0]
+    return _machine().hardware
 
 
 def hardware_of(id: str) -> "Hardware":
     return all_hardware()[_find(id).id]
 
 
-_discovering = threading.Lock()
+def why_no_opencl() -> str:
+    return _machine().problem or f"no OpenCL device was found; {HOW_TO_GET_A_DRIVER}"
 
 
-def _discover() -> tuple[dict[str, "Hardware"], dict["Hardware", Tuning]]:
-    with _discovering:
-        return _discover_once()
+class _Machine(NamedTuple):
+    hardware: dict[str, "Hardware"]
+    tunings: dict["Hardware", Tuning]
+    problem: str | None = None  # why devices are missing
+    lost: tuple[str, ...] = ()  # to a fork
 
 
-@cache
-def _discover_once() -> tuple[dict[str, "Hardware"], dict["Hardware", Tuning]]:
+_machines: dict[int, _Machine] = {}  # by forks.generation
+
+
+def _machine() -> _Machine:
+    if forks.generation not in _machines:
+        with forks.starting:
+            _machines[forks.generation] = _machines.get(forks.generation) or _discover()
+    return _machines[forks.generation]
+
+
+def _discover() -> _Machine:
     from .backends.opencl import drivers, stored_tuning
 
-    found = drivers.discover()
-    return found, stored_tuning.load(found.values())
+    if forks.has_inherited_drivers():
+        parent = next(reversed(_machines.values()), _Machine({}, {}))
+        left = drivers.survivors(parent.hardware)
+        lost = (*parent.lost, *(id for id in parent.hardware if id not in left))
+        return _Machine(left, {}, forks.ADVICE if lost or not left else None, lost)
+    try:
+        found = drivers.discover()
+    except UnusableError as error:
+        return _Machine({}, {}, str(error))
+    return _Machine(found, stored_tuning.load(found.values()))
 
 
 def _wanted(spec: object) -> "str | Device":
@@ -184,23 +209,26 @@ def _wanted(spec: object) -> "str | Device":
 def _find(id: str) -> Device:
     if id == "numpy":
         return NUMPY
-    if forks.is_unsafe():
-        raise DeviceError(f"device {id!r} cannot be used: {forks.ADVICE}")
     known = devices()
     for each in known:
         if each.id in (id, f"{id}0"):
             return each
+    machine = _machine()
+    if machine.problem and (not machine.hardware or {id, f"{id}0"} & set(machine.lost)):
+        raise DeviceError(f"device {id!r} cannot be used: {machine.problem}")
     listing = ", ".join(f"{each.id} ({each.name})" for each in known)
     advice = f". To get OpenCL, {HOW_TO_GET_A_DRIVER}" if len(known) == 1 else ""
     raise DeviceError(f"there is no device {id!r}; the devices are {listing}{advice}")
 
 
 @lru_cache(maxsize=64)
-def _named_backend(wanted: "str | Device") -> Backend:
+def _named_backend(wanted: "str | Device", generation: int) -> Backend:
+    """A forked child looks again, since it is of another generation."""
     chosen = _find(wanted) if isinstance(wanted, str) else wanted
     if chosen.id != "numpy":
         return opencl_backend(chosen)
-    from .backends.reference import NumpyBackend
+    with forks.starting:
+        from .backends.reference import NumpyBackend
 
     return NumpyBackend()
 
@@ -210,12 +238,12 @@ class _Automatic:
 
     def __init__(self) -> None:
         self._candidates = [*all_hardware(), "numpy"]
-        self._lock = threading.Lock()
+        self._lock = forks.Turns()
         self._untold: list[str] = []  # why better devices were passed over
-        if forks.is_unsafe():
-            self._untold.append(forks.ADVICE)
+        if lost_gpus := [id for id in _machine().lost if id.startswith("gpu")]:
+            self._untold.append(f"{lost_gpus[0]} cannot be used: {forks.ADVICE}")
         elif not all_hardware():
-            self._untold.append(f"no OpenCL device was found; {HOW_TO_GET_A_DRIVER}")
+            self._untold.append(why_no_opencl())
         for id, hardware in all_hardware().items():
             if not (obstacle := hardware.obstacle()):
                 break
@@ -227,13 +255,13 @@ class _Automatic:
         return self._candidates[0]
 
     def piece_limit(self, plan: Plan) -> int:
-        return _named_backend(self._candidates[0]).piece_limit(plan)
+        return _named_backend(self._candidates[0], forks.generation).piece_limit(plan)
 
     def run(self, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
         while True:
             id = self._candidates[0]
             try:
-                result = _named_backend(id).run(plan, piece, work)
+                result = _named_backend(id, forks.generation).run(plan, piece, work)
             except UnusableError as error:
                 self._pass_over(id, str(error))
                 if piece.image is not None and piece.image.size > self.piece_limit(plan):
@@ -244,7 +272,7 @@ class _Automatic:
                 return result
 
     def repeat(self, key: Hashable, image: Array, out: Array | None) -> Array | None:
-        return _named_backend(self._candidates[0]).repeat(key, image, out)
+        return _named_backend(self._candidates[0], forks.generation).repeat(key, image, out)
 
     def _pass_over(self, id: str, cause: str) -> None:
         with self._lock:
@@ -260,9 +288,6 @@ class _Automatic:
             warnings.warn(f"clhe is using {using}: {'; '.join(causes)}", stacklevel=1)
 
 
-_automatics: dict[int, _Automatic] = {}
-
-
-def _automatic() -> _Automatic:
-    process = os.getpid()  # a forked child must choose again
-    return _automatics.get(process) or _automatics.setdefault(process, _Automatic())
+@cache
+def _automatic(generation: int) -> _Automatic:
+    return _Automatic()

@@ -29,7 +29,7 @@ def devices(as_json: Annotated[bool, option("Print a JSON list.", None, "--json"
         if obstacle := hardware.obstacle():
             complain(f"warning: {id} cannot be used: {obstacle}")
     if len(found) == 1:
-        complain(f"warning: no OpenCL device was found; {selection.HOW_TO_GET_A_DRIVER}")
+        complain(f"warning: {selection.why_no_opencl()}")
 
 
 def describe(device: selection.Device) -> dict[str, Any]:

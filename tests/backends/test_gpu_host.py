@@ -12,7 +12,7 @@ from support import METHODS, assert_same, noise, small, thorough
 import clhe
 from benchmarks.card import calls_of
 from clhe import selection
-from clhe.backends.opencl import backend, cache, limits, programs
+from clhe.backends.opencl import cache, limits, programs
 from clhe.backends.opencl.memory import Pool
 from clhe.backends.opencl.runtime import Kernel
 from clhe.selection import with_tuning
@@ -20,22 +20,6 @@ from clhe.selection import with_tuning
 
 def failure(code):
     return cl.RuntimeError(cl._cl._ErrorRecord("mock", code, ""))
-
-
-@pytest.fixture
-def fresh(monkeypatch):
-    """No runtime, backend or automatic choice is shared with other tests."""
-
-    def forget():
-        backend._runtimes.cache_clear()
-        selection._named_backend.cache_clear()
-        selection._automatics.clear()
-
-    first = dict([next(iter(selection.all_hardware().items()))])
-    monkeypatch.setattr(selection, "all_hardware", lambda: first)
-    forget()
-    yield next(iter(first))
-    forget()
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import assert_same, small
 
 import clhe
-from clhe.backends.opencl import drivers, launches, runtime
+from clhe.backends.opencl import drivers, launches, programs, runtime
 from clhe.backends.opencl.limits import Limits, default_tuning, launch_limit, piece_limit
 from clhe.planning import planner
 from clhe.planning.arguments import Settings
@@ -150,7 +150,7 @@ def test_a_kernel_that_allows_less_than_its_device_is_rebuilt_smaller(monkeypatc
     device = clhe.device(kernels="gpu", work_group=64)
     backend = opencl_backend(device)
     backend._runtime = runtime.Runtime(hardware_of(device.id))
-    monkeypatch.setattr(runtime, "largest_group", lambda *_: 1)
+    monkeypatch.setattr(programs, "largest_group", lambda *_: 1)
     monkeypatch.setattr("clhe.api.arrays.kind.backend_for", lambda _: backend)
     result = clhe.clahe(small())
     monkeypatch.undo()

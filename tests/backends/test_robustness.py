@@ -2,46 +2,15 @@
 
 import os
 import sys
-import textwrap
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
-import pyopencl
 import pytest
-from support import assert_same, noise, python, thorough
+from processes import output_of
+from support import assert_same, noise, thorough
 
 import clhe
-from clhe.backends.opencl import drivers
-from clhe.backends.opencl.drivers import Hardware
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these break the machine in Linux's ways")
-
-BUNDLED = Path(pyopencl.__file__).parent / ".libs"
-PRELUDE = """
-import json, os, sys, warnings
-import numpy as np, clhe
-image = (np.arange(6000) % 97).astype(np.uint8).reshape(60, 100)
-expected = clhe.equalize(image, device="numpy")
-
-def automatic():
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        assert all((clhe.equalize(image) == expected).all() for _ in range(3))
-    return [str(each.message) for each in caught if "clhe" in str(each.message)]
-
-def named(id):
-    try:
-        clhe.equalize(image, device=id)
-    except clhe.DeviceError as error:
-        return str(error)
-    raise AssertionError("a named device fell back")
-"""
-
-
-def output_of(code, **options):
-    done = python(PRELUDE + textwrap.dedent(code), **options)
-    assert done.returncode == 0, done.stderr
-    return done.stdout.splitlines()
 
 
 def test_import_and_numpy_touch_no_opencl():
@@ -89,25 +58,20 @@ def test_auto_moves_on_to_the_next_opencl_device():
     assert warning.startswith("clhe is using cpu0: gpu0")
 
 
-@pytest.mark.skipif(not (BUNDLED / "pocl.icd").exists(), reason="the bundled PoCL is not installed")
-def test_bundled_pocl_without_a_linker(tmp_path):
-    code = "print(*automatic(), named('cpu0'), sep='\\n')"
-    warning, error = output_of(
-        code, PATH=tmp_path, OCL_ICD_VENDORS=BUNDLED, OCL_ICD_FILENAMES=None, XDG_CACHE_HOME=tmp_path
-    )
-    assert "binutils" in warning
-    assert "binutils" in error
+@pytest.mark.parametrize("error", ["ImportError('DLL load failed')", "OSError('DLL load failed')"])
+def test_a_broken_pyopencl(tmp_path, error):
+    (tmp_path / "pyopencl.py").write_text(f"raise {error}")
+    code = "print(*automatic(), named('cpu0'), [each.id for each in clhe.devices()], sep='\\n')"
+    warning, refusal, ids = output_of(f"sys.path.insert(0, {str(tmp_path)!r}); {code}")
+    assert "using NumPy" in warning
+    assert "DLL load failed" in warning
+    assert "DLL load failed" in refusal
+    assert ids == "['numpy']"
 
 
+@pytest.mark.thorough
 def test_no_driver_aborts_without_a_linker(tmp_path):
     assert output_of("print(len(automatic()) <= 1)", PATH=tmp_path, XDG_CACHE_HOME=tmp_path) == ["True"]
-
-
-def test_bundled_pocl_without_the_libraries_that_it_links(monkeypatch):
-    bundled = Hardware(None, "CPU", "", "Portable Computing Language", "3.0-rc2", None, False)
-    monkeypatch.setattr("shutil.which", lambda name: name)
-    monkeypatch.setattr(drivers, "LINK_LIBRARIES", {"libgcc.a": ("no/such/folder",)})
-    assert "needs libgcc.a" in bundled.obstacle()
 
 
 @pytest.mark.parametrize("home", ["/proc/missing", thorough("/proc"), thorough(None)])
@@ -140,30 +104,6 @@ def test_many_threads_on_one_device(opencl):
 
     with ThreadPoolExecutor(8) as pool:
         assert len(list(pool.map(work, range(200)))) == 200
-
-
-@pytest.mark.parametrize(
-    "use", ["clhe.equalize(image); clhe.equalize(image, device=id)", "import pyopencl; pyopencl.get_platforms()"]
-)
-def test_a_forked_child_never_hangs(use):
-    code = f"""
-        id = {clhe.devices()[0].id!r}
-        {use}
-        if os.fork() == 0:
-            import signal; signal.alarm(30)
-            print(*automatic(), named(id), sep="\\n")
-            sys.exit()
-        assert os.wait()[1] == 0
-        assert automatic() == []
-    """
-    warning, error = output_of(code)
-    assert "using NumPy" in warning
-    assert "spawn" in warning
-    assert "spawn" in error
-
-
-def test_a_child_forked_before_any_use_gets_opencl():
-    assert output_of("os.fork() and sys.exit(os.wait()[1]); print(automatic())") == ["[]"]
 
 
 @pytest.mark.thorough

@@ -1,7 +1,6 @@
 """Runs pieces on one OpenCL device, and turns the driver's errors into ours."""
 
 import contextlib
-import threading
 from collections.abc import Callable, Hashable
 from functools import lru_cache
 from typing import TypeVar
@@ -38,8 +37,6 @@ MAYBE_DEAD = (
     cl.status_code.EXEC_STATUS_ERROR_FOR_EVENTS_IN_WAIT_LIST,
 )
 
-_starting = threading.Lock()
-
 
 class _DeadContextError(DeviceError):
     pass
@@ -75,14 +72,12 @@ class OpenCLBackend:
     @property
     def runtime(self) -> Runtime:
         if self._runtime is None or self._runtime.is_dead:
-            with _starting:
+            with forks.starting:
                 self._runtime = _runtime(self.hardware, self._queue.context if self._queue else None)
         return self._runtime
 
     def run(self, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
         try:
-            if forks.is_unsafe():
-                raise UnusableError(forks.ADVICE)
             for is_last_try in (False, True):
                 runtime = self.runtime
                 try:
@@ -98,7 +93,7 @@ class OpenCLBackend:
 
     def repeat(self, key: Hashable, image: Array, out: Array | None) -> Array | None:
         runtime = self._runtime
-        if runtime is None or runtime.is_dead or self.laps is not None or forks.is_unsafe():
+        if runtime is None or runtime.is_dead or self.laps is not None:
             return None
         with runtime.lock:
             replay: Replay | None = runtime.pool.replays.get((key, self.tuning))

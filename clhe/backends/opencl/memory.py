@@ -1,5 +1,6 @@
 """Buffers on a device, and how arrays lie in them."""
 
+import math
 import struct
 from collections.abc import Hashable
 from functools import lru_cache
@@ -59,7 +60,8 @@ class Placed(NamedTuple):
 class Pool:
     """Buffers by purpose. Each grows to the largest size asked for, and holds junk when handed out."""
 
-    def __init__(self, context: cl.Context, hardware: Hardware) -> None:
+    def __init__(self, context: cl.Context, hardware: Hardware, takes_odd_addresses: bool = True) -> None:
+        self._takes_odd_addresses = takes_odd_addresses
         self.context, self.max_allocation = context, hardware.limits.max_allocation
         self._keeps_all, self.alignment = hardware.is_simulator, hardware.shared_alignment
         self.buffers: dict[str, cl.Buffer] = {}
@@ -81,9 +83,14 @@ class Pool:
             buffer = self.buffers[purpose] = self._create(purpose, cl.mem_flags.READ_WRITE, size)
         return buffer
 
+    def can_copy(self, array: Array) -> bool:
+        """Whether the driver copies rightly from and to where this array's memory begins."""
+        return self._takes_odd_addresses or np.lib.array_utils.byte_bounds(array)[0] % 16 == 0
+
     def upload(self, array: Array, purpose: str) -> cl.Buffer:
         """A new buffer that holds a copy of `array`."""
-        return self._create(purpose, UPLOAD, array.nbytes, np.ascontiguousarray(array))
+        dense = np.ascontiguousarray(array) if self.can_copy(array) else array.copy()
+        return self._create(purpose, UPLOAD, array.nbytes, dense)
 
     def constant(self, array: Array, purpose: str) -> cl.Buffer:
         """The same, but a small one serves again for the same content."""
@@ -113,6 +120,12 @@ class Pool:
         if self._keeps_all:
             _never_freed.append(buffer)
         return buffer
+
+
+def page_aligned(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    size = math.prod(shape) * dtype.itemsize
+    room = np.empty(size + PAGE, np.uint8)
+    return room[-room.ctypes.data % PAGE :][:size].view(dtype).reshape(shape)
 
 
 @lru_cache(maxsize=256)

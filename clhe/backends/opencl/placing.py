@@ -42,6 +42,8 @@ class Placer:
 
     def _can_share(self, array: Any, span: int) -> bool:
         """A GPU's driver may keep a copy of what it shares, so it gets no gaps, and no memory twice."""
+        if not self._runtime.trust.shared_memory:
+            return False
         if self._runtime.hardware.limits.is_cpu:
             return True
         low, high = np.lib.array_utils.byte_bounds(array)

@@ -1,6 +1,5 @@
 """One device in one context: its queue, its kernels and the launches that are ready to go."""
 
-import threading
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ import pyopencl as cl
 
 from ...errors import DeviceError, UnusableError
 from ..color_tables import color_tables
-from . import programs, structs
+from . import forks, probe, programs, structs
 from .drivers import Hardware
 from .launches import Launch
 from .memory import Pool
@@ -69,10 +68,6 @@ class Ready(NamedTuple):
     stretches: cl.Buffer | None
 
 
-def largest_group(kernel: cl.Kernel, device: cl.Device) -> int:
-    return max(int(kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, device)), 1)
-
-
 class Runtime:
     """Hold `lock` while using it: kernels and pooled buffers serve one job at a time."""
 
@@ -80,8 +75,9 @@ class Runtime:
         self.hardware = hardware
         self.context = context or cl.Context([hardware.handle])
         self.queue = cl.CommandQueue(self.context, hardware.handle)
-        self.pool = Pool(self.context, hardware)
-        self.lock = threading.Lock()
+        self.trust = probe.examine(hardware, self.queue)
+        self.pool = Pool(self.context, hardware, self.trust.odd_addresses)
+        self.lock = forks.Turns()
         self.is_dead = False
         self.prepare = lru_cache(maxsize=128)(self._prepare)
         self.pool_on = lru_cache(maxsize=8)(self._pool_on)
@@ -103,7 +99,7 @@ class Runtime:
 
     def _pool_on(self, queue: cl.CommandQueue) -> Pool:
         """Work on a caller's queue outlives the call, so each queue has buffers of its own."""
-        return Pool(self.context, self.hardware)
+        return Pool(self.context, self.hardware, self.trust.odd_addresses)
 
     def _prepare(self, planner: Planner, *arguments: Any) -> list[Ready]:
         ready = []
@@ -127,7 +123,7 @@ class Runtime:
                 self._programs[variant] = programs.build(self.context, self.hardware, variant)
             try:
                 kernel = cl.Kernel(self._programs[variant], name)
-                allowed = largest_group(kernel, device)
+                allowed = programs.largest_group(kernel, device)
             except cl.Error as error:  # Apple's driver tells only now that it could not compile
                 del self._programs[variant]
                 programs.forget(self.hardware, variant)

@@ -57,9 +57,9 @@ class Copied(Transfer):
         self, queue: cl.CommandQueue, pool: Pool, purpose: str, array: Array, origin: tuple[int, ...], read: bool
     ) -> None:
         self._queue, self._array, self._dense = queue, array, array
-        if view_of(array.shape, array.strides, array.itemsize, origin).end > array.size:
+        if view_of(array.shape, array.strides, array.itemsize, origin).end > array.size or not pool.can_copy(array):
             # The gaps are not ours to copy back, nor worth copying over.
-            self._dense = np.ascontiguousarray(array) if read else np.empty(array.shape, array.dtype)
+            self._dense = array.copy() if read else np.empty(array.shape, array.dtype)
         view = view_of(array.shape, self._dense.strides, array.itemsize, origin)
         self._bytes = _span(self._dense, view.end).reshape(-1).view(np.uint8)
         self.placed = Placed(pool.get(purpose, self._bytes.nbytes), view)

@@ -1,0 +1,94 @@
+"""A driver proves itself once. Some fuse multiply and add, shift an upload, or lose writes to the host's memory."""
+
+import contextlib
+import hashlib
+from typing import NamedTuple
+
+import numpy as np
+import pyopencl as cl
+
+from ...errors import UnusableError
+from ...planning.layout import Array
+from . import cache, programs, templates
+from .drivers import Hardware
+from .memory import READ_IN_PLACE, WRITE_IN_PLACE, page_aligned
+
+SIZE = 4096
+
+
+class Trust(NamedTuple):
+    """The transfers that came out right."""
+
+    odd_addresses: bool = True
+    shared_memory: bool = True
+
+
+def examine(hardware: Hardware, queue: cl.CommandQueue) -> Trust:
+    """Raises UnusableError if the device computes wrongly."""
+    source = (templates.FOLDER / "common/probe.cl").read_text()
+    key = repr((source, hardware.platform, hardware.name, hardware.driver, programs.options_for(hardware)))
+    record = cache.cache_folder() / "proven" / hashlib.sha256(key.encode()).hexdigest()
+    with contextlib.suppress(OSError):
+        if hardware.is_proven or record.exists():
+            return Trust()
+    probe = _Probe(queue, programs.compile_source(queue.context, hardware, source))
+    if not probe.keeps_products_apart():
+        raise UnusableError("it fuses multiply and add though told not to, so its results would differ from others'")
+    if not probe.counts_right():
+        raise UnusableError("it miscounts with local atomics and barriers")
+    trust = Trust(probe.copies_at_odd_addresses(), probe.shares_memory())
+    if all(trust):
+        with contextlib.suppress(OSError):
+            cache.write_whole(record, b"")
+    return trust
+
+
+class _Probe:
+    def __init__(self, queue: cl.CommandQueue, program: cl.Program) -> None:
+        self._queue, self._program = queue, program
+        self._bytes = (np.arange(SIZE) ** 2 // 7 % 251).astype(np.uint8)
+
+    def keeps_products_apart(self) -> bool:
+        # Adding the negated product gives 0, but if fused, the product's rounding error.
+        factors = 1 + np.arange(1, 257, dtype=np.float32) * np.float32(0.0037)
+        terms = np.stack([factors, factors, -(factors * factors)], axis=-1)
+        return not self._copied("multiply_and_add", terms, np.ones(256, np.float32), 256).any()
+
+    def counts_right(self) -> bool:
+        counts = self._copied("tally", self._bytes, np.zeros(256, np.uint32), None)
+        return np.array_equal(counts, np.bincount(self._bytes[:1024], minlength=256))
+
+    def copies_at_odd_addresses(self) -> bool:
+        return np.array_equal(self._copied("invert", self._bytes, np.zeros_like(self._bytes), SIZE, 3), ~self._bytes)
+
+    def shares_memory(self) -> bool:
+        source, result = page_aligned((SIZE,), np.dtype(np.uint8)), page_aligned((SIZE,), np.dtype(np.uint8))
+        source[:], result[:] = self._bytes, 0
+        try:
+            reading = cl.Buffer(self._queue.context, READ_IN_PLACE, hostbuf=source)
+            writing = cl.Buffer(self._queue.context, WRITE_IN_PLACE, hostbuf=result)
+            self._launch("invert", SIZE, reading, writing)
+            cl.enqueue_copy(self._queue, result, writing)
+        except cl.Error:
+            return False
+        return np.array_equal(result, ~self._bytes)
+
+    def _copied(self, kernel: str, source: Array, result: Array, items: int | None, offset: int = 0) -> Array:
+        """The result, where both cross at `offset` bytes past an aligned address."""
+        sent, fetched = (
+            page_aligned((each.nbytes + offset,), np.dtype(np.uint8))[offset:] for each in (source, result)
+        )
+        sent[:], fetched[:] = source.ravel().view(np.uint8), result.view(np.uint8)
+        reading, writing = (
+            cl.Buffer(self._queue.context, cl.mem_flags.READ_WRITE, each.size) for each in (sent, fetched)
+        )
+        cl.enqueue_copy(self._queue, reading, sent)
+        self._launch(kernel, items, reading, writing)
+        cl.enqueue_copy(self._queue, fetched, writing)
+        return fetched.view(result.dtype)
+
+    def _launch(self, name: str, items: int | None, *buffers: cl.Buffer) -> None:
+        """With no `items`, one group that is as large as may be."""
+        kernel, device = cl.Kernel(self._program, name), self._queue.device
+        group = min(programs.largest_group(kernel, device), device.max_work_item_sizes[0], 256)
+        kernel(self._queue, (items or group,), None if items else (group,), *buffers)

@@ -1,0 +1,22 @@
+/* Known answers, by which a driver proves itself before its first job. opencl/probe.py has the questions. */
+#pragma OPENCL FP_CONTRACT OFF
+
+kernel void multiply_and_add(global const float *terms, global float *sums)
+{
+    size_t i = get_global_id(0);
+    sums[i] = terms[3 * i] * terms[3 * i + 1] + terms[3 * i + 2];
+}
+
+/* One group counts 1024 bytes. */
+kernel void tally(global const uchar *bytes, global uint *counts)
+{
+    local uint counters[256];
+    size_t first = get_local_id(0), step = get_local_size(0);
+    for (size_t i = first; i < 256; i += step) counters[i] = 0;
+    barrier(CLK_LOCAL_MEM_FENCE);
+    for (size_t i = first; i < 1024; i += step) atomic_inc(counters + bytes[i]);
+    barrier(CLK_LOCAL_MEM_FENCE);
+    for (size_t i = first; i < 256; i += step) counts[i] = counters[i];
+}
+
+kernel void invert(global const uchar *from, global uchar *to) { to[get_global_id(0)] = ~from[get_global_id(0)]; }
