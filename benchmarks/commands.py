@@ -15,7 +15,7 @@ from pictures import SIZES, picture
 from report import print_table, times
 
 import clhe
-from clhe.measure.timing import medians
+from clhe.diagnostics.timing import medians
 
 FILES = 200
 OPENCV_SCRIPT = """import cv2, sys

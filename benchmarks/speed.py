@@ -13,8 +13,8 @@ from pictures import CONTENTS, SIZES, picture
 from report import print_table, times
 
 import clhe
-from clhe.measure.sweeps import THREAD_VARIABLES
-from clhe.measure.timing import medians
+from clhe.diagnostics.sweeps import THREAD_VARIABLES
+from clhe.diagnostics.timing import medians
 
 SECONDS = 2.0
 

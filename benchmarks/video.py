@@ -11,7 +11,7 @@ from pictures import SIZES, picture
 from report import print_table, times
 
 import clhe
-from clhe.measure.timing import medians
+from clhe.diagnostics.timing import medians
 
 FRAMES = 90
 TRANSCODE = """import av

@@ -11,9 +11,9 @@ from ..backends.interface import Target
 from ..engine import recipes
 from ..engine.joint import JointStages, Member
 from ..planning import planner
-from ..planning.frames import frame_of
 from ..planning.layout import DTYPE_RANGES, Array
 from ..planning.plan import HIGHEST, LOWEST, Plan, Rule
+from ..planning.rebasing import rebase_of
 from ..selection import backend_for
 from .matching import plan_and_target
 from .operands import Operands, operands
@@ -44,9 +44,9 @@ class Joint:
             found = given.kind.extremes(given, plan)
             return np.array([found[..., LOWEST].min(), found[..., HIGHEST].max()])
 
-        if self._plan.source not in DTYPE_RANGES and self._plan.frame is None:
+        if self._plan.source not in DTYPE_RANGES and self._plan.rebase is None:
             found = np.array([(np.inf, -np.inf), *visit(extremes)])
-            self._plan = replace(self._plan, frame=frame_of(found[:, 0].min(), found[:, 1].max()))
+            self._plan = replace(self._plan, rebase=rebase_of(found[:, 0].min(), found[:, 1].max()))
 
         def of_members(function: Callable[[Member], Array]) -> Iterable[Array]:
             return visit(lambda pixels, keywords: function(self._member(pixels, keywords)))
@@ -67,9 +67,9 @@ class Joint:
     def _checked(self, pixels: Array, keywords: dict[str, Any]) -> tuple[Operands, Plan]:
         given, first = operands(pixels, keywords), self._plan
         plan = self._plan_for(given)
-        if _in_common(plan) != _in_common(first) or (first.frame not in (None, (0, 1)) and not plan.wide):
+        if _in_common(plan) != _in_common(first) or (first.rebase not in (None, (0, 1)) and not plan.wide):
             raise MismatchError("the images of one table need the same depth and number of bands")
-        return given, replace(plan, out_range=first.out_range, unit=first.unit, frame=first.frame, ends=first.ends)
+        return given, replace(plan, out_range=first.out_range, unit=first.unit, rebase=first.rebase, ends=first.ends)
 
     def _member(self, pixels: Array, keywords: dict[str, Any]) -> Member:
         given, plan = self._checked(pixels, keywords)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ..backends.interface import Piece, Target
 from ..engine import recipes
-from ..engine.pieces import Bands
+from ..engine.pieces import Pieces
 from ..planning import arguments, planner
 from ..planning.layout import DTYPE_RANGES, Array, Range, layout_of, working_dtype
 from ..planning.plan import ENTRIES, FIRST_EDGE, MAX_BINS, RULES, USABLE, Plan, Rule
@@ -223,7 +223,7 @@ def _make_lut(counts: Array, rule: Rule, options: TableOptions, wanted: Array | 
             in_range=(0, 65535),
             out_range=(0, 65535),
         )
-    bands = Bands(maker, Piece(), backend_for(options.get("device")))
+    bands = Pieces(maker, Piece(), backend_for(options.get("device")))
     tables = bands.tables(rows.reshape(1, *plan.table_shape, bins), maker.fixed_bounds, target).reshape(len(rows), -1)
 
     scale = (plan.out_range[1] - plan.out_range[0]) / maker.top

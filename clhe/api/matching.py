@@ -11,9 +11,9 @@ from ..backends.reference.levels import levels_of
 from ..engine import ranges
 from ..engine.joint import JointStages, Member
 from ..planning import planner
-from ..planning.frames import frame_of
 from ..planning.layout import DTYPE_RANGES, Array, Range, working_dtype
 from ..planning.plan import COLOR_MODELS, HIGHEST, LOWEST, Plan, Rule
+from ..planning.rebasing import rebase_of
 from .arrays import kind_of
 from .operands import Operands, operands
 
@@ -27,9 +27,9 @@ def plan_and_target(given: Operands, reference: Any) -> tuple[Plan, Target]:
         raise ValueError(
             f"reference has {rows} colour channels, but image has {needed}; color='channels' matches them one to one"
         )
-    if counting.source not in DTYPE_RANGES and counting.frame is None:
+    if counting.source not in DTYPE_RANGES and counting.rebase is None:
         extremes = model.kind.extremes(model, counting)
-        counting = replace(counting, frame=frame_of(extremes[..., LOWEST].min(), extremes[..., HIGHEST].max()))
+        counting = replace(counting, rebase=rebase_of(extremes[..., LOWEST].min(), extremes[..., HIGHEST].max()))
 
     # The images of a batch are pooled.
     member = Member(partial(model.summarize, counting), partial(model.transform, counting))
@@ -40,7 +40,7 @@ def plan_and_target(given: Operands, reference: Any) -> tuple[Plan, Target]:
         raise ValueError("reference has no pixel to count: all are masked, nodata or not finite")
 
     lows, highs = (bounds[..., end].ravel().tolist() for end in (LOWEST, HIGHEST))
-    whole, (shift, scale) = (min(lows), max(highs)), counting.frame or (0, 1)
+    whole, (shift, scale) = (min(lows), max(highs)), counting.rebase or (0, 1)
     keeps_levels = given.settings.out_range is None and not plan.converts
     if keeps_levels:
         plan = replace(plan, out_range=(whole[0] / scale + shift, whole[1] / scale + shift))

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.frames import Memory, steady
+from ..engine.steadying import Memory, steady
 from ..planning import arguments
-from ..planning.frames import frame_of
 from ..planning.layout import DTYPE_RANGES
 from ..planning.plan import HIGHEST, LOWEST
 from ..planning.planner import FLOAT_BINS
+from ..planning.rebasing import rebase_of
 from . import jobs, methods
 from .arrays.lazy import DaskArrays
-from .cuts import CutFinder
 from .keywords import settings_of
 from .operands import Operands, operands
+from .scene_changes import CutFinder
 
 JOBS: dict[Any, Callable[..., jobs.Job]] = {
     methods.equalize: jobs.equalize,
@@ -114,7 +114,7 @@ class Steady:
         if self._job.plan.ranked:  # ranked bins are new in each frame, so their tables cannot be mixed
             even = JOBS[self._method](given._replace(settings=given.settings._replace(bins=FLOAT_BINS)), **self._own)
             self._job = even._replace(plan=replace(even.plan, ends="strays"))
-        self._needs_frame = self._job.plan.source not in DTYPE_RANGES and self._job.plan.frame is None
+        self._needs_frame = self._job.plan.source not in DTYPE_RANGES and self._job.plan.rebase is None
         self._is_exact &= not self._needs_frame
         self._kind = given.layout.shape, given.layout.dtype, given.settings
 
@@ -122,5 +122,5 @@ class Steady:
         """Wide numbers keep one shift and scale for a whole scene, so that its ranges can be mixed."""
         if self._needs_frame:
             extremes = given.kind.extremes(given, self._job.plan)
-            frame = frame_of(extremes[..., LOWEST].min(), extremes[..., HIGHEST].max())
-            self._job = self._job._replace(plan=replace(self._job.plan, frame=frame))
+            frame = rebase_of(extremes[..., LOWEST].min(), extremes[..., HIGHEST].max())
+            self._job = self._job._replace(plan=replace(self._job.plan, rebase=frame))

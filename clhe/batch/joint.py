@@ -7,23 +7,23 @@ from ..api.joint import Joint, MismatchError
 from ..files import FileError, Picture
 from ..planning.layout import Array
 from .job import INPUT_ERRORS, Job, cause_of
-from .paths import Task
+from .paths import Item
 from .workers import Listener, for_each_picture
 
 
 class JointJob:
-    """After it is made, `tasks` are those whose files could be counted, and `enhance` serves each of them."""
+    """After it is made, `items` are those whose files could be counted, and `enhance` serves each of them."""
 
-    def __init__(self, job: Job, tasks: list[Task], listener: Listener) -> None:
-        self._job, self.tasks, self._listener = job, list(tasks), listener
-        while self.tasks:
+    def __init__(self, job: Job, items: list[Item], listener: Listener) -> None:
+        self._job, self.items, self._listener = job, list(items), listener
+        while self.items:
             try:
-                first = self._ordered(job.read(self.tasks[0].source))
+                first = self._ordered(job.read(self.items[0].source))
                 self._joint = Joint(job.method, job.own_keywords(first), *job.call(first))
             except INPUT_ERRORS as error:
-                listener.complain(f"{self.tasks.pop(0).source}: {cause_of(error)}")
+                listener.complain(f"{self.items.pop(0).source}: {cause_of(error)}")
             else:
-                self._leader = self.tasks[0].source
+                self._leader = self.items[0].source
                 self._joint.count(self._visit)
                 return
 
@@ -36,13 +36,13 @@ class JointJob:
         return picture.in_order(bgr=False) if by_channel else picture
 
     def _visit(self, function: Callable[[Array, dict[str, Any]], Array]) -> Iterator[Array]:
-        def work(task: Task, picture: Picture) -> Array:
+        def work(item: Item, picture: Picture) -> Array:
             try:
                 return function(*self._job.call(self._ordered(picture)))
             except MismatchError:
                 raise FileError(f"--joint needs the same depth and number of bands as in {self._leader}") from None
 
-        tasks, self.tasks = self.tasks, []
-        for task, found in for_each_picture(self._job, tasks, work, self._listener, "Counting"):
-            self.tasks.append(task)
+        items, self.items = self.items, []
+        for item, found in for_each_picture(self._job, items, work, self._listener, "Counting"):
+            self.items.append(item)
             yield found

@@ -13,7 +13,7 @@ from ..files.sidecars import names as sidecar_names
 from ..video.containers import WRITERS, reader_of
 
 
-class Task(NamedTuple):
+class Item(NamedTuple):
     source: Path
     target: Path
     format: str | None  # None to keep the source's
@@ -28,9 +28,9 @@ class _Found(NamedTuple):
     problem: str | None = None
 
 
-def plan_tasks(
+def plan_items(
     inputs: list[Path], output: str | None, suffix: str, recursive: bool, force: bool, helpers: list[Path]
-) -> tuple[list[Task], Counter[str]]:
+) -> tuple[list[Item], Counter[str]]:
     """`helpers` are the mask and the reference, which are neither taken from a folder nor overwritten.
 
     It also counts, by kind, the files that were passed over in folders.
@@ -57,7 +57,7 @@ def plan_tasks(
         found = {key: each for key, each in found.items() if each.named or _identity(each.path) not in results}
     protected |= {_identity(each.path) for each in found.values()}
 
-    tasks = []
+    items = []
     claimed: dict[str, Path] = {}
     for each in found.values():
         path, problem = target_of(each), each.problem
@@ -73,8 +73,8 @@ def plan_tasks(
         if single and is_video != (path.suffix.lower() in WRITERS):
             kinds = ("a video", "an image") if is_video else ("an image", "a video")
             problem = problem or (f"{kinds[0]} cannot be written as {kinds[1]}" if each.path.exists() else None)
-        tasks.append(
-            Task(
+        items.append(
+            Item(
                 each.path,
                 path,
                 files.format_by_name(path) if single or path.suffix != each.path.suffix else None,
@@ -82,7 +82,7 @@ def plan_tasks(
                 is_video,
             )
         )
-    return tasks, passed_over
+    return items, passed_over
 
 
 def _names_one_file(inputs: list[Path], output: str | None) -> bool:

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 from ..files import Picture
 from .job import INPUT_ERRORS, Job, cause_of
-from .paths import Task
+from .paths import Item
 
 T = TypeVar("T")
 
@@ -42,12 +42,12 @@ class _Budget:
 
 
 def for_each_picture(
-    job: Job, tasks: Sequence[Task], work: Callable[[Task, Picture], T], listener: Listener, label: str
-) -> Iterator[tuple[Task, T]]:
-    """The tasks that succeeded, in order, with their results. Each of the others gets a complaint."""
+    job: Job, items: Sequence[Item], work: Callable[[Item, Picture], T], listener: Listener, label: str
+) -> Iterator[tuple[Item, T]]:
+    """The items that succeeded, in order, with their results. Each of the others gets a complaint."""
     budget = _Budget()
 
-    def attempt(task: Task) -> tuple[Task, T] | str:
+    def attempt(item: Item) -> tuple[Item, T] | str:
         taken = []
 
         def reserve(pixels: int) -> None:
@@ -55,7 +55,7 @@ def for_each_picture(
             taken.append(pixels)
 
         try:
-            return task.problem or (task, work(task, job.read(task.source, reserve)))
+            return item.problem or (item, work(item, job.read(item.source, reserve)))
         except INPUT_ERRORS as error:
             return cause_of(error)
         finally:
@@ -64,10 +64,10 @@ def for_each_picture(
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     pool = ThreadPoolExecutor(min(cores + 1, MOST_WORKERS), THREAD_NAME)
     try:
-        with listener.progress(label, len(tasks)) as advance:
-            for task, outcome in zip(tasks, pool.map(attempt, tasks), strict=True):
+        with listener.progress(label, len(items)) as advance:
+            for item, outcome in zip(items, pool.map(attempt, items), strict=True):
                 if isinstance(outcome, str):
-                    listener.complain(f"{task.source}: {outcome}")
+                    listener.complain(f"{item.source}: {outcome}")
                 else:
                     yield outcome
                 advance()

@@ -10,9 +10,9 @@ from typing import Annotated
 import typer
 
 from .. import files, selection
+from ..diagnostics import sweeps
+from ..diagnostics.sweeps import Row, Size
 from ..errors import DeviceError, UsageError
-from ..measure import sweeps
-from ..measure.sweeps import Row, Size
 from .options import KernelsFlag, Method, WorkGroupFlag, find_device, option
 from .plot import check_figure_path, check_free
 from .terminal import FAILED, complain, milliseconds, printable, progress, say, show_table

@@ -6,8 +6,8 @@ import time
 import typer
 
 from .. import __version__
+from ..diagnostics.cases import agrees, cases, difference
 from ..errors import DeviceError, UnusableError
-from ..measure.cases import agrees, cases, difference
 from .devices import describe
 from .options import DeviceFlag, KernelsFlag, WorkGroupFlag, find_device
 from .terminal import FAILED, say

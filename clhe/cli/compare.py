@@ -10,9 +10,9 @@ import typer
 
 from .. import selection
 from ..batch.job import INPUT_ERRORS, cause_of
+from ..diagnostics.cases import difference
+from ..diagnostics.timing import medians
 from ..errors import DeviceError
-from ..measure.cases import difference
-from ..measure.timing import medians
 from ..planning.layout import Array
 from .options import JobFlags, find_device, takes_job_flags
 from .terminal import FAILED, complain, milliseconds, say, show_table
@@ -29,7 +29,7 @@ def compare(
 
     With --device, only that one is set beside NumPy and OpenCV.
     """
-    from ..measure.peer import opencv_function
+    from ..diagnostics.peer import opencv_function
 
     job = flags.job()
     try:

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, PercentFormatter, ScalarFormatter
 
 from .. import files
+from ..diagnostics.sweeps import Row
 from ..files import Picture
-from ..measure.sweeps import Row
 from ..planning.layout import Array
 from .terminal import printable
 

@@ -13,7 +13,7 @@ from .. import files
 from ..backends.opencl import cache
 from ..batch.job import INPUT_ERRORS, Job, cause_of
 from ..batch.joint import JointJob
-from ..batch.paths import Task, plan_tasks
+from ..batch.paths import Item, plan_items
 from ..batch.workers import Listener, for_each_picture
 from ..errors import UsageError
 from ..video.containers import HOW_TO_INSTALL
@@ -86,31 +86,31 @@ def run(
     os.environ.setdefault("POCL_WORK_GROUP_SPECIALIZATION", "0")
     job = flags.job()
     helpers = [path for path in (flags.mask, flags.reference) if path]
-    planned, passed_over = plan_tasks(inputs, output, job.method, recursive, force, helpers)
+    planned, passed_over = plan_items(inputs, output, job.method, recursive, force, helpers)
     job.overwrites, job.folder = (
         True,
         next(each for each in planned[0].target.absolute().parents if each.is_dir()) if planned else None,
     )
-    tasks, videos = ([task for task in planned if task.is_video == is_video] for is_video in (False, True))
+    items, videos = ([item for item in planned if item.is_video == is_video] for is_video in (False, True))
     if joint and videos:
         raise UsageError("--joint is for image files; a video is kept steady by --smoothing")
     enhance: Callable[[files.Picture], files.Picture] = job.enhance
     listener = Listener(complain, progress)
     if joint:
         # A file whose output exists is still counted, so that a run that is taken up again uses the same table.
-        pooled = JointJob(job, [task._replace(problem=None) for task in tasks if not task.source.is_dir()], listener)
-        counted = {task.source for task in pooled.tasks}
-        tasks = [task for task in tasks if task.source in counted or task.source.is_dir()]
+        pooled = JointJob(job, [item._replace(problem=None) for item in items if not item.source.is_dir()], listener)
+        counted = {item.source for item in pooled.items}
+        items = [item for item in items if item.source in counted or item.source.is_dir()]
         enhance = pooled.enhance
 
-    done = _enhance_pictures(job, tasks, enhance, listener, force, quality)
-    for task in videos:
+    done = _enhance_pictures(job, items, enhance, listener, force, quality)
+    for item in videos:
         try:
-            for note in _enhance_video(job, task, smoothing, codec, quality):
-                complain(f"warning: {task.source}: {note}")
+            for note in _enhance_video(job, item, smoothing, codec, quality):
+                complain(f"warning: {item.source}: {note}")
             done += 1
         except INPUT_ERRORS as error:
-            complain(f"{task.source}: {cause_of(error)}")
+            complain(f"{item.source}: {cause_of(error)}")
     if len(planned) > 1 or passed_over:
         kinds = ", ".join(f"{count} {kind}" for kind, count in passed_over.most_common())
         say(f"Enhanced {done} of {len(planned)} files." + f" Passed over {passed_over.total()}: {kinds}." * bool(kinds))
@@ -122,7 +122,7 @@ def run(
 
 def _enhance_pictures(
     job: Job,
-    tasks: list[Task],
+    items: list[Item],
     enhance: Callable[[files.Picture], files.Picture],
     listener: Listener,
     force: bool,
@@ -130,25 +130,25 @@ def _enhance_pictures(
 ) -> int:
     """How many were written."""
     # A lone file that is large gets the bar that several files would share.
-    is_long = len(tasks) == 1 and not tasks[0].problem and _size_of(tasks[0].source) > LONG_JOB_BYTES
+    is_long = len(items) == 1 and not items[0].problem and _size_of(items[0].source) > LONG_JOB_BYTES
     done = 0
     with progress("Reading, enhancing, writing", 3 * is_long) as advance:
 
-        def work(task: Task, picture: files.Picture) -> list[str]:
+        def work(item: Item, picture: files.Picture) -> list[str]:
             advance()
             result = enhance(picture)
             advance()
-            if not force and os.path.lexists(task.target):
-                raise files.FileError(f"{task.target} exists; pass --force to replace it")
+            if not force and os.path.lexists(item.target):
+                raise files.FileError(f"{item.target} exists; pass --force to replace it")
             try:
-                return result.notes + files.write(result, task.target, task.format or picture.format, quality)
+                return result.notes + files.write(result, item.target, item.format or picture.format, quality)
             except OSError as error:
-                raise files.FileError(f"cannot write {task.target}: {cause_of(error)}") from error
+                raise files.FileError(f"cannot write {item.target}: {cause_of(error)}") from error
 
-        for task, notes in for_each_picture(job, tasks, work, listener, "Enhancing"):
+        for item, notes in for_each_picture(job, items, work, listener, "Enhancing"):
             done += 1
             for note in notes:
-                complain(f"warning: {task.source}: {note}")
+                complain(f"warning: {item.source}: {note}")
     return done
 
 
@@ -159,11 +159,11 @@ def _size_of(path: Path) -> int:
         return 0
 
 
-def _enhance_video(job: Job, task: Task, smoothing: float, codec: str | None, quality: int | None) -> list[str]:
-    if task.problem or not find_spec("av"):
-        raise files.FileError(task.problem or HOW_TO_INSTALL)
+def _enhance_video(job: Job, item: Item, smoothing: float, codec: str | None, quality: int | None) -> list[str]:
+    if item.problem or not find_spec("av"):
+        raise files.FileError(item.problem or HOW_TO_INSTALL)
     from ..batch.clips import FrameEnhancer
     from ..video.transcoding import Encoding, transcode
 
     bar = partial(progress, "Enhancing", unit="frames")
-    return transcode(task.source, task.target, FrameEnhancer(job, smoothing), Encoding(codec, quality), bar)
+    return transcode(item.source, item.target, FrameEnhancer(job, smoothing), Encoding(codec, quality), bar)

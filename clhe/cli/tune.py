@@ -3,8 +3,8 @@
 import typer
 
 from .. import selection
+from ..diagnostics import tuning
 from ..errors import UsageError
-from ..measure import tuning
 from .options import DeviceFlag, KernelsFlag, find_device
 from .terminal import FAILED, complain, say
 

@@ -17,12 +17,12 @@ from ..backends.interface import Handle, Piece, Step, Target
 from ..planning.layout import Array
 from ..planning.plan import Plan, Survey
 from ..selection import backend_for
+from .graph_copies import SUMMARY, Rereader
 from .masked import without_masked_entries
 from .merging import merge_bounds, merge_of
 from .narrowing import needs_extremes
-from .pieces import Bands
+from .pieces import Pieces
 from .recipes import Recipe
-from .rereading import SUMMARY, Rereader
 
 MERGED_AT_ONCE = 4
 
@@ -65,7 +65,7 @@ class Chunks:
     rereads = True
 
     def __init__(self, plan: Plan, image: Any, mask: Any, device: Any) -> None:
-        self._job, self._image = _Job(plan, device), image
+        self._worker, self._image = _Worker(plan, device), image
         self._inputs = [Rereader(each) for each in (image, mask) if each is not None]
         self.result: Any = None
         self._extremes: Handle = None
@@ -73,16 +73,16 @@ class Chunks:
             self._extremes = self.extremes()
 
     def extremes(self) -> Handle:
-        return self._reduce(merge_bounds, Bands.extremes)
+        return self._reduce(merge_bounds, Pieces.extremes)
 
     def measure(self) -> Handle:
-        return self._reduce(merge_bounds, Bands.measure)
+        return self._reduce(merge_bounds, Pieces.measure)
 
     def count(self, bounds: Handle, survey: Survey | None = None) -> Handle:
-        return self._reduce(merge_of(survey), Bands.count, bounds, survey)
+        return self._reduce(merge_of(survey), Pieces.count, bounds, survey)
 
     def refine(self, step: Step, counts: Handle | None, bounds: Handle) -> Handle:
-        return delayed(partial(_refine, self._job, step), traverse=False)(
+        return delayed(partial(_refine, self._worker, step), traverse=False)(
             counts, bounds, dask_key_name=f"{SUMMARY}refine-{uuid4().hex}"
         )
 
@@ -90,18 +90,18 @@ class Chunks:
         return False
 
     def tables(self, counts: Handle | None, bounds: Handle, target: Target | None = None) -> Handle:
-        return delayed(partial(_tables, self._job, target), traverse=False)(
+        return delayed(partial(_tables, self._worker, target), traverse=False)(
             counts, bounds, dask_key_name=f"{SUMMARY}tables-{uuid4().hex}"
         )
 
     def apply(self, bounds: Handle, tables: Handle) -> None:
-        self._write(Bands.apply, bounds, tables)
+        self._write(Pieces.apply, bounds, tables)
 
     def slide(self, bounds: Handle) -> None:
-        self._write(Bands.slide, bounds)
+        self._write(Pieces.slide, bounds)
 
     def convert(self) -> None:
-        self._write(Bands.convert)
+        self._write(Pieces.convert)
 
     def on_host(self, function: Callable[..., Any], *handles: Handle) -> Handle:
         return delayed(function)(*handles, dask_key_name=f"{SUMMARY}{uuid4().hex}")
@@ -117,12 +117,12 @@ class Chunks:
 
     def _write(self, stage: Callable[..., Any], *arguments: Any) -> None:
         name, layer, sources = self._layer(stage, arguments, writes=True)
-        chunks = (*self._image.chunks[:4], (self._job.plan.out_channels,))
+        chunks = (*self._image.chunks[:4], (self._worker.plan.out_channels,))
         self.result = da.Array(
             HighLevelGraph.from_collections(name, layer, sources),
             name,
             chunks,
-            meta=self._image._meta.astype(self._job.plan.result_dtype(self._image.dtype)),
+            meta=self._image._meta.astype(self._worker.plan.result_dtype(self._image.dtype)),
         )
 
     def _layer(
@@ -140,10 +140,14 @@ class Chunks:
         layer = {}
         for at in np.ndindex(self._image.numblocks):
             core = [range(*starts[axis][at[axis] : at[axis] + 2]) for axis in (2, 3)]
-            sides = self._job.plan.around(core) if stage is Bands.slide else core
+            sides = self._worker.plan.around(core) if stage is Pieces.slide else core
             origin = (starts[1][at[1]], sides[0].start, sides[1].start)
             work = partial(
-                _on_chunk, self._job, stage, Piece(origin=origin, core=core if stage is Bands.slide else None), writes
+                _on_chunk,
+                self._worker,
+                stage,
+                Piece(origin=origin, core=core if stage is Pieces.slide else None),
+                writes,
             )
             pixels = [_area_of(each, at[:2], sides, starts) for each in inputs]
             layer[name, *at] = (work, *[*pixels, None][:2], *(each.key for each in shared))
@@ -174,24 +178,24 @@ def _join(rows: list[slice], columns: list[slice], blocks: list[list[Any]]) -> A
     return join([join([block[:, :, y, x] for x, block in zip(columns, line, strict=True)], 3) for y, line in lines], 2)
 
 
-class _Job(NamedTuple):
+class _Worker(NamedTuple):
     plan: Plan
     device: Any
 
-    def bands(self, piece: Piece, extremes: Array | None = None) -> Bands:
-        return Bands(self.plan, piece, backend_for(self.device), extremes)
+    def pieces(self, piece: Piece, extremes: Array | None = None) -> Pieces:
+        return Pieces(self.plan, piece, backend_for(self.device), extremes)
 
 
-def _refine(job: _Job, step: Step, counts: Array | None, bounds: Array) -> Array:
-    return job.bands(Piece()).refine(step, counts, bounds)
+def _refine(worker: _Worker, step: Step, counts: Array | None, bounds: Array) -> Array:
+    return worker.pieces(Piece()).refine(step, counts, bounds)
 
 
-def _tables(job: _Job, target: Target | None, counts: Array | None, bounds: Array) -> Array:
-    return job.bands(Piece()).tables(counts, bounds, target)
+def _tables(worker: _Worker, target: Target | None, counts: Array | None, bounds: Array) -> Array:
+    return worker.pieces(Piece()).tables(counts, bounds, target)
 
 
 def _on_chunk(
-    job: _Job,
+    worker: _Worker,
     stage: Callable[..., Any],
     place: Piece,
     writes: bool,
@@ -204,12 +208,12 @@ def _on_chunk(
         chunk = np.ma.MaskedArray(chunk, np.ma.getmaskarray(chunk))
     image, mask = without_masked_entries(chunk, mask) if np.ma.isMaskedArray(chunk) else (np.asarray(chunk), mask)
     piece = place._replace(image=image, mask=mask)
-    shape = (*piece.without_margin().image.shape[:4], job.plan.out_channels)
-    out = np.empty(shape, job.plan.result_dtype(image.dtype)) if writes else None
-    found = stage(job.bands(piece._replace(out=out), extremes), *arguments)
+    shape = (*piece.without_margin().image.shape[:4], worker.plan.out_channels)
+    out = np.empty(shape, worker.plan.result_dtype(image.dtype)) if writes else None
+    found = stage(worker.pieces(piece._replace(out=out), extremes), *arguments)
     if out is None or not np.ma.isMaskedArray(chunk):
         return found if out is None else out
     hidden = place._replace(image=np.ma.getmaskarray(chunk)).without_margin().image
     if hidden.shape != out.shape:
         hidden = np.broadcast_to(hidden.any(axis=-1, keepdims=True), out.shape)
-    return np.ma.MaskedArray(out, hidden.copy(), fill_value=None if job.plan.converts else chunk.fill_value)
+    return np.ma.MaskedArray(out, hidden.copy(), fill_value=None if worker.plan.converts else chunk.fill_value)

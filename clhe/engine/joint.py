@@ -11,7 +11,7 @@ from ..planning.layout import Array
 from ..planning.plan import HIGHEST, Plan, Survey, surveying
 from . import recipes
 from .merging import Merge, merge_bounds, merge_of
-from .pieces import Bands
+from .pieces import Pieces
 
 
 class Member(NamedTuple):
@@ -31,7 +31,7 @@ class JointStages(HostStages):
     rereads = True
 
     def __init__(self, plan: Plan, visit: Visit, backend: Backend) -> None:
-        self._plan, self._visit, self._tables = plan, visit, Bands(plan, Piece(), backend)
+        self._plan, self._visit, self._tables = plan, visit, Pieces(plan, Piece(), backend)
         self._found: tuple[Array, Array] | None = None
 
     def measure(self) -> Array:

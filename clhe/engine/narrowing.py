@@ -1,6 +1,6 @@
 """Lets the backends see only four native dtypes. Any other piece is converted on the host, on the way in and out.
 
-Wide numbers go in through a frame (planning/frames.py). They come out as shares of the output range, with NaN
+Wide numbers go in through a rebase (planning/rebasing.py). They come out as shares of the output range, with NaN
 wherever no table applied, and those samples are then taken from the image at their full precision.
 """
 
@@ -13,9 +13,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..backends.interface import Backend, Piece, Stages
-from ..planning.frames import frames_of
 from ..planning.layout import DTYPE_RANGES, FLOAT_MAX, Array
 from ..planning.plan import BLACK, GAPS, HIGHEST, LOWEST, WHITE, Plan
+from ..planning.rebasing import rebases_of
 from .merging import merge_bounds
 from .widening import left_out_of, widen
 
@@ -34,7 +34,7 @@ def needs_narrowing(plan: Plan, piece: Piece) -> bool:
 
 def needs_extremes(plan: Plan) -> bool:
     """Whether `extremes_of` the whole images must be known before a piece of them can be narrowed."""
-    return plan.source not in DTYPE_RANGES and (plan.frame is None or plan.watches_gaps)
+    return plan.source not in DTYPE_RANGES and (plan.rebase is None or plan.watches_gaps)
 
 
 def extremes_of(plan: Plan, piece: Piece, copy: Array | None = None) -> Array:
@@ -51,8 +51,8 @@ def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Sta
     is_cast = extremes is None and needs_extremes(plan)
     if is_cast:
         extremes = extremes_of(plan, piece, image)
-    shifts, scales = _frames(plan, extremes)
-    if not is_cast or shifts.any() or (scales != 1).any() or plan.nodata is not None or plan.frame:
+    shifts, scales = _rebases(plan, extremes)
+    if not is_cast or shifts.any() or (scales != 1).any() or plan.nodata is not None or plan.rebase:
         _in_blocks(lambda block: _narrow(plan, block, shifts, scales), piece._replace(out=image))
 
     in_place = (
@@ -87,12 +87,12 @@ def _in_blocks(work: Callable[..., T], *pieces: Piece) -> list[T]:
         return [result for results in pool.map(share, range(threads)) for result in results]
 
 
-def _frames(plan: Plan, extremes: Array | None) -> tuple[Array, Array]:
+def _rebases(plan: Plan, extremes: Array | None) -> tuple[Array, Array]:
     """Shifts and scales that broadcast over whole images."""
-    if plan.frame or extremes is None:
-        shift, scale = plan.frame or (0, 1)
+    if plan.rebase or extremes is None:
+        shift, scale = plan.rebase or (0, 1)
         return np.full((1,) * 5, float(shift)), np.full((1,) * 5, float(scale))
-    shifts, scales = frames_of(extremes[..., LOWEST], extremes[..., HIGHEST])
+    shifts, scales = rebases_of(extremes[..., LOWEST], extremes[..., HIGHEST])
     return shifts[:, :, None, None], scales[:, :, None, None]
 
 

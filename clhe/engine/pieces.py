@@ -1,4 +1,4 @@
-"""Runs a recipe over pixels that may not fit the device: a few images at a time, or band by band."""
+"""Runs a recipe over pixels that may not fit the device: a few images at a time, or piece by piece."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -33,7 +33,7 @@ def run(plan: Plan, piece: Piece, backend: Backend, recipe: Recipe) -> list[Hand
         group = piece if size == total else piece.cut(0, images.start, images.stop)
         if samples > limit:
             extremes = extremes_of(plan, group) if needs_extremes(plan) else None
-            results.append(recipe(plan, Bands(plan, group, backend, extremes, limit), images))
+            results.append(recipe(plan, Pieces(plan, group, backend, extremes, limit), images))
         else:
             try:
                 results.append(run_narrowed(backend, plan, group, partial(_follow, recipe, plan, images), None))
@@ -53,8 +53,8 @@ def _piece_limit(plan: Plan, piece: Piece, backend: Backend) -> int:
     return min(limit, max(LARGEST_NARROWED_PIECE, plan.table_entries)) if needs_narrowing(plan, piece) else limit
 
 
-class Bands(HostStages):
-    """Stages that visit a piece band by band, and merge what they find on the host."""
+class Pieces(HostStages):
+    """Stages that visit a piece piece by piece, and merge what they find on the host."""
 
     rereads = True
 
@@ -68,10 +68,10 @@ class Bands(HostStages):
         return extremes_of(self._plan, self._piece)
 
     def measure(self) -> Array:
-        return reduce(merge_bounds, self._read(lambda band: band.measure()))
+        return reduce(merge_bounds, self._read(lambda portion: portion.measure()))
 
     def count(self, bounds: Array, survey: Survey | None = None) -> Array:
-        return reduce(merge_of(survey), self._read(lambda band: band.count(bounds, survey)))
+        return reduce(merge_of(survey), self._read(lambda portion: portion.count(bounds, survey)))
 
     def refine(self, step: Step, counts: Array | None, bounds: Array) -> Array:
         return self._without_pixels(lambda stages: stages.refine(step, counts, bounds))
@@ -80,7 +80,7 @@ class Bands(HostStages):
         return self._without_pixels(lambda stages: stages.tables(counts, bounds, target))
 
     def apply(self, bounds: Array, tables: Array) -> None:
-        _exhaust(self._each(self._piece, lambda band: band.apply(bounds, tables)))
+        _exhaust(self._each(self._piece, lambda portion: portion.apply(bounds, tables)))
 
     def slide(self, bounds: Array) -> None:
         whole = self._piece
@@ -89,11 +89,11 @@ class Bands(HostStages):
         pending = [written.sides]
         while pending:
             core = pending.pop()
-            band = source.within(self._plan.around(core))
+            portion = source.within(self._plan.around(core))
             longer = int(len(core[1]) > len(core[0]))
             # Cores smaller than a window would mostly read their margins.
             can_split = len(core[longer]) > max(self._plan.window)
-            if math.prod(band.image.shape) > self._limit and can_split:
+            if math.prod(portion.image.shape) > self._limit and can_split:
                 middle = len(core[longer]) // 2
                 pending += [
                     [*core[:longer], half, *core[longer + 1 :]]
@@ -101,33 +101,33 @@ class Bands(HostStages):
                 ]
                 continue
             try:
-                band = band._replace(out=written.within(core).out, core=core)
-                run_narrowed(self._backend, self._plan, band, lambda stages: stages.slide(bounds), self._extremes)
+                portion = portion._replace(out=written.within(core).out, core=core)
+                run_narrowed(self._backend, self._plan, portion, lambda stages: stages.slide(bounds), self._extremes)
             except OutOfMemoryError as error:
-                self._limit = _smaller_limit(math.prod(band.image.shape) * can_split, error)
+                self._limit = _smaller_limit(math.prod(portion.image.shape) * can_split, error)
                 pending.append(core)
 
     def convert(self) -> None:
-        _exhaust(self._each(self._piece, lambda band: band.convert()))
+        _exhaust(self._each(self._piece, lambda portion: portion.convert()))
 
     def _without_pixels(self, stage: Callable[[Stages], Handle]) -> Array:
         found: Array = self._backend.run(self._plan.narrowed, Piece(), lambda stages: fetch(stages, stage(stages)))
         return found
 
     def _read(self, stage: Callable[[Stages], Handle]) -> Iterator[Array]:
-        return self._each(self._piece._replace(out=None), lambda band: fetch(band, stage(band)))
+        return self._each(self._piece._replace(out=None), lambda portion: fetch(portion, stage(portion)))
 
     def _each(self, piece: Piece, work: Callable[[Stages], T]) -> Iterator[T]:
-        # A band that fails is split and retried alone: those before it may have been changed in place.
+        # A portion that fails is split and retried alone: those before it may have been changed in place.
         pending = [piece._replace(key=None)]
         while pending:
-            band, *rest = pending.pop().blocks(self._limit)
+            portion, *rest = pending.pop().blocks(self._limit)
             pending += reversed(rest)
             try:
-                yield run_narrowed(self._backend, self._plan, band, work, self._extremes)
+                yield run_narrowed(self._backend, self._plan, portion, work, self._extremes)
             except OutOfMemoryError as error:
-                self._limit = _smaller_limit(math.prod(band.image.shape), error)
-                pending.append(band)
+                self._limit = _smaller_limit(math.prod(portion.image.shape), error)
+                pending.append(portion)
 
 
 def _exhaust(steps: Iterable[None]) -> None:
@@ -138,6 +138,6 @@ def _exhaust(steps: Iterable[None]) -> None:
 def _smaller_limit(samples: int, error: OutOfMemoryError) -> int:
     if samples <= SMALLEST_PIECE:
         raise OutOfMemoryError(
-            f"{error}, even for a band of {samples} samples; use a coarser grid, fewer bins or another device"
+            f"{error}, even for a piece of {samples} samples; use a coarser grid, fewer bins or another device"
         ) from error
     return samples // 2

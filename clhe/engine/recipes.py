@@ -1,4 +1,4 @@
-"""The order of the stages. One recipe serves a piece on a device, a run of bands and a Dask graph."""
+"""The order of the stages. One recipe serves a piece on a device, many pieces in turn and a Dask graph."""
 
 from collections.abc import Callable
 

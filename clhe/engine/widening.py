@@ -40,17 +40,21 @@ def widen(plan: Plan, block: Piece, computed: Array, gaps: Array) -> None:
         values = (zero + values * (one - zero) if plan.unit else zero * (1 - values) + one * values).clip(
             *plan.out_range
         )
-    has_holes = math.isnan(values.max())
-    if has_holes:
-        old, left_out, holes = block.image[..., : plan.colors], left_out_of(plan, block)[..., :colors], np.isnan(values)
+    has_blanks = math.isnan(values.max())
+    if has_blanks:
+        old, left_out, blanks = (
+            block.image[..., : plan.colors],
+            left_out_of(plan, block)[..., :colors],
+            np.isnan(values),
+        )
         old = _plain_grey(plan, old) if plan.color == "gray" else old
-        values = np.where(holes, old.astype(np.float64).clip(*plan.out_range), values)
+        values = np.where(blanks, old.astype(np.float64).clip(*plan.out_range), values)
     results = _as_result(plan, values)
     if not math.isnan(plan.filler):
         is_guarded = plan.nodata is not None or block.mask is not None or plan.hides_clear
         clashes = (results == plan.filler) & (is_guarded | gaps[:, None, None, None, None])
         results = np.where(clashes, results.dtype.type(plan.substitute), results)
-    if has_holes:
+    if has_blanks:
         results = np.where(left_out, results.dtype.type(plan.filler) if plan.converts else old, results)
     if plan.out_channels > colors:
         alpha = block.image[..., -1]

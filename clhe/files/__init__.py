@@ -16,7 +16,7 @@ from . import sidecars
 from .fitting import fit
 from .formats import FORMATS, UNREAD, WRITTEN
 from .picture import Admit, FileError, Picture
-from .renewing import exif_without_thumbnail, xmp_without_parts
+from .stale_metadata import exif_without_thumbnail, xmp_without_parts
 
 __all__ = [
     "FORMATS",

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from .picture import Picture
-from .renewing import gdal_without_values
+from .stale_metadata import gdal_without_values
 
 LARGEST = 2**24
 NODATA = re.compile(rb"<NoDataValue[^>]*>\s*([-+.\w]+)\s*</NoDataValue>")

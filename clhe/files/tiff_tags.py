@@ -11,7 +11,7 @@ from tifffile import DATATYPE, PHOTOMETRIC
 
 from . import tiff_exif
 from .picture import ORIENTATION
-from .renewing import gdal_without_values, photoshop_without_thumbnail
+from .stale_metadata import gdal_without_values, photoshop_without_thumbnail
 
 Tag = tuple[Any, ...]  # as tifffile's extratags
 

@@ -75,7 +75,7 @@ class Plan:
     hides_clear: bool = False  # whether pixels whose alpha is 0 are left out
     opaque: float = 1.0  # the image's highest alpha
     unit: Range | None = None  # what the values 0 and 1 in a real table stand for, if not the ends of out_range
-    frame: Range | None = None  # one shift and scale for all images; see frames.py
+    rebase: Range | None = None  # one shift and scale for all images; see rebasing.py
     hollow: bool = False  # whether whatever no table applies to comes out as NaN
     survey: Survey | None = None
     conversion: tuple[str, str] | None = None  # set for convert_color, which has no tables
@@ -206,7 +206,7 @@ class Plan:
 
     @cached_property
     def _in_float32(self) -> "Plan":
-        shift, scale = self.frame or (0, 1)
+        shift, scale = self.rebase or (0, 1)
         low, high = (
             (float(np.float32((end - shift) * scale)) for end in self.in_range) if not self.measured else self.in_range
         )

@@ -8,9 +8,9 @@ import numpy as np
 
 from .arguments import Settings, level_range
 from .axis import Axis
-from .frames import frame_of
 from .layout import DTYPE_RANGES, FLOAT_MAX, Layout, Range, usual_range, working_dtype
 from .plan import COLOR_MODELS, MAX_BINS, MAX_TABLE_ENTRIES, Plan, Rule
+from .rebasing import rebase_of
 
 Sizes = int | tuple[int, ...]
 
@@ -139,7 +139,7 @@ def conversion_plan(layout: Layout, source: str, target: str) -> Plan:
         needed = "1 channel" if source == "gray" else "3 channels, or 4 with alpha"
         raise ValueError(f"an image in {source} has {needed}, but image has shape {layout.shape}")
     plan = _base_plan(layout, Settings(color="shared"), Rule("given"), local=False)
-    return replace(plan, ends="fixed", frame=(0, 1), bins=1, conversion=(source, target))
+    return replace(plan, ends="fixed", rebase=(0, 1), bins=1, conversion=(source, target))
 
 
 def table_plan(layout: Layout, settings: Settings, rule: Rule, rows: int) -> Plan:
@@ -215,7 +215,7 @@ def _base_plan(layout: Layout, settings: Settings, rule: Rule, *, local: bool) -
         nodata=_nodata(settings.nodata, layout),
         hides_clear=settings.hides_clear,
         opaque=levels[1] if settings.bits else usual_range(source)[1],
-        frame=None if unstated or source in DTYPE_RANGES else frame_of(*in_range),
+        rebase=None if unstated or source in DTYPE_RANGES else rebase_of(*in_range),
     )
 
 

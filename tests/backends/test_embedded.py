@@ -139,7 +139,7 @@ def test_the_child_of_a_gpu_gets_the_cpu(output_of):
     code = """
         found = clhe.selection.all_hardware()
         cpu = found.pop("cpu0")
-        found.update(gpu0=cpu._replace(kind="gpu", inline=None), cpu0=cpu)
+        found.update(gpu0=cpu._replace(device_type="gpu", inline=None), cpu0=cpu)
         in_child(lambda: print(*automatic(), named("gpu0"), named("gpu"), sep="\\n"))
     """
     warning, *errors = output_of(code)

@@ -13,7 +13,7 @@ import clhe
 from clhe import selection
 from clhe.backends.opencl import stored_tuning
 from clhe.cli import bench, check
-from clhe.measure import sweeps, tuning
+from clhe.diagnostics import sweeps, tuning
 
 FIRST = clhe.devices()[0].id
 

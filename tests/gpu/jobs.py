@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 import clhe
-from clhe.measure.cases import cases
-from clhe.measure.samples import scene
+from clhe.diagnostics.cases import cases
+from clhe.diagnostics.samples import scene
 
 
 def every_kernel(height, width):

@@ -5,7 +5,7 @@ from jobs import every_kernel
 
 import clhe
 from clhe.backends.opencl import limits
-from clhe.measure.cases import agrees
+from clhe.diagnostics.cases import agrees
 from clhe.selection import with_tuning
 
 

@@ -1,4 +1,4 @@
-"""Cuts a box of the image into cells, one axis at a time. See kernels/common/job.cl."""
+"""Cuts a box of the image into cells, one axis at a time. See kernels/common/setup.cl."""
 
 import itertools
 from bisect import bisect_left, bisect_right

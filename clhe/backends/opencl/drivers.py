@@ -28,7 +28,7 @@ class Hardware(NamedTuple):
     driver: str
     limits: Limits
     discrete: bool
-    kind: str = "gpu"  # or cpu, accelerator
+    device_type: str = "gpu"  # or cpu, accelerator
     inline: Any = None  # the handle of a twin that runs kernels on the calling thread
     build_options: tuple[str, ...] = ()
     has_own_linker: bool = False
@@ -45,7 +45,7 @@ class Hardware(NamedTuple):
     @property
     def is_last_resort(self) -> bool:
         """An accelerator is most often an emulator, and a layer lists a GPU that has a driver of its own."""
-        return self.kind == "accelerator" or "OpenCLOn12" in self.platform
+        return self.device_type == "accelerator" or "OpenCLOn12" in self.platform
 
     @property
     def is_bundled(self) -> bool:
@@ -101,7 +101,7 @@ def survivors(found: dict[str, Hardware]) -> dict[str, Hardware]:
     twin = next((each.on_calling_thread for each in found.values() if each.inline), None)
     if twin is None or not embedded.is_idle():
         return {}
-    return {id: twin for id, each in found.items() if each.kind == "cpu"}
+    return {id: twin for id, each in found.items() if each.device_type == "cpu"}
 
 
 @cache
@@ -125,8 +125,10 @@ def describe(device: Any) -> Hardware:
         is_integrated=bool(device.type & GPU and device.host_unified_memory),
     )
     texts = (text.strip() for text in (device.vendor, device.platform.name, device.driver_version))
-    kind = "cpu" if limits.is_cpu else "gpu" if device.type & GPU else "accelerator"
-    found = Hardware(device, name, next(texts), next(texts), next(texts), limits, not device.host_unified_memory, kind)
+    device_type = "cpu" if limits.is_cpu else "gpu" if device.type & GPU else "accelerator"
+    found = Hardware(
+        device, name, next(texts), next(texts), next(texts), limits, not device.host_unified_memory, device_type
+    )
     driver = _embedded_driver() if found.is_bundled else None
     if driver is None or driver.threaded != getattr(device, "int_ptr", None):
         return found
@@ -139,11 +141,13 @@ def assign_ids(found: Iterable[Hardware]) -> dict[str, Hardware]:
 
     def rank(each: Hardware) -> tuple[bool, ...]:
         is_slow = bool(each.limits.max_loop_steps)
-        return each.is_last_resort, each.kind != "gpu", is_slow, each.is_bundled, not each.discrete
+        return each.is_last_resort, each.device_type != "gpu", is_slow, each.is_bundled, not each.discrete
 
     ids: dict[str, Hardware] = {}
     for hardware in sorted(found, key=rank):
-        ids[f"{hardware.kind}{sum(each.kind == hardware.kind for each in ids.values())}"] = hardware
+        ids[f"{hardware.device_type}{sum(each.device_type == hardware.device_type for each in ids.values())}"] = (
+            hardware
+        )
     return ids
 
 

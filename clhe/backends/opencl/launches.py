@@ -9,10 +9,10 @@ import numpy as np
 from ...planning.layout import Array
 from ...planning.plan import Plan, Survey, surveying
 from ..interface import Step
-from . import parts, structs, variants
+from . import dispatches, structs, variants
 from .cells import Cuts, Stretch, for_applying, for_counting, limit_cells, own_slots
+from .dispatches import Dispatch
 from .limits import Limits, Tuning, launch_limit
-from .parts import Part
 from .variants import Variant
 
 # Below these a task costs more to start than it saves. The first was measured on PoCL, by equalizing a 512x512
@@ -50,7 +50,7 @@ class Launch(NamedTuple):
 
     variant: Variant
     kernel: str
-    parts: list[Part]
+    parts: list[Dispatch]
     job: bytes
     stretches: Array | None = None  # int32, (n, 4)
     histograms: int = 0  # how many a count fills
@@ -75,10 +75,10 @@ class _Cells(NamedTuple):
         pixels = depth * height * max(width, NARROWEST_ROW)
         most = _pixels_in_launch(self.plan, variant, limits, tuning) // pixels
         return self.launch(
-            variant, kernel, parts.of_cells(self.box.images, self.box.sides, self.cuts, most), self._steps(variant)
+            variant, kernel, dispatches.of_cells(self.box.images, self.box.sides, self.cuts, most), self._steps(variant)
         )
 
-    def launch(self, variant: Variant, kernel: str, own: list[Part], steps: int) -> Launch:
+    def launch(self, variant: Variant, kernel: str, own: list[Dispatch], steps: int) -> Launch:
         rows: list[tuple[int, ...]] = [stretch for axis in self.cuts for stretch in axis.stretches]
         rows += [(slots.start, slots.stop, 0, 0) for axis in self.cuts for slots in axis.windows]
         job = structs.job(self.plan, self.box.images, self.cuts, self.bins, (*self.box.origin, *self.box.size))
@@ -129,7 +129,10 @@ def count(plan: Plan, box: Box, limits: Limits, tuning: Tuning) -> list[Launch]:
     return [
         *launches,
         cells.launch(
-            merger, "merge_counts", parts.evenly(tasks, MOST_MERGED // (slots * min(bins, merger.hole("chunk")))), steps
+            merger,
+            "merge_counts",
+            dispatches.evenly(tasks, MOST_MERGED // (slots * min(bins, merger.hole("chunk")))),
+            steps,
         )._replace(histograms=histograms),
     ]
 
@@ -191,8 +194,8 @@ def lookups(plan: Plan) -> int:
     return math.prod(2 if axis.tiled else min(1 + 2 * -(-axis.grow // axis.step), axis.count) for axis in plan.axes)
 
 
-def _at_once(tasks: int) -> list[Part]:
-    return [Part(range(tasks))]
+def _at_once(tasks: int) -> list[Dispatch]:
+    return [Dispatch(range(tasks))]
 
 
 def _pixels_in_launch(plan: Plan, variant: Variant, limits: Limits, tuning: Tuning) -> int:

@@ -10,10 +10,10 @@ import pyopencl as cl
 from ...errors import DeviceError, UnusableError
 from ..color_tables import color_tables
 from . import forks, probe, programs, structs
+from .dispatches import Dispatch
 from .drivers import Hardware
 from .launches import Launch
 from .memory import Pool
-from .parts import Part
 from .transfers import Staging
 from .variants import Variant
 
@@ -56,7 +56,7 @@ class Kernel:
 class Call(NamedTuple):
     """One part of a launch, as the driver takes it."""
 
-    part: Part
+    part: Dispatch
     job: bytes
     sizes: Sizes
 

@@ -1,4 +1,4 @@
-"""Plans the launches of sliding windows. kernels/common/sliding.cl says what passes between them."""
+"""Plans the launches of sliding windows. kernels/common/sliding_planes.cl says what passes between them."""
 
 import math
 import struct
@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...planning.plan import Plan
-from . import parts, structs, variants
+from . import dispatches, structs, variants
 from .launches import NO_CUTS, Box, Launch
 from .limits import Limits, Tuning
 
-MOST_COLUMNS, COLUMN_STEP = 512, 320  # as in kernels/cpu/slide.cl
+MOST_COLUMNS, COLUMN_STEP = 512, 320  # as in kernels/cpu/sliding_ranks.cl
 CPU_PLANE_BYTES = 2**22  # for each compute unit
 GPU_PLANE_BYTES = 2**28
 GPU_STEPS_IN_LAUNCH = 2**30
@@ -40,7 +40,7 @@ def cores(plan: Plan, box: Box, core: Sequence[range], limits: Limits) -> list[l
         len(core[1]), max(math.isqrt(pixels), MOST_COLUMNS * limits.compute_units * limits.is_cpu, plan.window[1])
     )
     sizes = max(pixels // width, plan.window[0]), width
-    rows, columns = (parts.evenly(len(side), size) for side, size in zip(core, sizes, strict=True))
+    rows, columns = (dispatches.evenly(len(side), size) for side, size in zip(core, sizes, strict=True))
     return [
         [core[0][y.tasks.start : y.tasks.stop], core[1][x.tasks.start : x.tasks.stop]] for y in rows for x in columns
     ]
@@ -64,11 +64,11 @@ def slide(plan: Plan, box: Box, limits: Limits, tuning: Tuning) -> list[Launch]:
     rows = min(shares.rows, box.size[1])
     steps = ((2 * rows + plan.window[0]) * (plan.window[1] + 3) + rows * 260 * plan.colors) * plan.pooled_levels
     steps *= 1 if variant.is_gpu else shares.columns
-    return [Launch(variant, "slide", parts.evenly(shares.tasks, shares.at_once), job, steps=steps)]
+    return [Launch(variant, "slide", dispatches.evenly(shares.tasks, shares.at_once), job, steps=steps)]
 
 
 def arguments(plan: Plan, around: Box, shares: Shares) -> bytes:
-    """The struct Sliding of kernels/common/windows.cl."""
+    """The struct Sliding of kernels/common/sliding_window.cl."""
     return struct.pack(
         "11i", *around.origin, *around.size, *plan.window, shares.rows, shares.columns, plan.pooled_slices
     )

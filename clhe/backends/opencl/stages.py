@@ -19,8 +19,8 @@ from .memory import OnDevice, Placed, Pool
 from .placing import Placer
 from .replay import Recorded, Replay
 from .runtime import Ready, Runtime
-from .sideways import turn_for
 from .transfers import Transfer
+from .transposing import turn_for
 
 ALL_ROWS = 2**62
 NO_VIEW = bytes(64)

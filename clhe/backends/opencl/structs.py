@@ -10,7 +10,7 @@ from .cells import Cuts
 
 
 def job(plan: Plan, images: int, cuts: Sequence[Cuts], bins: int, area: Sequence[int] = (0,) * 6) -> bytes:
-    """Job, of kernels/common/job.cl."""
+    """Job, of kernels/common/setup.cl."""
     axes = b"".join(
         struct.pack(
             "6if", len(cut.stretches), cut.slots, axis.count, axis.size, axis.step, axis.grow, axis.inverse_step

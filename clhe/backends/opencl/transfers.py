@@ -2,7 +2,7 @@
 
 in_place   The device works on the caller's memory.
 copies     One blocking copy each way, through a buffer that is reused.
-pinned     Band by band through page-locked memory, on a second queue, while kernels work on other bands.
+pinned     Band by portion through page-locked memory, on a second queue, while kernels work on the others.
 """
 
 import math
@@ -94,26 +94,26 @@ class Staging:
         self._twins = [cl.Buffer(pool.context, cl.mem_flags.READ_WRITE, self.size) for _ in range(SLOTS)]
         self._busy: deque[tuple[int, list[cl.Event], Array | None]] = deque((slot, [], None) for slot in range(SLOTS))
 
-    def upload(self, band: Array, buffer: cl.Buffer, offset: int) -> None:
+    def upload(self, portion: Array, buffer: cl.Buffer, offset: int) -> None:
         slot, still_read = self._free_slot()
-        host = self._hosts[slot][: len(band)]
-        host[:] = band
+        host = self._hosts[slot][: len(portion)]
+        host[:] = portion
         sent = cl.enqueue_copy(self._second, self._twins[slot], host, is_blocking=False, wait_for=still_read)
         self._second.flush()
         moved = cl.enqueue_copy(
-            self._main, buffer, self._twins[slot], byte_count=len(band), dst_offset=offset, wait_for=[sent]
+            self._main, buffer, self._twins[slot], byte_count=len(portion), dst_offset=offset, wait_for=[sent]
         )
         self._main.flush()
         self._busy.append((slot, [sent, moved], None))
 
-    def download(self, band: Array, buffer: cl.Buffer, offset: int) -> None:
+    def download(self, portion: Array, buffer: cl.Buffer, offset: int) -> None:
         slot, _ = self._free_slot()
-        moved = cl.enqueue_copy(self._main, self._twins[slot], buffer, byte_count=len(band), src_offset=offset)
+        moved = cl.enqueue_copy(self._main, self._twins[slot], buffer, byte_count=len(portion), src_offset=offset)
         self._main.flush()
-        host = self._hosts[slot][: len(band)]
+        host = self._hosts[slot][: len(portion)]
         fetched = cl.enqueue_copy(self._second, host, self._twins[slot], is_blocking=False, wait_for=[moved])
         self._second.flush()
-        self._busy.append((slot, [fetched], band))
+        self._busy.append((slot, [fetched], portion))
 
     def drain(self) -> None:
         for _ in range(SLOTS):
@@ -126,11 +126,11 @@ class Staging:
 
     def _free_slot(self) -> tuple[int, list[cl.Event]]:
         """The slot whose host memory is free first, and the events that still use its twin."""
-        slot, events, band = self._busy.popleft()
+        slot, events, portion = self._busy.popleft()
         if events:
             cl.wait_for_events(events[:1])
-        if band is not None:
-            band[:] = self._hosts[slot][: len(band)]
+        if portion is not None:
+            portion[:] = self._hosts[slot][: len(portion)]
         return slot, events[1:]
 
 
@@ -143,9 +143,9 @@ class Pinned(Copied):
 
     def send(self, rows: int) -> None:
         while self._sent < (self._bytes_in(rows) or len(self._bytes)):
-            band = self._bytes[self._sent :][: self._staging.size]
-            self._staging.upload(band, self.placed.buffer, self._sent)
-            self._sent += len(band)
+            portion = self._bytes[self._sent :][: self._staging.size]
+            self._staging.upload(portion, self.placed.buffer, self._sent)
+            self._sent += len(portion)
 
     def fetch(self, rows: int) -> None:
         self._fetch_until(self._bytes_in(rows))
@@ -156,9 +156,9 @@ class Pinned(Copied):
 
     def _fetch_until(self, end: int) -> None:
         while self._fetched < end:
-            band = self._bytes[self._fetched : end][: self._staging.size]
-            self._staging.download(band, self.placed.buffer, self._fetched)
-            self._fetched += len(band)
+            portion = self._bytes[self._fetched : end][: self._staging.size]
+            self._staging.download(portion, self.placed.buffer, self._fetched)
+            self._fetched += len(portion)
 
     def _bytes_in(self, rows: int) -> int:
         """0 unless the rows follow each other in memory."""

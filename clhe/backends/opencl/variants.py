@@ -15,7 +15,7 @@ MOST_TABLE_WORKERS = 256
 MERGE_CHUNK = 4096
 WIDEST_ACCESS = 16  # bytes that a GPU loads at once
 C_TYPES = {"uint8": "uchar", "uint16": "ushort", "int16": "short", "float32": "float"}
-BLENDERS = {"none": "single", "linear": "clahe", "tent": "region", "cone": "region", "sliding": "sliding"}
+BLENDERS = {"none": "none", "linear": "tiles", "tent": "regions", "cone": "regions", "sliding": "sliding"}
 
 Holes = dict[str, Any]
 
@@ -99,14 +99,14 @@ def apply(plan: Plan, masked: bool, limits: Limits, tuning: Tuning) -> Variant:
     }
     if tuning.kernels == "gpu":
         fits = (plan.planes << tiled_axes) * (256 + ENTRIES) * 4 + 512 < _local_memory(limits)
-        own["staged"] = fits and plan.bins <= 256 and own["blender"] in ("single", "clahe")
+        own["staged"] = fits and plan.bins <= 256 and own["blender"] in ("none", "tiles")
         own["crowded"] = own["cone"]
     holes = _pixel_holes(plan, masked, tuning) | own
     return _variant(f"/{tuning.kernels}/apply.cl", holes | _output_holes(plan, plan.result, tuning))
 
 
 def write_bins(plan: Plan, masked: bool, tuning: Tuning) -> Variant:
-    return _variant(f"/{tuning.kernels}/bins.cl", _pixel_holes(plan, masked, tuning))
+    return _variant(f"/{tuning.kernels}/sliding_bins.cl", _pixel_holes(plan, masked, tuning))
 
 
 def slide(plan: Plan, masked: bool, limits: Limits, tuning: Tuning) -> Variant:
@@ -122,7 +122,7 @@ def slide(plan: Plan, masked: bool, limits: Limits, tuning: Tuning) -> Variant:
     }
     holes = _pixel_holes(plan, masked, tuning) | own
     fitting = _local_memory(limits) // (512 * (2 if narrow else 4))  # 257 counters each, in a power of two
-    return _variant(f"/{tuning.kernels}/slide.cl", holes | {"group": max(min(holes["group"], fitting), 1)})
+    return _variant(f"/{tuning.kernels}/sliding_ranks.cl", holes | {"group": max(min(holes["group"], fitting), 1)})
 
 
 def convert(plan: Plan, tuning: Tuning) -> Variant:
@@ -214,7 +214,7 @@ def _pixel_holes(plan: Plan, masked: bool, tuning: Tuning) -> Holes:
 def _output_holes(plan: Plan, dtype: str, tuning: Tuning) -> Holes:
     size = np.dtype(dtype).itemsize
     most = WIDEST_ACCESS // max(size, np.dtype(plan.dtype).itemsize)
-    if plan.channels > 1 and (most < WIDEST_ACCESS or BLENDERS[plan.blend] == "region"):
+    if plan.channels > 1 and (most < WIDEST_ACCESS or BLENDERS[plan.blend] == "regions"):
         most = 4  # for the sake of the registers
     return {
         "out": C_TYPES[dtype],
@@ -222,5 +222,6 @@ def _output_holes(plan: Plan, dtype: str, tuning: Tuning) -> Holes:
         "out_channels": plan.out_channels,
         "real_out": dtype == "float32",
         "real_tables": "float32" in (dtype, plan.dtype),
+        "packet": min(tuning.lanes or most, most),
         "chunk": min(tuning.lanes or most, most) if tuning.kernels == "gpu" else 16,  # pixels that are moved at once
     }

@@ -59,8 +59,8 @@ def _linear(plan: Plan, tables: Array, place: Place, coordinates: Sequence[Array
     if usable.all():
         return value
     # An empty tile's table is all zeros. Its weight goes to the others.
-    beside_hole = mixed(lambda windows: usable[tuple(windows)] == 0)
-    return np.where(beside_hole, value * reciprocal(mixed(lambda windows: usable[tuple(windows)])), value)
+    beside_empty = mixed(lambda windows: usable[tuple(windows)] == 0)
+    return np.where(beside_empty, value * reciprocal(mixed(lambda windows: usable[tuple(windows)])), value)
 
 
 def _weighted_mean(plan: Plan, tables: Array, place: Place, box: Sequence[range], own: Array) -> Values:

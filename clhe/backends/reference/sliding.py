@@ -1,4 +1,4 @@
-"""A window for each pixel. Twin of the kernels named slide.cl, and of kernels/common/sliding.cl."""
+"""A window for each pixel. Twin of the kernels named sliding_ranks.cl, and of kernels/common/sliding_planes.cl."""
 
 from collections.abc import Sequence
 

@@ -1,27 +1,27 @@
 /* Which tables a cell's pixels use, and their weights. Twin of reference/blend.py.
- * A cell's windows are those from a to b of its stretches. A tiled stretch lies between the centres of a and a + 1.
+ * A cell's windows are those from a to b of its segments. A tiled segment lies between the centres of a and a + 1.
  */
 #define CORNERS (1 << TILED_AXES)
 
-INLINE global const float *window_table(Job job, Cell cell, global const float *tables, int z, int y, int x, int plane)
+INLINE global const float *window_table(Setup setup, Cell cell, global const float *tables, int z, int y, int x, int plane)
 {
-    return tables + (long)(table_index(job, cell.image, z, y, x) + plane) * TABLE_ROW;
+    return tables + (long)(table_index(setup, cell.image, z, y, x) + plane) * TABLE_ROW;
 }
 
-INLINE int corner_window(Axis axis, int4 stretch, int far) { return MIN(MAX(stretch.s2 + far, 0), axis.windows - 1); }
+INLINE int corner_window(Axis axis, int4 segment, int far) { return MIN(MAX(segment.s2 + far, 0), axis.windows - 1); }
 
-INLINE global const float *corner_table(Job job, Cell cell, global const float *tables, int corner, int plane)
+INLINE global const float *corner_table(Setup setup, Cell cell, global const float *tables, int corner, int plane)
 {
-    return window_table(job, cell, tables, corner_window(job.z, cell.z, corner >> 2),
-                        corner_window(job.y, cell.y, (corner >> 1) & 1), corner_window(job.x, cell.x, corner & 1), plane);
+    return window_table(setup, cell, tables, corner_window(setup.z, cell.z, corner >> 2),
+                        corner_window(setup.y, cell.y, (corner >> 1) & 1), corner_window(setup.x, cell.x, corner & 1), plane);
 }
 
 /* A bit for each corner whose tile counted nothing. */
-INLINE int empty_corners(Job job, Cell cell, global const float *tables, int plane)
+INLINE int empty_corners(Setup setup, Cell cell, global const float *tables, int plane)
 {
     int empty = 0;
     ROLLED for (int corner = 0; GUARDED && corner < CORNERS; corner++)
-        empty |= (corner_table(job, cell, tables, corner, plane)[USABLE] == 0.0f) << corner;
+        empty |= (corner_table(setup, cell, tables, corner, plane)[USABLE] == 0.0f) << corner;
     return empty;
 }
 
@@ -29,7 +29,7 @@ INLINE int empty_corners(Job job, Cell cell, global const float *tables, int pla
 INLINE floatv inside_bin(floatv lower, floatv upper, floatv rest) { return upper - (upper - lower) * rest; }
 
 /* How far coordinates lie from the centre of tile `a` toward that of the next. */
-#define TOWARD_NEXT(axis, at) (((at) * job.axis.inverse_step - 0.5f) - (float)cell.axis.s2)
+#define TOWARD_NEXT(axis, at) (((at) * setup.axis.inverse_step - 0.5f) - (float)cell.axis.s2)
 
 typedef struct {
     floatv x;
@@ -82,8 +82,8 @@ INLINE floatv weight_at(int y, intv x, int height, int width)
 #endif
 
 /* The table of the core that holds a cell, which serves where all weights are 0. */
-INLINE global const float *own_table(Job job, Cell cell, global const float *tables, int plane)
+INLINE global const float *own_table(Setup setup, Cell cell, global const float *tables, int plane)
 {
-    int row = MIN(cell.y.s0 / job.y.step, job.y.windows - 1), column = MIN(cell.x.s0 / job.x.step, job.x.windows - 1);
-    return window_table(job, cell, tables, cell.z.s2, row, column, plane);
+    int row = MIN(cell.y.s0 / setup.y.step, setup.y.windows - 1), column = MIN(cell.x.s0 / setup.x.step, setup.x.windows - 1);
+    return window_table(setup, cell, tables, cell.z.s2, row, column, plane);
 }

@@ -2,13 +2,13 @@
  * One task makes one row of them.
  * The cells of an image, or of a separate band, follow each other in `found`.
  */
-KERNEL merge_bounds(Job job, global const int4 *stretches, global const float4 *found, global float *bounds)
+KERNEL merge_bounds(Setup setup, global const int4 *segments, global const float4 *found, global float *bounds)
 {
     SHARED ulong tree[LEAVES];
-    int plane = TASK % PLANES, band = TASK / PLANES % job.separate_bands, image = TASK / PLANES / job.separate_bands;
-    int4 slices = stretches[job.z.stretches + job.y.stretches + job.x.stretches + band];
-    int area = job.y.stretches * job.x.stretches;
-    found += image * job.z.stretches * area * PLANES + plane;
+    int plane = TASK % PLANES, band = TASK / PLANES % setup.separate_bands, image = TASK / PLANES / setup.separate_bands;
+    int4 slices = segments[setup.z.segments + setup.y.segments + setup.x.segments + band];
+    int area = setup.y.segments * setup.x.segments;
+    found += image * setup.z.segments * area * PLANES + plane;
 
     float2 extremes = NOTHING, gaps = 0.0f;
     for (int i = slices.s0 * area + WORKER; i < slices.s1 * area; i += WORKERS) {
@@ -18,8 +18,8 @@ KERNEL merge_bounds(Job job, global const int4 *stretches, global const float4 *
     }
     extremes = extremes_of_task(tree, extremes);
     if (WATCHES_GAPS) gaps = extremes_of_task(tree, gaps);
-    if (extremes.s0 <= extremes.s1) extremes = clamp(extremes, job.in_low, job.in_high);
-    if (FIXED) extremes = (float2)(job.in_low, job.in_high);
+    if (extremes.s0 <= extremes.s1) extremes = clamp(extremes, setup.in_low, setup.in_high);
+    if (FIXED) extremes = (float2)(setup.in_low, setup.in_high);
     bounds += (long)TASK * RANKS;
     if (WORKER == 0) {
         bounds[BLACK] = bounds[LOWEST] = extremes.s0;

@@ -48,18 +48,18 @@ typedef struct {
     int has_work, has_gaps;
 } Spans;
 
-INLINE Spans spans_of(Job job, Cell cell, global const float *bounds)
+INLINE Spans spans_of(Setup setup, Cell cell, global const float *bounds)
 {
     Spans spans;
-    bounds += bounds_start(job, cell.image, cell.z.s0, 0);
+    bounds += bounds_start(setup, cell.image, cell.z.s0, 0);
     spans.has_work = !DIGITS;
     spans.has_gaps = WATCHES_GAPS && bounds[GAPS] != 0.0f;
-    spans.gamut = EIGHT_BIT || !MODELLED ? every_level() : span_of(bounds[BLACK], bounds[WHITE], job.bins);
-    UNROLLED for (int plane = 0; plane < PLANES; plane++, bounds += job.bounds_row) {
-        spans.levels[plane] = ALL_LEVELS ? every_level() : span_of(bounds[LOWEST], bounds[HIGHEST], job.bins);
+    spans.gamut = EIGHT_BIT || !MODELLED ? every_level() : span_of(bounds[BLACK], bounds[WHITE], setup.bins);
+    UNROLLED for (int plane = 0; plane < PLANES; plane++, bounds += setup.bounds_row) {
+        spans.levels[plane] = ALL_LEVELS ? every_level() : span_of(bounds[LOWEST], bounds[HIGHEST], setup.bins);
 #if DIGITS
         spans.levels[plane].keys[0] = key_at(bounds, 0), spans.levels[plane].keys[1] = key_at(bounds, 1);
-        spans.levels[plane].shift = job.shift;
+        spans.levels[plane].shift = setup.shift;
         spans.has_work |= !OF_SAMPLES || bounds[SETTLED] == 0.0f;
 #elif RANKED
         spans.levels[plane].ranks = bounds + RANKS;

@@ -35,18 +35,18 @@ INLINE long offset_of(View view, int image, int z, int y, int x)
 
 /* The arguments with which every kernel that reads an image begins. */
 #define IMAGE_ARGUMENTS \
-    Job job, global const int4 *stretches, global const SAMPLE *image, View view, \
+    Setup setup, global const int4 *segments, global const SAMPLE *image, View view, \
     global const uchar *mask, View mask_view, COLOR_TABLES
 
 /* Whether any sample can be left out. */
 #define GUARDED (MASKED || NODATA || HIDES_CLEAR || CONTINUOUS)
 
 /* Whether each sample is neither nodata nor infinite. */
-INLINE intv is_valid(Job job, valuev samples)
+INLINE intv is_valid(Setup setup, valuev samples)
 {
     intv valid = -1;
 #if NODATA
-    valid &= samples != (VALUE)job.nodata;
+    valid &= samples != (VALUE)setup.nodata;
 #endif
 #if CONTINUOUS
     valid &= (as_intv(samples) & 0x7f800000) != 0x7f800000;

@@ -22,5 +22,5 @@
 
 <%include file="/${shape}/shape.cl"/>
 <%include file="vector.cl"/>
-<%include file="job.cl"/>
+<%include file="setup.cl"/>
 <%include file="/${shape}/scan.cl"/>

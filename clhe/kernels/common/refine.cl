@@ -17,9 +17,9 @@ INLINE float held(float extreme, float end, float width)
     return tail <= width ? extreme : end - MAX(width - (tail - width), 0.0f);
 }
 
-INLINE void conclude(Job job, int outcome, float low, float high, global float *row)
+INLINE void conclude(Setup setup, int outcome, float low, float high, global float *row)
 {
-    if (outcome != LEVELS) low = clamp(low, job.in_low, job.in_high), high = clamp(high, job.in_low, job.in_high);
+    if (outcome != LEVELS) low = clamp(low, setup.in_low, setup.in_high), high = clamp(high, setup.in_low, setup.in_high);
     if (outcome == STRAYS) {
         if (!(low < high)) return;
         float width = high - low;
@@ -32,14 +32,14 @@ INLINE void conclude(Job job, int outcome, float low, float high, global float *
 /* Each coarse bin that is occupied gets 2^bits fine ones. */
 INLINE int fine_bits(ulong count, ulong spare, ulong total) { return count * spare < total ? 0 : 63 - (int)clz(1 + count * spare / total); }
 
-KERNEL refine(Job job, Factors percentiles, int outcome, global const count_t *restrict counts, global const float *old, global float *row)
+KERNEL refine(Setup setup, Factors percentiles, int outcome, global const count_t *restrict counts, global const float *old, global float *row)
 {
     SHARED ulong tree[LEAVES];
-    counts += (long)TASK * job.bins, old += (long)TASK * RANKS, row += (long)TASK * job.bounds_row;
+    counts += (long)TASK * setup.bins, old += (long)TASK * RANKS, row += (long)TASK * setup.bounds_row;
     for (int i = 0; WORKER == 0 && i < RANKS; i++) row[i] = old[i];
 
 % if step in ("descend", "rank"):
-    int run = (job.bins + WORKERS - 1) / WORKERS, first = MIN(WORKER * run, job.bins), end = MIN(first + run, job.bins);
+    int length = (setup.bins + WORKERS - 1) / WORKERS, first = MIN(WORKER * length, setup.bins), end = MIN(first + length, setup.bins);
     ulong own = 0, occupied = 0;
     FOR_MY_BINS own += counts[bin], occupied += counts[bin] != 0;
     Sums sums = scan(tree, own);
@@ -54,8 +54,8 @@ KERNEL refine(Job job, Factors percentiles, int outcome, global const count_t *r
 % elif step == "white":
     if (WORKER == 0) {
         int is_plain = 0.0f <= old[LOWEST] && old[LOWEST] <= old[HIGHEST];
-        row[BLACK] = row[LOWEST] = is_plain ? 0.0f : job.in_low;
-        row[WHITE] = row[HIGHEST] = is_plain ? 0xffffffffu >> clz((uint)old[HIGHEST] | 1) : job.in_high;
+        row[BLACK] = row[LOWEST] = is_plain ? 0.0f : setup.in_low;
+        row[WHITE] = row[HIGHEST] = is_plain ? 0xffffffffu >> clz((uint)old[HIGHEST] | 1) : setup.in_high;
     }
 
 % elif step == "descend":
@@ -66,14 +66,14 @@ KERNEL refine(Job job, Factors percentiles, int outcome, global const count_t *r
         uint keys[2];
         UNROLLED for (int i = 0; i < 2; i++) {
             uint bin = i ? bins.s1 : bins.s0;
-            keys[i] = key_at(old, bin >> DIGIT_BITS) + (bin % (1 << DIGIT_BITS) << job.shift);
-            row[KEYS + 2 * i] = job.shift ? keys[i] >> 16 : 0, row[KEYS + 2 * i + 1] = job.shift ? keys[i] & 0xffff : 0;
+            keys[i] = key_at(old, bin >> DIGIT_BITS) + (bin % (1 << DIGIT_BITS) << setup.shift);
+            row[KEYS + 2 * i] = setup.shift ? keys[i] >> 16 : 0, row[KEYS + 2 * i + 1] = setup.shift ? keys[i] & 0xffff : 0;
         }
-        if (!job.shift) conclude(job, outcome, level_of(keys[0]), level_of(keys[1]), row);
+        if (!setup.shift) conclude(setup, outcome, level_of(keys[0]), level_of(keys[1]), row);
     }
 
 % elif step == "rank":
-    ulong spare = job.bins - scan(tree, occupied).all;
+    ulong spare = setup.bins - scan(tree, occupied).all;
     own = 0;
     FOR_MY_BINS if (counts[bin]) own += 1 << fine_bits(counts[bin], spare, sums.all);
     int next = scan(tree, own).before;

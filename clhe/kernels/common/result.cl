@@ -10,12 +10,12 @@ INLINE resultv as_result(floatv x)
 }
 
 /* A value from a table as a sample. */
-INLINE resultv output(Job job, floatv entry)
+INLINE resultv output(Setup setup, floatv entry)
 {
 #if REAL_TABLES
-    return as_result(within(between(job.out_zero, job.out_one, entry), job.out_low, job.out_high));
+    return as_result(within(between(setup.out_zero, setup.out_one, entry), setup.out_low, setup.out_high));
 #else
-    return round_even(entry) + (int)job.out_low;
+    return round_even(entry) + (int)setup.out_low;
 #endif
 }
 
@@ -24,24 +24,24 @@ INLINE resultv output(Job job, floatv entry)
 #define FRESH float
 #define FRESH_VALUE float
 typedef floatv freshv;
-INLINE freshv new_level(Job job, floatv entry) { return within(entry, 0.0f, 1.0f); }
+INLINE freshv new_level(Setup setup, floatv entry) { return within(entry, 0.0f, 1.0f); }
 #else
 #define FRESH OUT
 #define FRESH_VALUE RESULT
 typedef resultv freshv;
-INLINE freshv new_level(Job job, floatv entry) { return output(job, entry); }
+INLINE freshv new_level(Setup setup, floatv entry) { return output(setup, entry); }
 #endif
 
 /* A sample or a level that no table applies to. */
-INLINE resultv unchanged(Job job, valuev old) { return as_result(HOLLOW ? (floatv)NAN : within(to_float(old), job.out_low, job.out_high)); }
+INLINE resultv unchanged(Setup setup, valuev old) { return as_result(HOLLOW ? (floatv)NAN : within(to_float(old), setup.out_low, setup.out_high)); }
 
-INLINE resultv new_alpha(Job job, valuev old)
+INLINE resultv new_alpha(Setup setup, valuev old)
 {
-    return CONVERTS ? as_result(within(to_float(old) * job.alpha_gain, 0.0f, job.opaque)) : CONVERT(RESULT, old);
+    return CONVERTS ? as_result(within(to_float(old) * setup.alpha_gain, 0.0f, setup.opaque)) : CONVERT(RESULT, old);
 }
 
 #if ROUND_TRIP
-INLINE Results with_level(Job job, Span gamut, Pixels p, freshv level, COLOR_TABLES)
+INLINE Results with_level(Setup setup, Span gamut, Pixels p, freshv level, COLOR_TABLES)
 {
     Bytes old = to_${color}8(bytes_of(p), color_tables);
     Bytes fresh = from_${color}8(bytes(level, old.b, old.c), color_tables);
@@ -52,23 +52,23 @@ INLINE Results with_level(Job job, Span gamut, Pixels p, freshv level, COLOR_TAB
 #elif MODELLED
 /* In 8 bits a channel is a fraction over at most 765, so it is a half exactly or at least 1/1530 from one. A bias
  * below that, and above any device's error in dividing, rounds it half up exactly. */
-INLINE resultv channel_result(Job job, floatv channel)
+INLINE resultv channel_result(Setup setup, floatv channel)
 {
 #if EIGHT_BIT
     return to_int(channel + 0.5003f);
 #else
-    return output(job, within(channel, 0.0f, job.top));
+    return output(setup, within(channel, 0.0f, setup.top));
 #endif
 }
 
-INLINE Results with_level(Job job, Span gamut, Pixels p, freshv level, COLOR_TABLES)
+INLINE Results with_level(Setup setup, Span gamut, Pixels p, freshv level, COLOR_TABLES)
 {
-    floatv above_black = to_float(level) - (EIGHT_BIT || REAL_TABLES ? 0.0f : job.out_low);
-    Rgb fresh = ${color}_pixel(rgb_of(gamut, p), gamut.white, above_black, EIGHT_BIT ? 255.0f : job.top);
+    floatv above_black = to_float(level) - (EIGHT_BIT || REAL_TABLES ? 0.0f : setup.out_low);
+    Rgb fresh = ${color}_pixel(rgb_of(gamut, p), gamut.white, above_black, EIGHT_BIT ? 255.0f : setup.top);
     Results results = {0};
-    results.c[RED] = channel_result(job, fresh.r);
-    results.c[1] = channel_result(job, fresh.g);
-    results.c[BLUE] = channel_result(job, fresh.b);
+    results.c[RED] = channel_result(setup, fresh.r);
+    results.c[1] = channel_result(setup, fresh.g);
+    results.c[BLUE] = channel_result(setup, fresh.b);
     return results;
 }
 #endif
@@ -77,17 +77,17 @@ INLINE Results with_level(Job job, Span gamut, Pixels p, freshv level, COLOR_TAB
 
 #if GRAY
 /* The grey that a pixel has when it is left out. */
-INLINE valuev plain_gray(Job job, Pixels p, valuev gray)
+INLINE valuev plain_gray(Setup setup, Pixels p, valuev gray)
 {
-    VALUE nodata = job.nodata;
+    VALUE nodata = setup.nodata;
     return NODATA ? (((p.c[0] == nodata) | (p.c[1] == nodata) | (p.c[2] == nodata)) ? nodata : gray) : gray;
 }
 #endif
 
 /* A sample that is left out stays as it was, or becomes the filler. The others keep clear of that. */
-INLINE resultv settled(Job job, Spans spans, resultv fresh, valuev old, intv counted)
+INLINE resultv settled(Setup setup, Spans spans, resultv fresh, valuev old, intv counted)
 {
     int keeps_clear = NODATA || (CONVERTS && !REAL_OUT && (MASKED || HIDES_CLEAR || spans.has_gaps));
-    if (keeps_clear) fresh = fresh == (RESULT)job.filler ? (RESULT)job.substitute : fresh;
-    return counted ? fresh : CONVERTS ? (resultv)(RESULT)job.filler : CONVERT(RESULT, old);
+    if (keeps_clear) fresh = fresh == (RESULT)setup.filler ? (RESULT)setup.substitute : fresh;
+    return counted ? fresh : CONVERTS ? (resultv)(RESULT)setup.filler : CONVERT(RESULT, old);
 }

@@ -1,6 +1,6 @@
 /* Turns each histogram into a table. Twin of reference/tables.py.
  *
- * One task makes one table, and each of its workers takes a run of bins. An unusable table is all zeros.
+ * One task makes one table, and each of its workers takes consecutive bins. An unusable table is all zeros.
  */
 <%include file="program.cl"/>
 <%include file="ranks.cl"/>
@@ -8,10 +8,10 @@
 /* top * part / whole, with what depends only on `whole` worked out once. */
 typedef struct { long whole, top; float step; } Shares;
 
-INLINE Shares shares_of(Job job, long whole)
+INLINE Shares shares_of(Setup setup, long whole)
 {
     whole = max(whole, 1L);
-    Shares shares = {whole, (long)job.top, job.top > 0.0f ? divide(job.top, (float)whole) : 0.0f};
+    Shares shares = {whole, (long)setup.top, setup.top > 0.0f ? divide(setup.top, (float)whole) : 0.0f};
     return shares;
 }
 
@@ -37,22 +37,22 @@ INLINE int reaches(ulong a, ulong b, ulong c, ulong d)
 }
 % endif
 
-KERNEL make_tables(Job job, Factors factors, global const count_t *restrict counts, global const float *bounds,
+KERNEL make_tables(Setup setup, Factors factors, global const count_t *restrict counts, global const float *bounds,
                    global const ulong *wanted, global const float *wanted_edges, int wanted_bins,
                    global float *restrict tables)
 {
     SHARED ulong tree[LEAVES];
-    int plane = TASK % PLANES, slice = TASK / (PLANES * job.x.windows * job.y.windows);
-    int band = slice % job.z.windows;
-    bounds += bounds_start(job, slice / job.z.windows, band, plane);
+    int plane = TASK % PLANES, slice = TASK / (PLANES * setup.x.windows * setup.y.windows);
+    int band = slice % setup.z.windows;
+    bounds += bounds_start(setup, slice / setup.z.windows, band, plane);
     float lowest_level = bounds[LOWEST], highest_level = bounds[HIGHEST];
-    int bins = lowest_level >= highest_level ? 0 : CONTINUOUS ? job.bins : MIN(job.bins, (int)(highest_level - lowest_level) + 1);
-    int run = (bins + WORKERS - 1) / WORKERS, first = min(WORKER * run, bins), end = min(first + run, bins);
+    int bins = lowest_level >= highest_level ? 0 : CONTINUOUS ? setup.bins : MIN(setup.bins, (int)(highest_level - lowest_level) + 1);
+    int length = (bins + WORKERS - 1) / WORKERS, first = min(WORKER * length, bins), end = min(first + length, bins);
     global float *table = tables + (long)TASK * TABLE_ROW, *entries = table + ENTRIES;
     float first_edge = 0.0f;
 
 % if rule != "ramp":
-    counts += (long)TASK * job.bins;
+    counts += (long)TASK * setup.bins;
     count_t own = 0;
     FOR_MY_BINS own += counts[bin];
     Sums sums = scan(tree, own);
@@ -61,12 +61,12 @@ KERNEL make_tables(Job job, Factors factors, global const count_t *restrict coun
 
 % if rule == "ramp":
     int usable = bins > 0;
-    Shares shares = shares_of(job, bins - 1);
+    Shares shares = shares_of(setup, bins - 1);
     FOR_MY_BINS entries[bin] = CONTINUOUS ? 1.0f : share(shares, bin);
 
 % elif rule == "textbook":
     int usable = sums.all > 0;
-    Shares shares = shares_of(job, sums.all);
+    Shares shares = shares_of(setup, sums.all);
     FOR_MY_BINS entries[bin] = share(shares, cumulative += counts[bin]);
 
 % elif rule == "opencv":
@@ -74,7 +74,7 @@ KERNEL make_tables(Job job, Factors factors, global const count_t *restrict coun
     for (int bin = first; bin < end && !sums.before && !lowest; bin++) lowest = counts[bin];
     lowest = scan(tree, lowest).all;
     int usable = sums.all > lowest;
-    Shares shares = shares_of(job, sums.all - lowest);
+    Shares shares = shares_of(setup, sums.all - lowest);
     FOR_MY_BINS {
         cumulative += counts[bin];
         entries[bin] = share(shares, MAX(cumulative, lowest) - lowest);
@@ -93,7 +93,7 @@ KERNEL make_tables(Job job, Factors factors, global const count_t *restrict coun
 % elif rule == "stretch":
     int2 ends = bins_at_ranks(tree, counts, first, end, cumulative, rank_at(factors, 0, sums.all), rank_at(factors, 1, sums.all));
     int low = ends.s0, high = ends.s1, usable = low < high;
-    Shares shares = shares_of(job, high - low);
+    Shares shares = shares_of(setup, high - low);
     FOR_MY_BINS entries[bin] = share(shares, MIN(MAX(bin, low), high) - low);
 
 % elif rule == "clahe":
@@ -109,7 +109,7 @@ KERNEL make_tables(Job job, Factors factors, global const count_t *restrict coun
     ulong each = (area - sums.all) / divisor;
     int remaining = area - sums.all - each * divisor, gap = bins / max(remaining, 1);
     float inverse_gap = 1.0f / (float)MAX(gap, 1); /* its error is far too small to move a bin */
-    Shares shares = shares_of(job, area);
+    Shares shares = shares_of(setup, area);
     count_t running = sums.before;
 #if LIKE_OPENCV && defined(HAVE_AVX2)
     /* The loop below, a vector at a time. A batch of small images has nearly as many bins as pixels. */
@@ -151,7 +151,7 @@ KERNEL make_tables(Job job, Factors factors, global const count_t *restrict coun
     }
 % endif
 
-    for (int bin = bins + WORKER; bin < job.bins; bin += WORKERS) entries[bin] = 0.0f;
+    for (int bin = bins + WORKER; bin < setup.bins; bin += WORKERS) entries[bin] = 0.0f;
     if (WORKER == 0) {
         table[USABLE] = usable;
         table[ENTRIES - 1] = first_edge;

@@ -7,36 +7,36 @@
 <%include file="results.cl"/>
 <%include file="/common/blend.cl"/>
 <%include file="lookup.cl"/>
-<%include file="${blender}.cl"/>
+<%include file="blend_${blender}.cl"/>
 
 KERNEL apply(IMAGE_ARGUMENTS, global const float *bounds, global const float *restrict tables, global OUT *out, View out_view)
 {
-    Cell cell = my_cell(job, stretches);
-    Spans spans = spans_of(job, cell, bounds);
+    Cell cell = my_cell(setup, segments);
+    Spans spans = spans_of(setup, cell, bounds);
     Blend with[PLANES];
     int usable[PLANES];
     ROLLED for (int plane = 0; plane < PLANES; plane++)
-        usable[plane] = prepare_blend(job, cell, tables, plane, spans.levels[plane], &with[plane]) && spans.levels[plane].usable;
+        usable[plane] = prepare_blend(setup, cell, tables, plane, spans.levels[plane], &with[plane]) && spans.levels[plane].usable;
 
     FOR_EACH_RUN(run, cell) {
         READ(&run);
         if (MODELLED || GRAY) find_levels(&run, spans.gamut, color_tables);
 #if MODELLED
         FRESH fresh[RUN] BUFFER;
-        if (usable[0]) blend(job, cell, with, &run, spans.levels[0], 0, run.in->levels, fresh);
+        if (usable[0]) blend(setup, cell, with, &run, spans.levels[0], 0, run.in->levels, fresh);
         /* As in OpenCV, a level that stays is still converted there and back. */
-        else if (ROUND_TRIP) leave_unchanged(job, &run, run.in->levels, (OUT *)fresh);
-        if (usable[0] || ROUND_TRIP) recolor(job, &run, spans.gamut, fresh, color_tables);
-        else ROLLED for (int c = 0; c < COLORS; c++) leave_unchanged(job, &run, run.in->planes[c], run.in->results[c]);
+        else if (ROUND_TRIP) leave_unchanged(setup, &run, run.in->levels, (OUT *)fresh);
+        if (usable[0] || ROUND_TRIP) recolor(setup, &run, spans.gamut, fresh, color_tables);
+        else ROLLED for (int c = 0; c < COLORS; c++) leave_unchanged(setup, &run, run.in->planes[c], run.in->results[c]);
 #else
         ROLLED for (int c = 0; c < OUT_COLORS; c++) {
             int plane = c % PLANES;
             const SAMPLE *levels = GRAY ? run.in->levels : run.in->planes[c];
-            if (usable[plane]) blend(job, cell, &with[plane], &run, spans.levels[plane], c, levels, run.in->results[c]);
-            else leave_unchanged(job, &run, levels, run.in->results[c]);
+            if (usable[plane]) blend(setup, cell, &with[plane], &run, spans.levels[plane], c, levels, run.in->results[c]);
+            else leave_unchanged(setup, &run, levels, run.in->results[c]);
         }
 #endif
-        settle(job, spans, &run);
+        settle(setup, spans, &run);
         write_run(&run, out, out_view);
     }
 }

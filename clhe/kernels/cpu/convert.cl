@@ -5,7 +5,7 @@
 
 KERNEL convert(IMAGE_ARGUMENTS, global OUT *out, View out_view)
 {
-    Cell cell = my_cell(job, stretches);
+    Cell cell = my_cell(setup, segments);
     FOR_EACH_RUN(run, cell) {
         read_run(&run, image, view);
         FOR_EACH_VECTOR(&run) {

@@ -5,10 +5,10 @@
 /* Four 8-bit entries share a word. */
 typedef struct { uint packed[256] BUFFER; } Corners;
 
-INLINE void prepare_corners(Job job, Cell cell, global const float *tables, int plane, Corners *corners)
+INLINE void prepare_corners(Setup setup, Cell cell, global const float *tables, int plane, Corners *corners)
 {
     uchar entries[4][256];
-    ROLLED for (int corner = 0; corner < 4; corner++) read_byte_entries(job, corner_table(job, cell, tables, corner, plane), entries[corner]);
+    ROLLED for (int corner = 0; corner < 4; corner++) read_byte_entries(setup, corner_table(setup, cell, tables, corner, plane), entries[corner]);
     ROLLED for (long i = 0; i < 256; i += LANES) {
         uintv four = 0;
         UNROLLED for (int corner = 0; corner < 4; corner++) four |= CONVERT(uint, GET(uchar, entries[corner])) << (8 * corner);
@@ -28,9 +28,9 @@ INLINE void look_up_corners(const Corners *corners, const Run *run, const BIN *b
 #else
 typedef struct { global const float *tables[CORNERS]; } Corners;
 
-INLINE void prepare_corners(Job job, Cell cell, global const float *tables, int plane, Corners *corners)
+INLINE void prepare_corners(Setup setup, Cell cell, global const float *tables, int plane, Corners *corners)
 {
-    for (int corner = 0; corner < CORNERS; corner++) corners->tables[corner] = corner_table(job, cell, tables, corner, plane);
+    for (int corner = 0; corner < CORNERS; corner++) corners->tables[corner] = corner_table(setup, cell, tables, corner, plane);
 }
 
 INLINE void look_up_corners(const Corners *corners, const Run *run, const BIN *bins, long i, floatv *values)

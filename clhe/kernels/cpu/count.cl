@@ -7,11 +7,11 @@
 
 KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict counts)
 {
-    Cell cell = my_cell(job, stretches);
-    Spans spans = spans_of(job, cell, bounds);
-    counts += slot_start(job, cell);
+    Cell cell = my_cell(setup, segments);
+    Spans spans = spans_of(setup, cell, bounds);
+    counts += slot_start(setup, cell);
     Counters counters[PLANES];
-    ROLLED for (int plane = 0; plane < PLANES; plane++) start_counting(job, cell, &counters[plane], counts + plane * job.bins);
+    ROLLED for (int plane = 0; plane < PLANES; plane++) start_counting(setup, cell, &counters[plane], counts + plane * setup.bins);
 #if PAIRS
     Pairs pairs;
     int in_pairs = pixels_in(cell) >= FEWEST_FOR_PAIRS / LEVELS;
@@ -27,14 +27,14 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
             int plane = c % PLANES;
             const SAMPLE *levels = ONE_LEVEL ? run.in->levels : run.in->planes[c];
 #if THIRDS || HIGHEST_KEYS
-            tally_levels(&counters[plane], counts + plane * job.bins, &run, spans.levels[plane], levels, c);
+            tally_levels(&counters[plane], counts + plane * setup.bins, &run, spans.levels[plane], levels, c);
 #else
             const BIN *bins = find_bins(&run, spans.levels[plane], levels);
 #if PAIRS
             if (in_pairs && !looks_flat(bins, run.n)) tally_pairs(&pairs, counters->copies[0], bins, run.n);
             else
 #endif
-            tally(cell, &counters[plane], counts + plane * job.bins, bins, run.in->COUNTED(c), run.n);
+            tally(cell, &counters[plane], counts + plane * setup.bins, bins, run.in->COUNTED(c), run.n);
 #endif
         }
     }
@@ -42,5 +42,5 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
 #if PAIRS
     if (in_pairs) fold_pairs(&pairs, counters->copies[0]);
 #endif
-    ROLLED for (int plane = 0; plane < PLANES; plane++) deliver(job, cell, &counters[plane], counts + plane * job.bins);
+    ROLLED for (int plane = 0; plane < PLANES; plane++) deliver(setup, cell, &counters[plane], counts + plane * setup.bins);
 }

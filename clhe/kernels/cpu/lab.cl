@@ -33,7 +33,7 @@ INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
     }
 }
 
-INLINE void recolor(Job job, Run *run, Span gamut, const uchar *fresh, COLOR_TABLES)
+INLINE void recolor(Setup setup, Run *run, Span gamut, const uchar *fresh, COLOR_TABLES)
 {
     int fy_and_y[RUN] BUFFER;
     ushort places[3][RUN] BUFFER;

@@ -10,7 +10,7 @@
 /* Which of run->in->counted is that of a colour. */
 #define COUNTED(c) counted[WHOLE_PIXELS ? 0 : c]
 
-INLINE void find_counted(Job job, Run *run, global const uchar *mask, View mask_view)
+INLINE void find_counted(Setup setup, Run *run, global const uchar *mask, View mask_view)
 {
     int masks = !MASKED ? 0 : mask_view.c ? COLORS : 1;
     ROLLED for (int c = 0; c < masks; c++)
@@ -20,7 +20,7 @@ INLINE void find_counted(Job job, Run *run, global const uchar *mask, View mask_
         intv counted[COLORS], whole = 1;
         UNROLLED for (int c = 0; c < COLORS; c++) {
             counted[c] = MASKED ? to_int(GET(uchar, run->in->counted[masks > 1 ? c : 0])) : 1;
-            counted[c] &= is_valid(job, to_value(GET(SAMPLE, run->in->planes[c])));
+            counted[c] &= is_valid(setup, to_value(GET(SAMPLE, run->in->planes[c])));
             if (HIDES_CLEAR) counted[c] &= to_value(GET(SAMPLE, run->in->planes[CHANNELS - 1])) != 0;
             whole &= counted[c];
         }
@@ -31,7 +31,7 @@ INLINE void find_counted(Job job, Run *run, global const uchar *mask, View mask_
 INLINE intv counted_at(const Run *run, int c, long i) { return GUARDED ? to_int(GET(uchar, run->in->COUNTED(c))) != 0 : -1; }
 
 /* Inside a kernel that begins with IMAGE_ARGUMENTS. */
-#define READ(run) { read_run(run, image, view); if (GUARDED) find_counted(job, run, mask, mask_view); }
+#define READ(run) { read_run(run, image, view); if (GUARDED) find_counted(setup, run, mask, mask_view); }
 
 #ifndef OWN_find_levels
 INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)

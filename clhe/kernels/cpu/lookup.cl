@@ -16,11 +16,11 @@ INLINE floatv look_up(global const float *table, const Run *run, const BIN *bins
 
 #if BYTE_TABLES
 /* Each entry of a table as a byte. */
-INLINE void read_byte_entries(Job job, global const float *table, uchar *entries)
+INLINE void read_byte_entries(Setup setup, global const float *table, uchar *entries)
 {
     long i = 0;
-    ROLLED for (; i + LANES <= job.bins; i += LANES) PUT(uchar, entries, to_int(LOAD(global, float, LANES, table + ENTRIES + i)));
-    ROLLED for (; i < 256; i++) entries[i] = i < job.bins ? (int)table[ENTRIES + i] : 0;
+    ROLLED for (; i + LANES <= setup.bins; i += LANES) PUT(uchar, entries, to_int(LOAD(global, float, LANES, table + ENTRIES + i)));
+    ROLLED for (; i < 256; i++) entries[i] = i < setup.bins ? (int)table[ENTRIES + i] : 0;
 }
 
 #endif

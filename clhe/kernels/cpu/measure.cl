@@ -25,11 +25,11 @@ INLINE void widen_by_run(const Run *run, const SAMPLE *levels, const uchar *coun
 
 KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
 {
-    Cell cell = my_cell(job, stretches);
+    Cell cell = my_cell(setup, segments);
     samplev lows[PLANES], highs[PLANES];
     for (int plane = 0; plane < PLANES; plane++) {
-        lows[plane] = (SAMPLE)(CONTINUOUS ? INFINITY : job.in_high);
-        highs[plane] = (SAMPLE)(CONTINUOUS ? -INFINITY : job.in_low);
+        lows[plane] = (SAMPLE)(CONTINUOUS ? INFINITY : setup.in_high);
+        highs[plane] = (SAMPLE)(CONTINUOUS ? -INFINITY : setup.in_low);
     }
 
     intv gaps = 0;

@@ -11,7 +11,7 @@ typedef struct { uint copies[COPIES][COPY] BUFFER; } Counters;
 #define FEW MIN(COPIES, 2)
 INLINE int is_small(Cell cell) { return pixels_in(cell) < 2 * COPIES * BINS; }
 
-INLINE void start_counting(Job job, Cell cell, Counters *counters, global uint *slot)
+INLINE void start_counting(Setup setup, Cell cell, Counters *counters, global uint *slot)
 {
     clear(counters, (is_small(cell) ? FEW : COPIES) * COPY * 4);
 }
@@ -32,21 +32,21 @@ INLINE void tally(Cell cell, Counters *counters, global uint *slot, const BIN *b
     else tally_in(COPIES, counters, bins, counted, n);
 }
 
-INLINE void deliver(Job job, Cell cell, Counters *counters, global uint *slot)
+INLINE void deliver(Setup setup, Cell cell, Counters *counters, global uint *slot)
 {
     ROLLED for (int copy = (is_small(cell) ? FEW : COPIES) - 1; copy; copy--)
-        ROLLED for (long i = 0; i < job.bins; i += LANES)
+        ROLLED for (long i = 0; i < setup.bins; i += LANES)
             PUT(uint, counters->copies[0], GET(uint, counters->copies[0]) + GET(uint, counters->copies[copy]));
     long i = 0;
-    ROLLED for (; i + LANES <= job.bins; i += LANES) STORE(global, uint, LANES, slot + i, GET(uint, counters->copies[0]));
-    ROLLED for (; i < job.bins; i++) slot[i] = counters->copies[0][i];
+    ROLLED for (; i + LANES <= setup.bins; i += LANES) STORE(global, uint, LANES, slot + i, GET(uint, counters->copies[0]));
+    ROLLED for (; i < setup.bins; i++) slot[i] = counters->copies[0][i];
 }
 #else
 typedef struct { int unused; } Counters;
 
-INLINE void start_counting(Job job, Cell cell, Counters *counters, global uint *slot)
+INLINE void start_counting(Setup setup, Cell cell, Counters *counters, global uint *slot)
 {
-    for (int bin = 0; bin < job.bins; bin++) slot[bin] = 0;
+    for (int bin = 0; bin < setup.bins; bin++) slot[bin] = 0;
 }
 
 INLINE void tally(Cell cell, Counters *counters, global uint *slot, const BIN *bins, const uchar *counted, long n)
@@ -54,7 +54,7 @@ INLINE void tally(Cell cell, Counters *counters, global uint *slot, const BIN *b
     for (long i = 0; i < n; i++) slot[bins[i]] += GUARDED ? counted[i] : 1;
 }
 
-INLINE void deliver(Job job, Cell cell, Counters *counters, global uint *slot) {}
+INLINE void deliver(Setup setup, Cell cell, Counters *counters, global uint *slot) {}
 #endif
 
 #if THIRDS

@@ -25,7 +25,7 @@ INLINE void transpose_square(global const SAMPLE *from, long from_step, SAMPLE *
 #define LINE (64 / (int)sizeof(SAMPLE))
 
 /* Both sides are at least STRIP long. The last strip and the last block overlap those before. */
-KERNEL transpose(Job job, Matrices shape, global const SAMPLE *from, global SAMPLE *to)
+KERNEL transpose(Setup setup, Matrices shape, global const SAMPLE *from, global SAMPLE *to)
 {
     long strips = (shape.length + STRIP - 1) / STRIP, matrix = TASK / strips, own = TASK % strips * STRIP;
     long first = MIN(own, shape.length - STRIP);

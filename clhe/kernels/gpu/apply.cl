@@ -1,16 +1,16 @@
 /* Writes each pixel of a cell with its new level. `out` may be `image` itself.
  *
  * A blend is two functions. survey_tables sums up what it needs to know of a plane's tables, which may be UNUSABLE,
- * and `blend` gives the table value for a part.
+ * and `blend` gives the table value for a quad.
  */
 <%include file="/common/level.cl"/>
 <%include file="/common/result.cl"/>
 <%include file="/common/blend.cl"/>
-<%include file="chunks.cl"/>
+<%include file="packets.cl"/>
 <%include file="writing.cl"/>
 <%include file="lookup.cl"/>
 #define UNUSABLE (-1)
-<%include file="${blender}.cl"/>
+<%include file="blend_${blender}.cl"/>
 
 /* What all workers of a cell need to know first. */
 typedef struct {
@@ -18,10 +18,10 @@ typedef struct {
     int surveys[4]; /* by plane; four leave no padding, which Oclgrind takes for uninitialized */
 } Header;
 
-INLINE Header my_header(Job job, global const int4 *stretches, global const float *tables)
+INLINE Header my_header(Setup setup, global const int4 *segments, global const float *tables)
 {
-    Header header = {my_cell(job, stretches)};
-    UNROLLED for (int plane = 0; plane < PLANES; plane++) header.surveys[plane] = survey_tables(job, header.cell, tables, plane);
+    Header header = {my_cell(setup, segments)};
+    UNROLLED for (int plane = 0; plane < PLANES; plane++) header.surveys[plane] = survey_tables(setup, header.cell, tables, plane);
     return header;
 }
 
@@ -32,51 +32,51 @@ KERNEL apply(IMAGE_ARGUMENTS, global const float *bounds, global const float *re
 {
     local Staged staged;
     local Span span_of_plane[PLANES];
-    FETCH_ONCE(Header, header, my_header(job, stretches, tables));
+    FETCH_ONCE(Header, header, my_header(setup, segments, tables));
     Cell cell = header.cell;
-    Spans spans = spans_of(job, cell, bounds);
-    ROLLED for (int plane = 0; plane < PLANES; plane++) stage_corners(job, cell, tables, &staged, plane);
+    Spans spans = spans_of(setup, cell, bounds);
+    ROLLED for (int plane = 0; plane < PLANES; plane++) stage_corners(setup, cell, tables, &staged, plane);
     UNROLLED for (int plane = 0; PLANES > 1 && WORKER == 0 && plane < PLANES; plane++) span_of_plane[plane] = spans.levels[plane];
     SYNC;
 
 #define IS_USABLE (spans.levels[0].usable && header.surveys[0] != UNUSABLE)
 #define NEW_LEVEL(c, level) \
-    new_level(job, blend(job, cell, tables, &staged, c % PLANES, c, header.surveys[0], &chunk, place_of(spans.levels[0], level)))
+    new_level(setup, blend(setup, cell, tables, &staged, c % PLANES, c, header.surveys[0], &packet, place_of(spans.levels[0], level)))
 
-    Chunk chunk;
-    FOR_EACH_CHUNK(chunk, cell) {
-        start_writing(&chunk, cell, out, out_view);
-        FOR_EACH_PART(chunk, cell) {
-            Pixels p = read_part(&chunk, cell, image, view);
+    Packet packet;
+    FOR_EACH_PACKET(packet, cell) {
+        start_writing(&packet, cell, out, out_view);
+        FOR_EACH_QUAD(packet, cell) {
+            Pixels p = read_quad(&packet, cell, image, view);
 #if GRAY
-            Counted counted = find_counted(job, &chunk, cell, p, mask, mask_view);
-            p.c[0] = plain_gray(job, p, level_of(spans.gamut, p, color_tables));
+            Counted counted = find_counted(setup, &packet, cell, p, mask, mask_view);
+            p.c[0] = plain_gray(setup, p, level_of(spans.gamut, p, color_tables));
 #endif
             Results results = {0};
 #if ROUND_TRIP
             /* As in OpenCV, a level that stays is still converted there and back. */
             valuev level = level_of(spans.gamut, p, color_tables);
-            results = with_level(job, spans.gamut, p, IS_USABLE ? NEW_LEVEL(0, level) : unchanged(job, level), color_tables);
+            results = with_level(setup, spans.gamut, p, IS_USABLE ? NEW_LEVEL(0, level) : unchanged(setup, level), color_tables);
 #elif MODELLED
-            if (IS_USABLE) results = with_level(job, spans.gamut, p, NEW_LEVEL(0, level_of(spans.gamut, p, color_tables)), color_tables);
-            else UNROLLED for (int c = 0; c < COLORS; c++) results.c[c] = unchanged(job, p.c[c]);
+            if (IS_USABLE) results = with_level(setup, spans.gamut, p, NEW_LEVEL(0, level_of(spans.gamut, p, color_tables)), color_tables);
+            else UNROLLED for (int c = 0; c < COLORS; c++) results.c[c] = unchanged(setup, p.c[c]);
 #else
             /* Each channel takes its turn at the front, so that there is one blend in the registers at a time. */
             ROLLED for (int c = 0; c < OUT_COLORS; c++) {
                 if (PLANES > 1 && !ALL_LEVELS) spans.levels[0] = span_of_plane[c % PLANES];
-                results.c[0] = IS_USABLE ? NEW_LEVEL(c, p.c[0]) : unchanged(job, p.c[0]);
+                results.c[0] = IS_USABLE ? NEW_LEVEL(c, p.c[0]) : unchanged(setup, p.c[0]);
                 ROTATE(resultv, results.c, OUT_COLORS);
                 ROTATE(valuev, p.c, OUT_COLORS);
                 ROTATE(int, header.surveys, PLANES);
             }
 #endif
 #if !GRAY
-            Counted counted = find_counted(job, &chunk, cell, p, mask, mask_view); /* late, to spare registers */
+            Counted counted = find_counted(setup, &packet, cell, p, mask, mask_view); /* late, to spare registers */
 #endif
-            UNROLLED for (int c = 0; c < OUT_COLORS; c++) results.c[c] = settled(job, spans, results.c[c], p.c[c], counted.c[c]);
-            if (OUT_CHANNELS > OUT_COLORS) results.c[OUT_CHANNELS - 1] = new_alpha(job, p.c[CHANNELS - 1]);
-            write_part(&chunk, cell, results, out, out_view);
+            UNROLLED for (int c = 0; c < OUT_COLORS; c++) results.c[c] = settled(setup, spans, results.c[c], p.c[c], counted.c[c]);
+            if (OUT_CHANNELS > OUT_COLORS) results.c[OUT_CHANNELS - 1] = new_alpha(setup, p.c[CHANNELS - 1]);
+            write_quad(&packet, cell, results, out, out_view);
         }
-        finish_writing(&chunk, cell, out, out_view);
+        finish_writing(&packet, cell, out, out_view);
     }
 }

@@ -2,20 +2,20 @@
  * `zero_counts` must run first.
  */
 <%include file="/common/level.cl"/>
-<%include file="chunks.cl"/>
+<%include file="packets.cl"/>
 <%include file="tally.cl"/>
 
 /* One task for each histogram. */
-KERNEL zero_counts(Job job, global uint *counts)
+KERNEL zero_counts(Setup setup, global uint *counts)
 {
-    for (int bin = WORKER; bin < job.bins; bin += WORKERS) counts[(long)TASK * job.bins + bin] = 0;
+    for (int bin = WORKER; bin < setup.bins; bin += WORKERS) counts[(long)TASK * setup.bins + bin] = 0;
 }
 
 KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict counts)
 {
-    FETCH_ONCE(Cell, cell, my_cell(job, stretches));
-    Spans spans = spans_of(job, cell, bounds);
-    counts += slot_start(job, cell);
+    FETCH_ONCE(Cell, cell, my_cell(setup, segments));
+    Spans spans = spans_of(setup, cell, bounds);
+    counts += slot_start(setup, cell);
 #if COPIES
     local uint counters[COUNTERS];
     clear(counters);
@@ -27,30 +27,30 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
     Streak streaks[PLANES];
     UNROLLED for (int plane = 0; plane < PLANES; plane++) streaks[plane].bin = -1, streaks[plane].length = 0;
     if (!spans.has_work) cell.z.s1 = cell.z.s0;
-    Chunk chunk;
-    FOR_EACH_CHUNK(chunk, cell)
-        FOR_EACH_PART(chunk, cell) {
-            Pixels p = read_part(&chunk, cell, image, view);
-            Counted counted = find_counted(job, &chunk, cell, p, mask, mask_view);
+    Packet packet;
+    FOR_EACH_PACKET(packet, cell)
+        FOR_EACH_QUAD(packet, cell) {
+            Pixels p = read_quad(&packet, cell, image, view);
+            Counted counted = find_counted(setup, &packet, cell, p, mask, mask_view);
 #if ONE_LEVEL
             p.c[0] = level_of(spans.gamut, p, color_tables);
 #endif
             UNROLLED for (int c = 0; c < LEVELS; c++) {
                 int plane = c % PLANES;
-                intv bins = place_of(spans.levels[plane], p.c[c]).bin | ~(counted.c[c] & in_cell(&chunk, cell));
+                intv bins = place_of(spans.levels[plane], p.c[c]).bin | ~(counted.c[c] & in_cell(&packet, cell));
 % for lane in range(lanes):
 #if HIGHEST_KEYS
-                if (bins.s${lane} >= 0) atomic_max(counts + plane * job.bins + bins.s${lane}, key_of(p.c[c]).s${lane});
+                if (bins.s${lane} >= 0) atomic_max(counts + plane * setup.bins + bins.s${lane}, key_of(p.c[c]).s${lane});
 #else
-                tally(counters, job, plane, &streaks[plane], bins.s${lane});
+                tally(counters, setup, plane, &streaks[plane], bins.s${lane});
 #endif
 % endfor
             }
         }
-    UNROLLED for (int plane = 0; plane < PLANES; plane++) end_streak(counters, job, plane, streaks[plane]);
+    UNROLLED for (int plane = 0; plane < PLANES; plane++) end_streak(counters, setup, plane, streaks[plane]);
 
 #if COPIES
     SYNC;
-    for (int plane = 0; plane < PLANES; plane++) deliver(counts + plane * job.bins, job.bins, counters, plane);
+    for (int plane = 0; plane < PLANES; plane++) deliver(counts + plane * setup.bins, setup.bins, counters, plane);
 #endif
 }

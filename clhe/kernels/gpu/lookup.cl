@@ -18,7 +18,7 @@ INLINE floatv look_up(global const float *table, Place place)
     return INTERPOLATED ? inside_bin(lower, upper, place.rest) : upper;
 }
 
-#define CORNER_ARGUMENTS Job job, Cell cell, global const float *tables, local Staged *staged, int plane
+#define CORNER_ARGUMENTS Setup setup, Cell cell, global const float *tables, local Staged *staged, int plane
 
 #if BYTE_TABLES && TILED_AXES == 2
 /* Four 8-bit entries share a word of local memory. */
@@ -26,10 +26,10 @@ typedef struct { uint packed[PLANES][256]; } Staged;
 
 INLINE void stage_corners(CORNER_ARGUMENTS)
 {
-    for (int bin = WORKER; bin < job.bins; bin += WORKERS) {
+    for (int bin = WORKER; bin < setup.bins; bin += WORKERS) {
         uint four = 0;
         UNROLLED for (int corner = 0; corner < 4; corner++)
-            four |= (uint)corner_table(job, cell, tables, corner, plane)[ENTRIES + bin] << (8 * corner);
+            four |= (uint)corner_table(setup, cell, tables, corner, plane)[ENTRIES + bin] << (8 * corner);
         staged->packed[plane][bin] = four;
     }
 }
@@ -45,7 +45,7 @@ typedef struct { float tables[PLANES][CORNERS][256 + ENTRIES]; } Staged;
 INLINE void stage_corners(CORNER_ARGUMENTS)
 {
     ROLLED for (int corner = 0; corner < CORNERS; corner++) {
-        global const float *table = corner_table(job, cell, tables, corner, plane);
+        global const float *table = corner_table(setup, cell, tables, corner, plane);
         for (int i = WORKER; i < TABLE_ROW; i += WORKERS) staged->tables[plane][corner][i] = table[i];
     }
 }
@@ -58,7 +58,7 @@ INLINE void stage_corners(CORNER_ARGUMENTS) {}
 
 INLINE floatv look_up_corner(CORNER_ARGUMENTS, int corner, Place place)
 {
-    global const float *table = corner_table(job, cell, tables, corner, plane);
+    global const float *table = corner_table(setup, cell, tables, corner, plane);
     return LOOK_UP(table, place);
 }
 #endif

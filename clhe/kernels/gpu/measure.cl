@@ -1,26 +1,26 @@
 /* Finds the least and the greatest counted level of each cell and plane. */
 <%include file="/common/level.cl"/>
-<%include file="chunks.cl"/>
+<%include file="packets.cl"/>
 <%include file="/common/bounds.cl"/>
 
 KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
 {
     local ulong tree[LEAVES];
-    FETCH_ONCE(Cell, cell, my_cell(job, stretches));
+    FETCH_ONCE(Cell, cell, my_cell(setup, segments));
     float2 extremes[PLANES], gaps = 0.0f;
     UNROLLED for (int plane = 0; plane < PLANES; plane++) extremes[plane] = NOTHING;
 
-    Chunk chunk;
-    FOR_EACH_CHUNK(chunk, cell)
-        FOR_EACH_PART(chunk, cell) {
-            Pixels p = read_part(&chunk, cell, image, view);
-            Counted counted = find_counted(job, &chunk, cell, p, mask, mask_view);
+    Packet packet;
+    FOR_EACH_PACKET(packet, cell)
+        FOR_EACH_QUAD(packet, cell) {
+            Pixels p = read_quad(&packet, cell, image, view);
+            Counted counted = find_counted(setup, &packet, cell, p, mask, mask_view);
 #if ONE_LEVEL
             p.c[0] = level_of(every_level(), p, color_tables);
 #endif
             UNROLLED for (int c = 0; c < LEVELS; c++) {
-                intv wanted = counted.c[c] & in_cell(&chunk, cell);
-                if (WATCHES_GAPS && any(~counted.c[c] & in_cell(&chunk, cell))) gaps.s1 = 1.0f;
+                intv wanted = counted.c[c] & in_cell(&packet, cell);
+                if (WATCHES_GAPS && any(~counted.c[c] & in_cell(&packet, cell))) gaps.s1 = 1.0f;
                 floatv lows = wanted ? to_float(p.c[c]) : INFINITY, highs = wanted ? to_float(p.c[c]) : -INFINITY;
 % for lane in range(lanes):
                 extremes[c % PLANES] = widen(extremes[c % PLANES], (float2)(lows.s${lane}, highs.s${lane}));

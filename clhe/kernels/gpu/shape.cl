@@ -1,5 +1,5 @@
 /* The gpu shape: a task is one work-group. */
-#define TASK (job.first_task + (int)get_group_id(0))
+#define TASK (setup.first_task + (int)get_group_id(0))
 #define WORKER ((int)get_local_id(0))
 #define WORKERS GROUP
 #define SHARED local

@@ -2,17 +2,17 @@
 #if !COPIES
 #define COUNTER_SPACE global
 
-INLINE void add(global uint *counters, Job job, int plane, int bin, uint run)
+INLINE void add(global uint *counters, Setup setup, int plane, int bin, uint length)
 {
-    atomic_add(counters + plane * job.bins + bin, run);
+    atomic_add(counters + plane * setup.bins + bin, length);
 }
 #elif HALVES
 /* Two 16-bit counters share a word, so a cell must have fewer than 65536 pixels. */
 #define COUNTERS (PLANES * BINS / 2)
 
-INLINE void add(local uint *counters, Job job, int plane, int bin, uint run)
+INLINE void add(local uint *counters, Setup setup, int plane, int bin, uint length)
 {
-    atomic_add(counters + (plane * BINS + bin) / 2, run << (bin % 2 * 16));
+    atomic_add(counters + (plane * BINS + bin) / 2, length << (bin % 2 * 16));
 }
 
 INLINE uint total_of(local const uint *counters, int plane, int bin)
@@ -24,9 +24,9 @@ INLINE uint total_of(local const uint *counters, int plane, int bin)
  * make them queue. */
 #define COUNTERS (PLANES * BINS * COPIES)
 
-INLINE void add(local uint *counters, Job job, int plane, int bin, uint run)
+INLINE void add(local uint *counters, Setup setup, int plane, int bin, uint length)
 {
-    atomic_add(counters + (plane * BINS + bin) * COPIES + WORKER % COPIES, run);
+    atomic_add(counters + (plane * BINS + bin) * COPIES + WORKER % COPIES, length);
 }
 
 INLINE uint total_of(local const uint *counters, int plane, int bin)
@@ -57,16 +57,16 @@ INLINE void deliver(global uint *counts, int bins, local const uint *counters, i
 /* A worker's latest bin, and how often it has come. A streak of equal bins costs one atomic. */
 typedef struct { int bin, length; } Streak;
 
-INLINE void end_streak(COUNTER_SPACE uint *counters, Job job, int plane, Streak streak)
+INLINE void end_streak(COUNTER_SPACE uint *counters, Setup setup, int plane, Streak streak)
 {
-    if (streak.bin >= 0) add(counters, job, plane, streak.bin, streak.length);
+    if (streak.bin >= 0) add(counters, setup, plane, streak.bin, streak.length);
 }
 
 /* The bin -1 is not counted. */
-INLINE void tally(COUNTER_SPACE uint *counters, Job job, int plane, Streak *streak, int bin)
+INLINE void tally(COUNTER_SPACE uint *counters, Setup setup, int plane, Streak *streak, int bin)
 {
     if (bin != streak->bin) {
-        end_streak(counters, job, plane, *streak);
+        end_streak(counters, setup, plane, *streak);
         streak->bin = bin, streak->length = 0;
     }
     streak->length++;

@@ -1,10 +1,10 @@
-/* Writes the results of a chunk: start_writing, then write_part for each part, then finish_writing. */
+/* Writes the results of a packet: start_writing, then write_quad for each quad, then finish_writing. */
 
-INLINE void start_writing(Chunk *chunk, Cell cell, global OUT *out, View view)
+INLINE void start_writing(Packet *packet, Cell cell, global OUT *out, View view)
 {
-    long to = offset_of(view, cell.image, chunk->z, chunk->y, chunk->x);
-    chunk->whole_out &= is_packed(view, OUT_CHANNELS) && ((size_t)out + to * OUT_SIZE) % (CHUNK * OUT_SIZE) == 0;
-    UNROLLED for (int k = 0; k < PARTS * OUT_PART_WORDS; k++) chunk->out_words[k] = 0;
+    long to = offset_of(view, cell.image, packet->z, packet->y, packet->x);
+    packet->whole_out &= is_packed(view, OUT_CHANNELS) && ((size_t)out + to * OUT_SIZE) % (PACKET * OUT_SIZE) == 0;
+    UNROLLED for (int k = 0; k < QUADS * OUT_QUAD_WORDS; k++) packet->out_words[k] = 0;
 }
 
 INLINE RESULT lane_of(resultv results, int lane)
@@ -12,7 +12,7 @@ INLINE RESULT lane_of(resultv results, int lane)
     return lane == 0 ? results.s0 : lane == 1 ? results.s1 : lane == 2 ? results.s2 : results.s3;
 }
 
-/* The k-th word of a part whose pixels are packed. */
+/* The k-th word of a quad whose pixels are packed. */
 INLINE uint word_of(Results results, int k)
 {
     uint word = 0;
@@ -24,35 +24,35 @@ INLINE uint word_of(Results results, int k)
     return word;
 }
 
-INLINE void write_part(Chunk *chunk, Cell cell, Results results, global OUT *out, View view)
+INLINE void write_quad(Packet *packet, Cell cell, Results results, global OUT *out, View view)
 {
-    if (chunk->whole_out) {
-        uint *words = chunk->out_words;
-        UNROLLED for (int k = 0; k < (PARTS - 1) * OUT_PART_WORDS; k++) words[k] = words[k + OUT_PART_WORDS];
-        UNROLLED for (int k = 0; k < OUT_PART_WORDS; k++) words[(PARTS - 1) * OUT_PART_WORDS + k] = word_of(results, k);
+    if (packet->whole_out) {
+        uint *words = packet->out_words;
+        UNROLLED for (int k = 0; k < (QUADS - 1) * OUT_QUAD_WORDS; k++) words[k] = words[k + OUT_QUAD_WORDS];
+        UNROLLED for (int k = 0; k < OUT_QUAD_WORDS; k++) words[(QUADS - 1) * OUT_QUAD_WORDS + k] = word_of(results, k);
         return;
     }
-    long to = offset_of(view, cell.image, chunk->z, chunk->y, chunk->x);
-    if (holds_part(chunk, cell) && is_packed(view, OUT_CHANNELS) && ((size_t)out + to * OUT_SIZE) % 4 == 0) {
-        UNROLLED for (int k = 0; k < OUT_PART_WORDS; k++) ((global uint *)(out + to))[k] = word_of(results, k);
+    long to = offset_of(view, cell.image, packet->z, packet->y, packet->x);
+    if (holds_quad(packet, cell) && is_packed(view, OUT_CHANNELS) && ((size_t)out + to * OUT_SIZE) % 4 == 0) {
+        UNROLLED for (int k = 0; k < OUT_QUAD_WORDS; k++) ((global uint *)(out + to))[k] = word_of(results, k);
         return;
     }
     ROLLED for (int lane = 0; lane < LANES; lane++, to += view.x)
         UNROLLED for (int c = 0; c < OUT_CHANNELS; c++) {
-            if (lane_in_cell(chunk, cell, lane) == lane) out[to + c * view.c] = results.c[c].s0;
+            if (lane_in_cell(packet, cell, lane) == lane) out[to + c * view.c] = results.c[c].s0;
             PUSH(resultv, results.c[c], (RESULT)0);
         }
 }
 
-INLINE void finish_writing(const Chunk *chunk, Cell cell, global OUT *out, View view)
+INLINE void finish_writing(const Packet *packet, Cell cell, global OUT *out, View view)
 {
-    if (!chunk->whole_out) return;
-    const uint *words = chunk->out_words;
-    global uint *to = (global uint *)(out + offset_of(view, cell.image, chunk->z, chunk->y, chunk->x - CHUNK));
-    UNROLLED for (int k = 0; k < PARTS * OUT_PART_WORDS; k += PARTS * OUT_SIZE) {
-#if PARTS * OUT_SIZE == 4
+    if (!packet->whole_out) return;
+    const uint *words = packet->out_words;
+    global uint *to = (global uint *)(out + offset_of(view, cell.image, packet->z, packet->y, packet->x - PACKET));
+    UNROLLED for (int k = 0; k < QUADS * OUT_QUAD_WORDS; k += QUADS * OUT_SIZE) {
+#if QUADS * OUT_SIZE == 4
         *(global uint4 *)(to + k) = (uint4)(words[k], words[k + 1], words[k + 2], words[k + 3]);
-#elif PARTS * OUT_SIZE == 2
+#elif QUADS * OUT_SIZE == 2
         *(global uint2 *)(to + k) = (uint2)(words[k], words[k + 1]);
 #else
         to[k] = words[k];

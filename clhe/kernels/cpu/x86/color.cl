@@ -37,7 +37,7 @@ INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
 
 #if EIGHT_BIT && ${int(color == "ycrcb")}
 #define OWN_recolor
-INLINE void recolor(Job job, Run *run, Span gamut, const uchar *fresh, COLOR_TABLES)
+INLINE void recolor(Setup setup, Run *run, Span gamut, const uchar *fresh, COLOR_TABLES)
 {
     FOR_EACH_WIDE(run->n) {
         Shorts r[2], g[2], b[2];

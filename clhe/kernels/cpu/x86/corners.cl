@@ -4,12 +4,12 @@
 #define SHARING (REAL_TABLES ? 2 : 4)
 typedef struct { int4 edges[CORNERS / SHARING][256]; } Corners;
 
-INLINE void prepare_corners(Job job, Cell cell, global const float *tables, int plane, Corners *corners)
+INLINE void prepare_corners(Setup setup, Cell cell, global const float *tables, int plane, Corners *corners)
 {
     ROLLED for (int corner = 0; corner < CORNERS; corner++) {
-        global const float *upper = corner_table(job, cell, tables, corner, plane) + ENTRIES;
+        global const float *upper = corner_table(setup, cell, tables, corner, plane) + ENTRIES;
         int *to = (int *)corners->edges[corner / SHARING] + corner % SHARING * (4 / SHARING);
-        ROLLED for (int bin = 0; bin < job.bins; bin++, to += 4) {
+        ROLLED for (int bin = 0; bin < setup.bins; bin++, to += 4) {
             float rise = upper[bin] - upper[bin - 1];
             if (REAL_TABLES) to[0] = as_int(upper[bin]), to[1] = as_int(rise);
             else to[0] = (uint)(int)rise << 16 | (int)upper[bin];

@@ -76,7 +76,7 @@ def _plan_for(layout: Layout, settings: Settings) -> Plan:
     grid = tuple(min(PARTS, side) for side in layout.canonical_shape[2:4])
     is_stated = settings.in_range is not None and settings.in_range[0] < settings.in_range[1]
     plan = planner.region_plan(layout, settings if is_stated else settings._replace(in_range=None), grid, 0.0, "none")
-    return replace(plan, frame=(0, 1)) if plan.wide and plan.frame is None else plan
+    return replace(plan, rebase=(0, 1)) if plan.wide and plan.rebase is None else plan
 
 
 def _first_bounds(sample: Operands, plan: Plan) -> Array:

@@ -1,5 +1,5 @@
 /* Blends linearly between the tiles whose centres surround a cell. */
-INLINE int survey_tables(Job job, Cell cell, global const float *tables, int plane) { return empty_corners(job, cell, tables, plane); }
+INLINE int survey_tables(Setup setup, Cell cell, global const float *tables, int plane) { return empty_corners(setup, cell, tables, plane); }
 
 #if INTERPOLATED
 #define BY_ROW ROLLED
@@ -7,7 +7,7 @@ INLINE int survey_tables(Job job, Cell cell, global const float *tables, int pla
 #define BY_ROW UNROLLED
 #endif
 
-INLINE floatv blend(CORNER_ARGUMENTS, int c, int empty, const Chunk *at, Place place)
+INLINE floatv blend(CORNER_ARGUMENTS, int c, int empty, const Packet *at, Place place)
 {
     Toward toward = {TOWARD_NEXT(x, to_float(at->x + LANE_INDEX)), TOWARD_NEXT(y, (float)at->y), TOWARD_NEXT(z, (float)at->z)};
     /* As between_corners, but one layer at a time, and where bins have two edges one row, to spare registers. */
@@ -16,8 +16,8 @@ INLINE floatv blend(CORNER_ARGUMENTS, int c, int empty, const Chunk *at, Place p
         floatv above = 0.0f, below = 0.0f;
         BY_ROW for (int corner = layer; corner < layer + 4; corner += 2) {
             above = below;
-            below = between(look_up_corner(job, cell, tables, staged, plane, corner, place),
-                            look_up_corner(job, cell, tables, staged, plane, corner + 1, place), toward.x);
+            below = between(look_up_corner(setup, cell, tables, staged, plane, corner, place),
+                            look_up_corner(setup, cell, tables, staged, plane, corner + 1, place), toward.x);
         }
         front = mixed;
         mixed = between(above, below, toward.y);

@@ -1,11 +1,11 @@
 /* How a launch is laid out. The twins of these structs are packed in opencl/structs.py.
  *
- * Each axis is cut into stretches, and a *cell* is one stretch from each axis of one image. A cell is the job
- * of one work-group in the gpu shape, and of one work-item in the cpu shape. `stretches` lists those of Z,
+ * Each axis is cut into segments, and a *cell* is one segment from each axis of one image. A cell is the job
+ * of one work-group in the gpu shape, and of one work-item in the cpu shape. `segments` lists those of Z,
  * then Y, then X, as (start, stop, a, b); each kernel says what a and b are.
  */
 typedef struct {
-    int stretches, slots, windows;
+    int segments, slots, windows;
     int size, step, grow;
     float inverse_step;
 } Axis;
@@ -19,7 +19,7 @@ typedef struct {
     int window_area; /* the levels that a sliding window counts if none is left out */
     Area box; /* what the cells cover */
     float in_low, in_high, out_low, out_high, out_zero, out_one, top, nodata, filler, substitute, alpha_gain, opaque;
-} Job;
+} Setup;
 
 typedef struct {
     int image;
@@ -29,7 +29,7 @@ typedef struct {
 /* A table: a flag, the value at the lower edge of the first bin, then at the upper edge of each bin. */
 #define USABLE 0
 #define ENTRIES 2
-#define TABLE_ROW (job.bins + ENTRIES)
+#define TABLE_ROW (setup.bins + ENTRIES)
 
 /* A row of bounds; see planning/plan.py. */
 enum { BLACK, WHITE, LOWEST, HIGHEST, GAPS, SETTLED, KEYS, RANKS = KEYS + 4 };
@@ -37,34 +37,34 @@ enum { BLACK, WHITE, LOWEST, HIGHEST, GAPS, SETTLED, KEYS, RANKS = KEYS + 4 };
 
 INLINE uint key_at(global const float *row, int end) { return (uint)row[KEYS + 2 * end] << 16 | (uint)row[KEYS + 2 * end + 1]; }
 
-INLINE Cell my_cell(Job job, global const int4 *stretches)
+INLINE Cell my_cell(Setup setup, global const int4 *segments)
 {
-    uint rest = TASK, across = job.x.stretches, down = job.y.stretches, deep = job.z.stretches;
+    uint rest = TASK, across = setup.x.segments, down = setup.y.segments, deep = setup.z.segments;
     Cell cell;
-    cell.x = stretches[deep + down + rest % across];
+    cell.x = segments[deep + down + rest % across];
     rest /= across;
-    cell.y = stretches[deep + rest % down];
+    cell.y = segments[deep + rest % down];
     rest /= down;
-    cell.z = stretches[rest % deep];
+    cell.z = segments[rest % deep];
     cell.image = rest / deep;
     return cell;
 }
 
 /* Where in `bounds` the row of a plane of slice z starts. */
-INLINE long bounds_start(Job job, int image, int z, int plane)
+INLINE long bounds_start(Setup setup, int image, int z, int plane)
 {
-    return ((image * job.separate_bands + (job.separate_bands > 1 ? z : 0)) * PLANES + plane) * (long)job.bounds_row;
+    return ((image * setup.separate_bands + (setup.separate_bands > 1 ? z : 0)) * PLANES + plane) * (long)setup.bounds_row;
 }
 
-/* Where in `counts` the histograms of a cell's slot, which is `a` of its stretches, start. */
-INLINE long slot_start(Job job, Cell cell)
+/* Where in `counts` the histograms of a cell's slot, which is `a` of its segments, start. */
+INLINE long slot_start(Setup setup, Cell cell)
 {
-    long slot = ((cell.image * job.z.slots + cell.z.s2) * job.y.slots + cell.y.s2) * job.x.slots + cell.x.s2;
-    return slot * PLANES * job.bins;
+    long slot = ((cell.image * setup.z.slots + cell.z.s2) * setup.y.slots + cell.y.s2) * setup.x.slots + cell.x.s2;
+    return slot * PLANES * setup.bins;
 }
 
 /* The index of a window's first table. */
-INLINE int table_index(Job job, int image, int z, int y, int x)
+INLINE int table_index(Setup setup, int image, int z, int y, int x)
 {
-    return (((image * job.z.windows + z) * job.y.windows + y) * job.x.windows + x) * PLANES;
+    return (((image * setup.z.windows + z) * setup.y.windows + y) * setup.x.windows + x) * PLANES;
 }

@@ -1,4 +1,4 @@
-"""How wide numbers are brought into float32 without losing levels: as (x - shift) * scale, which is a *frame*."""
+"""How wide numbers are brought into float32 without losing levels: as (x - shift) * scale, which is a *rebase*."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from .layout import Array, Range
 MOST_EXPONENT = 60  # up to 2 ** ±60 values are left as they are
 
 
-def frames_of(lows: Array, highs: Array) -> tuple[Array, Array]:
+def rebases_of(lows: Array, highs: Array) -> tuple[Array, Array]:
     """The shifts and scales for data with these extremes. Most data needs neither."""
     with np.errstate(over="ignore", invalid="ignore"):
         present = lows <= highs
@@ -16,6 +16,6 @@ def frames_of(lows: Array, highs: Array) -> tuple[Array, Array]:
     return shifts, np.ldexp(1.0, np.where(abs(exponents) > MOST_EXPONENT, -exponents.clip(-1000, 1000), 0))
 
 
-def frame_of(low: float, high: float) -> Range:
-    shift, scale = frames_of(np.array(low, float), np.array(high, float))
+def rebase_of(low: float, high: float) -> Range:
+    shift, scale = rebases_of(np.array(low, float), np.array(high, float))
     return float(shift), float(scale)

@@ -1,17 +1,17 @@
 /* Writes the bins of each pixel of a cell, for `slide`. */
 <%include file="levels.cl"/>
-<%include file="/common/sliding.cl"/>
+<%include file="/common/sliding_planes.cl"/>
 
 KERNEL write_bins(IMAGE_ARGUMENTS, global const float *bounds, global ushort *restrict planes)
 {
-    Cell cell = my_cell(job, stretches);
-    Spans spans = spans_of(job, cell, bounds);
+    Cell cell = my_cell(setup, segments);
+    Spans spans = spans_of(setup, cell, bounds);
     FOR_EACH_RUN(run, cell) {
         READ(&run);
         find_levels(&run, spans.gamut, color_tables);
         ROLLED for (int c = 0; c < BIN_PLANES; c++) {
             const BIN *bins = find_bins(&run, spans.levels[c % PLANES], ONE_LEVEL && !c ? run.in->levels : run.in->planes[c - WEIGHTED]);
-            global ushort *to = planes + stack_offset(job.box, BIN_PLANES, run.image, run.z, c, run.y, run.x);
+            global ushort *to = planes + stack_offset(setup.box, BIN_PLANES, run.image, run.z, c, run.y, run.x);
             for (long i = 0; i < run.n; i++) to[i] = GUARDED && !run.in->COUNTED(c)[i] ? LEFT_OUT : bins[i];
         }
     }

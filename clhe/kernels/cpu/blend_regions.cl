@@ -13,28 +13,28 @@ typedef struct {
     ROLLED for (int row = cell.y.s2, nth = 0; row <= cell.y.s3; row++) \
         ROLLED for (int column = cell.x.s2; column <= cell.x.s3; column++, nth++)
 
-INLINE int prepare_blend(Job job, Cell cell, global const float *tables, int plane, Span span, Blend *with)
+INLINE int prepare_blend(Setup setup, Cell cell, global const float *tables, int plane, Span span, Blend *with)
 {
     with->tables = tables, with->plane = plane;
 #if BYTE_TABLES
     FOR_EACH_WINDOW(cell) {
         if (nth == NEARBY) return 1;
-        read_byte_entries(job, window_table(job, cell, tables, cell.z.s2, row, column, plane), with->nearby[nth].entries);
+        read_byte_entries(setup, window_table(setup, cell, tables, cell.z.s2, row, column, plane), with->nearby[nth].entries);
         finish_byte_table(&with->nearby[nth]);
     }
 #endif
     return 1;
 }
 
-INLINE void blend(Job job, Cell cell, Blend *with, Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)
+INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)
 {
     const BIN *bins = find_bins(run, span, levels);
     float totals[RUN] BUFFER, weights[RUN] BUFFER;
     uchar found[RUN] BUFFER;
     FOR_EACH_VECTOR(run) PUT(float, totals, (floatv)0.0f), PUT(float, weights, (floatv)0.0f);
     FOR_EACH_WINDOW(cell) {
-        global const float *table = window_table(job, cell, with->tables, cell.z.s2, row, column, with->plane);
-        int2 down = window_of(job.y, row), across = window_of(job.x, column);
+        global const float *table = window_table(setup, cell, with->tables, cell.z.s2, row, column, with->plane);
+        int2 down = window_of(setup.y, row), across = window_of(setup.x, column);
         int mapped = BYTE_TABLES && nth < NEARBY, y = run->y - down.s0, x = run->x - across.s0;
 #if BYTE_TABLES
         if (mapped) map_bytes(&with->nearby[nth], bins, found, run->n);
@@ -46,10 +46,10 @@ INLINE void blend(Job job, Cell cell, Blend *with, Run *run, Span span, int c, c
             PUT(float, weights, GET(float, weights) + weight);
         }
     }
-    global const float *own = own_table(job, cell, with->tables, with->plane);
+    global const float *own = own_table(setup, cell, with->tables, with->plane);
     FOR_EACH_VECTOR(run) {
         floatv weight = GET(float, weights), mean = GET(float, totals) * reciprocal(weight);
         if (CONE) mean = weight > 0.0f ? mean : look_up(own, run, bins, i);
-        PUT(FRESH, fresh, new_level(job, mean));
+        PUT(FRESH, fresh, new_level(setup, mean));
     }
 }

@@ -8,7 +8,7 @@ import numpy as np
 from .cells import Cuts
 
 
-class Part(NamedTuple):
+class Dispatch(NamedTuple):
     """Rows are numbered through the images and slices of a piece."""
 
     tasks: range
@@ -16,12 +16,12 @@ class Part(NamedTuple):
     rows_finished: int = 0  # once it and those before it have run
 
 
-def evenly(tasks: int, most: int) -> list[Part]:
+def evenly(tasks: int, most: int) -> list[Dispatch]:
     count = -(-tasks // max(most, 1))
-    return [Part(range(tasks * nth // count, tasks * (nth + 1) // count)) for nth in range(count)]
+    return [Dispatch(range(tasks * nth // count, tasks * (nth + 1) // count)) for nth in range(count)]
 
 
-def of_cells(images: int, sides: Sequence[range], cuts: Sequence[Cuts], most: int) -> list[Part]:
+def of_cells(images: int, sides: Sequence[range], cuts: Sequence[Cuts], most: int) -> list[Dispatch]:
     """A task for each cell."""
     depth, height, across = len(sides[0]), len(sides[1]), len(cuts[2].stretches)
     z, y = (
@@ -33,6 +33,6 @@ def of_cells(images: int, sides: Sequence[range], cuts: Sequence[Cuts], most: in
     needed = np.maximum.accumulate(ends)
     finished = np.minimum.accumulate(np.append(firsts, images * depth * height)[::-1])[::-1]
     return [
-        Part(tasks, int(needed[(tasks.stop - 1) // across]), int(finished[tasks.stop // across]))
+        Dispatch(tasks, int(needed[(tasks.stop - 1) // across]), int(finished[tasks.stop // across]))
         for tasks, *_ in evenly(len(firsts) * across, most)
     ]

@@ -1,16 +1,16 @@
-/* What `slide` does alike in both shapes. A *pool* is the planes that share a histogram; see sliding.cl. */
+/* What `slide` does alike in both shapes. A *pool* is the planes that share a histogram; see sliding_planes.cl. */
 <%include file="level.cl"/>
-<%include file="sliding.cl"/>
+<%include file="sliding_planes.cl"/>
 <%include file="ranks.cl"/>
 
-/* job.box is the core. A task takes `columns` of it by `rows`, in one pool. */
+/* setup.box is the core. A task takes `columns` of it by `rows`, in one pool. */
 typedef struct {
     Area around;
     int height, width, rows, columns, pooled_slices;
 } Sliding;
 
 #define SLIDE_ARGUMENTS \
-    Job job, Sliding sliding, Factors clip_limit, global const float *bounds, global const ushort *restrict planes, \
+    Setup setup, Sliding sliding, Factors clip_limit, global const float *bounds, global const ushort *restrict planes, \
     global COLUMN *restrict scratch, global int *restrict ranks
 
 typedef struct {
@@ -19,15 +19,15 @@ typedef struct {
     int total, cap; /* the latest of each */
 } Share;
 
-INLINE Share my_share(Job job, Sliding sliding, global const float *bounds)
+INLINE Share my_share(Setup setup, Sliding sliding, global const float *bounds)
 {
-    int across = (job.box.width + sliding.columns - 1) / sliding.columns, down = (job.box.height + sliding.rows - 1) / sliding.rows;
-    int pool = TASK / across / down, pools = job.box.depth / sliding.pooled_slices;
-    Share share = {pool / PLANES / pools, job.box.z + pool / PLANES % pools, pool % PLANES};
-    share.x = job.box.x + TASK % across * sliding.columns, share.y = job.box.y + TASK / across % down * sliding.rows;
-    share.end_x = MIN(share.x + sliding.columns, job.box.x + job.box.width), share.end_y = MIN(share.y + sliding.rows, job.box.y + job.box.height);
-    bounds += bounds_start(job, share.image, share.z, share.plane);
-    share.bins = span_of(bounds[LOWEST], bounds[HIGHEST], job.bins).bins;
+    int across = (setup.box.width + sliding.columns - 1) / sliding.columns, down = (setup.box.height + sliding.rows - 1) / sliding.rows;
+    int pool = TASK / across / down, pools = setup.box.depth / sliding.pooled_slices;
+    Share share = {pool / PLANES / pools, setup.box.z + pool / PLANES % pools, pool % PLANES};
+    share.x = setup.box.x + TASK % across * sliding.columns, share.y = setup.box.y + TASK / across % down * sliding.rows;
+    share.end_x = MIN(share.x + sliding.columns, setup.box.x + setup.box.width), share.end_y = MIN(share.y + sliding.rows, setup.box.y + setup.box.height);
+    bounds += bounds_start(setup, share.image, share.z, share.plane);
+    share.bins = span_of(bounds[LOWEST], bounds[HIGHEST], setup.bins).bins;
     share.total = -1;
     return share;
 }
@@ -38,7 +38,7 @@ INLINE Share my_share(Job job, Sliding sliding, global const float *bounds)
         ROLLED for (int c = share.plane; c < count; c += PLANES)
 
 #define BINS_AT(share, z, c, y, x) (planes + stack_offset(sliding.around, BIN_PLANES, share.image, z, c, y, x))
-#define RANKS_AT(share, z, c, y, x) (ranks + stack_offset(job.box, LOOKED_UP * RANK_PLANES, share.image, z, (c) * RANK_PLANES, y, x))
+#define RANKS_AT(share, z, c, y, x) (ranks + stack_offset(setup.box, LOOKED_UP * RANK_PLANES, share.image, z, (c) * RANK_PLANES, y, x))
 
 /* With the edge repeated. */
 INLINE int mirrored(int at, int size)
@@ -56,9 +56,9 @@ INLINE void update_cap(Share *share, Factors clip_limit, int total)
 }
 
 /* From the clipped counts: of all bins, of those up to a level's own, and of that one. */
-INLINE void write_ranks(Job job, Share share, int bin, uint kept, uint up_to, uint own, global int *to)
+INLINE void write_ranks(Setup setup, Share share, int bin, uint kept, uint up_to, uint own, global int *to)
 {
-    long plane = (long)job.box.height * job.box.width;
+    long plane = (long)setup.box.height * setup.box.width;
     EXCESS excess = share.total - kept, bins = share.bins, upper = (bin + 1) * excess, lower = bin * excess;
     to[0] = up_to + (bins == 256 ? upper >> 8 : upper / bins);
     if (INTERPOLATED) to[plane] = up_to - own + (bins == 256 ? lower >> 8 : lower / bins);

@@ -1,7 +1,7 @@
 /* Slides windows in constant time. Each column has a histogram of the window's rows, so a step to the right adds one
  * histogram and takes another away. The clipped histogram is only summed, never stored.
  */
-<%include file="/common/windows.cl"/>
+<%include file="/common/sliding_window.cl"/>
 
 #define MOST_COLUMNS 512
 #define COLUMN_STEP 320 /* counters, with room for LEFT_OUT, from one aligned histogram to the next */
@@ -36,12 +36,12 @@ INLINE uint sum_of(Counts counts)
 }
 
 /* `first` is the histogram of the strip's first window, and `sources` are the image's columns for those of the strip. */
-INLINE void add_row(Job job, Sliding sliding, Share share, global const ushort *planes, int y, int change, const int *sources,
+INLINE void add_row(Setup setup, Sliding sliding, Share share, global const ushort *planes, int y, int change, const int *sources,
                     global COLUMN *restrict columns, COUNTER *first)
 {
     long across = share.end_x - share.x + sliding.width - 1;
     FOR_EACH_IN_POOL(share, LEVELS) {
-        global const ushort *row = BINS_AT(share, z, c, mirrored(y, job.y.size), 0);
+        global const ushort *row = BINS_AT(share, z, c, mirrored(y, setup.y.size), 0);
         for (long i = 0; i < across; i++) columns[i * COLUMN_STEP + row[sources[i]]] += change;
         for (long i = 0; i < sliding.width; i++) first[row[sources[i]]] += change;
     }
@@ -49,24 +49,24 @@ INLINE void add_row(Job job, Sliding sliding, Share share, global const ushort *
 
 KERNEL slide(SLIDE_ARGUMENTS)
 {
-    Share share = my_share(job, sliding, bounds);
+    Share share = my_share(setup, sliding, bounds);
     int sources[MOST_COLUMNS + 1023], across = share.end_x - share.x + sliding.width, above = sliding.height / 2;
-    global COLUMN *columns = scratch + (long)(TASK - job.first_task) * (sliding.columns + sliding.width) * COLUMN_STEP;
+    global COLUMN *columns = scratch + (long)(TASK - setup.first_task) * (sliding.columns + sliding.width) * COLUMN_STEP;
     COUNTER first[257] = {0}, ones[2 * SPAN], before[256] __attribute__((aligned(64)));
     for (long i = 0; i < across * COLUMN_STEP; i++) columns[i] = 0;
-    for (int i = 0; i < across - 1; i++) sources[i] = mirrored(share.x - sliding.width / 2 + i, job.x.size);
+    for (int i = 0; i < across - 1; i++) sources[i] = mirrored(share.x - sliding.width / 2 + i, setup.x.size);
     for (int i = 0; i < 2 * SPAN; i++) ones[i] = i < SPAN ? -1 : 0;
-    for (int i = 0; i < sliding.height - 1; i++) add_row(job, sliding, share, planes, share.y - above + i, 1, sources, columns, first);
+    for (int i = 0; i < sliding.height - 1; i++) add_row(setup, sliding, share, planes, share.y - above + i, 1, sources, columns, first);
 
     for (int y = share.y; y < share.end_y; y++) {
-        add_row(job, sliding, share, planes, y - above + sliding.height - 1, 1, sources, columns, first);
+        add_row(setup, sliding, share, planes, y - above + sliding.height - 1, 1, sources, columns, first);
         Counts window[SPANS];
         UNROLLED for (int k = 0; k < SPANS; k++) window[k] = COUNTS_AT(first + k * SPAN);
         int left_out = first[LEFT_OUT];
-        update_cap(&share, clip_limit, job.window_area - left_out);
+        update_cap(&share, clip_limit, setup.window_area - left_out);
         global const COLUMN *leaving = columns, *entering = columns + sliding.width * COLUMN_STEP;
         ROLLED for (int x = share.x; x < share.end_x; x++, leaving += COLUMN_STEP, entering += COLUMN_STEP) {
-            if (GUARDED) update_cap(&share, clip_limit, job.window_area - left_out);
+            if (GUARDED) update_cap(&share, clip_limit, setup.window_area - left_out);
             /* `before` gets the running sums of the vectors, lane by lane. */
             Counts kept = 0, cap = (COUNTER)share.cap;
             UNROLLED for (int k = 0; k < SPANS; k++) {
@@ -81,9 +81,9 @@ KERNEL slide(SLIDE_ARGUMENTS)
                 Counts wanted = COUNTS_AT(ones + SPAN - 1 - (bin - start)), earlier = start ? COUNTS_AT(before + start - SPAN) : (Counts)0;
                 uint up_to = sum_of((COUNTS_AT(before + start) & wanted) | (earlier & ~wanted));
                 uint own = INTERPOLATED ? (COUNTER)(before[bin] - (start ? before[bin - SPAN] : 0)) : 0;
-                write_ranks(job, share, bin, all, up_to, own, RANKS_AT(share, z, c, y, x));
+                write_ranks(setup, share, bin, all, up_to, own, RANKS_AT(share, z, c, y, x));
             }
         }
-        add_row(job, sliding, share, planes, y - above, -1, sources, columns, first);
+        add_row(setup, sliding, share, planes, y - above, -1, sources, columns, first);
     }
 }

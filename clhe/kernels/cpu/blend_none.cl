@@ -6,27 +6,27 @@ typedef struct {
 #endif
 } Blend;
 
-INLINE int prepare_blend(Job job, Cell cell, global const float *tables, int plane, Span span, Blend *with)
+INLINE int prepare_blend(Setup setup, Cell cell, global const float *tables, int plane, Span span, Blend *with)
 {
-    with->table = corner_table(job, cell, tables, 0, plane);
+    with->table = corner_table(setup, cell, tables, 0, plane);
 #if BYTE_TABLES
     /* By level rather than by bin, which saves a pass. */
     ROLLED for (long i = 0; i < 256; i += LANES) {
         floatv entries = GATHER(floatv, with->table + ENTRIES, place_of(span, (int)i + LANE_INDEX).bin);
-        PUT(uchar, with->bytes.entries, new_level(job, entries));
+        PUT(uchar, with->bytes.entries, new_level(setup, entries));
     }
     finish_byte_table(&with->bytes);
 #endif
     return with->table[USABLE] != 0.0f;
 }
 
-INLINE void blend(Job job, Cell cell, Blend *with, Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)
+INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)
 {
 #if BYTE_TABLES
     map_bytes(&with->bytes, levels, fresh, run->n);
 #else
     global const float *table = with->table;
     const BIN *bins = find_bins(run, span, levels);
-    FOR_EACH_VECTOR(run) PUT(FRESH, fresh, new_level(job, look_up(table, run, bins, i)));
+    FOR_EACH_VECTOR(run) PUT(FRESH, fresh, new_level(setup, look_up(table, run, bins, i)));
 #endif
 }

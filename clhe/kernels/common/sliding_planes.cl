@@ -17,21 +17,21 @@ INLINE long stack_offset(Area area, int planes, int image, int z, int plane, int
 }
 
 /* top * rank / total, rounded down unless tables are real. */
-INLINE floatv share_of(Job job, intv rank, intv total)
+INLINE floatv share_of(Setup setup, intv rank, intv total)
 {
     floatv share = to_float(rank) * reciprocal(to_float(total));
 #if REAL_TABLES
     return rank < total ? share : 1.0f;
 #else
-    intv estimate = to_int(share * (job.top * 0.999999f)); /* right, or one too low */
-    uintv remainder = as_uintv(rank) * (uint)job.top - as_uintv(estimate) * as_uintv(total);
+    intv estimate = to_int(share * (setup.top * 0.999999f)); /* right, or one too low */
+    uintv remainder = as_uintv(rank) * (uint)setup.top - as_uintv(estimate) * as_uintv(total);
     return to_float(estimate - (remainder >= as_uintv(total)));
 #endif
 }
 
-INLINE floatv value_of_ranks(Job job, const intv *ranks, floatv rest)
+INLINE floatv value_of_ranks(Setup setup, const intv *ranks, floatv rest)
 {
-    intv total = GUARDED ? most_int(ranks[RANK_PLANES - 1], 1) : job.window_area;
-    floatv upper = share_of(job, ranks[0], total);
-    return INTERPOLATED ? upper - (upper - share_of(job, ranks[INTERPOLATED], total)) * rest : upper;
+    intv total = GUARDED ? most_int(ranks[RANK_PLANES - 1], 1) : setup.window_area;
+    floatv upper = share_of(setup, ranks[0], total);
+    return INTERPOLATED ? upper - (upper - share_of(setup, ranks[INTERPOLATED], total)) * rest : upper;
 }

@@ -1,20 +1,20 @@
 /* The weighted mean over the windows that hold a cell. */
-INLINE int survey_tables(Job job, Cell cell, global const float *tables, int plane) { return 0; }
+INLINE int survey_tables(Setup setup, Cell cell, global const float *tables, int plane) { return 0; }
 
-INLINE floatv blend(CORNER_ARGUMENTS, int c, int survey, const Chunk *at, Place place)
+INLINE floatv blend(CORNER_ARGUMENTS, int c, int survey, const Packet *at, Place place)
 {
     floatv total = 0.0f, weights = 0.0f;
     ROLLED for (int row = cell.y.s2; row <= cell.y.s3; row++)
         ROLLED for (int column = cell.x.s2; column <= cell.x.s3; column++) {
-            global const float *table = window_table(job, cell, tables, cell.z.s2, row, column, plane);
-            int2 down = window_of(job.y, row), across = window_of(job.x, column);
+            global const float *table = window_table(setup, cell, tables, cell.z.s2, row, column, plane);
+            int2 down = window_of(setup.y, row), across = window_of(setup.x, column);
             floatv weight = weight_at(at->y - down.s0, at->x - across.s0 + LANE_INDEX, down.s1, across.s1);
             total += weight * (CONE ? look_up(table, place) : LOOK_UP(table, place));
             weights += weight;
         }
     floatv mean = total * reciprocal(weights);
     if (CONE && any(weights <= 0.0f)) {
-        global const float *own = own_table(job, cell, tables, plane);
+        global const float *own = own_table(setup, cell, tables, plane);
         mean = weights > 0.0f ? mean : look_up(own, place);
     }
     return mean;

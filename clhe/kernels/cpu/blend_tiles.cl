@@ -7,15 +7,15 @@ typedef struct {
     int x, empty; /* the run that toward_x is for; see empty_corners */
 } Blend;
 
-INLINE int prepare_blend(Job job, Cell cell, global const float *tables, int plane, Span span, Blend *with)
+INLINE int prepare_blend(Setup setup, Cell cell, global const float *tables, int plane, Span span, Blend *with)
 {
-    prepare_corners(job, cell, tables, plane, &with->corners);
+    prepare_corners(setup, cell, tables, plane, &with->corners);
     with->x = -1;
-    with->empty = empty_corners(job, cell, tables, plane);
+    with->empty = empty_corners(setup, cell, tables, plane);
     return 1;
 }
 
-INLINE void blend(Job job, Cell cell, Blend *with, Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)
+INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)
 {
     const BIN *bins = find_bins(run, span, levels);
     if (with->x != run->x) {
@@ -30,6 +30,6 @@ INLINE void blend(Job job, Cell cell, Blend *with, Run *run, Span span, int c, c
         toward.x = GET(float, with->toward_x);
         floatv mixed = between_corners(values, toward);
         if (GUARDED && empty) mixed *= gain_beside(empty, toward);
-        PUT(FRESH, fresh, new_level(job, mixed));
+        PUT(FRESH, fresh, new_level(setup, mixed));
     }
 }
