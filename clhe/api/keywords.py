@@ -1,28 +1,72 @@
-"""The keywords that the public functions share."""
+"""The keywords of the public functions: those that all share, and the methods' own."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
 from inspect import cleandoc
-from typing import Any, TypedDict, TypeVar
+from typing import Any, Literal, NamedTuple, TypedDict, TypeVar
 
+import numpy as np
 from numpy.typing import DTypeLike
 
 from ..planning import arguments
 from ..planning.arguments import Settings
-from ..planning.layout import Range
+from ..planning.form import EQUALIZING_RULES
+from ..planning.layout import Array, Range
+from ..planning.windows import BLENDS
 from ..selection import Device
-
-DEFAULTS = Settings()
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+Color = Literal["ycrcb", "hsv", "hls", "hsi", "lab", "channels", "weighted", "shared", "gray"]
+Axes = Literal["YX", "YXC", "CYX", "NYX", "NYXC", "NCYX", "ZYX", "NZYX"]
+Rule = Literal["opencv", "textbook", "pillow"]
+Blend = Literal["tent", "cone", "none"]
+Space = Literal["rgb", "bgr", "gray", "ycrcb", "hsv", "hls", "hsi", "lab"]
+PerImage = float | Sequence[float] | Array
+
+
+class Own(NamedTuple):
+    """An argument of some methods. It is also their flag, whose metavar says how its text is read."""
+
+    check: Callable[[str, Any], Any]
+    metavar: str
+    help: str
+    per_image: bool = False  # whether a batch may have one for each image
+
+    def checked(self, name: str, value: Any) -> Any:
+        if self.per_image and (isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0):
+            values = value.tolist() if hasattr(value, "detach") else np.asarray(value, object)
+            return tuple(self.check(name, each) for each in values)
+        return self.check(name, value)
+
+
+OWN = {
+    "strength": Own(arguments.share, "0..1", "less mixes the result with the image as it was", per_image=True),
+    "rule": Own(
+        partial(arguments.choice, known=EQUALIZING_RULES),
+        "|".join(EQUALIZING_RULES),
+        "opencv makes the darkest level black",
+    ),
+    "percentiles": Own(arguments.percentile_pair, "LOW,HIGH", "the range to read"),
+    "gamma": Own(arguments.positive, "X", "above 1 is brighter", per_image=True),
+    "clip_limit": Own(arguments.non_negative, "X", "more is stronger; 0 is no limit", per_image=True),
+    "grid": Own(arguments.sizes, "ROWSxCOLS", "the number of tiles"),
+    "tile": Own(arguments.sizes, "HxW", "the size of a tile in pixels, instead of --grid"),
+    "window": Own(arguments.sizes, "HxW", "the size of each pixel's window"),
+    "overlap": Own(arguments.non_negative, "X", "how far windows reach past their core"),
+    "blend": Own(partial(arguments.choice, known=BLENDS), "|".join(BLENDS), "tent leaves no seams"),
+    "reference": Own(lambda name, value: value, "FILE", "the image whose histogram to copy"),
+}
+
+
 class CountOptions(TypedDict, total=False):
-    color: str | None
-    order: str
+    color: Color | None
+    order: Literal["rgb", "bgr"]
     alpha: bool
-    axes: str | None
+    axes: Axes | None
     bits: int | None
-    in_range: Range | None
+    in_range: Range | Sequence[Any] | None
     bins: int | None
     mask: Any
     nodata: float | None
@@ -39,20 +83,20 @@ def settings_of(options: Mapping[str, object], known: Collection[str] = Options.
     for name in options:
         if name not in known:
             raise TypeError(f"unexpected keyword argument {name!r}; the shared ones are {sorted(known)}")
-    return arguments.settings(options) if options else DEFAULTS
+    return arguments.settings(options) if options else arguments.DEFAULTS
 
 
 SHARED_KEYWORDS = """
 Other Parameters
 ----------------
-color : str, default "ycrcb", and "weighted" for `stretch`
+color : str, default "ycrcb", but "weighted" for `stretch` and "shared" for `auto_tone`
     What is enhanced in a colour image: ycrcb, hsv, hls, hsi, lab, channels, weighted, shared or gray.
 order : {"rgb", "bgr"}
     The order of the colour channels.
 alpha : bool, default True
     Whether the last of 2 or 4 channels is alpha, which is copied untouched.
 axes : str, optional
-    YX, YXC, CYX, NYX, NYXC, NCYX or ZYX. N counts independent images, Z the slices of one volume.
+    YX, YXC, CYX, NYX, NYXC, NCYX, ZYX or NZYX. N counts independent images, Z the slices of one volume.
 bits : int, optional
     Sets both ranges to 0..2**bits - 1.
 in_range, out_range : (low, high), optional

@@ -1,35 +1,35 @@
 """Turns a reference image into the target that `match` aims at."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..backends.interface import Target
 from ..backends.reference.levels import levels_of
 from ..engine import ranges
 from ..engine.joint import JointStages, Member
 from ..planning import planner
+from ..planning.form import COLOR_MODELS
 from ..planning.layout import DTYPE_RANGES, Array, Range, working_dtype
-from ..planning.plan import COLOR_MODELS, HIGHEST, LOWEST, Plan, Rule
+from ..planning.plan import HIGHEST, LOWEST, Numbers, Plan, Target
 from ..planning.rebasing import rebase_of
 from .arrays import kind_of
 from .operands import Operands, operands
 
+UNSEEN = object()  # in place of a reference, for a plan that will use the tables of another
 
-def plan_and_target(given: Operands, reference: Any) -> tuple[Plan, Target]:
-    plan = planner.global_plan(given.layout, given.settings, Rule("match"))
+
+def aimed_at(reference: Any, given: Operands, plan: Plan) -> Plan:
     model = _reference_operands(given, reference)
-    counting = planner.global_plan(model.layout, model.settings, Rule("match"))
-    rows, needed = (each.separate_bands * each.planes for each in (counting, plan))
+    counting = planner.global_plan(model.layout, model.settings, "match", Numbers())
+    rows, needed = (each.windows.separate_bands * each.form.planes for each in (counting, plan))
     if rows != needed:
         raise ValueError(
             f"reference has {rows} colour channels, but image has {needed}; color='channels' matches them one to one"
         )
-    if counting.source not in DTYPE_RANGES and counting.rebase is None:
+    if counting.form.source not in DTYPE_RANGES and counting.form.rebase is None:
         extremes = model.kind.extremes(model, counting)
-        counting = replace(counting, rebase=rebase_of(extremes[..., LOWEST].min(), extremes[..., HIGHEST].max()))
+        counting = counting.reformed(rebase=rebase_of(extremes[..., LOWEST].min(), extremes[..., HIGHEST].max()))
 
     # The images of a batch are pooled.
     member = Member(partial(model.summarize, counting), partial(model.transform, counting))
@@ -40,35 +40,35 @@ def plan_and_target(given: Operands, reference: Any) -> tuple[Plan, Target]:
         raise ValueError("reference has no pixel to count: all are masked, nodata or not finite")
 
     lows, highs = (bounds[..., end].ravel().tolist() for end in (LOWEST, HIGHEST))
-    whole, (shift, scale) = (min(lows), max(highs)), counting.rebase or (0, 1)
-    keeps_levels = given.settings.out_range is None and not plan.converts
+    whole, (shift, scale) = (min(lows), max(highs)), counting.form.rebase or (0, 1)
+    keeps_levels = given.settings.out_range is None and not plan.form.converts
     if keeps_levels:
-        plan = replace(plan, out_range=(whole[0] / scale + shift, whole[1] / scale + shift))
-    if not counting.ranked:
+        plan = plan.reformed(out_range=(whole[0] / scale + shift, whole[1] / scale + shift))
+    if not counting.form.ranked:
         levels = int(whole[1] - whole[0]) + 1
-        bins = counting.bins if counting.continuous else min(counting.bins, levels)
+        bins = counting.form.bins if counting.form.continuous else min(counting.form.bins, levels)
         edges = [edge_values(plan, bins, own, whole) for own in zip(lows, highs, strict=True)]
-        return plan, Target(counts[:, :bins].cumsum(axis=-1), np.stack(edges))
+        return plan._replace(target=Target(counts[:, :bins].cumsum(axis=-1), np.stack(edges)))
 
     # Each bin stands for the highest level in it. Shares of the range would lose the small levels beside a huge one.
     keys = np.maximum.accumulate(stages.count(bounds, ranges.HIGHEST).reshape(rows, -1), axis=-1)
-    values = np.nan_to_num(levels_of(counting, keys).astype(np.float64), nan=whole[0]).clip(*whole)
-    if keeps_levels and plan.color not in COLOR_MODELS:
-        plan = replace(plan, unit=(shift, shift + 1 / scale))
+    values = np.nan_to_num(levels_of(counting.form, keys).astype(np.float64), nan=whole[0]).clip(*whole)
+    if keeps_levels and plan.form.color not in COLOR_MODELS and not plan.curved:
+        plan = plan.reformed(unit=(shift, shift + 1 / scale))
     else:
         values = (values - whole[0]) / (whole[1] - whole[0] or 1)
-    return plan, Target(counts.cumsum(axis=-1), np.hstack([values[:, :1], values]).astype(np.float32))
+    return plan._replace(target=Target(counts.cumsum(axis=-1), np.hstack([values[:, :1], values]).astype(np.float32)))
 
 
 def edge_values(plan: Plan, bins: int, own: Range, whole: Range) -> Array:
     """The table value at each bin edge of a histogram over `own`, where `whole` becomes the output range."""
-    if plan.continuous:
+    if plan.form.continuous:
         return np.array((np.linspace(*own, bins + 1) - whole[0]) / (whole[1] - whole[0] or 1), np.float32)
     last = int(whole[1] - whole[0])
     highest_levels = np.maximum(-(-np.arange(bins + 1) * (last + 1) // bins) - 1, 0)
-    if plan.real_tables:
+    if plan.form.real_tables:
         return np.array(highest_levels / last, np.float32)
-    return np.array((2 * int(plan.top) * highest_levels + last) // (2 * last), np.float32)
+    return np.array((2 * int(plan.form.top) * highest_levels + last) // (2 * last), np.float32)
 
 
 def _reference_operands(given: Operands, reference: Any) -> Operands:
@@ -77,7 +77,7 @@ def _reference_operands(given: Operands, reference: Any) -> Operands:
     kind = kind_of(reference)
     rank = kind.adopt(reference, "reference").ndim
     if axes and rank != len(axes):
-        axes = axes[1:] if axes[0] in "NZ" and rank == len(axes) - 1 else None
+        axes = axes[-rank:] if 2 <= rank < len(axes) and not axes[:-rank].strip("NZ") else None
     options = {} if kind.has_own_device else {"device": given.options.get("device")}
     model = operands(reference, options, given.settings._replace(axes=axes, dtype=None, hides_clear=False), "reference")
     if working_dtype(model.layout.dtype) != working_dtype(given.layout.dtype):

@@ -1,22 +1,24 @@
-"""The public methods: each checks its arguments, makes a plan and runs it."""
+"""The public methods. Each turns its checked arguments into a plan; declaring.py makes the function that runs it."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, Unpack
+from collections.abc import Sequence
+from typing import Any, Unpack, cast, get_args
 
 from ..engine import recipes
 from ..planning import arguments, planner
 from ..planning.layout import Range
+from ..planning.plan import Numbers, Plan
+from ..planning.windows import CLAHE_GRID, Sizes
 from ..selection import Device
-from . import jobs
-from .keywords import Options, takes_shared_keywords
+from .declaring import METHODS, keeps_kind, method
+from .keywords import Axes, Blend, Options, PerImage, Rule, Space
+from .matching import UNSEEN, aimed_at
 from .operands import Operands, operands
 
-SPACES = ("rgb", "bgr", "gray", "ycrcb", "hsv", "hls", "hsi", "lab")
+__all__ = ["METHODS"]
 
 
-@takes_shared_keywords
-def equalize(image: Any, *, rule: str = "opencv", **options: Unpack[Options]) -> Any:
+@method("equalize", scope="image")
+def equalize(image: Operands, *, rule: Rule = "opencv", strength: PerImage = 1.0, **options: Unpack[Options]) -> Plan:
     """Spread the levels so that the whole image's histogram is as flat as it can be.
 
     Parameters
@@ -26,18 +28,26 @@ def equalize(image: Any, *, rule: str = "opencv", **options: Unpack[Options]) ->
     rule : {"opencv", "textbook", "pillow"}
         "opencv" sends the lowest occupied level to black; "textbook" scales the cumulative counts as they are;
         "pillow" is that of Pillow and torchvision, for uint8.
+    strength : float, or one for each image of a batch
+        From 0, which changes nothing but the range, to 1.
 
     Examples
     --------
     >>> clhe.equalize(np.array([[10, 20, 30]], np.uint8))
     array([[  0, 128, 255]], dtype=uint8)
     """
-    given = operands(image, options)
-    return _enhance(given, jobs.equalize(given, rule))
+    return planner.global_plan(image.layout, image.settings, rule, Numbers(strength=strength))
 
 
-@takes_shared_keywords
-def stretch(image: Any, *, percentiles: Range = (0, 100), **options: Unpack[Options]) -> Any:
+@method("stretch", scope="image")
+def stretch(
+    image: Operands,
+    *,
+    percentiles: Range = (0, 100),
+    gamma: PerImage = 1.0,
+    strength: PerImage = 1.0,
+    **options: Unpack[Options],
+) -> Plan:
     """Map the levels along a straight line, so that they fill the output range.
 
     A stretch is never binned, so `bins` makes no difference to it.
@@ -48,33 +58,37 @@ def stretch(image: Any, *, percentiles: Range = (0, 100), **options: Unpack[Opti
         Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
     percentiles : (low, high)
         The levels that become black and white, unless `in_range` names them.
+    gamma : float, or one for each image of a batch
+        Bends the line, as in ImageMagick's -level: above 1 is brighter.
+    strength : float, or one for each image of a batch
+        From 0, which changes nothing but the range, to 1.
 
     Examples
     --------
     >>> clhe.stretch(np.array([[10, 20, 50]], np.uint8))
     array([[  0,  64, 255]], dtype=uint8)
     """
-    given = operands(image, options)
-    return _enhance(given, jobs.stretch(given, percentiles))
+    return planner.stretch_plan(image.layout, image.settings, Numbers(0.0, strength, gamma, *shares_of(percentiles)))
 
 
-@takes_shared_keywords
+@method("clahe", scope="tile")
 def clahe(
-    image: Any,
+    image: Operands,
     *,
-    clip_limit: float = 2.0,
-    grid: int | Sequence[int] = planner.CLAHE_GRID,
+    clip_limit: PerImage = 2.0,
+    grid: int | Sequence[int] = CLAHE_GRID,
     tile: int | Sequence[int] | None = None,
     percentiles: Range | None = None,
+    strength: PerImage = 1.0,
     **options: Unpack[Options],
-) -> Any:
+) -> Plan:
     """Equalize each tile with a limit on contrast, and blend between the tiles.
 
     Parameters
     ----------
     image : array
         Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
-    clip_limit : float
+    clip_limit : float, or one for each image of a batch
         The most that a bin may hold, as a multiple of the mean bin. 0 means no limit.
     grid : int or (rows, columns)
         The number of tiles. A volume takes (slices, rows, columns), and by default has up to 8 of each.
@@ -82,25 +96,28 @@ def clahe(
         The size of a tile in pixels, instead of `grid`.
     percentiles : (low, high), optional
         The range to read. By default that of a deep image is measured, stray pixels aside.
+    strength : float, or one for each image of a batch
+        From 0, which changes nothing but the range, to 1.
 
     Examples
     --------
     >>> clhe.clahe(np.array([[10, 20, 30]], np.uint8), grid=1)
     array([[ 85, 170, 255]], dtype=uint8)
     """
-    given = operands(image, options)
-    return _enhance(given, jobs.clahe(given, clip_limit, grid, tile, percentiles))
+    plan = _local_plan(image, "clahe", percentiles, strength, clip_limit)
+    return planner.tiled(plan, "Z" in image.layout.axes, cast(Sizes, grid), cast("Sizes | None", tile))
 
 
-@takes_shared_keywords
+@method("sliding", scope="pixel")
 def sliding_clahe(
-    image: Any,
+    image: Operands,
     *,
     window: int | Sequence[int] = 127,
-    clip_limit: float = 2.0,
+    clip_limit: PerImage = 2.0,
     percentiles: Range | None = None,
+    strength: PerImage = 1.0,
     **options: Unpack[Options],
-) -> Any:
+) -> Plan:
     """Equalize each pixel within a window of its own, with a limit on contrast. There are no tiles to be seen.
 
     Parameters
@@ -111,33 +128,30 @@ def sliding_clahe(
         From 1 to 1023 pixels a side.
     clip_limit, percentiles
         As for `clhe.clahe`.
+    strength : float, or one for each image of a batch
+        From 0, which changes nothing but the range, to 1.
 
     Examples
     --------
     >>> clhe.sliding_clahe(np.array([[10, 20, 30, 25]], np.uint8), window=(1, 3), clip_limit=0)
     array([[170, 170, 255, 170]], dtype=uint8)
     """
-    given = operands(image, options)
-    plan = planner.sliding_plan(
-        given.layout,
-        given.settings,
-        arguments.sizes("window", window),
-        arguments.non_negative("clip_limit", clip_limit),
-        None if percentiles is None else arguments.percentile_pair(percentiles),
-    )
-    return given.transform(plan, recipes.slide)
+    if (image.settings.bins or 0) > planner.LOCAL_BINS:
+        raise ValueError(f"sliding_clahe takes at most {planner.LOCAL_BINS} bins; got {image.settings.bins}")
+    return planner.slid(_local_plan(image, "clahe", percentiles, strength, clip_limit), cast(Sizes, window))
 
 
-@takes_shared_keywords
+@method("region", scope="region")
 def region_equalize(
-    image: Any,
+    image: Operands,
     *,
     grid: int | Sequence[int] = (4, 4),
     overlap: float = 0.7,
-    blend: str = "tent",
+    blend: Blend = "tent",
     percentiles: Range | None = None,
+    strength: PerImage = 1.0,
     **options: Unpack[Options],
-) -> Any:
+) -> Plan:
     """Equalize overlapping windows, and give each pixel a weighted mean of its windows' answers.
 
     Parameters
@@ -152,18 +166,19 @@ def region_equalize(
         The weights. Only "tent" leaves no seams; "none" uses each core's own table alone.
     percentiles : (low, high), optional
         As for `clhe.clahe`.
+    strength : float, or one for each image of a batch
+        From 0, which changes nothing but the range, to 1.
 
     Examples
     --------
     >>> clhe.region_equalize(np.array([[10, 20, 30]], np.uint8), grid=1)
     array([[ 85, 170, 255]], dtype=uint8)
     """
-    given = operands(image, options)
-    return _enhance(given, jobs.region_equalize(given, grid, overlap, blend, percentiles))
+    return planner.in_regions(_local_plan(image, "textbook", percentiles, strength), cast(Sizes, grid), overlap, blend)
 
 
-@takes_shared_keywords
-def match(image: Any, reference: Any, **options: Unpack[Options]) -> Any:
+@method("match", scope="image")
+def match(image: Operands, reference: Any, *, strength: PerImage = 1.0, **options: Unpack[Options]) -> Plan:
     """Give the image the histogram of a reference.
 
     Parameters
@@ -173,23 +188,26 @@ def match(image: Any, reference: Any, **options: Unpack[Options]) -> Any:
     reference : array
         An image of the same depth and any size. It is counted at once, with the same keywords but for `mask`;
         to leave some of it out, pass a masked array. The result takes its range, unless `out_range` is given.
+    strength : float, or one for each image of a batch
+        From 0, which changes nothing but the range, to 1.
 
     Examples
     --------
     >>> clhe.match(np.array([[10, 20, 30]], np.uint8), np.array([[200, 5, 90]], np.uint8))
     array([[  5,  90, 200]], dtype=uint8)
     """
-    given = operands(image, options)
-    return _enhance(given, jobs.match(given, reference))
+    plan = planner.global_plan(image.layout, image.settings, "match", Numbers(strength=strength))
+    return plan if reference is UNSEEN else aimed_at(reference, image, plan)
 
 
+@keeps_kind
 def convert_color(
     image: Any,
-    source: str,
-    target: str,
+    source: Space,
+    target: Space,
     device: str | Device | None = None,
     *,
-    axes: str | None = None,
+    axes: Axes | None = None,
     out: Any = None,
 ) -> Any:
     """Convert between colour spaces, in OpenCV's encodings. HSI is encoded like HSV.
@@ -208,23 +226,19 @@ def convert_color(
     >>> clhe.convert_color(np.array([[[0, 255, 0]]], np.uint8), "rgb", "hsv")
     array([[[ 60, 255, 255]]], dtype=uint8)
     """
-    pair = arguments.choice("source", source, SPACES), arguments.choice("target", target, SPACES)
+    pair = arguments.choice("source", source, get_args(Space)), arguments.choice("target", target, get_args(Space))
     if not {"rgb", "bgr"} & set(pair):
         raise ValueError(f"source or target must be rgb or bgr; convert {source} to rgb, and that to {target}")
     given = operands(image, {"axes": axes, "out": out, "device": device})
     return given.transform(planner.conversion_plan(given.layout, *pair), recipes.convert)
 
 
-def _enhance(given: Operands, job: jobs.Job) -> Any:
-    return given.transform(job.plan, partial(recipes.enhance, target=job.target) if job.target else recipes.enhance)
+def shares_of(percentiles: Range) -> Range:
+    return percentiles[0] / 100, percentiles[1] / 100
 
 
-# The methods by the names that the command gives them.
-BY_NAME: dict[str, Callable[..., Any]] = {
-    "equalize": equalize,
-    "stretch": stretch,
-    "clahe": clahe,
-    "sliding": sliding_clahe,
-    "region": region_equalize,
-    "match": match,
-}
+def _local_plan(
+    image: Operands, rule: str, percentiles: Range | None, strength: PerImage, clip_limit: PerImage = 0.0
+) -> Plan:
+    numbers = Numbers(clip_limit, strength, 1.0, *shares_of(percentiles or (0, 100)))
+    return planner.local_plan(image.layout, image.settings, rule, numbers, percentiles is not None)

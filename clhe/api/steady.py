@@ -3,40 +3,37 @@
 import inspect
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..engine.steadying import Memory, steady
+from ..backends.interface import Piece
+from ..engine import lighting
+from ..engine.lighting import Light
+from ..engine.masked import without_masked_entries
+from ..engine.steadying import Curves, Place, steady
 from ..planning import arguments
-from ..planning.layout import DTYPE_RANGES
-from ..planning.plan import HIGHEST, LOWEST
+from ..planning.layout import DTYPE_RANGES, Array
+from ..planning.plan import HIGHEST, LOWEST, Plan
 from ..planning.planner import FLOAT_BINS
 from ..planning.rebasing import rebase_of
-from . import jobs, methods
+from .arrays import kind_of
 from .arrays.lazy import DaskArrays
+from .declaring import Kept, method_of
 from .keywords import settings_of
-from .operands import Operands, operands
-from .scene_changes import CutFinder
-
-JOBS: dict[Any, Callable[..., jobs.Job]] = {
-    methods.equalize: jobs.equalize,
-    methods.stretch: jobs.stretch,
-    methods.clahe: jobs.clahe,
-    methods.region_equalize: jobs.region_equalize,
-    methods.match: jobs.match,
-}
+from .methods import METHODS, stretch
+from .operands import Operands, arranged_mask, operands
 
 
 class Steady:
-    """Call it with each frame in turn. Its tables follow the content slowly, and start afresh at a cut.
+    """Call it with each frame in turn. Its tables follow light at once, and content slowly until a cut.
 
     Parameters
     ----------
     method : function
-        `clhe.equalize`, `stretch`, `clahe`, `region_equalize` or `match`.
+        `clhe.auto_tone`, `equalize`, `stretch`, `clahe`, `region_equalize` or `match`.
     smoothing : float
         The half-life of a change, in seconds. 0 gives each frame its own tables.
     frame_rate : float
@@ -54,73 +51,113 @@ class Steady:
     def __init__(
         self, method: Callable[..., Any], smoothing: float = 0.5, frame_rate: float = 30, **keywords: Any
     ) -> None:
-        if method is methods.sliding_clahe:
-            raise ValueError("sliding_clahe has no tables to smooth; call it on each frame, or use clahe")
-        if method not in JOBS:
-            raise ValueError(
-                f"method must be one of {', '.join('clhe.' + each.__name__ for each in JOBS)}; got {method!r}"
-            )
+        declared = method_of(method)
+        if declared is None:
+            known = ", ".join(f"clhe.{each.function.__name__}" for each in METHODS.values() if each.scope != "pixel")
+            raise ValueError(f"method must be one of {known}; got {method!r}")
+        if declared.scope == "pixel":
+            raise ValueError(f"{method.__name__} has no tables to smooth; call it on each frame, or use clahe")
         self._smoothing = arguments.non_negative("smoothing", smoothing)
         if not arguments.number("frame_rate", frame_rate) > 0:
             raise ValueError(f"frame_rate must be above 0; got {frame_rate!r}")
-        self._method, self._keywords, self._interval = method, keywords, 1 / frame_rate
-        bound = inspect.signature(method).bind(None, **keywords)
-        bound.apply_defaults()
-        self._options = bound.arguments.pop("options")
-        self._own = {name: value for name, value in bound.arguments.items() if name != "image"}
+        inspect.signature(method).bind(None, **keywords)
+        self._name, self._keywords, self._interval = declared.name, keywords, 1 / frame_rate
+        self._own, self._options = declared.split(keywords)
         self._settings = settings_of(self._options)
-        self._kind: tuple[Any, ...] = ()  # of the frames so far
+        self._format: tuple[Any, ...] = ()  # of the frames so far
         self.reset()
 
     def reset(self) -> None:
         """Take the next frame for the first of a new scene."""
-        self._cuts, self._memory = CutFinder(), Memory()
+        self._curves: dict[Place, Curves] = {}
+        self._sketch: Array | None = None
         self._time: float | None = None
 
+    @overload
+    def __call__(self, frame: Kept, time: float | None = None, mask: Any = None, out: Any = None) -> Kept: ...
+    @overload
+    def __call__(self, frame: ArrayLike, time: float | None = None, mask: Any = None, out: Any = None) -> Array: ...
     def __call__(self, frame: Any, time: float | None = None, mask: Any = None, out: Any = None) -> Any:
         """The enhanced frame. `time` is in seconds, and by default one frame after the last."""
-        extra = {name: value for name, value in (("mask", mask), ("out", out)) if value is not None}
+        return self._next(frame, time, {name: it for name, it in (("mask", mask), ("out", out)) if it is not None})
+
+    def _next(self, frame: Any, time: float | None, extra: dict[str, Any]) -> Any:
+        """`extra` are shared keywords for this frame alone."""
         if time is not None and not math.isfinite(arguments.number("time", time)):
             raise ValueError(f"time must be finite; got {time!r}")
+        function = METHODS[self._name].function
         if not self._smoothing:
-            return self._method(frame, **self._keywords | extra)
-        given = operands(frame, self._options | extra, self._settings if mask is None else None)
+            return function(frame, **self._keywords | extra)
+        given = operands(frame, self._options | extra, None if extra.keys() - {"out"} else self._settings)
         if isinstance(given.kind, DaskArrays):
             raise TypeError("Steady needs each frame in turn, not a Dask array; pass frame.compute()")
         now = time if time is not None else 0.0 if self._time is None else self._time + self._interval
-        if (given.layout.shape, given.layout.dtype, given.settings) != self._kind or (
-            self._time is not None and now < self._time
-        ):
+        if (given.layout, given.settings) != self._format or (self._time is not None and now < self._time):
             self._start(given)
         elapsed, self._time = now - (now if self._time is None else self._time), now
-        if self._cuts.is_cut(given):
-            self._memory = Memory()
-            self._frame_by(given)
+        plan, sketch = _rebased(self._plan, given), lighting.sketch(self._plan, _sample_of(given))
+        old, new = self._lasting(sketch), dict[Place, Curves]()
         # Rounded, so that no system's last digit can change a result.
-        share, old, new = round(1 - 2 ** (-elapsed / self._smoothing), 6), self._memory, Memory()
-        recipe = partial(steady, target=self._job.target, old=old, new=new, share=share)
-        if self._is_exact or old.ends or old.tables:
-            result = given.transform(self._job.plan, recipe)
-        else:
-            given.summarize(self._job.plan, partial(recipe, writes=False), (0,), np.float64)
-            result = self._method(frame, **self._keywords | extra)
-        self._memory = new
+        share = round(1 - 2 ** (-elapsed / self._smoothing), 6)
+        recipe = partial(steady, bends=self._bends, old=old, new=new, share=share)
+        if old or not plan.form.continuous:
+            result = given.transform(plan, recipe)
+        else:  # the tables that can be mixed are not quite the method's own
+            given.summarize(plan, partial(recipe, writes=False), (0,), np.float64)
+            result = function(frame, **self._keywords | extra)
+        self._curves, self._sketch = new, sketch
         return result
 
     def _start(self, given: Operands) -> None:
         self.reset()
-        self._job = JOBS[self._method](given, **self._own)
-        self._is_exact = not self._job.plan.ranked
-        if self._job.plan.ranked:  # ranked bins are new in each frame, so their tables cannot be mixed
-            even = JOBS[self._method](given._replace(settings=given.settings._replace(bins=FLOAT_BINS)), **self._own)
-            self._job = even._replace(plan=replace(even.plan, ends="strays"))
-        self._needs_frame = self._job.plan.source not in DTYPE_RANGES and self._job.plan.rebase is None
-        self._is_exact &= not self._needs_frame
-        self._kind = given.layout.shape, given.layout.dtype, given.settings
+        plan = METHODS[self._name].plan(given, self._own)
+        if plan.form.ranked:  # ranked bins are new in each frame, so their tables cannot be mixed
+            even = given._replace(settings=given.settings._replace(bins=FLOAT_BINS))
+            plan = METHODS[self._name].plan(even, self._own).reformed(ends="strays")
+        self._bends = plan.numbers
+        if plan.form.continuous:
+            plan = plan._replace(numbers=plan.numbers._replace(strength=1.0, gamma=1.0))
+            plan = plan.reformed(bins=FLOAT_BINS) if plan.form.is_line else plan
+        self._plan, self._format = plan, (given.layout, given.settings)
 
-    def _frame_by(self, given: Operands) -> None:
-        """Wide numbers keep one shift and scale for a whole scene, so that its ranges can be mixed."""
-        if self._needs_frame:
-            extremes = given.kind.extremes(given, self._job.plan)
-            frame = rebase_of(extremes[..., LOWEST].min(), extremes[..., HIGHEST].max())
-            self._job = self._job._replace(plan=replace(self._job.plan, rebase=frame))
+    def _lasting(self, sketch: Array) -> dict[Place, tuple[Curves, Light]]:
+        """The curves of the images whose scene goes on, with what has become of their light."""
+        lasting: dict[Place, tuple[Curves, Light]] = {}
+        step = float(not self._plan.form.source.startswith("float"))
+        for image in range(len(sketch)):
+            places = [place for place in self._curves if place[0] == image]
+            if places and self._sketch is not None:
+                lights = [lighting.relate(self._sketch[place], sketch[place], step) for place in places]
+                if not lighting.is_cut(lights):
+                    lasting |= {
+                        place: (self._curves[place], light) for place, light in zip(places, lights, strict=True)
+                    }
+        return lasting
+
+
+def _rebased(plan: Plan, given: Operands) -> Plan:
+    """Wide numbers get a shift and a scale that are known here, so that curves can be kept in their true levels."""
+    if plan.form.source in DTYPE_RANGES or plan.form.rebase:
+        return plan
+    extremes = given.kind.extremes(given, plan)
+    return plan.reformed(rebase=rebase_of(extremes[..., LOWEST].min(), extremes[..., HIGHEST].max()))
+
+
+def _sample_of(frame: Operands) -> Piece:
+    """On the host."""
+    depth, height, width = frame.layout.sides
+    steps = [1 if frame.layout.banded else max(depth // 4, 1)]
+    steps += [max(side // lighting.SAMPLES_ACROSS, 1) for side in (height, width)]
+    sparse = (slice(None), *(slice(None, None, step) for step in steps))
+    mask = frame.mask
+    if mask is not None and kind_of(mask).has_own_device:
+        mask = arranged_mask(frame.options["mask"].get(), frame.layout)
+    mask = None if mask is None else mask[sparse]
+    if not frame.kind.has_own_device:
+        sample = frame.layout.arrange(frame.image)[sparse]
+        return Piece(*without_masked_entries(sample, mask)) if np.ma.isMaskedArray(sample) else Piece(sample, mask)
+    # A stretch of an empty range copies, which PyOpenCL cannot do with strides.
+    view = frame.image[tuple(sparse["NZYX".find(axis)] if axis != "C" else slice(None) for axis in frame.layout.axes)]
+    copying: Any = {"in_range": (0, 0), "out_range": DTYPE_RANGES[view.dtype.name], "color": "shared"}
+    copy = stretch(view, **copying | {"axes": frame.layout.axes, "device": frame.options.get("device")})
+    return Piece(frame.layout.arrange(copy.get()), mask)

@@ -1,11 +1,12 @@
 """The small interface that both backends offer."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
+from ..planning.form import Survey
 from ..planning.layout import Array
-from ..planning.plan import SETTLED, Plan, Survey
+from ..planning.plan import SETTLED, Plan
 
 T = TypeVar("T")
 
@@ -19,16 +20,14 @@ class Piece(NamedTuple):
     """A box of an image or batch, as NZYXC arrays.
 
     `origin` is the Z, Y and X of its first pixel in the whole image. The mask may have axes of length 1,
-    which are broadcast. A piece with no image serves only to make tables. One with a `key` is a whole call,
-    which the backend may be asked to repeat. For sliding windows the image has a margin, and `out` is only the rows
-    and columns of its `core`.
+    which are broadcast. A piece with no image serves only to make tables. For sliding windows the image has a
+    margin, and `out` is only the rows and columns of its `core`.
     """
 
     image: Any = None
     mask: Any = None
     out: Any = None
     origin: tuple[int, ...] = (0, 0, 0)
-    key: Hashable = None
     core: Sequence[range] | None = None
 
     @property
@@ -63,19 +62,14 @@ class Piece(NamedTuple):
         return [block for cut in cuts for block in self.cut(*cut).blocks(limit, like and like.cut(*cut))]
 
 
-class Target(NamedTuple):
-    """The histogram to match, with a row for each band and plane."""
-
-    cumulative: Array  # int64, (rows, bins)
-    edges: Array  # float32, (rows, bins + 1): the table value at each edge of those bins
-
-
 class Step(NamedTuple):
-    """What to learn from a survey's counts. engine/ranges.py has the kinds."""
+    """What to learn from a survey's counts. engine/ranges.py has the names."""
 
-    kind: str
+    name: str
     shift: int = 0
-    outcome: str = ""  # what `descend` is after: strays, percentiles (of the samples) or levels (percentiles of those)
+    outcome: str = (
+        ""  # what `descend` is after: strays, bulk, percentiles (of the samples) or levels (percentiles of those)
+    )
 
 
 class Stages(Protocol):
@@ -95,7 +89,7 @@ class Stages(Protocol):
     def is_settled(self, bounds: Handle) -> bool:
         """Whether all bounds are known to be SETTLED. It is False where asking would mean waiting."""
 
-    def tables(self, counts: Handle | None, bounds: Handle, target: Target | None = None) -> Handle:
+    def tables(self, counts: Handle | None, bounds: Handle) -> Handle:
         """Tables, shaped (images, *plan.table_shape, bins + 2)."""
 
     def apply(self, bounds: Handle, tables: Handle) -> None:
@@ -117,10 +111,6 @@ class Backend(Protocol):
 
     def run(self, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
         """Call `work` with the stages of one piece. No device handle may outlive the call."""
-
-    def repeat(self, key: Hashable, image: Array, out: Array | None) -> Array | None:
-        """Do to other contiguous arrays what was done to the piece with this key, and return `out` or what the
-        work returned. None if that is not possible."""
 
 
 class HostStages:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..api.methods import BY_NAME, convert_color, stretch
+from ..api.methods import METHODS, convert_color, stretch
 from ..api.steady import Steady
 from ..files import FileError
 from ..planning.layout import Array, usual_range
@@ -69,7 +69,7 @@ class FrameEnhancer:
 
 
 def _frame_function(method: str, smoothing: float, keywords: dict[str, Any]) -> Callable[..., Array]:
-    if method == "sliding":
-        return lambda frame, time, out=None: BY_NAME[method](frame, out=out, **keywords)
-    steady = Steady(BY_NAME[method], smoothing, **keywords)
+    if METHODS[method].scope == "pixel":
+        return lambda frame, time, out=None: METHODS[method].function(frame, out=out, **keywords)
+    steady = Steady(METHODS[method].function, smoothing, **keywords)
     return lambda frame, time, out=None: steady(frame, time, out=out)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import files
-from ..api.methods import BY_NAME
+from ..api.methods import METHODS
 from ..errors import DeviceError, UsageError
 from ..files import FileError, Picture, spool
 from ..files.picture import turn
@@ -18,8 +18,6 @@ from ..planning.layout import Array, can_hold, filler_in, usual_range
 # What can go wrong with one input and leave the others to be done.
 INPUT_ERRORS = (FileError, OSError, ValueError, TypeError, MemoryError, DeviceError)
 
-
-FLAT_METHODS = ("region", "sliding")  # they take no volume
 MOST_PIXELS, MOST_SPOOLED_PIXELS = 2**30, 2**36
 
 
@@ -60,6 +58,7 @@ class Job:
         max_pixels: int | None,
     ) -> None:
         self.method, self.own, self.shared, self.max_pixels = method, own, shared, max_pixels
+        self._takes_volumes = METHODS[method].takes_volumes
         self.folder: Path | None = None  # for temporary files
         self.overwrites = False  # whether a picture may be lost once it is enhanced
         self._axes: str | None = shared.get("axes")
@@ -79,7 +78,7 @@ class Job:
             axes = self._axes
         elif axes and (stacked := len(axes) - len(axes.lstrip("NZ"))) > 1:
             pixels, axes = pixels.reshape(-1, *pixels.shape[stacked:]), "N" + axes[stacked:]
-        elif axes == "ZYX" and self.method in FLAT_METHODS:
+        elif axes == "ZYX" and not self._takes_volumes:
             axes = "NYX"
         colors = picture.channels - picture.has_alpha
         keywords = {
@@ -115,14 +114,14 @@ class Job:
 
     def function(self, picture: Picture) -> Callable[..., Array]:
         """The method with its own arguments bound; it takes pixels and the shared keywords."""
-        return partial(BY_NAME[self.method], **self.own_keywords(picture))
+        return partial(METHODS[self.method].function, **self.own_keywords(picture))
 
     def enhance(self, picture: Picture, function: Callable[..., Array] | None = None) -> Picture:
         pixels, keywords = self.call(picture)
         if spool.is_spooled(pixels):
             keywords["out"] = self._spooled_result(picture, pixels, keywords)
         axes = picture.known_axes
-        if function is None and "Z" in axes and len(axes) > 3 and not self._axes and self.method not in FLAT_METHODS:
+        if function is None and "Z" in axes and len(axes) > 3 and not self._axes and self._takes_volumes:
             result = _by_volumes(self.function(picture), picture, keywords)
         else:
             result = (function or self.function(picture))(pixels, **keywords)

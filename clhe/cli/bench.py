@@ -13,7 +13,7 @@ from .. import files, selection
 from ..diagnostics import sweeps
 from ..diagnostics.sweeps import Row, Size
 from ..errors import DeviceError, UsageError
-from .options import KernelsFlag, Method, WorkGroupFlag, find_device, option
+from .options import DEFAULT_METHOD, KernelsFlag, Method, WorkGroupFlag, find_device, option
 from .plot import check_figure_path, check_free
 from .terminal import FAILED, complain, milliseconds, printable, progress, say, show_table
 
@@ -21,7 +21,7 @@ NAMED_SIZES = {"720p": Size(1280, 720), "1080p": Size(1920, 1080), "4k": Size(38
 
 
 def bench(
-    method: Annotated[Method, typer.Option(help="The method to time.")] = Method.equalize,
+    method: Annotated[Method, typer.Option(help="The method to time.")] = DEFAULT_METHOD,
     sizes: Annotated[
         str, typer.Option(help="WIDTHxHEIGHT, 720p, 1080p, 4K or 8K, with commas between.", metavar="LIST")
     ] = "100x100,256x256,512x512,720p,1080p,4K,8K",

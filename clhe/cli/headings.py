@@ -4,20 +4,11 @@ from typing import Any
 
 from typer.core import TyperCommand
 
+from ..api.keywords import OWN
+
 HEADINGS = {
     "Files": ("output", "recursive", "force", "joint", "quality", "max_pixels"),
-    "Method": (
-        "method",
-        "rule",
-        "percentiles",
-        "clip_limit",
-        "grid",
-        "tile",
-        "window",
-        "overlap",
-        "blend",
-        "reference",
-    ),
+    "Method": ("method", *OWN),
     "Colour and axes": ("color", "order", "alpha", "axes"),
     "Depth": ("bits", "in_range", "out_range", "bins", "dtype"),
     "Pixels to leave out": ("mask", "nodata"),

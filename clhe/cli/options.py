@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,33 +14,22 @@ from typing import Annotated, Any
 import typer
 
 from .. import selection
+from ..api.keywords import OWN
+from ..api.methods import METHODS
 from ..batch.job import Job
 from ..errors import DeviceError, UsageError
 from ..planning import arguments
+from ..planning.form import COLOR_MODES
 from ..planning.layout import AXES
-from ..planning.plan import BLENDS, COLOR_MODES, RULES
 from .terminal import complain
 
+_TYPES: dict[str, Any] = {"X": float, "0..1": float, "FILE": Path}  # by metavar
 PAIR_FLAGS = ("--percentiles", "--in-range", "--out-range")
 
 
-class Method(StrEnum):
-    equalize = "equalize"
-    stretch = "stretch"
-    clahe = "clahe"
-    sliding = "sliding"
-    region = "region"
-    match = "match"
-
-
-OWN_FLAGS = {
-    "equalize": ("rule",),
-    "stretch": ("percentiles",),
-    "clahe": ("clip_limit", "grid", "tile", "percentiles"),
-    "sliding": ("clip_limit", "window", "percentiles"),
-    "region": ("grid", "overlap", "blend", "percentiles"),
-    "match": ("reference",),
-}
+# Typer takes its choices from an enumeration.
+Method = StrEnum("Method", list(METHODS))  # type: ignore[misc]
+DEFAULT_METHOD = Method("equalize")
 
 
 def option(text: str, metavar: str | None = None, *names: str) -> Any:
@@ -55,7 +44,7 @@ WorkGroupFlag = Annotated[int | None, option("Work-items in a work-group. Defaul
 MethodFlag = Annotated[
     Method,
     typer.Option(
-        help="equalize and stretch suit evenly lit images; clahe, sliding and region bring out local detail; "
+        help="auto suits any photograph; equalize and stretch suit evenly lit images; clahe, sliding and region bring out local detail; "
         "match copies the tones of --reference."
     ),
 ]
@@ -63,25 +52,14 @@ MethodFlag = Annotated[
 
 @dataclass(frozen=True)
 class JobFlags:
-    method: MethodFlag = Method.equalize
-    rule: Annotated[
-        str | None, option("equalize: opencv (default) makes the darkest level black.", "opencv|textbook|pillow")
-    ] = None
-    percentiles: Annotated[
-        str | None, option("stretch and the local methods: the range to read. Default for stretch: 0,100.", "LOW,HIGH")
-    ] = None
-    clip_limit: Annotated[float | None, option("clahe, sliding: more is stronger; 0 is no limit. Default: 2.", "X")] = (
-        None
-    )
-    grid: Annotated[str | None, option("clahe, region: number of tiles. Default: 8x8 and 4x4.", "ROWSxCOLS")] = None
-    tile: Annotated[str | None, option("clahe: size of a tile in pixels, instead of --grid.", "HxW")] = None
-    window: Annotated[str | None, option("sliding: the size of each pixel's window. Default: 127.", "HxW")] = None
-    overlap: Annotated[float | None, option("region: how far windows reach past their core. Default: 0.7.", "X")] = None
-    blend: Annotated[str | None, option("region: tent (default) leaves no seams.", "tent|cone|none")] = None
-    reference: Annotated[Path | None, option("match: the image whose histogram to copy.", "FILE")] = None
+    method: MethodFlag = DEFAULT_METHOD
+    own: dict[str, Any] = field(default_factory=dict)  # the methods' own flags that were given
     color: Annotated[
         str | None,
-        option(f"{', '.join(COLOR_MODES)}. Default: ycrcb; weighted for stretch; channels for bands of data.", "MODE"),
+        option(
+            f"{', '.join(COLOR_MODES)}. Default: ycrcb; weighted for stretch; shared for auto; channels for bands of data.",
+            "MODE",
+        ),
     ] = None
     order: Annotated[str | None, option("bgr for a file, such as an .npy, that has blue first.", "rgb|bgr")] = None
     alpha: Annotated[
@@ -109,10 +87,14 @@ class JobFlags:
     kernels: KernelsFlag = None
     work_group: WorkGroupFlag = None
 
+    @property
+    def reference(self) -> Path | None:
+        return self.own.get("reference")
+
     def job(self, any_method: bool = False) -> Job:
         method = str(self.method)
         shared, own = self.shared_keywords(), self.own_keywords(method)
-        if method == "match" and self.reference is None:
+        if method == "match" and not self.reference:
             raise UsageError("--method match needs --reference FILE")
         if not any_method:
             self.warn_of_unused()
@@ -129,16 +111,16 @@ class JobFlags:
         return given
 
     def own_keywords(self, method: str) -> dict[str, Any]:
-        given = {name: getattr(self, name) for name in OWN_FLAGS[method] if name != "reference"}
+        given = {name: it for name, it in self.own.items() if name in METHODS[method].defaults and name != "reference"}
         if given.get("grid") and given.get("tile"):
             raise UsageError("pass either --grid or --tile, not both")
         with as_usage():
-            return {name: _PARSERS[name](value) for name, value in given.items() if value is not None}
+            return {name: _parsed(name, value) for name, value in given.items()}
 
     def warn_of_unused(self) -> None:
-        for name in dict.fromkeys(name for names in OWN_FLAGS.values() for name in names):
-            if getattr(self, name) is not None and name not in OWN_FLAGS[self.method]:
-                owners = " or ".join(method for method, names in OWN_FLAGS.items() if name in names)
+        for name in self.own:
+            if name not in METHODS[self.method].defaults:
+                owners = " or ".join(each.name for each in METHODS.values() if name in each.defaults)
                 complain(f"warning: --{name.replace('_', '-')} does nothing without --method {owners}")
 
     def chosen_device(self) -> selection.Device | str:
@@ -151,17 +133,39 @@ class JobFlags:
 
 def takes_job_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Shows Typer the fields of JobFlags in place of a command's `flags` parameter."""
-    shared = inspect.signature(JobFlags).parameters
+    shared = {name: each for name, each in inspect.signature(JobFlags).parameters.items() if name != "own"}
     own = [each for each in inspect.signature(command).parameters.values() if each.name != "flags"]
 
     @functools.wraps(command)
     def with_flags(**given: Any) -> None:
-        command(flags=JobFlags(**{name: given.pop(name) for name in shared}), **given)
+        of_methods = {name: value for name in OWN if (value := given.pop(name)) is not None}
+        command(flags=JobFlags(own=of_methods, **{name: given.pop(name) for name in shared}), **given)
 
-    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values())]
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values(), *map(_flag_for, OWN))]
     with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
     return with_flags
+
+
+def _flag_for(name: str) -> inspect.Parameter:
+    """Its help names the methods that take it, and their defaults."""
+    own, defaults = OWN[name], {each.name: each.defaults[name] for each in METHODS.values() if name in each.defaults}
+    shown = {
+        method: ("," if own.metavar == "LOW,HIGH" else "x").join(
+            map(str, value if isinstance(value, tuple) else [value])
+        )
+        for method, value in defaults.items()
+        if value not in (None, inspect.Parameter.empty)
+    }
+    is_common = len(shown) == len(defaults) and len(set(shown.values())) == 1
+    default = (
+        next(iter(shown.values())) if is_common else ", ".join(f"{it} for {method}" for method, it in shown.items())
+    )
+    text = f"{'any method' if len(defaults) == len(METHODS) else ', '.join(defaults)}: {own.help}."
+    annotation: Any = Annotated[
+        _TYPES.get(own.metavar, str) | None, option(text + f" Default: {default}." * bool(default), own.metavar)
+    ]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
 def find_device(id: str | None, kernels: str | None = None, work_group: int | None = None) -> selection.Device:
@@ -206,13 +210,13 @@ def _pair(name: str, text: str) -> tuple[float, float]:
     return float(parts[0]), float(parts[1])
 
 
-_PARSERS: dict[str, Callable[[Any], Any]] = {
-    "rule": lambda value: arguments.choice("--rule", value, RULES),
-    "percentiles": lambda value: arguments.percentile_pair(_pair("percentiles", value)),
-    "clip_limit": lambda value: arguments.non_negative("--clip-limit", value),
-    "grid": lambda value: sizes("grid", value),
-    "tile": lambda value: sizes("tile", value),
-    "window": lambda value: sizes("window", value),
-    "overlap": lambda value: arguments.non_negative("--overlap", value),
-    "blend": lambda value: arguments.choice("--blend", value, BLENDS),
-}
+def _parsed(name: str, value: Any) -> Any:
+    metavar = OWN[name].metavar
+    value = (
+        _pair(name, value)
+        if metavar == "LOW,HIGH"
+        else sizes(name, value)
+        if re.fullmatch("[A-Z]+x[A-Z]+", metavar)
+        else value
+    )
+    return OWN[name].check(f"--{name.replace('_', '-')}", value)

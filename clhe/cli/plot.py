@@ -10,8 +10,8 @@ import typer
 from ..batch.job import INPUT_ERRORS, cause_of
 from ..errors import UsageError
 from ..files import Picture
+from ..planning.form import COLOR_MODES
 from ..planning.layout import Array
-from ..planning.plan import COLOR_MODES
 from .options import JobFlags, Method, option, takes_job_flags
 from .terminal import FAILED, complain, progress, say
 

@@ -1,7 +1,9 @@
 """clhe run"""
 
 import os
+import sys
 from collections.abc import Callable
+from functools import cache as once
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,6 +12,7 @@ from typing import Annotated
 import typer
 
 from .. import files
+from ..api.methods import METHODS
 from ..backends.opencl import cache
 from ..batch.job import INPUT_ERRORS, Job, cause_of
 from ..batch.joint import JointJob
@@ -46,9 +49,7 @@ def run(
     force: Annotated[bool, option("Replace files that exist.", None, "-f", "--force")] = False,
     joint: Annotated[
         bool,
-        option(
-            "One table for all inputs, so that frames do not flicker. For equalize, stretch and match.", None, "--joint"
-        ),
+        option("One table for all inputs, so that frames do not flicker. For the global methods.", None, "--joint"),
     ] = False,
     quality: Annotated[
         int | None,
@@ -79,9 +80,14 @@ def run(
       clhe run --method clahe dive.mp4
       clhe run --method stretch --percentiles 2,98 --joint frames/ -o steady/
     """
-    if joint and flags.method in ("clahe", "sliding", "region"):
-        raise UsageError(f"--joint needs a global method (equalize, stretch or match), not {flags.method}")
+    if joint and not METHODS[flags.method].is_global:
+        known = ", ".join(each.name for each in METHODS.values() if each.is_global)
+        raise UsageError(f"--joint needs a global method ({known}), not {flags.method}")
     cache.keep_all_binaries = True
+    if sys.stderr.isatty():
+        cache.before_compiling = once(
+            lambda: complain("compiling kernels, which is needed only once for each kind of job")
+        )
     # PoCL then launches the code that it compiled for the binary, rather than compiling each kernel twice.
     os.environ.setdefault("POCL_WORK_GROUP_SPECIALIZATION", "0")
     job = flags.job()

@@ -46,6 +46,9 @@ def cases(height: int = 203, width: int = 317) -> dict[str, Callable[..., Array]
         "12-bit colour": partial(equalize, scene(height, width, 3, np.uint16) >> 4),
         "float, match": partial(match, real[..., 1], real[..., 2] ** 2),
         "pillow, by alpha": partial(equalize, rgba * (rgba > 60), rule="pillow", color="channels", mask="alpha"),
+        "stretch, gamma": partial(stretch, grey, gamma=2.2, strength=0.7),
+        "float, gamma": partial(stretch, real[..., 2], gamma=0.6, strength=0.7),
+        "on its side": partial(equalize, scene(width + 128, height + 128).T),
         "convert to hls": partial(convert_color, rgb, "rgb", "hls"),
     }
 

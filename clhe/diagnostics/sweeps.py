@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import selection
-from ..api.methods import BY_NAME
+from ..api.methods import METHODS
 from ..errors import DeviceError
 from ..planning.layout import Array
 from .samples import scene
@@ -48,7 +48,7 @@ class Row(NamedTuple):
 
 def job_for(method: str, size: Size, image: str) -> Callable[..., Array]:
     pixels = scene(size.height, size.width, CHANNELS[image])
-    return partial(BY_NAME[method], pixels, *([255 - pixels[::8]] if method == "match" else []))
+    return partial(METHODS[method].function, pixels, *([255 - pixels[::8]] if method == "match" else []))
 
 
 def by_size(method: str, size: Size, image: str, devices: list[selection.Device], seconds: float) -> list[Row]:

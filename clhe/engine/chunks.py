@@ -13,9 +13,10 @@ from dask.base import compute
 from dask.delayed import Delayed, delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from ..backends.interface import Handle, Piece, Step, Target
+from ..backends.interface import Handle, Piece, Step
+from ..planning.form import Survey
 from ..planning.layout import Array
-from ..planning.plan import Plan, Survey
+from ..planning.plan import Plan, Target
 from ..selection import backend_for
 from .graph_copies import SUMMARY, Rereader
 from .masked import without_masked_entries
@@ -48,7 +49,7 @@ def extremes(plan: Plan, whole: Piece) -> Array:
 
 def _groups(plan: Plan, whole: Piece, device: Any) -> Iterator[tuple["Chunks", range]]:
     """Images are independent, so each run of chunks along N gets a graph of its own."""
-    image, mask = whole.image.rechunk({4: -1} | ({1: -1} if plan.blend == "sliding" else {})), whole.mask
+    image, mask = whole.image.rechunk({4: -1} | ({1: -1} if plan.windows.blend == "sliding" else {})), whole.mask
     if any(0 in sizes for sizes in image.chunks):
         image = image.rechunk(tuple(tuple(size for size in sizes if size) for sizes in image.chunks))
     if mask is not None:
@@ -56,7 +57,7 @@ def _groups(plan: Plan, whole: Piece, device: Any) -> Iterator[tuple["Chunks", r
         mask = mask.rechunk(chunks) if isinstance(mask, da.Array) else da.from_array(mask, chunks, name=False)
     for start, stop in itertools.pairwise([0, *itertools.accumulate(image.chunks[0])]):
         group = Piece(image, mask).cut(0, start, stop)
-        yield Chunks(plan, group.image, group.mask, device), range(start, stop)
+        yield Chunks(plan.of_images(range(start, stop)), group.image, group.mask, device), range(start, stop)
 
 
 class Chunks:
@@ -65,7 +66,8 @@ class Chunks:
     rereads = True
 
     def __init__(self, plan: Plan, image: Any, mask: Any, device: Any) -> None:
-        self._worker, self._image = _Worker(plan, device), image
+        # The target is large, and only one task needs it.
+        self._worker, self._target, self._image = _Worker(plan._replace(target=None), device), plan.target, image
         self._inputs = [Rereader(each) for each in (image, mask) if each is not None]
         self.result: Any = None
         self._extremes: Handle = None
@@ -89,8 +91,8 @@ class Chunks:
     def is_settled(self, bounds: Handle) -> bool:
         return False
 
-    def tables(self, counts: Handle | None, bounds: Handle, target: Target | None = None) -> Handle:
-        return delayed(partial(_tables, self._worker, target), traverse=False)(
+    def tables(self, counts: Handle | None, bounds: Handle) -> Handle:
+        return delayed(partial(_tables, self._worker, self._target), traverse=False)(
             counts, bounds, dask_key_name=f"{SUMMARY}tables-{uuid4().hex}"
         )
 
@@ -117,12 +119,12 @@ class Chunks:
 
     def _write(self, stage: Callable[..., Any], *arguments: Any) -> None:
         name, layer, sources = self._layer(stage, arguments, writes=True)
-        chunks = (*self._image.chunks[:4], (self._worker.plan.out_channels,))
+        chunks = (*self._image.chunks[:4], (self._worker.plan.form.out_channels,))
         self.result = da.Array(
             HighLevelGraph.from_collections(name, layer, sources),
             name,
             chunks,
-            meta=self._image._meta.astype(self._worker.plan.result_dtype(self._image.dtype)),
+            meta=self._image._meta.astype(self._worker.plan.form.result_dtype(self._image.dtype)),
         )
 
     def _layer(
@@ -140,7 +142,7 @@ class Chunks:
         layer = {}
         for at in np.ndindex(self._image.numblocks):
             core = [range(*starts[axis][at[axis] : at[axis] + 2]) for axis in (2, 3)]
-            sides = self._worker.plan.around(core) if stage is Pieces.slide else core
+            sides = self._worker.plan.windows.around(core) if stage is Pieces.slide else core
             origin = (starts[1][at[1]], sides[0].start, sides[1].start)
             work = partial(
                 _on_chunk,
@@ -191,7 +193,7 @@ def _refine(worker: _Worker, step: Step, counts: Array | None, bounds: Array) ->
 
 
 def _tables(worker: _Worker, target: Target | None, counts: Array | None, bounds: Array) -> Array:
-    return worker.pieces(Piece()).tables(counts, bounds, target)
+    return worker._replace(plan=worker.plan._replace(target=target)).pieces(Piece()).tables(counts, bounds)
 
 
 def _on_chunk(
@@ -208,12 +210,12 @@ def _on_chunk(
         chunk = np.ma.MaskedArray(chunk, np.ma.getmaskarray(chunk))
     image, mask = without_masked_entries(chunk, mask) if np.ma.isMaskedArray(chunk) else (np.asarray(chunk), mask)
     piece = place._replace(image=image, mask=mask)
-    shape = (*piece.without_margin().image.shape[:4], worker.plan.out_channels)
-    out = np.empty(shape, worker.plan.result_dtype(image.dtype)) if writes else None
+    shape = (*piece.without_margin().image.shape[:4], worker.plan.form.out_channels)
+    out = np.empty(shape, worker.plan.form.result_dtype(image.dtype)) if writes else None
     found = stage(worker.pieces(piece._replace(out=out), extremes), *arguments)
     if out is None or not np.ma.isMaskedArray(chunk):
         return found if out is None else out
     hidden = place._replace(image=np.ma.getmaskarray(chunk)).without_margin().image
     if hidden.shape != out.shape:
         hidden = np.broadcast_to(hidden.any(axis=-1, keepdims=True), out.shape)
-    return np.ma.MaskedArray(out, hidden.copy(), fill_value=None if worker.plan.converts else chunk.fill_value)
+    return np.ma.MaskedArray(out, hidden.copy(), fill_value=None if worker.plan.form.converts else chunk.fill_value)

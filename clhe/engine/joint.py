@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends.interface import Backend, HostStages, Piece, Stages, Step, Target
+from ..backends.interface import Backend, HostStages, Piece, Stages, Step
+from ..planning.form import Survey
 from ..planning.layout import Array
-from ..planning.plan import HIGHEST, Plan, Survey, surveying
+from ..planning.plan import HIGHEST, Plan
 from . import recipes
 from .merging import Merge, merge_bounds, merge_of
 from .pieces import Pieces
@@ -40,15 +41,15 @@ class JointStages(HostStages):
         return self._pool(merge_bounds, recipes.measure, nothing)
 
     def count(self, bounds: Array, survey: Survey | None = None) -> Array:
-        counting = surveying(self._plan, survey)
-        nothing = np.zeros((1, *counting.table_shape, counting.bins), np.int64)
+        counting = self._plan.surveying(survey)
+        nothing = np.zeros((1, *counting.table_shape, counting.form.bins), np.int64)
         return self._pool(merge_of(survey), partial(recipes.count_within, bounds=bounds, survey=survey), nothing)
 
     def refine(self, step: Step, counts: Array | None, bounds: Array) -> Array:
         return self._tables.refine(step, counts, bounds)
 
-    def tables(self, counts: Array | None, bounds: Array, target: Target | None = None) -> Array:
-        return self._tables.tables(counts, bounds, target)
+    def tables(self, counts: Array | None, bounds: Array) -> Array:
+        return self._tables.tables(counts, bounds)
 
     def apply(self, bounds: Array, tables: Array) -> None:
         self._found = bounds, tables

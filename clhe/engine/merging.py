@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..planning.form import Survey
 from ..planning.layout import Array
-from ..planning.plan import BLACK, LOWEST, Survey
+from ..planning.plan import BLACK, LOWEST
 
 Merge = Callable[[Array, Array], Array]
 
@@ -16,7 +17,7 @@ def merge_bounds(first: Array, second: Array) -> Array:
 
 
 def merge_of(survey: Survey | None) -> Merge:
-    return np.maximum if survey and survey.kind == "highest" else _add_counts
+    return np.maximum if survey and survey.name == "highest" else _add_counts
 
 
 def _add_counts(first: Array, second: Array) -> Array:

@@ -26,15 +26,16 @@ MOST_THREADS = 8
 
 
 def needs_narrowing(plan: Plan, piece: Piece) -> bool:
-    return plan.wide or any(
-        isinstance(array, np.ndarray) and not (array.dtype.isnative and array.flags.aligned)
-        for array in (piece.image, piece.out)
-    )
+    return plan.form.wide or _is_foreign(piece.image) or _is_foreign(piece.out)
+
+
+def _is_foreign(array: object) -> bool:
+    return isinstance(array, np.ndarray) and not (array.dtype.isnative and array.flags.aligned)
 
 
 def needs_extremes(plan: Plan) -> bool:
     """Whether `extremes_of` the whole images must be known before a piece of them can be narrowed."""
-    return plan.source not in DTYPE_RANGES and (plan.rebase is None or plan.watches_gaps)
+    return plan.form.source not in DTYPE_RANGES and (plan.form.rebase is None or plan.form.watches_gaps)
 
 
 def extremes_of(plan: Plan, piece: Piece, copy: Array | None = None) -> Array:
@@ -47,26 +48,26 @@ def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Sta
     """`backend.run`, for pieces of any dtype, byte order and alignment. With no `extremes` it is whole images."""
     if not needs_narrowing(plan, piece):
         return backend.run(plan, piece, work)
-    inner, image = plan.narrowed, np.empty(piece.image.shape, plan.dtype)
+    inner, image = plan.narrowed, np.empty(piece.image.shape, plan.form.dtype)
     is_cast = extremes is None and needs_extremes(plan)
     if is_cast:
         extremes = extremes_of(plan, piece, image)
     shifts, scales = _rebases(plan, extremes)
-    if not is_cast or shifts.any() or (scales != 1).any() or plan.nodata is not None or plan.rebase:
+    if not is_cast or shifts.any() or (scales != 1).any() or plan.form.nodata is not None or plan.form.rebase:
         _in_blocks(lambda block: _narrow(plan, block, shifts, scales), piece._replace(out=image))
 
     in_place = (
         piece.out is not None
-        and plan.blend != "sliding"
-        and (piece.out.shape, inner.result) == (image.shape, inner.dtype)
+        and plan.windows.blend != "sliding"
+        and (piece.out.shape, inner.form.result) == (image.shape, inner.form.dtype)
     )
-    out = None if piece.out is None else image if in_place else np.empty(piece.out.shape, inner.result)
-    result = backend.run(inner, piece._replace(image=image, out=out, key=None), work)
+    out = None if piece.out is None else image if in_place else np.empty(piece.out.shape, inner.form.result)
+    result = backend.run(inner, piece._replace(image=image, out=out), work)
     if out is not None:
         written = piece.without_margin()
         gaps: Any = np.zeros(len(image), bool) if extremes is None else extremes[..., GAPS].any(axis=(1, 2))
         _in_blocks(
-            lambda block, computed: widen(plan, block, computed.image, gaps), written, written._replace(image=out)
+            lambda block, computed: widen(plan.form, block, computed.image, gaps), written, written._replace(image=out)
         )
     return result
 
@@ -89,8 +90,8 @@ def _in_blocks(work: Callable[..., T], *pieces: Piece) -> list[T]:
 
 def _rebases(plan: Plan, extremes: Array | None) -> tuple[Array, Array]:
     """Shifts and scales that broadcast over whole images."""
-    if plan.rebase or extremes is None:
-        shift, scale = plan.rebase or (0, 1)
+    if plan.form.rebase or extremes is None:
+        shift, scale = plan.form.rebase or (0, 1)
         return np.full((1,) * 5, float(shift)), np.full((1,) * 5, float(scale))
     shifts, scales = rebases_of(extremes[..., LOWEST], extremes[..., HIGHEST])
     return shifts[:, :, None, None], scales[:, :, None, None]
@@ -99,18 +100,18 @@ def _rebases(plan: Plan, extremes: Array | None) -> tuple[Array, Array]:
 def _block_extremes(plan: Plan, block: Piece) -> Array:
     if block.out is not None:
         np.copyto(block.out, block.image, casting="unsafe")
-    found = np.zeros((len(block.image), plan.separate_bands, plan.planes, GAPS + 1))
+    found = np.zeros((len(block.image), plan.windows.separate_bands, plan.form.planes, GAPS + 1))
     found[..., :GAPS] = np.inf, -np.inf, np.inf, -np.inf
-    separate = plan.separate_bands > 1
+    separate = plan.windows.separate_bands > 1
     rows = found[:, block.origin[0] :][:, : block.image.shape[1]] if separate else found
     over, left_out = (2, 3, 4) if separate else (1, 2, 3, 4), None
-    for plane in range(plan.planes):
-        channels = (..., slice(plane, plane + 1) if plan.planes > 1 else slice(plan.colors))
+    for plane in range(plan.form.planes):
+        channels = (..., slice(plane, plane + 1) if plan.form.planes > 1 else slice(plan.form.colors))
         samples, row = block.image[channels], rows[:, :, plane]
         low, high = samples.min(axis=over), samples.max(axis=over)
         has_gaps = ~(np.isfinite(low) & np.isfinite(high))
-        if has_gaps.any() or block.mask is not None or plan.nodata is not None or plan.hides_clear:
-            left_out = left_out_of(plan, block) if left_out is None else left_out
+        if has_gaps.any() or block.mask is not None or plan.form.nodata is not None or plan.form.hides_clear:
+            left_out = left_out_of(plan.form, block) if left_out is None else left_out
             low = np.where(left_out[channels], np.inf, samples).min(axis=over)
             high = np.where(left_out[channels], -np.inf, samples).max(axis=over)
         for columns, values in (((BLACK, LOWEST), low), ((WHITE, HIGHEST), high), ((GAPS,), has_gaps)):
@@ -119,20 +120,20 @@ def _block_extremes(plan: Plan, block: Piece) -> Array:
 
 
 def _narrow(plan: Plan, block: Piece, shifts: Array, scales: Array) -> None:
-    if plan.source in DTYPE_RANGES or plan.conversion:
+    if plan.form.source in DTYPE_RANGES or plan.form.conversion:
         np.copyto(block.out, block.image, casting="unsafe")
         return
     if shifts.shape[1] > 1:
         shifts, scales = (each[:, block.origin[0] :][:, : block.image.shape[1]] for each in (shifts, scales))
-    samples = block.image[..., : plan.colors]
-    if plan.source.endswith("int64") and plan.unstated:  # float64 cannot hold these
-        whole = shifts.clip(None, np.nextafter(float(np.iinfo(plan.source).max), 0)).astype(plan.source)
+    samples = block.image[..., : plan.form.colors]
+    if plan.form.source.endswith("int64") and plan.form.unstated:  # float64 cannot hold these
+        whole = shifts.clip(None, np.nextafter(float(np.iinfo(plan.form.source).max), 0)).astype(plan.form.source)
         moved = np.where(shifts != 0, (samples - whole).astype(np.int64), samples)
     else:
         moved = samples - shifts
     moved = moved * scales
     np.copyto(moved, moved.clip(-FLOAT_MAX, FLOAT_MAX), where=np.isfinite(samples))
-    if plan.nodata is not None:  # values that differ here can be equal in float32
-        moved[samples == plan.nodata] = np.nan
-    block.out[..., : plan.colors] = moved
-    block.out[..., plan.colors :] = block.image[..., plan.colors :] != 0  # enough for mask="alpha"
+    if plan.form.nodata is not None:  # values that differ here can be equal in float32
+        moved[samples == plan.form.nodata] = np.nan
+    block.out[..., : plan.form.colors] = moved
+    block.out[..., plan.form.colors :] = block.image[..., plan.form.colors :] != 0  # enough for mask="alpha"

@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial, reduce
 from typing import TypeVar
 
-from ..backends.interface import Backend, Handle, HostStages, Piece, Stages, Step, Target, fetch
+from ..backends.interface import Backend, Handle, HostStages, Piece, Stages, Step, fetch
 from ..errors import OutOfMemoryError
+from ..planning.form import Survey
 from ..planning.layout import Array
-from ..planning.plan import Plan, Survey
+from ..planning.plan import Plan
 from .merging import merge_bounds, merge_of
 from .narrowing import extremes_of, needs_extremes, needs_narrowing, run_narrowed
 from .recipes import Recipe
@@ -23,20 +24,18 @@ SURVEY_ENTRIES = 4096
 
 def run(plan: Plan, piece: Piece, backend: Backend, recipe: Recipe) -> list[Handle]:
     """The recipe's results for consecutive groups of images."""
-    total, samples = piece.image.shape[0], math.prod(piece.image.shape[1:])
-    entries = max(plan.table_entries, plan.measured * plan.separate_bands * plan.planes * SURVEY_ENTRIES)
-    limit = _piece_limit(plan, piece, backend)
-    results, done = [], 0
+    total, limit, results, done = piece.image.shape[0], _piece_limit(plan, piece, backend), [], 0
+    samples, most = piece.image.size // total, 1 if total == 1 else _most_images(plan)
     while done < total:
-        size = max(1, min(limit // samples, BATCH_TABLE_ENTRIES // entries, total - done))
+        size = max(1, min(limit // samples, most, total - done))
         images = range(done, done + size)
-        group = piece if size == total else piece.cut(0, images.start, images.stop)
+        own, group = (plan, piece) if size == total else (plan.of_images(images), piece.cut(0, done, done + size))
         if samples > limit:
-            extremes = extremes_of(plan, group) if needs_extremes(plan) else None
-            results.append(recipe(plan, Pieces(plan, group, backend, extremes, limit), images))
+            extremes = extremes_of(own, group) if needs_extremes(own) else None
+            results.append(recipe(own, Pieces(own, group, backend, extremes, limit), images))
         else:
             try:
-                results.append(run_narrowed(backend, plan, group, partial(_follow, recipe, plan, images), None))
+                results.append(run_narrowed(backend, own, group, partial(recipe, own, images=images), None))
             except OutOfMemoryError as error:
                 limit = _smaller_limit(size * samples, error)
                 continue
@@ -44,13 +43,16 @@ def run(plan: Plan, piece: Piece, backend: Backend, recipe: Recipe) -> list[Hand
     return results
 
 
-def _follow(recipe: Recipe, plan: Plan, images: range, stages: Stages) -> Handle:
-    return recipe(plan, stages, images)
+def _most_images(plan: Plan) -> int:
+    surveys = plan.form.measured * plan.windows.separate_bands * plan.form.planes * SURVEY_ENTRIES
+    return BATCH_TABLE_ENTRIES // max(plan.table_entries, surveys)
 
 
 def _piece_limit(plan: Plan, piece: Piece, backend: Backend) -> int:
     limit = backend.piece_limit(plan.narrowed)
-    return min(limit, max(LARGEST_NARROWED_PIECE, plan.table_entries)) if needs_narrowing(plan, piece) else limit
+    if limit > LARGEST_NARROWED_PIECE < getattr(piece.image, "size", 0) and needs_narrowing(plan, piece):
+        return min(limit, max(LARGEST_NARROWED_PIECE, plan.table_entries))
+    return limit
 
 
 class Pieces(HostStages):
@@ -76,8 +78,8 @@ class Pieces(HostStages):
     def refine(self, step: Step, counts: Array | None, bounds: Array) -> Array:
         return self._without_pixels(lambda stages: stages.refine(step, counts, bounds))
 
-    def tables(self, counts: Array | None, bounds: Array, target: Target | None = None) -> Array:
-        return self._without_pixels(lambda stages: stages.tables(counts, bounds, target))
+    def tables(self, counts: Array | None, bounds: Array) -> Array:
+        return self._without_pixels(lambda stages: stages.tables(counts, bounds))
 
     def apply(self, bounds: Array, tables: Array) -> None:
         _exhaust(self._each(self._piece, lambda portion: portion.apply(bounds, tables)))
@@ -89,10 +91,10 @@ class Pieces(HostStages):
         pending = [written.sides]
         while pending:
             core = pending.pop()
-            portion = source.within(self._plan.around(core))
+            portion = source.within(self._plan.windows.around(core))
             longer = int(len(core[1]) > len(core[0]))
             # Cores smaller than a window would mostly read their margins.
-            can_split = len(core[longer]) > max(self._plan.window)
+            can_split = len(core[longer]) > max(self._plan.windows.sliding)
             if math.prod(portion.image.shape) > self._limit and can_split:
                 middle = len(core[longer]) // 2
                 pending += [
@@ -119,7 +121,7 @@ class Pieces(HostStages):
 
     def _each(self, piece: Piece, work: Callable[[Stages], T]) -> Iterator[T]:
         # A portion that fails is split and retried alone: those before it may have been changed in place.
-        pending = [piece._replace(key=None)]
+        pending = [piece]
         while pending:
             portion, *rest = pending.pop().blocks(self._limit)
             pending += reversed(rest)

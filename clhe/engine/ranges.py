@@ -18,7 +18,8 @@ import numpy as np
 
 from ..backends.interface import DIGIT_BITS, Handle, Stages, Step, fetch
 from ..backends.reference.refining import from_census
-from ..planning.plan import MAX_BINS, Plan, Survey
+from ..planning.form import MAX_BINS, Survey
+from ..planning.plan import Plan
 
 THIRDS = Survey("thirds", 3, of_samples=True)
 COARSE = Survey("coarse", MAX_BINS)
@@ -27,13 +28,13 @@ HIGHEST = Survey("highest", MAX_BINS)
 
 
 def range_of(plan: Plan, stages: Stages, images: range) -> Handle:
-    """The bounds that `plan.ends` asks for."""
-    if not plan.measured and not plan.narrowed.watches_gaps:
+    """The bounds that `Form.ends` asks for."""
+    if not plan.form.measured and not plan.form.narrowed.watches_gaps:
         return plan.fixed_bounds if len(images) == 1 else plan.fixed_bounds.repeat(len(images), axis=0)
-    if plan.ends in ("fixed", "extremes"):
+    if plan.form.ends in ("fixed", "extremes"):
         return stages.measure()
-    outcome = "percentiles" if plan.ends == "percentiles" else "strays"
-    if stages.rereads and not plan.continuous:
+    outcome = "strays" if plan.form.ends == "white" else plan.form.ends
+    if stages.rereads and not plan.form.continuous:
         # Passes are dear, and one count of every level tells all.
         census = fetch(stages, stages.count(plan.fixed_bounds.repeat(len(images), axis=0), CENSUS))
         bounds = stages.on_host(partial(from_census, plan.narrowed, outcome), census)
@@ -41,20 +42,20 @@ def range_of(plan: Plan, stages: Stages, images: range) -> Handle:
         bounds = stages.measure()
         if outcome == "strays":
             bounds = stages.refine(Step("judge"), stages.count(bounds, THIRDS), bounds)
-        if outcome == "percentiles" or not stages.is_settled(bounds):
+        if outcome != "strays" or not stages.is_settled(bounds):
             bounds = _descend(plan, stages, bounds, outcome)
-    return stages.refine(Step("white"), None, bounds) if plan.ends == "white" else bounds
+    return stages.refine(Step("white"), None, bounds) if plan.form.ends == "white" else bounds
 
 
 def with_levels(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
     """The bounds, with what a float method needs to know of the levels inside them."""
-    if plan.continuous and plan.rule.kind == "stretch":
+    if plan.form.continuous and plan.form.rule == "stretch":
         return _descend(plan, stages, bounds, "levels")
-    return stages.refine(Step("rank"), stages.count(bounds, COARSE), bounds) if plan.ranked else bounds
+    return stages.refine(Step("rank"), stages.count(bounds, COARSE), bounds) if plan.form.ranked else bounds
 
 
 def _descend(plan: Plan, stages: Stages, bounds: Handle, outcome: str) -> Handle:
-    for shift in (*range(8 * np.dtype(plan.dtype).itemsize - DIGIT_BITS, 0, -DIGIT_BITS), 0):
+    for shift in (*range(8 * np.dtype(plan.form.dtype).itemsize - DIGIT_BITS, 0, -DIGIT_BITS), 0):
         counts = stages.count(bounds, Survey("digits", 2 << DIGIT_BITS, outcome != "levels", shift))
         bounds = stages.refine(Step("descend", shift, outcome), counts, bounds)
     return bounds

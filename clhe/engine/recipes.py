@@ -1,23 +1,29 @@
 """The order of the stages. One recipe serves a piece on a device, many pieces in turn and a Dask graph."""
 
-from collections.abc import Callable
+from typing import Protocol
 
-from ..backends.interface import Handle, Stages, Target, fetch
+from ..backends.interface import Handle, Stages, fetch
+from ..planning.form import Survey
 from ..planning.layout import Array
-from ..planning.plan import Plan, Survey
+from ..planning.plan import Plan
 from .ranges import range_of, with_levels
 
-# A recipe is told which images of the batch its stages are bound to.
-Recipe = Callable[[Plan, Stages, range], Handle]
+
+class Recipe(Protocol):
+    def __call__(self, plan: Plan, stages: Stages, images: range) -> Handle:
+        """It is told which images of the batch its stages are bound to."""
 
 
-def enhance(plan: Plan, stages: Stages, images: range, target: Target | None = None) -> None:
+def enhance(plan: Plan, stages: Stages, images: range) -> None:
     bounds = with_levels(plan, stages, range_of(plan, stages, images))
-    stages.apply(bounds, tables_within(plan, stages, bounds, target))
+    if plan.windows.blend == "sliding":
+        stages.slide(bounds)
+    else:
+        stages.apply(bounds, tables_within(plan, stages, bounds))
 
 
-def tables_within(plan: Plan, stages: Stages, bounds: Handle, target: Target | None = None) -> Handle:
-    return stages.tables(None if plan.is_line else stages.count(bounds), bounds, target)
+def tables_within(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
+    return stages.tables(None if plan.form.is_line else stages.count(bounds), bounds)
 
 
 def apply_given(plan: Plan, stages: Stages, images: range, tables: Array) -> None:
@@ -39,10 +45,6 @@ def measure(plan: Plan, stages: Stages, images: range) -> Handle:
 
 def convert(plan: Plan, stages: Stages, images: range) -> None:
     stages.convert()
-
-
-def slide(plan: Plan, stages: Stages, images: range) -> None:
-    stages.slide(range_of(plan, stages, images))
 
 
 def find_range(plan: Plan, stages: Stages, images: range) -> Handle:

@@ -1,90 +1,104 @@
-"""The recipe for the frames of a clip: ranges and tables follow those of each new frame at a distance.
+"""The recipe for the frames of a clip: each table follows the light at once, and the content at a distance.
 
-Both are small, so they are kept and moved on the host, in arithmetic that no device can differ on.
+Tables are small, so they are kept and mixed on the host, in arithmetic that no device can differ on.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from ..backends.interface import Stages, Target, fetch
+from ..backends.interface import Stages, fetch
+from ..backends.reference.results import curved
+from ..planning.form import Form
 from ..planning.layout import Array
-from ..planning.plan import FIRST_EDGE, HIGHEST, LOWEST, USABLE, Plan
+from ..planning.plan import FIRST_EDGE, HIGHEST, LOWEST, USABLE, Numbers, Plan
+from .lighting import Light
 from .ranges import range_of, with_levels
 from .recipes import tables_within
 
+Place = tuple[int, int, int]  # an image of a batch, a separate band and a plane
 
-@dataclass
-class Memory:
-    """What earlier frames have left, unrounded, by the first image of each group of a batch."""
 
-    ends: dict[int, Array] = field(default_factory=dict)
-    tables: dict[int, tuple[Array, Array]] = field(default_factory=dict)  # with the bounds that they are for
+class Curves(NamedTuple):
+    """The tables of one plane's windows, unrounded, as values at evenly spaced levels."""
+
+    first: float
+    step: float
+    values: Array
+    usable: Array
 
 
 def steady(
     plan: Plan,
     stages: Stages,
     images: range,
-    target: Target | None,
-    old: Memory,
-    new: Memory,
+    *,
+    bends: Numbers,
+    old: Mapping[Place, tuple[Curves, Light]],
+    new: dict[Place, Curves],
     share: float,
     writes: bool = True,
 ) -> Array:
-    """Moves `share` of the way from `old` to this frame, into `new`."""
-    bounds = fetch(stages, with_levels(plan, stages, range_of(plan, stages, images)))
-    if bounds is not plan.fixed_bounds:
-        new.ends[images.start], bounds = _moved_range(plan, old.ends.get(images.start), bounds, share)
+    """Moves `share` of the way from the `old` curves to this frame's own, into `new`.
 
-    tables = tables_within(plan, stages, bounds, target)
-    if not plan.is_line:
-        own = fetch(stages, tables)
-        before, bounds_before = old.tables.get(images.start, (own, bounds))
-        if bounds_before.tobytes() != bounds.tobytes():
-            before = _over_range(plan, before, bounds_before, bounds)
-        tables = _toward(before, own, np.float32(share))
-        if not (both := np.logical_and(before[..., USABLE], own[..., USABLE])).all():
-            tables[~both] = own[~both]
-        new.tables[images.start] = tables, bounds
-        tables = tables if plan.real_tables else np.rint(tables)
+    A float image gets gamma and strength pixel by pixel, so here its plan has neither, and `bends` has them.
+    """
+    form = plan.form
+    bounds = fetch(stages, with_levels(plan, stages, range_of(plan, stages, images)))
+    tables = fetch(stages, tables_within(plan, stages, bounds))
+    for index, band, plane in np.ndindex(bounds.shape[:3]):
+        own, place = bounds[index, band, plane], (images[index], band, plane)
+        if not own[LOWEST] < own[HIGHEST]:
+            continue
+        rows = (tables[index, band : band + 1] if bounds.shape[1] > 1 else tables[index])[..., plane, :]
+        curves = _curves_in(form, own, rows)
+        if form.continuous and (numbers := bends.of(place[0]))[1:3] != (1, 1):
+            levels = np.linspace(own[LOWEST], own[HIGHEST], form.bins + 1, dtype=np.float32)
+            curves.values[...] = curved(form.narrowed, numbers, own, levels, curves.values) * curves.usable[..., None]
+        new[place] = (
+            _mixed(*old[place], curves, share) if place in old else curves._replace(values=curves.values.copy())
+        )
+        curves.values[...] = new[place].values if form.real_tables else np.rint(new[place].values)
     if writes:
         stages.apply(bounds, tables)
     return np.empty((len(images), 0))
 
 
-def _moved_range(plan: Plan, before: Array | None, bounds: Array, share: float) -> tuple[Array, Array]:
-    """The unrounded ends, and the bounds that go with them."""
-    own, bounds = bounds[..., : HIGHEST + 1].astype(np.float64), bounds.copy()
-    with np.errstate(invalid="ignore"):  # ends are infinite where nothing was counted
-        ends = _toward(own if before is None else before, own, share)
-    ends = np.where(np.isfinite(ends), ends, own)
-    bounds[..., : HIGHEST + 1] = ends if plan.continuous else np.rint(ends)
-    return ends, bounds
+def _curves_in(form: Form, bounds: Array, rows: Array) -> Curves:
+    """Its values are a view of the rows. An integer bin's upper edge is its highest level."""
+    low, high = float(bounds[LOWEST]) - (not form.continuous), float(bounds[HIGHEST])
+    bins = form.bins if form.continuous else min(form.bins, int(high - low))
+    shift, scale = form.rebase or (0, 1)
+    values = rows[..., FIRST_EDGE : FIRST_EDGE + bins + 1]
+    return Curves(low / scale + shift, (high - low) / bins / scale, values, rows[..., USABLE] != 0)
 
 
-def _toward(old: Array, new: Array, share: float | np.float32) -> Array:
-    moved: Array = new - (new - old) * (1 - share)
-    return moved
+def _mixed(old: Curves, light: Light, own: Curves, share: float) -> Curves:
+    carried = _carried(old, light, own)
+    values = own.values - (own.values - carried) * np.float32(1 - share)
+    if not (both := old.usable & own.usable).all():
+        values[~both] = own.values[~both]
+    return own._replace(values=values)
 
 
-def _over_range(plan: Plan, tables: Array, old: Array, new: Array) -> Array:
-    """The same curves from level to value, in the bins of other bounds."""
-    moved = (old[..., [LOWEST, HIGHEST]] != new[..., [LOWEST, HIGHEST]]).any(axis=-1)
-    moved &= (old[..., LOWEST] < old[..., HIGHEST]) & (new[..., LOWEST] < new[..., HIGHEST])
-    tables = tables.copy() if moved.any() else tables
-    for image, band, plane in np.argwhere(moved):
-        edges = (tables[image] if old.shape[1] == 1 else tables[image, band])[..., plane, FIRST_EDGE:]
-        before, after = (_edges_of(plan, each[image, band, plane]) for each in (old, new))
-        places = ((after - before[0]) / (before[1] - before[0])).clip(0, len(before) - 1)
-        below = np.minimum(places.astype(int), len(before) - 2)
-        lower, upper = edges[..., below], edges[..., below + 1]
-        edges[...] = 0
-        edges[..., : len(after)] = lower + (upper - lower) * (places - below).astype(np.float32)
-    return tables
-
-
-def _edges_of(plan: Plan, bounds: Array) -> Array:
-    """The levels at which bins begin and end. A narrow range of integers has a bin for each level."""
-    low, high = float(bounds[LOWEST]), float(bounds[HIGHEST]) + (not plan.continuous)
-    return np.linspace(low, high, 1 + (plan.bins if plan.continuous else min(plan.bins, int(high - low))))
+def _carried(old: Curves, light: Light, own: Curves) -> Array:
+    """What the old curves would have made of the things that now have the levels of the new ones."""
+    start, step = (own.first * light.gain + light.offset - old.first) / old.step, own.step * light.gain / old.step
+    if (start, step, old.values.shape) == (0, 1, own.values.shape):
+        return old.values
+    last = old.values.shape[-1] - 1
+    places = np.arange(own.values.shape[-1]) * step + start
+    under, over = places.searchsorted(-1e-6), places.searchsorted(last + 1e-6)
+    inside = places[under:over]
+    below = np.minimum(inside.astype(np.intp), last - 1)
+    lower, upper = old.values.take(below, axis=-1), old.values.take(below + 1, axis=-1)
+    # Beyond its ends an old curve says only that values go on rising.
+    return np.concatenate(
+        [
+            np.minimum(own.values[..., :under], old.values[..., :1]),
+            lower + (upper - lower) * (inside - below).astype(np.float32),
+            np.maximum(own.values[..., over:], old.values[..., -1:]),
+        ],
+        axis=-1,
+    )

@@ -1,4 +1,4 @@
-"""Turns what a backend computed for a wide plan into the caller's dtype. See narrowing.py."""
+"""Turns what a backend computed for a wide form into the caller's dtype. See narrowing.py."""
 
 import math
 from typing import Any
@@ -6,78 +6,78 @@ from typing import Any
 import numpy as np
 
 from ..backends.interface import Piece
+from ..planning.form import Form
 from ..planning.layout import Array, usual_range
-from ..planning.plan import Plan
 
 
-def left_out_of(plan: Plan, block: Piece) -> Array:
+def left_out_of(form: Form, block: Piece) -> Array:
     """Of the colour samples."""
-    colors = block.image[..., : plan.colors]
+    colors = block.image[..., : form.colors]
     left_out: Array = ~np.isfinite(colors)
-    if plan.nodata is not None:
-        left_out |= colors == plan.nodata
+    if form.nodata is not None:
+        left_out |= colors == form.nodata
     if block.mask is not None:
-        left_out |= block.mask[..., : plan.colors] == 0
-    if plan.hides_clear:
+        left_out |= block.mask[..., : form.colors] == 0
+    if form.hides_clear:
         left_out |= block.image[..., -1:] == 0
-    if plan.color not in ("channels", "shared"):
+    if form.color not in ("channels", "shared"):
         left_out[...] = left_out.any(axis=-1, keepdims=True)
     return left_out
 
 
-def widen(plan: Plan, block: Piece, computed: Array, gaps: Array) -> None:
-    colors = 1 if plan.color == "gray" else plan.colors
-    if plan.conversion or not plan.wide:
-        alpha = block.image[..., plan.colors :].copy()
+def widen(form: Form, block: Piece, computed: Array, gaps: Array) -> None:
+    colors = 1 if form.color == "gray" else form.colors
+    if form.conversion or not form.wide:
+        alpha = block.image[..., form.colors :].copy()
         block.out[...] = computed
-        if plan.conversion and plan.out_channels == plan.channels:
-            block.out[..., plan.colors :] = alpha
+        if form.conversion and form.out_channels == form.channels:
+            block.out[..., form.colors :] = alpha
         return
     values: Any = computed[..., :colors]
-    zero, one = plan.unit or plan.out_range
-    if (zero, one) != (0, 1) or plan.unit:
+    zero, one = form.unit or form.out_range
+    if (zero, one) != (0, 1) or form.unit:
         values = values.astype(np.float64)
-        values = (zero + values * (one - zero) if plan.unit else zero * (1 - values) + one * values).clip(
-            *plan.out_range
+        values = (zero + values * (one - zero) if form.unit else zero * (1 - values) + one * values).clip(
+            *form.out_range
         )
     has_blanks = math.isnan(values.max())
     if has_blanks:
         old, left_out, blanks = (
-            block.image[..., : plan.colors],
-            left_out_of(plan, block)[..., :colors],
+            block.image[..., : form.colors],
+            left_out_of(form, block)[..., :colors],
             np.isnan(values),
         )
-        old = _plain_grey(plan, old) if plan.color == "gray" else old
-        values = np.where(blanks, old.astype(np.float64).clip(*plan.out_range), values)
-    results = _as_result(plan, values)
-    if not math.isnan(plan.filler):
-        is_guarded = plan.nodata is not None or block.mask is not None or plan.hides_clear
-        clashes = (results == plan.filler) & (is_guarded | gaps[:, None, None, None, None])
-        results = np.where(clashes, results.dtype.type(plan.substitute), results)
+        old = _plain_grey(form, old) if form.color == "gray" else old
+        values = np.where(blanks, old.astype(np.float64).clip(*form.out_range), values)
+    results = _as_result(form, values)
+    if not math.isnan(form.filler):
+        is_guarded = form.nodata is not None or block.mask is not None or form.hides_clear
+        clashes = (results == form.filler) & (is_guarded | gaps[:, None, None, None, None])
+        results = np.where(clashes, results.dtype.type(form.substitute), results)
     if has_blanks:
-        results = np.where(left_out, results.dtype.type(plan.filler) if plan.converts else old, results)
-    if plan.out_channels > colors:
+        results = np.where(left_out, results.dtype.type(form.filler) if form.converts else old, results)
+    if form.out_channels > colors:
         alpha = block.image[..., -1]
-        opaque = usual_range(plan.result)[1]
-        block.out[..., -1] = _as_result(plan, (alpha * plan.alpha_gain).clip(0, opaque)) if plan.converts else alpha
+        opaque = usual_range(form.result)[1]
+        block.out[..., -1] = _as_result(form, (alpha * form.alpha_gain).clip(0, opaque)) if form.converts else alpha
     np.copyto(block.out[..., :colors], results, casting="unsafe")
 
 
-def _as_result(plan: Plan, values: Array) -> Array:
-    if plan.result == "float64" and math.isnan(plan.filler) and values.dtype == np.float32:
+def _as_result(form: Form, values: Array) -> Array:
+    if form.result == "float64" and math.isnan(form.filler) and values.dtype == np.float32:
         return values  # to be widened as it is written
-    if plan.result.startswith("float"):
-        return values.astype(plan.result)
-    limits = np.iinfo(plan.result)
+    if form.result.startswith("float"):
+        return values.astype(form.result)
+    limits = np.iinfo(form.result)
     highest = float(limits.max) if limits.bits < 64 else np.nextafter(float(limits.max), 0)
-    whole: Array = np.rint(np.nan_to_num(values.astype(np.float64))).clip(limits.min, highest).astype(plan.result)
+    whole: Array = np.rint(np.nan_to_num(values.astype(np.float64))).clip(limits.min, highest).astype(form.result)
     return whole
 
 
-def _plain_grey(plan: Plan, colors: Array) -> Array:
-    weights = [0.114, 0.587, 0.299] if plan.bgr else [0.299, 0.587, 0.114]
+def _plain_grey(form: Form, colors: Array) -> Array:
+    weights = [0.114, 0.587, 0.299] if form.bgr else [0.299, 0.587, 0.114]
     green = colors[..., 1:2].astype(np.float64)
     grey: Array = green + ((colors - green) * weights).sum(axis=-1, keepdims=True)
-    if plan.nodata is not None:
-        grey[(colors == plan.nodata).any(axis=-1)] = plan.nodata
-    return grey if plan.converts else _as_result(plan, grey)
+    if form.nodata is not None:
+        grey[(colors == form.nodata).any(axis=-1)] = form.nodata
+    return grey if form.converts else _as_result(form, grey)

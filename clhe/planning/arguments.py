@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .form import COLOR_MODES, MAX_BINS
 from .layout import AXES, DTYPE_RANGES, FLOAT_MAX, Range
-from .plan import COLOR_MODES, MAX_BINS
 
 RESULT_DTYPES = (*DTYPE_RANGES, "float64")
 
@@ -29,13 +29,20 @@ class Settings(NamedTuple):
     hides_clear: bool = False  # mask="alpha"
 
 
+DEFAULTS = Settings()
+
+
 def choice(name: str, value: object, known: Collection[str]) -> str:
     if not isinstance(value, str) or value not in known:
         raise ValueError(f"{name} must be one of {', '.join(known)}; got {value!r}")
     return value
 
 
-def number(name: str, value: object) -> float:
+def number(name: str, value: Any) -> float:
+    if type(value) is float:
+        return value
+    if getattr(value, "ndim", None) == 0:  # as a tensor's or a DataArray's min() gives
+        value = value.item() if hasattr(value, "detach") else np.asarray(value).item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number; got {value!r}")
     try:
@@ -48,6 +55,20 @@ def non_negative(name: str, value: object) -> float:
     checked = number(name, value)
     if not checked >= 0:
         raise ValueError(f"{name} must be 0 or more; got {value!r}")
+    return checked
+
+
+def positive(name: str, value: object) -> float:
+    checked = number(name, value)
+    if not 0 < checked < math.inf:
+        raise ValueError(f"{name} must be above 0 and finite; got {value!r}")
+    return checked
+
+
+def share(name: str, value: object) -> float:
+    checked = number(name, value)
+    if not 0 <= checked <= 1:
+        raise ValueError(f"{name} must be from 0 to 1; got {value!r}")
     return checked
 
 
@@ -84,10 +105,10 @@ def ordered_pair(name: str, value: Any) -> Range:
     return low, high
 
 
-def percentile_pair(value: object) -> Range:
-    low, high = ordered_pair("percentiles", value)
+def percentile_pair(name: str, value: object) -> Range:
+    low, high = ordered_pair(name, value)
     if low < 0 or high > 100:
-        raise ValueError(f"percentiles must lie from 0 to 100; got {value!r}")
+        raise ValueError(f"{name} must lie from 0 to 100; got {value!r}")
     return low, high
 
 
@@ -128,7 +149,7 @@ _CHECKS: dict[str, Any] = {
 
 
 def settings(options: Mapping[str, object]) -> Settings:
-    given = {name: value for name, value in options.items() if name in _CHECKS and value is not None}
-    mask = options.get("mask")
-    hides_clear = isinstance(mask, str) and bool(choice("a mask that is a word", mask, ("alpha",)))
-    return Settings(**{name: _CHECKS[name](value) for name, value in given.items()}, hides_clear=hides_clear)
+    given = {name: _CHECKS[name](value) for name, value in options.items() if name in _CHECKS and value is not None}
+    if isinstance(mask := options.get("mask"), str):
+        given["hides_clear"] = bool(choice("a mask that is a word", mask, ("alpha",)))
+    return Settings(**given) if given else DEFAULTS

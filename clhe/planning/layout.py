@@ -1,9 +1,8 @@
 """What an array is: its dtype, its axes and its channels."""
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +10,9 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Range = tuple[float, float]
 
-AXES = ("YX", "YXC", "CYX", "NYX", "NYXC", "NCYX", "ZYX")
+AXES = ("YX", "YXC", "CYX", "NYX", "NYXC", "NCYX", "ZYX", "NZYX")
 CANONICAL = "NZYXC"
+_PADDINGS = [(..., *(None,) * (5 - rank)) for rank in range(5)]
 MAX_PIXEL_CHANNELS = 4
 MAX_SIDE = 2**30  # Coordinates are 32-bit in kernels, and CLAHE's padding can double a side.
 FLOAT_MAX = float(np.finfo(np.float32).max)
@@ -57,35 +57,33 @@ def filler_in(dtype: np.dtype[Any], nodata: float | None, out_range: Range | Non
     return nodata if nodata is not None and can_hold(dtype, nodata) else (out_range or usual_range(dtype.name))[0]
 
 
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """How an array's own axes map to the five, NZYXC, that the backends see.
+class Pixel(NamedTuple):
+    """More than four channels cannot be a colour pixel. They are *bands*, and take the place of Z."""
 
-    More than four channels cannot be a colour pixel. They are *bands*, and take the place of Z.
-    """
+    dtype: np.dtype[Any]
+    channels: int
+    banded: bool
+
+
+class Layout(NamedTuple):
+    """How an array's own axes map to the five, NZYXC, that the backends see."""
 
     axes: str
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     channels: int
+    banded: bool
     order: tuple[int, ...]
+    images: int
+    sides: tuple[int, ...]  # Z, Y and X
 
     @property
-    def banded(self) -> bool:
-        return self.channels > MAX_PIXEL_CHANNELS
-
-    @property
-    def canonical_shape(self) -> tuple[int, ...]:
-        padded = self.shape + (1,) * (5 - len(self.shape))
-        return tuple(padded[axis] for axis in self.order)
-
-    @property
-    def spatial_shape(self) -> tuple[int, ...]:
-        return tuple(size for axis, size in zip(self.axes, self.shape, strict=True) if axis != "C")
+    def pixel(self) -> Pixel:
+        return Pixel(self.dtype, self.channels, self.banded)
 
     def arrange(self, array: Any) -> Any:
         """A five-axis view of a NumPy, Dask or PyOpenCL array that has these axes."""
-        return array[(..., *(None,) * (5 - len(self.shape)))].transpose(self.order)
+        return array[_PADDINGS[len(self.shape)]].transpose(self.order)
 
     def restore(self, array: Any) -> Any:
         """The inverse of `arrange`."""
@@ -115,7 +113,9 @@ def layout_of(shape: tuple[int, ...], dtype: np.dtype[Any], axes: str | None, na
     channels = shape[axes.index("C")] if "C" in axes else 1
     seen = axes.replace("C", "Z") if channels > MAX_PIXEL_CHANNELS else axes
     padded = seen + "".join(axis for axis in CANONICAL if axis not in seen)
-    return Layout(axes, shape, dtype, channels, tuple(padded.index(axis) for axis in CANONICAL))
+    order = tuple(map(padded.index, CANONICAL))
+    images, *sides, _ = ((*shape, 1, 1, 1)[axis] for axis in order)
+    return Layout(axes, shape, dtype, channels, channels > MAX_PIXEL_CHANNELS, order, images, tuple(sides))
 
 
 def _guess_axes(shape: tuple[int, ...], name: str) -> str:

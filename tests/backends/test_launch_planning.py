@@ -1,5 +1,8 @@
 """Launch planning and device choice, against devices that this machine does not have."""
 
+import itertools
+import re
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,13 +13,15 @@ from hypothesis import strategies as st
 from support import assert_same, small
 
 import clhe
-from clhe.backends.opencl import drivers, launches, programs, runtime
+from clhe.backends.opencl import cells, drivers, launches, programs, runtime, templates, variants
 from clhe.backends.opencl.limits import Limits, default_tuning, launch_limit, piece_limit
+from clhe.backends.opencl.stages import OpenCLStages
+from clhe.diagnostics.cases import cases
 from clhe.planning import planner
 from clhe.planning.arguments import Settings
-from clhe.planning.axis import Axis
 from clhe.planning.layout import layout_of
-from clhe.planning.plan import Rule
+from clhe.planning.plan import Numbers
+from clhe.planning.windows import Axis
 from clhe.selection import hardware_of, opencl_backend
 
 GIB = 2**30
@@ -32,36 +37,35 @@ DEVICES = {
 
 def plans(height, width):
     grey, rgba = layout_of((height, width), np.dtype("u1"), None), layout_of((height, width, 4), np.dtype("f4"), None)
+    local = planner.local_plan(grey, Settings(), "clahe", Numbers(), False)
     return [
-        planner.global_plan(grey, Settings(), Rule("opencv")),
-        planner.global_plan(rgba, Settings(color="channels", alpha=False, bins=4096), Rule("opencv")),
-        planner.clahe_plan(grey, Settings(), 2.0, 8, None),
-        planner.region_plan(grey, Settings(), 4, 0.7, "tent"),
+        planner.global_plan(grey, Settings(), "opencv", Numbers()),
+        planner.global_plan(rgba, Settings(color="channels", alpha=False, bins=4096), "opencv", Numbers()),
+        planner.tiled(local, False, 8, None),
+        planner.in_regions(local, 4, 0.7, "tent"),
     ]
 
 
 @pytest.mark.parametrize("name", DEVICES)
 @pytest.mark.parametrize("size", [(9, 8), (1080, 1920), (4321, 7681), (8, 3_000_000)])
 def test_launches_fit_the_device_and_cover_the_image(name, size):
-    limits, box = DEVICES[name], launches.Box(1, (1, *size), (0, 0, 0))
-    tuning = default_tuning(limits)
+    limits, box = DEVICES[name], launches.Box(1, (1, *size))
     for plan in plans(*size):
-        counting = launches.count(plan, box, limits, tuning)
-        (apply,) = launches.apply(plan, box, limits, tuning)
-        for launch in (*counting, apply, *launches.tables(plan, 1, False, limits, tuning)):
-            group = launch.variant.hole("group")
-            total = launch.tasks * group
-            assert [task for part in launch.parts for task in part.tasks] == list(range(launch.tasks))
+        work = variants.work_of(plan.form, False, False)
+        schedule = launches.Schedule(work, plan.windows, box, limits, default_tuning(limits))
+        counting, (apply,) = launches.count(schedule, None), launches.apply(schedule)
+        for launch in (*counting, apply, *launches.tables(schedule, "equalize", 1, False)):
+            group, tasks = launch.variant.group, [task for each in launch.dispatches for task in each.tasks]
+            assert tasks == list(range(len(tasks)))
             assert 1 <= group <= limits.max_work_group
-            assert 0 < total < 2**31
-        # Each axis is covered once, in order, so the stretches' lengths add up to the sides.
-        assert np.diff(apply.stretches[:, :2]).sum() == 1 + sum(size)
-        assert apply.tasks >= min(limits.compute_units, size[0] * size[1] // 2**16)
+            assert 0 < len(tasks) * group < 2**31
+        # Each axis is covered once, in order, so the segments' lengths add up to the sides.
+        assert np.diff(np.frombuffer(apply.segments, np.int32).reshape(-1, 4)[:, :2]).sum() == 1 + sum(size)
+        assert apply.dispatches[-1].tasks.stop >= min(limits.compute_units, size[0] * size[1] // 2**16)
         holes = dict(counting[0].variant.holes)
-        if holes["shape"] == "gpu":
-            assert plan.planes * holes["bins"] * holes["copies"] * (2 if holes["halves"] else 4) <= min(
-                limits.local_memory, 2**15
-            )
+        if counting[0].variant.kernels == "gpu":
+            counters = work.planes * holes["bins"] * holes["copies"]
+            assert counters * (2 if holes["halves"] else 4) <= min(limits.local_memory, 2**15)
             assert holes["copies"] or name == "small"  # no global atomic for each pixel
 
 
@@ -76,21 +80,64 @@ def test_pieces_fit_memory_and_bound_the_work(name):
     assert launch_limit(limits, default_tuning(limits), 4, 9) * 9 <= 2**28
 
 
-def test_a_new_size_compiles_nothing():
-    def programs(size):
-        limits, box = DEVICES["AMD"], launches.Box(1, (1, *size), (0, 0, 0))
-        tail = (limits, default_tuning(limits))
-        counts = [launches.count(plan, box, *tail)[0] for plan in plans(*size)]
-        return [each.variant for each in counts + [launches.apply(plan, box, *tail)[0] for plan in plans(*size)]]
+@pytest.fixture
+def wanted(fresh, monkeypatch):
+    """The programs that calls ask for. None is built or run."""
+    found, kernel = set(), SimpleNamespace(group=1, enqueue=lambda *_: None)
+    monkeypatch.setattr(runtime.Runtime, "_kernel", lambda _, variant, name: found.add(variant) or kernel)
+    return found
 
-    assert programs((9, 8)) == programs((4321, 7681))
+
+@pytest.mark.parametrize("kernels", ["cpu", "gpu"])
+def test_a_new_size_or_number_compiles_nothing(wanted, kernels):
+    def programs_for(side):
+        wanted.clear()
+        options = {"device": clhe.device(kernels=kernels), "strength": 1 / side, "out_range": (side % 100, 255)}
+        for method in (clhe.equalize, partial(clhe.stretch, gamma=side), partial(clhe.clahe, clip_limit=side / 9)):
+            method(np.zeros((side, side), np.uint8), nodata=side % 200, **options)
+        return set(wanted)
+
+    first, *others = map(programs_for, (8, 9, 224, 362, 363, 1000, 2049))
+    assert first
+    assert others == [first] * 6
+
+
+@pytest.mark.parametrize("kernels", ["cpu", "gpu"])
+def test_keywords_share_programs(wanted, kernels):
+    image, device = small(color=True), clhe.device(kernels=kernels)
+    for order, mask, nodata in itertools.product(("rgb", "bgr"), (None, image[..., 0] > 9), (None, 0)):
+        clhe.clahe(image, order=order, mask=mask, nodata=nodata, device=device)
+    for rule in ("opencv", "textbook"):
+        clhe.equalize(image, rule=rule, device=device)
+    assert len(wanted) == 6
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # nothing runs, so results are junk
+def test_check_reaches_every_kernel(fresh, monkeypatch):
+    reached, kernel = set(), SimpleNamespace(group=1, enqueue=lambda *_: None)
+    monkeypatch.setattr(runtime.Runtime, "_kernel", lambda _, variant, name: reached.add(name) or kernel)
+    monkeypatch.setattr(OpenCLStages, "_download", lambda _, handle: np.ones(handle.shape, handle.dtype))
+    monkeypatch.setattr(OpenCLStages, "is_settled", lambda *_: False)
+    for job, kernels in itertools.product(cases().values(), ("cpu", "gpu")):
+        job(device=clhe.device(kernels=kernels))
+    sources = "".join(path.read_text() for path in templates.FOLDER.rglob("*.cl"))
+    assert reached == set(re.findall(r"^KERNEL (\w+)", sources, re.MULTILINE))
+
+
+@given(st.integers(1, 2**30), st.integers(1, 64))
+def test_cells_change_tiles_where_float32_does(size, count):
+    axis = Axis(size, min(count, size), size // min(count, size) + 1, tiled=True)
+    segments = cells.for_applying(axis, range(size), True).segments
+    assert [start for start, *_ in segments] + [size] == [0] + [stop for _, stop, *_ in segments]
+    for start, stop, tile, _ in segments:
+        assert np.floor(axis.tile_position(np.array([start, stop - 1]))).tolist() == [tile, tile]
 
 
 @given(st.integers(1, 40), st.integers(1, 40))
 def test_tiles_count_the_mirrored_image(size, count):
     axis = Axis(size, min(count, size), size // min(count, size) + 1, tiled=True)
-    mirrored = np.pad(np.arange(size), (0, axis.count * axis.step - size), "reflect").reshape(axis.count, -1)
-    assert [sorted(at for span in axis.spans(i) for at in span) for i in range(axis.count)] == np.sort(
+    mirrored = np.pad(np.arange(size), (0, axis.number * axis.step - size), "reflect").reshape(axis.number, -1)
+    assert [sorted(at for span in axis.spans(i) for at in span) for i in range(axis.number)] == np.sort(
         mirrored
     ).tolist()
 
@@ -149,10 +196,10 @@ def test_ids_put_discrete_gpus_first_and_the_bundled_runtime_last(monkeypatch):
 def test_a_kernel_that_allows_less_than_its_device_is_rebuilt_smaller(monkeypatch):
     device = clhe.device(kernels="gpu", work_group=64)
     backend = opencl_backend(device)
-    backend._runtime = runtime.Runtime(hardware_of(device.id))
+    backend._runtimes[False] = runtime.Runtime(hardware_of(device.id))
     monkeypatch.setattr(programs, "largest_group", lambda *_: 1)
     monkeypatch.setattr("clhe.api.arrays.kind.backend_for", lambda _: backend)
     result = clhe.clahe(small())
     monkeypatch.undo()
     assert_same(result, clhe.clahe(small(), device="numpy"))
-    assert {kernel.group for kernel in backend.runtime._kernels.values()} == {1}
+    assert {kernel.group for kernel in backend.runtime()._kernels.values()} == {1}

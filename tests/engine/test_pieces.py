@@ -65,7 +65,7 @@ def test_out_of_memory_retries_in_smaller_bands(opencl, small_memory, scarce):
 
 def test_out_of_memory_gives_up_in_the_end(opencl, small_memory):
     small_memory(lambda purpose: 0)
-    with pytest.raises(clhe.DeviceError, match=r"out of memory.*even for a band"):
+    with pytest.raises(clhe.DeviceError, match=r"out of memory.*even for a piece"):
         clhe.clahe(small(), device=with_tuning(opencl, transfer="copies"))
 
 

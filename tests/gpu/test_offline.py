@@ -27,12 +27,12 @@ def sources(name):
     """The programs that a job would build on a GPU. Nothing is built or launched here."""
     device, variants = clhe.device(kernels="gpu", work_group=256), {}
     backend = opencl_backend(device)
-    backend._runtime = runtime.Runtime(hardware_of(device.id)._replace(limits=CARD))
+    backend._runtimes[False] = runtime.Runtime(hardware_of(device.id)._replace(limits=CARD))
     with pytest.MonkeyPatch.context() as patch, np.errstate(all="ignore"):
         patch.setattr(
             runtime.Runtime, "_kernel", lambda _, variant, __: variants.setdefault(variant, runtime.Kernel(None, 256))
         )
-        patch.setattr(stages.OpenCLStages, "_launch", lambda *_: None)
+        patch.setattr(stages.OpenCLStages, "_run", lambda *_: None)
         patch.setattr(
             stages.OpenCLStages,
             "_download",

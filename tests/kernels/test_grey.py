@@ -190,9 +190,9 @@ def test_repeated_calls_read_their_own_pixels(device):
 def test_cpu_device_copies_no_pixels(opencl):
     if not hardware_of(opencl.id).limits.is_cpu:
         pytest.skip("a GPU gets a copy")
-    pool = clhe.selection.backend_for(opencl).runtime.pool
+    pool = clhe.selection.backend_for(opencl).runtime().pool
     pool.clear()
-    clhe.equalize(photo("camera")[10:, 10:], device=opencl)
+    clhe.equalize(np.tile(photo("camera"), (2, 2))[10:, 10:], device=opencl)
     assert "tables" in pool.buffers
     assert not {"image", "result"} & pool.buffers.keys()
 
@@ -201,7 +201,7 @@ def test_the_driver_does_not_copy_them_either(opencl):
     hardware = hardware_of(opencl.id)
     if not hardware.limits.is_cpu or hardware.limits.max_loop_steps:
         pytest.skip("GPUs and llvmpipe keep their own copy")
-    runtime = clhe.selection.backend_for(opencl).runtime
+    runtime = clhe.selection.backend_for(opencl).runtime()
     source = "kernel void locate(global uchar *pixels, global ulong *address) { *address = (ulong)pixels; }"
     with warnings.catch_warnings(action="ignore"):
         locate = cl.Program(runtime.context, source).build().locate

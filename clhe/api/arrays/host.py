@@ -1,7 +1,5 @@
 """NumPy arrays, masked or not, and whatever NumPy can read."""
 
-from collections.abc import Hashable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,18 +24,18 @@ class HostArrays(Kind):
 
     def transform(self, given: Operands, plan: Plan, recipe: Recipe) -> Any:
         layout, out = given.result_layout(plan), given.options.get("out")
-        backend, key = self.backend(given), _key(given, plan, recipe)
-        result = np.empty(layout.shape, layout.dtype) if out is None else _checked(out, layout)
-        if not key or backend.repeat(key, given.image, result) is None:
-            piece = _with_output(self._piece(given), layout.arrange(np.asarray(result)))
-            pieces.run(plan, piece._replace(key=key), backend, recipe)
+        piece = self._piece(given)
+        if out is None:
+            result = np.empty(layout.shape, layout.dtype)
+            piece = _apart(piece.image, piece.mask, layout.arrange(result), is_new=True)
+        else:
+            result = _checked(out, layout)
+            piece = _apart(piece.image, piece.mask, layout.arrange(np.asarray(result)), is_new=False)
+        pieces.run(plan, piece, self.backend(given), recipe)
         return result
 
     def summarize(self, given: Operands, plan: Plan, recipe: Recipe, shape: tuple[int, ...], dtype: type) -> Any:
-        backend, key = self.backend(given), _key(given, plan, recipe)
-        if key and (found := backend.repeat(key, given.image, None)) is not None:
-            return found.astype(dtype)
-        return np.concatenate(pieces.run(plan, self._piece(given)._replace(key=key), backend, recipe), dtype=dtype)
+        return np.concatenate(pieces.run(plan, self._piece(given), self.backend(given), recipe), dtype=dtype)
 
     def extremes(self, given: Operands, plan: Plan) -> Array:
         return extremes_of(plan, self._piece(given))
@@ -56,7 +54,7 @@ class MaskedArrays(HostArrays):
             hidden = np.broadcast_to(hidden[..., None] if result.ndim > hidden.ndim else hidden, result.shape)
         if not np.ma.isMaskedArray(result):
             return np.ma.MaskedArray(
-                result, hidden.copy(), fill_value=None if plan.converts else given.image.fill_value
+                result, hidden.copy(), fill_value=None if plan.form.converts else given.image.fill_value
             )
         result.mask = hidden
         return result
@@ -68,30 +66,21 @@ class MaskedArrays(HostArrays):
         return Piece(*without_masked_entries(given.layout.arrange(given.image), given.mask))
 
 
-def _key(given: Operands, plan: Plan, recipe: Recipe) -> Hashable:
-    """What identifies a call that depends on nothing else but the contents of one contiguous array."""
-    image = given.image
-    plain = type(image) is np.ndarray and image.flags.c_contiguous and image.flags.aligned
-    alone = given.mask is None and given.options.get("out") is None and not isinstance(recipe, partial)
-    return (plan, recipe) if plain and alone else None
-
-
 def _checked(out: Any, layout: Layout) -> Any:
     if not isinstance(out, np.ndarray):
         raise TypeError(f"out must be a NumPy array, not {type(out).__name__}")
-    check_out(out, layout, out.dtype.name == layout.dtype.name)
+    check_out(out, layout, out.dtype == layout.dtype or out.dtype.name == layout.dtype.name)
     if not out.flags.writeable:
         raise ValueError("out is read-only; it must be writable")
     return out
 
 
-def _with_output(piece: Piece, out: Any) -> Piece:
+def _apart(image: Any, mask: Any, out: Any, is_new: bool) -> Piece:
     """An input that `out` would overwrite too early is copied."""
-    image, mask = piece.image, piece.mask
-    # One stretch of memory may not be given to the driver twice, so nearness counts as overlap.
+    # The same memory may not be given to the driver twice, so nearness counts as overlap.
     if mask is not None and (np.may_share_memory(mask, image) or np.may_share_memory(mask, out)):
         mask = mask.copy()
-    if np.may_share_memory(image, out):
+    if not is_new and np.may_share_memory(image, out):
         if _place_in_memory(image) == _place_in_memory(out):
             return Piece(out, mask, out)
         image = image.copy()

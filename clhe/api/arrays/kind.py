@@ -34,8 +34,9 @@ class Operands(NamedTuple):
         return self.kind.summarize(self, plan, recipe, shape, dtype)
 
     def result_layout(self, plan: Plan) -> Layout:
-        layout = self.layout if plan.out_channels == plan.channels else self.layout.with_channels(plan.out_channels)
-        return layout_of(layout.shape, np.dtype(plan.result), layout.axes) if plan.converts else layout
+        form = plan.form
+        layout = self.layout if form.out_channels == form.channels else self.layout.with_channels(form.out_channels)
+        return layout_of(layout.shape, np.dtype(form.result), layout.axes) if form.converts else layout
 
 
 class Kind(ABC):

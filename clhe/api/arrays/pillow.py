@@ -24,12 +24,12 @@ class PillowImages(HostArrays):
     def transform(self, given: Operands, plan: Plan, recipe: Recipe) -> Any:
         if given.options.get("out") is not None:
             raise ValueError("out cannot be used with a Pillow image; pass np.asarray(image)")
-        if plan.out_channels > 1 and plan.result != "uint8":
+        if plan.form.out_channels > 1 and plan.form.result != "uint8":
             raise ValueError(
-                f"Pillow has no mode for {plan.out_channels} channels of {plan.result}; pass np.asarray(image)"
+                f"Pillow has no mode for {plan.form.out_channels} channels of {plan.form.result}; pass np.asarray(image)"
             )
         result = sys.modules["PIL.Image"].fromarray(super().transform(given, plan, recipe))
         # A colour key would now hide other pixels, and a profile is for one kind of colour.
-        false = ("transparency", *["icc_profile"] * (plan.out_channels != plan.channels))
+        false = ("transparency", *["icc_profile"] * (plan.form.out_channels != plan.form.channels))
         result.info = {key: value for key, value in given.original.info.items() if key not in false}
         return result

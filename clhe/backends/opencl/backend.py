@@ -1,8 +1,8 @@
 """Runs pieces on one OpenCL device, and turns the driver's errors into ours."""
 
 import contextlib
-from collections.abc import Callable, Hashable
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import TypeVar
 
 import numpy as np
@@ -11,20 +11,20 @@ import pyopencl as cl
 from ...errors import DeviceError, OutOfMemoryError, UnusableError
 from ...planning import planner
 from ...planning.arguments import Settings
-from ...planning.layout import Array, layout_of
-from ...planning.plan import Plan
+from ...planning.layout import layout_of
+from ...planning.plan import Numbers, Plan
 from ..interface import Piece, Stages, fetch
 from . import forks
 from .drivers import Hardware
+from .launches import effort
 from .limits import Tuning, piece_limit
-from .replay import Replay
 from .runtime import Runtime
 from .stages import OpenCLStages
+from .variants import SAMPLE_SIZES
 
 T = TypeVar("T")
 
-MOST_REPLAYS = 32
-SAMPLE_SIZES = {"uint8": 1, "uint16": 2, "int16": 2, "float32": 4}
+MOST_INLINE_EFFORT = 3 * 2**17  # see launches.effort; less is done before PoCL's threads would have woken
 OUT_OF_MEMORY = (
     cl.status_code.MEM_OBJECT_ALLOCATION_FAILURE,
     cl.status_code.OUT_OF_HOST_MEMORY,
@@ -66,20 +66,26 @@ class OpenCLBackend:
     def __init__(self, label: str, hardware: Hardware, tuning: Tuning, queue: cl.CommandQueue | None = None) -> None:
         self.label, self.hardware, self.tuning, self._queue = label, hardware, tuning, queue
         self.laps: dict[str, float] | None = None  # see OpenCLStages
-        self.piece_limit: Callable[[Plan], int] = lru_cache(maxsize=16)(self._piece_limit)
-        self._runtime: Runtime | None = None
+        self._piece_limit = lru_cache(maxsize=16)(partial(piece_limit, hardware.limits, tuning))
+        self._runtimes: dict[bool, Runtime] = {}  # by whether it is the one on the calling thread
 
-    @property
-    def runtime(self) -> Runtime:
-        if self._runtime is None or self._runtime.is_dead:
+    def runtime(self, inline: bool = False) -> Runtime:
+        runtime = self._runtimes.get(inline)
+        if runtime is None or runtime.is_dead:
             with forks.starting:
-                self._runtime = _runtime(self.hardware, self._queue.context if self._queue else None)
-        return self._runtime
+                hardware = self.hardware.on_calling_thread if inline else self.hardware
+                runtime = self._runtimes[inline] = _runtime(hardware, self._queue.context if self._queue else None)
+        return runtime
+
+    def piece_limit(self, plan: Plan) -> int:
+        return self._piece_limit(
+            max(SAMPLE_SIZES[plan.form.dtype], SAMPLE_SIZES[plan.form.result]), plan.windows.tiled_axes
+        )
 
     def run(self, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
         try:
             for is_last_try in (False, True):
-                runtime = self.runtime
+                runtime = self.runtime(self._is_small(plan, piece))
                 try:
                     with runtime.lock:
                         return self._run(runtime, plan, piece, work)
@@ -91,16 +97,14 @@ class OpenCLBackend:
             error.args = (f"{self.label} ({self.hardware.name}) cannot be used: {error}",)
             raise
 
-    def repeat(self, key: Hashable, image: Array, out: Array | None) -> Array | None:
-        runtime = self._runtime
-        if runtime is None or runtime.is_dead or self.laps is not None:
-            return None
-        with runtime.lock:
-            replay: Replay | None = runtime.pool.replays.get((key, self.tuning))
-            try:
-                return replay.run(runtime.pool, runtime.queue, image, out) if replay else None
-            except cl.Error:
-                return None  # the usual path knows what to do about it
+    def _is_small(self, plan: Plan, piece: Piece) -> bool:
+        if self.hardware.inline is None or self._queue or self.tuning.kernels != "cpu":
+            return False
+        pixels = 0 if piece.image is None else piece.image.size // plan.form.channels
+        return (
+            pixels * effort(plan.form.dtype, plan.form.channels, plan.form.color, plan.windows.blend)
+            <= MOST_INLINE_EFFORT
+        )
 
     def _run(self, runtime: Runtime, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
         pool = runtime.pool_on(self._queue) if self._queue else runtime.pool
@@ -113,17 +117,13 @@ class OpenCLBackend:
             with contextlib.suppress(cl.Error):
                 queue.finish()  # kernels may still be reading arrays that are about to be freed
             with contextlib.suppress(cl.Error):
-                if "staging" in vars(runtime):
+                if runtime.staging:
                     runtime.staging.abandon()
             if isinstance(error, OutOfMemoryError | cl.Error):
                 pool.clear()
             if not isinstance(error, cl.Error):
                 raise
             raise self._diagnosis(runtime, error, bool(stages and stages.may_have_changed_the_image)) from error
-        if piece.key is not None and (replay := stages.replay()):
-            if len(pool.replays) >= MOST_REPLAYS:
-                pool.replays.clear()
-            pool.replays[piece.key, self.tuning] = replay
         return result
 
     def _diagnosis(self, runtime: Runtime, error: cl.Error, is_spoiled: bool) -> DeviceError:
@@ -139,18 +139,10 @@ class OpenCLBackend:
 
     def _responds(self, runtime: Runtime) -> bool:
         """Whether the smallest of jobs still runs."""
-        plan = planner.stretch_plan(layout_of((1, 1), np.dtype(np.uint8), None), Settings(), (0, 100))
+        plan = planner.stretch_plan(layout_of((1, 1), np.dtype(np.uint8), None), Settings(), Numbers())
         try:
             stages = OpenCLStages(runtime, self.tuning, plan, Piece(), runtime.queue, runtime.pool, None)
             fetch(stages, stages.tables(None, plan.fixed_bounds))
         except (cl.Error, DeviceError):
             return False
         return True
-
-    def _piece_limit(self, plan: Plan) -> int:
-        return piece_limit(
-            self.hardware.limits,
-            self.tuning,
-            max(SAMPLE_SIZES[plan.dtype], SAMPLE_SIZES[plan.result]),
-            sum(axis.tiled for axis in plan.axes),
-        )

@@ -1,62 +1,87 @@
 """Cuts a box of the image into cells, one axis at a time. See kernels/common/setup.cl."""
 
 import itertools
+from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
-from ...planning.axis import Axis
+from ...planning.windows import Axis
+
+Segment = tuple[int, int, int, int]  # start, stop, a and b
 
 
-class Stretch(NamedTuple):
-    start: int
-    stop: int
-    a: int
-    b: int = 0
+class Cuts:
+    """The segments of one axis; and for counting, the slots that each window adds up."""
+
+    def __init__(self, segments: Sequence[Segment], windows: Sequence[range] = ()) -> None:
+        self.segments, self.windows, self.slots = segments, windows, segments[-1][2] + 1
+        self.longest = max(stop - start for start, stop, _, _ in segments)
+        self.needs_merging = list(windows) != [range(slot, slot + 1) for slot in range(self.slots)]
+        self.packed_segments = array("i", itertools.chain(*segments)).tobytes()
+        self.packed_windows = array("i", [at for each in windows for at in (each.start, each.stop, 0, 0)]).tobytes()
 
 
-class Cuts(NamedTuple):
-    stretches: list[Stretch]
-    windows: Sequence[range] = ()  # for counting: the slots that each window adds up
-
-    @property
-    def slots(self) -> int:
-        return self.stretches[-1].a + 1
-
-
+@lru_cache(maxsize=1024)
 def for_counting(axis: Axis, side: range) -> Cuts:
-    """Stretches whose `a` is a slot. Where windows overlap they share slots, so each pixel is read once."""
+    """Segments whose `a` is a slot. Where windows overlap they share slots, so each pixel is read once."""
+    segments: list[Segment] = []
     if not axis.tiled:
-        windows = [axis.window(index) for index in range(axis.count)]
+        windows = [axis.window(index) for index in range(axis.number)]
         edges = _edges(windows, side)
-        stretches = [Stretch(*ends, slot) for slot, ends in enumerate(itertools.pairwise(edges))]
-        slots = [[min(bisect_left(edges, end), len(stretches)) for end in (w.start, w.stop)] for w in windows]
-        return Cuts(stretches, [range(*ends) for ends in slots])
-    stretches, slots_of_tiles = [], []
-    for index in range(axis.count):
-        slot = stretches[-1].a + 1 if stretches else 0
+        segments += [(*ends, slot, 0) for slot, ends in enumerate(itertools.pairwise(edges))]
+        slots = [[min(bisect_left(edges, end), len(segments)) for end in (w.start, w.stop)] for w in windows]
+        return Cuts(segments, [range(*ends) for ends in slots])
+    slots_of_tiles = []
+    for index in range(axis.number):
+        slot = segments[-1][2] + 1 if segments else 0
         clipped = [(max(span.start, side.start), min(span.stop, side.stop)) for span in axis.spans(index)]
-        inside = [Stretch(start, stop, slot) for start, stop in clipped if start < stop]
-        stretches += inside
+        inside = [(start, stop, slot, 0) for start, stop in clipped if start < stop]
+        segments += inside
         slots_of_tiles.append(range(slot, slot + bool(inside)))
-    return Cuts(stretches, slots_of_tiles)
+    return Cuts(segments, slots_of_tiles)
 
 
-def for_applying(axis: Axis, side: range, blend: str) -> Cuts:
-    """Stretches whose pixels all use the windows from `a` to `b`."""
+@lru_cache(maxsize=1024)
+def for_applying(axis: Axis, side: range, overlaps: bool) -> Cuts:
+    """Segments whose pixels all use the windows from `a` to `b`."""
     if axis.tiled:
         return Cuts(_between_centres(axis, side))
-    cores = [axis.core(index) for index in range(axis.count)]
-    windows = cores if blend == "none" else [axis.window(index) for index in range(axis.count)]
+    cores = [axis.core(index) for index in range(axis.number)]
+    windows = [axis.window(index) for index in range(axis.number)] if overlaps else cores
     starts, stops = [window.start for window in windows], [window.stop for window in windows]
+    edges = itertools.pairwise(_edges(windows + cores, side))
+    return Cuts([(start, stop, bisect_right(stops, start), bisect_right(starts, start) - 1) for start, stop in edges])
+
+
+def limit_cells(cuts: Sequence[Cuts], pixels: int, multiple: int) -> list[Cuts]:
+    """Split the segments of Z, Y and X until no cell has more than `pixels`, keeping rows whole if possible."""
+    limited = []
+    for axis, unit in zip(reversed(cuts), (multiple, 1, 1), strict=True):
+        longest = max(pixels // unit, 1) * unit
+        limited.append(axis if axis.longest <= longest else _split(axis, longest, unit))
+        pixels //= limited[-1].longest
+    return limited[::-1]
+
+
+@lru_cache(maxsize=1024)
+def own_slots(cuts: Cuts) -> Cuts:
+    """Give each segment a slot to itself."""
+    old = [segment[2] for segment in cuts.segments]
     return Cuts(
-        [
-            Stretch(start, stop, bisect_right(stops, start), bisect_right(starts, start) - 1)
-            for start, stop in itertools.pairwise(_edges(windows + cores, side))
-        ]
+        [(start, stop, slot, 0) for slot, (start, stop, _, _) in enumerate(cuts.segments)],
+        [range(bisect_left(old, slots.start), bisect_left(old, slots.stop)) for slots in cuts.windows],
     )
+
+
+def _split(cuts: Cuts, longest: int, multiple: int) -> Cuts:
+    segments = []
+    for start, stop, a, b in cuts.segments:
+        step = -(-(stop - start) // (-(-(stop - start) // longest) * multiple)) * multiple
+        segments += [(at, min(at + step, stop), a, b) for at in range(start, stop, step)]
+    return Cuts(segments, cuts.windows)
 
 
 def _edges(windows: list[range], side: range) -> list[int]:
@@ -64,44 +89,13 @@ def _edges(windows: list[range], side: range) -> list[int]:
     return sorted(inner | {side.start, side.stop})
 
 
-def _between_centres(axis: Axis, side: range) -> list[Stretch]:
-    # Which tile a coordinate follows is decided in float32, so search for where that changes.
-    first, last = np.floor(axis.tile_position(np.array([side.start, side.stop - 1]))).astype(int)
-    tiles = np.arange(first + 1, last + 1)
-    low, high = np.full(tiles.shape, side.start), np.full(tiles.shape, side.stop - 1)
-    for _ in range(len(side).bit_length()):
-        middle = (low + high) // 2
-        reached = axis.tile_position(middle) >= tiles
-        low, high = np.where(reached, low, middle + 1), np.where(reached, middle, high)
-    edges = itertools.pairwise([side.start, *high.tolist(), side.stop])
-    return [Stretch(start, stop, tile) for tile, (start, stop) in enumerate(edges, first) if start < stop]
-
-
-def limit_cells(cuts: Sequence[Cuts], pixels: int, lanes: int) -> list[Cuts]:
-    """Split the stretches of Z, Y and X until no cell has more than `pixels`, keeping rows whole if possible."""
-    limited = []
-    for axis, multiple in zip(reversed(cuts), (lanes, 1, 1), strict=True):
-        longest = max(pixels // multiple, 1) * multiple
-        stretches = [part for stretch in axis.stretches for part in _split(stretch, longest, multiple)]
-        limited.append(axis._replace(stretches=stretches))
-        pixels //= max(stretch.stop - stretch.start for stretch in stretches)
-    return limited[::-1]
-
-
-def _split(stretch: Stretch, longest: int, multiple: int) -> list[Stretch]:
-    length = stretch.stop - stretch.start
-    parts = -(-length // longest)
-    step = -(-length // (parts * multiple)) * multiple
-    return [
-        Stretch(start, min(start + step, stretch.stop), stretch.a, stretch.b)
-        for start in range(stretch.start, stretch.stop, step)
-    ]
-
-
-def own_slots(cuts: Cuts) -> Cuts:
-    """Give each stretch a slot to itself."""
-    old = [stretch.a for stretch in cuts.stretches]
-    return Cuts(
-        [stretch._replace(a=slot) for slot, stretch in enumerate(cuts.stretches)],
-        [range(bisect_left(old, slots.start), bisect_left(old, slots.stop)) for slots in cuts.windows],
-    )
+def _between_centres(axis: Axis, side: range) -> list[Segment]:
+    tiles = np.arange(axis.number + 1)
+    centres = ((2 * tiles + 1) * axis.step + 1) // 2
+    # Which tile a coordinate follows is decided in float32, whose rounding can move a centre.
+    while (
+        moves := (axis.tile_position(centres) < tiles).astype(int) - (axis.tile_position(centres - 1) >= tiles)
+    ).any():
+        centres += moves
+    edges = itertools.pairwise([side.start, *centres.clip(side.start, side.stop).tolist(), side.stop])
+    return [(start, stop, tile, 0) for tile, (start, stop) in enumerate(edges, -1) if start < stop]

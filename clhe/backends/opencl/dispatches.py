@@ -1,4 +1,4 @@
-"""Cuts the tasks of a long job into several launches."""
+"""Cuts the tasks of a long launch into several calls of the driver."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -23,16 +23,16 @@ def evenly(tasks: int, most: int) -> list[Dispatch]:
 
 def of_cells(images: int, sides: Sequence[range], cuts: Sequence[Cuts], most: int) -> list[Dispatch]:
     """A task for each cell."""
-    depth, height, across = len(sides[0]), len(sides[1]), len(cuts[2].stretches)
-    z, y = (
-        np.array([each[:2] for each in cut.stretches]) - side.start for cut, side in zip(cuts[:2], sides, strict=False)
-    )
+    depth, height, across = len(sides[0]), len(sides[1]), len(cuts[2].segments)
+    if (tasks := images * len(cuts[0].segments) * len(cuts[1].segments) * across) <= most:
+        return [Dispatch(range(tasks), images * depth * height, images * depth * height)]
+    z, y = (np.array(cut.segments)[:, :2] - side.start for cut, side in zip(cuts[:2], sides, strict=False))
     before = np.arange(images)[:, None, None] * depth
     firsts = ((before + z[:, :1]) * height + y[:, 0]).ravel()
     ends = ((before + z[:, 1:] - 1) * height + y[:, 1]).ravel()
     needed = np.maximum.accumulate(ends)
     finished = np.minimum.accumulate(np.append(firsts, images * depth * height)[::-1])[::-1]
     return [
-        Dispatch(tasks, int(needed[(tasks.stop - 1) // across]), int(finished[tasks.stop // across]))
-        for tasks, *_ in evenly(len(firsts) * across, most)
+        Dispatch(own, int(needed[(own.stop - 1) // across]), int(finished[own.stop // across]))
+        for own, *_ in evenly(tasks, most)
     ]

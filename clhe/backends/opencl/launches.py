@@ -1,48 +1,68 @@
-"""Plans each launch, as a pure function of the job and of the device's limits."""
+"""Plans each launch, as a pure function of a schedule."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
-
-from ...planning.layout import Array
-from ...planning.plan import Plan, Survey, surveying
+from ...planning.form import Survey
+from ...planning.windows import Windows
 from ..interface import Step
 from . import dispatches, structs, variants
-from .cells import Cuts, Stretch, for_applying, for_counting, limit_cells, own_slots
+from .cells import Cuts, for_applying, for_counting, limit_cells, own_slots
 from .dispatches import Dispatch
 from .limits import Limits, Tuning, launch_limit
-from .variants import Variant
+from .variants import SAMPLE_SIZES, Variant, Work
 
-# Below these a task costs more to start than it saves. The first was measured on PoCL, by equalizing a 512x512
-# image; the second keeps the tables that a group reads small beside its pixels.
-FEWEST_CPU_PIXELS = 2**17
+# Below these a task costs more to start than it saves. The first is in the units of `effort`, and was measured on
+# PoCL by equalizing a 512x512 image; the second keeps the tables that a group reads small beside its pixels.
+LEAST_CPU_EFFORT = 2**17
 FEWEST_PIXELS_PER_WORKER = 64
 MOST_PIXELS_PER_WORKER = 4096
 NARROWEST_ROW = 64  # a shorter one takes about as long
 MOST_MERGED = 2**30  # counts in one launch
-STRIP_BYTES = 128  # see kernels/cpu/transpose.cl
-NO_CUTS = [Cuts([Stretch(0, 0, 0)])] * 3
+NO_CUTS = [Cuts([(0, 0, 0, 0)])] * 3
+EXTREMES = Survey("offsets", 1, of_samples=True)  # what `measure` looks at
 
 
 class Box(NamedTuple):
     """The pixels of a piece."""
 
     images: int
-    size: tuple[int, ...]  # Z, Y, X
-    origin: tuple[int, ...]
-    masked: bool = False
+    size: tuple[int, ...] = (0, 0, 0)  # Z, Y, X
+    origin: tuple[int, ...] = (0, 0, 0)
 
     def over(self, sides: Sequence[range]) -> "Box":
         """The same slices, with these rows and columns."""
-        return self._replace(
-            size=(self.size[0], *map(len, sides)), origin=(self.origin[0], *(each.start for each in sides))
-        )
+        return Box(self.images, (self.size[0], *map(len, sides)), (self.origin[0], *(each.start for each in sides)))
 
     @property
     def sides(self) -> list[range]:
         return [range(start, start + size) for start, size in zip(self.origin, self.size, strict=True)]
+
+
+@dataclass(eq=False, slots=True)
+class Schedule:
+    """All that launches depend on. It is compared by identity, so that they are found at once."""
+
+    work: Work
+    windows: Windows
+    box: Box
+    limits: Limits
+    tuning: Tuning
+
+    def surveying(self, survey: Survey | None) -> "Schedule":
+        if survey is None:
+            return self
+        return Schedule(self.work.surveying(survey), self.windows.whole, self.box, self.limits, self.tuning)
+
+    def table_shape(self, images: int) -> tuple[int, ...]:
+        z, y, x = self.windows.axes
+        return images, z.number, y.number, x.number, self.work.planes
+
+
+schedule_for = lru_cache(maxsize=128)(Schedule)
 
 
 class Launch(NamedTuple):
@@ -50,176 +70,146 @@ class Launch(NamedTuple):
 
     variant: Variant
     kernel: str
-    parts: list[Dispatch]
-    job: bytes
-    stretches: Array | None = None  # int32, (n, 4)
-    histograms: int = 0  # how many a count fills
-    steps: int = 0  # roughly the most loop steps of one work-item
-
-    @property
-    def tasks(self) -> int:
-        return self.parts[-1].tasks.stop
+    dispatches: list[Dispatch]
+    geometry: bytes
+    steps: int  # roughly the most loop steps of one work-item, where the device has a limit
+    segments: bytes = b""
+    shape: tuple[int, ...] = ()  # of the words that it writes, unless those are pixels
 
 
-class _Cells(NamedTuple):
-    """A box, cut up."""
-
-    plan: Plan
-    box: Box
-    cuts: Sequence[Cuts]
-    bins: int
-
-    def each(self, variant: Variant, kernel: str, limits: Limits, tuning: Tuning) -> Launch:
-        """A task for each cell."""
-        depth, height, width = self._largest()
-        pixels = depth * height * max(width, NARROWEST_ROW)
-        most = _pixels_in_launch(self.plan, variant, limits, tuning) // pixels
-        return self.launch(
-            variant, kernel, dispatches.of_cells(self.box.images, self.box.sides, self.cuts, most), self._steps(variant)
-        )
-
-    def launch(self, variant: Variant, kernel: str, own: list[Dispatch], steps: int) -> Launch:
-        rows: list[tuple[int, ...]] = [stretch for axis in self.cuts for stretch in axis.stretches]
-        rows += [(slots.start, slots.stop, 0, 0) for axis in self.cuts for slots in axis.windows]
-        job = structs.job(self.plan, self.box.images, self.cuts, self.bins, (*self.box.origin, *self.box.size))
-        return Launch(variant, kernel, own, job, np.array(rows, np.int32), steps=steps)
-
-    def _largest(self) -> list[int]:
-        return [max(each.stop - each.start for each in axis.stretches) for axis in self.cuts]
-
-    def _steps(self, variant: Variant) -> int:
-        depth, height, width = self._largest()
-        holes, plan = dict(variant.holes), self.plan
-        chunks = depth * -(-height * (width // holes["chunk"] + 2) // variant.workers)
-        each_part = 3 + plan.colors * (2 * lookups(plan) if holes["looks_up"] else 0 if variant.is_gpu else 4)
-        counters = self.bins * plan.planes * (holes["copies"] + 2) if "copies" in holes else 0
-        counters *= not variant.is_gpu or holes.get("copies") != 0
-        return int(chunks * holes["chunk"] // holes["lanes"] * each_part + (counters + 4096) // variant.workers)
+def effort(dtype: str, channels: int, color: str, blend: str) -> int:
+    """Roughly a pixel's time on a CPU, where equalizing a grey byte is 1."""
+    return (channels + {"none": 0, "linear": 1}.get(blend, 8) + 6 * (color == "lab")) * SAMPLE_SIZES[dtype]
 
 
-def measure(plan: Plan, box: Box, limits: Limits, tuning: Tuning) -> list[Launch]:
-    variant = variants.measure(plan, box.masked, tuning)
-    cuts = [for_counting(axis, side) for axis, side in zip(plan.axes, box.sides, strict=True)]
-    cells = _Cells(
-        plan, box, [own_slots(axis) for axis in _limited(plan, cuts, variant, box, limits, tuning)], plan.bins
+def measure(schedule: Schedule) -> list[Launch]:
+    schedule = schedule.surveying(EXTREMES)
+    variant, images = variants.measure(schedule.work, schedule.tuning), schedule.box.images
+    cuts = [own_slots(axis) for axis in _limited(schedule, variant, _for_counting(schedule))]
+    first = _over_cells(schedule, variant, "measure", cuts)
+    cells, rows = first.dispatches[-1].tasks.stop, (images, schedule.windows.separate_bands, schedule.work.planes)
+    merge = Launch(
+        variant, "merge_bounds", _at_once(math.prod(rows)), first.geometry, cells // images // variant.group + 16
     )
-    first = cells.each(variant, "measure", limits, tuning)
-    tasks, steps = box.images * plan.separate_bands * plan.planes, first.tasks // box.images // variant.workers + 16
-    return [first, cells.launch(variant, "merge_bounds", _at_once(tasks), steps)]
+    return [first._replace(shape=(cells, schedule.work.planes, 4)), merge._replace(segments=first.segments, shape=rows)]
 
 
-def count(plan: Plan, box: Box, limits: Limits, tuning: Tuning) -> list[Launch]:
+def count(schedule: Schedule, survey: Survey | None) -> list[Launch]:
     """The count; before it a clearing in the gpu shape, and after it a merge unless each window is one slot."""
-    variant = variants.count(plan, box.masked, limits, tuning)
-    bins = plan.bins
-    cuts = [for_counting(axis, side) for axis, side in zip(plan.axes, box.sides, strict=True)]
-    most = 65535 // plan.colors if variant.is_gpu and variant.hole("halves") else math.inf
-    cuts = _limited(plan, cuts, variant, box, limits, tuning, fewest=4 * bins * bool(variant.hole("copies")), most=most)
-    cells = _Cells(plan, box, cuts if variant.is_gpu else [own_slots(axis) for axis in cuts], bins)
-    histograms = box.images * math.prod(axis.slots for axis in cells.cuts) * plan.planes
-    launches = [cells.each(variant, "count", limits, tuning)._replace(histograms=histograms)]
-    if variant.is_gpu:
-        launches.insert(0, cells.launch(variant, "zero_counts", _at_once(histograms), bins // variant.workers))
-    if all(list(axis.windows) == [range(slot, slot + 1) for slot in range(axis.slots)] for axis in cells.cuts):
-        return launches
-    merger = variants.merge(plan, tuning)
-    tasks = box.images * math.prod(plan.table_shape) * -(-bins // merger.hole("chunk"))
-    slots = math.prod(max(map(len, axis.windows)) for axis in cells.cuts)
-    steps = (slots + 1) * (-(-min(bins, merger.hole("chunk")) // merger.workers) + 3)
-    return [
-        *launches,
-        cells.launch(
-            merger,
-            "merge_counts",
-            dispatches.evenly(tasks, MOST_MERGED // (slots * min(bins, merger.hole("chunk")))),
-            steps,
-        )._replace(histograms=histograms),
-    ]
+    schedule = schedule.surveying(survey)
+    work, images, bins = schedule.work, schedule.box.images, schedule.work.bins
+    variant, is_gpu = variants.count(work, schedule.limits, schedule.tuning), schedule.tuning.kernels == "gpu"
+    most = 65535 // work.colors if variant.hole("halves") else math.inf
+    cuts = _limited(schedule, variant, _for_counting(schedule), 4 * bins * bool(variant.hole("copies")), most)
+    cuts = cuts if is_gpu else [own_slots(axis) for axis in cuts]
+    slots, totals = (images, *(axis.slots for axis in cuts), work.planes, bins), (*schedule.table_shape(images), bins)
+    launches = [counting := _over_cells(schedule, variant, "count", cuts, survey)._replace(shape=slots)]
+    if is_gpu:
+        clearing = _at_once(math.prod(slots[:-1]))
+        launches.insert(0, counting._replace(kernel="zero_counts", dispatches=clearing, steps=bins // variant.group))
+    if any(axis.needs_merging for axis in cuts):
+        merger = variants.for_rows("tables", schedule.tuning)
+        each = merger.group if is_gpu else 4096  # bins of one task, as in kernels/common/merge.cl
+        parts = math.prod(max(map(len, axis.windows)) for axis in cuts)
+        own = dispatches.evenly(math.prod(totals[:-1]) * -(-bins // each), MOST_MERGED // (parts * min(bins, each)))
+        steps = (parts + 1) * (-(-min(bins, each) // merger.group) + 3)
+        launches.append(Launch(merger, "merge_counts", own, counting.geometry, steps, counting.segments, totals))
+    return launches
 
 
-def tables(plan: Plan, images: int, wide_counts: bool, limits: Limits, tuning: Tuning) -> list[Launch]:
-    tasks, variant = images * math.prod(plan.table_shape), variants.tables(plan, tuning, wide_counts)
-    job = structs.job(plan, images, NO_CUTS, plan.bins)
-    steps = -(-plan.bins // variant.workers) * (20 if plan.rule.kind == "match" else 6) + 100
-    return [Launch(variant, "make_tables", _at_once(tasks), job, steps=steps)]
+def tables(schedule: Schedule, rule: str, images: int, wide_counts: bool) -> list[Launch]:
+    variant, bins = variants.for_rows("tables", schedule.tuning, wide_counts), schedule.work.bins
+    shape, geometry = schedule.table_shape(images), structs.geometry(schedule.work, schedule.windows, NO_CUTS)
+    steps = -(-bins // variant.group) * (20 if rule in ("match", "tone") else 7) + 1000
+    return [Launch(variant, f"{rule}_tables", _at_once(math.prod(shape)), geometry, steps, shape=(*shape, bins + 2))]
 
 
-def refine(
-    plan: Plan, step: Step, rows: int, bins: int, wide_counts: bool, limits: Limits, tuning: Tuning
-) -> list[Launch]:
-    variant = variants.refine(plan, step.kind, tuning, wide_counts)
-    written = plan if step.kind == "rank" else surveying(plan, Survey(step.kind, 1, shift=step.shift))
-    return [
-        Launch(
-            variant,
-            "refine",
-            _at_once(rows),
-            structs.job(written, 0, NO_CUTS, bins),
-            steps=3 * bins // variant.workers + 100,
-        )
-    ]
+def refine(schedule: Schedule, step: Step, rows: int, bins: int, wide_counts: bool) -> list[Launch]:
+    variant = variants.for_rows("refine", schedule.tuning, wide_counts)
+    work = schedule.work._replace(bins=bins, placing="ranked" if step.name == "rank" else "")
+    geometry = structs.geometry(work, schedule.windows, NO_CUTS, shift=step.shift, outcome=step.outcome)
+    return [Launch(variant, step.name, _at_once(rows), geometry, 3 * bins // variant.group + 100)]
 
 
-def apply(plan: Plan, box: Box, limits: Limits, tuning: Tuning) -> list[Launch]:
-    if plan.conversion:
-        variant, kernel = variants.convert(plan, tuning), "convert"
-    else:
-        variant, kernel = variants.apply(plan, box.masked, limits, tuning), "apply"
-    cuts = [
-        for_applying(axis, side, "none" if plan.blend == "sliding" else plan.blend)
-        for axis, side in zip(plan.axes, box.sides, strict=True)
-    ]
-    cuts = _limited(plan, cuts, variant, box, limits, tuning)
-    return [_Cells(plan, box, cuts, plan.bins).each(variant, kernel, limits, tuning)]
+def apply(schedule: Schedule) -> list[Launch]:
+    work, windows = schedule.work, schedule.windows
+    variant = variants.apply(work, windows.blend, windows.tiled_axes, schedule.limits, schedule.tuning)
+    cuts = _limited(schedule, variant, _for_applying(schedule))
+    return [_over_cells(schedule, variant, "convert" if work.conversion else "apply", cuts)]
 
 
-def write_bins(plan: Plan, box: Box, limits: Limits, tuning: Tuning) -> list[Launch]:
-    variant = variants.write_bins(plan, box.masked, tuning)
-    cuts = [for_applying(axis, side, "none") for axis, side in zip(plan.axes, box.sides, strict=True)]
-    cells = _Cells(plan, box, _limited(plan, cuts, variant, box, limits, tuning), plan.bins)
-    return [cells.each(variant, "write_bins", limits, tuning)]
+def write_bins(schedule: Schedule) -> list[Launch]:
+    variant = variants.write_bins(schedule.work, schedule.tuning)
+    return [_over_cells(schedule, variant, "write_bins", _limited(schedule, variant, _for_applying(schedule)))]
 
 
-def transpose(plan: Plan, matrices: int, length: int, limits: Limits, tuning: Tuning) -> list[Launch]:
-    strip = STRIP_BYTES // np.dtype(plan.dtype).itemsize
-    tasks = matrices * -(-length // strip)
-    job = structs.job(plan, 1, NO_CUTS, 0)
-    return [Launch(variants.transpose(plan, tuning, strip), "transpose", _at_once(tasks), job, steps=2**30)]
-
-
-def lookups(plan: Plan) -> int:
-    """The most tables that one level is looked up in."""
-    if plan.blend in ("none", "sliding"):
-        return 1
-    return math.prod(2 if axis.tiled else min(1 + 2 * -(-axis.grow // axis.step), axis.count) for axis in plan.axes)
+def transpose(schedule: Schedule, tasks: int) -> list[Launch]:
+    geometry = structs.geometry(schedule.work, schedule.windows, NO_CUTS)
+    return [Launch(variants.transpose(schedule.work, schedule.tuning), "transpose", _at_once(tasks), geometry, 2**30)]
 
 
 def _at_once(tasks: int) -> list[Dispatch]:
     return [Dispatch(range(tasks))]
 
 
-def _pixels_in_launch(plan: Plan, variant: Variant, limits: Limits, tuning: Tuning) -> int:
-    cost = lookups(plan) if variant.hole("looks_up") else 1
-    return launch_limit(limits, tuning, np.dtype(plan.dtype).itemsize, cost) // plan.channels
+def _for_counting(schedule: Schedule) -> list[Cuts]:
+    return list(map(for_counting, schedule.windows.axes, schedule.box.sides))
+
+
+def _for_applying(schedule: Schedule) -> list[Cuts]:
+    return list(map(for_applying, schedule.windows.axes, schedule.box.sides, [schedule.windows.blend != "none"] * 3))
+
+
+def _lookups(schedule: Schedule, variant: Variant) -> int:
+    return schedule.windows.lookups if variant.hole("blend") else 1
+
+
+def _pixels_in_launch(schedule: Schedule, variant: Variant) -> int:
+    size, lookups = SAMPLE_SIZES[schedule.work.sample], _lookups(schedule, variant)
+    return launch_limit(schedule.limits, schedule.tuning, size, lookups) // schedule.work.channels
 
 
 def _limited(
-    plan: Plan,
-    cuts: Sequence[Cuts],
-    variant: Variant,
-    box: Box,
-    limits: Limits,
-    tuning: Tuning,
-    fewest: int = 0,
-    most: float = math.inf,
+    schedule: Schedule, variant: Variant, cuts: list[Cuts], fewest: int = 0, most: float = math.inf
 ) -> list[Cuts]:
     """Cells small enough to keep every compute unit busy, and no smaller."""
-    at_once, cost = _pixels_in_launch(plan, variant, limits, tuning), lookups(plan) if variant.hole("looks_up") else 1
-    pixels = -(-min(box.images * math.prod(box.size), at_once) // (limits.compute_units * tuning.tasks_per_unit))
-    gpu, width = variant.is_gpu, box.size[-1]
+    box, limits, is_gpu = schedule.box, schedule.limits, variant.kernels == "gpu"
+    at_once, width = _pixels_in_launch(schedule, variant), box.size[-1]
+    tasks = limits.compute_units * schedule.tuning.tasks_per_unit if is_gpu or limits.compute_units > 1 else 1
+    pixels = -(-min(box.images * math.prod(box.size), at_once) // tasks)
     if pixels > width:  # up to whole rows, or one task more would leave all units but one waiting at the end
         pixels += -pixels % width
-    pixels = max(pixels, fewest, variant.workers * FEWEST_PIXELS_PER_WORKER if gpu else FEWEST_CPU_PIXELS)
-    if gpu or limits.max_loop_steps:
-        most = min(most, variant.workers * max(MOST_PIXELS_PER_WORKER // cost, 16))
-    return limit_cells(cuts, int(min(pixels, most, at_once)), variant.hole("chunk"))
+    work = schedule.work
+    least = LEAST_CPU_EFFORT // effort(work.sample, work.channels, work.color, schedule.windows.blend)
+    least = variant.group * FEWEST_PIXELS_PER_WORKER if is_gpu else least
+    if is_gpu or limits.max_loop_steps:
+        most = min(most, variant.group * max(MOST_PIXELS_PER_WORKER // _lookups(schedule, variant), 16))
+    return limit_cells(cuts, int(min(max(pixels, fewest, least), most, at_once)), variant.hole("packet") or 16)
+
+
+def _over_cells(
+    schedule: Schedule, variant: Variant, kernel: str, cuts: list[Cuts], survey: Survey | None = None
+) -> Launch:
+    """A task for each cell."""
+    work, box, (z, y, x) = schedule.work, schedule.box, cuts
+    most = _pixels_in_launch(schedule, variant) // (z.longest * y.longest * max(x.longest, NARROWEST_ROW))
+    geometry = structs.geometry(work, schedule.windows, cuts, (*box.origin, *box.size), *(survey[2:] if survey else ()))
+    segments = (
+        z.packed_segments
+        + y.packed_segments
+        + x.packed_segments
+        + z.packed_windows
+        + y.packed_windows
+        + x.packed_windows
+    )
+    steps = _steps(schedule, variant, cuts) if schedule.limits.max_loop_steps else 0
+    return Launch(variant, kernel, dispatches.of_cells(box.images, box.sides, cuts, most), geometry, steps, segments)
+
+
+def _steps(schedule: Schedule, variant: Variant, cuts: list[Cuts]) -> int:
+    work, (z, y, x), is_gpu, copies = schedule.work, cuts, variant.kernels == "gpu", variant.hole("copies")
+    packet = variant.hole("packet") or 16
+    vectors = z.longest * -(-y.longest * (x.longest // packet + 2) // variant.group) * (packet // 4 if is_gpu else 1)
+    each = 3 + work.colors * (2 * schedule.windows.lookups if variant.hole("blend") else 0 if is_gpu else 4)
+    counters = work.bins * work.planes * (copies + 2) if copies or not is_gpu else 0
+    return int(vectors * each + (counters + 4096) // variant.group)

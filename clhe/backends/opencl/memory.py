@@ -52,9 +52,7 @@ class Placed(NamedTuple):
 
     buffer: Any
     view: View
-    host: Array | None = None  # the memory that the buffer stands for
-    shared: bool = False
-    lead: int = 0  # bytes of the buffer before `host`
+    lead: int = 0  # bytes of the buffer before the caller's memory
 
 
 class Pool:
@@ -65,21 +63,18 @@ class Pool:
         self.context, self.max_allocation = context, hardware.limits.max_allocation
         self._keeps_all, self.alignment = hardware.is_simulator, hardware.shared_alignment
         self.buffers: dict[str, cl.Buffer] = {}
-        self.replays: dict[Hashable, Any] = {}  # kept here since they hold on to the buffers
-        self.constants: dict[bytes, cl.Buffer] = {}
+        self.constants: dict[Hashable, cl.Buffer] = {}
         self.last_use: list[cl.Event] = []  # on a caller's queue
 
     def clear(self) -> None:
         self.buffers.clear()
         self.constants.clear()
-        self.replays.clear()
 
     def get(self, purpose: str, size: int) -> cl.Buffer:
         buffer = self.buffers.get(purpose)
         if buffer is None or buffer.size < size:
             buffer = None
             self.buffers.pop(purpose, None)
-            self.replays.clear()
             buffer = self.buffers[purpose] = self._create(purpose, cl.mem_flags.READ_WRITE, size)
         return buffer
 
@@ -87,21 +82,25 @@ class Pool:
         """Whether the driver copies rightly from and to where this array's memory begins."""
         return self._takes_odd_addresses or np.lib.array_utils.byte_bounds(array)[0] % 16 == 0
 
-    def upload(self, array: Array, purpose: str) -> cl.Buffer:
-        """A new buffer that holds a copy of `array`."""
-        dense = np.ascontiguousarray(array) if self.can_copy(array) else array.copy()
-        return self._create(purpose, UPLOAD, array.nbytes, dense)
+    def upload(self, content: Array | bytes, purpose: str) -> cl.Buffer:
+        """A new buffer that holds a copy."""
+        if isinstance(content, bytes):
+            return self._create(purpose, UPLOAD, len(content), content)
+        dense = np.ascontiguousarray(content) if self.can_copy(content) else content.copy()
+        return self._create(purpose, UPLOAD, dense.nbytes, dense)
 
     def constant(self, array: Array, purpose: str) -> cl.Buffer:
         """The same, but a small one serves again for the same content."""
         if array.nbytes > LARGEST_CONSTANT:
             return self.upload(array, purpose)
         content = array.tobytes()
-        if content not in self.constants:
-            if len(self.constants) >= MOST_CONSTANTS:
-                self.constants.clear()
-            self.constants[content] = self.upload(array, purpose)
-        return self.constants[content]
+        return self.constants.get(content) or self.keep(content, content)
+
+    def keep(self, key: Hashable, content: bytes) -> cl.Buffer:
+        if len(self.constants) >= MOST_CONSTANTS:
+            del self.constants[next(iter(self.constants))]
+        self.constants[key] = buffer = self.upload(content, "arguments")
+        return buffer
 
     def wrap(self, memory: Array, view: View, write: bool) -> Placed:
         """A buffer over the caller's contiguous memory. It may reach a little further, within the same pages."""
@@ -110,10 +109,10 @@ class Pool:
             first = as_strided(memory.reshape(-1).view(np.uint8), (2,), (-lead,))[1:]
             covered = as_strided(first, (-(-(lead + memory.nbytes) // 64) * 64,), (1,))
             view = view.moved(lead // memory.itemsize)
-        buffer = cl.Buffer(self.context, WRITE_IN_PLACE if write else READ_IN_PLACE, hostbuf=covered)
-        return Placed(buffer, view, memory, shared=True, lead=lead)
+        buffer = cl.Buffer(self.context, WRITE_IN_PLACE if write else READ_IN_PLACE, 0, covered)
+        return Placed(buffer, view, lead)
 
-    def _create(self, purpose: str, flags: int, size: int, content: Array | None = None) -> cl.Buffer:
+    def _create(self, purpose: str, flags: int, size: int, content: Any = None) -> cl.Buffer:
         if size > self.max_allocation:
             raise OutOfMemoryError(f"{size} bytes for the {purpose} exceed the device's limit of {self.max_allocation}")
         buffer = cl.Buffer(self.context, flags, size, content)

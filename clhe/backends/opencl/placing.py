@@ -8,7 +8,7 @@ import pyopencl as cl
 from .limits import Tuning
 from .memory import PAGE, Placed, Pool, view_of
 from .runtime import Runtime
-from .transfers import Copied, InPlace, Pinned, Resident, Transfer
+from .transfers import Copied, InPlace, Pinned, Resident, Staging, Transfer
 
 
 class Placer:
@@ -18,7 +18,7 @@ class Placer:
         self._runtime, self._way, self._queue, self._pool, self._origin = runtime, tuning.transfer, queue, pool, origin
         self._wrapped: list[range] = []
 
-    def place(self, purpose: str, array: Any, *, read: bool, write: bool, origin: tuple[int, ...] = ()) -> Transfer:
+    def place(self, purpose: str, array: Any, read: bool, write: bool, origin: tuple[int, ...] = ()) -> Transfer:
         size, origin = array.dtype.itemsize, origin or self._origin
         view = view_of(array.shape, array.strides, size, origin)
         if not isinstance(array, np.ndarray):
@@ -37,7 +37,8 @@ class Placer:
         ):
             return InPlace(self._queue, self._pool, array, view, write)
         if self._way == "pinned":
-            return Pinned(self._queue, self._pool, purpose, array, origin, read).through(self._runtime.staging)
+            staging = self._runtime.staging = self._runtime.staging or Staging(self._queue, self._pool)
+            return Pinned(self._queue, self._pool, purpose, array, origin, read).through(staging)
         return Copied(self._queue, self._pool, purpose, array, origin, read)
 
     def _can_share(self, array: Any, span: int) -> bool:

@@ -41,6 +41,7 @@ def build(context: cl.Context, hardware: Hardware, variant: Variant) -> cl.Progr
                 program = cl.Program(context, [device], [binary])
                 program.build(options, [device])
                 return program
+        cache.before_compiling()
         program = compile_source(context, hardware, templates.render(variant))
     if cache.keep_all_binaries or not hardware.is_pocl:
         with contextlib.suppress(OSError, cl.Error):

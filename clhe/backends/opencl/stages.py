@@ -1,35 +1,47 @@
-"""The stages on one piece, as kernel launches. Nothing here waits, except to hand something to the host."""
+"""The stages on one piece, as lists of commands. Nothing here waits, except to hand something to the host."""
 
 import math
 import struct
 import time
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pyopencl as cl
 
+from ...planning.form import EQUALIZING_RULES, Form, Survey
 from ...planning.layout import Array
-from ...planning.plan import ENTRIES, EXTREMES, RANKS, SETTLED, Plan, Survey, surveying
-from ..interface import Handle, Piece, Step, Target
+from ...planning.plan import RANKS, SETTLED, Plan
+from ..interface import Handle, Piece, Step
 from . import launches, sliding, structs
-from .launches import Box
+from .launches import Box, schedule_for
 from .limits import Tuning
 from .memory import OnDevice, Placed, Pool
 from .placing import Placer
-from .replay import Recorded, Replay
-from .runtime import Ready, Runtime
+from .runtime import Command, Runtime
 from .transfers import Transfer
 from .transposing import turn_for
+from .variants import Work, work_of
 
 ALL_ROWS = 2**62
 NO_VIEW = bytes(64)
+
+
+@lru_cache(maxsize=256)
+def compiled(form: Form, masked: bool, curved: bool) -> tuple[Work, bytes, str]:
+    """What chooses a form's programs, what they are told of it, and the name of its table kernel."""
+    rule = "ramp" if form.is_line else "equalize" if form.rule in EQUALIZING_RULES else form.rule
+    return work_of(form, masked, curved), structs.levels(form, masked), rule
 
 
 class OpenCLStages:
     """With `laps`, each step is waited for, and its seconds are added to "transfer" or "kernels" there."""
 
     rereads = False
+    _out: Transfer | None = None
+    _after: list[cl.Event] | None = None
+    _has_written = False
 
     def __init__(
         self,
@@ -41,39 +53,32 @@ class OpenCLStages:
         pool: Pool,
         laps: dict[str, float] | None,
     ) -> None:
-        self._runtime, self._tuning, self._plan, self._piece = runtime, tuning, plan, piece
-        self._queue, self._pool, self._laps = queue, pool, laps
-        self._lap_start = time.perf_counter()
+        self._runtime, self._plan, self._piece, self._queue, self._pool = runtime, plan, piece, queue, pool
+        self._laps, self._lap_start = laps, time.perf_counter()
         self._uploads: dict[int, tuple[Array, cl.Buffer]] = {}
-        self._steps: list[Recorded] = []
-        self._downloads: list[OnDevice] = []
-        self._out: Transfer | None = None
-        self._was_cut = self._has_written = False
-        self._assumed_settled: OnDevice | None = None
+        image, mask, unused = piece.image, piece.mask, runtime.unused
+        work, self._levels, self._rule = compiled(plan.form, mask is not None, plan.curved)
+        box = Box(0) if image is None else Box(image.shape[0], image.shape[1:4], piece.origin)
+        self._schedule = schedule_for(work, plan.windows, box, runtime.hardware.limits, tuning)
         # The caller's queue may run out of order, so there each command waits for the one before. The first waits
         # for whatever still uses the caller's arrays or our buffers.
-        self._after: list[cl.Event] | None = None
         if queue is not runtime.queue:
             self._after = pool.last_use + [event for array in piece[:3] for event in getattr(array, "events", ())]
-        if piece.image is None:
+        if image is None:
             return
         self._placer = Placer(runtime, tuning, queue, pool, piece.origin)
-        self._image = self._placer.place("image", piece.image, read=True, write=piece.out is piece.image)
-        mask = None if piece.mask is None else self._placer.place("mask", piece.mask, read=True, write=False)
-        if mask:
-            mask.send(ALL_ROWS)
-        self._box = Box(piece.image.shape[0], piece.image.shape[1:4], piece.origin, mask is not None)
+        self._image = self._placer.place("image", image, True, piece.out is image)
+        masking = (unused, NO_VIEW)
+        if mask is not None:
+            self._mask = self._placer.place("mask", mask, True, False)
+            self._mask.send(ALL_ROWS)
+            masking = self._mask.placed.buffer, self._mask.placed.view.packed()
         self._lap("transfer")
-        source = self._source = self._upright(self._image.placed)
+        source = self._upright(self._image.placed) if tuning.kernels == "cpu" else self._image.placed
         # What lies beside a cell is being written, if the result goes to the same buffer.
-        readable = source.view._replace(end=0) if piece.out is piece.image else source.view
-        self._pixels = (
-            source.buffer,
-            readable.packed(),
-            mask.placed.buffer if mask else runtime.unused,
-            mask.placed.view.packed() if mask else NO_VIEW,
-            runtime.color_tables if plan.color == "lab" or plan.conversion else runtime.unused,
-        )
+        readable = source.view._replace(end=0) if piece.out is image else source.view
+        color_tables = runtime.color_tables() if work.color == "lab" or work.conversion else unused
+        self._pixels = (source.buffer, readable.packed(), *masking, color_tables)
 
     @property
     def may_have_changed_the_image(self) -> bool:
@@ -90,179 +95,163 @@ class OpenCLStages:
             self._queue.flush()
 
     def measure(self) -> OnDevice:
-        plan = surveying(self._plan, EXTREMES)
-        cells, merge = self._runtime.prepare(launches.measure, plan, self._box, self._tuning)
-        found = self._pool.get("extremes", cells.launch.tasks * plan.planes * 16)
-        bounds = self._reserve("bounds", (self._box.images, plan.separate_bands, plan.planes, RANKS), np.float32)
-        self._launch(cells, cells.stretches, *self._pixels, found)
-        self._launch(merge, merge.stretches, found, bounds.buffer)
+        cells, merge = self._runtime.commands(launches.measure, self._schedule)
+        found, bounds = self._reserve("extremes", cells.shape), self._reserve("bounds", (*merge.shape, RANKS))
+        self._run(cells, cells.segments, *self._pixels, found.buffer)
+        self._run(merge, merge.segments, found.buffer, bounds.buffer)
         return bounds
 
     def refine(self, step: Step, counts: Handle | None, bounds: Handle) -> OnDevice:
-        shape, wide = bounds.shape[:-1], counts is not None and counts.dtype == np.int64
-        bins = 0 if counts is None else counts.shape[-1]
-        (ready,) = self._runtime.prepare(launches.refine, self._plan, step, math.prod(shape), bins, wide, self._tuning)
-        row = self._plan.bounds_row if step.kind == "rank" else RANKS
-        refined = self._reserve(f"bounds after {step}", (*shape, row), np.float32)
-        self._launch(
-            ready,
-            structs.percentiles(self._plan),
-            struct.pack("i", ("strays", "percentiles", "levels", "").index(step.outcome)),
-            self._runtime.unused if counts is None else self._buffer(counts, "histograms"),
-            self._buffer(bounds, "bounds"),
-            refined.buffer,
+        shape, bins = bounds.shape[:-1], 0 if counts is None else counts.shape[-1]
+        (command,) = self._runtime.commands(
+            launches.refine, self._schedule, step, math.prod(shape), bins, _is_wide(counts)
         )
+        refined = self._reserve(f"bounds after {step}", (*shape, RANKS + bins * (step.name == "rank")))
+        self._run(command, self._numbers(shape[0]), self._buffer(counts), self._buffer(bounds), refined.buffer)
         return refined
 
     def is_settled(self, bounds: Handle) -> bool:
-        if self._after is not None or not self._download(bounds)[..., SETTLED].all():
-            return False
-        self._assumed_settled = self._downloads.pop()
-        return True
+        return self._after is None and bool(self._download(bounds)[..., SETTLED].all())
 
     def count(self, bounds: Handle, survey: Survey | None = None) -> OnDevice:
-        plan = surveying(self._plan, survey)
-        bins, planned = plan.bins, self._runtime.prepare(launches.count, plan, self._box, self._tuning)
-        totals = self._reserve("histograms", (self._box.images, *plan.table_shape, bins), np.uint32)
-        slots, last = totals.buffer, planned[-1].launch
-        if last.kernel == "merge_counts":
-            slots = self._pool.get("partial histograms", last.histograms * bins * 4)
-        for ready in planned:
-            if ready.launch.kernel == "zero_counts":
-                self._launch(ready, slots)
-            elif ready.launch.kernel == "count":
-                self._launch(ready, ready.stretches, *self._pixels, self._buffer(bounds, "bounds"), slots)
+        commands = self._runtime.commands(launches.count, self._schedule, survey)
+        counts = slots = self._reserve("slots", commands[0].shape, np.uint32)
+        for command in commands:
+            if command.name == "count":
+                self._run(command, command.segments, *self._pixels, self._buffer(bounds), slots.buffer)
+            elif command.name == "zero_counts":
+                self._run(command, slots.buffer)
             else:
-                self._launch(ready, ready.stretches, slots, totals.buffer)
-        return totals
+                counts = self._reserve("histograms", command.shape, np.uint32)
+                self._run(command, command.segments, slots.buffer, counts.buffer)
+        return counts
 
-    def tables(self, counts: Handle | None, bounds: Handle, target: Target | None = None) -> OnDevice:
-        plan, images, unused = self._plan, bounds.shape[0], self._runtime.unused
-        wide = counts is not None and counts.dtype == np.int64
-        (ready,) = self._runtime.prepare(launches.tables, plan, images, wide, self._tuning)
-        tables = self._reserve("tables", (images, *plan.table_shape, plan.bins + ENTRIES), np.float32)
-        self._launch(
-            ready,
-            structs.factors(plan.rule.clip_limit, 0) if plan.rule.kind == "clahe" else structs.percentiles(plan),
-            unused if counts is None else self._buffer(counts, "histograms"),
-            self._buffer(bounds, "bounds"),
-            *([self._buffer(part, "reference") for part in target] if target else (unused, unused)),
-            struct.pack("i", target.cumulative.shape[1] if target else 0),
-            tables.buffer,
-        )
+    def tables(self, counts: Handle | None, bounds: Handle) -> OnDevice:
+        images, target = bounds.shape[0], self._plan.target
+        (command,) = self._runtime.commands(launches.tables, self._schedule, self._rule, images, _is_wide(counts))
+        tables = self._reserve("tables", command.shape)
+        wanted = (*map(self._buffer, target), struct.pack("i", target.cumulative.shape[1])) if target else ()
+        self._run(command, self._numbers(images), self._buffer(counts), self._buffer(bounds), tables.buffer, *wanted)
         return tables
 
     def apply(self, bounds: Handle, tables: Handle) -> None:
-        self._write(self._buffer(bounds, "bounds"), self._buffer(tables, "tables"))
-
-    def slide(self, bounds: Handle) -> None:
-        plan, piece, limits, tuning = self._plan, self._piece, self._runtime.hardware.limits, self._tuning
-        core, bounds, in_place = piece.core or piece.sides, self._buffer(bounds, "bounds"), piece.out is piece.image
-        origin = (piece.origin[0], core[0].start, core[1].start)
-        out = (
-            self._image if in_place else self._placer.place("result", piece.out, read=False, write=True, origin=origin)
-        )
-        self._image.send(ALL_ROWS)
-        # In place, every bin must be found before any pixel is written.
-        for tile in [core] if in_place else sliding.cores(plan, self._box, core, limits):
-            inner, outer = self._box.over(tile), self._box.over(plan.around(tile))
-            (write_bins,) = self._runtime.prepare(launches.write_bins, plan, outer, tuning)
-            (slide,) = self._runtime.prepare(sliding.slide, plan, inner, tuning)
-            (apply,) = self._runtime.prepare(launches.apply, plan, inner, tuning)
-            shares, sizes = sliding.shares_of(plan, inner, limits, tuning), sliding.plane_bytes(plan, inner)
-            bins, ranks = (
-                self._pool.get(
-                    purpose, size * box.images * math.prod(box.size) + 64
-                )  # a vector may be read past the end
-                for purpose, size, box in zip(("bins", "ranks"), sizes, (outer, inner), strict=True)
-            )
-            columns = self._pool.get("column histograms", sliding.scratch_bytes(plan, shares, slide.launch))
-            clip_limit = structs.factors(plan.rule.clip_limit, 0)
-            self._launch(write_bins, write_bins.stretches, *self._pixels, bounds, bins)
-            self._launch(slide, sliding.arguments(plan, outer, shares), clip_limit, bounds, bins, columns, ranks)
-            self._was_cut, self._has_written = True, True
-            self._launch(
-                apply, apply.stretches, *self._pixels, bounds, ranks, out.placed.buffer, out.placed.view.packed()
-            )
-            if limits.is_cpu and self._after is None:
-                self._queue.finish()  # so that a signal is seen
-        out.finish()
-        self._lap("transfer")
+        self._write(self._numbers(bounds.shape[0]), self._buffer(bounds), self._buffer(tables))
 
     def convert(self) -> None:
         self._write()
 
+    def slide(self, bounds: Handle) -> None:
+        piece, whole, commands = self._piece, self._schedule, self._runtime.commands
+        core, in_place = piece.core or piece.sides, piece.out is piece.image
+        numbers, bounds, origin = (
+            self._numbers(bounds.shape[0]),
+            self._buffer(bounds),
+            (piece.origin[0], core[0].start, core[1].start),
+        )
+        out = self._image if in_place else self._placer.place("result", piece.out, False, True, origin)
+        self._image.send(ALL_ROWS)
+        # In place, every bin must be found before any pixel is written.
+        for tile in [core] if in_place else sliding.cores(whole, core):
+            inner, outer = (
+                schedule_for(whole.work, whole.windows, whole.box.over(sides), whole.limits, whole.tuning)
+                for sides in (tile, whole.windows.around(tile))
+            )
+            (write_bins,), (slide,), (apply,) = (
+                commands(launches.write_bins, outer),
+                commands(sliding.slide, inner),
+                commands(launches.apply, inner),
+            )
+            bins, ranks, columns = (self._pool.get(*each) for each in sliding.buffer_sizes(inner, outer.box).items())
+            self._run(write_bins, write_bins.segments, *self._pixels, bounds, bins)
+            self._run(slide, sliding.arguments(inner, outer.box), numbers, bounds, bins, columns, ranks)
+            self._has_written = True
+            self._run(
+                apply,
+                apply.segments,
+                *self._pixels,
+                numbers,
+                bounds,
+                ranks,
+                out.placed.buffer,
+                out.placed.view.packed(),
+            )
+            if whole.limits.is_cpu and self._after is None:
+                self._queue.finish()  # so that a signal is seen
+        out.finish()
+        self._lap("transfer")
+
     def on_host(self, function: Callable[..., Any], *handles: Handle) -> Handle:
         return function(*map(self._download, handles))
 
-    def replay(self) -> Replay | None:
-        """What was done, if it can be done again as it stands."""
-        out = self._out.placed if self._out else None
-        shared = self._source.shared and (out is None or out.shared) and self._runtime.hardware.limits.is_cpu
-        if not shared or len(self._downloads) != (out is None) or self._was_cut:
-            return None
-        return Replay(self._steps, self._source, out, next(iter(self._downloads), None), self._assumed_settled)
-
     def _write(self, *arguments: cl.Buffer) -> None:
-        (ready,) = self._runtime.prepare(launches.apply, self._plan, self._box, self._tuning)
-        array, image = self._piece.out, self._piece.image
-        out = self._out = self._image if array is image else self._placer.place("result", array, read=False, write=True)
+        (command,) = self._runtime.commands(launches.apply, self._schedule)
+        array = self._piece.out
+        out = self._out = (
+            self._image if array is self._piece.image else self._placer.place("result", array, False, True)
+        )
         self._has_written = True
-        self._launch(ready, ready.stretches, *self._pixels, *arguments, out.placed.buffer, out.placed.view.packed())
+        self._run(command, command.segments, *self._pixels, *arguments, out.placed.buffer, out.placed.view.packed())
         out.finish()
         self._lap("transfer")
 
     def _upright(self, image: Placed) -> Placed:
-        """The image, or on a CPU a copy of it whose rows run along memory."""
-        array, size = self._piece.image, self._piece.image.dtype.itemsize
-        turn = turn_for(image.view, array.shape, self._piece.origin, size) if self._tuning.kernels == "cpu" else None
+        """The image, or a copy of it whose rows run along memory."""
+        array = self._piece.image
+        turn = turn_for(image.view, array.shape, self._piece.origin, array.dtype.itemsize)
         if turn is None:
             return image
-        (ready,) = self._runtime.prepare(launches.transpose, self._plan, turn.matrices, turn.length, self._tuning)
-        copy = self._pool.get("turned image", turn.view.end * size)
+        (command,) = self._runtime.commands(launches.transpose, self._schedule, turn.tasks)
+        copy = self._pool.get("turned image", turn.view.end * array.dtype.itemsize)
         self._image.send(ALL_ROWS)
-        self._launch(ready, turn.shape, image.buffer, copy)
+        self._run(command, turn.matrices, image.buffer, copy)
         return Placed(copy, turn.view)
 
-    def _reserve(self, purpose: str, shape: tuple[int, ...], dtype: type) -> OnDevice:
+    def _reserve(self, purpose: str, shape: tuple[int, ...], dtype: type = np.float32) -> OnDevice:
         return OnDevice(self._pool.get(purpose, math.prod(shape) * 4), shape, dtype)
 
-    def _buffer(self, handle: Handle, purpose: str) -> cl.Buffer:
-        if isinstance(handle, OnDevice):
+    def _numbers(self, images: int) -> cl.Buffer:
+        key = self._plan.numbers, images
+        return self._pool.constants.get(key) or self._pool.keep(key, structs.numbers(*key))
+
+    def _buffer(self, handle: Handle) -> cl.Buffer:
+        if type(handle) is OnDevice:
             return handle.buffer
+        if handle is None:
+            return self._runtime.unused
         if id(handle) not in self._uploads:
-            self._uploads[id(handle)] = handle, self._pool.constant(handle, purpose)
+            self._uploads[id(handle)] = handle, self._pool.constant(handle, "bounds, counts or tables")
         return self._uploads[id(handle)][1]
 
     def _download(self, handle: Handle) -> Any:
         if not isinstance(handle, OnDevice):
             return handle
-        self._downloads.append(handle)
         array: Array = np.empty(handle.shape, handle.dtype)
         cl.enqueue_copy(self._queue, array, handle.buffer, wait_for=self._after)
         self._lap("transfer")
         return array
 
-    def _launch(self, ready: Ready, *arguments: Any) -> None:
-        self._was_cut |= len(ready.calls) > 1
+    def _run(self, command: Command, *arguments: Any) -> None:
         running = None
-        for part, job, sizes in ready.calls:
-            if part.rows_needed:
-                self._image.send(part.rows_needed)
+        for dispatch, geometry, sizes in command.calls:
+            if dispatch.rows_needed:
+                self._image.send(dispatch.rows_needed)
                 self._lap("transfer")
-            self._steps.append(Recorded(ready.kernel, sizes, (job, *arguments)))
-            event = ready.kernel.enqueue(self._queue, sizes, self._steps[-1].arguments, self._after)
+            event = command.kernel.enqueue(self._queue, sizes, (geometry + self._levels, *arguments), self._after)
             self._lap("kernels")
             if self._after is not None:
                 self._after = [event]
             elif self._out:
-                self._out.fetch(part.rows_finished)
-            if running and self._after is None and self._runtime.hardware.limits.is_cpu:
+                self._out.fetch(dispatch.rows_finished)
+            if running and self._after is None and self._schedule.limits.is_cpu:
                 running.wait()  # Python sees a signal only between calls, and what is enqueued cannot be called off
             running = event
 
-    def _lap(self, kind: str) -> None:
+    def _lap(self, spent_on: str) -> None:
         if self._laps is not None:
             self._queue.finish()
             start, self._lap_start = self._lap_start, time.perf_counter()
-            self._laps[kind] = self._laps.get(kind, 0.0) + self._lap_start - start
+            self._laps[spent_on] = self._laps.get(spent_on, 0.0) + self._lap_start - start
+
+
+def _is_wide(counts: Handle | None) -> bool:
+    return counts is not None and counts.dtype is not np.uint32 and bool(counts.dtype == np.int64)

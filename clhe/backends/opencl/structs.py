@@ -1,41 +1,58 @@
-"""The structs that kernels take, as bytes."""
+"""The structs of kernels/common/setup.cl, as bytes. A Setup is its first task, then `geometry`, then `levels`."""
 
 import math
 import struct
 from collections.abc import Sequence
 
+from ...planning.form import EQUALIZING_RULES, MAX_BINS, Form
 from ...planning.layout import usual_range
-from ...planning.plan import Plan
+from ...planning.plan import RANKS, Numbers
+from ...planning.windows import Windows
 from .cells import Cuts
+from .variants import Work, pooled_levels
+
+OUTCOMES = ("strays", "bulk", "percentiles", "levels", "")
 
 
-def job(plan: Plan, images: int, cuts: Sequence[Cuts], bins: int, area: Sequence[int] = (0,) * 6) -> bytes:
-    """Job, of kernels/common/setup.cl."""
+def geometry(
+    work: Work,
+    windows: Windows,
+    cuts: Sequence[Cuts],
+    area: Sequence[int] = (0,) * 6,
+    of_samples: bool = False,
+    shift: int = 0,
+    outcome: str = "",
+) -> bytes:
     axes = b"".join(
         struct.pack(
-            "6if", len(cut.stretches), cut.slots, axis.count, axis.size, axis.step, axis.grow, axis.inverse_step
+            "6if", len(cut.segments), cut.slots, axis.number, axis.size, axis.step, axis.grow, axis.inverse_step
         )
-        for axis, cut in zip(plan.axes, cuts, strict=True)
+        for axis, cut in zip(windows.axes, cuts, strict=True)
     )
-    sizes = (images, bins, plan.separate_bands, plan.bounds_row, plan.survey.shift if plan.survey else 0)
-    ranges = (*plan.in_range, *plan.out_range, *(plan.unit or plan.out_range), plan.top, plan.nodata or 0)
-    others = (plan.filler, plan.substitute, plan.alpha_gain, usual_range(plan.result)[1])
-    return (
-        bytes(4)
-        + axes
-        + struct.pack("12i12f", *sizes, math.prod(plan.window) * plan.pooled_levels, *area, *ranges, *others)
+    sizes = work.bins, work.planes, windows.separate_bands, RANKS + MAX_BINS * (work.placing in ("ranked", "highest"))
+    survey = shift, of_samples, work.placing == "highest", OUTCOMES.index(outcome)
+    return axes + struct.pack("15i", *sizes, *survey, math.prod(windows.sliding) * pooled_levels(work, windows), *area)
+
+
+def levels(form: Form, masked: bool) -> bytes:
+    source, target = form.conversion or ("bgr" if form.bgr else "",) * 2
+    is_filled = form.converts and form.result != "float32" and (masked or form.hides_clear)
+    no_sample = math.nan if form.continuous else 2**20
+    return struct.pack(
+        "14f15i",
+        *(*form.in_range, *form.out_range, *(form.unit or form.out_range), *(form.line or (0, 0)), form.top),
+        *(no_sample if form.nodata is None else form.nodata, form.filler, form.substitute),
+        *(form.alpha_gain, usual_range(form.result)[1]),
+        *(source == "bgr", target == "bgr" and form.out_channels > 1, masked, form.hides_clear),
+        *(form.nodata is not None, form.nodata is not None or is_filled, form.watches_gaps, form.converts, form.hollow),
+        *(not form.measured, form.continuous, -32768 * (form.dtype == "int16"), form.real_tables, form.like_opencv),
+        EQUALIZING_RULES.index(form.rule) if form.rule in EQUALIZING_RULES else -1,
     )
 
 
-def from_task(job: bytes, first_task: int) -> bytes:
-    return struct.pack("i", first_task) + job[4:]
-
-
-def percentiles(plan: Plan) -> bytes:
-    return factors(*(percent / 100 for percent in plan.rule.percentiles))
-
-
-def factors(*doubles: float) -> bytes:
-    """Factors, of kernels/common/ranks.cl."""
-    fractions, exponents = zip(*map(math.frexp, doubles), strict=True)
-    return struct.pack("4q", *(int(f * 2**53) for f in fractions), *(53 - e for e in exponents))
+def numbers(own: Numbers, images: int) -> bytes:
+    """A row for each image."""
+    if any(isinstance(each, tuple) for each in own):
+        return b"".join(numbers(own.of(image), 1) for image in range(images))
+    held = (min(each, 1e30) for each in own)
+    return b"".join(struct.pack("dff", each, each, min(1 / each, 1e30) if each else 0) for each in held) * images

@@ -1,4 +1,4 @@
-"""Renders a kernel template into OpenCL C."""
+"""Renders a kernel template into OpenCL C. All that follows from its holes is derived here."""
 
 import hashlib
 from collections.abc import Iterable
@@ -8,21 +8,70 @@ from typing import Any
 
 import numpy as np
 
+from ...planning.form import COLOR_MODELS
+from ...planning.plan import Numbers
 from .variants import Variant
 
 FOLDER = Path(__file__).parents[2] / "kernels"
+C_TYPES = {"uint8": "uchar", "uint16": "ushort", "int16": "short", "uint32": "uint", "float32": "float"}
+SIGNED_TYPES = {1: "char", 2: "short", 4: "int"}
+BLEND_FILES = {"linear": "tiles", "tent": "regions", "cone": "regions"}
 
 
 def render(variant: Variant) -> str:
     """Each hole is a variable of the template. Those that are numbers or C types are also constants in capitals."""
-    holes = dict(variant.holes)
+    holes: dict[str, Any] = dict(variant.holes) | {"kernels": variant.kernels, "group": variant.group}
+    holes["lanes"] = 16 if variant.kernels == "cpu" else 4  # pixels that are computed on at once
+    holes |= _of_samples(**holes) if "sample" in holes else {}
+    holes |= _of_pixels(**holes) if "color" in holes else {}
+    types = {*C_TYPES.values(), *SIGNED_TYPES.values()}
     constants = [
-        (name.upper(), int(value) if isinstance(value, bool) else value)
-        for name, value in variant.holes
-        if isinstance(value, int) or name in ("sample", "signed_sample", "out", "count", "column", "counter", "excess")
+        (name.upper(), +it if isinstance(it, int) else it)
+        for name, it in holes.items()
+        if isinstance(it, int) or it in types
     ]
     helpers = {"f32": _literal, "each": _each, "listed": _listed, "lanes_of": partial(_lanes_of, holes["lanes"])}
-    return str(_lookup().get_template(variant.template).render(constants=constants, **helpers, **holes))
+    template = _lookup().get_template(variant.template)
+    return str(template.render(constants=constants, numbers=Numbers._fields, **helpers, **holes))
+
+
+def _of_samples(sample: str, out: str = "", placing: str = "", **_: Any) -> dict[str, Any]:
+    out = out or sample
+    size, out_size = np.dtype(sample).itemsize, np.dtype(out).itemsize
+    return {
+        "sample": C_TYPES[sample],
+        "signed_sample": SIGNED_TYPES[size],
+        "sample_size": size,
+        "out": C_TYPES[out],
+        "signed_out": SIGNED_TYPES[out_size],
+        "out_size": out_size,
+        "least_sample": -32768 * (sample == "int16"),
+        "continuous": sample == "float32",
+        "real_out": out == "float32",
+        "real_tables": "float32" in (sample, out),
+        "byte_tables": sample == out == "uint8" and placing != "interpolated",  # whether bins and entries are all bytes
+    }
+
+
+def _of_pixels(color: str, channels: int, colors: int, eight_bit: bool, placing: str, **others: Any) -> dict[str, Any]:
+    source, target, blend = (others.get(name) for name in ("source", "target", "blend"))
+    return {
+        "planes": colors if color == "channels" else 1,
+        "out_channels": 1 if "gray" in (target, blend and color) else 3 if source == "gray" else channels,
+        **{mode: color == mode for mode in ("gray", "weighted")},
+        "modelled": color in COLOR_MODELS,
+        "one_level": color not in ("channels", "shared", "samples"),
+        "whole_pixels": color not in ("channels", "shared"),  # whether a sample that is left out takes its pixel along
+        "round_trip": eight_bit and color in ("ycrcb", "lab"),
+        **{way: placing == way for way in ("interpolated", "thirds", "digits", "coarse")},
+        "all_levels": placing == "levels",
+        "ranked": placing in ("ranked", "highest"),
+        "highest_keys": placing == "highest",
+        "looks_up": bool(blend),
+        "cone": blend == "cone",
+        "blend_file": f"blend_{BLEND_FILES.get(blend or '', blend)}.cl",
+        "bins": others.get("bins", 256),
+    }
 
 
 @cache

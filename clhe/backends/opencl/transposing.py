@@ -2,21 +2,22 @@
 
 import math
 import struct
+from functools import lru_cache
 from typing import NamedTuple
 
-from .launches import STRIP_BYTES
 from .memory import View
 
 X = 3
+STRIP_BYTES = 128  # as in kernels/cpu/transpose.cl
 
 
 class Turn(NamedTuple):
-    matrices: int
-    length: int
-    shape: bytes  # the struct Matrices of kernels/cpu/transpose.cl
+    tasks: int
+    matrices: bytes  # the struct Matrices of kernels/cpu/transpose.cl
     view: View  # of the copy
 
 
+@lru_cache(maxsize=64)
 def turn_for(view: View, shape: tuple[int, ...], origin: tuple[int, ...], itemsize: int) -> Turn | None:
     """The axes with shorter steps than X become one row of a matrix, and those with longer ones count matrices."""
     steps, width = view.steps, shape[X]
@@ -41,4 +42,8 @@ def turn_for(view: View, shape: tuple[int, ...], origin: tuple[int, ...], itemsi
     start = view.start + sum(at * step for at, step in zip(origin, steps[1:4], strict=True)) + lowest
     new_start = -lowest * width - sum(at * step for at, step in zip(origin, new_steps[1:4], strict=True))
     packed = struct.pack("5q", start, matrix_step, steps[X], width, length)
-    return Turn(matrices, length, packed, View(new_start, 0, matrices * length * width, tuple(new_steps)))
+    return Turn(
+        matrices * -(-length * itemsize // STRIP_BYTES),
+        packed,
+        View(new_start, 0, matrices * length * width, tuple(new_steps)),
+    )

@@ -1,227 +1,158 @@
-"""Fills the holes of each kernel template. Sizes and strides are never among them."""
+"""Chooses the program for each kernel, by filling the holes of its template.
 
+A hole is only for what makes a pixel loop faster. Sizes, ranges and whatever is tested outside the loops are arguments.
+"""
+
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...planning.form import MAX_BINS, Form, Survey
 from ...planning.layout import DTYPE_RANGES
-from ...planning.plan import COLOR_MODELS, ENTRIES, MAX_BINS, Plan
+from ...planning.plan import ENTRIES
+from ...planning.windows import Windows
 from .limits import Limits, Tuning
 
 LOCAL_MEMORY = 32 * 1024  # what every GPU has; asking for more would also halve the groups that run at once
 FIRST_LEVEL_CACHE = 32 * 1024
 MOST_SHARED_BINS = 4096
 MOST_TABLE_WORKERS = 256
-MERGE_CHUNK = 4096
 WIDEST_ACCESS = 16  # bytes that a GPU loads at once
-C_TYPES = {"uint8": "uchar", "uint16": "ushort", "int16": "short", "float32": "float"}
-BLENDERS = {"none": "none", "linear": "tiles", "tent": "regions", "cone": "regions", "sliding": "sliding"}
-
-Holes = dict[str, Any]
+SAMPLE_SIZES = {"uint8": 1, "uint16": 2, "int16": 2, "float32": 4}
 
 
 class Variant(NamedTuple):
     template: str
-    holes: tuple[tuple[str, Any], ...]
+    kernels: str
+    group: int  # the work-items that share a task
+    holes: tuple[tuple[str, Any], ...]  # the others
 
     def hole(self, name: str) -> Any:
-        return dict(self.holes)[name]
+        return dict(self.holes).get(name, 0)
+
+
+class Work(NamedTuple):
+    """What programs and schedules know of a form. Forms that differ only in their numbers have the same."""
+
+    sample: str
+    channels: int
+    colors: int
+    color: str  # a colour mode; or samples, which is shared but that a pixel is left out whole
+    eight_bit: bool
+    placing: str  # how a level finds its bin: levels (it is one), offsets, interpolated, ranked, or a survey's way
+    guarded: bool  # whether any sample can be left out
+    out: str
+    curved: bool
+    bins: int
+    conversion: tuple[str, str] | None
+    measures_grey: bool
 
     @property
-    def is_gpu(self) -> bool:
-        return bool(self.hole("shape") == "gpu")
+    def planes(self) -> int:
+        return self.colors if self.color == "channels" else 1
 
-    @property
-    def workers(self) -> int:
-        """The work-items that share a task."""
-        return int(self.hole("group"))
-
-    def with_group(self, group: int) -> "Variant":
-        return _variant(self.template, dict(self.holes) | {"group": group})
-
-
-def measure(plan: Plan, masked: bool, tuning: Tuning) -> Variant:
-    holes = _pixel_holes(plan, masked, tuning) | {"fixed": not plan.measured}
-    return _variant(f"/{tuning.kernels}/measure.cl", holes | {"group": min(holes["group"], MOST_TABLE_WORKERS)})
+    def surveying(self, survey: Survey) -> "Work":
+        work = self._replace(placing=survey.name, bins=survey.bins, out=self.sample, curved=False)
+        if survey.of_samples and self.color not in ("channels", "shared"):  # so that colour modes share a program
+            return (
+                work._replace(color="gray") if self.measures_grey else work._replace(color="samples", eight_bit=False)
+            )
+        return work
 
 
-def count(plan: Plan, masked: bool, limits: Limits, tuning: Tuning) -> Variant:
-    holes = _pixel_holes(plan, masked, tuning) | {"watches_gaps": False}
-    holes["bins"] = bins = _capacity(plan.bins)
-    size = plan.planes * bins * 4
-    # On a GPU, half of the local memory leaves room for a second group.
-    room = _local_memory(limits) // 2 if tuning.kernels == "gpu" else FIRST_LEVEL_CACHE
-    copies = 0 if bins > MOST_SHARED_BINS else max(1, min(tuning.copies, room // size))
-    if tuning.kernels == "cpu":
-        guarded = masked or plan.nodata is not None or plan.hides_clear or plan.continuous or plan.survey
-        holes |= {"copies": copies, "pairs": limits.is_cpu and bins == 256 and plan.planes == 1 and not guarded}
-    else:
-        copies *= size // 2 <= _local_memory(limits)
-        halves = copies > 0 and size > _local_memory(limits)
-        holes |= {"copies": copies, "halves": halves, "crowded": copies > 0 and size > room}
-    return _variant(f"/{tuning.kernels}/count.cl", holes)
-
-
-def merge(plan: Plan, tuning: Tuning) -> Variant:
-    holes = _task_holes(plan, tuning) | {"highest_keys": _survey_kind(plan) == "highest"}
-    return _variant("/common/merge.cl", holes | {"chunk": holes["group"] if tuning.kernels == "gpu" else MERGE_CHUNK})
-
-
-def tables(plan: Plan, tuning: Tuning, wide_counts: bool) -> Variant:
-    kind = "ramp" if plan.is_line else plan.rule.kind
-    own = {
-        "rule": kind,
-        "continuous": plan.continuous,
-        "real_tables": plan.real_tables,
-        "like_opencv": not plan.real_tables and (kind == "clahe" or (kind == "opencv" and plan.like_opencv)),
-        "count": "long" if wide_counts else "int",
-    }
-    return _variant("/common/tables.cl", _task_holes(plan, tuning) | own)
-
-
-def refine(plan: Plan, step: str, tuning: Tuning, wide_counts: bool) -> Variant:
-    own = {"step": step, "continuous": plan.continuous, "least_sample": -32768 * (plan.dtype == "int16")}
-    return _variant("/common/refine.cl", _task_holes(plan, tuning) | own | {"count": "long" if wide_counts else "int"})
-
-
-def apply(plan: Plan, masked: bool, limits: Limits, tuning: Tuning) -> Variant:
-    tiled_axes = sum(axis.tiled for axis in plan.axes)
-    own = {
-        "looks_up": True,
-        "converts": plan.converts,
-        "hollow": plan.hollow,
-        "blender": BLENDERS[plan.blend],
-        "cone": plan.blend == "cone",
-        "tiled_axes": tiled_axes,
-        "bins": 256 if plan.bins <= 256 else MAX_BINS,
-        "byte_tables": plan.dtype == plan.result == "uint8"
-        and not plan.interpolated,  # whether bins and entries are all bytes
-    }
-    if tuning.kernels == "gpu":
-        fits = (plan.planes << tiled_axes) * (256 + ENTRIES) * 4 + 512 < _local_memory(limits)
-        own["staged"] = fits and plan.bins <= 256 and own["blender"] in ("none", "tiles")
-        own["crowded"] = own["cone"]
-    holes = _pixel_holes(plan, masked, tuning) | own
-    return _variant(f"/{tuning.kernels}/apply.cl", holes | _output_holes(plan, plan.result, tuning))
-
-
-def write_bins(plan: Plan, masked: bool, tuning: Tuning) -> Variant:
-    return _variant(f"/{tuning.kernels}/sliding_bins.cl", _pixel_holes(plan, masked, tuning))
-
-
-def slide(plan: Plan, masked: bool, limits: Limits, tuning: Tuning) -> Variant:
-    column = plan.window[0] * plan.pooled_levels
-    narrow = column <= 255 and column * plan.window[1] <= 65535
-    own = {
-        "narrow": narrow,
-        "column": "uchar" if narrow else "ushort",  # a counter in the histogram of a column
-        "counter": "ushort" if narrow else "uint",  # and in that of a window
-        "excess": "uint" if narrow else "ulong",
-        "count": "int",
-        "pools_slices": plan.pooled_slices > 1,
-    }
-    holes = _pixel_holes(plan, masked, tuning) | own
-    fitting = _local_memory(limits) // (512 * (2 if narrow else 4))  # 257 counters each, in a power of two
-    return _variant(f"/{tuning.kernels}/sliding_ranks.cl", holes | {"group": max(min(holes["group"], fitting), 1)})
-
-
-def convert(plan: Plan, tuning: Tuning) -> Variant:
-    assert plan.conversion
-    source, target = plan.conversion
-    holes = _pixel_holes(plan, False, tuning) | _output_holes(plan, plan.dtype, tuning)
-    return _variant(
-        f"/{tuning.kernels}/convert.cl", holes | {"source": source, "target": target, "bgr": source == "bgr"}
+def work_of(form: Form, masked: bool, curved: bool) -> Work:
+    spans_dtype = (form.line or form.in_range) == DTYPE_RANGES[form.dtype] and bool(form.line or not form.measured)
+    exact = "levels" if spans_dtype else "offsets"
+    return Work(
+        form.dtype,
+        form.channels,
+        form.colors,
+        form.color,
+        form.eight_bit and (form.color not in ("channels", "shared") or bool(form.conversion)),
+        "ranked" if form.ranked else "interpolated" if form.interpolated else exact,
+        masked or form.nodata is not None or form.hides_clear or form.continuous,
+        form.result,
+        curved,
+        form.bins,
+        form.conversion,
+        form.measures_grey,
     )
 
 
-def transpose(plan: Plan, tuning: Tuning, strip: int) -> Variant:
-    sample = {1: "uchar", 2: "ushort", 4: "uint"}[np.dtype(plan.dtype).itemsize]
-    return _variant("/cpu/transpose.cl", _task_holes(plan, tuning) | {"planes": 1, "sample": sample, "strip": strip})
+@lru_cache(maxsize=64)
+def for_rows(template: str, tuning: Tuning, wide_counts: bool = False) -> Variant:
+    """For the kernels that see no pixels, but rows of counts or bounds."""
+    return _variant(f"/common/{template}.cl", tuning, MOST_TABLE_WORKERS, wide_counts=wide_counts)
 
 
-def _variant(template: str, holes: Holes) -> Variant:
-    return Variant(template, tuple(sorted(holes.items())))
+@lru_cache(maxsize=256)
+def measure(work: Work, tuning: Tuning) -> Variant:
+    return _variant(f"/{tuning.kernels}/measure.cl", tuning, MOST_TABLE_WORKERS, **_reading(work, tuning))
 
 
-def _local_memory(limits: Limits) -> int:
-    return min(limits.local_memory, LOCAL_MEMORY)
+@lru_cache(maxsize=256)
+def count(work: Work, limits: Limits, tuning: Tuning) -> Variant:
+    # Bin counts are rounded up to a few sizes, so that they share programs.
+    bins = next(size for size in (256, 1024, MOST_SHARED_BINS, MAX_BINS) if work.bins <= size)
+    size, local_memory = work.planes * bins * 4, min(limits.local_memory, LOCAL_MEMORY)
+    # On a GPU, half of the local memory leaves room for a second group.
+    room = local_memory // 2 if tuning.kernels == "gpu" else FIRST_LEVEL_CACHE
+    copies = 0 if bins > MOST_SHARED_BINS else max(1, min(tuning.copies, room // size))
+    if tuning.kernels == "cpu":
+        own = {"pairs": limits.is_cpu and size == 1024 and not work.guarded and work.placing != "thirds"}
+    else:
+        copies *= size // 2 <= local_memory
+        own = {"halves": copies > 0 and size > local_memory, "crowded": copies > 0 and size > room}
+    return _variant(f"/{tuning.kernels}/count.cl", tuning, bins=bins, copies=copies, **own, **_reading(work, tuning))
 
 
-def _capacity(bins: int) -> int:
-    """Bin counts are rounded up to a few sizes, so that they share programs."""
-    return next(size for size in (256, 1024, MOST_SHARED_BINS, MAX_BINS) if bins <= size)
+@lru_cache(maxsize=256)
+def apply(work: Work, blend: str, tiled_axes: int, limits: Limits, tuning: Tuning) -> Variant:
+    holes: dict[str, Any] = _reading(work, tuning, work.out, blend in ("tent", "cone")) | {"out": work.out}
+    if work.conversion:
+        source, target = (space.replace("bgr", "rgb") for space in work.conversion)
+        return _variant(f"/{tuning.kernels}/convert.cl", tuning, source=source, target=target, **holes)
+    if tuning.kernels == "gpu":
+        fits = (work.planes << tiled_axes) * (256 + ENTRIES) * 4 + 512 < min(limits.local_memory, LOCAL_MEMORY)
+        holes |= {"staged": fits and work.bins <= 256 and blend in ("none", "linear"), "crowded": blend == "cone"}
+    holes |= {"blend": blend, "tiled_axes": tiled_axes, "curved": work.curved}
+    return _variant(f"/{tuning.kernels}/apply.cl", tuning, bins=256 if work.bins <= 256 else MAX_BINS, **holes)
 
 
-def _survey_kind(plan: Plan) -> str | None:
-    return plan.survey.kind if plan.survey else None
+def write_bins(work: Work, tuning: Tuning) -> Variant:
+    return _variant(f"/{tuning.kernels}/sliding_bins.cl", tuning, **_reading(work, tuning))
 
 
-def _has_one_level(color: str) -> bool:
-    return color not in ("channels", "shared")
+def slide(work: Work, windows: Windows, limits: Limits, tuning: Tuning) -> Variant:
+    column = windows.sliding[0] * pooled_levels(work, windows)
+    narrow = column <= 255 and column * windows.sliding[1] <= 65535  # whether counters can be half as wide
+    fitting = min(limits.local_memory, LOCAL_MEMORY) // (512 * (2 if narrow else 4))  # 257 each, in a power of two
+    holes = _reading(work, tuning) | {"narrow": narrow, "pools_slices": windows.pooled_slices > 1}
+    return _variant(f"/{tuning.kernels}/sliding_ranks.cl", tuning, max(fitting, 1), **holes)
 
 
-def _task_holes(plan: Plan, tuning: Tuning) -> Holes:
-    on_cpu = tuning.kernels == "cpu"
-    return {
-        "shape": tuning.kernels,
-        "group": 1 if on_cpu else min(tuning.work_group, MOST_TABLE_WORKERS),
-        "lanes": 16 if on_cpu else 4,  # pixels that are computed on at once
-        "x86": tuning.x86 * on_cpu,
-        "planes": plan.planes,
+def transpose(work: Work, tuning: Tuning) -> Variant:
+    return _variant("/cpu/transpose.cl", tuning, sample=np.dtype(f"u{SAMPLE_SIZES[work.sample]}").name)
+
+
+def pooled_levels(work: Work, windows: Windows) -> int:
+    return windows.pooled_slices * (work.colors if work.color == "shared" else 1)
+
+
+def _variant(template: str, tuning: Tuning, most_workers: int = 2**16, **holes: Any) -> Variant:
+    if tuning.kernels == "cpu":
+        return Variant(template, "cpu", 1, tuple(sorted((holes | {"x86": tuning.x86}).items())))
+    return Variant(template, "gpu", min(tuning.work_group, most_workers), tuple(sorted(holes.items())))
+
+
+def _reading(work: Work, tuning: Tuning, out: str = "uint8", overlaps: bool = False) -> dict[str, Any]:
+    """For a kernel that reads pixels. In the gpu shape `packet` is how many it moves at once."""
+    holes = {
+        name: getattr(work, name)
+        for name in ("sample", "channels", "colors", "color", "eight_bit", "placing", "guarded")
     }
-
-
-def _pixel_holes(plan: Plan, masked: bool, tuning: Tuning) -> Holes:
-    """For a kernel that reads pixels and writes none."""
-    size, color, survey = np.dtype(plan.dtype).itemsize, plan.color, _survey_kind(plan)
-    of_samples = bool(plan.survey and plan.survey.of_samples)
-    if of_samples:  # whatever the colour model, so those modes share a program
-        color = "gray" if plan.measures_grey else "shared"
-    own = {
-        "group": 1 if tuning.kernels == "cpu" else tuning.work_group,
-        "sample": C_TYPES[plan.dtype],
-        "signed_sample": {1: "char", 2: "short", 4: "int"}[size],
-        "sample_size": size,
-        "least_sample": -32768 * (plan.dtype == "int16"),
-        "continuous": plan.continuous,
-        "channels": plan.channels,
-        "colors": plan.colors,
-        "color": color,
-        "bgr": plan.bgr and color != "shared",
-        "gray": color == "gray",
-        "weighted": color == "weighted",
-        "modelled": color in COLOR_MODELS,
-        "one_level": _has_one_level(color),
-        "whole_pixels": _has_one_level(plan.color),  # whether one sample that is left out takes its pixel with it
-        "eight_bit": plan.eight_bit,
-        "round_trip": plan.eight_bit and color in ("ycrcb", "lab"),
-        "interpolated": plan.interpolated and not survey,
-        "all_levels": plan.in_range == DTYPE_RANGES[plan.dtype] and not (plan.measured or plan.interpolated or survey),
-        "ranked": plan.ranked and survey in (None, "highest"),
-        **{kind: survey == kind for kind in ("thirds", "digits", "coarse")},
-        "highest_keys": survey == "highest",
-        "of_samples": of_samples,
-        "hides_clear": plan.hides_clear,
-        "watches_gaps": plan.watches_gaps,
-        "masked": masked,
-        "nodata": plan.nodata is not None,
-        "looks_up": False,
-        "bins": 256,
-    }
-    return _task_holes(plan, tuning) | own | _output_holes(plan, plan.dtype, tuning) | {"out_channels": plan.channels}
-
-
-def _output_holes(plan: Plan, dtype: str, tuning: Tuning) -> Holes:
-    size = np.dtype(dtype).itemsize
-    most = WIDEST_ACCESS // max(size, np.dtype(plan.dtype).itemsize)
-    if plan.channels > 1 and (most < WIDEST_ACCESS or BLENDERS[plan.blend] == "regions"):
+    most = WIDEST_ACCESS // max(SAMPLE_SIZES[out], SAMPLE_SIZES[work.sample])
+    if work.channels > 1 and (most < WIDEST_ACCESS or overlaps):
         most = 4  # for the sake of the registers
-    return {
-        "out": C_TYPES[dtype],
-        "out_size": size,
-        "out_channels": plan.out_channels,
-        "real_out": dtype == "float32",
-        "real_tables": "float32" in (dtype, plan.dtype),
-        "packet": min(tuning.lanes or most, most),
-        "chunk": min(tuning.lanes or most, most) if tuning.kernels == "gpu" else 16,  # pixels that are moved at once
-    }
+    return holes | {"packet": min(tuning.lanes or most, most)} if tuning.kernels == "gpu" else holes

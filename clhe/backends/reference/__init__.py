@@ -3,12 +3,11 @@
 Its float32 expressions are the twins of those in the kernels, operation for operation.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
 
-from ...planning.layout import Array
 from ...planning.plan import Plan
 from ..interface import Piece, Stages
 from .stages import NumpyStages
@@ -25,6 +24,3 @@ class NumpyBackend:
         # Pixels that are left out, NaN among them, pass through the arithmetic and are then dropped.
         with np.errstate(invalid="ignore", over="ignore", divide="ignore", under="ignore"):
             return work(NumpyStages(plan, piece))
-
-    def repeat(self, key: Hashable, image: Array, out: Array | None) -> Array | None:
-        return None

@@ -28,6 +28,27 @@ def reciprocal(x: Values) -> Values:
     return inverse_root(np.maximum(x, TINY), 1)
 
 
+def power(x: Values, gamma: float) -> Values:
+    """x ** (1 / gamma), for x from 0 to 1."""
+    bits = np.asarray(np.maximum(x, F(2**-126)), F).view(np.int32)
+    octaves = (bits - 0x3F3504F3) >> 23  # so that the rest lies within a root of 2 from 1
+    rest = np.asarray(bits - (octaves << 23)).view(F)
+    t = (rest - 1) * reciprocal(rest + 1)
+    logarithm = octaves.astype(F) + t * _polynomial(t * t, 2.88539008, 0.961796694, 0.577078016, 0.412198583, 0.3205989)
+    exponent = np.maximum(logarithm * F(min(1 / gamma, 1e30)), F(-126))
+    whole = round_even(exponent)
+    terms = (1, 0.693147181, 0.240226507, 0.0555041087, 0.00961812911, 0.00133335581, 0.000154035304)
+    found = _polynomial(exponent - whole.astype(F), *terms) * np.asarray((whole + 127) << 23).view(F)
+    return np.where((x >= F(2**-126)) & (whole > -125), np.minimum(found, 1), F(0))
+
+
+def _polynomial(x: Values, *terms: float) -> Values:
+    total: Values = F(terms[-1])
+    for term in terms[-2::-1]:
+        total = total * x + F(term)
+    return total
+
+
 def round_even(x: Values) -> Values:
     return np.rint(x).astype(np.int32)
 

@@ -8,48 +8,47 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...planning.axis import Axis
 from ...planning.layout import Array
 from ...planning.plan import ENTRIES, USABLE, Plan
+from ...planning.windows import Axis
 from .arithmetic import TINY, F, Values, between, inverse_root, reciprocal
 from .levels import Place
 
-Windows = Sequence[Values]
+Indices = Sequence[Values]
 
 
 def blend(plan: Plan, tables: Array, place: Place, box: Sequence[range]) -> Values:
-    coordinates = np.ix_(*(np.arange(side.start, side.stop) for side in box))
-    if plan.blend == "linear":
-        return _linear(plan, tables, place, coordinates)
+    if plan.windows.blend == "linear":
+        return _linear(plan, tables, place, np.ix_(*(np.arange(side.start, side.stop) for side in box)))
     own = _look_up(tables, own_windows(plan, box), place)
-    return own if plan.blend == "none" else _weighted_mean(plan, tables, place, box, own)
+    return own if plan.windows.blend == "none" else _weighted_mean(plan, tables, place, box, own)
 
 
-def own_windows(plan: Plan, box: Sequence[range]) -> Windows:
+def own_windows(plan: Plan, box: Sequence[range]) -> Indices:
     coordinates = np.ix_(*(np.arange(side.start, side.stop) for side in box))
     return [
-        np.minimum(at // axis.step, axis.count - 1) if axis.count > 1 else 0
-        for axis, at in zip(plan.axes, coordinates, strict=True)
+        np.minimum(at // axis.step, axis.number - 1) if axis.number > 1 else 0
+        for axis, at in zip(plan.windows.axes, coordinates, strict=True)
     ]
 
 
-def _look_up(tables: Array, windows: Windows, place: Place) -> Values:
-    upper = tables[(*windows, place.bin + ENTRIES)]
+def _look_up(tables: Array, windows: Indices, place: Place) -> Values:
+    upper = tables[..., ENTRIES:][(*windows, place.bin)]
     if place.rest is None:
         return upper
-    return upper - (upper - tables[(*windows, place.bin + (ENTRIES - 1))]) * place.rest
+    return upper - (upper - tables[..., ENTRIES - 1 :][(*windows, place.bin)]) * place.rest
 
 
 def _linear(plan: Plan, tables: Array, place: Place, coordinates: Sequence[Array]) -> Values:
-    def mixed(corner: Callable[[Windows], Values], chosen: Windows = ()) -> Values:
+    def mixed(corner: Callable[[Indices], Values], chosen: Indices = ()) -> Values:
         if len(chosen) == 3:
             return corner(chosen)
-        axis, at = plan.axes[len(chosen)], coordinates[len(chosen)]
+        axis, at = plan.windows.axes[len(chosen)], coordinates[len(chosen)]
         if not axis.tiled:
             return mixed(corner, (*chosen, at // axis.step))
         position = axis.tile_position(at)
         before = np.floor(position)
-        pair = [mixed(corner, (*chosen, (before.astype(int) + i).clip(0, axis.count - 1))) for i in (0, 1)]
+        pair = [mixed(corner, (*chosen, (before.astype(int) + i).clip(0, axis.number - 1))) for i in (0, 1)]
         if pair[0].dtype == bool:
             return pair[0] | pair[1]
         return between(pair[0], pair[1], position - before)
@@ -66,9 +65,9 @@ def _linear(plan: Plan, tables: Array, place: Place, coordinates: Sequence[Array
 def _weighted_mean(plan: Plan, tables: Array, place: Place, box: Sequence[range], own: Array) -> Values:
     total, weights = np.zeros_like(own), np.zeros_like(own)
     band = own_windows(plan, box)[0]
-    for (row, rows, y), (column, columns, x) in itertools.product(*map(_overlaps, plan.axes[1:], box[1:])):
-        height, width = len(plan.axes[1].window(row)), len(plan.axes[2].window(column))
-        weight = (_tent if plan.blend == "tent" else _cone)(y[:, None], x, height, width)
+    for (row, rows, y), (column, columns, x) in itertools.product(*map(_overlaps, plan.windows.axes[1:], box[1:])):
+        height, width = len(plan.windows.axes[1].window(row)), len(plan.windows.axes[2].window(column))
+        weight = (_tent if plan.windows.blend == "tent" else _cone)(y[:, None], x, height, width)
         inside = (slice(None), rows, columns)
         part = Place(place.bin[inside], None if place.rest is None else place.rest[inside])
         total[inside] += weight * _look_up(tables, (band, row, column), part)
@@ -79,7 +78,7 @@ def _weighted_mean(plan: Plan, tables: Array, place: Place, box: Sequence[range]
 def _overlaps(axis: Axis, side: range) -> list[tuple[int, slice, Array]]:
     """For each window that meets `side`: its index, that part of `side`, and that part of the window."""
     found = []
-    for index in range(axis.count):
+    for index in range(axis.number):
         window = axis.window(index)
         start, stop = max(window.start, side.start), min(window.stop, side.stop)
         if start < stop:

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...planning.form import Form
 from ...planning.layout import DTYPE_RANGES, Array
-from ...planning.plan import HIGHEST, KEYS, LOWEST, RANKS, Plan
+from ...planning.plan import HIGHEST, KEYS, LOWEST, RANKS
 from ..interface import DIGIT_BITS
 from . import color8
 from .arithmetic import F, Values, between, round_even
@@ -22,21 +23,22 @@ class Place(NamedTuple):
 class Span:
     """A range of values. An empty or reversed one stands for "leave the image as it is"."""
 
-    def __init__(self, plan: Plan, low: np.float32, high: np.float32) -> None:
+    def __init__(self, form: Form, low: np.float32, high: np.float32) -> None:
         self.usable = bool(low < high)
         if not self.usable:
             low, high = F(0), F(1)
-        self._continuous = plan.continuous
-        self.low: Values = low if plan.continuous else int(low)
-        self.high: Values = high if plan.continuous else int(high)
-        self.white = F(1) if plan.continuous else high - low
-        self.bins = plan.bins if plan.continuous else min(plan.bins, self.high - self.low + 1)
+        self._continuous = form.continuous
+        self.low: Values = low if form.continuous else int(low)
+        self.high: Values = high if form.continuous else int(high)
+        self.white = F(1) if form.continuous else high - low
+        self.bins = form.bins if form.continuous else min(form.bins, self.high - self.low + 1)
 
     def relative(self, values: Array) -> Values:
         """Values as distances from `low`, from 0 to `white`."""
-        clamped = np.where(values > self.low, np.minimum(values, self.high), self.low)
         if not self._continuous:
-            return clamped - self.low
+            holds_all = (self.low, self.high) == (0, np.iinfo(values.dtype).max)
+            return values if holds_all else values.astype(np.int32, copy=False).clip(self.low, self.high) - self.low
+        clamped = np.where(values > self.low, np.minimum(values, self.high), self.low)
         # Scaling by a power of two keeps the width of any range, and its inverse, finite.
         exponent = int(np.maximum(abs(self.low), abs(self.high)).view(np.int32)) >> 23
         scale = F(2.0 ** (127 - min(max(exponent, 1), 253)))
@@ -56,59 +58,59 @@ class Span:
         return Place(index, np.maximum(total - self.bins - remainder, 0).astype(F) * (1 / F(total)))
 
 
-def keys_of(plan: Plan, levels: Array) -> Array:
-    if not plan.continuous:
-        return levels.astype(np.int64) - int(DTYPE_RANGES[plan.dtype][0])
+def keys_of(form: Form, levels: Array) -> Array:
+    if not form.continuous:
+        return levels.astype(np.int64) - int(DTYPE_RANGES[form.dtype][0])
     bits = (levels + F(0)).view(np.uint32)  # the sum makes -0 into 0
     return np.where(bits >> 31, ~bits, bits | np.uint32(1 << 31)).astype(np.int64)
 
 
-def levels_of(plan: Plan, keys: Array) -> Array:
-    if not plan.continuous:
-        return (keys + DTYPE_RANGES[plan.dtype][0]).astype(F)
+def levels_of(form: Form, keys: Array) -> Array:
+    if not form.continuous:
+        return (keys + DTYPE_RANGES[form.dtype][0]).astype(F)
     bits = keys.astype(np.uint32)
     return np.where(bits >> 31, bits ^ np.uint32(1 << 31), ~bits).view(F)
 
 
-def place_of(plan: Plan, bounds: Array, levels: Array) -> Place:
-    """`bounds` is one row. The kinds of survey are in engine/ranges.py."""
-    kind = plan.survey.kind if plan.survey else None
-    if kind == "thirds":
+def place_of(form: Form, bounds: Array, levels: Array) -> Place:
+    """`bounds` is one row. The surveys are in engine/ranges.py."""
+    name = form.survey.name if form.survey else None
+    if name == "thirds":
         low, high = (between(bounds[LOWEST], bounds[HIGHEST], F(share)) for share in (0.33, 0.67))
         return Place((levels > low).astype(int) + ((levels > low) & (levels >= high)), None)
-    if kind == "digits":
-        assert plan.survey
+    if name == "digits":
+        assert form.survey
         low, high = (int(bounds[at]) << 16 | int(bounds[at + 1]) for at in (KEYS, KEYS + 2))
-        keys = keys_of(plan, levels)
-        digits = ((keys - np.where(keys < high, low, high)) >> plan.survey.shift).clip(0, (1 << DIGIT_BITS) - 1)
+        keys = keys_of(form, levels)
+        digits = ((keys - np.where(keys < high, low, high)) >> form.survey.shift).clip(0, (1 << DIGIT_BITS) - 1)
         return Place((keys >= high) << DIGIT_BITS | digits, None)
-    if kind == "coarse":
-        return Place(keys_of(plan, levels) >> 16 * plan.continuous, None)
-    if plan.ranked:
-        keys = keys_of(plan, levels)
+    if name == "coarse":
+        return Place(keys_of(form, levels) >> 16 * form.continuous, None)
+    if form.ranked:
+        keys = keys_of(form, levels)
         first, shift = np.divmod(bounds[RANKS:][keys >> 16].astype(np.int64), 32)
         return Place(first + ((keys & 0xFFFF) >> shift), None)
-    return Span(plan, bounds[LOWEST], bounds[HIGHEST]).place(levels)
+    return Span(form, bounds[LOWEST], bounds[HIGHEST]).place(levels)
 
 
-def gray(plan: Plan, p: Rgb) -> Values:
-    if plan.eight_bit:
+def gray(form: Form, p: Rgb) -> Values:
+    if form.eight_bit:
         return color8.gray(p)
-    return luma(p) if plan.continuous else round_even(luma([c.astype(F) for c in p]))
+    return luma(p) if form.continuous else round_even(luma([c.astype(F) for c in p]))
 
 
-def uses_round_trip(plan: Plan) -> bool:
-    return plan.eight_bit and plan.color in color8.ROUND_TRIPS
+def uses_round_trip(form: Form) -> bool:
+    return form.eight_bit and form.color in color8.ROUND_TRIPS
 
 
-def gamut_of(plan: Plan, bounds: Array) -> Span:
-    return Span(plan, F(0), F(255)) if plan.eight_bit else Span(plan, bounds[0], bounds[1])
+def gamut_of(form: Form, bounds: Array) -> Span:
+    return Span(form, F(0), F(255)) if form.eight_bit else Span(form, bounds[0], bounds[1])
 
 
-def model_level(plan: Plan, gamut: Span, p: Rgb) -> Values:
-    if uses_round_trip(plan):
-        return color8.ROUND_TRIPS[plan.color][0](p)[0]
-    level = MODELS[plan.color][0]([gamut.relative(c).astype(F) for c in p], gamut.white)
-    if plan.continuous:
+def model_level(form: Form, gamut: Span, p: Rgb) -> Values:
+    if uses_round_trip(form):
+        return color8.ROUND_TRIPS[form.color][0](p)[0]
+    level = MODELS[form.color][0]([gamut.relative(c).astype(F) for c in p], gamut.white)
+    if form.continuous:
         return between(gamut.low, gamut.high, level)
     return gamut.low + (level + F(0.5)).astype(np.int32)

@@ -1,28 +1,28 @@
 """Surveys become better bounds. Twin of kernels/common/refine.cl; engine/ranges.py says what the steps are."""
 
-import math
-
 import numpy as np
 
+from ...planning.form import MAX_BINS, Form
 from ...planning.layout import DTYPE_RANGES, Array
-from ...planning.plan import BLACK, HIGHEST, KEYS, LOWEST, MAX_BINS, RANKS, SETTLED, WHITE, Plan
+from ...planning.plan import BLACK, HIGHEST, KEYS, LOWEST, RANKS, SETTLED, WHITE, Plan
 from ..interface import DIGIT_BITS, Step
 from .arithmetic import F
 from .levels import levels_of
+from .tables import ranks_of
 
 
 def refine(plan: Plan, step: Step, counts: Array | None, bounds: Array) -> Array:
-    rows = bounds.reshape(-1, RANKS).copy()
-    if step.kind == "white":
+    form, rows = plan.form, bounds.reshape(-1, RANKS).copy()
+    if step.name == "white":
         for row in rows:
-            _find_white(plan, row)
+            _find_white(form, row)
         return rows.reshape(bounds.shape)
     assert counts is not None
     counts = counts.reshape(len(rows), -1).astype(np.int64)
-    if step.kind == "rank":
+    if step.name == "rank":
         return np.hstack([rows, np.stack([_ranks(each) for each in counts])]).reshape(*bounds.shape[:-1], -1)
     for row, own in zip(rows, counts, strict=True):
-        if step.kind == "judge":
+        if step.name == "judge":
             row[SETTLED] = not row[LOWEST] < row[HIGHEST] or min(own[0], own[2]) > _strays(own.sum())
         elif not row[SETTLED] or step.outcome == "levels":
             _descend(plan, step, own, row)
@@ -31,12 +31,12 @@ def refine(plan: Plan, step: Step, counts: Array | None, bounds: Array) -> Array
 
 def from_census(plan: Plan, outcome: str, counts: Array) -> Array:
     """The same bounds that `descend` ends with, from a count of each integer level."""
-    bounds = np.zeros((len(counts), plan.separate_bands, plan.planes, RANKS), F)
+    bounds = np.zeros((len(counts), plan.windows.separate_bands, plan.form.planes, RANKS), F)
     for row, own in zip(bounds.reshape(-1, RANKS), counts.reshape(-1, counts.shape[-1]), strict=True):
         row[: HIGHEST + 1] = np.inf, -np.inf, np.inf, -np.inf
         if own.any():
-            row[: HIGHEST + 1] = np.tile(levels_of(plan, own.nonzero()[0][[0, -1]]), 2)
-            _conclude(plan, outcome, levels_of(plan, _bins_at_ranks(plan, outcome, own)), row)
+            row[: HIGHEST + 1] = np.tile(levels_of(plan.form, own.nonzero()[0][[0, -1]]), 2)
+            _conclude(plan.form, outcome, levels_of(plan.form, _bins_at_ranks(plan, outcome, own)), row)
     return bounds
 
 
@@ -47,7 +47,7 @@ def _strays(total: int) -> int:
 def _bins_at_ranks(plan: Plan, outcome: str, counts: Array) -> Array:
     cumulative = counts.cumsum(dtype=np.int64)
     total = int(cumulative[-1])
-    ranks = [max(math.ceil(total * (percentile / 100)), 1) for percentile in plan.rule.percentiles]
+    ranks = ranks_of(plan.numbers, total)
     return np.searchsorted(cumulative, [_strays(total) + 1, total - _strays(total)] if outcome == "strays" else ranks)
 
 
@@ -58,16 +58,21 @@ def _descend(plan: Plan, step: Step, counts: Array, row: Array) -> None:
     keys = (halves[::2] << 16 | halves[1::2])[bins >> DIGIT_BITS] + (bins % (1 << DIGIT_BITS) << step.shift)
     row[KEYS:RANKS] = np.stack(np.divmod(keys, 65536), axis=-1).ravel() * bool(step.shift)
     if not step.shift:
-        _conclude(plan, step.outcome, levels_of(plan, keys), row)
+        _conclude(plan.form, step.outcome, levels_of(plan.form, keys), row)
 
 
-def _conclude(plan: Plan, outcome: str, ends: Array, row: Array) -> None:
-    low, high = ends if outcome == "levels" else ends.clip(*plan.in_range)
+def _conclude(form: Form, outcome: str, ends: Array, row: Array) -> None:
+    low, high = ends if outcome == "levels" else ends.clip(*form.in_range)
     if outcome == "strays":
         if not low < high:
             return
         width = high - low
         low, high = _held(row[LOWEST], low, width), -_held(-row[HIGHEST], -high, width)
+    if outcome == "bulk":
+        if not low < high:
+            return
+        reach = (high - low) * F(2)
+        low, high = max(row[LOWEST], low - reach), min(row[HIGHEST], high + reach)
     row[LOWEST], row[HIGHEST] = low, high
     if outcome != "levels":
         row[BLACK], row[WHITE] = low, high
@@ -79,9 +84,9 @@ def _held(extreme: F, end: F, width: F) -> F:
     return extreme if tail <= width else end - max(width - (tail - width), F(0))
 
 
-def _find_white(plan: Plan, row: Array) -> None:
+def _find_white(form: Form, row: Array) -> None:
     is_plain = 0 <= row[LOWEST] <= row[HIGHEST]
-    ends = (0, 2 ** max(int(row[HIGHEST]).bit_length(), 1) - 1) if is_plain else DTYPE_RANGES[plan.dtype]
+    ends = (0, 2 ** max(int(row[HIGHEST]).bit_length(), 1) - 1) if is_plain else DTYPE_RANGES[form.dtype]
     row[: HIGHEST + 1] = ends * 2
 
 

@@ -11,16 +11,22 @@ from .levels import Place
 
 
 def slide(
-    plan: Plan, counted: Array, bins: int, sides: Sequence[range], core: Sequence[range], places: Sequence[Place]
+    plan: Plan,
+    clip_limit: float,
+    counted: Array,
+    bins: int,
+    sides: Sequence[range],
+    core: Sequence[range],
+    places: Sequence[Place],
 ) -> list[Array]:
     """The table value for each of `places`, which are ZYX over the core.
 
     `counted` has the bins that the windows count, as (any number, Y, X) over `sides`, with `bins` for none.
     """
-    height, width = plan.window
+    height, width = plan.windows.sliding
     rows, columns = (
         _mirrored(np.arange(own.start - size // 2, own.stop + (size - 1) // 2), axis.size) - side.start
-        for own, size, axis, side in zip(core, plan.window, plan.axes[1:], sides, strict=True)
+        for own, size, axis, side in zip(core, plan.windows.sliding, plan.windows.axes[1:], sides, strict=True)
     )
     histograms, across = np.zeros((len(columns) + 1, bins + 1), np.int32), np.arange(len(columns)) + 1
     values, x = [np.empty(place.bin.shape, F) for place in places], np.arange(len(core[1]))
@@ -36,7 +42,7 @@ def slide(
         sums = histograms.cumsum(axis=0, dtype=np.int32)
         windows = (sums[width:] - sums[:-width])[:, :bins]
         total = windows.sum(axis=1)
-        cap = np.maximum((plan.rule.clip_limit * total / bins).astype(int), 1) if plan.rule.clip_limit else total
+        cap = np.maximum((clip_limit * total / bins).astype(int), 1) if 0 < clip_limit < bins else total
         kept = np.zeros((len(x), bins + 1), np.int32)
         np.minimum(windows, cap[:, None].astype(np.int32)).cumsum(axis=1, out=kept[:, 1:])
         for place, value in zip(places, values, strict=True):
@@ -55,6 +61,6 @@ def _mirrored(coordinates: Array, size: int) -> Array:
 
 
 def _share(plan: Plan, rank: Array, total: Array) -> Values:
-    if plan.real_tables:
+    if plan.form.real_tables:
         return np.where(rank < total, rank.astype(F) * reciprocal(total.astype(F)), F(1))
-    return (int(plan.top) * rank // np.maximum(total, 1)).astype(F)
+    return (int(plan.form.top) * rank // np.maximum(total, 1)).astype(F)

@@ -2,13 +2,15 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
+from ...planning.form import COLOR_MODELS, Survey
 from ...planning.layout import Array
-from ...planning.plan import COLOR_MODELS, GAPS, HIGHEST, LOWEST, USABLE, Plan, Survey, surveying
-from ..interface import HostStages, Piece, Step, Target
+from ...planning.plan import GAPS, HIGHEST, LOWEST, USABLE, Plan, line_columns
+from ..interface import HostStages, Piece, Step
 from . import levels, results
 from .arithmetic import F, Values
 from .blend import blend, own_windows
@@ -26,7 +28,7 @@ class Slab(NamedTuple):
     place: tuple[int, slice]  # within the piece
     box: list[range]
     colors: list[Array]  # ZYX arrays, red first under a colour model
-    counted: list[Array]  # one for each colour
+    counted: list[Values]  # one for each colour, or True for all
 
 
 # From a slab, its bounds and some levels to the table value of each, and whether there is one.
@@ -40,30 +42,38 @@ class NumpyStages(HostStages):
     def measure(self) -> Array:
         plan = self._plan
         bounds = plan.fixed_bounds.repeat(len(self._piece.image), axis=0)
-        if plan.measured:
+        if plan.form.measured:
             bounds[..., : HIGHEST + 1] = [np.inf, -np.inf] * 2
         for slab in self._slabs():
-            bounds[slab.image, slab.band, :, GAPS] = not all(each.all() for each in slab.counted)
-            found = [values[counted] for values, counted in zip(self._samples(slab), slab.counted, strict=False)]
-            for plane, values in enumerate(found if plan.color == "channels" else [np.concatenate(found)]):
-                if values.size and plan.measured:
-                    ends = np.clip([values.min(), values.max()], *plan.in_range)
+            bounds[slab.image, slab.band, :, GAPS] = not all(map(np.all, slab.counted))
+            found = [
+                values[counted].ravel() for values, counted in zip(self._samples(slab), slab.counted, strict=False)
+            ]
+            for plane, values in enumerate(found if plan.form.color == "channels" else [np.concatenate(found)]):
+                if values.size and plan.form.measured:
+                    ends = np.clip([values.min(), values.max()], *plan.form.in_range)
                     bounds[slab.image, slab.band, plane, : HIGHEST + 1] = np.tile(ends, 2)
+        if plan.form.line:
+            bounds[..., line_columns(plan.form)] = plan.form.line
         return bounds
 
     def count(self, bounds: Array, survey: Survey | None = None) -> Array:
-        plan = surveying(self._plan, survey)
-        counts = np.zeros((len(bounds), *plan.table_shape, plan.bins + 1), np.int64)  # the last is for those left out
+        plan = self._plan.surveying(survey)
+        counts = np.zeros(
+            (len(bounds), *plan.table_shape, plan.form.bins + 1), np.int64
+        )  # the last is for those left out
         for slab in self._slabs():
             own = bounds[slab.image, slab.band]
             counted = self._samples(slab) if survey and survey.of_samples else self._counted_levels(slab, own[0])
             for index, values in enumerate(counted):
-                plane = index % plan.planes
-                found = np.where(slab.counted[index], levels.place_of(plan, own[plane], values).bin, plan.bins)
+                plane = index % plan.form.planes
+                found = levels.place_of(plan.form, own[plane], values).bin
+                if slab.counted[index] is not True:
+                    found = np.where(slab.counted[index], found, np.int32(plan.form.bins))
                 for window, inside in _window_parts(plan, slab.box):
                     row = counts[(slab.image, *window, plane)]
-                    if survey and survey.kind == "highest":
-                        np.maximum.at(row, found[inside], levels.keys_of(plan, values[inside]))
+                    if survey and survey.name == "highest":
+                        np.maximum.at(row, found[inside], levels.keys_of(plan.form, values[inside]))
                     else:
                         row += np.bincount(found[inside].ravel(), minlength=len(row))
         return counts[..., :-1]
@@ -71,17 +81,20 @@ class NumpyStages(HostStages):
     def refine(self, step: Step, counts: Array | None, bounds: Array) -> Array:
         return refine(self._plan, step, counts, bounds)
 
-    def tables(self, counts: Array | None, bounds: Array, target: Target | None = None) -> Array:
-        return make_tables(self._plan, counts, bounds, target)
+    def tables(self, counts: Array | None, bounds: Array) -> Array:
+        return make_tables(self._plan, counts, bounds)
 
     def apply(self, bounds: Array, tables: Array) -> None:
         plan = self._plan
 
         def remap(slab: Slab, own: Array, looked_up: list[Array]) -> Iterator[tuple[Values, Values]]:
             for index, level in enumerate(looked_up):
-                table = tables[slab.image, ..., index % plan.planes, :]
-                usable = plan.blend != "none" or table[(*own_windows(plan, slab.box), USABLE)] != 0
-                yield blend(plan, table, levels.place_of(plan, own[index % plan.planes], level), slab.box), usable
+                table = tables[slab.image, ..., index % plan.form.planes, :]
+                usable = plan.windows.blend != "none" or table[(*own_windows(plan, slab.box), USABLE)] != 0
+                yield (
+                    blend(plan, table, levels.place_of(plan.form, own[index % plan.form.planes], level), slab.box),
+                    usable,
+                )
 
         self._write(bounds, remap)
 
@@ -93,72 +106,113 @@ class NumpyStages(HostStages):
             around = wider[slab.image, slab.band]
             counted = list(zip(self._counted_levels(around, own[0]), around.counted, strict=False))
             for plane, row in enumerate(own):
-                span = levels.Span(plan, row[LOWEST], row[HIGHEST])
+                span = levels.Span(plan.form, row[LOWEST], row[HIGHEST])
                 found = [
-                    np.where(kept, span.place(each).bin, span.bins) for each, kept in counted[plane :: plan.planes]
+                    np.where(kept, span.place(each).bin, np.int32(span.bins))
+                    for each, kept in counted[plane :: plan.form.planes]
                 ]
-                places = [span.place(each) for each in looked_up[plane :: plan.planes]]
-                for value in slide(plan, np.concatenate(found), int(span.bins), sides, slab.box[1:], places):
+                places = [span.place(each) for each in looked_up[plane :: plan.form.planes]]
+                for value in slide(
+                    plan,
+                    plan.numbers.of(slab.image).clip_limit,
+                    np.concatenate(found),
+                    int(span.bins),
+                    sides,
+                    slab.box[1:],
+                    places,
+                ):
                     yield value, True
 
         NumpyStages(plan, self._piece.without_margin())._write(bounds, remap)
 
     def _write(self, bounds: Array, remap: Remap) -> None:
         for slab in self._slabs():
-            new = self._new_colors(slab, bounds[slab.image, slab.band], remap)
-            for channel, values in enumerate(new[::-1] if self._plan.bgr else new):
+            new = (self._through_bytes if self._goes_by_level(slab) else self._new_colors)(
+                slab, bounds[slab.image, slab.band], remap
+            )
+            for channel, values in enumerate(new[::-1] if self._plan.form.bgr else new):
                 self._piece.out[slab.place][..., channel] = values
         self._copy_alpha()
 
+    def _goes_by_level(self, slab: Slab) -> bool:
+        """Whether what becomes of a sample depends on nothing but its own byte."""
+        form, has_one_table = (
+            self._plan.form,
+            self._plan.table_shape[1:3] == (1, 1) and self._plan.windows.blend == "none",
+        )
+        return form.dtype == "uint8" and form.color not in COLOR_MODELS and has_one_table and slab.counted[0] is True
+
+    def _through_bytes(self, slab: Slab, bounds: Array, remap: Remap) -> list[Array]:
+        """Works each of the 256 out once."""
+        every_byte = [np.arange(256, dtype=np.int32).reshape(1, 1, -1)] * len(slab.colors)
+        found = self._new_colors(slab._replace(colors=every_byte), bounds, remap)
+        return [new.astype(self._plan.form.result).take(old) for new, old in zip(found, slab.colors, strict=True)]
+
     def convert(self) -> None:
         plan, piece = self._plan, self._piece
-        assert plan.conversion
-        for channel, values in enumerate(convert(self._colors(piece.image), *plan.conversion, plan.eight_bit)):
+        assert plan.form.conversion
+        for channel, values in enumerate(
+            convert(self._colors(piece.image), *plan.form.conversion, plan.form.eight_bit)
+        ):
             piece.out[..., channel] = values
         self._copy_alpha()
 
     def _copy_alpha(self) -> None:
-        if self._plan.out_channels == self._plan.channels:
-            self._piece.out[..., self._plan.colors :] = results.new_alpha(
-                self._plan, self._piece.image[..., self._plan.colors :]
+        if self._plan.form.out_channels == self._plan.form.channels:
+            self._piece.out[..., self._plan.form.colors :] = results.new_alpha(
+                self._plan.form, self._piece.image[..., self._plan.form.colors :]
             )
 
     def _colors(self, pixels: Array) -> list[Array]:
-        return [pixels[..., c].astype(F if self._plan.continuous else np.int32) for c in range(self._plan.colors)]
+        form = self._plan.form
+        is_own_level = form.color in ("channels", "shared") and form.dtype != "int16" and not form.conversion
+        dtype = F if form.continuous else form.dtype if is_own_level else np.int32
+        return [pixels[..., c].astype(dtype, copy=False) for c in range(form.colors)]
+
+    def _counted(self, index: tuple[int, slice], colors: list[Array]) -> list[Values]:
+        form, piece = self._plan.form, self._piece
+        tests: list[list[Array]] = [[] for _ in colors]
+        for channel, (values, own) in enumerate(zip(colors, tests, strict=True)):
+            if piece.mask is not None:
+                own.append(np.broadcast_to(piece.mask, piece.image.shape)[index][..., channel] != 0)
+            if form.hides_clear:
+                own.append(piece.image[index][..., -1] != 0)
+            if form.nodata is not None:
+                own.append(values != form.nodata)
+            if form.continuous:
+                own.append(np.isfinite(values))
+        if form.color not in ("channels", "shared"):
+            tests = [[each for own in tests for each in own]] * 3
+        return [reduce(np.logical_and, own) if own else True for own in tests]
 
     def _slabs(self) -> Iterator[Slab]:
         plan, piece = self._plan, self._piece
         images, depth, height, width, _ = piece.image.shape
         z0, y0, x0 = piece.origin
-        mask = np.broadcast_to(True if piece.mask is None else piece.mask != 0, piece.image.shape)
-        if plan.hides_clear:
-            mask = mask & (piece.image[..., -1:] != 0)
-        step = 1 if plan.separate_bands > 1 else depth
+        step = 1 if plan.windows.separate_bands > 1 else depth
         for image, z in itertools.product(range(images), range(0, depth, step)):
             index = (image, slice(z, z + step))
             colors = self._colors(piece.image[index])
-            missing = [np.equal(values, np.nan if plan.nodata is None else plan.nodata) for values in colors]
-            counted = [mask[index][..., c] & np.isfinite(colors[c]) & ~missing[c] for c in range(plan.colors)]
-            if plan.color not in ("channels", "shared"):
-                counted = [np.logical_and.reduce(counted)] * 3
-            if plan.bgr:
+            counted = self._counted(index, colors)
+            if plan.form.bgr:
                 colors.reverse()
-            if plan.color == "gray":
-                colors, counted = [levels.gray(plan, colors)], counted[:1]
-                if plan.nodata is not None:
-                    colors[0][np.logical_or.reduce(missing)] = plan.nodata
+            if plan.form.color == "gray":
+                grey = levels.gray(plan.form, colors)
+                if plan.form.nodata is not None:
+                    grey[np.logical_or.reduce([each == plan.form.nodata for each in colors])] = plan.form.nodata
+                colors, counted = [grey], counted[:1]
             box = [range(z0 + z, z0 + z + step), range(y0, y0 + height), range(x0, x0 + width)]
-            yield Slab(image, z0 + z if plan.separate_bands > 1 else 0, index, box, colors, counted)
+            yield Slab(image, z0 + z if plan.windows.separate_bands > 1 else 0, index, box, colors, counted)
 
     def _counted_levels(self, slab: Slab, bounds: Array) -> list[Array]:
-        if self._plan.color in COLOR_MODELS:
-            return [levels.model_level(self._plan, levels.gamut_of(self._plan, bounds), slab.colors)]
-        return [levels.gray(self._plan, slab.colors)] if self._plan.color == "weighted" else slab.colors
+        if self._plan.form.color in COLOR_MODELS:
+            return [levels.model_level(self._plan.form, levels.gamut_of(self._plan.form, bounds), slab.colors)]
+        return [levels.gray(self._plan.form, slab.colors)] if self._plan.form.color == "weighted" else slab.colors
 
     def _samples(self, slab: Slab) -> list[Array]:
         """What a range is measured on."""
-        if self._plan.color == "weighted" and self._plan.measures_grey:
-            return [levels.gray(self._plan, slab.colors)]
+        if self._plan.form.color == "weighted" and self._plan.form.measures_grey:
+            return [levels.gray(self._plan.form, slab.colors)]
         return slab.colors
 
     def _new_colors(self, slab: Slab, bounds: Array, remap: Remap) -> list[Array]:
@@ -166,26 +220,29 @@ class NumpyStages(HostStages):
 
         def remapped(looked_up: list[Array]) -> Iterator[tuple[Values, Values]]:
             for index, (value, usable) in enumerate(remap(slab, bounds, looked_up)):
-                yield value, usable & (bounds[index % plan.planes, LOWEST] < bounds[index % plan.planes, HIGHEST])
+                own = bounds[index % plan.form.planes]
+                if plan.curved:
+                    value = results.curved(plan.form, plan.numbers.of(slab.image), own, looked_up[index], value)
+                yield value, usable & (own[LOWEST] < own[HIGHEST])
 
-        if plan.color in COLOR_MODELS:
-            gamut = levels.gamut_of(plan, bounds[0])
-            level = levels.model_level(plan, gamut, slab.colors)
+        if plan.form.color in COLOR_MODELS:
+            gamut = levels.gamut_of(plan.form, bounds[0])
+            level = levels.model_level(plan.form, gamut, slab.colors)
             ((value, usable),) = remapped([level])
-            if levels.uses_round_trip(plan):
+            if levels.uses_round_trip(plan.form):
                 # As in OpenCV, a level that stays is still converted there and back.
-                value = np.where(usable, results.output(plan, value), results.unchanged(plan, level))
+                value = np.where(usable, results.output(plan.form, value), results.unchanged(plan.form, level))
                 usable = True
-            found = [(new, usable) for new in results.model_pixel(plan, gamut, slab.colors, value)]
+            found = [(new, usable) for new in results.model_pixel(plan.form, gamut, slab.colors, value)]
         else:
-            found = [(results.output(plan, value), usable) for value, usable in remapped(slab.colors)]
+            found = [(results.output(plan.form, value), usable) for value, usable in remapped(slab.colors)]
 
-        keeps_clear = plan.nodata is not None or self._piece.mask is not None or plan.hides_clear
-        keeps_clear |= plan.watches_gaps and bool(bounds[0, GAPS])
+        keeps_clear = plan.form.nodata is not None or self._piece.mask is not None or plan.form.hides_clear
+        keeps_clear |= plan.form.watches_gaps and bool(bounds[0, GAPS])
         colors = []
         for (new, usable), old, counted in zip(found, slab.colors, slab.counted, strict=True):
-            mapped: Values = new if np.all(usable) else np.where(usable, new, results.unchanged(plan, old))
-            colors.append(results.settled(plan, mapped, old, counted, keeps_clear))
+            mapped: Values = new if np.all(usable) else np.where(usable, new, results.unchanged(plan.form, old))
+            colors.append(results.settled(plan.form, mapped, old, counted, keeps_clear))
         return colors
 
 
@@ -194,11 +251,11 @@ def _window_parts(plan: Plan, box: list[range]) -> Iterator[tuple[tuple[int, ...
     along = [
         [
             (window, slice(max(span.start - side.start, 0), span.stop - side.start))
-            for window in range(axis.count)
+            for window in range(axis.number)
             for span in axis.spans(window)
             if span.start < side.stop and side.start < span.stop
         ]
-        for axis, side in zip(plan.axes, box, strict=True)
+        for axis, side in zip(plan.windows.axes, box, strict=True)
     ]
     for z, y, x in itertools.product(*along):
         yield (z[0], y[0], x[0]), (z[1], y[1], x[1])

@@ -17,13 +17,15 @@ KERNEL merge_bounds(Setup setup, global const int4 *segments, global const float
         gaps.s1 = MAX(gaps.s1, own.s2);
     }
     extremes = extremes_of_task(tree, extremes);
-    if (WATCHES_GAPS) gaps = extremes_of_task(tree, gaps);
+    if (CONTINUOUS) gaps = extremes_of_task(tree, gaps);
     if (extremes.s0 <= extremes.s1) extremes = clamp(extremes, setup.in_low, setup.in_high);
-    if (FIXED) extremes = (float2)(setup.in_low, setup.in_high);
+    if (setup.fixed) extremes = (float2)(setup.in_low, setup.in_high);
     bounds += (long)TASK * RANKS;
     if (WORKER == 0) {
         bounds[BLACK] = bounds[LOWEST] = extremes.s0;
         bounds[WHITE] = bounds[HIGHEST] = extremes.s1;
+        global float *line = bounds + (CONTINUOUS ? BLACK : LOWEST);
+        if (setup.line_low < setup.line_high) line[0] = setup.line_low, line[1] = setup.line_high;
         bounds[GAPS] = gaps.s1;
         for (int i = SETTLED; i < RANKS; i++) bounds[i] = 0.0f;
     }

@@ -73,8 +73,8 @@ INLINE floatv srgb_decode(floatv c)
 INLINE floatv srgb_encode(floatv c)
 {
     floatv x = most(c, 0.0031308f);
-    floatv power = x * inverse_root(x, 3, ${f32(1 / 3)}) * inverse_root(x, 4, 0.25f);
-    return c > 0.0031308f ? power * 1.055f - 0.055f : c * 12.92f;
+    floatv raised = x * inverse_root(x, 3, ${f32(1 / 3)}) * inverse_root(x, 4, 0.25f);
+    return c > 0.0031308f ? raised * 1.055f - 0.055f : c * 12.92f;
 }
 
 INLINE floatv cie_f(floatv t)

@@ -109,10 +109,10 @@ INLINE Bytes from_${space}8(Bytes p, COLOR_TABLES)
 
 INLINE Results converted(Pixels p, COLOR_TABLES)
 {
-    Triple color = triple(p.c[CHANNELS == 1 ? 0 : RED], p.c[CHANNELS > 1], p.c[CHANNELS == 1 ? 0 : BLUE]);
-% if source not in ("rgb", "bgr", "gray"):
+    Triple color = triple(p.c[0], p.c[CHANNELS > 1], p.c[CHANNELS == 1 ? 0 : 2]);
+% if source not in ("rgb", "gray"):
     color = STEP(from_${source}, color);
-% elif target not in ("rgb", "bgr", "gray"):
+% elif target not in ("rgb", "gray"):
     color = STEP(to_${target}, color);
 % endif
     Results results;
@@ -120,9 +120,9 @@ INLINE Results converted(Pixels p, COLOR_TABLES)
     results.c[0] = TO_GRAY(color);
 #else
     results.c[OUT_CHANNELS - 1] = p.c[CHANNELS - 1]; /* alpha, if there is any */
-    results.c[${2 if target == "bgr" else 0}] = color.FIRST;
+    results.c[0] = color.FIRST;
     results.c[1] = color.SECOND;
-    results.c[${0 if target == "bgr" else 2}] = color.THIRD;
+    results.c[2] = color.THIRD;
 #endif
     return results;
 }

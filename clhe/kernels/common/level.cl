@@ -11,6 +11,9 @@ typedef struct {
 #elif RANKED
     global const float *ranks;
 #endif
+#if CURVED
+    float inverse_gamma, strength, line_low, line_high, line_scale, line_gain;
+#endif
 } Span;
 
 INLINE Span span_of(float low, float high, int bins)
@@ -53,14 +56,14 @@ INLINE Spans spans_of(Setup setup, Cell cell, global const float *bounds)
     Spans spans;
     bounds += bounds_start(setup, cell.image, cell.z.s0, 0);
     spans.has_work = !DIGITS;
-    spans.has_gaps = WATCHES_GAPS && bounds[GAPS] != 0.0f;
+    spans.has_gaps = CONTINUOUS && !REAL_OUT && setup.watches_gaps && bounds[GAPS] != 0.0f;
     spans.gamut = EIGHT_BIT || !MODELLED ? every_level() : span_of(bounds[BLACK], bounds[WHITE], setup.bins);
     UNROLLED for (int plane = 0; plane < PLANES; plane++, bounds += setup.bounds_row) {
         spans.levels[plane] = ALL_LEVELS ? every_level() : span_of(bounds[LOWEST], bounds[HIGHEST], setup.bins);
 #if DIGITS
         spans.levels[plane].keys[0] = key_at(bounds, 0), spans.levels[plane].keys[1] = key_at(bounds, 1);
         spans.levels[plane].shift = setup.shift;
-        spans.has_work |= !OF_SAMPLES || bounds[SETTLED] == 0.0f;
+        spans.has_work |= !setup.of_samples || bounds[SETTLED] == 0.0f;
 #elif RANKED
         spans.levels[plane].ranks = bounds + RANKS;
 #endif
@@ -135,12 +138,12 @@ INLINE Place place_of(Span span, valuev levels)
 
 #if ONE_LEVEL
 #if EIGHT_BIT
-INLINE Bytes bytes_of(Pixels p) { return bytes(p.c[RED], p.c[1], p.c[BLUE]); }
+INLINE Bytes bytes_of(Pixels p) { return bytes(p.c[0], p.c[1], p.c[2]); }
 #endif
 
 INLINE Rgb rgb_of(Span gamut, Pixels p)
 {
-    return rgb(to_float(relative(gamut, p.c[RED])), to_float(relative(gamut, p.c[1])), to_float(relative(gamut, p.c[BLUE])));
+    return rgb(to_float(relative(gamut, p.c[0])), to_float(relative(gamut, p.c[1])), to_float(relative(gamut, p.c[2])));
 }
 
 /* The one level of a colour pixel: that of its model, or its grey. */
@@ -155,9 +158,9 @@ INLINE valuev level_of(Span gamut, Pixels p, COLOR_TABLES)
 #elif EIGHT_BIT
     return to_gray8(bytes_of(p));
 #elif CONTINUOUS
-    return luma(rgb(p.c[RED], p.c[1], p.c[BLUE]));
+    return luma(rgb(p.c[0], p.c[1], p.c[2]));
 #else
-    return round_even(luma(rgb(to_float(p.c[RED]), to_float(p.c[1]), to_float(p.c[BLUE]))));
+    return round_even(luma(rgb(to_float(p.c[0]), to_float(p.c[1]), to_float(p.c[2]))));
 #endif
 }
 #endif

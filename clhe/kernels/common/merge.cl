@@ -1,13 +1,13 @@
 /* Adds up the slots of each window. After the segments come the windows of Z, Y and X, each as
- * (first slot, end of its slots). A task sums CHUNK bins of one histogram.
+ * (first slot, end of its slots). A task sums MERGED bins of one histogram.
  */
-<%include file="program.cl"/>
+#define MERGED (LANES == 4 ? GROUP : 4096)
 
 KERNEL merge_counts(Setup setup, global const int4 *segments, global const uint *restrict counts, global uint *restrict totals)
 {
-    int chunks = (setup.bins + CHUNK - 1) / CHUNK;
-    int first = TASK % chunks * CHUNK + WORKER, end = MIN(TASK % chunks * CHUNK + CHUNK, setup.bins);
-    int table = TASK / chunks, plane = table % PLANES, rest = table / PLANES;
+    int shares = (setup.bins + MERGED - 1) / MERGED;
+    int first = TASK % shares * MERGED + WORKER, end = MIN(TASK % shares * MERGED + MERGED, setup.bins);
+    int table = TASK / shares, plane = table % PLANES, rest = table / PLANES;
 
     global const int4 *windows = segments + setup.z.segments + setup.y.segments + setup.x.segments;
     int4 across = windows[setup.z.windows + setup.y.windows + rest % setup.x.windows];
@@ -25,6 +25,6 @@ KERNEL merge_counts(Setup setup, global const int4 *segments, global const uint 
                 long slot = ((image * setup.z.slots + z) * setup.y.slots + y) * setup.x.slots + x;
                 global const uint *part = counts + (slot * PLANES + plane) * setup.bins;
                 for (int bin = first; bin < end; bin += WORKERS)
-                    totals[bin] = HIGHEST_KEYS ? MAX(totals[bin], part[bin]) : totals[bin] + part[bin];
+                    totals[bin] = setup.keeps_highest ? MAX(totals[bin], part[bin]) : totals[bin] + part[bin];
             }
 }

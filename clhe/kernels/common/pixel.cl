@@ -18,11 +18,9 @@ typedef VECTOR(VALUE) valuev;
 #endif
 typedef VECTOR(RESULT) resultv;
 
+/* Red comes first in both, however it lies in memory. */
 typedef struct { valuev c[CHANNELS]; } Pixels;
 typedef struct { resultv c[OUT_CHANNELS]; } Results;
-
-#define RED (BGR ? 2 : 0)
-#define BLUE (BGR ? 0 : 2)
 
 /* Strides in samples. `start` is where the pixel at the origin of the whole image would be. A kernel may read
  * whatever lies from `first` to before `end`, even if it is none of its own pixels. */
@@ -38,21 +36,7 @@ INLINE long offset_of(View view, int image, int z, int y, int x)
     Setup setup, global const int4 *segments, global const SAMPLE *image, View view, \
     global const uchar *mask, View mask_view, COLOR_TABLES
 
-/* Whether any sample can be left out. */
-#define GUARDED (MASKED || NODATA || HIDES_CLEAR || CONTINUOUS)
-
-/* Whether each sample is neither nodata nor infinite. */
-INLINE intv is_valid(Setup setup, valuev samples)
-{
-    intv valid = -1;
-#if NODATA
-    valid &= samples != (VALUE)setup.nodata;
-#endif
-#if CONTINUOUS
-    valid &= (as_intv(samples) & 0x7f800000) != 0x7f800000;
-#endif
-    return valid;
-}
+INLINE intv is_finite(floatv x) { return (as_intv(x) & 0x7f800000) != 0x7f800000; }
 
 <%include file="color.cl"/>
 <%include file="color8.cl"/>

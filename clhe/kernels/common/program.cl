@@ -1,4 +1,4 @@
-/* How every program begins: its holes as constants, then its shape. opencl/variants.py says what each hole means. */
+/* How every program begins: its holes as constants, then its shape. opencl/variants.py and templates.py say what each hole means. */
 #pragma OPENCL FP_CONTRACT OFF
 #ifdef __clang__
 #pragma clang diagnostic ignored "-Wconstant-logical-operand"
@@ -20,7 +20,7 @@
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 
-<%include file="/${shape}/shape.cl"/>
+<%include file="/${kernels}/shape.cl"/>
 <%include file="vector.cl"/>
 <%include file="setup.cl"/>
-<%include file="/${shape}/scan.cl"/>
+<%include file="/${kernels}/scan.cl"/>

@@ -1,12 +1,15 @@
-/* Finds ranks in a histogram, of which each worker of a task has the bins from `first` to before `end`. */
-typedef COUNT count_t;
-
-/* Two doubles, each as mantissa / 2^shift: the clip limit, or the percentiles as shares of 1. */
-typedef struct { long mantissa[2], shift[2]; } Factors;
+/* Finds ranks in a histogram, of which each worker of a task has consecutive bins. */
+#if WIDE_COUNTS
+typedef long count_t;
+#else
+typedef int count_t;
+#endif
 
 /* count * factor, rounded to a double as the host would, then down or up to a whole number. */
-INLINE ulong times_double(ulong count, ulong mantissa, int shift, int up)
+INLINE ulong times_double(ulong count, Number factor, int up)
 {
+    ulong mantissa = (factor.bits & 0xfffffffffffffUL) | 0x10000000000000UL;
+    int shift = 1075 - (int)((factor.bits >> 52) & 0x7ff);
     ulong high = mul_hi(count, mantissa), low = count * mantissa;
     int spare = high ? 75 - (int)clz(high) : max(11 - (int)clz(low), 0);
     if (spare) {
@@ -18,18 +21,37 @@ INLINE ulong times_double(ulong count, ulong mantissa, int shift, int up)
     return shift <= 0 ? low << -shift : (low + (up ? (1UL << shift) - 1 : 0)) >> shift;
 }
 
-#define FOR_MY_BINS for (int bin = first; bin < end; bin++)
+typedef struct { int first, end; } Bins;
+#define FOR_EACH_BIN(bins) for (int bin = (bins).first; bin < (bins).end; bin++)
 
-INLINE ulong rank_at(Factors percentiles, int which, ulong total)
+INLINE Bins my_bins(int all)
 {
-    return max(times_double(total, which ? percentiles.mantissa[1] : percentiles.mantissa[0], which ? percentiles.shift[1] : percentiles.shift[0], 1), 1UL);
+    int length = (all + WORKERS - 1) / WORKERS, first = MIN(WORKER * length, all);
+    Bins mine = {first, MIN(first + length, all)};
+    return mine;
+}
+
+INLINE Sums sums_of(SHARED ulong *tree, global const count_t *counts, Bins mine)
+{
+    count_t own = 0;
+    FOR_EACH_BIN(mine) own += counts[bin];
+    return scan(tree, own);
+}
+
+INLINE ulong rank_at(Number share, ulong total) { return max(times_double(total, share, 1), 1UL); }
+
+/* The most that a bin may hold. */
+INLINE ulong cap_of(Number clip_limit, ulong total, int bins)
+{
+    int is_limited = clip_limit.bits << 1 && clip_limit.value < 65536.0f;
+    return is_limited ? min(max(times_double(total, clip_limit, 0) / max(bins, 1), 1UL), total) : total;
 }
 
 /* `cumulative` is the count before this worker's bins. */
-INLINE int2 bins_at_ranks(SHARED ulong *tree, global const count_t *counts, int first, int end, ulong cumulative, ulong low, ulong high)
+INLINE int2 bins_at_ranks(SHARED ulong *tree, global const count_t *counts, Bins mine, ulong cumulative, ulong low, ulong high)
 {
     ulong bins_below = 0; /* below the low rank in the lower word, and the high one in the upper */
-    FOR_MY_BINS {
+    FOR_EACH_BIN(mine) {
         cumulative += counts[bin];
         bins_below += (ulong)(cumulative < low) + ((ulong)(cumulative < high) << 32);
     }

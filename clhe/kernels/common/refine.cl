@@ -4,11 +4,11 @@
 <%include file="program.cl"/>
 <%include file="ranks.cl"/>
 
-enum { STRAYS, PERCENTILES, LEVELS };
+enum { STRAYS, BULK, PERCENTILES, LEVELS };
 
 INLINE ulong strays_among(ulong total) { return MAX(total / 10000, MIN(total / 1000, 4UL)); }
 
-INLINE float level_of(uint key) { return CONTINUOUS ? as_float(key >> 31 ? key ^ 0x80000000 : ~key) : (float)((int)key + LEAST_SAMPLE); }
+INLINE float level_of(Setup setup, uint key) { return setup.continuous ? as_float(key >> 31 ? key ^ 0x80000000 : ~key) : (float)((int)key + setup.least_sample); }
 
 /* For a lower end. */
 INLINE float held(float extreme, float end, float width)
@@ -17,13 +17,19 @@ INLINE float held(float extreme, float end, float width)
     return tail <= width ? extreme : end - MAX(width - (tail - width), 0.0f);
 }
 
-INLINE void conclude(Setup setup, int outcome, float low, float high, global float *row)
+INLINE void conclude(Setup setup, float low, float high, global float *row)
 {
+    int outcome = setup.outcome;
     if (outcome != LEVELS) low = clamp(low, setup.in_low, setup.in_high), high = clamp(high, setup.in_low, setup.in_high);
     if (outcome == STRAYS) {
         if (!(low < high)) return;
         float width = high - low;
         low = held(row[LOWEST], low, width), high = -held(-row[HIGHEST], -high, width);
+    }
+    if (outcome == BULK) {
+        if (!(low < high)) return;
+        float reach = (high - low) * 2.0f;
+        low = MAX(row[LOWEST], low - reach), high = MIN(row[HIGHEST], high + reach);
     }
     row[LOWEST] = low, row[HIGHEST] = high;
     if (outcome != LEVELS) row[BLACK] = low, row[WHITE] = high;
@@ -32,56 +38,65 @@ INLINE void conclude(Setup setup, int outcome, float low, float high, global flo
 /* Each coarse bin that is occupied gets 2^bits fine ones. */
 INLINE int fine_bits(ulong count, ulong spare, ulong total) { return count * spare < total ? 0 : 63 - (int)clz(1 + count * spare / total); }
 
-KERNEL refine(Setup setup, Factors percentiles, int outcome, global const count_t *restrict counts, global const float *old, global float *row)
+#define STEP_ARGUMENTS Setup setup, NUMBERS, global const count_t *restrict counts, global const float *old, global float *row
+
+/* Moves the arguments on to this task's rows, and starts the new bounds from the old. */
+#define BEGIN_STEP \
+    counts += (long)TASK * setup.bins, old += (long)TASK * RANKS, row += (long)TASK * setup.bounds_row; \
+    for (int i = 0; WORKER == 0 && i < RANKS; i++) row[i] = old[i]
+
+KERNEL judge(STEP_ARGUMENTS)
 {
-    SHARED ulong tree[LEAVES];
-    counts += (long)TASK * setup.bins, old += (long)TASK * RANKS, row += (long)TASK * setup.bounds_row;
-    for (int i = 0; WORKER == 0 && i < RANKS; i++) row[i] = old[i];
+    BEGIN_STEP;
+    ulong strays = strays_among((ulong)counts[0] + counts[1] + counts[2]);
+    if (WORKER == 0) row[SETTLED] = !(old[LOWEST] < old[HIGHEST]) || (ulong)MIN(counts[0], counts[2]) > strays;
+}
 
-% if step in ("descend", "rank"):
-    int length = (setup.bins + WORKERS - 1) / WORKERS, first = MIN(WORKER * length, setup.bins), end = MIN(first + length, setup.bins);
-    ulong own = 0, occupied = 0;
-    FOR_MY_BINS own += counts[bin], occupied += counts[bin] != 0;
-    Sums sums = scan(tree, own);
-% endif
-
-% if step == "judge":
-    if (WORKER == 0) {
-        ulong strays = strays_among((ulong)counts[0] + counts[1] + counts[2]);
-        row[SETTLED] = !(old[LOWEST] < old[HIGHEST]) || (ulong)MIN(counts[0], counts[2]) > strays;
-    }
-
-% elif step == "white":
+KERNEL white(STEP_ARGUMENTS)
+{
+    BEGIN_STEP;
     if (WORKER == 0) {
         int is_plain = 0.0f <= old[LOWEST] && old[LOWEST] <= old[HIGHEST];
         row[BLACK] = row[LOWEST] = is_plain ? 0.0f : setup.in_low;
         row[WHITE] = row[HIGHEST] = is_plain ? 0xffffffffu >> clz((uint)old[HIGHEST] | 1) : setup.in_high;
     }
+}
 
-% elif step == "descend":
-    ulong low = outcome == STRAYS ? strays_among(sums.all) + 1 : rank_at(percentiles, 0, sums.all);
-    ulong high = outcome == STRAYS ? sums.all - strays_among(sums.all) : rank_at(percentiles, 1, sums.all);
-    int2 bins = bins_at_ranks(tree, counts, first, end, sums.before, low, high);
-    if (WORKER == 0 && sums.all && (outcome == LEVELS || old[SETTLED] == 0.0f)) {
+KERNEL descend(STEP_ARGUMENTS)
+{
+    SHARED ulong tree[LEAVES];
+    BEGIN_STEP;
+    numbers += TASK / (PLANES * setup.separate_bands);
+    Bins mine = my_bins(setup.bins);
+    Sums sums = sums_of(tree, counts, mine);
+    ulong low = setup.outcome == STRAYS ? strays_among(sums.all) + 1 : rank_at(numbers->low_share, sums.all);
+    ulong high = setup.outcome == STRAYS ? sums.all - strays_among(sums.all) : rank_at(numbers->high_share, sums.all);
+    int2 bins = bins_at_ranks(tree, counts, mine, sums.before, low, high);
+    if (WORKER == 0 && sums.all && (setup.outcome == LEVELS || old[SETTLED] == 0.0f)) {
         uint keys[2];
         UNROLLED for (int i = 0; i < 2; i++) {
             uint bin = i ? bins.s1 : bins.s0;
             keys[i] = key_at(old, bin >> DIGIT_BITS) + (bin % (1 << DIGIT_BITS) << setup.shift);
             row[KEYS + 2 * i] = setup.shift ? keys[i] >> 16 : 0, row[KEYS + 2 * i + 1] = setup.shift ? keys[i] & 0xffff : 0;
         }
-        if (!setup.shift) conclude(setup, outcome, level_of(keys[0]), level_of(keys[1]), row);
+        if (!setup.shift) conclude(setup, level_of(setup, keys[0]), level_of(setup, keys[1]), row);
     }
+}
 
-% elif step == "rank":
+KERNEL rank(STEP_ARGUMENTS)
+{
+    SHARED ulong tree[LEAVES];
+    BEGIN_STEP;
+    Bins mine = my_bins(setup.bins);
+    ulong total = sums_of(tree, counts, mine).all, occupied = 0, own = 0;
+    FOR_EACH_BIN(mine) occupied += counts[bin] != 0;
     ulong spare = setup.bins - scan(tree, occupied).all;
-    own = 0;
-    FOR_MY_BINS if (counts[bin]) own += 1 << fine_bits(counts[bin], spare, sums.all);
+    FOR_EACH_BIN(mine) if (counts[bin]) own += 1 << fine_bits(counts[bin], spare, total);
     int next = scan(tree, own).before;
-    FOR_MY_BINS {
+    FOR_EACH_BIN(mine) {
         /* An empty bin takes the last fine bin before it. */
-        int bits = counts[bin] ? fine_bits(counts[bin], spare, sums.all) : 0;
+        int bits = counts[bin] ? fine_bits(counts[bin], spare, total) : 0;
         row[RANKS + bin] = (counts[bin] ? next : MAX(next - 1, 0)) * 32 + 16 - bits;
         if (counts[bin]) next += 1 << bits;
     }
-% endif
 }

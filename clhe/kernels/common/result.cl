@@ -32,12 +32,36 @@ typedef resultv freshv;
 INLINE freshv new_level(Setup setup, floatv entry) { return output(setup, entry); }
 #endif
 
+#if CURVED
+/* Where tables have no entry for each level, gamma and strength are applied to each pixel. */
+INLINE void prepare_curves(Setup setup, Cell cell, NUMBERS, global const float *bounds, Spans *spans)
+{
+    bounds += bounds_start(setup, cell.image, cell.z.s0, 0) + (CONTINUOUS ? BLACK : LOWEST);
+    UNROLLED for (int plane = 0; plane < PLANES; plane++, bounds += setup.bounds_row) {
+        Span line = span_of(bounds[0], bounds[1], 1), *span = &spans->levels[plane];
+        span->inverse_gamma = numbers[cell.image].gamma.inverse, span->strength = numbers[cell.image].strength.value;
+        span->line_low = line.low, span->line_high = line.high, span->line_scale = line.scale;
+        span->line_gain = CONTINUOUS ? line.inverse : divide(setup.top, line.white);
+    }
+}
+
+INLINE floatv curved(Span span, valuev levels, floatv entry)
+{
+    Span line = {span.line_low, span.line_high, 1.0f, span.line_scale, span.line_gain};
+    floatv straight = to_float(relative(line, levels)) * (CONTINUOUS ? 1.0f : span.line_gain);
+    return curve(entry, straight, CONTINUOUS ? span.inverse_gamma : 1.0f, span.strength);
+}
+#else
+#define prepare_curves(setup, cell, numbers, bounds, spans)
+#define curved(span, levels, entry) (entry)
+#endif
+
 /* A sample or a level that no table applies to. */
-INLINE resultv unchanged(Setup setup, valuev old) { return as_result(HOLLOW ? (floatv)NAN : within(to_float(old), setup.out_low, setup.out_high)); }
+INLINE resultv unchanged(Setup setup, valuev old) { return as_result(REAL_OUT && setup.hollow ? (floatv)NAN : within(to_float(old), setup.out_low, setup.out_high)); }
 
 INLINE resultv new_alpha(Setup setup, valuev old)
 {
-    return CONVERTS ? as_result(within(to_float(old) * setup.alpha_gain, 0.0f, setup.opaque)) : CONVERT(RESULT, old);
+    return setup.converts ? as_result(within(to_float(old) * setup.alpha_gain, 0.0f, setup.opaque)) : CONVERT(RESULT, old);
 }
 
 #if ROUND_TRIP
@@ -46,7 +70,7 @@ INLINE Results with_level(Setup setup, Span gamut, Pixels p, freshv level, COLOR
     Bytes old = to_${color}8(bytes_of(p), color_tables);
     Bytes fresh = from_${color}8(bytes(level, old.b, old.c), color_tables);
     Results results = {0};
-    results.c[RED] = fresh.a, results.c[1] = fresh.b, results.c[BLUE] = fresh.c;
+    results.c[0] = fresh.a, results.c[1] = fresh.b, results.c[2] = fresh.c;
     return results;
 }
 #elif MODELLED
@@ -66,9 +90,9 @@ INLINE Results with_level(Setup setup, Span gamut, Pixels p, freshv level, COLOR
     floatv above_black = to_float(level) - (EIGHT_BIT || REAL_TABLES ? 0.0f : setup.out_low);
     Rgb fresh = ${color}_pixel(rgb_of(gamut, p), gamut.white, above_black, EIGHT_BIT ? 255.0f : setup.top);
     Results results = {0};
-    results.c[RED] = channel_result(setup, fresh.r);
+    results.c[0] = channel_result(setup, fresh.r);
     results.c[1] = channel_result(setup, fresh.g);
-    results.c[BLUE] = channel_result(setup, fresh.b);
+    results.c[2] = channel_result(setup, fresh.b);
     return results;
 }
 #endif
@@ -80,14 +104,6 @@ INLINE Results with_level(Setup setup, Span gamut, Pixels p, freshv level, COLOR
 INLINE valuev plain_gray(Setup setup, Pixels p, valuev gray)
 {
     VALUE nodata = setup.nodata;
-    return NODATA ? (((p.c[0] == nodata) | (p.c[1] == nodata) | (p.c[2] == nodata)) ? nodata : gray) : gray;
+    return GUARDED ? (((p.c[0] == nodata) | (p.c[1] == nodata) | (p.c[2] == nodata)) ? nodata : gray) : gray;
 }
 #endif
-
-/* A sample that is left out stays as it was, or becomes the filler. The others keep clear of that. */
-INLINE resultv settled(Setup setup, Spans spans, resultv fresh, valuev old, intv counted)
-{
-    int keeps_clear = NODATA || (CONVERTS && !REAL_OUT && (MASKED || HIDES_CLEAR || spans.has_gaps));
-    if (keeps_clear) fresh = fresh == (RESULT)setup.filler ? (RESULT)setup.substitute : fresh;
-    return counted ? fresh : CONVERTS ? (resultv)(RESULT)setup.filler : CONVERT(RESULT, old);
-}

@@ -1,6 +1,6 @@
 /* How a launch is laid out. The twins of these structs are packed in opencl/structs.py.
  *
- * Each axis is cut into segments, and a *cell* is one segment from each axis of one image. A cell is the job
+ * Each axis is cut into segments, and a *cell* is one segment from each axis of one image. A cell is the task
  * of one work-group in the gpu shape, and of one work-item in the cpu shape. `segments` lists those of Z,
  * then Y, then X, as (start, stop, a, b); each kernel says what a and b are.
  */
@@ -13,13 +13,30 @@ typedef struct {
 typedef struct { int z, y, x, depth, height, width; } Area;
 
 typedef struct {
-    int first_task; /* a long job is cut into several launches */
+    int first_task; /* a long launch is cut into several */
+
+    /* From the schedule. */
     Axis z, y, x;
-    int images, bins, separate_bands, bounds_row, shift;
+    int bins, planes, separate_bands, bounds_row;
+    int shift, of_samples, keeps_highest, outcome; /* of a survey or a step; see engine/ranges.py */
     int window_area; /* the levels that a sliding window counts if none is left out */
     Area box; /* what the cells cover */
-    float in_low, in_high, out_low, out_high, out_zero, out_one, top, nodata, filler, substitute, alpha_gain, opaque;
+
+    /* From the form; see planning/form.py. With no nodata, that is a value which no sample has. */
+    float in_low, in_high, out_low, out_high, out_zero, out_one, line_low, line_high, top;
+    float nodata, filler, substitute, alpha_gain, opaque;
+    int reads_bgr, writes_bgr, masked, hides_clear, has_nodata, keeps_clear, watches_gaps, converts, hollow;
+    int fixed, continuous, least_sample, real_tables, like_opencv, rule;
 } Setup;
+
+#ifndef PLANES
+#define PLANES setup.planes
+#endif
+
+/* The numbers of one image. Each comes as the bits of a double, as a float, and as its reciprocal. */
+typedef struct { ulong bits; float value, inverse; } Number;
+typedef struct { Number ${listed(numbers)}; } Numbers;
+#define NUMBERS global const Numbers *numbers
 
 typedef struct {
     int image;

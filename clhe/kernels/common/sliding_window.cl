@@ -3,6 +3,17 @@
 <%include file="sliding_planes.cl"/>
 <%include file="ranks.cl"/>
 
+/* A counter in the histogram of a column, one in that of a window, and a product of those with a bin. */
+#if NARROW
+#define COLUMN uchar
+#define COUNTER ushort
+#define EXCESS uint
+#else
+#define COLUMN ushort
+#define COUNTER uint
+#define EXCESS ulong
+#endif
+
 /* setup.box is the core. A task takes `columns` of it by `rows`, in one pool. */
 typedef struct {
     Area around;
@@ -10,7 +21,7 @@ typedef struct {
 } Sliding;
 
 #define SLIDE_ARGUMENTS \
-    Setup setup, Sliding sliding, Factors clip_limit, global const float *bounds, global const ushort *restrict planes, \
+    Setup setup, Sliding sliding, NUMBERS, global const float *bounds, global const ushort *restrict planes, \
     global COLUMN *restrict scratch, global int *restrict ranks
 
 typedef struct {
@@ -48,11 +59,9 @@ INLINE int mirrored(int at, int size)
     return folded < size ? folded : 2u * size - 1 - folded;
 }
 
-INLINE void update_cap(Share *share, Factors clip_limit, int total)
+INLINE void update_cap(Share *share, Number clip_limit, int total)
 {
-    if (total == share->total) return;
-    ulong limit = times_double(total, clip_limit.mantissa[0], clip_limit.shift[0], 0) / share->bins;
-    share->total = total, share->cap = clip_limit.mantissa[0] ? MIN(MAX(limit, 1UL), (ulong)total) : total;
+    if (total != share->total) share->total = total, share->cap = cap_of(clip_limit, total, share->bins);
 }
 
 /* From the clipped counts: of all bins, of those up to a level's own, and of that one. */

@@ -1,145 +1,111 @@
-/* Turns each histogram into a table. Twin of reference/tables.py.
- *
- * One task makes one table, and each of its workers takes consecutive bins. An unusable table is all zeros.
- */
+/* Counts become tables, by a kernel for each rule that is named after it. Twin of reference/tables.py. */
 <%include file="program.cl"/>
 <%include file="ranks.cl"/>
+<%include file="table.cl"/>
+<%include file="merge.cl"/>
 
-/* top * part / whole, with what depends only on `whole` worked out once. */
-typedef struct { long whole, top; float step; } Shares;
-
-INLINE Shares shares_of(Setup setup, long whole)
+KERNEL ramp_tables(TABLE_ARGUMENTS)
 {
-    whole = max(whole, 1L);
-    Shares shares = {whole, (long)setup.top, setup.top > 0.0f ? divide(setup.top, (float)whole) : 0.0f};
-    return shares;
+    Table table = MY_TABLE;
+    int usable = table.bins > 0 && (setup.continuous || table.bounds[BLACK] < table.bounds[WHITE]);
+    float lowest = table.bounds[LOWEST], step = divide(1.0f, setup.bins);
+    if (usable && !setup.continuous) draw_line(setup, table, table.bounds[BLACK] - lowest, table.bounds[WHITE] - lowest);
+    else FOR_EACH_BIN(table.mine) table.entries[bin] = usable ? (float)(bin + 1) * step : 0.0f;
+    finish_table(setup, table, usable, 0.0f);
 }
 
-INLINE float share(Shares shares, count_t part)
+KERNEL stretch_tables(TABLE_ARGUMENTS)
 {
-#if REAL_TABLES
-    return part ? divide((float)part, (float)shares.whole) : 0.0f;
-#elif LIKE_OPENCV
-    return as_int((float)part * shares.step + ROUNDER) - as_int(ROUNDER);
-#else
-    /* Rounded half up, exactly: the estimate is right or one too low. */
-    long estimate = (int)((float)part * shares.step);
-    return (int)(estimate + (2 * shares.top * part >= (2 * estimate + 1) * shares.whole));
+    SHARED ulong tree[LEAVES];
+    Table table = MY_TABLE;
+    Sums sums = sums_of(tree, table.counts, table.mine);
+    ulong low = rank_at(table.numbers->low_share, sums.all), high = rank_at(table.numbers->high_share, sums.all);
+    int2 ends = bins_at_ranks(tree, table.counts, table.mine, sums.before, low, high);
+    draw_line(setup, table, ends.s0, ends.s1);
+    finish_table(setup, table, ends.s0 < ends.s1, 0.0f);
+}
+
+enum { OPENCV, TEXTBOOK, PILLOW };
+
+KERNEL equalize_tables(TABLE_ARGUMENTS)
+{
+    SHARED ulong tree[LEAVES];
+    Table table = MY_TABLE;
+    Sums sums = sums_of(tree, table.counts, table.mine);
+    /* OpenCV's rule leaves out the count of the first occupied bin, and Pillow's that of the last. */
+    ulong left_out = 0, cumulative = sums.before;
+    for (int bin = table.mine.first; setup.rule != TEXTBOOK && bin < table.mine.end && !left_out; bin++) {
+        ulong count = table.counts[bin];
+        left_out = (setup.rule == OPENCV ? cumulative == 0 : cumulative + count == sums.all) ? count : 0;
+        cumulative += count;
+    }
+    left_out = scan(tree, left_out).all, cumulative = sums.before;
+    ulong step = (sums.all - left_out) / 255;
+    Shares shares = shares_of(setup, sums.all - left_out);
+    ROLLED FOR_EACH_BIN(table.mine) {
+        ulong below = cumulative;
+        cumulative += table.counts[bin];
+        if (setup.rule == PILLOW) table.entries[bin] = step ? MIN((below + step / 2) / step, 255UL) : 0;
+        else table.entries[bin] = share(setup, shares, MAX(cumulative, left_out) - left_out);
+    }
+    finish_table(setup, table, setup.rule == PILLOW ? step > 0 : sums.all > left_out, 0.0f);
+}
+
+KERNEL clahe_tables(TABLE_ARGUMENTS)
+{
+    SHARED ulong tree[LEAVES];
+    Table table = MY_TABLE;
+    ulong area = sums_of(tree, table.counts, table.mine).all, divisor = MAX(table.bins, 1);
+    count_t cap = cap_of(table.numbers->clip_limit, area, table.bins), own = 0;
+    FOR_EACH_BIN(table.mine) own += MIN(table.counts[bin], cap);
+    Sums kept = scan(tree, own);
+
+    /* What was cut goes evenly to all bins, and the remainder one each to every `gap`-th bin. */
+    ulong each = (area - kept.all) / divisor;
+    int remaining = area - kept.all - each * divisor, gap = table.bins / MAX(remaining, 1);
+    float inverse_gap = 1.0f / (float)MAX(gap, 1); /* its error is far too small to move a bin */
+    Shares shares = shares_of(setup, area);
+    count_t running = kept.before;
+    Bins rest = table.mine;
+#if !WIDE_COUNTS && defined(HAVE_AVX2)
+    /* The loop below, a vector at a time. A batch of small images has nearly as many bins as pixels. */
+    for (; !setup.real_tables && rest.first + LANES <= rest.end; rest.first += LANES) {
+        intv bins_so_far = rest.first + 1 + LANE_INDEX, clipped = least_int(LOAD(global, int, LANES, table.counts + rest.first), cap);
+        clipped += (intv)(0, clipped.s01234567, clipped.s89ab, clipped.scde);
+        clipped += (intv)((int2)0, clipped.s01234567, clipped.s89ab, clipped.scd);
+        clipped += (intv)((int4)0, clipped.s01234567, clipped.s89ab);
+        clipped += (intv)((int8)0, clipped.s01234567);
+        intv served = to_int((to_float(bins_so_far) - 0.5f) * inverse_gap) + 1;
+        intv part = running + clipped + (int)each * bins_so_far + least_int(served, remaining);
+        STORE(global, float, LANES, table.entries + rest.first, to_float(round_even(to_float(part) * shares.step)));
+        running += clipped.sf;
+    }
 #endif
+    ROLLED FOR_EACH_BIN(rest) {
+        int served = (int)(((float)bin + 0.5f) * inverse_gap) + 1;
+        running += MIN(table.counts[bin], cap);
+        table.entries[bin] = share(setup, shares, running + (count_t)each * (bin + 1) + MIN(served, remaining));
+    }
+    finish_table(setup, table, area > 0, 0.0f);
 }
 
-% if rule == "match":
 /* Whether a * b >= c * d, in 128 bits. */
 INLINE int reaches(ulong a, ulong b, ulong c, ulong d)
 {
     ulong left = mul_hi(a, b), right = mul_hi(c, d);
     return left != right ? left > right : a * b >= c * d;
 }
-% endif
 
-KERNEL make_tables(Setup setup, Factors factors, global const count_t *restrict counts, global const float *bounds,
-                   global const ulong *wanted, global const float *wanted_edges, int wanted_bins,
-                   global float *restrict tables)
+KERNEL match_tables(TABLE_ARGUMENTS, global const ulong *wanted, global const float *wanted_edges, int wanted_bins)
 {
     SHARED ulong tree[LEAVES];
-    int plane = TASK % PLANES, slice = TASK / (PLANES * setup.x.windows * setup.y.windows);
-    int band = slice % setup.z.windows;
-    bounds += bounds_start(setup, slice / setup.z.windows, band, plane);
-    float lowest_level = bounds[LOWEST], highest_level = bounds[HIGHEST];
-    int bins = lowest_level >= highest_level ? 0 : CONTINUOUS ? setup.bins : MIN(setup.bins, (int)(highest_level - lowest_level) + 1);
-    int length = (bins + WORKERS - 1) / WORKERS, first = min(WORKER * length, bins), end = min(first + length, bins);
-    global float *table = tables + (long)TASK * TABLE_ROW, *entries = table + ENTRIES;
-    float first_edge = 0.0f;
-
-% if rule != "ramp":
-    counts += (long)TASK * setup.bins;
-    count_t own = 0;
-    FOR_MY_BINS own += counts[bin];
-    Sums sums = scan(tree, own);
-    ulong cumulative = sums.before;
-% endif
-
-% if rule == "ramp":
-    int usable = bins > 0;
-    Shares shares = shares_of(setup, bins - 1);
-    FOR_MY_BINS entries[bin] = CONTINUOUS ? 1.0f : share(shares, bin);
-
-% elif rule == "textbook":
-    int usable = sums.all > 0;
-    Shares shares = shares_of(setup, sums.all);
-    FOR_MY_BINS entries[bin] = share(shares, cumulative += counts[bin]);
-
-% elif rule == "opencv":
-    ulong lowest = 0;
-    for (int bin = first; bin < end && !sums.before && !lowest; bin++) lowest = counts[bin];
-    lowest = scan(tree, lowest).all;
-    int usable = sums.all > lowest;
-    Shares shares = shares_of(setup, sums.all - lowest);
-    FOR_MY_BINS {
-        cumulative += counts[bin];
-        entries[bin] = share(shares, MAX(cumulative, lowest) - lowest);
-    }
-
-% elif rule == "pillow":
-    ulong last = 0;
-    for (int bin = end - 1; bin >= first && sums.before + own == sums.all && !last; bin--) last = counts[bin];
-    ulong step = (sums.all - scan(tree, last).all) / 255;
-    int usable = step > 0;
-    FOR_MY_BINS {
-        entries[bin] = usable ? MIN((cumulative + step / 2) / step, 255UL) : 0;
-        cumulative += counts[bin];
-    }
-
-% elif rule == "stretch":
-    int2 ends = bins_at_ranks(tree, counts, first, end, cumulative, rank_at(factors, 0, sums.all), rank_at(factors, 1, sums.all));
-    int low = ends.s0, high = ends.s1, usable = low < high;
-    Shares shares = shares_of(setup, high - low);
-    FOR_MY_BINS entries[bin] = share(shares, MIN(MAX(bin, low), high) - low);
-
-% elif rule == "clahe":
-    int usable = sums.all > 0;
-    ulong area = sums.all, divisor = max(bins, 1);
-    ulong limit = times_double(area, factors.mantissa[0], factors.shift[0], 0) / divisor;
-    count_t cap = factors.mantissa[0] ? min(max(limit, 1UL), area) : area;
-    own = 0;
-    FOR_MY_BINS own += MIN(counts[bin], cap);
-    sums = scan(tree, own);
-
-    /* What was cut goes evenly to all bins, and the remainder one each to every `gap`-th bin. */
-    ulong each = (area - sums.all) / divisor;
-    int remaining = area - sums.all - each * divisor, gap = bins / max(remaining, 1);
-    float inverse_gap = 1.0f / (float)MAX(gap, 1); /* its error is far too small to move a bin */
-    Shares shares = shares_of(setup, area);
-    count_t running = sums.before;
-#if LIKE_OPENCV && defined(HAVE_AVX2)
-    /* The loop below, a vector at a time. A batch of small images has nearly as many bins as pixels. */
-    for (; sizeof(count_t) == 4 && first + LANES <= end; first += LANES) {
-        intv bins_so_far = first + 1 + LANE_INDEX, clipped = least_int(LOAD(global, int, LANES, counts + first), cap);
-        clipped += (intv)(0, clipped.s01234567, clipped.s89ab, clipped.scde);
-        clipped += (intv)((int2)0, clipped.s01234567, clipped.s89ab, clipped.scd);
-        clipped += (intv)((int4)0, clipped.s01234567, clipped.s89ab);
-        clipped += (intv)((int8)0, clipped.s01234567);
-        intv served = to_int((to_float(bins_so_far) - 0.5f) * inverse_gap) + 1;
-        intv part = (int)running + clipped + (int)each * bins_so_far + least_int(served, remaining);
-        STORE(global, float, LANES, entries + first, to_float(round_even(to_float(part) * shares.step)));
-        running += clipped.sf;
-    }
-#endif
-    FOR_MY_BINS {
-        int served = (int)(((float)bin + 0.5f) * inverse_gap) + 1;
-        running += MIN(counts[bin], cap);
-        entries[bin] = share(shares, running + (count_t)each * (bin + 1) + MIN(served, remaining));
-    }
-
-% elif rule == "match":
-    int usable = sums.all > 0;
-    wanted += (band * PLANES + plane) * (long)wanted_bins;
-    wanted_edges += (band * PLANES + plane) * (wanted_bins + 1L);
-    ulong wanted_total = wanted[wanted_bins - 1];
-    first_edge = usable ? wanted_edges[0] : 0.0f;
+    Table table = MY_TABLE;
+    Sums sums = sums_of(tree, table.counts, table.mine);
+    wanted += table.row * (long)wanted_bins, wanted_edges += table.row * (wanted_bins + 1L);
+    ulong wanted_total = wanted[wanted_bins - 1], cumulative = sums.before;
     int low = 0;
-    FOR_MY_BINS {
-        cumulative += counts[bin];
+    FOR_EACH_BIN(table.mine) {
+        cumulative += table.counts[bin];
         /* Most bins stay at the answer of the last; the rest search above it. */
         int high = reaches(wanted[low], sums.all, cumulative, wanted_total) ? low : wanted_bins - 1;
         while (low < high) {
@@ -147,13 +113,7 @@ KERNEL make_tables(Setup setup, Factors factors, global const count_t *restrict 
             if (reaches(wanted[middle], sums.all, cumulative, wanted_total)) high = middle;
             else low = middle + 1;
         }
-        entries[bin] = usable ? wanted_edges[low + 1] : 0.0f;
+        table.entries[bin] = sums.all ? wanted_edges[low + 1] : 0.0f;
     }
-% endif
-
-    for (int bin = bins + WORKER; bin < setup.bins; bin += WORKERS) entries[bin] = 0.0f;
-    if (WORKER == 0) {
-        table[USABLE] = usable;
-        table[ENTRIES - 1] = first_edge;
-    }
+    finish_table(setup, table, sums.all > 0, sums.all ? wanted_edges[0] : 0.0f);
 }

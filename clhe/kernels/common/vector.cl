@@ -34,9 +34,9 @@ INLINE floatv inverse_root(floatv x, int n, float inverse_n)
 {
     floatv y = as_floatv((uint)(1064828928 / n * (n + 1)) - as_uintv(x) / (uint)n);
     UNROLLED for (int step = 0; step < (n == 1 ? 3 : 4); step++) {
-        floatv power = x;
-        UNROLLED for (int i = 0; i < n; i++) power *= y;
-        y += y * ((1.0f - power) * inverse_n);
+        floatv product = x;
+        UNROLLED for (int i = 0; i < n; i++) product *= y;
+        y += y * ((1.0f - product) * inverse_n);
     }
     return y;
 }
@@ -44,6 +44,27 @@ INLINE floatv inverse_root(floatv x, int n, float inverse_n)
 #define TINY 1e-20f
 /* 1 / x, and something large but finite for x = 0. */
 INLINE floatv reciprocal(floatv x) { return inverse_root(most(x, TINY), 1, 1.0f); }
+
+/* x^exponent, for x from 0 to 1: a logarithm to base 2 from the series of atanh, then a power of 2. */
+INLINE floatv power(floatv x, float exponent)
+{
+    intv bits = as_intv(most(x, FLT_MIN)), octaves = (bits - 0x3f3504f3) >> 23; /* the rest is within a root of 2 from 1 */
+    floatv rest = as_floatv(bits - octaves * (1 << 23)), t = (rest - 1.0f) * reciprocal(rest + 1.0f), s = t * t;
+    floatv series = (((0.3205989f * s + 0.412198583f) * s + 0.577078016f) * s + 0.961796694f) * s + 2.88539008f;
+    floatv y = most((to_float(octaves) + t * series) * exponent, -126.0f);
+    intv whole = round_even(y);
+    y -= to_float(whole);
+    series = ((0.000154035304f * y + 0.00133335581f) * y + 0.00961812911f) * y + 0.0555041087f;
+    series = ((series * y + 0.240226507f) * y + 0.693147181f) * y + 1.0f;
+    return (x >= FLT_MIN) & (whole > -125) ? least(series * as_floatv((whole + 127) << 23), 1.0f) : 0.0f;
+}
+
+/* A method's answer with gamma, which needs it from 0 to 1, and mixed with the straight line by strength. */
+INLINE floatv curve(floatv answer, floatv line, float inverse_gamma, float strength)
+{
+    if (inverse_gamma != 1.0f) answer = power(answer, inverse_gamma);
+    return strength == 1.0f ? answer : between(line, answer, strength);
+}
 
 /* a / b, correctly rounded, for positive normal numbers with a normal quotient. */
 INLINE float divide(float a, float b)

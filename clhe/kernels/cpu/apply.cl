@@ -7,12 +7,13 @@
 <%include file="results.cl"/>
 <%include file="/common/blend.cl"/>
 <%include file="lookup.cl"/>
-<%include file="blend_${blender}.cl"/>
+<%include file="${blend_file}"/>
 
-KERNEL apply(IMAGE_ARGUMENTS, global const float *bounds, global const float *restrict tables, global OUT *out, View out_view)
+KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const float *restrict tables, global OUT *out, View out_view)
 {
     Cell cell = my_cell(setup, segments);
     Spans spans = spans_of(setup, cell, bounds);
+    prepare_curves(setup, cell, numbers, bounds, &spans);
     Blend with[PLANES];
     int usable[PLANES];
     ROLLED for (int plane = 0; plane < PLANES; plane++)
@@ -37,6 +38,6 @@ KERNEL apply(IMAGE_ARGUMENTS, global const float *bounds, global const float *re
         }
 #endif
         settle(setup, spans, &run);
-        write_run(&run, out, out_view);
+        write_run(setup, &run, out, out_view);
     }
 }

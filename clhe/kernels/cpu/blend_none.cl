@@ -27,6 +27,6 @@ INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int 
 #else
     global const float *table = with->table;
     const BIN *bins = find_bins(run, span, levels);
-    FOR_EACH_VECTOR(run) PUT(FRESH, fresh, new_level(setup, look_up(table, run, bins, i)));
+    FOR_EACH_VECTOR(run) PUT_NEW(look_up(table, run, bins, i));
 #endif
 }

@@ -50,6 +50,6 @@ INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int 
     FOR_EACH_VECTOR(run) {
         floatv weight = GET(float, weights), mean = GET(float, totals) * reciprocal(weight);
         if (CONE) mean = weight > 0.0f ? mean : look_up(own, run, bins, i);
-        PUT(FRESH, fresh, new_level(setup, mean));
+        PUT_NEW(mean);
     }
 }

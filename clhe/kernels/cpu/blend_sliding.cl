@@ -17,6 +17,6 @@ INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int 
     FOR_EACH_VECTOR(run) {
         intv ranks[RANK_PLANES];
         UNROLLED for (int k = 0; k < RANK_PLANES; k++) ranks[k] = LOAD(global, int, LANES, from + k * plane + i);
-        PUT(FRESH, fresh, new_level(setup, value_of_ranks(setup, ranks, GET(float, run->in->rest))));
+        PUT_NEW(value_of_ranks(setup, ranks, GET(float, run->in->rest)));
     }
 }

@@ -30,6 +30,6 @@ INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int 
         toward.x = GET(float, with->toward_x);
         floatv mixed = between_corners(values, toward);
         if (GUARDED && empty) mixed *= gain_beside(empty, toward);
-        PUT(FRESH, fresh, new_level(setup, mixed));
+        PUT_NEW(mixed);
     }
 }

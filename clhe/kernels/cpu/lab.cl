@@ -21,7 +21,7 @@ INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
             ushort16 channel = CONVERT(ushort, GET(uchar, run->in->planes[c]));
             light[c] = to_int(((channel * channel) >> 5) + CONVERT(ushort, GET(uchar, excess[c])) - (ushort)128) & 0x7ff;
         }
-        Bytes xyz = xyz8(bytes(light[RED], light[1], light[BLUE]));
+        Bytes xyz = xyz8(bytes(light[0], light[1], light[2]));
         PUT(ushort, places[1], xyz.b);
         if (LOOKS_UP) PUT(ushort, places[0], xyz.a), PUT(ushort, places[2], xyz.c);
     }
@@ -40,7 +40,7 @@ INLINE void recolor(Setup setup, Run *run, Span gamut, const uchar *fresh, COLOR
     LOOK_UP_RUN(run, color_tables->fy_and_y, fresh, fy_and_y);
     FOR_EACH_VECTOR(run) {
         Bytes light = light8(GET(int, fy_and_y), to_int(GET(uchar, run->in->chroma[0])), to_int(GET(uchar, run->in->chroma[1])));
-        PUT(ushort, places[RED], light.a), PUT(ushort, places[1], light.b), PUT(ushort, places[BLUE], light.c);
+        PUT(ushort, places[0], light.a), PUT(ushort, places[1], light.b), PUT(ushort, places[2], light.c);
     }
     ROLLED for (int c = 0; c < 3; c++) LOOK_UP_RUN(run, color_tables->encoded, places[c], run->in->results[c]);
 }

@@ -12,16 +12,25 @@
 
 INLINE void find_counted(Setup setup, Run *run, global const uchar *mask, View mask_view)
 {
-    int masks = !MASKED ? 0 : mask_view.c ? COLORS : 1;
+    int masks = !setup.masked ? 0 : mask_view.c ? COLORS : 1;
     ROLLED for (int c = 0; c < masks; c++)
         read_mask(run->in->counted[c], mask + run_offset(mask_view, run) + c * mask_view.c, mask_view.x, run->n);
-    if (!NODATA && !CONTINUOUS && !HIDES_CLEAR && (COLORS == 1 || (WHOLE_PIXELS ? masks == 1 : masks > 1))) return;
+    int hides_clear = CHANNELS > COLORS && setup.hides_clear;
+    if (!setup.has_nodata && !CONTINUOUS && !hides_clear && (COLORS == 1 || (WHOLE_PIXELS ? masks == 1 : masks > 1))) return;
+    /* In lanes as narrow as the samples. */
+    typedef VECTOR(SIGNED_SAMPLE) truthv;
+    truthv has_nodata = -setup.has_nodata;
+    SAMPLE nodata = setup.has_nodata ? setup.nodata : 0.0f;
     FOR_EACH_VECTOR(run) {
-        intv counted[COLORS], whole = 1;
+        truthv counted[COLORS], whole = 1, shown = 1;
+        if (hides_clear) shown &= GET(SAMPLE, run->in->planes[CHANNELS - 1]) != (SAMPLE)0;
         UNROLLED for (int c = 0; c < COLORS; c++) {
-            counted[c] = MASKED ? to_int(GET(uchar, run->in->counted[masks > 1 ? c : 0])) : 1;
-            counted[c] &= is_valid(setup, to_value(GET(SAMPLE, run->in->planes[c])));
-            if (HIDES_CLEAR) counted[c] &= to_value(GET(SAMPLE, run->in->planes[CHANNELS - 1])) != 0;
+            VECTOR(SAMPLE) samples = GET(SAMPLE, run->in->planes[c]);
+            counted[c] = shown & ~(has_nodata & (samples == nodata));
+            if (masks) counted[c] &= CONVERT(SIGNED_SAMPLE, GET(uchar, run->in->counted[masks > 1 ? c : 0]));
+#if CONTINUOUS
+            counted[c] &= is_finite(samples);
+#endif
             whole &= counted[c];
         }
         UNROLLED for (int c = 0; c < (WHOLE_PIXELS ? 1 : COLORS); c++) PUT(uchar, run->in->counted[c], WHOLE_PIXELS ? whole : counted[c]);
@@ -31,7 +40,7 @@ INLINE void find_counted(Setup setup, Run *run, global const uchar *mask, View m
 INLINE intv counted_at(const Run *run, int c, long i) { return GUARDED ? to_int(GET(uchar, run->in->COUNTED(c))) != 0 : -1; }
 
 /* Inside a kernel that begins with IMAGE_ARGUMENTS. */
-#define READ(run) { read_run(run, image, view); if (GUARDED) find_counted(setup, run, mask, mask_view); }
+#define READ(run) { read_run(setup, run, image, view); if (GUARDED) find_counted(setup, run, mask, mask_view); }
 
 #ifndef OWN_find_levels
 INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)

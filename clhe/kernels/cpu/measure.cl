@@ -35,7 +35,7 @@ KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
     intv gaps = 0;
     FOR_EACH_RUN(run, cell) {
         READ(&run);
-        ROLLED for (int c = 0; WATCHES_GAPS && c < COLORS; c++)
+        ROLLED for (int c = 0; CONTINUOUS && setup.watches_gaps && c < COLORS; c++)
             FOR_EACH_VECTOR(&run) gaps |= ~counted_at(&run, c, i) & (LANE_INDEX < (int)(n_ - i));
         find_levels(&run, every_level(), color_tables);
         ROLLED for (int c = 0; c < LEVELS; c++)

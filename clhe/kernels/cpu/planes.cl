@@ -47,7 +47,24 @@ INLINE void join_block(const OUT *planes, long plane_step, global OUT *pixels)
 /* Whole pixels follow each other with no gaps, their channels in either order. */
 INLINE int is_packed(View view, int channels) { return view.x == channels && (channels == 1 || view.c * view.c == 1); }
 
-INLINE void read_run(Run *run, global const SAMPLE *image, View view)
+/* Three channels are put red first by walking them backward, */
+INLINE View red_first(View view, int channels, int is_bgr)
+{
+    if (channels == 3 && is_bgr) view.start += 2 * view.c, view.c = -view.c;
+    return view;
+}
+
+/* and four by exchanging two planes. */
+INLINE void exchange(void *first, void *second, long bytes)
+{
+    ROLLED for (long i = 0; i < bytes; i += 16) {
+        uchar16 kept = LOAD(private, uchar, 16, (uchar *)first + i);
+        STORE(private, uchar, 16, (uchar *)first + i, LOAD(private, uchar, 16, (uchar *)second + i));
+        STORE(private, uchar, 16, (uchar *)second + i, kept);
+    }
+}
+
+INLINE void read_planes(Run *run, global const SAMPLE *image, View view)
 {
     global const SAMPLE *from = image + run_offset(view, run);
     long n = run->n, ahead = run->rows_ahead * view.y;
@@ -70,8 +87,16 @@ INLINE void read_run(Run *run, global const SAMPLE *image, View view)
     }
 }
 
-INLINE void write_run(const Run *run, global OUT *out, View view)
+INLINE void read_run(Setup setup, Run *run, global const SAMPLE *image, View view)
 {
+    read_planes(run, image, red_first(view, CHANNELS, setup.reads_bgr));
+    if (CHANNELS == 4 && setup.reads_bgr) exchange(run->in->planes[0], run->in->planes[2 % CHANNELS], run->n * SAMPLE_SIZE);
+}
+
+INLINE void write_run(Setup setup, const Run *run, global OUT *out, View view)
+{
+    view = red_first(view, OUT_CHANNELS, setup.writes_bgr);
+    if (OUT_CHANNELS == 4 && setup.writes_bgr) exchange(run->in->results[0], run->in->results[2 % OUT_CHANNELS], run->n * OUT_SIZE);
     global OUT *to = out + run_offset(view, run);
     long n = run->n, ahead = run->rows_ahead * view.y;
     if (n >= BLOCK && is_packed(view, OUT_CHANNELS)) {

@@ -17,17 +17,26 @@ INLINE void leave_unchanged(Setup setup, const Run *run, const SAMPLE *old, OUT 
     FOR_EACH_VECTOR(run) PUT(OUT, results, unchanged(setup, to_value(GET(SAMPLE, old))));
 }
 
-/* Puts back what was left out, and alpha. */
+/* In a blend: the vector at i gets these values of its tables. */
+#define PUT_NEW(entries) PUT(FRESH, fresh, new_level(setup, curved(span, to_value(GET(SAMPLE, levels)), entries)))
+
+/* A sample that is left out stays as it was, or becomes the filler. The others keep clear of that. Alpha is put back. */
 INLINE void settle(Setup setup, Spans spans, Run *run)
 {
+    typedef VECTOR(OUT) outv;
+    int keeps_clear = setup.keeps_clear || spans.has_gaps, is_filled = keeps_clear || setup.converts;
+    OUT filler = is_filled ? setup.filler : 0.0f, substitute = is_filled ? setup.substitute : 0.0f;
     ROLLED for (int c = 0; GUARDED && c < OUT_COLORS; c++)
         FOR_EACH_VECTOR(run) {
 #if GRAY
-            valuev old = plain_gray(setup, pixels_at(run, i), to_value(GET(SAMPLE, run->in->levels)));
+            outv old = CONVERT(OUT, plain_gray(setup, pixels_at(run, i), to_value(GET(SAMPLE, run->in->levels))));
 #else
-            valuev old = to_value(GET(SAMPLE, run->in->planes[c]));
+            outv old = CONVERT(OUT, GET(SAMPLE, run->in->planes[c]));
 #endif
-            PUT(OUT, run->in->results[c], settled(setup, spans, CONVERT(RESULT, GET(OUT, run->in->results[c])), old, counted_at(run, c, i)));
+            outv fresh = GET(OUT, run->in->results[c]);
+            if (keeps_clear) fresh = fresh == filler ? (outv)substitute : fresh;
+            if (setup.converts) old = filler;
+            PUT(OUT, run->in->results[c], CONVERT(SIGNED_OUT, GET(uchar, run->in->COUNTED(c))) != (SIGNED_OUT)0 ? fresh : old);
         }
     if (OUT_CHANNELS > OUT_COLORS)
         FOR_EACH_VECTOR(run) PUT(OUT, run->in->results[OUT_CHANNELS - 1], new_alpha(setup, to_value(GET(SAMPLE, run->in->planes[CHANNELS - 1]))));

@@ -50,6 +50,7 @@ INLINE void add_row(Setup setup, Sliding sliding, Share share, global const usho
 KERNEL slide(SLIDE_ARGUMENTS)
 {
     Share share = my_share(setup, sliding, bounds);
+    Number clip_limit = numbers[share.image].clip_limit;
     int sources[MOST_COLUMNS + 1023], across = share.end_x - share.x + sliding.width, above = sliding.height / 2;
     global COLUMN *columns = scratch + (long)(TASK - setup.first_task) * (sliding.columns + sliding.width) * COLUMN_STEP;
     COUNTER first[257] = {0}, ones[2 * SPAN], before[256] __attribute__((aligned(64)));

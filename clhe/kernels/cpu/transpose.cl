@@ -4,6 +4,8 @@
  */
 <%include file="/common/program.cl"/>
 
+#define STRIP (128 / SAMPLE_SIZE)
+
 typedef struct { long start, matrix_step, row_step, rows, length; } Matrices;
 
 /* Four rounds of interleaving the upper and the lower half of 16 vectors transpose them. */
@@ -25,25 +27,25 @@ INLINE void transpose_square(global const SAMPLE *from, long from_step, SAMPLE *
 #define LINE (64 / (int)sizeof(SAMPLE))
 
 /* Both sides are at least STRIP long. The last strip and the last block overlap those before. */
-KERNEL transpose(Setup setup, Matrices shape, global const SAMPLE *from, global SAMPLE *to)
+KERNEL transpose(Setup setup, Matrices matrices, global const SAMPLE *from, global SAMPLE *to)
 {
-    long strips = (shape.length + STRIP - 1) / STRIP, matrix = TASK / strips, own = TASK % strips * STRIP;
-    long first = MIN(own, shape.length - STRIP);
-    from += shape.start + matrix * shape.matrix_step + first;
-    to += (matrix * shape.length + first) * shape.rows;
+    long strips = (matrices.length + STRIP - 1) / STRIP, matrix = TASK / strips, own = TASK % strips * STRIP;
+    long first = MIN(own, matrices.length - STRIP);
+    from += matrices.start + matrix * matrices.matrix_step + first;
+    to += (matrix * matrices.length + first) * matrices.rows;
     /* A block goes through a buffer, so that each line of memory is read or written at one go. */
     SAMPLE block[STRIP][LINE] __attribute__((aligned(64)));
-    ROLLED for (long next = 0; next < shape.rows; next += LINE) {
-        long x = MIN(next, shape.rows - LINE);
+    ROLLED for (long next = 0; next < matrices.rows; next += LINE) {
+        long x = MIN(next, matrices.rows - LINE);
         ROLLED for (int row = 0; row < LINE; row += 16) {
-            global const SAMPLE *source = from + (x + row) * shape.row_step;
+            global const SAMPLE *source = from + (x + row) * matrices.row_step;
             ROLLED for (int k = 32; k < 48; k++)
-                UNROLLED for (int i = 0; i <= STRIP; i += LINE) PREFETCH(source + k * shape.row_step + i);
-            ROLLED for (int i = 0; i < STRIP; i += 16) transpose_square(source + i, shape.row_step, &block[i][row], LINE);
+                UNROLLED for (int i = 0; i <= STRIP; i += LINE) PREFETCH(source + k * matrices.row_step + i);
+            ROLLED for (int i = 0; i < STRIP; i += 16) transpose_square(source + i, matrices.row_step, &block[i][row], LINE);
         }
         ROLLED for (long i = own - first; i < STRIP; i++) {
-            PREFETCH(to + i * shape.rows + x + 2 * LINE);
-            UNROLLED for (int k = 0; k < LINE; k += 16) STORE(global, SAMPLE, 16, to + i * shape.rows + x + k, LOAD(private, SAMPLE, 16, &block[i][k]));
+            PREFETCH(to + i * matrices.rows + x + 2 * LINE);
+            UNROLLED for (int k = 0; k < LINE; k += 16) STORE(global, SAMPLE, 16, to + i * matrices.rows + x + k, LOAD(private, SAMPLE, 16, &block[i][k]));
         }
     }
 }

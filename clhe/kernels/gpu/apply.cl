@@ -1,6 +1,6 @@
 /* Writes each pixel of a cell with its new level. `out` may be `image` itself.
  *
- * A blend is two functions. survey_tables sums up what it needs to know of a plane's tables, which may be UNUSABLE,
+ * A blend is two functions. sum_up_tables sums up what it needs to know of a plane's tables, which may be UNUSABLE,
  * and `blend` gives the table value for a quad.
  */
 <%include file="/common/level.cl"/>
@@ -10,44 +10,53 @@
 <%include file="writing.cl"/>
 <%include file="lookup.cl"/>
 #define UNUSABLE (-1)
-<%include file="blend_${blender}.cl"/>
+<%include file="${blend_file}"/>
 
 /* What all workers of a cell need to know first. */
 typedef struct {
     Cell cell;
-    int surveys[4]; /* by plane; four leave no padding, which Oclgrind takes for uninitialized */
+    int summaries[4]; /* by plane; four leave no padding, which Oclgrind takes for uninitialized */
 } Header;
 
 INLINE Header my_header(Setup setup, global const int4 *segments, global const float *tables)
 {
     Header header = {my_cell(setup, segments)};
-    UNROLLED for (int plane = 0; plane < PLANES; plane++) header.surveys[plane] = survey_tables(setup, header.cell, tables, plane);
+    UNROLLED for (int plane = 0; plane < PLANES; plane++) header.summaries[plane] = sum_up_tables(setup, header.cell, tables, plane);
     return header;
+}
+
+/* A sample that is left out stays as it was, or becomes the filler. The others keep clear of that. */
+INLINE resultv settled(Setup setup, Spans spans, resultv fresh, valuev old, intv counted)
+{
+    if (setup.keeps_clear || spans.has_gaps) fresh = fresh == (RESULT)setup.filler ? (RESULT)setup.substitute : fresh;
+    return counted ? fresh : setup.converts ? (resultv)(RESULT)setup.filler : CONVERT(RESULT, old);
 }
 
 #define ROTATE(type, items, count) \
     { type first_ = items[0]; UNROLLED for (int k = 1; k < count; k++) items[k - 1] = items[k]; items[count - 1] = first_; }
 
-KERNEL apply(IMAGE_ARGUMENTS, global const float *bounds, global const float *restrict tables, global OUT *out, View out_view)
+KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const float *restrict tables, global OUT *out, View out_view)
 {
     local Staged staged;
     local Span span_of_plane[PLANES];
     FETCH_ONCE(Header, header, my_header(setup, segments, tables));
     Cell cell = header.cell;
     Spans spans = spans_of(setup, cell, bounds);
+    prepare_curves(setup, cell, numbers, bounds, &spans);
     ROLLED for (int plane = 0; plane < PLANES; plane++) stage_corners(setup, cell, tables, &staged, plane);
     UNROLLED for (int plane = 0; PLANES > 1 && WORKER == 0 && plane < PLANES; plane++) span_of_plane[plane] = spans.levels[plane];
     SYNC;
 
-#define IS_USABLE (spans.levels[0].usable && header.surveys[0] != UNUSABLE)
+#define IS_USABLE (spans.levels[0].usable && header.summaries[0] != UNUSABLE)
 #define NEW_LEVEL(c, level) \
-    new_level(setup, blend(setup, cell, tables, &staged, c % PLANES, c, header.surveys[0], &packet, place_of(spans.levels[0], level)))
+    new_level(setup, curved(spans.levels[0], level, \
+        blend(setup, cell, tables, &staged, c % PLANES, c, header.summaries[0], &packet, place_of(spans.levels[0], level))))
 
     Packet packet;
     FOR_EACH_PACKET(packet, cell) {
         start_writing(&packet, cell, out, out_view);
         FOR_EACH_QUAD(packet, cell) {
-            Pixels p = read_quad(&packet, cell, image, view);
+            Pixels p = read_quad(setup, &packet, cell, image, view);
 #if GRAY
             Counted counted = find_counted(setup, &packet, cell, p, mask, mask_view);
             p.c[0] = plain_gray(setup, p, level_of(spans.gamut, p, color_tables));
@@ -67,15 +76,15 @@ KERNEL apply(IMAGE_ARGUMENTS, global const float *bounds, global const float *re
                 results.c[0] = IS_USABLE ? NEW_LEVEL(c, p.c[0]) : unchanged(setup, p.c[0]);
                 ROTATE(resultv, results.c, OUT_COLORS);
                 ROTATE(valuev, p.c, OUT_COLORS);
-                ROTATE(int, header.surveys, PLANES);
+                ROTATE(int, header.summaries, PLANES);
             }
 #endif
 #if !GRAY
             Counted counted = find_counted(setup, &packet, cell, p, mask, mask_view); /* late, to spare registers */
 #endif
-            UNROLLED for (int c = 0; c < OUT_COLORS; c++) results.c[c] = settled(setup, spans, results.c[c], p.c[c], counted.c[c]);
+            UNROLLED for (int c = 0; GUARDED && c < OUT_COLORS; c++) results.c[c] = settled(setup, spans, results.c[c], p.c[c], counted.c[c]);
             if (OUT_CHANNELS > OUT_COLORS) results.c[OUT_CHANNELS - 1] = new_alpha(setup, p.c[CHANNELS - 1]);
-            write_quad(&packet, cell, results, out, out_view);
+            write_quad(setup, &packet, cell, results, out, out_view);
         }
         finish_writing(&packet, cell, out, out_view);
     }

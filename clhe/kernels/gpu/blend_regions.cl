@@ -1,7 +1,7 @@
 /* The weighted mean over the windows that hold a cell. */
-INLINE int survey_tables(Setup setup, Cell cell, global const float *tables, int plane) { return 0; }
+INLINE int sum_up_tables(Setup setup, Cell cell, global const float *tables, int plane) { return 0; }
 
-INLINE floatv blend(CORNER_ARGUMENTS, int c, int survey, const Packet *at, Place place)
+INLINE floatv blend(CORNER_ARGUMENTS, int c, int summary, const Packet *at, Place place)
 {
     floatv total = 0.0f, weights = 0.0f;
     ROLLED for (int row = cell.y.s2; row <= cell.y.s3; row++)

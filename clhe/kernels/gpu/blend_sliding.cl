@@ -1,9 +1,9 @@
 /* Each pixel has a window of its own, and `tables` are the ranks that `slide` found in it. */
 <%include file="/common/sliding_planes.cl"/>
 
-INLINE int survey_tables(Setup setup, Cell cell, global const float *tables, int plane) { return 0; }
+INLINE int sum_up_tables(Setup setup, Cell cell, global const float *tables, int plane) { return 0; }
 
-INLINE floatv blend(CORNER_ARGUMENTS, int c, int survey, const Packet *at, Place place)
+INLINE floatv blend(CORNER_ARGUMENTS, int c, int summary, const Packet *at, Place place)
 {
     intv ranks[RANK_PLANES];
     UNROLLED for (int k = 0; k < RANK_PLANES; k++) {

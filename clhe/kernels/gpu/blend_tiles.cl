@@ -1,5 +1,5 @@
 /* Blends linearly between the tiles whose centres surround a cell. */
-INLINE int survey_tables(Setup setup, Cell cell, global const float *tables, int plane) { return empty_corners(setup, cell, tables, plane); }
+INLINE int sum_up_tables(Setup setup, Cell cell, global const float *tables, int plane) { return empty_corners(setup, cell, tables, plane); }
 
 #if INTERPOLATED
 #define BY_ROW ROLLED

@@ -10,7 +10,7 @@ KERNEL convert(IMAGE_ARGUMENTS, global OUT *out, View out_view)
     Packet packet;
     FOR_EACH_PACKET(packet, cell) {
         start_writing(&packet, cell, out, out_view);
-        FOR_EACH_QUAD(packet, cell) write_quad(&packet, cell, converted(read_quad(&packet, cell, image, view), color_tables), out, out_view);
+        FOR_EACH_QUAD(packet, cell) write_quad(setup, &packet, cell, converted(read_quad(setup, &packet, cell, image, view), color_tables), out, out_view);
         finish_writing(&packet, cell, out, out_view);
     }
 }

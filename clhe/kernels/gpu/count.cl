@@ -30,7 +30,7 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
     Packet packet;
     FOR_EACH_PACKET(packet, cell)
         FOR_EACH_QUAD(packet, cell) {
-            Pixels p = read_quad(&packet, cell, image, view);
+            Pixels p = read_quad(setup, &packet, cell, image, view);
             Counted counted = find_counted(setup, &packet, cell, p, mask, mask_view);
 #if ONE_LEVEL
             p.c[0] = level_of(spans.gamut, p, color_tables);

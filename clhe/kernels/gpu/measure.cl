@@ -13,14 +13,14 @@ KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
     Packet packet;
     FOR_EACH_PACKET(packet, cell)
         FOR_EACH_QUAD(packet, cell) {
-            Pixels p = read_quad(&packet, cell, image, view);
+            Pixels p = read_quad(setup, &packet, cell, image, view);
             Counted counted = find_counted(setup, &packet, cell, p, mask, mask_view);
 #if ONE_LEVEL
             p.c[0] = level_of(every_level(), p, color_tables);
 #endif
             UNROLLED for (int c = 0; c < LEVELS; c++) {
                 intv wanted = counted.c[c] & in_cell(&packet, cell);
-                if (WATCHES_GAPS && any(~counted.c[c] & in_cell(&packet, cell))) gaps.s1 = 1.0f;
+                if (CONTINUOUS && any(~counted.c[c] & in_cell(&packet, cell))) gaps.s1 = 1.0f;
                 floatv lows = wanted ? to_float(p.c[c]) : INFINITY, highs = wanted ? to_float(p.c[c]) : -INFINITY;
 % for lane in range(lanes):
                 extremes[c % PLANES] = widen(extremes[c % PLANES], (float2)(lows.s${lane}, highs.s${lane}));
@@ -28,7 +28,7 @@ KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
             }
         }
 
-    if (WATCHES_GAPS) gaps = extremes_of_task(tree, gaps);
+    if (CONTINUOUS) gaps = extremes_of_task(tree, gaps);
     UNROLLED for (int plane = 0; plane < PLANES; plane++) {
         float2 all = extremes_of_task(tree, extremes[plane]);
         if (WORKER == 0) found[TASK * PLANES + plane] = (float4)(all.s0, all.s1, gaps.s1, 0.0f);

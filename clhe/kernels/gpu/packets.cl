@@ -92,7 +92,10 @@ INLINE VALUE sample_of(const Packet *packet, int index)
 #endif
 }
 
-INLINE Pixels read_quad(const Packet *packet, Cell cell, global const SAMPLE *image, View view)
+#define RED_FIRST(type, c, channels, is_bgr) \
+    if (channels > 2 && is_bgr) { type blue_ = c[0]; c[0] = c[2 % channels], c[2 % channels] = blue_; }
+
+INLINE Pixels read_quad(Setup setup, const Packet *packet, Cell cell, global const SAMPLE *image, View view)
 {
     Pixels p;
     if (packet->whole) {
@@ -104,6 +107,7 @@ INLINE Pixels read_quad(const Packet *packet, Cell cell, global const SAMPLE *im
             UNROLLED for (int c = 0; c < CHANNELS; c++) PUSH(valuev, p.c[c], (VALUE)image[from + c * view.c]);
         }
     }
+    RED_FIRST(valuev, p.c, CHANNELS, setup.reads_bgr);
     return p;
 }
 
@@ -115,7 +119,7 @@ INLINE Counted find_counted(Setup setup, const Packet *packet, Cell cell, Pixels
     Counted counted;
     intv whole = -1, unmasked = -1;
     UNROLLED for (int c = 0; c < COLORS; c++) {
-        if (MASKED && (c == 0 || view.c)) {
+        if (GUARDED && setup.masked && (c == 0 || view.c)) {
             long from = offset_of(view, cell.image, packet->z, packet->y, packet->x) + c * view.c;
             if (view.x == 1 && holds_quad(packet, cell) && ((size_t)mask + from) % 4 == 0)
                 unmasked = to_int(*(global const uchar4 *)(mask + from));
@@ -123,8 +127,9 @@ INLINE Counted find_counted(Setup setup, const Packet *packet, Cell cell, Pixels
                 ROLLED for (int lane = 0; lane < LANES; lane++) PUSH(intv, unmasked, (int)mask[from + lane_in_cell(packet, cell, lane) * view.x]);
             unmasked = unmasked != 0;
         }
-        counted.c[c] = unmasked & is_valid(setup, p.c[c]);
-        if (HIDES_CLEAR) counted.c[c] &= p.c[CHANNELS - 1] != 0;
+        counted.c[c] = GUARDED ? unmasked & (p.c[c] != (VALUE)setup.nodata) : -1;
+        if (CONTINUOUS) counted.c[c] &= is_finite(to_float(p.c[c]));
+        if (GUARDED && CHANNELS > COLORS && setup.hides_clear) counted.c[c] &= p.c[CHANNELS - 1] != 0;
         whole &= counted.c[c];
     }
     UNROLLED for (int c = 0; WHOLE_PIXELS && c < COLORS; c++) counted.c[c] = whole;

@@ -10,7 +10,7 @@ KERNEL write_bins(IMAGE_ARGUMENTS, global const float *bounds, global ushort *re
     Packet packet;
     FOR_EACH_PACKET(packet, cell)
         FOR_EACH_QUAD(packet, cell) {
-            Pixels p = read_quad(&packet, cell, image, view);
+            Pixels p = read_quad(setup, &packet, cell, image, view);
             Counted counted = find_counted(setup, &packet, cell, p, mask, mask_view);
             UNROLLED for (int c = 0; c < BIN_PLANES; c++) {
                 valuev level = p.c[MAX(c - WEIGHTED, 0)];

@@ -18,6 +18,7 @@ KERNEL slide(SLIDE_ARGUMENTS)
 {
     local COUNTER histograms[257 * GROUP];
     Share share = my_share(setup, sliding, bounds);
+    Number clip_limit = numbers[share.image].clip_limit;
     int above = sliding.height / 2;
     for (int x = share.x + WORKER; x < share.end_x; x += WORKERS) {
         ROLLED for (int bin = 0; bin <= LEFT_OUT; bin++) MINE(bin) = 0;

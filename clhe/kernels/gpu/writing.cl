@@ -24,8 +24,9 @@ INLINE uint word_of(Results results, int k)
     return word;
 }
 
-INLINE void write_quad(Packet *packet, Cell cell, Results results, global OUT *out, View view)
+INLINE void write_quad(Setup setup, Packet *packet, Cell cell, Results results, global OUT *out, View view)
 {
+    RED_FIRST(resultv, results.c, OUT_CHANNELS, setup.writes_bgr);
     if (packet->whole_out) {
         uint *words = packet->out_words;
         UNROLLED for (int k = 0; k < (QUADS - 1) * OUT_QUAD_WORDS; k++) words[k] = words[k + OUT_QUAD_WORDS];

@@ -12,7 +12,7 @@ INLINE Shorts weighed_pixels(Wide rg, Wide b, int red, int green, int blue)
 INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
 {
     FOR_EACH_WIDE(run->n) {
-        Wide r = WIDE_AT(run->in->planes[RED]), g = WIDE_AT(run->in->planes[1]), b = WIDE_AT(run->in->planes[BLUE]);
+        Wide r = WIDE_AT(run->in->planes[0]), g = WIDE_AT(run->in->planes[1]), b = WIDE_AT(run->in->planes[2]);
         Shorts level[2];
         UNROLLED for (int last = 0; last < 2; last++)
             level[last] = weighed_pixels(zip(r, g, last), zip(b, b, last), 9798, 19235 - MODELLED, 3735 + MODELLED);
@@ -43,8 +43,8 @@ INLINE void recolor(Setup setup, Run *run, Span gamut, const uchar *fresh, COLOR
         Shorts r[2], g[2], b[2];
         UNROLLED for (int last = 0; last < 2; last++) {
             Shorts old = widened(WIDE_AT(run->in->levels), last), y = widened(WIDE_AT(fresh), last);
-            Shorts cr = scaled(widened(WIDE_AT(run->in->planes[RED]), last) - old, 2 * 11682);
-            Shorts cb = scaled(widened(WIDE_AT(run->in->planes[BLUE]), last) - old, 2 * 9241);
+            Shorts cr = scaled(widened(WIDE_AT(run->in->planes[0]), last) - old, 2 * 11682);
+            Shorts cb = scaled(widened(WIDE_AT(run->in->planes[2]), last) - old, 2 * 9241);
             cr = MIN(cr, (Shorts)127); /* the only end that either can pass */
             /* -11698 is -46 * 256 + 78, and -5636 is -22 * 256 - 4. */
             Shorts green = cr * (short)-46 + cb * (short)-22 + ((cr * (short)78 - (cb << 2)) >> 8);
@@ -52,9 +52,9 @@ INLINE void recolor(Setup setup, Run *run, Span gamut, const uchar *fresh, COLOR
             g[last] = y + scaled(green, 512);
             b[last] = y + cb + scaled(cb, 2 * (29049 - 16384));
         }
-        WIDE_AT(run->in->results[RED]) = narrowed(r[0], r[1]);
+        WIDE_AT(run->in->results[0]) = narrowed(r[0], r[1]);
         WIDE_AT(run->in->results[1]) = narrowed(g[0], g[1]);
-        WIDE_AT(run->in->results[BLUE]) = narrowed(b[0], b[1]);
+        WIDE_AT(run->in->results[2]) = narrowed(b[0], b[1]);
     }
 }
 #endif

@@ -1,0 +1,116 @@
+"""A method is declared once. The public function, the flags, --joint, Steady, torch and xarray all follow from that."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar, cast, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..engine import recipes
+from ..planning.layout import Array
+from ..planning.plan import Plan
+from .keywords import OWN, takes_shared_keywords
+from .operands import Operands, operands
+
+P = ParamSpec("P")
+
+
+class _PillowImage(Protocol):
+    def getbands(self) -> Any: ...
+
+
+class _DeviceArray(Protocol):
+    def with_queue(self, queue: Any) -> Any: ...
+
+
+class _DaskArray(Protocol):
+    def rechunk(self) -> Any: ...
+
+
+# Told by their methods, since a type checker takes the classes of a package that is not installed for Any.
+Kept = TypeVar("Kept", bound="np.ma.MaskedArray[Any, Any] | _PillowImage | _DeviceArray | _DaskArray")
+Lazy = TypeVar("Lazy", bound=_DaskArray)
+
+
+class Enhancer(Protocol[P]):
+    """A function whose result is of its image's kind."""
+
+    __name__: str
+
+    @overload
+    def __call__(self, image: Kept, *_: P.args, **__: P.kwargs) -> Kept: ...
+    @overload
+    def __call__(self, image: ArrayLike, *_: P.args, **__: P.kwargs) -> Array: ...
+
+
+class Method(NamedTuple):
+    name: str  # in the command
+    function: Callable[..., Any]
+    planner: Callable[..., Plan]
+    defaults: Mapping[str, Any]  # of its own arguments
+    scope: str  # what a table serves: the image, a tile, a region or a pixel
+
+    @property
+    def is_global(self) -> bool:
+        return self.scope == "image"
+
+    @property
+    def takes_volumes(self) -> bool:
+        return self.scope in ("image", "tile")
+
+    def split(self, keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Its own arguments, checked, and the shared keywords."""
+        own, shared = {}, {}
+        for name, value in keywords.items():
+            if name not in self.defaults:
+                shared[name] = value
+            elif value is not self.defaults[name]:
+                own[name] = OWN[name].checked(name, value)
+        return own, shared
+
+    def plan(self, given: Operands, own: Mapping[str, Any], *positional: Any) -> Plan:
+        for name, value in own.items():
+            if OWN[name].per_image and isinstance(value, tuple) and len(value) != given.layout.images:
+                raise ValueError(
+                    f"{name} has {len(value)} values, but takes one, or one for each image of a batch; "
+                    f"an image of shape {given.layout.shape} with axes {given.layout.axes} holds {given.layout.images}"
+                )
+        if not self.takes_volumes and "Z" in given.layout.axes:
+            raise ValueError(
+                f"{self.function.__name__} does not take a volume (axes={given.layout.axes!r}); "
+                "use clahe, or axes='NYX' for each slice"
+            )
+        return self.planner(given, *positional, **own)
+
+
+METHODS: dict[str, Method] = {}
+
+
+def method(name: str, scope: str) -> Callable[[Callable[Concatenate[Operands, P], Plan]], Enhancer[P]]:
+    """Makes a public function of one that makes a plan from checked arguments. keywords.OWN has their checks."""
+
+    def declare(planner: Callable[Concatenate[Operands, P], Plan]) -> Enhancer[P]:
+        @functools.wraps(planner)
+        def function(image: Any, *positional: Any, **keywords: Any) -> Any:
+            own, shared = declared.split(keywords)
+            given = operands(image, shared)
+            return given.transform(declared.plan(given, own, *positional), recipes.enhance)
+
+        signature = inspect.signature(planner)
+        image, *own, shared = signature.parameters.values()
+        public = signature.replace(parameters=[image.replace(annotation=Any), *own, shared], return_annotation=Any)
+        function.__signature__ = public  # type: ignore[attr-defined]
+        declared = METHODS[name] = Method(name, function, planner, {each.name: each.default for each in own}, scope)
+        return cast(Enhancer[P], takes_shared_keywords(function))
+
+    return declare
+
+
+def keeps_kind(function: Callable[Concatenate[Any, P], Any]) -> Enhancer[P]:
+    return cast(Enhancer[P], function)
+
+
+def method_of(function: object) -> Method | None:
+    return next((each for each in METHODS.values() if each.function is function), None)

@@ -1,0 +1,116 @@
+"""Finds how the light has changed between two frames, and whether the scene has, from a sparse sample of each."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backends.interface import Piece
+from ..planning.form import Form
+from ..planning.layout import Array
+from ..planning.plan import Plan
+
+SAMPLES_ACROSS, PATCHES_ACROSS, RANKS = 96, 4, 16
+CUT = 0.12  # of the picture's own contrast
+
+
+class Light(NamedTuple):
+    """A level of the new frame, times `gain` plus `offset`, is that of the same thing in the old one."""
+
+    gain: float = 1.0
+    offset: float = 0.0
+    unexplained: float = 0.0  # as a share of the contrast
+
+
+def sketch(plan: Plan, sample: Piece) -> Array:
+    """By image, separate band and plane: for each of 4 x 4 patches, the means of its sixteenths in order of level.
+
+    A patch with nothing to count has NaN.
+    """
+    levels = _levels(plan.form, sample)
+    (images, depth, height, width, planes), bands = levels.shape, plan.windows.separate_bands
+    down, across = min(PATCHES_ACROSS, height), min(PATCHES_ACROSS, width)
+    patches = levels[:, :, : height - height % down, : width - width % across]
+    patches = patches.reshape(images, bands, depth // bands, down, height // down, across, width // across, planes)
+    ordered = np.sort(patches.transpose(0, 1, 7, 3, 5, 2, 4, 6).reshape(images * bands * planes * down * across, -1))
+    each = ordered.shape[1] // RANKS
+    if each * RANKS == ordered.shape[1] and not np.isnan(ordered[:, -1]).any():
+        means = ordered.reshape(-1, RANKS, each).sum(axis=-1, dtype=np.float64) / each
+    else:
+        counted = np.count_nonzero(ordered == ordered, axis=-1)[:, None]
+        starts = counted * np.arange(RANKS) // RANKS
+        stops = np.maximum(counted * np.arange(1, RANKS + 1) // RANKS, starts + 1)
+        sums = np.zeros((len(ordered), ordered.shape[1] + 1))
+        ordered.cumsum(axis=-1, dtype=np.float64, out=sums[:, 1:])
+        rows = np.arange(len(sums))[:, None]
+        means = (sums[rows, stops] - sums[rows, starts]) / (stops - starts)
+    return np.reshape(means, (images, bands, planes, down * across, RANKS))
+
+
+def relate(old: Array, new: Array, step: float) -> Light:
+    """Of two sketches of one plane. `step` is the least contrast that means anything."""
+    if math.isnan(old.sum() + new.sum()):
+        shared = ~np.isnan(old[:, 0] + new[:, 0])
+        if not shared.any():
+            return Light(unexplained=math.inf)
+        old, new = old[shared], new[shared]
+    left = unmoved = _median(_misses(old, new))
+    gain, offset, agreeing = 1.0, 0.0, np.stack([old, new])
+    for _ in range(3 if unmoved else 0):  # each time among the half of the patches that agreed best
+        flat = agreeing.reshape(2, -1)
+        means = flat.sum(axis=1) / flat.shape[1]
+        old_spread, new_spread = np.square(flat - means[:, None]).sum(axis=1).tolist()
+        if not (old_spread and new_spread):
+            break
+        scale = math.sqrt(old_spread / new_spread)
+        shift = float(means[0] - scale * means[1])
+        misses = _misses(old, new * scale + shift)
+        if (missed := _median(misses)) < min(left, unmoved / 2):
+            left, gain, offset = missed, scale, shift
+        best = misses.argsort(kind="stable")[: len(misses) // 2 + 1]
+        agreeing = np.stack([old[best], new[best]])
+    contrast = max(min(_contrast(old), gain * _contrast(new)), step)
+    return Light(gain, offset, left / contrast if contrast else math.inf if left else 0.0)
+
+
+def is_cut(lights: list[Light]) -> bool:
+    """Of the planes of one image."""
+    return _median(np.array([light.unexplained for light in lights])) > CUT
+
+
+def _levels(form: Form, sample: Piece) -> Array:
+    """NZYX and plane, with NaN for what is left out. Near enough to the counted levels to rise and fall with them."""
+    colors = sample.image[..., : form.colors].astype(np.float64 if sample.image.itemsize > 2 else np.float32)
+    if form.continuous:
+        colors[np.isinf(colors)] = np.nan
+    if form.nodata is not None:
+        colors[colors == form.nodata] = np.nan
+    if sample.mask is not None:
+        colors = np.where(sample.mask[..., : form.colors] != 0, colors, np.nan)
+    if form.hides_clear:
+        colors = np.where(sample.image[..., -1:] != 0, colors, np.nan)
+    if form.color == "channels":
+        return np.asarray(colors)
+    if form.color == "shared":
+        return np.concatenate([colors[..., c : c + 1] for c in range(form.colors)], axis=1)
+    red, green, blue = (colors[..., c : c + 1] for c in ((2, 1, 0) if form.bgr else (0, 1, 2)))
+    level: Array = (
+        np.maximum(np.maximum(red, green), blue) if form.color == "hsv" else red * 0.3 + green * 0.6 + blue * 0.1
+    )
+    return level
+
+
+def _misses(old: Array, new: Array) -> Array:
+    misses: Array = np.abs(old - new).sum(axis=1) / RANKS
+    return misses
+
+
+def _median(values: Array) -> float:
+    """In plain Python, which for so few is ten times as fast as NumPy's."""
+    ordered = sorted(values.tolist())
+    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+
+
+def _contrast(means: Array) -> float:
+    ordered = np.sort(means, axis=None)
+    return float(ordered[~(len(ordered) // 10)] - ordered[len(ordered) // 10])

@@ -1,0 +1,170 @@
+"""The windows of an image: the areas that each have a histogram."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .layout import Array
+
+Sizes = int | tuple[int, ...]
+
+BLENDS = ("tent", "cone", "none")
+CLAHE_GRID = (8, 8)
+LARGEST_WINDOW = 1023
+MOST_OVERLAPPING, MOST_LOOKUPS = 4096, 2**32
+
+
+class Axis(NamedTuple):
+    """The windows along one axis.
+
+    Tiles are `step` long, run on into the mirrored image, and are blended linearly. Otherwise the windows
+    are cores of `step` pixels, the last of which takes the remainder, grown by `grow` on both sides.
+    """
+
+    size: int
+    number: int  # of windows
+    step: int
+    grow: int = 0
+    tiled: bool = False
+
+    @classmethod
+    def whole(cls, size: int) -> "Axis":
+        return cls(size, 1, size)
+
+    @property
+    def inverse_step(self) -> np.float32:
+        return np.float32(1) / np.float32(self.step)
+
+    def core(self, index: int) -> range:
+        return range(index * self.step, self.size if index == self.number - 1 else (index + 1) * self.step)
+
+    def window(self, index: int) -> range:
+        if self.tiled:
+            return range(index * self.step, (index + 1) * self.step)
+        core = self.core(index)
+        return range(max(core.start - self.grow, 0), min(core.stop + self.grow, self.size))
+
+    def spans(self, index: int) -> list[range]:
+        """The spans of the real image that a window counts. A mirrored pixel appears again."""
+        window, edge = self.window(index), self.size - 1
+        spans = [range(window.start, min(window.stop, self.size))]
+        position = max(window.start, self.size)
+        while position < window.stop:
+            lap, offset = divmod(position, max(edge, 1))
+            length = min(max(edge, 1) - offset, window.stop - position)
+            first = 0 if edge == 0 else edge - offset - length + 1 if lap % 2 else offset
+            spans.append(range(first, first + length))
+            position += length
+        return [span for span in spans if span]
+
+    def tile_position(self, coordinates: Array) -> Array:
+        """Coordinates in units of tiles, with the first tile's centre at 0."""
+        return coordinates.astype(np.float32) * self.inverse_step - np.float32(0.5)
+
+
+class Windows(NamedTuple):
+    axes: tuple[Axis, Axis, Axis]
+    blend: str = "none"  # or linear, cone, tent, sliding
+    sliding: tuple[int, int] = (1, 1)  # the height and width of a sliding window
+
+    @property
+    def separate_bands(self) -> int:
+        """The number of Z slices that have a range of their own."""
+        depth = self.axes[0]
+        return 1 if depth.tiled else depth.number
+
+    @property
+    def pooled_slices(self) -> int:
+        """The Z slices that a sliding window takes in, which are the bands of color="shared"."""
+        return self.axes[0].size // self.separate_bands
+
+    @property
+    def tiled_axes(self) -> int:
+        return self.axes[0].tiled + 2 * self.axes[1].tiled
+
+    @property
+    def whole(self) -> "Windows":
+        z, y, x = self.axes
+        return whole((z.size, y.size, x.size), self.separate_bands > 1)
+
+    @property
+    def lookups(self) -> int:
+        """The most tables that one level is looked up in."""
+        if self.blend in ("none", "sliding"):
+            return 1
+        return math.prod(2 if a.tiled else min(1 + 2 * -(-a.grow // a.step), a.number) for a in self.axes)
+
+    def around(self, core: Sequence[range]) -> list[range]:
+        """The rows and columns that the sliding windows of these reach."""
+        sides = zip(core, self.sliding, self.axes[1:], strict=True)
+        return [range(max(at.start - size // 2, 0), min(at.stop + size // 2, axis.size)) for at, size, axis in sides]
+
+
+@lru_cache(maxsize=256)
+def whole(sides: tuple[int, ...], separate_bands: bool) -> Windows:
+    depth, height, width = sides
+    return Windows(
+        (Axis(depth, depth, 1) if separate_bands else Axis.whole(depth), Axis.whole(height), Axis.whole(width))
+    )
+
+
+@lru_cache(maxsize=256)
+def tiles(image: Windows, is_volume: bool, grid: Sizes, tile: Sizes | None) -> Windows:
+    sides = [axis.size for axis in image.axes[0 if is_volume else 1 :]]
+    if tile is None:
+        if len(sides) == 3 and grid == CLAHE_GRID:
+            grid = (min(CLAHE_GRID[0], sides[0]), *CLAHE_GRID)
+        counts = _grid(grid, sides)
+        exact = all(side % count == 0 for side, count in zip(sides, counts, strict=True))
+        steps = [side // count + (not exact) for side, count in zip(sides, counts, strict=True)]
+    elif grid == CLAHE_GRID:
+        steps = [min(pair) for pair in zip(_for_each_axis("tile", tile, sides), sides, strict=True)]
+        counts = [-(-side // step) for side, step in zip(sides, steps, strict=True)]
+    else:
+        raise ValueError("pass either grid (a number of tiles) or tile (their size in pixels), not both")
+    tiled = [Axis(*axis, tiled=True) for axis in zip(sides, counts, steps, strict=True)]
+    axes = (tiled[0] if len(tiled) == 3 else image.axes[0], tiled[-2], tiled[-1])
+    return Windows(axes, "linear")
+
+
+@lru_cache(maxsize=256)
+def regions(image: Windows, grid: Sizes, overlap: float, blend: str) -> Windows:
+    sides = [axis.size for axis in image.axes[1:]]
+    rows, columns = (
+        Axis(side, count, side // count, int(min(overlap * (side // count), side)))
+        for side, count in zip(sides, _grid(grid, sides), strict=True)
+    )
+    deepest = math.prod(min(1 + -(-2 * axis.grow // axis.step), axis.number) for axis in (rows, columns))
+    if deepest > MOST_OVERLAPPING:
+        lookups = math.prod(sum(len(axis.window(index)) for index in range(axis.number)) for axis in (rows, columns))
+        if lookups > MOST_LOOKUPS:
+            raise ValueError(
+                f"{deepest} windows lie over one pixel, with {lookups:.2g} lookups in all, past the limit of "
+                f"{MOST_OVERLAPPING} and 2^32; use a coarser grid or less overlap"
+            )
+    return Windows((image.axes[0], rows, columns), blend)
+
+
+def sliding(image: Windows, window: Sizes) -> Windows:
+    height, width = _for_each_axis("window", window, [0, 0])
+    if max(height, width) > LARGEST_WINDOW:
+        raise ValueError(f"window must be from 1 to {LARGEST_WINDOW} a side; got {window}")
+    return Windows(image.axes, "sliding", (height, width))
+
+
+def _for_each_axis(name: str, value: Sizes, sides: list[int]) -> list[int]:
+    values = [value] * len(sides) if isinstance(value, int) else list(value)
+    if len(values) != len(sides):
+        meaning = "(slices, rows, columns) for a volume" if len(sides) == 3 else "(rows, columns)"
+        raise ValueError(f"{name} must be one number or {meaning}; got {value}")
+    return values
+
+
+def _grid(grid: Sizes, sides: list[int]) -> list[int]:
+    counts = _for_each_axis("grid", grid, sides)
+    if any(count > side for count, side in zip(counts, sides, strict=True)):
+        raise ValueError(f"grid {tuple(counts)} is finer than the image; it can be at most {tuple(sides)}")
+    return counts
