@@ -4,7 +4,7 @@ The names in ``__all__`` are the whole public interface. The submodules are priv
 """
 
 from .api.luts import apply_lut, equalize_lut, histogram, match_lut, stretch_lut
-from .api.methods import clahe, convert_color, equalize, match, region_equalize, sliding_clahe, stretch
+from .api.methods import auto_tone, clahe, convert_color, equalize, match, region_equalize, sliding_clahe, stretch
 from .api.steady import Steady
 from .errors import DeviceError
 from .selection import Device, device, devices
@@ -16,6 +16,7 @@ __all__ = [
     "DeviceError",
     "Steady",
     "apply_lut",
+    "auto_tone",
     "clahe",
     "convert_color",
     "device",

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
@@ -14,7 +14,6 @@ from .backends.opencl import forks
 from .backends.opencl.limits import Tuning, default_tuning
 from .errors import DeviceError, OutOfMemoryError, UnusableError
 from .planning import arguments
-from .planning.layout import Array
 from .planning.plan import Plan
 
 if TYPE_CHECKING:
@@ -270,9 +269,6 @@ class _Automatic:
                 if self._untold:
                     self._tell()
                 return result
-
-    def repeat(self, key: Hashable, image: Array, out: Array | None) -> Array | None:
-        return _named_backend(self._candidates[0], forks.generation).repeat(key, image, out)
 
     def _pass_over(self, id: str, cause: str) -> None:
         with self._lock:

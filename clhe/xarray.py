@@ -49,6 +49,7 @@ class Accessor:
     def __init__(self, array: xr.DataArray) -> None:
         self._array = array
 
+    auto_tone = _method(methods.auto_tone)
     equalize = _method(methods.equalize)
     stretch = _method(methods.stretch)
     clahe = _method(methods.clahe)

@@ -9,8 +9,7 @@ import numpy as np
 from ..engine import recipes
 from ..engine.joint import JointStages, Member
 from ..planning.layout import DTYPE_RANGES, Array
-from ..planning.plan import HIGHEST, LOWEST, Plan
-from ..planning.rebasing import rebase_of
+from ..planning.plan import GAPS, Plan
 from ..selection import backend_for
 from .matching import UNSEEN
 from .methods import METHODS
@@ -37,11 +36,10 @@ class Joint:
         def extremes(pixels: Array, keywords: dict[str, Any]) -> Array:
             given, plan = self._checked(pixels, keywords)
             found = given.kind.extremes(given, plan)
-            return np.array([found[..., LOWEST].min(), found[..., HIGHEST].max()])
+            return found.reshape(-1, found.shape[-1])
 
         if self._plan.form.source not in DTYPE_RANGES and self._plan.form.rebase is None:
-            found = np.array([(np.inf, -np.inf), *visit(extremes)])
-            self._plan = self._plan.reformed(rebase=rebase_of(found[:, 0].min(), found[:, 1].max()))
+            self._plan = self._plan.rebased(np.concatenate([np.empty((0, GAPS + 1)), *visit(extremes)]))
 
         def of_members(function: Callable[[Member], Array]) -> Iterable[Array]:
             return visit(lambda pixels, keywords: function(self._member(pixels, keywords)))

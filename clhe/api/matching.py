@@ -12,7 +12,6 @@ from ..planning import planner
 from ..planning.form import COLOR_MODELS
 from ..planning.layout import DTYPE_RANGES, Array, Range, working_dtype
 from ..planning.plan import HIGHEST, LOWEST, Numbers, Plan, Target
-from ..planning.rebasing import rebase_of
 from .arrays import kind_of
 from .operands import Operands, operands
 
@@ -28,8 +27,7 @@ def aimed_at(reference: Any, given: Operands, plan: Plan) -> Plan:
             f"reference has {rows} colour channels, but image has {needed}; color='channels' matches them one to one"
         )
     if counting.form.source not in DTYPE_RANGES and counting.form.rebase is None:
-        extremes = model.kind.extremes(model, counting)
-        counting = counting.reformed(rebase=rebase_of(extremes[..., LOWEST].min(), extremes[..., HIGHEST].max()))
+        counting = counting.rebased(model.kind.extremes(model, counting))
 
     # The images of a batch are pooled.
     member = Member(partial(model.summarize, counting), partial(model.transform, counting))

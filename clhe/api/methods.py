@@ -17,6 +17,25 @@ from .operands import Operands, operands
 __all__ = ["METHODS"]
 
 
+@method("auto", scope="image")
+def auto_tone(image: Operands, *, strength: PerImage = 1.0, **options: Unpack[Options]) -> Plan:
+    """Brighten a dark picture and clear a hazy one, with one curve that leaves a good one nearly alone.
+
+    Parameters
+    ----------
+    image : array
+        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+    strength : float, or one for each image of a batch
+        From 0, which changes nothing but the range, to 1.
+
+    Examples
+    --------
+    >>> clhe.auto_tone(np.arange(64, dtype=np.uint8)[None])[0, ::21]
+    array([  0,  85, 170, 255], dtype=uint8)
+    """
+    return planner.tone_plan(image.layout, image.settings, Numbers(strength=strength))
+
+
 @method("equalize", scope="image")
 def equalize(image: Operands, *, rule: Rule = "opencv", strength: PerImage = 1.0, **options: Unpack[Options]) -> Plan:
     """Spread the levels so that the whole image's histogram is as flat as it can be.

@@ -16,9 +16,8 @@ from ..engine.masked import without_masked_entries
 from ..engine.steadying import Curves, Place, steady
 from ..planning import arguments
 from ..planning.layout import DTYPE_RANGES, Array
-from ..planning.plan import HIGHEST, LOWEST, Plan
+from ..planning.plan import Plan
 from ..planning.planner import FLOAT_BINS
-from ..planning.rebasing import rebase_of
 from .arrays import kind_of
 from .arrays.lazy import DaskArrays
 from .declaring import Kept, method_of
@@ -139,8 +138,7 @@ def _rebased(plan: Plan, given: Operands) -> Plan:
     """Wide numbers get a shift and a scale that are known here, so that curves can be kept in their true levels."""
     if plan.form.source in DTYPE_RANGES or plan.form.rebase:
         return plan
-    extremes = given.kind.extremes(given, plan)
-    return plan.reformed(rebase=rebase_of(extremes[..., LOWEST].min(), extremes[..., HIGHEST].max()))
+    return plan.rebased(given.kind.extremes(given, plan))
 
 
 def _sample_of(frame: Operands) -> Piece:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..api.luts import apply_lut, histogram
-from ..api.methods import clahe, convert_color, equalize, match, region_equalize, sliding_clahe, stretch
+from ..api.methods import auto_tone, clahe, convert_color, equalize, match, region_equalize, sliding_clahe, stretch
 from ..planning.layout import Array
 from .samples import scene
 
@@ -46,6 +46,7 @@ def cases(height: int = 203, width: int = 317) -> dict[str, Callable[..., Array]
         "12-bit colour": partial(equalize, scene(height, width, 3, np.uint16) >> 4),
         "float, match": partial(match, real[..., 1], real[..., 2] ** 2),
         "pillow, by alpha": partial(equalize, rgba * (rgba > 60), rule="pillow", color="channels", mask="alpha"),
+        "auto tone": partial(auto_tone, rgb // 4),
         "stretch, gamma": partial(stretch, grey, gamma=2.2, strength=0.7),
         "float, gamma": partial(stretch, real[..., 2], gamma=0.6, strength=0.7),
         "on its side": partial(equalize, scene(width + 128, height + 128).T),

@@ -93,7 +93,7 @@ def _rebases(plan: Plan, extremes: Array | None) -> tuple[Array, Array]:
     if plan.form.rebase or extremes is None:
         shift, scale = plan.form.rebase or (0, 1)
         return np.full((1,) * 5, float(shift)), np.full((1,) * 5, float(scale))
-    shifts, scales = rebases_of(extremes[..., LOWEST], extremes[..., HIGHEST])
+    shifts, scales = rebases_of(extremes[..., LOWEST], extremes[..., HIGHEST], plan.form.keeps_offset)
     return shifts[:, :, None, None], scales[:, :, None, None]
 
 

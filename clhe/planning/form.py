@@ -131,6 +131,11 @@ class Form(NamedTuple):
         return self.source.startswith("float") and not self.result.startswith("float")
 
     @property
+    def keeps_offset(self) -> bool:
+        """Whether it matters that samples lie far from 0, as haze does to auto_tone."""
+        return self.rule == "tone"
+
+    @property
     def alpha_gain(self) -> float:
         return usual_range(self.result)[1] / self.opaque
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .form import Form, Survey
 from .layout import Array
+from .rebasing import rebase_of
 from .windows import Windows
 
 # A table is a float32 row: a flag, the value at the lower edge of the first bin, then the value at the upper
@@ -49,6 +50,11 @@ class Plan(NamedTuple):
 
     def reformed(self, **changes: Any) -> "Plan":
         return self._replace(form=self.form._replace(**changes))
+
+    def rebased(self, extremes: Array) -> "Plan":
+        """With one shift and scale for all images that have these bounds."""
+        low, high = extremes[..., LOWEST].min(initial=np.inf), extremes[..., HIGHEST].max(initial=-np.inf)
+        return self.reformed(rebase=rebase_of(low, high, self.form.keeps_offset))
 
     def of_images(self, images: range) -> "Plan":
         return self._replace(numbers=self.numbers.of(slice(images.start, images.stop)))

@@ -22,6 +22,17 @@ def global_plan(layout: Layout, settings: Settings, rule: str, numbers: Numbers)
     return _plan(layout, _global_form(layout.pixel, settings, rule), numbers)
 
 
+def tone_plan(layout: Layout, settings: Settings, numbers: Numbers) -> Plan:
+    """Floats are binned over the bulk of their samples, so that a lamp cannot take all the bins."""
+    form = _global_form(layout.pixel, settings._replace(color=settings.color or "shared"), "tone")
+    form = (
+        form._replace(ends="bulk", ranked=False, bins=settings.bins or FLOAT_BINS)
+        if form.unstated and form.continuous
+        else form
+    )
+    return _plan(layout, form, numbers._replace(low_share=1 / 64, high_share=63 / 64))
+
+
 def stage_plan(layout: Layout, settings: Settings, rule: str) -> Plan:
     """For counting alone or applying alone. The frames of a clip must agree, so nothing is inferred from one."""
     return _plan(layout, _form(layout.pixel, settings, rule), Numbers())
@@ -80,9 +91,6 @@ def _plan(layout: Layout, form: Form, numbers: Numbers) -> Plan:
 
 @lru_cache(maxsize=256)
 def _global_form(pixel: Pixel, settings: Settings, rule: str) -> Form:
-    if rule == "tone":
-        form = _form(pixel, settings._replace(color=settings.color or "shared"), rule)
-        return form._replace(ends="bulk") if form.measured else _inferring(form)
     form = _inferring(_form(pixel, settings, rule))
     fits = form.color != "channels" or pixel.channels * MAX_BINS <= MAX_TABLE_ENTRIES
     is_ranked = form.continuous and form.measured and settings.bins is None and fits

@@ -71,7 +71,7 @@ def _conclude(form: Form, outcome: str, ends: Array, row: Array) -> None:
     if outcome == "bulk":
         if not low < high:
             return
-        reach = (high - low) * F(2)
+        reach = (high - low) * F(4)
         low, high = max(row[LOWEST], low - reach), min(row[HIGHEST], high + reach)
     row[LOWEST], row[HIGHEST] = low, high
     if outcome != "levels":

@@ -9,6 +9,7 @@ from ...planning.form import Form
 from ...planning.layout import Array
 from ...planning.plan import BLACK, ENTRIES, FIRST_EDGE, HIGHEST, LOWEST, USABLE, WHITE, Numbers, Plan
 from .arithmetic import F, Values, between, power
+from .tone import tone
 
 
 def make_tables(plan: Plan, counts: Array | None, bounds: Array) -> Array:
@@ -29,9 +30,9 @@ def make_tables(plan: Plan, counts: Array | None, bounds: Array) -> Array:
             values = RULES[form.rule](form, numbers, own, histogram)
         else:
             cumulative, edges = (part[band * form.planes + plane] for part in plan.target)
-            row[FIRST_EDGE], values = edges[0], edges[1:][_matches(histogram, cumulative)]
+            values = edges[np.append(0, 1 + _matches(histogram, cumulative))]
         if values is not None:
-            row[USABLE], row[ENTRIES : ENTRIES + bins] = 1, values
+            row[USABLE], row[ENTRIES + bins - len(values) : ENTRIES + bins] = 1, values
             if numbers.strength != 1 and not form.continuous:
                 _weaken(form, F(numbers.strength), own, row[FIRST_EDGE : ENTRIES + bins])
     return tables
@@ -110,6 +111,11 @@ def _clahe(form: Form, numbers: Numbers, bounds: Array, counts: Array) -> Values
     return _share(form, counts.cumsum(), area)
 
 
+def _tone(form: Form, numbers: Numbers, bounds: Array, counts: Array) -> Values:
+    curve = tone(form, bounds, counts)
+    return None if curve is None else _entries(form, curve * F(form.top))
+
+
 def _matches(counts: Array, wanted: Array) -> Values:
     """For each bin, the lowest bin of `wanted` whose CDF is at least its own."""
     own, total = counts.cumsum(), int(wanted[-1])
@@ -117,11 +123,13 @@ def _matches(counts: Array, wanted: Array) -> Values:
     return np.searchsorted(wanted.astype(exact) * int(own[-1]), own.astype(exact) * total)
 
 
-# From a row of bounds and a histogram to a table's entries, or None to leave the image as it is.
+# From a row of bounds and a histogram to a table's entries, after its first edge unless that is 0; or to None, which
+# leaves the image as it is.
 RULES: dict[str, Callable[[Form, Numbers, Array, Array], Values]] = {
     "textbook": _textbook,
     "opencv": _opencv,
     "pillow": _pillow,
     "stretch": _stretch,
     "clahe": _clahe,
+    "tone": _tone,
 }

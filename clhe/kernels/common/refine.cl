@@ -28,7 +28,7 @@ INLINE void conclude(Setup setup, float low, float high, global float *row)
     }
     if (outcome == BULK) {
         if (!(low < high)) return;
-        float reach = (high - low) * 2.0f;
+        float reach = (high - low) * 4.0f;
         low = MAX(row[LOWEST], low - reach), high = MIN(row[HIGHEST], high + reach);
     }
     row[LOWEST] = low, row[HIGHEST] = high;

@@ -3,6 +3,7 @@
 <%include file="ranks.cl"/>
 <%include file="table.cl"/>
 <%include file="merge.cl"/>
+<%include file="tone.cl"/>
 
 KERNEL ramp_tables(TABLE_ARGUMENTS)
 {
