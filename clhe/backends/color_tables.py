@@ -15,6 +15,10 @@ class ColorTables(NamedTuple):
     fy_and_y: Array  # [256] from L, in the upper and lower 16 bits
     saturation_step: Array  # [256]
     hue_step: Array  # [256]
+    # [256] each: what a table has beyond a formula, plus 128, which fits a byte. The formula for `linear` is a
+    # channel's square over 32, and that for y the cube of fy as kernels/cpu/x86/lab.cl rounds it.
+    linear_excess: Array
+    y_excess: Array
     encoded: Array  # [4096] linear light as an sRGB channel
     f: Array  # [2041] CIE's function
 
@@ -32,12 +36,15 @@ def color_tables() -> ColorTables:
     t = np.arange(2041) / 2040
     f = 32768 * np.where(t <= 216 / 24389, t * 841 / 108 + 4 / 29, np.cbrt(t))
     f[[49, 628]] = 9454, 22126  # where OpenCV's single precision rounds the other way
-    fy_and_y = np.rint(16384 * q) * 65536 + np.rint(16384 * y)
+    fy, y = np.rint(16384 * q), np.rint(16384 * y)
+    cube = ((((2 * fy - 1) ** 2 + 16384) // 32768) * fy + 16384) // 32768
     tables = (
         linear,
-        fy_and_y,
+        fy * 65536 + y,
         255 * 4096 * inverse,
         30 * 4096 * inverse,
+        linear - byte**2 // 32 + 128,
+        y - cube + 128,
         255 * encoded,
         f,
     )

@@ -12,7 +12,6 @@ Range = tuple[float, float]
 
 AXES = ("YX", "YXC", "CYX", "NYX", "NYXC", "NCYX", "ZYX", "NZYX")
 CANONICAL = "NZYXC"
-_PADDINGS = [(..., *(None,) * (5 - rank)) for rank in range(5)]
 MAX_PIXEL_CHANNELS = 4
 MAX_SIDE = 2**30  # Coordinates are 32-bit in kernels, and CLAHE's padding can double a side.
 FLOAT_MAX = float(np.finfo(np.float32).max)
@@ -76,14 +75,16 @@ class Layout(NamedTuple):
     order: tuple[int, ...]
     images: int
     sides: tuple[int, ...]  # Z, Y and X
-
-    @property
-    def pixel(self) -> Pixel:
-        return Pixel(self.dtype, self.channels, self.banded)
+    pixel: Pixel
+    padding: tuple[Any, ...] | None  # what arranges an array whose axes are in order already
 
     def arrange(self, array: Any) -> Any:
         """A five-axis view of a NumPy, Dask or PyOpenCL array that has these axes."""
-        return array[_PADDINGS[len(self.shape)]].transpose(self.order)
+        return (
+            array[self.padding]
+            if self.padding
+            else array[(..., *(None,) * (5 - len(self.shape)))].transpose(self.order)
+        )
 
     def restore(self, array: Any) -> Any:
         """The inverse of `arrange`."""
@@ -115,7 +116,12 @@ def layout_of(shape: tuple[int, ...], dtype: np.dtype[Any], axes: str | None, na
     padded = seen + "".join(axis for axis in CANONICAL if axis not in seen)
     order = tuple(map(padded.index, CANONICAL))
     images, *sides, _ = ((*shape, 1, 1, 1)[axis] for axis in order)
-    return Layout(axes, shape, dtype, channels, channels > MAX_PIXEL_CHANNELS, order, images, tuple(sides))
+    pixel, is_ordered = (
+        Pixel(dtype, channels, channels > MAX_PIXEL_CHANNELS),
+        sorted(seen, key=CANONICAL.index) == list(seen),
+    )
+    index = tuple(slice(None) if axis in seen else None for axis in CANONICAL) if is_ordered else None
+    return Layout(axes, shape, dtype, channels, pixel.banded, order, images, tuple(sides), pixel, index)
 
 
 def _guess_axes(shape: tuple[int, ...], name: str) -> str:

@@ -206,9 +206,9 @@ def test_the_driver_does_not_copy_them_either(opencl):
     with warnings.catch_warnings(action="ignore"):
         locate = cl.Program(runtime.context, source).build().locate
     pixels, address = np.zeros(10**6, np.uint8)[3:], cl_array.zeros(runtime.queue, 1, np.uint64)
-    placed = runtime.pool.wrap(pixels, View(0, 0, pixels.size, ()), write=True)
-    locate(runtime.queue, (1,), None, placed.buffer, address.data)
-    assert address.get()[0] + placed.lead == pixels.ctypes.data
+    buffer, _, lead = runtime.pool.wrap(pixels, View(0, 0, pixels.size, (0,) * 5), write=True)
+    locate(runtime.queue, (1,), None, buffer, address.data)
+    assert address.get()[0] + lead == pixels.ctypes.data
 
 
 @pytest.mark.thorough

@@ -98,7 +98,7 @@ class OpenCLBackend:
             raise
 
     def _is_small(self, plan: Plan, piece: Piece) -> bool:
-        if self.hardware.inline is None or self._queue or self.tuning.kernels != "cpu":
+        if self.hardware.inline is None or self._queue is not None or self.tuning.kernels != "cpu":
             return False
         pixels = 0 if piece.image is None else piece.image.size // plan.form.channels
         return (

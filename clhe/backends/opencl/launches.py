@@ -1,9 +1,7 @@
 """Plans each launch, as a pure function of a schedule."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 from ...planning.form import Survey
@@ -33,10 +31,6 @@ class Box(NamedTuple):
     size: tuple[int, ...] = (0, 0, 0)  # Z, Y, X
     origin: tuple[int, ...] = (0, 0, 0)
 
-    def over(self, sides: Sequence[range]) -> "Box":
-        """The same slices, with these rows and columns."""
-        return Box(self.images, (self.size[0], *map(len, sides)), (self.origin[0], *(each.start for each in sides)))
-
     @property
     def sides(self) -> list[range]:
         return [range(start, start + size) for start, size in zip(self.origin, self.size, strict=True)]
@@ -60,9 +54,6 @@ class Schedule:
     def table_shape(self, images: int) -> tuple[int, ...]:
         z, y, x = self.windows.axes
         return images, z.number, y.number, x.number, self.work.planes
-
-
-schedule_for = lru_cache(maxsize=128)(Schedule)
 
 
 class Launch(NamedTuple):

@@ -24,19 +24,19 @@ UPLOAD = cl.mem_flags.READ_ONLY | cl.mem_flags.COPY_HOST_PTR
 _never_freed: list[cl.Buffer] = []
 
 
-class View(NamedTuple):
+class View:
     """The struct of kernels/common/pixel.cl."""
 
-    start: int
-    first: int
-    end: int
-    steps: tuple[int, ...]
-
-    def packed(self) -> bytes:
-        return struct.pack("8q", *self[:3], *self.steps)
+    def __init__(self, start: int, first: int, end: int, steps: tuple[int, ...]) -> None:
+        self.start, self.first, self.end, self.steps = start, first, end, steps
+        self.packed = struct.pack("8q", start, first, end, *steps)
 
     def moved(self, samples: int) -> "View":
         return View(self.start + samples, self.first + samples, self.end + samples, self.steps)
+
+    def fenced(self) -> "View":
+        """The same, but that a kernel may read nothing beyond its own pixels."""
+        return View(self.start, self.first, 0, self.steps)
 
 
 class OnDevice(NamedTuple):
@@ -47,27 +47,22 @@ class OnDevice(NamedTuple):
     dtype: type
 
 
-class Placed(NamedTuple):
-    """An NZYXC array that kernels can reach."""
-
-    buffer: Any
-    view: View
-    lead: int = 0  # bytes of the buffer before the caller's memory
-
-
 class Pool:
     """Buffers by purpose. Each grows to the largest size asked for, and holds junk when handed out."""
 
     def __init__(self, context: cl.Context, hardware: Hardware, takes_odd_addresses: bool = True) -> None:
         self._takes_odd_addresses = takes_odd_addresses
         self.context, self.max_allocation = context, hardware.limits.max_allocation
+        self.is_coherent = hardware.is_pocl and hardware.limits.is_cpu  # whether a wrapped array is never copied
         self._keeps_all, self.alignment = hardware.is_simulator, hardware.shared_alignment
         self.buffers: dict[str, cl.Buffer] = {}
+        self._reserved: dict[tuple[str, tuple[int, ...]], OnDevice] = {}
         self.constants: dict[Hashable, cl.Buffer] = {}
         self.last_use: list[cl.Event] = []  # on a caller's queue
 
     def clear(self) -> None:
         self.buffers.clear()
+        self._reserved.clear()
         self.constants.clear()
 
     def get(self, purpose: str, size: int) -> cl.Buffer:
@@ -75,8 +70,18 @@ class Pool:
         if buffer is None or buffer.size < size:
             buffer = None
             self.buffers.pop(purpose, None)
+            self._reserved.clear()
             buffer = self.buffers[purpose] = self._create(purpose, cl.mem_flags.READ_WRITE, size)
         return buffer
+
+    def reserve(self, purpose: str, shape: tuple[int, ...], dtype: type = np.float32) -> OnDevice:
+        """Room for four-byte words."""
+        found = self._reserved.get((purpose, shape))
+        if found is None:
+            if len(self._reserved) > MOST_CONSTANTS:
+                self._reserved.clear()
+            found = self._reserved[purpose, shape] = OnDevice(self.get(purpose, math.prod(shape) * 4), shape, dtype)
+        return found
 
     def can_copy(self, array: Array) -> bool:
         """Whether the driver copies rightly from and to where this array's memory begins."""
@@ -102,15 +107,18 @@ class Pool:
         self.constants[key] = buffer = self.upload(content, "arguments")
         return buffer
 
-    def wrap(self, memory: Array, view: View, write: bool) -> Placed:
-        """A buffer over the caller's contiguous memory. It may reach a little further, within the same pages."""
+    def wrap(self, memory: Array, view: View, write: bool) -> tuple[cl.Buffer, View, int]:
+        """A buffer over the caller's contiguous memory. It may reach a little further, within the same pages.
+
+        With it come the view into it, and how many of its bytes lie before the caller's.
+        """
         lead, covered = memory.ctypes.data % self.alignment if self.alignment > 1 else 0, memory
         if lead:
             first = as_strided(memory.reshape(-1).view(np.uint8), (2,), (-lead,))[1:]
             covered = as_strided(first, (-(-(lead + memory.nbytes) // 64) * 64,), (1,))
             view = view.moved(lead // memory.itemsize)
         buffer = cl.Buffer(self.context, WRITE_IN_PLACE if write else READ_IN_PLACE, 0, covered)
-        return Placed(buffer, view, lead)
+        return buffer, view, lead
 
     def _create(self, purpose: str, flags: int, size: int, content: Any = None) -> cl.Buffer:
         if size > self.max_allocation:

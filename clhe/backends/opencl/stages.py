@@ -13,14 +13,15 @@ import pyopencl as cl
 from ...planning.form import EQUALIZING_RULES, Form, Survey
 from ...planning.layout import Array
 from ...planning.plan import RANKS, SETTLED, Plan
+from ...planning.windows import Windows
 from ..interface import Handle, Piece, Step
 from . import launches, sliding, structs
-from .launches import Box, schedule_for
-from .limits import Tuning
-from .memory import OnDevice, Placed, Pool
+from .launches import Box, Schedule
+from .limits import Limits, Tuning
+from .memory import OnDevice, Pool
 from .placing import Placer
 from .runtime import Command, Runtime
-from .transfers import Transfer
+from .transfers import Resident, Transfer
 from .transposing import turn_for
 from .variants import Work, work_of
 
@@ -33,6 +34,13 @@ def compiled(form: Form, masked: bool, curved: bool) -> tuple[Work, bytes, str]:
     """What chooses a form's programs, what they are told of it, and the name of its table kernel."""
     rule = "ramp" if form.is_line else "equalize" if form.rule in EQUALIZING_RULES else form.rule
     return work_of(form, masked, curved), structs.levels(form, masked), rule
+
+
+@lru_cache(maxsize=128)
+def _schedule(
+    work: Work, windows: Windows, shape: tuple[int, ...] | None, origin: tuple[int, ...], limits: Limits, tuning: Tuning
+) -> Schedule:
+    return Schedule(work, windows, Box(shape[0], shape[1:4], origin) if shape else Box(0), limits, tuning)
 
 
 class OpenCLStages:
@@ -58,27 +66,28 @@ class OpenCLStages:
         self._uploads: dict[int, tuple[Array, cl.Buffer]] = {}
         image, mask, unused = piece.image, piece.mask, runtime.unused
         work, self._levels, self._rule = compiled(plan.form, mask is not None, plan.curved)
-        box = Box(0) if image is None else Box(image.shape[0], image.shape[1:4], piece.origin)
-        self._schedule = schedule_for(work, plan.windows, box, runtime.hardware.limits, tuning)
+        self._schedule = _schedule(
+            work, plan.windows, None if image is None else image.shape, piece.origin, runtime.hardware.limits, tuning
+        )
         # The caller's queue may run out of order, so there each command waits for the one before. The first waits
         # for whatever still uses the caller's arrays or our buffers.
         if queue is not runtime.queue:
             self._after = pool.last_use + [event for array in piece[:3] for event in getattr(array, "events", ())]
         if image is None:
             return
-        self._placer = Placer(runtime, tuning, queue, pool, piece.origin)
-        self._image = self._placer.place("image", image, True, piece.out is image)
+        self._placer = Placer(runtime, tuning.transfer, queue, pool)
+        self._image = self._placer.place("image", image, piece.origin, read=True, write=piece.out is image)
         masking = (unused, NO_VIEW)
         if mask is not None:
-            self._mask = self._placer.place("mask", mask, True, False)
+            self._mask = self._placer.place("mask", mask, piece.origin, read=True, write=False)
             self._mask.send(ALL_ROWS)
-            masking = self._mask.placed.buffer, self._mask.placed.view.packed()
+            masking = self._mask.buffer, self._mask.view.packed
         self._lap("transfer")
-        source = self._upright(self._image.placed) if tuning.kernels == "cpu" else self._image.placed
+        source = self._upright() if tuning.kernels == "cpu" and not image.flags.c_contiguous else self._image
         # What lies beside a cell is being written, if the result goes to the same buffer.
-        readable = source.view._replace(end=0) if piece.out is image else source.view
+        readable = source.view.fenced() if piece.out is image else source.view
         color_tables = runtime.color_tables() if work.color == "lab" or work.conversion else unused
-        self._pixels = (source.buffer, readable.packed(), *masking, color_tables)
+        self._pixels = (source.buffer, readable.packed, *masking, color_tables)
 
     @property
     def may_have_changed_the_image(self) -> bool:
@@ -96,7 +105,7 @@ class OpenCLStages:
 
     def measure(self) -> OnDevice:
         cells, merge = self._runtime.commands(launches.measure, self._schedule)
-        found, bounds = self._reserve("extremes", cells.shape), self._reserve("bounds", (*merge.shape, RANKS))
+        found, bounds = self._pool.reserve("extremes", cells.shape), self._pool.reserve("bounds", (*merge.shape, RANKS))
         self._run(cells, cells.segments, *self._pixels, found.buffer)
         self._run(merge, merge.segments, found.buffer, bounds.buffer)
         return bounds
@@ -106,7 +115,7 @@ class OpenCLStages:
         (command,) = self._runtime.commands(
             launches.refine, self._schedule, step, math.prod(shape), bins, _is_wide(counts)
         )
-        refined = self._reserve(f"bounds after {step}", (*shape, RANKS + bins * (step.name == "rank")))
+        refined = self._pool.reserve(f"bounds after {step}", (*shape, RANKS + bins * (step.name == "rank")))
         self._run(command, self._numbers(shape[0]), self._buffer(counts), self._buffer(bounds), refined.buffer)
         return refined
 
@@ -115,21 +124,21 @@ class OpenCLStages:
 
     def count(self, bounds: Handle, survey: Survey | None = None) -> OnDevice:
         commands = self._runtime.commands(launches.count, self._schedule, survey)
-        counts = slots = self._reserve("slots", commands[0].shape, np.uint32)
+        counts = slots = self._pool.reserve("slots", commands[0].shape, np.uint32)
         for command in commands:
             if command.name == "count":
                 self._run(command, command.segments, *self._pixels, self._buffer(bounds), slots.buffer)
             elif command.name == "zero_counts":
                 self._run(command, slots.buffer)
             else:
-                counts = self._reserve("histograms", command.shape, np.uint32)
+                counts = self._pool.reserve("histograms", command.shape, np.uint32)
                 self._run(command, command.segments, slots.buffer, counts.buffer)
         return counts
 
     def tables(self, counts: Handle | None, bounds: Handle) -> OnDevice:
         images, target = bounds.shape[0], self._plan.target
         (command,) = self._runtime.commands(launches.tables, self._schedule, self._rule, images, _is_wide(counts))
-        tables = self._reserve("tables", command.shape)
+        tables = self._pool.reserve("tables", command.shape)
         wanted = (*map(self._buffer, target), struct.pack("i", target.cumulative.shape[1])) if target else ()
         self._run(command, self._numbers(images), self._buffer(counts), self._buffer(bounds), tables.buffer, *wanted)
         return tables
@@ -148,13 +157,20 @@ class OpenCLStages:
             self._buffer(bounds),
             (piece.origin[0], core[0].start, core[1].start),
         )
-        out = self._image if in_place else self._placer.place("result", piece.out, False, True, origin)
+        out = self._image if in_place else self._placer.place("result", piece.out, origin, read=False, write=True)
         self._image.send(ALL_ROWS)
         # In place, every bin must be found before any pixel is written.
         for tile in [core] if in_place else sliding.cores(whole, core):
             inner, outer = (
-                schedule_for(whole.work, whole.windows, whole.box.over(sides), whole.limits, whole.tuning)
-                for sides in (tile, whole.windows.around(tile))
+                _schedule(
+                    whole.work,
+                    whole.windows,
+                    (*piece.image.shape[:2], len(y), len(x)),
+                    (origin[0], y.start, x.start),
+                    whole.limits,
+                    whole.tuning,
+                )
+                for y, x in (tile, whole.windows.around(tile))
             )
             (write_bins,), (slide,), (apply,) = (
                 commands(launches.write_bins, outer),
@@ -172,8 +188,8 @@ class OpenCLStages:
                 numbers,
                 bounds,
                 ranks,
-                out.placed.buffer,
-                out.placed.view.packed(),
+                out.buffer,
+                out.view.packed,
             )
             if whole.limits.is_cpu and self._after is None:
                 self._queue.finish()  # so that a signal is seen
@@ -187,16 +203,18 @@ class OpenCLStages:
         (command,) = self._runtime.commands(launches.apply, self._schedule)
         array = self._piece.out
         out = self._out = (
-            self._image if array is self._piece.image else self._placer.place("result", array, False, True)
+            self._image
+            if array is self._piece.image
+            else self._placer.place("result", array, self._piece.origin, read=False, write=True)
         )
         self._has_written = True
-        self._run(command, command.segments, *self._pixels, *arguments, out.placed.buffer, out.placed.view.packed())
+        self._run(command, command.segments, *self._pixels, *arguments, out.buffer, out.view.packed)
         out.finish()
         self._lap("transfer")
 
-    def _upright(self, image: Placed) -> Placed:
+    def _upright(self) -> Transfer:
         """The image, or a copy of it whose rows run along memory."""
-        array = self._piece.image
+        image, array = self._image, self._piece.image
         turn = turn_for(image.view, array.shape, self._piece.origin, array.dtype.itemsize)
         if turn is None:
             return image
@@ -204,10 +222,7 @@ class OpenCLStages:
         copy = self._pool.get("turned image", turn.view.end * array.dtype.itemsize)
         self._image.send(ALL_ROWS)
         self._run(command, turn.matrices, image.buffer, copy)
-        return Placed(copy, turn.view)
-
-    def _reserve(self, purpose: str, shape: tuple[int, ...], dtype: type = np.float32) -> OnDevice:
-        return OnDevice(self._pool.get(purpose, math.prod(shape) * 4), shape, dtype)
+        return Resident(copy, turn.view)
 
     def _numbers(self, images: int) -> cl.Buffer:
         key = self._plan.numbers, images
@@ -233,14 +248,15 @@ class OpenCLStages:
     def _run(self, command: Command, *arguments: Any) -> None:
         running = None
         for dispatch, geometry, sizes in command.calls:
-            if dispatch.rows_needed:
+            if dispatch.rows_needed and self._image.streams:
                 self._image.send(dispatch.rows_needed)
                 self._lap("transfer")
             event = command.kernel.enqueue(self._queue, sizes, (geometry + self._levels, *arguments), self._after)
-            self._lap("kernels")
+            if self._laps is not None:
+                self._lap("kernels")
             if self._after is not None:
                 self._after = [event]
-            elif self._out:
+            elif self._out and self._out.streams:
                 self._out.fetch(dispatch.rows_finished)
             if running and self._after is None and self._schedule.limits.is_cpu:
                 running.wait()  # Python sees a signal only between calls, and what is enqueued cannot be called off

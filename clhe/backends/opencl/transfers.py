@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from ...planning.layout import Array
 from . import limits
-from .memory import Placed, Pool, View, view_of
+from .memory import Pool, View, view_of
 
 SLOTS = 2
 
@@ -23,7 +23,9 @@ SLOTS = 2
 class Transfer:
     """An array that is on the device. Subclasses move rows as kernels come to need them, and finish them."""
 
-    placed: Placed
+    buffer: cl.Buffer
+    view: View
+    streams = False  # whether `send` and `fetch` have anything to do
 
     def send(self, rows: int) -> None:
         """Kernels that are enqueued next may read this many rows."""
@@ -38,21 +40,29 @@ class Transfer:
 class Resident(Transfer):
     """A PyOpenCL array, or a copy that is not the caller's."""
 
-    def __init__(self, placed: Placed) -> None:
-        self.placed = placed
+    def __init__(self, buffer: cl.Buffer, view: View) -> None:
+        self.buffer, self.view = buffer, view
 
 
 class InPlace(Transfer):
     def __init__(self, queue: cl.CommandQueue, pool: Pool, array: Array, view: View, write: bool) -> None:
-        self._queue, self._memory = queue, _span(array, view.end)
-        self.placed = pool.wrap(self._memory, view, write)
+        self._queue, self._pool, self._memory = (
+            queue,
+            pool,
+            array if array.flags.c_contiguous else _span(array, view.end),
+        )
+        self.buffer, self.view, self._lead = pool.wrap(self._memory, view, write)
 
     def finish(self) -> None:
-        # Reading a shared buffer into its own memory copies nothing, unless the driver has kept a copy.
-        cl.enqueue_copy(self._queue, self._memory, self.placed.buffer, src_offset=self.placed.lead)
+        if self._pool.is_coherent:
+            self._queue.finish()
+        else:  # reading a shared buffer into its own memory copies nothing, unless the driver has kept a copy
+            cl.enqueue_copy(self._queue, self._memory, self.buffer, src_offset=self._lead)
 
 
 class Copied(Transfer):
+    streams = True
+
     def __init__(
         self, queue: cl.CommandQueue, pool: Pool, purpose: str, array: Array, origin: tuple[int, ...], read: bool
     ) -> None:
@@ -62,12 +72,12 @@ class Copied(Transfer):
             self._dense = array.copy() if read else np.empty(array.shape, array.dtype)
         view = view_of(array.shape, self._dense.strides, array.itemsize, origin)
         self._bytes = _span(self._dense, view.end).reshape(-1).view(np.uint8)
-        self.placed = Placed(pool.get(purpose, self._bytes.nbytes), view)
+        self.buffer, self.view = pool.get(purpose, self._bytes.nbytes), view
         self._sent, self._fetched = 0 if read else len(self._bytes), 0
 
     def send(self, rows: int) -> None:
         if self._sent < len(self._bytes):
-            cl.enqueue_copy(self._queue, self.placed.buffer, self._bytes)
+            cl.enqueue_copy(self._queue, self.buffer, self._bytes)
             self._sent = len(self._bytes)
 
     def finish(self) -> None:
@@ -76,7 +86,7 @@ class Copied(Transfer):
             self._array[...] = self._dense
 
     def _download(self) -> None:
-        cl.enqueue_copy(self._queue, self._bytes, self.placed.buffer)
+        cl.enqueue_copy(self._queue, self._bytes, self.buffer)
 
 
 class Staging:
@@ -138,13 +148,13 @@ class Pinned(Copied):
     def through(self, staging: Staging) -> "Pinned":
         self._staging = staging
         # What lies beyond a kernel's rows may not have arrived.
-        self.placed = self.placed._replace(view=self.placed.view._replace(end=0))
+        self.view = self.view.fenced()
         return self
 
     def send(self, rows: int) -> None:
         while self._sent < (self._bytes_in(rows) or len(self._bytes)):
             portion = self._bytes[self._sent :][: self._staging.size]
-            self._staging.upload(portion, self.placed.buffer, self._sent)
+            self._staging.upload(portion, self.buffer, self._sent)
             self._sent += len(portion)
 
     def fetch(self, rows: int) -> None:
@@ -157,7 +167,7 @@ class Pinned(Copied):
     def _fetch_until(self, end: int) -> None:
         while self._fetched < end:
             portion = self._bytes[self._fetched : end][: self._staging.size]
-            self._staging.download(portion, self.placed.buffer, self._fetched)
+            self._staging.download(portion, self.buffer, self._fetched)
             self._fetched += len(portion)
 
     def _bytes_in(self, rows: int) -> int:

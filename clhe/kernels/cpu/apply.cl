@@ -19,6 +19,12 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
     ROLLED for (int plane = 0; plane < PLANES; plane++)
         usable[plane] = prepare_blend(setup, cell, tables, plane, spans.levels[plane], &with[plane]) && spans.levels[plane].usable;
 
+#if defined(OWN_straight) && defined(MAPS_BYTES)
+    if (usable[0] && is_straight(cell, view) && is_straight(cell, out_view)) {
+        FOR_EACH_ROW(cell) map_row(&with->bytes, STRAIGHT(image, view), STRAIGHT(out, out_view), n);
+        return;
+    }
+#endif
     FOR_EACH_RUN(run, cell) {
         READ(&run);
         if (MODELLED || GRAY) find_levels(&run, spans.gamut, color_tables);

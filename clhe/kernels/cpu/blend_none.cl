@@ -2,6 +2,7 @@
 typedef struct {
     global const float *table;
 #if BYTE_TABLES
+#define MAPS_BYTES
     ByteTable bytes;
 #endif
 } Blend;
@@ -15,7 +16,7 @@ INLINE int prepare_blend(Setup setup, Cell cell, global const float *tables, int
         floatv entries = GATHER(floatv, with->table + ENTRIES, place_of(span, (int)i + LANE_INDEX).bin);
         PUT(uchar, with->bytes.entries, new_level(setup, entries));
     }
-    finish_byte_table(&with->bytes);
+    narrow_byte_table(&with->bytes);
 #endif
     return with->table[USABLE] != 0.0f;
 }

@@ -15,6 +15,10 @@ INLINE void map_bytes(const ByteTable *table, const uchar *from, uchar *to, long
 }
 #endif
 
+#ifndef OWN_narrow_byte_table
+#define narrow_byte_table finish_byte_table
+#endif
+
 #ifndef OWN_look_up_words
 /* The words of a table of 256 for a vector of bytes. */
 INLINE uintv look_up_words(const uint *table, const uchar *bytes) { return (uintv)(${each("table[bytes[#]]", lanes)}); }

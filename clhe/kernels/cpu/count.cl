@@ -16,10 +16,22 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
     Pairs pairs;
     int in_pairs = pixels_in(cell) >= FEWEST_FOR_PAIRS / LEVELS;
     if (in_pairs) start_pairs(&pairs);
+#define TALLY_BINS(plane, bins, counted, n) \
+    if (in_pairs && !looks_flat(bins, n)) tally_pairs(&pairs, counters->copies[0], bins, n); \
+    else tally(cell, counters, counts, bins, counted, n)
+#else
+#define TALLY_BINS(plane, bins, counted, n) tally(cell, &counters[plane], counts + plane * setup.bins, bins, counted, n)
 #endif
 
     Cell walked = cell;
     if (!spans.has_work) walked.z.s1 = cell.z.s0;
+#if defined(OWN_straight) && ALL_LEVELS
+    if (is_straight(cell, view)) {
+        FOR_EACH_ROW(walked)
+            for (long i = 0; i < n; i += RUN) TALLY_BINS(0, STRAIGHT(image, view) + i, 0, MIN(n - i, RUN));
+        walked.z.s1 = cell.z.s0;
+    }
+#endif
     FOR_EACH_RUN(run, walked) {
         READ(&run);
         find_levels(&run, spans.gamut, color_tables);
@@ -30,11 +42,7 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
             tally_levels(&counters[plane], counts + plane * setup.bins, &run, spans.levels[plane], levels, c);
 #else
             const BIN *bins = find_bins(&run, spans.levels[plane], levels);
-#if PAIRS
-            if (in_pairs && !looks_flat(bins, run.n)) tally_pairs(&pairs, counters->copies[0], bins, run.n);
-            else
-#endif
-            tally(cell, &counters[plane], counts + plane * setup.bins, bins, run.in->COUNTED(c), run.n);
+            TALLY_BINS(plane, bins, run.in->COUNTED(c), run.n);
 #endif
         }
     }

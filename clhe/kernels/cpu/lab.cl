@@ -9,12 +9,12 @@
         UNROLLED for (int k = 0; k < 8; k++) (to)[i + k] = found[k]; \
     }
 
-/* Linear light is a channel's square over 32, and an excess that fits a byte. Only apply needs the chroma. */
+/* Only apply needs the chroma. */
 INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
 {
     uchar excess[3][RUN] BUFFER;
     ushort places[3][RUN] BUFFER, f[3][RUN] BUFFER;
-    ROLLED for (int c = 0; c < 3; c++) map_bytes(&run->in->linear_excess, run->in->planes[c], excess[c], (run->n + LANES - 1) & -LANES);
+    ROLLED for (int c = 0; c < 3; c++) map_bytes(&run->in->excesses[0], run->in->planes[c], excess[c], (run->n + LANES - 1) & -LANES);
     FOR_EACH_VECTOR(run) {
         intv light[3];
         UNROLLED for (int c = 0; c < 3; c++) {
@@ -29,7 +29,7 @@ INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
     FOR_EACH_VECTOR(run) {
         Bytes lab = lab8(bytes(to_int(GET(ushort, f[0])), to_int(GET(ushort, f[1])), to_int(GET(ushort, f[2]))));
         PUT(uchar, run->in->levels, lab.a);
-        if (LOOKS_UP) PUT(uchar, run->in->chroma[0], lab.b), PUT(uchar, run->in->chroma[1], lab.c);
+        if (LOOKS_UP) PUT(short, run->in->chroma[0], lab.b), PUT(short, run->in->chroma[1], lab.c);
     }
 }
 
@@ -39,7 +39,7 @@ INLINE void recolor(Setup setup, Run *run, Span gamut, const uchar *fresh, COLOR
     ushort places[3][RUN] BUFFER;
     LOOK_UP_RUN(run, color_tables->fy_and_y, fresh, fy_and_y);
     FOR_EACH_VECTOR(run) {
-        Bytes light = light8(GET(int, fy_and_y), to_int(GET(uchar, run->in->chroma[0])), to_int(GET(uchar, run->in->chroma[1])));
+        Bytes light = light8(GET(int, fy_and_y), to_int(GET(short, run->in->chroma[0])), to_int(GET(short, run->in->chroma[1])));
         PUT(ushort, places[0], light.a), PUT(ushort, places[1], light.b), PUT(ushort, places[2], light.c);
     }
     ROLLED for (int c = 0; c < 3; c++) LOOK_UP_RUN(run, color_tables->encoded, places[c], run->in->results[c]);

@@ -1,7 +1,9 @@
 /* The passes from an image to levels and bins. */
 <%include file="/common/level.cl"/>
 <%include file="run.cl"/>
-#if LAB8
+#if LAB8 && defined(HAVE_AVX2)
+<%include file="x86/lab.cl"/>
+#elif LAB8
 <%include file="lab.cl"/>
 #elif defined(HAVE_AVX2)
 <%include file="x86/color.cl"/>

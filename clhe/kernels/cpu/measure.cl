@@ -33,6 +33,17 @@ KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
     }
 
     intv gaps = 0;
+#ifdef OWN_straight
+    if (is_straight(cell, view)) {
+        Row low = 255, high = 0;
+        FOR_EACH_ROW(cell) widen_by_row(STRAIGHT(image, view), n, &low, &high);
+        UNROLLED for (int i = 0; i < WIDTH; i += LANES) {
+            lows[0] = MIN(lows[0], GET(uchar, (uchar *)&low));
+            highs[0] = MAX(highs[0], GET(uchar, (uchar *)&high));
+        }
+        cell.z.s1 = cell.z.s0;
+    }
+#endif
     FOR_EACH_RUN(run, cell) {
         READ(&run);
         ROLLED for (int c = 0; CONTINUOUS && setup.watches_gaps && c < COLORS; c++)

@@ -28,8 +28,8 @@ typedef struct {
     float rest[RUN] BUFFER;
     OUT results[OUT_CHANNELS][RUN] BUFFER;
 #if LAB8
-    ByteTable linear_excess; /* see lab.cl */
-    uchar chroma[2][RUN] BUFFER;
+    ByteTable excesses[2]; /* see color_tables.py */
+    short chroma[2][RUN] BUFFER;
 #endif
 } Buffers;
 
@@ -53,8 +53,11 @@ INLINE Run first_run(Buffers *buffers, Cell cell, COLOR_TABLES)
 {
     if (CONTINUOUS) clear(buffers, sizeof(Buffers)); /* junk is often denormal, and then slow */
 #if LAB8
-    ROLLED for (int i = 0; i < 256; i++) buffers->linear_excess.entries[i] = color_tables->linear[i] - i * i / 32 + 128;
-    finish_byte_table(&buffers->linear_excess);
+    ROLLED for (int table = 0; table <= LOOKS_UP; table++) {
+        ROLLED for (long i = 0; i < 256; i += LANES)
+            PUT(uchar, buffers->excesses[table].entries, LOAD(global, int, LANES, color_tables->excesses[table] + i));
+        finish_byte_table(&buffers->excesses[table]);
+    }
 #endif
     Run run = {buffers, cell.image, cell.z.s0, 0, 0, 0, 1 + PREFETCH_BYTES / (CHANNELS * SAMPLE_SIZE) / (cell.x.s1 - cell.x.s0)};
     return run;
@@ -80,3 +83,6 @@ INLINE Pixels pixels_at(const Run *run, long i)
 <%include file="x86/planes.cl"/>
 #endif
 <%include file="planes.cl"/>
+#ifdef HAVE_AVX2
+<%include file="x86/straight.cl"/>
+#endif

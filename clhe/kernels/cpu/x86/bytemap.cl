@@ -1,6 +1,9 @@
 /* Looks bytes up in a table of 256 that is held in registers. */
 #define OWN_map_bytes
-typedef struct { uchar entries[256] BUFFER; } ByteTable;
+typedef struct {
+    uchar entries[256] BUFFER;
+    int low; /* see narrow_byte_table; or -1 */
+} ByteTable;
 
 #ifdef HAVE_AVX512
 typedef ushort Words32 __attribute__((ext_vector_type(32)));
@@ -44,13 +47,37 @@ INLINE uint16 look_up_words(const uint *table, const uchar *bytes)
  * of the table up to its own. So each sixteenth is XORed with the one before, and the XOR of the picks is the entry. */
 INLINE void finish_byte_table(ByteTable *table)
 {
+    table->low = -1;
     for (int i = 240; i > 0; i -= 16)
         if (i != 128) AT(private, char16, table->entries + i) ^= AT(private, char16, table->entries + i - 16);
 }
 
+/* In place of finish_byte_table. The table of a dim image is flat outside 128 entries, and needs half the shuffles. */
+#define OWN_narrow_byte_table
+INLINE void narrow_byte_table(ByteTable *table)
+{
+    int low = 0, is_narrow = 1;
+    ROLLED while (low < 128 && table->entries[low + 1] == table->entries[0]) low++;
+    ROLLED for (int i = low + 127; i < 255 && is_narrow; i++) is_narrow = table->entries[i] == table->entries[255];
+    UNROLLED for (int i = 0; is_narrow && i < 128; i += 32) BYTES_AT(table->entries) = BYTES_AT(table->entries + low);
+    finish_byte_table(table);
+    table->low = is_narrow ? low : -1;
+}
+
 INLINE void map_bytes(const ByteTable *table, const uchar *from, uchar *to, long n)
 {
-    FOR_EACH_32(n) {
+    typedef uchar Levels __attribute__((ext_vector_type(32)));
+    Levels low = (uchar)table->low;
+    if (!LAB8 && table->low >= 0) FOR_EACH_32(n) {
+        Levels above = MAX(AT(private const, Levels, from + i), low) - low;
+        Bytes32 index = AS(Bytes32, MIN(above, (Levels)127)), found = 0;
+        UNROLLED for (int round = 0; round < 8; round++, index -= (char)16) {
+            char16 step = AT(private const, char16, table->entries + 16 * round);
+            found ^= pick(halves(step, step), index);
+        }
+        BYTES_AT(to) = found;
+    }
+    else FOR_EACH_32(n) {
         Bytes32 bins = BYTES_AT(from), index = bins & (char)127, found[2] = {0, 0};
         UNROLLED for (int round = 0; round < 8; round++, index -= (char)16)
             UNROLLED for (int upper = 0; upper < 2; upper++) {

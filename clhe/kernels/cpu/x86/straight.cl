@@ -1,0 +1,37 @@
+/* Where all the bytes of a row are treated alike and follow each other, they need no planes, and are worked on where
+ * they lie. On x86 the image's memory is as good as private memory. */
+#if !GUARDED && PLANES == 1 && CHANNELS == COLORS && SAMPLE_SIZE == 1 && (!ONE_LEVEL || (WEIGHTED && LOOKS_UP))
+#define OWN_straight
+#define STRAIGHT(pixels, view) ((uchar *)(size_t)(pixels + offset_of(view, cell.image, z, y, cell.x.s0)))
+
+/* Runs the statement after it with z and y set to each row of a cell, and n to its bytes. */
+#define FOR_EACH_ROW(cell) \
+    for (long n = (cell.x.s1 - cell.x.s0) * CHANNELS, z = cell.z.s0; z < cell.z.s1; z++) \
+        for (int y = cell.y.s0; y < cell.y.s1; y++)
+
+INLINE int is_straight(Cell cell, View view)
+{
+    return view.x == CHANNELS && (CHANNELS == 1 || view.c == 1) && (cell.x.s1 - cell.x.s0) * CHANNELS >= WIDTH;
+}
+
+/* The last block overlaps the one before. It is read first, since `to` may be `from`. */
+INLINE void map_row(const ByteTable *table, const uchar *from, uchar *to, long n)
+{
+    Wide last;
+    if (n % WIDTH) map_bytes(table, from + n - WIDTH, (uchar *)&last, WIDTH);
+    map_bytes(table, from, to, n - n % WIDTH);
+    if (n % WIDTH) AT(private, Wide, to + n - WIDTH) = last;
+}
+
+typedef uchar Row __attribute__((ext_vector_type(WIDTH)));
+
+INLINE void widen_by_row(const uchar *row, long n, Row *lows, Row *highs)
+{
+    Row low = *lows, high = *highs;
+    FOR_EACH_PIECE(n, WIDTH) {
+        Row bytes = AT(private const, Row, row + i);
+        low = MIN(low, bytes), high = MAX(high, bytes);
+    }
+    *lows = low, *highs = high;
+}
+#endif
