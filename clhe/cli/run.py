@@ -83,13 +83,10 @@ def run(
     if joint and not METHODS[flags.method].is_global:
         known = ", ".join(each.name for each in METHODS.values() if each.is_global)
         raise UsageError(f"--joint needs a global method ({known}), not {flags.method}")
-    cache.keep_all_binaries = True
     if sys.stderr.isatty():
         cache.before_compiling = once(
             lambda: complain("compiling kernels, which is needed only once for each kind of job")
         )
-    # PoCL then launches the code that it compiled for the binary, rather than compiling each kernel twice.
-    os.environ.setdefault("POCL_WORK_GROUP_SPECIALIZATION", "0")
     job = flags.job()
     helpers = [path for path in (flags.mask, flags.reference) if path]
     planned, passed_over = plan_items(inputs, output, job.method, recursive, force, helpers)

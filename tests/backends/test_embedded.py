@@ -49,7 +49,7 @@ def test_a_wrong_guess_at_the_cpu_is_replaced(output_of, guess):
         on_opencl()
         print(fields[0].value.decode(), *clhe.selection.hardware_of("cpu0").build_options)
     """
-    cpu, option = output_of(code)[0].split()
+    cpu, option, _ = output_of(code)[0].split()
     assert cpu in embedded.LIBRARIES
     assert cpu in option  # so that programs cached under the guess are not found
 
@@ -63,13 +63,13 @@ def test_on_an_emulated_zen_5(output_of):
     """
     prefix = ["qemu-x86_64", "-cpu", "EPYC,family=26,model=68"]
     printed = output_of(code, prefix=prefix, timeout=1500)
-    assert printed == ["generic -DCOMPILED_FOR=haswell"]
+    assert printed == [f"generic -DCOMPILED_FOR=haswell {embedded.NO_HEADER}"]
 
 
 @pytest.mark.parametrize("change", ["BUILD_ID = bytes(20)", "CPU_NAME = embedded.SHORT_NAME"])
 def test_what_is_not_as_expected_is_left_alone(output_of, change):
-    code = f"embedded.{change}; print(clhe.selection.hardware_of('cpu0').build_options, clhe.device().name[:7])"
-    assert output_of(code) == ["() pthread"]
+    code = f"embedded.{change}; print(*clhe.selection.hardware_of('cpu0').build_options, clhe.device().name)"
+    assert output_of(code)[0].removeprefix(embedded.NO_HEADER).split()[0].startswith("pthread-")
 
 
 def test_with_no_linker(output_of, tmp_path):

@@ -98,7 +98,7 @@ def test_a_kernel_that_cannot_be_created(fresh, monkeypatch, tmp_path):
     def refuse(*_):
         raise failure(cl.status_code.INVALID_KERNEL)
 
-    monkeypatch.setattr(programs, "_binary_path", lambda *_: tmp_path / "binary")
+    monkeypatch.setattr(programs, "_path_of", lambda *_: tmp_path / "binary")
     (tmp_path / "binary").write_bytes(b"stale")
     monkeypatch.setattr(cl, "Kernel", refuse)
     with pytest.warns(UserWarning, match="using NumPy.*cannot create"):

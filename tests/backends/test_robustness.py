@@ -83,15 +83,13 @@ def test_unusable_home_and_cache(home):
         "POCL_CACHE_DIR": None,
         "PYOPENCL_NO_CACHE": None,
     }
-    code = "clhe.backends.opencl.cache.keep_all_binaries = True; print(automatic())"
-    assert output_of("import clhe.backends.opencl.cache;" + code, **unusable) == ["[]"]
+    assert output_of("print(automatic())", **unusable) == ["[]"]
 
 
 @pytest.mark.thorough
 def test_many_processes_on_a_cold_cache(tmp_path):
     def start(index):
-        code = f"import clhe.backends.opencl.cache as cache; cache.keep_all_binaries = {index % 2}; print(automatic())"
-        return output_of(code, XDG_CACHE_HOME=tmp_path, POCL_CACHE_DIR=None, PYOPENCL_NO_CACHE=None)
+        return output_of("print(automatic())", XDG_CACHE_HOME=tmp_path, POCL_CACHE_DIR=None, PYOPENCL_NO_CACHE=None)
 
     with ThreadPoolExecutor(6) as pool:
         assert list(pool.map(start, range(6))) == [["[]"]] * 6

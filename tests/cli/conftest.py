@@ -6,7 +6,6 @@ from typing import NamedTuple
 import pytest
 
 from clhe import cli as command_line
-from clhe.backends.opencl import cache
 
 
 class Outcome(NamedTuple):
@@ -20,9 +19,7 @@ def cli(tmp_path, monkeypatch, capfd):
     """Runs `clhe` in this process, in an empty folder, and checks its exit status."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
-    monkeypatch.setattr(cache, "keep_all_binaries", False)
     monkeypatch.setenv("PYOPENCL_NO_CACHE", "1")
-    monkeypatch.setenv("POCL_WORK_GROUP_SPECIALIZATION", "1")
 
     def run(*words, status=0):
         capfd.readouterr()

@@ -10,9 +10,7 @@ from pathlib import Path
 
 import platformdirs
 
-# To hand out a binary PoCL compiles everything again, which only pays in a program that is started often.
-keep_all_binaries = False
-# Called when a program is not among the kept binaries, so that a command can say what takes so long.
+# Called when a program is not in the cache, so that a command can say what takes so long.
 before_compiling: Callable[[], None] = type(None)
 
 

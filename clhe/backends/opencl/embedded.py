@@ -10,6 +10,7 @@ import contextlib
 import ctypes
 import hashlib
 import os
+import re
 import shlex
 import shutil
 import struct
@@ -23,6 +24,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 FILE = ".libs/libpocl-21062cec.so"  # within the package pyopencl
+HEADER = "pocl_binary_distribution/.libs/share/pocl/include/opencl-c.h"
+NO_HEADER = "-D_OPENCL_H_"  # its guard against being read twice
 BUILD_ID, BUILD_ID_AT = bytes.fromhex("9668b5f6ec1fe949d547a549029789188340beb7"), 0x677DD08
 
 # From the library's start, as `nm` lists them.
@@ -76,6 +79,14 @@ def missing_link_tool() -> str | None:
     return None
 
 
+def declarations_for(source: str) -> str:
+    """Those lines of the driver's header that a source needs. Reading them all would take most of each build."""
+    words, header = set(re.findall(r"\w+", source)), _header()
+    pasted = ("convert_", "vload", "vstore")  # macros complete these names
+    lines = [line for line, name in _built_ins() if name in words or name.startswith(pasted)]
+    return "\n".join([header.with_name("opencl-c-base.h").read_text(), *lines, ""])
+
+
 def is_untouched() -> bool:
     """Whether it is installed but not loaded. Listing the platforms would have loaded it."""
     if path := _path():
@@ -112,7 +123,8 @@ def start(write_script: Callable[[str, bytes], Path | None]) -> Driver | None:
         build_hash = c_uint64.from_address(inline + OPERATIONS).value + BUILD_HASH
         _exchange(c_uint64, build_hash, _address(INLINE_BUILD_HASH), _address(THREADED_BUILD_HASH))
     links = bool(missing_link_tool()) and _link_with_tcc(devices, write_script)
-    return Driver(named[b"pthread"], inline, _compile_for_the_library(devices), links)
+    options = _compile_for_the_library(devices) + (NO_HEADER,) * _header().is_file()
+    return Driver(named[b"pthread"], inline, options, links)
 
 
 @cache
@@ -124,6 +136,20 @@ def _path() -> str | None:
                 file.seek(BUILD_ID_AT)
                 return file.name if file.read(len(BUILD_ID)) == BUILD_ID else None
     return None
+
+
+def _header() -> Path:
+    return Path(_path() or "").parents[2] / HEADER
+
+
+@cache
+def _built_ins() -> list[tuple[str, str]]:
+    """Each line that declares a function, or a macro for all of those, with the word that calls for it."""
+    header = _header().read_text()
+    macros = re.findall(r"^#define __(?:ovld|conv|purefn|cnfn) .*", header, re.MULTILINE)
+    functions = re.findall(r"^(\w+ __ovld (?:__\w+ )*(\w+) ?\(.*\);)", header.replace("unsigned ", "u"), re.MULTILINE)
+    is_unused = re.compile("half|double|_sat|_rt[enpz]").search
+    return [(line, "kernel") for line in macros] + [each for each in functions if not is_unused(each[0])]
 
 
 @cache

@@ -31,7 +31,7 @@ def examine(hardware: Hardware, queue: cl.CommandQueue) -> Trust:
     with contextlib.suppress(OSError):
         if hardware.is_proven or record.exists():
             return Trust()
-    probe = _Probe(queue, programs.compile_source(queue.context, hardware, source))
+    probe = _Probe(queue, programs.compile_source(queue.context, hardware, programs.complete(hardware, source)))
     if not probe.keeps_products_apart():
         raise UnusableError("it fuses multiply and add though told not to, so its results would differ from others'")
     if not probe.counts_right():

@@ -1,4 +1,7 @@
-"""Builds programs, and keeps their binaries on disk so that the next process need not."""
+"""Builds programs, and keeps them on disk so that the next process need not.
+
+PoCL would compile every kernel again to hand out a binary, and has a cache of its own, so for it the source is kept.
+"""
 
 import contextlib
 import hashlib
@@ -9,7 +12,7 @@ from pathlib import Path
 import pyopencl as cl
 
 from ...errors import UnusableError
-from . import cache, templates
+from . import cache, embedded, templates
 from .drivers import Hardware
 from .variants import Variant
 
@@ -22,7 +25,7 @@ CHECKSUM_SIZE = hashlib.sha256().digest_size
 
 def forget(hardware: Hardware, variant: Variant) -> None:
     with contextlib.suppress(OSError):
-        _binary_path(hardware, variant).unlink()
+        _path_of(hardware, variant).unlink()
 
 
 def options_for(hardware: Hardware) -> list[str]:
@@ -30,25 +33,25 @@ def options_for(hardware: Hardware) -> list[str]:
 
 
 def build(context: cl.Context, hardware: Hardware, variant: Variant) -> cl.Program:
-    device, options = hardware.handle, options_for(hardware)
-    path = _binary_path(hardware, variant)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", cl.CompilerWarning)
-        with contextlib.suppress(OSError, cl.Error):
-            stored = path.read_bytes()
-            checksum, binary = stored[:CHECKSUM_SIZE], stored[CHECKSUM_SIZE:]
-            if hashlib.sha256(binary).digest() == checksum:  # a driver may crash on a damaged binary
-                program = cl.Program(context, [device], [binary])
-                program.build(options, [device])
-                return program
-        cache.before_compiling()
-        program = compile_source(context, hardware, templates.render(variant))
-    if cache.keep_all_binaries or not hardware.is_pocl:
-        with contextlib.suppress(OSError, cl.Error):
-            binary = program.binaries[program.devices.index(device)]
-            if binary:
-                cache.write_whole(path, hashlib.sha256(binary).digest() + binary)
+    device, path = hardware.handle, _path_of(hardware, variant)
+    with contextlib.suppress(OSError, cl.Error, UnusableError), warnings.catch_warnings(action="ignore"):
+        stored = path.read_bytes()
+        checksum, content = stored[:CHECKSUM_SIZE], stored[CHECKSUM_SIZE:]
+        if hashlib.sha256(content).digest() == checksum:  # a driver may crash on a damaged binary
+            if hardware.is_pocl:
+                return compile_source(context, hardware, content.decode())
+            return cl.Program(context, [device], [content]).build(options_for(hardware), [device])
+    cache.before_compiling()
+    source = complete(hardware, templates.render(variant))
+    program = compile_source(context, hardware, source)
+    with contextlib.suppress(OSError, cl.Error):
+        if content := source.encode() if hardware.is_pocl else program.binaries[program.devices.index(device)]:
+            cache.write_whole(path, hashlib.sha256(content).digest() + content)
     return program
+
+
+def complete(hardware: Hardware, source: str) -> str:
+    return embedded.declarations_for(source) + source if embedded.NO_HEADER in hardware.build_options else source
 
 
 def largest_group(kernel: cl.Kernel, device: cl.Device) -> int:
@@ -72,8 +75,9 @@ def compile_source(context: cl.Context, hardware: Hardware, source: str) -> cl.P
     return program
 
 
-def _binary_path(hardware: Hardware, variant: Variant) -> Path:
-    device, options = hardware.handle, options_for(hardware)
-    driver = (device.platform.version, hardware.name, device.version.partition(" HSTR")[0], hardware.driver)
-    key = repr((templates.fingerprint(), variant, options, os.environ.get("PYOPENCL_BUILD_OPTIONS"), driver))
+def _path_of(hardware: Hardware, variant: Variant) -> Path:
+    # PoCL's two devices differ in the end of their version, and share their programs.
+    versions = hardware.handle.platform.version, hardware.handle.version.partition(" HSTR")[0], hardware.driver
+    options = options_for(hardware), os.environ.get("PYOPENCL_BUILD_OPTIONS")
+    key = repr((templates.fingerprint(), variant, options, hardware.name, versions))
     return cache.cache_folder() / "programs" / hashlib.sha256(key.encode()).hexdigest()
