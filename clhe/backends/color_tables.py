@@ -15,12 +15,12 @@ class ColorTables(NamedTuple):
     fy_and_y: Array  # [256] from L, in the upper and lower 16 bits
     saturation_step: Array  # [256]
     hue_step: Array  # [256]
+    encoded: Array  # [4096] linear light as an sRGB channel
+    f: Array  # [2041] CIE's function
     # [256] each: what a table has beyond a formula, plus 128, which fits a byte. The formula for `linear` is a
     # channel's square over 32, and that for y the cube of fy as kernels/cpu/x86/lab.cl rounds it.
     linear_excess: Array
     y_excess: Array
-    encoded: Array  # [4096] linear light as an sRGB channel
-    f: Array  # [2041] CIE's function
 
 
 @cache
@@ -38,14 +38,7 @@ def color_tables() -> ColorTables:
     f[[49, 628]] = 9454, 22126  # where OpenCV's single precision rounds the other way
     fy, y = np.rint(16384 * q), np.rint(16384 * y)
     cube = ((((2 * fy - 1) ** 2 + 16384) // 32768) * fy + 16384) // 32768
-    tables = (
-        linear,
-        fy * 65536 + y,
-        255 * 4096 * inverse,
-        30 * 4096 * inverse,
-        linear - byte**2 // 32 + 128,
-        y - cube + 128,
-        255 * encoded,
-        f,
-    )
-    return ColorTables(*(np.rint(table).astype(np.int32) for table in tables))
+    words = linear, fy * 65536 + y, 255 * 4096 * inverse, 30 * 4096 * inverse, 255 * encoded, f
+    excesses = linear - byte**2 // 32 + 128, y - cube + 128
+    by_dtype = {"int32": words, "uint8": excesses}
+    return ColorTables(*(np.rint(table).astype(dtype) for dtype, tables in by_dtype.items() for table in tables))

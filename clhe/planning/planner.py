@@ -15,6 +15,7 @@ from .windows import Axis, Sizes, Windows, regions, sliding, tiles, whole
 LOCAL_BINS, FLOAT_BINS = 256, 4096
 MAX_TABLE_ENTRIES = 2**26
 FLOAT16_MAX = 65504
+MOST_TONE_PIXELS = 2**20  # of a larger image a third is plenty, and counting it all would be most of the work
 WHOLE = (0.0, 1.0)
 
 
@@ -30,7 +31,10 @@ def tone_plan(layout: Layout, settings: Settings, numbers: Numbers) -> Plan:
         if form.unstated and form.continuous
         else form
     )
-    return _plan(layout, form, numbers._replace(low_share=1 / 64, high_share=63 / 64))
+    plan = _plan(layout, form, numbers._replace(low_share=1 / 64, high_share=63 / 64))
+    _, height, width = layout.sides
+    is_large = height * width > MOST_TONE_PIXELS and height > 512
+    return plan._replace(windows=plan.windows._replace(row_step=3)) if is_large else plan
 
 
 def stage_plan(layout: Layout, settings: Settings, rule: str) -> Plan:

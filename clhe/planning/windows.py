@@ -69,6 +69,7 @@ class Windows(NamedTuple):
     axes: tuple[Axis, Axis, Axis]
     blend: str = "none"  # or linear, cone, tent, sliding
     sliding: tuple[int, int] = (1, 1)  # the height and width of a sliding window
+    row_step: int = 1  # only the rows that are multiples of this are counted
 
     @property
     def separate_bands(self) -> int:
@@ -95,7 +96,9 @@ class Windows(NamedTuple):
         """The most tables that one level is looked up in."""
         if self.blend in ("none", "sliding"):
             return 1
-        return math.prod(2 if a.tiled else min(1 + 2 * -(-a.grow // a.step), a.number) for a in self.axes)
+        if self.blend == "linear":
+            return 1 << self.tiled_axes
+        return math.prod(min(1 + 2 * -(-a.grow // a.step), a.number) for a in self.axes)
 
     def around(self, core: Sequence[range]) -> list[range]:
         """The rows and columns that the sliding windows of these reach."""

@@ -64,7 +64,7 @@ class Runtime:
         self.commands: Callable[..., list[Command]] = lru_cache(maxsize=256)(self._commands)
         # Work on a caller's queue outlives the call, so each queue has buffers of its own.
         self.pool_on = lru_cache(maxsize=8)(lambda queue: Pool(self.context, hardware, self.trust.odd_addresses))
-        self.color_tables = cache(lambda: self.pool.upload(np.concatenate(color_tables()), "colour tables"))
+        self.color_tables = cache(lambda: self.pool.upload(b"".join(map(bytes, color_tables())), "colour tables"))
         self.unused = self.pool.upload(bytes(16), "arguments")  # not every driver takes a null pointer
         self.staging: Staging | None = None
         self._programs: dict[Variant, cl.Program] = {}

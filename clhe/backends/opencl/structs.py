@@ -3,11 +3,12 @@
 import math
 import struct
 from collections.abc import Sequence
+from functools import lru_cache
 
 from ...planning.form import EQUALIZING_RULES, MAX_BINS, Form
 from ...planning.layout import usual_range
 from ...planning.plan import RANKS, Numbers
-from ...planning.windows import Windows
+from ...planning.windows import Axis, Windows
 from .cells import Cuts
 from .variants import Work, pooled_levels
 
@@ -23,15 +24,17 @@ def geometry(
     shift: int = 0,
     outcome: str = "",
 ) -> bytes:
-    axes = b"".join(
-        struct.pack(
-            "6if", len(cut.segments), cut.slots, axis.number, axis.size, axis.step, axis.grow, axis.inverse_step
-        )
-        for axis, cut in zip(windows.axes, cuts, strict=True)
-    )
+    axes = b"".join([_axis(axis, len(cut.segments), cut.slots) for axis, cut in zip(windows.axes, cuts, strict=True)])
     sizes = work.bins, work.planes, windows.separate_bands, RANKS + MAX_BINS * (work.placing in ("ranked", "highest"))
     survey = shift, of_samples, work.placing == "highest", OUTCOMES.index(outcome)
-    return axes + struct.pack("15i", *sizes, *survey, math.prod(windows.sliding) * pooled_levels(work, windows), *area)
+    return axes + struct.pack(
+        "16i", *sizes, windows.row_step, *survey, math.prod(windows.sliding) * pooled_levels(work, windows), *area
+    )
+
+
+@lru_cache(maxsize=1024)
+def _axis(axis: Axis, segments: int, slots: int) -> bytes:
+    return struct.pack("6if", segments, slots, axis.number, axis.size, axis.step, axis.grow, axis.inverse_step)
 
 
 def levels(form: Form, masked: bool) -> bytes:

@@ -70,7 +70,9 @@ class NumpyStages(HostStages):
                 found = levels.place_of(plan.form, own[plane], values).bin
                 if slab.counted[index] is not True:
                     found = np.where(slab.counted[index], found, np.int32(plan.form.bins))
-                for window, inside in _window_parts(plan, slab.box):
+                for window, (z, y, x) in _window_parts(plan, slab.box):
+                    step = plan.windows.row_step
+                    inside = z, slice(y.start + -(slab.box[1].start + y.start) % step, y.stop, step), x
                     row = counts[(slab.image, *window, plane)]
                     if survey and survey.name == "highest":
                         np.maximum.at(row, found[inside], levels.keys_of(plan.form, values[inside]))

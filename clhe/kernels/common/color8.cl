@@ -3,7 +3,8 @@ typedef struct { intv a, b, c; } Bytes;
 
 /* Filled in color_tables.py. */
 typedef struct {
-    int linear[256], fy_and_y[256], saturation_step[256], hue_step[256], excesses[2][256], encoded[4096], f[2041];
+    int linear[256], fy_and_y[256], saturation_step[256], hue_step[256], encoded[4096], f[2041];
+    uchar excesses[2][256];
 } ColorTables;
 #define COLOR_TABLES global const ColorTables *color_tables
 

@@ -17,7 +17,7 @@ typedef struct {
 
     /* From the schedule. */
     Axis z, y, x;
-    int bins, planes, separate_bands, bounds_row;
+    int bins, planes, separate_bands, bounds_row, row_step;
     int shift, of_samples, keeps_highest, outcome; /* of a survey or a step; see engine/ranges.py */
     int window_area; /* the levels that a sliding window counts if none is left out */
     Area box; /* what the cells cover */
@@ -37,6 +37,8 @@ typedef struct {
 typedef struct { ulong bits; float value, inverse; } Number;
 typedef struct { Number ${listed(numbers)}; } Numbers;
 #define NUMBERS global const Numbers *numbers
+
+#define IS_COUNTED(row) (setup.row_step == 1 || (row) % setup.row_step == 0)
 
 typedef struct {
     int image;

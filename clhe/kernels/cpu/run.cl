@@ -55,7 +55,7 @@ INLINE Run first_run(Buffers *buffers, Cell cell, COLOR_TABLES)
 #if LAB8
     ROLLED for (int table = 0; table <= LOOKS_UP; table++) {
         ROLLED for (long i = 0; i < 256; i += LANES)
-            PUT(uchar, buffers->excesses[table].entries, LOAD(global, int, LANES, color_tables->excesses[table] + i));
+            PUT(uchar, buffers->excesses[table].entries, LOAD(global, uchar, LANES, color_tables->excesses[table] + i));
         finish_byte_table(&buffers->excesses[table]);
     }
 #endif

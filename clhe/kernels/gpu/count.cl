@@ -29,7 +29,7 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
     if (!spans.has_work) cell.z.s1 = cell.z.s0;
     Packet packet;
     FOR_EACH_PACKET(packet, cell)
-        FOR_EACH_QUAD(packet, cell) {
+        if (IS_COUNTED(packet.y)) FOR_EACH_QUAD(packet, cell) {
             Pixels p = read_quad(setup, &packet, cell, image, view);
             Counted counted = find_counted(setup, &packet, cell, p, mask, mask_view);
 #if ONE_LEVEL

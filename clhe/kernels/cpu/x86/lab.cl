@@ -28,20 +28,19 @@ INLINE Shorts combined(Shorts a, int ka, Shorts b, int kb, Shorts c, int kc, Sho
     return WIDE(__builtin_ia32_packusdw)(sums[0], sums[1]);
 }
 
-#define LOOK_UP_EIGHT(table, from, to) { \
-    ulong2 eight_ = AT(private const, ulong2, from); \
-    UNROLLED for (int k = 0; k < 8; k++) (to)[k] = (table)[(ushort)((k < 4 ? eight_.s0 : eight_.s1) >> (k % 4 * 16))]; }
+/* Volatile, or compilers would load the places as vectors and take those apart. */
+#define LOOK_UP(type, table, place, to) (*(volatile type *)(to) = (table)[*(const volatile ushort *)(place)])
 
 INLINE void look_up_shorts(global const int *table, short *places, long n)
 {
-    FOR_EACH_WIDE(n) UNROLLED for (int at = 0; at < WIDTH; at += 8) LOOK_UP_EIGHT(table, places + i + at, places + i + at);
+    FOR_EACH_WIDE(n) UNROLLED for (int at = 0; at < WIDTH; at++) LOOK_UP(ushort, table, places + i + at, places + i + at);
 }
 
 /* This also puts them back in order. */
 INLINE void look_up_bytes(global const int *table, const short *places, uchar *to, long n)
 {
-    FOR_EACH_WIDE(n) UNROLLED for (int at = 0; at < WIDTH; at += 8)
-        LOOK_UP_EIGHT(table, places + i + at / 16 * 8 + at % 16 / 8 * (WIDTH / 2), to + i + at);
+    FOR_EACH_WIDE(n) UNROLLED for (int at = 0; at < WIDTH; at++)
+        LOOK_UP(uchar, table, places + i + at / 16 * 8 + at % 16 / 8 * (WIDTH / 2) + at % 8, to + i + at);
 }
 
 /* Only apply needs the chroma, which it keeps as what a and b add to fy. */
