@@ -55,11 +55,11 @@ def local_plan(layout: Layout, settings: Settings, rule: str, numbers: Numbers, 
 
 
 def tiled(plan: Plan, is_volume: bool, grid: Sizes, tile: Sizes | None) -> Plan:
-    return _within_limits(Plan(plan.form, tiles(plan.windows, is_volume, grid, tile), plan.numbers))
+    return within_limits(Plan(plan.form, tiles(plan.windows, is_volume, grid, tile), plan.numbers))
 
 
 def in_regions(plan: Plan, grid: Sizes, overlap: float, blend: str) -> Plan:
-    return _within_limits(Plan(plan.form, regions(plan.windows, grid, overlap, blend), plan.numbers))
+    return within_limits(Plan(plan.form, regions(plan.windows, grid, overlap, blend), plan.numbers))
 
 
 def slid(plan: Plan, window: Sizes) -> Plan:
@@ -85,12 +85,12 @@ def conversion_plan(layout: Layout, source: str, target: str) -> Plan:
 def table_plan(layout: Layout, settings: Settings, rule: str, numbers: Numbers, rows: int) -> Plan:
     """For making tables alone: independent ones, like those of an image's separate bands."""
     windows = Windows((Axis(rows, rows, 1), Axis.whole(1), Axis.whole(1)))
-    return _within_limits(Plan(_form(layout.pixel, settings, rule), windows, numbers))
+    return within_limits(Plan(_form(layout.pixel, settings, rule), windows, numbers))
 
 
 def _plan(layout: Layout, form: Form, numbers: Numbers) -> Plan:
     plan = Plan(form, whole(layout.sides, layout.banded and form.color == "channels"), numbers)
-    return _within_limits(plan) if layout.banded else plan
+    return within_limits(plan) if layout.banded else plan
 
 
 @lru_cache(maxsize=256)
@@ -216,7 +216,7 @@ def _nodata(nodata: float | None, pixel: Pixel) -> float | None:
     return min(int(nodata), highest)
 
 
-def _within_limits(plan: Plan) -> Plan:
+def within_limits(plan: Plan) -> Plan:
     if plan.table_entries > MAX_TABLE_ENTRIES:
         raise ValueError(
             f"grid x channels x bins is {plan.table_entries}, past the limit of {MAX_TABLE_ENTRIES} (2^26; "

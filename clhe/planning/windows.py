@@ -120,17 +120,24 @@ def tiles(image: Windows, is_volume: bool, grid: Sizes, tile: Sizes | None) -> W
     if tile is None:
         if len(sides) == 3 and grid == CLAHE_GRID:
             grid = (min(CLAHE_GRID[0], sides[0]), *CLAHE_GRID)
-        counts = _grid(grid, sides)
-        exact = all(side % count == 0 for side, count in zip(sides, counts, strict=True))
-        steps = [side // count + (not exact) for side, count in zip(sides, counts, strict=True)]
-    elif grid == CLAHE_GRID:
-        steps = [min(pair) for pair in zip(_for_each_axis("tile", tile, sides), sides, strict=True)]
-        counts = [-(-side // step) for side, step in zip(sides, steps, strict=True)]
-    else:
+        return in_grid(image, _grid(grid, sides))
+    if grid != CLAHE_GRID:
         raise ValueError("pass either grid (a number of tiles) or tile (their size in pixels), not both")
-    tiled = [Axis(*axis, tiled=True) for axis in zip(sides, counts, steps, strict=True)]
-    axes = (tiled[0] if len(tiled) == 3 else image.axes[0], tiled[-2], tiled[-1])
-    return Windows(axes, "linear")
+    steps = [min(pair) for pair in zip(_for_each_axis("tile", tile, sides), sides, strict=True)]
+    return _tiled(
+        image, [Axis(side, -(-side // step), step, tiled=True) for side, step in zip(sides, steps, strict=True)]
+    )
+
+
+def in_grid(image: Windows, counts: Sequence[int]) -> Windows:
+    """OpenCV's tiles, of which there may be more than pixels."""
+    sides = list(zip((axis.size for axis in image.axes[-len(counts) :]), counts, strict=True))
+    is_padded = any(side % count for side, count in sides)
+    return _tiled(image, [Axis(side, count, side // count + is_padded, tiled=True) for side, count in sides])
+
+
+def _tiled(image: Windows, axes: list[Axis]) -> Windows:
+    return Windows((axes[0] if len(axes) == 3 else image.axes[0], axes[-2], axes[-1]), "linear")
 
 
 @lru_cache(maxsize=256)
