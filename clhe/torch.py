@@ -1,14 +1,25 @@
-"""The methods as a PyTorch module. `import clhe` does not import this."""
+"""The methods as PyTorch modules. `import clhe` does not import this."""
 
-from collections.abc import Callable
+import math
+import warnings
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import torch
 
-__all__ = ["Enhance"]
+from .api.keywords import OWN
+from .api.methods import clahe
+from .api.steady import Steady
+from .planning import arguments
+from .planning.layout import Array, Range
+
+__all__ = ["Enhance", "RandomCLAHE"]
 
 AXES_BY_RANK = {2: "YX", 3: "CYX", 4: "NCYX"}
+VOLUMES = ("CZYX", "NCZYX")
+HALF_DTYPES = {"float16": torch.float16, "bfloat16": torch.bfloat16}
+NO_GRAPH = "clhe runs outside PyTorch, so it cannot be traced or exported; enhance the images before the model"
 
 
 class Enhance(torch.nn.Module):
@@ -16,10 +27,11 @@ class Enhance(torch.nn.Module):
 
     Parameters
     ----------
-    method : function
+    method : function or clhe.Steady
         Such as `clhe.clahe`.
     **keywords
-        Those of the method. Tensors and torch dtypes may stand for arrays and NumPy dtypes.
+        Those of the method. Tensors and torch dtypes may stand for arrays and NumPy dtypes. With `axes` of "CZYX" or
+        "NCZYX" each channel is a volume.
 
     Examples
     --------
@@ -27,36 +39,155 @@ class Enhance(torch.nn.Module):
     tensor([[[  0,  64, 255]]], dtype=torch.uint8)
     """
 
+    _has_warned = False
+
     def __init__(self, method: Callable[..., Any], **keywords: Any) -> None:
         super().__init__()
         if not callable(method):
             raise TypeError(f"method must be a function such as clhe.clahe; got {method!r}")
         if "out" in keywords:
-            raise TypeError("Enhance returns a new tensor, so it takes no out")
+            raise TypeError(f"{type(self).__name__} returns a new tensor, so it takes no out")
         self.method, self.keywords = method, {name: _for_numpy(value) for name, value in keywords.items()}
 
-    def forward(self, image: torch.Tensor) -> torch.Tensor:
+    def forward(self, image: torch.Tensor, mask: torch.Tensor | None = None) -> torch.Tensor:
+        if torch.compiler.is_compiling():
+            return torch.compiler.disable(self._outside_graphs)(image, mask)  # type: ignore[no-any-return, no-untyped-call]
+        return self._outside_graphs(image, mask)
+
+    def extra_repr(self) -> str:
+        shown = {name: "..." if isinstance(value, np.ndarray) else repr(value) for name, value in self.keywords.items()}
+        method = getattr(self.method, "__name__", type(self.method).__name__)
+        return ", ".join([method, *(f"{name}={text}" for name, text in shown.items())])
+
+    def _outside_graphs(self, image: torch.Tensor, mask: torch.Tensor | None) -> torch.Tensor:
+        if torch.jit.is_tracing() or getattr(torch.compiler, "is_exporting", bool)():  # type: ignore[attr-defined, no-untyped-call]
+            raise RuntimeError(NO_GRAPH)
         if not isinstance(image, torch.Tensor):
             raise TypeError(f"Enhance takes a tensor, not {type(image).__name__}; call the method itself on others")
         if image.requires_grad and torch.is_grad_enabled():
             raise ValueError("image requires gradients, but clhe's methods have none; pass image.detach()")
-        pixels, keywords = _for_numpy(image), self.keywords
-        batch = image.shape[:-3] if image.ndim > 4 and "axes" not in keywords else None
-        if batch:
-            pixels = pixels.reshape(-1, *image.shape[-3:])
-        axes = keywords.get("axes") or AXES_BY_RANK.get(pixels.ndim)
-        result = torch.from_numpy(self.method(pixels, **keywords | {"axes": axes}))
-        if axes and result.ndim < pixels.ndim:  # grey keeps its channel axis here
-            result = result.unsqueeze(axes.index("C"))
-        if image.dtype == torch.bfloat16 and keywords.get("dtype") is None:
-            result = result.bfloat16()
-        return (result.unflatten(0, batch) if batch else result).to(image.device)  # type: ignore[no-untyped-call]
+        keywords = self.keywords | ({} if mask is None else {"mask": _for_numpy(mask)})
+        dtype = keywords.get("dtype")
+        half = HALF_DTYPES.get(dtype) if isinstance(dtype, str) else torch.float16 if dtype is np.float16 else None
+        if half:
+            keywords["dtype"] = "float32"
+        result = torch.from_numpy(self._enhance(_for_numpy(image), keywords))
+        is_bfloat = image.dtype == torch.bfloat16 and result.is_floating_point() and dtype is None
+        return result.to(image.device, torch.bfloat16 if is_bfloat else half)
+
+    def _enhance(self, pixels: Array, keywords: dict[str, Any]) -> Array:
+        """Folds any axes that the library has no name for into its N."""
+        axes, mask = self._bound(keywords).get("axes"), keywords.get("mask")
+        if axes in VOLUMES:
+            if pixels.ndim != len(axes):
+                raise ValueError(f"axes={axes!r} names {len(axes)} axes, but image has shape {pixels.shape}")
+            channels = pixels.shape[-4]
+            keywords |= {name: np.repeat(it, channels) for name, it in keywords.items() if _is_per_image(name, it)}
+            axes = "NZYX"
+        elif axes or pixels.ndim <= 4:
+            return self._call(pixels, keywords | {"axes": axes or AXES_BY_RANK.get(pixels.ndim)})
+        batch = pixels.shape[:-3]
+        if isinstance(mask, np.ndarray) and mask.ndim == pixels.ndim - 1 and axes:
+            mask = mask[..., None, :, :, :]  # it has no channels
+        if isinstance(mask, np.ndarray) and mask.ndim == pixels.ndim:
+            keywords["mask"] = np.broadcast_to(mask, batch + mask.shape[-3:]).reshape(
+                math.prod(batch), *mask.shape[-3:]
+            )
+        result = self._call(pixels.reshape(math.prod(batch), *pixels.shape[-3:]), keywords | {"axes": axes or "NCYX"})
+        return result.reshape(batch + result.shape[1:])
+
+    def _call(self, pixels: Array, keywords: dict[str, Any]) -> Array:
+        axes, bound = keywords["axes"] or "", self._bound(keywords)
+        channels = pixels.shape[axes.index("C")] if "C" in axes and len(axes) == pixels.ndim else 0
+        if channels in (2, 4) and "alpha" not in bound and not isinstance(bound.get("mask"), str):
+            if bound.get("color") in ("channels", "shared"):
+                keywords["alpha"] = False
+            elif not self._has_warned:
+                self._has_warned = True
+                warnings.warn(
+                    f"clhe took the last of {channels} channels for alpha, and left it as it was. Pass alpha=True if "
+                    "it is, color='channels' if they are bands, or axes='NCZYX' if they are slices of a volume",
+                    stacklevel=1,
+                )
+        if axes.startswith("N") and not len(pixels):
+            return _empty_result(pixels, bound, axes)
+        # Steady keeps its own keywords, and takes the shared ones for one frame.
+        result: Array = (
+            self.method._next(pixels, None, keywords)
+            if isinstance(self.method, Steady)
+            else self.method(pixels, **keywords)
+        )
+        return np.expand_dims(result, axes.index("C")) if result.ndim < pixels.ndim and channels else result
+
+    def _bound(self, keywords: Mapping[str, Any]) -> dict[str, Any]:
+        """With those that the method brings along."""
+        own = self.method._keywords if isinstance(self.method, Steady) else getattr(self.method, "keywords", {})
+        return {**own, **keywords}
+
+
+class RandomCLAHE(Enhance):
+    """CLAHE as an augmentation. It draws for each image from torch's generator, so a seed repeats and workers differ.
+
+    Parameters
+    ----------
+    clip_limit, strength : float or (low, high)
+        A range is drawn from evenly.
+    p : float
+        The chance that an image is enhanced. The others stay as they are, but for `dtype` and the ranges.
+    **keywords
+        As for `Enhance` with `clhe.clahe`.
+
+    Examples
+    --------
+    >>> clhe.torch.RandomCLAHE(p=1, grid=1)(torch.tensor([[[10, 20, 30]]], dtype=torch.uint8))
+    tensor([[[ 85, 170, 255]]], dtype=torch.uint8)
+    """
+
+    def __init__(
+        self, clip_limit: float | Range = (1, 4), p: float = 0.5, *, strength: float | Range = 1.0, **keywords: Any
+    ) -> None:
+        super().__init__(clahe, **keywords)
+        self.clip_limit, self.strength = _range_of("clip_limit", clip_limit), _range_of("strength", strength)
+        self.p = arguments.share("p", p)
 
     def extra_repr(self) -> str:
-        shown = {name: "..." if isinstance(value, np.ndarray) else repr(value) for name, value in self.keywords.items()}
-        return ", ".join(
-            [getattr(self.method, "__name__", "method"), *(f"{name}={text}" for name, text in shown.items())]
+        drawn = f"clip_limit={self.clip_limit}, p={self.p}, strength={self.strength}"
+        return drawn + super().extra_repr().removeprefix(clahe.__name__)
+
+    def _enhance(self, pixels: Array, keywords: dict[str, Any]) -> Array:
+        axes = keywords.get("axes")
+        batch = pixels.shape[: axes.count("N")] if axes else pixels.shape[:-3]
+        chances, *shares = torch.rand(3, math.prod(batch), dtype=torch.float64, device="cpu").numpy()
+        limits, strengths = (
+            low + (high - low) * share
+            for (low, high), share in zip((self.clip_limit, self.strength), shares, strict=True)
         )
+        chosen = chances < self.p
+        can_copy = keywords.get("color") != "gray" and all(
+            keywords.get(name) is None for name in ("dtype", "in_range", "out_range")
+        )
+        if can_copy and not chosen.any():
+            return pixels.copy()
+        drawn = {"clip_limit": limits.tolist(), "strength": (strengths * chosen).tolist()}
+        result = super()._enhance(pixels, keywords | {name: each if batch else each[0] for name, each in drawn.items()})
+        if can_copy and not chosen.all():  # a strength of 0 would still take them through the colour model
+            result[~chosen.reshape(batch)] = pixels[~chosen.reshape(batch)]
+        return result
+
+
+def _range_of(name: str, value: Any) -> Range:
+    low, high = arguments.ordered_pair(name, value) if np.ndim(value) else (value, value)
+    return OWN[name].check(name, low), OWN[name].check(name, high)
+
+
+def _is_per_image(name: str, value: Any) -> bool:
+    return name in OWN and OWN[name].per_image and np.ndim(value) > 0
+
+
+def _empty_result(pixels: Array, keywords: Mapping[str, Any], axes: str) -> Array:
+    is_grey = keywords.get("color") == "gray"
+    shape = [1 if axis == "C" and is_grey and size > 2 else size for axis, size in zip(axes, pixels.shape, strict=True)]
+    return np.empty(shape, keywords.get("dtype") or pixels.dtype)
 
 
 def _for_numpy(value: Any) -> Any:

@@ -28,6 +28,8 @@ def arranged_mask(mask: Any, layout: Layout) -> Any:
 
     sizes = dict(zip(layout.axes, layout.shape, strict=True))
     fitting = {tuple(sizes[axis] for axis in axes): axes for axes in ("YX", layout.axes.replace("C", ""), layout.axes)}
+    if layout.axes == "NZYX":
+        fitting[layout.shape[1:]] = "ZYX"
     if mask.ndim == len(sizes) and mask.shape == tuple((sizes | {"C": 1})[axis] for axis in sizes):
         return layout.arrange(mask)
     if mask.shape not in fitting:

@@ -1,5 +1,8 @@
 """These need PyTorch, which the `test` extra leaves out for its size."""
 
+import pickle
+import warnings
+
 import numpy as np
 import pytest
 from support import assert_same, noise, python
@@ -47,6 +50,76 @@ def test_in_a_data_loader(start):
         expected = enhance(images)
         options = dict(batch_size=None, collate_fn=enhance, num_workers=2, multiprocessing_context={start!r})
         print(torch.equal(torch.stack(list(torch.utils.data.DataLoader(images, **options))), expected))
+        options["collate_fn"] = clhe.torch.RandomCLAHE((1, 40), p=1, grid=1)
+        ramp = (torch.arange(9000).reshape(1, 90, 100) // 200).byte()
+        print(len({{each.numpy().tobytes() for each in torch.utils.data.DataLoader([ramp // 9] * 4, **options)}}))
     """
     done = python(code)
-    assert done.stdout == "True\n", done.stderr
+    assert done.stdout == "True\n4\n", done.stderr
+    assert "clhe" not in done.stderr
+
+
+def test_random_clahe(torch):
+    augment = pickle.loads(pickle.dumps(clhe.torch.RandomCLAHE((1, 40), color="lab", grid=1, strength=(0.5, 1))))
+    batch = torch.from_numpy(BATCH[0, :1]).repeat(40, 1, 1, 1)
+    first, again, other = (torch.manual_seed(seed) and augment(batch) for seed in (1, 1, 2))
+    assert torch.equal(first, again)
+    assert not torch.equal(first, other)
+    enhanced = [each.numpy().tobytes() for each in first if not torch.equal(each, batch[0])]
+    assert 10 < len(enhanced) == len(set(enhanced)) < 30
+    assert torch.equal(clhe.torch.RandomCLAHE(3, p=1)(batch[0]), clhe.torch.Enhance(clhe.clahe, clip_limit=3)(batch[0]))
+    passed = clhe.torch.RandomCLAHE(p=0, color="channels", dtype=torch.float32)(batch[:2])
+    assert torch.allclose(passed, batch[:2] / 255, atol=1e-6)
+    with pytest.raises(ValueError, match="p must be from 0 to 1"):
+        clhe.torch.RandomCLAHE(p=2)
+
+
+def test_each_channel_is_a_volume(torch):
+    mask, limits = noise((2, 1, 3, 30, 40)) > 30, [1.5, 9]
+    expected = [
+        [clhe.clahe(volume, axes="ZYX", grid=2, clip_limit=limits[n], mask=mask[n, 0]) for volume in BATCH[n]]
+        for n in range(2)
+    ]
+    enhance = clhe.torch.Enhance(clhe.clahe, axes="NCZYX", grid=2, clip_limit=limits)
+    assert_same(enhance(torch.from_numpy(BATCH), torch.from_numpy(mask)).numpy(), np.array(expected))
+    enhance = clhe.torch.Enhance(clhe.clahe, axes="CZYX", grid=2, clip_limit=9, mask=mask[1, 0])
+    assert_same(enhance(torch.from_numpy(BATCH[1])).numpy(), np.array(expected[1]))
+
+
+@pytest.mark.parametrize("bands", [2, 4])
+def test_the_last_band_is_not_silently_alpha(torch, bands):
+    image = torch.from_numpy(noise((bands, 30, 40)) // 2)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for color in ("channels", "shared"):
+            assert clhe.torch.Enhance(clhe.stretch, color=color)(image)[-1].max() == 255
+        assert torch.equal(clhe.torch.Enhance(clhe.stretch, alpha=True)(image)[-1], image[-1])
+        assert not caught
+        enhance = clhe.torch.Enhance(clhe.stretch)
+        assert [torch.equal(enhance(image)[-1], image[-1]) for _ in range(2)] == [True, True]
+    assert ["for alpha" in str(each.message) for each in caught] == [True]
+
+
+def test_graphs_do_not_see_inside(torch):
+    enhance, (first, second) = clhe.torch.Enhance(clhe.equalize), torch.from_numpy(BATCH)
+    with pytest.raises(RuntimeError, match="cannot be traced"), warnings.catch_warnings(action="ignore"):
+        torch.jit.trace(enhance, first)
+    graphs = []
+    model = torch.compile(lambda x: enhance(x + 1) * 2, backend=lambda graph, _: graphs.append(graph) or graph)
+    assert [torch.equal(model(each), enhance(each + 1) * 2) for each in (first, second)] == [True, True]
+    assert len(graphs) == 2  # the sum and the product
+
+
+def test_masks_empty_batches_halves_and_steady(torch):
+    batch, mask = torch.from_numpy(BATCH[0]), torch.from_numpy(BATCH[1, :, :1] > 30)
+    expected = clhe.equalize(BATCH[0], axes="NCYX", mask=mask.numpy()[:, 0])
+    assert_same(clhe.torch.Enhance(clhe.equalize, mask=mask)(batch).numpy(), expected)
+    whole = clhe.torch.Enhance(clhe.equalize, dtype=torch.float32)(batch)
+    for dtype in (torch.float16, torch.bfloat16):
+        enhance = clhe.torch.Enhance(clhe.equalize, dtype=dtype)
+        assert torch.equal(enhance(batch), whole.to(dtype))
+        assert (enhance(batch[:0]).shape, enhance(batch[:0]).dtype) == ((0, 3, 30, 40), dtype)
+    wrapped, plain = clhe.torch.Enhance(clhe.Steady(clhe.auto_tone)), clhe.Steady(clhe.auto_tone, axes="CYX")
+    for frame in (batch[0], batch[0] // 2, batch[0]):
+        assert_same(wrapped(frame).numpy(), plain(frame.numpy()))
+    assert clhe.torch.Enhance(clhe.stretch, in_range=(batch.min(), batch.max()))(batch).max() == 255
