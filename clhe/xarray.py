@@ -1,5 +1,9 @@
-"""Adds the accessor `clhe` to xarray's DataArray, as in `scene.clhe.stretch()`. `import clhe` does not import this."""
+"""Adds the accessor `clhe` to xarray's DataArray and Dataset, as in `scene.clhe.stretch()`.
 
+`import clhe` does not import this.
+"""
+
+import inspect
 import math
 from collections.abc import Callable, Hashable
 from typing import Any
@@ -7,7 +11,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .api import methods
+from .api.declaring import Method
+from .api.methods import METHODS
 from .planning.layout import can_hold, filler_in
 
 __all__: list[str] = []
@@ -32,85 +37,126 @@ STALE = {
     "standard_name",
 }
 STALE |= {"scales", "offsets", "nodatavals", "flag_values", "flag_masks", "flag_meanings"}
+SCALING = ("scale_factor", "add_offset")
+UNITS = ("units", *SCALING)
 
 
-def _method(function: Callable[..., Any]) -> Callable[..., xr.DataArray]:
-    def method(self: "Accessor", *arguments: Any, **keywords: Any) -> xr.DataArray:
-        return _enhance(function, self._array, *arguments, **keywords)
-
-    method.__name__, method.__doc__ = function.__name__, f"As `clhe.{function.__name__}`, with the axes from the dims."
-    return method
-
-
-@xr.register_dataarray_accessor("clhe")  # type: ignore[no-untyped-call]
+@xr.register_dataset_accessor("clhe")
+@xr.register_dataarray_accessor("clhe")
 class Accessor:
-    """Dims named like y, x, band and z are those axes. Any other, such as time, counts separate images."""
+    """Dims named like y, x, band and z are those axes. Any other, such as time, counts separate images.
 
-    def __init__(self, array: xr.DataArray) -> None:
-        self._array = array
+    Of a Dataset, each variable that has y and x is enhanced.
+    """
 
-    auto_tone = _method(methods.auto_tone)
-    equalize = _method(methods.equalize)
-    stretch = _method(methods.stretch)
-    clahe = _method(methods.clahe)
-    sliding_clahe = _method(methods.sliding_clahe)
-    region_equalize = _method(methods.region_equalize)
-    match = _method(methods.match)
+    def __init__(self, data: xr.DataArray | xr.Dataset) -> None:
+        self._data = data
 
 
-def _enhance(function: Callable[..., Any], array: xr.DataArray, *arguments: Any, **keywords: Any) -> xr.DataArray:
-    if "out" in keywords:
-        raise TypeError("the accessor returns a new DataArray, so it takes no out")
-    arranged, axes = (array, keywords.pop("axes")) if keywords.get("axes") else _arranged(array, function)
-    if "C" in axes:
-        # Three bands are taken for red, green and blue, and a fourth for alpha only if the dim's name says colour.
-        channel = arranged.dims[axes.index("C") - len(axes)]
-        is_color = array.sizes[channel] == 3 or str(channel).lower() in COLOR_DIMENSIONS
-        if not is_color:
-            keywords.setdefault("color", "channels")
-            keywords.setdefault("alpha", isinstance(keywords.get("mask"), str))
-    stated: Any = next((array.attrs[name] for name in NODATA_NAMES if name in array.attrs), None)
-    nodata: Any = keywords.setdefault(
-        "nodata", stated if np.ndim(stated) == 0 and can_hold(array.dtype, stated) else None
-    )
-    if isinstance(mask := keywords.get("mask"), xr.DataArray):
-        keywords["mask"] = _flattened(mask.broadcast_like(arranged).transpose(*arranged.dims).data, axes)
-    if isinstance(keywords.get("reference"), xr.DataArray):
-        arguments = (keywords.pop("reference"), *arguments)
-    arguments = tuple(
-        _as_reference(each, function, arranged) if isinstance(each, xr.DataArray) else each for each in arguments
-    )
+def _bound(method: Method) -> Callable[..., Any]:
+    def call(self: Accessor, *arguments: Any, **keywords: Any) -> Any:
+        if "out" in keywords:
+            raise TypeError(f"the accessor returns a new {type(self._data).__name__}, so it takes no out")
+        keywords = inspect.signature(method.function).bind_partial(None, *arguments).arguments | keywords
+        del keywords["image"]
+        return (_enhance_each if isinstance(self._data, xr.Dataset) else _enhance)(method, self._data, keywords)  # type: ignore[arg-type]
+
+    name = method.function.__name__
+    call.__name__, call.__doc__ = name, f"As `clhe.{name}`, with the axes from the dims."
+    return call
+
+
+for _method in METHODS.values():
+    setattr(Accessor, _method.function.__name__, _bound(_method))
+
+
+def _enhance_each(method: Method, dataset: xr.Dataset, keywords: dict[str, Any]) -> xr.Dataset:
+    images = {name: each for name, each in dataset.data_vars.items() if {"Y", "X"} <= _named(each).keys()}
+    if not images:
+        raise ValueError(f"no variable has both y and x among the dims {tuple(dataset.dims)}; rename them")
+    results = {}
+    for name, array in images.items():
+        try:
+            own = {key: each[name] if isinstance(each, xr.Dataset) else each for key, each in keywords.items()}
+            results[name] = _enhance(method, array, own)
+        except (KeyError, TypeError, ValueError) as error:
+            error.add_note(f"while enhancing the variable {name!r}")
+            raise
+    return dataset.assign(results)
+
+
+def _enhance(method: Method, array: xr.DataArray, keywords: dict[str, Any]) -> xr.DataArray:
+    has_own_axes = bool(keywords.get("axes"))
+    arranged, axes = (array, keywords["axes"]) if has_own_axes else _arranged(array, method)
+    channel = arranged.dims[axes.index("C") - len(axes)] if "C" in axes else None
+    # Three bands are taken for red, green and blue, and a fourth for alpha only if the dim's name says colour.
+    if channel is not None and array.sizes[channel] != 3 and str(channel).lower() not in COLOR_DIMENSIONS:
+        keywords = {"color": "channels", "alpha": isinstance(keywords.get("mask"), str)} | keywords
+    stated = _stated_nodata(array)
+    keywords = {"nodata": _nodata_in(array, stated, keywords.get("dtype"))} | keywords | {"axes": axes}
+    mask, reference = keywords.get("mask"), keywords.get("reference")
+    if isinstance(mask := mask if has_own_axes else _with_dims(mask, array, channel), xr.DataArray):
+        keywords["mask"] = _flattened(_aligned(mask, array).variable.set_dims(arranged.sizes).data, axes)
+    if isinstance(reference, xr.DataArray):
+        keywords["reference"] = _as_reference(reference, method, arranged, channel)
 
     pixels = _flattened(arranged.data, axes)
-    values = function(pixels, *arguments, **keywords | {"axes": axes})
+    values = method.function(pixels, **keywords)
+    attrs = {key: it for key, it in array.attrs.items() if key not in STALE and not str(key).startswith("STATISTICS_")}
     if values.ndim < pixels.ndim:
         arranged = arranged.isel({channel: 0}, drop=True)
+        attrs = {key: it for key, it in attrs.items() if key != "long_name" or isinstance(it, str)}  # one for each band
+    if isinstance(reference, xr.DataArray) and values.dtype == array.dtype and keywords.get("out_range") is None:
+        attrs |= {key: reference.attrs[key] for key in UNITS if key in reference.attrs}
+    nodata = keywords["nodata"]
+    was_decoded = nodata is None and not any(name in attrs for name in NODATA_NAMES)
+    if (nodata is not None or stated is not None) and (values.dtype != array.dtype or was_decoded):
+        nodata = filler_in(values.dtype, nodata, keywords.get("out_range"))
+    if nodata is not None:
+        attrs |= dict.fromkeys(
+            [name for name in NODATA_NAMES if name in attrs] or NODATA_NAMES[:1], values.dtype.type(nodata)
+        )
     result = arranged.copy(data=values.reshape(arranged.shape), deep=False).transpose(
         *array.dims, missing_dims="ignore"
     )
     result.encoding = {key: value for key, value in array.encoding.items() if key in ("grid_mapping", "coordinates")}
-    result.attrs = {
-        key: value for key, value in array.attrs.items() if key not in STALE and not str(key).startswith("STATISTICS_")
-    }
-    if values.dtype != array.dtype and (nodata is not None or stated is not None):
-        nodata = filler_in(values.dtype, nodata, keywords.get("out_range"))
-    if nodata is not None:
-        names = [name for name in NODATA_NAMES if name in array.attrs] or NODATA_NAMES[:1]
-        result.attrs |= dict.fromkeys(names, values.dtype.type(nodata))
+    result.attrs = attrs
     return result
 
 
-def _arranged(array: xr.DataArray, function: Callable[..., Any]) -> tuple[xr.DataArray, str]:
+def _stated_nodata(array: xr.DataArray) -> Any:
+    """In the encoding it stands for what has been decoded to NaN."""
+    places = (array.attrs, array.encoding) if array.dtype.kind == "f" else (array.attrs,)
+    return next((place[name] for place in places for name in NODATA_NAMES if place.get(name) is not None), None)
+
+
+def _nodata_in(array: xr.DataArray, stated: Any, dtype: Any) -> Any:
+    """The library's keyword. With one, counted pixels keep clear of the level that the holes get."""
+    is_decoded = not any(name in array.attrs for name in NODATA_NAMES)
+    is_scaled = is_decoded and any(
+        array.encoding.get(name, plain) != plain for name, plain in zip(SCALING, (1, 0), strict=True)
+    )
+    has_level = np.ndim(stated) == 0 and can_hold(array.dtype, stated) and not is_scaled
+    if stated is None or array.dtype.kind != "f" or np.dtype(dtype or array.dtype).kind == "f":
+        return stated if has_level and not is_decoded else None
+    return stated if has_level else float(np.finfo(array.dtype).min)
+
+
+def _named(array: xr.DataArray) -> dict[str, Hashable]:
+    return {axis: dim for axis, names in DIMENSIONS.items() for dim in array.dims if str(dim).lower() in names}
+
+
+def _arranged(array: xr.DataArray, method: Method) -> tuple[xr.DataArray, str]:
     """The array with its dims in an order that the library knows. Several dims may stand for its N."""
-    named: dict[str, Hashable] = {
-        axis: dim for axis, names in DIMENSIONS.items() for dim in array.dims if str(dim).lower() in names
-    }
+    named = _named(array)
     if not {"Y", "X"} <= named.keys():
         if array.ndim != 2:
             raise ValueError(f"cannot tell y and x among the dims {array.dims}; rename them, or pass axes")
         return array, "YX"
-    is_volume = "Z" in named and array.ndim == 3 and function not in (methods.region_equalize, methods.sliding_clahe)
-    own = "ZYX" if is_volume else "YX" if "C" not in named else "YXC" if array.dims[-1] == named["C"] else "CYX"
+    if "C" in named:
+        own = "YXC" if array.dims[-1] == named["C"] else "CYX"
+    else:
+        own = "ZYX" if "Z" in named and method.takes_volumes else "YX"
     return array.transpose(..., *(named[axis] for axis in own)), "N" * (array.ndim > len(own)) + own
 
 
@@ -119,9 +165,54 @@ def _flattened(data: Any, axes: str) -> Any:
     return data.reshape(math.prod(data.shape) // math.prod(own), *own) if data.ndim > len(axes) else data
 
 
-def _as_reference(array: xr.DataArray, function: Callable[..., Any], image: xr.DataArray) -> Any:
-    arranged, axes = _arranged(array.transpose(..., *image.dims, missing_dims="ignore"), function)
-    data, nodata = _flattened(arranged.data, axes), array.attrs.get("_FillValue")
+def _with_dims(mask: Any, array: xr.DataArray, channel: Hashable) -> Any:
+    """A mask with no labels lies as the array does: all of it, all but its channels, its volumes, or its y and x."""
+    named = _named(array)
+    spatial = ([dim for dim in array.dims if dim in map(named.get, axes)] for axes in ("ZYX", "YX"))
+    for dims in (array.dims, [dim for dim in array.dims if dim != channel], *spatial):
+        if not isinstance(mask, xr.DataArray) and getattr(mask, "shape", None) == tuple(
+            array.sizes[dim] for dim in dims
+        ):
+            return xr.DataArray(mask.filled(False) if np.ma.isMaskedArray(mask) else mask, dims=dims)
+    return mask
+
+
+def _aligned(mask: xr.DataArray, array: xr.DataArray) -> xr.DataArray:
+    for dim in mask.dims:
+        if dim not in array.dims:
+            raise ValueError(f"mask has the dim {dim!r}, which the image lacks; it has {array.dims}")
+        if dim in mask.indexes and dim in array.indexes:
+            if (places := _places(mask, dim, array.indexes[dim])) is None:
+                raise ValueError(
+                    f"mask has other coordinates along {dim!r} than the image; reindex it, as in mask.reindex_like(image, method='nearest')"
+                )
+            mask = mask.isel({dim: places})
+        elif mask.sizes[dim] != array.sizes[dim]:
+            raise ValueError(f"mask has {mask.sizes[dim]} along {dim!r}, but the image has {array.sizes[dim]}")
+    return mask
+
+
+def _places(array: xr.DataArray, dim: Hashable, labels: Any) -> Any:
+    """Where each of the labels lies along a dim, or None. Coordinates may differ by their rounding."""
+    index = array.indexes[dim]
+    if index.equals(labels):
+        return slice(None)
+    if not index.is_unique:
+        return None
+    is_grid = (
+        index.dtype.kind == "f" and len(index) > 1 and (index.is_monotonic_increasing or index.is_monotonic_decreasing)
+    )
+    nearly = {"method": "nearest", "tolerance": np.abs(np.diff(index)).min() / 100} if is_grid else {}
+    places = index.get_indexer(labels, **nearly)
+    return places if (places >= 0).all() else None
+
+
+def _as_reference(array: xr.DataArray, method: Method, image: xr.DataArray, channel: Hashable) -> Any:
+    if channel in array.indexes and channel in image.indexes:
+        places = _places(array, channel, image.indexes[channel])
+        array = array if places is None else array.isel({channel: places})  # as of another sensor: by position
+    arranged, axes = _arranged(array.transpose(..., *image.dims, missing_dims="ignore"), method)
+    data, nodata = _flattened(arranged.data, axes), _nodata_in(array, _stated_nodata(array), None)
     if nodata is None:
         return data
     return np.ma.masked_equal(data, nodata) if array.chunks is None else data.map_blocks(np.ma.masked_equal, nodata)

@@ -41,7 +41,8 @@ class DaskArrays(Kind):
         return chunks.extremes(plan, _piece(given))
 
     def as_mask(self, mask: Any, image: Any) -> Any:
-        return mask if hasattr(image, "rechunk") else np.asarray(mask)
+        filled = mask.map_blocks(np.ma.filled, False, meta=np.asarray(mask._meta))  # a masked entry counts nothing
+        return filled if hasattr(image, "rechunk") else np.asarray(filled)
 
 
 def _piece(given: Operands) -> Piece:
