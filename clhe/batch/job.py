@@ -90,13 +90,15 @@ class Job:
             **self.shared,
             "axes": axes,
         }
-        if masked and self.mask:
+        if not masked:
+            keywords.pop("mask", None)
+        elif self.mask:
             keywords["mask"] = _mask_for(picture, self.mask)
             if picture.valid is not None:
                 keywords["mask"] = keywords["mask"] & (picture.valid != 0)
-        elif masked and picture.valid is not None:
+        elif picture.valid is not None and "mask" not in keywords:
             keywords["mask"] = picture.valid
-        elif masked and picture.is_partly_clear and keywords["alpha"] and _has_alpha_axis(pixels, axes):
+        elif picture.is_partly_clear and keywords["alpha"] and _has_alpha_axis(pixels, axes):
             keywords["mask"] = "alpha"
         if picture.is_stored_value and pixels.dtype.name not in ("uint8", "uint16") and self.method != "match":
             keywords.setdefault("dtype", "uint16")

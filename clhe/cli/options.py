@@ -42,17 +42,18 @@ DeviceFlag = Annotated[
 KernelsFlag = Annotated[str | None, option("The kernel shape. Default: that of the device's type.", "gpu|cpu")]
 WorkGroupFlag = Annotated[int | None, option("Work-items in a work-group. Default: the device's.", "N")]
 MethodFlag = Annotated[
-    Method,
+    Method | None,
     typer.Option(
         help="auto suits any photograph; equalize and stretch suit evenly lit images; clahe, sliding and region bring out local detail; "
-        "match copies the tones of --reference."
+        "match copies the tones of --reference. Default: equalize.",
+        show_default=False,
     ),
 ]
 
 
 @dataclass(frozen=True)
 class JobFlags:
-    method: MethodFlag = DEFAULT_METHOD
+    method: MethodFlag = None
     own: dict[str, Any] = field(default_factory=dict)  # the methods' own flags that were given
     color: Annotated[
         str | None,
@@ -75,9 +76,13 @@ class JobFlags:
     out_range: Annotated[str | None, option("The levels to write.", "LOW,HIGH")] = None
     bins: Annotated[int | None, option("Number of histogram bins.", "N")] = None
     dtype: Annotated[str | None, option(f"Of the result: {', '.join(arguments.RESULT_DTYPES)}.", "TYPE")] = None
-    mask: Annotated[Path | None, option("An image that is black where pixels are to be left as they are.", "FILE")] = (
-        None
-    )
+    mask: Annotated[
+        Path | None,
+        option(
+            "An image that is black where pixels are to be left as they are; or alpha, for the clear ones.",
+            "FILE|alpha",
+        ),
+    ] = None
     nodata: Annotated[float | None, option("A value to leave as it is. Default: a GeoTIFF's own.", "X")] = None
     max_pixels: Annotated[
         int | None,
@@ -88,18 +93,28 @@ class JobFlags:
     work_group: WorkGroupFlag = None
 
     @property
+    def chosen_method(self) -> str:
+        return str(self.method or DEFAULT_METHOD)
+
+    @property
     def reference(self) -> Path | None:
         return self.own.get("reference")
 
+    @property
+    def mask_file(self) -> Path | None:
+        return None if self.mask == Path("alpha") and not self.mask.is_file() else self.mask
+
     def job(self, any_method: bool = False) -> Job:
-        method = str(self.method)
+        method = self.chosen_method
         shared, own = self.shared_keywords(), self.own_keywords(method)
         if method == "match" and not self.reference:
             raise UsageError("--method match needs --reference FILE")
         if not any_method:
             self.warn_of_unused()
         shared["device"] = self.chosen_device()
-        return Job(method, own, shared, mask=self.mask, reference=self.reference, max_pixels=self.max_pixels)
+        if self.mask and not self.mask_file:
+            shared["mask"] = "alpha"
+        return Job(method, own, shared, mask=self.mask_file, reference=self.reference, max_pixels=self.max_pixels)
 
     def shared_keywords(self) -> dict[str, Any]:
         given = {
@@ -119,7 +134,7 @@ class JobFlags:
 
     def warn_of_unused(self) -> None:
         for name in self.own:
-            if name not in METHODS[self.method].defaults:
+            if name not in METHODS[self.chosen_method].defaults:
                 owners = " or ".join(each.name for each in METHODS.values() if name in each.defaults)
                 complain(f"warning: --{name.replace('_', '-')} does nothing without --method {owners}")
 

@@ -14,6 +14,7 @@ import typer
 from .. import files
 from ..api.methods import METHODS
 from ..backends.opencl import cache
+from ..batch.advice import TRY_AUTO, TRY_PERCENTILES, is_crowded, is_dark_photograph
 from ..batch.job import INPUT_ERRORS, Job, cause_of
 from ..batch.joint import JointJob
 from ..batch.paths import Item, plan_items
@@ -31,7 +32,9 @@ def run(
     flags: JobFlags,
     inputs: Annotated[
         list[Path],
-        typer.Argument(help="Image files, or folders of them.", metavar="INPUT...", show_default=False, readable=False),
+        typer.Argument(
+            help="Image files, folders of them, or videos.", metavar="INPUT...", show_default=False, readable=False
+        ),
     ],
     output: Annotated[
         str | None,
@@ -54,7 +57,8 @@ def run(
     quality: Annotated[
         int | None,
         typer.Option(
-            help="Of JPEG, WebP and video. Default: 95, or lossless WebP for a lossless input; no visible loss.",
+            help="How much detail JPEG, WebP and video keep: 80 is smaller, 100 the best. By default JPEG gets 95, "
+            "WebP 95 or no loss if its input had none, and video what shows no loss.",
             metavar="1..100",
             min=1,
             max=100,
@@ -75,12 +79,12 @@ def run(
 
     \b
     Examples:
-      clhe run photo.jpg
+      clhe run --method auto photo.jpg
       clhe run --method clahe --clip-limit 3 scans/ -o enhanced/
       clhe run --method clahe dive.mp4
       clhe run --method stretch --percentiles 2,98 --joint frames/ -o steady/
     """
-    if joint and not METHODS[flags.method].is_global:
+    if joint and not METHODS[flags.chosen_method].is_global:
         known = ", ".join(each.name for each in METHODS.values() if each.is_global)
         raise UsageError(f"--joint needs a global method ({known}), not {flags.method}")
     if sys.stderr.isatty():
@@ -88,7 +92,7 @@ def run(
             lambda: complain("compiling kernels, which is needed only once for each kind of job")
         )
     job = flags.job()
-    helpers = [path for path in (flags.mask, flags.reference) if path]
+    helpers = [path for path in (flags.mask_file, flags.reference) if path]
     planned, passed_over = plan_items(inputs, output, job.method, recursive, force, helpers)
     job.overwrites, job.folder = (
         True,
@@ -106,7 +110,8 @@ def run(
         items = [item for item in items if item.source in counted or item.source.is_dir()]
         enhance = pooled.enhance
 
-    done = _enhance_pictures(job, items, enhance, listener, force, quality)
+    advice: set[str] = set()
+    done = _enhance_pictures(job, items, partial(_advising, flags, job, enhance, advice), listener, force, quality)
     for item in videos:
         try:
             for note in _enhance_video(job, item, smoothing, codec, quality):
@@ -119,8 +124,29 @@ def run(
         say(f"Enhanced {done} of {len(planned)} files." + f" Passed over {passed_over.total()}: {kinds}." * bool(kinds))
     elif done:
         say(f"Wrote {planned[0].target}")
+    if advice and done:
+        complain(f"tip: {TRY_AUTO if TRY_AUTO in advice else TRY_PERCENTILES}")
     if done < len(planned):
         raise typer.Exit(FAILED)
+
+
+def _advising(
+    flags: JobFlags,
+    job: Job,
+    enhance: Callable[[files.Picture], files.Picture],
+    advice: set[str],
+    picture: files.Picture,
+) -> files.Picture:
+    if flags.method is None and TRY_AUTO not in advice and is_dark_photograph(picture):
+        advice.add(TRY_AUTO)
+    result = enhance(picture)
+    could_trim = "percentiles" in METHODS[job.method].defaults and not {"percentiles", "in_range"} & {
+        *job.own,
+        *job.shared,
+    }
+    if could_trim and not advice and is_crowded(result, job.shared.get("out_range")):
+        advice.add(TRY_PERCENTILES)
+    return result
 
 
 def _enhance_pictures(

@@ -14,6 +14,7 @@ from support import ROOT, assert_same, noise, python, small
 
 import clhe
 from clhe.batch import workers
+from clhe.batch.advice import TRY_AUTO
 from clhe.files import png
 
 GREY, RGB = small(), small(color=True)
@@ -274,3 +275,54 @@ def test_a_worker_that_cannot_be_interrupted_is_left_behind(tmp_path):
     """
     assert python(code, "run", tmp_path / "a.png", "--device", "numpy", timeout=60).returncode == 143
     assert os.listdir(tmp_path) == ["a.png"]  # noqa: PTH208
+
+
+def test_auto_and_the_advice_to_use_it(cli, monkeypatch):
+    monkeypatch.setenv("CLHE_DEVICE", "numpy")
+    dark = small(color=True) // 4
+    Path("in").mkdir()
+    for name in ("in/a.png", "in/b.png"):
+        Image.fromarray(dark).save(name)
+    assert cli("run", "in", "-o", "out").err.splitlines() == [f"clhe: tip: {TRY_AUTO}"]
+    assert cli("run", "in/a.png", "--method", "equalize").err == ""
+    assert cli("run", "in/a.png", "--method", "auto", "--strength", "0.8").err == ""
+    assert_same(np.asarray(Image.open("in/a-auto.png")), clhe.auto_tone(dark, strength=0.8))
+    for method, own in (("auto", {"strength": 0.5}), ("stretch", {"gamma": 2.0})):
+        cli(
+            "run",
+            "in/a.png",
+            "in/b.png",
+            "--joint",
+            "--method",
+            method,
+            *(f"--{k}={v}" for k, v in own.items()),
+            "-o",
+            method,
+        )
+        expected = (clhe.auto_tone if method == "auto" else clhe.stretch)(np.vstack([dark, dark]), **own)
+        assert_same(np.asarray(Image.open(f"{method}/b.png")), expected[: len(dark)])
+    assert "--strength must be from 0 to 1" in cli("run", "in", "--strength", "2", status=2).err
+
+
+def test_advice_on_a_burned_in_label(cli, monkeypatch):
+    monkeypatch.setenv("CLHE_DEVICE", "numpy")
+    scan = small(np.uint16) >> 4
+    scan[:4, :9] = 65535
+    Image.fromarray(scan).save("scan.png")
+    assert "--percentiles 1,99" in cli("run", "scan.png", "--method", "stretch").err
+    assert cli("run", "scan.png", "--method", "stretch", "--percentiles", "1,99", "-f").err == ""
+
+
+def test_mask_alpha_is_a_word(cli, monkeypatch):
+    monkeypatch.setenv("CLHE_DEVICE", "numpy")
+    image = np.dstack([small(color=True), (small() > 90) * np.uint8(255)])
+    Image.fromarray(image).save("a.png")
+    cli("run", "a.png", "--mask", "alpha")
+    assert_same(np.asarray(Image.open("a-equalize.png")), clhe.equalize(image, mask="alpha"))
+
+
+def test_a_terminal_is_told_once_of_compiling(cli, monkeypatch, tmp_path):
+    Image.fromarray(small()).save("a.png")
+    code = "import sys; from clhe import cli; sys.stderr.isatty = lambda: True; cli.main()"
+    told = [python(code, "run", "a.png", "-f", XDG_CACHE_HOME=tmp_path).stderr.count("compiling") for _ in range(2)]
+    assert told == [1, 0]

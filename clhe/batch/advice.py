@@ -1,0 +1,47 @@
+"""Tells from a sparse sample when another setting would have served a picture better."""
+
+import math
+
+import numpy as np
+
+from ..files import Picture
+from ..planning.layout import Array, usual_range
+
+TRY_AUTO = "a dark photograph keeps its colours better with --method auto"
+TRY_PERCENTILES = "nearly all of a result lies within a tenth of its range; try --percentiles 1,99"
+SAMPLES = 4096
+DARK_MEAN = 0.2  # of white
+
+
+def is_dark_photograph(picture: Picture) -> bool:
+    is_colour = picture.is_color and picture.channels - picture.has_alpha == 3 and picture.pixels.ndim == 3
+    if not is_colour or picture.pixels.dtype.name not in ("uint8", "uint16"):
+        return False
+    sample = _sample(picture)
+    return bool(sample.size and 0 < sample.mean() < DARK_MEAN * _range_of(picture)[1])
+
+
+def is_crowded(picture: Picture, out_range: tuple[float, float] | None) -> bool:
+    """Whether nearly all of it, though it is not flat, lies within a tenth of its range."""
+    sample, (black, white) = _sample(picture), out_range or _range_of(picture)
+    if not sample.size or not np.ptp(sample):
+        return False
+    low, high = np.percentile(sample, (1.5, 98.5))
+    return bool(high - low < (white - black) / 10)
+
+
+def _range_of(picture: Picture) -> tuple[float, float]:
+    return (0, 2**picture.bits - 1) if picture.bits else usual_range(picture.pixels.dtype.name)
+
+
+def _sample(picture: Picture) -> Array:
+    """The visible colour samples of a few rows and columns, in a few frames."""
+    sizes = zip(picture.known_axes, picture.pixels.shape, strict=True)
+    most = {"Y": math.isqrt(SAMPLES), "X": math.isqrt(SAMPLES), "C": math.inf}
+    sparse = picture.pixels[tuple(slice(None, None, int(max(size // most.get(axis, 2), 1))) for axis, size in sizes)]
+    sample = np.array(sparse, np.float64)
+    if picture.has_alpha:
+        *colours, alpha = np.moveaxis(sample, picture.known_axes.index("C"), 0)
+        sample = np.array([each[alpha != 0] for each in colours])
+    found: Array = sample[np.isfinite(sample) & (sample != picture.nodata)]
+    return found
