@@ -10,6 +10,7 @@ import clhe
 
 SCENE = photo("camera")[::2, ::2] // 2
 METHODS = {
+    "auto": (clhe.auto_tone, {}),
     "equalize": (clhe.equalize, {}),
     "stretch": (clhe.stretch, {"percentiles": (1, 99)}),
     "ramp": (clhe.stretch, {}),
@@ -50,6 +51,59 @@ def test_a_blinking_patch_does_not_flicker_elsewhere(name, dtype):
     own, smooth = [method(frame, **keywords, device="numpy") for frame in clip], [steady(frame) for frame in clip]
     assert_same(smooth[0], own[0])
     assert flicker(smooth) < flicker(own) / 10
+
+
+def lit(gain, dtype):
+    """The scene in more or less light, with its sensor's noise."""
+    real = SCENE * 2 * gain + np.random.default_rng(int(gain * 1e6)).random(SCENE.shape)
+    return {"uint8": real, "uint16": 500 + 9 * real, "float32": real / 255, "float64": 1e9 + real}[dtype].astype(dtype)
+
+
+def distance_from_own(method, keywords, frames):
+    """Of the last frame, in mean levels of 255."""
+    keywords = keywords | {"dtype": "uint8", "device": "numpy"}
+    *_, last = map(clhe.Steady(method, **keywords), frames)
+    return np.abs(last.astype(float) - method(frames[-1], **keywords)).mean()
+
+
+@pytest.mark.parametrize("name", sorted(METHODS.keys() - {"auto"}))
+@pytest.mark.parametrize("dtype", ["uint8", "uint16", "float32", "float64"])
+def test_light_is_followed_at_once(name, dtype):
+    uneven = [lit(gain, dtype) for gain in (0.6, 0.7, 0.55, 0.75, 0.5)]
+    method, keywords = with_keywords(name, np.array(uneven))
+    keywords = keywords | {"clip_limit": 0} if name == "clahe" else keywords  # a limit depends on the light itself
+    assert distance_from_own(method, keywords, uneven) < 2
+    first = 0 if name not in ("clahe", "region") else 4  # before that, a dark tile has only a level or two
+    assert distance_from_own(method, keywords, [lit(step / 30, dtype) for step in range(first, 11)]) < 12
+
+
+def test_a_cut_in_the_dark():
+    assert distance_from_own(clhe.equalize, {}, [photo("coins")[:256, :256] // 8 + 8, SCENE // 8 + 2]) == 0
+
+
+@pytest.mark.parametrize(
+    ("rows", "level", "frames"), [(slice(20, 48), 12000, 15), (slice(120, 121), 0, 1)], ids=["hot", "torn"]
+)
+def test_the_distance_halves_with_every_half_life(rows, level, frames):
+    room = 7900 + SCENE.astype(np.uint16)
+    upset = room.copy()
+    upset[rows, 20:48] = level
+    after = [distance_from_own(clhe.stretch, {}, [room] + [upset] * frames + [room] * count) for count in (1, 16, 31)]
+    assert after[0] > 1
+    assert [after[0] / 2, after[0] / 4] == pytest.approx(after[1:], abs=0.3)
+
+
+def test_each_image_of_a_batch_has_its_own_scene():
+    first, second = blinking("uint8")[:2]
+    together, alone = clhe.Steady(clhe.equalize, axes="NYX", device="numpy"), clhe.Steady(clhe.equalize, device="numpy")
+    other = photo("moon")[::2, ::2]
+    together(np.stack([first, first])), alone(first)
+    assert_same(together(np.stack([second, other])), np.stack([alone(second), clhe.equalize(other, device="numpy")]))
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "float32"])
+def test_a_still_clip_keeps_gamma_and_strength(dtype):
+    assert distance_from_own(clhe.stretch, {"gamma": 2, "strength": 0.6}, [lit(0.5, dtype)] * 3) < 0.05
 
 
 def test_tables_move_by_the_half_life():

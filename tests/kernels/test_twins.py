@@ -1,15 +1,17 @@
 """Each x86 pass against its portable twin, on random pixels and rows of many lengths."""
 
 import re
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pytest
 from support import ROOT, assert_same, noise, thorough_unless
 
 import clhe
-from clhe.selection import with_tuning
+from clhe.backends.opencl import programs
+from clhe.selection import backend_for, with_tuning
 
+NARROW = [(0, 127), (0, 128), (77, 204), (77, 205), (128, 255), (127, 255), (250, 255)]
 # A job that goes through the pass, and the shape of a pixel and dtype for it.
 JOBS = {
     "split_block": [(partial(clhe.convert_color, source="rgb", target="gray"), (3,), np.uint8)],
@@ -17,8 +19,10 @@ JOBS = {
     "map_bytes": [(partial(clhe.apply_lut, lut=np.random.default_rng(0).permutation(256)), (), np.uint8)],
     "look_up_words": [(partial(clhe.clahe, grid=(2, 1), clip_limit=0), (), np.uint8)],
     "look_up_corners": [(partial(clhe.clahe, grid=(2, 1)), (), dtype) for dtype in (np.uint16, np.float32)],
-    "find_levels": [(partial(clhe.histogram, color=color), (3,), np.uint8) for color in ("ycrcb", "weighted", "hsv")],
-    "recolor": [(partial(clhe.apply_lut, lut=np.arange(256)[::-1]), (3,), np.uint8)],
+    "find_levels": [(partial(clhe.histogram, color=c), (3,), np.uint8) for c in ("ycrcb", "weighted", "hsv", "lab")],
+    "recolor": [(partial(clhe.apply_lut, lut=np.arange(256)[::-1], color=c), (3,), np.uint8) for c in ("ycrcb", "lab")],
+    "narrow_byte_table": [(partial(clhe.stretch, in_range=(low, high)), (), np.uint8) for low, high in NARROW],
+    "straight": [(partial(method, color="shared"), (3,), np.uint8) for method in (clhe.equalize, clhe.stretch)],
 }
 
 
@@ -27,10 +31,18 @@ def test_every_twin_has_a_job():
     assert {name for source in sources for name in re.findall(r"#define OWN_(\w+)", source)} == JOBS.keys()
 
 
+@cache
+def compiles_for_avx2(device):
+    runtime = backend_for(device).runtime()
+    source = "#if defined(__clang__) && defined(__AVX2__)\nkernel void yes(global int *p) {}\n#endif\nkernel void any_(global int *p) {}"
+    source = programs.complete(runtime.hardware, source)
+    return "yes" in programs.compile_source(runtime.context, runtime.hardware, source).kernel_names
+
+
 @pytest.mark.parametrize("name", [thorough_unless(name == "map_bytes", name) for name in JOBS])
 def test_twins_agree(opencl, name):
-    if opencl.kernels != "cpu":
-        pytest.skip("the gpu shape has no twins")
+    if opencl.kernels != "cpu" or not compiles_for_avx2(opencl):
+        pytest.skip("only portable code runs here")
     for job, pixel, dtype in JOBS[name]:
         for width in (1, 15, 31, 32, 33, 100, 511, 512, 513, 1100):
             image = noise((40, width, *pixel), dtype, seed=width)

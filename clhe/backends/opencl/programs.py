@@ -40,7 +40,9 @@ def build(context: cl.Context, hardware: Hardware, variant: Variant) -> cl.Progr
         if hashlib.sha256(content).digest() == checksum:  # a driver may crash on a damaged binary
             if hardware.is_pocl:
                 return compile_source(context, hardware, content.decode())
-            return cl.Program(context, [device], [content]).build(options_for(hardware), [device])
+            program = cl.Program(context, [device], [content])
+            program.build(options_for(hardware), [device])
+            return program
     cache.before_compiling()
     source = complete(hardware, templates.render(variant))
     program = compile_source(context, hardware, source)

@@ -42,12 +42,12 @@ def levels(form: Form, masked: bool) -> bytes:
     is_filled = form.converts and form.result != "float32" and (masked or form.hides_clear)
     no_sample = math.nan if form.continuous else 2**20
     return struct.pack(
-        "14f15i",
+        "14f14i",
         *(*form.in_range, *form.out_range, *(form.unit or form.out_range), *(form.line or (0, 0)), form.top),
         *(no_sample if form.nodata is None else form.nodata, form.filler, form.substitute),
         *(form.alpha_gain, usual_range(form.result)[1]),
         *(source == "bgr", target == "bgr" and form.out_channels > 1, masked, form.hides_clear),
-        *(form.nodata is not None, form.nodata is not None or is_filled, form.watches_gaps, form.converts, form.hollow),
+        *(form.nodata is not None, form.nodata is not None or is_filled, form.watches_gaps, form.hollow),
         *(not form.measured, form.continuous, -32768 * (form.dtype == "int16"), form.real_tables, form.like_opencv),
         EQUALIZING_RULES.index(form.rule) if form.rule in EQUALIZING_RULES else -1,
     )

@@ -47,6 +47,7 @@ def _of_samples(sample: str, out: str = "", placing: str = "", **_: Any) -> dict
         "out_size": out_size,
         "least_sample": -32768 * (sample == "int16"),
         "continuous": sample == "float32",
+        "changes_type": sample != out,
         "real_out": out == "float32",
         "real_tables": "float32" in (sample, out),
         "byte_tables": sample == out == "uint8" and placing != "interpolated",  # whether bins and entries are all bytes

@@ -18,6 +18,9 @@ typedef VECTOR(VALUE) valuev;
 #endif
 typedef VECTOR(RESULT) resultv;
 
+/* Whether samples cannot be copied to the result. */
+#define CONVERTS (CHANGES_TYPE || (REAL_OUT && setup.hollow))
+
 /* Red comes first in both, however it lies in memory. */
 typedef struct { valuev c[CHANNELS]; } Pixels;
 typedef struct { resultv c[OUT_CHANNELS]; } Results;

@@ -61,7 +61,7 @@ INLINE resultv unchanged(Setup setup, valuev old) { return as_result(REAL_OUT &&
 
 INLINE resultv new_alpha(Setup setup, valuev old)
 {
-    return setup.converts ? as_result(within(to_float(old) * setup.alpha_gain, 0.0f, setup.opaque)) : CONVERT(RESULT, old);
+    return CONVERTS ? as_result(within(to_float(old) * setup.alpha_gain, 0.0f, setup.opaque)) : CONVERT(RESULT, old);
 }
 
 #if ROUND_TRIP

@@ -24,7 +24,7 @@ INLINE void leave_unchanged(Setup setup, const Run *run, const SAMPLE *old, OUT 
 INLINE void settle(Setup setup, Spans spans, Run *run)
 {
     typedef VECTOR(OUT) outv;
-    int keeps_clear = setup.keeps_clear || spans.has_gaps, is_filled = keeps_clear || setup.converts;
+    int keeps_clear = setup.keeps_clear || spans.has_gaps, is_filled = keeps_clear || CONVERTS;
     OUT filler = is_filled ? setup.filler : 0.0f, substitute = is_filled ? setup.substitute : 0.0f;
     ROLLED for (int c = 0; GUARDED && c < OUT_COLORS; c++)
         FOR_EACH_VECTOR(run) {
@@ -35,7 +35,7 @@ INLINE void settle(Setup setup, Spans spans, Run *run)
 #endif
             outv fresh = GET(OUT, run->in->results[c]);
             if (keeps_clear) fresh = fresh == filler ? (outv)substitute : fresh;
-            if (setup.converts) old = filler;
+            if (CONVERTS) old = filler;
             PUT(OUT, run->in->results[c], CONVERT(SIGNED_OUT, GET(uchar, run->in->COUNTED(c))) != (SIGNED_OUT)0 ? fresh : old);
         }
     if (OUT_CHANNELS > OUT_COLORS)

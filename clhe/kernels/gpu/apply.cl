@@ -29,7 +29,7 @@ INLINE Header my_header(Setup setup, global const int4 *segments, global const f
 INLINE resultv settled(Setup setup, Spans spans, resultv fresh, valuev old, intv counted)
 {
     if (setup.keeps_clear || spans.has_gaps) fresh = fresh == (RESULT)setup.filler ? (RESULT)setup.substitute : fresh;
-    return counted ? fresh : setup.converts ? (resultv)(RESULT)setup.filler : CONVERT(RESULT, old);
+    return counted ? fresh : CONVERTS ? (resultv)(RESULT)setup.filler : CONVERT(RESULT, old);
 }
 
 #define ROTATE(type, items, count) \
