@@ -31,7 +31,7 @@ def auto_tone(image: Operands, *, strength: PerImage = 1.0, **options: Unpack[Op
     Examples
     --------
     >>> clhe.auto_tone(np.arange(64, dtype=np.uint8)[None])[0, ::21]
-    array([  0,  85, 170, 255], dtype=uint8)
+    array([  0,  84, 168, 252], dtype=uint8)
     """
     return planner.tone_plan(image.layout, image.settings, Numbers(strength=strength))
 

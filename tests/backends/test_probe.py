@@ -42,8 +42,8 @@ def test_a_pass_is_remembered(fresh, records, monkeypatch):
     ids=["fusing", "atomics"],
 )
 def test_wrong_arithmetic(fresh, records, monkeypatch, right, wrong, cause):
-    compile_source = programs.compile_source
-    monkeypatch.setattr(programs, "compile_source", lambda *its: compile_source(*its[:2], its[2].replace(right, wrong)))
+    complete = programs.complete
+    monkeypatch.setattr(programs, "complete", lambda hardware, source: complete(hardware, source.replace(right, wrong)))
     with pytest.warns(UserWarning, match=f"using NumPy.*{cause}"):
         assert_right(small())
     with pytest.raises(clhe.DeviceError, match=cause):

@@ -12,6 +12,7 @@ from ...planning.windows import Axis, Windows
 from .cells import Cuts
 from .variants import Work, pooled_levels
 
+NO_SAMPLE = 2**20
 OUTCOMES = ("strays", "bulk", "percentiles", "levels", "")
 
 
@@ -40,12 +41,13 @@ def _axis(axis: Axis, segments: int, slots: int) -> bytes:
 def levels(form: Form, masked: bool) -> bytes:
     source, target = form.conversion or ("bgr" if form.bgr else "",) * 2
     is_filled = form.converts and form.result != "float32" and (masked or form.hides_clear)
-    no_sample = math.nan if form.continuous else 2**20
+    nodata = form.nodata if form.nodata is not None else math.nan
+    marks = [(nodata, form.continuous), *((each, form.result == "float32") for each in (form.filler, form.substitute))]
     return struct.pack(
-        "14f14i",
+        "11f" + "".join("f" if is_real else "i" for _, is_real in marks) + "14i",
         *(*form.in_range, *form.out_range, *(form.unit or form.out_range), *(form.line or (0, 0)), form.top),
-        *(no_sample if form.nodata is None else form.nodata, form.filler, form.substitute),
         *(form.alpha_gain, usual_range(form.result)[1]),
+        *(mark if is_real else NO_SAMPLE if math.isnan(mark) else int(mark) for mark, is_real in marks),
         *(source == "bgr", target == "bgr" and form.out_channels > 1, masked, form.hides_clear),
         *(form.nodata is not None, form.nodata is not None or is_filled, form.watches_gaps, form.hollow),
         *(not form.measured, form.continuous, -32768 * (form.dtype == "int16"), form.real_tables, form.like_opencv),

@@ -153,6 +153,8 @@ def _reading(work: Work, tuning: Tuning, out: str = "uint8", overlaps: bool = Fa
         for name in ("sample", "channels", "colors", "color", "eight_bit", "placing", "guarded")
     }
     most = WIDEST_ACCESS // max(SAMPLE_SIZES[out], SAMPLE_SIZES[work.sample])
-    if work.channels > 1 and (most < WIDEST_ACCESS or overlaps):
+    if work.channels > 1 and (
+        most < WIDEST_ACCESS or overlaps or (work.color, work.channels, work.guarded) == ("lab", 4, True)
+    ):
         most = 4  # for the sake of the registers
     return holes | {"packet": min(tuning.lanes or most, most)} if tuning.kernels == "gpu" else holes

@@ -18,6 +18,10 @@ typedef VECTOR(VALUE) valuev;
 #endif
 typedef VECTOR(RESULT) resultv;
 
+#define NODATA PASTE(as_, VALUE)(setup.nodata)
+#define FILLER PASTE(as_, RESULT)(setup.filler)
+#define SUBSTITUTE PASTE(as_, RESULT)(setup.substitute)
+
 /* Whether samples cannot be copied to the result. */
 #define CONVERTS (CHANGES_TYPE || (REAL_OUT && setup.hollow))
 

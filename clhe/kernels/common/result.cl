@@ -103,7 +103,7 @@ INLINE Results with_level(Setup setup, Span gamut, Pixels p, freshv level, COLOR
 /* The grey that a pixel has when it is left out. */
 INLINE valuev plain_gray(Setup setup, Pixels p, valuev gray)
 {
-    VALUE nodata = setup.nodata;
+    VALUE nodata = NODATA;
     return GUARDED ? (((p.c[0] == nodata) | (p.c[1] == nodata) | (p.c[2] == nodata)) ? nodata : gray) : gray;
 }
 #endif

@@ -24,7 +24,8 @@ typedef struct {
 
     /* From the form; see planning/form.py. With no nodata, that is a value which no sample has. */
     float in_low, in_high, out_low, out_high, out_zero, out_one, line_low, line_high, top;
-    float nodata, filler, substitute, alpha_gain, opaque;
+    float alpha_gain, opaque;
+    int nodata, filler, substitute; /* the bits of a VALUE and of two RESULTs, since converting would take a GPU registers */
     int reads_bgr, writes_bgr, masked, hides_clear, has_nodata, keeps_clear, watches_gaps, hollow;
     int fixed, continuous, least_sample, real_tables, like_opencv, rule;
 } Setup;

@@ -22,7 +22,7 @@ INLINE void find_counted(Setup setup, Run *run, global const uchar *mask, View m
     /* In lanes as narrow as the samples. */
     typedef VECTOR(SIGNED_SAMPLE) truthv;
     truthv has_nodata = -setup.has_nodata;
-    SAMPLE nodata = setup.has_nodata ? setup.nodata : 0.0f;
+    SAMPLE nodata = NODATA;
     FOR_EACH_VECTOR(run) {
         truthv counted[COLORS], whole = 1, shown = 1;
         if (hides_clear) shown &= GET(SAMPLE, run->in->planes[CHANNELS - 1]) != (SAMPLE)0;

@@ -24,8 +24,8 @@ INLINE void leave_unchanged(Setup setup, const Run *run, const SAMPLE *old, OUT 
 INLINE void settle(Setup setup, Spans spans, Run *run)
 {
     typedef VECTOR(OUT) outv;
-    int keeps_clear = setup.keeps_clear || spans.has_gaps, is_filled = keeps_clear || CONVERTS;
-    OUT filler = is_filled ? setup.filler : 0.0f, substitute = is_filled ? setup.substitute : 0.0f;
+    int keeps_clear = setup.keeps_clear || spans.has_gaps;
+    OUT filler = FILLER, substitute = SUBSTITUTE;
     ROLLED for (int c = 0; GUARDED && c < OUT_COLORS; c++)
         FOR_EACH_VECTOR(run) {
 #if GRAY

@@ -28,8 +28,8 @@ INLINE Header my_header(Setup setup, global const int4 *segments, global const f
 /* A sample that is left out stays as it was, or becomes the filler. The others keep clear of that. */
 INLINE resultv settled(Setup setup, Spans spans, resultv fresh, valuev old, intv counted)
 {
-    if (setup.keeps_clear || spans.has_gaps) fresh = fresh == (RESULT)setup.filler ? (RESULT)setup.substitute : fresh;
-    return counted ? fresh : CONVERTS ? (resultv)(RESULT)setup.filler : CONVERT(RESULT, old);
+    if (setup.keeps_clear || spans.has_gaps) fresh = fresh == FILLER ? SUBSTITUTE : fresh;
+    return counted ? fresh : CONVERTS ? (resultv)FILLER : CONVERT(RESULT, old);
 }
 
 #define ROTATE(type, items, count) \

@@ -127,7 +127,7 @@ INLINE Counted find_counted(Setup setup, const Packet *packet, Cell cell, Pixels
                 ROLLED for (int lane = 0; lane < LANES; lane++) PUSH(intv, unmasked, (int)mask[from + lane_in_cell(packet, cell, lane) * view.x]);
             unmasked = unmasked != 0;
         }
-        counted.c[c] = GUARDED ? unmasked & (p.c[c] != (VALUE)setup.nodata) : -1;
+        counted.c[c] = GUARDED ? unmasked & (p.c[c] != NODATA) : -1;
         if (CONTINUOUS) counted.c[c] &= is_finite(to_float(p.c[c]));
         if (GUARDED && CHANNELS > COLORS && setup.hides_clear) counted.c[c] &= p.c[CHANNELS - 1] != 0;
         whole &= counted.c[c];
