@@ -12,9 +12,11 @@ from ..api.steady import Steady
 from ..files import FileError
 from ..planning.layout import Array, usual_range
 from ..video import pixels
+from ..video.coding import coding_of
 from .job import Job
 
 NOT_FOR_VIDEO = ("dtype", "axes", "order")
+DEFAULT_COLORS = {"stretch": "weighted", "auto": "shared"}
 
 
 class FrameEnhancer:
@@ -45,10 +47,12 @@ class FrameEnhancer:
             raise FileError(
                 f"a frame has {frame.width * frame.height} pixels, more than --max-pixels ({job.max_pixels})"
             )
-        color = job.shared.get("color") or ("weighted" if job.method == "stretch" else "ycrcb")
-        self._on_luma = pixels.has_luma_plane(frame) and (color == "ycrcb" or pixels.is_grey(frame))
-        depth = pixels.depth_of(frame)
-        stated = pixels.luma_keywords(frame, job.method) if self._on_luma else {"bits": 16} if depth > 8 else {}
+        color, coding = job.shared.get("color") or DEFAULT_COLORS.get(job.method, "ycrcb"), coding_of(frame)
+        # A weakened stretch starts from the dtype's whole range, which limited luma does not have.
+        needs_full_range = job.method == "stretch" and job.own.get("strength", 1) != 1 and not coding.is_full
+        self._on_luma = pixels.has_luma_plane(coding) and (color == "ycrcb" or coding.is_grey) and not needs_full_range
+        depth = coding.depth
+        stated = pixels.luma_keywords(coding, job.method) if self._on_luma else {"bits": 16} if depth > 8 else {}
         keywords = stated | job.shared | job.own
         if job.mask:
             keywords["mask"] = np.rot90(job.mask.counted(), -frame.rotation // 90)

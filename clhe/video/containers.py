@@ -18,7 +18,9 @@ SIGNATURES = {
 }
 WRITERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".webm": "webm", ".avi": "avi"}
 WRITERS |= {".ts": "mpegts", ".mts": "mpegts", ".m2ts": "mpegts", ".mpg": "mpeg", ".mpeg": "mpeg", ".flv": "flv"}
-WRITERS |= {".wmv": "asf", ".ogv": "ogg", ".mxf": "mxf", ".y4m": "yuv4mpegpipe"}
+WRITERS |= {".wmv": "asf", ".ogv": "ogg", ".mxf": "mxf", ".y4m": "yuv4mpegpipe", ".3gp": "3gp", ".3g2": "3g2"}
+WRITERS |= {".vob": "vob", ".f4v": "f4v", ".ogg": "ogg", ".asf": "asf"}
+TIMED_PACKETS = (".mts", ".m2ts")  # whose transport packets have 192 bytes
 HOW_TO_INSTALL = 'it is a video, which needs PyAV; install it with pip install av, or clhe with the extra "video"'
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import logging
 import os
 import queue
 import threading
@@ -10,15 +11,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import av
+import av.logging
 
 from ..files import FileError, replace_whole
-from . import pixels, streams
-from .containers import WRITERS, reader_of
+from . import decoding, streams, tags
+from .coding import coding_of, converted
+from .containers import TIMED_PACKETS, WRITERS, reader_of
 
 WAITING = 4  # frames or packets between two threads
-LOCAL_ONLY = {"protocol_whitelist": "file"}
 
 os.environ.setdefault("SVT_LOG", "1")  # the AV1 encoder prints its settings otherwise
+logging.getLogger("libav").addHandler(logging.NullHandler())
 
 
 class Encoding(NamedTuple):
@@ -30,81 +33,40 @@ def transcode(
     source: Path, target: Path, enhance: Callable[[Any], Any], encoding: Encoding, progress: Callable[[int], Any]
 ) -> list[str]:
     """It returns what was lost. `progress` is a context manager for a number of frames, which gives its step."""
-    reader, notes = reader_of(source), []
-    writer = WRITERS.get(target.suffix.lower()) or reader
-    with _reading():
-        clip = av.open(f"file:{source}", format=reader, container_options=LOCAL_ONLY, metadata_errors="replace")
-    with clip:
-        video = next(
-            (each for each in clip.streams.video if not each.disposition & each.disposition.attached_pic), None
-        )
-        if video is None:
-            raise FileError("it has no video stream")
-        video.thread_type = "AUTO"
-        video.codec_context.options = {"err_detect": "crccheck+explode"}
+    notes: list[str] = []
+    writer = WRITERS.get(target.suffix.lower()) or reader_of(source)
+    with decoding.open_clip(source) as clip:
+        video = decoding.video_of(clip)
         expected = video.frames or round((clip.duration or 0) / av.time_base * (video.guessed_rate or 0))
+        options = {"mpegts_m2ts_mode": "1"} if target.suffix.lower() in TIMED_PACKETS else {}
+        if writer in ("mp4", "mov"):
+            options["movflags"] = "+write_colr" + "+use_metadata_tags" * tags.needs_named_keys(clip)
 
         def fill(path: Path) -> None:
             with (
-                contextlib.closing(_ahead(_decoded(clip, video))) as decoded,
+                contextlib.closing(_ahead(decoding.contents(clip, video, notes))) as decoded,
                 contextlib.closing(_ahead(_enhanced(decoded, enhance))) as items,
                 progress(expected) as advance,
-                av.open(f"file:{path}", "w", format=writer) as output,
+                av.open(f"file:{path}", "w", format=writer, container_options=options) as output,
             ):
-                notes.extend(_write(clip, video, items, output, encoding, advance))
+                _write(clip, video, items, output, encoding, advance, notes)
+            if tags.of_clip(clip):
+                with decoding.open_clip(path) as result:
+                    if lost := tags.lost(clip, result):
+                        notes.append(f"this file cannot hold the tags {', '.join(lost)}")
 
         try:
             replace_whole(target, fill)
-        except (av.FFmpegError, OSError) as error:
+        except OSError as error:
             raise FileError(f"cannot write {target}: {error.strerror}") from error
+        except av.FFmpegError as error:
+            cause = (
+                error.log[-1].strip()
+                if error.log
+                else f"FFmpeg's {writer} writer refused a frame or packet ({error.strerror})"
+            )
+            raise FileError(f"cannot write {target}: {cause}; {streams.ADVICE}") from error
     return notes
-
-
-@contextlib.contextmanager
-def _reading() -> Iterator[None]:
-    try:
-        yield
-    except av.FFmpegError as error:
-        cause = error.strerror if isinstance(error, OSError) else f"truncated or damaged video ({error.strerror})"
-        raise FileError(cause) from error
-
-
-def _decoded(clip: Any, video: Any) -> Iterator[Any]:
-    with _reading():
-        yield from _checked(clip, video)
-
-
-def _checked(clip: Any, video: Any) -> Iterator[Any]:
-    """The frames of the video, and the packets of the other streams."""
-    size, packets, end, last = None, 0, 0.0, 0.0
-    for packet in clip.demux():
-        if packet.is_corrupt:
-            raise FileError("truncated or damaged video (a packet is incomplete)")
-        if packet.pts is not None:
-            last = float((packet.duration or 0) * packet.time_base)
-            end = max(end, float(packet.pts * packet.time_base) + last)
-        if packet.stream is not video:
-            yield from [packet] * bool(packet.size)
-            continue
-        packets += bool(packet.size)
-        for frame in packet.decode():
-            if frame.is_corrupt:
-                raise FileError("damaged video (a frame cannot be decoded)")
-            size = size or (frame.width, frame.height)
-            if size != (frame.width, frame.height):
-                raise FileError(
-                    f"its size changes from {size[0]}x{size[1]} to {frame.width}x{frame.height}; split it there"
-                )
-            yield frame
-    # A reader takes the end of a truncated file for the end of the clip.
-    name, stated = clip.format.name, (clip.duration or 0) / av.time_base
-    is_short = (
-        end < stated - max(3 * last, 0.25)
-        if "matroska" in name
-        else "mov" in name and packets < len(video.index_entries)
-    )
-    if size is None or is_short:
-        raise FileError(f"truncated video (it ends after {end:.1f} of {stated:.1f} s)")
 
 
 def _enhanced(items: Iterator[Any], enhance: Callable[[Any], Any]) -> Iterator[tuple[Any, Any]]:
@@ -119,27 +81,30 @@ def _write(
     output: Any,
     encoding: Encoding,
     advance: Callable[[], None],
-) -> list[str]:
-    notes: list[str] = []
+    notes: list[str],
+) -> None:
     early = []
     for old, new in items:
         early.append((old, new))
         if new is not None:
             break
     codec = streams.encoder_for(video, output, encoding.codec, notes)
-    twins = {
-        each.index: streams.add_video(output, each, *early[-1], codec, encoding.quality, notes)
-        if each is video
-        else streams.add_copy(output, each, notes)
-        for each in clip.streams
-        if not (each.type == "data" and clip.chapters() and each.metadata.get("handler_name") == "SubtitleHandler")
-    }
-    output.metadata.update(clip.metadata)
+    twins, covers = {}, {old.stream.index: old for old, new in early if new is None and decoding.is_cover(old.stream)}
+    for each in clip.streams:
+        if each is video:
+            encoder, coding = streams.add_video(output, each, *early[-1], codec, encoding.quality, notes)
+        elif each.index in covers and output.format.name == "matroska":
+            streams.attach(output, each, bytes(covers[each.index]))
+        elif not streams.is_made_anew(each):
+            twins[each.index] = streams.add_copy(output, each, notes)
+    output.metadata.update(tags.of_clip(clip))
     output.set_chapters(clip.chapters())
     if clip.chapters() and output.format.name not in ("mp4", "mov", "matroska", "webm", "ogg", "asf"):
         notes.append("this file cannot hold chapters")
 
-    encoder = twins[video.index]
+    with _with_causes():
+        output.start_encoding()
+    clock, last, crowded = encoder.codec_context.time_base, None, 0
     durations: dict[int, int] = {}
 
     def encode(frame: Any) -> None:
@@ -150,15 +115,33 @@ def _write(
     for old, new in itertools.chain(early, items):
         if new is not None:
             new.pict_type = 0  # the encoder chooses
-            if new.duration and encoder.codec_context.time_base == video.time_base:
-                durations[new.pts] = new.duration
-            encode(pixels.for_encoder(new, encoder.codec_context))
+            start, end = (
+                (2 * each * video.time_base / clock + 1) // 2 for each in (new.pts, new.pts + (new.duration or 0))
+            )
+            crowded += last is not None and start <= last
+            last = start if last is None else max(start, last + 1)
+            new.pts, new.time_base, new.duration = last, clock, max(end - last, 0)
+            if new.duration:
+                durations[last] = new.duration
+            encode(converted(new, coding_of(new), coding))
             advance()
         elif (twin := twins.get(old.stream.index)) is not None:
             old.stream = twin
             output.mux(old)
     encode(None)
-    return notes
+    if crowded:
+        notes.append(f"{codec.name} has an even frame rate here, so {crowded} frames are shown a little later")
+
+
+@contextlib.contextmanager
+def _with_causes() -> Iterator[None]:
+    """FFmpeg logs why it fails, and its errors then carry that. It is not left on, since it can stall FFmpeg's threads."""
+    before = av.logging.get_level()
+    av.logging.set_level(av.logging.ERROR)
+    try:
+        yield
+    finally:
+        av.logging.set_level(before)
 
 
 def _ahead(items: Iterator[Any]) -> Generator[Any, None, None]:
