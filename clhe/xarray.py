@@ -184,7 +184,8 @@ def _aligned(mask: xr.DataArray, array: xr.DataArray) -> xr.DataArray:
         if dim in mask.indexes and dim in array.indexes:
             if (places := _places(mask, dim, array.indexes[dim])) is None:
                 raise ValueError(
-                    f"mask has other coordinates along {dim!r} than the image; reindex it, as in mask.reindex_like(image, method='nearest')"
+                    f"mask has other coordinates along {dim!r} than the image; "
+                    "reindex it, as in mask.reindex_like(image, method='nearest')"
                 )
             mask = mask.isel({dim: places})
         elif mask.sizes[dim] != array.sizes[dim]:

@@ -33,6 +33,7 @@ def draw(name: str, rows: list[dict]) -> None:
 def methods(image) -> dict:
     return {
         "original": image,
+        "auto_tone": clhe.auto_tone(image),
         "stretch, percentiles=(1, 99)": clhe.stretch(image, percentiles=(1, 99)),
         "equalize": clhe.equalize(image),
         "clahe, clip_limit=3": clhe.clahe(image, clip_limit=3),
@@ -66,7 +67,7 @@ def flicker() -> None:
 
 if __name__ == "__main__":
     rocket, dim = data.rocket(), data.astronaut()[:342] // 3
-    draw("first.jpg", [{"examples/dim.png": dim, "clhe run --method stretch": clhe.stretch(dim)}])
+    draw("first.jpg", [{"examples/dim.png": dim, "clhe run --method auto": clhe.auto_tone(dim)}])
     draw("methods.jpg", [methods(rocket), methods(data.cell()[180:550])])
     sliding(rocket)
     flicker()

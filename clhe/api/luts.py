@@ -88,7 +88,8 @@ def stretch_lut(
 ) -> Array:
     """Make the table that stretches a histogram from one percentile to another.
 
-    `gamma` is that of `clhe.stretch`. The other arguments are those of `clhe.equalize_lut`; `in_range` is the range that the bins cover.
+    `gamma` is that of `clhe.stretch`. The other arguments are those of `clhe.equalize_lut`; `in_range` is
+    the range that the bins cover.
 
     Examples
     --------

@@ -44,7 +44,8 @@ WorkGroupFlag = Annotated[int | None, option("Work-items in a work-group. Defaul
 MethodFlag = Annotated[
     Method | None,
     typer.Option(
-        help="auto suits any photograph; equalize and stretch suit evenly lit images; clahe, sliding and region bring out local detail; "
+        help="auto suits any photograph; equalize and stretch suit evenly lit images; "
+        "clahe, sliding and region bring out local detail; "
         "match copies the tones of --reference. Default: equalize.",
         show_default=False,
     ),
@@ -58,7 +59,8 @@ class JobFlags:
     color: Annotated[
         str | None,
         option(
-            f"{', '.join(COLOR_MODES)}. Default: ycrcb; weighted for stretch; shared for auto; channels for bands of data.",
+            f"{', '.join(COLOR_MODES)}. Default: ycrcb; weighted for stretch; shared for auto; "
+            "channels for bands of data.",
             "MODE",
         ),
     ] = None

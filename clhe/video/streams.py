@@ -94,9 +94,7 @@ def add_video(
             if source.time_base.denominator > FINEST_MPEG4_CLOCK
             else source.time_base
         )
-    elif (
-        codec.name in ("mpeg2video", "mpeg1video", "h263") or output.format.name == "avi"
-    ):  # whose clocks are frame rates
+    elif codec.name in ("mpeg2video", "mpeg1video", "h263") or output.format.name == "avi":  # clocked by frames
         context.time_base = stream.time_base = 1 / Fraction(rate).limit_denominator(1001)
     is_brief = 0 < (source.container.duration or 0) * rate < 4 * av.time_base  # x265 then gives junk times
     if output.format.name == "avi" or _is_uneven(source) or is_brief:
@@ -213,7 +211,7 @@ def _pixel_format(frame: Any, codec: Any, container: str, notes: list[str]) -> s
     if codec.canonical_name in ("vp8", "vp9") and container not in (
         "matroska",
         "webm",
-    ):  # alpha travels beside the frames
+    ):  # alpha lies beside frames
         offered = [each for each in offered if not each.has_alpha]
     if codec.name in ("libx264", "libx265"):  # they take no half of a chroma sample, and x265's alpha plays nowhere
         sides = frame.width, frame.height

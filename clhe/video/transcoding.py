@@ -61,7 +61,7 @@ def transcode(
             raise FileError(f"cannot write {target}: {error.strerror}") from error
         except av.FFmpegError as error:
             cause = (
-                error.log[-1].strip()
+                str(error.log[-1]).strip()
                 if error.log
                 else f"FFmpeg's {writer} writer refused a frame or packet ({error.strerror})"
             )
@@ -135,7 +135,7 @@ def _write(
 
 @contextlib.contextmanager
 def _with_causes() -> Iterator[None]:
-    """FFmpeg logs why it fails, and its errors then carry that. It is not left on, since it can stall FFmpeg's threads."""
+    """FFmpeg logs why it fails, and its errors then carry that. Left on, it can stall FFmpeg's threads."""
     before = av.logging.get_level()
     av.logging.set_level(av.logging.ERROR)
     try:

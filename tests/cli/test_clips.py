@@ -10,6 +10,7 @@ import pytest
 
 pytestmark = pytest.mark.thorough
 
+CAREFULLY = "-sws_flags accurate_rnd+full_chroma_int"
 PICTURE = "-f lavfi -i testsrc2=s=176x144:r=25:d=2"
 
 
@@ -28,7 +29,7 @@ def probe(name):
 
 
 def played(name, pixel_format="rgb24", decoder=""):
-    words = f"{decoder} -i {name} -fps_mode passthrough -sws_flags accurate_rnd+full_chroma_int -f rawvideo -pix_fmt {pixel_format} -"
+    words = f"{decoder} -i {name} -fps_mode passthrough {CAREFULLY} -f rawvideo -pix_fmt {pixel_format} -"
     return np.frombuffer(ffmpeg(words), np.uint8).astype(int)
 
 

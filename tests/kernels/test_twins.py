@@ -34,7 +34,10 @@ def test_every_twin_has_a_job():
 @cache
 def compiles_for_avx2(device):
     runtime = backend_for(device).runtime()
-    source = "#if defined(__clang__) && defined(__AVX2__)\nkernel void yes(global int *p) {}\n#endif\nkernel void any_(global int *p) {}"
+    source = """#if defined(__clang__) && defined(__AVX2__)
+        kernel void yes(global int *p) {}
+        #endif
+        kernel void always(global int *p) {}"""
     source = programs.complete(runtime.hardware, source)
     return "yes" in programs.compile_source(runtime.context, runtime.hardware, source).kernel_names
 

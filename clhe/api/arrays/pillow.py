@@ -26,7 +26,8 @@ class PillowImages(HostArrays):
             raise ValueError("out cannot be used with a Pillow image; pass np.asarray(image)")
         if plan.form.out_channels > 1 and plan.form.result != "uint8":
             raise ValueError(
-                f"Pillow has no mode for {plan.form.out_channels} channels of {plan.form.result}; pass np.asarray(image)"
+                f"Pillow has no mode for {plan.form.out_channels} channels of {plan.form.result}; "
+                "pass np.asarray(image)"
             )
         result = sys.modules["PIL.Image"].fromarray(super().transform(given, plan, recipe))
         # A colour key would now hide other pixels, and a profile is for one kind of colour.
