@@ -155,9 +155,8 @@ def add_copy(output: Any, source: Any, notes: list[str]) -> Any:
             raise ValueError
         stream = output.add_stream_from_template(source)
     except (ValueError, av.FFmpegError):
-        notes.append(
-            f"stream {source.index} ({'cover' if is_cover(source) else source.type}, {name}) cannot be kept in this file"
-        )
+        what = "cover" if is_cover(source) else source.type
+        notes.append(f"stream {source.index} ({what}, {name}) cannot be kept in this file")
         return None
     _describe(stream, source)
     return stream
