@@ -15,7 +15,7 @@ from support import ROOT, assert_same, noise, python, small
 import clhe
 from clhe.batch import workers
 from clhe.batch.advice import TRY_AUTO
-from clhe.files import png
+from clhe.files.formats import png
 
 GREY, RGB = small(), small(color=True)
 
@@ -263,7 +263,7 @@ def test_a_worker_that_cannot_be_interrupted_is_left_behind(tmp_path):
     code = """
         import os, signal, threading
         from clhe.cli import main
-        from clhe.files import png
+        from clhe.files.formats import png
 
         def never_ends(picture, path, quality):
             path.write_bytes(b"half")

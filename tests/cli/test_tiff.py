@@ -8,7 +8,8 @@ from PIL.TiffImagePlugin import IFDRational
 from support import assert_same, assert_within, noise, small
 
 import clhe
-from clhe.files import spool, tiff_exif, tiff_writing
+from clhe.files import spool
+from clhe.files.formats.tiff import exif_tags, writing
 
 pytestmark = pytest.mark.usefixtures("numpy_when_quick")
 
@@ -177,8 +178,8 @@ def test_wide_integers_fill_their_range(cli, dtype, offset):
 def test_exif_directory_in_every_layout(cli, byteorder, bigtiff):
     exif = Image.Exif()
     exif[34665] = {33434: IFDRational(1, 4), 36867: "2020:01:02 03:04:05"}
-    tifffile.imwrite("a.tif", DEEP, byteorder=byteorder, bigtiff=bigtiff, extratags=tiff_exif.tags(exif.tobytes()))
-    tiff_exif.append_directories(Path("a.tif"), exif.tobytes())
+    tifffile.imwrite("a.tif", DEEP, byteorder=byteorder, bigtiff=bigtiff, extratags=exif_tags.tags(exif.tobytes()))
+    exif_tags.append_directories(Path("a.tif"), exif.tobytes())
     cli("run", "a.tif", "-o", "out.tif")
     with tifffile.TiffFile("out.tif") as tiff:
         assert tiff.pages[0].tags[34665].value == {"ExposureTime": (1, 4), "DateTimeOriginal": "2020:01:02 03:04:05"}
@@ -198,7 +199,7 @@ def test_ome_planes_out_of_order_beside_an_imagej_description(cli):
     own = ['<UUID FileName="a.tif">urn:uuid:1</UUID>'] * 3
     xml = ome_xml([2, 0, 1], own).replace("<OME>", '<OME UUID="urn:uuid:1">')
     tifffile.imwrite("a.tif", image, description=xml, extratags=second, metadata=None, photometric="minisblack")
-    tiff_writing._name_second_description(Path("a.tif"))
+    writing._name_second_description(Path("a.tif"))
     assert cli("run", "a.tif", "-o", "out.tif").err == ""
     assert_same(tifffile.imread("out.tif"), enhanced(image[[2, 0, 1]], axes="NYX"))
     with tifffile.TiffFile("out.tif") as tiff:
@@ -255,10 +256,11 @@ def test_a_spooled_file_gets_the_same_bytes(cli, monkeypatch, settings, flags):
 
 @pytest.mark.parametrize("color", ["ycrcb", "gray"])
 def test_alpha_stays_spooled_in_a_new_dtype(cli, monkeypatch, color):
-    alpha, spooled, write = noise(DEEP.shape) | 1, [], tiff_writing.write
+    alpha, spooled, write = noise(DEEP.shape) | 1, [], writing.write
     monkeypatch.setattr(spool, "LARGE", 1000)
     monkeypatch.setattr(
-        "clhe.files.tiff.write", lambda *given: spooled.append(spool.is_spooled(given[0].pixels)) or write(*given)
+        "clhe.files.formats.tiff.write",
+        lambda *given: spooled.append(spool.is_spooled(given[0].pixels)) or write(*given),
     )
     image = np.dstack([small(np.uint16, color=True), alpha * np.uint16(257)])
     result = through(cli, image, "--dtype", "uint8", "--color", color, "--device", "numpy")

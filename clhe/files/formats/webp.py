@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 from PIL import WebPImagePlugin
 
-from ..planning.layout import Array
+from ...planning.layout import Array
+from ..picture import Admit, Picture
 from . import opencv
-from .picture import Admit, Picture
 
 LOSSLESS_WEBP = 101
 

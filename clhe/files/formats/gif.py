@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from PIL import GifImagePlugin
 
+from ..picture import Admit, Picture
 from . import opencv
-from .picture import Admit, Picture
 
 
 def read(path: Path, admit: Admit) -> Picture:

@@ -11,13 +11,14 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, RESUNIT
 
-from ..planning.layout import Array
-from . import spool, tiff_exif, tiff_tags
+from ....planning.layout import Array
+from ... import spool
+from ...picture import Picture
+from ...sidecars import holds_nodata
+from . import exif_tags, page_tags
 from .overviews import shrunk
-from .picture import Picture
-from .sidecars import holds_nodata
-from .tiff_reading import BUFFER, Own, Page
-from .tiff_tags import DESCRIPTION, NODATA, XMP, Tag
+from .page_tags import DESCRIPTION, NODATA, XMP, Tag
+from .reading import BUFFER, Own, Page
 
 # tifffile writes only one, so Micro-Manager's second goes under the next code, which is then changed.
 SECOND_DESCRIPTION = DESCRIPTION + 1
@@ -62,13 +63,13 @@ def write(picture: Picture, path: Path, quality: int | None) -> None:
     if len(_descriptions(picture, own, own.pages[0], planes)) > 1:
         _name_second_description(path)
     if picture.exif:
-        tiff_exif.append_directories(path, picture.exif)
+        exif_tags.append_directories(path, picture.exif)
 
 
 def _plain(picture: Picture, pixels: Array, planes: Array) -> Own:
     """For a picture from another format. Pages alone cannot say that they stack along several axes."""
     descriptions = [json.dumps({"shape": pixels.shape}).encode()] * (pixels.ndim > planes.ndim)
-    descriptions += tiff_exif.captions(picture.exif)
+    descriptions += exif_tags.captions(picture.exif)
     resolution = {"resolution": picture.dpi, "resolutionunit": RESUNIT.INCH} if picture.dpi else {}
     pages = [Page(plane, [], descriptions * (plane == 0), resolution) for plane in range(len(planes))]
     coding = {"compression": COMPRESSION.ADOBE_DEFLATE}
@@ -91,7 +92,7 @@ def _layout(picture: Picture, own: Own, page_axes: str) -> dict[str, Any]:
 
 def _descriptions(picture: Picture, own: Own, page: Page, planes: Array) -> list[bytes]:
     shapes, samples = (own.page_shape, planes.shape[1:]), (own.samples, picture.channels)
-    return [text for old in page.descriptions if (text := tiff_tags.renewed(old, *shapes, samples, planes.dtype))]
+    return [text for old in page.descriptions if (text := page_tags.renewed(old, *shapes, samples, planes.dtype))]
 
 
 def _name_second_description(path: Path) -> None:
@@ -104,11 +105,11 @@ def _name_second_description(path: Path) -> None:
 
 def _tags(picture: Picture, own: Own, page: Page, planes: Array, is_first: bool) -> dict[str, Any]:
     texts = _descriptions(picture, own, page, planes)
-    tags = [tag for tag in page.tags if tag[0] != tiff_tags.COLOR_MAP or planes.dtype == np.uint16]
+    tags = [tag for tag in page.tags if tag[0] != page_tags.COLOR_MAP or planes.dtype == np.uint16]
     tags = [(SECOND_DESCRIPTION, "s", 0, text, True) for text in texts[1:2] if is_first] + tags + _nodata_tags(picture)
     if picture.exif:
         has_own = {tag[0] for tag in tags}
-        tags += [tag for tag in tiff_exif.tags(picture.exif) if tag[0] not in has_own and (is_first or not tag[4])]
+        tags += [tag for tag in exif_tags.tags(picture.exif) if tag[0] not in has_own and (is_first or not tag[4])]
     if picture.xmp and is_first:
         tags.append((XMP, "B", len(picture.xmp), picture.xmp, True))
     return {"description": texts[0] if texts else None, "extratags": tags}

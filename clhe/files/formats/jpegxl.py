@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import imagecodecs
 
+from ..picture import Admit, FileError, Picture, axes_of
 from . import boxes
-from .picture import Admit, FileError, Picture, axes_of
 
 
 def read(path: Path, admit: Admit) -> Picture:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..planning.layout import Array
-from . import spool
+from ....planning.layout import Array
+from ... import spool
 
 
 def shrunk(pixels: Array, y: int, shape: tuple[int, int], averages: bool) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 import tifffile
 from PIL import Image, TiffImagePlugin
 
-from .picture import ORIENTATION, parse_exif
+from ...picture import ORIENTATION, parse_exif
 
 TEXT_TAGS = (271, 272, 305, 306, 315, 33432)  # make, model, software, date, artist, copyright
 DIRECTORIES = (34665, 34853)  # EXIF and GPS

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from PIL import BmpImagePlugin
 
+from ..picture import INCH, Admit, Picture, rescale
 from . import opencv
-from .picture import INCH, Admit, Picture, rescale
 
 CORE_HEADER, BIT_FIELDS = 12, (3, 6)
 

@@ -5,8 +5,8 @@ from typing import Any
 import cv2
 import numpy as np
 
-from ..planning.layout import Array
-from .picture import Admit, FileError, Picture
+from ...planning.layout import Array
+from ..picture import Admit, FileError, Picture
 
 DEFAULT_QUALITY = 95
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from PIL import PngImagePlugin
 
-from ..planning.layout import Array
+from ...planning.layout import Array
+from ..picture import INCH, Admit, FileError, Picture
 from . import opencv
-from .picture import INCH, Admit, FileError, Picture
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 XMP = b"XML:com.adobe.xmp\0\0\0\0\0"

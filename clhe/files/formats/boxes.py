@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .picture import ORIENTATION, Picture, parse_exif, rescale
+from ..picture import ORIENTATION, Picture, parse_exif, rescale
 
 
 def boxes_of(data: bytes) -> list[tuple[bytes, bytes]]:

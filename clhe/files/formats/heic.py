@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pillow_heif
 
+from ..picture import Admit, Picture, axes_of
 from . import boxes
-from .picture import Admit, Picture, axes_of
 
 
 def read(path: Path, admit: Admit) -> Picture:

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
-from ..planning.layout import Array
-from . import spool, tiff_exif, tiff_tags
-from .picture import Admit, FileError, Picture
-from .tiff_pages import Complaints, Stack, find_stack, overview_shapes
-from .tiff_samples import as_seen, check_readable
-from .tiff_tags import GEO_TAGS, LAYERS, NODATA, XMP, Tag
+from ....planning.layout import Array
+from ... import spool
+from ...picture import Admit, FileError, Picture
+from . import exif_tags, page_tags
+from .page_tags import GEO_TAGS, LAYERS, NODATA, XMP, Tag
+from .pages import Complaints, Stack, find_stack, overview_shapes
+from .samples import as_seen, check_readable
 
 LOSSLESS = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD, COMPRESSION.LZMA)
 ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
@@ -86,7 +87,7 @@ def _describe(pixels: Array, stack: Stack, path: Path, tiff: Any, every_page: li
     first = min(stack.pages, key=lambda page: page.index)
     per_inch = {RESUNIT.INCH: 1.0, RESUNIT.CENTIMETER: 2.54}.get(first.resolutionunit) if 282 in first.tags else None
     own, notes = _own(tiff, stack, every_page)
-    others = {tag[0] for tag in own.pages[0].tags} - {*GEO_TAGS, *tiff_exif.TEXT_TAGS}
+    others = {tag[0] for tag in own.pages[0].tags} - {*GEO_TAGS, *exif_tags.TEXT_TAGS}
     names = {
         "GeoTIFF tags": any(code in first.tags for code in GEO_TAGS),
         "ImageJ tags": tiff.is_imagej,
@@ -107,7 +108,7 @@ def _describe(pixels: Array, stack: Stack, path: Path, tiff: Any, every_page: li
         is_color=first.photometric not in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE),
         nodata=_nodata(first),
         icc=first.iccprofile,
-        exif=tiff_exif.read(path, first),
+        exif=exif_tags.read(path, first),
         xmp=xmp.encode() if isinstance(xmp, str) else xmp and bytes(xmp),
         dpi=(first.resolution[0] * per_inch, first.resolution[1] * per_inch)
         if per_inch and all(first.resolution)
@@ -122,15 +123,15 @@ def _own(tiff: Any, stack: Stack, every_page: list[Any]) -> tuple[Own, list[str]
     pages: list[Page] = []
     notes, first = [], stack.pages[0]
     for plane, page in sorted(enumerate(stack.pages), key=lambda each: each[1].index):
-        descriptions, lost = tiff_tags.descriptions(page, stack.is_described)
+        descriptions, lost = page_tags.descriptions(page, stack.is_described)
         has_resolution = 282 in page.tags and 283 in page.tags and all(page.resolution)
         resolution = (
             {"resolution": (page.tags[282].value, page.tags[283].value), "resolutionunit": page.resolutionunit}
             if has_resolution
             else {}
         )
-        imagej = tiff_tags.imagej_tags(tiff) if not pages and 50839 in page.tags else []
-        pages.append(Page(plane, tiff_tags.carried(page) + imagej, descriptions, resolution))
+        imagej = page_tags.imagej_tags(tiff) if not pages and 50839 in page.tags else []
+        pages.append(Page(plane, page_tags.carried(page) + imagej, descriptions, resolution))
         notes += lost
     compression = first.compression if first.compression in LOSSLESS else COMPRESSION.ADOBE_DEFLATE
     coding = {

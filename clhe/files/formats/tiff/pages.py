@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from tifffile import PHOTOMETRIC
 
-from .formats import RAW_ADVICE
-from .picture import FileError
+from ...picture import FileError
+from .. import RAW_ADVICE
 
 DNG_VERSION = 50706
 

@@ -7,9 +7,9 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, SAMPLEFORMAT
 
-from ..planning.layout import Array
-from . import spool
-from .picture import FileError, Picture, from_cmyk, rescale
+from ....planning.layout import Array
+from ... import spool
+from ...picture import FileError, Picture, from_cmyk, rescale
 
 JPEGS = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 JPEG_2000S = (33003, 33004, 33005, COMPRESSION.JPEG2000)

@@ -11,8 +11,8 @@ from pydicom import encaps, uid
 from pydicom.pixels.processing import apply_color_lut, convert_color_space
 from pydicom.pixels.utils import pixel_array
 
-from ..planning.layout import Array
-from .picture import Admit, FileError, Picture, axes_of
+from ...planning.layout import Array
+from ..picture import Admit, FileError, Picture, axes_of
 
 PIXEL_DATA = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 

@@ -8,8 +8,8 @@ from typing import Any
 import imagecodecs
 from PIL import AvifImagePlugin
 
+from ..picture import Admit, Picture, axes_of
 from . import boxes, opencv
-from .picture import Admit, Picture, axes_of
 
 
 def read(path: Path, admit: Admit) -> Picture:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .picture import Admit, FileError, Picture
+from ..picture import Admit, FileError, Picture
 
 
 def read(path: Path, admit: Admit) -> Picture:

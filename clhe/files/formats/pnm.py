@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from PIL import PpmImagePlugin
 
+from ..picture import Admit, Picture, rescale
 from . import opencv
-from .picture import Admit, Picture, rescale
 
 PNM_HEADER = re.compile(rb"(P[2356](?:(?:\s|#[^\r\n]*+)++\d++){2}(?:\s|#[^\r\n]*+)++)(\d++)")
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import imagecodecs
 
+from ..picture import Admit, Picture, axes_of
 from . import boxes
-from .picture import Admit, Picture, axes_of
 
 CODESTREAM = b"\xff\x4f\xff\x51"
 EXIF_ID, XMP_ID, GEO_ID = b"JpgTiffExif->JP2", bytes.fromhex("be7acfcb97a942e89c71999491e3afac"), b"\xb1\x4b\xf8\xbd"

@@ -10,9 +10,9 @@ import cv2
 import numpy as np
 from PIL import JpegImagePlugin
 
+from ..picture import Admit, FileError, Picture, from_cmyk
+from ..stale_metadata import photoshop_without_thumbnail, xmp_without_parts
 from . import opencv
-from .picture import Admit, FileError, Picture, from_cmyk
-from .stale_metadata import photoshop_without_thumbnail, xmp_without_parts
 
 END_OF_IMAGE = b"\xff\xd9"
 MARKERS = {"APP0": 0xE0, "APP1": 0xE1, "APP2": 0xE2, "APP13": 0xED, "COM": 0xFE}

@@ -9,9 +9,9 @@ import numpy as np
 import tifffile
 from tifffile import DATATYPE, PHOTOMETRIC
 
-from . import tiff_exif
-from .picture import ORIENTATION
-from .stale_metadata import gdal_without_values, photoshop_without_thumbnail
+from ...picture import ORIENTATION
+from ...stale_metadata import gdal_without_values, photoshop_without_thumbnail
+from . import exif_tags
 
 Tag = tuple[Any, ...]  # as tifffile's extratags
 
@@ -20,7 +20,7 @@ DESCRIPTION, COLOR_MAP, XMP, PHOTOSHOP, ICC, LAYERS, GDAL, NODATA = 270, 320, 70
 # Beyond the tags that tifffile writes itself: ones about the old samples or their coding, and ones handled apart.
 NOT_CARRIED = {254, 255, 263, 266, 280, 281, 282, 283, 292, 293, 296, 301, 332, 333, 334, 336, 340, 341, 347}
 NOT_CARRIED |= {*range(512, 533), DESCRIPTION, XMP, ICC, LAYERS, NODATA, 50838, 50839, 50674, 32995, 32996}
-NOT_CARRIED |= {ORIENTATION, *tiff_exif.DIRECTORIES}
+NOT_CARRIED |= {ORIENTATION, *exif_tags.DIRECTORIES}
 # ImageJ's display range would hide the new contrast, and its calibration is of the old values.
 STALE_IMAGEJ = rb"(?m)^(min|max|cf|c\d|vunit)=.*\n?"
 OME_TYPES = {"float32": "float", "float64": "double"}
