@@ -154,11 +154,11 @@ def _unread_kind(path: Path) -> str | None:
 
 
 def _result_name(path: Path) -> tuple[str, str]:
-    """Its stem and extension. A format that is only read gives a PNG, or a TIFF for several frames."""
+    """Its stem and extension. A format that is only read gives a PNG, or a TIFF for frames or bands."""
     name = _format_of(path)
     if name is None or name in files.WRITTEN or files.obstacle(name):
         return path.stem, path.suffix
-    extension = ".tif" if files.frames_in(path, name) > 1 else ".png"
+    extension = ".tif" if files.needs_tiff(path, name) else ".png"
     # A DICOM file is often named by a number with dots, and a.gif may lie beside a.png.
     is_free = path.suffix.lower() in files.FORMATS[name].suffixes and not path.with_suffix(extension).exists()
     return path.stem if is_free else path.name, extension

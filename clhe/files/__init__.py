@@ -75,6 +75,14 @@ def frames_in(path: Path, name: str) -> int:
         return 1
 
 
+def needs_tiff(path: Path, name: str) -> bool:
+    """Whether a file of a format that is only read has several frames, or bands that a PNG has no place for."""
+    with contextlib.suppress(Exception):  # as above
+        if FORMATS[name].codec.has_bands(path):
+            return True
+    return frames_in(path, name) > 1
+
+
 def read(path: Path, admit: Admit) -> Picture:
     if path.exists() and not path.is_file():
         raise FileError("not a regular file")
@@ -91,6 +99,12 @@ def read(path: Path, admit: Admit) -> Picture:
     except Exception as error:  # decoders raise every kind of error for a damaged file
         if isinstance(error, OSError) and error.errno == errno.ENOSPC:
             raise
+        if isinstance(error, NotImplementedError) or re.search(
+            "unsupported|not (supported|implemented)", str(error), re.I
+        ):
+            raise FileError(f"it is {name} of a kind that cannot be read ({error}); save it as PNG or TIFF") from error
+        if isinstance(error, TypeError | AttributeError):  # as likely our fault as the file's
+            raise FileError(f"its {name} header is not understood ({error})") from error
         raise FileError(f"truncated or damaged {name} file ({error})") from error
     exif, xmp = picture.exif and exif_without_thumbnail(picture.exif), picture.xmp and xmp_without_parts(picture.xmp)
     return sidecars.read(path, replace(picture, exif=exif, xmp=xmp))
@@ -99,34 +113,44 @@ def read(path: Path, admit: Admit) -> Picture:
 def write(picture: Picture, path: Path, name: str, quality: int | None = None) -> list[str]:
     """Write in the format `name`, and tell what it could not hold."""
     picture, losses = fit(picture, name)
+    beside = sidecars.changes(picture, path)
+    fills: dict[Path, Callable[[Path], object]] = {path: lambda new: FORMATS[name].codec.write(picture, new, quality)}
+    fills |= {each: partial(Path.write_bytes, data=content) for each, content in beside.written.items()}
     try:
-        replace_whole(path, lambda temporary: FORMATS[name].codec.write(picture, temporary, quality))
+        _replace_together(fills)
     except (FileError, MemoryError, OSError):
         raise
     except Exception as error:  # as do encoders, for metadata that they cannot store
         raise FileError(f"cannot write it as {name} ({error})") from error
-    for sidecar, content in sidecars.contents(picture, path).items():
-        replace_whole(sidecar, partial(Path.write_bytes, data=content))
-    return losses
+    for stale in beside.removed:
+        stale.unlink(missing_ok=True)
+    return losses + beside.notes
 
 
 def replace_whole(path: Path, fill: Callable[[Path], object]) -> None:
-    """Fill a temporary file and then rename it, so that `path` is never half-written."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".clhe-{os.urandom(6).hex()}.part")
-    _unfinished.add(temporary)
+    _replace_together({path: fill})
+
+
+def _replace_together(fills: dict[Path, Callable[[Path], object]]) -> None:
+    """Fill temporary files and only then rename them, so that a failure leaves every path as it was."""
+    temporaries = {path: path.with_name(f".clhe-{os.urandom(6).hex()}.part") for path in fills}
+    _unfinished.update(temporaries.values())
     try:
-        fill(temporary)
-        if path.is_file():  # the old file must not go before the new one is on the disk
-            with temporary.open("rb+") as file:
-                os.fsync(file.fileno())
-            temporary.chmod(path.stat().st_mode)
-        elif path.exists():
-            raise FileError(f"{path} is not a regular file")
-        temporary.replace(path)
+        for path, temporary in temporaries.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            fills[path](temporary)
+            if path.is_file():  # the old file must not go before the new one is on the disk
+                with temporary.open("rb+") as file:
+                    os.fsync(file.fileno())
+                temporary.chmod(path.stat().st_mode)
+            elif path.exists():
+                raise FileError(f"{path} is not a regular file")
+        for path, temporary in temporaries.items():
+            temporary.replace(path)
     finally:
-        temporary.unlink(missing_ok=True)
-        _unfinished.discard(temporary)
+        for temporary in temporaries.values():
+            temporary.unlink(missing_ok=True)
+            _unfinished.discard(temporary)
 
 
 def remove_unfinished() -> None:

@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
+from PIL.ExifTags import Base
 
 from ..planning.layout import Array
 
 INCH = 0.0254
-ORIENTATION = 274  # the EXIF tag
+ORIENTATION = int(Base.Orientation)
 
 
 class Admit(Protocol):
@@ -40,7 +41,9 @@ class Picture:
     valid: Array | None = None  # the file's own mask, by Y and X or like the pixels
     is_stored_value: bool = False  # whether levels are a scanner's numbers, to be shown unsigned with padding black
     sidecars: dict[str, bytes] = field(default_factory=dict)  # see sidecars.py
+    source: Path | None = None
     icc: bytes | None = None
+    cicp: tuple[int, int] | None = None  # primaries and transfer by their codes in H.273, unless they are sRGB's
     exif: bytes | None = None
     xmp: bytes | None = None
     dpi: tuple[float, float] | None = None
@@ -131,13 +134,27 @@ def rescale(pixels: Array, source: tuple[float, float], dtype: type) -> Array:
     return result
 
 
+def white_of(picture: Picture) -> float:
+    dtype = picture.pixels.dtype
+    return 2**picture.bits - 1 if picture.bits else 1.0 if dtype.kind == "f" else np.iinfo(dtype).max
+
+
+def unmultiplied(picture: Picture) -> Picture:
+    """With plain alpha. Premultiplied colours would be enhanced as if they were dark."""
+    picture = replace(picture, pixels=picture.pixels.copy())
+    planes, white = picture.planes, white_of(picture)
+    straight = planes[:-1] * (white / np.where(planes[-1] > 0, planes[-1], np.inf))
+    planes[:-1] = straight if planes.dtype.kind == "f" else np.rint(straight).clip(0, white)
+    return picture
+
+
 def from_cmyk(picture: Picture) -> Picture:
     """A picture whose last axis starts with four inks, as RGB."""
     inks, extra = picture.pixels[..., :4], picture.pixels[..., 4:5]
     rgb = _through_profile(inks, picture.icc) if picture.icc and inks.dtype == np.uint8 else None
     how = "to sRGB by its ICC profile" if rgb is not None else "to RGB without a colour profile"
     if rgb is None:
-        top = np.iinfo(inks.dtype).max
+        top = int(white_of(picture))
         paper = top - inks.astype(np.uint32)
         rgb = ((paper[..., :3] * paper[..., 3:] + top // 2) // top).astype(inks.dtype)
     notes = [*picture.notes, f"CMYK was converted {how}"]

@@ -1,56 +1,140 @@
-"""The files that GIS programs keep beside an image: its place in the world, and its nodata value."""
+"""The files that GIS programs keep beside an image: its place in the world, its mask and its nodata value."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
-from .picture import Picture
+from . import xml_edits
+from .formats import FORMATS
+from .picture import FileError, Picture
 from .stale_metadata import gdal_without_values
 
 LARGEST = 2**24
-NODATA = re.compile(rb"<NoDataValue[^>]*>\s*([-+.\w]+)\s*</NoDataValue>")
-NOT_CARRIED = {".ovr": "its overviews", ".msk": "its mask"}
+CARRIED = ("world", "projection", "gdal", "camera", "camera text")
+NOT_CARRIED = {"overviews": "overviews", "MapInfo": "MapInfo's georeferencing", "Erdas": "Erdas' metadata"}
+# What may own a sidecar that is named by the stem alone.
+OWNERS = (".shp", *(suffix for each in FORMATS.values() for suffix in each.suffixes))
+
+
+class Changes(NamedTuple):
+    """Beside a result."""
+
+    written: dict[Path, bytes]
+    removed: list[Path]
+    notes: list[str]
 
 
 def names(image: Path) -> dict[str, list[Path]]:
-    """By kind, where each may be. The first is where it is written."""
-    suffix = image.suffix or "."
-    world = [suffix[:2] + suffix[-1] + "w", suffix + "w", ".wld"]
+    """By what it holds, where each may be. The first is where it is written."""
+    suffix, whole = image.suffix or ".", image.name
+
+    def beside(start: str, *ends: str) -> list[Path]:
+        return [
+            image.with_name(start + each) for end in ends for each in dict.fromkeys((end, end.lower(), end.upper()))
+        ]
+
     return {
-        "world": [image.with_suffix(each) for spelling in world for each in (spelling, spelling.upper())],
-        "projection": [image.with_suffix(".prj")],
-        "gdal": [Path(f"{image}.aux.xml")],
+        "world": beside(image.stem, suffix[:2] + suffix[-1] + "w", suffix + "w", ".wld"),
+        "projection": beside(image.stem, ".prj"),
+        "camera": beside(image.stem, ".RPB"),
+        "camera text": beside(image.stem, "_RPC.TXT"),
+        "MapInfo": beside(image.stem, ".tab"),
+        "Erdas": beside(whole, ".aux"),
+        "gdal": beside(whole, ".aux.xml"),
+        "mask": beside(whole, ".msk"),
+        "overviews": beside(whole, ".ovr", ".msk.ovr", ".ovr.aux.xml"),
     }
 
 
 def read(path: Path, picture: Picture) -> Picture:
-    present = {kind: [each for each in paths if each.is_file()] for kind, paths in names(path).items()}
-    found = {
-        kind: paths[0].read_bytes() for kind, paths in present.items() if paths and paths[0].stat().st_size < LARGEST
+    present = {
+        role: found[0] for role, paths in names(path).items() if (found := [each for each in paths if each.is_file()])
     }
+    kept = {
+        role: each.read_bytes() for role, each in present.items() if role in CARRIED and each.stat().st_size < LARGEST
+    }
+    picture = replace(picture, source=path, sidecars=kept)
+    if "mask" in present and picture.valid is None and (masked := _with_mask(picture, present["mask"])):
+        picture = masked
+        del present["mask"]
     lost = [
-        f"{what}, in {path.name}{end}, are not used or kept"
-        for end, what in NOT_CARRIED.items()
-        if Path(f"{path}{end}").exists()
+        f"{each.name} ({NOT_CARRIED.get(role, role)}) is not used or kept"
+        for role, each in present.items()
+        if role not in kept
     ]
-    stated = NODATA.search(found.get("gdal", b""))
-    return replace(
-        picture, sidecars=found, nodata=float(stated[1]) if stated else picture.nodata, notes=picture.notes + lost
-    )
+    if "gdal" in kept and xml_edits.parsed(kept["gdal"]) is None:
+        lost.append(f"{present['gdal'].name} is not well-formed XML, so it is not used or kept")
+        del kept["gdal"]
+    stated = _nodata_values(picture)
+    if len(set(stated)) > 1 or 0 < len(stated) < picture.channels - picture.has_alpha:
+        raise FileError(
+            f"{present['gdal'].name} does not give all bands the same nodata ({', '.join(stated)}); "
+            "give them one, as with gdalwarp -dstnodata"
+        )
+    return replace(picture, nodata=float(stated[0]) if stated else picture.nodata, notes=picture.notes + lost)
 
 
-def contents(picture: Picture, path: Path) -> dict[Path, bytes]:
-    """What to write beside a result."""
-    found, own = dict(picture.sidecars), names(path)["gdal"][0]
-    if "gdal" not in found and own.is_file():  # it describes the file that is replaced
-        found["gdal"] = own.read_bytes()
-    if "gdal" in found:
-        nodata = b"" if picture.nodata is None else b"<NoDataValue>%.17g</NoDataValue>" % picture.nodata
-        found["gdal"] = NODATA.sub(nodata, gdal_without_values(found["gdal"]))
-        if picture.has_alpha:  # a colour key has become that
-            found["gdal"] = re.sub(rb'\s*<MDI key="NODATA_VALUES">[^<]*</MDI>', b"", found["gdal"])
-    return {names(path)[kind][0]: content for kind, content in found.items()}
+def changes(picture: Picture, path: Path) -> Changes:
+    """The sidecars of a file that is replaced go with it. One that another image may be using is left alone."""
+    places, contents = names(path), dict(picture.sidecars)
+    if "gdal" in contents:
+        contents["gdal"] = _renewed(contents["gdal"], picture)
+    written = {places[role][0]: content for role, content in contents.items()}
+    old = [each for paths in places.values() for each in paths if each.is_file()]
+    shared = _used_by_others(path, picture.source) if old else set()
+    unwanted = [each for each in old if each not in written or each.read_bytes() != written[each]]
+    # Where names are not told apart by case, one file answers to several.
+    unwanted = [
+        each for each in unwanted if each in written or not any(it.is_file() and each.samefile(it) for it in written)
+    ]
+    left = [each for each in unwanted if each in shared or not (path.exists() or each in written)]
+    is_own = picture.source is not None and picture.source.with_suffix("") == path.with_suffix("")
+    notes = [f"{each.name} was there already, and may be taken for the result's" for each in left if not is_own]
+    written = {each: content for each, content in written.items() if each not in left}
+    return Changes(written, [each for each in unwanted if each not in left and each not in written], notes)
 
 
 def holds_nodata(picture: Picture) -> bool:
-    return bool(NODATA.search(picture.sidecars.get("gdal", b"")))
+    return bool(_nodata_values(picture))
+
+
+def _nodata_values(picture: Picture) -> list[str]:
+    document = xml_edits.parsed(picture.sidecars.get("gdal", b""))
+    found = document.getElementsByTagName("NoDataValue") if document else []
+    try:
+        return [repr(float(xml_edits.text_of(each))) for each in found]
+    except ValueError as error:
+        raise FileError(f"the nodata value in its .aux.xml is not a number ({error})") from None
+
+
+def _renewed(xml: bytes, picture: Picture) -> bytes:
+    def edit(element: xml_edits.Element) -> bool:
+        if element.tagName == "NoDataValue" and picture.nodata is not None:
+            xml_edits.drop_attributes(element, lambda name: True)  # they repeat the old value
+            element.firstChild.data = f"{picture.nodata:.17g}"
+            return True
+        is_colour_key = picture.has_alpha and element.getAttribute("key") == "NODATA_VALUES"  # it has become alpha
+        return not (element.tagName == "NoDataValue" or is_colour_key)
+
+    return xml_edits.edited(gdal_without_values(xml), edit)
+
+
+def _with_mask(picture: Picture, path: Path) -> Picture | None:
+    """None unless it is one mask for all bands."""
+    import tifffile
+
+    y = picture.known_axes.index("Y")
+    try:
+        with tifffile.TiffFile(path) as file:
+            fits = file.pages.first.shape == picture.pixels.shape[y : y + 2]
+            return replace(picture, valid=file.pages.first.asarray() != 0) if fits else None
+    except (ValueError, RuntimeError) as error:
+        raise FileError(f"its mask, {path.name}, cannot be read ({error})") from error
+
+
+def _used_by_others(path: Path, source: Path | None) -> set[Path]:
+    others = [path.with_suffix(each) for suffix in OWNERS for each in (suffix, suffix.upper())]
+    if source and source.parent.resolve() == path.parent.resolve():
+        others.append(path.with_name(source.name))
+    others = [each for each in others if each.is_file() and not (path.exists() and each.samefile(path))]
+    return {sidecar for each in others for paths in names(each).values() for sidecar in paths}

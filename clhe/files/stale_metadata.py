@@ -3,13 +3,17 @@
 import re
 import struct
 
-THUMBNAIL_START, THUMBNAIL_LENGTH = 0x201, 0x202
+from PIL.ExifTags import Base
+
+from . import xml_edits
+
 PHOTOSHOP_THUMBNAILS = (0x409, 0x40C)
 # Properties of XMP that show the old picture, or point to parts of the old file.
-STALE_XMP = (
-    rb"(?:hdrgm:\w+|HDRGainMap:\w+|apdi:\w+|\w*Container:Directory|xmpNote:HasExtendedXMP|xmp:Thumbnails|xap:Thumbnails"
+STALE_XMP = re.compile(
+    r"(hdrgm|HDRGainMap|apdi|GImage|GDepth):\w+|\w*Container:Directory|xmpNote:HasExtendedXMP|(xmp|xap):Thumbnails"
+    r"|GCamera:(MotionPhoto|MicroVideo)\w*"
 )
-STALE_XMP += rb"|GCamera:(?:MotionPhoto|MicroVideo)\w*|GImage:\w+|GDepth:\w+)"
+STALE_GDAL = ("Histograms", "Offset", "Scale", "UnitType", "ColorTable", "CategoryNames", "GDALRasterAttributeTable")
 
 
 def exif_without_thumbnail(exif: bytes) -> bytes:
@@ -24,7 +28,7 @@ def exif_without_thumbnail(exif: bytes) -> bytes:
         data[link : link + 4] = bytes(4)
         entries = range(second + 2, second + 2 + 12 * struct.unpack_from(order + "H", exif, second)[0], 12)
         values = dict(struct.unpack_from(order + "H6xI", exif, at) for at in entries)
-        start, end = values[THUMBNAIL_START], values[THUMBNAIL_START] + values[THUMBNAIL_LENGTH]
+        start, end = values[Base.JpegIFOffset], values[Base.JpegIFOffset] + values[Base.JpegIFByteCount]
         if exif[start : start + 2] == b"\xff\xd8":
             data[start:end] = bytes(end - start) * (end + 1 < len(exif))
     except (struct.error, KeyError):
@@ -33,8 +37,24 @@ def exif_without_thumbnail(exif: bytes) -> bytes:
 
 
 def xmp_without_parts(xmp: bytes) -> bytes:
-    xmp = re.sub(rb"\s" + STALE_XMP + rb"""\s*=\s*("[^"]*"|'[^']*')""", b"", xmp)
-    return re.sub(rb"<(" + STALE_XMP + rb")(?:\s[^>]*?)?(?:/>|>.*?</\1>)", b"", xmp, flags=re.DOTALL)
+    def edit(element: xml_edits.Element) -> bool:
+        xml_edits.drop_attributes(element, STALE_XMP.fullmatch)
+        return not STALE_XMP.fullmatch(element.tagName)
+
+    return xml_edits.edited(xmp, edit)
+
+
+def xmp_upright(xmp: bytes) -> bytes:
+    """For pixels that their decoder has turned."""
+
+    def edit(element: xml_edits.Element) -> bool:
+        if element.hasAttribute("tiff:Orientation"):
+            element.setAttribute("tiff:Orientation", "1")
+        if element.tagName == "tiff:Orientation" and element.firstChild:
+            element.firstChild.data = "1"
+        return True
+
+    return xml_edits.edited(xmp, edit)
 
 
 def photoshop_without_thumbnail(resources: bytes) -> bytes:
@@ -50,7 +70,14 @@ def photoshop_without_thumbnail(resources: bytes) -> bytes:
 
 def gdal_without_values(xml: bytes) -> bytes:
     """For the tag and for .aux.xml."""
-    about_values = rb'(?:(?:name|key)="(?:STATISTICS_\w+|NBITS)"|role="(?:scale|offset|unittype)")'
-    named = rb"<(Item|MDI) [^>]*?" + about_values + rb"[^>]*?(?:/>|>.*?</\1>)"
-    whole = rb"<(Histograms|Offset|Scale|UnitType|ColorTable|CategoryNames|GDALRasterAttributeTable)\b.*?</\1>"
-    return re.sub(rb"\s*" + whole, b"", re.sub(rb"\s*" + named, b"", xml, flags=re.DOTALL), flags=re.DOTALL)
+
+    def is_still_true(element: xml_edits.Element) -> bool:
+        name = element.getAttribute("name") or element.getAttribute("key")
+        is_about_values = name.startswith("STATISTICS_") or name == "NBITS"
+        return not (
+            is_about_values
+            or element.getAttribute("role") in ("scale", "offset", "unittype")
+            or element.tagName in STALE_GDAL
+        )
+
+    return xml_edits.edited(xml, is_still_true)

@@ -47,8 +47,9 @@ def test_dark_is_lifted_haze_cleared_and_good_left_alone():
 @pytest.mark.parametrize("name", PICTURES)
 def test_any_depth_looks_like_its_twin(name):
     image, deep = PICTURES[name], PICTURES[name].astype(np.uint16)
-    signed = (deep * 257 - 32768).astype(np.int16)
-    for twin in (deep * 257, deep * 16, deep.astype(np.int16) * 4, signed, image / 255, image.astype(np.float32)):
+    # Over all of int16, a hazy picture begins near 0, where it cannot be told from one whose black is there.
+    signed = [(deep * 257 - 32768).astype(np.int16)] * (name != "hazy")
+    for twin in (deep * 257, deep * 16, deep.astype(np.int16) * 4, *signed, image / 255, image.astype(np.float32)):
         assert np.abs(toned(twin) - toned(image)).mean() < 1.5, twin.dtype
 
 

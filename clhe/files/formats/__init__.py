@@ -1,6 +1,8 @@
 """The table of file formats. Each has a module here with `read(path, admit)`.
 
-One that holds anything also has `write(picture, path, quality)`. One that does not may have `frames(path)`.
+One that holds anything also has `write(picture, path, quality)`. One that does not may have `frames(path)` and
+`has_bands(path)`. A reader lists what it understands. Anything else that bears on what the pixels mean, or on where
+they lie, it names in a note or refuses.
 """
 
 import importlib
@@ -9,6 +11,7 @@ from typing import NamedTuple
 
 METADATA = {
     "icc": "the ICC profile",
+    "cicp": "the colour primaries and transfer",
     "exif": "EXIF",
     "xmp": "XMP",
     "dpi": "the resolution",
@@ -33,14 +36,16 @@ class Format(NamedTuple):
         return importlib.import_module(f".{self.module}", __package__)
 
 
+# After a preamble; or with none, one of the first elements of group 2 or 8.
+DICOM_START = rb".{128}DICM|\x02\0[\0-\x02]\0(UL|OB|UI)|\x08\0[\0-\x18]\0(CS|UI|UL|DA|[\0-\x40]\0\0\0)"
 FORMATS = {
     # Before TIFF, whose signature its first bytes may be.
-    "DICOM": Format(rb".{128}DICM", (".dcm", ".dicom"), "dicom", extra=("dicom", "pydicom")),
+    "DICOM": Format(DICOM_START, (".dcm", ".dicom"), "dicom", extra=("dicom", "pydicom")),
     "PNG": Format(
         rb"\x89PNG\r\n\x1a\n",
         (".png",),
         "png",
-        ("grey", "alpha", "grey alpha", "uint16", "dpi", *PHOTO_METADATA),
+        ("grey", "alpha", "grey alpha", "uint16", "dpi", "cicp", *PHOTO_METADATA),
         10**6,
     ),
     "JPEG": Format(
@@ -49,7 +54,9 @@ FORMATS = {
     "WebP": Format(rb"RIFF....WEBP", (".webp",), "webp", ("alpha", *PHOTO_METADATA), 16383),
     "BMP": Format(rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", (".bmp",), "bmp", ("grey", "alpha", "dpi")),
     "PNM": Format(rb"P[1-6]\s+[#\d]", (".pgm", ".ppm", ".pnm", ".pbm"), "pnm", ("grey", "uint16", "bits")),
-    "TIFF": Format(rb"II[*+]\0|MM\0[*+]", (".tif", ".tiff", ".btf"), "tiff", ("any", *METADATA)),
+    "TIFF": Format(
+        rb"II[*+]\0|MM\0[*+]", (".tif", ".tiff", ".btf"), "tiff", ("any", "dpi", "nodata", "valid", *PHOTO_METADATA)
+    ),
     "NPY": Format(rb"\x93NUMPY", (".npy",), "npy", ("any", "bits")),
     "GIF": Format(rb"GIF8[79]a", (".gif",), "gif"),
     "AVIF": Format(rb".{4}ftyp(avi[fs]|m[is]f1.{4}(.{4}){0,4}?avi[fs])", (".avif",), "avif"),

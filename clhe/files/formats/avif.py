@@ -9,7 +9,7 @@ import imagecodecs
 from PIL import AvifImagePlugin
 
 from ..picture import Admit, Picture, axes_of
-from . import boxes, opencv
+from . import boxes, heif, opencv
 
 
 def read(path: Path, admit: Admit) -> Picture:
@@ -18,6 +18,10 @@ def read(path: Path, admit: Admit) -> Picture:
     admit(header.width * header.height * header.n_frames)
     pixels = imagecodecs.avif_decode(data)
     picture = replace(opencv.picture_of(pixels, "AVIF", header), bgr=False, axes=axes_of(pixels, header.n_frames > 1))
+    found, y = heif.properties(data), picture.known_axes.index("Y")
+    shown = pixels[(*[slice(None)] * y, *heif.crop(found, *pixels.shape[y : y + 2]))]
+    notes = heif.notes_on(found) + ["its gain map is not kept"] * (b"tmap" in data[:4096])
+    picture = boxes.in_colours(replace(picture, pixels=shown, notes=notes), heif.stated_colours(found))
     is_twelve_bit = data[data.find(b"av1C") + 6] & 0x20
     return boxes.at_depth(picture, 8 if pixels.itemsize == 1 else 12 if is_twelve_bit else 10)
 

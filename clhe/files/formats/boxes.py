@@ -1,10 +1,13 @@
-"""The boxes of a JPEG 2000 or JPEG XL file, and what formats of any depth have in common."""
+"""The boxes of JPEG 2000, JPEG XL, AVIF and HEIC, and what formats of any depth have in common."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from ..picture import ORIENTATION, Picture, parse_exif, rescale
+
+SRGB = (1, 13)  # its primaries and transfer
 
 
 def boxes_of(data: bytes) -> list[tuple[bytes, bytes]]:
@@ -16,6 +19,18 @@ def boxes_of(data: bytes) -> list[tuple[bytes, bytes]]:
         found.append((data[at + 4 : at + 8], data[body : at + size]))
         at += max(size, 8)
     return found
+
+
+def names_of(boxes: Iterable[bytes], meanings: Mapping[bytes, str]) -> str:
+    return ", ".join(dict.fromkeys(meanings.get(each, f"its part {each.decode('latin-1')!r}") for each in boxes))
+
+
+def in_colours(picture: Picture, codes: tuple[int, int] | None) -> Picture:
+    """With the primaries and transfer that a file states. A profile says more, and 2 stands for unstated."""
+    if codes is None or picture.icc:
+        return picture
+    primaries, transfer = (usual if code == 2 else code for code, usual in zip(codes, SRGB, strict=True))
+    return picture if (primaries, transfer) == SRGB else replace(picture, cicp=(primaries, transfer))
 
 
 def at_depth(picture: Picture, bits: int) -> Picture:

@@ -20,26 +20,31 @@ warnings.filterwarnings("ignore", module="pydicom")  # its remarks are about the
 
 
 def read(path: Path, admit: Admit) -> Picture:
-    data = pydicom.dcmread(path)
+    data = pydicom.dcmread(path, force=True)
     if not any(name in data for name in PIXEL_DATA):
         raise FileError("it is a DICOM file with no image, such as a report or an index")
     count, kind = _frames_in(data), str(data.get("PhotometricInterpretation", "MONOCHROME2"))
     admit(count * data.Rows * data.Columns)
     pixels, valid = _stored_values(data, count, kind), None
     bits = int(data.get("BitsStored", 8 * pixels.itemsize))
-    if isinstance(padding := data.get("PixelPaddingValue"), int) and data.SamplesPerPixel == 1:
-        ends = sorted(_as_sample(each, pixels) for each in (padding, data.get("PixelPaddingRangeLimit", padding)))
+    prefix = "" if pixels.dtype.kind != "f" else "Float" if pixels.itemsize == 4 else "DoubleFloat"
+    padding, limit = data.get(f"{prefix}PixelPaddingValue"), data.get(f"{prefix}PixelPaddingRangeLimit")
+    if isinstance(padding, int | float) and data.SamplesPerPixel == 1:
+        ends = sorted(
+            _as_sample(each, pixels) for each in (padding, limit if isinstance(limit, int | float) else padding)
+        )
         valid = (pixels < ends[0]) | (pixels > ends[1])
     if kind == "MONOCHROME1":
         pixels = (2**bits - 1 if pixels.dtype.kind == "u" else -1) - pixels
     elif kind == "PALETTE COLOR":
         pixels, valid = apply_color_lut(pixels, data), None
     icc = data.get("ICCProfile")
-    return Picture(pixels, "DICOM", axes_of(pixels, count > 1), valid=valid, is_stored_value=True, icc=icc)
+    notes = ["its overlays are not kept"] * any(tag.group & 0xFF00 == 0x6000 for tag in data.keys())  # noqa: SIM118
+    return Picture(pixels, "DICOM", axes_of(pixels, count > 1), valid=valid, is_stored_value=True, icc=icc, notes=notes)
 
 
 def frames(path: Path) -> int:
-    header = pydicom.dcmread(path, stop_before_pixels=True)
+    header = pydicom.dcmread(path, force=True, stop_before_pixels=True)
     return _frames_in(header) if "Rows" in header else 0
 
 
@@ -47,12 +52,16 @@ def _frames_in(data: Any) -> int:
     return int(data.get("NumberOfFrames") or 1)
 
 
-def _as_sample(value: int, pixels: Array) -> int:
+def _as_sample(value: float, pixels: Array) -> float:
     """Writers often give a negative value as unsigned."""
     return value - 65536 if pixels.dtype.kind == "i" and value > 32767 else value
 
 
 def _stored_values(data: Any, count: int, kind: str) -> Array:
+    if not data.file_meta.get("TransferSyntaxUID"):  # an old file has only its elements to go by
+        is_implicit, is_little = data.original_encoding
+        explicit = uid.ExplicitVRLittleEndian if is_little else uid.ExplicitVRBigEndian
+        data.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian if is_implicit else explicit
     syntax = data.file_meta.TransferSyntaxUID
     if not syntax.is_compressed or syntax == uid.RLELossless:
         pixels: Array = pixel_array(data)

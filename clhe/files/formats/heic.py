@@ -1,13 +1,13 @@
 """HEIC, through the extra `heic`. It is only read."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 import pillow_heif
 
-from ..picture import Admit, Picture, axes_of
-from . import boxes
+from ..picture import Admit, Picture, axes_of, unmultiplied
+from ..stale_metadata import xmp_upright
+from . import boxes, heif
 
 
 def read(path: Path, admit: Admit) -> Picture:
@@ -15,12 +15,16 @@ def read(path: Path, admit: Admit) -> Picture:
     admit(file.size[0] * file.size[1])
     pixels, info = np.array(file), file.info
     has_more = len(file) > 1 or info.get("depth_images") or info.get("aux")
-    return Picture(
+    picture = Picture(
         pixels,
         "HEIC",
         axes_of(pixels),
         icc=info.get("icc_profile") or None,
         exif=boxes.already_upright((info.get("exif") or b"").removeprefix(b"Exif\0\0")),
-        xmp=re.sub(rb'(tiff:Orientation(?:="|>))\d', rb"\g<1>1", info.get("xmp") or b"") or None,
-        notes=["only the main image is kept, not its others, depth or gain map"] * bool(has_more),
+        xmp=xmp_upright(info.get("xmp") or b"") or None,
+        notes=["only the main image is kept, not its others, depth or gain map"] * bool(has_more)
+        + heif.notes_on(heif.properties(path.read_bytes())),
     )
+    stated = info.get("nclx_profile")
+    picture = boxes.in_colours(picture, stated and (stated["color_primaries"], stated["transfer_characteristics"]))
+    return unmultiplied(picture) if file.premultiplied_alpha else picture

@@ -13,6 +13,7 @@ from PIL import PngImagePlugin
 from ...planning.layout import Array
 from ..picture import INCH, Admit, FileError, Picture
 from . import opencv
+from .boxes import names_of
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 XMP = b"XML:com.adobe.xmp\0\0\0\0\0"
@@ -23,6 +24,9 @@ CARRIED = {
     **dict.fromkeys((b"tEXt", b"zTXt", b"iTXt"), "PNG text"),
     **dict.fromkeys((b"pHYs", b"oFFs", b"sCAL"), "PNG pixel geometry"),
 }
+# They are read apart, describe the old pixels, or say nothing about them.
+UNDERSTOOD = (b"iCCP", b"eXIf", b"sBIT", b"hIST", b"sPLT", b"bKGD", b"tIME", b"iDOT")
+MEANINGS = {b"cLLI": "HDR light levels", b"mDCV": "HDR mastering data", b"pCAL": "the calibration of its values"}
 
 Chunks = list[tuple[bytes, bytes]]
 
@@ -68,6 +72,7 @@ def _describe(picture: Picture, chunks: Chunks) -> Picture:
         pixels = np.dstack([pixels, np.where(pixels == clear, 0, top).astype(pixels.dtype)])
     xmp = next((body for kind, body in chunks if kind == b"iTXt" and body.startswith(XMP)), None)
     own = [(kind, body) for kind, body in chunks if kind in CARRIED and body is not xmp]
+    others = [kind for kind in found if kind not in (*PIXEL_CHUNKS, *CARRIED, *UNDERSTOOD)]
     if picture.dpi:
         own = [chunk for chunk in own if chunk[0] != b"pHYs"]
     return replace(
@@ -77,6 +82,7 @@ def _describe(picture: Picture, chunks: Chunks) -> Picture:
         exif=found.get(b"eXIf", picture.exif),
         xmp=xmp and xmp[len(XMP) :],
         own=own,
+        notes=[f"not kept: {names_of(others, MEANINGS)}"] * bool(others),
         own_names=tuple(dict.fromkeys(CARRIED[kind] for kind, _ in own)),
     )
 
@@ -85,6 +91,8 @@ def _with_metadata(data: bytes, picture: Picture) -> list[bytes]:
     chunks: Chunks = list(picture.own or ())
     if picture.icc:
         chunks.insert(0, (b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.icc)))
+    if picture.cicp:
+        chunks.append((b"cICP", bytes([*picture.cicp, 0, 1])))  # as RGB, in its full range
     if picture.dpi:
         chunks.append((b"pHYs", struct.pack(">IIB", *(min(round(each / INCH), 2**31 - 1) for each in picture.dpi), 1)))
     if picture.exif:

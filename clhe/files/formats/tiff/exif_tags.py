@@ -6,13 +6,13 @@ from typing import Any
 
 import tifffile
 from PIL import Image, TiffImagePlugin
+from PIL.ExifTags import IFD, Base
 
 from ...picture import ORIENTATION, parse_exif
 
-TEXT_TAGS = (271, 272, 305, 306, 315, 33432)  # make, model, software, date, artist, copyright
-DIRECTORIES = (34665, 34853)  # EXIF and GPS
-INTEROPERABILITY = 40965
-CAPTION, LONGEST_CAPTION = 270, 2000
+TEXT_TAGS = tuple(map(int, (Base.Make, Base.Model, Base.Software, Base.DateTime, Base.Artist, Base.Copyright)))
+DIRECTORIES = (int(IFD.Exif), int(IFD.GPSInfo))
+CAPTION, LONGEST_CAPTION = int(Base.ImageDescription), 2000
 
 # tifffile will not write a pointer to a directory. It writes the unused code before each, which is then changed.
 STAND_IN = -1
@@ -37,7 +37,7 @@ def read(path: Path, page: Any) -> bytes | None:
                 directory = _directory(page.parent, code)
                 file.seek(page.tags[code].valueoffset)
                 directory.load(file)
-            exif[code] = {tag: value for tag, value in directory.items() if tag != INTEROPERABILITY}
+            exif[code] = {tag: value for tag, value in directory.items() if tag != IFD.Interop}
     return exif.tobytes().removeprefix(b"Exif\0\0") if exif else None
 
 
@@ -69,7 +69,7 @@ def append_directories(path: Path, exif: bytes) -> None:
             if entry is None:
                 continue
             directory = _directory(tiff, code)
-            directory.update({tag: value for tag, value in parsed.get_ifd(code).items() if tag != INTEROPERABILITY})
+            directory.update({tag: value for tag, value in parsed.get_ifd(code).items() if tag != IFD.Interop})
             offset = file.seek(0, 2) + file.write(bytes(file.tell() % 2))
             file.write(directory.tobytes(offset))
             file.seek(entry.offset)

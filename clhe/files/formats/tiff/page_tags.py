@@ -1,26 +1,46 @@
 """The tags and descriptions of a page that its result keeps."""
 
+import itertools
 import json
 import re
 import struct
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import tifffile
 from tifffile import DATATYPE, PHOTOMETRIC
 
+from ... import xml_edits
 from ...picture import ORIENTATION
 from ...stale_metadata import gdal_without_values, photoshop_without_thumbnail
 from . import exif_tags
 
 Tag = tuple[Any, ...]  # as tifffile's extratags
 
-GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112, 50844)
-DESCRIPTION, COLOR_MAP, XMP, PHOTOSHOP, ICC, LAYERS, GDAL, NODATA = 270, 320, 700, 34377, 34675, 37724, 42112, 42113
+
+def _codes(names: str) -> list[int]:
+    return [tifffile.TIFF.TAGS[name] for name in names.split()]
+
+
+GEO_TAGS = _codes(
+    "ModelPixelScaleTag ModelTiepointTag ModelTransformationTag GeoKeyDirectoryTag GeoDoubleParamsTag "
+    "GeoAsciiParamsTag GDAL_METADATA RPCCoefficientTag"
+)
+DESCRIPTION, COLOR_MAP, XMP, PHOTOSHOP, LAYERS, GDAL, NODATA = _codes(
+    "ImageDescription ColorMap XMP ImageResources ImageSourceData GDAL_METADATA GDAL_NODATA"
+)
 # Beyond the tags that tifffile writes itself: ones about the old samples or their coding, and ones handled apart.
-NOT_CARRIED = {254, 255, 263, 266, 280, 281, 282, 283, 292, 293, 296, 301, 332, 333, 334, 336, 340, 341, 347}
-NOT_CARRIED |= {*range(512, 533), DESCRIPTION, XMP, ICC, LAYERS, NODATA, 50838, 50839, 50674, 32995, 32996}
-NOT_CARRIED |= {ORIENTATION, *exif_tags.DIRECTORIES}
+NOT_CARRIED = {
+    *_codes(
+        "NewSubfileType SubfileType Thresholding FillOrder MinSampleValue MaxSampleValue XResolution YResolution "
+        "T4Options T6Options ResolutionUnit TransferFunction InkSet InkNames NumberOfInks DotRange SMinSampleValue "
+        "SMaxSampleValue JPEGTables InterColorProfile IJMetadataByteCounts IJMetadata LercParameters Matteing DataType"
+    ),
+    *range(tifffile.TIFF.TAGS["JPEGProc"], tifffile.TIFF.TAGS["ReferenceBlackWhite"] + 1),
+    *(DESCRIPTION, XMP, LAYERS, NODATA, ORIENTATION, *exif_tags.DIRECTORIES),
+}
 # ImageJ's display range would hide the new contrast, and its calibration is of the old values.
 STALE_IMAGEJ = rb"(?m)^(min|max|cf|c\d|vunit)=.*\n?"
 OME_TYPES = {"float32": "float", "float64": "double"}
@@ -43,17 +63,19 @@ def imagej_tags(tiff: Any) -> list[Tag]:
     return list(tifffile.imagej_metadata_tag(found, tiff.byteorder))
 
 
-def descriptions(page: Any, is_described: bool) -> tuple[list[bytes], list[str]]:
-    """Those that are still true, and what was lost."""
+def descriptions(page: Any, is_described: bool, images: int) -> tuple[list[bytes], list[str]]:
+    """Those that are still true, and what was lost. `images` is how many of OME's are kept."""
     kept, lost = [], []
     for tag in page.tags.getall(DESCRIPTION, []):
         text = _bytes_of(tag).rstrip(b"\0")
         if _is_ome(text):
-            files = set(re.findall(rb"<(?:\w+:)?UUID[^>]*>([^<]*)<", text))
-            if not is_described or len(files) > 1 or b"BinaryOnly" in text:
+            document = xml_edits.parsed(text)
+            elements = document.getElementsByTagName("*") if document else []
+            files = {xml_edits.text_of(each) for each in elements if xml_edits.name_of(each) == "UUID"}
+            if not (is_described and elements) or len(files) > 1 or "BinaryOnly" in map(xml_edits.name_of, elements):
                 lost.append("its OME-XML describes other files or other pages, so the result has none")
                 continue
-            text = re.sub(rb'<((?:\w+:)?UUID)\b[^>]*>[^<]*</\1>|(?<=\s)UUID="[^"]*"|\sSignificantBits="\d+"', b"", text)
+            text = xml_edits.edited(text, partial(_is_still_true, seen=itertools.count(), images=images))
         elif text.startswith((b"ImageJ=", b"SCIFIO=")):
             text = re.sub(STALE_IMAGEJ, b"", text)
             text = (
@@ -80,15 +102,24 @@ def renewed(
             else {}
         )
         return json.dumps(rest).encode() if rest else None
-    if not _is_ome(text):
-        return text
-    text = re.sub(
-        rb'(<(?:\w+:)?Pixels\b[^>]*?\sType=")\w+', rb"\g<1>" + OME_TYPES.get(dtype.name, dtype.name).encode(), text
-    )
-    if samples[0] != samples[1]:
-        text = re.sub(rb'(?<=SizeC=")\d+', lambda found: b"%d" % max(int(found[0]) * samples[1] // samples[0], 1), text)
-        text = re.sub(rb'(?<=SamplesPerPixel=")\d+', b"%d" % samples[1], text)
-    return text
+
+    def edit(element: xml_edits.Element) -> bool:
+        if xml_edits.name_of(element) == "Pixels":
+            element.setAttribute("Type", OME_TYPES.get(dtype.name, dtype.name))
+            element.setAttribute(
+                "SizeC", str(max(int(element.getAttribute("SizeC") or 1) * samples[1] // samples[0], 1))
+            )
+        if element.hasAttribute("SamplesPerPixel") and samples[0] != samples[1]:
+            element.setAttribute("SamplesPerPixel", str(samples[1]))
+        return True
+
+    return xml_edits.edited(text, edit) if _is_ome(text) else text
+
+
+def _is_still_true(element: xml_edits.Element, seen: Iterator[int], images: int) -> bool:
+    """Of OME-XML."""
+    xml_edits.drop_attributes(element, ("UUID", "SignificantBits").__contains__)
+    return next(seen) < images if xml_edits.name_of(element) == "Image" else xml_edits.name_of(element) != "UUID"
 
 
 def _is_ome(text: bytes) -> bool:

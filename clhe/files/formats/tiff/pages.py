@@ -1,5 +1,6 @@
 """Which pages of a TIFF are its images, and how they stack. Where a description disagrees, the pages are right."""
 
+import itertools
 import logging
 import math
 import threading
@@ -10,14 +11,13 @@ from tifffile import PHOTOMETRIC
 from ...picture import FileError
 from .. import RAW_ADVICE
 
-DNG_VERSION = 50706
-
 
 class Stack(NamedTuple):
     pages: list[Any]  # in the order of the array; a single one may stand for many planes that follow it
     shape: tuple[int, ...]  # of the axes before those of a page
     axes: str  # tifffile's names for them
     is_described: bool  # whether the file's description of all that holds
+    series: int = 1  # how many of the images that it describes are stacked
 
 
 class Complaints(logging.Handler):
@@ -48,7 +48,7 @@ def find_stack(tiff: Any, every_page: list[Any]) -> Stack:
         raise FileError("truncated or damaged TIFF file (it has no image)")
     first = every_page[0]
     if (
-        DNG_VERSION in first.tags
+        "DNGVersion" in first.tags
         or first.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
         or _has_raw_below(first)
     ):
@@ -56,6 +56,7 @@ def find_stack(tiff: Any, every_page: list[Any]) -> Stack:
     pages = (
         [first] if first.is_svs else [page for page in every_page if not (page.is_reduced or page.is_mask)] or [first]
     )
+    pages = _without_small_extras(tiff, pages)
     if len({(page.shape, page.dtype, page.photometric) for page in pages}) > 1:
         raise FileError(f"it holds {len(pages)} images that differ in size or kind; save them as single files")
     for page in pages:
@@ -76,6 +77,16 @@ def overview_shapes(tiff: Any, every_page: list[Any], first: Any) -> list[tuple[
     return sorted(
         (each for each in shapes if each[1] < first.imagewidth and each[0] <= first.imagelength), reverse=True
     )
+
+
+def _without_small_extras(tiff: Any, pages: list[Any]) -> list[Any]:
+    """An OME slide ends with single small images: a thumbnail, a label, a view of the whole glass."""
+    first = pages[0]
+    alike = list(itertools.takewhile(lambda page: page.shape == first.shape, pages))
+    rest = pages[len(alike) :]
+    are_small = all(2 * page.imagelength * page.imagewidth < first.imagelength * first.imagewidth for page in rest)
+    is_slide = tiff.is_ome and first.subifds and len(rest) <= 3
+    return alike if is_slide and are_small else pages
 
 
 def _has_raw_below(page: Any) -> bool:
@@ -101,5 +112,5 @@ def _as_described(tiff: Any, pages: list[Any]) -> Stack | None:
         return None
     is_described = series[0].kind not in ("generic", "uniform") and (len(series) == 1 or series[0].kind == "ome")
     if shape[-first.ndim :] != first.shape or not axes.endswith(first.axes):  # it has named the axes its own way
-        return Stack(listed, (planes,) * (planes > 1), "I" * (planes > 1), is_described)
-    return Stack(listed, shape[: -first.ndim], axes[: -first.ndim], is_described)
+        return Stack(listed, (planes,) * (planes > 1), "I" * (planes > 1), is_described, len(series))
+    return Stack(listed, shape[: -first.ndim], axes[: -first.ndim], is_described, len(series))

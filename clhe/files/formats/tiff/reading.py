@@ -5,19 +5,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import imagecodecs
+import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
-from ....planning.layout import Array
+from ....planning.layout import FLOAT_MAX, Array, can_hold
 from ... import spool
 from ...picture import Admit, FileError, Picture
 from . import exif_tags, page_tags
 from .page_tags import GEO_TAGS, LAYERS, NODATA, XMP, Tag
 from .pages import Complaints, Stack, find_stack, overview_shapes
-from .samples import as_seen, check_readable
+from .samples import as_seen, check_readable, is_display_table, notes_on
 
 LOSSLESS = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD, COMPRESSION.LZMA)
-ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
+ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA, 999)  # libtiff takes Corel's 999 for the second
 BUFFER = 2**24  # bytes that are coded at once
 # These readers of tifffile's would open other files, or rearrange the pages.
 PLAIN = {"_multifile": False, "is_mmstack": False, "is_ndtiff": False}
@@ -41,6 +43,7 @@ class Own(NamedTuple):
     is_contiguous: bool  # as ImageJ needs its planes
     overviews: list[tuple[int, int]]
     overviews_are_below: bool
+    display_table: Array | None = None
 
 
 def read(path: Path, admit: Admit) -> Picture:
@@ -56,7 +59,16 @@ def read(path: Path, admit: Admit) -> Picture:
             math.prod(shape) // (samples if samples <= 4 else 1), math.prod(shape) * first.dtype.itemsize > spool.LARGE
         )
         pixels = _decode(stack.pages, shape, admit.folder)
+        table = first.colormap if is_display_table(first) else None
+        for page in stack.pages if table is not None else ():
+            page.photometric = PHOTOMETRIC.MINISBLACK
         picture = _describe(pixels, stack, path, tiff, every_page)
+        if table is not None:
+            picture = replace(
+                picture,
+                own=picture.own._replace(display_table=table),
+                own_names=(*picture.own_names, "the colour table"),
+            )
         masks = [page for page in every_page if page.is_mask and page.shape == (first.imagelength, first.imagewidth)]
         if len(masks) == 1:
             picture = replace(picture, valid=_decode(masks, masks[0].shape, admit.folder))
@@ -78,14 +90,35 @@ def _decode(pages: list[Any], shape: tuple[int, ...], folder: Path | None) -> Ar
         kind = page.photometric
         if page.compression == COMPRESSION.JPEG and page.axes[0] == "S":
             page.photometric = PHOTOMETRIC.MINISBLACK  # as each of its bands is
+        nodata = _nodata(page) if page.dtype.kind != "b" else None
+        if nodata is not None and (
+            can_hold(page.dtype, nodata) or (page.dtype.kind == "f" and not math.isfinite(nodata))
+        ):
+            page.nodata = page.dtype.type(
+                np.clip(nodata, -FLOAT_MAX, FLOAT_MAX) if page.dtype == "f4" else nodata
+            )  # for absent tiles
         page.asarray(out=plane, buffersize=BUFFER)
         page.photometric = kind
+        if page.compression == COMPRESSION.LERC and first.dtype.kind == "f":
+            _mark_lerc_gaps(page, plane.reshape(page.shaped))
     return pixels
+
+
+def _mark_lerc_gaps(page: Any, samples: Array) -> None:
+    """LERC keeps NaN as a mask, which tifffile passes over."""
+    for data, index in page.parent.filehandle.read_segments(page.dataoffsets, page.databytecounts, buffersize=BUFFER):
+        if data and (valid := imagecodecs.lerc_decode(data, masks=True)[1]) is not None:
+            _, (band, depth, y, x, _), (_, height, width, _) = page.decode(None, index)
+            valid = valid.reshape(-1, height, width).transpose(1, 2, 0)
+            block = samples[band, depth, y : y + height, x : x + width]
+            np.copyto(block, np.nan, where=~valid[: block.shape[0], : block.shape[1]])
 
 
 def _describe(pixels: Array, stack: Stack, path: Path, tiff: Any, every_page: list[Any]) -> Picture:
     first = min(stack.pages, key=lambda page: page.index)
-    per_inch = {RESUNIT.INCH: 1.0, RESUNIT.CENTIMETER: 2.54}.get(first.resolutionunit) if 282 in first.tags else None
+    per_inch = (
+        {RESUNIT.INCH: 1.0, RESUNIT.CENTIMETER: 2.54}.get(first.resolutionunit) if "XResolution" in first.tags else None
+    )
     own, notes = _own(tiff, stack, every_page)
     others = {tag[0] for tag in own.pages[0].tags} - {*GEO_TAGS, *exif_tags.TEXT_TAGS}
     names = {
@@ -96,7 +129,8 @@ def _describe(pixels: Array, stack: Stack, path: Path, tiff: Any, every_page: li
         "other TIFF tags": others and not tiff.is_imagej,
     }
     notes += ["its Photoshop layers would show the old picture, so the result is flat"] * (LAYERS in first.tags)
-    notes += ["a slide's thumbnail, label and macro images are not kept"] * first.is_svs
+    has_extras = first.is_svs or sum(not (page.is_reduced or page.is_mask) for page in every_page) > len(stack.pages)
+    notes += ["a slide's thumbnail, label and macro images are not kept"] * has_extras + notes_on(first)
     # A stack is a volume only where the file says so, and the library has no volumes of colour.
     stack_axes = "".join("Z" if axis == "Z" and first.axes == "YX" else "N" for axis in stack.axes)
     xmp = first.tags.valueof(XMP)
@@ -123,14 +157,17 @@ def _own(tiff: Any, stack: Stack, every_page: list[Any]) -> tuple[Own, list[str]
     pages: list[Page] = []
     notes, first = [], stack.pages[0]
     for plane, page in sorted(enumerate(stack.pages), key=lambda each: each[1].index):
-        descriptions, lost = page_tags.descriptions(page, stack.is_described)
-        has_resolution = 282 in page.tags and 283 in page.tags and all(page.resolution)
+        descriptions, lost = page_tags.descriptions(page, stack.is_described, stack.series)
+        has_resolution = "XResolution" in page.tags and "YResolution" in page.tags and all(page.resolution)
         resolution = (
-            {"resolution": (page.tags[282].value, page.tags[283].value), "resolutionunit": page.resolutionunit}
+            {
+                "resolution": (page.tags["XResolution"].value, page.tags["YResolution"].value),
+                "resolutionunit": page.resolutionunit,
+            }
             if has_resolution
             else {}
         )
-        imagej = page_tags.imagej_tags(tiff) if not pages and 50839 in page.tags else []
+        imagej = page_tags.imagej_tags(tiff) if not pages and "IJMetadata" in page.tags else []
         pages.append(Page(plane, page_tags.carried(page) + imagej, descriptions, resolution))
         notes += lost
     compression = first.compression if first.compression in LOSSLESS else COMPRESSION.ADOBE_DEFLATE
@@ -146,7 +183,7 @@ def _own(tiff: Any, stack: Stack, every_page: list[Any]) -> tuple[Own, list[str]
         coding,
         first.shape,
         first.samplesperpixel,
-        first.extrasamples,
+        tuple(each if each in tuple(EXTRASAMPLE) else EXTRASAMPLE.UNSPECIFIED for each in first.extrasamples),
         (tiff.is_imagej and not tiff.is_ome and stack.is_described) or len(pages) < math.prod(stack.shape),
         overview_shapes(tiff, every_page, first),
         bool(first.subifds),

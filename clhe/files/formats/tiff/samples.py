@@ -9,10 +9,11 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, SAMPLEFORMAT
 
 from ....planning.layout import Array
 from ... import spool
-from ...picture import FileError, Picture, from_cmyk, rescale
+from ...picture import FileError, Picture, from_cmyk, rescale, unmultiplied, white_of
 
 JPEGS = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 JPEG_2000S = (33003, 33004, 33005, COMPRESSION.JPEG2000)
+USUAL = {"YCbCrCoefficients": (0.299, 0.587, 0.114), "ReferenceBlackWhite": (0, 255, 128, 255, 128, 255)}
 READABLE = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE, PHOTOMETRIC.SEPARATED)
 
 
@@ -25,9 +26,29 @@ def check_readable(page: Any) -> None:
         raise FileError("its colours are stored as subsampled YCbCr; save it as RGB")
     if kind not in (*READABLE, PHOTOMETRIC.YCBCR):
         raise FileError(f"its colours are stored as {getattr(kind, 'name', kind)}; save it as RGB or grey")
+    if kind == PHOTOMETRIC.SEPARATED and page.tags.valueof("InkSet", 1) != 1:
+        raise FileError("its inks are not CMYK; save it as RGB")
     if page.dtype is None or page.imagedepth > 1 or coding not in tifffile.TIFF.DECOMPRESSORS:
         what = f"{page.bitspersample}-bit samples, {page.imagedepth} deep, coded as {getattr(coding, 'name', coding)}"
         raise FileError(f"it has {what}, which cannot be read; save it with Deflate or LZW")
+
+
+def is_display_table(page: Any) -> bool:
+    """Whether a palette only says in which colours a microscope's levels are shown. Such a table is smooth."""
+    if page.photometric != PHOTOMETRIC.PALETTE or not (page.parent.is_imagej or page.parent.is_ome):
+        return False
+    return bool(np.abs(np.diff(page.colormap.astype(int))).sum(axis=1).max() <= 8 * int(page.colormap.max()))
+
+
+def notes_on(page: Any) -> list[str]:
+    """Of tags that bear on the samples' meaning, and are neither followed nor kept."""
+    names = ["TransferFunction", "DotRange"] + ["YCbCrCoefficients", "ReferenceBlackWhite"] * _is_ycbcr(page)
+    stated = {name: page.tags.valueof(name) for name in names if name in page.tags}
+    return [f"its tag {name} is not followed or kept" for name, value in stated.items() if not _is_usual(name, value)]
+
+
+def _is_usual(name: str, value: Any) -> bool:
+    return name in USUAL and np.allclose(np.divide(value[::2], value[1::2]), USUAL[name], atol=1e-3)
 
 
 def as_seen(picture: Picture, pages: list[Any]) -> Picture:
@@ -52,7 +73,7 @@ def _is_ycbcr(page: Any) -> bool:
 
 
 def _from_ycbcr(picture: Picture) -> Picture:
-    axis, white = picture.known_axes.index("C"), _white(picture)
+    axis, white = picture.known_axes.index("C"), white_of(picture)
     y, cb, cr = np.moveaxis(picture.pixels, axis, 0).astype(np.float32)
     cb, cr = cb - (white + 1) / 2, cr - (white + 1) / 2
     rgb = np.stack([y + 1.402 * cr, y - 0.344136 * cb - 0.714136 * cr, y + 1.772 * cb], axis)
@@ -102,7 +123,7 @@ def _converted(picture: Picture, pages: list[Any], is_ycbcr: bool) -> Picture:
             replace(picture, pixels=np.moveaxis(picture.pixels, axes.index("C"), -1), axes=axes.replace("C", "") + "C")
         )
     return (
-        _unmultiplied(picture) if page.extrasamples[-1:] == (EXTRASAMPLE.ASSOCALPHA,) and picture.has_alpha else picture
+        unmultiplied(picture) if page.extrasamples[-1:] == (EXTRASAMPLE.ASSOCALPHA,) and picture.has_alpha else picture
     )
 
 
@@ -111,24 +132,10 @@ def _without_nodata(picture: Picture) -> dict[str, Any]:
     return {"nodata": None, "notes": picture.notes + lost}
 
 
-def _white(picture: Picture) -> float:
-    dtype = picture.pixels.dtype
-    return 2**picture.bits - 1 if picture.bits else 1.0 if dtype.kind == "f" else np.iinfo(dtype).max
-
-
 def _inverted(picture: Picture) -> Picture:
-    white = -1 if picture.pixels.dtype.kind == "i" else _white(picture)
+    white = -1 if picture.pixels.dtype.kind == "i" else white_of(picture)
     nodata = None if picture.nodata is None else white - picture.nodata
     inverted = replace(picture, pixels=white - picture.pixels, nodata=nodata)
     if picture.has_alpha:
         inverted.planes[-1] = picture.planes[-1]
     return inverted
-
-
-def _unmultiplied(picture: Picture) -> Picture:
-    """Premultiplied colours would be enhanced as if they were dark."""
-    picture = replace(picture, pixels=picture.pixels.copy())
-    planes = picture.planes
-    straight = planes[:-1] * (_white(picture) / np.where(planes[-1] > 0, planes[-1], np.inf))
-    planes[:-1] = straight if planes.dtype.kind == "f" else np.rint(straight).clip(0, _white(picture))
-    return picture

@@ -36,6 +36,14 @@ def write(picture: Picture, path: Path, quality: int | None) -> None:
     layout: dict[str, Any] = (
         _layout(picture, own, page_axes) | own.coding | {"software": False, "metadata": None, "buffersize": BUFFER}
     )
+    if pixels.dtype.kind != "f" and pixels.itemsize == 8:
+        layout["predictor"] = False  # tifffile has none for them
+    if (
+        own.display_table is not None
+        and pixels.dtype.kind == "u"
+        and own.display_table.shape[1] == 256**pixels.itemsize
+    ):
+        layout |= {"photometric": "palette", "colormap": own.display_table}
     # Swapping bytes takes a copy.
     byteorder: Any = "=" if spool.is_spooled(pixels) else own.byteorder
     with tifffile.TiffWriter(path, bigtiff=own.is_big or pixels.nbytes > LARGEST_CLASSIC, byteorder=byteorder) as tiff:
@@ -105,7 +113,9 @@ def _name_second_description(path: Path) -> None:
 
 def _tags(picture: Picture, own: Own, page: Page, planes: Array, is_first: bool) -> dict[str, Any]:
     texts = _descriptions(picture, own, page, planes)
-    tags = [tag for tag in page.tags if tag[0] != page_tags.COLOR_MAP or planes.dtype == np.uint16]
+    tags = [
+        tag for tag in page.tags if tag[0] != page_tags.COLOR_MAP or (planes.dtype == np.uint16 and tag[2] != 3 * 65536)
+    ]
     tags = [(SECOND_DESCRIPTION, "s", 0, text, True) for text in texts[1:2] if is_first] + tags + _nodata_tags(picture)
     if picture.exif:
         has_own = {tag[0] for tag in tags}
