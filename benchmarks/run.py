@@ -5,12 +5,13 @@ import platform
 import sys
 
 import cv2
+from changing import changing, tone, workers
 from cluster import cluster
 from commands import commands
 from huge import huge, slide
 from speed import cliffs, conditions, contents, peers, sizes, sliding
 from traffic import traffic, transfers
-from video import video
+from video import steady, video
 
 import clhe
 
@@ -19,10 +20,14 @@ SECTIONS = {
     for section in (
         peers,
         sizes,
+        changing,
+        workers,
+        tone,
         conditions,
         contents,
         cliffs,
         sliding,
+        steady,
         video,
         traffic,
         transfers,

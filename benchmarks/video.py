@@ -1,5 +1,6 @@
 """Steady beside the plain methods, and `clhe run` on a clip beside a plain transcode and the usual OpenCV loop."""
 
+import itertools
 import subprocess
 import sys
 import tempfile
@@ -32,7 +33,11 @@ OPENCV = """import cv2
         frame = av.VideoFrame.from_ndarray(cv2.cvtColor(image, cv2.COLOR_YCrCb2BGR), format="bgr24")"""
 
 
-def video() -> None:
+def on_next(function, frames) -> None:
+    function(next(frames))
+
+
+def steady() -> None:
     grey, rgb, deep = (picture("photo", SIZES["1080p"], *kind) for kind in ((), (np.uint8, True), (np.uint16,)))
     jobs = {
         "equalize, grey": (clhe.equalize, grey, {}),
@@ -42,10 +47,16 @@ def video() -> None:
     }
     rows = []
     for name, (method, frame, own) in jobs.items():
-        steady, plain = medians([partial(clhe.Steady(method, **own), frame), partial(method, frame, **own)], 1.5)
-        rows.append((name, f"{steady * 1e3:.2f}", times(steady / plain)))
-    print_table("Steady, at 1080p", ("Job", "ms", "Over the plain method"), rows)
+        # The light changes with each frame, which is the most work.
+        frames = [(frame * gain).astype(frame.dtype) for gain in (1, 0.9)]
+        functions = (clhe.Steady(method, **own), partial(method, **own))
+        smooth, plain = medians([partial(on_next, each, itertools.cycle(frames)) for each in functions], 2)
+        rows.append((name, f"{smooth * 1e3:.2f}", f"{(smooth - plain) * 1e3:.2f}", times(smooth / plain)))
+    print_table("Steady, at 1080p", ("Job", "ms", "ms more", "Over the plain method"), rows)
 
+
+def video() -> None:
+    rgb = picture("photo", SIZES["1080p"], color=True)
     with tempfile.TemporaryDirectory() as folder:
         with av.open(f"{folder}/in.mp4", "w") as output:
             stream = output.add_stream("libx264", 30, {"preset": "veryfast"}, width=1920, height=1080)
