@@ -1,6 +1,7 @@
 """The methods as PyTorch modules. `import clhe` does not import this."""
 
 import math
+import operator
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -157,21 +158,22 @@ class RandomCLAHE(Enhance):
     def _enhance(self, pixels: Array, keywords: dict[str, Any]) -> Array:
         axes = keywords.get("axes")
         batch = pixels.shape[: axes.count("N")] if axes else pixels.shape[:-3]
-        chances, *shares = torch.rand(3, math.prod(batch), dtype=torch.float64, device="cpu").numpy()
+        chances, *shares = torch.rand(3, math.prod(batch), dtype=torch.float64, device="cpu").tolist()
         limits, strengths = (
-            low + (high - low) * share
-            for (low, high), share in zip((self.clip_limit, self.strength), shares, strict=True)
+            [low + (high - low) * share for share in own]
+            for (low, high), own in zip((self.clip_limit, self.strength), shares, strict=True)
         )
-        chosen = chances < self.p
+        chosen = [chance < self.p for chance in chances]
         can_copy = keywords.get("color") != "gray" and all(
             keywords.get(name) is None for name in ("dtype", "in_range", "out_range")
         )
-        if can_copy and not chosen.any():
+        if can_copy and not any(chosen):
             return pixels.copy()
-        drawn = {"clip_limit": limits.tolist(), "strength": (strengths * chosen).tolist()}
+        drawn = {"clip_limit": limits, "strength": list(map(operator.mul, strengths, chosen))}
         result = super()._enhance(pixels, keywords | {name: each if batch else each[0] for name, each in drawn.items()})
-        if can_copy and not chosen.all():  # a strength of 0 would still take them through the colour model
-            result[~chosen.reshape(batch)] = pixels[~chosen.reshape(batch)]
+        if can_copy and not all(chosen):  # a strength of 0 would still take them through the colour model
+            passed = np.logical_not(chosen).reshape(batch)
+            result[passed] = pixels[passed]
         return result
 
 

@@ -33,9 +33,9 @@ def sketch(plan: Plan, sample: Piece) -> Array:
     patches = levels[:, :, : height - height % down, : width - width % across]
     patches = patches.reshape(images, bands, depth // bands, down, height // down, across, width // across, planes)
     ordered = np.sort(patches.transpose(0, 1, 7, 3, 5, 2, 4, 6).reshape(images * bands * planes * down * across, -1))
-    each = ordered.shape[1] // RANKS
-    if each * RANKS == ordered.shape[1] and not np.isnan(ordered[:, -1]).any():
-        means = ordered.reshape(-1, RANKS, each).sum(axis=-1, dtype=np.float64) / each
+    if ordered.shape[1] >= RANKS and not np.isnan(ordered[:, -1]).any():
+        edges = ordered.shape[1] * np.arange(RANKS + 1) // RANKS
+        means = np.add.reduceat(ordered, edges[:-1], axis=-1, dtype=np.float64) / (edges[1:] - edges[:-1])
     else:
         counted = np.count_nonzero(ordered == ordered, axis=-1)[:, None]
         starts = counted * np.arange(RANKS) // RANKS
@@ -55,7 +55,8 @@ def relate(old: Array, new: Array, step: float) -> Light:
             return Light(unexplained=math.inf)
         old, new = old[shared], new[shared]
     left = unmoved = _median(_misses(old, new))
-    gain, offset, agreeing = 1.0, 0.0, np.stack([old, new])
+    gain, offset, both = 1.0, 0.0, np.array([old, new])
+    agreeing = both
     for _ in range(3 if unmoved else 0):  # each time among the half of the patches that agreed best
         flat = agreeing.reshape(2, -1)
         means = flat.sum(axis=1) / flat.shape[1]
@@ -67,8 +68,7 @@ def relate(old: Array, new: Array, step: float) -> Light:
         misses = _misses(old, new * scale + shift)
         if (missed := _median(misses)) < min(left, unmoved / 2):
             left, gain, offset = missed, scale, shift
-        best = misses.argsort(kind="stable")[: len(misses) // 2 + 1]
-        agreeing = np.stack([old[best], new[best]])
+        agreeing = both.take(misses.argsort(kind="stable")[: len(misses) // 2 + 1], axis=1)
     contrast = max(min(_contrast(old), gain * _contrast(new)), step)
     return Light(gain, offset, left / contrast if contrast else math.inf if left else 0.0)
 
@@ -80,7 +80,9 @@ def is_cut(lights: list[Light]) -> bool:
 
 def _levels(form: Form, sample: Piece) -> Array:
     """NZYX and plane, with NaN for what is left out. Near enough to the counted levels to rise and fall with them."""
-    colors = sample.image[..., : form.colors].astype(np.float64 if sample.image.itemsize > 2 else np.float32)
+    # Channel by channel in memory, or NumPy's loops would be three long.
+    planes = sample.image[..., : form.colors].transpose(4, 0, 1, 2, 3)
+    colors = planes.astype(np.float64 if planes.itemsize > 2 else np.float32, order="C").transpose(1, 2, 3, 4, 0)
     if form.continuous:
         colors[np.isinf(colors)] = np.nan
     if form.nodata is not None:

@@ -77,6 +77,12 @@ def test_light_is_followed_at_once(name, dtype):
     assert distance_from_own(method, keywords, [lit(step / 30, dtype) for step in range(first, 11)]) < 12
 
 
+def test_uneven_exposure_does_not_flicker():
+    random, steady = np.random.default_rng(0), clhe.Steady(clhe.equalize, device="numpy")
+    frames = (SCENE[::2, ::2] * random.uniform(1.12, 1.28) + random.normal(0, 1.5, (128, 128)) for _ in range(60))
+    assert np.std([steady(frame.clip(0, 255).astype(np.uint8)).mean() for frame in frames]) < 0.5
+
+
 def test_a_cut_in_the_dark():
     assert distance_from_own(clhe.equalize, {}, [photo("coins")[:256, :256] // 8 + 8, SCENE // 8 + 2]) == 0
 

@@ -107,6 +107,16 @@ INLINE void write_run(Setup setup, const Run *run, global OUT *out, View view)
         }
         return;
     }
+#if defined(HAVE_AVX2) && OUT_CHANNELS > 1
+    /* A short run, as of a small image's tile, is joined apart and then copied. */
+    if (n * OUT_CHANNELS >= 16 && is_packed(view, OUT_CHANNELS)) {
+        int first = view.c < 0 ? OUT_CHANNELS - 1 : 0;
+        OUT joined[BLOCK * OUT_CHANNELS] BUFFER;
+        join_block(run->in->results[first], first ? -RUN : RUN, (global OUT *)(size_t)joined);
+        FOR_EACH_PIECE(n * OUT_CHANNELS, 16) STORE(global, OUT, 16, to - first + i, LOAD(private, OUT, 16, joined + i));
+        return;
+    }
+#endif
     ROLLED for (int c = 0; c < OUT_CHANNELS; c++, to += view.c) {
         const OUT *plane = run->in->results[c];
         if (n >= 8 && view.x == 1) {
