@@ -12,7 +12,10 @@ from typing import Any
 import dask.array as da, numpy as np, pyopencl.array, clhe
 from PIL import Image
 
-def use(plain: np.ndarray[Any, Any], masked: np.ma.MaskedArray[Any, Any], photo: Image.Image, lazy: da.Array) -> None:
+# With Any among its parameters a masked array fits two overloads, and mypy then says Any.
+Masked = np.ma.MaskedArray[tuple[int, int], np.dtype[np.uint8]]
+
+def use(plain: np.ndarray[Any, Any], masked: Masked, photo: Image.Image, lazy: da.Array) -> None:
     reveal_type(clhe.equalize(np.zeros((2, 2), np.uint8)))  # numpy.ndarray
     reveal_type(clhe.auto_tone([[1, 2]]))  # numpy.ndarray
     reveal_type(clhe.clahe(masked, clip_limit=[1, 2], color="lab"))  # MaskedArray
