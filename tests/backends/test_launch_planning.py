@@ -193,13 +193,14 @@ def test_ids_put_discrete_gpus_first_and_the_bundled_runtime_last(monkeypatch):
     assert found["gpu0"].limits.max_work_group == 256
 
 
-def test_a_kernel_that_allows_less_than_its_device_is_rebuilt_smaller(monkeypatch):
+@pytest.mark.parametrize("method", [clhe.clahe, clhe.region_equalize, clhe.sliding_clahe])
+def test_a_kernel_that_allows_less_than_its_device_is_rebuilt_smaller(monkeypatch, method):
     device = clhe.device(kernels="gpu", work_group=64)
     backend = opencl_backend(device)
     backend._runtimes[False] = runtime.Runtime(hardware_of(device.id))
     monkeypatch.setattr(programs, "largest_group", lambda *_: 1)
     monkeypatch.setattr("clhe.api.arrays.kind.backend_for", lambda _: backend)
-    result = clhe.clahe(small())
+    result = method(small())
     monkeypatch.undo()
-    assert_same(result, clhe.clahe(small(), device="numpy"))
+    assert_same(result, method(small(), device="numpy"))
     assert {kernel.group for kernel in backend.runtime()._kernels.values()} == {1}

@@ -100,7 +100,7 @@ def count(schedule: Schedule, survey: Survey | None) -> list[Launch]:
         launches.insert(0, counting._replace(kernel="zero_counts", dispatches=clearing, steps=bins // variant.group))
     if any(axis.needs_merging for axis in cuts):
         merger = variants.for_rows("tables", schedule.tuning)
-        each = merger.group if is_gpu else 4096  # bins of one task, as in kernels/common/merge.cl
+        each = 256 if is_gpu else 4096  # bins of one task, as in kernels/common/merge.cl
         parts = math.prod(max(map(len, axis.windows)) for axis in cuts)
         own = dispatches.evenly(math.prod(totals[:-1]) * -(-bins // each), MOST_MERGED // (parts * min(bins, each)))
         steps = (parts + 1) * (-(-min(bins, each) // merger.group) + 3)
