@@ -56,7 +56,7 @@ INLINE floatv power(floatv x, float exponent)
     y -= to_float(whole);
     series = ((0.000154035304f * y + 0.00133335581f) * y + 0.00961812911f) * y + 0.0555041087f;
     series = ((series * y + 0.240226507f) * y + 0.693147181f) * y + 1.0f;
-    return (x >= FLT_MIN) & (whole > -125) ? least(series * as_floatv((whole + 127) << 23), 1.0f) : 0.0f;
+    return ((x >= FLT_MIN) & (whole > -125)) ? least(series * as_floatv((whole + 127) << 23), 1.0f) : 0.0f;
 }
 
 /* A method's answer with gamma, which needs it from 0 to 1, and mixed with the straight line by strength. */
