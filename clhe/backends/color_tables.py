@@ -17,10 +17,11 @@ class ColorTables(NamedTuple):
     hue_step: Array  # [256]
     encoded: Array  # [4096] linear light as an sRGB channel
     f: Array  # [2041] CIE's function
-    # [256] each: what a table has beyond a formula, plus 128, which fits a byte. The formula for `linear` is a
-    # channel's square over 32, and that for y the cube of fy as kernels/cpu/x86/lab.cl rounds it.
-    linear_excess: Array
-    y_excess: Array
+    # The same again for the cpu shape, in less of its cache or in registers.
+    short_f: Array
+    linear_quartic: Array
+    y_quartic: Array
+    byte_encoded: Array
 
 
 @cache
@@ -37,8 +38,26 @@ def color_tables() -> ColorTables:
     f = 32768 * np.where(t <= 216 / 24389, t * 841 / 108 + 4 / 29, np.cbrt(t))
     f[[49, 628]] = 9454, 22126  # where OpenCV's single precision rounds the other way
     fy, y = np.rint(16384 * q), np.rint(16384 * y)
-    cube = ((((2 * fy - 1) ** 2 + 16384) // 32768) * fy + 16384) // 32768
     words = linear, fy * 65536 + y, 255 * 4096 * inverse, 30 * 4096 * inverse, 255 * encoded, f
-    excesses = linear - byte**2 // 32 + 128, y - cube + 128
-    by_dtype = {"int32": words, "uint8": excesses}
-    return ColorTables(*(np.rint(table).astype(dtype) for dtype, tables in by_dtype.items() for table in tables))
+    return ColorTables(
+        *(np.rint(table).astype(np.int32) for table in words),
+        np.rint(f).astype(np.uint16),
+        _as_quartic(linear, 165, 4898, 3765, 681),
+        _as_quartic(y, 3304, 19878, 42354, 162),
+        np.rint(255 * encoded).astype(np.uint8),
+    )
+
+
+def _as_quartic(table: Array, a: int, b: int, c: int, d: int) -> Array:
+    """A smooth table of 256 as a polynomial and what that leaves: the struct Quartic.
+
+    The factors are those of a least-squares fit, moved until past the first 16 entries the excess has two values.
+    """
+    x = np.arange(256) * 257
+    excess = table.astype(int) - (x * (a + (x * (b + (x * (c - (x * d >> 16)) >> 16)) >> 16)) >> 18)
+    least = excess[16:].min()
+    bits = np.packbits((excess > least).reshape(2, 8, 16), axis=1, bitorder="little")
+    first = np.minimum(excess[:16] - least, 0).astype(np.int8)
+    return np.concatenate(
+        [np.array([a, b, c, d, least], np.uint16), bits.ravel().view(np.uint16), first.view(np.uint16)]
+    )

@@ -2,9 +2,12 @@
 typedef struct { intv a, b, c; } Bytes;
 
 /* Filled in color_tables.py. */
+typedef struct { ushort factors[4], least_excess; uchar bits[2][16], first[16]; } Quartic;
 typedef struct {
     int linear[256], fy_and_y[256], saturation_step[256], hue_step[256], encoded[4096], f[2041];
-    uchar excesses[2][256];
+    ushort short_f[2041];
+    Quartic linear_quartic, y_quartic;
+    uchar byte_encoded[4096];
 } ColorTables;
 #define COLOR_TABLES global const ColorTables *color_tables
 

@@ -12,20 +12,14 @@
 /* Only apply needs the chroma. */
 INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
 {
-    uchar excess[3][RUN] BUFFER;
-    ushort places[3][RUN] BUFFER, f[3][RUN] BUFFER;
-    ROLLED for (int c = 0; c < 3; c++) map_bytes(&run->in->excesses[0], run->in->planes[c], excess[c], (run->n + LANES - 1) & -LANES);
+    ushort light[3][RUN] BUFFER, places[3][RUN] BUFFER, f[3][RUN] BUFFER;
+    ROLLED for (int c = 0; c < 3; c++) LOOK_UP_RUN(run, color_tables->linear, run->in->planes[c], light[c]);
     FOR_EACH_VECTOR(run) {
-        intv light[3];
-        UNROLLED for (int c = 0; c < 3; c++) {
-            ushort16 channel = CONVERT(ushort, GET(uchar, run->in->planes[c]));
-            light[c] = to_int(((channel * channel) >> 5) + CONVERT(ushort, GET(uchar, excess[c])) - (ushort)128) & 0x7ff;
-        }
-        Bytes xyz = xyz8(bytes(light[0], light[1], light[2]));
+        Bytes xyz = xyz8(bytes(to_int(GET(ushort, light[0])), to_int(GET(ushort, light[1])), to_int(GET(ushort, light[2]))));
         PUT(ushort, places[1], xyz.b);
         if (LOOKS_UP) PUT(ushort, places[0], xyz.a), PUT(ushort, places[2], xyz.c);
     }
-    ROLLED for (int c = !LOOKS_UP; c < 2 + LOOKS_UP; c++) LOOK_UP_RUN(run, color_tables->f, places[c], f[c]);
+    ROLLED for (int c = !LOOKS_UP; c < 2 + LOOKS_UP; c++) LOOK_UP_RUN(run, color_tables->short_f, places[c], f[c]);
     FOR_EACH_VECTOR(run) {
         Bytes lab = lab8(bytes(to_int(GET(ushort, f[0])), to_int(GET(ushort, f[1])), to_int(GET(ushort, f[2]))));
         PUT(uchar, run->in->levels, lab.a);
@@ -42,5 +36,5 @@ INLINE void recolor(Setup setup, Run *run, Span gamut, const uchar *fresh, COLOR
         Bytes light = light8(GET(int, fy_and_y), to_int(GET(short, run->in->chroma[0])), to_int(GET(short, run->in->chroma[1])));
         PUT(ushort, places[0], light.a), PUT(ushort, places[1], light.b), PUT(ushort, places[2], light.c);
     }
-    ROLLED for (int c = 0; c < 3; c++) LOOK_UP_RUN(run, color_tables->encoded, places[c], run->in->results[c]);
+    ROLLED for (int c = 0; c < 3; c++) LOOK_UP_RUN(run, color_tables->byte_encoded, places[c], run->in->results[c]);
 }

@@ -35,7 +35,7 @@ KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
     intv gaps = 0;
 #ifdef OWN_straight
     if (is_straight(cell, view)) {
-        Row low = 255, high = 0;
+        Unsigned low = 255, high = 0;
         FOR_EACH_ROW(cell) widen_by_row(STRAIGHT(image, view), n, &low, &high);
         UNROLLED for (int i = 0; i < WIDTH; i += LANES) {
             lows[0] = MIN(lows[0], GET(uchar, (uchar *)&low));

@@ -28,7 +28,6 @@ typedef struct {
     float rest[RUN] BUFFER;
     OUT results[OUT_CHANNELS][RUN] BUFFER;
 #if LAB8
-    ByteTable excesses[2]; /* see color_tables.py */
     short chroma[2][RUN] BUFFER;
 #endif
 } Buffers;
@@ -49,16 +48,9 @@ INLINE void clear(void *buffer, long bytes)
     ROLLED for (long i = 0; i < bytes / 4; i += 16) STORE(private, uint, 16, (uint *)buffer + i, (uint16)0);
 }
 
-INLINE Run first_run(Buffers *buffers, Cell cell, COLOR_TABLES)
+INLINE Run first_run(Buffers *buffers, Cell cell)
 {
     if (CONTINUOUS) clear(buffers, sizeof(Buffers)); /* junk is often denormal, and then slow */
-#if LAB8
-    ROLLED for (int table = 0; table <= LOOKS_UP; table++) {
-        ROLLED for (long i = 0; i < 256; i += LANES)
-            PUT(uchar, buffers->excesses[table].entries, LOAD(global, uchar, LANES, color_tables->excesses[table] + i));
-        finish_byte_table(&buffers->excesses[table]);
-    }
-#endif
     Run run = {buffers, cell.image, cell.z.s0, 0, 0, 0, 1 + PREFETCH_BYTES / (CHANNELS * SAMPLE_SIZE) / (cell.x.s1 - cell.x.s0)};
     return run;
 }
@@ -66,7 +58,7 @@ INLINE Run first_run(Buffers *buffers, Cell cell, COLOR_TABLES)
 /* Runs the statement after it with `run` set to each run of a cell. */
 #define FOR_EACH_RUN(run, cell) \
     Buffers buffers_; \
-    for (Run run = first_run(&buffers_, cell, color_tables); run.z < cell.z.s1; run.z++) \
+    for (Run run = first_run(&buffers_, cell); run.z < cell.z.s1; run.z++) \
         for (run.y = cell.y.s0; run.y < cell.y.s1; run.y++) \
             for (run.x = cell.x.s0; run.n = MIN(cell.x.s1 - run.x, RUN), run.n > 0; run.x += RUN)
 

@@ -68,7 +68,7 @@ INLINE void map_bytes(const ByteTable *table, const uchar *from, uchar *to, long
 {
     typedef uchar Levels __attribute__((ext_vector_type(32)));
     Levels low = (uchar)table->low;
-    if (!LAB8 && table->low >= 0) FOR_EACH_32(n) {
+    if (table->low >= 0) FOR_EACH_32(n) {
         Levels above = MAX(AT(private const, Levels, from + i), low) - low;
         Bytes32 index = AS(Bytes32, MIN(above, (Levels)127)), found = 0;
         UNROLLED for (int round = 0; round < 8; round++, index -= (char)16) {

@@ -15,10 +15,12 @@ ${condition}
 #define WIDTH ${width}
 #define WIDE(builtin) builtin##${8 * width}
 #define ZIPPED(from) ${listed(f"from + {16 * part + i + other}" for part in range(width // 16) for i in range(8) for other in (0, width))}
+#define REPEATED ${listed(i % 16 for i in range(width))}
 #define PAIRED(from) ${listed(f"from + {8 * part + i + other}" for part in range(width // 16) for i in range(4) for other in (0, width // 2))}
 % endfor
 #endif
 typedef char Wide __attribute__((ext_vector_type(WIDTH)));
+typedef uchar Unsigned __attribute__((ext_vector_type(WIDTH)));
 typedef short Shorts __attribute__((ext_vector_type(WIDTH / 2)));
 
 #define WIDE_AT(buffer) AT(private, Wide, (buffer) + i)
@@ -35,8 +37,7 @@ INLINE Shorts widened(Wide bytes, int last) { return AS(Shorts, zip(bytes, (Wide
 INLINE Wide narrowed(Shorts first, Shorts last) { return WIDE(__builtin_ia32_packuswb)(first, last); }
 
 /* descale(x * factor, 15). */
-INLINE Shorts product(Shorts x, Shorts factor) { return WIDE(__builtin_ia32_pmulhrsw)(x, factor); }
-INLINE Shorts scaled(Shorts x, short factor) { return product(x, (Shorts)factor); }
+INLINE Shorts scaled(Shorts x, short factor) { return WIDE(__builtin_ia32_pmulhrsw)(x, (Shorts)factor); }
 
 /* Each pair of unsigned bytes, weighed by two signed ones. */
 INLINE Shorts weighed(Wide pairs, int a, int b)

@@ -22,8 +22,6 @@ INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
 #endif
 
 #if EIGHT_BIT && ${int(color == "hsv")}
-typedef uchar Unsigned __attribute__((ext_vector_type(WIDTH)));
-
 #define OWN_find_levels
 INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
 {

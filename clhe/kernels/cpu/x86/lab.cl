@@ -1,6 +1,6 @@
 /* 8-bit Lab in 16-bit lanes. Exact twins of the formulas in common/color8.cl, for all 2^24 colours.
  *
- * Between the passes numbers stay in the order that `widened` gives, and each long table has a pass of its own.
+ * Between the passes numbers stay in the order that `widened` gives.
  */
 #define OWN_find_levels
 #define OWN_recolor
@@ -28,45 +28,79 @@ INLINE Shorts combined(Shorts a, int ka, Shorts b, int kb, Shorts c, int kc, Sho
     return WIDE(__builtin_ia32_packusdw)(sums[0], sums[1]);
 }
 
-/* Volatile, or compilers would load the places as vectors and take those apart. */
-#define LOOK_UP(type, table, place, to) (*(volatile type *)(to) = (table)[*(const volatile ushort *)(place)])
+/* A Quartic in registers. */
+typedef struct {
+    Shorts factors[4];
+    Wide least_excess, bits[2], first;
+} Formula;
 
-INLINE void look_up_shorts(global const int *table, short *places, long n)
+INLINE Wide repeated(char16 row) { return __builtin_shufflevector(row, row, REPEATED); }
+
+INLINE Formula formula_of(global const Quartic *quartic)
 {
-    FOR_EACH_WIDE(n) UNROLLED for (int at = 0; at < WIDTH; at++) LOOK_UP(ushort, table, places + i + at, places + i + at);
+    Formula formula;
+    UNROLLED for (int k = 0; k < 4; k++) formula.factors[k] = (short)quartic->factors[k];
+    UNROLLED for (int k = 0; k < 2; k++) formula.bits[k] = repeated(AT(global const, char16, quartic->bits[k]));
+    formula.least_excess = (char)quartic->least_excess, formula.first = repeated(AT(global const, char16, quartic->first));
+    return formula;
+}
+
+/* A smooth table's entries, in half the steps of a lookup: a polynomial, and one bit for each that makes it exact. */
+INLINE void evaluate(const Formula *formula, Wide index, Shorts *entries)
+{
+#define PICK WIDE(__builtin_ia32_pshufb)
+    Wide row = AS(Wide, shifted(AS(Shorts, index), 4)) & (char)7;
+    Wide bit = PICK(repeated((char16)(1, 2, 4, 8, 16, 32, 64, -128, (char8)0)), row);
+    Wide is_more = ((PICK(formula->bits[0], index) | PICK(formula->bits[1], index ^ (char)-128)) & bit) == bit;
+    Wide if_first = AS(Wide, MIN(AS(Unsigned, index), (Unsigned)16)) + (char)112; /* or negative, which picks 0 */
+    Wide excess = formula->least_excess - is_more + PICK(formula->first, if_first);
+    FOR_EACH_HALF {
+        Shorts x = AS(Shorts, zip(index, index, last)), sum = formula->factors[2] - upper_product(x, formula->factors[3]);
+        UNROLLED for (int k = 1; k >= 0; k--) sum = formula->factors[k] + upper_product(x, sum);
+        entries[last] = shifted(upper_product(x, sum), 2) + widened(excess, last);
+    }
+}
+
+/* Two entries, each straight into its lane. Volatile, or compilers would load the places as vectors and take those apart. */
+#define LOOK_UP_TWO(lane, place) { uint two = AT(private const volatile, uint, places + (place)); found[lane] = table[two & 0xffff], found[lane + 1] = table[two >> 16]; }
+
+INLINE Shorts look_up_shorts(global const ushort *table, const short *places)
+{
+    Shorts found;
+    UNROLLED for (int at = 0; at < WIDTH / 2; at += 2) LOOK_UP_TWO(at, at)
+    return found;
 }
 
 /* This also puts them back in order. */
-INLINE void look_up_bytes(global const int *table, const short *places, uchar *to, long n)
+INLINE Wide look_up_bytes(global const uchar *table, const short *places)
 {
-    FOR_EACH_WIDE(n) UNROLLED for (int at = 0; at < WIDTH; at++)
-        LOOK_UP(uchar, table, places + i + at / 16 * 8 + at % 16 / 8 * (WIDTH / 2) + at % 8, to + i + at);
+    Wide found;
+    UNROLLED for (int at = 0; at < WIDTH; at += 2) LOOK_UP_TWO(at, at / 16 * 8 + at % 16 / 8 * (WIDTH / 2) + at % 8)
+    return found;
 }
 
 /* Only apply needs the chroma, which it keeps as what a and b add to fy. */
 INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
 {
-    uchar excess[3][RUN] BUFFER;
-    short f[3][RUN] BUFFER;
-    ROLLED for (int c = 0; c < 3; c++) map_bytes(&run->in->excesses[0], run->in->planes[c], excess[c], run->n);
-    FOR_EACH_WIDE(run->n) FOR_EACH_HALF {
-        Shorts light[3];
-        UNROLLED for (int c = 0; c < 3; c++) {
-            Shorts channel = widened(WIDE_AT(run->in->planes[c]), last);
-            light[c] = shifted(channel * channel, 5) + widened(WIDE_AT(excess[c]), last) - (short)128;
+    short places[3][RUN] BUFFER;
+    Formula linear = formula_of(&color_tables->linear_quartic);
+    FOR_EACH_WIDE(run->n) {
+        Shorts light[3][2];
+        UNROLLED for (int c = 0; c < 3; c++) evaluate(&linear, WIDE_AT(run->in->planes[c]), light[c]);
+#define PLACE(r, g, b) combined(light[0][last], r, light[1][last], g, light[2][last], b, (Shorts)1, 2048, 0, 12)
+        FOR_EACH_HALF {
+            HALF_AT(places[1]) = PLACE(871, 2929, 296);
+            if (LOOKS_UP) HALF_AT(places[0]) = PLACE(1777, 1541, 778), HALF_AT(places[2]) = PLACE(73, 448, 3575);
         }
-#define PLACE(r, g, b) combined(light[0], r, light[1], g, light[2], b, (Shorts)1, 2048, 0, 12)
-        HALF_AT(f[1]) = PLACE(871, 2929, 296);
-        if (LOOKS_UP) HALF_AT(f[0]) = PLACE(1777, 1541, 778), HALF_AT(f[2]) = PLACE(73, 448, 3575);
     }
-    ROLLED for (int c = !LOOKS_UP; c < 2 + LOOKS_UP; c++) look_up_shorts(color_tables->f, f[c], run->n);
+#define F(c) look_up_shorts(color_tables->short_f, places[c] + i + last * (WIDTH / 2))
     FOR_EACH_WIDE(run->n) {
         Shorts level[2];
         FOR_EACH_HALF {
-            Shorts fy = HALF_AT(f[1]);
+            Shorts fy = F(1);
             level[last] = scaled(fy - (short)642, 296) - (short)35;
             if (!LOOKS_UP) continue;
-            Shorts a = scaled(HALF_AT(f[0]) - fy, 500), b = scaled(fy - HALF_AT(f[2]), 200);
+            Shorts a = scaled(F(0) - fy, 500), b = scaled(fy - F(2), 200);
             HALF_AT(run->in->chroma[0]) = (a << 5) + scaled(a - (short)94, 25164) + (short)72;
             HALF_AT(run->in->chroma[1]) = b * (short)81 + scaled(b - (short)16, 30142) + (short)16;
         }
@@ -86,13 +120,12 @@ INLINE void cube(Shorts t, Shorts *fours, Shorts *ones)
 
 INLINE void recolor(Setup setup, Run *run, Span gamut, const uchar *fresh, COLOR_TABLES)
 {
-    uchar excess[RUN] BUFFER;
     short places[3][RUN] BUFFER;
-    map_bytes(&run->in->excesses[1], fresh, excess, run->n);
+    Formula luminance = formula_of(&color_tables->y_quartic);
+    FOR_EACH_WIDE(run->n) evaluate(&luminance, WIDE_AT(fresh), (Shorts *)(places[1] + i));
     FOR_EACH_WIDE(run->n) FOR_EACH_HALF {
         Shorts level = widened(WIDE_AT(fresh), last), fours, x, z;
-        Shorts fy = level * (short)55 + scaled(level - (short)255, 12736) + (short)2359, twice = fy + fy - (short)1;
-        Shorts y = product(product(twice, twice), fy) + widened(WIDE_AT(excess), last) - (short)128;
+        Shorts fy = level * (short)55 + scaled(level - (short)255, 12736) + (short)2359, y = HALF_AT(places[1]);
         cube(fy + HALF_AT(run->in->chroma[0]), &fours, &x);
         x += fours << 2;
         cube(fy - HALF_AT(run->in->chroma[1]), &fours, &z);
@@ -101,5 +134,6 @@ INLINE void recolor(Setup setup, Run *run, Span gamut, const uchar *fresh, COLOR
         HALF_AT(places[1]) = LIGHT(-3773, 7684, 185);
         HALF_AT(places[2]) = LIGHT(217, -836, 4715);
     }
-    ROLLED for (int c = 0; c < 3; c++) look_up_bytes(color_tables->encoded, places[c], run->in->results[c], run->n);
+    ROLLED for (int c = 0; c < 3; c++)
+        FOR_EACH_WIDE(run->n) WIDE_AT(run->in->results[c]) = look_up_bytes(color_tables->byte_encoded, places[c] + i);
 }

@@ -23,13 +23,11 @@ INLINE void map_row(const ByteTable *table, const uchar *from, uchar *to, long n
     if (n % WIDTH) AT(private, Wide, to + n - WIDTH) = last;
 }
 
-typedef uchar Row __attribute__((ext_vector_type(WIDTH)));
-
-INLINE void widen_by_row(const uchar *row, long n, Row *lows, Row *highs)
+INLINE void widen_by_row(const uchar *row, long n, Unsigned *lows, Unsigned *highs)
 {
-    Row low = *lows, high = *highs;
+    Unsigned low = *lows, high = *highs;
     FOR_EACH_PIECE(n, WIDTH) {
-        Row bytes = AT(private const, Row, row + i);
+        Unsigned bytes = AT(private const, Unsigned, row + i);
         low = MIN(low, bytes), high = MAX(high, bytes);
     }
     *lows = low, *highs = high;
