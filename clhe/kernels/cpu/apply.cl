@@ -1,13 +1,18 @@
 /* Writes each pixel of a cell with its new level. `out` may be `image` itself.
  *
  * A blend is a struct Blend for one plane of a cell, and two functions: prepare_blend fills it in and tells whether
- * there is a table to go by, and `blend` is the pass from the c-th levels of a run to new levels.
+ * there is a table to go by, and `blend` is the pass from the c-th levels of one row to new levels.
  */
 <%include file="levels.cl"/>
 <%include file="results.cl"/>
 <%include file="/common/blend.cl"/>
 <%include file="lookup.cl"/>
 <%include file="${blend_file}"/>
+
+INLINE void blend_rows(Setup setup, Cell cell, Blend *with, const Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)
+{
+    FOR_EACH_ROW_OF(run) blend(setup, cell, with, &row, span, c, levels + row.at, fresh + row.at);
+}
 
 KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const float *restrict tables, global OUT *out, View out_view)
 {
@@ -30,7 +35,7 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
         if (MODELLED || GRAY) find_levels(&run, spans.gamut, color_tables);
 #if MODELLED
         FRESH fresh[RUN] BUFFER;
-        if (usable[0]) blend(setup, cell, with, &run, spans.levels[0], 0, run.in->levels, fresh);
+        if (usable[0]) blend_rows(setup, cell, with, &run, spans.levels[0], 0, run.in->levels, fresh);
         /* As in OpenCV, a level that stays is still converted there and back. */
         else if (ROUND_TRIP) leave_unchanged(setup, &run, run.in->levels, (OUT *)fresh);
         if (usable[0] || ROUND_TRIP) recolor(setup, &run, spans.gamut, fresh, color_tables);
@@ -39,7 +44,7 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
         ROLLED for (int c = 0; c < OUT_COLORS; c++) {
             int plane = c % PLANES;
             const SAMPLE *levels = GRAY ? run.in->levels : run.in->planes[c];
-            if (usable[plane]) blend(setup, cell, &with[plane], &run, spans.levels[plane], c, levels, run.in->results[c]);
+            if (usable[plane]) blend_rows(setup, cell, &with[plane], &run, spans.levels[plane], c, levels, run.in->results[c]);
             else leave_unchanged(setup, &run, levels, run.in->results[c]);
         }
 #endif

@@ -16,7 +16,7 @@ INLINE void find_counted(Setup setup, Run *run, global const uchar *mask, View m
 {
     int masks = !setup.masked ? 0 : mask_view.c ? COLORS : 1;
     ROLLED for (int c = 0; c < masks; c++)
-        read_mask(run->in->counted[c], mask + run_offset(mask_view, run) + c * mask_view.c, mask_view.x, run->n);
+        FOR_EACH_ROW_OF(run) read_mask(run->in->counted[c] + row.at, mask + run_offset(mask_view, &row) + c * mask_view.c, mask_view.x, row.n);
     int hides_clear = CHANNELS > COLORS && setup.hides_clear;
     if (!setup.has_nodata && !CONTINUOUS && !hides_clear && (COLORS == 1 || (WHOLE_PIXELS ? masks == 1 : masks > 1))) return;
     /* In lanes as narrow as the samples. */

@@ -64,7 +64,7 @@ INLINE void exchange(void *first, void *second, long bytes)
     }
 }
 
-INLINE void read_planes(Run *run, global const SAMPLE *image, View view)
+INLINE void read_row(const Run *run, global const SAMPLE *image, View view)
 {
     global const SAMPLE *from = image + run_offset(view, run);
     long n = run->n, ahead = run->rows_ahead * view.y;
@@ -72,12 +72,12 @@ INLINE void read_planes(Run *run, global const SAMPLE *image, View view)
     if (is_packed(view, CHANNELS) && (n >= BLOCK || from - first + BLOCK * CHANNELS <= image + view.end)) {
         FOR_EACH_BLOCK(MAX(n, BLOCK)) {
             UNROLLED for (int k = 0; k < BLOCK * CHANNELS; k += 64 / SAMPLE_SIZE) PREFETCH(from + ahead + i * CHANNELS + k);
-            split_block(from - first + i * CHANNELS, run->in->planes[first] + i, first ? -RUN : RUN);
+            split_block(from - first + i * CHANNELS, run->in->planes[first] + run->at + i, first ? -RUN : RUN);
         }
         return;
     }
     ROLLED for (int c = 0; c < CHANNELS; c++, from += view.c) {
-        SAMPLE *plane = run->in->planes[c];
+        SAMPLE *plane = run->in->planes[c] + run->at;
         if (CHANNELS > 1 && n >= BLOCK && view.x == 1) {
             FOR_EACH_BLOCK(n)
                 UNROLLED for (int k = 0; k < BLOCK; k += LANES) PUT(SAMPLE, plane + k, LOAD(global, SAMPLE, LANES, from + i + k));
@@ -89,42 +89,50 @@ INLINE void read_planes(Run *run, global const SAMPLE *image, View view)
 
 INLINE void read_run(Setup setup, Run *run, global const SAMPLE *image, View view)
 {
-    read_planes(run, image, red_first(view, CHANNELS, setup.reads_bgr));
+    FOR_EACH_ROW_OF(run) read_row(&row, image, red_first(view, CHANNELS, setup.reads_bgr));
     if (CHANNELS == 4 && setup.reads_bgr) exchange(run->in->planes[0], run->in->planes[2 % CHANNELS], run->n * SAMPLE_SIZE);
 }
 
-INLINE void write_run(Setup setup, const Run *run, global OUT *out, View view)
+INLINE void write_row(const Run *run, global OUT *out, View view)
 {
-    view = red_first(view, OUT_CHANNELS, setup.writes_bgr);
-    if (OUT_CHANNELS == 4 && setup.writes_bgr) exchange(run->in->results[0], run->in->results[2 % OUT_CHANNELS], run->n * OUT_SIZE);
     global OUT *to = out + run_offset(view, run);
     long n = run->n, ahead = run->rows_ahead * view.y;
     if (n >= BLOCK && is_packed(view, OUT_CHANNELS)) {
         int first = view.c < 0 ? OUT_CHANNELS - 1 : 0;
         FOR_EACH_BLOCK(n) {
             UNROLLED for (int k = 0; k < BLOCK * OUT_CHANNELS; k += 64 / OUT_SIZE) PREFETCH(to + ahead + i * OUT_CHANNELS + k);
-            join_block(run->in->results[first] + i, first ? -RUN : RUN, to - first + i * OUT_CHANNELS);
+            join_block(run->in->results[first] + run->at + i, first ? -RUN : RUN, to - first + i * OUT_CHANNELS);
         }
         return;
     }
-#if defined(HAVE_AVX2) && OUT_CHANNELS > 1
-    /* A short run, as of a small image's tile, is joined apart and then copied. */
-    if (n * OUT_CHANNELS >= 16 && is_packed(view, OUT_CHANNELS)) {
-        int first = view.c < 0 ? OUT_CHANNELS - 1 : 0;
-        OUT joined[BLOCK * OUT_CHANNELS] BUFFER;
-        join_block(run->in->results[first], first ? -RUN : RUN, (global OUT *)(size_t)joined);
-        FOR_EACH_PIECE(n * OUT_CHANNELS, 16) STORE(global, OUT, 16, to - first + i, LOAD(private, OUT, 16, joined + i));
-        return;
-    }
-#endif
     ROLLED for (int c = 0; c < OUT_CHANNELS; c++, to += view.c) {
-        const OUT *plane = run->in->results[c];
+        const OUT *plane = run->in->results[c] + run->at;
         if (n >= 8 && view.x == 1) {
             FOR_EACH_PIECE(n, 8) STORE(global, OUT, 8, to + i, LOAD(private, OUT, 8, plane + i));
         } else {
             ROLLED for (long i = 0; i < n; i++) to[i * view.x] = plane[i];
         }
     }
+}
+
+INLINE void write_run(Setup setup, const Run *run, global OUT *out, View view)
+{
+    view = red_first(view, OUT_CHANNELS, setup.writes_bgr);
+    if (OUT_CHANNELS == 4 && setup.writes_bgr) exchange(run->in->results[0], run->in->results[2 % OUT_CHANNELS], run->n * OUT_SIZE);
+#if defined(HAVE_AVX2) && OUT_CHANNELS > 1
+    /* Rows shorter than a block, as of a small image's tile, are joined together and then copied. */
+    if (run->width < BLOCK && run->width * OUT_CHANNELS >= 16 && is_packed(view, OUT_CHANNELS)) {
+        int first = view.c < 0 ? OUT_CHANNELS - 1 : 0;
+        OUT joined[RUN * OUT_CHANNELS] BUFFER;
+        FOR_EACH_32(run->n) join_block(run->in->results[first] + i, first ? -RUN : RUN, (global OUT *)(size_t)(joined + i * OUT_CHANNELS));
+        FOR_EACH_ROW_OF(run) {
+            global OUT *to = out + run_offset(view, &row) - first;
+            FOR_EACH_PIECE(row.n * OUT_CHANNELS, 16) STORE(global, OUT, 16, to + i, LOAD(private, OUT, 16, joined + row.at * OUT_CHANNELS + i));
+        }
+        return;
+    }
+#endif
+    FOR_EACH_ROW_OF(run) write_row(&row, out, view);
 }
 
 /* Nonzero bytes of a mask become 1. */

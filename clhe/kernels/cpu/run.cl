@@ -1,10 +1,11 @@
-/* A run is up to RUN pixels of one row. It is read into one buffer for each channel, goes through short passes from
- * buffer to buffer, and is written from buffers again. Only reading and writing know of strides and of the end of a
- * row: the other passes go on to the end of their last vector, through whatever an earlier run left there.
+/* A run is up to RUN pixels: part of a row, or several rows of a narrow cell end to end. It is read into one buffer for
+ * each channel, goes through short passes from buffer to buffer, and is written from buffers again. Only reading and
+ * writing know of strides: the other passes go on to the end of their last vector, through whatever lies there.
  *
  * A pass may have a faster twin, as those in x86/ are, which then defines OWN_ and the pass's name.
  */
 #define RUN 512
+#define WIDEST_VECTOR 64 /* pixels */
 #define PREFETCH_BYTES 2048
 #define LAB8 (ROUND_TRIP && ${int(color == "lab")})
 #define BUFFER __attribute__((aligned(64)))
@@ -36,6 +37,8 @@ typedef struct {
 typedef struct {
     Buffers *in;
     int image, z, y, x, n;
+    int width, most_rows;
+    int at; /* where a row of a run lies in the buffers */
     int rows_ahead; /* where to fetch from meanwhile */
 } Run;
 
@@ -48,19 +51,31 @@ INLINE void clear(void *buffer, long bytes)
     ROLLED for (long i = 0; i < bytes / 4; i += 16) STORE(private, uint, 16, (uint *)buffer + i, (uint16)0);
 }
 
-INLINE Run first_run(Buffers *buffers, Cell cell)
+INLINE Run first_run(Setup setup, Buffers *buffers, Cell cell)
 {
     if (CONTINUOUS) clear(buffers, sizeof(Buffers)); /* junk is often denormal, and then slow */
-    Run run = {buffers, cell.image, cell.z.s0, 0, 0, 0, 1 + PREFETCH_BYTES / (CHANNELS * SAMPLE_SIZE) / (cell.x.s1 - cell.x.s0)};
+    int width = cell.x.s1 - cell.x.s0, most_rows = setup.row_step > 1 ? 1 : MAX((RUN - WIDEST_VECTOR) / width, 1);
+    Run run = {buffers, cell.image, cell.z.s0, 0, 0, 0, 0, most_rows, 0, 1 + PREFETCH_BYTES / (CHANNELS * SAMPLE_SIZE) / width};
     return run;
 }
 
 /* Runs the statement after it with `run` set to each run of a cell. */
 #define FOR_EACH_RUN(run, cell) \
     Buffers buffers_; \
-    for (Run run = first_run(&buffers_, cell); run.z < cell.z.s1; run.z++) \
-        for (run.y = cell.y.s0; run.y < cell.y.s1; run.y++) \
-            for (run.x = cell.x.s0; run.n = MIN(cell.x.s1 - run.x, RUN), run.n > 0; run.x += RUN)
+    for (Run run = first_run(setup, &buffers_, cell); run.z < cell.z.s1; run.z++) \
+        for (run.y = cell.y.s0; run.y < cell.y.s1; run.y += run.most_rows) \
+            for (run.x = cell.x.s0; run.width = MIN(cell.x.s1 - run.x, RUN), \
+                 run.n = run.width * MIN(run.most_rows, cell.y.s1 - run.y), run.n > 0; run.x += RUN)
+
+/* Runs the statement after it with `row` set to each row of a run. */
+#define FOR_EACH_ROW_OF(run) ROLLED for (Run row = first_row(run); row.at < (run)->n; row.at += row.n, row.y++)
+
+INLINE Run first_row(const Run *run)
+{
+    Run row = *run;
+    row.n = run->width;
+    return row;
+}
 
 INLINE long run_offset(View view, const Run *run) { return offset_of(view, run->image, run->z, run->y, run->x); }
 

@@ -11,8 +11,10 @@ KERNEL write_bins(IMAGE_ARGUMENTS, global const float *bounds, global ushort *re
         find_levels(&run, spans.gamut, color_tables);
         ROLLED for (int c = 0; c < BIN_PLANES; c++) {
             const BIN *bins = find_bins(&run, spans.levels[c % PLANES], ONE_LEVEL && !c ? run.in->levels : run.in->planes[c - WEIGHTED]);
-            global ushort *to = planes + stack_offset(setup.box, BIN_PLANES, run.image, run.z, c, run.y, run.x);
-            for (long i = 0; i < run.n; i++) to[i] = GUARDED && !run.in->COUNTED(c)[i] ? LEFT_OUT : bins[i];
+            FOR_EACH_ROW_OF(&run) {
+                global ushort *to = planes + stack_offset(setup.box, BIN_PLANES, row.image, row.z, c, row.y, row.x);
+                for (long i = 0; i < row.n; i++) to[i] = GUARDED && !run.in->COUNTED(c)[row.at + i] ? LEFT_OUT : bins[row.at + i];
+            }
         }
     }
 }
