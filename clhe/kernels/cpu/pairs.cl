@@ -42,11 +42,13 @@ INLINE void tally_pairs(Pairs *pairs, uint *totals, const uchar *bins, long n)
 {
     if (pairs->room < n / 2) fold_pairs(pairs, totals);
     pairs->room -= n / 2;
-#define TALLY_PAIR(at) pairs->square[as_ushort(LOAD(private, uchar, 2, bins + (at)))]++
-    /* The quarters of the run take turns, since near pairs are often equal, and then one waits for the other. */
-    long quarter = n / 32 * 8, i = 4 * quarter;
-    ROLLED for (long j = 0; j < quarter; j += 8)
-        UNROLLED for (int k = 0; k < 16; k++) TALLY_PAIR(j + k / 4 * 2 + k % 4 * quarter);
-    ROLLED for (; i + 2 <= n; i += 2) TALLY_PAIR(i);
+    /* The eighths of the run take turns, since near pairs are often equal, and then one waits for the other. */
+    long eighth = n / 32 * 4, i = 8 * eighth;
+    ROLLED for (long j = 0; j < eighth; j += 4) {
+        uint words[8];
+        UNROLLED for (int k = 0; k < 8; k++) words[k] = WORD_AT(bins + j + k * eighth);
+        UNROLLED for (int k = 0; k < 16; k++) pairs->square[words[k % 8] >> k / 8 * 16 & 0xffff]++;
+    }
+    ROLLED for (; i + 2 <= n; i += 2) pairs->square[as_ushort(LOAD(private, uchar, 2, bins + i))]++;
     if (i < n) totals[bins[i]]++;
 }

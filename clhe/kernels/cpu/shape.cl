@@ -14,17 +14,21 @@
 #endif
 #endif
 
+/* WORD_AT fetches several indices with one load, since loads are what bounds counting and looking up. It is volatile,
+ * or compilers would narrow the load again, or widen it to a vector and take that apart. */
 #ifdef HAVE_AVX2
 #define AT(space, type, at) (((space struct __attribute__((packed, may_alias)) { type it; } *)(at))->it)
 #define CONVERT(type, x) __builtin_convertvector(x, VECTOR(type))
 #define LOAD(space, type, n, from) AT(space const, PASTE(type, n), from)
 #define STORE(space, type, n, to, x) (AT(space, PASTE(type, n), to) = (x))
+#define WORD_AT(at) AT(private const volatile, uint, at)
 #define PREFETCH(at) __builtin_prefetch((const void *)(size_t)(at))
 #define ROLLED _Pragma("clang loop unroll(disable) vectorize(disable) interleave(disable)")
 #else
 #define CONVERT(type, x) PASTE(convert_, VECTOR(type))(x)
 #define LOAD(space, type, n, from) PASTE(vload, n)(0, from)
 #define STORE(space, type, n, to, x) PASTE(vstore, n)(x, 0, to)
+#define WORD_AT(at) as_uint(vload4(0, (const uchar *)(at)))
 #define PREFETCH(at)
 #define ROLLED
 #endif

@@ -18,9 +18,15 @@ INLINE void start_counting(Setup setup, Cell cell, Counters *counters, global ui
 
 INLINE void tally_in(int copies, Counters *counters, const BIN *bins, const uchar *counted, long n)
 {
-#define TALLY(k) counters->copies[(k) % copies][bins[i + (k)]] += GUARDED ? counted[i + (k)] : 1
+#define TALLY_BIN(k, bin) counters->copies[(k) % copies][bin] += GUARDED ? counted[i + (k)] : 1
+#define TALLY(k) TALLY_BIN(k, bins[i + (k)])
+#define IN_WORD (int)(4 / sizeof(BIN))
     long i = 0;
-    ROLLED for (; i + 8 <= n; i += 8) UNROLLED for (int k = 0; k < 8; k++) TALLY(k);
+    ROLLED for (; i + 8 <= n; i += 8)
+        UNROLLED for (int first = 0; first < 8; first += IN_WORD) {
+            uint word = WORD_AT(bins + i + first);
+            UNROLLED for (int k = 0; k < IN_WORD; k++) TALLY_BIN(first + k, (BIN)(word >> 32 / IN_WORD * k));
+        }
     if (n & 4) TALLY(0), TALLY(1), TALLY(2), TALLY(3), i += 4;
     if (n & 2) TALLY(0), TALLY(1), i += 2;
     if (n & 1) TALLY(0);

@@ -61,8 +61,8 @@ INLINE void evaluate(const Formula *formula, Wide index, Shorts *entries)
     }
 }
 
-/* Two entries, each straight into its lane. Volatile, or compilers would load the places as vectors and take those apart. */
-#define LOOK_UP_TWO(lane, place) { uint two = AT(private const volatile, uint, places + (place)); found[lane] = table[two & 0xffff], found[lane + 1] = table[two >> 16]; }
+/* Two entries, each straight into its lane. */
+#define LOOK_UP_TWO(lane, place) { uint two = WORD_AT(places + (place)); found[lane] = table[two & 0xffff], found[lane + 1] = table[two >> 16]; }
 
 INLINE Shorts look_up_shorts(global const ushort *table, const short *places)
 {
