@@ -4,6 +4,7 @@ typedef struct {
 #if BYTE_TABLES
 #define MAPS_BYTES
     ByteTable bytes;
+    int changes_nothing; /* as when an image that fills its range is stretched */
 #endif
 } Blend;
 
@@ -12,10 +13,13 @@ INLINE int prepare_blend(Setup setup, Cell cell, global const float *tables, int
     with->table = corner_table(setup, cell, tables, 0, plane);
 #if BYTE_TABLES
     /* By level rather than by bin, which saves a pass. */
+    intv changed = 0;
     ROLLED for (long i = 0; i < 256; i += LANES) {
         floatv entries = GATHER(floatv, with->table + ENTRIES, place_of(span, (int)i + LANE_INDEX).bin);
         PUT(uchar, with->bytes.entries, new_level(setup, entries));
+        changed |= to_int(GET(uchar, with->bytes.entries)) != (int)i + LANE_INDEX;
     }
+    with->changes_nothing = !any(changed);
     narrow_byte_table(&with->bytes);
 #endif
     return with->table[USABLE] != 0.0f;

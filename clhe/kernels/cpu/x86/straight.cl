@@ -23,6 +23,8 @@ INLINE void map_row(const ByteTable *table, const uchar *from, uchar *to, long n
     if (n % WIDTH) AT(private, Wide, to + n - WIDTH) = last;
 }
 
+INLINE void copy_row(const uchar *from, uchar *to, long n) { FOR_EACH_PIECE(n, WIDTH) WIDE_AT(to) = WIDE_AT(from); }
+
 INLINE void widen_by_row(const uchar *row, long n, Unsigned *lows, Unsigned *highs)
 {
     Unsigned low = *lows, high = *highs;
