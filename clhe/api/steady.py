@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any, overload
 
 import numpy as np
@@ -94,17 +94,17 @@ class Steady:
         if (given.layout, given.settings) != self._format or (self._time is not None and now < self._time):
             self._start(given)
         elapsed, self._time = now - (now if self._time is None else self._time), now
-        plan, sketch = _rebased(self._plan, given), lighting.sketch(self._plan, _sample_of(given))
-        old, new = self._lasting(sketch), dict[Place, Curves]()
+        plan, sketch = _rebased(self._plan, given), cache(partial(lighting.sketch, self._plan, _sample_of(given)))
+        lasting, new = cache(lambda: self._lasting(sketch())), dict[Place, Curves]()
         # Rounded, so that no system's last digit can change a result.
         share = round(1 - 2 ** (-elapsed / self._smoothing), 6)
-        recipe = partial(steady, bends=self._bends, old=old, new=new, share=share)
-        if old or not plan.form.continuous:
+        recipe = partial(steady, bends=self._bends, lasting=lasting, new=new, share=share)
+        if not plan.form.continuous or lasting():
             result = given.transform(plan, recipe)
         else:  # the tables that can be mixed are not quite the method's own
             given.summarize(plan, partial(recipe, writes=False), (0,), np.float64)
             result = function(frame, **self._keywords | extra)
-        self._curves, self._sketch = new, sketch
+        self._curves, self._sketch = new, sketch()
         return result
 
     def _start(self, given: Operands) -> None:

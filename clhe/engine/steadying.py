@@ -3,7 +3,7 @@
 Tables are small, so they are kept and mixed on the host, in arithmetic that no device can differ on.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -35,18 +35,20 @@ def steady(
     images: range,
     *,
     bends: Numbers,
-    old: Mapping[Place, tuple[Curves, Light]],
+    lasting: Callable[[], Mapping[Place, tuple[Curves, Light]]],
     new: dict[Place, Curves],
     share: float,
     writes: bool = True,
 ) -> Array:
-    """Moves `share` of the way from the `old` curves to this frame's own, into `new`.
+    """Moves `share` of the way from the `lasting` curves to this frame's own, into `new`.
 
     A float image gets gamma and strength pixel by pixel, so here its plan has neither, and `bends` has them.
     """
     form = plan.form
     bounds = fetch(stages, with_levels(plan, stages, range_of(plan, stages, images)))
-    tables = fetch(stages, tables_within(plan, stages, bounds))
+    pending = tables_within(plan, stages, bounds)
+    old = lasting()  # while the device counts
+    tables = fetch(stages, pending)
     for index, band, plane in np.ndindex(bounds.shape[:3]):
         own, place = bounds[index, band, plane], (images[index], band, plane)
         if not own[LOWEST] < own[HIGHEST]:
