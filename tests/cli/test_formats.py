@@ -225,6 +225,18 @@ def test_a_truncated_file_gets_one_line(cli, suffix, share):
     assert sorted(each.name for each in Path().iterdir()) == [path.name, "good-equalize.png", "good.png"]
 
 
+@pytest.mark.parametrize("mode", ["L", "RGB", "CMYK"])
+def test_a_fault_inside_a_jpeg_gets_one_warning_that_names_the_file(cli, mode):
+    Image.fromarray(photo("chelsea")).convert(mode).save("a.jpg")
+    assert "fault" not in cli("run", "a.jpg", "--strength", 0, "--color", "shared").err
+    data = Path("a.jpg").read_bytes()
+    Path("b.jpg").write_bytes(data[:9000] + b"\xff\xd3" + data[9002:])
+    lines = cli("run", "b.jpg", "--strength", 0, "--color", "shared", "-o", "b.png").err.splitlines()
+    assert all(line.startswith("clhe: warning: b.jpg: ") for line in lines)
+    assert sum("its JPEG data has a fault" in line for line in lines) == 1
+    assert_same(np.asarray(Image.open("b.png")), np.asarray(Image.open("b.jpg").convert(mode.replace("CMYK", "RGB"))))
+
+
 @pytest.mark.parametrize("suffix", ["png", "jpg", "webp", "bmp", "ppm", "tif"])
 def test_max_pixels(cli, suffix):
     Image.fromarray(RGB).save(f"a.{suffix}")

@@ -1,4 +1,4 @@
-"""The segments of a JPEG file. OpenCV codes the pixels, and this carries everything else."""
+"""The segments of a JPEG file. libjpeg-turbo codes the pixels, and this carries everything else."""
 
 import io
 import struct
@@ -8,8 +8,10 @@ from typing import Any
 
 import cv2
 import numpy as np
+import simplejpeg
 from PIL import JpegImagePlugin
 
+from ...planning.layout import Array
 from ..picture import Admit, FileError, Picture, from_cmyk
 from ..stale_metadata import photoshop_without_thumbnail, xmp_without_parts
 from . import opencv
@@ -29,9 +31,9 @@ def read(path: Path, admit: Admit) -> Picture:
     header = JpegImagePlugin.jpeg_factory(stream)
     admit(header.width * header.height)
     _check_whole(data, stream.tell())
-    if header.mode == "CMYK":  # OpenCV would convert it without its profile
-        return from_cmyk(_describe(opencv.picture_of(np.asarray(header), "JPEG", header), header))
-    return _describe(opencv.picture_of(opencv.decode(data, "JPEG"), "JPEG", header), header)
+    pixels, faults = _decode(data, header)
+    picture = _describe(replace(opencv.picture_of(pixels, "JPEG", header), notes=faults), header)
+    return from_cmyk(picture) if header.mode == "CMYK" else picture
 
 
 def write(picture: Picture, path: Path, quality: int | None) -> None:
@@ -45,6 +47,20 @@ def _check_whole(data: bytes, scan_start: int) -> None:
     """libjpeg would fill the missing part of a truncated file with grey."""
     if data.find(END_OF_IMAGE, scan_start) < 0:
         raise FileError("truncated JPEG file")
+
+
+def _decode(data: bytes, header: Any) -> tuple[Array, list[str]]:
+    """Grey, BGR or CMYK. Of libjpeg's wrappers only simplejpeg hands its warnings over; OpenCV prints them."""
+    faults = []
+    try:
+        pixels = simplejpeg.decode_jpeg(data, {"L": "GRAY", "RGB": "BGR"}.get(header.mode, header.mode), strict=True)
+        if header.mode != "CMYK":  # Pillow knows whether the inks are stored inverted
+            return pixels[..., 0] if header.mode == "L" else pixels, []
+    except ValueError as error:  # or a rare subsampling, which Pillow reads
+        if fault := str(error).partition("Corrupt JPEG data: ")[2]:
+            faults.append(f"part of the picture may be wrong, since its JPEG data has a fault ({fault})")
+    pixels = np.array(header)
+    return cv2.cvtColor(pixels, cv2.COLOR_RGB2BGR) if header.mode == "RGB" else pixels, faults
 
 
 def _describe(picture: Picture, header: Any) -> Picture:
