@@ -39,13 +39,9 @@ def color_tables() -> ColorTables:
     f[[49, 628]] = 9454, 22126  # where OpenCV's single precision rounds the other way
     fy, y = np.rint(16384 * q), np.rint(16384 * y)
     words = linear, fy * 65536 + y, 255 * 4096 * inverse, 30 * 4096 * inverse, 255 * encoded, f
-    return ColorTables(
-        *(np.rint(table).astype(np.int32) for table in words),
-        np.rint(f).astype(np.uint16),
-        _as_quartic(linear, 165, 4898, 3765, 681),
-        _as_quartic(y, 3304, 19878, 42354, 162),
-        np.rint(255 * encoded).astype(np.uint8),
-    )
+    quartics = _as_quartic(linear, 165, 4898, 3765, 681), _as_quartic(y, 3304, 19878, 42354, 162)
+    compact = np.rint(f).astype(np.uint16), *quartics, np.rint(255 * encoded).astype(np.uint8)
+    return ColorTables._make([*(np.rint(table).astype(np.int32) for table in words), *compact])
 
 
 def _as_quartic(table: Array, a: int, b: int, c: int, d: int) -> Array:
