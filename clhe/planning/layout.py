@@ -1,7 +1,7 @@
 """What an array is: its dtype, its axes and its channels."""
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,16 +112,19 @@ def layout_of(shape: tuple[int, ...], dtype: np.dtype[Any], axes: str | None, na
     if max(shape) > MAX_SIDE:
         raise ValueError(f"{name} has shape {shape}, but no side may be longer than {MAX_SIDE}")
     channels = shape[axes.index("C")] if "C" in axes else 1
-    seen = axes.replace("C", "Z") if channels > MAX_PIXEL_CHANNELS else axes
-    padded = seen + "".join(axis for axis in CANONICAL if axis not in seen)
-    order = tuple(map(padded.index, CANONICAL))
-    images, *sides, _ = ((*shape, 1, 1, 1)[axis] for axis in order)
-    pixel, is_ordered = (
-        Pixel(dtype, channels, channels > MAX_PIXEL_CHANNELS),
-        sorted(seen, key=CANONICAL.index) == list(seen),
-    )
-    index = tuple(slice(None) if axis in seen else None for axis in CANONICAL) if is_ordered else None
-    return Layout(axes, shape, dtype, channels, pixel.banded, order, images, tuple(sides), pixel, index)
+    pixel = Pixel(dtype, channels, channels > MAX_PIXEL_CHANNELS)
+    order, padding = _arrangement(axes.replace("C", "Z") if pixel.banded else axes)
+    images, *sides, _ = map((*shape, 1, 1, 1).__getitem__, order)
+    return Layout(axes, shape, dtype, channels, pixel.banded, order, images, tuple(sides), pixel, padding)
+
+
+@cache
+def _arrangement(axes: str) -> tuple[tuple[int, ...], tuple[Any, ...] | None]:
+    """The `order` and the `padding` of a layout."""
+    padded = axes + "".join(axis for axis in CANONICAL if axis not in axes)
+    is_ordered = sorted(axes, key=CANONICAL.index) == list(axes)
+    padding = tuple(slice(None) if axis in axes else None for axis in CANONICAL) if is_ordered else None
+    return tuple(map(padded.index, CANONICAL)), padding
 
 
 def _guess_axes(shape: tuple[int, ...], name: str) -> str:

@@ -24,16 +24,12 @@ NO_CUTS = [Cuts([(0, 0, 0, 0)])] * 3
 EXTREMES = Survey("offsets", 1, of_samples=True)  # what `measure` looks at
 
 
-class Box(NamedTuple):
-    """The pixels of a piece."""
+class Box:
+    """The pixels of a piece, by Z, Y and X."""
 
-    images: int
-    size: tuple[int, ...] = (0, 0, 0)  # Z, Y, X
-    origin: tuple[int, ...] = (0, 0, 0)
-
-    @property
-    def sides(self) -> list[range]:
-        return [range(start, start + size) for start, size in zip(self.origin, self.size, strict=True)]
+    def __init__(self, images: int, size: tuple[int, ...] = (0, 0, 0), origin: tuple[int, ...] = (0, 0, 0)) -> None:
+        self.images, self.size, self.origin = images, size, origin
+        self.sides = [range(start, start + length) for start, length in zip(origin, size, strict=True)]
 
 
 @dataclass(eq=False, slots=True)

@@ -57,7 +57,12 @@ def levels(form: Form, masked: bool) -> bytes:
 
 def numbers(own: Numbers, images: int) -> bytes:
     """A row for each image."""
-    if any(isinstance(each, tuple) for each in own):
+    if tuple in map(type, own):
         return b"".join(numbers(own.of(image), 1) for image in range(images))
-    held = (min(each, 1e30) for each in own)
-    return b"".join(struct.pack("dff", each, each, min(1 / each, 1e30) if each else 0) for each in held) * images
+    return b"".join(map(_number, own)) * images
+
+
+@lru_cache(maxsize=16)
+def _number(value: float) -> bytes:
+    held = min(value, 1e30)
+    return struct.pack("dff", held, held, min(1 / held, 1e30) if held else 0)
