@@ -24,7 +24,7 @@ from .variants import SAMPLE_SIZES
 
 T = TypeVar("T")
 
-MOST_INLINE_EFFORT = 2**19  # see launches.effort; less is done before PoCL's threads would have woken
+MOST_INLINE_EFFORT = 2**18  # see launches.effort; less is done before PoCL's threads would have woken
 OUT_OF_MEMORY = (
     cl.status_code.MEM_OBJECT_ALLOCATION_FAILURE,
     cl.status_code.OUT_OF_HOST_MEMORY,
