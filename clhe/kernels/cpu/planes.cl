@@ -78,9 +78,8 @@ INLINE void read_row(const Run *run, global const SAMPLE *image, View view)
     }
     ROLLED for (int c = 0; c < CHANNELS; c++, from += view.c) {
         SAMPLE *plane = run->in->planes[c] + run->at;
-        if (CHANNELS > 1 && n >= BLOCK && view.x == 1) {
-            FOR_EACH_BLOCK(n)
-                UNROLLED for (int k = 0; k < BLOCK; k += LANES) PUT(SAMPLE, plane + k, LOAD(global, SAMPLE, LANES, from + i + k));
+        if (CHANNELS > 1 && view.x == 1 && (n >= LANES || from + LANES <= image + view.end)) {
+            FOR_EACH_PIECE(MAX(n, LANES), LANES) PUT(SAMPLE, plane, LOAD(global, SAMPLE, LANES, from + i));
         } else {
             ROLLED for (long i = 0; i < n; i++) plane[i] = from[i * view.x];
         }
@@ -107,7 +106,9 @@ INLINE void write_row(const Run *run, global OUT *out, View view)
     }
     ROLLED for (int c = 0; c < OUT_CHANNELS; c++, to += view.c) {
         const OUT *plane = run->in->results[c] + run->at;
-        if (n >= 8 && view.x == 1) {
+        if (n >= 16 && view.x == 1) {
+            FOR_EACH_PIECE(n, 16) STORE(global, OUT, 16, to + i, LOAD(private, OUT, 16, plane + i));
+        } else if (n >= 8 && view.x == 1) {
             FOR_EACH_PIECE(n, 8) STORE(global, OUT, 8, to + i, LOAD(private, OUT, 8, plane + i));
         } else {
             ROLLED for (long i = 0; i < n; i++) to[i * view.x] = plane[i];
@@ -138,10 +139,8 @@ INLINE void write_run(Setup setup, const Run *run, global OUT *out, View view)
 /* Nonzero bytes of a mask become 1. */
 INLINE void read_mask(uchar *counted, global const uchar *from, long step, long n)
 {
-    if (n >= BLOCK && step == 1) {
-        FOR_EACH_BLOCK(n)
-            UNROLLED for (int k = 0; k < BLOCK; k += LANES)
-                PUT(uchar, counted + k, (LOAD(global, uchar, LANES, from + i + k) != (uchar)0) & (char)1);
+    if (n >= LANES && step == 1) {
+        FOR_EACH_PIECE(n, LANES) PUT(uchar, counted, (LOAD(global, uchar, LANES, from + i) != (uchar)0) & (char)1);
     } else {
         ROLLED for (long i = 0; i < n; i++) counted[i] = from[i * step] != 0;
     }
