@@ -40,6 +40,17 @@ def test_any_strides_in_and_out(opencl, shape, axes, dtype, data):
     assert_same(clhe.clahe(image, grid=(2, 3), axes=axes, device=device, out=image), expected)
 
 
+@pytest.mark.parametrize("axes", ["YXC", "CYX"])
+@pytest.mark.parametrize("masked", [False, thorough(True)])
+def test_narrow_cells_whose_rows_share_a_run(opencl, axes, masked):
+    for width in (1, 5, 6, 15, 16, 17, 31, 32, 33, 64, 149, 224, 225, 448, 449):
+        image = noise((450, width, 3) if axes == "YXC" else (3, 450, width), seed=width)
+        options = {"grid": (2, 1), "axes": axes, "mask": noise((450, width)) > 60 if masked else None}
+        expected = clhe.clahe(image, device="numpy", **options)
+        assert_same(clhe.clahe(image, device=opencl, **options), expected)
+        assert_same(clhe.clahe(image, device=opencl, out=image, **options), expected)
+
+
 @pytest.mark.parametrize("content", ["noise", "flat", "stripes"])
 def test_large_cells_count_every_pixel(opencl, content):
     image = noise((1201, 1031)) * np.uint8(content != "flat")
