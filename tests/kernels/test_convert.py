@@ -32,6 +32,18 @@ def test_exact_conversions(device, pair, step):
 
 
 @pytest.mark.parametrize("step", SAMPLES)
+@pytest.mark.parametrize("space", ["ycrcb", "lab"])
+def test_every_colour_is_counted_and_recoloured_as_in_opencv(opencl, space, step):
+    """The methods have passes of their own for these conversions."""
+    image, lut = colors(step), np.random.default_rng(0).permutation(256).astype(np.uint8)
+    converted = opencv(image, "rgb", space)
+    counts = np.bincount(converted[..., 0].ravel(), minlength=256)
+    assert np.array_equal(clhe.histogram(image, color=space, device=opencl), counts)
+    converted[..., 0] = lut[converted[..., 0]]
+    assert np.array_equal(clhe.apply_lut(image, lut, color=space, device=opencl), opencv(converted, space, "rgb"))
+
+
+@pytest.mark.parametrize("step", SAMPLES)
 @pytest.mark.parametrize("pair", WITHIN_ONE, ids="-".join)
 def test_conversions_within_one(opencl, pair, step):
     image = colors(step).copy()
