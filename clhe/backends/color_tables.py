@@ -48,12 +48,11 @@ def _as_quartic(table: Array, a: int, b: int, c: int, d: int) -> Array:
     """A smooth table of 256 as a polynomial and what that leaves: the struct Quartic.
 
     The factors are those of a least-squares fit, moved until past the first 16 entries the excess has two values.
+    A bit for each entry says which, and `first` is how far those 16 fall short of the lesser.
     """
     x = np.arange(256) * 257
     excess = table.astype(int) - (x * (a + (x * (b + (x * (c - (x * d >> 16)) >> 16)) >> 16)) >> 18)
     least = excess[16:].min()
     bits = np.packbits((excess > least).reshape(2, 8, 16), axis=1, bitorder="little")
-    first = np.minimum(excess[:16] - least, 0).astype(np.int8)
-    return np.concatenate(
-        [np.array([a, b, c, d, least], np.uint16), bits.ravel().view(np.uint16), first.view(np.uint16)]
-    )
+    first = np.minimum(excess[:16] - least, 0).astype(np.uint8)
+    return np.concatenate([np.array([a, b, c, d, least], np.uint16).view(np.uint8), bits.ravel(), first])
