@@ -57,7 +57,9 @@ INLINE void start_counting(Setup setup, Cell cell, Counters *counters, global ui
 
 INLINE void tally(Cell cell, Counters *counters, global uint *slot, const BIN *bins, const uchar *counted, long n)
 {
-    for (long i = 0; i < n; i++) slot[bins[i]] += GUARDED ? counted[i] : 1;
+    long i = 0;
+    ROLLED for (; i + 4 <= n; i += 4) UNROLLED for (int k = 0; k < 4; k++) slot[bins[i + k]] += GUARDED ? counted[i + k] : 1;
+    ROLLED for (; i < n; i++) slot[bins[i]] += GUARDED ? counted[i] : 1;
 }
 
 INLINE void deliver(Setup setup, Cell cell, Counters *counters, global uint *slot) {}
