@@ -14,6 +14,7 @@ import pyopencl as cl
 from ...errors import UnusableError
 from . import cache, embedded, templates
 from .drivers import Hardware
+from .outlining import outlined
 from .variants import Variant
 
 # Warnings are off because PyOpenCL would pass each vendor's remarks on to the user.
@@ -44,7 +45,8 @@ def build(context: cl.Context, hardware: Hardware, variant: Variant) -> cl.Progr
             program.build(options_for(hardware), [device])
             return program
     cache.before_compiling()
-    source = complete(hardware, templates.render(variant))
+    source = templates.render(variant)
+    source = complete(hardware, outlined(source) if hardware.is_pocl and variant.kernels == "cpu" else source)
     program = compile_source(context, hardware, source)
     with contextlib.suppress(OSError, cl.Error):
         if content := source.encode() if hardware.is_pocl else program.binaries[program.devices.index(device)]:

@@ -78,7 +78,7 @@ class Runtime:
             calls = [
                 (
                     each,
-                    struct.pack("i", each.tasks.start) + launch.geometry,
+                    struct.pack("i4x", each.tasks.start) + launch.geometry,
                     ((len(each.tasks) * kernel.group,), (kernel.group,)),
                 )
                 for each in launch.dispatches

@@ -1,4 +1,4 @@
-"""The structs of kernels/common/setup.cl, as bytes. A Setup is its first task, then `geometry`, then `levels`."""
+"""The structs of kernels/common/setup.cl, as bytes. A Setup is its first task, a gap, `geometry` and `levels`."""
 
 import math
 import struct

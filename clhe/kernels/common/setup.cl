@@ -14,6 +14,7 @@ typedef struct { int z, y, x, depth, height, width; } Area;
 
 typedef struct {
     int first_task; /* a long launch is cut into several */
+    int work_item;  /* only for opencl/outlining.py */
 
     /* From the schedule. */
     Axis z, y, x;
