@@ -46,11 +46,7 @@ class Resident(Transfer):
 
 class InPlace(Transfer):
     def __init__(self, queue: cl.CommandQueue, pool: Pool, array: Array, view: View, write: bool) -> None:
-        self._queue, self._pool, self._memory = (
-            queue,
-            pool,
-            array if array.flags.c_contiguous else _span(array, view.end),
-        )
+        self._queue, self._pool, self._memory = queue, pool, _span(array, view.end)
         self.buffer, self.view, self._lead = pool.wrap(self._memory, view, write)
 
     def finish(self) -> None:
@@ -177,7 +173,12 @@ class Pinned(Copied):
 
 
 def _span(array: Array, samples: int) -> Array:
+    """All the memory from an array's lowest sample to its highest."""
     if array.flags.c_contiguous:
         return array
+    # Channels-first images are dense in another order of the axes, which is quicker to find than new strides.
+    reordered = array.transpose(sorted(range(array.ndim), key=array.strides.__getitem__, reverse=True))
+    if reordered.flags.c_contiguous:
+        return reordered
     ascending = array[tuple(slice(None, None, -1 if stride < 0 else 1) for stride in array.strides)]
     return as_strided(ascending, (samples,), (array.itemsize,))
