@@ -8,7 +8,7 @@ import numpy as np
 
 from ..engine import recipes
 from ..engine.joint import JointStages, Member
-from ..planning.layout import DTYPE_RANGES, Array
+from ..planning.layout import Array
 from ..planning.plan import GAPS, Plan
 from ..selection import backend_for
 from .matching import UNSEEN
@@ -38,7 +38,7 @@ class Joint:
             found = given.kind.extremes(given, plan)
             return found.reshape(-1, found.shape[-1])
 
-        if self._plan.form.source not in DTYPE_RANGES and self._plan.form.rebase is None:
+        if self._plan.form.lacks_rebase:
             self._plan = self._plan.rebased(np.concatenate([np.empty((0, GAPS + 1)), *visit(extremes)]))
 
         def of_members(function: Callable[[Member], Array]) -> Iterable[Array]:

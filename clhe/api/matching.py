@@ -10,7 +10,7 @@ from ..engine import ranges
 from ..engine.joint import JointStages, Member
 from ..planning import planner
 from ..planning.form import COLOR_MODELS
-from ..planning.layout import DTYPE_RANGES, Array, Range, working_dtype
+from ..planning.layout import Array, Range, working_dtype
 from ..planning.plan import HIGHEST, LOWEST, Numbers, Plan, Target
 from .arrays import kind_of
 from .operands import Operands, operands
@@ -26,7 +26,7 @@ def aimed_at(reference: Any, given: Operands, plan: Plan) -> Plan:
         raise ValueError(
             f"reference has {rows} colour channels, but image has {needed}; color='channels' matches them one to one"
         )
-    if counting.form.source not in DTYPE_RANGES and counting.form.rebase is None:
+    if counting.form.lacks_rebase:
         counting = counting.rebased(model.kind.extremes(model, counting))
 
     # The images of a batch are pooled.

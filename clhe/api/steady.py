@@ -136,9 +136,7 @@ class Steady:
 
 def _rebased(plan: Plan, given: Operands) -> Plan:
     """Wide numbers get a shift and a scale that are known here, so that curves can be kept in their true levels."""
-    if plan.form.source in DTYPE_RANGES or plan.form.rebase:
-        return plan
-    return plan.rebased(given.kind.extremes(given, plan))
+    return plan.rebased(given.kind.extremes(given, plan)) if plan.form.lacks_rebase else plan
 
 
 def _sample_of(frame: Operands) -> Piece:

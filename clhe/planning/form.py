@@ -131,6 +131,11 @@ class Form(NamedTuple):
         return self.source.startswith("float") and not self.result.startswith("float")
 
     @property
+    def lacks_rebase(self) -> bool:
+        """Whether the image has wide numbers, whose shift and scale must still be found from its extremes."""
+        return self.source not in DTYPE_RANGES and self.rebase is None
+
+    @property
     def keeps_offset(self) -> bool:
         """Whether it matters that samples lie far from 0, as haze does to auto_tone."""
         return self.rule == "tone"
