@@ -86,11 +86,6 @@ class Plan(NamedTuple):
         return z * y * x * planes * max(self.form.bins, 256)
 
     @property
-    def pooled_levels(self) -> int:
-        """How many levels a sliding window counts for each of its pixels."""
-        return self.windows.pooled_slices * (self.form.colors if self.form.color == "shared" else 1)
-
-    @property
     def fixed_bounds(self) -> Array:
         """The bounds of one image whose range is not measured."""
         return _fixed_bounds(self.form, self.windows.separate_bands)

@@ -64,7 +64,8 @@ def in_regions(plan: Plan, grid: Sizes, overlap: float, blend: str) -> Plan:
 
 def slid(plan: Plan, window: Sizes) -> Plan:
     plan = Plan(plan.form, sliding(plan.windows, window), plan.numbers)
-    if plan.pooled_levels * (height := plan.windows.sliding[0]) > 65535:
+    height = plan.windows.sliding[0]
+    if plan.windows.pooled_levels(plan.form.color, plan.form.colors) * height > 65535:
         raise ValueError(f"a window of {height} rows can pool at most {65535 // height} bands; use color='channels'")
     return plan
 

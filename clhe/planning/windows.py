@@ -82,6 +82,10 @@ class Windows(NamedTuple):
         """The Z slices that a sliding window takes in, which are the bands of color="shared"."""
         return self.axes[0].size // self.separate_bands
 
+    def pooled_levels(self, color: str, colors: int) -> int:
+        """How many levels a sliding window counts for each of its pixels."""
+        return self.pooled_slices * (colors if color == "shared" else 1)
+
     @property
     def tiled_axes(self) -> int:
         return self.axes[0].tiled + 2 * self.axes[1].tiled

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from . import dispatches, structs, variants
 from .launches import NO_CUTS, Box, Launch, Schedule
-from .variants import Variant, Work, pooled_levels
+from .variants import Variant, Work
 
 MOST_COLUMNS, COLUMN_STEP = 512, 320  # as in kernels/cpu/sliding_ranks.cl
 CPU_PLANE_BYTES = 2**22  # for each compute unit
@@ -42,7 +42,8 @@ def slide(schedule: Schedule) -> list[Launch]:
     work, windows, box, shares = schedule.work, schedule.windows, schedule.box, _shares(schedule)
     geometry = structs.geometry(work, windows, NO_CUTS, (*box.origin, *box.size))
     rows, (height, width) = min(shares.rows, box.size[1]), windows.sliding
-    steps = ((2 * rows + height) * (width + 3) + rows * 260 * work.colors) * pooled_levels(work, windows)
+    steps = (2 * rows + height) * (width + 3) + rows * 260 * work.colors
+    steps *= windows.pooled_levels(work.color, work.colors)
     steps *= shares.columns if shares.variant.kernels == "cpu" else 1
     return [Launch(shares.variant, "slide", dispatches.evenly(shares.tasks, shares.at_once), geometry, steps)]
 
@@ -87,6 +88,6 @@ def _shares(schedule: Schedule) -> Shares:
         rows, columns, at_once = height, -(-width // strips), 2 * units
     else:
         rows, columns = max(windows.sliding[0], 32), variant.group
-        steps = rows * columns * (3 * windows.sliding[1] + 768) * pooled_levels(work, windows)
+        steps = rows * columns * (3 * windows.sliding[1] + 768) * windows.pooled_levels(work.color, work.colors)
         at_once = max(GPU_STEPS_IN_LAUNCH // steps, 1)
     return Shares(variant, rows, columns, pools * -(-height // rows) * -(-width // columns), at_once)

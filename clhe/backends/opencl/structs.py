@@ -10,7 +10,7 @@ from ...planning.layout import usual_range
 from ...planning.plan import RANKS, Numbers
 from ...planning.windows import Axis, Windows
 from .cells import Cuts
-from .variants import Work, pooled_levels
+from .variants import Work
 
 NO_SAMPLE = 2**20
 OUTCOMES = ("strays", "bulk", "percentiles", "levels", "")
@@ -28,9 +28,8 @@ def geometry(
     axes = b"".join([_axis(axis, len(cut.segments), cut.slots) for axis, cut in zip(windows.axes, cuts, strict=True)])
     sizes = work.bins, work.planes, windows.separate_bands, RANKS + MAX_BINS * (work.placing in ("ranked", "highest"))
     survey = shift, of_samples, work.placing == "highest", OUTCOMES.index(outcome)
-    return axes + struct.pack(
-        "16i", *sizes, windows.row_step, *survey, math.prod(windows.sliding) * pooled_levels(work, windows), *area
-    )
+    window_area = math.prod(windows.sliding) * windows.pooled_levels(work.color, work.colors)
+    return axes + struct.pack("16i", *sizes, windows.row_step, *survey, window_area, *area)
 
 
 @lru_cache(maxsize=1024)

@@ -125,7 +125,7 @@ def write_bins(work: Work, tuning: Tuning) -> Variant:
 
 
 def slide(work: Work, windows: Windows, limits: Limits, tuning: Tuning) -> Variant:
-    column = windows.sliding[0] * pooled_levels(work, windows)
+    column = windows.sliding[0] * windows.pooled_levels(work.color, work.colors)
     narrow = column <= 255 and column * windows.sliding[1] <= 65535  # whether counters can be half as wide
     fitting = min(limits.local_memory, LOCAL_MEMORY) // (512 * (2 if narrow else 4))  # 257 each, in a power of two
     holes = _reading(work, tuning) | {"narrow": narrow, "pools_slices": windows.pooled_slices > 1}
@@ -134,10 +134,6 @@ def slide(work: Work, windows: Windows, limits: Limits, tuning: Tuning) -> Varia
 
 def transpose(work: Work, tuning: Tuning) -> Variant:
     return _variant("/cpu/transpose.cl", tuning, sample=np.dtype(f"u{SAMPLE_SIZES[work.sample]}").name)
-
-
-def pooled_levels(work: Work, windows: Windows) -> int:
-    return windows.pooled_slices * (work.colors if work.color == "shared" else 1)
 
 
 def _variant(template: str, tuning: Tuning, most_workers: int = 2**16, **holes: Any) -> Variant:
