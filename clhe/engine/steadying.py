@@ -55,7 +55,7 @@ def steady(
             continue
         rows = (tables[index, band : band + 1] if bounds.shape[1] > 1 else tables[index])[..., plane, :]
         curves = _curves_in(form, own, rows)
-        if form.continuous and (numbers := bends.of(place[0]))[1:3] != (1, 1):
+        if form.continuous and not (numbers := bends.of(place[0])).is_straight:
             levels = np.linspace(own[LOWEST], own[HIGHEST], form.bins + 1, dtype=np.float32)
             curves.values[...] = curved(form.narrowed, numbers, own, levels, curves.values) * curves.usable[..., None]
         new[place] = (

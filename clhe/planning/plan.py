@@ -31,6 +31,11 @@ class Numbers(NamedTuple):
     low_share: PerImage = 0.0  # the percentiles, as shares of 1
     high_share: PerImage = 1.0
 
+    @property
+    def is_straight(self) -> bool:
+        """Whether gamma and strength change nothing."""
+        return bool(self.strength == 1 and self.gamma == 1)
+
     def of(self, images: int | slice) -> "Numbers":
         return Numbers(*(each[images] if isinstance(each, tuple) else each for each in self))
 
@@ -71,8 +76,7 @@ class Plan(NamedTuple):
     @property
     def curved(self) -> bool:
         """Whether gamma and strength are applied to each pixel, since no table has an entry for each level."""
-        is_straight = self.numbers.strength == 1 and self.numbers.gamma == 1
-        return not is_straight and (self.form.continuous or self.windows.blend == "sliding")
+        return not self.numbers.is_straight and (self.form.continuous or self.windows.blend == "sliding")
 
     @property
     def table_shape(self) -> tuple[int, ...]:
