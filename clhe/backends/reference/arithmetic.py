@@ -16,16 +16,22 @@ def inverse_root(x: Values, n: int) -> Values:
     x = np.asarray(x, F)
     y = np.asarray(1064828928 // n * (n + 1) - x.view(np.int32) // n, np.int32).view(F)
     for _ in range(3 if n == 1 else 4):
-        power = x
+        product = x
         for _ in range(n):
-            power = power * y
-        y = y + y * ((1 - power) * F(1 / n))
+            product = product * y
+        y = y + y * ((1 - product) * F(1 / n))
     return y
 
 
 def reciprocal(x: Values) -> Values:
     """1 / x, and something large but finite for x = 0."""
     return inverse_root(np.maximum(x, TINY), 1)
+
+
+def scale_for(low: Values, high: Values) -> Values:
+    """A power of two. Scaling by it keeps the width of any range, and its inverse, finite."""
+    exponent = int(np.maximum(abs(low), abs(high)).view(np.int32)) >> 23
+    return F(2.0 ** (127 - min(max(exponent, 1), 253)))
 
 
 def power(x: Values, gamma: float) -> Values:

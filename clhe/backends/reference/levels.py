@@ -9,7 +9,7 @@ from ...planning.layout import DTYPE_RANGES, Array
 from ...planning.plan import HIGHEST, KEYS, LOWEST, RANKS
 from ..interface import DIGIT_BITS
 from . import color8
-from .arithmetic import F, Values, between, round_even
+from .arithmetic import F, Values, between, round_even, scale_for
 from .color import MODELS, Rgb, luma
 
 
@@ -39,9 +39,7 @@ class Span:
             holds_all = (self.low, self.high) == (0, np.iinfo(values.dtype).max)
             return values if holds_all else values.astype(np.int32, copy=False).clip(self.low, self.high) - self.low
         clamped = np.where(values > self.low, np.minimum(values, self.high), self.low)
-        # Scaling by a power of two keeps the width of any range, and its inverse, finite.
-        exponent = int(np.maximum(abs(self.low), abs(self.high)).view(np.int32)) >> 23
-        scale = F(2.0 ** (127 - min(max(exponent, 1), 253)))
+        scale = scale_for(self.low, self.high)
         share = (clamped * scale - self.low * scale) * (1 / (self.high * scale - self.low * scale))
         return np.where(clamped < self.high, np.minimum(share, 1), F(1))
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...planning.form import Form
 from ...planning.layout import Array
 from ...planning.plan import HIGHEST, LOWEST
-from .arithmetic import F, Values, between
+from .arithmetic import F, Values, between, scale_for
 
 ALL = 2**24
 TAIL, FULL_LEVEL = ALL // 8192, ALL // 2048
@@ -75,7 +75,7 @@ def _scale_of(form: Form, bounds: Array, across: F) -> tuple[F, F, F]:
     if not (form.continuous and form.measured):
         return F(0), across, across
     low, high = bounds[LOWEST], bounds[HIGHEST]
-    scale = F(2.0 ** (127 - min(max(int(max(abs(low), abs(high)).view(np.int32)) >> 23, 1), 253)))
+    scale = scale_for(low, high)
     white = _over(across, high * scale - low * scale)
     return min(max(low * scale * white, F(0)), across * 4), white, across * 16
 

@@ -23,9 +23,7 @@ INLINE Span span_of(float low, float high, int bins)
     span.low = span.usable ? low : 0.0f;
     span.high = span.usable ? high : 1.0f;
 #if CONTINUOUS
-    /* Scaling by a power of two keeps the width of any range, and its inverse, finite. */
-    int exponent = MAX(as_int(span.low) & 0x7fffffff, as_int(span.high) & 0x7fffffff) >> 23;
-    span.scale = as_float((254 - MIN(MAX(exponent, 1), 253)) << 23);
+    span.scale = scale_for(span.low, span.high);
     span.inverse = divide(1.0f, span.high * span.scale - span.low * span.scale);
     span.white = 1.0f;
     span.bins = bins;

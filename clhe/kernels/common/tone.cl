@@ -64,8 +64,7 @@ KERNEL tone_tables(TABLE_ARGUMENTS)
     int is_binned = setup.continuous || table.bins <= highest - lowest;
     float across = MAX(table.bins - !is_binned, 1), start = 0.0f, white = across, most = across;
     if (setup.continuous && !setup.fixed) {
-        int exponent = MAX(as_int(lowest) & 0x7fffffff, as_int(highest) & 0x7fffffff) >> 23;
-        float scale = as_float((254 - MIN(MAX(exponent, 1), 253)) << 23);
+        float scale = scale_for(lowest, highest);
         white = over(across, highest * scale - lowest * scale);
         start = MIN(MAX(lowest * scale * white, 0.0f), across * 4.0f), most = across * 16.0f;
     }

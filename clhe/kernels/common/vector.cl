@@ -45,6 +45,13 @@ INLINE floatv inverse_root(floatv x, int n, float inverse_n)
 /* 1 / x, and something large but finite for x = 0. */
 INLINE floatv reciprocal(floatv x) { return inverse_root(most(x, TINY), 1, 1.0f); }
 
+/* A power of two. Scaling by it keeps the width of any range, and its inverse, finite. */
+INLINE float scale_for(float low, float high)
+{
+    int exponent = MAX(as_int(low) & 0x7fffffff, as_int(high) & 0x7fffffff) >> 23;
+    return as_float((254 - MIN(MAX(exponent, 1), 253)) << 23);
+}
+
 /* x^exponent, for x from 0 to 1: a logarithm to base 2 from the series of atanh, then a power of 2. */
 INLINE floatv power(floatv x, float exponent)
 {
