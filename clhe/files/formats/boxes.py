@@ -21,8 +21,10 @@ def boxes_of(data: bytes) -> list[tuple[bytes, bytes]]:
     return found
 
 
-def names_of(boxes: Iterable[bytes], meanings: Mapping[bytes, str]) -> str:
-    return ", ".join(dict.fromkeys(meanings.get(each, f"its part {each.decode('latin-1')!r}") for each in boxes))
+def not_kept(boxes: Iterable[bytes], meanings: Mapping[bytes, str]) -> list[str]:
+    """A note that names them, if there are any."""
+    names = dict.fromkeys(meanings.get(each, f"its part {each.decode('latin-1')!r}") for each in boxes)
+    return [f"not kept: {', '.join(names)}"] if names else []
 
 
 def in_colours(picture: Picture, codes: tuple[int, int] | None) -> Picture:

@@ -4,7 +4,7 @@ import struct
 from fractions import Fraction
 
 from ..picture import FileError
-from .boxes import boxes_of, names_of
+from .boxes import boxes_of, not_kept
 
 UNDERSTOOD = {
     b"ispe",
@@ -44,7 +44,7 @@ def properties(data: bytes) -> Properties:
 
 def notes_on(found: Properties) -> list[str]:
     others = [name for name, body in found if name not in UNDERSTOOD and not (name == b"pasp" and body[:4] == body[4:])]
-    return [f"not kept: {names_of(others, MEANINGS)}"] * bool(others)
+    return not_kept(others, MEANINGS)
 
 
 def stated_colours(found: Properties) -> tuple[int, int] | None:

@@ -57,7 +57,7 @@ def read(path: Path, admit: Admit) -> Picture:
         for name, body in found
         if name not in UNDERSTOOD and body[:16] not in (EXIF_ID, XMP_ID)
     ]
-    notes = [f"not kept: {boxes.names_of(others, MEANINGS)}"] * bool(others)
+    notes = boxes.not_kept(others, MEANINGS)
     if all(each[1:] == b"\1\1" for each in components):
         pixels = imagecodecs.jpeg2k_decode(data)
     else:  # only Pillow spreads subsampled components

@@ -27,7 +27,7 @@ def read(path: Path, admit: Admit) -> Picture:
     if header.has_bands:  # which come as planes
         pixels = np.moveaxis(pixels, -3, -1)
     others = [kind for kind, _ in found if kind not in UNDERSTOOD]
-    notes = [f"not kept: {boxes.names_of(others, {b'jhgm': 'its gain map'})}"] * bool(others)
+    notes = boxes.not_kept(others, {b"jhgm": "its gain map"})
     plain = {kind: body for kind, body in found if kind != b"brob"}
     plain |= {
         body[:4]: bytes(imagecodecs.brotli_decode(body[4:]))

@@ -13,7 +13,7 @@ from PIL import PngImagePlugin
 from ...planning.layout import Array
 from ..picture import INCH, Admit, FileError, Picture
 from . import opencv
-from .boxes import names_of
+from .boxes import not_kept
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 XMP = b"XML:com.adobe.xmp\0\0\0\0\0"
@@ -82,7 +82,7 @@ def _describe(picture: Picture, chunks: Chunks) -> Picture:
         exif=found.get(b"eXIf", picture.exif),
         xmp=xmp and xmp[len(XMP) :],
         own=own,
-        notes=[f"not kept: {names_of(others, MEANINGS)}"] * bool(others),
+        notes=not_kept(others, MEANINGS),
         own_names=tuple(dict.fromkeys(CARRIED[kind] for kind, _ in own)),
     )
 
