@@ -91,14 +91,9 @@ class _Clahe:
 
 def _like_opencv(enhance: Callable[..., Array], src: Any, dst: Any, dtypes: tuple[type, ...], instead: str) -> Any:
     if not isinstance(src, np.ndarray):
-        advice = (
-            "pass src.get()"
-            if type(src).__name__ == "UMat"
-            else "was the file read?"
-            if src is None
-            else f"use {instead}"
-        )
-        raise TypeError(f"src must be a NumPy array, not {type(src).__name__}; {advice}")
+        given = type(src).__name__
+        advice = {"UMat": "pass src.get()", "NoneType": "was the file read?"}.get(given, f"use {instead}")
+        raise TypeError(f"src must be a NumPy array, not {given}; {advice}")
     if src.size == 0:
         return None
     if src.dtype not in dtypes:

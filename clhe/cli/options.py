@@ -229,11 +229,8 @@ def _pair(name: str, text: str) -> tuple[float, float]:
 
 def _parsed(name: str, value: Any) -> Any:
     metavar = OWN[name].metavar
-    value = (
-        _pair(name, value)
-        if metavar == "LOW,HIGH"
-        else sizes(name, value)
-        if re.fullmatch("[A-Z]+x[A-Z]+", metavar)
-        else value
-    )
+    if metavar == "LOW,HIGH":
+        value = _pair(name, value)
+    elif re.fullmatch("[A-Z]+x[A-Z]+", metavar):
+        value = sizes(name, value)
     return OWN[name].check(f"--{name.replace('_', '-')}", value)

@@ -50,7 +50,7 @@ def _most_images(plan: Plan) -> int:
 
 def _piece_limit(plan: Plan, piece: Piece, backend: Backend) -> int:
     limit = backend.piece_limit(plan.narrowed)
-    if limit > LARGEST_NARROWED_PIECE < getattr(piece.image, "size", 0) and needs_narrowing(plan, piece):
+    if min(limit, getattr(piece.image, "size", 0)) > LARGEST_NARROWED_PIECE and needs_narrowing(plan, piece):
         return min(limit, max(LARGEST_NARROWED_PIECE, plan.table_entries))
     return limit
 

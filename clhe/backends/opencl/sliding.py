@@ -69,9 +69,9 @@ def buffer_sizes(schedule: Schedule, around: Box) -> dict[str, int]:
 def _plane_bytes(work: Work) -> tuple[int, int]:
     """Of bins and of ranks, for each pixel of one slice."""
     looked_up = work.colors if work.color in ("channels", "shared", "weighted") else 1
-    return 2 * (looked_up + (work.color == "weighted")), 4 * looked_up * (
-        1 + (work.placing == "interpolated") + work.guarded
-    )
+    bin_planes = looked_up + (work.color == "weighted")
+    rank_planes = 1 + (work.placing == "interpolated") + work.guarded
+    return 2 * bin_planes, 4 * looked_up * rank_planes
 
 
 def _shares(schedule: Schedule) -> Shares:
