@@ -56,7 +56,7 @@ def _piece_limit(plan: Plan, piece: Piece, backend: Backend) -> int:
 
 
 class Pieces(HostStages):
-    """Stages that visit a piece piece by piece, and merge what they find on the host."""
+    """Stages that visit a piece in portions, and merge what they find on the host."""
 
     rereads = True
 

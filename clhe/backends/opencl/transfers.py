@@ -2,7 +2,7 @@
 
 in_place   The device works on the caller's memory.
 copies     One blocking copy each way, through a buffer that is reused.
-pinned     Band by portion through page-locked memory, on a second queue, while kernels work on the others.
+pinned     In portions through page-locked memory, on a second queue, while kernels work on the others.
 """
 
 import math

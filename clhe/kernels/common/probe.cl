@@ -1,4 +1,4 @@
-/* Known answers, by which a driver proves itself before its first setup. opencl/probe.py has the questions. */
+/* Known answers, by which a driver proves itself before its first job. opencl/probe.py has the questions. */
 #pragma OPENCL FP_CONTRACT OFF
 
 kernel void multiply_and_add(global const float *terms, global float *sums)
