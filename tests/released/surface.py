@@ -13,10 +13,12 @@ import numpy as np
 import typer
 
 import clhe
+import clhe.opencv
 from clhe.cli import app
 
 COLORS = ("ycrcb", "hsv", "hls", "hsi", "lab", "channels", "weighted", "shared", "gray")
 SPACES = ("bgr", "gray", "ycrcb", "hsv", "hls", "hsi", "lab")
+CALLABLES = ("Steady.__call__", "opencv.equalizeHist", "opencv.createCLAHE")  # beside those of clhe.__all__
 METHODS = {
     "equalize": clhe.equalize,
     "textbook": partial(clhe.equalize, rule="textbook", bins=100),
@@ -72,7 +74,7 @@ def jobs():
     for name in ("equalize", "stretch", "clahe"):
         found[f"{name} uint8 default colour"] = [partial(METHODS[name], scene("uint8", 3))]
         found[f"{name} 12-bit default colour"] = [partial(METHODS[name], scene("uint16", 3) >> 4)]
-    return found | jobs_since_the_second_release(disc)
+    return found | jobs_since_the_second_release(disc) | jobs_since_the_third_release(disc)
 
 
 def jobs_since_the_second_release(disc):
@@ -93,6 +95,33 @@ def jobs_since_the_second_release(disc):
     found["pillow"] = [partial(clhe.equalize, scene("uint8", 3), rule="pillow", color="channels")]
     found["steady, first frame"] = [lambda device: clhe.Steady(clhe.clahe, grid=2, device=device)(deep)]
     return found
+
+
+def jobs_since_the_third_release(disc):
+    found = {}
+    for dtype in ("uint8", "uint16", "int16"):
+        dim = scene(dtype, 3) // 3
+        found[f"auto tone {dtype}"] = [partial(clhe.auto_tone, dim), partial(clhe.auto_tone, dim, mask=disc)]
+        found[f"gamma {dtype}"] = [partial(clhe.stretch, dim, gamma=2.2), partial(clhe.stretch, dim, gamma=0.6)]
+    for name, method in (METHODS | {"sliding": partial(clhe.sliding_clahe, window=9)}).items():
+        found[f"{name} strength"] = [
+            partial(method, scene("uint8", 3) // 2, strength=0.6),
+            partial(method, scene("uint16", 1) >> 4, strength=0.3, bits=12),
+        ]
+    for name in ("equalize", "stretch", "clahe"):
+        found[f"steady {name}"] = [
+            partial(third_steady_frame, getattr(clhe, name), each) for each in ("uint8", "uint16")
+        ]
+    found["like OpenCV"] = [
+        lambda device: clhe.opencv.equalizeHist(scene("uint8", 1)),
+        lambda device: clhe.opencv.createCLAHE(3, (4, 2)).apply(scene("uint16", 1)),
+    ]
+    return found
+
+
+def third_steady_frame(method, dtype, device):
+    steady, frame = clhe.Steady(method, device=device), scene(dtype, 1)
+    return [steady(each) for each in (frame, np.roll(frame, 1, axis=1), np.roll(frame, 2, axis=1) // 2)][-1]
 
 
 def digest(calls, device):
@@ -121,7 +150,7 @@ def keywords():
 def members():
     import clhe.xarray
 
-    owners = (clhe.Steady, clhe.xarray.Accessor)
+    owners = (clhe.Steady, clhe.xarray.Accessor, type(clhe.opencv.createCLAHE()))
     return {owner.__name__: [name for name in dir(owner) if name[0] != "_"] for owner in owners}
 
 
@@ -136,7 +165,7 @@ def flags():
 if __name__ == "__main__":
     surface = {
         "device": pickle.dumps(clhe.Device("cpu0", "Name", "Vendor", "1.0", "gpu", 64)).hex(),
-        "parameters": {name: parameters(name) for name in (*clhe.__all__, "Steady.__call__") if name != "DeviceError"},
+        "parameters": {name: parameters(name) for name in (*clhe.__all__, *CALLABLES) if name != "DeviceError"},
         "keywords": keywords(),
         "members": members(),
         "flags": flags(),

@@ -11,8 +11,9 @@ from support import assert_same
 
 import clhe
 
-FIRST, SECOND = (json.loads(Path(__file__).with_name(f"{name}.json").read_text()) for name in ("first", "second"))
-each_release = pytest.mark.parametrize("release", [FIRST, SECOND], ids=["first", "second"])
+NAMES = ("first", "second", "third")
+FIRST, SECOND, THIRD = (json.loads(Path(__file__).with_name(f"{name}.json").read_text()) for name in NAMES)
+each_release = pytest.mark.parametrize("release", [FIRST, SECOND, THIRD], ids=NAMES)
 JOBS = surface.jobs()
 # Stretching colour is `weighted` by default, and deep colour finds its white.
 CORRECTED = {
@@ -20,11 +21,11 @@ CORRECTED = {
     "stretch 12-bit default colour": "52e7c114fbf1f8bb",
     "stretch uint8 default colour": "a84e25f6742f578c",
 }
-DIGESTS = SECOND["digests"]
+DIGESTS = THIRD["digests"]
 
 
 def test_integer_results_keep_their_bytes():
-    assert (FIRST["digests"] | CORRECTED).items() <= DIGESTS.items()
+    assert (FIRST["digests"] | CORRECTED).items() <= SECOND["digests"].items() <= THIRD["digests"].items()
     assert {name: surface.digest(calls, "numpy") for name, calls in JOBS.items()} == DIGESTS
 
 
@@ -43,9 +44,10 @@ def test_parameters_stay_and_new_ones_are_optional_keywords(release):
 
 
 @pytest.mark.parametrize("names", ["keywords", "members"])
-def test_names_stay(names):
+@pytest.mark.parametrize("release", [SECOND, THIRD], ids=NAMES[1:])
+def test_names_stay(release, names):
     now = getattr(surface, names)()
-    assert [(owner, name) for owner, old in SECOND[names].items() for name in old if name not in now[owner]] == []
+    assert [(owner, name) for owner, old in release[names].items() for name in old if name not in now[owner]] == []
 
 
 def test_shared_keywords_stay():
