@@ -237,7 +237,7 @@ class _Automatic:
 
     def __init__(self) -> None:
         self._candidates = [*all_hardware(), "numpy"]
-        self._lock = forks.Turns()
+        self._lock = forks.new_lock()
         self._untold: list[str] = []  # why better devices were passed over
         if lost_gpus := [id for id in _machine().lost if id.startswith("gpu")]:
             self._untold.append(f"{lost_gpus[0]} cannot be used: {forks.ADVICE}")

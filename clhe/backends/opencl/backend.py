@@ -86,6 +86,8 @@ class OpenCLBackend:
         try:
             for is_last_try in (False, True):
                 runtime = self.runtime(self._is_small(plan, piece))
+                if forks.held_for_fork:
+                    forks.give_way()
                 try:
                     with runtime.lock:
                         return self._run(runtime, plan, piece, work)

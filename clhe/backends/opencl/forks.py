@@ -1,5 +1,9 @@
-"""Makes a fork safe. A driver's threads do not live on in the child, so a driver that was loaded hangs there."""
+"""Makes it safe to fork, or to exit, while other threads use a device.
 
+A driver's threads do not live on in a forked child, so a driver that the parent had loaded hangs there.
+"""
+
+import atexit
 import os
 import sys
 import threading
@@ -15,27 +19,28 @@ FORKED_WITHOUT_EXEC = 0x40  # among Linux's flags of a process
 starting = threading.RLock()  # held while drivers, backends and their modules are loaded
 generation = 0  # forks between the process that imported this and the present one
 
+held_for_fork: list[threading.RLock] = []  # not empty while a fork, or the exit, waits for its turn
+
 _forking = threading.RLock()
-_turns: "weakref.WeakSet[Turns]" = weakref.WeakSet()
-_held: list[threading.RLock] = []
+_locks: "weakref.WeakSet[threading.RLock]" = weakref.WeakSet()
 
 
-class Turns:
-    """A lock that a fork waits for, so that the child finds what it guards at rest."""
+def new_lock() -> threading.RLock:
+    """A lock that a fork and the exit wait for, so that they find what it guards at rest.
 
-    def __init__(self) -> None:
-        self.lock = threading.RLock()
-        with starting:
-            _turns.add(self)
+    Use it directly in a `with` statement. With a wrapper written in Python, Ctrl-C could come between taking the
+    lock and entering the block, and the lock would never be released.
+    """
+    lock = threading.RLock()
+    with starting:
+        _locks.add(lock)
+    return lock
 
-    def __enter__(self) -> None:
-        if _held:  # or a busy thread would keep the fork waiting
-            with _forking:
-                pass
-        self.lock.acquire()
 
-    def __exit__(self, *_: object) -> None:
-        self.lock.release()
+def give_way() -> None:
+    """Wait for a fork that is under way. Locks are not fair, so a busy thread could otherwise delay it for ever."""
+    with _forking:
+        pass
 
 
 def has_inherited_drivers() -> bool:
@@ -69,28 +74,46 @@ def _inherited_before_import() -> bool:
         return True
 
 
-def _before_fork() -> None:
+def _take_all_locks() -> None:
     for lock in (_forking, starting):
         lock.acquire()
-        _held.append(lock)
-    for turns in list(_turns):
-        turns.lock.acquire()
-        _held.append(turns.lock)
+        held_for_fork.append(lock)
+    for lock in list(_locks):
+        lock.acquire()
+        held_for_fork.append(lock)
 
 
-def _after_fork() -> None:
-    held = _held[::-1]
-    _held.clear()
+def _release_all_locks() -> None:
+    held = held_for_fork[::-1]
+    held_for_fork.clear()
     for lock in held:
         lock.release()
+
+
+class _ExitGuard:
+    """Parks daemon threads outside the driver, which aborts the process if Python stops a thread inside it.
+
+    Other exit handlers may still need a device, or wait for a thread that does. Python lets go of its handlers only
+    when it has called them all, so the locks are taken then, and not in the call.
+    """
+
+    is_exiting = False
+
+    def __call__(self) -> None:
+        self.is_exiting = True
+
+    def __del__(self) -> None:
+        if self.is_exiting:
+            _take_all_locks()
 
 
 def _in_child() -> None:
     global _inherited, generation
     _inherited, generation = _may_have_loaded_drivers(), generation + 1
-    _after_fork()
+    _release_all_locks()
 
 
 _inherited = _inherited_before_import()
+atexit.register(_ExitGuard())
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_before_fork, after_in_parent=_after_fork, after_in_child=_in_child)
+    os.register_at_fork(before=_take_all_locks, after_in_parent=_release_all_locks, after_in_child=_in_child)

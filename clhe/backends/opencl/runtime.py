@@ -59,7 +59,7 @@ class Runtime:
         self.queue = cl.CommandQueue(self.context, hardware.handle)
         self.trust = probe.examine(hardware, self.queue)
         self.pool = Pool(self.context, hardware, self.trust.odd_addresses)
-        self.lock = forks.Turns()
+        self.lock = forks.new_lock()
         self.is_dead = False
         self.commands: Callable[..., list[Command]] = lru_cache(maxsize=256)(self._commands)
         # Work on a caller's queue outlives the call, so each queue has buffers of its own.
