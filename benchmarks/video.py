@@ -19,7 +19,7 @@ TRANSCODE = """import av
 with av.open("in.mp4") as clip, av.open("out.mp4", "w") as output:
     clip.streams.video[0].thread_type = "AUTO"
     stream = output.add_stream("libx264", 30, {"crf": "16"}, width=1920, height=1080)
-    stream.thread_type = "AUTO"
+    stream.codec_context.thread_type = "AUTO"
     for frame in clip.decode(video=0):
         %s
         frame.pict_type = 0

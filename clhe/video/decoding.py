@@ -13,6 +13,8 @@ from ..files import FileError
 from .containers import reader_of
 
 ALPHA_DECODERS = {"vp9": "libvpx-vp9", "vp8": "libvpx"}  # FFmpeg's own pass over alpha
+# PyAV 18 fails on tags that are not UTF-8 unless it is told otherwise. Later versions have no such argument.
+LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 H264_FRESH_START = 5  # the type of the unit that needs nothing before it
 
 
@@ -27,9 +29,10 @@ def _reading() -> Iterator[None]:
 
 
 def open_clip(path: Path) -> Any:
-    options = {"protocol_whitelist": "file", "export_xmp": "1"}
+    reader = reader_of(path)
+    options = {"protocol_whitelist": "file"} | ({"export_xmp": "1"} if reader == "mov" else {})
     with _reading():
-        return av.open(f"file:{path}", format=reader_of(path), container_options=options, metadata_errors="replace")
+        return av.open(f"file:{path}", format=reader, container_options=options, **LENIENT_TAGS)
 
 
 def is_cover(stream: Any) -> bool:

@@ -51,7 +51,7 @@ HDR_DATA = ("MASTERING_DISPLAY", "CONTENT_LIGHT", "DYNAMIC_HDR", "DOVI")
 
 def encoder_for(source: Any, output: Any, wanted: str | None, notes: list[str]) -> Any:
     own = _codec_of(source)
-    encoders = ENCODERS | ({"h264": "libx264rgb"} if own == "h264" and source.format.is_rgb else {})
+    encoders = ENCODERS | ({"h264": "libx264rgb"} if own == "h264" and source.codec_context.format.is_rgb else {})
     for name in [wanted] if wanted else [own, "h264", "vp9", "vp8", output.default_video_codec]:
         try:
             codec = av.Codec(encoders.get(name, name), "w")
@@ -84,9 +84,9 @@ def add_video(
     """`first` is the first frame of the source, and `enhanced` that of the result."""
     rate = source.guessed_rate or source.average_rate or 25
     stream = output.add_stream(codec.name, rate, encoder_options(codec.name, quality), time_base=source.time_base)
-    stream.width, stream.height = first.width, first.height
-    stream.pix_fmt = _pixel_format(enhanced, codec, output.format.name, notes)
     context, old = stream.codec_context, source.codec_context
+    context.width, context.height = first.width, first.height
+    context.pix_fmt = _pixel_format(enhanced, codec, output.format.name, notes)
     context.thread_type, context.time_base = "AUTO", source.time_base
     if codec.name == "mpeg4" and output.format.name != "avi":
         context.time_base = (
@@ -115,8 +115,8 @@ def add_video(
     if any(kind.name.startswith(HDR_DATA) for kind in first.side_data):
         notes.append("its HDR mastering data and light levels are those of the old picture, and are not kept")
     if codec.name == "dnxhd":  # plain DNxHD takes only a few sizes and rates
-        context.options["profile"] = DNXHR_PROFILES.get(stream.pix_fmt, "dnxhr_444")
-    if codec.canonical_name == "hevc" and output.format.name in ("mp4", "mov") and source.codec_tag != "hev1":
+        context.options["profile"] = DNXHR_PROFILES.get(context.pix_fmt, "dnxhr_444")
+    if codec.canonical_name == "hevc" and output.format.name in ("mp4", "mov") and old.codec_tag != "hev1":
         context.codec_tag = "hvc1"  # Apple's players take no other
     if source.sample_aspect_ratio:
         context.sample_aspect_ratio = source.sample_aspect_ratio

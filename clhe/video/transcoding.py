@@ -8,7 +8,7 @@ import queue
 import threading
 from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import av
 import av.logging
@@ -17,6 +17,8 @@ from ..files import FileError, replace_whole
 from . import decoding, streams, tags
 from .coding import coding_of, converted
 from .containers import TIMED_PACKETS, WRITERS, reader_of
+
+T = TypeVar("T")
 
 WAITING = 4  # frames or packets between two threads
 
@@ -54,6 +56,7 @@ def transcode(
                 with decoding.open_clip(path) as result:
                     if lost := tags.lost(clip, result):
                         notes.append(f"this file cannot hold the tags {', '.join(lost)}")
+            clip.close()  # the result may replace it, and Windows replaces no file that is open
 
         try:
             replace_whole(target, fill)
@@ -144,6 +147,13 @@ def _with_causes() -> Iterator[None]:
         av.logging.set_level(before)
 
 
+def _next_of(waiting: "queue.Queue[T]") -> T:
+    """It waits in short spells, since on Windows Ctrl-C does not end a wait."""
+    while True:
+        with contextlib.suppress(queue.Empty):
+            return waiting.get(timeout=0.1)
+
+
 def _ahead(items: Iterator[Any]) -> Generator[Any, None, None]:
     """The same items, made by another thread a few in advance."""
     waiting: queue.Queue[tuple[Any, BaseException | None]] = queue.Queue(WAITING)
@@ -162,7 +172,7 @@ def _ahead(items: Iterator[Any]) -> Generator[Any, None, None]:
     thread = threading.Thread(target=produce, daemon=True)
     thread.start()
     try:
-        while (entry := waiting.get())[0] is not None:
+        while (entry := _next_of(waiting))[0] is not None:
             yield entry[0]
         if entry[1]:
             raise entry[1]
