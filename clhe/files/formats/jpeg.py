@@ -8,13 +8,17 @@ from typing import Any
 
 import cv2
 import numpy as np
-import simplejpeg
 from PIL import JpegImagePlugin
 
 from ...planning.layout import Array
 from ..picture import Admit, FileError, Picture, from_cmyk
 from ..stale_metadata import photoshop_without_thumbnail, xmp_without_parts
 from . import opencv
+
+try:
+    import simplejpeg
+except ImportError:  # it has no wheel for the newest Python; Pillow then gives the same pixels, but no warnings
+    simplejpeg = None
 
 END_OF_IMAGE = b"\xff\xd9"
 MARKERS = {"APP0": 0xE0, "APP1": 0xE1, "APP2": 0xE2, "APP13": 0xED, "COM": 0xFE}
@@ -53,9 +57,11 @@ def _decode(data: bytes, header: Any) -> tuple[Array, list[str]]:
     """Grey, BGR or CMYK. Of libjpeg's wrappers only simplejpeg hands its warnings over; OpenCV prints them."""
     faults = []
     try:
-        pixels = simplejpeg.decode_jpeg(data, {"L": "GRAY", "RGB": "BGR"}.get(header.mode, header.mode), strict=True)
-        if header.mode != "CMYK":  # Pillow knows whether the inks are stored inverted
-            return pixels[..., 0] if header.mode == "L" else pixels, []
+        if simplejpeg:
+            colors = {"L": "GRAY", "RGB": "BGR"}.get(header.mode, header.mode)
+            pixels = simplejpeg.decode_jpeg(data, colors, strict=True)
+            if header.mode != "CMYK":  # Pillow knows whether the inks are stored inverted
+                return pixels[..., 0] if header.mode == "L" else pixels, []
     except ValueError as error:  # or a rare subsampling, which Pillow reads
         if fault := str(error).partition("Corrupt JPEG data: ")[2]:
             faults.append(f"part of the picture may be wrong, since its JPEG data has a fault ({fault})")
