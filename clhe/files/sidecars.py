@@ -1,5 +1,6 @@
 """The files that GIS programs keep beside an image: its place in the world, its mask and its nodata value."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -48,7 +49,7 @@ def names(image: Path) -> dict[str, list[Path]]:
 
 def read(path: Path, picture: Picture) -> Picture:
     present = {
-        role: found[0] for role, paths in names(path).items() if (found := [each for each in paths if each.is_file()])
+        role: found[0] for role, paths in names(path).items() if (found := [each for each in paths if _is_file(each)])
     }
     kept = {
         role: each.read_bytes() for role, each in present.items() if role in CARRIED and each.stat().st_size < LARGEST
@@ -80,12 +81,12 @@ def changes(picture: Picture, path: Path) -> Changes:
     if "gdal" in contents:
         contents["gdal"] = _renewed(contents["gdal"], picture)
     written = {places[role][0]: content for role, content in contents.items()}
-    old = [each for paths in places.values() for each in paths if each.is_file()]
+    old = [each for paths in places.values() for each in paths if _is_file(each)]
     shared = _used_by_others(path, picture.source) if old else set()
     unwanted = [each for each in old if each not in written or each.read_bytes() != written[each]]
     # Where names are not told apart by case, one file answers to several.
     unwanted = [
-        each for each in unwanted if each in written or not any(it.is_file() and each.samefile(it) for it in written)
+        each for each in unwanted if each in written or not any(_is_file(it) and each.samefile(it) for it in written)
     ]
     left = [each for each in unwanted if each in shared or not (path.exists() or each in written)]
     is_own = picture.source is not None and picture.source.with_suffix("") == path.with_suffix("")
@@ -136,5 +137,10 @@ def _used_by_others(path: Path, source: Path | None) -> set[Path]:
     others = [path.with_suffix(each) for suffix in OWNERS for each in (suffix, suffix.upper())]
     if source and source.parent.resolve() == path.parent.resolve():
         others.append(path.with_name(source.name))
-    others = [each for each in others if each.is_file() and not (path.exists() and each.samefile(path))]
+    others = [each for each in others if _is_file(each) and not (path.exists() and each.samefile(path))]
     return {sidecar for each in others for paths in names(each).values() for sidecar in paths}
+
+
+def _is_file(path: Path) -> bool:
+    """Unlike `Path.is_file`, this does not fail on a name that is too long to exist."""
+    return os.path.isfile(path)  # noqa: PTH113
