@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 HOW_TO_GET_A_DRIVER = (
     "install your GPU vendor's driver, or PoCL for the CPU (Debian and Ubuntu: apt install pocl-opencl-icd; "
-    "conda: conda install -c conda-forge pocl)"
+    "conda: conda install -c conda-forge pocl, and on macOS also conda's pyopencl in place of pip's)"
 )
 
 
@@ -221,11 +221,13 @@ def _find(id: str) -> Device:
 
 
 @lru_cache(maxsize=64)
-def _named_backend(wanted: "str | Device", generation: int) -> Backend:
+def _named_backend(wanted: "str | Device", generation: int, must_be_exact: bool = False) -> Backend:
     """A forked child looks again, since it is of another generation."""
     chosen = _find(wanted) if isinstance(wanted, str) else wanted
     if chosen.id != "numpy":
-        return opencl_backend(chosen)
+        backend = opencl_backend(chosen)
+        backend.must_be_exact = must_be_exact
+        return backend
     with forks.starting:
         from .backends.reference import NumpyBackend
 
@@ -250,17 +252,24 @@ class _Automatic:
 
     @property
     def choice(self) -> str:
+        """The id of the first device that passes its probe."""
+        while (id := self._candidates[0]) != "numpy" and not hardware_of(id).is_proven:
+            try:
+                cast("OpenCLBackend", self._backend(id)).runtime()
+                break
+            except UnusableError as error:
+                self._pass_over(id, f"{id} cannot be used: {error}")
         self._tell()
         return self._candidates[0]
 
     def piece_limit(self, plan: Plan) -> int:
-        return _named_backend(self._candidates[0], forks.generation).piece_limit(plan)
+        return self._backend(self._candidates[0]).piece_limit(plan)
 
     def run(self, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
         while True:
             id = self._candidates[0]
             try:
-                result = _named_backend(id, forks.generation).run(plan, piece, work)
+                result = self._backend(id).run(plan, piece, work)
             except UnusableError as error:
                 self._pass_over(id, str(error))
                 if piece.image is not None and piece.image.size > self.piece_limit(plan):
@@ -269,6 +278,10 @@ class _Automatic:
                 if self._untold:
                     self._tell()
                 return result
+
+    @staticmethod
+    def _backend(id: str) -> Backend:
+        return _named_backend(id, forks.generation, True)
 
     def _pass_over(self, id: str, cause: str) -> None:
         with self._lock:

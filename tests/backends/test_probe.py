@@ -3,10 +3,10 @@
 import numpy as np
 import pyopencl as cl
 import pytest
-from support import assert_same, small
+from support import assert_same, noise, small
 
 import clhe
-from clhe.backends.opencl import cache, probe, programs
+from clhe.backends.opencl import backend, cache, probe, programs
 from clhe.backends.opencl.drivers import Hardware
 from clhe.selection import with_tuning
 
@@ -33,17 +33,42 @@ def test_a_pass_is_remembered(fresh, records, monkeypatch):
         probe.examine(hardware._replace(driver="the next"), queue)
 
 
-@pytest.mark.parametrize(
-    ("right", "wrong", "cause"),
-    [
-        ("terms[3 * i] * terms[3 * i + 1] + terms[3 * i + 2]", "fma(terms[3*i], terms[3*i+1], terms[3*i+2])", "fuses"),
-        ("atomic_inc(counters + bytes[i])", "counters[bytes[i]] = 1", "miscounts"),
-    ],
-    ids=["fusing", "atomics"],
-)
-def test_wrong_arithmetic(fresh, records, monkeypatch, right, wrong, cause):
+def spoil(monkeypatch, right, wrong):
     complete = programs.complete
     monkeypatch.setattr(programs, "complete", lambda hardware, source: complete(hardware, source.replace(right, wrong)))
+
+
+def test_a_device_that_only_fuses_runs_by_name(fresh, monkeypatch):
+    spoil(
+        monkeypatch, "terms[3 * i] * terms[3 * i + 1] + terms[3 * i + 2]", "fma(terms[3*i], terms[3*i+1], terms[3*i+2])"
+    )
+    monkeypatch.setattr(backend, "_warned_of_fusing", set())
+    with pytest.warns(UserWarning, match="using NumPy.*fuses"):
+        assert clhe.device("auto").id == "numpy"
+    with pytest.warns(UserWarning, match="differ by a level") as caught:
+        assert_right(small(), device=fresh)
+        assert_right(noise((1500, 1500)), device=fresh)
+    assert len(caught) == 1
+
+
+def test_build_options_that_reorder_are_refused(fresh, monkeypatch):
+    monkeypatch.setattr(Hardware, "is_proven", True)
+    monkeypatch.setenv("PYOPENCL_BUILD_OPTIONS", "-cl-fast-relaxed-math")
+    with pytest.raises(clhe.DeviceError, match=r"reorders.*unset PYOPENCL_BUILD_OPTIONS"):
+        clhe.clahe(small(), device=fresh)
+
+
+@pytest.mark.parametrize("name", ["PYOPENCL_BUILD_OPTIONS", "POCL_EXTRA_BUILD_FLAGS"])
+def test_build_options_count_in_the_keys(fresh, monkeypatch, name):
+    hardware = clhe.selection.hardware_of(fresh)
+    before = programs._path_of(hardware, "a variant")
+    monkeypatch.setenv(name, "-cl-mad-enable")
+    assert programs._path_of(hardware, "a variant") != before
+
+
+def test_wrong_atomics(fresh, records, monkeypatch):
+    spoil(monkeypatch, "atomic_inc(counters + bytes[i])", "counters[bytes[i]] = 1")
+    cause = "miscounts"
     with pytest.warns(UserWarning, match=f"using NumPy.*{cause}"):
         assert_right(small())
     with pytest.raises(clhe.DeviceError, match=cause):

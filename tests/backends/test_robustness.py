@@ -1,12 +1,14 @@
 """Broken machines, threads and forks. Most need a process of their own."""
 
 import os
+import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
-from processes import output_of
-from support import assert_same, noise, thorough
+from processes import PRELUDE, output_of
+from support import assert_same, noise, python, thorough
 
 import clhe
 
@@ -120,3 +122,90 @@ def test_memory_stays_flat():
         print(resident_after(10000) - before)
     """
     assert int(output_of(code)[0]) < 4 * 2**20  # 400 bytes a call would show
+
+
+def test_interrupts_leave_no_lock_held():
+    code = """
+        import random, signal, threading
+        clhe.clahe(image)
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        random.seed(0)
+        for _ in range(1500):
+            try:
+                signal.setitimer(signal.ITIMER_REAL, random.uniform(1e-4, 1e-3))
+                while True:
+                    clhe.clahe(image)
+            except KeyboardInterrupt:
+                other = threading.Thread(target=clhe.clahe, args=(image,), daemon=True)
+            other.start()
+            other.join(60)
+            if other.is_alive():
+                os._exit(1)
+        print((clhe.equalize(image) == expected).all())
+    """
+    assert output_of(code) == ["True"]
+
+
+def test_threads_that_compile_leave_the_warning_filters_alone():
+    code = """
+        import threading
+        clhe.devices()
+        warnings.catch_warnings.__enter__ = None
+        images = image, np.zeros((1500, 1500), np.uint8)
+        threads = [threading.Thread(target=lambda each=each: print(clhe.equalize(each).ndim)) for each in images]
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+    """
+    assert "".join(output_of(code)) == "22"
+
+
+def test_exit_while_a_daemon_thread_works():
+    code = """
+        import atexit, threading, time
+        atexit.register(lambda: print(clhe.equalize(image).ndim))
+        large = np.zeros((1500, 1500), np.uint8)
+        clhe.equalize(large)
+
+        def forever():
+            while True:
+                clhe.equalize(large)
+
+        threading.Thread(target=forever, daemon=True).start()
+        time.sleep(0.2)
+    """
+    assert [output_of(code) for _ in range(3)] == [["2"]] * 3
+
+
+@pytest.mark.parametrize(
+    ("cache", "pattern"), [("pocl", "*.so"), thorough("pocl", "*.bc"), thorough("pytools", "*.sqlite")]
+)
+def test_a_damaged_cache_heals(tmp_path, cache, pattern):
+    def run():
+        code = PRELUDE + "assert (clhe.equalize(image, device='cpu0') == expected).all()"
+        return python(code, XDG_CACHE_HOME=tmp_path, POCL_CACHE_DIR=None, PYOPENCL_NO_CACHE=None)
+
+    assert run().returncode == 0
+    damaged = list((tmp_path / cache).rglob(pattern))
+    assert damaged
+    for path in damaged:
+        path.write_bytes(b"junk" * 100)
+    first, second, third = run(), run(), run()
+    assert (second.returncode, third.returncode) == (0, 0)
+    assert str(tmp_path / cache) in first.stderr + second.stderr
+    assert all(path.exists() for path in damaged)
+
+
+def test_a_driver_of_the_active_conda_environment_is_found(tmp_path):
+    driver = Path("/etc/OpenCL/vendors/pocl.icd")
+    if not driver.exists():
+        pytest.skip("needs a PoCL of the system's, to stand in for conda's")
+    (tmp_path / "etc/OpenCL/vendors").mkdir(parents=True)
+    shutil.copy(driver, tmp_path / "etc/OpenCL/vendors")
+    code = f"""
+        from clhe.backends.opencl import drivers
+        drivers.SYSTEM_DRIVERS = drivers.Path({str(tmp_path / "none")!r})
+        print(sum(not each.is_bundled for each in drivers.discover().values() if each.is_pocl))
+    """
+    assert output_of(code, CONDA_PREFIX=tmp_path, OCL_ICD_VENDORS=None) == ["1"]

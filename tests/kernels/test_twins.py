@@ -4,6 +4,7 @@ import re
 from functools import cache, partial
 
 import numpy as np
+import pyopencl as cl
 import pytest
 from support import ROOT, assert_same, noise, thorough_unless
 
@@ -39,7 +40,9 @@ def compiles_for_avx2(device):
         #endif
         kernel void always(global int *p) {}"""
     source = programs.complete(runtime.hardware, source)
-    return "yes" in programs.compile_source(runtime.context, runtime.hardware, source).kernel_names
+    return "yes" in programs.compile_source(runtime.context, runtime.hardware, source).get_info(
+        cl.program_info.KERNEL_NAMES
+    )
 
 
 @pytest.mark.parametrize("name", [thorough_unless(name == "map_bytes", name) for name in JOBS])

@@ -1,6 +1,7 @@
 """Runs pieces on one OpenCL device, and turns the driver's errors into ours."""
 
 import contextlib
+import warnings
 from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import TypeVar
@@ -25,6 +26,7 @@ from .variants import SAMPLE_SIZES
 T = TypeVar("T")
 
 MOST_INLINE_EFFORT = 2**18  # see launches.effort; less is done before PoCL's threads would have woken
+FUSING = "it fuses multiply and add though told not to, so its results can differ by a level from other devices'"
 OUT_OF_MEMORY = (
     cl.status_code.MEM_OBJECT_ALLOCATION_FAILURE,
     cl.status_code.OUT_OF_HOST_MEMORY,
@@ -36,6 +38,9 @@ MAYBE_DEAD = (
     cl.status_code.INVALID_COMMAND_QUEUE,
     cl.status_code.EXEC_STATUS_ERROR_FOR_EVENTS_IN_WAIT_LIST,
 )
+
+
+_warned_of_fusing: set[Hardware] = set()
 
 
 class _DeadContextError(DeviceError):
@@ -65,6 +70,7 @@ class OpenCLBackend:
 
     def __init__(self, label: str, hardware: Hardware, tuning: Tuning, queue: cl.CommandQueue | None = None) -> None:
         self.label, self.hardware, self.tuning, self._queue = label, hardware, tuning, queue
+        self.must_be_exact = False  # whether a device that fuses multiply and add is refused, or only warned of
         self.laps: dict[str, float] | None = None  # see OpenCLStages
         self._piece_limit = lru_cache(maxsize=16)(partial(piece_limit, hardware.limits, tuning))
         self._runtimes: dict[bool, Runtime] = {}  # by whether it is the one on the calling thread
@@ -74,8 +80,18 @@ class OpenCLBackend:
         if runtime is None or runtime.is_dead:
             with forks.starting:
                 hardware = self.hardware.on_calling_thread if inline else self.hardware
-                runtime = self._runtimes[inline] = _runtime(hardware, self._queue.context if self._queue else None)
+                runtime = _runtime(hardware, self._queue.context if self._queue else None)
+                if not runtime.trust.separate_products:
+                    self._object_to_fusing()
+                self._runtimes[inline] = runtime
         return runtime
+
+    def _object_to_fusing(self) -> None:
+        if self.must_be_exact:
+            raise UnusableError(f"{FUSING}; ask for it by name to use it even so")
+        if self.hardware not in _warned_of_fusing:
+            _warned_of_fusing.add(self.hardware)
+            warnings.warn(f"{self.label} ({self.hardware.name}): {FUSING}", stacklevel=1)
 
     def piece_limit(self, plan: Plan) -> int:
         return self._piece_limit(

@@ -1,10 +1,12 @@
 """Finds the OpenCL devices, and knows the quirks of their drivers."""
 
+import contextlib
 import os
 import re
 import shutil
+import sys
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +17,7 @@ from .cache import cache_folder, is_writable, scratch_folder, write_script
 from .limits import Limits
 
 CPU, GPU, CUSTOM = 1 << 1, 1 << 2, 1 << 4  # bits of CL_DEVICE_TYPE
+SYSTEM_DRIVERS = Path("/etc/OpenCL/vendors")
 HOW_TO_GET_A_LINKER = "install binutils, gcc and the C library's development files (Debian: build-essential)"
 
 
@@ -84,7 +87,8 @@ def discover() -> dict[str, Hardware]:
         raise UnusableError(f"PyOpenCL cannot be imported ({type(error).__name__}: {error})") from error
     _embedded_driver()
     try:
-        platforms = cl.get_platforms()
+        with _conda_drivers_listed():
+            platforms = cl.get_platforms()
     except cl.Error:
         return {}
     found = []
@@ -94,6 +98,27 @@ def discover() -> dict[str, Hardware]:
         except cl.Error:
             continue  # a driver that is installed, for hardware that is not
     return assign_ids(found)
+
+
+@contextlib.contextmanager
+def _conda_drivers_listed() -> Iterator[None]:
+    """The loader in PyOpenCL's wheel reads one folder of drivers. It is shown conda's together with the system's.
+
+    The loader reads the folder once, when the platforms are first listed. A user's own choice of folder stands.
+    """
+    prefixes = dict.fromkeys(filter(None, (os.environ.get("CONDA_PREFIX"), sys.prefix)))
+    condas = [each for prefix in prefixes for each in Path(prefix, "etc/OpenCL/vendors").glob("*.icd")]
+    if sys.platform != "linux" or not condas or {"OCL_ICD_VENDORS", "OPENCL_VENDOR_PATH"} & os.environ.keys():
+        yield
+        return
+    with tempfile.TemporaryDirectory(prefix="clhe-") as folder:
+        for number, driver in enumerate([*SYSTEM_DRIVERS.glob("*.icd"), *condas]):
+            Path(folder, f"{number}-{driver.name}").symlink_to(driver)
+        os.putenv("OCL_ICD_VENDORS", folder)  # not os.environ, which another thread may be copying for a subprocess
+        try:
+            yield
+        finally:
+            os.unsetenv("OCL_ICD_VENDORS")
 
 
 def survivors(found: dict[str, Hardware]) -> dict[str, Hardware]:

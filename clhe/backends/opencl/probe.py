@@ -1,4 +1,4 @@
-"""A driver proves itself once. Some fuse multiply and add, shift an upload, or lose writes to the host's memory."""
+"""A driver proves itself once. Some fuse or reorder arithmetic, shift an upload, or lose writes to host memory."""
 
 import contextlib
 import hashlib
@@ -9,7 +9,7 @@ import pyopencl as cl
 
 from ...errors import UnusableError
 from ...planning.layout import Array
-from . import cache, programs, templates
+from . import cache, foreign_caches, programs, templates
 from .drivers import Hardware
 from .memory import READ_IN_PLACE, WRITE_IN_PLACE, page_aligned
 
@@ -17,26 +17,33 @@ SIZE = 4096
 
 
 class Trust(NamedTuple):
-    """The transfers that came out right."""
+    """What came out right."""
 
     odd_addresses: bool = True
     shared_memory: bool = True
+    separate_products: bool = True  # multiply and add are not fused
 
 
 def examine(hardware: Hardware, queue: cl.CommandQueue) -> Trust:
     """Raises UnusableError if the device computes wrongly."""
     source = (templates.FOLDER / "common/probe.cl").read_text()
-    key = repr((source, hardware.platform, hardware.name, hardware.driver, programs.options_for(hardware)))
+    users_options = programs.users_options()
+    if hardware.is_proven and not users_options:
+        return Trust()
+    options = programs.options_for(hardware), users_options
+    key = repr((source, hardware.platform, hardware.name, hardware.driver, options))
     record = cache.cache_folder() / "proven" / hashlib.sha256(key.encode()).hexdigest()
     with contextlib.suppress(OSError):
-        if hardware.is_proven or record.exists():
+        if record.exists():
             return Trust()
-    probe = _Probe(queue, programs.compile_source(queue.context, hardware, programs.complete(hardware, source)))
-    if not probe.keeps_products_apart():
-        raise UnusableError("it fuses multiply and add though told not to, so its results would differ from others'")
-    if not probe.counts_right():
-        raise UnusableError("it miscounts with local atomics and barriers")
-    trust = Trust(probe.copies_at_odd_addresses(), probe.shares_memory())
+    with foreign_caches.reading_pocl_cache() if hardware.is_pocl else contextlib.nullcontext():
+        probe = _Probe(queue, programs.compile_source(queue.context, hardware, programs.complete(hardware, source)))
+        if not probe.keeps_order():
+            advice = f"; unset {' and '.join(users_options)}" if users_options else ""
+            raise UnusableError(f"its compiler reorders floating-point arithmetic, which spoils rounding{advice}")
+        if not probe.counts_right():
+            raise UnusableError("it miscounts with local atomics and barriers")
+        trust = Trust(probe.copies_at_odd_addresses(), probe.shares_memory(), probe.keeps_products_apart())
     if all(trust):
         with contextlib.suppress(OSError):
             cache.write_whole(record, b"")
@@ -44,7 +51,7 @@ def examine(hardware: Hardware, queue: cl.CommandQueue) -> Trust:
 
 
 class _Probe:
-    def __init__(self, queue: cl.CommandQueue, program: cl.Program) -> None:
+    def __init__(self, queue: cl.CommandQueue, program: programs.Program) -> None:
         self._queue, self._program = queue, program
         self._bytes = (np.arange(SIZE) ** 2 // 7 % 251).astype(np.uint8)
 
@@ -53,6 +60,10 @@ class _Probe:
         factors = 1 + np.arange(1, 257, dtype=np.float32) * np.float32(0.0037)
         terms = np.stack([factors, factors, -(factors * factors)], axis=-1)
         return not self._copied("multiply_and_add", terms, np.ones(256, np.float32), 256).any()
+
+    def keeps_order(self) -> bool:
+        values = np.arange(256, dtype=np.float32) * np.float32(0.37)
+        return np.array_equal(self._copied("round_by_adding", values, np.zeros_like(values), 256), np.rint(values))
 
     def counts_right(self) -> bool:
         counts = self._copied("tally", self._bytes, np.zeros(256, np.uint32), None)
@@ -89,6 +100,6 @@ class _Probe:
 
     def _launch(self, name: str, items: int | None, *buffers: cl.Buffer) -> None:
         """With no `items`, one group that is as large as may be."""
-        kernel, device = cl.Kernel(self._program, name), self._queue.device
+        kernel, device = programs.kernel_of(self._program, name), self._queue.device
         group = min(programs.largest_group(kernel, device), device.max_work_item_sizes[0], 256)
         kernel(self._queue, (items or group,), None if items else (group,), *buffers)

@@ -6,21 +6,32 @@ PoCL would compile every kernel again to hand out a binary, and has a cache of i
 import contextlib
 import hashlib
 import os
-import warnings
 from pathlib import Path
+from typing import Any
 
 import pyopencl as cl
 
 from ...errors import UnusableError
-from . import cache, embedded, templates
+from . import cache, embedded, foreign_caches, templates
 from .drivers import Hardware
 from .outlining import outlined
 from .variants import Variant
 
-# Warnings are off because PyOpenCL would pass each vendor's remarks on to the user.
+# PyOpenCL's thin wrapper of a cl_program. Its `Program` adds a cache with lock files, and warns of vendors' remarks.
+Program = Any
+
 OPTIONS = ["-cl-std=CL1.2", "-w"]
 # Oclgrind cannot run some instructions that its own optimizer and inliner make, such as `freeze`.
 SIMULATOR_OPTIONS = ["-cl-opt-disable", "-DINLINE=static"]
+# Variables by which a driver adds options of the user's to every build.
+DRIVERS_OPTIONS = (
+    "POCL_EXTRA_BUILD_FLAGS",
+    "AMD_OCL_BUILD_OPTIONS",
+    "AMD_OCL_BUILD_OPTIONS_APPEND",
+    "CLOVER_EXTRA_BUILD_OPTIONS",
+    "IGC_ExtraOCLOptions",
+    "OCLGRIND_BUILD_OPTIONS",
+)
 CHECKSUM_SIZE = hashlib.sha256().digest_size
 
 
@@ -30,26 +41,48 @@ def forget(hardware: Hardware, variant: Variant) -> None:
 
 
 def options_for(hardware: Hardware) -> list[str]:
-    return [*OPTIONS, *SIMULATOR_OPTIONS * hardware.is_simulator, *hardware.build_options]
+    options = [*OPTIONS, *SIMULATOR_OPTIONS * hardware.is_simulator, *hardware.build_options]
+    if hardware.is_pocl and (salt := foreign_caches.pocl_salt()):
+        options.append(f"-DSALT_{salt}")
+    return options + os.environ.get("PYOPENCL_BUILD_OPTIONS", "").split()
 
 
-def build(context: cl.Context, hardware: Hardware, variant: Variant) -> cl.Program:
-    device, path = hardware.handle, _path_of(hardware, variant)
-    with contextlib.suppress(OSError, cl.Error, UnusableError), warnings.catch_warnings(action="ignore"):
-        stored = path.read_bytes()
-        checksum, content = stored[:CHECKSUM_SIZE], stored[CHECKSUM_SIZE:]
-        if hashlib.sha256(content).digest() == checksum:  # a driver may crash on a damaged binary
-            if hardware.is_pocl:
+def users_options() -> dict[str, str]:
+    """The variables that change how kernels are compiled. They can change results, so they count in every key."""
+    return {name: os.environ[name] for name in ("PYOPENCL_BUILD_OPTIONS", *DRIVERS_OPTIONS) if os.environ.get(name)}
+
+
+def load(context: cl.Context, hardware: Hardware, variant: Variant) -> Program | None:
+    """The program that an earlier process stored, if there is one and it is whole."""
+    try:
+        stored = _path_of(hardware, variant).read_bytes()
+    except OSError:
+        return None
+    checksum, content = stored[:CHECKSUM_SIZE], stored[CHECKSUM_SIZE:]
+    if hashlib.sha256(content).digest() != checksum:  # a driver may crash on a damaged binary
+        return None
+    if hardware.is_pocl:
+        try:
+            with foreign_caches.reading_pocl_cache():
                 return compile_source(context, hardware, content.decode())
-            program = cl.Program(context, [device], [content])
-            program.build(options_for(hardware), [device])
-            return program
+        except UnusableError:
+            foreign_caches.renew_pocl_salt("a program that it has built before does not build")
+            return None
+    try:
+        return _built(cl._cl._Program(context, [hardware.handle], [content]), hardware)
+    except cl.Error:
+        return None
+
+
+def build(context: cl.Context, hardware: Hardware, variant: Variant) -> Program:
+    """Compile a program, and store it for `load`."""
+    device, path = hardware.handle, _path_of(hardware, variant)
     cache.before_compiling()
     source = templates.render(variant)
     source = complete(hardware, outlined(source) if hardware.is_pocl and variant.kernels == "cpu" else source)
     program = compile_source(context, hardware, source)
     with contextlib.suppress(OSError, cl.Error):
-        if content := source.encode() if hardware.is_pocl else program.binaries[program.devices.index(device)]:
+        if content := source.encode() if hardware.is_pocl else _binary_of(program, device):
             cache.write_whole(path, hashlib.sha256(content).digest() + content)
     return program
 
@@ -58,30 +91,48 @@ def complete(hardware: Hardware, source: str) -> str:
     return embedded.declarations_for(source) + source if embedded.NO_HEADER in hardware.build_options else source
 
 
+def kernel_of(program: Program, name: str) -> cl.Kernel:
+    return foreign_caches.despite_pytools_cache(lambda: cl.Kernel(program, name))
+
+
 def largest_group(kernel: cl.Kernel, device: cl.Device) -> int:
     return max(int(kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, device)), 1)
 
 
-def compile_source(context: cl.Context, hardware: Hardware, source: str) -> cl.Program:
-    program = cl.Program(context, source)
+def compile_source(context: cl.Context, hardware: Hardware, source: str) -> Program:
+    program = cl._cl._Program(context, source)
     try:
-        # Asking anything of a program creates it at once, which bypasses PyOpenCL's own cache and its locks.
-        with warnings.catch_warnings(action="ignore"):
-            program.get_info(cl.program_info.NUM_DEVICES)
-            program.build(options_for(hardware), [hardware.handle])
+        return _built(program, hardware)
     except cl.Error as error:
-        lines = [line.strip() for line in str(error).splitlines() if line.strip()]
+        report = f"{error}\n{_log_of(program, hardware.handle)}"
+        lines = [line.strip() for line in report.splitlines() if line.strip()]
         cause = next((line for line in lines if "error" in line), lines[0])
         failure = UnusableError(f"its driver cannot compile the kernels ({cause})")
         numbered = "\n".join(f"{number:4} {line}" for number, line in enumerate(source.splitlines(), 1))
-        failure.add_note(f"{error}\n{numbered}")
+        failure.add_note(f"{report}\n{numbered}")
         raise failure from None
+
+
+def _built(program: Program, hardware: Hardware) -> Program:
+    program._build(options=" ".join(options_for(hardware)).encode(), devices=[hardware.handle])
     return program
+
+
+def _log_of(program: Program, device: cl.Device) -> str:
+    try:
+        return str(program.get_build_info(device, cl.program_build_info.LOG))
+    except cl.Error:
+        return ""
+
+
+def _binary_of(program: Program, device: cl.Device) -> bytes:
+    devices, binaries = map(program.get_info, (cl.program_info.DEVICES, cl.program_info.BINARIES))
+    return bytes(binaries[devices.index(device)])
 
 
 def _path_of(hardware: Hardware, variant: Variant) -> Path:
     # PoCL's two devices differ in the end of their version, and share their programs.
     versions = hardware.handle.platform.version, hardware.handle.version.partition(" HSTR")[0], hardware.driver
-    options = options_for(hardware), os.environ.get("PYOPENCL_BUILD_OPTIONS")
+    options = options_for(hardware), users_options()
     key = repr((templates.fingerprint(), variant, options, hardware.name, versions))
     return cache.cache_folder() / "programs" / hashlib.sha256(key.encode()).hexdigest()

@@ -10,7 +10,7 @@ import pyopencl as cl
 
 from ...errors import DeviceError, UnusableError
 from ..color_tables import color_tables
-from . import forks, probe, programs
+from . import foreign_caches, forks, probe, programs
 from .dispatches import Dispatch
 from .drivers import Hardware
 from .launches import Launch
@@ -25,9 +25,9 @@ Planner = Callable[..., list[Launch]]
 class Kernel:
     """A kernel whose arguments are buffers, and structs as bytes."""
 
-    def __init__(self, kernel: cl.Kernel, group: int) -> None:
+    def __init__(self, kernel: cl.Kernel, group: int, cached_by_pocl: bool) -> None:
         self.group = group
-        self._kernel, self._typed = kernel, False
+        self._kernel, self._cached_by_pocl, self._typed = kernel, cached_by_pocl, False
 
     def enqueue(
         self, queue: cl.CommandQueue, sizes: Sizes, arguments: Sequence[Any], after: list[cl.Event] | None
@@ -35,8 +35,12 @@ class Kernel:
         if not self._typed:
             # Left to guess, PyOpenCL spends 20 microseconds on each struct.
             types = [np.dtype((np.void, len(each))) if isinstance(each, bytes) else None for each in arguments]
-            self._kernel.set_scalar_arg_dtypes(types)
+            foreign_caches.despite_pytools_cache(lambda: self._kernel.set_scalar_arg_dtypes(types))
             self._typed = True
+            if self._cached_by_pocl and after is None:  # PoCL loads the machine code at the first launch
+                with foreign_caches.reading_pocl_cache():
+                    (event := self._kernel(queue, *sizes, *arguments)).wait()
+                return event
         return self._kernel(queue, *sizes, *arguments, wait_for=after)
 
 
@@ -67,7 +71,8 @@ class Runtime:
         self.color_tables = cache(lambda: self.pool.upload(b"".join(map(bytes, color_tables())), "colour tables"))
         self.unused = self.pool.upload(bytes(16), "arguments")  # not every driver takes a null pointer
         self.staging: Staging | None = None
-        self._programs: dict[Variant, cl.Program] = {}
+        self._programs: dict[Variant, programs.Program] = {}
+        self._loaded: set[Variant] = set()  # from the cache, rather than compiled by this process
         self._kernels: dict[tuple[Variant, str], Kernel] = {}
 
     def _commands(self, planner: Planner, *arguments: Any) -> list[Command]:
@@ -87,21 +92,29 @@ class Runtime:
             commands.append(Command(launch.kernel, kernel, calls, segments, launch.shape))
         return commands
 
-    def _kernel(self, variant: Variant, name: str) -> Kernel:
+    def _kernel(self, variant: Variant, name: str, may_retry: bool = True) -> Kernel:
         """Only a built kernel knows its limit, so build, ask, and shrink."""
         if (variant, name) not in self._kernels:
             device, group = self.hardware.handle, variant.group
             if variant not in self._programs:
-                self._programs[variant] = programs.build(self.context, self.hardware, variant)
+                if stored := programs.load(self.context, self.hardware, variant):
+                    self._loaded.add(variant)
+                self._programs[variant] = stored or programs.build(self.context, self.hardware, variant)
             try:
-                kernel = cl.Kernel(self._programs[variant], name)
+                kernel = programs.kernel_of(self._programs[variant], name)
                 allowed = programs.largest_group(kernel, device)
             except cl.Error as error:  # Apple's driver tells only now that it could not compile
                 del self._programs[variant]
                 programs.forget(self.hardware, variant)
+                if self.hardware.is_pocl and error.code == cl.status_code.INVALID_KERNEL_NAME and may_retry:
+                    foreign_caches.renew_pocl_salt("a program that it has cached lacks its kernels")
+                    self._loaded.discard(variant)
+                    return self._kernel(variant, name, may_retry=False)
                 raise UnusableError(f"its driver cannot create the kernels ({error})") from error
-            smaller = variant._replace(group=allowed)
-            self._kernels[variant, name] = Kernel(kernel, group) if group <= allowed else self._kernel(smaller, name)
+            if group <= allowed:
+                self._kernels[variant, name] = Kernel(kernel, group, self.hardware.is_pocl and variant in self._loaded)
+            else:
+                self._kernels[variant, name] = self._kernel(variant._replace(group=allowed), name)
         return self._kernels[variant, name]
 
     def _check_loops(self, launch: Launch) -> None:

@@ -1,0 +1,106 @@
+"""Recovers from a damaged file in PoCL's or pytools' cache, and leaves other programs' entries there as they are.
+
+PoCL aborts the process when it loads a damaged file, so the damage can only be noticed afterwards. A marker file
+exists, and is locked, while PoCL loads from its cache. A marker that nobody has locked is that of a process that died
+there. The cure is a new *salt*: a build option that changes the names under which PoCL files our programs.
+"""
+
+import contextlib
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TypeVar
+
+from . import cache
+
+T = TypeVar("T")
+
+_own_markers: set[Path] = set()
+_salts: dict[Path, str] = {}  # by the file that stores each
+
+
+def pocl_salt() -> str:
+    """Empty, unless PoCL's cache has ever been found damaged."""
+    path = cache.cache_folder() / "pocl-salt"
+    if path not in _salts:
+        _salts[path] = ""
+        with contextlib.suppress(OSError):
+            _salts[path] = path.read_bytes().hex()
+        if _remove_dead_markers():
+            renew_pocl_salt("an earlier process died while it loaded kernels")
+    return _salts[path]
+
+
+def renew_pocl_salt(symptom: str) -> None:
+    path, salt = cache.cache_folder() / "pocl-salt", os.urandom(8)
+    _salts[path] = salt.hex()
+    with contextlib.suppress(OSError):
+        cache.write_whole(path, salt)
+    folder = os.environ.get("POCL_CACHE_DIR") or cache.cache_folder("pocl") / "kcache"
+    message = f"PoCL's cache, {folder}, may have a damaged file ({symptom}), so clhe compiles its kernels again"
+    warnings.warn(message, stacklevel=1)
+
+
+@contextlib.contextmanager
+def reading_pocl_cache() -> Iterator[None]:
+    """If the process dies within this block, the next one gets a new salt."""
+    marker = cache.cache_folder() / "loading" / os.urandom(8).hex()
+    with contextlib.ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            with contextlib.suppress(OSError):
+                marker.parent.mkdir(parents=True, exist_ok=True)
+                # It gets its name only once it is locked, or another process could take it for a dead one.
+                unnamed = marker.with_suffix(".part")
+                fcntl.flock(stack.enter_context(unnamed.open("wb")), fcntl.LOCK_EX)
+                _own_markers.add(marker)
+                stack.callback(_remove_marker, marker)
+                unnamed.rename(marker)
+        yield
+
+
+def remove_own_markers() -> None:
+    """For a process that is about to exit on purpose, without waiting for its threads."""
+    for marker in list(_own_markers):
+        _remove_marker(marker)
+
+
+def despite_pytools_cache(action: Callable[[], T]) -> T:
+    """PyOpenCL keeps the code that passes a kernel's arguments in pytools' cache, and can do without it."""
+    import pyopencl as cl
+
+    try:
+        return action()
+    except (cl.Error, MemoryError):
+        raise
+    except Exception as error:  # SQLite and pickle raise many kinds
+        if cl._PYOPENCL_NO_CACHE:
+            raise
+        cl._PYOPENCL_NO_CACHE = True
+        result = action()
+        message = f"pytools' cache, {cache.cache_folder('pytools')}, is damaged ({error}); it is safe to delete it"
+        warnings.warn(message, stacklevel=1)
+        return result
+
+
+def _remove_marker(marker: Path) -> None:
+    with contextlib.suppress(OSError):
+        marker.unlink()
+    _own_markers.discard(marker)
+
+
+def _remove_dead_markers() -> bool:
+    """Whether there were any."""
+    found = False
+    if sys.platform != "win32":
+        import fcntl
+
+        for marker in (cache.cache_folder() / "loading").glob("?" * 16):
+            with contextlib.suppress(OSError), marker.open("rb") as file:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                marker.unlink()
+                found = True
+    return found
