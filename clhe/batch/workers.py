@@ -3,8 +3,9 @@
 import os
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
 from typing import NamedTuple, TypeVar
 
@@ -65,7 +66,11 @@ def for_each_picture(
     pool = ThreadPoolExecutor(min(cores + 1, MOST_WORKERS), THREAD_NAME)
     try:
         with listener.progress(label, len(items)) as advance:
-            for item, outcome in zip(items, pool.map(attempt, items), strict=True):
+            futures = deque(pool.submit(attempt, item) for item in items)
+            for item in items:
+                while not wait([futures[0]], timeout=0.1).done:
+                    pass  # on Windows, Ctrl-C is seen only between waits
+                outcome = futures.popleft().result()
                 if isinstance(outcome, str):
                     listener.complain(f"{item.source}: {outcome}")
                 else:

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import glob
 import os
 import signal
 import sys
@@ -11,6 +12,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__, files
+from ..backends.opencl import foreign_caches
 from ..batch import workers
 from ..errors import DeviceError, UsageError
 from . import bench, check, compare, devices, plot, run, tune
@@ -19,6 +21,8 @@ from .options import join_pairs
 from .terminal import FAILED, INTERRUPTED, USAGE, complain, say
 
 PATIENCE = 0.7  # seconds
+# These end the command as Ctrl-C does, with its unfinished files removed. Not every system has them all.
+STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
 app = typer.Typer(
     help="Enhance the contrast of images on an OpenCL device: equalize, stretch, CLAHE and their relatives.",
@@ -53,24 +57,34 @@ def main() -> None:
     os.environ.setdefault("PYOPENCL_NO_CACHE", "1")
     atexit.register(gc.freeze)  # or Python spends a tenth of a short run collecting modules as it exits
     warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))  # so that files are cleaned up
+    for number in STOP_SIGNALS:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves SIGHUP
+            signal.signal(number, lambda received, _: sys.exit(128 + received))
     try:
         _dispatch()
     except SystemExit as stop:
         # A codec or a kernel cannot be interrupted, so after a signal such a worker is left behind.
-        if (
-            isinstance(stop.code, int)
-            and stop.code in (INTERRUPTED, 128 + signal.SIGTERM)
-            and workers.still_busy(PATIENCE)
-        ):
+        if isinstance(stop.code, int) and stop.code > 128 and workers.still_busy(PATIENCE):
             files.remove_unfinished()
+            foreign_caches.remove_own_markers()
             os._exit(stop.code)
         raise
 
 
+def expand_wildcards(words: list[str]) -> list[str]:
+    """Windows' shells leave this to the program. Brackets are plain characters there, and a miss stays as typed."""
+    expanded = []
+    for word in words:
+        is_pattern = not word.startswith("-") and ("*" in word or "?" in word)
+        matches = glob.glob(word.replace("[", "[[]")) if is_pattern else []  # noqa: PTH207
+        expanded += sorted(matches) or [word]
+    return expanded
+
+
 def _dispatch() -> None:
     try:
-        app(join_pairs(sys.argv[1:]), prog_name="clhe")
+        words = expand_wildcards(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
+        app(join_pairs(words), prog_name="clhe")
     except (UsageError, DeviceError, OSError) as error:
         complain(str(error))
         sys.exit(USAGE if isinstance(error, UsageError) else FAILED)

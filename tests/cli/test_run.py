@@ -140,6 +140,7 @@ def test_two_inputs_never_share_an_output_or_overwrite_each_other(cli):
     assert_same(load("x/a-equalize.png"), RGB)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="Windows allows no control characters in a name")
 def test_each_bad_input_gets_one_line_of_plain_text(cli):
     save("good.png")
     Path("text\x1b[31m\n[bold].png").write_text("hello")
@@ -165,8 +166,9 @@ def test_full_disk_leaves_no_trace(cli, monkeypatch):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_interrupt_leaves_only_whole_files(tmp_path, stop):
+    stop = getattr(signal, stop)
     save(tmp_path / "in/0.png", noise((700, 700, 3)))
     for index in range(1, 200):
         os.link(tmp_path / "in/0.png", tmp_path / f"in/{index}.png")
@@ -176,7 +178,7 @@ def test_interrupt_leaves_only_whole_files(tmp_path, stop):
         cwd=tmp_path,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=lambda: signal.signal(stop, signal.SIG_DFL),
     )
     while process.poll() is None and not any((tmp_path / "out").glob("*.png")):
         time.sleep(0.01)
@@ -258,6 +260,7 @@ def test_dtype(cli):
 
 
 @pytest.mark.thorough
+@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 def test_a_worker_that_cannot_be_interrupted_is_left_behind(tmp_path):
     Image.fromarray(GREY).save(tmp_path / "a.png")
     code = """

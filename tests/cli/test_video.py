@@ -1,7 +1,6 @@
 """Clips are written and read back by Debian's ffmpeg, which `.ci/run` installs."""
 
 import json
-import resource
 import signal
 import subprocess
 import sys
@@ -186,6 +185,7 @@ def start(*words, before):
 
 def test_a_full_disk_leaves_nothing(cli):
     make("grey.mkv")
+    resource = pytest.importorskip("resource")
     process = start("grey.mkv", before=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)))
     assert process.communicate(timeout=60)[1] == "clhe: grey.mkv: cannot write out/grey.mkv: File too large\n"
     assert (process.returncode, list(Path("out").iterdir())) == (1, [])
