@@ -9,8 +9,6 @@ settings.register_profile(
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("support")
 
-QUICK_ON_NUMPY = ("test_axes", "test_convert", "test_defaults", "test_dtypes", "test_luts", "test_masks")
-
 
 def pytest_addoption(parser):
     parser.addoption("--thorough", action="store_true", help="also run the long tests")
@@ -41,11 +39,8 @@ def pytest_report_header(config):
 def pytest_generate_tests(metafunc):
     """`opencl` is each device under test in each kernel shape. `device` is the same, and NumPy."""
     shapes, module = metafunc.config.getoption("shapes"), metafunc.module.__name__
-    # Compiling takes most of the time, so the quick run tries the gpu shape on grey images alone, and leaves some
-    # modules to NumPy. Naming shapes or devices brings them back.
+    # Compiling takes most of the time, so the quick run tries the GPU kernels on grey images alone.
     slow = set() if shapes or module == "test_grey" else {"gpu"}
-    if module in QUICK_ON_NUMPY and not shapes and metafunc.config.getoption("devices") == "first":
-        slow.add("cpu")
     shapes = (shapes or "cpu,gpu").split(",")
     shaped = {f"{id}-{k}": clhe.device(id, kernels=k) for id in opencl_ids(metafunc.config) for k in shapes}
     for name, devices in (("opencl", shaped), ("device", {"numpy": clhe.device("numpy")} | shaped)):
