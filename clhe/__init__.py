@@ -9,7 +9,7 @@ from .api.steady import Steady
 from .errors import DeviceError
 from .selection import Device, device, devices
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Device",

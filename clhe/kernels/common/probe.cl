@@ -7,6 +7,13 @@ kernel void multiply_and_add(global const float *terms, global float *sums)
     sums[i] = terms[3 * i] * terms[3 * i + 1] + terms[3 * i + 2];
 }
 
+/* The sum has no bits left for a fraction, so this rounds. A compiler that reorders takes it for doing nothing. */
+kernel void round_by_adding(global const float *values, global float *rounded)
+{
+    size_t i = get_global_id(0);
+    rounded[i] = (values[i] + 12582912.0f) - 12582912.0f;
+}
+
 /* One group counts 1024 bytes. */
 kernel void tally(global const uchar *bytes, global uint *counts)
 {
