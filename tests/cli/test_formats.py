@@ -227,6 +227,7 @@ def test_a_truncated_file_gets_one_line(cli, suffix, share):
 
 @pytest.mark.parametrize("mode", ["L", "RGB", "CMYK"])
 def test_a_fault_inside_a_jpeg_gets_one_warning_that_names_the_file(cli, mode):
+    pytest.importorskip("simplejpeg", reason="only it hands libjpeg's warnings over")
     Image.fromarray(photo("chelsea")).convert(mode).save("a.jpg")
     assert "fault" not in cli("run", "a.jpg", "--strength", 0, "--color", "shared").err
     data = Path("a.jpg").read_bytes()

@@ -1,4 +1,5 @@
 import os
+import sys
 import time
 import weakref
 
@@ -94,6 +95,7 @@ def test_masked_chunks_chains_and_stages():
     assert_same(clhe.match(small(), lazy[..., 0]), clhe.match(small(), small(color=True)[..., 0]))
 
 
+@pytest.mark.skipif(sys.version_info >= (3, 15), reason="Zarr's numcodecs has no wheel")
 def test_zarr_in_and_out(tmp_path):
     image = small(np.uint16)
     da.from_array(image, 25).to_zarr(tmp_path / "in.zarr")
