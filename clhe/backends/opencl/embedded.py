@@ -31,9 +31,11 @@ BUILD_ID, BUILD_ID_AT = bytes.fromhex("9668b5f6ec1fe949d547a549029789188340beb7"
 # From the library's start, as `nm` lists them.
 GUESS_CPU, HOST_FEATURES, SYSTEM_LINK_FLAGS = 0x7DE1B0, 0x42E7FF0, 0x549C2C0
 INLINE_BUILD_HASH, THREADED_BUILD_HASH = 0x7903B0, 0x7920E0
+COMPILE_ALL_KERNELS = 0x79B8C0
 GLOBAL_LOCKS = (0x54A7260, 0x54A72E0, 0x54A8120, 0x54A86A0, 0x54A86E0)  # contexts, settings, start, loading, compiling
-# Fields of a device, and one of its operations.
-TYPE, SHORT_NAME, CPU_NAME, LINK_FLAGS, OPERATIONS, BUILD_HASH = 80, 544, 640, 696, 880, 0x1E0
+# Fields of a device, and two of its operations.
+TYPE, SHORT_NAME, CPU_NAME, LINK_FLAGS, OPERATIONS = 80, 544, 640, 696, 880
+BUILD_HASH, BEFORE_BINARY = 0x1E0, 0x178
 CPU_TYPE, ALL_TYPES = 2, 0xFFFFFFFF
 
 # The CPU that each library of built-ins was compiled for, and what it needs. PoCL takes the last that fits.
@@ -53,6 +55,7 @@ LINK_LIBRARIES = {
 }
 ELF_RELRO, ELF_STACK = 0x6474E552, 0x6474E551
 
+_DO_NOTHING = CFUNCTYPE(c_int, c_void_p, c_uint)(lambda program, device: 0)
 _lent: list[object] = []  # what the driver now points to
 
 
@@ -100,6 +103,22 @@ def is_untouched() -> bool:
 def is_idle() -> bool:
     """In a forked child: whether no thread of the parent's held one of the driver's locks."""
     return not any(c_int.from_address(_address(lock)).value for lock in GLOBAL_LOCKS)
+
+
+@contextlib.contextmanager
+def binaries_without_machine_code(device: int) -> Iterator[bool]:
+    """Within this, the driver hands out a program's binary at once. It gives False if that cannot be arranged.
+
+    Otherwise it would first compile every kernel for any size of launch, which clhe never uses. Such a binary holds
+    the bitcode, and loads in a sixth of the time that the driver takes to recognize a source that it has cached.
+    """
+    operation = c_uint64.from_address(device + OPERATIONS).value + BEFORE_BINARY
+    usual, nothing = _address(COMPILE_ALL_KERNELS), ctypes.cast(_DO_NOTHING, c_void_p).value
+    is_arranged = _exchange(c_uint64, operation, usual, nothing)
+    try:
+        yield is_arranged
+    finally:
+        _exchange(c_uint64, operation, nothing, usual)
 
 
 def start(write_script: Callable[[str, bytes], Path | None]) -> Driver | None:

@@ -1,6 +1,7 @@
 """Builds programs, and keeps them on disk so that the next process need not.
 
 PoCL would compile every kernel again to hand out a binary, and has a cache of its own, so for it the source is kept.
+The bundled one can be told not to.
 """
 
 import contextlib
@@ -32,6 +33,7 @@ DRIVERS_OPTIONS = (
     "IGC_ExtraOCLOptions",
     "OCLGRIND_BUILD_OPTIONS",
 )
+SOURCE_LABEL = b"OpenCL C source\n"
 CHECKSUM_SIZE = hashlib.sha256().digest_size
 
 
@@ -61,28 +63,27 @@ def load(context: cl.Context, hardware: Hardware, variant: Variant) -> Program |
     checksum, content = stored[:CHECKSUM_SIZE], stored[CHECKSUM_SIZE:]
     if hashlib.sha256(content).digest() != checksum:  # a driver may crash on a damaged binary
         return None
-    if hardware.is_pocl:
-        try:
-            with foreign_caches.reading_pocl_cache():
-                return compile_source(context, hardware, content.decode())
-        except UnusableError:
-            foreign_caches.renew_pocl_salt("a program that it has built before does not build")
-            return None
+    is_source = content.startswith(SOURCE_LABEL)
     try:
-        return _built(cl._cl._Program(context, [hardware.handle], [content]), hardware)
-    except cl.Error:
+        with foreign_caches.reading_pocl_cache() if hardware.is_pocl else contextlib.nullcontext():
+            if is_source:
+                return compile_source(context, hardware, content.removeprefix(SOURCE_LABEL).decode())
+            return _built(cl._cl._Program(context, [hardware.handle], [content]), hardware)
+    except (UnusableError, cl.Error):
+        if hardware.is_pocl:
+            foreign_caches.renew_pocl_salt("a program that it has built before does not build")
         return None
 
 
 def build(context: cl.Context, hardware: Hardware, variant: Variant) -> Program:
     """Compile a program, and store it for `load`."""
-    device, path = hardware.handle, _path_of(hardware, variant)
+    path = _path_of(hardware, variant)
     cache.before_compiling()
     source = templates.render(variant)
     source = complete(hardware, outlined(source) if hardware.is_pocl and variant.kernels == "cpu" else source)
     program = compile_source(context, hardware, source)
     with contextlib.suppress(OSError, cl.Error):
-        if content := source.encode() if hardware.is_pocl else _binary_of(program, device):
+        if content := _to_store(program, hardware, source):
             cache.write_whole(path, hashlib.sha256(content).digest() + content)
     return program
 
@@ -125,6 +126,16 @@ def _log_of(program: Program, device: cl.Device) -> str:
         return ""
 
 
+def _to_store(program: Program, hardware: Hardware, source: str) -> bytes:
+    if not hardware.is_pocl:
+        return _binary_of(program, hardware.handle)
+    if embedded.NO_HEADER in hardware.build_options:  # it is the very build that `embedded` knows
+        with embedded.binaries_without_machine_code(hardware.handle.int_ptr) as is_quick:
+            if is_quick:
+                return _binary_of(program, hardware.handle)
+    return SOURCE_LABEL + source.encode()
+
+
 def _binary_of(program: Program, device: cl.Device) -> bytes:
     devices, binaries = map(program.get_info, (cl.program_info.DEVICES, cl.program_info.BINARIES))
     return bytes(binaries[devices.index(device)])
@@ -134,5 +145,5 @@ def _path_of(hardware: Hardware, variant: Variant) -> Path:
     # PoCL's two devices differ in the end of their version, and share their programs.
     versions = hardware.handle.platform.version, hardware.handle.version.partition(" HSTR")[0], hardware.driver
     options = options_for(hardware), users_options()
-    key = repr((templates.fingerprint(), variant, options, hardware.name, versions))
+    key = repr((templates.fingerprint(), SOURCE_LABEL, variant, options, hardware.name, versions))
     return cache.cache_folder() / "programs" / hashlib.sha256(key.encode()).hexdigest()
