@@ -32,6 +32,8 @@ def empty(shape: tuple[int, ...], dtype: Any, folder: Path | None) -> Array:
         os.posix_fallocate(file.fileno(), 0, size) if hasattr(os, "posix_fallocate") else file.truncate(size)
         memory = mmap.mmap(file.fileno(), size)
     _folders[memory] = folder
+    with contextlib.suppress(AttributeError, OSError):  # where the file system allows, a fault then maps 2 MiB at once
+        memory.madvise(mmap.MADV_HUGEPAGE)
     if hasattr(mmap, "MADV_DONTNEED"):
         threading.Thread(target=_keep_trimmed, args=(weakref.ref(memory),), daemon=True).start()
     return np.ndarray(shape, dtype, memory)
