@@ -5,12 +5,11 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
-from PIL.ExifTags import Base
 
 from ..planning.layout import Array
 
 INCH = 0.0254
-ORIENTATION = int(Base.Orientation)
+ORIENTATION = 0x0112  # its tag in EXIF
 
 
 class Admit(Protocol):
@@ -110,6 +109,13 @@ def parse_exif(exif: bytes) -> Any:
     except Exception:  # damaged EXIF is carried over as it is, but says nothing
         return Image.Exif()
     return parsed
+
+
+def blank(height: int, width: int, channels: int, dtype: Any) -> Picture:
+    """A black picture that takes no memory."""
+    shape = (height, width) if channels == 1 else (height, width, channels)
+    pixels = np.broadcast_to(np.zeros((), dtype), shape)
+    return Picture(pixels, "NPY", axes_of(pixels))
 
 
 def axes_of(pixels: Array, frames: bool = False) -> str:

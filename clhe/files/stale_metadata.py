@@ -3,8 +3,6 @@
 import re
 import struct
 
-from PIL.ExifTags import Base
-
 from . import xml_edits
 
 PHOTOSHOP_THUMBNAILS = (0x409, 0x40C)
@@ -14,6 +12,7 @@ STALE_XMP = re.compile(
     r"|GCamera:(MotionPhoto|MicroVideo)\w*"
 )
 STALE_GDAL = ("Histograms", "Offset", "Scale", "UnitType", "ColorTable", "CategoryNames", "GDALRasterAttributeTable")
+THUMBNAIL_OFFSET, THUMBNAIL_LENGTH = 0x0201, 0x0202  # tags in EXIF
 
 
 def exif_without_thumbnail(exif: bytes) -> bytes:
@@ -28,7 +27,7 @@ def exif_without_thumbnail(exif: bytes) -> bytes:
         data[link : link + 4] = bytes(4)
         entries = range(second + 2, second + 2 + 12 * struct.unpack_from(order + "H", exif, second)[0], 12)
         values = dict(struct.unpack_from(order + "H6xI", exif, at) for at in entries)
-        start, end = values[Base.JpegIFOffset], values[Base.JpegIFOffset] + values[Base.JpegIFByteCount]
+        start, end = values[THUMBNAIL_OFFSET], values[THUMBNAIL_OFFSET] + values[THUMBNAIL_LENGTH]
         if exif[start : start + 2] == b"\xff\xd8":
             data[start:end] = bytes(end - start) * (end + 1 < len(exif))
     except (struct.error, KeyError):

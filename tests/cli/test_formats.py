@@ -1,5 +1,6 @@
 """Inputs are written, and results read, by Pillow or pypng rather than by OpenCV."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -212,8 +213,13 @@ def test_animation_is_refused(cli):
     assert "animation of 2 frames" in cli("run", "a.png", status=1).err
 
 
-@pytest.mark.parametrize("suffix", ["png", "jpg", "webp", "bmp", "ppm", "tif", "npy"])
-@pytest.mark.parametrize("share", [0, 0.001, 0.5, 0.99])
+@pytest.mark.parametrize(
+    ("suffix", "share"),
+    [
+        *itertools.product(["png", "webp", "bmp", "ppm", "tif", "npy"], [0, 0.001, 0.5, 0.99]),
+        *itertools.product(["jpg"], [0, 0.001]),  # later in the file, it is read with a warning
+    ],
+)
 def test_a_truncated_file_gets_one_line(cli, suffix, share):
     path = Path(f"bad.{suffix}")
     np.save(path, photo("chelsea")) if suffix == "npy" else Image.fromarray(photo("chelsea")).save(path)

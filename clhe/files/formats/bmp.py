@@ -9,7 +9,7 @@ import numpy as np
 from PIL import BmpImagePlugin
 
 from ..picture import INCH, Admit, Picture, rescale
-from . import opencv
+from . import headers, opencv
 
 CORE_HEADER, BIT_FIELDS = 12, (3, 6)
 
@@ -20,11 +20,11 @@ def read(path: Path, admit: Admit) -> Picture:
     if size != CORE_HEADER and struct.unpack_from("<I", data, 30)[0] in BIT_FIELDS:
         return _from_bit_fields(data, start, size, admit)
     header = BmpImagePlugin.BmpImageFile(io.BytesIO(data))
-    opencv.admit_still(header, admit)
+    headers.admit_still(header, admit)
     if size == CORE_HEADER:  # OpenCV takes its palette for grey
         pixels = np.array(header.convert("L" if header.mode in ("1", "L") else "RGB"))
-        return replace(opencv.picture_of(pixels, "BMP", header), bgr=False)
-    return opencv.picture_of(opencv.decode(data, "BMP"), "BMP", header)
+        return replace(headers.picture_of(pixels, "BMP", header), bgr=False)
+    return headers.picture_of(opencv.decode(data, "BMP"), "BMP", header)
 
 
 def _from_bit_fields(data: bytes, start: int, size: int, admit: Admit) -> Picture:

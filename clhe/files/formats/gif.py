@@ -8,14 +8,14 @@ import numpy as np
 from PIL import GifImagePlugin
 
 from ..picture import Admit, Picture
-from . import opencv
+from . import headers
 
 
 def read(path: Path, admit: Admit) -> Picture:
     header = GifImagePlugin.GifImageFile(io.BytesIO(path.read_bytes()))
-    opencv.admit_still(header, admit)
+    headers.admit_still(header, admit)
     pixels = np.array(header.convert("RGBA" if "transparency" in header.info else "L" if header.mode == "L" else "RGB"))
-    return replace(opencv.picture_of(pixels, "GIF", header), bgr=False)
+    return replace(headers.picture_of(pixels, "GIF", header), bgr=False)
 
 
 def frames(path: Path) -> int:

@@ -1,24 +1,16 @@
-"""The segments of a JPEG file. libjpeg-turbo codes the pixels, and this carries everything else."""
+"""The segments of a JPEG file. `jpeg_pixels` codes the pixels, and this carries everything else."""
 
 import io
 import struct
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import cv2
-import numpy as np
 from PIL import JpegImagePlugin
 
-from ...planning.layout import Array
-from ..picture import Admit, FileError, Picture, from_cmyk
+from ..picture import Admit, Picture, blank, from_cmyk
 from ..stale_metadata import photoshop_without_thumbnail, xmp_without_parts
-from . import opencv
-
-try:
-    import simplejpeg
-except ImportError:  # it has no wheel for the newest Python; Pillow then gives the same pixels, but no warnings
-    simplejpeg = None
+from . import headers, jpeg_pixels
 
 END_OF_IMAGE = b"\xff\xd9"
 MARKERS = {"APP0": 0xE0, "APP1": 0xE1, "APP2": 0xE2, "APP13": 0xED, "COM": 0xFE}
@@ -29,44 +21,49 @@ UNDERSTOOD = (b"JFIF\0", b"JFXX\0", b"Exif\0", XMP, b"ICC_PROFILE\0", b"MPF\0", 
 ICC_PART = 65519
 
 
+class Own(NamedTuple):
+    segments: list[tuple[str, bytes]]
+    subsampling: str
+
+
 def read(path: Path, admit: Admit) -> Picture:
     data = path.read_bytes()
     stream = io.BytesIO(data)
     header = JpegImagePlugin.jpeg_factory(stream)
     admit(header.width * header.height)
-    _check_whole(data, stream.tell())
-    pixels, faults = _decode(data, header)
-    picture = _describe(replace(opencv.picture_of(pixels, "JPEG", header), notes=faults), header)
+    lacks_end = data.find(END_OF_IMAGE, stream.tell()) < 0
+    pixels, fault = jpeg_pixels.decode(data + END_OF_IMAGE if lacks_end else data, header.mode)
+    picture = replace(headers.picture_of(pixels, "JPEG", header, bgr=False), notes=_notes_on(lacks_end, fault))
+    picture = _describe(picture, header)
     return from_cmyk(picture) if header.mode == "CMYK" else picture
 
 
+def glance(path: Path) -> Picture | None:
+    with path.open("rb") as file:
+        header = JpegImagePlugin.JpegImageFile(file)
+    return blank(header.height, header.width, 1 if header.mode == "L" else 3, "uint8")
+
+
 def write(picture: Picture, path: Path, quality: int | None) -> None:
-    pixels = picture.in_order(bgr=True).pixels
-    data = opencv.encode(".jpg", pixels, cv2.IMWRITE_JPEG_QUALITY, quality or opencv.DEFAULT_QUALITY)
+    subsampling = "444" if quality == 100 else picture.own.subsampling if picture.own else "420"
+    parts = jpeg_pixels.encode(picture.pixels, picture.bgr, quality or headers.DEFAULT_QUALITY, subsampling)
     with path.open("wb") as file:
-        file.writelines(_with_metadata(data, picture))
+        file.writelines([*_with_metadata(parts[0], picture), *parts[1:]])
 
 
-def _check_whole(data: bytes, scan_start: int) -> None:
-    """libjpeg would fill the missing part of a truncated file with grey."""
-    if data.find(END_OF_IMAGE, scan_start) < 0:
-        raise FileError("truncated JPEG file")
+def _notes_on(lacks_end: bool, fault: str | None) -> list[str]:
+    if lacks_end:
+        return ["the JPEG file is truncated: it has no end marker, and any blocks that are missing were read as grey"]
+    return [f"part of the picture may be wrong, since its JPEG data has a fault ({fault})"] if fault else []
 
 
-def _decode(data: bytes, header: Any) -> tuple[Array, list[str]]:
-    """Grey, BGR or CMYK. Of libjpeg's wrappers only simplejpeg hands its warnings over; OpenCV prints them."""
-    faults = []
-    try:
-        if simplejpeg:
-            colors = {"L": "GRAY", "RGB": "BGR"}.get(header.mode, header.mode)
-            pixels = simplejpeg.decode_jpeg(data, colors, strict=True)
-            if header.mode != "CMYK":  # Pillow knows whether the inks are stored inverted
-                return pixels[..., 0] if header.mode == "L" else pixels, []
-    except ValueError as error:  # or a rare subsampling, which Pillow reads
-        if fault := str(error).partition("Corrupt JPEG data: ")[2]:
-            faults.append(f"part of the picture may be wrong, since its JPEG data has a fault ({fault})")
-    pixels = np.array(header)
-    return cv2.cvtColor(pixels, cv2.COLOR_RGB2BGR) if header.mode == "RGB" else pixels, faults
+def _subsampling_of(header: Any) -> str:
+    """A layout that cannot be written becomes 4:4:4, which loses nothing."""
+    factors = [(across, down) for _, across, down, _ in header.layer]
+    if len(factors) != 3 or factors[1] != factors[2]:
+        return "444"
+    ratio = (factors[0][0] / factors[1][0], factors[0][1] / factors[1][1])
+    return next((name for name, each in jpeg_pixels.SUBSAMPLINGS.items() if each == ratio), "444")
 
 
 def _describe(picture: Picture, header: Any) -> Picture:
@@ -89,7 +86,7 @@ def _describe(picture: Picture, header: Any) -> Picture:
     return replace(
         picture,
         dpi=(across * scale, down * scale) if scale and across and down else None,
-        own=own,
+        own=Own(own, _subsampling_of(header)),
         own_names=tuple(dict.fromkeys(CARRIED[kind] for kind, _ in own)),
         notes=picture.notes + extra_images + [f"{'; '.join(lost)}: not kept"] * bool(lost),
     )
@@ -105,7 +102,7 @@ def _with_metadata(data: bytes, picture: Picture) -> list[bytes]:
     icc = picture.icc or b""
     parts = [icc[start : start + ICC_PART] for start in range(0, len(icc), ICC_PART)]
     segments += [("APP2", b"ICC_PROFILE\0" + bytes([index, len(parts)]) + part) for index, part in enumerate(parts, 1)]
-    segments += picture.own or ()
+    segments += picture.own.segments if picture.own else ()
     own_jfif_end = 4 + int.from_bytes(data[4:6]) if data[3] == MARKERS["APP0"] else 2
     packed = (struct.pack(">BBH", 0xFF, MARKERS[kind], len(body) + 2) + body for kind, body in segments)
     return [data[:2], *packed, data[own_jfif_end:]]

@@ -1,37 +1,12 @@
-"""What the common formats share: Pillow reads the header, and OpenCV codes the pixels."""
-
-from typing import Any
+"""OpenCV's codecs. It is slow to import, so the commonest files do without it."""
 
 import cv2
 import numpy as np
 
 from ...planning.layout import Array
-from ..picture import Admit, FileError, Picture
-
-DEFAULT_QUALITY = 95
+from ..picture import FileError
 
 cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)  # we report failures ourselves, by file
-
-
-def admit_still(header: Any, admit: Admit) -> None:
-    admit(header.width * header.height)
-    if getattr(header, "n_frames", 1) > 1:
-        raise FileError(f"it is an animation of {header.n_frames} frames; save them as a TIFF stack or single files")
-
-
-def picture_of(pixels: Array, name: str, header: Any) -> Picture:
-    info = header.info
-    dpi = tuple(map(float, info.get("dpi", (0, 0))))
-    return Picture(
-        pixels,
-        name,
-        "YXC"[: pixels.ndim],
-        bgr=True,
-        icc=info.get("icc_profile") or None,
-        exif=info.get("exif", b"").removeprefix(b"Exif\0\0") or None,
-        xmp=info.get("xmp") or None,
-        dpi=(dpi[0], dpi[1]) if all(each > 0 for each in dpi) else None,
-    )
 
 
 def decode(data: bytes, name: str) -> Array:

@@ -1,4 +1,4 @@
-"""The chunks of a PNG file. OpenCV codes the pixels, and this carries everything else."""
+"""The chunks of a PNG file. Other modules code the pixels, and this carries everything else."""
 
 import io
 import struct
@@ -7,12 +7,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 from PIL import PngImagePlugin
 
 from ...planning.layout import Array
-from ..picture import INCH, Admit, FileError, Picture
-from . import opencv
+from ..picture import INCH, Admit, FileError, Picture, blank
+from . import headers, png_rows
 from .boxes import not_kept
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -27,6 +28,7 @@ CARRIED = {
 # They are read apart, describe the old pixels, or say nothing about them.
 UNDERSTOOD = (b"iCCP", b"eXIf", b"sBIT", b"hIST", b"sPLT", b"bKGD", b"tIME", b"iDOT")
 MEANINGS = {b"cLLI": "HDR light levels", b"mDCV": "HDR mastering data", b"pCAL": "the calibration of its values"}
+COLOR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by the number of channels
 
 Chunks = list[tuple[bytes, bytes]]
 
@@ -35,28 +37,50 @@ def read(path: Path, admit: Admit) -> Picture:
     data = path.read_bytes()
     PngImagePlugin.MAX_TEXT_CHUNK = LARGEST_PROFILE
     header = PngImagePlugin.PngImageFile(io.BytesIO(data))
-    opencv.admit_still(header, admit)
+    headers.admit_still(header, admit)
     bare, chunks = _split(data)
-    return _describe(opencv.picture_of(opencv.decode(bare, "PNG"), "PNG", header), chunks)
+    pixels, bgr = _decode(bare, dict(chunks))
+    return _describe(headers.picture_of(pixels, "PNG", header, bgr), chunks)
+
+
+def glance(path: Path) -> Picture | None:
+    with path.open("rb") as file:
+        header = PngImagePlugin.PngImageFile(file)
+    if header.mode not in ("L", "RGB", "I;16") or "transparency" in header.info:
+        return None
+    is_deep = "16" in str(header.tile[0].args)
+    return blank(header.height, header.width, len(header.getbands()), np.uint16 if is_deep else np.uint8)
 
 
 def write(picture: Picture, path: Path, quality: int | None) -> None:
+    pixels = picture.pixels
+    height, width, channels = pixels.shape
+    order = [2, 1, 0, 3][:channels] if picture.bgr and channels >= 3 else list(range(channels))
+    header = struct.pack(">IIBB3x", width, height, 8 * pixels.itemsize, COLOR_TYPES[channels])
     with path.open("wb") as file:
-        file.writelines(_with_metadata(_encode_png(picture.in_order(bgr=True).pixels), picture))
+        file.write(SIGNATURE)
+        for kind, body in [(b"IHDR", header), *_metadata(picture)]:
+            file.writelines(_packed(kind, body))
+        for part in png_rows.zlib_stream(pixels, order):
+            file.writelines(_packed(b"IDAT", part))
+        file.writelines(_packed(b"IEND", b""))
 
 
-def _encode_png(pixels: Array) -> bytes:
-    if pixels.shape[2] != 2:
-        return opencv.encode(".png", pixels)
-    import imagecodecs  # OpenCV cannot write grey with alpha
+def _decode(bare: bytes, chunks: dict[bytes, bytes]) -> tuple[Array, bool]:
+    """The pixels, and whether blue comes first. libspng is the faster, and OpenCV expands the rarer kinds."""
+    depth, color_type = chunks[b"IHDR"][8:10]
+    if depth == 8 and color_type in (0, 2, 6) and b"tRNS" not in chunks:
+        return imagecodecs.spng_decode(bare), False
+    from . import opencv
 
-    return bytes(imagecodecs.png_encode(np.ascontiguousarray(pixels)))
+    return opencv.decode(bare, "PNG"), True
 
 
 def _split(data: bytes) -> tuple[bytes, Chunks]:
     """The file with only what its pixels need, on which libpng has no remarks to print; and its other chunks."""
     chunks = list(_walk(memoryview(data)))
-    bare = b"".join([SIGNATURE, *(whole for kind, whole in chunks if kind in PIXEL_CHUNKS)])
+    needed = [whole for kind, whole in chunks if kind in PIXEL_CHUNKS]
+    bare = data if len(needed) == len(chunks) else b"".join([SIGNATURE, *needed])
     return bare, [(kind, bytes(whole[8:-4])) for kind, whole in chunks if kind != b"IDAT"]
 
 
@@ -87,7 +111,7 @@ def _describe(picture: Picture, chunks: Chunks) -> Picture:
     )
 
 
-def _with_metadata(data: bytes, picture: Picture) -> list[bytes]:
+def _metadata(picture: Picture) -> Chunks:
     chunks: Chunks = list(picture.own or ())
     if picture.icc:
         chunks.insert(0, (b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.icc)))
@@ -99,9 +123,11 @@ def _with_metadata(data: bytes, picture: Picture) -> list[bytes]:
         chunks.append((b"eXIf", picture.exif))
     if picture.xmp:
         chunks.append((b"iTXt", XMP + picture.xmp))
-    header_end = len(SIGNATURE) + 25
-    packed = (len(body).to_bytes(4) + kind + body + zlib.crc32(kind + body).to_bytes(4) for kind, body in chunks)
-    return [data[:header_end], *packed, data[header_end:]]
+    return chunks
+
+
+def _packed(kind: bytes, body: bytes) -> list[bytes]:
+    return [len(body).to_bytes(4), kind, body, zlib.crc32(body, zlib.crc32(kind)).to_bytes(4)]
 
 
 def _walk(data: memoryview) -> Iterator[tuple[bytes, memoryview]]:

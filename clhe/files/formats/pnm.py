@@ -9,7 +9,7 @@ import numpy as np
 from PIL import PpmImagePlugin
 
 from ..picture import Admit, Picture, rescale
-from . import opencv
+from . import headers, opencv
 
 PNM_HEADER = re.compile(rb"(P[2356](?:(?:\s|#[^\r\n]*+)++\d++){2}(?:\s|#[^\r\n]*+)++)(\d++)")
 
@@ -17,14 +17,14 @@ PNM_HEADER = re.compile(rb"(P[2356](?:(?:\s|#[^\r\n]*+)++\d++){2}(?:\s|#[^\r\n]*
 def read(path: Path, admit: Admit) -> Picture:
     data = path.read_bytes()
     header = PpmImagePlugin.PpmImageFile(io.BytesIO(data))
-    opencv.admit_still(header, admit)
+    headers.admit_still(header, admit)
     found = PNM_HEADER.match(data)
     maximum = int(found[2]) if found else 255
     if maximum in (255, 65535):
-        return opencv.picture_of(opencv.decode(data, "PNM"), "PNM", header)
+        return headers.picture_of(opencv.decode(data, "PNM"), "PNM", header)
     # OpenCV scales some kinds of file by their maximum and not others, so it is kept from knowing.
     dtype = np.uint8 if maximum < 255 else np.uint16
-    picture = opencv.picture_of(opencv.decode(_with_maximum(data, np.iinfo(dtype).max), "PNM"), "PNM", header)
+    picture = headers.picture_of(opencv.decode(_with_maximum(data, np.iinfo(dtype).max), "PNM"), "PNM", header)
     if maximum > 255 and maximum & (maximum + 1) == 0:
         return replace(picture, bits=maximum.bit_length())
     return replace(picture, pixels=rescale(picture.pixels, (0, maximum), dtype))

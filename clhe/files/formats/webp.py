@@ -10,7 +10,7 @@ from PIL import WebPImagePlugin
 
 from ...planning.layout import Array
 from ..picture import Admit, Picture
-from . import opencv
+from . import headers, opencv
 
 LOSSLESS_WEBP = 101
 
@@ -18,8 +18,8 @@ LOSSLESS_WEBP = 101
 def read(path: Path, admit: Admit) -> Picture:
     data = path.read_bytes()
     header = WebPImagePlugin.WebPImageFile(io.BytesIO(data))
-    opencv.admit_still(header, admit)
-    picture = opencv.picture_of(opencv.decode(data, "WebP"), "WebP", header)
+    headers.admit_still(header, admit)
+    picture = headers.picture_of(opencv.decode(data, "WebP"), "WebP", header)
     return replace(picture, own="lossless" if _is_lossless_webp(data) else None)
 
 
@@ -36,7 +36,7 @@ def _is_lossless_webp(data: bytes) -> bool:
 
 def _encode_webp(pixels: Array, picture: Picture, quality: int | None) -> bytes:
     was_lossy = picture.format == "JPEG" or (picture.format == "WebP" and picture.own != "lossless")
-    settings = [cv2.IMWRITE_WEBP_QUALITY, quality or (opencv.DEFAULT_QUALITY if was_lossy else LOSSLESS_WEBP)]
+    settings = [cv2.IMWRITE_WEBP_QUALITY, quality or (headers.DEFAULT_QUALITY if was_lossy else LOSSLESS_WEBP)]
     kinds = {
         cv2.IMAGE_METADATA_ICCP: picture.icc,
         cv2.IMAGE_METADATA_EXIF: picture.exif,

@@ -5,21 +5,20 @@ from pathlib import Path
 from typing import Any
 
 import tifffile
-from PIL import Image, TiffImagePlugin
-from PIL.ExifTags import IFD, Base
 
 from ...picture import ORIENTATION, parse_exif
 
-TEXT_TAGS = tuple(map(int, (Base.Make, Base.Model, Base.Software, Base.DateTime, Base.Artist, Base.Copyright)))
-DIRECTORIES = (int(IFD.Exif), int(IFD.GPSInfo))
-CAPTION, LONGEST_CAPTION = int(Base.ImageDescription), 2000
+# Pillow names these, but is slow to import and is not needed for a TIFF that has none of them.
+TEXT_TAGS = (271, 272, 305, 306, 315, 33432)  # make, model, software, time, artist, copyright
+DIRECTORIES, INTEROPERABILITY = (34665, 34853), 40965  # EXIF's own and GPS; a directory within the first
+CAPTION, LONGEST_CAPTION = 270, 2000
 
 # tifffile will not write a pointer to a directory. It writes the unused code before each, which is then changed.
 STAND_IN = -1
 
 
 def read(path: Path, page: Any) -> bytes | None:
-    exif = Image.Exif()
+    exif: dict[int, Any] = {}
     for code in (*TEXT_TAGS, ORIENTATION):
         value = page.tags.valueof(code)
         if value and value != "tifffile.py" and (code, value) != (ORIENTATION, 1):
@@ -37,8 +36,16 @@ def read(path: Path, page: Any) -> bytes | None:
                 directory = _directory(page.parent, code)
                 file.seek(page.tags[code].valueoffset)
                 directory.load(file)
-            exif[code] = {tag: value for tag, value in directory.items() if tag != IFD.Interop}
-    return exif.tobytes().removeprefix(b"Exif\0\0") if exif else None
+            exif[code] = {tag: value for tag, value in directory.items() if tag != INTEROPERABILITY}
+    return _packed(exif) if exif else None
+
+
+def _packed(tags: dict[int, Any]) -> bytes:
+    from PIL import Image
+
+    exif = Image.Exif()
+    exif.update(tags)
+    return exif.tobytes().removeprefix(b"Exif\0\0")
 
 
 def tags(exif: bytes) -> list[tuple[Any, ...]]:
@@ -69,7 +76,7 @@ def append_directories(path: Path, exif: bytes) -> None:
             if entry is None:
                 continue
             directory = _directory(tiff, code)
-            directory.update({tag: value for tag, value in parsed.get_ifd(code).items() if tag != IFD.Interop})
+            directory.update({tag: value for tag, value in parsed.get_ifd(code).items() if tag != INTEROPERABILITY})
             offset = file.seek(0, 2) + file.write(bytes(file.tell() % 2))
             file.write(directory.tobytes(offset))
             file.seek(entry.offset)
@@ -81,6 +88,8 @@ def append_directories(path: Path, exif: bytes) -> None:
 
 
 def _directory(tiff: Any, code: int) -> Any:
+    from PIL import TiffImagePlugin
+
     # Pillow recognizes BigTIFF only in a little-endian header, so the byte order is given apart.
     header = (b"II+\0" if tiff.is_bigtiff else b"II*\0") + bytes(12 if tiff.is_bigtiff else 4)
     return TiffImagePlugin.ImageFileDirectory_v2(header, b"II" if tiff.byteorder == "<" else b"MM", code)

@@ -12,7 +12,8 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
 from ....planning.layout import FLOAT_MAX, Array, can_hold
 from ... import spool
-from ...picture import Admit, FileError, Picture
+from ...cores import coding_threads
+from ...picture import Admit, FileError, Picture, blank
 from . import exif_tags, page_tags
 from .page_tags import GEO_TAGS, LAYERS, NODATA, XMP, Tag
 from .pages import Complaints, Stack, find_stack, overview_shapes
@@ -21,6 +22,7 @@ from .samples import as_seen, check_readable, is_display_table, notes_on
 LOSSLESS = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD, COMPRESSION.LZMA)
 ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA, 999)  # libtiff takes Corel's 999 for the second
 BUFFER = 2**24  # bytes that are coded at once
+SMALL_PAGE = 2**20  # bytes that are coded sooner than threads would help
 # These readers of tifffile's would open other files, or rearrange the pages.
 PLAIN = {"_multifile": False, "is_mmstack": False, "is_ndtiff": False}
 
@@ -78,6 +80,21 @@ def read(path: Path, admit: Admit) -> Picture:
         return as_seen(picture, stack.pages)
 
 
+def glance(path: Path) -> Picture | None:
+    with path.open("rb") as file, tifffile.TiffFile(file, **PLAIN) as tiff:  # type: ignore[arg-type]
+        page = tiff.pages.first
+        layout = (page.axes, page.photometric, page.samplesperpixel)
+        is_plain = layout in (("YX", PHOTOMETRIC.MINISBLACK, 1), ("YXS", PHOTOMETRIC.RGB, 3))
+        if not is_plain or NODATA in page.tags or page.dtype not in ("uint8", "uint16") or tiff.pages.is_multipage:
+            return None
+        return blank(page.imagelength, page.imagewidth, page.samplesperpixel, page.dtype)
+
+
+def threads_for(page: Array) -> int:
+    """tifffile would use only half the cores."""
+    return coding_threads() if page.nbytes > SMALL_PAGE else 1
+
+
 def _decode(pages: list[Any], shape: tuple[int, ...], folder: Path | None) -> Array:
     first = pages[0]
     pixels = spool.empty(shape, first.dtype, folder)
@@ -97,7 +114,7 @@ def _decode(pages: list[Any], shape: tuple[int, ...], folder: Path | None) -> Ar
             page.nodata = page.dtype.type(
                 np.clip(nodata, -FLOAT_MAX, FLOAT_MAX) if page.dtype == "f4" else nodata
             )  # for absent tiles
-        page.asarray(out=plane, buffersize=BUFFER)
+        page.asarray(out=plane, buffersize=BUFFER, maxworkers=threads_for(plane))
         page.photometric = kind
         if page.compression == COMPRESSION.LERC and first.dtype.kind == "f":
             _mark_lerc_gaps(page, plane.reshape(page.shaped))

@@ -16,9 +16,10 @@ from ... import spool
 from ...picture import Picture
 from ...sidecars import holds_nodata
 from . import exif_tags, page_tags
+from .deflating import quickest_level
 from .overviews import shrunk
 from .page_tags import DESCRIPTION, NODATA, XMP, Tag
-from .reading import BUFFER, Own, Page
+from .reading import BUFFER, Own, Page, threads_for
 
 # tifffile writes only one, so Micro-Manager's second goes under the next code, which is then changed.
 SECOND_DESCRIPTION = DESCRIPTION + 1
@@ -38,6 +39,9 @@ def write(picture: Picture, path: Path, quality: int | None) -> None:
     )
     if pixels.dtype.kind != "f" and pixels.itemsize == 8:
         layout["predictor"] = False  # tifffile has none for them
+    layout["maxworkers"] = threads_for(planes[0])
+    if layout["compression"] == COMPRESSION.ADOBE_DEFLATE:
+        layout["compressionargs"] = {"level": quickest_level(planes, page_axes, layout.get("predictor", False))}
     if (
         own.display_table is not None
         and pixels.dtype.kind == "u"
