@@ -107,6 +107,16 @@ def device(id: "str | Device | None" = None, *, kernels: str | None = None, work
     return chosen
 
 
+def serves_forked_children(spec: "str | Device | None") -> bool:
+    """Whether a process that is forked from this one can go on with the same kind of device."""
+    id = device(spec).id
+    if id == "numpy":
+        return True
+    from .backends.opencl import drivers
+
+    return id in drivers.survivors(all_hardware())
+
+
 def with_tuning(chosen: Device, **overrides: Any) -> Device:
     """A device with any fields of its Tuning replaced."""
     return replace(chosen, _overrides=tuple(sorted((dict(chosen._overrides) | overrides).items())))

@@ -1,5 +1,6 @@
 """Turns a picture and the user's keywords into a call of the library, and its result into a picture again."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import files
+from .. import files, selection
 from ..api.methods import METHODS
 from ..errors import DeviceError, UsageError
 from ..files import FileError, Picture, spool
@@ -19,6 +20,7 @@ from ..planning.layout import Array, can_hold, filler_in, usual_range
 INPUT_ERRORS = (FileError, OSError, ValueError, TypeError, MemoryError, DeviceError)
 
 MOST_PIXELS, MOST_SPOOLED_PIXELS = 2**30, 2**36
+REHEARSAL_SIDE = 768  # large enough for a CPU to use the same kernels and threads as for any larger picture
 
 
 class _Admit(NamedTuple):
@@ -61,16 +63,26 @@ class Job:
         self._takes_volumes = METHODS[method].takes_volumes
         self.folder: Path | None = None  # for temporary files
         self.overwrites = False  # whether a picture may be lost once it is enhanced
+        self.workers: int | None = None  # how many files are worked on at once, if the user says
+        self.listings = files.Listings()
         self._axes: str | None = shared.get("axes")
         self.mask, self.reference = self._read_helper(mask), self._read_helper(reference)
 
     def read(self, path: Path, reserve: Callable[[int], None] = lambda pixels: None) -> Picture:
-        picture = files.read(path, _Admit(self.max_pixels, self.folder, reserve))
+        picture = files.read(path, _Admit(self.max_pixels, self.folder, reserve), self.listings)
         if self.shared.get("order") == "bgr":
             picture = picture.in_order(bgr=False)  # as the file has them; the flag then says what they are
         if picture.axes is None and self._axes and len(self._axes) == picture.pixels.ndim:
             picture = replace(picture, axes=self._axes, is_color="C" in self._axes)
         return picture if picture.axes else replace(picture, alpha=self.shared.get("alpha", picture.alpha))
+
+    def rehearse(self, blank: Picture | None) -> None:
+        """Start the device, and load the kernels for a picture like this one. A failure is left to the real work."""
+        with contextlib.suppress(*INPUT_ERRORS):
+            selection.device(self.shared["device"])
+            if blank and not self.mask and not self._axes:
+                corner = np.zeros_like(blank.pixels[:REHEARSAL_SIDE, :REHEARSAL_SIDE], order="C")
+                self.enhance(replace(blank, pixels=corner))
 
     def call(self, picture: Picture, masked: bool = True) -> Call:
         pixels, axes = picture.pixels, picture.axes

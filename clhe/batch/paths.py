@@ -4,6 +4,7 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +20,15 @@ class Item(NamedTuple):
     format: str | None  # None to keep the source's
     problem: str | None = None
     is_video: bool = False
+    target_exists: bool = False
+
+
+class Naming(NamedTuple):
+    """What the user has said about the outputs' names."""
+
+    output: str | None  # a file or a folder; None for beside each input
+    suffix: str  # is added to a name that stays beside its input
+    extension: str | None = None  # None to keep each input's
 
 
 class _Found(NamedTuple):
@@ -29,60 +39,69 @@ class _Found(NamedTuple):
 
 
 def plan_items(
-    inputs: list[Path], output: str | None, suffix: str, recursive: bool, force: bool, helpers: list[Path]
+    inputs: list[Path], naming: Naming, recursive: bool, helpers: list[Path]
 ) -> tuple[list[Item], Counter[str]]:
     """`helpers` are the mask and the reference, which are neither taken from a folder nor overwritten.
 
     It also counts, by kind, the files that were passed over in folders.
     """
     passed_over: Counter[str] = Counter()
-    target = None if output is None else Path(output)
-    single = _names_one_file(inputs, output)
-    protected = {_identity(path) for path in helpers}
+    target = None if naming.output is None else Path(naming.output)
+    single = _names_one_file(inputs, naming.output)
+    if single and target and naming.extension and _kind_of(target.suffix) != _kind_of(naming.extension):
+        raise UsageError(f"--format {naming.extension[1:]} contradicts the name of the output, {target}")
+    identity_of = _Identities()
+    protected = {identity_of(path) for path in helpers}
     found: dict[str, _Found] = {}
     for each in (each for path in inputs for each in _expand(path, recursive, target, passed_over)):
-        if each.named or _identity(each.path) not in protected:
-            found.setdefault(_identity(each.path.parent) + os.sep + each.path.name, each)
+        if each.named or identity_of(each.path) not in protected:
+            found.setdefault(identity_of.folder(each.path.parent) + os.sep + each.path.name, each)
 
     names = {each.path: _result_name(each.path) for each in found.values()}
 
     def target_of(each: _Found) -> Path:
         stem, extension = names[each.path]
+        extension = naming.extension or extension
         if target is None:
-            return each.path.parent / f"{stem}-{suffix}{extension}"
+            return each.path.parent / f"{stem}-{naming.suffix}{extension}"
         return target if single else target / each.relative.with_name(stem + extension)
 
     if target is None:  # in a folder, the results of an earlier run are not inputs
-        results = {_identity(target_of(each)) for each in found.values()}
-        found = {key: each for key, each in found.items() if each.named or _identity(each.path) not in results}
-    protected |= {_identity(each.path) for each in found.values()}
+        results = {identity_of(target_of(each)) for each in found.values()}
+        found = {key: each for key, each in found.items() if each.named or identity_of(each.path) not in results}
+    protected |= {identity_of(each.path) for each in found.values()}
 
     items = []
     claimed: dict[str, Path] = {}
     for each in found.values():
         path, problem = target_of(each), each.problem
-        identity = _identity(path)
+        identity = identity_of(path)
         if identity in claimed:
             problem = problem or f"{path} is the output of {claimed[identity]} already"
-        elif identity in protected and identity != _identity(each.path):
+        elif identity in protected and identity != identity_of(each.path):
             problem = problem or f"its output, {path}, is another input"
-        elif os.path.lexists(path) and not force:
-            problem = problem or f"{path} exists; pass --force to replace it"
         claimed.setdefault(identity, each.path)
         is_video = each.named and _is_video(each.path)
-        if single and is_video != (path.suffix.lower() in WRITERS):
+        is_chosen = single or naming.extension is not None
+        if is_chosen and is_video != (path.suffix.lower() in WRITERS):
             kinds = ("a video", "an image") if is_video else ("an image", "a video")
             problem = problem or (f"{kinds[0]} cannot be written as {kinds[1]}" if each.path.exists() else None)
-        items.append(
-            Item(
-                each.path,
-                path,
-                files.format_by_name(path) if single or path.suffix != each.path.suffix else None,
-                problem,
-                is_video,
-            )
-        )
+        format = files.format_by_name(path) if is_chosen or path.suffix != each.path.suffix else None
+        items.append(Item(each.path, path, format, problem, is_video, os.path.lexists(path)))
     return items, passed_over
+
+
+def extension_for(format: str) -> str:
+    """For the value of --format."""
+    extension = "." + format.lower().removeprefix(".")
+    if not _kind_of(extension):
+        known = ", ".join(files.FORMATS[name].suffixes[0][1:] for name in files.WRITTEN)
+        raise UsageError(f"--format must be one of {known}, or a video's extension such as mp4; got {format!r}")
+    return extension
+
+
+def _kind_of(extension: str) -> str | None:
+    return files.format_by_name(Path(f"a{extension}")) or WRITERS.get(extension.lower())
 
 
 def _names_one_file(inputs: list[Path], output: str | None) -> bool:
@@ -107,7 +126,9 @@ def _expand(path: Path, recursive: bool, output: Path | None, passed_over: Count
     errors: list[OSError] = []
     kinds = {file: _unread_kind(file) for file in _walk(path, recursive, output, errors)}
     images = [_Found(file, file.relative_to(path), named=False) for file, kind in kinds.items() if kind is None]
-    sidecars = {each for image in images for paths in sidecar_names(image.path).values() for each in paths}
+    listings = files.Listings()
+    owners = [image.path for image in images if listings.may_have_any(image.path)]
+    sidecars = {each for owner in owners for paths in sidecar_names(owner).values() for each in paths}
     passed_over.update(kind for file, kind in kinds.items() if kind and file not in sidecars)
     yield from images
     yield from (_Found(Path(error.filename), Path(Path(error.filename).name), True, error.strerror) for error in errors)
@@ -142,8 +163,10 @@ def _format_of(path: Path) -> str | None:
 
 def _unread_kind(path: Path) -> str | None:
     """None for a file to take from a folder. An image's name is enough, so that a broken one is reported."""
+    if files.format_by_name(path):
+        return None
     name = _format_of(path)
-    if files.format_by_name(path) or name in files.WRITTEN:
+    if name in files.WRITTEN:
         return None
     if name is None:
         return "video" if reader_of(path) else path.suffix.lower() or "no extension"
@@ -165,5 +188,24 @@ def _result_name(path: Path) -> tuple[str, str]:
 
 
 def _identity(path: Path) -> str:
-    resolved = os.path.realpath(path)
-    return resolved.casefold() if sys.platform in ("win32", "darwin") else resolved
+    return _folded(os.path.realpath(path))
+
+
+def _folded(path: str) -> str:
+    return path.casefold() if sys.platform in ("win32", "darwin") else path
+
+
+class _Identities:
+    """`_identity` for many files. It resolves each folder once, which costs a lookup for every part of its path."""
+
+    def __init__(self) -> None:
+        self.folder = cache(_identity)
+        self._file = cache(self._of_file)
+
+    def __call__(self, path: Path) -> str:
+        return self._file(path)
+
+    def _of_file(self, path: Path) -> str:
+        if path.name in ("", "..") or os.path.islink(path):  # noqa: PTH114
+            return _identity(path)
+        return _folded(self.folder(path.parent).rstrip(os.sep) + os.sep + path.name)

@@ -1,21 +1,25 @@
 """Works on several files at once, so that decoding and encoding overlap the device's work."""
 
-import os
+import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager
-from typing import NamedTuple, TypeVar
+from contextlib import AbstractContextManager, ExitStack, closing
+from typing import Generic, NamedTuple, TypeVar
 
+from .. import files, selection
+from ..errors import DeviceError
 from ..files import Picture
+from ..files.cores import usable_cores
 from .job import INPUT_ERRORS, Job, cause_of
 from .paths import Item
 
 T = TypeVar("T")
 
-MOST_WORKERS = 8
+MOST_THREADS, MOST_PROCESSES = 8, 32  # unless the user asks for more
+FEWEST_FILES_TO_FORK = 4  # for each process
 THREAD_NAME = "clhe-worker"
 PIXELS_IN_FLIGHT = 2**26  # a larger picture is worked on alone
 
@@ -24,7 +28,7 @@ class Listener(NamedTuple):
     """Whoever is told how the work goes."""
 
     complain: Callable[[str], None]
-    progress: Callable[[str, int], AbstractContextManager[Callable[[], None]]]
+    progress: Callable[..., AbstractContextManager[Callable[[], None]]]  # takes a label, a total and perhaps a unit
 
 
 class _Budget:
@@ -42,42 +46,123 @@ class _Budget:
             self._changed.notify_all()
 
 
+class _Failure(NamedTuple):
+    cause: str
+
+
+class _TooLargeError(BaseException):
+    """For a process's share of the memory. It is no Exception, which a reader would take for a damaged file."""
+
+
 def for_each_picture(
     job: Job, items: Sequence[Item], work: Callable[[Item, Picture], T], listener: Listener, label: str
 ) -> Iterator[tuple[Item, T]]:
-    """The items that succeeded, in order, with their results. Each of the others gets a complaint."""
-    budget = _Budget()
+    """The items that succeeded, with their results. Each of the others gets a complaint.
 
-    def attempt(item: Item) -> tuple[Item, T] | str:
-        taken = []
+    Many small pictures go to forked processes where the device allows it. All others go to threads, which overlap
+    well on them, since codecs and kernels run outside the interpreter's lock.
+    """
+    attempts = _Attempts(job, items, work)
+    with ExitStack() as stack:
+        forked = attempts.in_processes(stack)  # before the progress bar starts a thread
+        advance = stack.enter_context(listener.progress(label, len(items)))
+        for outcomes in (forked, stack.enter_context(closing(attempts.in_threads()))):
+            for item, outcome in outcomes:
+                if isinstance(outcome, _Failure):
+                    listener.complain(f"{item.source}: {outcome.cause}")
+                else:
+                    yield item, outcome
+                advance()
+
+
+class _Attempts(Generic[T]):
+    def __init__(self, job: Job, items: Sequence[Item], work: Callable[[Item, Picture], T]) -> None:
+        self._job, self._items, self._work = job, items, work
+        self._left = dict(enumerate(items))
+
+    def in_processes(self, stack: ExitStack) -> Iterator[tuple[Item, T | _Failure]]:
+        """It forks at once. Pictures that are too large are left for the threads."""
+        count = min(self._job.workers or min(usable_cores(), MOST_PROCESSES), len(self._items) // FEWEST_FILES_TO_FORK)
+        if count < 2 or not self._may_fork():
+            return iter(())
+        from .processes import Death, Processes
 
         def reserve(pixels: int) -> None:
-            budget.take(pixels)
-            taken.append(pixels)
+            if pixels > PIXELS_IN_FLIGHT // count:
+                raise _TooLargeError
 
+        def attempt(index: int) -> tuple[T | _Failure] | None:
+            try:
+                return (self._attempt(self._items[index], reserve),)
+            except _TooLargeError:
+                return None
+
+        def tidy_up(pid: int, unfinished: Sequence[int]) -> None:
+            for index in unfinished:
+                files.remove_unfinished_of(pid, self._items[index].target.parent)
+
+        def outcomes() -> Iterator[tuple[Item, T | _Failure]]:
+            for index, answer in _in_order(processes.outcomes(list(self._left))):
+                if isinstance(answer, Death):
+                    yield self._left.pop(index), _Failure(f"the process that worked on it died ({answer.cause})")
+                elif answer:
+                    yield self._left.pop(index), answer[0]
+
+        self._job.rehearse(files.glance(self._items[0].source))  # or each child would load or compile the same kernels
+        processes = stack.enter_context(Processes(count, attempt, tidy_up))
+        return outcomes()
+
+    def in_threads(self) -> Generator[tuple[Item, T | _Failure], None, None]:
+        items, budget = list(self._left.values()), _Budget()
+
+        def attempt(item: Item) -> T | _Failure:
+            taken = []
+
+            def reserve(pixels: int) -> None:
+                budget.take(pixels)
+                taken.append(pixels)
+
+            try:
+                return self._attempt(item, reserve)
+            finally:
+                budget.give_back(sum(taken))
+
+        pool = ThreadPoolExecutor(self._job.workers or min(usable_cores() + 1, MOST_THREADS), THREAD_NAME)
         try:
-            return item.problem or (item, work(item, job.read(item.source, reserve)))
-        except INPUT_ERRORS as error:
-            return cause_of(error)
-        finally:
-            budget.give_back(sum(taken))
-
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    pool = ThreadPoolExecutor(min(cores + 1, MOST_WORKERS), THREAD_NAME)
-    try:
-        with listener.progress(label, len(items)) as advance:
+            if len(items) == 1 and not items[0].problem:  # the driver starts while the only file is decoded
+                blank = files.glance(items[0].source)
+                pool.submit(self._job.rehearse, blank)
             futures = deque(pool.submit(attempt, item) for item in items)
             for item in items:
                 while not wait([futures[0]], timeout=0.1).done:
                     pass  # on Windows, Ctrl-C is seen only between waits
-                outcome = futures.popleft().result()
-                if isinstance(outcome, str):
-                    listener.complain(f"{item.source}: {outcome}")
-                else:
-                    yield outcome
-                advance()
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+                yield item, futures.popleft().result()
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def _attempt(self, item: Item, reserve: Callable[[int], None]) -> T | _Failure:
+        try:
+            return _Failure(item.problem) if item.problem else self._work(item, self._job.read(item.source, reserve))
+        except INPUT_ERRORS as error:
+            return _Failure(cause_of(error))
+
+    def _may_fork(self) -> bool:
+        """macOS' own libraries do not survive a fork, and Windows has none."""
+        try:
+            return sys.platform == "linux" and selection.serves_forked_children(self._job.shared["device"])
+        except DeviceError:  # each file will say so
+            return False
+
+
+def _in_order(numbered: Iterator[tuple[int, T]]) -> Iterator[tuple[int, T]]:
+    early: dict[int, T] = {}
+    due = 0
+    for number, value in numbered:
+        early[number] = value
+        while due in early:
+            yield due, early.pop(due)
+            due += 1
+    yield from sorted(early.items(), key=lambda each: each[0])
 
 
 def still_busy(patience: float) -> bool:

@@ -5,6 +5,7 @@ import errno
 import gzip
 import os
 import re
+import stat
 import zlib
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,12 +17,14 @@ from . import sidecars
 from .fitting import fit
 from .formats import FORMATS, UNREAD, WRITTEN
 from .picture import Admit, FileError, Picture
+from .sidecars import Listings
 from .stale_metadata import exif_without_thumbnail, xmp_without_parts
 
 __all__ = [
     "FORMATS",
     "WRITTEN",
     "FileError",
+    "Listings",
     "Picture",
     "format_by_content",
     "format_by_name",
@@ -33,6 +36,7 @@ __all__ = [
 
 SIGNATURE_BYTES = 352
 
+_RUN = os.urandom(4).hex()  # tells our temporary files from those of another machine on the same disk
 _unfinished: set[Path] = set()
 
 
@@ -83,8 +87,18 @@ def needs_tiff(path: Path, name: str) -> bool:
     return frames_in(path, name) > 1
 
 
-def read(path: Path, admit: Admit) -> Picture:
-    if path.exists() and not path.is_file():
+def glance(path: Path) -> Picture | None:
+    """A blank picture like the file's, if a look at its header is enough to tell."""
+    try:
+        name = format_by_content(path) if path.is_file() else None
+        picture: Picture | None = FORMATS[name or ""].codec.glance(path)
+    except Exception:  # its format has no such look, or reading it will say what is wrong
+        return None
+    return picture
+
+
+def read(path: Path, admit: Admit, listings: Listings | None = None) -> Picture:
+    if not stat.S_ISREG(path.stat().st_mode):
         raise FileError("not a regular file")
     name = format_by_content(path)
     if name is None:
@@ -107,13 +121,15 @@ def read(path: Path, admit: Admit) -> Picture:
             raise FileError(f"its {name} header is not understood ({error})") from error
         raise FileError(f"truncated or damaged {name} file ({error})") from error
     exif, xmp = picture.exif and exif_without_thumbnail(picture.exif), picture.xmp and xmp_without_parts(picture.xmp)
-    return sidecars.read(path, replace(picture, exif=exif, xmp=xmp))
+    return sidecars.read(path, replace(picture, exif=exif, xmp=xmp), listings or Listings())
 
 
-def write(picture: Picture, path: Path, name: str, quality: int | None = None) -> list[str]:
+def write(
+    picture: Picture, path: Path, name: str, quality: int | None = None, listings: Listings | None = None
+) -> list[str]:
     """Write in the format `name`, and tell what it could not hold."""
     picture, losses = fit(picture, name)
-    beside = sidecars.changes(picture, path)
+    beside = sidecars.changes(picture, path, listings or Listings())
     fills: dict[Path, Callable[[Path], object]] = {path: lambda new: FORMATS[name].codec.write(picture, new, quality)}
     fills |= {each: partial(Path.write_bytes, data=content) for each, content in beside.written.items()}
     try:
@@ -133,28 +149,48 @@ def replace_whole(path: Path, fill: Callable[[Path], object]) -> None:
 
 def _replace_together(fills: dict[Path, Callable[[Path], object]]) -> None:
     """Fill temporary files and only then rename them, so that a failure leaves every path as it was."""
-    temporaries = {path: path.with_name(f".clhe-{os.urandom(6).hex()}.part") for path in fills}
+    temporaries = {
+        path: path.with_name(f"{_temporary_prefix(os.getpid())}{os.urandom(4).hex()}.part") for path in fills
+    }
     _unfinished.update(temporaries.values())
     try:
         for path, temporary in temporaries.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
+            if not path.parent.is_dir():
+                path.parent.mkdir(parents=True, exist_ok=True)
             fills[path](temporary)
-            if path.is_file():  # the old file must not go before the new one is on the disk
-                with temporary.open("rb+") as file:
-                    os.fsync(file.fileno())
-                temporary.chmod(path.stat().st_mode)
-            elif path.exists():
-                raise FileError(f"{path} is not a regular file")
+            with contextlib.suppress(FileNotFoundError):
+                _prepare_to_replace(path, temporary)
         for path, temporary in temporaries.items():
             temporary.replace(path)
+            _unfinished.discard(temporary)
     finally:
-        for temporary in temporaries.values():
+        for temporary in _unfinished.intersection(temporaries.values()):
             temporary.unlink(missing_ok=True)
             _unfinished.discard(temporary)
+
+
+def _prepare_to_replace(old: Path, new: Path) -> None:
+    mode = old.stat().st_mode
+    if not stat.S_ISREG(mode):
+        raise FileError(f"{old} is not a regular file")
+    with new.open("rb+") as file:  # the old file must not go before the new one is on the disk
+        os.fsync(file.fileno())
+    new.chmod(mode)
+
+
+def _temporary_prefix(process: int) -> str:
+    return f".clhe-{_RUN}-{process}-"
 
 
 def remove_unfinished() -> None:
     """For a process that is about to exit without waiting for its writers."""
     for path in list(_unfinished):
         with contextlib.suppress(OSError):
+            path.unlink()
+
+
+def remove_unfinished_of(child: int, folder: Path) -> None:
+    """Remove what a forked process was writing when it was killed."""
+    with contextlib.suppress(OSError):
+        for path in folder.glob(f"{_temporary_prefix(child)}*.part"):
             path.unlink()

@@ -1,6 +1,7 @@
 """The files that GIS programs keep beside an image: its place in the world, its mask and its nodata value."""
 
 import os
+import unicodedata
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +16,35 @@ CARRIED = ("world", "projection", "gdal", "camera", "camera text")
 NOT_CARRIED = {"overviews": "overviews", "MapInfo": "MapInfo's georeferencing", "Erdas": "Erdas' metadata"}
 # What may own a sidecar that is named by the stem alone.
 OWNERS = (".shp", *(suffix for each in FORMATS.values() for suffix in each.suffixes))
+# How the names that `names` gives can end, in lower case. A world file's ends in "w".
+ENDINGS = ("w", ".wld", ".prj", ".rpb", "_rpc.txt", ".tab", ".aux", ".aux.xml", ".msk", ".ovr")
+
+
+class Listings:
+    """Tells from one listing of a folder which of its images have no sidecar, which saves 30 lookups for each."""
+
+    def __init__(self) -> None:
+        self._seen: set[Path] = set()
+        self._stems: dict[Path, set[str] | None] = {}  # of the sidecars in each folder; None if it cannot be listed
+
+    def may_have_any(self, image: Path) -> bool:
+        folder = image.parent
+        if folder not in self._seen:  # for a single image, listing a large folder would take longer than looking
+            self._seen.add(folder)
+            return True
+        if folder not in self._stems:
+            try:
+                listed = [name.casefold() for name in os.listdir(folder)]  # noqa: PTH208
+                self._stems[folder] = {self._stem(name) for name in listed if name.endswith(ENDINGS)}
+            except OSError:
+                self._stems[folder] = None
+        stems = self._stems[folder]
+        return stems is None or self._stem(image.name.casefold()) in stems
+
+    @staticmethod
+    def _stem(name: str) -> str:
+        plain = unicodedata.normalize("NFC", name)  # macOS takes both forms of an accent for the same name
+        return plain.partition(".")[0].partition("_rpc")[0]
 
 
 class Changes(NamedTuple):
@@ -47,7 +77,9 @@ def names(image: Path) -> dict[str, list[Path]]:
     }
 
 
-def read(path: Path, picture: Picture) -> Picture:
+def read(path: Path, picture: Picture, listings: Listings) -> Picture:
+    if not listings.may_have_any(path):
+        return replace(picture, source=path)
     present = {
         role: found[0] for role, paths in names(path).items() if (found := [each for each in paths if _is_file(each)])
     }
@@ -75,8 +107,10 @@ def read(path: Path, picture: Picture) -> Picture:
     return replace(picture, nodata=float(stated[0]) if stated else picture.nodata, notes=picture.notes + lost)
 
 
-def changes(picture: Picture, path: Path) -> Changes:
+def changes(picture: Picture, path: Path, listings: Listings) -> Changes:
     """The sidecars of a file that is replaced go with it. One that another image may be using is left alone."""
+    if not picture.sidecars and not listings.may_have_any(path):
+        return Changes({}, [], [])
     places, contents = names(path), dict(picture.sidecars)
     if "gdal" in contents:
         contents["gdal"] = _renewed(contents["gdal"], picture)

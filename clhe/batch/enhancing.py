@@ -1,0 +1,117 @@
+"""Enhances the planned files and writes their results."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+from .. import files
+from ..api.methods import METHODS
+from ..files import FileError, Picture
+from ..video.containers import HOW_TO_INSTALL
+from .advice import TRY_AUTO, TRY_PERCENTILES, is_crowded, is_dark_photograph
+from .job import INPUT_ERRORS, Job, cause_of
+from .joint import JointJob
+from .paths import Item
+from .workers import Listener, for_each_picture
+
+LONG_JOB_BYTES = 2**24
+ADVISED_PICTURES = (
+    16  # each worker looks at so many for a tip, since looking takes as long as a small picture's kernels
+)
+
+
+class Writing(NamedTuple):
+    force: bool
+    quality: int | None
+    smoothing: float  # of a video, in seconds
+    codec: str | None
+
+
+class Enhancer:
+    """Afterwards `advice` holds a tip, if another setting would have served better."""
+
+    def __init__(self, job: Job, writing: Writing, listener: Listener, is_default_method: bool) -> None:
+        self._job, self._writing, self._listener, self._is_default_method = job, writing, listener, is_default_method
+        self._enhance: Callable[[Picture], Picture] = job.enhance
+        self._advised = 0
+        self.advice: str | None = None
+
+    def enhance(self, items: list[Item], counted: list[Item] | None) -> int:
+        """How many were written. With `counted`, all pictures get the one table that those files give together."""
+        if not items:
+            return 0
+        self._job.overwrites = True
+        self._job.folder = next(each for each in items[0].target.absolute().parents if each.is_dir())
+        pictures = [item for item in items if not item.is_video]
+        if counted is not None:
+            sources = [item._replace(problem=None) for item in counted if not item.source.is_dir()]
+            pooled = JointJob(self._job, sources, self._listener)
+            readable = {item.source for item in pooled.items}
+            pictures = [item for item in pictures if item.source in readable or item.source.is_dir()]
+            self._enhance = pooled.enhance
+        return self._pictures(pictures) + sum(self._video(item) for item in items if item.is_video)
+
+    def _pictures(self, items: list[Item]) -> int:
+        # A lone file that is large gets the bar that several files would share.
+        is_long = len(items) == 1 and not items[0].problem and _size_of(items[0].source) > LONG_JOB_BYTES
+        done = 0
+        with self._listener.progress("Reading, enhancing, writing", 3 * is_long) as advance:
+            work = partial(self._picture, advance)
+            for item, (notes, advice) in for_each_picture(self._job, items, work, self._listener, "Enhancing"):
+                done += 1
+                self.advice = advice if advice == TRY_AUTO else self.advice or advice
+                self._warn(item, notes)
+        return done
+
+    def _picture(self, advance: Callable[[], None], item: Item, picture: Picture) -> tuple[list[str], str | None]:
+        """Its notes and any advice. This may run in another process, so it returns them."""
+        advance()
+        self._advised += 1
+        advises = self._advised <= ADVISED_PICTURES
+        advice = TRY_AUTO if advises and self._is_default_method and is_dark_photograph(picture) else None
+        result = self._enhance(picture)
+        if advises and not advice and self._could_trim() and is_crowded(result, self._job.shared.get("out_range")):
+            advice = TRY_PERCENTILES
+        advance()
+        if not self._writing.force and os.path.lexists(item.target):
+            raise FileError(f"{item.target} exists; pass --force to replace it")
+        try:
+            format = item.format or picture.format
+            losses = files.write(result, item.target, format, self._writing.quality, self._job.listings)
+        except OSError as error:
+            raise FileError(f"cannot write {item.target}: {cause_of(error)}") from error
+        return result.notes + losses, advice
+
+    def _could_trim(self) -> bool:
+        given = {*self._job.own, *self._job.shared}
+        return "percentiles" in METHODS[self._job.method].defaults and not given & {"percentiles", "in_range"}
+
+    def _video(self, item: Item) -> bool:
+        try:
+            if item.problem or not find_spec("av"):
+                raise FileError(item.problem or HOW_TO_INSTALL)
+            from ..video.transcoding import Encoding, transcode
+            from .clips import FrameEnhancer
+
+            enhancer = FrameEnhancer(self._job, self._writing.smoothing)
+            bar = partial(self._listener.progress, "Enhancing", unit="frames")
+            encoding = Encoding(self._writing.codec, self._writing.quality)
+            self._warn(item, transcode(item.source, item.target, enhancer, encoding, bar))
+        except INPUT_ERRORS as error:
+            self._listener.complain(f"{item.source}: {cause_of(error)}")
+            return False
+        return True
+
+    def _warn(self, item: Item, notes: list[str]) -> None:
+        for note in notes:
+            self._listener.complain(f"warning: {item.source}: {note}")
+
+
+def _size_of(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except OSError:  # reading it will say why
+        return 0
