@@ -3,10 +3,12 @@
 import atexit
 import gc
 import glob
+import importlib
 import os
 import signal
 import sys
 import warnings
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
@@ -15,26 +17,33 @@ from .. import __version__, files
 from ..backends.opencl import foreign_caches
 from ..batch import workers
 from ..errors import DeviceError, UsageError
-from . import bench, check, compare, devices, plot, run, tune
 from .headings import CommandWithHeadings
-from .options import join_pairs
+from .options import join_pairs, warn_of_several_methods
 from .terminal import FAILED, INTERRUPTED, USAGE, complain, say
 
 PATIENCE = 0.7  # seconds
 # These end the command as Ctrl-C does, with its unfinished files removed. Not every system has them all.
 STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
-app = typer.Typer(
-    help="Enhance the contrast of images on an OpenCL device: equalize, stretch, CLAHE and their relatives.",
-    epilog="Exit status: 0 done, 1 some input or check failed, 2 wrong usage or no such device.",
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-)
-for command in (run.run, devices.devices, compare.compare, bench.bench, plot.plot, check.check, tune.tune):
-    app.command(cls=CommandWithHeadings if command in (run.run, compare.compare, plot.plot) else None)(command)
+# Each is the function of its name, in the module of its name.
+COMMANDS = ("run", "devices", "compare", "bench", "plot", "check", "tune")
+WITH_JOB_FLAGS = ("run", "compare", "plot")
+
+
+def app_of(commands: Sequence[str] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(
+        help="Enhance the contrast of images on an OpenCL device: equalize, stretch, CLAHE and their relatives.",
+        epilog="Exit status: 0 done, 1 some input or check failed, 2 wrong usage or no such device.",
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    app.callback()(_before_any_command)
+    for name in commands:
+        function = getattr(importlib.import_module(f".{name}", __name__), name)
+        app.command(cls=CommandWithHeadings if name in WITH_JOB_FLAGS else None)(function)
+    return app
 
 
 def _show_version(wanted: bool) -> None:
@@ -43,7 +52,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _before_any_command(
     version: Annotated[
         bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version, is_eager=True)
@@ -55,6 +63,8 @@ def _before_any_command(
 def main() -> None:
     # This cache holds only PyOpenCL's argument glue, which takes longer to look up than to make.
     os.environ.setdefault("PYOPENCL_NO_CACHE", "1")
+    gc.set_threshold(100_000)  # or the collector walks the modules again and again while they are imported
+    sys.setswitchinterval(0.0002)  # a decoder waits this long after each tile, while another thread imports the driver
     atexit.register(gc.freeze)  # or Python spends a tenth of a short run collecting modules as it exits
     warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
     for number in STOP_SIGNALS:
@@ -84,6 +94,8 @@ def expand_wildcards(words: list[str]) -> list[str]:
 def _dispatch() -> None:
     try:
         words = expand_wildcards(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
+        warn_of_several_methods(words)
+        app = app_of(words[:1] if words and words[0] in COMMANDS else COMMANDS)  # the others take time to set up
         app(join_pairs(words), prog_name="clhe")
     except (UsageError, DeviceError, OSError) as error:
         complain(str(error))

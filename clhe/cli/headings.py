@@ -7,7 +7,8 @@ from typer.core import TyperCommand
 from ..api.keywords import OWN
 
 HEADINGS = {
-    "Files": ("output", "recursive", "force", "joint", "quality", "max_pixels"),
+    "Files": ("output", "format", "recursive", "force", "skip_existing", "joint", "quality", "max_pixels"),
+    "Running": ("jobs", "dry_run", "quiet"),
     "Method": ("method", *OWN),
     "Colour and axes": ("color", "order", "alpha", "axes"),
     "Depth": ("bits", "in_range", "out_range", "bins", "dtype"),

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import itertools
 import os
 import re
 from collections.abc import Callable, Iterator
@@ -207,6 +208,17 @@ def join_pairs(words: list[str]) -> list[str]:
         else:
             joined.append(word)
     return joined
+
+
+def warn_of_several_methods(words: list[str]) -> None:
+    """Like any flag, --method takes its last value; but here users expect a chain."""
+    spelled_out = [part for word in words for part in (word.split("=", 1) if word.startswith("--method=") else [word])]
+    methods = [value for flag, value in itertools.pairwise(spelled_out) if flag == "--method"]
+    if len(set(methods)) > 1:
+        complain(
+            f"warning: only the last --method, {methods[-1]}, is run; to chain methods, use a pipe: "
+            f"clhe run --method {methods[0]} IN -o - --format png | clhe run --method {methods[-1]} - -o OUT"
+        )
 
 
 def sizes(name: str, text: str) -> int | tuple[int, ...]:

@@ -167,12 +167,13 @@ def test_full_disk_leaves_no_trace(cli, monkeypatch):
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM", "SIGHUP"])
-def test_interrupt_leaves_only_whole_files(tmp_path, stop):
+@pytest.mark.parametrize("jobs", ["1", "3"])
+def test_interrupt_leaves_only_whole_files(tmp_path, stop, jobs):
     stop = getattr(signal, stop)
     save(tmp_path / "in/0.png", noise((700, 700, 3)))
     for index in range(1, 200):
         os.link(tmp_path / "in/0.png", tmp_path / f"in/{index}.png")
-    command = [sys.executable, ROOT / "cli.py", "run", "in", "-o", "out", "--device", "numpy"]
+    command = [sys.executable, ROOT / "cli.py", "run", "in", "-o", "out", "--device", "numpy", "--jobs", jobs]
     process = subprocess.Popen(
         command,
         cwd=tmp_path,

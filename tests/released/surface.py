@@ -14,7 +14,7 @@ import typer
 
 import clhe
 import clhe.opencv
-from clhe.cli import app
+from clhe.cli import app_of
 
 COLORS = ("ycrcb", "hsv", "hls", "hsi", "lab", "channels", "weighted", "shared", "gray")
 SPACES = ("bgr", "gray", "ycrcb", "hsv", "hls", "hsi", "lab")
@@ -155,7 +155,7 @@ def members():
 
 
 def flags():
-    commands = typer.main.get_command(app).commands
+    commands = typer.main.get_command(app_of()).commands
     return {
         name: sorted(flag for each in command.params for flag in each.opts + each.secondary_opts if flag[0] == "-")
         for name, command in commands.items()

@@ -1,0 +1,153 @@
+"""Pipes, resuming, and any number of jobs."""
+
+import io
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from support import ROOT, assert_same, small
+
+import clhe
+from clhe import selection
+from clhe.batch import workers
+from clhe.files.formats import png
+
+GREY = small()
+COMMAND = [sys.executable, ROOT / "cli.py"]
+needs_fork = pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only on Linux")
+
+
+def fill(folder, count):
+    Path(folder).mkdir()
+    images = {f"{index:02}.png": np.roll(GREY, index) // (1 + index % 3) for index in range(count)}
+    for name, image in images.items():
+        Image.fromarray(image).save(Path(folder, name))
+    return images
+
+
+def names_in(folder):
+    return sorted(each.name for each in Path(folder).iterdir())
+
+
+def piped(data, *words, **options):
+    return subprocess.run([*COMMAND, "run", *words], input=data, capture_output=True, timeout=300, **options)
+
+
+def test_two_methods_in_a_pipe(tmp_path):
+    Image.fromarray(GREY).save(tmp_path / "a.tif")
+    first = piped((tmp_path / "a.tif").read_bytes(), "-", "-o", "-", "--format", "png", cwd=tmp_path)
+    second = piped(first.stdout, "--method", "stretch", "--gamma", "2", "-", cwd=tmp_path)
+    assert (first.stderr, second.stderr, second.stdout[:4]) == (b"", b"", b"\x89PNG")
+    assert_same(np.asarray(Image.open(io.BytesIO(second.stdout))), clhe.stretch(clhe.equalize(GREY), gamma=2))
+    assert names_in(tmp_path) == ["a.tif"]
+
+
+def test_bad_standard_input_is_named():
+    outcome = piped(b"hello", "-", "--device", "numpy")
+    assert (outcome.returncode, outcome.stdout) == (1, b"")
+    assert outcome.stderr.startswith(b"clhe: standard input: not an image")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_no_image_goes_to_a_terminal_and_a_closed_pipe_is_no_error():
+    command = [*COMMAND, "run", ROOT / "examples/dim.png", "-o", "-", "--device", "numpy", "-q"]
+    for (reading, writing), status in ((os.openpty(), 2), (os.pipe(), 141)):
+        if status == 141:
+            os.close(reading)
+        outcome = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, text=True)
+        os.close(writing)
+        assert outcome.returncode == status
+        assert "not written to a terminal" in outcome.stderr if status == 2 else outcome.stderr == ""
+
+
+def test_a_run_is_resumed(cli):
+    images = fill("in", 5)
+    cli("run", "in/00.png", "in/01.png", "in/02.png", "-o", "out")
+    (line,) = cli("run", "in", "-o", "out", "--dry-run", status=1).err.splitlines()
+    assert "3 results exist" in line
+    assert "--skip-existing" in line
+    Path("out/00.png").write_text("kept")
+    outcome = cli("run", "in", "-o", "out", "--skip-existing")
+    assert (outcome.out, outcome.err) == ("Enhanced 2 of 5 files. Skipped 3 whose result exists.\n", "")
+    assert (names_in("out"), Path("out/00.png").read_text()) == (list(images), "kept")
+    assert "not both" in cli("run", "in", "--skip-existing", "--force", status=2).err
+
+
+def test_format_dry_run_and_quiet(cli):
+    fill("in", 2)
+    lines = cli("run", "in", "-o", "out", "--format", "jpg", "--dry-run").out.replace(os.sep, "/").splitlines()
+    assert lines == ["in/00.png -> out/00.jpg", "in/01.png -> out/01.jpg", "Would enhance 2 of 2 files."]
+    assert names_in(".") == ["in"]
+    assert cli("run", "in", "-o", "out", "--format", "JPG", "--quiet")[1:] == ("", "")
+    assert [Image.open(f"out/{name}").format for name in ("00.jpg", "01.jpg")] == ["JPEG"] * 2
+    assert "must be one of png, jpg" in cli("run", "in", "--format", "gif", status=2).err
+    assert "contradicts" in cli("run", "in/00.png", "-o", "a.png", "--format", "tif", status=2).err
+    assert "cannot be written as a video" in cli("run", "in/00.png", "--format", "mp4", status=1).err
+    assert "several inputs" in cli("run", "in", "-o", "-", status=2).err
+
+
+def test_a_second_method_gets_a_warning_with_the_pipe(cli):
+    images = fill("in", 1)
+    (line,) = cli("run", "in/00.png", "--method", "auto", "--method=stretch").err.splitlines()
+    assert "only the last --method, stretch, is run" in line
+    assert "| clhe run --method stretch -" in line
+    assert_same(np.asarray(Image.open("in/00-stretch.png")), clhe.stretch(images["00.png"]))
+
+
+def test_completion(cli, monkeypatch):
+    for name, value in {"_CLHE_COMPLETE": "complete_bash", "COMP_WORDS": "clhe run --sk", "COMP_CWORD": "2"}.items():
+        monkeypatch.setenv(name, value)
+    assert cli().out.split() == ["--skip-existing"]
+
+
+@pytest.mark.parametrize("jobs", [1, 2, 3, 20])
+def test_any_number_of_jobs_gives_the_same_files_and_lines(cli, jobs, monkeypatch):
+    def fill_up(picture, path, quality):
+        write(picture, path, quality)
+        if picture.source.name == "07.png":
+            raise OSError(28, "No space left on device")
+
+    images, write = fill("in", 14), png.write
+    monkeypatch.setattr(png, "write", fill_up)
+    Path("in/03.png").write_text("broken")
+    Path("in/09.pgw").write_text("world")
+    lines = cli("run", "in", "-o", "out", "--jobs", jobs, status=1).err.splitlines()
+    assert [Path(line.split(": ")[1]).name for line in lines] == ["03.png", "07.png"]
+    assert "No space left" in lines[1]
+    del images["03.png"], images["07.png"]
+    assert names_in("out") == sorted([*images, "09.pgw"])
+    for name, image in images.items():
+        assert_same(np.asarray(Image.open(f"out/{name}")), clhe.equalize(image))
+
+
+@needs_fork
+@pytest.mark.parametrize("forks", [True, False], ids=["cpu", "gpu"])
+def test_who_works_on_a_folder(cli, monkeypatch, forks):
+    """Small pictures go to processes, but a large one, or all on a device that cannot fork, to the parent's threads."""
+    fill("in", 9)
+    Image.fromarray(np.tile(GREY, 2)).save("in/large.png")
+    monkeypatch.setattr(workers, "PIXELS_IN_FLIGHT", 3 * GREY.size)
+    monkeypatch.setattr(png, "write", lambda _, path, quality: path.write_text(str(os.getpid())))
+    monkeypatch.setattr(selection, "serves_forked_children", lambda _: forks)
+    cli("run", "in", "-o", "out", "-j", 2, "--device", "numpy")
+    by_parent = [name for name in names_in("out") if Path("out", name).read_text() == str(os.getpid())]
+    assert by_parent == (["large.png"] if forks else names_in("in"))
+
+
+@needs_fork
+def test_a_worker_that_dies_costs_only_its_file(cli, monkeypatch):
+    def crash(picture, path, quality):
+        write(picture, path, quality)
+        if picture.source.name == "02.png" and os.getpid() != parent:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    images, write, parent = fill("in", 10), png.write, os.getpid()
+    monkeypatch.setattr(png, "write", crash)
+    (line,) = cli("run", "in", "-o", "out", "-j", 2, "--device", "numpy", status=1).err.splitlines()
+    assert line == "clhe: in/02.png: the process that worked on it died (Killed)"
+    assert names_in("out") == [name for name in images if name != "02.png"]
