@@ -34,6 +34,6 @@ jobs:
       - name: Get Intel's CPU runtime
         if: runner.os == 'Windows'
         run: micromamba install -y intel-opencl-rt pyopencl
-      - run: pip install -e ".[test]"
+      - run: pip install --only-binary scikit-image -e ".[test]"
       - run: clhe devices
       - run: pytest
