@@ -61,7 +61,7 @@ def encode(pixels: Array, bgr: bool, quality: int, subsampling: str) -> list[byt
 def _encode_whole(pixels: Array, bgr: bool, quality: int, subsampling: str) -> bytes:
     # Not with simplejpeg, which takes the less accurate DCT below quality 96, whatever it is asked for.
     if pixels.shape[2] == 1:
-        return bytes(imagecodecs.jpeg8_encode(np.ascontiguousarray(pixels), quality, optimize=False))
+        return bytes(imagecodecs.jpeg8_encode(np.ascontiguousarray(pixels[..., 0]), quality, optimize=False))
     rgb = np.stack([pixels[..., channel] for channel in (2, 1, 0)], axis=-1) if bgr else np.ascontiguousarray(pixels)
     return bytes(imagecodecs.jpeg8_encode(rgb, quality, subsampling=subsampling, optimize=False))
 
