@@ -55,6 +55,8 @@ def probe(name):
     found = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     for stream in found["streams"]:
         stream.setdefault("sample_aspect_ratio", "1:1")  # which is what none means
+    for chapter in found["chapters"]:  # the muxer chooses the unit of these; their seconds are compared
+        del chapter["time_base"], chapter["start"], chapter["end"]
     return found | {"packets": sorted((each["stream_index"], float(each["pts_time"])) for each in found["packets"])}
 
 
