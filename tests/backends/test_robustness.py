@@ -11,6 +11,7 @@ from processes import PRELUDE, output_of
 from support import assert_same, noise, python, thorough
 
 import clhe
+from clhe.backends.opencl import drivers
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these break the machine in Linux's ways")
 
@@ -209,3 +210,11 @@ def test_a_driver_of_the_active_conda_environment_is_found(tmp_path):
         print(sum(not each.is_bundled for each in drivers.discover().values() if each.is_pocl))
     """
     assert output_of(code, CONDA_PREFIX=tmp_path, OCL_ICD_VENDORS=None) == ["1"]
+
+
+def test_conda_s_pocl_displaces_the_system_s(tmp_path):
+    for name in ("conda/etc/OpenCL/vendors/pocl.icd", "system/pocl.icd", "system/nvidia.icd"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    found = [*tmp_path.glob("conda/**/*.icd"), *sorted(tmp_path.glob("system/*"))]
+    assert drivers._with_one_pocl(found) == found[:2]

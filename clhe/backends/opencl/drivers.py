@@ -112,13 +112,19 @@ def _conda_drivers_listed() -> Iterator[None]:
         yield
         return
     with tempfile.TemporaryDirectory(prefix="clhe-") as folder:
-        for number, driver in enumerate([*SYSTEM_DRIVERS.glob("*.icd"), *condas]):
+        for number, driver in enumerate(_with_one_pocl([*condas, *SYSTEM_DRIVERS.glob("*.icd")])):
             Path(folder, f"{number}-{driver.name}").symlink_to(driver)
         os.putenv("OCL_ICD_VENDORS", folder)  # not os.environ, which another thread may be copying for a subprocess
         try:
             yield
         finally:
             os.unsetenv("OCL_ICD_VENDORS")
+
+
+def _with_one_pocl(drivers: list[Path]) -> list[Path]:
+    """Two installed PoCLs share the name of their library, so each loads the other's parts, and the process crashes."""
+    pocls = [each for each in drivers if "pocl" in each.name.lower()]
+    return [each for each in drivers if each not in pocls[1:]]
 
 
 def survivors(found: dict[str, Hardware]) -> dict[str, Hardware]:
