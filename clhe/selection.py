@@ -77,7 +77,7 @@ def device(id: "str | Device | None" = None, *, kernels: str | None = None, work
         An id from `clhe.devices`; ``"gpu"`` or ``"cpu"`` for the first of that kind; or ``"auto"`` for the
         first device. The default is the environment variable ``CLHE_DEVICE``, else ``"auto"``.
     kernels : {"gpu", "cpu"}, optional
-        The kernel shape. By default a device gets that of its type. Results do not depend on it.
+        Which kernels to run. By default a device gets those of its type. Results do not depend on it.
     work_group : int, optional
         Work-items in a work-group.
 

@@ -131,7 +131,7 @@ def _stated_nodata(array: xr.DataArray) -> Any:
 
 
 def _nodata_in(array: xr.DataArray, stated: Any, dtype: Any) -> Any:
-    """The library's keyword. With one, counted pixels keep clear of the level that the holes get."""
+    """The library's keyword. With one, counted pixels keep clear of the level that the parameters get."""
     is_decoded = not any(name in array.attrs for name in NODATA_NAMES)
     is_scaled = is_decoded and any(
         array.encoding.get(name, plain) != plain for name, plain in zip(SCALING, (1, 0), strict=True)

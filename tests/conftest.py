@@ -14,7 +14,7 @@ def pytest_addoption(parser):
     parser.addoption("--thorough", action="store_true", help="also run the long tests")
     parser.addoption("--gpu-tools", action="store_true", help="also run Oclgrind and the GPU compilers")
     parser.addoption("--devices", default="first", help="OpenCL devices to test: first, all, or ids with commas")
-    parser.addoption("--shapes", help="kernel shapes to test; by default both, but most of the gpu shape is thorough")
+    parser.addoption("--shapes", help="kernel shapes to test; by default both, but most of the GPU kernels is thorough")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -37,7 +37,7 @@ def pytest_report_header(config):
 
 
 def pytest_generate_tests(metafunc):
-    """`opencl` is each device under test in each kernel shape. `device` is the same, and NumPy."""
+    """`opencl` is each device under test in each set of kernels. `device` is the same, and NumPy."""
     shapes, module = metafunc.config.getoption("shapes"), metafunc.module.__name__
     # Compiling takes most of the time, so the quick run tries the GPU kernels on grey images alone.
     slow = set() if shapes or module == "test_grey" else {"gpu"}

@@ -38,8 +38,8 @@ class Joint:
             found = given.kind.extremes(given, plan)
             return found.reshape(-1, found.shape[-1])
 
-        if self._plan.form.lacks_rebase:
-            self._plan = self._plan.rebased(np.concatenate([np.empty((0, GAPS + 1)), *visit(extremes)]))
+        if self._plan.form.lacks_shift_scale:
+            self._plan = self._plan.shifted(np.concatenate([np.empty((0, GAPS + 1)), *visit(extremes)]))
 
         def of_members(function: Callable[[Member], Array]) -> Iterable[Array]:
             return visit(lambda pixels, keywords: function(self._member(pixels, keywords)))
@@ -53,10 +53,15 @@ class Joint:
     def _checked(self, pixels: Array, keywords: dict[str, Any]) -> tuple[Operands, Plan]:
         given, first = operands(pixels, keywords), self._plan
         plan = self._method.plan(given, self._own)
-        if _in_common(plan) != _in_common(first) or (first.form.rebase not in (None, (0, 1)) and not plan.form.wide):
+        if _in_common(plan) != _in_common(first) or (
+            first.form.shift_scale not in (None, (0, 1)) and not plan.form.wide
+        ):
             raise MismatchError("the images of one table need the same depth and number of bands")
         return given, plan.reformed(
-            out_range=first.form.out_range, unit=first.form.unit, rebase=first.form.rebase, ends=first.form.ends
+            out_range=first.form.out_range,
+            unit=first.form.unit,
+            shift_scale=first.form.shift_scale,
+            ends=first.form.ends,
         )
 
     def _member(self, pixels: Array, keywords: dict[str, Any]) -> Member:

@@ -26,8 +26,8 @@ def aimed_at(reference: Any, given: Operands, plan: Plan) -> Plan:
         raise ValueError(
             f"reference has {rows} colour channels, but image has {needed}; color='channels' matches them one to one"
         )
-    if counting.form.lacks_rebase:
-        counting = counting.rebased(model.kind.extremes(model, counting))
+    if counting.form.lacks_shift_scale:
+        counting = counting.shifted(model.kind.extremes(model, counting))
 
     # The images of a batch are pooled.
     member = Member(partial(model.summarize, counting), partial(model.transform, counting))
@@ -38,7 +38,7 @@ def aimed_at(reference: Any, given: Operands, plan: Plan) -> Plan:
         raise ValueError("reference has no pixel to count: all are masked, nodata or not finite")
 
     lows, highs = (bounds[..., end].ravel().tolist() for end in (LOWEST, HIGHEST))
-    whole, (shift, scale) = (min(lows), max(highs)), counting.form.rebase or (0, 1)
+    whole, (shift, scale) = (min(lows), max(highs)), counting.form.shift_scale or (0, 1)
     keeps_levels = given.settings.out_range is None and not plan.form.converts
     if keeps_levels:
         plan = plan.reformed(out_range=(whole[0] / scale + shift, whole[1] / scale + shift))

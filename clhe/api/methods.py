@@ -114,7 +114,7 @@ def clahe(
     tile : int or (height, width), optional
         The size of a tile in pixels, instead of `grid`.
     percentiles : (low, high), optional
-        The range to read. By default that of a deep image is measured, stray pixels aside.
+        The range to read. By default that of a deep image is measured, outliers aside.
     strength : float, or one for each image of a batch
         From 0, which changes nothing but the range, to 1.
 

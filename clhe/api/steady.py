@@ -94,7 +94,7 @@ class Steady:
         if (given.layout, given.settings) != self._format or (self._time is not None and now < self._time):
             self._start(given)
         elapsed, self._time = now - (now if self._time is None else self._time), now
-        plan, sketch = _rebased(self._plan, given), cache(partial(lighting.sketch, self._plan, _sample_of(given)))
+        plan, sketch = _shifted(self._plan, given), cache(partial(lighting.sketch, self._plan, _sample_of(given)))
         lasting, new = cache(lambda: self._lasting(sketch())), dict[Place, Curves]()
         # Rounded, so that no system's last digit can change a result.
         share = round(1 - 2 ** (-elapsed / self._smoothing), 6)
@@ -112,7 +112,7 @@ class Steady:
         plan = METHODS[self._name].plan(given, self._own)
         if plan.form.ranked:  # ranked bins are new in each frame, so their tables cannot be mixed
             even = given._replace(settings=given.settings._replace(bins=FLOAT_BINS))
-            plan = METHODS[self._name].plan(even, self._own).reformed(ends="strays")
+            plan = METHODS[self._name].plan(even, self._own).reformed(ends="outliers")
         self._bends = plan.numbers
         if plan.form.continuous:
             plan = plan._replace(numbers=plan.numbers._replace(strength=1.0, gamma=1.0))
@@ -134,9 +134,9 @@ class Steady:
         return lasting
 
 
-def _rebased(plan: Plan, given: Operands) -> Plan:
+def _shifted(plan: Plan, given: Operands) -> Plan:
     """Wide numbers get a shift and a scale that are known here, so that curves can be kept in their true levels."""
-    return plan.rebased(given.kind.extremes(given, plan)) if plan.form.lacks_rebase else plan
+    return plan.shifted(given.kind.extremes(given, plan)) if plan.form.lacks_shift_scale else plan
 
 
 def _sample_of(frame: Operands) -> Piece:

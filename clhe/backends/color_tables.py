@@ -17,7 +17,7 @@ class ColorTables(NamedTuple):
     hue_step: Array  # [256]
     encoded: Array  # [4096] linear light as an sRGB channel
     f: Array  # [2041] CIE's function
-    # The same again for the cpu shape, in less of its cache or in registers.
+    # The same again for the CPU kernels, in less of its cache or in registers.
     short_f: Array
     linear_quartic: Array
     y_quartic: Array

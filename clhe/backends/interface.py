@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from ..planning.form import Survey
+from ..planning.form import Binning
 from ..planning.layout import Array
 from ..planning.plan import SETTLED, Plan
 
@@ -63,13 +63,12 @@ class Piece(NamedTuple):
 
 
 class Step(NamedTuple):
-    """What to learn from a survey's counts. engine/ranges.py has the names."""
+    """What to learn about a range from the counts of a `Binning`. engine/ranges.py has the names."""
 
     name: str
     shift: int = 0
-    outcome: str = (
-        ""  # what `descend` is after: strays, bulk, percentiles (of the samples) or levels (percentiles of those)
-    )
+    # What `radix_select` looks for: outliers, bulk, percentiles (of the samples) or levels (percentiles of the levels).
+    outcome: str = ""
 
 
 class Stages(Protocol):
@@ -80,7 +79,7 @@ class Stages(Protocol):
     def measure(self) -> Handle:
         """The bounds of the counted pixels; low is above high where there are none."""
 
-    def count(self, bounds: Handle, survey: Survey | None = None) -> Handle:
+    def count(self, bounds: Handle, binning: Binning | None = None) -> Handle:
         """Histograms, shaped (images, *plan.table_shape, bins) and valid until the next count."""
 
     def refine(self, step: Step, counts: Handle | None, bounds: Handle) -> Handle:

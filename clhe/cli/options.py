@@ -40,7 +40,7 @@ def option(text: str, metavar: str | None = None, *names: str) -> Any:
 DeviceFlag = Annotated[
     str | None, option("gpu0, cpu0, gpu, cpu or numpy; see `clhe devices`. Default: $CLHE_DEVICE, else the best.", "ID")
 ]
-KernelsFlag = Annotated[str | None, option("The kernel shape. Default: that of the device's type.", "gpu|cpu")]
+KernelsFlag = Annotated[str | None, option("Which kernels to run. Default: those of the device's type.", "gpu|cpu")]
 WorkGroupFlag = Annotated[int | None, option("Work-items in a work-group. Default: the device's.", "N")]
 MethodFlag = Annotated[
     Method | None,

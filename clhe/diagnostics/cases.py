@@ -42,7 +42,7 @@ def cases(height: int = 203, width: int = 317) -> dict[str, Callable[..., Array]
         "16-bit, volume": partial(clahe, volume, grid=2, axes="ZYX"),
         "float, channels": partial(equalize, real, color="channels"),
         "float, lab percentiles": partial(stretch, real, color="lab", percentiles=(1, 99)),
-        "16 bits to 8, with strays": partial(clahe, hot, grid=2, dtype=np.uint8),
+        "16 bits to 8, with outliers": partial(clahe, hot, grid=2, dtype=np.uint8),
         "12-bit colour": partial(equalize, scene(height, width, 3, np.uint16) >> 4),
         "float, match": partial(match, real[..., 1], real[..., 2] ** 2),
         "pillow, by alpha": partial(equalize, rgba * (rgba > 60), rule="pillow", color="channels", mask="alpha"),

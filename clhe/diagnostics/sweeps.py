@@ -60,7 +60,7 @@ def by_size(method: str, size: Size, image: str, devices: list[selection.Device]
 
 
 def by_work_group(method: str, size: Size, device: selection.Device, numpy: float, seconds: float) -> list[Row]:
-    """In the gpu shape, the only one whose work-items work together."""
+    """In the GPU kernels, the only ones whose work-items work together."""
     job, most = job_for(method, size, "grey"), selection.hardware_of(device.id).limits.max_work_group
     groups = [group for group in WORK_GROUPS if group <= most] or [most]
     times = medians(

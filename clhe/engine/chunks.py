@@ -14,7 +14,7 @@ from dask.delayed import Delayed, delayed
 from dask.highlevelgraph import HighLevelGraph
 
 from ..backends.interface import Handle, Piece, Step
-from ..planning.form import Survey
+from ..planning.form import Binning
 from ..planning.layout import Array
 from ..planning.plan import Plan, Target
 from ..selection import backend_for
@@ -80,8 +80,8 @@ class Chunks:
     def measure(self) -> Handle:
         return self._reduce(merge_bounds, Pieces.measure)
 
-    def count(self, bounds: Handle, survey: Survey | None = None) -> Handle:
-        return self._reduce(merge_of(survey), Pieces.count, bounds, survey)
+    def count(self, bounds: Handle, binning: Binning | None = None) -> Handle:
+        return self._reduce(merge_of(binning), Pieces.count, bounds, binning)
 
     def refine(self, step: Step, counts: Handle | None, bounds: Handle) -> Handle:
         return delayed(partial(_refine, self._worker, step), traverse=False)(

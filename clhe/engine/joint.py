@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends.interface import Backend, HostStages, Piece, Stages, Step
-from ..planning.form import Survey
+from ..planning.form import Binning
 from ..planning.layout import Array
 from ..planning.plan import HIGHEST, Plan
 from . import recipes
@@ -40,10 +40,10 @@ class JointStages(HostStages):
         nothing[..., : HIGHEST + 1] = np.inf, -np.inf, np.inf, -np.inf
         return self._pool(merge_bounds, recipes.measure, nothing)
 
-    def count(self, bounds: Array, survey: Survey | None = None) -> Array:
-        counting = self._plan.surveying(survey)
+    def count(self, bounds: Array, binning: Binning | None = None) -> Array:
+        counting = self._plan.with_binning(binning)
         nothing = np.zeros((1, *counting.table_shape, counting.form.bins), np.int64)
-        return self._pool(merge_of(survey), partial(recipes.count_within, bounds=bounds, survey=survey), nothing)
+        return self._pool(merge_of(binning), partial(recipes.count_within, bounds=bounds, binning=binning), nothing)
 
     def refine(self, step: Step, counts: Array | None, bounds: Array) -> Array:
         return self._tables.refine(step, counts, bounds)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..planning.form import Survey
+from ..planning.form import Binning
 from ..planning.layout import Array
 from ..planning.plan import BLACK, LOWEST
 
@@ -16,8 +16,8 @@ def merge_bounds(first: Array, second: Array) -> Array:
     return np.where(is_lower_end, np.minimum(first, second), np.maximum(first, second))
 
 
-def merge_of(survey: Survey | None) -> Merge:
-    return np.maximum if survey and survey.name == "highest" else _add_counts
+def merge_of(binning: Binning | None) -> Merge:
+    return np.maximum if binning and binning.name == "highest" else _add_counts
 
 
 def _add_counts(first: Array, second: Array) -> Array:

@@ -1,7 +1,8 @@
 """Lets the backends see only four native dtypes. Any other piece is converted on the host, on the way in and out.
 
-Wide numbers go in through a rebase (planning/rebasing.py). They come out as shares of the output range, with NaN
-wherever no table applied, and those samples are then taken from the image at their full precision.
+Wide numbers are shifted and scaled on the way in (planning/shifting.py). They come out as shares of the output
+range, with NaN wherever no table applied, and those samples are then taken from the image at their
+full precision.
 """
 
 import os
@@ -15,7 +16,7 @@ import numpy as np
 from ..backends.interface import Backend, Piece, Stages
 from ..planning.layout import DTYPE_RANGES, FLOAT_MAX, Array
 from ..planning.plan import BLACK, GAPS, HIGHEST, LOWEST, WHITE, Plan
-from ..planning.rebasing import rebases_of
+from ..planning.shifting import shifts_and_scales_for
 from .merging import merge_bounds
 from .widening import left_out_of, widen
 
@@ -35,7 +36,7 @@ def _is_foreign(array: object) -> bool:
 
 def needs_extremes(plan: Plan) -> bool:
     """Whether `extremes_of` the whole images must be known before a piece of them can be narrowed."""
-    return plan.form.source not in DTYPE_RANGES and (plan.form.rebase is None or plan.form.watches_gaps)
+    return plan.form.source not in DTYPE_RANGES and (plan.form.shift_scale is None or plan.form.watches_gaps)
 
 
 def extremes_of(plan: Plan, piece: Piece, copy: Array | None = None) -> Array:
@@ -52,8 +53,8 @@ def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Sta
     is_cast = extremes is None and needs_extremes(plan)
     if is_cast:
         extremes = extremes_of(plan, piece, image)
-    shifts, scales = _rebases(plan, extremes)
-    if not is_cast or shifts.any() or (scales != 1).any() or plan.form.nodata is not None or plan.form.rebase:
+    shifts, scales = _shifts_and_scales(plan, extremes)
+    if not is_cast or shifts.any() or (scales != 1).any() or plan.form.nodata is not None or plan.form.shift_scale:
         _in_blocks(lambda block: _narrow(plan, block, shifts, scales), piece._replace(out=image))
 
     in_place = (
@@ -88,12 +89,12 @@ def _in_blocks(work: Callable[..., T], *pieces: Piece) -> list[T]:
         return [result for results in pool.map(share, range(threads)) for result in results]
 
 
-def _rebases(plan: Plan, extremes: Array | None) -> tuple[Array, Array]:
+def _shifts_and_scales(plan: Plan, extremes: Array | None) -> tuple[Array, Array]:
     """Shifts and scales that broadcast over whole images."""
-    if plan.form.rebase or extremes is None:
-        shift, scale = plan.form.rebase or (0, 1)
+    if plan.form.shift_scale or extremes is None:
+        shift, scale = plan.form.shift_scale or (0, 1)
         return np.full((1,) * 5, float(shift)), np.full((1,) * 5, float(scale))
-    shifts, scales = rebases_of(extremes[..., LOWEST], extremes[..., HIGHEST], plan.form.keeps_offset)
+    shifts, scales = shifts_and_scales_for(extremes[..., LOWEST], extremes[..., HIGHEST], plan.form.keeps_offset)
     return shifts[:, :, None, None], scales[:, :, None, None]
 
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from ..backends.interface import Backend, Handle, HostStages, Piece, Stages, Step, fetch
 from ..errors import OutOfMemoryError
-from ..planning.form import Survey
+from ..planning.form import Binning
 from ..planning.layout import Array
 from ..planning.plan import Plan
 from .merging import merge_bounds, merge_of
@@ -19,7 +19,7 @@ T = TypeVar("T")
 SMALLEST_PIECE = 1024  # samples; if this does not fit, the tables are what is too large
 LARGEST_NARROWED_PIECE = 2**25
 BATCH_TABLE_ENTRIES = 2**24
-SURVEY_ENTRIES = 4096
+RANGE_HISTOGRAM_BINS = 4096
 
 
 def run(plan: Plan, piece: Piece, backend: Backend, recipe: Recipe) -> list[Handle]:
@@ -44,7 +44,7 @@ def run(plan: Plan, piece: Piece, backend: Backend, recipe: Recipe) -> list[Hand
 
 
 def _most_images(plan: Plan) -> int:
-    surveys = plan.form.measured * plan.windows.separate_bands * plan.form.planes * SURVEY_ENTRIES
+    surveys = plan.form.measured * plan.windows.separate_bands * plan.form.planes * RANGE_HISTOGRAM_BINS
     return BATCH_TABLE_ENTRIES // max(plan.table_entries, surveys)
 
 
@@ -72,8 +72,8 @@ class Pieces(HostStages):
     def measure(self) -> Array:
         return reduce(merge_bounds, self._read(lambda portion: portion.measure()))
 
-    def count(self, bounds: Array, survey: Survey | None = None) -> Array:
-        return reduce(merge_of(survey), self._read(lambda portion: portion.count(bounds, survey)))
+    def count(self, bounds: Array, binning: Binning | None = None) -> Array:
+        return reduce(merge_of(binning), self._read(lambda portion: portion.count(bounds, binning)))
 
     def refine(self, step: Step, counts: Array | None, bounds: Array) -> Array:
         return self._without_pixels(lambda stages: stages.refine(step, counts, bounds))

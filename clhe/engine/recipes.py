@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from ..backends.interface import Handle, Stages, fetch
-from ..planning.form import Survey
+from ..planning.form import Binning
 from ..planning.layout import Array
 from ..planning.plan import Plan
 from .ranges import range_of, with_levels
@@ -34,9 +34,9 @@ def count(plan: Plan, stages: Stages, images: range) -> Handle:
     return fetch(stages, stages.count(range_of(plan, stages, images)))
 
 
-def count_within(plan: Plan, stages: Stages, images: range, bounds: Array, survey: Survey | None = None) -> Handle:
+def count_within(plan: Plan, stages: Stages, images: range, bounds: Array, binning: Binning | None = None) -> Handle:
     """Count every image over the same bounds."""
-    return fetch(stages, stages.count(bounds.repeat(len(images), axis=0), survey))
+    return fetch(stages, stages.count(bounds.repeat(len(images), axis=0), binning))
 
 
 def measure(plan: Plan, stages: Stages, images: range) -> Handle:

@@ -71,7 +71,7 @@ def _curves_in(form: Form, bounds: Array, rows: Array) -> Curves:
     """Its values are a view of the rows. An integer bin's upper edge is its highest level."""
     low, high = float(bounds[LOWEST]) - (not form.continuous), float(bounds[HIGHEST])
     bins = form.bins if form.continuous else min(form.bins, int(high - low))
-    shift, scale = form.rebase or (0, 1)
+    shift, scale = form.shift_scale or (0, 1)
     values = rows[..., FIRST_EDGE : FIRST_EDGE + bins + 1]
     return Curves(low / scale + shift, (high - low) / bins / scale, values, rows[..., USABLE] != 0)
 

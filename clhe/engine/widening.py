@@ -51,8 +51,8 @@ def widen(form: Form, block: Piece, computed: Array, gaps: Array) -> None:
         values = np.where(blanks, old.astype(np.float64).clip(*form.out_range), values)
     results = _as_result(form, values)
     if not math.isnan(form.filler):
-        is_guarded = form.nodata is not None or block.mask is not None or form.hides_clear
-        clashes = (results == form.filler) & (is_guarded | gaps[:, None, None, None, None])
+        keeps_clear = form.nodata is not None or block.mask is not None or form.hides_clear
+        clashes = (results == form.filler) & (keeps_clear | gaps[:, None, None, None, None])
         results = np.where(clashes, results.dtype.type(form.substitute), results)
     if has_blanks:
         results = np.where(left_out, results.dtype.type(form.filler) if form.converts else old, results)

@@ -14,7 +14,7 @@ EQUALIZING_RULES = ("opencv", "textbook", "pillow")
 MAX_BINS = 65536
 
 
-class Survey(NamedTuple):
+class Binning(NamedTuple):
     """A count over whole images that serves to find their bounds. engine/ranges.py has the names."""
 
     name: str
@@ -32,7 +32,7 @@ class Form(NamedTuple):
     color: str
     bgr: bool
     in_range: Range
-    ends: str  # how each image narrows in_range: fixed (not at all), extremes, strays, percentiles, bulk or white
+    ends: str  # how each image narrows in_range: fixed (not at all), extremes, outliers, percentiles, bulk or white
     unstated: bool  # whether the caller gave neither in_range nor bits
     out_range: Range
     bins: int
@@ -43,10 +43,10 @@ class Form(NamedTuple):
     hides_clear: bool = False  # whether pixels whose alpha is 0 are left out
     opaque: float = 1.0  # the image's highest alpha
     unit: Range | None = None  # what the values 0 and 1 in a real table stand for, if not the ends of out_range
-    rebase: Range | None = None  # one shift and scale for all images; see rebasing.py
+    shift_scale: Range | None = None  # one shift and scale for all images; see shifting.py
     line: Range | None = None  # what the straight line of `strength` starts from, if not the ramp's own range
-    hollow: bool = False  # whether whatever no table applies to comes out as NaN
-    survey: Survey | None = None
+    marks_unmapped: bool = False  # whether whatever no table applies to comes out as NaN
+    binning: Binning | None = None
     conversion: tuple[str, str] | None = None  # set for convert_color, which has no tables
 
     @property
@@ -101,7 +101,7 @@ class Form(NamedTuple):
     @property
     def converts(self) -> bool:
         """Whether samples cannot be copied from the image to the result."""
-        return self.result != self.source or self.hollow
+        return self.result != self.source or self.marks_unmapped
 
     def result_dtype(self, own: np.dtype[Any]) -> np.dtype[Any]:
         """An image's own byte order is kept."""
@@ -131,9 +131,9 @@ class Form(NamedTuple):
         return self.source.startswith("float") and not self.result.startswith("float")
 
     @property
-    def lacks_rebase(self) -> bool:
+    def lacks_shift_scale(self) -> bool:
         """Whether the image has wide numbers, whose shift and scale must still be found from its extremes."""
-        return self.source not in DTYPE_RANGES and self.rebase is None
+        return self.source not in DTYPE_RANGES and self.shift_scale is None
 
     @property
     def keeps_offset(self) -> bool:
@@ -157,17 +157,17 @@ class Form(NamedTuple):
 
 @lru_cache(maxsize=64)
 def _in_float32(form: Form) -> Form:
-    def rebased(ends: Range) -> Range:
-        shift, scale = form.rebase or (0, 1)
+    def shifted(ends: Range) -> Range:
+        shift, scale = form.shift_scale or (0, 1)
         return float(np.float32((ends[0] - shift) * scale)), float(np.float32((ends[1] - shift) * scale))
 
     return form._replace(
         source=form.dtype,
         result="float32",
-        in_range=form.in_range if form.measured else rebased(form.in_range),
+        in_range=form.in_range if form.measured else shifted(form.in_range),
         out_range=(-FLOAT_MAX, FLOAT_MAX) if form.unit else (0.0, 1.0),
         unit=(0.0, 1.0),
-        line=form.line and rebased(form.line),
+        line=form.line and shifted(form.line),
         nodata=form.nodata if form.source in DTYPE_RANGES else None,
-        hollow=not form.conversion,
+        marks_unmapped=not form.conversion,
     )

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .form import Form, Survey
+from .form import Binning, Form
 from .layout import Array
-from .rebasing import rebase_of
+from .shifting import shift_scale_for
 from .windows import Windows
 
 # A table is a float32 row: a flag, the value at the lower edge of the first bin, then the value at the upper
@@ -56,18 +56,18 @@ class Plan(NamedTuple):
     def reformed(self, **changes: Any) -> "Plan":
         return self._replace(form=self.form._replace(**changes))
 
-    def rebased(self, extremes: Array) -> "Plan":
+    def shifted(self, extremes: Array) -> "Plan":
         """With one shift and scale for all images that have these bounds."""
         low, high = extremes[..., LOWEST].min(initial=np.inf), extremes[..., HIGHEST].max(initial=-np.inf)
-        return self.reformed(rebase=rebase_of(low, high, self.form.keeps_offset))
+        return self.reformed(shift_scale=shift_scale_for(low, high, self.form.keeps_offset))
 
     def of_images(self, images: range) -> "Plan":
         return self._replace(numbers=self.numbers.of(slice(images.start, images.stop)))
 
-    def surveying(self, survey: Survey | None) -> "Plan":
-        if survey is None:
+    def with_binning(self, binning: Binning | None) -> "Plan":
+        if binning is None:
             return self
-        return Plan(self.form._replace(survey=survey, bins=survey.bins), self.windows.whole, self.numbers)
+        return Plan(self.form._replace(binning=binning, bins=binning.bins), self.windows.whole, self.numbers)
 
     @property
     def narrowed(self) -> "Plan":

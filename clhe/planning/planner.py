@@ -9,7 +9,7 @@ from .arguments import Settings, level_range
 from .form import COLOR_MODELS, MAX_BINS, Form
 from .layout import DTYPE_RANGES, FLOAT_MAX, Layout, Pixel, Range, usual_range, working_dtype
 from .plan import Numbers, Plan
-from .rebasing import rebase_of
+from .shifting import shift_scale_for
 from .windows import Axis, Sizes, Windows, regions, sliding, tiles, whole
 
 LOCAL_BINS, FLOAT_BINS = 256, 4096
@@ -80,7 +80,7 @@ def conversion_plan(layout: Layout, source: str, target: str) -> Plan:
         needed = "1 channel" if source == "gray" else "3 channels, or 4 with alpha"
         raise ValueError(f"an image in {source} has {needed}, but image has shape {layout.shape}")
     plan = stage_plan(layout, Settings(color="shared"), "given")
-    return plan.reformed(ends="fixed", rebase=(0, 1), bins=1, conversion=(source, target))
+    return plan.reformed(ends="fixed", shift_scale=(0, 1), bins=1, conversion=(source, target))
 
 
 def table_plan(layout: Layout, settings: Settings, rule: str, numbers: Numbers, rows: int) -> Plan:
@@ -121,14 +121,14 @@ def _local_form(pixel: Pixel, settings: Settings, rule: str, ends: str | None) -
     form = _form(pixel, settings._replace(bins=settings.bins or LOCAL_BINS), rule)
     if ends and settings.in_range is None:
         return form._replace(ends=ends)
-    return form._replace(ends="strays") if form.dtype != "uint8" and form.unstated else form
+    return form._replace(ends="outliers") if form.dtype != "uint8" and form.unstated else form
 
 
 def _inferring(form: Form) -> Form:
     """A colour model needs a white, which a deep image does not state."""
     if form.color not in COLOR_MODELS or not form.unstated or form.dtype == "uint8":
         return form
-    return form._replace(ends="strays" if form.continuous else "white")
+    return form._replace(ends="outliers" if form.continuous else "white")
 
 
 @lru_cache(maxsize=256)
@@ -176,7 +176,7 @@ def _form(pixel: Pixel, settings: Settings, rule: str) -> Form:
         nodata=_nodata(settings.nodata, pixel),
         hides_clear=settings.hides_clear,
         opaque=levels[1] if settings.bits else usual_range(source)[1],
-        rebase=None if unstated or source in DTYPE_RANGES else rebase_of(*in_range),
+        shift_scale=None if unstated or source in DTYPE_RANGES else shift_scale_for(*in_range),
     )
 
 

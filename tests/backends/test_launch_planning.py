@@ -62,7 +62,7 @@ def test_launches_fit_the_device_and_cover_the_image(name, size):
         # Each axis is covered once, in order, so the segments' lengths add up to the sides.
         assert np.diff(np.frombuffer(apply.segments, np.int32).reshape(-1, 4)[:, :2]).sum() == 1 + sum(size)
         assert apply.dispatches[-1].tasks.stop >= min(limits.compute_units, size[0] * size[1] // 2**16)
-        holes = dict(counting[0].variant.holes)
+        holes = dict(counting[0].variant.parameters)
         if counting[0].variant.kernels == "gpu":
             counters = work.planes * holes["bins"] * holes["copies"]
             assert counters * (2 if holes["halves"] else 4) <= min(limits.local_memory, 2**15)

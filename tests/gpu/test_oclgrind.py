@@ -1,4 +1,4 @@
-"""The gpu shape in a simulator that reports races, uninitialized values and misuse of the API."""
+"""The GPU kernels in a simulator that reports races, uninitialized values and misuse of the API."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""The gpu shape compiled for real GPUs, by their own compilers."""
+"""The GPU kernels compiled for real GPUs, by their own compilers."""
 
 import re
 import subprocess

@@ -86,7 +86,7 @@ def test_ranks_are_those_of_sorting(device, name):
 
 
 @pytest.mark.parametrize(("low", "high", "stray"), [(400, 1400, 65535), (7900, 8200, 0)])
-def test_a_stray_pixel_does_not_flatten_clahe(device, low, high, stray):
+def test_a_outlier_does_not_flatten_clahe(device, low, high, stray):
     clean = np.random.default_rng(0).integers(low, high + 1, (200, 300), np.uint16)
     for image in (clean, with_pixel(clean, stray), clean):  # the first call may be recorded, and is then repeated
         expected = clhe.clahe(image, in_range=held_range(image), device="numpy")
@@ -96,10 +96,10 @@ def test_a_stray_pixel_does_not_flatten_clahe(device, low, high, stray):
 
 @pytest.mark.parametrize("dtype", [np.uint16, thorough(np.int16), thorough(np.float32)])
 @settings(max_examples=25)
-@given(strays=st.lists(st.integers(0, 9000), max_size=7), width=st.sampled_from([0, 1, 700, 2000]))
-def test_the_range_follows_its_definition_however_it_is_run(device, dtype, strays, width):
+@given(outliers=st.lists(st.integers(0, 9000), max_size=7), width=st.sampled_from([0, 1, 700, 2000]))
+def test_the_range_follows_its_definition_however_it_is_run(device, dtype, outliers, width):
     image = np.random.default_rng(0).integers(4000, 4001 + width, (60, 90)).astype(dtype)
-    image[7, : len(strays)] = strays
+    image[7, : len(outliers)] = outliers
     if np.ptp(image):
         expected = clhe.clahe(image, grid=2, in_range=held_range(image), device="numpy")
         assert_within(clhe.clahe(image, grid=2, device=device), expected, 1e-5)

@@ -1,4 +1,4 @@
-"""Mesa's llvmpipe silently ends a kernel's loops after 65535 steps, so it is tested in the gpu shape alone."""
+"""Mesa's llvmpipe silently ends a kernel's loops after 65535 steps, so it is tested in the GPU kernels alone."""
 
 import numpy as np
 import pyopencl as cl

@@ -32,7 +32,7 @@ class Hardware(NamedTuple):
     limits: Limits
     discrete: bool
     device_type: str = "gpu"  # or cpu, accelerator
-    inline: Any = None  # the handle of a twin that runs kernels on the calling thread
+    inline: Any = None  # the handle of the same device, set to run kernels on the calling thread
     build_options: tuple[str, ...] = ()
     has_own_linker: bool = False
 
@@ -129,10 +129,10 @@ def _with_one_pocl(drivers: list[Path]) -> list[Path]:
 
 def survivors(found: dict[str, Hardware]) -> dict[str, Hardware]:
     """What a forked child can use in place of its parent's devices: a CPU that needs no threads, for each CPU."""
-    twin = next((each.on_calling_thread for each in found.values() if each.inline), None)
-    if twin is None or not embedded.is_idle():
+    inline = next((each.on_calling_thread for each in found.values() if each.inline), None)
+    if inline is None or not embedded.is_idle():
         return {}
-    return {id: twin for id, each in found.items() if each.device_type == "cpu"}
+    return {id: inline for id, each in found.items() if each.device_type == "cpu"}
 
 
 @cache

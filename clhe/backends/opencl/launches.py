@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...planning.form import Survey
+from ...planning.form import Binning
 from ...planning.windows import Windows
 from ..interface import Step
 from . import dispatches, structs, variants
@@ -21,7 +21,7 @@ MOST_PIXELS_PER_WORKER = 4096
 NARROWEST_ROW = 64  # a shorter one takes about as long
 MOST_MERGED = 2**30  # counts in one launch
 NO_CUTS = [Cuts([(0, 0, 0, 0)])] * 3
-EXTREMES = Survey("offsets", 1, of_samples=True)  # what `measure` looks at
+EXTREMES = Binning("offsets", 1, of_samples=True)  # what `measure` looks at
 
 
 class Box:
@@ -42,10 +42,10 @@ class Schedule:
     limits: Limits
     tuning: Tuning
 
-    def surveying(self, survey: Survey | None) -> "Schedule":
-        if survey is None:
+    def with_binning(self, binning: Binning | None) -> "Schedule":
+        if binning is None:
             return self
-        return Schedule(self.work.surveying(survey), self.windows.whole, self.box, self.limits, self.tuning)
+        return Schedule(self.work.with_binning(binning), self.windows.whole, self.box, self.limits, self.tuning)
 
     def table_shape(self, images: int) -> tuple[int, ...]:
         z, y, x = self.windows.axes
@@ -70,7 +70,7 @@ def effort(dtype: str, channels: int, color: str, blend: str) -> int:
 
 
 def measure(schedule: Schedule) -> list[Launch]:
-    schedule = schedule.surveying(EXTREMES)
+    schedule = schedule.with_binning(EXTREMES)
     variant, images = variants.measure(schedule.work, schedule.tuning), schedule.box.images
     cuts = [own_slots(axis) for axis in _limited(schedule, variant, _for_counting(schedule))]
     first = _over_cells(schedule, variant, "measure", cuts)
@@ -81,16 +81,16 @@ def measure(schedule: Schedule) -> list[Launch]:
     return [first._replace(shape=(cells, schedule.work.planes, 4)), merge._replace(segments=first.segments, shape=rows)]
 
 
-def count(schedule: Schedule, survey: Survey | None) -> list[Launch]:
-    """The count; before it a clearing in the gpu shape, and after it a merge unless each window is one slot."""
-    schedule = schedule.surveying(survey)
+def count(schedule: Schedule, binning: Binning | None) -> list[Launch]:
+    """The count; before it a clearing in the GPU kernels, and after it a merge unless each window is one slot."""
+    schedule = schedule.with_binning(binning)
     work, images, bins = schedule.work, schedule.box.images, schedule.work.bins
     variant, is_gpu = variants.count(work, schedule.limits, schedule.tuning), schedule.tuning.kernels == "gpu"
-    most = 65535 // work.colors if variant.hole("halves") else math.inf
-    cuts = _limited(schedule, variant, _for_counting(schedule), 4 * bins * bool(variant.hole("copies")), most)
+    most = 65535 // work.colors if variant.parameter("halves") else math.inf
+    cuts = _limited(schedule, variant, _for_counting(schedule), 4 * bins * bool(variant.parameter("copies")), most)
     cuts = cuts if is_gpu else [own_slots(axis) for axis in cuts]
     slots, totals = (images, *(axis.slots for axis in cuts), work.planes, bins), (*schedule.table_shape(images), bins)
-    launches = [counting := _over_cells(schedule, variant, "count", cuts, survey)._replace(shape=slots)]
+    launches = [counting := _over_cells(schedule, variant, "count", cuts, binning)._replace(shape=slots)]
     if is_gpu:
         clearing = _at_once(math.prod(slots[:-1]))
         launches.insert(0, counting._replace(kernel="zero_counts", dispatches=clearing, steps=bins // variant.group))
@@ -148,7 +148,7 @@ def _for_applying(schedule: Schedule) -> list[Cuts]:
 
 
 def _lookups(schedule: Schedule, variant: Variant) -> int:
-    return schedule.windows.lookups if variant.hole("blend") else 1
+    return schedule.windows.lookups if variant.parameter("blend") else 1
 
 
 def _pixels_in_launch(schedule: Schedule, variant: Variant) -> int:
@@ -171,16 +171,18 @@ def _limited(
     least = variant.group * FEWEST_PIXELS_PER_WORKER if is_gpu else least
     if is_gpu or limits.max_loop_steps:
         most = min(most, variant.group * max(MOST_PIXELS_PER_WORKER // _lookups(schedule, variant), 16))
-    return limit_cells(cuts, int(min(max(pixels, fewest, least), most, at_once)), variant.hole("packet") or 16)
+    return limit_cells(cuts, int(min(max(pixels, fewest, least), most, at_once)), variant.parameter("packet") or 16)
 
 
 def _over_cells(
-    schedule: Schedule, variant: Variant, kernel: str, cuts: list[Cuts], survey: Survey | None = None
+    schedule: Schedule, variant: Variant, kernel: str, cuts: list[Cuts], binning: Binning | None = None
 ) -> Launch:
     """A task for each cell."""
     work, box, (z, y, x) = schedule.work, schedule.box, cuts
     most = _pixels_in_launch(schedule, variant) // (z.longest * y.longest * max(x.longest, NARROWEST_ROW))
-    geometry = structs.geometry(work, schedule.windows, cuts, (*box.origin, *box.size), *(survey[2:] if survey else ()))
+    geometry = structs.geometry(
+        work, schedule.windows, cuts, (*box.origin, *box.size), *(binning[2:] if binning else ())
+    )
     segments = (
         z.packed_segments
         + y.packed_segments
@@ -194,9 +196,9 @@ def _over_cells(
 
 
 def _steps(schedule: Schedule, variant: Variant, cuts: list[Cuts]) -> int:
-    work, (z, y, x), is_gpu, copies = schedule.work, cuts, variant.kernels == "gpu", variant.hole("copies")
-    packet = variant.hole("packet") or 16
+    work, (z, y, x), is_gpu, copies = schedule.work, cuts, variant.kernels == "gpu", variant.parameter("copies")
+    packet = variant.parameter("packet") or 16
     vectors = z.longest * -(-y.longest * (x.longest // packet + 2) // variant.group) * (packet // 4 if is_gpu else 1)
-    each = 3 + work.colors * (2 * schedule.windows.lookups if variant.hole("blend") else 0 if is_gpu else 4)
+    each = 3 + work.colors * (2 * schedule.windows.lookups if variant.parameter("blend") else 0 if is_gpu else 4)
     counters = work.bins * work.planes * (copies + 2) if copies or not is_gpu else 0
     return int(vectors * each + (counters + 4096) // variant.group)

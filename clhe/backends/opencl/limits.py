@@ -21,7 +21,7 @@ class Tuning(NamedTuple):
     kernels: str  # the shape: gpu or cpu
     work_group: int
     tasks_per_unit: int = 4  # fewer tasks give each work-item more pixels
-    lanes: int = 0  # pixels that the gpu shape moves at once; 0 for as many as fit 16 bytes
+    lanes: int = 0  # pixels that the GPU kernels move at once; 0 for as many as fit 16 bytes
     copies: int = 8  # of a histogram, as far as they fit
     x86: int = 512  # the widest x86 intrinsics that may be used, in bits; 0 for none
     transfer: str = "copies"  # one of TRANSFERS; see transfers.py
@@ -29,7 +29,7 @@ class Tuning(NamedTuple):
 
 
 def default_tuning(limits: Limits, kernels: str | None = None) -> Tuning:
-    # A limit on loops rules out the long runs of the cpu shape.
+    # A limit on loops rules out the long runs of the CPU kernels.
     kernels = kernels or ("cpu" if limits.is_cpu and not limits.max_loop_steps else "gpu")
     work_group = 1 if kernels == "cpu" else min(256, limits.max_work_group)
     return Tuning(kernels, work_group, transfer="in_place" if limits.is_cpu or limits.is_integrated else "copies")

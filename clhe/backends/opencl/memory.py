@@ -35,7 +35,7 @@ class View:
         return View(self.start + samples, self.first + samples, self.end + samples, self.steps)
 
     def fenced(self) -> "View":
-        """The same, but that a kernel may read nothing beyond its own pixels."""
+        """A view that forbids reads past its pixels, since another task may be writing there."""
         return View(self.start, self.first, 0, self.steps)
 
 

@@ -58,7 +58,9 @@ def arguments(schedule: Schedule, around: Box) -> bytes:
 
 def buffer_sizes(schedule: Schedule, around: Box) -> dict[str, int]:
     shares, (bins, ranks) = _shares(schedule), _plane_bytes(schedule.work)
-    column = (shares.columns + schedule.windows.sliding[1]) * COLUMN_STEP * (1 if shares.variant.hole("narrow") else 2)
+    column = (
+        (shares.columns + schedule.windows.sliding[1]) * COLUMN_STEP * (1 if shares.variant.parameter("narrow") else 2)
+    )
     return {
         "bins": bins * around.images * math.prod(around.size) + 64,  # a vector may be read past the end
         "ranks": ranks * around.images * math.prod(schedule.box.size) + 64,
@@ -70,7 +72,7 @@ def _plane_bytes(work: Work) -> tuple[int, int]:
     """Of bins and of ranks, for each pixel of one slice."""
     looked_up = work.colors if work.color in ("channels", "shared", "weighted") else 1
     bin_planes = looked_up + (work.color == "weighted")
-    rank_planes = 1 + (work.placing == "interpolated") + work.guarded
+    rank_planes = 1 + (work.placing == "interpolated") + work.may_leave_out
     return 2 * bin_planes, 4 * looked_up * rank_planes
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyopencl as cl
 
-from ...planning.form import EQUALIZING_RULES, Form, Survey
+from ...planning.form import EQUALIZING_RULES, Binning, Form
 from ...planning.layout import Array
 from ...planning.plan import RANKS, SETTLED, Plan
 from ...planning.windows import Windows
@@ -122,8 +122,8 @@ class OpenCLStages:
     def is_settled(self, bounds: Handle) -> bool:
         return self._after is None and bool(self._download(bounds)[..., SETTLED].all())
 
-    def count(self, bounds: Handle, survey: Survey | None = None) -> OnDevice:
-        commands = self._runtime.commands(launches.count, self._schedule, survey)
+    def count(self, bounds: Handle, binning: Binning | None = None) -> OnDevice:
+        commands = self._runtime.commands(launches.count, self._schedule, binning)
         counts = slots = self._pool.reserve("slots", commands[0].shape, np.uint32)
         for command in commands:
             if command.name == "count":

@@ -13,7 +13,7 @@ from .cells import Cuts
 from .variants import Work
 
 NO_SAMPLE = 2**20
-OUTCOMES = ("strays", "bulk", "percentiles", "levels", "")
+OUTCOMES = ("outliers", "bulk", "percentiles", "levels", "")
 
 
 def geometry(
@@ -27,9 +27,9 @@ def geometry(
 ) -> bytes:
     axes = b"".join([_axis(axis, len(cut.segments), cut.slots) for axis, cut in zip(windows.axes, cuts, strict=True)])
     sizes = work.bins, work.planes, windows.separate_bands, RANKS + MAX_BINS * (work.placing in ("ranked", "highest"))
-    survey = shift, of_samples, work.placing == "highest", OUTCOMES.index(outcome)
+    binning = shift, of_samples, work.placing == "highest", OUTCOMES.index(outcome)
     window_area = math.prod(windows.sliding) * windows.pooled_levels(work.color, work.colors)
-    return axes + struct.pack("16i", *sizes, windows.row_step, *survey, window_area, *area)
+    return axes + struct.pack("16i", *sizes, windows.row_step, *binning, window_area, *area)
 
 
 @lru_cache(maxsize=1024)
@@ -48,7 +48,7 @@ def levels(form: Form, masked: bool) -> bytes:
         *(form.alpha_gain, usual_range(form.result)[1]),
         *(mark if is_real else NO_SAMPLE if math.isnan(mark) else int(mark) for mark, is_real in marks),
         *(source == "bgr", target == "bgr" and form.out_channels > 1, masked, form.hides_clear),
-        *(form.nodata is not None, form.nodata is not None or is_filled, form.watches_gaps, form.hollow),
+        *(form.nodata is not None, form.nodata is not None or is_filled, form.watches_gaps, form.marks_unmapped),
         *(not form.measured, form.continuous, -32768 * (form.dtype == "int16"), form.real_tables, form.like_opencv),
         EQUALIZING_RULES.index(form.rule) if form.rule in EQUALIZING_RULES else -1,
     )

@@ -1,4 +1,4 @@
-"""Renders a kernel template into OpenCL C. All that follows from its holes is derived here."""
+"""Renders a kernel template into OpenCL C. All that follows from its parameters is derived here."""
 
 import hashlib
 from collections.abc import Iterable
@@ -19,20 +19,20 @@ BLEND_FILES = {"linear": "tiles", "tent": "regions", "cone": "regions"}
 
 
 def render(variant: Variant) -> str:
-    """Each hole is a variable of the template. Those that are numbers or C types are also constants in capitals."""
-    holes: dict[str, Any] = dict(variant.holes) | {"kernels": variant.kernels, "group": variant.group}
-    holes["lanes"] = 16 if variant.kernels == "cpu" else 4  # pixels that are computed on at once
-    holes |= _of_samples(**holes) if "sample" in holes else {}
-    holes |= _of_pixels(**holes) if "color" in holes else {}
+    """Each parameter is a variable of the template. Numbers and C types are also constants, in capitals."""
+    parameters: dict[str, Any] = dict(variant.parameters) | {"kernels": variant.kernels, "group": variant.group}
+    parameters["lanes"] = 16 if variant.kernels == "cpu" else 4  # pixels that are computed on at once
+    parameters |= _of_samples(**parameters) if "sample" in parameters else {}
+    parameters |= _of_pixels(**parameters) if "color" in parameters else {}
     types = {*C_TYPES.values(), *SIGNED_TYPES.values()}
     constants = [
         (name.upper(), +it if isinstance(it, int) else it)
-        for name, it in holes.items()
+        for name, it in parameters.items()
         if isinstance(it, int) or it in types
     ]
-    helpers = {"f32": _literal, "each": _each, "listed": _listed, "lanes_of": partial(_lanes_of, holes["lanes"])}
+    helpers = {"f32": _literal, "each": _each, "listed": _listed, "lanes_of": partial(_lanes_of, parameters["lanes"])}
     template = _lookup().get_template(variant.template)
-    return str(template.render(constants=constants, numbers=Numbers._fields, **helpers, **holes))
+    return str(template.render(constants=constants, numbers=Numbers._fields, **helpers, **parameters))
 
 
 def _of_samples(sample: str, out: str = "", placing: str = "", **_: Any) -> dict[str, Any]:

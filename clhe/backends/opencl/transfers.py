@@ -86,8 +86,11 @@ class Copied(Transfer):
 
 
 class Staging:
-    """Slots of page-locked memory, each with a twin on the device. Two queues may not write one buffer at once, so
-    the second queue reaches only the twins, and the kernels' own queue copies between them and the image."""
+    """Slots of page-locked memory, each with a buffer of its own on the device.
+
+    Two queues may not write one buffer at once. So the second queue reaches only the slots' buffers, and the kernels'
+    own queue copies between those and the image.
+    """
 
     def __init__(self, queue: cl.CommandQueue, pool: Pool) -> None:
         self.size, self._main, self._second = limits.STAGING_BYTES, queue, cl.CommandQueue(pool.context, queue.device)
@@ -97,27 +100,27 @@ class Staging:
             cl.enqueue_map_buffer(queue, each, both_ways, 0, (self.size,), np.dtype(np.uint8))[0]
             for each in self._locked
         ]
-        self._twins = [cl.Buffer(pool.context, cl.mem_flags.READ_WRITE, self.size) for _ in range(SLOTS)]
+        self._on_device = [cl.Buffer(pool.context, cl.mem_flags.READ_WRITE, self.size) for _ in range(SLOTS)]
         self._busy: deque[tuple[int, list[cl.Event], Array | None]] = deque((slot, [], None) for slot in range(SLOTS))
 
     def upload(self, portion: Array, buffer: cl.Buffer, offset: int) -> None:
         slot, still_read = self._free_slot()
         host = self._hosts[slot][: len(portion)]
         host[:] = portion
-        sent = cl.enqueue_copy(self._second, self._twins[slot], host, is_blocking=False, wait_for=still_read)
+        sent = cl.enqueue_copy(self._second, self._on_device[slot], host, is_blocking=False, wait_for=still_read)
         self._second.flush()
         moved = cl.enqueue_copy(
-            self._main, buffer, self._twins[slot], byte_count=len(portion), dst_offset=offset, wait_for=[sent]
+            self._main, buffer, self._on_device[slot], byte_count=len(portion), dst_offset=offset, wait_for=[sent]
         )
         self._main.flush()
         self._busy.append((slot, [sent, moved], None))
 
     def download(self, portion: Array, buffer: cl.Buffer, offset: int) -> None:
         slot, _ = self._free_slot()
-        moved = cl.enqueue_copy(self._main, self._twins[slot], buffer, byte_count=len(portion), src_offset=offset)
+        moved = cl.enqueue_copy(self._main, self._on_device[slot], buffer, byte_count=len(portion), src_offset=offset)
         self._main.flush()
         host = self._hosts[slot][: len(portion)]
-        fetched = cl.enqueue_copy(self._second, host, self._twins[slot], is_blocking=False, wait_for=[moved])
+        fetched = cl.enqueue_copy(self._second, host, self._on_device[slot], is_blocking=False, wait_for=[moved])
         self._second.flush()
         self._busy.append((slot, [fetched], portion))
 
@@ -131,7 +134,7 @@ class Staging:
         self._second.finish()
 
     def _free_slot(self) -> tuple[int, list[cl.Event]]:
-        """The slot whose host memory is free first, and the events that still use its twin."""
+        """The slot whose host memory is free first, and the events that still use its buffer on the device."""
         slot, events, portion = self._busy.popleft()
         if events:
             cl.wait_for_events(events[:1])

@@ -1,6 +1,7 @@
-"""Chooses the program for each kernel, by filling the holes of its template.
+"""Chooses the program for each kernel, by giving values to the parameters of its template.
 
-A hole is only for what makes a pixel loop faster. Sizes, ranges and whatever is tested outside the loops are arguments.
+Each new value costs a compilation, so a template parameter is only for what makes a pixel loop faster. Sizes, ranges
+and whatever is tested outside the loops are the kernel's arguments.
 """
 
 from functools import lru_cache
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...planning.form import MAX_BINS, Form, Survey
+from ...planning.form import MAX_BINS, Binning, Form
 from ...planning.layout import DTYPE_RANGES
 from ...planning.plan import ENTRIES
 from ...planning.windows import Windows
@@ -26,10 +27,10 @@ class Variant(NamedTuple):
     template: str
     kernels: str
     group: int  # the work-items that share a task
-    holes: tuple[tuple[str, Any], ...]  # the others
+    parameters: tuple[tuple[str, Any], ...]  # the others
 
-    def hole(self, name: str) -> Any:
-        return dict(self.holes).get(name, 0)
+    def parameter(self, name: str) -> Any:
+        return dict(self.parameters).get(name, 0)
 
 
 class Work(NamedTuple):
@@ -40,8 +41,8 @@ class Work(NamedTuple):
     colors: int
     color: str  # a colour mode; or samples, which is shared but that a pixel is left out whole
     eight_bit: bool
-    placing: str  # how a level finds its bin: levels (it is one), offsets, interpolated, ranked, or a survey's way
-    guarded: bool  # whether any sample can be left out
+    placing: str  # how a level finds its bin: levels (it is one), offsets, interpolated, ranked, or a binning's way
+    may_leave_out: bool  # whether any sample can be left out
     out: str
     curved: bool
     bins: int
@@ -52,9 +53,9 @@ class Work(NamedTuple):
     def planes(self) -> int:
         return self.colors if self.color == "channels" else 1
 
-    def surveying(self, survey: Survey) -> "Work":
-        work = self._replace(placing=survey.name, bins=survey.bins, out=self.sample, curved=False)
-        if survey.of_samples and self.color not in ("channels", "shared"):  # so that colour modes share a program
+    def with_binning(self, binning: Binning) -> "Work":
+        work = self._replace(placing=binning.name, bins=binning.bins, out=self.sample, curved=False)
+        if binning.of_samples and self.color not in ("channels", "shared"):  # so that colour modes share a program
             return (
                 work._replace(color="gray") if self.measures_grey else work._replace(color="samples", eight_bit=False)
             )
@@ -100,7 +101,7 @@ def count(work: Work, limits: Limits, tuning: Tuning) -> Variant:
     room = local_memory // 2 if tuning.kernels == "gpu" else FIRST_LEVEL_CACHE
     copies = 0 if bins > MOST_SHARED_BINS else max(1, min(tuning.copies, room // size))
     if tuning.kernels == "cpu":
-        own = {"pairs": limits.is_cpu and size == 1024 and not work.guarded and work.placing != "thirds"}
+        own = {"pairs": limits.is_cpu and size == 1024 and not work.may_leave_out and work.placing != "thirds"}
     else:
         copies *= size // 2 <= local_memory
         own = {"halves": copies > 0 and size > local_memory, "crowded": copies > 0 and size > room}
@@ -109,15 +110,15 @@ def count(work: Work, limits: Limits, tuning: Tuning) -> Variant:
 
 @lru_cache(maxsize=256)
 def apply(work: Work, blend: str, tiled_axes: int, limits: Limits, tuning: Tuning) -> Variant:
-    holes: dict[str, Any] = _reading(work, tuning, work.out, blend in ("tent", "cone")) | {"out": work.out}
+    parameters: dict[str, Any] = _reading(work, tuning, work.out, blend in ("tent", "cone")) | {"out": work.out}
     if work.conversion:
         source, target = (space.replace("bgr", "rgb") for space in work.conversion)
-        return _variant(f"/{tuning.kernels}/convert.cl", tuning, source=source, target=target, **holes)
+        return _variant(f"/{tuning.kernels}/convert.cl", tuning, source=source, target=target, **parameters)
     if tuning.kernels == "gpu":
         fits = (work.planes << tiled_axes) * (256 + ENTRIES) * 4 + 512 < min(limits.local_memory, LOCAL_MEMORY)
-        holes |= {"staged": fits and work.bins <= 256 and blend in ("none", "linear"), "crowded": blend == "cone"}
-    holes |= {"blend": blend, "tiled_axes": tiled_axes, "curved": work.curved}
-    return _variant(f"/{tuning.kernels}/apply.cl", tuning, bins=256 if work.bins <= 256 else MAX_BINS, **holes)
+        parameters |= {"staged": fits and work.bins <= 256 and blend in ("none", "linear"), "crowded": blend == "cone"}
+    parameters |= {"blend": blend, "tiled_axes": tiled_axes, "curved": work.curved}
+    return _variant(f"/{tuning.kernels}/apply.cl", tuning, bins=256 if work.bins <= 256 else MAX_BINS, **parameters)
 
 
 def write_bins(work: Work, tuning: Tuning) -> Variant:
@@ -128,29 +129,29 @@ def slide(work: Work, windows: Windows, limits: Limits, tuning: Tuning) -> Varia
     column = windows.sliding[0] * windows.pooled_levels(work.color, work.colors)
     narrow = column <= 255 and column * windows.sliding[1] <= 65535  # whether counters can be half as wide
     fitting = min(limits.local_memory, LOCAL_MEMORY) // (512 * (2 if narrow else 4))  # 257 each, in a power of two
-    holes = _reading(work, tuning) | {"narrow": narrow, "pools_slices": windows.pooled_slices > 1}
-    return _variant(f"/{tuning.kernels}/sliding_ranks.cl", tuning, max(fitting, 1), **holes)
+    parameters = _reading(work, tuning) | {"narrow": narrow, "pools_slices": windows.pooled_slices > 1}
+    return _variant(f"/{tuning.kernels}/sliding_ranks.cl", tuning, max(fitting, 1), **parameters)
 
 
 def transpose(work: Work, tuning: Tuning) -> Variant:
     return _variant("/cpu/transpose.cl", tuning, sample=np.dtype(f"u{SAMPLE_SIZES[work.sample]}").name)
 
 
-def _variant(template: str, tuning: Tuning, most_workers: int = 2**16, **holes: Any) -> Variant:
+def _variant(template: str, tuning: Tuning, most_workers: int = 2**16, **parameters: Any) -> Variant:
     if tuning.kernels == "cpu":
-        return Variant(template, "cpu", 1, tuple(sorted((holes | {"x86": tuning.x86}).items())))
-    return Variant(template, "gpu", min(tuning.work_group, most_workers), tuple(sorted(holes.items())))
+        return Variant(template, "cpu", 1, tuple(sorted((parameters | {"x86": tuning.x86}).items())))
+    return Variant(template, "gpu", min(tuning.work_group, most_workers), tuple(sorted(parameters.items())))
 
 
 def _reading(work: Work, tuning: Tuning, out: str = "uint8", overlaps: bool = False) -> dict[str, Any]:
-    """For a kernel that reads pixels. In the gpu shape `packet` is how many it moves at once."""
-    holes = {
+    """For a kernel that reads pixels. In the GPU kernels `packet` is how many they move at once."""
+    parameters = {
         name: getattr(work, name)
-        for name in ("sample", "channels", "colors", "color", "eight_bit", "placing", "guarded")
+        for name in ("sample", "channels", "colors", "color", "eight_bit", "placing", "may_leave_out")
     }
     most = WIDEST_ACCESS // max(SAMPLE_SIZES[out], SAMPLE_SIZES[work.sample])
     if work.channels > 1 and (
-        most < WIDEST_ACCESS or overlaps or (work.color, work.channels, work.guarded) == ("lab", 4, True)
+        most < WIDEST_ACCESS or overlaps or (work.color, work.channels, work.may_leave_out) == ("lab", 4, True)
     ):
         most = 4  # for the sake of the registers
-    return holes | {"packet": min(tuning.lanes or most, most)} if tuning.kernels == "gpu" else holes
+    return parameters | {"packet": min(tuning.lanes or most, most)} if tuning.kernels == "gpu" else parameters

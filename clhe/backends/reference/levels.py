@@ -71,16 +71,16 @@ def levels_of(form: Form, keys: Array) -> Array:
 
 
 def place_of(form: Form, bounds: Array, levels: Array) -> Place:
-    """`bounds` is one row. The surveys are in engine/ranges.py."""
-    name = form.survey.name if form.survey else None
+    """`bounds` is one row. The binnings that serve to find a range are in engine/ranges.py."""
+    name = form.binning.name if form.binning else None
     if name == "thirds":
         low, high = (between(bounds[LOWEST], bounds[HIGHEST], F(share)) for share in (0.33, 0.67))
         return Place((levels > low).astype(int) + ((levels > low) & (levels >= high)), None)
     if name == "digits":
-        assert form.survey
+        assert form.binning
         low, high = (int(bounds[at]) << 16 | int(bounds[at + 1]) for at in (KEYS, KEYS + 2))
         keys = keys_of(form, levels)
-        digits = ((keys - np.where(keys < high, low, high)) >> form.survey.shift).clip(0, (1 << DIGIT_BITS) - 1)
+        digits = ((keys - np.where(keys < high, low, high)) >> form.binning.shift).clip(0, (1 << DIGIT_BITS) - 1)
         return Place((keys >= high) << DIGIT_BITS | digits, None)
     if name == "coarse":
         return Place(keys_of(form, levels) >> 16 * form.continuous, None)

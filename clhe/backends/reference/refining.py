@@ -1,4 +1,7 @@
-"""Surveys become better bounds. Twin of kernels/common/refine.cl; engine/ranges.py says what the steps are."""
+"""Narrows bounds by what a histogram of the samples shows.
+
+This is the twin of kernels/common/refine.cl, and engine/ranges.py says what the steps are.
+"""
 
 import numpy as np
 
@@ -23,14 +26,14 @@ def refine(plan: Plan, step: Step, counts: Array | None, bounds: Array) -> Array
         return np.hstack([rows, np.stack([_ranks(each) for each in counts])]).reshape(*bounds.shape[:-1], -1)
     for row, own in zip(rows, counts, strict=True):
         if step.name == "judge":
-            row[SETTLED] = not row[LOWEST] < row[HIGHEST] or min(own[0], own[2]) > _strays(own.sum())
+            row[SETTLED] = not row[LOWEST] < row[HIGHEST] or min(own[0], own[2]) > _outliers(own.sum())
         elif not row[SETTLED] or step.outcome == "levels":
-            _descend(plan, step, own, row)
+            _radix_select(plan, step, own, row)
     return rows.reshape(bounds.shape)
 
 
-def from_census(plan: Plan, outcome: str, counts: Array) -> Array:
-    """The same bounds that `descend` ends with, from a count of each integer level."""
+def from_level_counts(plan: Plan, outcome: str, counts: Array) -> Array:
+    """The same bounds that `radix_select` ends with, from a count of each integer level."""
     bounds = np.zeros((len(counts), plan.windows.separate_bands, plan.form.planes, RANKS), F)
     for row, own in zip(bounds.reshape(-1, RANKS), counts.reshape(-1, counts.shape[-1]), strict=True):
         row[: HIGHEST + 1] = np.inf, -np.inf, np.inf, -np.inf
@@ -40,7 +43,7 @@ def from_census(plan: Plan, outcome: str, counts: Array) -> Array:
     return bounds
 
 
-def _strays(total: int) -> int:
+def _outliers(total: int) -> int:
     return max(total // 10000, min(total // 1000, 4))
 
 
@@ -48,10 +51,12 @@ def _bins_at_ranks(plan: Plan, outcome: str, counts: Array) -> Array:
     cumulative = counts.cumsum(dtype=np.int64)
     total = int(cumulative[-1])
     ranks = ranks_of(plan.numbers, total)
-    return np.searchsorted(cumulative, [_strays(total) + 1, total - _strays(total)] if outcome == "strays" else ranks)
+    return np.searchsorted(
+        cumulative, [_outliers(total) + 1, total - _outliers(total)] if outcome == "outliers" else ranks
+    )
 
 
-def _descend(plan: Plan, step: Step, counts: Array, row: Array) -> None:
+def _radix_select(plan: Plan, step: Step, counts: Array, row: Array) -> None:
     if not counts.any():
         return
     bins, halves = _bins_at_ranks(plan, step.outcome, counts), row[KEYS:RANKS].astype(np.int64)
@@ -63,7 +68,7 @@ def _descend(plan: Plan, step: Step, counts: Array, row: Array) -> None:
 
 def _conclude(form: Form, outcome: str, ends: Array, row: Array) -> None:
     low, high = ends if outcome == "levels" else ends.clip(*form.in_range)
-    if outcome == "strays":
+    if outcome == "outliers":
         if not low < high:
             return
         width = high - low
@@ -79,7 +84,7 @@ def _conclude(form: Form, outcome: str, ends: Array, row: Array) -> None:
 
 
 def _held(extreme: F, end: F, width: F) -> F:
-    """For a lower end."""
+    """Where a range starts: at the lowest sample, unless that lies more than `width` below the `end` of the bulk."""
     tail = end - extreme
     return extreme if tail <= width else end - max(width - (tail - width), F(0))
 

@@ -44,7 +44,7 @@ def output(form: Form, value: Array) -> Values:
 
 def unchanged(form: Form, old: Array) -> Values:
     """A sample or a level that no table applies to."""
-    return np.full(old.shape, np.nan, F) if form.hollow else _within_range(form, old.astype(F))
+    return np.full(old.shape, np.nan, F) if form.marks_unmapped else _within_range(form, old.astype(F))
 
 
 def new_alpha(form: Form, old: Array) -> Values:

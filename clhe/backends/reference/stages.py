@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...planning.form import COLOR_MODELS, Survey
+from ...planning.form import COLOR_MODELS, Binning
 from ...planning.layout import Array
 from ...planning.plan import GAPS, HIGHEST, LOWEST, USABLE, Plan, line_columns
 from ..interface import HostStages, Piece, Step
@@ -57,14 +57,14 @@ class NumpyStages(HostStages):
             bounds[..., line_columns(plan.form)] = plan.form.line
         return bounds
 
-    def count(self, bounds: Array, survey: Survey | None = None) -> Array:
-        plan = self._plan.surveying(survey)
+    def count(self, bounds: Array, binning: Binning | None = None) -> Array:
+        plan = self._plan.with_binning(binning)
         counts = np.zeros(
             (len(bounds), *plan.table_shape, plan.form.bins + 1), np.int64
         )  # the last is for those left out
         for slab in self._slabs():
             own = bounds[slab.image, slab.band]
-            counted = self._samples(slab) if survey and survey.of_samples else self._counted_levels(slab, own[0])
+            counted = self._samples(slab) if binning and binning.of_samples else self._counted_levels(slab, own[0])
             for index, values in enumerate(counted):
                 plane = index % plan.form.planes
                 found = levels.place_of(plan.form, own[plane], values).bin
@@ -74,7 +74,7 @@ class NumpyStages(HostStages):
                     step = plan.windows.row_step
                     inside = z, slice(y.start + -(slab.box[1].start + y.start) % step, y.stop, step), x
                     row = counts[(slab.image, *window, plane)]
-                    if survey and survey.name == "highest":
+                    if binning and binning.name == "highest":
                         np.maximum.at(row, found[inside], levels.keys_of(plan.form, values[inside]))
                     else:
                         row += np.bincount(found[inside].ravel(), minlength=len(row))

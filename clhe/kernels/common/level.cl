@@ -97,7 +97,7 @@ INLINE uintv key_of(valuev levels)
 #endif
 }
 
-/* The surveys are explained in engine/ranges.py. */
+/* The binnings that serve to find a range are explained in engine/ranges.py. */
 INLINE Place place_of(Span span, valuev levels)
 {
     valuev offset = relative(span, levels);

@@ -23,7 +23,7 @@ typedef VECTOR(RESULT) resultv;
 #define SUBSTITUTE PASTE(as_, RESULT)(setup.substitute)
 
 /* Whether samples cannot be copied to the result. */
-#define CONVERTS (CHANGES_TYPE || (REAL_OUT && setup.hollow))
+#define CONVERTS (CHANGES_TYPE || (REAL_OUT && setup.marks_unmapped))
 
 /* Red comes first in both, however it lies in memory. */
 typedef struct { valuev c[CHANNELS]; } Pixels;

@@ -1,4 +1,5 @@
-/* How every program begins: its holes as constants, then its shape. opencl/variants.py and templates.py say what each hole means. */
+/* How every program begins: the template's parameters as constants, then what a task is on this kind of device.
+ * opencl/variants.py and opencl/templates.py say what each parameter means. */
 #pragma OPENCL FP_CONTRACT OFF
 #ifdef __clang__
 #pragma clang diagnostic ignored "-Wconstant-logical-operand"
@@ -16,11 +17,11 @@
 #define PASTE_NOW(a, b) a##b
 
 /* Some builds of PoCL call OpenCL's built-in functions instead of inlining them, which makes pixel code three
- * times slower. So it uses these macros, and CONVERT, LOAD, STORE and GATHER from its shape. */
+ * times slower. So it uses these macros, and CONVERT, LOAD, STORE and GATHER from task.cl. */
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 
-<%include file="/${kernels}/shape.cl"/>
+<%include file="/${kernels}/task.cl"/>
 <%include file="vector.cl"/>
 <%include file="setup.cl"/>
 <%include file="/${kernels}/scan.cl"/>

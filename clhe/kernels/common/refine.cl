@@ -1,16 +1,16 @@
-/* Surveys become better bounds. One task makes one row. Twin of reference/refining.py; engine/ranges.py says what the
- * steps are.
+/* Each kernel narrows a row of bounds by what a histogram of the samples shows. One task makes one row.
+ * This is the twin of reference/refining.py, and engine/ranges.py says what the steps are.
  */
 <%include file="program.cl"/>
 <%include file="ranks.cl"/>
 
-enum { STRAYS, BULK, PERCENTILES, LEVELS };
+enum { OUTLIERS, BULK, PERCENTILES, LEVELS };
 
-INLINE ulong strays_among(ulong total) { return MAX(total / 10000, MIN(total / 1000, 4UL)); }
+INLINE ulong outliers_among(ulong total) { return MAX(total / 10000, MIN(total / 1000, 4UL)); }
 
 INLINE float level_of(Setup setup, uint key) { return setup.continuous ? as_float(key >> 31 ? key ^ 0x80000000 : ~key) : (float)((int)key + setup.least_sample); }
 
-/* For a lower end. */
+/* Where a range starts: at the lowest sample, unless that lies more than `width` below the `end` of the bulk. */
 INLINE float held(float extreme, float end, float width)
 {
     float tail = end - extreme;
@@ -21,7 +21,7 @@ INLINE void conclude(Setup setup, float low, float high, global float *row)
 {
     int outcome = setup.outcome;
     if (outcome != LEVELS) low = clamp(low, setup.in_low, setup.in_high), high = clamp(high, setup.in_low, setup.in_high);
-    if (outcome == STRAYS) {
+    if (outcome == OUTLIERS) {
         if (!(low < high)) return;
         float width = high - low;
         low = held(row[LOWEST], low, width), high = -held(-row[HIGHEST], -high, width);
@@ -48,8 +48,8 @@ INLINE int fine_bits(ulong count, ulong spare, ulong total) { return count * spa
 KERNEL judge(STEP_ARGUMENTS)
 {
     BEGIN_STEP;
-    ulong strays = strays_among((ulong)counts[0] + counts[1] + counts[2]);
-    if (WORKER == 0) row[SETTLED] = !(old[LOWEST] < old[HIGHEST]) || (ulong)MIN(counts[0], counts[2]) > strays;
+    ulong outliers = outliers_among((ulong)counts[0] + counts[1] + counts[2]);
+    if (WORKER == 0) row[SETTLED] = !(old[LOWEST] < old[HIGHEST]) || (ulong)MIN(counts[0], counts[2]) > outliers;
 }
 
 KERNEL white(STEP_ARGUMENTS)
@@ -62,15 +62,15 @@ KERNEL white(STEP_ARGUMENTS)
     }
 }
 
-KERNEL descend(STEP_ARGUMENTS)
+KERNEL radix_select(STEP_ARGUMENTS)
 {
     SHARED ulong tree[LEAVES];
     BEGIN_STEP;
     numbers += TASK / (PLANES * setup.separate_bands);
     Bins mine = my_bins(setup.bins);
     Sums sums = sums_of(tree, counts, mine);
-    ulong low = setup.outcome == STRAYS ? strays_among(sums.all) + 1 : rank_at(numbers->low_share, sums.all);
-    ulong high = setup.outcome == STRAYS ? sums.all - strays_among(sums.all) : rank_at(numbers->high_share, sums.all);
+    ulong low = setup.outcome == OUTLIERS ? outliers_among(sums.all) + 1 : rank_at(numbers->low_share, sums.all);
+    ulong high = setup.outcome == OUTLIERS ? sums.all - outliers_among(sums.all) : rank_at(numbers->high_share, sums.all);
     int2 bins = bins_at_ranks(tree, counts, mine, sums.before, low, high);
     if (WORKER == 0 && sums.all && (setup.outcome == LEVELS || old[SETTLED] == 0.0f)) {
         uint keys[2];

@@ -57,7 +57,7 @@ INLINE floatv curved(Span span, valuev levels, floatv entry)
 #endif
 
 /* A sample or a level that no table applies to. */
-INLINE resultv unchanged(Setup setup, valuev old) { return as_result(REAL_OUT && setup.hollow ? (floatv)NAN : within(to_float(old), setup.out_low, setup.out_high)); }
+INLINE resultv unchanged(Setup setup, valuev old) { return as_result(REAL_OUT && setup.marks_unmapped ? (floatv)NAN : within(to_float(old), setup.out_low, setup.out_high)); }
 
 INLINE resultv new_alpha(Setup setup, valuev old)
 {
@@ -104,6 +104,6 @@ INLINE Results with_level(Setup setup, Span gamut, Pixels p, freshv level, COLOR
 INLINE valuev plain_gray(Setup setup, Pixels p, valuev gray)
 {
     VALUE nodata = NODATA;
-    return GUARDED ? (((p.c[0] == nodata) | (p.c[1] == nodata) | (p.c[2] == nodata)) ? nodata : gray) : gray;
+    return MAY_LEAVE_OUT ? (((p.c[0] == nodata) | (p.c[1] == nodata) | (p.c[2] == nodata)) ? nodata : gray) : gray;
 }
 #endif

@@ -1,7 +1,7 @@
 /* How a launch is laid out. The twins of these structs are packed in opencl/structs.py.
  *
  * Each axis is cut into segments, and a *cell* is one segment from each axis of one image. A cell is the task
- * of one work-group in the gpu shape, and of one work-item in the cpu shape. `segments` lists those of Z,
+ * of one work-group in the GPU kernels, and of one work-item in the CPU kernels. `segments` lists those of Z,
  * then Y, then X, as (start, stop, a, b); each kernel says what a and b are.
  */
 typedef struct {
@@ -19,7 +19,7 @@ typedef struct {
     /* From the schedule. */
     Axis z, y, x;
     int bins, planes, separate_bands, bounds_row, row_step;
-    int shift, of_samples, keeps_highest, outcome; /* of a survey or a step; see engine/ranges.py */
+    int shift, of_samples, keeps_highest, outcome; /* of a binning or a step; see engine/ranges.py */
     int window_area; /* the levels that a sliding window counts if none is left out */
     Area box; /* what the cells cover */
 
@@ -27,7 +27,7 @@ typedef struct {
     float in_low, in_high, out_low, out_high, out_zero, out_one, line_low, line_high, top;
     float alpha_gain, opaque;
     int nodata, filler, substitute; /* the bits of a VALUE and of two RESULTs, since converting would take a GPU registers */
-    int reads_bgr, writes_bgr, masked, hides_clear, has_nodata, keeps_clear, watches_gaps, hollow;
+    int reads_bgr, writes_bgr, masked, hides_clear, has_nodata, keeps_clear, watches_gaps, marks_unmapped;
     int fixed, continuous, least_sample, real_tables, like_opencv, rule;
 } Setup;
 

@@ -8,7 +8,7 @@
 #define LEFT_OUT 256
 #define BIN_PLANES (WEIGHTED ? 4 : LEVELS)
 #define LOOKED_UP (WEIGHTED ? 3 : LEVELS)
-#define RANK_PLANES (1 + INTERPOLATED + GUARDED)
+#define RANK_PLANES (1 + INTERPOLATED + MAY_LEAVE_OUT)
 
 /* Where a pixel lies in a stack with `planes` for each slice of an area. */
 INLINE long stack_offset(Area area, int planes, int image, int z, int plane, int y, int x)
@@ -31,7 +31,7 @@ INLINE floatv share_of(Setup setup, intv rank, intv total)
 
 INLINE floatv value_of_ranks(Setup setup, const intv *ranks, floatv rest)
 {
-    intv total = GUARDED ? most_int(ranks[RANK_PLANES - 1], 1) : setup.window_area;
+    intv total = MAY_LEAVE_OUT ? most_int(ranks[RANK_PLANES - 1], 1) : setup.window_area;
     floatv upper = share_of(setup, ranks[0], total);
     return INTERPOLATED ? upper - (upper - share_of(setup, ranks[INTERPOLATED], total)) * rest : upper;
 }

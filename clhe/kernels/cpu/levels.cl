@@ -39,10 +39,10 @@ INLINE void find_counted(Setup setup, Run *run, global const uchar *mask, View m
     }
 }
 
-INLINE intv counted_at(const Run *run, int c, long i) { return GUARDED ? to_int(GET(uchar, run->in->COUNTED(c))) != 0 : -1; }
+INLINE intv counted_at(const Run *run, int c, long i) { return MAY_LEAVE_OUT ? to_int(GET(uchar, run->in->COUNTED(c))) != 0 : -1; }
 
 /* Inside a kernel that begins with IMAGE_ARGUMENTS. */
-#define READ(run) { read_run(setup, run, image, view); if (GUARDED) find_counted(setup, run, mask, mask_view); }
+#define READ(run) { read_run(setup, run, image, view); if (MAY_LEAVE_OUT) find_counted(setup, run, mask, mask_view); }
 
 #ifndef OWN_find_levels
 INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)

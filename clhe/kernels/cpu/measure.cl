@@ -8,7 +8,7 @@ INLINE void widen_by_run(const Run *run, const SAMPLE *levels, const uchar *coun
 {
     samplev low = *lows, high = *highs;
     long i = 0, n = run->n;
-    ROLLED for (; !GUARDED && i + 4 * LANES <= n; i += 4 * LANES) {
+    ROLLED for (; !MAY_LEAVE_OUT && i + 4 * LANES <= n; i += 4 * LANES) {
         samplev a = GET(SAMPLE, levels), b = GET(SAMPLE, levels + LANES);
         samplev c = GET(SAMPLE, levels + 2 * LANES), d = GET(SAMPLE, levels + 3 * LANES);
         low = MIN(low, MIN(MIN(a, b), MIN(c, d))), high = MAX(high, MAX(MAX(a, b), MAX(c, d)));
@@ -16,7 +16,7 @@ INLINE void widen_by_run(const Run *run, const SAMPLE *levels, const uchar *coun
     ROLLED for (; i < n; i += LANES) {
         samplev each = GET(SAMPLE, levels);
         intv wanted = LANE_INDEX < (int)(n - i);
-        if (GUARDED) wanted &= to_int(GET(uchar, counted)) != 0;
+        if (MAY_LEAVE_OUT) wanted &= to_int(GET(uchar, counted)) != 0;
         low = CONVERT(SIGNED_SAMPLE, wanted) & (each < low) ? each : low;
         high = CONVERT(SIGNED_SAMPLE, wanted) & (each > high) ? each : high;
     }

@@ -26,7 +26,7 @@ INLINE void settle(Setup setup, Spans spans, Run *run)
     typedef VECTOR(OUT) outv;
     int keeps_clear = setup.keeps_clear || spans.has_gaps;
     OUT filler = FILLER, substitute = SUBSTITUTE;
-    ROLLED for (int c = 0; GUARDED && c < OUT_COLORS; c++)
+    ROLLED for (int c = 0; MAY_LEAVE_OUT && c < OUT_COLORS; c++)
         FOR_EACH_VECTOR(run) {
 #if GRAY
             outv old = CONVERT(OUT, plain_gray(setup, pixels_at(run, i), to_value(GET(SAMPLE, run->in->levels))));

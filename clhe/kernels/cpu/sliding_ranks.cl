@@ -67,7 +67,7 @@ KERNEL slide(SLIDE_ARGUMENTS)
         update_cap(&share, clip_limit, setup.window_area - left_out);
         global const COLUMN *leaving = columns, *entering = columns + sliding.width * COLUMN_STEP;
         ROLLED for (int x = share.x; x < share.end_x; x++, leaving += COLUMN_STEP, entering += COLUMN_STEP) {
-            if (GUARDED) update_cap(&share, clip_limit, setup.window_area - left_out);
+            if (MAY_LEAVE_OUT) update_cap(&share, clip_limit, setup.window_area - left_out);
             /* `before` gets the running sums of the vectors, lane by lane. */
             Counts kept = 0, cap = (COUNTER)share.cap;
             UNROLLED for (int k = 0; k < SPANS; k++) {
@@ -75,7 +75,7 @@ KERNEL slide(SLIDE_ARGUMENTS)
                 PUT_COUNTS(before + k * SPAN, kept);
                 window[k] += COLUMN_AT(entering + k * SPAN) - COLUMN_AT(leaving + k * SPAN);
             }
-            if (GUARDED) left_out += entering[LEFT_OUT] - leaving[LEFT_OUT];
+            if (MAY_LEAVE_OUT) left_out += entering[LEFT_OUT] - leaving[LEFT_OUT];
             uint all = sum_of(kept);
             FOR_EACH_IN_POOL(share, LOOKED_UP) {
                 long bin = *BINS_AT(share, z, c + WEIGHTED, y, x) & 255, start = bin & -SPAN;

@@ -18,7 +18,7 @@ INLINE void start_counting(Setup setup, Cell cell, Counters *counters, global ui
 
 INLINE void tally_in(int copies, Counters *counters, const BIN *bins, const uchar *counted, long n)
 {
-#define TALLY_BIN(k, bin) counters->copies[(k) % copies][bin] += GUARDED ? counted[i + (k)] : 1
+#define TALLY_BIN(k, bin) counters->copies[(k) % copies][bin] += MAY_LEAVE_OUT ? counted[i + (k)] : 1
 #define TALLY(k) TALLY_BIN(k, bins[i + (k)])
 #define IN_WORD (int)(4 / sizeof(BIN))
     long i = 0;
@@ -58,8 +58,8 @@ INLINE void start_counting(Setup setup, Cell cell, Counters *counters, global ui
 INLINE void tally(Cell cell, Counters *counters, global uint *slot, const BIN *bins, const uchar *counted, long n)
 {
     long i = 0;
-    ROLLED for (; i + 4 <= n; i += 4) UNROLLED for (int k = 0; k < 4; k++) slot[bins[i + k]] += GUARDED ? counted[i + k] : 1;
-    ROLLED for (; i < n; i++) slot[bins[i]] += GUARDED ? counted[i] : 1;
+    ROLLED for (; i + 4 <= n; i += 4) UNROLLED for (int k = 0; k < 4; k++) slot[bins[i + k]] += MAY_LEAVE_OUT ? counted[i + k] : 1;
+    ROLLED for (; i < n; i++) slot[bins[i]] += MAY_LEAVE_OUT ? counted[i] : 1;
 }
 
 INLINE void deliver(Setup setup, Cell cell, Counters *counters, global uint *slot) {}

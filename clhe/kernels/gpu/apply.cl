@@ -82,7 +82,7 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
 #if !GRAY
             Counted counted = find_counted(setup, &packet, cell, p, mask, mask_view); /* late, to spare registers */
 #endif
-            UNROLLED for (int c = 0; GUARDED && c < OUT_COLORS; c++) results.c[c] = settled(setup, spans, results.c[c], p.c[c], counted.c[c]);
+            UNROLLED for (int c = 0; MAY_LEAVE_OUT && c < OUT_COLORS; c++) results.c[c] = settled(setup, spans, results.c[c], p.c[c], counted.c[c]);
             if (OUT_CHANNELS > OUT_COLORS) results.c[OUT_CHANNELS - 1] = new_alpha(setup, p.c[CHANNELS - 1]);
             write_quad(setup, &packet, cell, results, out, out_view);
         }

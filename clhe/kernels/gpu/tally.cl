@@ -1,4 +1,4 @@
-/* The counters of the gpu shape: local atomics where the histograms fit local memory, else global ones. */
+/* The counters of the GPU kernels: local atomics where the histograms fit local memory, else global ones. */
 #if !COPIES
 #define COUNTER_SPACE global
 

@@ -1,4 +1,4 @@
-/* The gpu shape: a task is one work-group. */
+/* The GPU kernels: a task is one work-group. */
 #define TASK (setup.first_task + (int)get_group_id(0))
 #define WORKER ((int)get_local_id(0))
 #define WORKERS GROUP

@@ -1,4 +1,4 @@
-/* The cpu shape: a task is one work-item, which shares nothing and waits for nobody. It is alone in its group,
+/* The CPU kernels: a task is one work-item, which shares nothing and waits for nobody. It is alone in its group,
  * since a runtime would put the buffers of a whole group on one thread's stack. */
 #define TASK (setup.first_task + (int)get_global_id(0))
 #define WORKER 0

@@ -1,4 +1,4 @@
-"""How wide numbers are brought into float32 without losing levels: as (x - shift) * scale, which is a *rebase*."""
+"""How wide numbers are brought into float32 without losing levels: as (x - shift) * scale."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from .layout import Array, Range
 MOST_EXPONENT = 60  # up to 2 ** ±60 values are left as they are
 
 
-def rebases_of(lows: Array, highs: Array, keeps_offset: bool = False) -> tuple[Array, Array]:
+def shifts_and_scales_for(lows: Array, highs: Array, keeps_offset: bool = False) -> tuple[Array, Array]:
     """The shifts and scales for data with these extremes. Most data needs neither.
 
     With `keeps_offset`, data that is shifted still lies as far from 0 as it is wide.
@@ -21,6 +21,6 @@ def rebases_of(lows: Array, highs: Array, keeps_offset: bool = False) -> tuple[A
     return shifts, np.ldexp(1.0, np.where(abs(exponents) > MOST_EXPONENT, -exponents.clip(-1000, 1000), 0))
 
 
-def rebase_of(low: float, high: float, keeps_offset: bool = False) -> Range:
-    shift, scale = rebases_of(np.array(low, float), np.array(high, float), keeps_offset)
+def shift_scale_for(low: float, high: float, keeps_offset: bool = False) -> Range:
+    shift, scale = shifts_and_scales_for(np.array(low, float), np.array(high, float), keeps_offset)
     return float(shift), float(scale)
