@@ -15,6 +15,7 @@ from .planning import arguments, planner
 from .planning.layout import Array
 from .planning.plan import Numbers
 from .planning.windows import in_grid
+from .rules.clahe import CLAHE
 
 __all__ = ["createCLAHE", "equalizeHist"]
 
@@ -81,7 +82,7 @@ class _Clahe:
         if (bits := 8 * image.itemsize - shift) < 1:
             raise ValueError(f"a bit shift of {shift} leaves nothing of {image.dtype}")
         given = operands(image >> shift if shift else image, {"bits": bits, "bins": 2**bits, "out": out})
-        plan = planner.local_plan(given.layout, given.settings, "clahe", Numbers(limit if limit > 0 else 0.0), False)
+        plan = planner.local_plan(given.layout, given.settings, CLAHE, Numbers(limit if limit > 0 else 0.0), False)
         plan = planner.within_limits(plan._replace(windows=in_grid(plan.windows, (rows, columns))))
         result: Array = given.transform(plan, recipes.enhance)
         if shift:

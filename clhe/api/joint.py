@@ -54,14 +54,14 @@ class Joint:
         given, first = operands(pixels, keywords), self._plan
         plan = self._method.plan(given, self._own)
         if _in_common(plan) != _in_common(first) or (
-            first.form.shift_scale not in (None, (0, 1)) and not plan.form.wide
+            first.ranges.shift_scale not in (None, (0, 1)) and not plan.pixels.wide
         ):
             raise MismatchError("the images of one table need the same depth and number of bands")
-        return given, plan.reformed(
-            out_range=first.form.out_range,
-            unit=first.form.unit,
-            shift_scale=first.form.shift_scale,
-            ends=first.form.ends,
+        return given, plan.with_ranges(
+            out_range=first.ranges.out_range,
+            unit=first.ranges.unit,
+            shift_scale=first.ranges.shift_scale,
+            ends=first.ranges.ends,
         )
 
     def _member(self, pixels: Array, keywords: dict[str, Any]) -> Member:
@@ -71,10 +71,10 @@ class Joint:
 
 def _in_common(plan: Plan) -> tuple[Any, ...]:
     return (
-        plan.form.dtype,
-        plan.form.in_range,
-        plan.form.bins,
+        plan.pixels.dtype,
+        plan.ranges.in_range,
+        plan.ranges.bins,
         plan.windows.separate_bands,
-        plan.form.planes,
+        plan.pixels.planes,
         plan.form.rule,
     )

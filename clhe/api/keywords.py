@@ -10,9 +10,9 @@ from numpy.typing import DTypeLike
 
 from ..planning import arguments
 from ..planning.arguments import Settings
-from ..planning.form import EQUALIZING_RULES
 from ..planning.layout import Array, Range
 from ..planning.windows import BLENDS
+from ..rules.equalize import EQUALIZING_RULES
 from ..selection import Device
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -20,7 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 Color = Literal["ycrcb", "hsv", "hls", "hsi", "lab", "channels", "weighted", "shared", "gray"]
 Axes = Literal["YX", "YXC", "CYX", "NYX", "NYXC", "NCYX", "ZYX", "NZYX"]
-Rule = Literal["opencv", "textbook", "pillow"]
+RuleName = Literal["opencv", "textbook", "pillow"]
 Blend = Literal["tent", "cone", "none"]
 Space = Literal["rgb", "bgr", "gray", "ycrcb", "hsv", "hls", "hsi", "lab"]
 PerImage = float | Sequence[float] | Array

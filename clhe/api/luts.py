@@ -10,18 +10,23 @@ from ..backends.interface import Piece
 from ..engine import recipes
 from ..engine.pieces import Pieces
 from ..planning import arguments, planner
-from ..planning.form import MAX_BINS
 from ..planning.layout import DTYPE_RANGES, Array, Range, layout_of, working_dtype
 from ..planning.plan import ENTRIES, FIRST_EDGE, USABLE, Numbers, Plan, Target
+from ..planning.ranges import MAX_BINS
+from ..planning.rule import Rule
+from ..rules.equalize import EQUALIZING_RULES, TEXTBOOK
+from ..rules.match import MATCH
+from ..rules.stretch import STRETCH
 from ..selection import Device, backend_for
 from .arrays import kind_of
 from .declaring import Lazy, keeps_kind
-from .keywords import OWN, CountOptions, Options, Rule, settings_of, takes_shared_keywords
+from .keywords import OWN, CountOptions, Options, RuleName, settings_of, takes_shared_keywords
 from .matching import edge_values
 from .methods import shares_of
 from .operands import Operands, operands
 
 MAX_TOTAL = 2**45  # so that a count times a level fits 63 bits
+GIVEN = Rule()  # the caller brings the tables, so nothing is asked of it
 
 
 class TableOptions(TypedDict, total=False):
@@ -54,14 +59,14 @@ def histogram(image: Any, **options: Unpack[CountOptions]) -> Any:
     array([1, 0, 0, 2])
     """
     given = operands(image, options, settings_of(options, CountOptions.__optional_keys__))
-    plan = planner.stage_plan(given.layout, given.settings, "textbook")
-    if given.settings.bins not in (None, plan.form.bins):
-        raise ValueError(f"bins must be at most {plan.form.bins}, the number of levels; got {given.settings.bins}")
-    counts = given.summarize(plan, recipes.count, (*plan.table_shape, plan.form.bins), np.int64)
+    plan = planner.stage_plan(given.layout, given.settings, TEXTBOOK)
+    if given.settings.bins not in (None, plan.ranges.bins):
+        raise ValueError(f"bins must be at most {plan.ranges.bins}, the number of levels; got {given.settings.bins}")
+    counts = given.summarize(plan, recipes.count, (*plan.table_shape, plan.ranges.bins), np.int64)
     return counts.reshape(_histogram_shape(given, plan))
 
 
-def equalize_lut(counts: ArrayLike, *, rule: Rule = "opencv", **options: Unpack[TableOptions]) -> Array:
+def equalize_lut(counts: ArrayLike, *, rule: RuleName = "opencv", **options: Unpack[TableOptions]) -> Array:
     """Make the table that equalizes a histogram.
 
     Parameters
@@ -80,7 +85,9 @@ def equalize_lut(counts: ArrayLike, *, rule: Rule = "opencv", **options: Unpack[
     >>> clhe.equalize_lut([2, 1, 0, 1], rule="textbook")
     array([2, 2, 2, 3], dtype=uint8)
     """
-    return _make_lut(_checked_counts("counts", counts), OWN["rule"].check("rule", rule), Numbers(), options)
+    return _make_lut(
+        _checked_counts("counts", counts), EQUALIZING_RULES[OWN["rule"].check("rule", rule)], Numbers(), options
+    )
 
 
 def stretch_lut(
@@ -98,7 +105,7 @@ def stretch_lut(
     """
     shares = shares_of(arguments.percentile_pair("percentiles", percentiles))
     numbers = Numbers(0.0, 1.0, arguments.positive("gamma", gamma), *shares)
-    return _make_lut(_checked_counts("counts", counts), "stretch", numbers, options)
+    return _make_lut(_checked_counts("counts", counts), STRETCH, numbers, options)
 
 
 def match_lut(counts: ArrayLike, reference_counts: ArrayLike, **options: Unpack[TableOptions]) -> Array:
@@ -116,7 +123,7 @@ def match_lut(counts: ArrayLike, reference_counts: ArrayLike, **options: Unpack[
         raise ValueError(f"reference_counts has shape {wanted.shape}, but counts has {own.shape}; they must agree")
     if not wanted.any(axis=-1).all():
         raise ValueError("reference_counts is all zeros; it must count at least one pixel")
-    return _make_lut(own, "match", Numbers(), options, np.broadcast_to(wanted, own.shape))
+    return _make_lut(own, MATCH, Numbers(), options, np.broadcast_to(wanted, own.shape))
 
 
 @keeps_kind
@@ -138,9 +145,9 @@ def apply_lut(image: Any, lut: ArrayLike, **options: Unpack[Options]) -> Any:
     array([[3, 0, 2]], dtype=uint8)
     """
     given, values = operands(image, options), _on_host(lut)
-    plan = planner.stage_plan(given.layout, given.settings, "given")
-    if plan.form.continuous and given.settings.bins is None and values.ndim and 2 <= values.shape[-1] <= MAX_BINS:
-        plan = planner.stage_plan(given.layout, given.settings._replace(bins=values.shape[-1]), "given")
+    plan = planner.stage_plan(given.layout, given.settings, GIVEN)
+    if plan.pixels.continuous and given.settings.bins is None and values.ndim and 2 <= values.shape[-1] <= MAX_BINS:
+        plan = planner.stage_plan(given.layout, given.settings._replace(bins=values.shape[-1]), GIVEN)
     shape = _histogram_shape(given, plan)
     if values.ndim == 0 or values.shape != shape[-values.ndim :]:
         advice = (
@@ -150,9 +157,9 @@ def apply_lut(image: Any, lut: ArrayLike, **options: Unpack[Options]) -> Any:
         )
         raise ValueError(f"lut has shape {values.shape}, but this image needs {shape}; {advice}")
     plan = _holding(values, plan, given)
-    low, high = plan.form.out_range
-    tables = np.empty((*values.shape[:-1], plan.form.bins + ENTRIES), np.float32)
-    tables[..., ENTRIES:] = (values.astype(np.float64) - low) / (high - low if plan.form.real_tables else 1)
+    low, high = plan.ranges.out_range
+    tables = np.empty((*values.shape[:-1], plan.ranges.bins + ENTRIES), np.float32)
+    tables[..., ENTRIES:] = (values.astype(np.float64) - low) / (high - low if plan.pixels.real_tables else 1)
     tables[..., USABLE] = 1
     tables[..., FIRST_EDGE] = np.where(values[..., 0] <= values[..., -1], 0, plan.form.top)
     tables = np.broadcast_to(tables, (*shape[:-1], tables.shape[-1]))
@@ -162,31 +169,31 @@ def apply_lut(image: Any, lut: ArrayLike, **options: Unpack[Options]) -> Any:
 
 def _holding(values: Array, plan: Plan, given: Operands) -> Plan:
     """The plan with an output range that holds a caller's table."""
-    is_real = plan.form.result.startswith("float")
+    is_real = plan.pixels.result.startswith("float")
     if values.dtype.kind not in (
-        "f" if is_real else "iuf" if plan.form.continuous and not plan.form.converts else "iu"
+        "f" if is_real else "iuf" if plan.pixels.continuous and not plan.pixels.converts else "iu"
     ):
         raise TypeError(
-            f"lut has dtype {values.dtype}, which does not fit an image of {plan.form.result}; "
-            f"make it with dtype=np.{plan.form.result}"
+            f"lut has dtype {values.dtype}, which does not fit an image of {plan.pixels.result}; "
+            f"make it with dtype=np.{plan.pixels.result}"
         )
     lowest, highest = values.min().item(), values.max().item()
-    allowed = DTYPE_RANGES.get(plan.form.result, DTYPE_RANGES["float32"])
+    allowed = DTYPE_RANGES.get(plan.pixels.result, DTYPE_RANGES["float32"])
     if given.settings.out_range and not is_real:
-        allowed = plan.form.out_range
+        allowed = plan.ranges.out_range
     if not allowed[0] <= lowest <= highest <= allowed[1]:
         raise ValueError(
             f"lut has values from {lowest} to {highest}, but this image takes {allowed[0]:g} to {allowed[1]:g}; "
-            f"make it with dtype=np.{plan.form.result} and the same out_range"
+            f"make it with dtype=np.{plan.pixels.result} and the same out_range"
         )
-    needed = min(lowest, plan.form.out_range[0]), max(highest, plan.form.out_range[1])
-    return plan if needed == plan.form.out_range else plan.reformed(out_range=needed)
+    needed = min(lowest, plan.ranges.out_range[0]), max(highest, plan.ranges.out_range[1])
+    return plan if needed == plan.ranges.out_range else plan.with_ranges(out_range=needed)
 
 
 def _histogram_shape(given: Operands, plan: Plan) -> tuple[int, ...]:
-    rows = plan.windows.separate_bands * plan.form.planes
+    rows = plan.windows.separate_bands * plan.pixels.planes
     batch = given.layout.shape[:1] if given.layout.axes[0] == "N" else ()
-    return (*batch, *((rows,) if rows > 1 else ()), plan.form.bins)
+    return (*batch, *((rows,) if rows > 1 else ()), plan.ranges.bins)
 
 
 def _on_host(array: Any) -> Array:
@@ -204,7 +211,7 @@ def _checked_counts(name: str, counts: ArrayLike) -> Array:
     return array.astype(np.int64)
 
 
-def _make_lut(counts: Array, rule: str, numbers: Numbers, options: TableOptions, wanted: Array | None = None) -> Array:
+def _make_lut(counts: Array, rule: Rule, numbers: Numbers, options: TableOptions, wanted: Array | None = None) -> Array:
     bins = counts.shape[-1]
     settings = settings_of({**options, "dtype": None}, TableOptions.__optional_keys__)._replace(bins=bins)
     stated = [*(settings.in_range or ()), *(settings.out_range or ()), 2 ** (settings.bits or 0) - 1]
@@ -214,36 +221,30 @@ def _make_lut(counts: Array, rule: str, numbers: Numbers, options: TableOptions,
     continuous = working_dtype(dtype, "dtype") == "float32"
     rows = counts.reshape(-1, bins)
     plan = planner.table_plan(layout_of((1, 1), dtype, None), settings, rule, numbers, len(rows))
-    if plan.form.bins != bins:
+    if plan.ranges.bins != bins:
         raise ValueError(
-            f"counts has {bins} bins, more than the {plan.form.bins} levels that dtype, bits or in_range allow"
+            f"counts has {bins} bins, more than the {plan.ranges.bins} levels that dtype, bits or in_range allow"
         )
-    low, high = plan.form.in_range if not plan.form.measured else plan.form.out_range
+    low, high = plan.ranges.in_range if not plan.ranges.measured else plan.ranges.out_range
     if wanted is not None:
         if settings.out_range is None:
-            plan = plan.reformed(out_range=(low, high))
+            plan = plan.with_ranges(out_range=(low, high))
         edges = edge_values(plan, bins, (low, high), (low, high))
         plan = plan._replace(target=Target(wanted.reshape(rows.shape).cumsum(axis=-1), np.tile(edges, (len(rows), 1))))
 
     # A float stretch has no table of its own, so its line is drawn through the bins, at 16 bits.
     maker = plan
-    if continuous and rule == "stretch":
-        maker = plan.reformed(
-            source="uint16",
-            result="uint16",
-            dtype="uint16",
-            ends="fixed",
-            in_range=(0, 65535),
-            out_range=(0, 65535),
-        )
+    if continuous and rule == STRETCH:
+        form = plan.form.with_pixels(source="uint16", result="uint16", dtype="uint16")
+        maker = plan._replace(form=form.with_ranges(ends="fixed", in_range=(0, 65535), out_range=(0, 65535)))
     pieces = Pieces(maker, Piece(), backend_for(options.get("device")))
     tables = pieces.tables(rows.reshape(1, *plan.table_shape, bins), maker.fixed_bounds).reshape(len(rows), -1)
 
-    scale = (plan.form.out_range[1] - plan.form.out_range[0]) / maker.form.top
-    unchanged = edge_values(plan.reformed(out_range=(low, high)), bins, (low, high), (low, high))[1:]
+    scale = (plan.ranges.out_range[1] - plan.ranges.out_range[0]) / maker.form.top
+    unchanged = edge_values(plan.with_ranges(out_range=(low, high)), bins, (low, high), (low, high))[1:]
     values = np.where(
         tables[:, [USABLE]] != 0,
-        plan.form.out_range[0] + scale * tables[:, ENTRIES:].astype(np.float64),
+        plan.ranges.out_range[0] + scale * tables[:, ENTRIES:].astype(np.float64),
         low + unchanged.astype(np.float64) * (high - low if continuous else 1),
     )
     return values.astype(dtype).reshape(counts.shape)

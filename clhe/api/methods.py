@@ -7,10 +7,17 @@ from ..engine import recipes
 from ..planning import arguments, planner
 from ..planning.layout import Range
 from ..planning.plan import Numbers, Plan
+from ..planning.rule import Rule
 from ..planning.windows import CLAHE_GRID, Sizes
+from ..rules.clahe import CLAHE
+from ..rules.conversion import conversion_plan
+from ..rules.equalize import EQUALIZING_RULES, TEXTBOOK
+from ..rules.match import MATCH
+from ..rules.stretch import stretch_plan
+from ..rules.tone import tone_plan
 from ..selection import Device
 from .declaring import METHODS, keeps_kind, method
-from .keywords import Axes, Blend, Options, PerImage, Rule, Space
+from .keywords import Axes, Blend, Options, PerImage, RuleName, Space
 from .matching import UNSEEN, aimed_at
 from .operands import Operands, operands
 
@@ -33,11 +40,13 @@ def auto_tone(image: Operands, *, strength: PerImage = 1.0, **options: Unpack[Op
     >>> clhe.auto_tone(np.arange(64, dtype=np.uint8)[None])[0, ::21]
     array([  0,  84, 168, 252], dtype=uint8)
     """
-    return planner.tone_plan(image.layout, image.settings, Numbers(strength=strength))
+    return tone_plan(image.layout, image.settings, Numbers(strength=strength))
 
 
 @method("equalize", scope="image")
-def equalize(image: Operands, *, rule: Rule = "opencv", strength: PerImage = 1.0, **options: Unpack[Options]) -> Plan:
+def equalize(
+    image: Operands, *, rule: RuleName = "opencv", strength: PerImage = 1.0, **options: Unpack[Options]
+) -> Plan:
     """Spread the levels so that the whole image's histogram is as flat as it can be.
 
     Parameters
@@ -55,7 +64,7 @@ def equalize(image: Operands, *, rule: Rule = "opencv", strength: PerImage = 1.0
     >>> clhe.equalize(np.array([[10, 20, 30]], np.uint8))
     array([[  0, 128, 255]], dtype=uint8)
     """
-    return planner.global_plan(image.layout, image.settings, rule, Numbers(strength=strength))
+    return planner.global_plan(image.layout, image.settings, EQUALIZING_RULES[rule], Numbers(strength=strength))
 
 
 @method("stretch", scope="image")
@@ -87,7 +96,7 @@ def stretch(
     >>> clhe.stretch(np.array([[10, 20, 50]], np.uint8))
     array([[  0,  64, 255]], dtype=uint8)
     """
-    return planner.stretch_plan(image.layout, image.settings, Numbers(0.0, strength, gamma, *shares_of(percentiles)))
+    return stretch_plan(image.layout, image.settings, Numbers(0.0, strength, gamma, *shares_of(percentiles)))
 
 
 @method("clahe", scope="tile")
@@ -123,7 +132,7 @@ def clahe(
     >>> clhe.clahe(np.array([[10, 20, 30]], np.uint8), grid=1)
     array([[ 85, 170, 255]], dtype=uint8)
     """
-    plan = _local_plan(image, "clahe", percentiles, strength, clip_limit)
+    plan = _local_plan(image, CLAHE, percentiles, strength, clip_limit)
     return planner.tiled(plan, "Z" in image.layout.axes, cast(Sizes, grid), cast("Sizes | None", tile))
 
 
@@ -157,7 +166,7 @@ def sliding_clahe(
     """
     if (image.settings.bins or 0) > planner.LOCAL_BINS:
         raise ValueError(f"sliding_clahe takes at most {planner.LOCAL_BINS} bins; got {image.settings.bins}")
-    return planner.slid(_local_plan(image, "clahe", percentiles, strength, clip_limit), cast(Sizes, window))
+    return planner.slid(_local_plan(image, CLAHE, percentiles, strength, clip_limit), cast(Sizes, window))
 
 
 @method("region", scope="region")
@@ -193,7 +202,7 @@ def region_equalize(
     >>> clhe.region_equalize(np.array([[10, 20, 30]], np.uint8), grid=1)
     array([[ 85, 170, 255]], dtype=uint8)
     """
-    return planner.in_regions(_local_plan(image, "textbook", percentiles, strength), cast(Sizes, grid), overlap, blend)
+    return planner.in_regions(_local_plan(image, TEXTBOOK, percentiles, strength), cast(Sizes, grid), overlap, blend)
 
 
 @method("match", scope="image")
@@ -215,7 +224,7 @@ def match(image: Operands, reference: Any, *, strength: PerImage = 1.0, **option
     >>> clhe.match(np.array([[10, 20, 30]], np.uint8), np.array([[200, 5, 90]], np.uint8))
     array([[  5,  90, 200]], dtype=uint8)
     """
-    plan = planner.global_plan(image.layout, image.settings, "match", Numbers(strength=strength))
+    plan = planner.global_plan(image.layout, image.settings, MATCH, Numbers(strength=strength))
     return plan if reference is UNSEEN else aimed_at(reference, image, plan)
 
 
@@ -249,7 +258,7 @@ def convert_color(
     if not {"rgb", "bgr"} & set(pair):
         raise ValueError(f"source or target must be rgb or bgr; convert {source} to rgb, and that to {target}")
     given = operands(image, {"axes": axes, "out": out, "device": device})
-    return given.transform(planner.conversion_plan(given.layout, *pair), recipes.convert)
+    return given.transform(conversion_plan(given.layout, *pair), recipes.convert)
 
 
 def shares_of(percentiles: Range) -> Range:
@@ -257,7 +266,7 @@ def shares_of(percentiles: Range) -> Range:
 
 
 def _local_plan(
-    image: Operands, rule: str, percentiles: Range | None, strength: PerImage, clip_limit: PerImage = 0.0
+    image: Operands, rule: Rule, percentiles: Range | None, strength: PerImage, clip_limit: PerImage = 0.0
 ) -> Plan:
     numbers = Numbers(clip_limit, strength, 1.0, *shares_of(percentiles or (0, 100)))
     return planner.local_plan(image.layout, image.settings, rule, numbers, percentiles is not None)

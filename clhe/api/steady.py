@@ -99,7 +99,7 @@ class Steady:
         # Rounded, so that no system's last digit can change a result.
         share = round(1 - 2 ** (-elapsed / self._smoothing), 6)
         recipe = partial(steady, bends=self._bends, lasting=lasting, new=new, share=share)
-        if not plan.form.continuous or lasting():
+        if not plan.pixels.continuous or lasting():
             result = given.transform(plan, recipe)
         else:  # the tables that can be mixed are not quite the method's own
             given.summarize(plan, partial(recipe, writes=False), (0,), np.float64)
@@ -110,19 +110,19 @@ class Steady:
     def _start(self, given: Operands) -> None:
         self.reset()
         plan = METHODS[self._name].plan(given, self._own)
-        if plan.form.ranked:  # ranked bins are new in each frame, so their tables cannot be mixed
+        if plan.ranges.ranked:  # ranked bins are new in each frame, so their tables cannot be mixed
             even = given._replace(settings=given.settings._replace(bins=FLOAT_BINS))
-            plan = METHODS[self._name].plan(even, self._own).reformed(ends="outliers")
+            plan = METHODS[self._name].plan(even, self._own).with_ranges(ends="outliers")
         self._bends = plan.numbers
-        if plan.form.continuous:
+        if plan.pixels.continuous:
             plan = plan._replace(numbers=plan.numbers._replace(strength=1.0, gamma=1.0))
-            plan = plan.reformed(bins=FLOAT_BINS) if plan.form.is_line else plan
+            plan = plan.with_ranges(bins=FLOAT_BINS) if not plan.form.rule.needs_counts else plan
         self._plan, self._format = plan, (given.layout, given.settings)
 
     def _lasting(self, sketch: Array) -> dict[Place, tuple[Curves, Light]]:
         """The curves of the images whose scene goes on, with what has become of their light."""
         lasting: dict[Place, tuple[Curves, Light]] = {}
-        step = float(not self._plan.form.source.startswith("float"))
+        step = float(not self._plan.pixels.source.startswith("float"))
         for image in range(len(sketch)):
             places = [place for place in self._curves if place[0] == image]
             if places and self._sketch is not None:

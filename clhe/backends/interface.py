@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from ..planning.form import Binning
 from ..planning.layout import Array
 from ..planning.plan import SETTLED, Plan
+from ..planning.ranges import Binning
 
 T = TypeVar("T")
 

@@ -14,9 +14,9 @@ from dask.delayed import Delayed, delayed
 from dask.highlevelgraph import HighLevelGraph
 
 from ..backends.interface import Handle, Piece, Step
-from ..planning.form import Binning
 from ..planning.layout import Array
 from ..planning.plan import Plan, Target
+from ..planning.ranges import Binning
 from ..selection import backend_for
 from .graph_copies import SUMMARY, Rereader
 from .masked import without_masked_entries
@@ -124,7 +124,7 @@ class Chunks:
             HighLevelGraph.from_collections(name, layer, sources),
             name,
             chunks,
-            meta=self._image._meta.astype(self._worker.plan.form.result_dtype(self._image.dtype)),
+            meta=self._image._meta.astype(self._worker.plan.pixels.result_dtype(self._image.dtype)),
         )
 
     def _layer(
@@ -211,11 +211,11 @@ def _on_chunk(
     image, mask = without_masked_entries(chunk, mask) if np.ma.isMaskedArray(chunk) else (np.asarray(chunk), mask)
     piece = place._replace(image=image, mask=mask)
     shape = (*piece.without_margin().image.shape[:4], worker.plan.form.out_channels)
-    out = np.empty(shape, worker.plan.form.result_dtype(image.dtype)) if writes else None
+    out = np.empty(shape, worker.plan.pixels.result_dtype(image.dtype)) if writes else None
     found = stage(worker.pieces(piece._replace(out=out), extremes), *arguments)
     if out is None or not np.ma.isMaskedArray(chunk):
         return found if out is None else out
     hidden = place._replace(image=np.ma.getmaskarray(chunk)).without_margin().image
     if hidden.shape != out.shape:
         hidden = np.broadcast_to(hidden.any(axis=-1, keepdims=True), out.shape)
-    return np.ma.MaskedArray(out, hidden.copy(), fill_value=None if worker.plan.form.converts else chunk.fill_value)
+    return np.ma.MaskedArray(out, hidden.copy(), fill_value=None if worker.plan.pixels.converts else chunk.fill_value)

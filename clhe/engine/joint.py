@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends.interface import Backend, HostStages, Piece, Stages, Step
-from ..planning.form import Binning
 from ..planning.layout import Array
 from ..planning.plan import HIGHEST, Plan
+from ..planning.ranges import Binning
 from . import recipes
 from .merging import Merge, merge_bounds, merge_of
 from .pieces import Pieces
@@ -42,7 +42,7 @@ class JointStages(HostStages):
 
     def count(self, bounds: Array, binning: Binning | None = None) -> Array:
         counting = self._plan.with_binning(binning)
-        nothing = np.zeros((1, *counting.table_shape, counting.form.bins), np.int64)
+        nothing = np.zeros((1, *counting.table_shape, counting.ranges.bins), np.int64)
         return self._pool(merge_of(binning), partial(recipes.count_within, bounds=bounds, binning=binning), nothing)
 
     def refine(self, step: Step, counts: Array | None, bounds: Array) -> Array:

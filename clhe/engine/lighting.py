@@ -81,23 +81,23 @@ def is_cut(lights: list[Light]) -> bool:
 def _levels(form: Form, sample: Piece) -> Array:
     """NZYX and plane, with NaN for what is left out. Near enough to the counted levels to rise and fall with them."""
     # Channel by channel in memory, or NumPy's loops would be three long.
-    planes = sample.image[..., : form.colors].transpose(4, 0, 1, 2, 3)
+    planes = sample.image[..., : form.pixels.colors].transpose(4, 0, 1, 2, 3)
     colors = planes.astype(np.float64 if planes.itemsize > 2 else np.float32, order="C").transpose(1, 2, 3, 4, 0)
-    if form.continuous:
+    if form.pixels.continuous:
         colors[np.isinf(colors)] = np.nan
-    if form.nodata is not None:
-        colors[colors == form.nodata] = np.nan
+    if form.pixels.nodata is not None:
+        colors[colors == form.pixels.nodata] = np.nan
     if sample.mask is not None:
-        colors = np.where(sample.mask[..., : form.colors] != 0, colors, np.nan)
-    if form.hides_clear:
+        colors = np.where(sample.mask[..., : form.pixels.colors] != 0, colors, np.nan)
+    if form.pixels.hides_clear:
         colors = np.where(sample.image[..., -1:] != 0, colors, np.nan)
-    if form.color == "channels":
+    if form.pixels.color == "channels":
         return np.asarray(colors)
-    if form.color == "shared":
-        return np.concatenate([colors[..., c : c + 1] for c in range(form.colors)], axis=1)
-    red, green, blue = (colors[..., c : c + 1] for c in ((2, 1, 0) if form.bgr else (0, 1, 2)))
+    if form.pixels.color == "shared":
+        return np.concatenate([colors[..., c : c + 1] for c in range(form.pixels.colors)], axis=1)
+    red, green, blue = (colors[..., c : c + 1] for c in ((2, 1, 0) if form.pixels.bgr else (0, 1, 2)))
     level: Array = (
-        np.maximum(np.maximum(red, green), blue) if form.color == "hsv" else red * 0.3 + green * 0.6 + blue * 0.1
+        np.maximum(np.maximum(red, green), blue) if form.pixels.color == "hsv" else red * 0.3 + green * 0.6 + blue * 0.1
     )
     return level
 

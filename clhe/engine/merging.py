@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..planning.form import Binning
 from ..planning.layout import Array
 from ..planning.plan import BLACK, LOWEST
+from ..planning.ranges import Binning
 
 Merge = Callable[[Array, Array], Array]
 

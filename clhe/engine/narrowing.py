@@ -27,7 +27,7 @@ MOST_THREADS = 8
 
 
 def needs_narrowing(plan: Plan, piece: Piece) -> bool:
-    return plan.form.wide or _is_foreign(piece.image) or _is_foreign(piece.out)
+    return plan.pixels.wide or _is_foreign(piece.image) or _is_foreign(piece.out)
 
 
 def _is_foreign(array: object) -> bool:
@@ -36,7 +36,7 @@ def _is_foreign(array: object) -> bool:
 
 def needs_extremes(plan: Plan) -> bool:
     """Whether `extremes_of` the whole images must be known before a piece of them can be narrowed."""
-    return plan.form.source not in DTYPE_RANGES and (plan.form.shift_scale is None or plan.form.watches_gaps)
+    return plan.pixels.source not in DTYPE_RANGES and (plan.ranges.shift_scale is None or plan.pixels.watches_gaps)
 
 
 def extremes_of(plan: Plan, piece: Piece, copy: Array | None = None) -> Array:
@@ -49,20 +49,20 @@ def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Sta
     """`backend.run`, for pieces of any dtype, byte order and alignment. With no `extremes` it is whole images."""
     if not needs_narrowing(plan, piece):
         return backend.run(plan, piece, work)
-    inner, image = plan.narrowed, np.empty(piece.image.shape, plan.form.dtype)
+    inner, image = plan.narrowed, np.empty(piece.image.shape, plan.pixels.dtype)
     is_cast = extremes is None and needs_extremes(plan)
     if is_cast:
         extremes = extremes_of(plan, piece, image)
     shifts, scales = _shifts_and_scales(plan, extremes)
-    if not is_cast or shifts.any() or (scales != 1).any() or plan.form.nodata is not None or plan.form.shift_scale:
+    if not is_cast or shifts.any() or (scales != 1).any() or plan.pixels.nodata is not None or plan.ranges.shift_scale:
         _in_blocks(lambda block: _narrow(plan, block, shifts, scales), piece._replace(out=image))
 
     in_place = (
         piece.out is not None
         and plan.windows.blend != "sliding"
-        and (piece.out.shape, inner.form.result) == (image.shape, inner.form.dtype)
+        and (piece.out.shape, inner.pixels.result) == (image.shape, inner.pixels.dtype)
     )
-    out = None if piece.out is None else image if in_place else np.empty(piece.out.shape, inner.form.result)
+    out = None if piece.out is None else image if in_place else np.empty(piece.out.shape, inner.pixels.result)
     result = backend.run(inner, piece._replace(image=image, out=out), work)
     if out is not None:
         written = piece.without_margin()
@@ -91,27 +91,27 @@ def _in_blocks(work: Callable[..., T], *pieces: Piece) -> list[T]:
 
 def _shifts_and_scales(plan: Plan, extremes: Array | None) -> tuple[Array, Array]:
     """Shifts and scales that broadcast over whole images."""
-    if plan.form.shift_scale or extremes is None:
-        shift, scale = plan.form.shift_scale or (0, 1)
+    if plan.ranges.shift_scale or extremes is None:
+        shift, scale = plan.ranges.shift_scale or (0, 1)
         return np.full((1,) * 5, float(shift)), np.full((1,) * 5, float(scale))
-    shifts, scales = shifts_and_scales_for(extremes[..., LOWEST], extremes[..., HIGHEST], plan.form.keeps_offset)
+    shifts, scales = shifts_and_scales_for(extremes[..., LOWEST], extremes[..., HIGHEST], plan.form.rule.keeps_offset)
     return shifts[:, :, None, None], scales[:, :, None, None]
 
 
 def _block_extremes(plan: Plan, block: Piece) -> Array:
     if block.out is not None:
         np.copyto(block.out, block.image, casting="unsafe")
-    found = np.zeros((len(block.image), plan.windows.separate_bands, plan.form.planes, GAPS + 1))
+    found = np.zeros((len(block.image), plan.windows.separate_bands, plan.pixels.planes, GAPS + 1))
     found[..., :GAPS] = np.inf, -np.inf, np.inf, -np.inf
     separate = plan.windows.separate_bands > 1
     rows = found[:, block.origin[0] :][:, : block.image.shape[1]] if separate else found
     over, left_out = (2, 3, 4) if separate else (1, 2, 3, 4), None
-    for plane in range(plan.form.planes):
-        channels = (..., slice(plane, plane + 1) if plan.form.planes > 1 else slice(plan.form.colors))
+    for plane in range(plan.pixels.planes):
+        channels = (..., slice(plane, plane + 1) if plan.pixels.planes > 1 else slice(plan.pixels.colors))
         samples, row = block.image[channels], rows[:, :, plane]
         low, high = samples.min(axis=over), samples.max(axis=over)
         has_gaps = ~(np.isfinite(low) & np.isfinite(high))
-        if has_gaps.any() or block.mask is not None or plan.form.nodata is not None or plan.form.hides_clear:
+        if has_gaps.any() or block.mask is not None or plan.pixels.nodata is not None or plan.pixels.hides_clear:
             left_out = left_out_of(plan.form, block) if left_out is None else left_out
             low = np.where(left_out[channels], np.inf, samples).min(axis=over)
             high = np.where(left_out[channels], -np.inf, samples).max(axis=over)
@@ -121,20 +121,20 @@ def _block_extremes(plan: Plan, block: Piece) -> Array:
 
 
 def _narrow(plan: Plan, block: Piece, shifts: Array, scales: Array) -> None:
-    if plan.form.source in DTYPE_RANGES or plan.form.conversion:
+    if plan.pixels.source in DTYPE_RANGES or plan.form.rule.spaces:
         np.copyto(block.out, block.image, casting="unsafe")
         return
     if shifts.shape[1] > 1:
         shifts, scales = (each[:, block.origin[0] :][:, : block.image.shape[1]] for each in (shifts, scales))
-    samples = block.image[..., : plan.form.colors]
-    if plan.form.source.endswith("int64") and plan.form.unstated:  # float64 cannot hold these
-        whole = shifts.clip(None, np.nextafter(float(np.iinfo(plan.form.source).max), 0)).astype(plan.form.source)
+    samples = block.image[..., : plan.pixels.colors]
+    if plan.pixels.source.endswith("int64") and plan.ranges.unstated:  # float64 cannot hold these
+        whole = shifts.clip(None, np.nextafter(float(np.iinfo(plan.pixels.source).max), 0)).astype(plan.pixels.source)
         moved = np.where(shifts != 0, (samples - whole).astype(np.int64), samples)
     else:
         moved = samples - shifts
     moved = moved * scales
     np.copyto(moved, moved.clip(-FLOAT_MAX, FLOAT_MAX), where=np.isfinite(samples))
-    if plan.form.nodata is not None:  # values that differ here can be equal in float32
-        moved[samples == plan.form.nodata] = np.nan
-    block.out[..., : plan.form.colors] = moved
-    block.out[..., plan.form.colors :] = block.image[..., plan.form.colors :] != 0  # enough for mask="alpha"
+    if plan.pixels.nodata is not None:  # values that differ here can be equal in float32
+        moved[samples == plan.pixels.nodata] = np.nan
+    block.out[..., : plan.pixels.colors] = moved
+    block.out[..., plan.pixels.colors :] = block.image[..., plan.pixels.colors :] != 0  # enough for mask="alpha"

@@ -7,9 +7,9 @@ from typing import TypeVar
 
 from ..backends.interface import Backend, Handle, HostStages, Piece, Stages, Step, fetch
 from ..errors import OutOfMemoryError
-from ..planning.form import Binning
 from ..planning.layout import Array
 from ..planning.plan import Plan
+from ..planning.ranges import Binning
 from .merging import merge_bounds, merge_of
 from .narrowing import extremes_of, needs_extremes, needs_narrowing, run_narrowed
 from .recipes import Recipe
@@ -44,7 +44,7 @@ def run(plan: Plan, piece: Piece, backend: Backend, recipe: Recipe) -> list[Hand
 
 
 def _most_images(plan: Plan) -> int:
-    surveys = plan.form.measured * plan.windows.separate_bands * plan.form.planes * RANGE_HISTOGRAM_BINS
+    surveys = plan.ranges.measured * plan.windows.separate_bands * plan.pixels.planes * RANGE_HISTOGRAM_BINS
     return BATCH_TABLE_ENTRIES // max(plan.table_entries, surveys)
 
 

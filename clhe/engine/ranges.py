@@ -3,12 +3,12 @@
 A sample's *key* is an unsigned integer that sorts as the sample does. The samples are counted in one of these
 binnings, and a step then updates the bounds from the counts:
 
-| Binning | Its bins                                        | Step         | What the step learns                       |
-| thirds  | the lowest, middle and highest third of a range | judge        | SETTLED, if both outer thirds hold more    |
-|         |                                                 |              | samples than could be outliers             |
-| digits  | 11 bits of the key, above each of two KEYS      | radix_select | 11 more bits of the keys at two ranks      |
-| coarse  | the top 16 bits of the key                      | rank         | how many fine bins each coarse one gets    |
-| highest | the fine bins; it keeps the top key of each     |              |                                            |
+| Binning | Its bins                                    | Step         | What the step learns                    |
+| thirds  | the lowest, middle and top third of a range | judge        | SETTLED, if both outer thirds hold more |
+|         |                                             |              | samples than could be outliers          |
+| digits  | 11 bits of the key, above each of two KEYS  | radix_select | 11 more bits of the keys at two ranks   |
+| coarse  | the top 16 bits of the key                  | rank         | how many fine bins each coarse one gets |
+| highest | the fine bins; it keeps the top key of each |              |                                         |
 
 The step `white` rounds a range up to a power of two, and needs no counts.
 """
@@ -19,8 +19,8 @@ import numpy as np
 
 from ..backends.interface import DIGIT_BITS, Handle, Stages, Step, fetch
 from ..backends.reference.refining import from_level_counts
-from ..planning.form import MAX_BINS, Binning
 from ..planning.plan import Plan
+from ..planning.ranges import MAX_BINS, Binning
 
 THIRDS = Binning("thirds", 3, of_samples=True)
 COARSE = Binning("coarse", MAX_BINS)
@@ -30,12 +30,12 @@ HIGHEST = Binning("highest", MAX_BINS)
 
 def range_of(plan: Plan, stages: Stages, images: range) -> Handle:
     """The bounds that `Form.ends` asks for."""
-    if not plan.form.measured and not plan.form.narrowed.watches_gaps:
+    if not plan.ranges.measured and not plan.form.narrowed.pixels.watches_gaps:
         return plan.fixed_bounds if len(images) == 1 else plan.fixed_bounds.repeat(len(images), axis=0)
-    if plan.form.ends in ("fixed", "extremes"):
+    if plan.ranges.ends in ("fixed", "extremes"):
         return stages.measure()
-    outcome = "outliers" if plan.form.ends == "white" else plan.form.ends
-    if stages.rereads and not plan.form.continuous:
+    outcome = "outliers" if plan.ranges.ends == "white" else plan.ranges.ends
+    if stages.rereads and not plan.pixels.continuous:
         # Passes are dear, and one count of every level tells all.
         level_counts = fetch(stages, stages.count(plan.fixed_bounds.repeat(len(images), axis=0), EVERY_LEVEL))
         bounds = stages.on_host(partial(from_level_counts, plan.narrowed, outcome), level_counts)
@@ -45,18 +45,18 @@ def range_of(plan: Plan, stages: Stages, images: range) -> Handle:
             bounds = stages.refine(Step("judge"), stages.count(bounds, THIRDS), bounds)
         if outcome != "outliers" or not stages.is_settled(bounds):
             bounds = _radix_select(plan, stages, bounds, outcome)
-    return stages.refine(Step("white"), None, bounds) if plan.form.ends == "white" else bounds
+    return stages.refine(Step("white"), None, bounds) if plan.ranges.ends == "white" else bounds
 
 
 def with_levels(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
     """The bounds, with what a float method needs to know of the levels inside them."""
-    if plan.form.continuous and plan.form.rule == "stretch":
+    if plan.form.rule.needs_percentiles:
         return _radix_select(plan, stages, bounds, "levels")
-    return stages.refine(Step("rank"), stages.count(bounds, COARSE), bounds) if plan.form.ranked else bounds
+    return stages.refine(Step("rank"), stages.count(bounds, COARSE), bounds) if plan.ranges.ranked else bounds
 
 
 def _radix_select(plan: Plan, stages: Stages, bounds: Handle, outcome: str) -> Handle:
-    for shift in (*range(8 * np.dtype(plan.form.dtype).itemsize - DIGIT_BITS, 0, -DIGIT_BITS), 0):
+    for shift in (*range(8 * np.dtype(plan.pixels.dtype).itemsize - DIGIT_BITS, 0, -DIGIT_BITS), 0):
         counts = stages.count(bounds, Binning("digits", 2 << DIGIT_BITS, outcome != "levels", shift))
         bounds = stages.refine(Step("radix_select", shift, outcome), counts, bounds)
     return bounds

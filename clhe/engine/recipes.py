@@ -3,9 +3,9 @@
 from typing import Protocol
 
 from ..backends.interface import Handle, Stages, fetch
-from ..planning.form import Binning
 from ..planning.layout import Array
 from ..planning.plan import Plan
+from ..planning.ranges import Binning
 from .ranges import range_of, with_levels
 
 
@@ -23,7 +23,7 @@ def enhance(plan: Plan, stages: Stages, images: range) -> None:
 
 
 def tables_within(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
-    return stages.tables(None if plan.form.is_line else stages.count(bounds), bounds)
+    return stages.tables(stages.count(bounds) if plan.form.rule.needs_counts else None, bounds)
 
 
 def apply_given(plan: Plan, stages: Stages, images: range, tables: Array) -> None:

@@ -55,13 +55,13 @@ def steady(
             continue
         rows = (tables[index, band : band + 1] if bounds.shape[1] > 1 else tables[index])[..., plane, :]
         curves = _curves_in(form, own, rows)
-        if form.continuous and not (numbers := bends.of(place[0])).is_straight:
-            levels = np.linspace(own[LOWEST], own[HIGHEST], form.bins + 1, dtype=np.float32)
+        if form.pixels.continuous and not (numbers := bends.of(place[0])).is_straight:
+            levels = np.linspace(own[LOWEST], own[HIGHEST], form.ranges.bins + 1, dtype=np.float32)
             curves.values[...] = curved(form.narrowed, numbers, own, levels, curves.values) * curves.usable[..., None]
         new[place] = (
             _mixed(*old[place], curves, share) if place in old else curves._replace(values=curves.values.copy())
         )
-        curves.values[...] = new[place].values if form.real_tables else np.rint(new[place].values)
+        curves.values[...] = new[place].values if form.pixels.real_tables else np.rint(new[place].values)
     if writes:
         stages.apply(bounds, tables)
     return np.empty((len(images), 0))
@@ -69,9 +69,9 @@ def steady(
 
 def _curves_in(form: Form, bounds: Array, rows: Array) -> Curves:
     """Its values are a view of the rows. An integer bin's upper edge is its highest level."""
-    low, high = float(bounds[LOWEST]) - (not form.continuous), float(bounds[HIGHEST])
-    bins = form.bins if form.continuous else min(form.bins, int(high - low))
-    shift, scale = form.shift_scale or (0, 1)
+    low, high = float(bounds[LOWEST]) - (not form.pixels.continuous), float(bounds[HIGHEST])
+    bins = form.ranges.bins if form.pixels.continuous else min(form.ranges.bins, int(high - low))
+    shift, scale = form.ranges.shift_scale or (0, 1)
     values = rows[..., FIRST_EDGE : FIRST_EDGE + bins + 1]
     return Curves(low / scale + shift, (high - low) / bins / scale, values, rows[..., USABLE] != 0)
 

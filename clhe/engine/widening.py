@@ -12,72 +12,76 @@ from ..planning.layout import Array, usual_range
 
 def left_out_of(form: Form, block: Piece) -> Array:
     """Of the colour samples."""
-    colors = block.image[..., : form.colors]
+    colors = block.image[..., : form.pixels.colors]
     left_out: Array = ~np.isfinite(colors)
-    if form.nodata is not None:
-        left_out |= colors == form.nodata
+    if form.pixels.nodata is not None:
+        left_out |= colors == form.pixels.nodata
     if block.mask is not None:
-        left_out |= block.mask[..., : form.colors] == 0
-    if form.hides_clear:
+        left_out |= block.mask[..., : form.pixels.colors] == 0
+    if form.pixels.hides_clear:
         left_out |= block.image[..., -1:] == 0
-    if form.color not in ("channels", "shared"):
+    if form.pixels.color not in ("channels", "shared"):
         left_out[...] = left_out.any(axis=-1, keepdims=True)
     return left_out
 
 
 def widen(form: Form, block: Piece, computed: Array, gaps: Array) -> None:
-    colors = 1 if form.color == "gray" else form.colors
-    if form.conversion or not form.wide:
-        alpha = block.image[..., form.colors :].copy()
+    colors = 1 if form.pixels.color == "gray" else form.pixels.colors
+    if form.rule.spaces or not form.pixels.wide:
+        alpha = block.image[..., form.pixels.colors :].copy()
         block.out[...] = computed
-        if form.conversion and form.out_channels == form.channels:
-            block.out[..., form.colors :] = alpha
+        if form.rule.spaces and form.out_channels == form.pixels.channels:
+            block.out[..., form.pixels.colors :] = alpha
         return
     values: Any = computed[..., :colors]
-    zero, one = form.unit or form.out_range
-    if (zero, one) != (0, 1) or form.unit:
+    zero, one = form.ranges.unit or form.ranges.out_range
+    if (zero, one) != (0, 1) or form.ranges.unit:
         values = values.astype(np.float64)
-        values = (zero + values * (one - zero) if form.unit else zero * (1 - values) + one * values).clip(
-            *form.out_range
+        values = (zero + values * (one - zero) if form.ranges.unit else zero * (1 - values) + one * values).clip(
+            *form.ranges.out_range
         )
     has_blanks = math.isnan(values.max())
     if has_blanks:
         old, left_out, blanks = (
-            block.image[..., : form.colors],
+            block.image[..., : form.pixels.colors],
             left_out_of(form, block)[..., :colors],
             np.isnan(values),
         )
-        old = _plain_grey(form, old) if form.color == "gray" else old
-        values = np.where(blanks, old.astype(np.float64).clip(*form.out_range), values)
+        old = _plain_grey(form, old) if form.pixels.color == "gray" else old
+        values = np.where(blanks, old.astype(np.float64).clip(*form.ranges.out_range), values)
     results = _as_result(form, values)
     if not math.isnan(form.filler):
-        keeps_clear = form.nodata is not None or block.mask is not None or form.hides_clear
+        keeps_clear = form.pixels.nodata is not None or block.mask is not None or form.pixels.hides_clear
         clashes = (results == form.filler) & (keeps_clear | gaps[:, None, None, None, None])
         results = np.where(clashes, results.dtype.type(form.substitute), results)
     if has_blanks:
-        results = np.where(left_out, results.dtype.type(form.filler) if form.converts else old, results)
+        results = np.where(left_out, results.dtype.type(form.filler) if form.pixels.converts else old, results)
     if form.out_channels > colors:
         alpha = block.image[..., -1]
-        opaque = usual_range(form.result)[1]
-        block.out[..., -1] = _as_result(form, (alpha * form.alpha_gain).clip(0, opaque)) if form.converts else alpha
+        opaque = usual_range(form.pixels.result)[1]
+        block.out[..., -1] = (
+            _as_result(form, (alpha * form.pixels.alpha_gain).clip(0, opaque)) if form.pixels.converts else alpha
+        )
     np.copyto(block.out[..., :colors], results, casting="unsafe")
 
 
 def _as_result(form: Form, values: Array) -> Array:
-    if form.result == "float64" and math.isnan(form.filler) and values.dtype == np.float32:
+    if form.pixels.result == "float64" and math.isnan(form.filler) and values.dtype == np.float32:
         return values  # to be widened as it is written
-    if form.result.startswith("float"):
-        return values.astype(form.result)
-    limits = np.iinfo(form.result)
+    if form.pixels.result.startswith("float"):
+        return values.astype(form.pixels.result)
+    limits = np.iinfo(form.pixels.result)
     highest = float(limits.max) if limits.bits < 64 else np.nextafter(float(limits.max), 0)
-    whole: Array = np.rint(np.nan_to_num(values.astype(np.float64))).clip(limits.min, highest).astype(form.result)
+    whole: Array = (
+        np.rint(np.nan_to_num(values.astype(np.float64))).clip(limits.min, highest).astype(form.pixels.result)
+    )
     return whole
 
 
 def _plain_grey(form: Form, colors: Array) -> Array:
-    weights = [0.114, 0.587, 0.299] if form.bgr else [0.299, 0.587, 0.114]
+    weights = [0.114, 0.587, 0.299] if form.pixels.bgr else [0.299, 0.587, 0.114]
     green = colors[..., 1:2].astype(np.float64)
     grey: Array = green + ((colors - green) * weights).sum(axis=-1, keepdims=True)
-    if form.nodata is not None:
-        grey[(colors == form.nodata).any(axis=-1)] = form.nodata
-    return grey if form.converts else _as_result(form, grey)
+    if form.pixels.nodata is not None:
+        grey[(colors == form.pixels.nodata).any(axis=-1)] = form.pixels.nodata
+    return grey if form.pixels.converts else _as_result(form, grey)

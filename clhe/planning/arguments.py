@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .form import COLOR_MODES, MAX_BINS
+from .form import COLOR_MODES
 from .layout import AXES, DTYPE_RANGES, FLOAT_MAX, Range
+from .ranges import MAX_BINS
 
 RESULT_DTYPES = (*DTYPE_RANGES, "float64")
 
@@ -27,6 +28,7 @@ class Settings(NamedTuple):
     nodata: float | None = None
     dtype: str | None = None
     hides_clear: bool = False  # mask="alpha"
+    band_ranges: tuple[Range, ...] = ()  # if in_range was a pair for each band; it then holds them all
 
 
 DEFAULTS = Settings()
@@ -140,7 +142,6 @@ _CHECKS: dict[str, Any] = {
     "alpha": lambda value: flag("alpha", value),
     "axes": lambda value: choice("axes", value, AXES),
     "bits": lambda value: integer("bits", value, 1, 16),
-    "in_range": lambda value: ordered_pair("in_range", value),
     "out_range": lambda value: ordered_pair("out_range", value),
     "bins": lambda value: integer("bins", value, 2, MAX_BINS),
     "dtype": result_dtype,
@@ -150,6 +151,21 @@ _CHECKS: dict[str, Any] = {
 
 def settings(options: Mapping[str, object]) -> Settings:
     given = {name: _CHECKS[name](value) for name, value in options.items() if name in _CHECKS and value is not None}
+    if options.get("in_range") is not None:
+        given |= _in_range(options["in_range"], given.get("color"))
     if isinstance(mask := options.get("mask"), str):
         given["hides_clear"] = bool(choice("a mask that is a word", mask, ("alpha",)))
     return Settings(**given) if given else DEFAULTS
+
+
+def _in_range(value: Any, color: str | None) -> dict[str, Any]:
+    """The settings that one pair, or a pair for each band, stands for."""
+    is_listed = isinstance(value, tuple | list) and len(value) > 0 and all(np.ndim(each) == 1 for each in value)
+    is_nested = is_listed or (getattr(value, "ndim", 0) == 2 and len(value) > 0)
+    pairs = tuple(ordered_pair("in_range", each) for each in (value if is_nested else [value]))
+    if len(pairs) == 1:
+        return {"in_range": pairs[0]}
+    if color not in (None, "channels"):
+        raise ValueError(f"in_range has a pair for each band, which needs color='channels', not {color!r}")
+    whole = min(low for low, _ in pairs), max(high for _, high in pairs)
+    return {"in_range": whole, "band_ranges": pairs, "color": "channels"}

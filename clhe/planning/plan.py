@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .form import Binning, Form
+from .form import Form
 from .layout import Array
+from .pixel_format import PixelFormat
+from .ranges import Binning, Ranges
 from .shifting import shift_scale_for
 from .windows import Windows
 
@@ -36,6 +38,11 @@ class Numbers(NamedTuple):
         """Whether gamma and strength change nothing."""
         return bool(self.strength == 1 and self.gamma == 1)
 
+    @property
+    def spans_all(self) -> bool:
+        """Whether the percentiles are 0 and 100."""
+        return bool(self.low_share == 0 and self.high_share == 1)
+
     def of(self, images: int | slice) -> "Numbers":
         return Numbers(*(each[images] if isinstance(each, tuple) else each for each in self))
 
@@ -53,13 +60,21 @@ class Plan(NamedTuple):
     numbers: Numbers = Numbers()
     target: Target | None = None
 
-    def reformed(self, **changes: Any) -> "Plan":
-        return self._replace(form=self.form._replace(**changes))
+    @property
+    def pixels(self) -> PixelFormat:
+        return self.form.pixels
+
+    @property
+    def ranges(self) -> Ranges:
+        return self.form.ranges
+
+    def with_ranges(self, **changes: Any) -> "Plan":
+        return self._replace(form=self.form.with_ranges(**changes))
 
     def shifted(self, extremes: Array) -> "Plan":
         """With one shift and scale for all images that have these bounds."""
         low, high = extremes[..., LOWEST].min(initial=np.inf), extremes[..., HIGHEST].max(initial=-np.inf)
-        return self.reformed(shift_scale=shift_scale_for(low, high, self.form.keeps_offset))
+        return self.with_ranges(shift_scale=shift_scale_for(low, high, self.form.rule.keeps_offset))
 
     def of_images(self, images: range) -> "Plan":
         return self._replace(numbers=self.numbers.of(slice(images.start, images.stop)))
@@ -67,27 +82,27 @@ class Plan(NamedTuple):
     def with_binning(self, binning: Binning | None) -> "Plan":
         if binning is None:
             return self
-        return Plan(self.form._replace(binning=binning, bins=binning.bins), self.windows.whole, self.numbers)
+        return Plan(self.form.with_ranges(binning=binning, bins=binning.bins), self.windows.whole, self.numbers)
 
     @property
     def narrowed(self) -> "Plan":
-        return self._replace(form=self.form.narrowed) if self.form.wide else self
+        return self._replace(form=self.form.narrowed) if self.pixels.wide else self
 
     @property
     def curved(self) -> bool:
         """Whether gamma and strength are applied to each pixel, since no table has an entry for each level."""
-        return not self.numbers.is_straight and (self.form.continuous or self.windows.blend == "sliding")
+        return not self.numbers.is_straight and (self.pixels.continuous or self.windows.blend == "sliding")
 
     @property
     def table_shape(self) -> tuple[int, ...]:
         """The tables of one image, by Z, Y, X and plane."""
         z, y, x = self.windows.axes
-        return z.number, y.number, x.number, self.form.planes
+        return z.number, y.number, x.number, self.pixels.planes
 
     @property
     def table_entries(self) -> int:
         z, y, x, planes = self.table_shape
-        return z * y * x * planes * max(self.form.bins, 256)
+        return z * y * x * planes * max(self.ranges.bins, 256)
 
     @property
     def fixed_bounds(self) -> Array:
@@ -97,14 +112,16 @@ class Plan(NamedTuple):
 
 def line_columns(form: Form) -> slice:
     """Where Form.line stands in a row of bounds. A table must span it; for floats each pixel finds its place on it."""
-    return slice(BLACK, WHITE + 1) if form.continuous else slice(LOWEST, HIGHEST + 1)
+    return slice(BLACK, WHITE + 1) if form.pixels.continuous else slice(LOWEST, HIGHEST + 1)
 
 
 @lru_cache(maxsize=64)
 def _fixed_bounds(form: Form, bands: int) -> Array:
-    form, bounds = form.narrowed, np.zeros((1, bands, form.planes, RANKS), np.float32)
-    bounds[..., : HIGHEST + 1] = form.in_range * 2
-    if form.line:
-        bounds[..., line_columns(form)] = form.line
+    form, bounds = form.narrowed, np.zeros((1, bands, form.pixels.planes, RANKS), np.float32)
+    bounds[..., : HIGHEST + 1] = form.ranges.in_range * 2
+    if form.ranges.band_ranges:
+        bounds[..., : HIGHEST + 1] = np.tile(form.ranges.band_ranges, 2).reshape(1, bands, -1, HIGHEST + 1)
+    if form.ranges.line:
+        bounds[..., line_columns(form)] = form.ranges.line
     bounds.flags.writeable = False
     return bounds

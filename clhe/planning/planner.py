@@ -6,52 +6,33 @@ from functools import lru_cache
 import numpy as np
 
 from .arguments import Settings, level_range
-from .form import COLOR_MODELS, MAX_BINS, Form
+from .form import COLOR_MODELS, Form
 from .layout import DTYPE_RANGES, FLOAT_MAX, Layout, Pixel, Range, usual_range, working_dtype
+from .pixel_format import PixelFormat
 from .plan import Numbers, Plan
+from .ranges import MAX_BINS, Ranges
+from .rule import Rule
 from .shifting import shift_scale_for
 from .windows import Axis, Sizes, Windows, regions, sliding, tiles, whole
 
 LOCAL_BINS, FLOAT_BINS = 256, 4096
 MAX_TABLE_ENTRIES = 2**26
 FLOAT16_MAX = 65504
-MOST_TONE_PIXELS = 2**20  # of a larger image a third is plenty, and counting it all would be most of the work
-WHOLE = (0.0, 1.0)
 
 
-def global_plan(layout: Layout, settings: Settings, rule: str, numbers: Numbers) -> Plan:
-    return _plan(layout, _global_form(layout.pixel, settings, rule), numbers)
+def global_plan(layout: Layout, settings: Settings, rule: Rule, numbers: Numbers) -> Plan:
+    return whole_plan(layout, global_form(layout.pixel, settings, rule), numbers)
 
 
-def tone_plan(layout: Layout, settings: Settings, numbers: Numbers) -> Plan:
-    """Floats are binned over the bulk of their samples, so that a lamp cannot take all the bins."""
-    form = _global_form(layout.pixel, settings._replace(color=settings.color or "shared"), "tone")
-    form = (
-        form._replace(ends="bulk", ranked=False, bins=settings.bins or FLOAT_BINS)
-        if form.unstated and form.continuous
-        else form
-    )
-    plan = _plan(layout, form, numbers._replace(low_share=1 / 64, high_share=63 / 64))
-    _, height, width = layout.sides
-    is_large = height * width > MOST_TONE_PIXELS and height > 512
-    return plan._replace(windows=plan.windows._replace(row_step=3)) if is_large else plan
-
-
-def stage_plan(layout: Layout, settings: Settings, rule: str) -> Plan:
+def stage_plan(layout: Layout, settings: Settings, rule: Rule) -> Plan:
     """For counting alone or applying alone. The frames of a clip must agree, so nothing is inferred from one."""
-    return _plan(layout, _form(layout.pixel, settings, rule), Numbers())
+    return whole_plan(layout, plain_form(layout.pixel, settings, rule), Numbers())
 
 
-def stretch_plan(layout: Layout, settings: Settings, numbers: Numbers) -> Plan:
-    is_whole = (numbers.low_share, numbers.high_share) == WHOLE
-    return _plan(layout, _stretch_form(layout.pixel, settings, is_whole, numbers.strength != 1), numbers)
-
-
-def local_plan(layout: Layout, settings: Settings, rule: str, numbers: Numbers, has_percentiles: bool) -> Plan:
+def local_plan(layout: Layout, settings: Settings, rule: Rule, numbers: Numbers, has_percentiles: bool) -> Plan:
     """With one window, until `tiled`, `in_regions` or `slid` cuts it up."""
-    is_whole = (numbers.low_share, numbers.high_share) == WHOLE
-    ends = None if not has_percentiles else "extremes" if is_whole else "percentiles"
-    return _plan(layout, _local_form(layout.pixel, settings, rule, ends), numbers)
+    ends = None if not has_percentiles else "extremes" if numbers.spans_all else "percentiles"
+    return whole_plan(layout, _local_form(layout.pixel, settings, rule, ends), numbers)
 
 
 def tiled(plan: Plan, is_volume: bool, grid: Sizes, tile: Sizes | None) -> Plan:
@@ -65,100 +46,68 @@ def in_regions(plan: Plan, grid: Sizes, overlap: float, blend: str) -> Plan:
 def slid(plan: Plan, window: Sizes) -> Plan:
     plan = Plan(plan.form, sliding(plan.windows, window), plan.numbers)
     height = plan.windows.sliding[0]
-    if plan.windows.pooled_levels(plan.form.color, plan.form.colors) * height > 65535:
+    if plan.windows.pooled_levels(plan.pixels.color, plan.pixels.colors) * height > 65535:
         raise ValueError(f"a window of {height} rows can pool at most {65535 // height} bands; use color='channels'")
     return plan
 
 
-def conversion_plan(layout: Layout, source: str, target: str) -> Plan:
-    if layout.dtype != np.uint8 and layout.dtype.kind != "f":
-        raise TypeError(
-            f"convert_color takes uint8 or float images, not {layout.dtype}; "
-            "scale it to 0..1 first, as in image.astype(np.float32) / 65535"
-        )
-    if layout.channels not in ((1,) if source == "gray" else (3, 4)):
-        needed = "1 channel" if source == "gray" else "3 channels, or 4 with alpha"
-        raise ValueError(f"an image in {source} has {needed}, but image has shape {layout.shape}")
-    plan = stage_plan(layout, Settings(color="shared"), "given")
-    return plan.reformed(ends="fixed", shift_scale=(0, 1), bins=1, conversion=(source, target))
-
-
-def table_plan(layout: Layout, settings: Settings, rule: str, numbers: Numbers, rows: int) -> Plan:
+def table_plan(layout: Layout, settings: Settings, rule: Rule, numbers: Numbers, rows: int) -> Plan:
     """For making tables alone: independent ones, like those of an image's separate bands."""
     windows = Windows((Axis(rows, rows, 1), Axis.whole(1), Axis.whole(1)))
-    return within_limits(Plan(_form(layout.pixel, settings, rule), windows, numbers))
+    return within_limits(Plan(plain_form(layout.pixel, settings, rule), windows, numbers))
 
 
-def _plan(layout: Layout, form: Form, numbers: Numbers) -> Plan:
-    plan = Plan(form, whole(layout.sides, layout.banded and form.color == "channels"), numbers)
+def whole_plan(layout: Layout, form: Form, numbers: Numbers) -> Plan:
+    """With the whole image as its one window."""
+    plan = Plan(form, whole(layout.sides, layout.banded and form.pixels.color == "channels"), numbers)
     return within_limits(plan) if layout.banded else plan
 
 
 @lru_cache(maxsize=256)
-def _global_form(pixel: Pixel, settings: Settings, rule: str) -> Form:
-    form = _inferring(_form(pixel, settings, rule))
-    fits = form.color != "channels" or pixel.channels * MAX_BINS <= MAX_TABLE_ENTRIES
-    is_ranked = form.continuous and form.measured and settings.bins is None and fits
-    return form._replace(ranked=True, bins=MAX_BINS) if is_ranked else form
+def global_form(pixel: Pixel, settings: Settings, rule: Rule) -> Form:
+    form = inferring_white(plain_form(pixel, settings, rule))
+    fits = form.pixels.color != "channels" or pixel.channels * MAX_BINS <= MAX_TABLE_ENTRIES
+    is_ranked = form.pixels.continuous and form.ranges.measured and settings.bins is None and fits
+    return form.with_ranges(ranked=True, bins=MAX_BINS) if is_ranked else form
 
 
 @lru_cache(maxsize=256)
-def _stretch_form(pixel: Pixel, settings: Settings, is_whole: bool, is_weakened: bool) -> Form:
-    form = _inferring(_form(pixel, settings._replace(bins=None, color=settings.color or "weighted"), "stretch"))
-    if settings.in_range is not None:
-        form = form._replace(rule="ramp")
-    elif is_whole and form.color not in COLOR_MODELS:
-        # The ends are then the minimum and the maximum, which are cheaper to find than a histogram.
-        form = form._replace(rule="ramp", ends="extremes")
-    if is_weakened and form.rule == "ramp" and (settings.bits or not form.continuous):
-        line = _depth_range(form.dtype, settings.bits)
-        form = form._replace(line=line, bins=int(line[1] - line[0]) + 1)
-    return form._replace(bins=1) if form.continuous else form
-
-
-@lru_cache(maxsize=256)
-def _local_form(pixel: Pixel, settings: Settings, rule: str, ends: str | None) -> Form:
-    form = _form(pixel, settings._replace(bins=settings.bins or LOCAL_BINS), rule)
+def _local_form(pixel: Pixel, settings: Settings, rule: Rule, ends: str | None) -> Form:
+    form = plain_form(pixel, settings._replace(bins=settings.bins or LOCAL_BINS), rule)
     if ends and settings.in_range is None:
-        return form._replace(ends=ends)
-    return form._replace(ends="outliers") if form.dtype != "uint8" and form.unstated else form
+        return form.with_ranges(ends=ends)
+    return form.with_ranges(ends="outliers") if form.pixels.dtype != "uint8" and form.ranges.unstated else form
 
 
-def _inferring(form: Form) -> Form:
+def inferring_white(form: Form) -> Form:
     """A colour model needs a white, which a deep image does not state."""
-    if form.color not in COLOR_MODELS or not form.unstated or form.dtype == "uint8":
+    if form.pixels.color not in COLOR_MODELS or not form.ranges.unstated or form.pixels.dtype == "uint8":
         return form
-    return form._replace(ends="outliers" if form.continuous else "white")
+    return form.with_ranges(ends="outliers" if form.pixels.continuous else "white")
 
 
 @lru_cache(maxsize=256)
-def _form(pixel: Pixel, settings: Settings, rule: str) -> Form:
+def plain_form(pixel: Pixel, settings: Settings, rule: Rule) -> Form:
+    """What the shared keywords say, before a method has added its own ways."""
+    pixels = _pixel_format(pixel, settings)
+    form = Form(pixels, _ranges(pixels, settings, rule.takes_empty_range), rule)
+    rule.check(form)
+    return form
+
+
+def _pixel_format(pixel: Pixel, settings: Settings) -> PixelFormat:
     source, dtype = pixel.dtype.name, working_dtype(pixel.dtype)
-    result, continuous = settings.dtype or source, dtype == "float32"
+    result = settings.dtype or source
     channels = 1 if pixel.banded else pixel.channels
     colors = channels - (settings.alpha and channels in (2, 4))
-    color = _color_mode(settings.color or "ycrcb", pixel.channels if pixel.banded else colors)
+    bands = pixel.channels if pixel.banded else colors
+    color = _color_mode(settings.color or "ycrcb", bands)
     if settings.hides_clear and colors == channels:
         raise ValueError(f"mask='alpha' needs an alpha channel, the last of 2 or 4; image has {pixel.channels}")
-
-    levels = _depth_range(dtype, settings.bits)
-    unstated = settings.in_range is None and settings.bits is None
-    in_range = level_range("in_range", settings.in_range or levels, source)
-    default_out = levels if settings.bits and result == source else usual_range(result)
-    out_range = level_range("out_range", settings.out_range or default_out, result)
-    if in_range[0] == in_range[1] and rule != "stretch":
-        raise ValueError(f"in_range must have low below high; got {in_range}")
-    if out_range[0] == out_range[1]:
-        raise ValueError(f"out_range must have low below high; got {out_range}")
-    if result == "float16" and max(map(abs, out_range)) > FLOAT16_MAX:
-        raise ValueError(f"out_range must lie within ±{FLOAT16_MAX} for float16; got {out_range}")
-
-    bins = settings.bins or (FLOAT_BINS if continuous else MAX_BINS)
-    if not continuous:
-        bins = min(bins, int(in_range[1] - in_range[0]) + 1)
-    if rule == "pillow" and (source, result, bins, out_range) != ("uint8", "uint8", 256, (0, 255)):
-        raise ValueError("rule='pillow' is for uint8 only, with 256 bins and the whole range in and out")
-    return Form(
+    if settings.band_ranges and len(settings.band_ranges) != bands:
+        raise ValueError(f"in_range has {len(settings.band_ranges)} pairs, but image has {bands} bands beside alpha")
+    levels = depth_range(dtype, settings.bits)
+    return PixelFormat(
         source=source,
         result=result,
         dtype=dtype,
@@ -166,21 +115,44 @@ def _form(pixel: Pixel, settings: Settings, rule: str) -> Form:
         colors=colors,
         color=color,
         bgr=settings.order == "bgr" and color not in ("channels", "shared"),
-        in_range=in_range,
-        ends="extremes" if unstated and continuous else "fixed",
-        unstated=unstated,
-        out_range=out_range,
-        bins=bins,
-        rule=rule,
         eight_bit=dtype == result == "uint8" and levels == (0, 255),
         nodata=_nodata(settings.nodata, pixel),
         hides_clear=settings.hides_clear,
         opaque=levels[1] if settings.bits else usual_range(source)[1],
+    )
+
+
+def _ranges(pixels: PixelFormat, settings: Settings, takes_empty_range: bool) -> Ranges:
+    source, result = pixels.source, pixels.result
+    levels = depth_range(pixels.dtype, settings.bits)
+    unstated = settings.in_range is None and settings.bits is None
+    in_range = level_range("in_range", settings.in_range or levels, source)
+    band_ranges = tuple(level_range("in_range", each, source) for each in settings.band_ranges)
+    default_out = levels if settings.bits and result == source else usual_range(result)
+    out_range = level_range("out_range", settings.out_range or default_out, result)
+    for low, high in (in_range, *band_ranges):
+        if low == high and not takes_empty_range:
+            raise ValueError(f"in_range must have low below high; got {low, high}")
+    if out_range[0] == out_range[1]:
+        raise ValueError(f"out_range must have low below high; got {out_range}")
+    if result == "float16" and max(map(abs, out_range)) > FLOAT16_MAX:
+        raise ValueError(f"out_range must lie within ±{FLOAT16_MAX} for float16; got {out_range}")
+
+    bins = settings.bins or (FLOAT_BINS if pixels.continuous else MAX_BINS)
+    if not pixels.continuous:
+        bins = min(bins, int(in_range[1] - in_range[0]) + 1)
+    return Ranges(
+        in_range=in_range,
+        ends="extremes" if unstated and pixels.continuous else "fixed",
+        unstated=unstated,
+        out_range=out_range,
+        bins=bins,
+        band_ranges=band_ranges,
         shift_scale=None if unstated or source in DTYPE_RANGES else shift_scale_for(*in_range),
     )
 
 
-def _depth_range(dtype: str, bits: int | None) -> Range:
+def depth_range(dtype: str, bits: int | None) -> Range:
     """All the levels that an image of this dtype and bit depth can have."""
     if bits is None:
         return DTYPE_RANGES[dtype]

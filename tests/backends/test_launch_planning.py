@@ -22,6 +22,8 @@ from clhe.planning.arguments import Settings
 from clhe.planning.layout import layout_of
 from clhe.planning.plan import Numbers
 from clhe.planning.windows import Axis
+from clhe.rules.clahe import CLAHE
+from clhe.rules.equalize import TEXTBOOK
 from clhe.selection import hardware_of, opencl_backend
 
 GIB = 2**30
@@ -37,10 +39,10 @@ DEVICES = {
 
 def plans(height, width):
     grey, rgba = layout_of((height, width), np.dtype("u1"), None), layout_of((height, width, 4), np.dtype("f4"), None)
-    local = planner.local_plan(grey, Settings(), "clahe", Numbers(), False)
+    local = planner.local_plan(grey, Settings(), CLAHE, Numbers(), False)
     return [
-        planner.global_plan(grey, Settings(), "opencv", Numbers()),
-        planner.global_plan(rgba, Settings(color="channels", alpha=False, bins=4096), "opencv", Numbers()),
+        planner.global_plan(grey, Settings(), TEXTBOOK, Numbers()),
+        planner.global_plan(rgba, Settings(color="channels", alpha=False, bins=4096), TEXTBOOK, Numbers()),
         planner.tiled(local, False, 8, None),
         planner.in_regions(local, 4, 0.7, "tent"),
     ]
@@ -54,7 +56,7 @@ def test_launches_fit_the_device_and_cover_the_image(name, size):
         work = variants.work_of(plan.form, False, False)
         schedule = launches.Schedule(work, plan.windows, box, limits, default_tuning(limits))
         counting, (apply,) = launches.count(schedule, None), launches.apply(schedule)
-        for launch in (*counting, apply, *launches.tables(schedule, "equalize", 1, False)):
+        for launch in (*counting, apply, *launches.tables(schedule, plan.form.rule, 1, False)):
             group, tasks = launch.variant.group, [task for each in launch.dispatches for task in each.tasks]
             assert tasks == list(range(len(tasks)))
             assert 1 <= group <= limits.max_work_group

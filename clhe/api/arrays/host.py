@@ -54,7 +54,7 @@ class MaskedArrays(HostArrays):
             hidden = np.broadcast_to(hidden[..., None] if result.ndim > hidden.ndim else hidden, result.shape)
         if not np.ma.isMaskedArray(result):
             return np.ma.MaskedArray(
-                result, hidden.copy(), fill_value=None if plan.form.converts else given.image.fill_value
+                result, hidden.copy(), fill_value=None if plan.pixels.converts else given.image.fill_value
             )
         result.mask = hidden
         return result

@@ -35,8 +35,10 @@ class Operands(NamedTuple):
 
     def result_layout(self, plan: Plan) -> Layout:
         form = plan.form
-        layout = self.layout if form.out_channels == form.channels else self.layout.with_channels(form.out_channels)
-        return layout_of(layout.shape, np.dtype(form.result), layout.axes) if form.converts else layout
+        layout = (
+            self.layout if form.out_channels == form.pixels.channels else self.layout.with_channels(form.out_channels)
+        )
+        return layout_of(layout.shape, np.dtype(form.pixels.result), layout.axes) if form.pixels.converts else layout
 
 
 class Kind(ABC):

@@ -29,8 +29,8 @@ class DeviceArrays(Kind):
     def transform(self, given: Operands, plan: Plan, recipe: Recipe) -> Any:
         image, layout, result = given.image, given.result_layout(plan), given.options.get("out")
         backend = self.backend(given)
-        if plan.form.wide:
-            raise TypeError(f"a result on a device cannot be {plan.form.result}; pass dtype=np.float32")
+        if plan.pixels.wide:
+            raise TypeError(f"a result on a device cannot be {plan.pixels.result}; pass dtype=np.float32")
         if result is None:
             result = type(image)(image.queue, layout.shape, layout.dtype, allocator=image.allocator)
         elif not _is_resident(result):

@@ -13,7 +13,8 @@ from ...errors import DeviceError, OutOfMemoryError, UnusableError
 from ...planning import planner
 from ...planning.arguments import Settings
 from ...planning.layout import layout_of
-from ...planning.plan import Numbers, Plan
+from ...planning.plan import Plan
+from ...planning.rule import Rule
 from ..interface import Piece, Stages, fetch
 from . import forks
 from .drivers import Hardware
@@ -95,7 +96,7 @@ class OpenCLBackend:
 
     def piece_limit(self, plan: Plan) -> int:
         return self._piece_limit(
-            max(SAMPLE_SIZES[plan.form.dtype], SAMPLE_SIZES[plan.form.result]), plan.windows.tiled_axes
+            max(SAMPLE_SIZES[plan.pixels.dtype], SAMPLE_SIZES[plan.pixels.result]), plan.windows.tiled_axes
         )
 
     def run(self, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
@@ -118,9 +119,9 @@ class OpenCLBackend:
     def _is_small(self, plan: Plan, piece: Piece) -> bool:
         if self.hardware.inline is None or self._queue is not None or self.tuning.kernels != "cpu":
             return False
-        pixels = 0 if piece.image is None else piece.image.size // plan.form.channels
+        pixels = 0 if piece.image is None else piece.image.size // plan.pixels.channels
         return (
-            pixels * effort(plan.form.dtype, plan.form.channels, plan.form.color, plan.windows.blend)
+            pixels * effort(plan.pixels.dtype, plan.pixels.channels, plan.pixels.color, plan.windows.blend)
             <= MOST_INLINE_EFFORT
         )
 
@@ -157,10 +158,12 @@ class OpenCLBackend:
 
     def _responds(self, runtime: Runtime) -> bool:
         """Whether the smallest of jobs still runs."""
-        plan = planner.stretch_plan(layout_of((1, 1), np.dtype(np.uint8), None), Settings(), Numbers())
+        image = np.zeros((1, 1), np.uint8)
+        layout = layout_of(image.shape, image.dtype, None)
+        plan, piece = planner.stage_plan(layout, Settings(), Rule()), Piece(layout.arrange(image))
         try:
-            stages = OpenCLStages(runtime, self.tuning, plan, Piece(), runtime.queue, runtime.pool, None)
-            fetch(stages, stages.tables(None, plan.fixed_bounds))
+            stages = OpenCLStages(runtime, self.tuning, plan, piece, runtime.queue, runtime.pool, None)
+            fetch(stages, stages.count(plan.fixed_bounds))
         except (cl.Error, DeviceError):
             return False
         return True

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...planning.form import Binning
+from ...planning.ranges import Binning
+from ...planning.rule import Rule
 from ...planning.windows import Windows
 from ..interface import Step
 from . import dispatches, structs, variants
@@ -95,7 +96,7 @@ def count(schedule: Schedule, binning: Binning | None) -> list[Launch]:
         clearing = _at_once(math.prod(slots[:-1]))
         launches.insert(0, counting._replace(kernel="zero_counts", dispatches=clearing, steps=bins // variant.group))
     if any(axis.needs_merging for axis in cuts):
-        merger = variants.for_rows("tables", schedule.tuning)
+        merger = variants.for_rows("common/merge", schedule.tuning)
         each = 256 if is_gpu else 4096  # bins of one task, as in kernels/common/merge.cl
         parts = math.prod(max(map(len, axis.windows)) for axis in cuts)
         own = dispatches.evenly(math.prod(totals[:-1]) * -(-bins // each), MOST_MERGED // (parts * min(bins, each)))
@@ -104,15 +105,15 @@ def count(schedule: Schedule, binning: Binning | None) -> list[Launch]:
     return launches
 
 
-def tables(schedule: Schedule, rule: str, images: int, wide_counts: bool) -> list[Launch]:
-    variant, bins = variants.for_rows("tables", schedule.tuning, wide_counts), schedule.work.bins
+def tables(schedule: Schedule, rule: Rule, images: int, wide_counts: bool) -> list[Launch]:
+    variant, bins = variants.for_rows(f"rules/{rule.file}", schedule.tuning, wide_counts), schedule.work.bins
     shape, geometry = schedule.table_shape(images), structs.geometry(schedule.work, schedule.windows, NO_CUTS)
-    steps = -(-bins // variant.group) * (20 if rule in ("match", "tone") else 7) + 1000
-    return [Launch(variant, f"{rule}_tables", _at_once(math.prod(shape)), geometry, steps, shape=(*shape, bins + 2))]
+    steps = -(-bins // variant.group) * rule.steps_per_bin + 1000
+    return [Launch(variant, rule.kernel, _at_once(math.prod(shape)), geometry, steps, shape=(*shape, bins + 2))]
 
 
 def refine(schedule: Schedule, step: Step, rows: int, bins: int, wide_counts: bool) -> list[Launch]:
-    variant = variants.for_rows("refine", schedule.tuning, wide_counts)
+    variant = variants.for_rows("common/refine", schedule.tuning, wide_counts)
     work = schedule.work._replace(bins=bins, placing="ranked" if step.name == "rank" else "")
     geometry = structs.geometry(work, schedule.windows, NO_CUTS, shift=step.shift, outcome=step.outcome)
     return [Launch(variant, step.name, _at_once(rows), geometry, 3 * bins // variant.group + 100)]

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import pyopencl as cl
 
-from ...planning.form import EQUALIZING_RULES, Binning, Form
+from ...planning.form import Form
 from ...planning.layout import Array
 from ...planning.plan import RANKS, SETTLED, Plan
+from ...planning.ranges import Binning
 from ...planning.windows import Windows
 from ..interface import Handle, Piece, Step
 from . import launches, sliding, structs
@@ -30,10 +31,9 @@ NO_VIEW = bytes(64)
 
 
 @lru_cache(maxsize=256)
-def compiled(form: Form, masked: bool, curved: bool) -> tuple[Work, bytes, str]:
-    """What chooses a form's programs, what they are told of it, and the name of its table kernel."""
-    rule = "ramp" if form.is_line else "equalize" if form.rule in EQUALIZING_RULES else form.rule
-    return work_of(form, masked, curved), structs.levels(form, masked), rule
+def compiled(form: Form, masked: bool, curved: bool) -> tuple[Work, bytes]:
+    """What chooses a form's programs, and what they are told of it."""
+    return work_of(form, masked, curved), structs.levels(form, masked)
 
 
 @lru_cache(maxsize=128)
@@ -65,7 +65,7 @@ class OpenCLStages:
         self._laps, self._lap_start = laps, time.perf_counter()
         self._uploads: dict[int, tuple[Array, cl.Buffer]] = {}
         image, mask, unused = piece.image, piece.mask, runtime.unused
-        work, self._levels, self._rule = compiled(plan.form, mask is not None, plan.curved)
+        work, self._levels = compiled(plan.form, mask is not None, plan.curved)
         self._schedule = _schedule(
             work, plan.windows, None if image is None else image.shape, piece.origin, runtime.hardware.limits, tuning
         )
@@ -137,7 +137,9 @@ class OpenCLStages:
 
     def tables(self, counts: Handle | None, bounds: Handle) -> OnDevice:
         images, target = bounds.shape[0], self._plan.target
-        (command,) = self._runtime.commands(launches.tables, self._schedule, self._rule, images, _is_wide(counts))
+        (command,) = self._runtime.commands(
+            launches.tables, self._schedule, self._plan.form.rule, images, _is_wide(counts)
+        )
         tables = self._pool.reserve("tables", command.shape)
         wanted = (*map(self._buffer, target), struct.pack("i", target.cumulative.shape[1])) if target else ()
         self._run(command, self._numbers(images), self._buffer(counts), self._buffer(bounds), tables.buffer, *wanted)

@@ -5,9 +5,10 @@ import struct
 from collections.abc import Sequence
 from functools import lru_cache
 
-from ...planning.form import EQUALIZING_RULES, MAX_BINS, Form
+from ...planning.form import Form
 from ...planning.layout import usual_range
 from ...planning.plan import RANKS, Numbers
+from ...planning.ranges import MAX_BINS
 from ...planning.windows import Axis, Windows
 from .cells import Cuts
 from .variants import Work
@@ -38,19 +39,38 @@ def _axis(axis: Axis, segments: int, slots: int) -> bytes:
 
 
 def levels(form: Form, masked: bool) -> bytes:
-    source, target = form.conversion or ("bgr" if form.bgr else "",) * 2
-    is_filled = form.converts and form.result != "float32" and (masked or form.hides_clear)
-    nodata = form.nodata if form.nodata is not None else math.nan
-    marks = [(nodata, form.continuous), *((each, form.result == "float32") for each in (form.filler, form.substitute))]
+    source, target = form.rule.spaces or ("bgr" if form.pixels.bgr else "",) * 2
+    is_filled = form.pixels.converts and form.pixels.result != "float32" and (masked or form.pixels.hides_clear)
+    nodata = form.pixels.nodata if form.pixels.nodata is not None else math.nan
+    marks = [
+        (nodata, form.pixels.continuous),
+        *((each, form.pixels.result == "float32") for each in (form.filler, form.substitute)),
+    ]
     return struct.pack(
-        "11f" + "".join("f" if is_real else "i" for _, is_real in marks) + "14i",
-        *(*form.in_range, *form.out_range, *(form.unit or form.out_range), *(form.line or (0, 0)), form.top),
-        *(form.alpha_gain, usual_range(form.result)[1]),
+        "11f" + "".join("f" if is_real else "i" for _, is_real in marks) + "13i",
+        *(
+            *form.ranges.in_range,
+            *form.ranges.out_range,
+            *(form.ranges.unit or form.ranges.out_range),
+            *(form.ranges.line or (0, 0)),
+            form.top,
+        ),
+        *(form.pixels.alpha_gain, usual_range(form.pixels.result)[1]),
         *(mark if is_real else NO_SAMPLE if math.isnan(mark) else int(mark) for mark, is_real in marks),
-        *(source == "bgr", target == "bgr" and form.out_channels > 1, masked, form.hides_clear),
-        *(form.nodata is not None, form.nodata is not None or is_filled, form.watches_gaps, form.marks_unmapped),
-        *(not form.measured, form.continuous, -32768 * (form.dtype == "int16"), form.real_tables, form.like_opencv),
-        EQUALIZING_RULES.index(form.rule) if form.rule in EQUALIZING_RULES else -1,
+        *(source == "bgr", target == "bgr" and form.out_channels > 1, masked, form.pixels.hides_clear),
+        *(
+            form.pixels.nodata is not None,
+            form.pixels.nodata is not None or is_filled,
+            form.pixels.watches_gaps,
+            form.pixels.marks_unmapped,
+        ),
+        *(
+            not form.ranges.measured,
+            form.pixels.continuous,
+            -32768 * (form.pixels.dtype == "int16"),
+            form.pixels.real_tables,
+            form.rule.rounds_like_opencv(form),
+        ),
     )
 
 

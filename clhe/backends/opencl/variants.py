@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...planning.form import MAX_BINS, Binning, Form
+from ...planning.form import Form
 from ...planning.layout import DTYPE_RANGES
 from ...planning.plan import ENTRIES
+from ...planning.ranges import MAX_BINS, Binning
 from ...planning.windows import Windows
 from .limits import Limits, Tuning
 
@@ -63,20 +64,23 @@ class Work(NamedTuple):
 
 
 def work_of(form: Form, masked: bool, curved: bool) -> Work:
-    spans_dtype = (form.line or form.in_range) == DTYPE_RANGES[form.dtype] and bool(form.line or not form.measured)
+    spans_dtype = (form.ranges.line or form.ranges.in_range) == DTYPE_RANGES[form.pixels.dtype] and bool(
+        form.ranges.line or not form.ranges.measured
+    )
+    spans_dtype &= bool(form.ranges.line or not form.ranges.band_ranges)
     exact = "levels" if spans_dtype else "offsets"
     return Work(
-        form.dtype,
-        form.channels,
-        form.colors,
-        form.color,
-        form.eight_bit and (form.color not in ("channels", "shared") or bool(form.conversion)),
-        "ranked" if form.ranked else "interpolated" if form.interpolated else exact,
-        masked or form.nodata is not None or form.hides_clear or form.continuous,
-        form.result,
+        form.pixels.dtype,
+        form.pixels.channels,
+        form.pixels.colors,
+        form.pixels.color,
+        form.pixels.eight_bit and (form.pixels.color not in ("channels", "shared") or bool(form.rule.spaces)),
+        "ranked" if form.ranges.ranked else "interpolated" if form.interpolated else exact,
+        masked or form.pixels.nodata is not None or form.pixels.hides_clear or form.pixels.continuous,
+        form.pixels.result,
         curved,
-        form.bins,
-        form.conversion,
+        form.ranges.bins,
+        form.rule.spaces,
         form.measures_grey,
     )
 
@@ -84,7 +88,7 @@ def work_of(form: Form, masked: bool, curved: bool) -> Work:
 @lru_cache(maxsize=64)
 def for_rows(template: str, tuning: Tuning, wide_counts: bool = False) -> Variant:
     """For the kernels that see no pixels, but rows of counts or bounds."""
-    return _variant(f"/common/{template}.cl", tuning, MOST_TABLE_WORKERS, wide_counts=wide_counts)
+    return _variant(f"/{template}.cl", tuning, MOST_TABLE_WORKERS, wide_counts=wide_counts)
 
 
 @lru_cache(maxsize=256)

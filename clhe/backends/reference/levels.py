@@ -27,11 +27,11 @@ class Span:
         self.usable = bool(low < high)
         if not self.usable:
             low, high = F(0), F(1)
-        self._continuous = form.continuous
-        self.low: Values = low if form.continuous else int(low)
-        self.high: Values = high if form.continuous else int(high)
-        self.white = F(1) if form.continuous else high - low
-        self.bins = form.bins if form.continuous else min(form.bins, self.high - self.low + 1)
+        self._continuous = form.pixels.continuous
+        self.low: Values = low if form.pixels.continuous else int(low)
+        self.high: Values = high if form.pixels.continuous else int(high)
+        self.white = F(1) if form.pixels.continuous else high - low
+        self.bins = form.ranges.bins if form.pixels.continuous else min(form.ranges.bins, self.high - self.low + 1)
 
     def relative(self, values: Array) -> Values:
         """Values as distances from `low`, from 0 to `white`."""
@@ -57,34 +57,34 @@ class Span:
 
 
 def keys_of(form: Form, levels: Array) -> Array:
-    if not form.continuous:
-        return levels.astype(np.int64) - int(DTYPE_RANGES[form.dtype][0])
+    if not form.pixels.continuous:
+        return levels.astype(np.int64) - int(DTYPE_RANGES[form.pixels.dtype][0])
     bits = (levels + F(0)).view(np.uint32)  # the sum makes -0 into 0
     return np.where(bits >> 31, ~bits, bits | np.uint32(1 << 31)).astype(np.int64)
 
 
 def levels_of(form: Form, keys: Array) -> Array:
-    if not form.continuous:
-        return (keys + DTYPE_RANGES[form.dtype][0]).astype(F)
+    if not form.pixels.continuous:
+        return (keys + DTYPE_RANGES[form.pixels.dtype][0]).astype(F)
     bits = keys.astype(np.uint32)
     return np.where(bits >> 31, bits ^ np.uint32(1 << 31), ~bits).view(F)
 
 
 def place_of(form: Form, bounds: Array, levels: Array) -> Place:
     """`bounds` is one row. The binnings that serve to find a range are in engine/ranges.py."""
-    name = form.binning.name if form.binning else None
+    name = form.ranges.binning.name if form.ranges.binning else None
     if name == "thirds":
         low, high = (between(bounds[LOWEST], bounds[HIGHEST], F(share)) for share in (0.33, 0.67))
         return Place((levels > low).astype(int) + ((levels > low) & (levels >= high)), None)
     if name == "digits":
-        assert form.binning
+        assert form.ranges.binning
         low, high = (int(bounds[at]) << 16 | int(bounds[at + 1]) for at in (KEYS, KEYS + 2))
         keys = keys_of(form, levels)
-        digits = ((keys - np.where(keys < high, low, high)) >> form.binning.shift).clip(0, (1 << DIGIT_BITS) - 1)
+        digits = ((keys - np.where(keys < high, low, high)) >> form.ranges.binning.shift).clip(0, (1 << DIGIT_BITS) - 1)
         return Place((keys >= high) << DIGIT_BITS | digits, None)
     if name == "coarse":
-        return Place(keys_of(form, levels) >> 16 * form.continuous, None)
-    if form.ranked:
+        return Place(keys_of(form, levels) >> 16 * form.pixels.continuous, None)
+    if form.ranges.ranked:
         keys = keys_of(form, levels)
         first, shift = np.divmod(bounds[RANKS:][keys >> 16].astype(np.int64), 32)
         return Place(first + ((keys & 0xFFFF) >> shift), None)
@@ -92,23 +92,23 @@ def place_of(form: Form, bounds: Array, levels: Array) -> Place:
 
 
 def gray(form: Form, p: Rgb) -> Values:
-    if form.eight_bit:
+    if form.pixels.eight_bit:
         return color8.gray(p)
-    return luma(p) if form.continuous else round_even(luma([c.astype(F) for c in p]))
+    return luma(p) if form.pixels.continuous else round_even(luma([c.astype(F) for c in p]))
 
 
 def uses_round_trip(form: Form) -> bool:
-    return form.eight_bit and form.color in color8.ROUND_TRIPS
+    return form.pixels.eight_bit and form.pixels.color in color8.ROUND_TRIPS
 
 
 def gamut_of(form: Form, bounds: Array) -> Span:
-    return Span(form, F(0), F(255)) if form.eight_bit else Span(form, bounds[0], bounds[1])
+    return Span(form, F(0), F(255)) if form.pixels.eight_bit else Span(form, bounds[0], bounds[1])
 
 
 def model_level(form: Form, gamut: Span, p: Rgb) -> Values:
     if uses_round_trip(form):
-        return color8.ROUND_TRIPS[form.color][0](p)[0]
-    level = MODELS[form.color][0]([gamut.relative(c).astype(F) for c in p], gamut.white)
-    if form.continuous:
+        return color8.ROUND_TRIPS[form.pixels.color][0](p)[0]
+    level = MODELS[form.pixels.color][0]([gamut.relative(c).astype(F) for c in p], gamut.white)
+    if form.pixels.continuous:
         return between(gamut.low, gamut.high, level)
     return gamut.low + (level + F(0.5)).astype(np.int32)

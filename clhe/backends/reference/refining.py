@@ -5,9 +5,10 @@ This is the twin of kernels/common/refine.cl, and engine/ranges.py says what the
 
 import numpy as np
 
-from ...planning.form import MAX_BINS, Form
+from ...planning.form import Form
 from ...planning.layout import DTYPE_RANGES, Array
 from ...planning.plan import BLACK, HIGHEST, KEYS, LOWEST, RANKS, SETTLED, WHITE, Plan
+from ...planning.ranges import MAX_BINS
 from ..interface import DIGIT_BITS, Step
 from .arithmetic import F
 from .levels import levels_of
@@ -34,7 +35,7 @@ def refine(plan: Plan, step: Step, counts: Array | None, bounds: Array) -> Array
 
 def from_level_counts(plan: Plan, outcome: str, counts: Array) -> Array:
     """The same bounds that `radix_select` ends with, from a count of each integer level."""
-    bounds = np.zeros((len(counts), plan.windows.separate_bands, plan.form.planes, RANKS), F)
+    bounds = np.zeros((len(counts), plan.windows.separate_bands, plan.pixels.planes, RANKS), F)
     for row, own in zip(bounds.reshape(-1, RANKS), counts.reshape(-1, counts.shape[-1]), strict=True):
         row[: HIGHEST + 1] = np.inf, -np.inf, np.inf, -np.inf
         if own.any():
@@ -67,7 +68,7 @@ def _radix_select(plan: Plan, step: Step, counts: Array, row: Array) -> None:
 
 
 def _conclude(form: Form, outcome: str, ends: Array, row: Array) -> None:
-    low, high = ends if outcome == "levels" else ends.clip(*form.in_range)
+    low, high = ends if outcome == "levels" else ends.clip(*form.ranges.in_range)
     if outcome == "outliers":
         if not low < high:
             return
@@ -91,7 +92,7 @@ def _held(extreme: F, end: F, width: F) -> F:
 
 def _find_white(form: Form, row: Array) -> None:
     is_plain = 0 <= row[LOWEST] <= row[HIGHEST]
-    ends = (0, 2 ** max(int(row[HIGHEST]).bit_length(), 1) - 1) if is_plain else DTYPE_RANGES[form.dtype]
+    ends = (0, 2 ** max(int(row[HIGHEST]).bit_length(), 1) - 1) if is_plain else DTYPE_RANGES[form.pixels.dtype]
     row[: HIGHEST + 1] = ends * 2
 
 

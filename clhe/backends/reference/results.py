@@ -16,19 +16,19 @@ HALF_UP = F(0.5003)  # exact for 8-bit channels; the kernel says why
 def model_pixel(form: Form, gamut: Span, p: Rgb, level: Array) -> Rgb:
     """The pixel with a new level, which is a value from a table, or a sample for a round trip."""
     if uses_round_trip(form):
-        there, back = color8.ROUND_TRIPS[form.color]
+        there, back = color8.ROUND_TRIPS[form.pixels.color]
         return back([level, *there(p)[1:]])
-    if form.eight_bit:
+    if form.pixels.eight_bit:
         level = output(form, level)
-    top = F(255 if form.eight_bit else form.top)
-    level = level.clip(0, top) if form.real_tables else np.rint(level.astype(F).clip(0, top))
-    new = MODELS[form.color][1]([gamut.relative(c).astype(F) for c in p], gamut.white, level, top)
-    return [(c + HALF_UP).astype(np.int32) if form.eight_bit else output(form, c.clip(0, top)) for c in new]
+    top = F(255 if form.pixels.eight_bit else form.top)
+    level = level.clip(0, top) if form.pixels.real_tables else np.rint(level.astype(F).clip(0, top))
+    new = MODELS[form.pixels.color][1]([gamut.relative(c).astype(F) for c in p], gamut.white, level, top)
+    return [(c + HALF_UP).astype(np.int32) if form.pixels.eight_bit else output(form, c.clip(0, top)) for c in new]
 
 
 def curved(form: Form, numbers: Numbers, bounds: Array, levels: Array, answer: Values) -> Values:
     """What a table gave for these levels, with gamma and strength."""
-    span = Span(form, *(bounds[[BLACK, WHITE]] if form.continuous else bounds[[LOWEST, HIGHEST]]))
+    span = Span(form, *(bounds[[BLACK, WHITE]] if form.pixels.continuous else bounds[[LOWEST, HIGHEST]]))
     line = span.relative(levels).astype(F) * (F(form.top) / span.white if form.top else F(0))
     answer = answer if numbers.gamma == 1 else power(answer, numbers.gamma)
     return answer if numbers.strength == 1 else between(line, answer, F(numbers.strength))
@@ -36,32 +36,34 @@ def curved(form: Form, numbers: Numbers, bounds: Array, levels: Array, answer: V
 
 def output(form: Form, value: Array) -> Values:
     """A value from a table as a sample."""
-    if not form.real_tables:
-        return round_even(value.clip(0, F(form.top))) + int(form.out_range[0])
-    zero, one = form.unit or form.out_range
-    return _within_range(form, between(F(zero), F(one), value if form.unit else value.clip(0, 1)))
+    if not form.pixels.real_tables:
+        return round_even(value.clip(0, F(form.top))) + int(form.ranges.out_range[0])
+    zero, one = form.ranges.unit or form.ranges.out_range
+    return _within_range(form, between(F(zero), F(one), value if form.ranges.unit else value.clip(0, 1)))
 
 
 def unchanged(form: Form, old: Array) -> Values:
     """A sample or a level that no table applies to."""
-    return np.full(old.shape, np.nan, F) if form.marks_unmapped else _within_range(form, old.astype(F))
+    return np.full(old.shape, np.nan, F) if form.pixels.marks_unmapped else _within_range(form, old.astype(F))
 
 
 def new_alpha(form: Form, old: Array) -> Values:
-    if not form.converts:
+    if not form.pixels.converts:
         return old
-    return _as_result(form, np.nan_to_num(old.astype(F) * F(form.alpha_gain)).clip(0, usual_range(form.result)[1]))
+    return _as_result(
+        form, np.nan_to_num(old.astype(F) * F(form.pixels.alpha_gain)).clip(0, usual_range(form.pixels.result)[1])
+    )
 
 
 def settled(form: Form, new: Array, old: Array, counted: Array, keeps_clear: bool) -> Values:
     if keeps_clear and not np.isnan(form.filler):
         new = np.where(new == form.filler, form.substitute, new).astype(new.dtype)
-    return np.where(counted, new, new.dtype.type(form.filler) if form.converts else old)
+    return np.where(counted, new, new.dtype.type(form.filler) if form.pixels.converts else old)
 
 
 def _within_range(form: Form, values: Array) -> Values:
-    return _as_result(form, values.clip(F(form.out_range[0]), F(form.out_range[1])))
+    return _as_result(form, values.clip(F(form.ranges.out_range[0]), F(form.ranges.out_range[1])))
 
 
 def _as_result(form: Form, values: Array) -> Values:
-    return values if form.result == "float32" else round_even(values)
+    return values if form.pixels.result == "float32" else round_even(values)

@@ -61,6 +61,6 @@ def _mirrored(coordinates: Array, size: int) -> Array:
 
 
 def _share(plan: Plan, rank: Array, total: Array) -> Values:
-    if plan.form.real_tables:
+    if plan.pixels.real_tables:
         return np.where(rank < total, rank.astype(F) * reciprocal(total.astype(F)), F(1))
     return (int(plan.form.top) * rank // np.maximum(total, 1)).astype(F)

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...planning.form import COLOR_MODELS, Binning
+from ...planning.form import COLOR_MODELS
 from ...planning.layout import Array
 from ...planning.plan import GAPS, HIGHEST, LOWEST, USABLE, Plan, line_columns
+from ...planning.ranges import Binning
 from ..interface import HostStages, Piece, Step
 from . import levels, results
 from .arithmetic import F, Values
@@ -42,34 +43,34 @@ class NumpyStages(HostStages):
     def measure(self) -> Array:
         plan = self._plan
         bounds = plan.fixed_bounds.repeat(len(self._piece.image), axis=0)
-        if plan.form.measured:
+        if plan.ranges.measured:
             bounds[..., : HIGHEST + 1] = [np.inf, -np.inf] * 2
         for slab in self._slabs():
             bounds[slab.image, slab.band, :, GAPS] = not all(map(np.all, slab.counted))
             found = [
                 values[counted].ravel() for values, counted in zip(self._samples(slab), slab.counted, strict=False)
             ]
-            for plane, values in enumerate(found if plan.form.color == "channels" else [np.concatenate(found)]):
-                if values.size and plan.form.measured:
-                    ends = np.clip([values.min(), values.max()], *plan.form.in_range)
+            for plane, values in enumerate(found if plan.pixels.color == "channels" else [np.concatenate(found)]):
+                if values.size and plan.ranges.measured:
+                    ends = np.clip([values.min(), values.max()], *plan.ranges.in_range)
                     bounds[slab.image, slab.band, plane, : HIGHEST + 1] = np.tile(ends, 2)
-        if plan.form.line:
-            bounds[..., line_columns(plan.form)] = plan.form.line
+        if plan.ranges.line:
+            bounds[..., line_columns(plan.form)] = plan.ranges.line
         return bounds
 
     def count(self, bounds: Array, binning: Binning | None = None) -> Array:
         plan = self._plan.with_binning(binning)
         counts = np.zeros(
-            (len(bounds), *plan.table_shape, plan.form.bins + 1), np.int64
+            (len(bounds), *plan.table_shape, plan.ranges.bins + 1), np.int64
         )  # the last is for those left out
         for slab in self._slabs():
             own = bounds[slab.image, slab.band]
             counted = self._samples(slab) if binning and binning.of_samples else self._counted_levels(slab, own[0])
             for index, values in enumerate(counted):
-                plane = index % plan.form.planes
+                plane = index % plan.pixels.planes
                 found = levels.place_of(plan.form, own[plane], values).bin
                 if slab.counted[index] is not True:
-                    found = np.where(slab.counted[index], found, np.int32(plan.form.bins))
+                    found = np.where(slab.counted[index], found, np.int32(plan.ranges.bins))
                 for window, (z, y, x) in _window_parts(plan, slab.box):
                     step = plan.windows.row_step
                     inside = z, slice(y.start + -(slab.box[1].start + y.start) % step, y.stop, step), x
@@ -91,10 +92,10 @@ class NumpyStages(HostStages):
 
         def remap(slab: Slab, own: Array, looked_up: list[Array]) -> Iterator[tuple[Values, Values]]:
             for index, level in enumerate(looked_up):
-                table = tables[slab.image, ..., index % plan.form.planes, :]
+                table = tables[slab.image, ..., index % plan.pixels.planes, :]
                 usable = plan.windows.blend != "none" or table[(*own_windows(plan, slab.box), USABLE)] != 0
                 yield (
-                    blend(plan, table, levels.place_of(plan.form, own[index % plan.form.planes], level), slab.box),
+                    blend(plan, table, levels.place_of(plan.form, own[index % plan.pixels.planes], level), slab.box),
                     usable,
                 )
 
@@ -111,9 +112,9 @@ class NumpyStages(HostStages):
                 span = levels.Span(plan.form, row[LOWEST], row[HIGHEST])
                 found = [
                     np.where(kept, span.place(each).bin, np.int32(span.bins))
-                    for each, kept in counted[plane :: plan.form.planes]
+                    for each, kept in counted[plane :: plan.pixels.planes]
                 ]
-                places = [span.place(each) for each in looked_up[plane :: plan.form.planes]]
+                places = [span.place(each) for each in looked_up[plane :: plan.pixels.planes]]
                 for value in slide(
                     plan,
                     plan.numbers.of(slab.image).clip_limit,
@@ -132,7 +133,7 @@ class NumpyStages(HostStages):
             new = (self._through_bytes if self._goes_by_level(slab) else self._new_colors)(
                 slab, bounds[slab.image, slab.band], remap
             )
-            for channel, values in enumerate(new[::-1] if self._plan.form.bgr else new):
+            for channel, values in enumerate(new[::-1] if self._plan.pixels.bgr else new):
                 self._piece.out[slab.place][..., channel] = values
         self._copy_alpha()
 
@@ -142,34 +143,41 @@ class NumpyStages(HostStages):
             self._plan.form,
             self._plan.table_shape[1:3] == (1, 1) and self._plan.windows.blend == "none",
         )
-        return form.dtype == "uint8" and form.color not in COLOR_MODELS and has_one_table and slab.counted[0] is True
+        return (
+            form.pixels.dtype == "uint8"
+            and form.pixels.color not in COLOR_MODELS
+            and has_one_table
+            and slab.counted[0] is True
+        )
 
     def _through_bytes(self, slab: Slab, bounds: Array, remap: Remap) -> list[Array]:
         """Works each of the 256 out once."""
         every_byte = [np.arange(256, dtype=np.int32).reshape(1, 1, -1)] * len(slab.colors)
         found = self._new_colors(slab._replace(colors=every_byte), bounds, remap)
-        return [new.astype(self._plan.form.result).take(old) for new, old in zip(found, slab.colors, strict=True)]
+        return [new.astype(self._plan.pixels.result).take(old) for new, old in zip(found, slab.colors, strict=True)]
 
     def convert(self) -> None:
         plan, piece = self._plan, self._piece
-        assert plan.form.conversion
+        assert plan.form.rule.spaces
         for channel, values in enumerate(
-            convert(self._colors(piece.image), *plan.form.conversion, plan.form.eight_bit)
+            convert(self._colors(piece.image), *plan.form.rule.spaces, plan.pixels.eight_bit)
         ):
             piece.out[..., channel] = values
         self._copy_alpha()
 
     def _copy_alpha(self) -> None:
-        if self._plan.form.out_channels == self._plan.form.channels:
-            self._piece.out[..., self._plan.form.colors :] = results.new_alpha(
-                self._plan.form, self._piece.image[..., self._plan.form.colors :]
+        if self._plan.form.out_channels == self._plan.pixels.channels:
+            self._piece.out[..., self._plan.pixels.colors :] = results.new_alpha(
+                self._plan.form, self._piece.image[..., self._plan.pixels.colors :]
             )
 
     def _colors(self, pixels: Array) -> list[Array]:
         form = self._plan.form
-        is_own_level = form.color in ("channels", "shared") and form.dtype != "int16" and not form.conversion
-        dtype = F if form.continuous else form.dtype if is_own_level else np.int32
-        return [pixels[..., c].astype(dtype, copy=False) for c in range(form.colors)]
+        is_own_level = (
+            form.pixels.color in ("channels", "shared") and form.pixels.dtype != "int16" and not form.rule.spaces
+        )
+        dtype = F if form.pixels.continuous else form.pixels.dtype if is_own_level else np.int32
+        return [pixels[..., c].astype(dtype, copy=False) for c in range(form.pixels.colors)]
 
     def _counted(self, index: tuple[int, slice], colors: list[Array]) -> list[Values]:
         form, piece = self._plan.form, self._piece
@@ -177,13 +185,13 @@ class NumpyStages(HostStages):
         for channel, (values, own) in enumerate(zip(colors, tests, strict=True)):
             if piece.mask is not None:
                 own.append(np.broadcast_to(piece.mask, piece.image.shape)[index][..., channel] != 0)
-            if form.hides_clear:
+            if form.pixels.hides_clear:
                 own.append(piece.image[index][..., -1] != 0)
-            if form.nodata is not None:
-                own.append(values != form.nodata)
-            if form.continuous:
+            if form.pixels.nodata is not None:
+                own.append(values != form.pixels.nodata)
+            if form.pixels.continuous:
                 own.append(np.isfinite(values))
-        if form.color not in ("channels", "shared"):
+        if form.pixels.color not in ("channels", "shared"):
             tests = [[each for own in tests for each in own]] * 3
         return [reduce(np.logical_and, own) if own else True for own in tests]
 
@@ -196,24 +204,24 @@ class NumpyStages(HostStages):
             index = (image, slice(z, z + step))
             colors = self._colors(piece.image[index])
             counted = self._counted(index, colors)
-            if plan.form.bgr:
+            if plan.pixels.bgr:
                 colors.reverse()
-            if plan.form.color == "gray":
+            if plan.pixels.color == "gray":
                 grey = levels.gray(plan.form, colors)
-                if plan.form.nodata is not None:
-                    grey[np.logical_or.reduce([each == plan.form.nodata for each in colors])] = plan.form.nodata
+                if plan.pixels.nodata is not None:
+                    grey[np.logical_or.reduce([each == plan.pixels.nodata for each in colors])] = plan.pixels.nodata
                 colors, counted = [grey], counted[:1]
             box = [range(z0 + z, z0 + z + step), range(y0, y0 + height), range(x0, x0 + width)]
             yield Slab(image, z0 + z if plan.windows.separate_bands > 1 else 0, index, box, colors, counted)
 
     def _counted_levels(self, slab: Slab, bounds: Array) -> list[Array]:
-        if self._plan.form.color in COLOR_MODELS:
+        if self._plan.pixels.color in COLOR_MODELS:
             return [levels.model_level(self._plan.form, levels.gamut_of(self._plan.form, bounds), slab.colors)]
-        return [levels.gray(self._plan.form, slab.colors)] if self._plan.form.color == "weighted" else slab.colors
+        return [levels.gray(self._plan.form, slab.colors)] if self._plan.pixels.color == "weighted" else slab.colors
 
     def _samples(self, slab: Slab) -> list[Array]:
         """What a range is measured on."""
-        if self._plan.form.color == "weighted" and self._plan.form.measures_grey:
+        if self._plan.pixels.color == "weighted" and self._plan.form.measures_grey:
             return [levels.gray(self._plan.form, slab.colors)]
         return slab.colors
 
@@ -222,12 +230,12 @@ class NumpyStages(HostStages):
 
         def remapped(looked_up: list[Array]) -> Iterator[tuple[Values, Values]]:
             for index, (value, usable) in enumerate(remap(slab, bounds, looked_up)):
-                own = bounds[index % plan.form.planes]
+                own = bounds[index % plan.pixels.planes]
                 if plan.curved:
                     value = results.curved(plan.form, plan.numbers.of(slab.image), own, looked_up[index], value)
                 yield value, usable & (own[LOWEST] < own[HIGHEST])
 
-        if plan.form.color in COLOR_MODELS:
+        if plan.pixels.color in COLOR_MODELS:
             gamut = levels.gamut_of(plan.form, bounds[0])
             level = levels.model_level(plan.form, gamut, slab.colors)
             ((value, usable),) = remapped([level])
@@ -239,8 +247,8 @@ class NumpyStages(HostStages):
         else:
             found = [(results.output(plan.form, value), usable) for value, usable in remapped(slab.colors)]
 
-        keeps_clear = plan.form.nodata is not None or self._piece.mask is not None or plan.form.hides_clear
-        keeps_clear |= plan.form.watches_gaps and bool(bounds[0, GAPS])
+        keeps_clear = plan.pixels.nodata is not None or self._piece.mask is not None or plan.pixels.hides_clear
+        keeps_clear |= plan.pixels.watches_gaps and bool(bounds[0, GAPS])
         colors = []
         for (new, usable), old, counted in zip(found, slab.colors, slab.counted, strict=True):
             mapped: Values = new if np.all(usable) else np.where(usable, new, results.unchanged(plan.form, old))

@@ -28,7 +28,7 @@ typedef struct {
     float alpha_gain, opaque;
     int nodata, filler, substitute; /* the bits of a VALUE and of two RESULTs, since converting would take a GPU registers */
     int reads_bgr, writes_bgr, masked, hides_clear, has_nodata, keeps_clear, watches_gaps, marks_unmapped;
-    int fixed, continuous, least_sample, real_tables, like_opencv, rule;
+    int fixed, continuous, least_sample, real_tables, like_opencv;
 } Setup;
 
 #ifndef PLANES

@@ -1,4 +1,7 @@
-/* What the kernels of tables.cl share. One task makes one table. An unusable table is all zeros. */
+/* What the kernels in rules/ share. One task makes one table. An unusable table is all zeros. */
+<%include file="program.cl"/>
+<%include file="ranks.cl"/>
+
 #define TABLE_ARGUMENTS Setup setup, NUMBERS, global const count_t *restrict counts, global const float *bounds, global float *restrict tables
 
 typedef struct {
@@ -45,19 +48,6 @@ INLINE float share(Setup setup, Shares shares, count_t part)
     /* Rounded half up, exactly: the estimate is right or one too low. */
     long estimate = (int)((float)part * shares.step);
     return (int)(estimate + (2 * shares.top * part >= (2 * estimate + 1) * shares.whole));
-}
-
-/* A line from the bin `low` to the bin `high`, bent by gamma. */
-INLINE void draw_line(Setup setup, Table table, int low, int high)
-{
-    Shares shares = shares_of(setup, high - low);
-    float inverse_gamma = table.numbers->gamma.inverse;
-    FOR_EACH_BIN(table.mine) {
-        int above = MAX(MIN(bin, high) - low, 0);
-        table.entries[bin] = inverse_gamma == 1.0f || above == 0 || bin >= high
-            ? share(setup, shares, above)
-            : as_entry(setup, curve(real_share(shares, above), 0.0f, inverse_gamma, 1.0f).s0 * setup.top);
-    }
 }
 
 /* Applies strength, which floats get pixel by pixel, and writes the rest of the row. */

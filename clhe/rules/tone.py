@@ -1,18 +1,47 @@
-"""The curve of auto_tone. Twin of kernels/common/tone.cl; docs/definitions.md explains each step and constant.
+"""The curve of auto_tone. Twin of kernels/rules/tone.cl; docs/definitions.md explains each step and constant.
 
 Levels are counted in bins from black, and shares of the samples in whole numbers up to ALL.
 """
 
 import numpy as np
 
-from ...planning.form import Form
-from ...planning.layout import Array
-from ...planning.plan import HIGHEST, LOWEST
-from .arithmetic import F, Values, between, scale_for
+from ..backends.reference.arithmetic import F, Values, between, scale_for
+from ..backends.reference.tables import as_entries
+from ..planning import planner
+from ..planning.arguments import Settings
+from ..planning.form import Form
+from ..planning.layout import Array, Layout
+from ..planning.plan import HIGHEST, LOWEST, Numbers, Plan
+from ..planning.rule import Histogram, Rule
 
+MOST_COUNTED_PIXELS = 2**20  # of a larger image a third is plenty, and counting it all would be most of the work
 ALL = 2**24
 TAIL, FULL_LEVEL = ALL // 8192, ALL // 2048
 MOST_GAIN, MOST_BEND, WANTED_MEAN, FAIR_MEAN = F(4), F(6), F(0.53), F(0.42)
+
+
+class Tone(Rule):
+    file, kernel, steps_per_bin = "tone", "tone_tables", 20
+    keeps_offset = True  # a picture with nothing dark in it is hazy
+
+    def entries(self, histogram: Histogram) -> Values:
+        form = histogram.plan.form
+        curve = tone(form, histogram.bounds, histogram.counts)
+        return None if curve is None else as_entries(form, curve * F(form.top))
+
+
+TONE = Tone()
+
+
+def tone_plan(layout: Layout, settings: Settings, numbers: Numbers) -> Plan:
+    form = planner.global_form(layout.pixel, settings._replace(color=settings.color or "shared"), TONE)
+    if form.ranges.unstated and form.pixels.continuous:
+        # Floats are binned over the bulk of their samples, so that a lamp cannot take all the bins.
+        form = form.with_ranges(ends="bulk", ranked=False, bins=settings.bins or planner.FLOAT_BINS)
+    plan = planner.whole_plan(layout, form, numbers._replace(low_share=1 / 64, high_share=63 / 64))
+    _, height, width = layout.sides
+    is_large = height * width > MOST_COUNTED_PIXELS and height > 512
+    return plan._replace(windows=plan.windows._replace(row_step=3)) if is_large else plan
 
 
 def tone(form: Form, bounds: Array, counts: Array) -> Values:
@@ -24,7 +53,7 @@ def tone(form: Form, bounds: Array, counts: Array) -> Values:
     if occupied <= FULL_LEVEL:
         return None
     levels = F(occupied) * F(1 / FULL_LEVEL)
-    is_binned = form.continuous or bins <= bounds[HIGHEST] - bounds[LOWEST]
+    is_binned = form.pixels.continuous or bins <= bounds[HIGHEST] - bounds[LOWEST]
     across = F(bins - (not is_binned))
     start, white, most = _scale_of(form, bounds, across)
     first = start + F(0.5 * is_binned)  # the level of the first bin
@@ -47,7 +76,7 @@ def tone(form: Form, bounds: Array, counts: Array) -> Values:
     shadow, light = level_at(ALL // 10, ALL // 5), level_at(ALL - ALL // 5, ALL - ALL // 10)
     fullness = _unit((_over(light - shadow, bright - shadow + 1) - F(0.1)) * 6)
 
-    if not form.continuous and bounds[LOWEST] == -32768:  # few images of int16 have their black there
+    if not form.pixels.continuous and bounds[LOWEST] == -32768:  # few images of int16 have their black there
         zero = (across + 1) * F(0.5)
         black = min(floor, zero) * _unit((_over(floor, zero) - F(0.5)) * 4)
         start, first, floor, top, most = start - black, first - black, floor - black, top - black, most - black
@@ -72,7 +101,7 @@ def tone(form: Form, bounds: Array, counts: Array) -> Values:
 
 def _scale_of(form: Form, bounds: Array, across: F) -> tuple[F, F, F]:
     """The level at which the bins start, one that is a power of two from white, and the highest that white may be."""
-    if not (form.continuous and form.measured):
+    if not (form.pixels.continuous and form.ranges.measured):
         return F(0), across, across
     low, high = bounds[LOWEST], bounds[HIGHEST]
     scale = scale_for(low, high)

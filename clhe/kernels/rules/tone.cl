@@ -1,8 +1,10 @@
-/* The curve of auto_tone. Twin of reference/tone.py; docs/definitions.md explains each step and constant.
+/* The curve of auto_tone. Twin of rules/tone.py; docs/definitions.md explains each step and constant.
  *
  * Levels are counted in bins from black, and shares of the samples in whole numbers up to ALL. Until the end a
  * table's entries hold the share up to each bin.
  */
+<%include file="/common/table.cl"/>
+
 #define ALL (1 << 24)
 #define TAIL (ALL / 8192)
 #define FULL_LEVEL (ALL / 2048)

@@ -1,0 +1,40 @@
+/* Equalizing with a cap on each bin. Twin of rules/clahe.py. */
+<%include file="/common/table.cl"/>
+
+KERNEL clahe_tables(TABLE_ARGUMENTS)
+{
+    SHARED ulong tree[LEAVES];
+    Table table = MY_TABLE;
+    ulong area = sums_of(tree, table.counts, table.mine).all, divisor = MAX(table.bins, 1);
+    count_t cap = cap_of(table.numbers->clip_limit, area, table.bins), own = 0;
+    FOR_EACH_BIN(table.mine) own += MIN(table.counts[bin], cap);
+    Sums kept = scan(tree, own);
+
+    /* What was cut goes evenly to all bins, and the remainder one each to every `gap`-th bin. */
+    ulong each = (area - kept.all) / divisor;
+    int remaining = area - kept.all - each * divisor, gap = table.bins / MAX(remaining, 1);
+    float inverse_gap = 1.0f / (float)MAX(gap, 1); /* its error is far too small to move a bin */
+    Shares shares = shares_of(setup, area);
+    count_t running = kept.before;
+    Bins rest = table.mine;
+#if !WIDE_COUNTS && defined(HAVE_AVX2)
+    /* The loop below, a vector at a time. A batch of small images has nearly as many bins as pixels. */
+    for (; !setup.real_tables && rest.first + LANES <= rest.end; rest.first += LANES) {
+        intv bins_so_far = rest.first + 1 + LANE_INDEX, clipped = least_int(LOAD(global, int, LANES, table.counts + rest.first), cap);
+        clipped += (intv)(0, clipped.s01234567, clipped.s89ab, clipped.scde);
+        clipped += (intv)((int2)0, clipped.s01234567, clipped.s89ab, clipped.scd);
+        clipped += (intv)((int4)0, clipped.s01234567, clipped.s89ab);
+        clipped += (intv)((int8)0, clipped.s01234567);
+        intv served = to_int((to_float(bins_so_far) - 0.5f) * inverse_gap) + 1;
+        intv part = running + clipped + (int)each * bins_so_far + least_int(served, remaining);
+        STORE(global, float, LANES, table.entries + rest.first, to_float(round_even(to_float(part) * shares.step)));
+        running += clipped.sf;
+    }
+#endif
+    ROLLED FOR_EACH_BIN(rest) {
+        int served = (int)(((float)bin + 0.5f) * inverse_gap) + 1;
+        running += MIN(table.counts[bin], cap);
+        table.entries[bin] = share(setup, shares, running + (count_t)each * (bin + 1) + MIN(served, remaining));
+    }
+    finish_table(setup, table, area > 0, 0.0f);
+}

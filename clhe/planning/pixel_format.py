@@ -1,0 +1,60 @@
+"""What the pixels of an image and of its result are, and which of them are left out."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .layout import DTYPE_RANGES, usual_range
+
+
+class PixelFormat(NamedTuple):
+    source: str  # the dtype of the caller's image
+    result: str  # the dtype of the result
+    dtype: str  # the dtype in which the image is computed on
+    channels: int  # of a pixel, alpha included
+    colors: int  # the same without alpha
+    color: str  # the colour mode
+    bgr: bool
+    eight_bit: bool = False  # whether colour models work on 0..255, whatever the ranges are
+    nodata: float | None = None
+    hides_clear: bool = False  # whether pixels whose alpha is 0 are left out
+    opaque: float = 1.0  # the image's highest alpha
+    # Write NaN for pixels that no table applies to, so that the host can restore them at full precision.
+    marks_unmapped: bool = False
+
+    @property
+    def continuous(self) -> bool:
+        return self.dtype == "float32"
+
+    @property
+    def real_tables(self) -> bool:
+        """Whether tables hold shares of the output range, rather than whole levels."""
+        return self.dtype == "float32" or self.result.startswith("float")
+
+    @property
+    def planes(self) -> int:
+        """The number of tables for each window."""
+        return self.colors if self.color == "channels" else 1
+
+    @property
+    def converts(self) -> bool:
+        """Whether samples cannot simply be copied from the image to the result."""
+        return self.result != self.source or self.marks_unmapped
+
+    def result_dtype(self, own: np.dtype[Any]) -> np.dtype[Any]:
+        """An image's own byte order is kept."""
+        return np.dtype(self.result) if self.converts else own
+
+    @property
+    def watches_gaps(self) -> bool:
+        """Whether the result depends on there being a NaN in the image, which would need an integer to itself."""
+        return self.source.startswith("float") and not self.result.startswith("float")
+
+    @property
+    def alpha_gain(self) -> float:
+        return usual_range(self.result)[1] / self.opaque
+
+    @property
+    def wide(self) -> bool:
+        """Whether the image or the result has a dtype that the backends do not know."""
+        return self.source not in DTYPE_RANGES or self.result not in DTYPE_RANGES

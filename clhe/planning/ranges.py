@@ -1,0 +1,35 @@
+"""The levels that a call reads and writes, and how those that it reads are found and binned."""
+
+from typing import NamedTuple
+
+from .layout import Range
+
+MAX_BINS = 65536
+
+
+class Binning(NamedTuple):
+    """A way to count whole images that serves only to find their range. engine/ranges.py has the names."""
+
+    name: str
+    bins: int
+    of_samples: bool = False  # rather than of the levels that the method counts
+    shift: int = 0
+
+
+class Ranges(NamedTuple):
+    in_range: Range
+    # How each image narrows in_range: fixed (not at all), extremes, outliers, percentiles, bulk or white.
+    ends: str
+    unstated: bool  # whether the caller gave neither in_range nor bits
+    out_range: Range
+    bins: int
+    ranked: bool = False  # whether floats get bins of about equal counts, rather than of equal widths
+    band_ranges: tuple[Range, ...] = ()  # if the caller gave one for each band; in_range then holds them all
+    unit: Range | None = None  # what the values 0 and 1 in a real table stand for, if not the ends of out_range
+    shift_scale: Range | None = None  # for wide numbers, if all images share them; see shifting.py
+    line: Range | None = None  # the levels that the straight line of `strength` spans, if not the range that is read
+    binning: Binning | None = None  # set while the range is still being found
+
+    @property
+    def measured(self) -> bool:
+        return self.ends != "fixed"

@@ -1,0 +1,93 @@
+"""A straight line between two levels. Which rule draws it depends on how those levels are found."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..backends.reference.arithmetic import F, Values, power
+from ..backends.reference.tables import as_entries, ranks_of, shares_of
+from ..planning import planner
+from ..planning.arguments import Settings
+from ..planning.form import COLOR_MODELS, Form
+from ..planning.layout import Layout, Pixel, Range
+from ..planning.plan import BLACK, LOWEST, WHITE, Numbers, Plan
+from ..planning.rule import Histogram, Rule
+
+
+class Ramp(Rule):
+    """The line runs across the bounds, which were stated or are the extremes."""
+
+    file, kernel = "stretch", "ramp_tables"
+    needs_counts, measures_grey, takes_empty_range = False, True, True
+
+    def entries(self, histogram: Histogram) -> Values:
+        bounds, bins = histogram.bounds, histogram.bins
+        if histogram.plan.pixels.continuous:
+            return np.arange(1, bins + 1, dtype=F) * (1 / F(bins))
+        if not bounds[BLACK] < bounds[WHITE]:
+            return None
+        return _line(histogram, int(bounds[BLACK] - bounds[LOWEST]), int(bounds[WHITE] - bounds[LOWEST]))
+
+    def range_used(self, histogram: Histogram) -> Range | None:
+        return None if histogram.plan.pixels.continuous else (histogram.bounds[BLACK], histogram.bounds[WHITE])
+
+
+class FloatStretch(Ramp):
+    """Floats are too many to count singly, so their percentiles are selected exactly and become the bounds."""
+
+    needs_percentiles, measures_grey = True, False
+
+
+class Stretch(Rule):
+    """The line runs between two percentiles of a histogram."""
+
+    file, kernel, takes_empty_range = "stretch", "stretch_tables", True
+
+    def entries(self, histogram: Histogram) -> Values:
+        return _line(histogram, *_percentile_bins(histogram))
+
+    def range_used(self, histogram: Histogram) -> Range:
+        low, high = _percentile_bins(histogram)
+        return histogram.bounds[LOWEST] + low, histogram.bounds[LOWEST] + high
+
+
+RAMP, FLOAT_STRETCH, STRETCH = Ramp(), FloatStretch(), Stretch()
+
+
+def stretch_plan(layout: Layout, settings: Settings, numbers: Numbers) -> Plan:
+    return planner.whole_plan(layout, _form(layout.pixel, settings, numbers.spans_all, numbers.strength != 1), numbers)
+
+
+@lru_cache(maxsize=256)
+def _form(pixel: Pixel, settings: Settings, spans_all: bool, is_weakened: bool) -> Form:
+    settings = settings._replace(bins=None, color=settings.color or "weighted")
+    form = planner.inferring_white(planner.plain_form(pixel, settings, STRETCH))
+    pixels = form.pixels
+    if settings.in_range is not None:
+        form = form._replace(rule=RAMP)
+    elif spans_all and pixels.color not in COLOR_MODELS:
+        # The ends are then the minimum and the maximum, which are cheaper to find than a histogram.
+        form = form._replace(rule=RAMP).with_ranges(ends="extremes")
+    elif pixels.continuous:
+        form = form._replace(rule=FLOAT_STRETCH)
+    if is_weakened and form.rule == RAMP and (settings.bits or not pixels.continuous):
+        line = planner.depth_range(pixels.dtype, settings.bits)
+        form = form.with_ranges(line=line, bins=int(line[1] - line[0]) + 1)
+    return form.with_ranges(bins=1) if pixels.continuous else form
+
+
+def _percentile_bins(histogram: Histogram) -> tuple[int, int]:
+    cumulative = histogram.counts.cumsum()
+    low, high = np.searchsorted(cumulative, ranks_of(histogram.numbers, cumulative[-1]))
+    return int(low), int(high)
+
+
+def _line(histogram: Histogram, low: int, high: int) -> Values:
+    """From the bin `low` to the bin `high`, bent by gamma."""
+    if not low < high:
+        return None
+    form, gamma = histogram.plan.form, histogram.numbers.gamma
+    above = np.arange(histogram.bins).clip(low, high) - low
+    if gamma == 1:
+        return shares_of(form, above, high - low)
+    return as_entries(form, power(above.astype(F) / F(high - low), gamma) * F(form.top))
