@@ -1,7 +1,6 @@
 """Buffers on a device, and how arrays lie in them."""
 
 import math
-import struct
 from collections.abc import Hashable
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from ...errors import OutOfMemoryError
 from ...planning.layout import Array
+from . import structs
 from .drivers import Hardware
 
 PAGE = 4096
@@ -25,11 +25,11 @@ _never_freed: list[cl.Buffer] = []
 
 
 class View:
-    """The struct of kernels/common/pixel.cl."""
+    """A `structs.View`, with its bytes."""
 
     def __init__(self, start: int, first: int, end: int, steps: tuple[int, ...]) -> None:
         self.start, self.first, self.end, self.steps = start, first, end, steps
-        self.packed = struct.pack("8q", start, first, end, *steps)
+        self.packed = structs.packed(structs.View(start, first, end, *steps))
 
     def moved(self, samples: int) -> "View":
         return View(self.start + samples, self.first + samples, self.end + samples, self.steps)

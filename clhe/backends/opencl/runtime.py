@@ -1,6 +1,5 @@
 """One device in one context: its queue, its kernels and the commands that are ready to go."""
 
-import struct
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ import pyopencl as cl
 
 from ...errors import DeviceError, UnusableError
 from ..color_tables import color_tables
-from . import foreign_caches, forks, probe, programs
+from . import foreign_caches, forks, probe, programs, structs
 from .dispatches import Dispatch
 from .drivers import Hardware
 from .launches import Launch
@@ -83,7 +82,7 @@ class Runtime:
             calls = [
                 (
                     each,
-                    struct.pack("i4x", each.tasks.start) + launch.geometry,
+                    structs.packed(structs.Start(each.tasks.start)) + launch.geometry,
                     ((len(each.tasks) * kernel.group,), (kernel.group,)),
                 )
                 for each in launch.dispatches

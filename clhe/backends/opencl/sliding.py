@@ -1,7 +1,6 @@
 """Plans the launches of sliding windows. kernels/common/sliding_planes.cl says what passes between them."""
 
 import math
-import struct
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -49,11 +48,9 @@ def slide(schedule: Schedule) -> list[Launch]:
 
 
 def arguments(schedule: Schedule, around: Box) -> bytes:
-    """The struct Sliding of kernels/common/sliding_window.cl."""
     windows, shares = schedule.windows, _shares(schedule)
-    return struct.pack(
-        "11i", *around.origin, *around.size, *windows.sliding, shares.rows, shares.columns, windows.pooled_slices
-    )
+    area, (height, width) = structs.packed(structs.Area(*around.origin, *around.size)), windows.sliding
+    return structs.packed(structs.Sliding(area, height, width, shares.rows, shares.columns, windows.pooled_slices))
 
 
 def buffer_sizes(schedule: Schedule, around: Box) -> dict[str, int]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...planning.form import COLOR_MODELS
-from ...planning.plan import Numbers
+from . import structs
 from .variants import Variant
 
 FOLDER = Path(__file__).parents[2] / "kernels"
@@ -32,7 +32,7 @@ def render(variant: Variant) -> str:
     ]
     helpers = {"f32": _literal, "each": _each, "listed": _listed, "lanes_of": partial(_lanes_of, parameters["lanes"])}
     template = _lookup().get_template(variant.template)
-    return str(template.render(constants=constants, numbers=Numbers._fields, **helpers, **parameters))
+    return str(template.render(constants=constants, structs=structs.declarations(), **helpers, **parameters))
 
 
 def _of_samples(sample: str, out: str = "", placing: str = "", **_: Any) -> dict[str, Any]:
@@ -78,7 +78,8 @@ def _of_pixels(color: str, channels: int, colors: int, eight_bit: bool, placing:
 @cache
 def fingerprint() -> str:
     """Changes whenever a template does."""
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(FOLDER.rglob("*.cl")))).hexdigest()
+    sources = [path.read_bytes() for path in sorted(FOLDER.rglob("*.cl"))]
+    return hashlib.sha256(b"".join([*sources, structs.declarations().encode()])).hexdigest()
 
 
 @cache

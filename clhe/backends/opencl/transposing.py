@@ -1,10 +1,10 @@
 """Plans the copy that turns an image whose rows do not run along its memory, as in Fortran order."""
 
 import math
-import struct
 from functools import lru_cache
 from typing import NamedTuple
 
+from . import structs
 from .memory import View
 
 X = 3
@@ -13,7 +13,7 @@ STRIP_BYTES = 128  # as in kernels/cpu/transpose.cl
 
 class Turn(NamedTuple):
     tasks: int
-    matrices: bytes  # the struct Matrices of kernels/cpu/transpose.cl
+    matrices: bytes  # a structs.Matrices
     view: View  # of the copy
 
 
@@ -41,7 +41,7 @@ def turn_for(view: View, shape: tuple[int, ...], origin: tuple[int, ...], itemsi
         return None
     start = view.start + sum(at * step for at, step in zip(origin, steps[1:4], strict=True)) + lowest
     new_start = -lowest * width - sum(at * step for at, step in zip(origin, new_steps[1:4], strict=True))
-    packed = struct.pack("5q", start, matrix_step, steps[X], width, length)
+    packed = structs.packed(structs.Matrices(start, matrix_step, row_step=steps[X], rows=width, length=length))
     return Turn(
         matrices * -(-length * itemsize // STRIP_BYTES),
         packed,

@@ -29,10 +29,6 @@ typedef VECTOR(RESULT) resultv;
 typedef struct { valuev c[CHANNELS]; } Pixels;
 typedef struct { resultv c[OUT_CHANNELS]; } Results;
 
-/* Strides in samples. `start` is where the pixel at the origin of the whole image would be. A kernel may read
- * whatever lies from `first` to before `end`, even if it is none of its own pixels. */
-typedef struct { long start, first, end, image, z, y, x, c; } View;
-
 INLINE long offset_of(View view, int image, int z, int y, int x)
 {
     return view.start + image * view.image + z * view.z + y * view.y + x * view.x;

@@ -1,43 +1,16 @@
-/* How a launch is laid out. The twins of these structs are packed in opencl/structs.py.
+/* How a launch is laid out. Every kernel's first argument is a Setup, whose fields opencl/structs.py explains.
  *
  * Each axis is cut into segments, and a *cell* is one segment from each axis of one image. A cell is the task
  * of one work-group in the GPU kernels, and of one work-item in the CPU kernels. `segments` lists those of Z,
  * then Y, then X, as (start, stop, a, b); each kernel says what a and b are.
  */
-typedef struct {
-    int segments, slots, windows;
-    int size, step, grow;
-    float inverse_step;
-} Axis;
-
-typedef struct { int z, y, x, depth, height, width; } Area;
-
-typedef struct {
-    int first_task; /* a long launch is cut into several */
-    int work_item;  /* only for opencl/outlining.py */
-
-    /* From the schedule. */
-    Axis z, y, x;
-    int bins, planes, separate_bands, bounds_row, row_step;
-    int shift, of_samples, keeps_highest, outcome; /* of a binning or a step; see engine/ranges.py */
-    int window_area; /* the levels that a sliding window counts if none is left out */
-    Area box; /* what the cells cover */
-
-    /* From the form; see planning/form.py. With no nodata, that is a value which no sample has. */
-    float in_low, in_high, out_low, out_high, out_zero, out_one, line_low, line_high, top;
-    float alpha_gain, opaque;
-    int nodata, filler, substitute; /* the bits of a VALUE and of two RESULTs, since converting would take a GPU registers */
-    int reads_bgr, writes_bgr, masked, hides_clear, has_nodata, keeps_clear, watches_gaps, marks_unmapped;
-    int fixed, continuous, least_sample, real_tables, like_opencv;
-} Setup;
+${structs}
 
 #ifndef PLANES
 #define PLANES setup.planes
 #endif
 
-/* The numbers of one image. Each comes as the bits of a double, as a float, and as its reciprocal. */
-typedef struct { ulong bits; float value, inverse; } Number;
-typedef struct { Number ${listed(numbers)}; } Numbers;
+/* One set for each image. */
 #define NUMBERS global const Numbers *numbers
 
 #define IS_COUNTED(row) (setup.row_step == 1 || (row) % setup.row_step == 0)

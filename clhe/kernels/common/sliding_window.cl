@@ -14,12 +14,6 @@
 #define EXCESS ulong
 #endif
 
-/* setup.box is the core. A task takes `columns` of it by `rows`, in one pool. */
-typedef struct {
-    Area around;
-    int height, width, rows, columns, pooled_slices;
-} Sliding;
-
 #define SLIDE_ARGUMENTS \
     Setup setup, Sliding sliding, NUMBERS, global const float *bounds, global const ushort *restrict planes, \
     global COLUMN *restrict scratch, global int *restrict ranks

@@ -6,8 +6,6 @@
 
 #define STRIP (128 / SAMPLE_SIZE)
 
-typedef struct { long start, matrix_step, row_step, rows, length; } Matrices;
-
 /* Four rounds of interleaving the upper and the lower half of 16 vectors transpose them. */
 INLINE void transpose_square(global const SAMPLE *from, long from_step, SAMPLE *to, long to_step)
 {
