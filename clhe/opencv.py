@@ -8,12 +8,13 @@ from typing import Any, cast
 
 import numpy as np
 
+from .api import prepared
 from .api.methods import equalize
-from .api.operands import operands
+from .api.operands import Operands, operands
 from .engine import recipes
 from .planning import arguments, planner
 from .planning.layout import Array
-from .planning.plan import Numbers
+from .planning.plan import Numbers, Plan
 from .planning.windows import in_grid
 from .rules.clahe import CLAHE
 
@@ -78,16 +79,22 @@ class _Clahe:
         """There is none: buffers belong to the device."""
 
     def _enhance(self, image: Array, out: Array | None) -> Array:
-        shift, limit, (columns, rows) = self._shift, self._clip_limit, self._grid
+        shift, limit = self._shift, self._clip_limit
         if (bits := 8 * image.itemsize - shift) < 1:
             raise ValueError(f"a bit shift of {shift} leaves nothing of {image.dtype}")
-        given = operands(image >> shift if shift else image, {"bits": bits, "bins": 2**bits, "out": out})
-        plan = planner.local_plan(given.layout, given.settings, CLAHE, Numbers(limit if limit > 0 else 0.0), False)
-        plan = planner.within_limits(plan._replace(windows=in_grid(plan.windows, (rows, columns))))
-        result: Array = given.transform(plan, recipes.enhance)
+        keywords = {"clip_limit": limit if limit > 0 else 0.0, "grid": self._grid, "bits": bits, "out": out}
+        result: Array = prepared.call(_planned, _planned, image >> shift if shift else image, keywords)
         if shift:
             result <<= shift
         return result
+
+
+def _planned(image: Array, keywords: dict[str, Any]) -> tuple[Operands, Plan, recipes.Recipe]:
+    """Unlike `clhe.clahe`, it has a bin for each level, and allows more tiles than pixels."""
+    bits, (columns, rows) = keywords["bits"], keywords["grid"]
+    given = operands(image, {"bits": bits, "bins": 2**bits, "out": keywords["out"]})
+    plan = planner.local_plan(given.layout, given.settings, CLAHE, Numbers(keywords["clip_limit"]), False)
+    return given, planner.within_limits(plan._replace(windows=in_grid(plan.windows, (rows, columns)))), recipes.enhance
 
 
 def _like_opencv(enhance: Callable[..., Array], src: Any, dst: Any, dtypes: tuple[type, ...], instead: str) -> Any:

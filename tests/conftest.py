@@ -2,6 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import clhe
+from clhe.api import prepared
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -48,3 +49,9 @@ def pytest_generate_tests(metafunc):
             marks = {id: pytest.mark.thorough if id.split("-")[-1] in slow else () for id in devices}
             each = [pytest.param(device, id=id, marks=marks[id]) for id, device in devices.items()]
             metafunc.parametrize(name, each, scope="session")
+
+
+@pytest.fixture(autouse=True)
+def no_call_is_prepared():
+    """Tests change the backends' parts, which a call that an earlier test prepared would not go through."""
+    prepared.forget()

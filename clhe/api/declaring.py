@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..engine import recipes
 from ..planning.layout import Array
 from ..planning.plan import Plan
+from . import prepared
 from .keywords import OWN, takes_shared_keywords
 from .operands import Operands, operands
 
@@ -92,11 +93,17 @@ def method(name: str, scope: str) -> Callable[[Callable[Concatenate[Operands, P]
     """Makes a public function of one that makes a plan from checked arguments. keywords.OWN has their checks."""
 
     def declare(planner: Callable[Concatenate[Operands, P], Plan]) -> Enhancer[P]:
-        @functools.wraps(planner)
-        def function(image: Any, *positional: Any, **keywords: Any) -> Any:
+        def planned(image: Any, keywords: dict[str, Any], *positional: Any) -> tuple[Operands, Plan, recipes.Recipe]:
             own, shared = declared.split(keywords)
             given = operands(image, shared)
-            return given.transform(declared.plan(given, own, *positional), recipes.enhance)
+            return given, declared.plan(given, own, *positional), recipes.enhance
+
+        @functools.wraps(planner)
+        def function(image: Any, *positional: Any, **keywords: Any) -> Any:
+            if positional:  # a reference, which may have changed since the last call
+                given, plan, recipe = planned(image, keywords, *positional)
+                return given.transform(plan, recipe)
+            return prepared.call(name, planned, image, keywords)
 
         signature = inspect.signature(planner)
         image, *own, shared = signature.parameters.values()

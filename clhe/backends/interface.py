@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from ..planning.layout import Array
-from ..planning.plan import SETTLED, Plan
+from ..planning.plan import SETTLED, Numbers, Plan
 from ..planning.ranges import Binning
 
 T = TypeVar("T")
@@ -71,10 +71,23 @@ class Step(NamedTuple):
     outcome: str = ""
 
 
+class UnpreparedError(Exception):
+    """A replay cannot serve these pixels. It has not written anything."""
+
+
+class Replay(Protocol):
+    def run(self, piece: Piece, numbers: Numbers) -> None:
+        """Do what the recipe did, on arrays of the same shapes, strides and dtypes."""
+
+    def learn_from(self, other: "Replay") -> None:
+        """Take over the ways that another replay of the same call has seen the data go."""
+
+
 class Stages(Protocol):
     """The stages of every method, bound to a plan and to some pixels."""
 
     rereads: bool  # whether each pass fetches the pixels anew
+    replay: Replay | None  # once a recipe has run, if it can be repeated without being planned again
 
     def measure(self) -> Handle:
         """The bounds of the counted pixels; low is above high where there are none."""
@@ -116,6 +129,7 @@ class HostStages:
     """For stages whose handles are NumPy arrays already."""
 
     rereads = False
+    replay: Replay | None = None
 
     def is_settled(self, bounds: Handle) -> bool:
         return bool(bounds[..., SETTLED].all())

@@ -13,8 +13,8 @@ import clhe
 from benchmarks.card import calls_of
 from clhe import selection
 from clhe.backends.opencl import cache, limits, programs
+from clhe.backends.opencl.kernel import Kernel
 from clhe.backends.opencl.memory import Pool
-from clhe.backends.opencl.runtime import Kernel
 from clhe.selection import with_tuning
 
 
@@ -33,9 +33,9 @@ def worst_order(monkeypatch):
     """A kernel runs only when a read waits for it, and the latest first. It gives those that are not flushed."""
     pending, unflushed, enqueue, copy = {}, [], Kernel.enqueue, cl.enqueue_copy
 
-    def defer(kernel, queue, sizes, arguments, after):
+    def defer(kernel, queue, call, operands, scratch, after):
         event = cl.UserEvent(queue.context)
-        pending[event] = list(after or ()), partial(enqueue, kernel, queue, sizes, arguments, None)
+        pending[event] = list(after or ()), partial(enqueue, kernel, queue, call, operands, scratch, None)
         unflushed.append(event)
         return event
 

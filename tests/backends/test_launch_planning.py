@@ -14,6 +14,7 @@ from support import assert_same, small
 
 import clhe
 from clhe.backends.opencl import cells, drivers, launches, programs, runtime, templates, variants
+from clhe.backends.opencl.execution import Execution
 from clhe.backends.opencl.limits import Limits, default_tuning, launch_limit, piece_limit
 from clhe.backends.opencl.stages import OpenCLStages
 from clhe.diagnostics.cases import cases
@@ -55,7 +56,7 @@ def test_launches_fit_the_device_and_cover_the_image(name, size):
     for plan in plans(*size):
         work = variants.work_of(plan.form, False, False)
         schedule = launches.Schedule(work, plan.windows, box, limits, default_tuning(limits))
-        counting, (apply,) = launches.count(schedule, None), launches.apply(schedule)
+        counting, (apply,) = launches.count(schedule, plan.form.rule, None), launches.apply(schedule)
         for launch in (*counting, apply, *launches.tables(schedule, plan.form.rule, 1, False)):
             group, tasks = launch.variant.group, [task for each in launch.dispatches for task in each.tasks]
             assert tasks == list(range(len(tasks)))
@@ -111,14 +112,14 @@ def test_keywords_share_programs(wanted, kernels):
         clhe.clahe(image, order=order, mask=mask, nodata=nodata, device=device)
     for rule in ("opencv", "textbook"):
         clhe.equalize(image, rule=rule, device=device)
-    assert len(wanted) == 6
+    assert len(wanted) == 7
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # nothing runs, so results are junk
 def test_check_reaches_every_kernel(fresh, monkeypatch):
     reached, kernel = set(), SimpleNamespace(group=1, enqueue=lambda *_: None)
     monkeypatch.setattr(runtime.Runtime, "_kernel", lambda _, variant, name: reached.add(name) or kernel)
-    monkeypatch.setattr(OpenCLStages, "_download", lambda _, handle: np.ones(handle.shape, handle.dtype))
+    monkeypatch.setattr(Execution, "download", lambda _, handle: np.ones(handle.shape, handle.dtype))
     monkeypatch.setattr(OpenCLStages, "is_settled", lambda *_: False)
     for job, kernels in itertools.product(cases().values(), ("cpu", "gpu")):
         job(device=clhe.device(kernels=kernels))

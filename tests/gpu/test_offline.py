@@ -3,13 +3,16 @@
 import re
 import subprocess
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from jobs import every_kernel
 
 import clhe
+from clhe.api import prepared
 from clhe.backends.opencl import runtime, stages, templates
+from clhe.backends.opencl.execution import Execution
 from clhe.backends.opencl.limits import Limits
 from clhe.backends.opencl.variants import LOCAL_MEMORY
 from clhe.selection import hardware_of, opencl_backend
@@ -29,19 +32,16 @@ def sources(name):
     backend = opencl_backend(device)
     backend._runtimes[False] = runtime.Runtime(hardware_of(device.id)._replace(limits=CARD))
     with pytest.MonkeyPatch.context() as patch, np.errstate(all="ignore"):
-        patch.setattr(
-            runtime.Runtime, "_kernel", lambda _, variant, __: variants.setdefault(variant, runtime.Kernel(None, 256))
-        )
-        patch.setattr(stages.OpenCLStages, "_run", lambda *_: None)
-        patch.setattr(
-            stages.OpenCLStages,
-            "_download",
-            lambda _, handle: np.ones(handle.shape, handle.dtype) if hasattr(handle, "buffer") else handle,
-        )
+        stand_in = SimpleNamespace(group=256)
+        patch.setattr(runtime.Runtime, "_kernel", lambda _, variant, __: variants.setdefault(variant, stand_in))
+        patch.setattr(Execution, "run", lambda *_: None)
+        patch.setattr(Execution, "download", lambda _, handle: np.ones(handle.shape, handle.dtype))
         patch.setattr(stages.OpenCLStages, "is_settled", lambda *_: False)
         for module in ("api.arrays.kind", "api.luts"):
             patch.setattr(f"clhe.{module}.backend_for", lambda _: backend)
+        prepared.forget()
         every_kernel(21, 37)[name]()
+    prepared.forget()
     assert variants
     return [templates.render(variant) for variant in variants]
 

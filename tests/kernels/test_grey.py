@@ -11,6 +11,7 @@ from support import METHODS, assert_like_numpy, assert_same, noise, opencv_clahe
 
 import clhe
 from clhe.backends.opencl.memory import View
+from clhe.backends.opencl.transfers import InPlace
 from clhe.selection import hardware_of, with_tuning
 
 
@@ -206,7 +207,8 @@ def test_the_driver_does_not_copy_them_either(opencl):
     with warnings.catch_warnings(action="ignore"):
         locate = cl.Program(runtime.context, source).build().locate
     pixels, address = np.zeros(10**6, np.uint8)[3:], cl_array.zeros(runtime.queue, 1, np.uint64)
-    buffer, _, lead = runtime.pool.wrap(pixels, View(0, 0, pixels.size, (0,) * 5), write=True)
+    shared = InPlace(runtime.queue, runtime.pool, pixels, View(0, 0, pixels.size, (0,) * 5), write=True)
+    buffer, lead = shared.buffer, shared.view.start
     locate(runtime.queue, (1,), None, buffer, address.data)
     assert address.get()[0] + lead == pixels.ctypes.data
 

@@ -13,14 +13,16 @@ from ...errors import DeviceError, OutOfMemoryError, UnusableError
 from ...planning import planner
 from ...planning.arguments import Settings
 from ...planning.layout import layout_of
-from ...planning.plan import Plan
+from ...planning.plan import Numbers, Plan
 from ...planning.rule import Rule
-from ..interface import Piece, Stages, fetch
+from ..interface import Piece, Replay, Stages, UnpreparedError, fetch
 from . import forks
 from .drivers import Hardware
+from .execution import Execution
 from .launches import effort
 from .limits import Tuning, piece_limit
 from .runtime import Runtime
+from .script import Script
 from .stages import OpenCLStages
 from .variants import SAMPLE_SIZES
 
@@ -126,24 +128,31 @@ class OpenCLBackend:
         )
 
     def _run(self, runtime: Runtime, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
-        pool = runtime.pool_on(self._queue) if self._queue else runtime.pool
-        queue, stages = self._queue or runtime.queue, None
+        execution = None
         try:
-            stages = OpenCLStages(runtime, self.tuning, plan, piece, queue, pool, self.laps)
+            execution = Execution(runtime, self.tuning.transfer, piece, self._queue or runtime.queue, self.laps)
+            stages = OpenCLStages(execution, self.tuning, plan)
             result = work(stages)
-            stages.close()
+            execution.hand_over()
         except BaseException as error:
-            with contextlib.suppress(cl.Error):
-                queue.finish()  # kernels may still be reading arrays that are about to be freed
-            with contextlib.suppress(cl.Error):
-                if runtime.staging:
-                    runtime.staging.abandon()
-            if isinstance(error, OutOfMemoryError | cl.Error):
-                pool.clear()
-            if not isinstance(error, cl.Error):
-                raise
-            raise self._diagnosis(runtime, error, bool(stages and stages.may_have_changed_the_image)) from error
+            self.recover(runtime, execution, error)
+            raise
+        if stages.is_repeatable and self._queue is None:
+            stages.replay = _Replay(self, runtime, stages.script)
         return result
+
+    def recover(self, runtime: Runtime, execution: Execution | None, error: BaseException) -> None:
+        """Leave the device at rest after an error. If that was the driver's, raise ours in its place."""
+        with contextlib.suppress(cl.Error):
+            (self._queue or runtime.queue).finish()  # kernels may still be reading arrays that are about to be freed
+        with contextlib.suppress(cl.Error):
+            if runtime.staging:
+                runtime.staging.abandon()
+        if isinstance(error, OutOfMemoryError | cl.Error):
+            (runtime.pool_on(self._queue) if self._queue else runtime.pool).clear()
+        if isinstance(error, cl.Error):
+            is_spoiled = execution is not None and execution.is_writing and execution.piece.out is execution.piece.image
+            raise self._diagnosis(runtime, error, is_spoiled) from error
 
     def _diagnosis(self, runtime: Runtime, error: cl.Error, is_spoiled: bool) -> DeviceError:
         """A job that may have overwritten part of its image must not be tried again."""
@@ -162,8 +171,35 @@ class OpenCLBackend:
         layout = layout_of(image.shape, image.dtype, None)
         plan, piece = planner.stage_plan(layout, Settings(), Rule()), Piece(layout.arrange(image))
         try:
-            stages = OpenCLStages(runtime, self.tuning, plan, piece, runtime.queue, runtime.pool, None)
+            stages = OpenCLStages(Execution(runtime, "copies", piece, runtime.queue, None), self.tuning, plan)
             fetch(stages, stages.count(plan.fixed_bounds))
         except (cl.Error, DeviceError):
             return False
         return True
+
+
+class _Replay:
+    def __init__(self, backend: OpenCLBackend, runtime: Runtime, script: Script) -> None:
+        self._backend, self._runtime, self._script = backend, runtime, script
+
+    def run(self, piece: Piece, numbers: Numbers) -> None:
+        backend, runtime, execution = self._backend, self._runtime, None
+        if forks.held_for_fork:
+            forks.give_way()
+        try:
+            with runtime.lock:
+                if runtime.is_dead:
+                    raise UnpreparedError
+                try:
+                    execution = Execution(runtime, backend.tuning.transfer, piece, runtime.queue, backend.laps)
+                    execution.give_numbers(numbers, len(piece.image))
+                    self._script.run(execution)
+                except BaseException as error:
+                    backend.recover(runtime, execution, error)
+                    raise
+        except (OutOfMemoryError, _DeadContextError) as error:  # a call that is planned anew can work round these
+            raise UnpreparedError from error
+
+    def learn_from(self, other: Replay) -> None:
+        if isinstance(other, _Replay) and other._runtime is self._runtime:
+            self._script.sequels = other._script.sequels | self._script.sequels

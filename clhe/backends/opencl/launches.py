@@ -82,7 +82,7 @@ def measure(schedule: Schedule) -> list[Launch]:
     return [first._replace(shape=(cells, schedule.work.planes, 4)), merge._replace(segments=first.segments, shape=rows)]
 
 
-def count(schedule: Schedule, binning: Binning | None) -> list[Launch]:
+def count(schedule: Schedule, rule: Rule, binning: Binning | None) -> list[Launch]:
     """The count; before it a clearing in the GPU kernels, and after it a merge unless each window is one slot."""
     schedule = schedule.with_binning(binning)
     work, images, bins = schedule.work, schedule.box.images, schedule.work.bins
@@ -96,7 +96,7 @@ def count(schedule: Schedule, binning: Binning | None) -> list[Launch]:
         clearing = _at_once(math.prod(slots[:-1]))
         launches.insert(0, counting._replace(kernel="zero_counts", dispatches=clearing, steps=bins // variant.group))
     if any(axis.needs_merging for axis in cuts):
-        merger = variants.for_rows("common/merge", schedule.tuning)
+        merger = variants.for_rows(f"rules/{rule.file}", schedule.tuning, False)  # it is in every rule's program
         each = 256 if is_gpu else 4096  # bins of one task, as in kernels/common/merge.cl
         parts = math.prod(max(map(len, axis.windows)) for axis in cuts)
         own = dispatches.evenly(math.prod(totals[:-1]) * -(-bins // each), MOST_MERGED // (parts * min(bins, each)))

@@ -1,13 +1,12 @@
 """Buffers on a device, and how arrays lie in them."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyopencl as cl
-from numpy.lib.stride_tricks import as_strided
 
 from ...errors import OutOfMemoryError
 from ...planning.layout import Array
@@ -16,8 +15,6 @@ from .drivers import Hardware
 
 PAGE = 4096
 LARGEST_CONSTANT, MOST_CONSTANTS = 2**19, 32
-READ_IN_PLACE = cl.mem_flags.READ_ONLY | cl.mem_flags.USE_HOST_PTR
-WRITE_IN_PLACE = cl.mem_flags.READ_WRITE | cl.mem_flags.USE_HOST_PTR
 UPLOAD = cl.mem_flags.READ_ONLY | cl.mem_flags.COPY_HOST_PTR
 
 # Oclgrind takes a new buffer for the freed one whose address it gets, and reports it as uninitialized.
@@ -40,11 +37,19 @@ class View:
 
 
 class OnDevice(NamedTuple):
-    """Bounds, counts or tables."""
+    """Bounds, counts or tables that lie in the pool's buffer for this purpose."""
 
-    buffer: cl.Buffer
+    purpose: str
     shape: tuple[int, ...]
     dtype: type
+
+
+class Scratch(dict[str, cl.Buffer]):
+    """A pool's buffers, by purpose. It is replaced rather than changed, so its version tells whether any is new."""
+
+    def __init__(self, buffers: Mapping[str, cl.Buffer] | None = None) -> None:
+        super().__init__(buffers or {})
+        self.version = object()
 
 
 class Pool:
@@ -54,34 +59,25 @@ class Pool:
         self._takes_odd_addresses = takes_odd_addresses
         self.context, self.max_allocation = context, hardware.limits.max_allocation
         self.is_coherent = hardware.is_pocl and hardware.limits.is_cpu  # whether a wrapped array is never copied
+        # The bundled PoCL takes any address as a kernel's argument. A new buffer would cost it 8 microseconds.
+        self.takes_pointers = hardware.is_bundled
         self._keeps_all, self.alignment = hardware.is_simulator, hardware.shared_alignment
-        self.buffers: dict[str, cl.Buffer] = {}
-        self._reserved: dict[tuple[str, tuple[int, ...]], OnDevice] = {}
+        self.buffers = Scratch()
         self.constants: dict[Hashable, cl.Buffer] = {}
         self.last_use: list[cl.Event] = []  # on a caller's queue
 
     def clear(self) -> None:
-        self.buffers.clear()
-        self._reserved.clear()
+        self.buffers = Scratch()
         self.constants.clear()
 
     def get(self, purpose: str, size: int) -> cl.Buffer:
         buffer = self.buffers.get(purpose)
         if buffer is None or buffer.size < size:
-            buffer = None
-            self.buffers.pop(purpose, None)
-            self._reserved.clear()
-            buffer = self.buffers[purpose] = self._create(purpose, cl.mem_flags.READ_WRITE, size)
+            buffer = None  # the old one is freed before the new one is made
+            self.buffers = Scratch({name: each for name, each in self.buffers.items() if name != purpose})
+            buffer = self._create(purpose, cl.mem_flags.READ_WRITE, size)
+            self.buffers = Scratch(self.buffers | {purpose: buffer})
         return buffer
-
-    def reserve(self, purpose: str, shape: tuple[int, ...], dtype: type = np.float32) -> OnDevice:
-        """Room for four-byte words."""
-        found = self._reserved.get((purpose, shape))
-        if found is None:
-            if len(self._reserved) > MOST_CONSTANTS:
-                self._reserved.clear()
-            found = self._reserved[purpose, shape] = OnDevice(self.get(purpose, math.prod(shape) * 4), shape, dtype)
-        return found
 
     def can_copy(self, array: Array) -> bool:
         """Whether the driver copies rightly from and to where this array's memory begins."""
@@ -106,19 +102,6 @@ class Pool:
             del self.constants[next(iter(self.constants))]
         self.constants[key] = buffer = self.upload(content, "arguments")
         return buffer
-
-    def wrap(self, memory: Array, view: View, write: bool) -> tuple[cl.Buffer, View, int]:
-        """A buffer over the caller's contiguous memory. It may reach a little further, within the same pages.
-
-        With it come the view into it, and how many of its bytes lie before the caller's.
-        """
-        lead, covered = memory.ctypes.data % self.alignment if self.alignment > 1 else 0, memory
-        if lead:
-            first = as_strided(memory.reshape(-1).view(np.uint8), (2,), (-lead,))[1:]
-            covered = as_strided(first, (-(-(lead + memory.nbytes) // 64) * 64,), (1,))
-            view = view.moved(lead // memory.itemsize)
-        buffer = cl.Buffer(self.context, WRITE_IN_PLACE if write else READ_IN_PLACE, 0, covered)
-        return buffer, view, lead
 
     def _create(self, purpose: str, flags: int, size: int, content: Any = None) -> cl.Buffer:
         if size > self.max_allocation:

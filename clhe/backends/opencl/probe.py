@@ -11,7 +11,8 @@ from ...errors import UnusableError
 from ...planning.layout import Array
 from . import cache, foreign_caches, programs, templates
 from .drivers import Hardware
-from .memory import READ_IN_PLACE, WRITE_IN_PLACE, page_aligned
+from .memory import page_aligned
+from .transfers import READ_IN_PLACE, WRITE_IN_PLACE
 
 SIZE = 4096
 

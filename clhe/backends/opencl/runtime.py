@@ -1,10 +1,9 @@
 """One device in one context: its queue, its kernels and the commands that are ready to go."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyopencl as cl
 
 from ...errors import DeviceError, UnusableError
@@ -12,43 +11,21 @@ from ..color_tables import color_tables
 from . import foreign_caches, forks, probe, programs, structs
 from .dispatches import Dispatch
 from .drivers import Hardware
+from .kernel import Kernel
 from .launches import Launch
 from .memory import Pool
 from .transfers import Staging
 from .variants import Variant
 
-Sizes = tuple[tuple[int], tuple[int]]
 Planner = Callable[..., list[Launch]]
 
 
-class Kernel:
-    """A kernel whose arguments are buffers, and structs as bytes."""
-
-    def __init__(self, kernel: cl.Kernel, group: int, cached_by_pocl: bool) -> None:
-        self.group = group
-        self._kernel, self._cached_by_pocl, self._typed = kernel, cached_by_pocl, False
-
-    def enqueue(
-        self, queue: cl.CommandQueue, sizes: Sizes, arguments: Sequence[Any], after: list[cl.Event] | None
-    ) -> cl.Event:
-        if not self._typed:
-            # Left to guess, PyOpenCL spends 20 microseconds on each struct.
-            types = [np.dtype((np.void, len(each))) if isinstance(each, bytes) else None for each in arguments]
-            foreign_caches.despite_pytools_cache(lambda: self._kernel.set_scalar_arg_dtypes(types))
-            self._typed = True
-            if self._cached_by_pocl and after is None:  # PoCL loads the machine code at the first launch
-                with foreign_caches.reading_pocl_cache():
-                    (event := self._kernel(queue, *sizes, *arguments)).wait()
-                return event
-        return self._kernel(queue, *sizes, *arguments, wait_for=after)
-
-
 class Command(NamedTuple):
-    """A launch, as the driver takes it."""
+    """A launch whose kernel is built, and whose cells are on the device."""
 
     name: str
     kernel: Kernel
-    calls: list[tuple[Dispatch, bytes, Sizes]]
+    dispatches: list[tuple[Dispatch, bytes]]  # each with the first two parts of its Setup
     segments: cl.Buffer | None
     shape: tuple[int, ...]
 
@@ -80,12 +57,7 @@ class Runtime:
             kernel = self._kernel(launch.variant, launch.kernel)
             self._check_loops(launch)
             calls = [
-                (
-                    each,
-                    structs.packed(structs.Start(each.tasks.start)) + launch.geometry,
-                    ((len(each.tasks) * kernel.group,), (kernel.group,)),
-                )
-                for each in launch.dispatches
+                (each, structs.packed(structs.Start(each.tasks.start)) + launch.geometry) for each in launch.dispatches
             ]
             segments = self.pool.upload(launch.segments, "cells") if launch.segments else None
             commands.append(Command(launch.kernel, kernel, calls, segments, launch.shape))

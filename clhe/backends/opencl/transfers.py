@@ -18,12 +18,14 @@ from . import limits
 from .memory import Pool, View, view_of
 
 SLOTS = 2
+READ_IN_PLACE = cl.mem_flags.READ_ONLY | cl.mem_flags.USE_HOST_PTR
+WRITE_IN_PLACE = cl.mem_flags.READ_WRITE | cl.mem_flags.USE_HOST_PTR
 
 
 class Transfer:
     """An array that is on the device. Subclasses move rows as kernels come to need them, and finish them."""
 
-    buffer: cl.Buffer
+    buffer: Any  # a cl.Buffer, or a pointer
     view: View
     streams = False  # whether `send` and `fetch` have anything to do
 
@@ -46,8 +48,16 @@ class Resident(Transfer):
 
 class InPlace(Transfer):
     def __init__(self, queue: cl.CommandQueue, pool: Pool, array: Array, view: View, write: bool) -> None:
-        self._queue, self._pool, self._memory = queue, pool, _span(array, view.end)
-        self.buffer, self.view, self._lead = pool.wrap(self._memory, view, write)
+        self._queue, self._pool = queue, pool
+        self._memory = array if array.flags.c_contiguous else _span(array, view.end)
+        covered, self.view, self._lead = self._memory, view, 0
+        if pool.alignment > 1:
+            covered, self._lead = _from_aligned_address(self._memory, pool.alignment)
+            self.view = view.moved(self._lead // array.itemsize)
+        if pool.takes_pointers and covered.flags.writeable:  # PyOpenCL has no pointer to a read-only array
+            self.buffer = cl.SVM(covered)
+        else:
+            self.buffer = cl.Buffer(pool.context, WRITE_IN_PLACE if write else READ_IN_PLACE, 0, covered)
 
     def finish(self) -> None:
         if self._pool.is_coherent:
@@ -173,6 +183,15 @@ class Pinned(Copied):
         """0 unless the rows follow each other in memory."""
         dense = self._dense
         return min(rows * math.prod(dense.shape[3:]) * dense.itemsize, len(self._bytes)) * dense.flags.c_contiguous
+
+
+def _from_aligned_address(memory: Array, alignment: int) -> tuple[Array, int]:
+    """The caller's memory and a little more, within the same pages; and how many bytes were added before it."""
+    lead = memory.ctypes.data % alignment
+    if not lead:
+        return memory, 0
+    first = as_strided(memory.reshape(-1).view(np.uint8), (2,), (-lead,))[1:]
+    return as_strided(first, (-(-(lead + memory.nbytes) // 64) * 64,), (1,)), lead
 
 
 def _span(array: Array, samples: int) -> Array:

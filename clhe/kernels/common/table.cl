@@ -1,6 +1,7 @@
 /* What the kernels in rules/ share. One task makes one table. An unusable table is all zeros. */
 <%include file="program.cl"/>
 <%include file="ranks.cl"/>
+<%include file="merge.cl"/>
 
 #define TABLE_ARGUMENTS Setup setup, NUMBERS, global const count_t *restrict counts, global const float *bounds, global float *restrict tables
 

@@ -1,0 +1,34 @@
+"""The steps that a recipe took on one piece, kept so that they can be run again on other pixels like them."""
+
+from ...planning.plan import SETTLED
+from ..interface import UnpreparedError
+from .execution import Action, Execution
+from .memory import OnDevice
+
+
+class Script:
+    """Where the host looked at the data on the way, the script goes on in one of two others."""
+
+    def __init__(self) -> None:
+        self.steps: list[Action] = []
+        self.scratch_sizes: dict[str, int] = {}
+        self.judged: OnDevice | None = None  # the bounds that are looked at after the steps
+        self.sequels: dict[bool, Script] = {}  # by whether those were settled
+        self._scratch_version: object = None  # that of the buffers which were last found large enough
+
+    def run(self, execution: Execution) -> None:
+        pool = execution.pool
+        if pool.buffers.version is not self._scratch_version:
+            for purpose, size in self.scratch_sizes.items():
+                pool.get(purpose, size)
+            self._scratch_version = pool.buffers.version
+        execution.run(self.steps)
+        if self.judged:
+            sequel = self.sequels.get(are_settled(execution, self.judged))
+            if sequel is None:
+                raise UnpreparedError
+            sequel.run(execution)
+
+
+def are_settled(execution: Execution, bounds: OnDevice) -> bool:
+    return bool(execution.download(bounds)[..., SETTLED].all())

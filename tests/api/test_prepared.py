@@ -1,0 +1,92 @@
+"""A call that is like an earlier one repeats its commands."""
+
+import sys
+from functools import partial
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import METHODS, assert_same, noise, small
+
+import clhe
+from clhe.api import prepared
+from clhe.backends.opencl.stages import OpenCLStages
+from clhe.selection import hardware_of, with_tuning
+
+
+@pytest.fixture
+def plannings(monkeypatch):
+    found, start = [], OpenCLStages.__init__
+    monkeypatch.setattr(OpenCLStages, "__init__", lambda *arguments: found.append(1) or start(*arguments))
+    return found
+
+
+@pytest.mark.parametrize("method", [clhe.equalize, clhe.auto_tone, partial(clhe.clahe, clip_limit=3.0)])
+def test_a_warm_call_makes_few_python_calls(method):
+    image, calls = noise((224, 224)), []
+    if not hardware_of(clhe.device().id).is_bundled:
+        pytest.skip("copying to a device takes a few calls more")
+    for _ in range(2):
+        method(image)
+    sys.setprofile(lambda frame, event, _: event == "call" and calls.append(frame.f_code.co_qualname))
+    try:
+        method(image)
+    finally:
+        sys.setprofile(None)
+    assert len(calls) <= 25, calls
+
+
+@pytest.mark.parametrize("transfer", ["in_place", "copies", "pinned"])
+@pytest.mark.parametrize("method", METHODS)
+def test_a_repeated_call_works_on_its_own_pixels(opencl, method, transfer):
+    device = with_tuning(opencl, transfer=transfer)
+    for seed in range(3):
+        image, mask = small() // (seed + 1), noise(small().shape, seed=seed) > 40
+        expected = METHODS[method](image, mask=mask, device="numpy")
+        assert_same(METHODS[method](image, mask=mask, device=device), expected)
+        assert_same(METHODS[method](image, mask=mask, out=image, device=device), expected)
+        clhe.clahe(noise((90 * (seed + 1), 100)), grid=9 + 9 * seed, device=device)  # the scratch buffers grow
+
+
+@settings(max_examples=25)
+@given(st.lists(st.tuples(st.sampled_from([0, 1, 2.5, 40]), st.sampled_from([0, 0.5, 1.0])), min_size=2, max_size=5))
+def test_numbers_change_freely(opencl, numbers):
+    for clip_limit, strength in numbers:
+        call = partial(clhe.clahe, small(), clip_limit=clip_limit, strength=strength)
+        assert_same(call(device=opencl), call(device="numpy"))
+
+
+def test_a_new_number_is_not_planned_for_but_is_checked(opencl, plannings):
+    for clip_limit in (2.0, 3.0, 4):
+        clhe.clahe(small(), clip_limit=clip_limit, grid=(2, 2), device=opencl)
+    assert len(plannings) == 1
+    with pytest.raises(ValueError, match="clip_limit must be 0 or more"):
+        clhe.clahe(small(), clip_limit=-1.0, grid=(2, 2), device=opencl)
+    with pytest.raises(TypeError, match="whole number"):
+        clhe.clahe(small(), clip_limit=2.0, grid=(2.0, 2), device=opencl)
+
+
+def test_images_with_and_without_outliers_take_turns(opencl, plannings):
+    plain = noise((80, 80), np.uint16) // 256 + 7900
+    spoiled = plain.copy()
+    spoiled[0, 0] = 0
+    for image in (plain, spoiled) * 3:
+        assert_same(clhe.clahe(image, device=opencl), clhe.clahe(image, device="numpy"))
+    assert len(plannings) == 2
+
+
+def test_arrays_that_overlap_are_not_taken_for_separate_ones(opencl):
+    room = np.tile(small(), (3, 1))
+    height = len(small())
+    for start in (2 * height, 5):
+        room[:height] = small()
+        result = clhe.equalize(room[:height], out=room[start : start + height], device=opencl)
+        assert_same(result, clhe.equalize(small(), device="numpy"))
+
+
+def test_the_cache_is_bounded(monkeypatch):
+    monkeypatch.setattr(prepared, "MOST_CALLS", 8)
+    for side in range(1, 20):
+        clhe.equalize(noise((side, 9)))
+    assert 0 < len(prepared._calls) <= 8
