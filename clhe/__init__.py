@@ -3,7 +3,9 @@
 The names in ``__all__`` are the whole public interface. The submodules are private.
 """
 
+from .api.fitting import fit
 from .api.luts import apply_lut, equalize_lut, histogram, match_lut, stretch_lut
+from .api.mapping import Mapping
 from .api.methods import auto_tone, clahe, convert_color, equalize, match, region_equalize, sliding_clahe, stretch
 from .api.steady import Steady
 from .errors import DeviceError
@@ -14,6 +16,7 @@ __version__ = "0.3.0"
 __all__ = [
     "Device",
     "DeviceError",
+    "Mapping",
     "Steady",
     "apply_lut",
     "auto_tone",
@@ -23,6 +26,7 @@ __all__ = [
     "devices",
     "equalize",
     "equalize_lut",
+    "fit",
     "histogram",
     "match",
     "match_lut",

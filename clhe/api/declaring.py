@@ -52,6 +52,16 @@ class Method(NamedTuple):
     planner: Callable[..., Plan]
     defaults: Mapping[str, Any]  # of its own arguments
     scope: str  # what a table serves: the image, a tile, a region or a pixel
+    color: str  # its default colour mode
+    in_range_is_ends: bool  # whether in_range says what becomes black and white, and not only what is read
+
+    @property
+    def takes_reference(self) -> bool:
+        return "reference" in self.defaults
+
+    @property
+    def has_tables(self) -> bool:
+        return self.scope != "pixel"
 
     @property
     def is_global(self) -> bool:
@@ -89,7 +99,9 @@ class Method(NamedTuple):
 METHODS: dict[str, Method] = {}
 
 
-def method(name: str, scope: str) -> Callable[[Callable[Concatenate[Operands, P], Plan]], Enhancer[P]]:
+def method(
+    name: str, scope: str, color: str = "ycrcb", in_range_is_ends: bool = False
+) -> Callable[[Callable[Concatenate[Operands, P], Plan]], Enhancer[P]]:
     """Makes a public function of one that makes a plan from checked arguments. keywords.OWN has their checks."""
 
     def declare(planner: Callable[Concatenate[Operands, P], Plan]) -> Enhancer[P]:
@@ -109,7 +121,8 @@ def method(name: str, scope: str) -> Callable[[Callable[Concatenate[Operands, P]
         image, *own, shared = signature.parameters.values()
         public = signature.replace(parameters=[image.replace(annotation=Any), *own, shared], return_annotation=Any)
         function.__signature__ = public  # type: ignore[attr-defined]
-        declared = METHODS[name] = Method(name, function, planner, {each.name: each.default for each in own}, scope)
+        defaults = {each.name: each.default for each in own}
+        declared = METHODS[name] = Method(name, function, planner, defaults, scope, color, in_range_is_ends)
         return cast(Enhancer[P], takes_shared_keywords(function))
 
     return declare
@@ -121,3 +134,13 @@ def keeps_kind(function: Callable[Concatenate[Any, P], Any]) -> Enhancer[P]:
 
 def method_of(function: object) -> Method | None:
     return next((each for each in METHODS.values() if each.function is function), None)
+
+
+def method_with_tables(function: object) -> Method:
+    declared = method_of(function)
+    if declared is None:
+        known = ", ".join(f"clhe.{each.function.__name__}" for each in METHODS.values() if each.has_tables)
+        raise ValueError(f"method must be one of {known}; got {function!r}")
+    if not declared.has_tables:
+        raise ValueError(f"{declared.function.__name__} has no tables to keep; call it on each image, or use clahe")
+    return declared

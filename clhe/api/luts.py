@@ -164,7 +164,7 @@ def apply_lut(image: Any, lut: ArrayLike, **options: Unpack[Options]) -> Any:
     tables[..., FIRST_EDGE] = np.where(values[..., 0] <= values[..., -1], 0, plan.form.top)
     tables = np.broadcast_to(tables, (*shape[:-1], tables.shape[-1]))
     tables = tables.reshape(given.layout.images, *plan.table_shape, -1)
-    return given.transform(plan, partial(recipes.apply_given, tables=tables))
+    return given.transform(plan, partial(recipes.apply, fitted=recipes.Fitted(None, tables)))
 
 
 def _holding(values: Array, plan: Plan, given: Operands) -> Plan:
@@ -214,6 +214,8 @@ def _checked_counts(name: str, counts: ArrayLike) -> Array:
 def _make_lut(counts: Array, rule: Rule, numbers: Numbers, options: TableOptions, wanted: Array | None = None) -> Array:
     bins = counts.shape[-1]
     settings = settings_of({**options, "dtype": None}, TableOptions.__optional_keys__)._replace(bins=bins)
+    if settings.band_ranges:
+        raise ValueError("in_range must be one pair (low, high) here; make each band's table by itself")
     stated = [*(settings.in_range or ()), *(settings.out_range or ()), 2 ** (settings.bits or 0) - 1]
     dtype = np.dtype(options.get("dtype") or (np.uint8 if max(bins - 1, *stated) <= 255 else np.uint16))
     if options.get("dtype") is None and not settings.bits and not settings.in_range and bins & bins - 1 == 0:
@@ -238,7 +240,8 @@ def _make_lut(counts: Array, rule: Rule, numbers: Numbers, options: TableOptions
         form = plan.form.with_pixels(source="uint16", result="uint16", dtype="uint16")
         maker = plan._replace(form=form.with_ranges(ends="fixed", in_range=(0, 65535), out_range=(0, 65535)))
     pieces = Pieces(maker, Piece(), backend_for(options.get("device")))
-    tables = pieces.tables(rows.reshape(1, *plan.table_shape, bins), maker.fixed_bounds).reshape(len(rows), -1)
+    fitted = recipes.fit_counts(pieces, rows.reshape(1, *plan.table_shape, bins), maker.fixed_bounds)
+    tables = fitted.tables.reshape(len(rows), -1)
 
     scale = (plan.ranges.out_range[1] - plan.ranges.out_range[0]) / maker.form.top
     unchanged = edge_values(plan.with_ranges(out_range=(low, high)), bins, (low, high), (low, high))[1:]

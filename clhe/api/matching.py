@@ -7,7 +7,7 @@ import numpy as np
 
 from ..backends.reference.levels import levels_of
 from ..engine import ranges
-from ..engine.joint import JointStages, Member
+from ..engine.pooling import PooledStages
 from ..planning import planner
 from ..planning.form import COLOR_MODELS
 from ..planning.layout import Array, Range, working_dtype
@@ -16,7 +16,7 @@ from ..rules.match import MATCH
 from .arrays import kind_of
 from .operands import Operands, operands
 
-UNSEEN = object()  # in place of a reference, for a plan that will use the tables of another
+FITTED_ALREADY = object()  # stands for the reference where tables that were fitted to it are applied
 
 
 def aimed_at(reference: Any, given: Operands, plan: Plan) -> Plan:
@@ -31,8 +31,8 @@ def aimed_at(reference: Any, given: Operands, plan: Plan) -> Plan:
         counting = counting.shifted(model.kind.extremes(model, counting))
 
     # The images of a batch are pooled.
-    member = Member(partial(model.summarize, counting), partial(model.transform, counting))
-    stages = JointStages(counting, lambda function: [function(member)], model.kind.backend(model))
+    summarize = partial(model.summarize, counting)
+    stages = PooledStages(counting, lambda function: [function(summarize)], model.kind.backend(model))
     bounds = ranges.with_levels(counting, stages, ranges.range_of(counting, stages, range(1)))
     counts = stages.count(bounds).reshape(rows, -1)
     if not counts.any(axis=-1).all():

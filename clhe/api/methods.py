@@ -18,13 +18,13 @@ from ..rules.tone import tone_plan
 from ..selection import Device
 from .declaring import METHODS, keeps_kind, method
 from .keywords import Axes, Blend, Options, PerImage, RuleName, Space
-from .matching import UNSEEN, aimed_at
+from .matching import FITTED_ALREADY, aimed_at
 from .operands import Operands, operands
 
 __all__ = ["METHODS"]
 
 
-@method("auto", scope="image")
+@method("auto", scope="image", color="shared")
 def auto_tone(image: Operands, *, strength: PerImage = 1.0, **options: Unpack[Options]) -> Plan:
     """Brighten a dark picture and clear a hazy one, with one curve that leaves a good one nearly alone.
 
@@ -67,7 +67,7 @@ def equalize(
     return planner.global_plan(image.layout, image.settings, EQUALIZING_RULES[rule], Numbers(strength=strength))
 
 
-@method("stretch", scope="image")
+@method("stretch", scope="image", color="weighted", in_range_is_ends=True)
 def stretch(
     image: Operands,
     *,
@@ -225,7 +225,7 @@ def match(image: Operands, reference: Any, *, strength: PerImage = 1.0, **option
     array([[  5,  90, 200]], dtype=uint8)
     """
     plan = planner.global_plan(image.layout, image.settings, MATCH, Numbers(strength=strength))
-    return plan if reference is UNSEEN else aimed_at(reference, image, plan)
+    return plan if reference is FITTED_ALREADY else aimed_at(reference, image, plan)
 
 
 @keeps_kind

@@ -20,7 +20,7 @@ from ..planning.plan import Plan
 from ..planning.planner import FLOAT_BINS
 from .arrays import kind_of
 from .arrays.lazy import DaskArrays
-from .declaring import Kept, method_of
+from .declaring import Kept, method_with_tables
 from .keywords import settings_of
 from .methods import METHODS, stretch
 from .operands import Operands, arranged_mask, operands
@@ -50,12 +50,7 @@ class Steady:
     def __init__(
         self, method: Callable[..., Any], smoothing: float = 0.5, frame_rate: float = 30, **keywords: Any
     ) -> None:
-        declared = method_of(method)
-        if declared is None:
-            known = ", ".join(f"clhe.{each.function.__name__}" for each in METHODS.values() if each.scope != "pixel")
-            raise ValueError(f"method must be one of {known}; got {method!r}")
-        if declared.scope == "pixel":
-            raise ValueError(f"{method.__name__} has no tables to smooth; call it on each frame, or use clahe")
+        declared = method_with_tables(method)
         self._smoothing = arguments.non_negative("smoothing", smoothing)
         if not arguments.number("frame_rate", frame_rate) > 0:
             raise ValueError(f"frame_rate must be above 0; got {frame_rate!r}")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..api.mapping import Mapping
 from ..api.methods import METHODS, convert_color, stretch
 from ..api.steady import Steady
 from ..files import FileError
@@ -16,16 +17,17 @@ from ..video.coding import coding_of
 from .job import Job
 
 NOT_FOR_VIDEO = ("dtype", "axes", "order")
-DEFAULT_COLORS = {"stretch": "weighted", "auto": "shared"}
 
 
 class FrameEnhancer:
     """It is set up by the first frame that it is called with."""
 
     def __init__(self, job: Job, smoothing: float) -> None:
-        if unfit := [name for name in NOT_FOR_VIDEO if name in job.shared]:
+        if unfit := [name for name in NOT_FOR_VIDEO if job.shared.get(name)]:
             raise FileError(f"--{unfit[0]} does not apply to a video, whose stream says what its pixels are")
         self._job, self._smoothing, self._format = job, smoothing, None
+        self._enhance: Callable[..., Array]
+        self._on_luma: bool
 
     def __call__(self, frame: Any) -> Any:
         if frame.format.name != self._format:
@@ -47,15 +49,24 @@ class FrameEnhancer:
             raise FileError(
                 f"a frame has {frame.width * frame.height} pixels, more than --max-pixels ({job.max_pixels})"
             )
-        color, coding = job.shared.get("color") or DEFAULT_COLORS.get(job.method, "ycrcb"), coding_of(frame)
+        mask = {"mask": np.rot90(job.mask.counted(), -frame.rotation // 90)} if job.mask else {}
+        if job.mapping:  # it was fitted on pictures, so it gets the frames as RGB
+            described = {name: job.shared[name] for name in ("nodata", "device") if name in job.shared}
+            self._on_luma, self._enhance = False, partial(_through_mapping, job.mapping, described | mask)
+            return
+        color, coding = job.shared.get("color") or job.declared.color, coding_of(frame)
         # A weakened stretch starts from the dtype's whole range, which limited luma does not have.
-        needs_full_range = job.method == "stretch" and job.own.get("strength", 1) != 1 and not coding.is_full
+        needs_full_range = job.declared.in_range_is_ends and job.own.get("strength", 1) != 1 and not coding.is_full
         self._on_luma = pixels.has_luma_plane(coding) and (color == "ycrcb" or coding.is_grey) and not needs_full_range
         depth = coding.depth
-        stated = pixels.luma_keywords(coding, job.method) if self._on_luma else {"bits": 16} if depth > 8 else {}
-        keywords = stated | job.shared | job.own
-        if job.mask:
-            keywords["mask"] = np.rot90(job.mask.counted(), -frame.rotation // 90)
+        stated = (
+            pixels.luma_keywords(coding, job.declared.in_range_is_ends)
+            if self._on_luma
+            else {"bits": 16}
+            if depth > 8
+            else {}
+        )
+        keywords = stated | job.shared | job.own | mask
         if job.reference:
             keywords["reference"] = self._reference(np.dtype(np.uint8 if depth <= 8 else np.uint16), stated)
         self._enhance = _frame_function(job.method, self._smoothing, keywords)
@@ -73,7 +84,22 @@ class FrameEnhancer:
 
 
 def _frame_function(method: str, smoothing: float, keywords: dict[str, Any]) -> Callable[..., Array]:
-    if METHODS[method].scope == "pixel":
+    if not METHODS[method].has_tables:
         return lambda frame, time, out=None: METHODS[method].function(frame, out=out, **keywords)
     steady = Steady(METHODS[method].function, smoothing, **keywords)
     return lambda frame, time, out=None: steady(frame, time, out=out)
+
+
+def _through_mapping(
+    mapping: Mapping, keywords: dict[str, Any], rgb: Array, time: float | None, out: Array | None = None
+) -> Array:
+    learned = mapping._learned
+    is_grey, step = learned.bands == (1,), -1 if learned.call.keywords.get("order") == "bgr" else 1
+
+    def arranged(pixels: Array) -> Array:
+        """A mapping of grey takes each channel for a grey image."""
+        return np.moveaxis(pixels[..., :3], 2, 0) if is_grey else pixels[..., :3][..., ::step]
+
+    described = {"axes": "NYX" if is_grey else "YXC", "out": None if out is None else arranged(out)}
+    result: Array = mapping._apply(arranged(rgb), keywords | described)
+    return result

@@ -12,8 +12,8 @@ from ..api.methods import METHODS
 from ..files import FileError, Picture
 from ..video.containers import HOW_TO_INSTALL
 from .advice import TRY_AUTO, TRY_PERCENTILES, is_crowded, is_dark_photograph
+from .fitting import fit_files
 from .job import INPUT_ERRORS, Job, cause_of
-from .joint import JointJob
 from .paths import Item
 from .workers import Listener, for_each_picture
 
@@ -35,7 +35,6 @@ class Enhancer:
 
     def __init__(self, job: Job, writing: Writing, listener: Listener, is_default_method: bool) -> None:
         self._job, self._writing, self._listener, self._is_default_method = job, writing, listener, is_default_method
-        self._enhance: Callable[[Picture], Picture] = job.enhance
         self._advised = 0
         self.advice: str | None = None
 
@@ -48,10 +47,9 @@ class Enhancer:
         pictures = [item for item in items if not item.is_video]
         if counted is not None:
             sources = [item._replace(problem=None) for item in counted if not item.source.is_dir()]
-            pooled = JointJob(self._job, sources, self._listener)
-            readable = {item.source for item in pooled.items}
+            self._job.mapping, fitted = fit_files(self._job, sources, self._listener, "--joint")
+            readable = {item.source for item in fitted}
             pictures = [item for item in pictures if item.source in readable or item.source.is_dir()]
-            self._enhance = pooled.enhance
         return self._pictures(pictures) + sum(self._video(item) for item in items if item.is_video)
 
     def _pictures(self, items: list[Item]) -> int:
@@ -72,7 +70,7 @@ class Enhancer:
         self._advised += 1
         advises = self._advised <= ADVISED_PICTURES
         advice = TRY_AUTO if advises and self._is_default_method and is_dark_photograph(picture) else None
-        result = self._enhance(picture)
+        result = self._job.enhance(picture)
         if advises and not advice and self._could_trim() and is_crowded(result, self._job.shared.get("out_range")):
             advice = TRY_PERCENTILES
         advance()
@@ -87,7 +85,11 @@ class Enhancer:
 
     def _could_trim(self) -> bool:
         given = {*self._job.own, *self._job.shared}
-        return "percentiles" in METHODS[self._job.method].defaults and not given & {"percentiles", "in_range"}
+        return (
+            not self._job.is_fitted_elsewhere
+            and "percentiles" in METHODS[self._job.method].defaults
+            and not given & {"percentiles", "in_range"}
+        )
 
     def _video(self, item: Item) -> bool:
         try:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import files, selection
+from ..api.mapping import Mapping
 from ..api.methods import METHODS
 from ..errors import DeviceError, UsageError
 from ..files import FileError, Picture, spool
@@ -60,13 +61,23 @@ class Job:
         max_pixels: int | None,
     ) -> None:
         self.method, self.own, self.shared, self.max_pixels = method, own, shared, max_pixels
-        self._takes_volumes = METHODS[method].takes_volumes
+        self.declared = METHODS[method]
+        self.mapping: Mapping | None = None  # if it is set, pictures go through it and teach the method nothing
+        self.is_fitted_elsewhere = False
         self.folder: Path | None = None  # for temporary files
         self.overwrites = False  # whether a picture may be lost once it is enhanced
         self.workers: int | None = None  # how many files are worked on at once, if the user says
         self.listings = files.Listings()
         self._axes: str | None = shared.get("axes")
         self.mask, self.reference = self._read_helper(mask), self._read_helper(reference)
+
+    @classmethod
+    def applying(cls, mapping: Mapping, shared: dict[str, Any], *, mask: Path | None, max_pixels: int | None) -> "Job":
+        call = mapping._learned.call
+        of_result = {name: call.keywords.get(name) for name in ("color", "dtype", "out_range")}
+        job = cls(call.method, {}, shared | of_result, mask=mask, reference=None, max_pixels=max_pixels)
+        job.mapping, job.is_fitted_elsewhere = mapping, True
+        return job
 
     def read(self, path: Path, reserve: Callable[[int], None] = lambda pixels: None) -> Picture:
         picture = files.read(path, _Admit(self.max_pixels, self.folder, reserve), self.listings)
@@ -90,7 +101,7 @@ class Job:
             axes = self._axes
         elif axes and (stacked := len(axes) - len(axes.lstrip("NZ"))) > 1:
             pixels, axes = pixels.reshape(-1, *pixels.shape[stacked:]), "N" + axes[stacked:]
-        elif axes == "ZYX" and not self._takes_volumes:
+        elif axes == "ZYX" and not self.declared.takes_volumes:
             axes = "NYX"
         colors = picture.channels - picture.has_alpha
         keywords = {
@@ -112,15 +123,21 @@ class Job:
             keywords["mask"] = picture.valid
         elif picture.is_partly_clear and keywords["alpha"] and _has_alpha_axis(pixels, axes):
             keywords["mask"] = "alpha"
-        if picture.is_stored_value and pixels.dtype.name not in ("uint8", "uint16") and self.method != "match":
+        if (
+            picture.is_stored_value
+            and pixels.dtype.name not in ("uint8", "uint16")
+            and not self.declared.takes_reference
+        ):
             keywords.setdefault("dtype", "uint16")
         is_wide = pixels.dtype.kind in "iu" and pixels.itemsize > 2 and keywords.get("dtype") is None
-        if is_wide and self.method != "match" and not keywords["bits"]:  # a viewer shows the dtype's whole range
+        if (
+            is_wide and not self.declared.takes_reference and not keywords["bits"]
+        ):  # a viewer shows the dtype's whole range
             keywords.setdefault("out_range", (np.iinfo(pixels.dtype).min, np.iinfo(pixels.dtype).max))
         return Call(pixels, keywords)
 
     def own_keywords(self, picture: Picture) -> dict[str, Any]:
-        if self.method != "match":
+        if not self.declared.takes_reference:
             return self.own
         assert self.reference
         pixels, keywords = self.call(self.reference.in_order(picture.bgr), masked=False)
@@ -128,19 +145,25 @@ class Job:
 
     def function(self, picture: Picture) -> Callable[..., Array]:
         """The method with its own arguments bound; it takes pixels and the shared keywords."""
-        return partial(METHODS[self.method].function, **self.own_keywords(picture))
+        if self.mapping:
+            return partial(_through, self.mapping)
+        return partial(self.declared.function, **self.own_keywords(picture))
 
-    def enhance(self, picture: Picture, function: Callable[..., Array] | None = None) -> Picture:
+    def enhance(self, picture: Picture) -> Picture:
+        if self.mapping and "order" not in self.shared:  # a table may be for the first channel, whatever its colour
+            picture = picture.in_order(bgr=self.mapping._learned.call.keywords.get("order") == "bgr")
+        elif np.ndim(self.shared.get("in_range", 0)) == 2 and "order" not in self.shared:
+            picture = picture.in_order(bgr=False)  # the pairs are in the order red, green, blue
         pixels, keywords = self.call(picture)
         if spool.is_spooled(pixels):
             keywords["out"] = self._spooled_result(picture, pixels, keywords)
         axes = picture.known_axes
-        if function is None and "Z" in axes and len(axes) > 3 and not self._axes and self._takes_volumes:
+        if self.mapping is None and "Z" in axes and len(axes) > 3 and not self._axes and self.declared.takes_volumes:
             result = _by_volumes(self.function(picture), picture, keywords)
         else:
-            result = (function or self.function(picture))(pixels, **keywords)
+            result = self.function(picture)(pixels, **keywords)
         if picture.is_stored_value and picture.valid is not None:
-            result[~picture.valid] = keywords.get("out_range", (0,))[0]
+            result[~picture.valid] = (keywords.get("out_range") or (0,))[0]
             picture = replace(picture, valid=None)
         if picture.format == "TIFF" and "nodata" in self.shared:
             picture = replace(picture, nodata=self.shared["nodata"])
@@ -162,7 +185,7 @@ class Job:
         shape = tuple(size for axis, size in zip(axes, pixels.shape, strict=False) if axis != "C" or not drops_channels)
         is_alike = (shape, dtype) == (pixels.shape, pixels.dtype) and picture.channels <= 4
         return (
-            pixels if is_alike and self.overwrites and self.method != "sliding" else spool.beside(pixels, shape, dtype)
+            pixels if is_alike and self.overwrites and self.declared.has_tables else spool.beside(pixels, shape, dtype)
         )
 
     def _read_helper(self, path: Path | None) -> Picture | None:
@@ -170,6 +193,13 @@ class Job:
             return None if path is None else self.read(path)
         except INPUT_ERRORS as error:
             raise UsageError(f"{path}: {cause_of(error)}") from error
+
+
+def _through(mapping: Mapping, pixels: Array, **keywords: Any) -> Array:
+    """The file says what its pixels are. All else is the mapping's to say."""
+    described = ("order", "alpha", "axes", "mask", "nodata", "out", "device")
+    result: Array = mapping._apply(pixels, {name: keywords[name] for name in described if name in keywords})
+    return result
 
 
 def _by_volumes(function: Callable[..., Array], picture: Picture, keywords: dict[str, Any]) -> Array:

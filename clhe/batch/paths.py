@@ -91,6 +91,14 @@ def plan_items(
     return items, passed_over
 
 
+def find_inputs(inputs: list[Path], recursive: bool, helpers: list[Path]) -> list[Item]:
+    """For a command that writes no images. Each file is its own target."""
+    unwanted = {_identity(path) for path in helpers}
+    found = (each for path in inputs for each in _expand(path, recursive, None, Counter()))
+    distinct = {_identity(each.path): each for each in found if each.named or _identity(each.path) not in unwanted}
+    return [Item(each.path, each.path, None, each.problem, _is_video(each.path)) for each in distinct.values()]
+
+
 def extension_for(format: str) -> str:
     """For the value of --format."""
     extension = "." + format.lower().removeprefix(".")

@@ -9,7 +9,7 @@ from ..api.keywords import OWN
 HEADINGS = {
     "Files": ("output", "format", "recursive", "force", "skip_existing", "joint", "quality", "max_pixels"),
     "Running": ("jobs", "dry_run", "quiet"),
-    "Method": ("method", *OWN),
+    "Method": ("method", "mapping", *OWN),
     "Colour and axes": ("color", "order", "alpha", "axes"),
     "Depth": ("bits", "in_range", "out_range", "bins", "dtype"),
     "Pixels to leave out": ("mask", "nodata"),

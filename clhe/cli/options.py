@@ -16,8 +16,9 @@ import typer
 
 from .. import selection
 from ..api.keywords import OWN
+from ..api.mapping import Mapping
 from ..api.methods import METHODS
-from ..batch.job import Job
+from ..batch.job import Job, cause_of
 from ..errors import DeviceError, UsageError
 from ..planning import arguments
 from ..planning.form import COLOR_MODES
@@ -75,7 +76,9 @@ class JobFlags:
         option(f"{', '.join(AXES)}. N: separate images; Z: slices of one volume. Default: as the file says.", "ORDER"),
     ] = None
     bits: Annotated[int | None, option("Bits in use, such as 12 in a 16-bit file.", "N")] = None
-    in_range: Annotated[str | None, option("The levels to read; others count as the ends.", "LOW,HIGH")] = None
+    in_range: Annotated[
+        str | None, option("The levels to read; others count as the ends. For each band: 0,90/5,120/9,200.", "LOW,HIGH")
+    ] = None
     out_range: Annotated[str | None, option("The levels to write.", "LOW,HIGH")] = None
     bins: Annotated[int | None, option("Number of histogram bins.", "N")] = None
     dtype: Annotated[str | None, option(f"Of the result: {', '.join(arguments.RESULT_DTYPES)}.", "TYPE")] = None
@@ -110,8 +113,8 @@ class JobFlags:
     def job(self, any_method: bool = False) -> Job:
         method = self.chosen_method
         shared, own = self.shared_keywords(), self.own_keywords(method)
-        if method == "match" and not self.reference:
-            raise UsageError("--method match needs --reference FILE")
+        if METHODS[method].takes_reference and not self.reference:
+            raise UsageError(f"--method {method} needs --reference FILE")
         if not any_method:
             self.warn_of_unused()
         shared["device"] = self.chosen_device()
@@ -119,12 +122,32 @@ class JobFlags:
             shared["mask"] = "alpha"
         return Job(method, own, shared, mask=self.mask_file, reference=self.reference, max_pixels=self.max_pixels)
 
+    def job_applying(self, path: Path) -> Job:
+        shared = self.shared_keywords()
+        decided = [
+            *(["method"] if self.method else []),
+            *self.own,
+            *(shared.keys() - {"order", "alpha", "axes", "nodata"}),
+        ]
+        if decided:
+            raise UsageError(f"--{decided[0].replace('_', '-')} is for `clhe fit`; a mapping has decided it already")
+        try:
+            mapping = Mapping.load(path)
+        except (OSError, ValueError) as error:
+            raise UsageError(f"{path}: {cause_of(error)}" if isinstance(error, OSError) else str(error)) from error
+        shared |= {"device": self.chosen_device()} | ({"mask": "alpha"} if self.mask and not self.mask_file else {})
+        return Job.applying(mapping, shared, mask=self.mask_file, max_pixels=self.max_pixels)
+
     def shared_keywords(self) -> dict[str, Any]:
         given = {
             name: getattr(self, name) for name in arguments.Settings._fields if getattr(self, name, None) is not None
         }
         with as_usage():
-            given |= {name: _pair(name, given[name]) for name in ("in_range", "out_range") if name in given}
+            if "in_range" in given:
+                pairs = [_pair("in_range", each) for each in given["in_range"].split("/")]
+                given["in_range"] = tuple(pairs) if len(pairs) > 1 else pairs[0]
+            if "out_range" in given:
+                given["out_range"] = _pair("out_range", given["out_range"])
             arguments.settings(given)
         return given
 

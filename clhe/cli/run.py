@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache as once
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -63,6 +64,7 @@ def run(
         bool,
         option("One table for all inputs, so that frames do not flicker. For the global methods.", None, "--joint"),
     ] = False,
+    mapping: Annotated[Path | None, option("Apply what `clhe fit` has saved, in place of a method.", "FILE")] = None,
     quality: Annotated[
         int | None,
         typer.Option(
@@ -97,6 +99,8 @@ def run(
     if joint and not METHODS[flags.chosen_method].is_global:
         known = ", ".join(each.name for each in METHODS.values() if each.is_global)
         raise UsageError(f"--joint needs a global method ({known}), not {flags.method}")
+    if joint and mapping:
+        raise UsageError("pass either --joint or --mapping, not both")
     if force and skip_existing:
         raise UsageError("pass either --force or --skip-existing, not both")
     if sys.stderr.isatty() and not quiet:
@@ -105,12 +109,13 @@ def run(
         )
     extension = None if format is None else extension_for(format)
     with Pipes(inputs, output) as pipes:
-        job = flags.job()
+        job = flags.job_applying(mapping) if mapping else flags.job()
         job.workers = jobs
         pipes.open()
         listener = Listener(lambda line: complain(pipes.named(line)), _no_progress if quiet else progress)
         helpers = [path for path in (flags.mask_file, flags.reference) if path]
-        planned, passed_over = plan_items(pipes.inputs, Naming(pipes.output, job.method, extension), recursive, helpers)
+        naming = Naming(pipes.output, mapping.stem if mapping else job.method, extension)
+        planned, passed_over = plan_items(pipes.inputs, naming, recursive, helpers)
         if joint and any(item.is_video for item in planned):
             raise UsageError("--joint is for image files; a video is kept steady by --smoothing")
         existing = [item for item in planned if item.target_exists and not item.problem and not force]
@@ -118,7 +123,7 @@ def run(
             listener.complain(_refusal(existing))
         wanted = [item for item in planned if not item.target_exists or item.problem or force]
 
-        enhancer = Enhancer(job, Writing(force, quality, smoothing, codec), listener, flags.method is None)
+        enhancer = Enhancer(job, Writing(force, quality, smoothing, codec), listener, not (flags.method or mapping))
         if dry_run:
             done = sum(_foretell(item, pipes) for item in wanted)
         else:

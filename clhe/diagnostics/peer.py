@@ -6,7 +6,10 @@ from typing import Any
 import cv2
 import numpy as np
 
+from ..api.methods import METHODS, clahe, equalize, stretch
 from ..planning.layout import Array
+
+OneChannel = Callable[[Array], Array] | None  # what OpenCV does to a grey image, if it has the same job
 
 MODELS = {"ycrcb": ("YCrCb", 0), "hsv": ("HSV", 2), "hls": ("HLS", 1), "lab": ("Lab", 0)}
 
@@ -17,14 +20,15 @@ def opencv_function(
     special = ("mask", "nodata", "in_range", "out_range", "dtype")
     if any(keywords.get(name) is not None for name in special) or keywords["axes"] not in (None, "YX", "YXC"):
         return None
-    plain = _one_channel(method, own, pixels.dtype)
+    peer = PEERS.get(METHODS[method].function)
+    plain = peer(own, pixels.dtype) if peer and pixels.dtype in (np.uint8, np.uint16) else None
     if plain is None or (pixels.dtype == np.uint8 and (keywords["bits"] or keywords.get("bins"))):
         return None
     if pixels.ndim == 2:
         return lambda: plain(pixels)
     if pixels.shape[2] != 3 or pixels.dtype != np.uint8:
         return None
-    color, order = keywords["color"] or ("weighted" if method == "stretch" else "ycrcb"), keywords["order"].upper()
+    color, order = keywords["color"] or METHODS[method].color, keywords["order"].upper()
     if color == "channels":
         return lambda: cv2.merge([plain(channel) for channel in cv2.split(pixels)])
     if color == "gray":
@@ -41,14 +45,25 @@ def opencv_function(
     return through_model
 
 
-def _one_channel(method: str, own: dict[str, Any], dtype: np.dtype[Any]) -> Callable[[Array], Array] | None:
-    if method == "equalize" and dtype == np.uint8 and own.get("rule", "opencv") == "opencv":
-        return cv2.equalizeHist
-    if dtype not in (np.uint8, np.uint16):
+def _equalize(own: dict[str, Any], dtype: np.dtype[Any]) -> OneChannel:
+    return cv2.equalizeHist if dtype == np.uint8 and own.get("rule", "opencv") == "opencv" else None
+
+
+def _normalize(own: dict[str, Any], dtype: np.dtype[Any]) -> OneChannel:
+    if own.get("percentiles", (0, 100)) != (0, 100):
         return None
-    if method == "stretch" and own.get("percentiles", (0, 100)) == (0, 100):
-        return lambda image: cv2.normalize(image, np.empty_like(image), 0, np.iinfo(dtype).max, cv2.NORM_MINMAX)
-    if method == "clahe" and not {"tile", "percentiles"} & own.keys():
-        grid = own.get("grid", 8)
-        return cv2.createCLAHE(own.get("clip_limit", 2.0), (grid, grid) if isinstance(grid, int) else grid[::-1]).apply
-    return None
+    return lambda image: cv2.normalize(image, np.empty_like(image), 0, np.iinfo(dtype).max, cv2.NORM_MINMAX)
+
+
+def _clahe(own: dict[str, Any], dtype: np.dtype[Any]) -> OneChannel:
+    if {"tile", "percentiles"} & own.keys():
+        return None
+    grid = own.get("grid", 8)
+    return cv2.createCLAHE(own.get("clip_limit", 2.0), (grid, grid) if isinstance(grid, int) else grid[::-1]).apply
+
+
+PEERS: dict[object, Callable[[dict[str, Any], np.dtype[Any]], OneChannel]] = {
+    equalize: _equalize,
+    stretch: _normalize,
+    clahe: _clahe,
+}

@@ -48,7 +48,7 @@ class Row(NamedTuple):
 
 def job_for(method: str, size: Size, image: str) -> Callable[..., Array]:
     pixels = scene(size.height, size.width, CHANNELS[image])
-    return partial(METHODS[method].function, pixels, *([255 - pixels[::8]] if method == "match" else []))
+    return partial(METHODS[method].function, pixels, *([255 - pixels[::8]] if METHODS[method].takes_reference else []))
 
 
 def by_size(method: str, size: Size, image: str, devices: list[selection.Device], seconds: float) -> list[Row]:

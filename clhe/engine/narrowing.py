@@ -36,7 +36,8 @@ def _is_foreign(array: object) -> bool:
 
 def needs_extremes(plan: Plan) -> bool:
     """Whether `extremes_of` the whole images must be known before a piece of them can be narrowed."""
-    return plan.pixels.source not in DTYPE_RANGES and (plan.ranges.shift_scale is None or plan.pixels.watches_gaps)
+    is_shift_known = plan.ranges.shift_scale is not None or plan.shifts_and_scales is not None
+    return plan.pixels.source not in DTYPE_RANGES and (not is_shift_known or plan.pixels.watches_gaps)
 
 
 def extremes_of(plan: Plan, piece: Piece, copy: Array | None = None) -> Array:
@@ -91,10 +92,14 @@ def _in_blocks(work: Callable[..., T], *pieces: Piece) -> list[T]:
 
 def _shifts_and_scales(plan: Plan, extremes: Array | None) -> tuple[Array, Array]:
     """Shifts and scales that broadcast over whole images."""
-    if plan.ranges.shift_scale or extremes is None:
-        shift, scale = plan.ranges.shift_scale or (0, 1)
-        return np.full((1,) * 5, float(shift)), np.full((1,) * 5, float(scale))
-    shifts, scales = shifts_and_scales_for(extremes[..., LOWEST], extremes[..., HIGHEST], plan.form.rule.keeps_offset)
+    if plan.shifts_and_scales is not None:
+        shifts, scales = plan.shifts_and_scales
+    elif plan.ranges.shift_scale or extremes is None:
+        shifts, scales = (np.full((1, 1, 1), float(each)) for each in plan.ranges.shift_scale or (0, 1))
+    else:
+        shifts, scales = shifts_and_scales_for(
+            extremes[..., LOWEST], extremes[..., HIGHEST], plan.form.rule.keeps_offset
+        )
     return shifts[:, :, None, None], scales[:, :, None, None]
 
 

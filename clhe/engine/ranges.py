@@ -19,7 +19,8 @@ import numpy as np
 
 from ..backends.interface import DIGIT_BITS, Handle, Stages, Step, fetch
 from ..backends.reference.refining import from_level_counts
-from ..planning.plan import Plan
+from ..planning.layout import Array
+from ..planning.plan import GAPS, Plan
 from ..planning.ranges import MAX_BINS, Binning
 
 THIRDS = Binning("thirds", 3, of_samples=True)
@@ -29,7 +30,9 @@ HIGHEST = Binning("highest", MAX_BINS)
 
 
 def range_of(plan: Plan, stages: Stages, images: range) -> Handle:
-    """The bounds that `Form.ends` asks for."""
+    """The bounds that `Ranges.ends` asks for."""
+    if plan.ranges.band_ranges and not plan.ranges.measured:
+        return with_own_gaps(plan, stages, plan.fixed_bounds.repeat(len(images), axis=0))
     if not plan.ranges.measured and not plan.form.narrowed.pixels.watches_gaps:
         return plan.fixed_bounds if len(images) == 1 else plan.fixed_bounds.repeat(len(images), axis=0)
     if plan.ranges.ends in ("fixed", "extremes"):
@@ -53,6 +56,19 @@ def with_levels(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
     if plan.form.rule.needs_percentiles:
         return _radix_select(plan, stages, bounds, "levels")
     return stages.refine(Step("rank"), stages.count(bounds, COARSE), bounds) if plan.ranges.ranked else bounds
+
+
+def with_own_gaps(plan: Plan, stages: Stages, bounds: Array) -> Handle:
+    """Bounds that were not measured on these pixels, with whether these have a NaN, where that matters."""
+    if not plan.form.narrowed.pixels.watches_gaps:
+        return bounds
+    return stages.on_host(partial(_with_gaps, bounds), stages.measure())
+
+
+def _with_gaps(bounds: Array, measured: Array) -> Array:
+    joined = bounds.copy()
+    joined[..., GAPS] = np.maximum(bounds[..., GAPS], measured[..., GAPS])
+    return joined
 
 
 def _radix_select(plan: Plan, stages: Stages, bounds: Handle, outcome: str) -> Handle:

@@ -1,12 +1,15 @@
-"""The order of the stages. One recipe serves a piece on a device, many pieces in turn and a Dask graph."""
+"""The order of the stages. One recipe serves a piece on a device, many pieces in turn and a Dask graph.
 
-from typing import Protocol
+Every method but sliding CLAHE has two halves: `fit` looks at pixels, and `apply` takes pixels through what it found.
+"""
+
+from typing import NamedTuple, Protocol
 
 from ..backends.interface import Handle, Stages, fetch
 from ..planning.layout import Array
 from ..planning.plan import Plan
 from ..planning.ranges import Binning
-from .ranges import range_of, with_levels
+from .ranges import range_of, with_levels, with_own_gaps
 
 
 class Recipe(Protocol):
@@ -14,20 +17,39 @@ class Recipe(Protocol):
         """It is told which images of the batch its stages are bound to."""
 
 
-def enhance(plan: Plan, stages: Stages, images: range) -> None:
+class Fitted(NamedTuple):
+    """What a method has learned from some images. The first axis of each part counts them."""
+
+    bounds: Handle
+    tables: Handle
+    counts: Handle = None  # that the tables were made from, if any; applying does not need them
+
+
+def fit(plan: Plan, stages: Stages, images: range) -> Fitted:
     bounds = with_levels(plan, stages, range_of(plan, stages, images))
+    return fit_counts(stages, stages.count(bounds) if plan.form.rule.needs_counts else None, bounds)
+
+
+def fit_counts(stages: Stages, counts: Handle, bounds: Handle) -> Fitted:
+    return Fitted(bounds, stages.tables(counts, bounds), counts)
+
+
+def enhance(plan: Plan, stages: Stages, images: range) -> None:
+    """Fit, and apply to the same pixels. What was fitted stays on the device."""
     if plan.windows.blend == "sliding":
-        stages.slide(bounds)
+        stages.slide(range_of(plan, stages, images))
     else:
-        stages.apply(bounds, tables_within(plan, stages, bounds))
+        fitted = fit(plan, stages, images)
+        stages.apply(fitted.bounds, fitted.tables)
 
 
-def tables_within(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
-    return stages.tables(stages.count(bounds) if plan.form.rule.needs_counts else None, bounds)
-
-
-def apply_given(plan: Plan, stages: Stages, images: range, tables: Array) -> None:
-    stages.apply(range_of(plan, stages, images), tables[images.start : images.stop])
+def apply(plan: Plan, stages: Stages, images: range, fitted: Fitted) -> None:
+    """Apply what is on the host: one set for all images, or one for each. Bounds of None are each image's own."""
+    if fitted.bounds is None:
+        bounds = range_of(plan, stages, images)
+    else:
+        bounds = with_own_gaps(plan, stages, _for_each(images, fitted.bounds))
+    stages.apply(bounds, _for_each(images, fitted.tables))
 
 
 def count(plan: Plan, stages: Stages, images: range) -> Handle:
@@ -35,8 +57,7 @@ def count(plan: Plan, stages: Stages, images: range) -> Handle:
 
 
 def count_within(plan: Plan, stages: Stages, images: range, bounds: Array, binning: Binning | None = None) -> Handle:
-    """Count every image over the same bounds."""
-    return fetch(stages, stages.count(bounds.repeat(len(images), axis=0), binning))
+    return fetch(stages, stages.count(_for_each(images, bounds), binning))
 
 
 def measure(plan: Plan, stages: Stages, images: range) -> Handle:
@@ -47,5 +68,5 @@ def convert(plan: Plan, stages: Stages, images: range) -> None:
     stages.convert()
 
 
-def find_range(plan: Plan, stages: Stages, images: range) -> Handle:
-    return fetch(stages, range_of(plan, stages, images))
+def _for_each(images: range, rows: Array) -> Array:
+    return rows.repeat(len(images), axis=0) if len(rows) == 1 else rows[images.start : images.stop]

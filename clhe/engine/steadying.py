@@ -14,8 +14,7 @@ from ..planning.form import Form
 from ..planning.layout import Array
 from ..planning.plan import FIRST_EDGE, HIGHEST, LOWEST, USABLE, Numbers, Plan
 from .lighting import Light
-from .ranges import range_of, with_levels
-from .recipes import tables_within
+from .recipes import fit
 
 Place = tuple[int, int, int]  # an image of a batch, a separate band and a plane
 
@@ -45,10 +44,9 @@ def steady(
     A float image gets gamma and strength pixel by pixel, so here its plan has neither, and `bends` has them.
     """
     form = plan.form
-    bounds = fetch(stages, with_levels(plan, stages, range_of(plan, stages, images)))
-    pending = tables_within(plan, stages, bounds)
+    pending = fit(plan, stages, images)
     old = lasting()  # while the device counts
-    tables = fetch(stages, pending)
+    bounds, tables = fetch(stages, pending.bounds), fetch(stages, pending.tables)
     for index, band, plane in np.ndindex(bounds.shape[:3]):
         own, place = bounds[index, band, plane], (images[index], band, plane)
         if not own[LOWEST] < own[HIGHEST]:

@@ -59,6 +59,8 @@ class Plan(NamedTuple):
     windows: Windows
     numbers: Numbers = Numbers()
     target: Target | None = None
+    # For wide numbers, if they were fitted earlier: the shift and the scale for each image, separate band and plane.
+    shifts_and_scales: Array | None = None
 
     @property
     def pixels(self) -> PixelFormat:
@@ -77,7 +79,9 @@ class Plan(NamedTuple):
         return self.with_ranges(shift_scale=shift_scale_for(low, high, self.form.rule.keeps_offset))
 
     def of_images(self, images: range) -> "Plan":
-        return self._replace(numbers=self.numbers.of(slice(images.start, images.stop)))
+        own, fitted = slice(images.start, images.stop), self.shifts_and_scales
+        fitted = fitted if fitted is None or fitted.shape[1] == 1 else fitted[:, own]
+        return self._replace(numbers=self.numbers.of(own), shifts_and_scales=fitted)
 
     def with_binning(self, binning: Binning | None) -> "Plan":
         if binning is None:
@@ -98,6 +102,11 @@ class Plan(NamedTuple):
         """The tables of one image, by Z, Y, X and plane."""
         z, y, x = self.windows.axes
         return z.number, y.number, x.number, self.pixels.planes
+
+    @property
+    def table_row(self) -> int:
+        """The length of one table."""
+        return self.ranges.bins + ENTRIES
 
     @property
     def table_entries(self) -> int:

@@ -31,6 +31,7 @@ class Rule:
     needs_percentiles = False  # whether the bounds must first be narrowed to the percentiles of the levels
     measures_grey = False  # whether color="weighted" has its range measured on grey, rather than on all channels
     keeps_offset = False  # whether it matters that samples lie far from 0
+    mixes_channels = False  # whether a channel's new value depends on the others, whatever the colour mode
     takes_empty_range = False
     spaces: tuple[str, str] | None = None  # from and to, if it converts colours and has no tables
 

@@ -16,12 +16,12 @@ def has_luma_plane(coding: Coding) -> bool:
     return bool(name.startswith(("yuv", "gray", "nv")) and coding.depth <= 16 and name[:4] != "yuyv")
 
 
-def luma_keywords(coding: Coding, method: str) -> dict[str, Any]:
+def luma_keywords(coding: Coding, in_range_is_ends: bool) -> dict[str, Any]:
     if coding.is_full:
         return {} if coding.depth in (8, 16) else {"bits": coding.depth}
     limited = (16 << coding.depth - 8, 235 << coding.depth - 8)
     # To a stretch, in_range would be the ends themselves.
-    return {"out_range": limited} | ({} if method == "stretch" else {"in_range": limited})
+    return {"out_range": limited} | ({} if in_range_is_ends else {"in_range": limited})
 
 
 def samples_of(frame: Any, channels: int = 1) -> Array:

@@ -10,6 +10,8 @@ from pathlib import Path
 
 import platformdirs
 
+from ...writing import write_new, write_whole
+
 # Called when a program is not in the cache, so that a command can say what takes so long.
 before_compiling: Callable[[], None] = type(None)
 
@@ -20,7 +22,7 @@ def cache_folder(name: str = "clhe") -> Path:
 
 def is_writable(folder: Path) -> bool:
     try:
-        _write_new(folder, b"").unlink()
+        write_new(folder, b"").unlink()
     except OSError:
         return False
     return True
@@ -46,26 +48,3 @@ def write_script(name: str, content: bytes) -> Path | None:
             if os.access(path, os.X_OK):
                 return path
     return None
-
-
-def write_whole(path: Path, content: bytes, mode: int = 0o600) -> None:
-    """Write so that another process sees the old file or the new one, never a part."""
-    temporary = _write_new(path.parent, content, mode)
-    try:
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
-
-
-def _write_new(folder: Path, content: bytes, mode: int = 0o600) -> Path:
-    # Not with tempfile, which on Windows takes a refusal for a name that is in use, and tries 2^31 others.
-    folder.mkdir(parents=True, exist_ok=True)
-    path = folder / f"{os.urandom(8).hex()}.part"
-    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0), mode)
-    try:
-        with os.fdopen(descriptor, "wb") as file:
-            file.write(content)
-    except BaseException:
-        path.unlink()
-        raise
-    return path

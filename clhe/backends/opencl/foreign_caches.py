@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
+from ...writing import write_whole
 from . import cache
 
 T = TypeVar("T")
@@ -37,7 +38,7 @@ def renew_pocl_salt(symptom: str) -> None:
     path, salt = cache.cache_folder() / "pocl-salt", os.urandom(8)
     _salts[path] = salt.hex()
     with contextlib.suppress(OSError):
-        cache.write_whole(path, salt)
+        write_whole(path, salt)
     folder = os.environ.get("POCL_CACHE_DIR") or cache.cache_folder("pocl") / "kcache"
     message = f"PoCL's cache, {folder}, may have a damaged file ({symptom}), so clhe compiles its kernels again"
     warnings.warn(message, stacklevel=1)

@@ -9,6 +9,7 @@ import pyopencl as cl
 
 from ...errors import UnusableError
 from ...planning.layout import Array
+from ...writing import write_whole
 from . import cache, foreign_caches, programs, templates
 from .drivers import Hardware
 from .memory import page_aligned
@@ -47,7 +48,7 @@ def examine(hardware: Hardware, queue: cl.CommandQueue) -> Trust:
         trust = Trust(probe.copies_at_odd_addresses(), probe.shares_memory(), probe.keeps_products_apart())
     if all(trust):
         with contextlib.suppress(OSError):
-            cache.write_whole(record, b"")
+            write_whole(record, b"")
     return trust
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import pyopencl as cl
 
 from ...errors import UnusableError
+from ...writing import write_whole
 from . import cache, embedded, foreign_caches, templates
 from .drivers import Hardware
 from .outlining import outlined
@@ -84,7 +85,7 @@ def build(context: cl.Context, hardware: Hardware, variant: Variant) -> Program:
     program = compile_source(context, hardware, source)
     with contextlib.suppress(OSError, cl.Error):
         if content := _to_store(program, hardware, source):
-            cache.write_whole(path, hashlib.sha256(content).digest() + content)
+            write_whole(path, hashlib.sha256(content).digest() + content)
     return program
 
 

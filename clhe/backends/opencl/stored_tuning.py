@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .cache import cache_folder, write_whole
+from ...writing import write_whole
+from .cache import cache_folder
 from .drivers import Hardware
 from .limits import TRANSFERS, Tuning, default_tuning
 

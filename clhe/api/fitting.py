@@ -1,0 +1,166 @@
+"""Keeps what a method learns from one image or from many."""
+
+import inspect
+import math
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..backends.reference.tables import histograms_of
+from ..engine import recipes
+from ..engine.pooling import PooledStages, Summarize
+from ..planning.arguments import Settings
+from ..planning.layout import Array, Range
+from ..planning.plan import GAPS, HIGHEST, LOWEST, Plan
+from ..planning.shifting import shifts_and_scales_for
+from .declaring import Method, method_with_tables
+from .keywords import OWN
+from .learned import Call, Learned, bands_of, in_step_with, unshifting
+from .mapping import Mapping
+from .operands import Operands, operands
+
+# Calls a function on each image and its shared keywords, reading them anew, and gives its results.
+VisitImages = Callable[[Callable[[Any, dict[str, Any]], Any]], Iterable[Any]]
+
+
+def fit(method: Callable[..., Any], images: Any, **keywords: Any) -> Mapping:
+    """Let a method learn its ranges and tables, and keep them for any other image.
+
+    Parameters
+    ----------
+    method : function
+        Any of clhe's methods but `sliding_clahe`.
+    images : array, or a list or tuple of arrays
+        Several are counted together, as if they were one image. They need the same depth and number of bands.
+    **keywords
+        Those of the method. `mask` says what is counted, and is not kept; for several images it may be a list.
+
+    Examples
+    --------
+    >>> mapping = clhe.fit(clhe.stretch, np.array([[10, 20, 50]], np.uint8))
+    >>> mapping.ranges
+    [(10, 50)]
+    >>> mapping(np.array([[0, 30, 90]], np.uint8))
+    array([[  0, 128, 255]], dtype=uint8)
+    """
+    declared = method_with_tables(method)
+    inspect.signature(method).bind(None, **keywords)
+    if keywords.get("out") is not None:
+        raise TypeError("fit writes no image; pass out when the mapping is applied")
+    own, shared = declared.split(keywords)
+    is_several = isinstance(images, list | tuple) and all(_is_image(each) for each in images)
+    arrays = list(images) if is_several else [images]
+    if not arrays:
+        raise ValueError("images is empty; pass at least one")
+    mask = shared.get("mask")
+    masks = list(mask) if is_several and isinstance(mask, list | tuple) else [mask] * len(arrays)
+    if len(masks) != len(arrays):
+        raise ValueError(f"mask is a list of {len(masks)}, but there are {len(arrays)} images")
+    calls = [(image, shared | {"mask": each}) for image, each in zip(arrays, masks, strict=True)]
+    fitter = Fitter(declared, own, *calls[0], pools=is_several)
+    return fitter.fit(lambda function: [function(*each) for each in calls])
+
+
+class Fitter:
+    """Made from the first image. Unless it `pools`, that is the only one, and the images of a batch stay apart."""
+
+    def __init__(self, method: Method, own: dict[str, Any], image: Any, shared: dict[str, Any], pools: bool) -> None:
+        own, _ = method.split(own)
+        if pools and any(isinstance(own.get(name), tuple) for name in own if OWN[name].per_image):
+            raise ValueError("images that are fitted together take one number for them all, not one for each")
+        given = operands(image, shared)
+        self._plan, self._backend = method.plan(given, own), given.kind.backend(given)
+        self._apart, self._pools = 1 if pools else given.layout.images, pools
+        keywords = {name: value for name, value in own.items() if name != "reference"}
+        keywords |= _as_keywords(given.settings, bands_of(given, self._plan))
+        self._call = Call(method.name, keywords, given.layout.dtype.name, given.layout.shape)
+
+    def fit(self, visit: VisitImages) -> Mapping:
+        if self._plan.form.lacks_shift_scale:
+            self._plan = self._plan._replace(shifts_and_scales=self._shifts_and_scales(visit))
+        seen: set[tuple[str, int, bool]] = set()
+
+        def of_arrays(function: Callable[[Summarize], Array]) -> Iterable[Array]:
+            def of_image(image: Any, shared: dict[str, Any]) -> tuple[Array, tuple[str, int, bool]]:
+                given, plan = self._planned(image, shared)
+                has_mask = given.mask is not None or plan.pixels.hides_clear
+                return function(partial(given.summarize, plan)), (plan.pixels.source, bands_of(given, plan), has_mask)
+
+            for found, kind in visit(of_image):
+                seen.add(kind)
+                yield found
+
+        plan = self._plan
+        fitted = recipes.fit(plan, PooledStages(plan, of_arrays, self._backend, self._apart), range(self._apart))
+        if not seen:  # a stated range needs no pixel, but the images must still fit it
+            list(of_arrays(lambda _: np.empty(0)))
+        dtypes, bands, has_masks = zip(*seen, strict=True) if seen else ((), (), ())
+        bounds = np.array(fitted.bounds)
+        if any(has_masks):
+            bounds[..., GAPS] = 0  # it would remember the mask
+        learned = Learned(
+            call=self._call,
+            dtypes=tuple(sorted({self._call.dtype, *dtypes})),
+            bands=tuple(sorted({bands_of(*self._call.first()), *bands})),
+            ranges=_ranges_of(plan, fitted),
+            out_range=plan.ranges.out_range,
+            unit=plan.ranges.unit,
+            shifts_and_scales=plan.shifts_and_scales,
+            bounds=bounds,
+            tables=fitted.tables,
+        )
+        return Mapping._of(learned)
+
+    def _planned(self, image: Any, shared: dict[str, Any]) -> tuple[Operands, Plan]:
+        given, plan = self._call.plan(image, dict.fromkeys(self._call.keywords.keys() & set(Settings._fields)) | shared)
+        return given, in_step_with(self._plan, plan)
+
+    def _shifts_and_scales(self, visit: VisitImages) -> Array:
+        def extremes(image: Any, shared: dict[str, Any]) -> Array:
+            given, plan = self._planned(image, shared)
+            return given.kind.extremes(given, plan)
+
+        keeps_offset, found = self._plan.form.rule.keeps_offset, list(visit(extremes))
+        if not self._pools:
+            return np.array(shifts_and_scales_for(found[0][..., LOWEST], found[0][..., HIGHEST], keeps_offset))
+        low = min((each[..., LOWEST].min() for each in found), default=np.inf)
+        high = max((each[..., HIGHEST].max() for each in found), default=-np.inf)
+        return np.array(shifts_and_scales_for(np.full((1, 1, 1), low), np.full((1, 1, 1), high), keeps_offset))
+
+
+def _is_image(thing: object) -> bool:
+    """Rather than a row of an image that is written as nested lists."""
+    return hasattr(thing, "getbands") or len(getattr(thing, "shape", ())) >= 2
+
+
+def _as_keywords(settings: Settings, bands: int) -> dict[str, Any]:
+    """The shared keywords that differ from their defaults, and that a mapping keeps."""
+    given = {name: it for name, it in settings._asdict().items() if it != Settings._field_defaults[name]}
+    given.pop("hides_clear", None)
+    if "band_ranges" in given:
+        given["in_range"] = given.pop("band_ranges")
+    if not math.isfinite(given.get("nodata", 0)):
+        del given["nodata"]  # what is not finite is always left out
+    if bands == 1 and given.get("color") == "channels":
+        del given["color"]  # it means nothing for one band, and colour images may be fitted along with it
+    return given
+
+
+def _ranges_of(plan: Plan, fitted: recipes.Fitted) -> tuple[Range, ...]:
+    """For each image, separate band and plane, in the image's own units."""
+    ends = np.array(fitted.bounds[..., [LOWEST, HIGHEST]], float)
+    if plan.windows.blend == "none" and plan.table_shape[1:3] == (1, 1):
+        for histogram in histograms_of(plan.narrowed, fitted.counts, fitted.bounds):
+            if used := plan.form.rule.range_used(histogram):
+                image, band, _, _, plane = histogram.place
+                ends[image, band, plane] = used
+    ends[~(ends[..., 0] <= ends[..., 1])] = np.nan
+    shifts, scales = unshifting(plan)
+    ends = ends / scales[..., None] + shifts[..., None]
+    is_whole = np.dtype(plan.pixels.source).kind in "iu"
+    return tuple(
+        (round(low), round(high)) if is_whole and low <= high else (low, high)
+        for low, high in ends.reshape(-1, 2).tolist()
+    )

@@ -1,0 +1,89 @@
+"""All that a mapping consists of. It is plain data, with no backend, closure or device."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..engine.recipes import Fitted
+from ..planning.layout import DTYPE_RANGES, Array, Range
+from ..planning.plan import Plan
+from .matching import FITTED_ALREADY
+from .methods import METHODS
+from .operands import Operands, operands
+
+
+class MismatchError(ValueError):
+    """An image cannot go through the tables of another."""
+
+
+class Call(NamedTuple):
+    """The call that a mapping stands for. Planning it again tells how its tables are read."""
+
+    method: str  # as the command names it
+    keywords: dict[str, Any]  # but for the reference, the mask, the result and the device
+    dtype: str  # of the first image
+    shape: tuple[int, ...]
+
+    def plan(self, image: Any, overrides: dict[str, Any]) -> tuple[Operands, Plan]:
+        declared = METHODS[self.method]
+        own, shared = declared.split(self.keywords | overrides)
+        given = operands(image, shared)
+        return given, declared.plan(given, own | ({"reference": FITTED_ALREADY} if declared.takes_reference else {}))
+
+    def first(self) -> tuple[Operands, Plan]:
+        """For a blank image like the first."""
+        return self.plan(np.broadcast_to(np.zeros((), self.dtype), self.shape), {})
+
+
+class Learned(NamedTuple):
+    call: Call
+    dtypes: tuple[str, ...]  # of all the images
+    bands: tuple[int, ...]  # the numbers of colour channels that they had
+    ranges: tuple[Range, ...]
+    out_range: Range  # a reference can have changed these two
+    unit: Range | None
+    shifts_and_scales: Array | None  # as in a Plan
+    bounds: Array
+    tables: Array
+
+    @property
+    def fitted(self) -> Fitted:
+        return Fitted(self.bounds, self.tables)
+
+    def first_plan(self) -> Plan:
+        plan = self.call.first()[1].with_ranges(out_range=self.out_range, unit=self.unit)
+        return plan._replace(shifts_and_scales=self.shifts_and_scales)
+
+
+def bands_of(given: Operands, plan: Plan) -> int:
+    return given.layout.channels if given.layout.banded else plan.pixels.colors
+
+
+def in_step_with(first: Plan, plan: Plan) -> Plan:
+    """The plan of another image, changed so that it reads the bounds and tables of the first."""
+
+    def in_common(each: Plan) -> tuple[Any, ...]:
+        return each.pixels.dtype, each.ranges.in_range, each.ranges.bins, each.table_shape, each.form.rule
+
+    shifts = first.shifts_and_scales
+    is_shifted = shifts is not None and bool(shifts[0].any() or (shifts[1] != 1).any())
+    is_wide = plan.pixels.source not in DTYPE_RANGES
+    if in_common(plan) != in_common(first) or (is_shifted and not is_wide):
+        raise MismatchError("the images of one mapping need the same depth and number of bands")
+    if first.windows.blend != "none" or first.table_shape[1:3] != (1, 1):
+        sizes = [tuple(axis.size for axis in each.windows.axes if axis.size > 1) for each in (first, plan)]
+        if plan.windows != first.windows:
+            raise MismatchError(
+                f"a mapping with tiles takes only images of the fitted size, {sizes[0]}, not {sizes[1]}"
+            )
+    if is_wide and shifts is None and plan.form.lacks_shift_scale:
+        shifts = np.array([0.0, 1.0]).reshape(2, 1, 1, 1)
+    plan = plan.with_ranges(out_range=first.ranges.out_range, unit=first.ranges.unit, ends=first.ranges.ends)
+    return plan._replace(shifts_and_scales=shifts if is_wide else None)
+
+
+def unshifting(plan: Plan) -> tuple[Array, Array]:
+    """The shifts and the scales that lie between the image's own units and those of its bounds."""
+    fitted = plan.shifts_and_scales
+    shifts, scales = np.reshape(plan.ranges.shift_scale or (0, 1), (2, 1, 1, 1)) if fitted is None else fitted
+    return shifts, scales

@@ -1,0 +1,151 @@
+"""What a method has learned, as an object that can be applied, inspected and saved."""
+
+import os
+from functools import partial
+from pathlib import Path
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..engine import recipes
+from ..planning.layout import Array, Range
+from ..planning.plan import Plan
+from ..selection import Device
+from ..writing import write_whole
+from . import prepared
+from .arrays import kind_of
+from .declaring import Kept
+from .learned import Learned, MismatchError, bands_of, in_step_with
+from .methods import METHODS
+from .operands import Operands
+
+LARGEST_PREPARED = 2**20  # bytes of tables; a prepared call keeps them on the device
+
+
+class Mapping:
+    """The ranges and tables that `clhe.fit` found. Call it with an image. It can be pickled.
+
+    Examples
+    --------
+    >>> mapping = clhe.fit(clhe.equalize, np.array([[10, 20, 30]], np.uint8))
+    >>> mapping(np.array([[30, 25, 0]], np.uint8))
+    array([[255, 128,   0]], dtype=uint8)
+    """
+
+    _learned: Learned
+    _plan: Plan  # of the first image
+    _token: object  # stands for it among the prepared calls
+
+    def __init__(self) -> None:
+        raise TypeError("a Mapping comes from clhe.fit or from clhe.Mapping.load")
+
+    @classmethod
+    def _of(cls, learned: Learned) -> "Mapping":
+        mapping = object.__new__(cls)
+        mapping._learned, mapping._plan, mapping._token = learned, learned.first_plan(), object()
+        return mapping
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Mapping._of, (self._learned,)
+
+    def __repr__(self) -> str:
+        call = self._learned.call
+        return f"<clhe.Mapping of {METHODS[call.method].function.__name__} for {call.dtype}, ranges {self.ranges}>"
+
+    @overload
+    def __call__(
+        self,
+        image: Kept,
+        mask: Any = None,
+        nodata: float | None = None,
+        out: Any = None,
+        device: str | Device | None = None,
+    ) -> Kept: ...
+    @overload
+    def __call__(
+        self,
+        image: ArrayLike,
+        mask: Any = None,
+        nodata: float | None = None,
+        out: Any = None,
+        device: str | Device | None = None,
+    ) -> Array: ...
+    def __call__(
+        self,
+        image: Any,
+        mask: Any = None,
+        nodata: float | None = None,
+        out: Any = None,
+        device: str | Device | None = None,
+    ) -> Any:
+        """The image through the tables. The keywords are those of the methods; `nodata` defaults to the fitted one."""
+        given = {"mask": mask, "nodata": nodata, "out": out, "device": device}
+        return self._apply(image, {name: value for name, value in given.items() if value is not None})
+
+    @property
+    def ranges(self) -> list[Range]:
+        """The (low, high) that each table reads, which can be passed as `in_range`. Tiles share theirs."""
+        return list(self._learned.ranges)
+
+    def curves(self) -> tuple[Array, Array]:
+        """Levels, and the values that they become, in the units of the image and of the result.
+
+        Both have a row for each table: by image of a batch, then by tile, then by channel. Under a colour model they
+        are those of its level.
+        """
+        from .curves import curves_of
+
+        return curves_of(self._learned, self._plan)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as JSON, which `load` reads; or if the name ends in .cube, export it for editors and FFmpeg."""
+        from . import cube, mapping_file
+
+        path = Path(path)
+        is_cube = path.suffix.lower() == ".cube"
+        text = cube.text_of(self._learned, self._plan, self._apply) if is_cube else mapping_file.text_of(self._learned)
+        write_whole(path, text.encode(), mode=0o666)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Mapping":
+        """Read what `save` wrote as JSON. It raises ValueError for any other file."""
+        from . import mapping_file
+
+        return cls._of(mapping_file.read(Path(path)))
+
+    def _apply(self, image: Any, keywords: dict[str, Any]) -> Any:
+        """`keywords` are shared ones that describe this image, in place of those that were fitted."""
+        if self._learned.tables.nbytes <= LARGEST_PREPARED:
+            return prepared.call(self._token, self._planned, image, keywords)
+        given, plan, recipe = self._planned(image, keywords)
+        return given.transform(plan, recipe)
+
+    def _planned(self, image: Any, keywords: dict[str, Any]) -> tuple[Operands, Plan, recipes.Recipe]:
+        learned, array = self._learned, kind_of(image).adopt(image, "image")
+        are_floats = all(np.dtype(each).kind == "f" for each in (array.dtype, *learned.dtypes))
+        if array.dtype.name not in learned.dtypes and not are_floats:
+            raise MismatchError(f"the mapping was fitted on {' and '.join(learned.dtypes)}, but image is {array.dtype}")
+        keywords = {"axes": self._axes_for(array.shape)} | keywords
+        # Whether the colour mode suits the image is asked only once its bands are known to fit.
+        bands = bands_of(*learned.call.plan(image, keywords | {"color": "shared", "in_range": None}))
+        if bands not in learned.bands:
+            fitted_bands = " or ".join(map(str, learned.bands))
+            raise MismatchError(f"the mapping was fitted on {fitted_bands} bands, but image has {bands} beside alpha")
+        given, plan = learned.call.plan(image, keywords)
+        if len(learned.tables) not in (1, given.layout.images):
+            raise MismatchError(
+                f"the mapping has tables for each of {len(learned.tables)} images, but this is a batch of "
+                f"{given.layout.images}; to get one set for any number, fit on a list, as in fit(method, [batch])"
+            )
+        return given, in_step_with(self._plan, plan), partial(recipes.apply, fitted=learned.fitted)
+
+    def _axes_for(self, shape: tuple[int, ...]) -> str | None:
+        """The fitted ones, with or without an axis for a batch. None leaves them to be guessed."""
+        call = self._learned.call
+        stated = call.keywords.get("axes")
+        single = (stated or "YXC"[: len(call.shape)]).removeprefix("N")
+        if stated and len(stated) == len(shape):
+            return str(stated)
+        is_colour = single == "YX" and len(shape) == 3 and shape[2] <= 4
+        return None if is_colour else {len(single): single, len(single) + 1: "N" + single}.get(len(shape))

@@ -1,0 +1,44 @@
+"""Fits one mapping on many files. They are read once for each pass."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from ..api.fitting import Fitter
+from ..api.learned import MismatchError
+from ..api.mapping import Mapping
+from ..api.methods import METHODS
+from ..files import FileError, Picture
+from ..planning.layout import Array
+from .job import INPUT_ERRORS, Job, cause_of
+from .paths import Item
+from .workers import Listener, for_each_picture
+
+
+def fit_files(job: Job, items: list[Item], listener: Listener, asker: str) -> tuple[Mapping | None, list[Item]]:
+    """The mapping, and the items that it has counted. Each of the others gets a complaint, which may name `asker`."""
+    counted = list(items)
+    while counted:
+        try:
+            first = job.read(counted[0].source).in_order(bgr=False)
+            fitter = Fitter(METHODS[job.method], job.own_keywords(first), *job.call(first), pools=True)
+            break
+        except INPUT_ERRORS as error:
+            listener.complain(f"{counted.pop(0).source}: {cause_of(error)}")
+    else:
+        return None, []
+    leader = counted[0].source
+
+    def visit(function: Callable[[Array, dict[str, Any]], Any]) -> Iterator[Any]:
+        def work(item: Item, picture: Picture) -> Any:
+            try:
+                return function(*job.call(picture.in_order(bgr=False)))
+            except MismatchError:
+                alike = "depth and number of bands" if METHODS[job.method].is_global else "depth, bands and size"
+                raise FileError(f"{asker} needs the same {alike} as in {leader}") from None
+
+        candidates, counted[:] = list(counted), []
+        for item, found in for_each_picture(job, candidates, work, listener, "Counting"):
+            counted.append(item)
+            yield found
+
+    return fitter.fit(visit), counted

@@ -1,0 +1,82 @@
+"""clhe fit"""
+
+import math
+import os
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from ..api.mapping import Mapping
+from ..batch.fitting import fit_files
+from ..batch.job import cause_of
+from ..batch.paths import find_inputs
+from ..batch.workers import Listener
+from ..errors import UsageError
+from .options import JobFlags, as_usage, option, takes_job_flags
+from .terminal import FAILED, complain, progress, say
+
+
+@takes_job_flags
+def fit(
+    flags: JobFlags,
+    inputs: Annotated[
+        list[Path],
+        typer.Argument(help="Image files, or folders of them.", metavar="INPUT...", show_default=False, readable=False),
+    ],
+    output: Annotated[
+        Path | None,
+        option("A .json file for `clhe run --mapping`, or a .cube for editors and FFmpeg.", "OUT", "-o", "--output"),
+    ] = None,
+    recursive: Annotated[bool, option("Look in subfolders too.", None, "-r", "--recursive")] = False,
+    force: Annotated[bool, option("Replace the output if it exists.", None, "-f", "--force")] = False,
+) -> None:
+    """Learn one mapping from images, print its ranges, and save it.
+
+    All inputs are counted together, as if they were one image. --mask says what is counted.
+
+    \b
+    Examples:
+      clhe fit --method stretch --percentiles 2,98 --color channels june/ -o look.json
+      clhe run --mapping look.json july/ -o out/
+      clhe fit --method auto still.png -o look.cube
+    """
+    job = flags.job()
+    if not job.declared.has_tables:
+        raise UsageError(f"--method {job.method} has no tables to keep; use clahe")
+    if output and output.suffix.lower() not in (".json", ".cube"):
+        raise UsageError(f"-o {output} must end in .json or .cube")
+    if output and os.path.lexists(output) and not force:
+        raise UsageError(f"{output} exists; pass --force to replace it")
+    items = find_inputs(inputs, recursive, [path for path in (flags.mask_file, flags.reference) if path])
+    if videos := [item.source for item in items if item.is_video]:
+        raise UsageError(f"{videos[0]} is a video; save some of its frames as images, and fit on those")
+    for item in items:
+        if item.problem:
+            complain(f"{item.source}: {item.problem}")
+    mapping, counted = fit_files(job, [item for item in items if not item.problem], Listener(complain, progress), "fit")
+    if mapping and counted:
+        say(f"Fitted on {len(counted)} of {len(items)} files.")
+        _show_ranges(mapping)
+        if output:
+            try:
+                with as_usage():
+                    mapping.save(output)
+            except OSError as error:
+                raise OSError(f"cannot write {output}: {cause_of(error)}") from error
+            say(f"Wrote {output}")
+    if len(counted) < len(items):
+        raise typer.Exit(FAILED)
+
+
+def _show_ranges(mapping: Mapping) -> None:
+    def spelled(end: float) -> str:
+        return str(np.float32(end)) if isinstance(end, float) and float(np.float32(end)) == end else str(end)
+
+    pairs = [None if math.isnan(low) else (spelled(low), spelled(high)) for low, high in mapping.ranges]
+    for number, pair in enumerate(pairs, 1):
+        label = f"Band {number}" if len(pairs) > 1 else "Range"
+        say(f"{label}: {' to '.join(pair) if pair else 'nothing was counted'}")
+    if all(pairs):
+        say(f"As a flag: --in-range={'/'.join(','.join(pair) for pair in pairs if pair)}")

@@ -1,0 +1,221 @@
+import json
+import pickle
+import shutil
+import subprocess
+from functools import partial
+
+import dask.array as da
+import numpy as np
+import pyopencl as cl
+import pyopencl.array as cl_array
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+from support import COLORS, assert_same, assert_within, noise, photo, small
+
+import clhe
+from clhe.api import mapping_file
+from clhe.selection import hardware_of
+
+JOBS = {
+    "auto": (clhe.auto_tone, {}),
+    "equalize": (clhe.equalize, {"strength": 0.7}),
+    "stretch": (clhe.stretch, {"gamma": 1.5}),
+    "percentiles": (clhe.stretch, {"percentiles": (2, 98)}),
+    "clahe": (clhe.clahe, {"grid": (2, 3), "clip_limit": np.inf}),
+    "region": (clhe.region_equalize, {"grid": 2}),
+    "match": (clhe.match, {}),
+}
+
+
+def job_for(name, image):
+    method, keywords = JOBS[name]
+    return method, keywords | ({"reference": np.sort(image, axis=0)[10:40]} if name == "match" else {})
+
+
+def dim(dtype=np.uint8, color=True):
+    image = small(np.uint16, color) // 3 + 2000
+    return {"uint8": image >> 8, "int32": image * 1000.0, "float32": image / 65535, "float64": image + 1e12}.get(
+        np.dtype(dtype).name, image
+    ).astype(dtype)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.int16, np.int32, np.float32, np.float64])
+@pytest.mark.parametrize("name", JOBS)
+def test_fit_then_apply_is_the_method_also_after_saving(tmp_path, name, dtype):
+    image = dim(dtype)
+    for color in (None, *COLORS):
+        method, keywords = job_for(name, image)
+        keywords |= {"color": color, "device": "numpy"}
+        mapping = clhe.fit(method, image, **keywords)
+        mapping.save(tmp_path / "look.json")
+        for each in (mapping, clhe.Mapping.load(tmp_path / "look.json"), pickle.loads(pickle.dumps(mapping))):
+            assert_same(each(image, device="numpy"), method(image, **keywords))
+            assert each.ranges == mapping.ranges
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+@pytest.mark.parametrize("name", JOBS)
+def test_on_a_device(opencl, name, dtype):
+    image = dim(dtype, color=False)
+    method, keywords = job_for(name, image)
+    mapping = clhe.fit(method, image, device=opencl, **keywords)
+    assert_same(mapping(image, device=opencl), method(image, device="numpy", **keywords))
+    wider = small(dtype)
+    assert_same(mapping(wider, device=opencl), mapping(wider, device="numpy"))
+
+
+def test_every_kind_of_array():
+    image, queue = dim(color=False), cl.CommandQueue(cl.Context([hardware_of(clhe.device().id).handle]))
+    expected = clhe.equalize(image)
+    kinds = [
+        Image.fromarray(image),
+        da.from_array(image, 30),
+        np.ma.MaskedArray(image),
+        cl_array.to_device(queue, image),
+    ]
+    for each in kinds:
+        result = clhe.fit(clhe.equalize, each)(each)
+        assert isinstance(result, type(each))
+        assert_same(result.get() if hasattr(result, "queue") else np.asarray(result), expected)
+
+
+def test_several_images_count_as_one_and_a_batch_stays_apart():
+    frames = [dim(), dim()[:20] // 2]
+    pooled = clhe.fit(clhe.equalize, frames)
+    assert_same(np.vstack([pooled(each) for each in frames]), clhe.equalize(np.vstack(frames)))
+    batch = np.stack([dim(), dim() // 2])
+    assert_same(pooled(batch)[0], pooled(batch[0]))
+    apart = clhe.fit(clhe.stretch, batch, axes="NYXC", strength=[0.5, 1])
+    assert_same(apart(batch), clhe.stretch(batch, axes="NYXC", strength=[0.5, 1]))
+    assert_same(clhe.fit(clhe.equalize, [batch], axes="NYXC")(batch[1]), clhe.fit(clhe.equalize, list(batch))(batch[1]))
+
+
+def test_a_mask_is_counted_but_not_kept():
+    image = np.array([[10, 20, 30, 200]], np.uint8)
+    mapping = clhe.fit(clhe.stretch, image, mask=image < 100)
+    assert (mapping.ranges, mapping(image).tolist()) == ([(10, 30)], [[0, 128, 255, 255]])
+    assert mapping(image, mask=image > 10).tolist() == [[10, 128, 255, 255]]
+    assert mapping(image, nodata=200).tolist() == [[0, 128, 255, 200]]
+
+
+def test_a_nan_gets_a_level_to_itself_though_the_fitted_image_had_none():
+    mapping = clhe.fit(clhe.stretch, np.array([[1, 3]], np.float32), dtype=np.uint8)
+    assert mapping(np.array([[1, 3]], np.float32)).tolist() == [[0, 255]]
+    assert mapping(np.array([[1, 3, np.nan]], np.float32)).tolist() == [[1, 255, 0]]
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
+@pytest.mark.parametrize("bands", [1, 3, 6])
+def test_ranges_are_the_percentiles_and_can_be_typed_back(device, dtype, bands):
+    image = np.concatenate([dim(dtype), dim(dtype)[::-1] / 2], axis=2).astype(dtype)[..., :bands]
+    keywords = {"color": "channels", "axes": "YXC", "dtype": np.uint8, "device": device}
+    mapping = clhe.fit(clhe.stretch, image, percentiles=(2, 98), **keywords)
+    assert_same(np.array(mapping.ranges, dtype), np.percentile(image, (2, 98), (0, 1), method="inverted_cdf").T)
+    assert_same(clhe.stretch(image, in_range=mapping.ranges, **keywords), mapping(image, device=device))
+
+
+@pytest.mark.parametrize("method", [partial(clhe.equalize, rule="textbook"), clhe.clahe, clhe.auto_tone])
+def test_a_range_for_each_band(device, method):
+    image, ranges = small(np.uint16, color=True), [(0, 65535), (9000, 30000), (20000, 20100)]
+    each = [method(image[..., band], in_range=ranges[band], device="numpy") for band in range(3)]
+    assert_same(method(image, in_range=ranges, device=device), np.dstack(each))
+    with pytest.raises(ValueError, match="2 pairs, but image has 3 bands"):
+        method(image, in_range=ranges[:2])
+    with pytest.raises(ValueError, match="needs color='channels'"):
+        method(image, in_range=ranges, color="lab")
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32, np.float64])
+@pytest.mark.parametrize("name", ["equalize", "stretch", "auto"])
+def test_curves_are_what_is_applied(name, dtype):
+    image = dim(dtype)
+    method, keywords = job_for(name, image)
+    mapping = clhe.fit(method, image, color="channels", device="numpy", **keywords)
+    levels, values = mapping.curves()
+    assert len(levels) == len(values) == 3
+    result = mapping(image, device="numpy")
+    for band in range(3):
+        drawn = np.interp(image[..., band], levels[band], values[band])
+        assert np.abs(drawn - result[..., band]).max() <= (0 if dtype in (np.uint8, np.uint16) else 0.01)
+
+
+def test_an_image_that_does_not_fit_is_refused():
+    mapping = clhe.fit(clhe.clahe, dim(), color="lab")
+    for image, cause in [
+        (dim(np.uint16), "fitted on uint8, but image is uint16"),
+        (dim(color=False), "fitted on 3 bands, but image has 1"),
+        (dim()[..., :2], "fitted on 3 bands, but image has 1"),
+        (dim()[:50], "only images of the fitted size"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            mapping(image)
+    with pytest.raises(ValueError, match="same depth"):
+        clhe.fit(clhe.equalize, [dim(), dim(np.uint16)])
+    with pytest.raises(ValueError, match="no tables"):
+        clhe.fit(clhe.sliding_clahe, dim())
+    with pytest.raises(ValueError, match="not tiles"):
+        mapping.save("look.cube")
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    path = tmp_path_factory.mktemp("mapping") / "look.json"
+    clhe.fit(clhe.stretch, dim(np.uint16), percentiles=(1, 99), bits=15, device="numpy").save(path)
+    return path
+
+
+JUNK = st.recursive(
+    st.none() | st.integers() | st.floats() | st.text(max_size=3), partial(st.lists, max_size=3), max_leaves=4
+)
+
+
+@given(st.data(), JUNK)
+def test_any_damaged_field_gives_a_value_error_or_a_mapping_that_runs(saved, data, junk):
+    fields = json.loads(saved.read_text())
+    within = data.draw(st.sampled_from([fields, fields["keywords"]]))
+    within[data.draw(st.sampled_from(sorted(within)))] = junk
+    (path := saved.with_name("damaged.json")).write_text(json.dumps(fields))
+    try:
+        result = clhe.Mapping.load(path)(dim(np.uint16), device="numpy")
+    except ValueError as error:
+        assert "mapping" in str(error)
+    else:
+        assert result.shape == dim().shape
+
+
+def test_files_that_are_refused(saved, monkeypatch):
+    text, path = saved.read_text(), saved.with_name("other.json")
+    for content, cause in [
+        (text[:-40], "not whole JSON"),
+        ("[" * 10**5, "not whole JSON"),
+        ("{}", "not a mapping of clhe's"),
+        (text.replace('"version": 1', '"version": 2'), "version 2.*upgrade"),
+        (text[:-30] + "AAAA" + text[-26:], "damaged mapping"),
+        (text.replace('"bits": 15', '"bits": 12'), "damaged mapping"),
+    ]:
+        path.write_text(content)
+        with pytest.raises(ValueError, match=cause):
+            clhe.Mapping.load(path)
+    monkeypatch.setattr(mapping_file, "LARGEST", 100)
+    with pytest.raises(ValueError, match="larger than"):
+        clhe.Mapping.load(saved)
+
+
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs FFmpeg")
+@pytest.mark.parametrize("color", COLORS)
+def test_ffmpeg_applies_a_cube(tmp_path, color):
+    image = photo("coffee") // 2 + noise((1, 1, 3)) // 16
+    mapping = clhe.fit(clhe.stretch, image, percentiles=(1, 99), gamma=1.2, color=color, device="numpy")
+    mapping.save(tmp_path / "look.cube")
+    is_1d = color in ("channels", "shared", "weighted")
+    Image.fromarray(image).save(tmp_path / "in.png")
+    command = f"ffmpeg -v error -i in.png -vf {'lut1d' if is_1d else 'lut3d'}=look.cube out.png"
+    subprocess.run(command.split(), cwd=tmp_path, check=True)
+    theirs = np.asarray(Image.open(tmp_path / "out.png"))
+    ours = np.broadcast_to(np.atleast_3d(mapping(image, device="numpy")), theirs.shape)
+    if is_1d:
+        assert_within(theirs, ours, 1)  # FFmpeg truncates
+    else:  # it interpolates between lattice points five levels apart
+        assert np.abs(theirs.astype(int) - ours).mean() < 1.5
