@@ -86,7 +86,7 @@ def _key(name: Hashable, image: Array, keywords: dict[str, Any]) -> Hashable:
         image.shape,
         image.strides,
         image.dtype,
-        image.flags.aligned,
+        image.flags.num,
         default_device,
         forks.generation,
     ]
@@ -98,11 +98,10 @@ def _key(name: Hashable, image: Array, keywords: dict[str, Any]) -> Hashable:
             key += keyword, kind, value
         elif kind is tuple and PLAIN_TYPES.issuperset(map(type, value)):
             key += keyword, value, *map(type, value)
-        elif kind is np.ndarray and keyword in ("mask", "out"):
+        elif kind is np.ndarray and (keyword == "out" or (keyword == "mask" and value.itemsize == 1)):
             if value is not image and np.may_share_memory(value, image):
                 return None
-            flags = value.flags
-            key += keyword, value is image, value.shape, value.strides, value.dtype, flags.aligned, flags.writeable
+            key += keyword, value is image, value.shape, value.strides, value.dtype, value.flags.num
         else:
             return None
     mask, out = keywords.get("mask"), keywords.get("out")

@@ -1,6 +1,7 @@
 """A call that is like an earlier one repeats its commands."""
 
 import sys
+import weakref
 from functools import partial
 
 import numpy as np
@@ -90,3 +91,19 @@ def test_the_cache_is_bounded(monkeypatch):
     for side in range(1, 20):
         clhe.equalize(noise((side, 9)))
     assert 0 < len(prepared._calls) <= 8
+
+
+def test_no_array_is_kept_alive():
+    for _ in range(3):
+        image, mask = small().copy(), small() > 9
+        references = [weakref.ref(each) for each in (image, mask, clhe.equalize(image, mask=mask))]
+        del image, mask
+        assert [each() for each in references] == [None] * 3
+
+
+def test_a_read_only_image_after_a_writable_one():
+    image = small().copy()
+    expected = clhe.equalize(image)
+    image.flags.writeable = False
+    for _ in range(2):
+        assert_same(clhe.equalize(image), expected)

@@ -121,24 +121,26 @@ class OpenCLBackend:
     def _is_small(self, plan: Plan, piece: Piece) -> bool:
         if self.hardware.inline is None or self._queue is not None or self.tuning.kernels != "cpu":
             return False
-        pixels = 0 if piece.image is None else piece.image.size // plan.pixels.channels
-        return (
-            pixels * effort(plan.pixels.dtype, plan.pixels.channels, plan.pixels.color, plan.windows.blend)
-            <= MOST_INLINE_EFFORT
-        )
+        pixels, form = plan.pixels, plan.form
+        count = 0 if piece.image is None else piece.image.size // pixels.channels
+        work = count * effort(pixels.dtype, pixels.channels, pixels.color, plan.windows.blend)
+        # Without counting, bytes go through about as fast as memory, and threads gain little.
+        is_light = not form.rule.needs_counts and pixels.eight_bit and pixels.channels == 1
+        return work <= MOST_INLINE_EFFORT * (8 if is_light else 1)
 
     def _run(self, runtime: Runtime, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
         execution = None
         try:
             execution = Execution(runtime, self.tuning.transfer, piece, self._queue or runtime.queue, self.laps)
-            stages = OpenCLStages(execution, self.tuning, plan)
+            stages = OpenCLStages(execution, self.tuning, plan, piece)
             result = work(stages)
-            execution.hand_over()
+            execution.hand_over(piece)
         except BaseException as error:
             self.recover(runtime, execution, error)
             raise
         if stages.is_repeatable and self._queue is None:
-            stages.replay = _Replay(self, runtime, stages.script)
+            execution.let_go()
+            stages.replay = _Replay(self, runtime, stages.script, execution if execution.is_reusable else None)
         return result
 
     def recover(self, runtime: Runtime, execution: Execution | None, error: BaseException) -> None:
@@ -151,7 +153,7 @@ class OpenCLBackend:
         if isinstance(error, OutOfMemoryError | cl.Error):
             (runtime.pool_on(self._queue) if self._queue else runtime.pool).clear()
         if isinstance(error, cl.Error):
-            is_spoiled = execution is not None and execution.is_writing and execution.piece.out is execution.piece.image
+            is_spoiled = execution is not None and execution.is_writing and execution.is_in_place
             raise self._diagnosis(runtime, error, is_spoiled) from error
 
     def _diagnosis(self, runtime: Runtime, error: cl.Error, is_spoiled: bool) -> DeviceError:
@@ -171,7 +173,7 @@ class OpenCLBackend:
         layout = layout_of(image.shape, image.dtype, None)
         plan, piece = planner.stage_plan(layout, Settings(), Rule()), Piece(layout.arrange(image))
         try:
-            stages = OpenCLStages(Execution(runtime, "copies", piece, runtime.queue, None), self.tuning, plan)
+            stages = OpenCLStages(Execution(runtime, "copies", piece, runtime.queue, None), self.tuning, plan, piece)
             fetch(stages, stages.count(plan.fixed_bounds))
         except (cl.Error, DeviceError):
             return False
@@ -179,11 +181,11 @@ class OpenCLBackend:
 
 
 class _Replay:
-    def __init__(self, backend: OpenCLBackend, runtime: Runtime, script: Script) -> None:
-        self._backend, self._runtime, self._script = backend, runtime, script
+    def __init__(self, backend: OpenCLBackend, runtime: Runtime, script: Script, execution: Execution | None) -> None:
+        self._backend, self._runtime, self._script, self._execution = backend, runtime, script, execution
 
     def run(self, piece: Piece, numbers: Numbers) -> None:
-        backend, runtime, execution = self._backend, self._runtime, None
+        backend, runtime, execution = self._backend, self._runtime, self._execution
         if forks.held_for_fork:
             forks.give_way()
         try:
@@ -191,12 +193,18 @@ class _Replay:
                 if runtime.is_dead:
                     raise UnpreparedError
                 try:
-                    execution = Execution(runtime, backend.tuning.transfer, piece, runtime.queue, backend.laps)
+                    if execution and backend.laps is None:
+                        execution.point_at(piece)
+                    else:
+                        execution = Execution(runtime, backend.tuning.transfer, piece, runtime.queue, backend.laps)
                     execution.give_numbers(numbers, len(piece.image))
                     self._script.run(execution)
                 except BaseException as error:
                     backend.recover(runtime, execution, error)
                     raise
+                finally:
+                    if execution:
+                        execution.let_go()
         except (OutOfMemoryError, _DeadContextError) as error:  # a call that is planned anew can work round these
             raise UnpreparedError from error
 

@@ -14,10 +14,9 @@ from . import structs
 from .kernel import IMAGE, IMAGE_VIEW, MASK, MASK_VIEW, NUMBERS, RESULT, RESULT_VIEW, Call
 from .memory import PAGE, OnDevice, Pool, view_of
 from .runtime import Runtime
-from .transfers import Copied, InPlace, Pinned, Resident, Staging, Transfer
+from .transfers import Copied, InPlace, Pinned, Pointer, Resident, Staging, Transfer, span
 
 ALL_ROWS = 2**62
-NO_VIEW = structs.packed(structs.View(0, 0, 0, 0, 0, 0, 0, 0))
 
 # A call of a kernel, or one of the methods of Execution that take no argument.
 Action = Call | Callable[["Execution"], None]
@@ -34,31 +33,46 @@ class Execution:
     def __init__(
         self, runtime: Runtime, transfer: str, piece: Piece, queue: cl.CommandQueue, laps: dict[str, float] | None
     ) -> None:
-        self.runtime, self.piece, self.queue = runtime, piece, queue
+        self.runtime, self.queue = runtime, queue
         self.pool: Pool = runtime.pool if queue is runtime.queue else runtime.pool_on(queue)
-        self.operands: dict[str, Any] = {MASK: runtime.unused, MASK_VIEW: NO_VIEW}
+        self.operands: dict[str, Any] = {}
         self._transfer, self._laps = transfer, laps
-        self._lap_start = 0.0 if laps is None else time.perf_counter()
+        self._lap_start = time.perf_counter()
         self._shared_spans: list[range] = []
+        self._transfers: list[Transfer] = []
         image, mask, out, origin, core = piece
+        self.is_in_place = out is image
+        self.is_reusable = laps is None  # for other arrays like these, by `point_at`
         if queue is not runtime.queue:  # the first command waits for whatever still uses the arrays or our buffers
             self.after = self.pool.last_use + [event for array in piece[:3] for event in getattr(array, "events", ())]
         if image is None:
             return
-        self.image = placed = self._place("image", image, origin, True, out is image)
+        self.image = self._place(IMAGE, image, origin, read=True, write=out is image)
         # What lies beside a cell is being written, if the result goes to the same buffer.
-        self.operands[IMAGE] = placed.buffer
-        self.operands[IMAGE_VIEW] = (placed.view.fenced() if out is image else placed.view).packed
+        self.operands[IMAGE_VIEW] = (self.image.view.fenced() if out is image else self.image.view).packed
         if mask is not None:
-            self._mask = self._place("mask", mask, origin, True, False)
-            self._mask.send(ALL_ROWS)
-            self.operands[MASK], self.operands[MASK_VIEW] = self._mask.buffer, self._mask.view.packed
-        if out is not None:
+            placed = self._place(MASK, mask, origin, read=True, write=False)
+            placed.send(ALL_ROWS)
+            self.operands[MASK_VIEW] = placed.view.packed
+        if out is image:
+            self.result, self.operands[RESULT] = self.image, self.operands[IMAGE]
+        elif out is not None:
             corner = origin if core is None else (origin[0], core[0].start, core[1].start)
-            self.result = placed = placed if out is image else self._place("result", out, corner, False, True)
-            self.operands[RESULT], self.operands[RESULT_VIEW] = placed.buffer, placed.view.packed
-        if laps is not None:
-            self._lap("transfer")
+            self.result = self._place(RESULT, out, corner, read=False, write=True)
+        if self.result:
+            self.operands[RESULT_VIEW] = self.result.view.packed
+        self._lap("transfer")
+
+    def point_at(self, piece: Piece) -> None:
+        """Take other arrays with the same shapes, strides and flags. It spares placing them anew."""
+        operands, self.is_writing = self.operands, False
+        operands[IMAGE], operands[RESULT] = cl.SVM(piece.image), cl.SVM(piece.out)
+        if piece.mask is not None:
+            operands[MASK] = cl.SVM(piece.mask)
+
+    def let_go(self) -> None:
+        """Keep none of the caller's arrays alive."""
+        self.operands[IMAGE] = self.operands[RESULT] = self.operands[MASK] = None
 
     def give_numbers(self, numbers: Numbers, images: int) -> None:
         key = numbers, images
@@ -106,17 +120,25 @@ class Execution:
         self._lap("transfer")
         return array
 
-    def hand_over(self) -> None:
+    def hand_over(self, piece: Piece) -> None:
         """Let whatever comes next on the caller's queue, or on another, wait for this work."""
         if self.after:
             self.pool.last_use = self.after
-            for array in self.piece[:3]:
+            for array in piece[:3]:
                 if hasattr(array, "events"):
                     # In place, since views share the list; and not by add_event, which waits when it is long.
                     array.events[:] = self.after
             self.queue.flush()
 
-    def _place(self, purpose: str, array: Any, origin: tuple[int, ...], read: bool, write: bool) -> Transfer:
+    def _place(self, operand: str, array: Any, origin: tuple[int, ...], read: bool, write: bool) -> Transfer:
+        placed = self._transfer_for(operand.removeprefix("the "), array, origin, read, write)
+        is_pointer = isinstance(placed, Pointer)
+        self.operands[operand] = cl.SVM(span(array, placed.view.end)) if is_pointer else placed.buffer
+        self.is_reusable &= is_pointer and array.flags.c_contiguous
+        self._transfers.append(placed)
+        return placed
+
+    def _transfer_for(self, purpose: str, array: Any, origin: tuple[int, ...], read: bool, write: bool) -> Transfer:
         """Choose how an array reaches the device."""
         size, runtime, pool = array.dtype.itemsize, self.runtime, self.pool
         view = view_of(array.shape, array.strides, size, origin)
@@ -129,6 +151,8 @@ class Execution:
             return Resident(pool.constant(dense, purpose), view_of(dense.shape, dense.strides, size, origin))
         fits = view.end * size + 2 * PAGE <= pool.max_allocation
         may_share = self._transfer == "in_place" and runtime.trust.shared_memory and fits
+        if may_share and pool.takes_pointers and array.flags.writeable:  # PyOpenCL has no pointer to a read-only array
+            return Pointer(self.queue, view)
         if may_share and (runtime.hardware.limits.is_cpu or self._claim(array, view.end)):
             return InPlace(self.queue, pool, array, view, write)
         if self._transfer == "pinned":

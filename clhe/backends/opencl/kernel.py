@@ -44,8 +44,11 @@ class Kernel:
         for index, value in arguments:
             if type(value) is str:
                 value = operands[value] if value in operands else scratch[value]
+            # Left to guess what an argument is, PyOpenCL spends up to 20 microseconds on it.
             if type(value) is bytes:
-                kernel._set_arg_buf(index, value)  # left to guess, PyOpenCL spends 20 microseconds on each struct
+                kernel._set_arg_buf(index, value)
+            elif type(value) is cl.SVM:
+                kernel._set_arg_svm(index, value)
             else:
                 kernel._set_arg_multi((index, value))
         self._last_call, self._last_scratch = call, scratch.version

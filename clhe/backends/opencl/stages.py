@@ -16,7 +16,7 @@ from ...planning.layout import Array
 from ...planning.plan import RANKS, Plan
 from ...planning.ranges import Binning
 from ...planning.windows import Windows
-from ..interface import Handle, Replay, Step
+from ..interface import Handle, Piece, Replay, Step
 from . import launches, sliding, structs
 from .dispatches import Dispatch
 from .execution import Action, Execution
@@ -28,6 +28,8 @@ from .runtime import Command
 from .script import Script, are_settled
 from .transposing import turn_for
 from .variants import Work, work_of
+
+NO_VIEW = structs.packed(structs.View(0, 0, 0, 0, 0, 0, 0, 0))
 
 
 @lru_cache(maxsize=256)
@@ -47,8 +49,8 @@ class OpenCLStages:
     rereads = False
     replay: Replay | None = None  # the backend sets it when the recipe has run
 
-    def __init__(self, execution: Execution, tuning: Tuning, plan: Plan) -> None:
-        self._execution, self._runtime, self._plan, self._piece = execution, execution.runtime, plan, execution.piece
+    def __init__(self, execution: Execution, tuning: Tuning, plan: Plan, piece: Piece) -> None:
+        self._execution, self._runtime, self._plan, self._piece = execution, execution.runtime, plan, piece
         self.script = self._open_script = Script()
         self.is_repeatable = True  # False once the host has computed something from these very pixels
         self._uploads: dict[int, tuple[Array, Any]] = {}
@@ -60,7 +62,8 @@ class OpenCLStages:
             execution.give_numbers(plan.numbers, len(image))
             source = self._upright() if tuning.kernels == "cpu" and not image.flags.c_contiguous else None
             color_tables = runtime.color_tables() if work.color == "lab" or work.conversion else runtime.unused
-            self._pixels = (*(source or (IMAGE, IMAGE_VIEW)), MASK, MASK_VIEW, color_tables)
+            masking = (runtime.unused, NO_VIEW) if mask is None else (MASK, MASK_VIEW)
+            self._pixels = (*(source or (IMAGE, IMAGE_VIEW)), *masking, color_tables)
 
     def measure(self) -> OnDevice:
         cells, merge = self._runtime.commands(launches.measure, self._schedule)

@@ -25,7 +25,7 @@ WRITE_IN_PLACE = cl.mem_flags.READ_WRITE | cl.mem_flags.USE_HOST_PTR
 class Transfer:
     """An array that is on the device. Subclasses move rows as kernels come to need them, and finish them."""
 
-    buffer: Any  # a cl.Buffer, or a pointer
+    buffer: cl.Buffer
     view: View
     streams = False  # whether `send` and `fetch` have anything to do
 
@@ -46,18 +46,22 @@ class Resident(Transfer):
         self.buffer, self.view = buffer, view
 
 
+class Pointer(Transfer):
+    """The caller's memory by its bare address. It keeps no array, so it serves any with the same strides."""
+
+    def __init__(self, queue: cl.CommandQueue, view: View) -> None:
+        self.view, self.finish = view, queue.finish  # type: ignore[method-assign]
+
+
 class InPlace(Transfer):
     def __init__(self, queue: cl.CommandQueue, pool: Pool, array: Array, view: View, write: bool) -> None:
         self._queue, self._pool = queue, pool
-        self._memory = array if array.flags.c_contiguous else _span(array, view.end)
+        self._memory = span(array, view.end)
         covered, self.view, self._lead = self._memory, view, 0
         if pool.alignment > 1:
             covered, self._lead = _from_aligned_address(self._memory, pool.alignment)
             self.view = view.moved(self._lead // array.itemsize)
-        if pool.takes_pointers and covered.flags.writeable:  # PyOpenCL has no pointer to a read-only array
-            self.buffer = cl.SVM(covered)
-        else:
-            self.buffer = cl.Buffer(pool.context, WRITE_IN_PLACE if write else READ_IN_PLACE, 0, covered)
+        self.buffer = cl.Buffer(pool.context, WRITE_IN_PLACE if write else READ_IN_PLACE, 0, covered)
 
     def finish(self) -> None:
         if self._pool.is_coherent:
@@ -77,7 +81,7 @@ class Copied(Transfer):
             # The gaps are not ours to copy back, nor worth copying over.
             self._dense = array.copy() if read else np.empty(array.shape, array.dtype)
         view = view_of(array.shape, self._dense.strides, array.itemsize, origin)
-        self._bytes = _span(self._dense, view.end).reshape(-1).view(np.uint8)
+        self._bytes = span(self._dense, view.end).reshape(-1).view(np.uint8)
         self.buffer, self.view = pool.get(purpose, self._bytes.nbytes), view
         self._sent, self._fetched = 0 if read else len(self._bytes), 0
 
@@ -194,7 +198,7 @@ def _from_aligned_address(memory: Array, alignment: int) -> tuple[Array, int]:
     return as_strided(first, (-(-(lead + memory.nbytes) // 64) * 64,), (1,)), lead
 
 
-def _span(array: Array, samples: int) -> Array:
+def span(array: Array, samples: int) -> Array:
     """All the memory from an array's lowest sample to its highest."""
     if array.flags.c_contiguous:
         return array

@@ -26,8 +26,9 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
 
 #if defined(OWN_straight) && defined(MAPS_BYTES)
     if (usable[0] && is_straight(cell, view) && is_straight(cell, out_view)) {
-        if (with->changes_nothing) FOR_EACH_ROW(cell) copy_row(STRAIGHT(image, view), STRAIGHT(out, out_view), n);
-        else FOR_EACH_ROW(cell) map_row(&with->bytes, STRAIGHT(image, view), STRAIGHT(out, out_view), n);
+        int is_dense = has_no_gaps(cell, view) && has_no_gaps(cell, out_view);
+        if (with->changes_nothing) FOR_EACH_ROW(cell, is_dense) copy_row(STRAIGHT(image, view), STRAIGHT(out, out_view), n);
+        else FOR_EACH_ROW(cell, is_dense) map_row(&with->bytes, STRAIGHT(image, view), STRAIGHT(out, out_view), n);
         return;
     }
 #endif

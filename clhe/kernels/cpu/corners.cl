@@ -7,12 +7,17 @@ typedef struct { uint packed[256] BUFFER; } Corners;
 
 INLINE void prepare_corners(Setup setup, Cell cell, global const float *tables, int plane, Corners *corners)
 {
-    uchar entries[4][256];
-    ROLLED for (int corner = 0; corner < 4; corner++) read_byte_entries(setup, corner_table(setup, cell, tables, corner, plane), entries[corner]);
-    ROLLED for (long i = 0; i < 256; i += LANES) {
-        uintv four = 0;
-        UNROLLED for (int corner = 0; corner < 4; corner++) four |= CONVERT(uint, GET(uchar, entries[corner])) << (8 * corner);
+    global const float *entries[4];
+    UNROLLED for (int corner = 0; corner < 4; corner++) entries[corner] = corner_table(setup, cell, tables, corner, plane) + ENTRIES;
+    long i = 0;
+    ROLLED for (; i + LANES <= setup.bins; i += LANES) {
+        intv four = 0;
+        UNROLLED for (int corner = 0; corner < 4; corner++) four |= to_int(LOAD(global, float, LANES, entries[corner] + i)) << (8 * corner);
         PUT(uint, corners->packed, four);
+    }
+    ROLLED for (; i < 256; i++) {
+        corners->packed[i] = 0;
+        UNROLLED for (int corner = 0; corner < 4; corner++) corners->packed[i] |= i < setup.bins ? (uint)entries[corner][i] << (8 * corner) : 0;
     }
 }
 

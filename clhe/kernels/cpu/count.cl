@@ -27,7 +27,7 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
     if (!spans.has_work) walked.z.s1 = cell.z.s0;
 #if defined(OWN_straight) && ALL_LEVELS
     if (is_straight(cell, view)) {
-        FOR_EACH_ROW(walked) if (IS_COUNTED(y))
+        FOR_EACH_ROW(walked, has_no_gaps(cell, view) && setup.row_step == 1) if (IS_COUNTED(y))
             for (long i = 0; i < n; i += RUN) TALLY_BINS(0, STRAIGHT(image, view) + i, 0, MIN(n - i, RUN));
         walked.z.s1 = cell.z.s0;
     }

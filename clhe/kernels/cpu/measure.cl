@@ -36,7 +36,7 @@ KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
 #ifdef OWN_straight
     if (is_straight(cell, view)) {
         Unsigned low = 255, high = 0;
-        FOR_EACH_ROW(cell) widen_by_row(STRAIGHT(image, view), n, &low, &high);
+        FOR_EACH_ROW(cell, has_no_gaps(cell, view)) widen_by_row(STRAIGHT(image, view), n, &low, &high);
         UNROLLED for (int i = 0; i < WIDTH; i += LANES) {
             lows[0] = MIN(lows[0], GET(uchar, (uchar *)&low));
             highs[0] = MAX(highs[0], GET(uchar, (uchar *)&high));

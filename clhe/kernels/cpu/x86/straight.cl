@@ -4,10 +4,14 @@
 #define OWN_straight
 #define STRAIGHT(pixels, view) ((uchar *)(size_t)(pixels + offset_of(view, cell.image, z, y, cell.x.s0)))
 
-/* Runs the statement after it with z and y set to each row of a cell, and n to its bytes. */
-#define FOR_EACH_ROW(cell) \
-    for (long n = (cell.x.s1 - cell.x.s0) * CHANNELS, z = cell.z.s0; z < cell.z.s1; z++) \
-        for (int y = cell.y.s0; y < cell.y.s1; y++)
+/* Runs the statement after it with z and y set to each row of a cell, and n to its bytes. If `is_dense`, all the rows
+ * of a slice count as one. */
+#define FOR_EACH_ROW(cell, is_dense) \
+    for (long rows_ = (is_dense) ? cell.y.s1 - cell.y.s0 : 1, n = rows_ * (cell.x.s1 - cell.x.s0) * CHANNELS, z = cell.z.s0; z < cell.z.s1; z++) \
+        for (int y = cell.y.s0; y < cell.y.s1; y += rows_)
+
+/* Whether each row of a cell begins where the one before ends. */
+INLINE int has_no_gaps(Cell cell, View view) { return view.y == (cell.x.s1 - cell.x.s0) * CHANNELS; }
 
 INLINE int is_straight(Cell cell, View view)
 {
@@ -23,13 +27,25 @@ INLINE void map_row(const ByteTable *table, const uchar *from, uchar *to, long n
     if (n % WIDTH) AT(private, Wide, to + n - WIDTH) = last;
 }
 
-INLINE void copy_row(const uchar *from, uchar *to, long n) { FOR_EACH_PIECE(n, WIDTH) WIDE_AT(to) = WIDE_AT(from); }
+INLINE void copy_row(const uchar *from, uchar *to, long n)
+{
+    if (from == to) return;
+    ROLLED for (long i = 0; i < n - WIDTH; i += WIDTH) WIDE_AT(to) = WIDE_AT(from);
+    AT(private, Wide, to + n - WIDTH) = AT(private const, Wide, from + n - WIDTH);
+}
 
 INLINE void widen_by_row(const uchar *row, long n, Unsigned *lows, Unsigned *highs)
 {
     Unsigned low = *lows, high = *highs;
-    FOR_EACH_PIECE(n, WIDTH) {
-        Unsigned bytes = AT(private const, Unsigned, row + i);
+    long done = 0;
+    ROLLED for (; done + 4 * WIDTH <= n; done += 4 * WIDTH) {
+        Unsigned four[4];
+        UNROLLED for (int k = 0; k < 4; k++) four[k] = AT(private const, Unsigned, row + done + k * WIDTH);
+        low = MIN(low, MIN(MIN(four[0], four[1]), MIN(four[2], four[3])));
+        high = MAX(high, MAX(MAX(four[0], four[1]), MAX(four[2], four[3])));
+    }
+    ROLLED for (; done < n; done += WIDTH) {
+        Unsigned bytes = AT(private const, Unsigned, row + MIN(done, n - WIDTH));
         low = MIN(low, bytes), high = MAX(high, bytes);
     }
     *lows = low, *highs = high;
