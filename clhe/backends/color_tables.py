@@ -20,8 +20,10 @@ class ColorTables(NamedTuple):
     # The same again for the CPU kernels, in less of its cache or in registers.
     short_f: Array
     linear_quartic: Array
-    y_quartic: Array
+    luminance_quartic: Array
     byte_encoded: Array
+    linear_bytes: Array  # the lower bytes of all entries, and then the upper ones
+    luminance_bytes: Array
 
 
 @cache
@@ -41,7 +43,8 @@ def color_tables() -> ColorTables:
     words = linear, fy * 65536 + y, 255 * 4096 * inverse, 30 * 4096 * inverse, 255 * encoded, f
     quartics = _as_quartic(linear, 165, 4898, 3765, 681), _as_quartic(y, 3304, 19878, 42354, 162)
     compact = np.rint(f).astype(np.uint16), *quartics, np.rint(255 * encoded).astype(np.uint8)
-    return ColorTables._make([*(np.rint(table).astype(np.int32) for table in words), *compact])
+    split = [np.concatenate([table % 256, table // 256]).astype(np.uint8) for table in (linear, y)]
+    return ColorTables._make([*(np.rint(table).astype(np.int32) for table in words), *compact, *split])
 
 
 def _as_quartic(table: Array, a: int, b: int, c: int, d: int) -> Array:

@@ -9,7 +9,8 @@ import pytest
 from support import ROOT, assert_same, noise, thorough_unless
 
 import clhe
-from clhe.backends.opencl import programs
+from clhe.backends.opencl import programs, templates
+from clhe.backends.opencl.limits import VBMI2
 from clhe.selection import backend_for, with_tuning
 
 NARROW = [(0, 127), (0, 128), (77, 204), (77, 205), (128, 255), (127, 255), (250, 255)]
@@ -23,6 +24,16 @@ JOBS = {
     "find_levels": [(partial(clhe.histogram, color=c), (3,), np.uint8) for c in ("ycrcb", "weighted", "hsv", "lab")],
     "recolor": [(partial(clhe.apply_lut, lut=np.arange(256)[::-1], color=c), (3,), np.uint8) for c in ("ycrcb", "lab")],
     "narrow_byte_table": [(partial(clhe.stretch, in_range=(low, high)), (), np.uint8) for low, high in NARROW],
+    "split_row": [
+        (partial(clhe.convert_color, source=order, target="gray"), (3,), np.uint8) for order in ("rgb", "bgr")
+    ],
+    "join_row": [(partial(clhe.convert_color, source="hsv", target=order), (3,), np.uint8) for order in ("rgb", "bgr")],
+    "look_up_row": [(partial(clhe.clahe, grid=(2, 1), clip_limit=0), (), np.uint8)],
+    "tally_sorted": [
+        (clhe.histogram, (), np.uint8),
+        (lambda image, **device: clhe.histogram(image // 200 * 7, **device), (), np.uint8),  # one queue gets them all
+        (partial(clhe.histogram, color="shared"), (3,), np.uint8),
+    ],
     "straight": [(partial(method, color="shared"), (3,), np.uint8) for method in (clhe.equalize, clhe.stretch)],
 }
 
@@ -49,9 +60,35 @@ def compiles_for_avx2(device):
 def test_twins_agree(opencl, name):
     if opencl.kernels != "cpu" or not compiles_for_avx2(opencl):
         pytest.skip("only portable code runs here")
+    assert_twins_agree(name, opencl, (256, 512, VBMI2))
+
+
+def assert_twins_agree(name, device, widths):
     for job, pixel, dtype in JOBS[name]:
-        for width in (1, 15, 31, 32, 33, 100, 511, 512, 513, 1100):
-            image = noise((40, width, *pixel), dtype, seed=width)
-            portable = job(image, device=with_tuning(opencl, x86=0))
-            for bits in (256, 512):
-                assert_same(job(image, device=with_tuning(opencl, x86=bits)), portable)
+        for width in (1, 15, 31, 32, 33, 63, 64, 65, 100, 511, 512, 513, 1100):
+            room = noise((40, width + 5, *pixel), dtype, seed=width)
+            for image in (room[:, 3:-2], room[:, 3:-2].copy(), room[::-1, :width]):
+                portable = job(image, device=with_tuning(device, x86=0))
+                for bits in widths:
+                    assert_same(job(image, device=with_tuning(device, x86=bits)), portable)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", JOBS)
+def test_vbmi_passes_agree_with_their_instructions_in_software(opencl, name, monkeypatch):
+    """So that any x86 machine tests all of those passes but seven one-line functions."""
+    if opencl.kernels != "cpu" or not compiles_for_avx2(opencl):
+        pytest.skip("only portable code runs here")
+    in_software, render = VBMI2 + 1, templates.render
+    real = (templates.FOLDER / "cpu/x86/vbmi_instructions.cl").read_text()
+    software = (ROOT / "tests/emulated/vbmi_in_software.cl").read_text()
+
+    def with_software(variant):
+        source = render(variant)
+        if variant.parameter("x86") != in_software:
+            return source
+        assert real in source or "/cpu/" not in variant.template
+        return "#define CPU_HAS_VBMI2\n" + source.replace(real, software)
+
+    monkeypatch.setattr(templates, "render", with_software)
+    assert_twins_agree(name, opencl, [in_software])

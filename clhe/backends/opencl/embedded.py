@@ -49,6 +49,8 @@ LIBRARIES = {
     "haswell": {"avx", "cx16", "popcnt", "avx2", "bmi", "bmi2"},
     "skylake-avx512": {"avx512f"},
 }
+# What kernels/cpu/x86/vbmi_instructions.cl needs.
+VBMI2_FEATURES = {"avx512f", "avx512bw", "avx512vl", "avx512vbmi", "avx512vbmi2", "avx512bitalg", "gfni", "popcnt"}
 LINK_LIBRARIES = {
     "libgcc.a": ("usr/lib*/gcc/*/*", "opt/rh/*/root/usr/lib/gcc/*/*"),
     "libc.so": ("usr/lib64", "usr/lib/x86_64-linux-gnu", "usr/lib"),
@@ -214,7 +216,8 @@ def _compile_for_the_library(devices: list[int]) -> tuple[str, ...]:
     cpu = [name for name, needs in LIBRARIES.items() if needs <= features][-1]
     changed = [_exchange(c_char_p, device + CPU_NAME, _guessed_cpu(), cpu.encode()) for device in devices]
     # PoCL files programs under its guess, and under their options.
-    return (f"-DCOMPILED_FOR={cpu}",) if all(changed) else ()
+    options = [f"-DCOMPILED_FOR={cpu}", *(["-DCPU_HAS_VBMI2"] if features >= VBMI2_FEATURES else [])]
+    return tuple(options) if all(changed) else ()
 
 
 def _guessed_cpu() -> bytes:

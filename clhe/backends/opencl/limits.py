@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 TRANSFERS = ("copies", "pinned", "in_place")
+VBMI2 = 513  # 512 bits, and the instructions on their bytes too
 STAGING_BYTES = 2**22
 
 
@@ -23,7 +24,7 @@ class Tuning(NamedTuple):
     tasks_per_unit: int = 4  # fewer tasks give each work-item more pixels
     lanes: int = 0  # pixels that the GPU kernels move at once; 0 for as many as fit 16 bytes
     copies: int = 8  # of a histogram, as far as they fit
-    x86: int = 512  # the widest x86 intrinsics that may be used, in bits; 0 for none
+    x86: int = VBMI2  # the widest x86 intrinsics that may be used, in bits; 0 for none
     transfer: str = "copies"  # one of TRANSFERS; see transfers.py
     max_piece: int = 0  # samples; 0 lets the device's memory decide
 

@@ -6,8 +6,8 @@ typedef struct { ushort factors[4], least_excess; uchar bits[2][16], first[16]; 
 typedef struct {
     int linear[256], fy_and_y[256], saturation_step[256], hue_step[256], encoded[4096], f[2041];
     ushort short_f[2041];
-    Quartic linear_quartic, y_quartic;
-    uchar byte_encoded[4096];
+    Quartic linear_quartic, luminance_quartic;
+    uchar byte_encoded[4096], linear_bytes[2][256], luminance_bytes[2][256];
 } ColorTables;
 #define COLOR_TABLES global const ColorTables *color_tables
 

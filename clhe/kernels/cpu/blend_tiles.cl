@@ -24,6 +24,7 @@ INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int 
     }
     Toward toward = {0.0f, TOWARD_NEXT(y, (float)run->y), TOWARD_NEXT(z, (float)run->z)};
     int empty = with->empty;
+    look_up_row(&with->corners, bins, run->n);
     FOR_EACH_VECTOR(run) {
         floatv values[8];
         look_up_corners(&with->corners, run, bins, i, values);

@@ -1,7 +1,9 @@
 /* Counts the levels of each cell into the histograms of its slot. Each cell has a slot of its own, and overwrites it. */
 <%include file="levels.cl"/>
 <%include file="tally.cl"/>
-#if PAIRS
+#if PAIRS && defined(HAVE_VBMI2)
+<%include file="x86/vbmi_tally.cl"/>
+#elif PAIRS
 <%include file="pairs.cl"/>
 #endif
 
@@ -12,7 +14,13 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
     counts += slot_start(setup, cell);
     Counters counters[PLANES];
     ROLLED for (int plane = 0; plane < PLANES; plane++) start_counting(setup, cell, &counters[plane], counts + plane * setup.bins);
-#if PAIRS
+#ifdef OWN_tally_sorted
+    Queues queues;
+    start_queues(&queues);
+#define TALLY_BINS(plane, bins, counted, n) \
+    if (pixels_in(cell) >= FEWEST_FOR_SORTING) tally_sorted(&queues, counters->copies[0], bins, n); \
+    else tally(cell, counters, counts, bins, counted, n)
+#elif PAIRS
     Pairs pairs;
     int in_pairs = pixels_in(cell) >= FEWEST_FOR_PAIRS / LEVELS;
     if (in_pairs) start_pairs(&pairs);
@@ -48,7 +56,9 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
         }
     }
 
-#if PAIRS
+#ifdef OWN_tally_sorted
+    if (pixels_in(cell) >= FEWEST_FOR_SORTING) empty_queues(&queues, counters->copies[0]);
+#elif PAIRS
     if (in_pairs) fold_pairs(&pairs, counters->copies[0]);
 #endif
     ROLLED for (int plane = 0; plane < PLANES; plane++) deliver(setup, cell, &counters[plane], counts + plane * setup.bins);

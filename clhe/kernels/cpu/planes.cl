@@ -69,6 +69,13 @@ INLINE void read_row(const Run *run, global const SAMPLE *image, View view)
     global const SAMPLE *from = image + run_offset(view, run);
     long n = run->n, ahead = run->rows_ahead * view.y;
     int first = view.c < 0 ? CHANNELS - 1 : 0; /* the channel that comes first in memory */
+#ifdef OWN_split_row
+    if (is_packed(view, CHANNELS) && n >= BLOCK) {
+        ROLLED for (long k = 0; k < n * CHANNELS; k += 64) PREFETCH(from + ahead + k);
+        split_row((const uchar *)(size_t)(from - first), run->in->planes[first] + run->at, first ? -RUN : RUN, n);
+        return;
+    }
+#endif
     if (is_packed(view, CHANNELS) && (n >= BLOCK || from - first + BLOCK * CHANNELS <= image + view.end)) {
         FOR_EACH_BLOCK(MAX(n, BLOCK)) {
             UNROLLED for (int k = 0; k < BLOCK * CHANNELS; k += 64 / SAMPLE_SIZE) PREFETCH(from + ahead + i * CHANNELS + k);
@@ -98,10 +105,15 @@ INLINE void write_row(const Run *run, global OUT *out, View view)
     long n = run->n, ahead = run->rows_ahead * view.y;
     if (n >= BLOCK && is_packed(view, OUT_CHANNELS)) {
         int first = view.c < 0 ? OUT_CHANNELS - 1 : 0;
+#ifdef OWN_join_row
+        ROLLED for (long k = 0; k < n * OUT_CHANNELS; k += 64) PREFETCH(to + ahead + k);
+        join_row(run->in->results[first] + run->at, first ? -RUN : RUN, (uchar *)(size_t)(to - first), n);
+#else
         FOR_EACH_BLOCK(n) {
             UNROLLED for (int k = 0; k < BLOCK * OUT_CHANNELS; k += 64 / OUT_SIZE) PREFETCH(to + ahead + i * OUT_CHANNELS + k);
             join_block(run->in->results[first] + run->at + i, first ? -RUN : RUN, to - first + i * OUT_CHANNELS);
         }
+#endif
         return;
     }
     ROLLED for (int c = 0; c < OUT_CHANNELS; c++, to += view.c) {

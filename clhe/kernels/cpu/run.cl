@@ -13,6 +13,9 @@
 #ifdef HAVE_AVX2
 <%include file="x86/bytes.cl"/>
 #endif
+#ifdef HAVE_VBMI2
+<%include file="x86/vbmi.cl"/>
+#endif
 <%include file="bytemap.cl"/>
 
 #if BINS <= 256

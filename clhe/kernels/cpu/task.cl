@@ -12,6 +12,10 @@
 #if X86 >= 512 && defined(__AVX512BW__)
 #define HAVE_AVX512
 #endif
+/* The host defines CPU_HAS_VBMI2 for a driver that does not compile for the very CPU; see opencl/embedded.py. */
+#if X86 > 512 && (defined(CPU_HAS_VBMI2) || (defined(__AVX512VBMI2__) && defined(__AVX512BITALG__) && defined(__GFNI__)))
+#define HAVE_VBMI2
+#endif
 #endif
 
 /* WORD_AT fetches several indices with one load, since loads are what bounds counting and looking up. It is volatile,

@@ -5,7 +5,11 @@ typedef struct {
     int low; /* see narrow_byte_table; or -1 */
 } ByteTable;
 
-#ifdef HAVE_AVX512
+#ifdef HAVE_VBMI2
+INLINE void finish_byte_table(ByteTable *table) {}
+INLINE void map_bytes(const ByteTable *table, const uchar *from, uchar *to, long n) { permute_bytes(table->entries, from, to, n); }
+
+#elif defined(HAVE_AVX512)
 typedef ushort Words32 __attribute__((ext_vector_type(32)));
 
 /* Of 128 words in four registers, those that the low seven bits of `index` name. */

@@ -61,6 +61,18 @@ INLINE void evaluate(const Formula *formula, Wide index, Shorts *entries)
     }
 }
 
+/* START_LOOKING_UP prepares to send `count` planes through a smooth table. LOOK_UP_SMOOTH gives the entries at i. */
+#ifdef HAVE_VBMI2
+/* A table's lower and upper bytes are looked up for the whole run first. */
+#define START_LOOKING_UP(name, planes, count, run) \
+    uchar name[count][2][RUN] BUFFER; \
+    ROLLED for (int c = 0; c < count; c++) permute_through_each((const uchar *)(size_t)color_tables->name##_bytes, 2, (planes) + c * RUN, name[c][0], (run)->n)
+#define LOOK_UP_SMOOTH(name, planes, c, entries) FOR_EACH_HALF (entries)[last] = AS(Shorts, zip(WIDE_AT(name[c][0]), WIDE_AT(name[c][1]), last))
+#else
+#define START_LOOKING_UP(name, planes, count, run) Formula name = formula_of(&color_tables->name##_quartic)
+#define LOOK_UP_SMOOTH(name, planes, c, entries) evaluate(&name, WIDE_AT((planes) + c * RUN), entries)
+#endif
+
 /* Two entries, each straight into its lane. */
 #define LOOK_UP_TWO(lane, place) { uint two = WORD_AT(places + (place)); found[lane] = table[two & 0xffff], found[lane + 1] = table[two >> 16]; }
 
@@ -83,10 +95,10 @@ INLINE Wide look_up_bytes(global const uchar *table, const short *places)
 INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
 {
     short places[3][RUN] BUFFER;
-    Formula linear = formula_of(&color_tables->linear_quartic);
+    START_LOOKING_UP(linear, run->in->planes[0], 3, run);
     FOR_EACH_WIDE(run->n) {
         Shorts light[3][2];
-        UNROLLED for (int c = 0; c < 3; c++) evaluate(&linear, WIDE_AT(run->in->planes[c]), light[c]);
+        UNROLLED for (int c = 0; c < 3; c++) LOOK_UP_SMOOTH(linear, run->in->planes[0], c, light[c]);
 #define PLACE(r, g, b) combined(light[0][last], r, light[1][last], g, light[2][last], b, (Shorts)1, 2048, 0, 12)
         FOR_EACH_HALF {
             HALF_AT(places[1]) = PLACE(871, 2929, 296);
@@ -121,8 +133,8 @@ INLINE void cube(Shorts t, Shorts *fours, Shorts *ones)
 INLINE void recolor(Setup setup, Run *run, Span gamut, const uchar *fresh, COLOR_TABLES)
 {
     short places[3][RUN] BUFFER;
-    Formula luminance = formula_of(&color_tables->y_quartic);
-    FOR_EACH_WIDE(run->n) evaluate(&luminance, WIDE_AT(fresh), (Shorts *)(places[1] + i));
+    START_LOOKING_UP(luminance, fresh, 1, run);
+    FOR_EACH_WIDE(run->n) LOOK_UP_SMOOTH(luminance, fresh, 0, (Shorts *)(places[1] + i));
     FOR_EACH_WIDE(run->n) FOR_EACH_HALF {
         Shorts level = widened(WIDE_AT(fresh), last), fours, x, z;
         Shorts fy = level * (short)55 + scaled(level - (short)255, 12736) + (short)2359, y = HALF_AT(places[1]);

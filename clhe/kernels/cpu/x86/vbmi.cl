@@ -1,0 +1,69 @@
+/* Looks up, splits and joins bytes with permutes of whole registers. Each pass touches exactly its n pixels. */
+typedef char Bytes64 __attribute__((vector_size(64)));
+<%include file="vbmi_instructions.cl"/>
+
+#define BYTES64_AT(at) AT(private, Bytes64, at)
+#define LISTED_BYTES(...) AS(Bytes64, ((Bytes64){__VA_ARGS__}))
+
+/* A bit for each of the first n bytes. */
+VBMI_STEP ulong first_bytes(long n) { return n >= 64 ? ~0UL : n <= 0 ? 0 : (1UL << n) - 1; }
+
+/* The entries of a table of 256 bytes, which is held in four registers. */
+VBMI_STEP Bytes64 entries_at(const Bytes64 *table, Bytes64 index)
+{
+    return choose(top_bits(index), pick_of_128(table[2], table[3], index), pick_of_128(table[0], table[1], index));
+}
+
+VBMI_PASS void permute_bytes(const uchar *entries, const uchar *from, uchar *to, long n)
+{
+    Bytes64 table[4];
+    UNROLLED for (int k = 0; k < 4; k++) table[k] = BYTES64_AT(entries + 64 * k);
+    long i = 0;
+    ROLLED for (; i + 64 <= n; i += 64) BYTES64_AT(to + i) = entries_at(table, BYTES64_AT(from + i));
+    if (i < n) store_some(to + i, entries_at(table, load_some(from + i, first_bytes(n - i))), first_bytes(n - i));
+}
+
+/* The same through several tables, each of 256 bytes, into buffers of RUN bytes. It fills their last 64 with junk. */
+VBMI_PASS void permute_through_each(const uchar *entries, int tables, const uchar *from, uchar *to, long n)
+{
+    ROLLED for (int nth = 0; nth < tables; nth++, entries += 256, to += RUN) {
+        Bytes64 table[4];
+        UNROLLED for (int k = 0; k < 4; k++) table[k] = BYTES64_AT(entries + 64 * k);
+        ROLLED for (long i = 0; i < n; i += 64) BYTES64_AT(to + i) = entries_at(table, load_some(from + i, first_bytes(n - i)));
+    }
+}
+
+/* Of the 192 bytes in three registers, those that `index` names. */
+VBMI_STEP Bytes64 pick_of_192(const Bytes64 *parts, Bytes64 index)
+{
+    return choose(top_bits(index), pick_of_128(parts[2], parts[2], index), pick_of_128(parts[0], parts[1], index));
+}
+
+<% signed = lambda places: listed(place - 256 * (place > 127) for place in places) %>\
+#if CHANNELS == 3 && SAMPLE_SIZE == 1
+#define OWN_split_row
+VBMI_PASS void split_row(const uchar *pixels, uchar *planes, long plane_step, long n)
+{
+    ROLLED for (long i = 0; i < n; i += 64) {
+        Bytes64 parts[3];
+        UNROLLED for (int k = 0; k < 3; k++) parts[k] = load_some(pixels + 3 * i + 64 * k, first_bytes(3 * (n - i) - 64 * k));
+% for c in range(3):
+        store_some(planes + ${c} * plane_step + i, pick_of_192(parts, LISTED_BYTES(${signed(range(c, 192, 3))})), first_bytes(n - i));
+% endfor
+    }
+}
+#endif
+
+#if OUT_CHANNELS == 3 && OUT_SIZE == 1
+#define OWN_join_row
+VBMI_PASS void join_row(const uchar *planes, long plane_step, uchar *pixels, long n)
+{
+    ROLLED for (long i = 0; i < n; i += 64) {
+        Bytes64 parts[3];
+        UNROLLED for (int c = 0; c < 3; c++) parts[c] = load_some(planes + c * plane_step + i, first_bytes(n - i));
+% for k in range(3):
+        store_some(pixels + 3 * i + ${64 * k}, pick_of_192(parts, LISTED_BYTES(${signed(at % 3 * 64 + at // 3 for at in range(64 * k, 64 * k + 64))})), first_bytes(3 * (n - i) - ${64 * k}));
+% endfor
+    }
+}
+#endif

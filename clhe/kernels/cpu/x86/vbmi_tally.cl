@@ -1,0 +1,91 @@
+/* Counts bytes without a store for each, by Harold Aptroot's method.
+ *
+ * The bytes are first sorted into four queues by their top two bits. Each byte of a queue then becomes a 64-bit lane
+ * with the one bit set that its other six bits name. Adding the lanes up bit by bit counts that quarter's 64 levels.
+ */
+#define OWN_tally_sorted
+#define FEWEST_FOR_SORTING 700 /* pixels; a smaller cell would mostly count the padding of its queues */
+#define ROUND 128              /* bytes that are added up at once */
+#define QUEUED 2048            /* bytes that a queue gathers; with a run more, its counts still fit bytes */
+
+typedef struct {
+    uchar queues[4][QUEUED + RUN + 2 * ROUND] BUFFER;
+    long lengths[4];
+} Queues;
+
+INLINE void start_queues(Queues *queues) { UNROLLED for (int quarter = 0; quarter < 4; quarter++) queues->lengths[quarter] = 0; }
+
+/* Adds `a` and `b` to `sum`, each bit by itself, and gives the carries. */
+VBMI_STEP ulong8 add_bitwise(ulong8 *sum, ulong8 a, ulong8 b)
+{
+    ulong8 carries = (*sum & a) | (*sum & b) | (a & b);
+    *sum ^= a ^ b;
+    return carries;
+}
+
+/* The lanes for the nth set of eight bytes in a round. Only the lowest byte of each lane that is loaded counts. */
+VBMI_STEP ulong8 one_hot(const uchar *round, int nth) { return (ulong8)1 << (AT(private const, ulong8, round + nth / 8 * 64 + nth % 8) & 63); }
+
+/* For each of the 64 bits, how many of the lanes have it set. */
+VBMI_STEP Bytes64 lanes_with_each_bit(ulong8 lanes)
+{
+    Bytes64 bytes = AS(Bytes64, lanes);
+    return count_by_bit(pick_of_128(bytes, bytes, LISTED_BYTES(${listed(at % 8 * 8 + at // 8 for at in range(64))})));
+}
+
+/* Adds the counts of so many rounds to those of a quarter's 64 levels. */
+VBMI_PASS void count_rounds(const uchar *queue, long rounds, uint *totals)
+{
+    ulong8 digits[4] = {0, 0, 0, 0}; /* of a binary counter for each lane and bit */
+    Bytes64 sixteens = AS(Bytes64, (int16)0), ones = sixteens;
+    ROLLED for (; rounds > 0; rounds--, queue += ROUND) {
+        ulong8 carries[16];
+        UNROLLED for (int nth = 0; nth < 16; nth++) carries[nth] = one_hot(queue, nth);
+        UNROLLED for (int digit = 0; digit < 4; digit++)
+            UNROLLED for (int k = 0; k < 8 >> digit; k++) carries[k] = add_bitwise(&digits[digit], carries[2 * k], carries[2 * k + 1]);
+        sixteens += lanes_with_each_bit(carries[0]);
+    }
+    UNROLLED for (int digit = 3; digit >= 0; digit--) ones += ones + lanes_with_each_bit(digits[digit]);
+    uchar parts[2][64] BUFFER;
+    BYTES64_AT(parts[0]) = sixteens, BYTES64_AT(parts[1]) = ones;
+    UNROLLED for (long i = 0; i < 64; i += LANES)
+        PUT(uint, totals, GET(uint, totals) + 16 * CONVERT(uint, GET(uchar, parts[0])) + CONVERT(uint, GET(uchar, parts[1])));
+}
+
+/* Takes up to RUN bytes. */
+VBMI_PASS void tally_sorted(Queues *queues, uint *totals, const uchar *bins, long n)
+{
+    long lengths[4];
+    UNROLLED for (int quarter = 0; quarter < 4; quarter++) lengths[quarter] = queues->lengths[quarter];
+    ROLLED for (long i = 0; i < n; i += 64) {
+        ulong present = first_bytes(n - i);
+        Bytes64 bytes = load_some(bins + i, present);
+        ulong upper = top_bits(bytes), odd = top_bits(AS(Bytes64, AS(uint16, bytes) << 1));
+        UNROLLED for (int quarter = 0; quarter < 4; quarter++) {
+            ulong own = present & (quarter >= 2 ? upper : ~upper) & (quarter % 2 ? odd : ~odd);
+            BYTES64_AT(queues->queues[quarter] + lengths[quarter]) = compressed(bytes, own);
+            lengths[quarter] += __builtin_popcountl(own);
+        }
+    }
+    UNROLLED for (int quarter = 0; quarter < 4; quarter++) {
+        uchar *queue = queues->queues[quarter];
+        if (lengths[quarter] >= QUEUED) {
+            long rounds = lengths[quarter] / ROUND;
+            count_rounds(queue, rounds, totals + 64 * quarter);
+            UNROLLED for (int at = 0; at < ROUND; at += 64) BYTES64_AT(queue + at) = BYTES64_AT(queue + rounds * ROUND + at);
+            lengths[quarter] %= ROUND;
+        }
+        queues->lengths[quarter] = lengths[quarter];
+    }
+}
+
+/* Each queue is padded to whole rounds with its quarter's first level, which is then taken off again. */
+INLINE void empty_queues(Queues *queues, uint *totals)
+{
+    ROLLED for (int quarter = 0; quarter < 4; quarter++) {
+        long length = queues->lengths[quarter], rounds = (length + ROUND - 1) / ROUND;
+        clear(queues->queues[quarter] + length, ROUND);
+        if (rounds) count_rounds(queues->queues[quarter], rounds, totals + 64 * quarter);
+        totals[64 * quarter] -= rounds * ROUND - length;
+    }
+}
