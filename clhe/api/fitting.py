@@ -14,12 +14,11 @@ from ..engine.pooling import PooledStages, Summarize
 from ..planning.arguments import Settings
 from ..planning.layout import Array, Range
 from ..planning.plan import GAPS, HIGHEST, LOWEST, Plan
-from ..planning.shifting import shifts_and_scales_for
 from .declaring import Method, method_with_tables
 from .keywords import OWN
 from .learned import Call, Learned, bands_of, in_step_with, unshifting
 from .mapping import Mapping
-from .operands import Operands, operands
+from .operands import Operands, operands, takes_band_for_alpha, warn_unless_like_alpha
 
 # Calls a function on each image and its shared keywords, reading them anew, and gives its results.
 VisitImages = Callable[[Callable[[Any, dict[str, Any]], Any]], Iterable[Any]]
@@ -71,6 +70,8 @@ class Fitter:
         if pools and any(isinstance(own.get(name), tuple) for name in own if OWN[name].per_image):
             raise ValueError("images that are fitted together take one number for them all, not one for each")
         given = operands(image, shared)
+        if takes_band_for_alpha(given):
+            warn_unless_like_alpha(given)
         self._plan, self._backend = method.plan(given, own), given.kind.backend(given)
         self._apart, self._pools = 1 if pools else given.layout.images, pools
         keywords = {name: value for name, value in own.items() if name != "reference"}
@@ -122,12 +123,8 @@ class Fitter:
             given, plan = self._planned(image, shared)
             return given.kind.extremes(given, plan)
 
-        keeps_offset, found = self._plan.form.rule.keeps_offset, list(visit(extremes))
-        if not self._pools:
-            return np.array(shifts_and_scales_for(found[0][..., LOWEST], found[0][..., HIGHEST], keeps_offset))
-        low = min((each[..., LOWEST].min() for each in found), default=np.inf)
-        high = max((each[..., HIGHEST].max() for each in found), default=-np.inf)
-        return np.array(shifts_and_scales_for(np.full((1, 1, 1), low), np.full((1, 1, 1), high), keeps_offset))
+        found = list(visit(extremes))
+        return self._plan.shift_and_scale_for_all(found) if self._pools else self._plan.shifts_and_scales_for(found[0])
 
 
 def _is_image(thing: object) -> bool:

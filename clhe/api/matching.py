@@ -28,7 +28,8 @@ def aimed_at(reference: Any, given: Operands, plan: Plan) -> Plan:
             f"reference has {rows} colour channels, but image has {needed}; color='channels' matches them one to one"
         )
     if counting.form.lacks_shift_scale:
-        counting = counting.shifted(model.kind.extremes(model, counting))
+        shared = counting.shift_and_scale_for_all([model.kind.extremes(model, counting)])
+        counting = counting.with_ranges(shift_scale=tuple(shared.ravel().tolist()))
 
     # The images of a batch are pooled.
     summarize = partial(model.summarize, counting)
@@ -76,7 +77,8 @@ def _reference_operands(given: Operands, reference: Any) -> Operands:
     kind = kind_of(reference)
     rank = kind.adopt(reference, "reference").ndim
     if axes and rank != len(axes):
-        axes = axes[-rank:] if 2 <= rank < len(axes) and not axes[:-rank].strip("NZ") else None
+        fewer = (axes.replace("N", ""), axes.replace("Z", ""), axes.replace("N", "").replace("Z", ""))
+        axes = next((each for each in fewer if len(each) == rank), None)
     options = {} if kind.has_own_device else {"device": given.options.get("device")}
     model = operands(reference, options, given.settings._replace(axes=axes, dtype=None, hides_clear=False), "reference")
     if working_dtype(model.layout.dtype) != working_dtype(given.layout.dtype):

@@ -33,7 +33,7 @@ def auto_tone(image: Operands, *, strength: PerImage = 1.0, **options: Unpack[Op
     image : array
         Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
     strength : float, or one for each image of a batch
-        From 0, which changes nothing but the range, to 1.
+        From 0, which gives the image back, to 1.
 
     Examples
     --------
@@ -57,7 +57,7 @@ def equalize(
         "opencv" sends the lowest occupied level to black; "textbook" scales the cumulative counts as they are;
         "pillow" is that of Pillow and torchvision, for uint8.
     strength : float, or one for each image of a batch
-        From 0, which changes nothing but the range, to 1.
+        From 0, which gives the image back, to 1.
 
     Examples
     --------
@@ -89,7 +89,7 @@ def stretch(
     gamma : float, or one for each image of a batch
         Bends the line, as in ImageMagick's -level: above 1 is brighter.
     strength : float, or one for each image of a batch
-        From 0, which changes nothing but the range, to 1.
+        From 0, which gives the image back, to 1.
 
     Examples
     --------
@@ -125,7 +125,7 @@ def clahe(
     percentiles : (low, high), optional
         The range to read. By default that of a deep image is measured, outliers aside.
     strength : float, or one for each image of a batch
-        From 0, which changes nothing but the range, to 1.
+        From 0, which gives the image back, to 1.
 
     Examples
     --------
@@ -157,7 +157,7 @@ def sliding_clahe(
     clip_limit, percentiles
         As for `clhe.clahe`.
     strength : float, or one for each image of a batch
-        From 0, which changes nothing but the range, to 1.
+        From 0, which gives the image back, to 1.
 
     Examples
     --------
@@ -195,7 +195,7 @@ def region_equalize(
     percentiles : (low, high), optional
         As for `clhe.clahe`.
     strength : float, or one for each image of a batch
-        From 0, which changes nothing but the range, to 1.
+        From 0, which gives the image back, to 1.
 
     Examples
     --------
@@ -217,7 +217,7 @@ def match(image: Operands, reference: Any, *, strength: PerImage = 1.0, **option
         An image of the same depth and any size. It is counted at once, with the same keywords but for `mask`;
         to leave some of it out, pass a masked array. The result takes its range, unless `out_range` is given.
     strength : float, or one for each image of a batch
-        From 0, which changes nothing but the range, to 1.
+        From 0, which gives the image back, to 1.
 
     Examples
     --------
@@ -225,6 +225,7 @@ def match(image: Operands, reference: Any, *, strength: PerImage = 1.0, **option
     array([[  5,  90, 200]], dtype=uint8)
     """
     plan = planner.global_plan(image.layout, image.settings, MATCH, Numbers(strength=strength))
+    plan = planner.with_strength(plan, image.settings, has_percentiles=False)  # it bears on how the target is held
     return plan if reference is FITTED_ALREADY else aimed_at(reference, image, plan)
 
 

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..backends.interface import Piece
+from ..backends.reference.tables import weakens_tables
 from ..engine import lighting
 from ..engine.lighting import Light
 from ..engine.masked import without_masked_entries
 from ..engine.steadying import Curves, Place, steady
 from ..planning import arguments
 from ..planning.layout import DTYPE_RANGES, Array
-from ..planning.plan import Plan
-from ..planning.planner import FLOAT_BINS
+from ..planning.plan import Numbers, Plan
 from .arrays import kind_of
 from .arrays.lazy import DaskArrays
 from .declaring import Kept, method_with_tables
@@ -55,7 +55,7 @@ class Steady:
         if not arguments.number("frame_rate", frame_rate) > 0:
             raise ValueError(f"frame_rate must be above 0; got {frame_rate!r}")
         inspect.signature(method).bind(None, **keywords)
-        self._name, self._keywords, self._interval = declared.name, keywords, 1 / frame_rate
+        self._name, self._keywords, self._interval = declared.name, keywords, 1 / float(frame_rate)
         self._own, self._options = declared.split(keywords)
         self._settings = settings_of(self._options)
         self._format: tuple[Any, ...] = ()  # of the frames so far
@@ -77,7 +77,8 @@ class Steady:
 
     def _next(self, frame: Any, time: float | None, extra: dict[str, Any]) -> Any:
         """`extra` are shared keywords for this frame alone."""
-        if time is not None and not math.isfinite(arguments.number("time", time)):
+        time = None if time is None else arguments.number("time", time)  # unsigned ones would wrap round below
+        if time is not None and not math.isfinite(time):
             raise ValueError(f"time must be finite; got {time!r}")
         function = METHODS[self._name].function
         if not self._smoothing:
@@ -93,25 +94,18 @@ class Steady:
         lasting, new = cache(lambda: self._lasting(sketch())), dict[Place, Curves]()
         # Rounded, so that no system's last digit can change a result.
         share = round(1 - 2 ** (-elapsed / self._smoothing), 6)
-        recipe = partial(steady, bends=self._bends, lasting=lasting, new=new, share=share)
-        if not plan.pixels.continuous or lasting():
-            result = given.transform(plan, recipe)
-        else:  # the tables that can be mixed are not quite the method's own
-            given.summarize(plan, partial(recipe, writes=False), (0,), np.float64)
-            result = function(frame, **self._keywords | extra)
+        result = given.transform(
+            plan, partial(steady, weakening=self._weakening, lasting=lasting, new=new, share=share)
+        )
         self._curves, self._sketch = new, sketch()
         return result
 
     def _start(self, given: Operands) -> None:
         self.reset()
         plan = METHODS[self._name].plan(given, self._own)
-        if plan.ranges.ranked:  # ranked bins are new in each frame, so their tables cannot be mixed
-            even = given._replace(settings=given.settings._replace(bins=FLOAT_BINS))
-            plan = METHODS[self._name].plan(even, self._own).with_ranges(ends="outliers")
-        self._bends = plan.numbers
-        if plan.pixels.continuous:
-            plan = plan._replace(numbers=plan.numbers._replace(strength=1.0, gamma=1.0))
-            plan = plan.with_ranges(bins=FLOAT_BINS) if not plan.form.rule.needs_counts else plan
+        self._weakening = plan.numbers if weakens_tables(plan.form) and not plan.curved else Numbers()
+        if self._weakening.strength != 1:
+            plan = plan._replace(numbers=plan.numbers._replace(strength=1.0))
         self._plan, self._format = plan, (given.layout, given.settings)
 
     def _lasting(self, sketch: Array) -> dict[Place, tuple[Curves, Light]]:
@@ -131,7 +125,9 @@ class Steady:
 
 def _shifted(plan: Plan, given: Operands) -> Plan:
     """Wide numbers get a shift and a scale that are known here, so that curves can be kept in their true levels."""
-    return plan.shifted(given.kind.extremes(given, plan)) if plan.form.lacks_shift_scale else plan
+    if not plan.form.lacks_shift_scale:
+        return plan
+    return plan._replace(shifts_and_scales=plan.shifts_and_scales_for(given.kind.extremes(given, plan)))
 
 
 def _sample_of(frame: Operands) -> Piece:

@@ -54,6 +54,8 @@ def relate(old: Array, new: Array, step: float) -> Light:
         if not shared.any():
             return Light(unexplained=math.inf)
         old, new = old[shared], new[shared]
+    unit = 2.0 ** math.frexp(max(np.abs(old).max(), np.abs(new).max()))[1]  # so that squares stay finite
+    old, new, step = old / unit, new / unit, step / unit
     left = unmoved = _median(_misses(old, new))
     gain, offset, both = 1.0, 0.0, np.array([old, new])
     agreeing = both
@@ -70,7 +72,7 @@ def relate(old: Array, new: Array, step: float) -> Light:
             left, gain, offset = missed, scale, shift
         agreeing = both.take(misses.argsort(kind="stable")[: len(misses) // 2 + 1], axis=1)
     contrast = max(min(_contrast(old), gain * _contrast(new)), step)
-    return Light(gain, offset, left / contrast if contrast else math.inf if left else 0.0)
+    return Light(gain, offset * unit, left / contrast if contrast else math.inf if left else 0.0)
 
 
 def is_cut(lights: list[Light]) -> bool:
@@ -87,6 +89,8 @@ def _levels(form: Form, sample: Piece) -> Array:
         colors[np.isinf(colors)] = np.nan
     if form.pixels.nodata is not None:
         colors[colors == form.pixels.nodata] = np.nan
+    if planes.itemsize == 8:
+        colors[abs(colors) > 1e300] = np.nan  # their sums would overflow
     if sample.mask is not None:
         colors = np.where(sample.mask[..., : form.pixels.colors] != 0, colors, np.nan)
     if form.pixels.hides_clear:

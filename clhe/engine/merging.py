@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from ..planning.layout import Array
-from ..planning.plan import BLACK, LOWEST
+from ..planning.plan import BLACK, LEAST, LOWEST
 from ..planning.ranges import Binning
 
 Merge = Callable[[Array, Array], Array]
 
 
 def merge_bounds(first: Array, second: Array) -> Array:
-    is_lower_end = np.isin(np.arange(first.shape[-1]), (BLACK, LOWEST))
+    is_lower_end = np.isin(np.arange(first.shape[-1]), (BLACK, LOWEST, LEAST))
     return np.where(is_lower_end, np.minimum(first, second), np.maximum(first, second))
 
 

@@ -8,15 +8,14 @@ full precision.
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import reduce
-from typing import Any, TypeVar
+from functools import lru_cache, reduce
+from typing import TypeVar
 
 import numpy as np
 
 from ..backends.interface import Backend, Piece, Stages
-from ..planning.layout import DTYPE_RANGES, FLOAT_MAX, Array
-from ..planning.plan import BLACK, GAPS, HIGHEST, LOWEST, WHITE, Plan
-from ..planning.shifting import shifts_and_scales_for
+from ..planning.layout import DTYPE_RANGES, Array
+from ..planning.plan import BLACK, GAPS, HIGHEST, LATTICE_SIDE, LOWEST, NO_EXTREMES, SAMPLES, WHITE, Plan
 from .merging import merge_bounds
 from .widening import left_out_of, widen
 
@@ -24,6 +23,7 @@ T = TypeVar("T")
 
 BLOCK = 2**17  # samples; a block's temporaries stay in the second-level cache
 MOST_THREADS = 8
+FAR = 2.0**116
 
 
 def needs_narrowing(plan: Plan, piece: Piece) -> bool:
@@ -37,7 +37,8 @@ def _is_foreign(array: object) -> bool:
 def needs_extremes(plan: Plan) -> bool:
     """Whether `extremes_of` the whole images must be known before a piece of them can be narrowed."""
     is_shift_known = plan.ranges.shift_scale is not None or plan.shifts_and_scales is not None
-    return plan.pixels.source not in DTYPE_RANGES and (not is_shift_known or plan.pixels.watches_gaps)
+    is_needed = not is_shift_known or plan.pixels.watches_gaps or bool(plan.ranges.mixes_samples)
+    return plan.pixels.source not in DTYPE_RANGES and is_needed
 
 
 def extremes_of(plan: Plan, piece: Piece, copy: Array | None = None) -> Array:
@@ -55,7 +56,8 @@ def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Sta
     if is_cast:
         extremes = extremes_of(plan, piece, image)
     shifts, scales = _shifts_and_scales(plan, extremes)
-    if not is_cast or shifts.any() or (scales != 1).any() or plan.pixels.nodata is not None or plan.ranges.shift_scale:
+    is_moved = shifts.any() or (scales != 1).any() or plan.pixels.nodata is not None or plan.ranges.shift_scale
+    if not is_cast or is_moved or _has_far_samples(extremes):
         _in_blocks(lambda block: _narrow(plan, block, shifts, scales), piece._replace(out=image))
 
     in_place = (
@@ -67,11 +69,13 @@ def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Sta
     result = backend.run(inner, piece._replace(image=image, out=out), work)
     if out is not None:
         written = piece.without_margin()
-        gaps: Any = np.zeros(len(image), bool) if extremes is None else extremes[..., GAPS].any(axis=(1, 2))
-        _in_blocks(
-            lambda block, computed: widen(plan.form, block, computed.image, gaps), written, written._replace(image=out)
-        )
+        computed = written._replace(image=out)
+        _in_blocks(lambda block, own: widen(plan, block, own.image, extremes), written, computed)
     return result
+
+
+def _has_far_samples(extremes: Array | None) -> bool:
+    return extremes is not None and bool((extremes[..., LOWEST] < -FAR).any() or (extremes[..., HIGHEST] > FAR).any())
 
 
 def _in_blocks(work: Callable[..., T], *pieces: Piece) -> list[T]:
@@ -97,17 +101,14 @@ def _shifts_and_scales(plan: Plan, extremes: Array | None) -> tuple[Array, Array
     elif plan.ranges.shift_scale or extremes is None:
         shifts, scales = (np.full((1, 1, 1), float(each)) for each in plan.ranges.shift_scale or (0, 1))
     else:
-        shifts, scales = shifts_and_scales_for(
-            extremes[..., LOWEST], extremes[..., HIGHEST], plan.form.rule.keeps_offset
-        )
+        shifts, scales = plan.shifts_and_scales_for(extremes)
     return shifts[:, :, None, None], scales[:, :, None, None]
 
 
 def _block_extremes(plan: Plan, block: Piece) -> Array:
     if block.out is not None:
         np.copyto(block.out, block.image, casting="unsafe")
-    found = np.zeros((len(block.image), plan.windows.separate_bands, plan.pixels.planes, GAPS + 1))
-    found[..., :GAPS] = np.inf, -np.inf, np.inf, -np.inf
+    found = np.tile(NO_EXTREMES, (len(block.image), plan.windows.separate_bands, plan.pixels.planes, 1))
     separate = plan.windows.separate_bands > 1
     rows = found[:, block.origin[0] :][:, : block.image.shape[1]] if separate else found
     over, left_out = (2, 3, 4) if separate else (1, 2, 3, 4), None
@@ -122,7 +123,37 @@ def _block_extremes(plan: Plan, block: Piece) -> Array:
             high = np.where(left_out[channels], -np.inf, samples).max(axis=over)
         for columns, values in (((BLACK, LOWEST), low), ((WHITE, HIGHEST), high), ((GAPS,), has_gaps)):
             row[..., columns] = values.reshape(len(row), -1, 1)
+    _take_samples(plan, block, rows)
     return found
+
+
+def _take_samples(plan: Plan, block: Piece, rows: Array) -> None:
+    """Those of a lattice over the whole image that lie in this block. So they do not depend on how it is cut up."""
+    depth, *sides = (axis.size for axis in plan.windows.axes)
+    slices = (
+        slice(None)
+        if plan.windows.separate_bands > 1
+        else slice(max(depth // 2 - block.origin[0], 0), max(depth // 2 + 1 - block.origin[0], 0))
+    )
+    (y, down), (x, across) = (_lattice_within(size, own) for size, own in zip(sides, block.sides, strict=True))
+
+    def at_lattice(array: Array) -> Array:
+        return np.broadcast_to(array, (*block.image.shape[:4], array.shape[4]))[:, slices, y[:, None], x]
+
+    sparse = Piece(at_lattice(block.image), None if block.mask is None else at_lattice(block.mask))
+    if sparse.image.size:
+        samples = np.where(left_out_of(plan.form, sparse), -np.inf, sparse.image[..., : plan.pixels.colors])
+        places = SAMPLES + (down[:, None] * LATTICE_SIDE + across).ravel()
+        by_plane = np.moveaxis(samples[..., : plan.pixels.planes], 4, 2)
+        rows[..., places] = by_plane.reshape(*by_plane.shape[:3], -1)
+
+
+@lru_cache(maxsize=256)
+def _lattice_within(size: int, side: range) -> tuple[Array, Array]:
+    """The lattice's places within a part of a side, counted from its start; and which of all places they are."""
+    places = np.unique((2 * np.arange(LATTICE_SIDE) + 1) * size // (2 * LATTICE_SIDE))
+    (inside,) = ((side.start <= places) & (places < side.stop)).nonzero()
+    return places[inside] - side.start, inside
 
 
 def _narrow(plan: Plan, block: Piece, shifts: Array, scales: Array) -> None:
@@ -134,11 +165,14 @@ def _narrow(plan: Plan, block: Piece, shifts: Array, scales: Array) -> None:
     samples = block.image[..., : plan.pixels.colors]
     if plan.pixels.source.endswith("int64") and plan.ranges.unstated:  # float64 cannot hold these
         whole = shifts.clip(None, np.nextafter(float(np.iinfo(plan.pixels.source).max), 0)).astype(plan.pixels.source)
-        moved = np.where(shifts != 0, (samples - whole).astype(np.int64), samples)
+        is_near = abs(samples - shifts) < 2**62  # or the difference would wrap round
+        moved = np.where(is_near, (samples - whole).astype(np.int64), samples - shifts)
     else:
         moved = samples - shifts
     moved = moved * scales
-    np.copyto(moved, moved.clip(-FLOAT_MAX, FLOAT_MAX), where=np.isfinite(samples))
+    if (is_far := (abs(moved) > FAR) & np.isfinite(samples)).any():  # outliers beyond float32 at least keep their order
+        octaves = np.log2(abs(moved[is_far]).clip(None, np.finfo(float).max) / FAR)
+        moved[is_far] = np.copysign(FAR * (1 + octaves), moved[is_far])
     if plan.pixels.nodata is not None:  # values that differ here can be equal in float32
         moved[samples == plan.pixels.nodata] = np.nan
     block.out[..., : plan.pixels.colors] = moved

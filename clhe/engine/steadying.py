@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backends.interface import Stages, fetch
-from ..backends.reference.results import curved
-from ..planning.form import Form
+from ..backends.reference.arithmetic import F
+from ..backends.reference.levels import keys_of, levels_of
+from ..backends.reference.tables import weaken
 from ..planning.layout import Array
-from ..planning.plan import FIRST_EDGE, HIGHEST, LOWEST, USABLE, Numbers, Plan
+from ..planning.plan import ENTRIES, FIRST_EDGE, HIGHEST, LOWEST, RANKS, USABLE, Numbers, Plan
 from .lighting import Light
 from .recipes import fit
 
@@ -20,12 +21,14 @@ Place = tuple[int, int, int]  # an image of a batch, a separate band and a plane
 
 
 class Curves(NamedTuple):
-    """The tables of one plane's windows, unrounded, as values at evenly spaced levels."""
+    """The tables of one plane's windows, unrounded, as values at rising levels in the frame's own units."""
 
     first: float
     step: float
     values: Array
     usable: Array
+    uneven_levels: Array | None = None  # in place of `first` and `step`, where floats are ranked
+    is_line: bool = False  # as that of a float stretch
 
 
 def steady(
@@ -33,15 +36,14 @@ def steady(
     stages: Stages,
     images: range,
     *,
-    bends: Numbers,
+    weakening: Numbers,
     lasting: Callable[[], Mapping[Place, tuple[Curves, Light]]],
     new: dict[Place, Curves],
     share: float,
-    writes: bool = True,
-) -> Array:
-    """Moves `share` of the way from the `lasting` curves to this frame's own, into `new`.
+) -> None:
+    """Fit, move `share` of the way from the `lasting` curves to this frame's own, keep those in `new`, and apply.
 
-    A float image gets gamma and strength pixel by pixel, so here its plan has neither, and `bends` has them.
+    Strength is not smoothed. Where it would go into the tables, the plan has none, and `weakening` has it.
     """
     form = plan.form
     pending = fit(plan, stages, images)
@@ -52,43 +54,74 @@ def steady(
         if not own[LOWEST] < own[HIGHEST]:
             continue
         rows = (tables[index, band : band + 1] if bounds.shape[1] > 1 else tables[index])[..., plane, :]
-        curves = _curves_in(form, own, rows)
-        if form.pixels.continuous and not (numbers := bends.of(place[0])).is_straight:
-            levels = np.linspace(own[LOWEST], own[HIGHEST], form.ranges.bins + 1, dtype=np.float32)
-            curves.values[...] = curved(form.narrowed, numbers, own, levels, curves.values) * curves.usable[..., None]
-        new[place] = (
-            _mixed(*old[place], curves, share) if place in old else curves._replace(values=curves.values.copy())
-        )
+        with np.errstate(all="ignore"):  # levels near the ends of float64 overflow; the frame's own curves then stand
+            curves = _curves_in(plan, (index, band, plane), own, rows)
+            new[place] = (
+                _mixed(*old[place], curves, share) if place in old else curves._replace(values=curves.values.copy())
+            )
         curves.values[...] = new[place].values if form.pixels.real_tables else np.rint(new[place].values)
-    if writes:
-        stages.apply(bounds, tables)
-    return np.empty((len(images), 0))
+        if (strength := weakening.of(place[0]).strength) != 1:
+            for window in zip(*curves.usable.nonzero(), strict=True):
+                weaken(form, F(strength), own, curves.values[window])
+    stages.apply(bounds, tables)
 
 
-def _curves_in(form: Form, bounds: Array, rows: Array) -> Curves:
+def _curves_in(plan: Plan, place: Place, bounds: Array, rows: Array) -> Curves:
     """Its values are a view of the rows. An integer bin's upper edge is its highest level."""
-    low, high = float(bounds[LOWEST]) - (not form.pixels.continuous), float(bounds[HIGHEST])
-    bins = form.ranges.bins if form.pixels.continuous else min(form.ranges.bins, int(high - low))
-    shift, scale = form.ranges.shift_scale or (0, 1)
-    values = rows[..., FIRST_EDGE : FIRST_EDGE + bins + 1]
-    return Curves(low / scale + shift, (high - low) / bins / scale, values, rows[..., USABLE] != 0)
+    fitted = plan.shifts_and_scales
+    shift, scale = (plan.ranges.shift_scale or (0, 1)) if fitted is None else fitted[(slice(None), *place)]
+    usable = rows[..., USABLE] != 0
+    if plan.ranges.ranked:
+        levels = _levels_of_ranked_bins(plan, bounds) / scale + shift
+        return Curves(0, 0, rows[..., ENTRIES : ENTRIES + len(levels)], usable, levels)
+    low, high = float(bounds[LOWEST]) - (not plan.pixels.continuous), float(bounds[HIGHEST])
+    bins = plan.ranges.bins if plan.pixels.continuous else min(plan.ranges.bins, int(high - low))
+    values, is_line = rows[..., FIRST_EDGE : FIRST_EDGE + bins + 1], plan.pixels.continuous and bins == 1
+    return Curves(low / scale + shift, (high - low) / bins / scale, values, usable, is_line=is_line)
+
+
+def _levels_of_ranked_bins(plan: Plan, bounds: Array) -> Array:
+    """The highest level of each fine bin that is in use."""
+    firsts, spare_bits = np.divmod(bounds[RANKS:].astype(np.int64), 32)
+    ends = firsts + (1 << 16 - spare_bits)
+    # An empty coarse bin shares the last fine bin before it. Those before the lowest sample share the first.
+    lowest = int(keys_of(plan.narrowed.form, bounds[[LOWEST]])[0]) >> 16
+    fine = np.arange(ends[-1])
+    coarse = np.maximum(ends.searchsorted(fine, side="right"), lowest)
+    keys = (coarse << 16) + (fine - firsts[coarse] + 1 << spare_bits[coarse]) - 1
+    return np.array(np.nan_to_num(levels_of(plan.narrowed.form, keys)).clip(bounds[LOWEST], bounds[HIGHEST]), float)
 
 
 def _mixed(old: Curves, light: Light, own: Curves, share: float) -> Curves:
-    carried = _carried(old, light, own)
+    carried = _carried(old, light, own) if own.uneven_levels is None else _carried_unevenly(old, light, own)
     values = own.values - (own.values - carried) * np.float32(1 - share)
-    if not (both := old.usable & own.usable).all():
+    if not (both := old.usable & own.usable & np.isfinite(values).all(axis=-1)).all():
         values[~both] = own.values[~both]
     return own._replace(values=values)
 
 
+def _carried_unevenly(old: Curves, light: Light, own: Curves) -> Array:
+    assert old.uneven_levels is not None
+    assert own.uneven_levels is not None
+    if light.gain == 1 and light.offset == 0 and np.array_equal(old.uneven_levels, own.uneven_levels):
+        return old.values
+    carried = np.interp(own.uneven_levels * light.gain + light.offset, old.uneven_levels, old.values.ravel())
+    return carried.astype(F).reshape(own.values.shape)
+
+
 def _carried(old: Curves, light: Light, own: Curves) -> Array:
     """What the old curves would have made of the things that now have the levels of the new ones."""
+    if not 1e-300 < old.step < 1e300:  # float64 cannot place levels on such a scale
+        return own.values
     start, step = (own.first * light.gain + light.offset - old.first) / old.step, own.step * light.gain / old.step
     if (start, step, old.values.shape) == (0, 1, own.values.shape):
         return old.values
     last = old.values.shape[-1] - 1
     places = np.arange(own.values.shape[-1]) * step + start
+    if not np.isfinite([start, step]).all():
+        return own.values
+    if own.is_line:  # it goes on past its ends, and the result is clamped later
+        return np.array(old.values[..., :1] + np.diff(old.values) * places.clip(-1e6, 1e6), F)
     under, over = places.searchsorted(-1e-6), places.searchsorted(last + 1e-6)
     inside = places[under:over]
     below = np.minimum(inside.astype(np.intp), last - 1)

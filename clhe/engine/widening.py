@@ -8,6 +8,7 @@ import numpy as np
 from ..backends.interface import Piece
 from ..planning.form import Form
 from ..planning.layout import Array, usual_range
+from ..planning.plan import GAPS, HIGHEST, LOWEST, Plan
 
 
 def left_out_of(form: Form, block: Piece) -> Array:
@@ -25,7 +26,9 @@ def left_out_of(form: Form, block: Piece) -> Array:
     return left_out
 
 
-def widen(form: Form, block: Piece, computed: Array, gaps: Array) -> None:
+def widen(plan: Plan, block: Piece, computed: Array, extremes: Array | None) -> None:
+    form = plan.form
+    gaps: Any = np.zeros(len(computed), bool) if extremes is None else extremes[..., GAPS].any(axis=(1, 2))
     colors = 1 if form.pixels.color == "gray" else form.pixels.colors
     if form.rule.spaces or not form.pixels.wide:
         alpha = block.image[..., form.pixels.colors :].copy()
@@ -49,7 +52,7 @@ def widen(form: Form, block: Piece, computed: Array, gaps: Array) -> None:
         )
         old = _plain_grey(form, old) if form.pixels.color == "gray" else old
         values = np.where(blanks, old.astype(np.float64).clip(*form.ranges.out_range), values)
-    results = _as_result(form, values)
+    results = _mixed(plan, block, values, extremes) if form.ranges.mixes_samples else _as_result(form, values)
     if not math.isnan(form.filler):
         keeps_clear = form.pixels.nodata is not None or block.mask is not None or form.pixels.hides_clear
         clashes = (results == form.filler) & (keeps_clear | gaps[:, None, None, None, None])
@@ -63,6 +66,22 @@ def widen(form: Form, block: Piece, computed: Array, gaps: Array) -> None:
             _as_result(form, (alpha * form.pixels.alpha_gain).clip(0, opaque)) if form.pixels.converts else alpha
         )
     np.copyto(block.out[..., :colors], results, casting="unsafe")
+
+
+def _mixed(plan: Plan, block: Piece, values: Array, extremes: Array | None) -> Array:
+    """The results, mixed with the old samples by strength."""
+    form, for_each_image = plan.form, (-1, 1, 1, 1, 1)
+    old = block.image[..., : form.pixels.colors]
+    old = _plain_grey(form, old) if form.pixels.color == "gray" else old
+    line, strength = old.astype(np.float64), np.reshape(plan.numbers.strength, for_each_image)
+    if form.ranges.mixes_samples == "on_unit_scale":
+        assert extremes is not None
+        least = extremes[..., LOWEST].min(axis=(1, 2), initial=0).reshape(for_each_image)
+        most = extremes[..., HIGHEST].max(axis=(1, 2), initial=1).reshape(for_each_image)
+        line = (line / 2 - least / 2) / (most / 2 - least / 2)  # halved, so that no difference overflows
+    results = _as_result(form, line * (1 - strength) + values * strength)
+    is_exact = form.ranges.mixes_samples == "as_it_was"  # float64 cannot hold every 64-bit integer
+    return np.where(strength == 0, old.astype(results.dtype), results) if is_exact else results
 
 
 def _as_result(form: Form, values: Array) -> Array:

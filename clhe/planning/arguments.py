@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .form import COLOR_MODES
-from .layout import AXES, DTYPE_RANGES, FLOAT_MAX, Range
+from .layout import AXES, CANONICAL, DTYPE_RANGES, FLOAT_MAX, Range
 from .ranges import MAX_BINS
 
 RESULT_DTYPES = (*DTYPE_RANGES, "float64")
@@ -128,6 +128,17 @@ def level_range(name: str, value: Range, dtype: str) -> Range:
     return int(value[0]), int(value[1])
 
 
+def axes(value: object) -> str:
+    """T, for time, is another name for N."""
+    letters = value.replace("T", "N") if isinstance(value, str) else ""
+    if len(set(letters)) != len(letters) or not set("YX") <= set(letters) <= set(CANONICAL):
+        raise ValueError(
+            f"axes must be one of {', '.join(AXES)}, or any other order of Y, X and some of C, Z and N or T; "
+            f"got {value!r}"
+        )
+    return letters
+
+
 def result_dtype(value: Any) -> str:
     try:
         name = np.dtype(value).name
@@ -140,7 +151,7 @@ _CHECKS: dict[str, Any] = {
     "color": lambda value: choice("color", value, COLOR_MODES),
     "order": lambda value: choice("order", value, ("rgb", "bgr")),
     "alpha": lambda value: flag("alpha", value),
-    "axes": lambda value: choice("axes", value, AXES),
+    "axes": axes,
     "bits": lambda value: integer("bits", value, 1, 16),
     "out_range": lambda value: ordered_pair("out_range", value),
     "bins": lambda value: integer("bins", value, 2, MAX_BINS),
@@ -153,6 +164,8 @@ def settings(options: Mapping[str, object]) -> Settings:
     given = {name: _CHECKS[name](value) for name, value in options.items() if name in _CHECKS and value is not None}
     if options.get("in_range") is not None:
         given |= _in_range(options["in_range"], given.get("color"))
+    if {"C", "Z"} <= set(given.get("axes", "")) and given["axes"][-1] != "C":  # a microscope's channels are no colours
+        given = {"color": "channels", "alpha": isinstance(options.get("mask"), str)} | given
     if isinstance(mask := options.get("mask"), str):
         given["hides_clear"] = bool(choice("a mask that is a word", mask, ("alpha",)))
     return Settings(**given) if given else DEFAULTS

@@ -45,6 +45,11 @@ class Form(NamedTuple):
         return self.pixels.color == "gray" or (self.pixels.color == "weighted" and self.rule.measures_grey)
 
     @property
+    def mixes_on_device(self) -> bool:
+        """Wide numbers are mixed on the host instead, at their full precision."""
+        return bool(self.ranges.mixes_samples) and not self.pixels.marks_unmapped
+
+    @property
     def out_channels(self) -> int:
         if self.rule.spaces and "gray" in self.rule.spaces:
             return 1 if self.rule.spaces[1] == "gray" else 3

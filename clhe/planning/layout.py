@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Range = tuple[float, float]
 
-AXES = ("YX", "YXC", "CYX", "NYX", "NYXC", "NCYX", "ZYX", "NZYX")
+AXES = ("YX", "YXC", "CYX", "NYX", "NYXC", "NCYX", "ZYX", "NZYX")  # the usual orders, which messages suggest
 CANONICAL = "NZYXC"
 MAX_PIXEL_CHANNELS = 4
 MAX_SIDE = 2**30  # Coordinates are 32-bit in kernels, and CLAHE's padding can double a side.
@@ -113,6 +113,8 @@ def layout_of(shape: tuple[int, ...], dtype: np.dtype[Any], axes: str | None, na
         raise ValueError(f"{name} has shape {shape}, but no side may be longer than {MAX_SIDE}")
     channels = shape[axes.index("C")] if "C" in axes else 1
     pixel = Pixel(dtype, channels, channels > MAX_PIXEL_CHANNELS)
+    if pixel.banded and "Z" in axes:
+        raise ValueError(f"{name} is a volume of {channels} channels, of which this takes up to 4; pass each by itself")
     order, padding = _arrangement(axes.replace("C", "Z") if pixel.banded else axes)
     images, *sides, _ = map((*shape, 1, 1, 1).__getitem__, order)
     return Layout(axes, shape, dtype, channels, pixel.banded, order, images, tuple(sides), pixel, padding)

@@ -1,5 +1,6 @@
 """What a call computes, in three parts that change at different speeds: its form, its windows and its numbers."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -9,17 +10,23 @@ from .form import Form
 from .layout import Array
 from .pixel_format import PixelFormat
 from .ranges import Binning, Ranges
-from .shifting import shift_scale_for
+from .shifting import shifts_and_scales_for, sparing_the_bulk
 from .windows import Windows
 
 # A table is a float32 row: a flag, the value at the lower edge of the first bin, then the value at the upper
 # edge of each bin. Values run from 0 to Form.top. The flag is 0 where there is nothing to go by.
 USABLE, FIRST_EDGE, ENTRIES = 0, 1, 2
 
-# Bounds are a float32 row for each image, separate band and plane: the black and white of the colour model, the
-# lowest and highest level, whether any sample is not finite, and what engine/ranges.py keeps while it searches.
-# Where floats are ranked, a word for each coarse bin follows.
-BLACK, WHITE, LOWEST, HIGHEST, GAPS, SETTLED, KEYS, RANKS = 0, 1, 2, 3, 4, 5, 6, 10
+# Bounds are a float32 row for each image, separate band and plane. It holds the black and white of the colour model,
+# the lowest and highest level, whether any sample is not finite, and what engine/ranges.py keeps while it searches.
+# LEAST and MOST are the measured extremes, outliers included, widened to hold 0. Where floats are ranked, a word for
+# each coarse bin follows.
+BLACK, WHITE, LOWEST, HIGHEST, GAPS, SETTLED, KEYS, LEAST, MOST, RANKS = 0, 1, 2, 3, 4, 5, 6, 10, 11, 12
+
+# The extremes of wide numbers are a float64 row that begins like bounds. From SAMPLES on it has the samples at a
+# lattice of places in the image, or -inf.
+SAMPLES, LATTICE_SIDE = RANKS, 8
+NO_EXTREMES = np.array([[np.inf, -np.inf] * 2 + [0] * (SAMPLES - GAPS) + [-np.inf] * LATTICE_SIDE**2])
 
 PerImage = Any  # a float, or a tuple with one for each image of a batch
 
@@ -32,11 +39,6 @@ class Numbers(NamedTuple):
     gamma: PerImage = 1.0
     low_share: PerImage = 0.0  # the percentiles, as shares of 1
     high_share: PerImage = 1.0
-
-    @property
-    def is_straight(self) -> bool:
-        """Whether gamma and strength change nothing."""
-        return bool(self.strength == 1 and self.gamma == 1)
 
     @property
     def spans_all(self) -> bool:
@@ -73,10 +75,18 @@ class Plan(NamedTuple):
     def with_ranges(self, **changes: Any) -> "Plan":
         return self._replace(form=self.form.with_ranges(**changes))
 
-    def shifted(self, extremes: Array) -> "Plan":
-        """With one shift and scale for all images that have these bounds."""
-        low, high = extremes[..., LOWEST].min(initial=np.inf), extremes[..., HIGHEST].max(initial=-np.inf)
-        return self.with_ranges(shift_scale=shift_scale_for(low, high, self.form.rule.keeps_offset))
+    def shifts_and_scales_for(self, extremes: Array) -> Array:
+        """For each row of `extremes`, as engine/narrowing.py finds them."""
+        lows, highs, keeps_offset = extremes[..., LOWEST], extremes[..., HIGHEST], self.form.rule.keeps_offset
+        if self.ranges.ends == "extremes" and not self.ranges.ranked and not self.form.rule.needs_percentiles:
+            return np.array(shifts_and_scales_for(lows, highs, keeps_offset))  # the range is theirs, outliers or not
+        return np.array(sparing_the_bulk(lows, highs, extremes[..., SAMPLES:], keeps_offset))
+
+    def shift_and_scale_for_all(self, extremes: Sequence[Array]) -> Array:
+        """One of each for all the rows of all these, in the shape of the above."""
+        rows = np.concatenate([NO_EXTREMES, *(each.reshape(-1, each.shape[-1]) for each in extremes)])
+        pooled = [0, 0, rows[:, LOWEST].min(), rows[:, HIGHEST].max(), *[0] * (SAMPLES - GAPS)]
+        return self.shifts_and_scales_for(np.concatenate([pooled, rows[:, SAMPLES:].ravel()]).reshape(1, 1, 1, -1))
 
     def of_images(self, images: range) -> "Plan":
         own, fitted = slice(images.start, images.stop), self.shifts_and_scales
@@ -95,7 +105,8 @@ class Plan(NamedTuple):
     @property
     def curved(self) -> bool:
         """Whether gamma and strength are applied to each pixel, since no table has an entry for each level."""
-        return not self.numbers.is_straight and (self.pixels.continuous or self.windows.blend == "sliding")
+        is_weakened = self.numbers.strength != 1 and not self.ranges.mixes_samples
+        return (is_weakened or self.numbers.gamma != 1) and (self.pixels.continuous or self.windows.blend == "sliding")
 
     @property
     def table_shape(self) -> tuple[int, ...]:

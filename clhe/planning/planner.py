@@ -35,6 +35,20 @@ def local_plan(layout: Layout, settings: Settings, rule: Rule, numbers: Numbers,
     return whole_plan(layout, _local_form(layout.pixel, settings, rule, ends), numbers)
 
 
+def with_strength(plan: Plan, settings: Settings, has_percentiles: bool) -> Plan:
+    """A strength of 0 should give the image back. Where the tables' straight line would not, samples are mixed."""
+    pixels, ranges, rule = plan.form
+    if plan.numbers.strength == 1 or pixels.converts or settings.out_range is not None:
+        return plan
+    if rule.has_own_out_range:
+        return plan.with_ranges(mixes_samples="as_it_was")
+    if not ranges.unstated or not ranges.measured or ranges.line:
+        return plan
+    if pixels.source.startswith("float"):
+        return plan.with_ranges(mixes_samples="on_unit_scale")
+    return plan if has_percentiles else plan.with_ranges(mixes_samples="as_it_was")
+
+
 def tiled(plan: Plan, is_volume: bool, grid: Sizes, tile: Sizes | None) -> Plan:
     return within_limits(Plan(plan.form, tiles(plan.windows, is_volume, grid, tile), plan.numbers))
 

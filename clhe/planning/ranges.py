@@ -28,6 +28,9 @@ class Ranges(NamedTuple):
     unit: Range | None = None  # what the values 0 and 1 in a real table stand for, if not the ends of out_range
     shift_scale: Range | None = None  # for wide numbers, if all images share them; see shifting.py
     line: Range | None = None  # the levels that the straight line of `strength` spans, if not the range that is read
+    # If set, `strength` mixes each finished sample with the old one instead: "as_it_was", or "on_unit_scale", which
+    # first takes the smallest range that holds both the image and 0..1 to 0..1.
+    mixes_samples: str = ""
     binning: Binning | None = None  # set while the range is still being found
 
     @property

@@ -32,6 +32,7 @@ class Rule:
     measures_grey = False  # whether color="weighted" has its range measured on grey, rather than on all channels
     keeps_offset = False  # whether it matters that samples lie far from 0
     mixes_channels = False  # whether a channel's new value depends on the others, whatever the colour mode
+    has_own_out_range = False  # whether the result's levels come from elsewhere, as from a reference
     takes_empty_range = False
     spaces: tuple[str, str] | None = None  # from and to, if it converts colours and has no tables
 

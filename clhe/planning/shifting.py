@@ -5,6 +5,7 @@ import numpy as np
 from .layout import Array, Range
 
 MOST_EXPONENT = 60  # up to 2 ** ±60 values are left as they are
+FEWEST_STEPS = 1024  # of float32 that the middle half of the samples must span, or outliers have crowded them
 
 
 def shifts_and_scales_for(lows: Array, highs: Array, keeps_offset: bool = False) -> tuple[Array, Array]:
@@ -24,3 +25,23 @@ def shifts_and_scales_for(lows: Array, highs: Array, keeps_offset: bool = False)
 def shift_scale_for(low: float, high: float, keeps_offset: bool = False) -> Range:
     shift, scale = shifts_and_scales_for(np.array(low, float), np.array(high, float), keeps_offset)
     return float(shift), float(scale)
+
+
+def sparing_the_bulk(lows: Array, highs: Array, samples: Array, keeps_offset: bool) -> tuple[Array, Array]:
+    """The same, unless a few far extremes would leave the bulk of the data no levels; it then decides alone.
+
+    `samples` has some of the data along its last axis, and -inf where there is none.
+    """
+    shifts, scales = shifts_and_scales_for(lows, highs, keeps_offset)
+    ordered, present = np.sort(samples, axis=-1), np.isfinite(samples).sum(axis=-1, keepdims=True)
+    last, quarter = samples.shape[-1] - 1, present // 4
+    low, high = (
+        np.take_along_axis(ordered, np.minimum(at, last), -1)[..., 0]
+        for at in (last + 1 - present + quarter, last - quarter)
+    )
+    with np.errstate(all="ignore"):
+        ends = (low - shifts) * scales, (high - shifts) * scales
+        step = np.maximum(np.spacing(np.maximum(*np.abs(ends)).astype(np.float32)), np.finfo(np.float32).tiny)
+        is_crowded = (low < high) & (ends[1] - ends[0] < FEWEST_STEPS * step)
+    own_shifts, own_scales = shifts_and_scales_for(low, high, keeps_offset)
+    return np.where(is_crowded, own_shifts, shifts), np.where(is_crowded, own_scales, scales)

@@ -9,6 +9,7 @@ from ..planning.rule import Histogram, Rule
 
 class Match(Rule):
     file, kernel, steps_per_bin = "match", "match_tables", 20
+    has_own_out_range = True
 
     def entries(self, histogram: Histogram) -> Values:
         plan, (_, z, _, _, plane) = histogram.plan, histogram.place

@@ -100,6 +100,8 @@ class Levels(NamedTuple):
     least_sample: int
     real_tables: int
     like_opencv: int
+    mixes_samples: int
+    mixes_on_unit_scale: int
 
 
 class Number(NamedTuple):
@@ -226,6 +228,8 @@ def levels(form: Form, masked: bool) -> bytes:
         least_sample=-32768 * (pixels.dtype == "int16"),
         real_tables=pixels.real_tables,
         like_opencv=rule.rounds_like_opencv(form),
+        mixes_samples=bool(ranges.mixes_samples),
+        mixes_on_unit_scale=ranges.mixes_samples == "on_unit_scale",
     )
     return packed(fields)
 

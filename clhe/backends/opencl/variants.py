@@ -46,6 +46,7 @@ class Work(NamedTuple):
     may_leave_out: bool  # whether any sample can be left out
     out: str
     curved: bool
+    mixes: bool  # whether strength mixes each finished sample with the old one
     bins: int
     conversion: tuple[str, str] | None
     measures_grey: bool
@@ -55,7 +56,7 @@ class Work(NamedTuple):
         return self.colors if self.color == "channels" else 1
 
     def with_binning(self, binning: Binning) -> "Work":
-        work = self._replace(placing=binning.name, bins=binning.bins, out=self.sample, curved=False)
+        work = self._replace(placing=binning.name, bins=binning.bins, out=self.sample, curved=False, mixes=False)
         if binning.of_samples and self.color not in ("channels", "shared"):  # so that colour modes share a program
             return (
                 work._replace(color="gray") if self.measures_grey else work._replace(color="samples", eight_bit=False)
@@ -79,6 +80,7 @@ def work_of(form: Form, masked: bool, curved: bool) -> Work:
         masked or form.pixels.nodata is not None or form.pixels.hides_clear or form.pixels.continuous,
         form.pixels.result,
         curved,
+        form.mixes_on_device,
         form.ranges.bins,
         form.rule.spaces,
         form.measures_grey,
@@ -121,7 +123,7 @@ def apply(work: Work, blend: str, tiled_axes: int, limits: Limits, tuning: Tunin
     if tuning.kernels == "gpu":
         fits = (work.planes << tiled_axes) * (256 + ENTRIES) * 4 + 512 < min(limits.local_memory, LOCAL_MEMORY)
         parameters |= {"staged": fits and work.bins <= 256 and blend in ("none", "linear"), "crowded": blend == "cone"}
-    parameters |= {"blend": blend, "tiled_axes": tiled_axes, "curved": work.curved}
+    parameters |= {"blend": blend, "tiled_axes": tiled_axes, "curved": work.curved, "mixes": work.mixes}
     return _variant(f"/{tuning.kernels}/apply.cl", tuning, bins=256 if work.bins <= 256 else MAX_BINS, **parameters)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...planning.form import Form
 from ...planning.layout import DTYPE_RANGES, Array
-from ...planning.plan import BLACK, HIGHEST, KEYS, LOWEST, RANKS, SETTLED, WHITE, Plan
+from ...planning.plan import BLACK, HIGHEST, KEYS, LEAST, LOWEST, RANKS, SETTLED, WHITE, Plan
 from ...planning.ranges import MAX_BINS
 from ..interface import DIGIT_BITS, Step
 from .arithmetic import F
@@ -60,9 +60,9 @@ def _bins_at_ranks(plan: Plan, outcome: str, counts: Array) -> Array:
 def _radix_select(plan: Plan, step: Step, counts: Array, row: Array) -> None:
     if not counts.any():
         return
-    bins, halves = _bins_at_ranks(plan, step.outcome, counts), row[KEYS:RANKS].astype(np.int64)
+    bins, halves = _bins_at_ranks(plan, step.outcome, counts), row[KEYS:LEAST].astype(np.int64)
     keys = (halves[::2] << 16 | halves[1::2])[bins >> DIGIT_BITS] + (bins % (1 << DIGIT_BITS) << step.shift)
-    row[KEYS:RANKS] = np.stack(np.divmod(keys, 65536), axis=-1).ravel() * bool(step.shift)
+    row[KEYS:LEAST] = np.stack(np.divmod(keys, 65536), axis=-1).ravel() * bool(step.shift)
     if not step.shift:
         _conclude(plan.form, step.outcome, levels_of(plan.form, keys), row)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...planning.form import Form
 from ...planning.layout import Array, usual_range
-from ...planning.plan import BLACK, HIGHEST, LOWEST, WHITE, Numbers
+from ...planning.plan import BLACK, HIGHEST, LEAST, LOWEST, MOST, WHITE, Numbers
 from . import color8
 from .arithmetic import F, Values, between, power, round_even
 from .color import MODELS, Rgb
@@ -31,7 +31,16 @@ def curved(form: Form, numbers: Numbers, bounds: Array, levels: Array, answer: V
     span = Span(form, *(bounds[[BLACK, WHITE]] if form.pixels.continuous else bounds[[LOWEST, HIGHEST]]))
     line = span.relative(levels).astype(F) * (F(form.top) / span.white if form.top else F(0))
     answer = answer if numbers.gamma == 1 else power(answer, numbers.gamma)
-    return answer if numbers.strength == 1 else between(line, answer, F(numbers.strength))
+    is_weakened = numbers.strength != 1 and not form.ranges.mixes_samples
+    return between(line, answer, F(numbers.strength)) if is_weakened else answer
+
+
+def mixed(form: Form, numbers: Numbers, bounds: Array, old: Array, new: Array) -> Values:
+    """Finished samples, mixed with the old ones by strength. `bounds` are all the rows of their image."""
+    line = old.astype(F)
+    if form.ranges.mixes_samples == "on_unit_scale":
+        line = Span(form, bounds[..., LEAST].min(), max(bounds[..., MOST].max(), F(1))).relative(line)
+    return _as_result(form, between(line, np.asarray(new, F), F(numbers.strength)))
 
 
 def output(form: Form, value: Array) -> Values:

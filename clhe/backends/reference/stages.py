@@ -9,7 +9,7 @@ import numpy as np
 
 from ...planning.form import COLOR_MODELS
 from ...planning.layout import Array
-from ...planning.plan import GAPS, HIGHEST, LOWEST, USABLE, Plan, line_columns
+from ...planning.plan import GAPS, HIGHEST, LEAST, LOWEST, MOST, USABLE, Plan, line_columns
 from ...planning.ranges import Binning
 from ..interface import HostStages, Piece, Step
 from . import levels, results
@@ -54,6 +54,7 @@ class NumpyStages(HostStages):
                 if values.size and plan.ranges.measured:
                     ends = np.clip([values.min(), values.max()], *plan.ranges.in_range)
                     bounds[slab.image, slab.band, plane, : HIGHEST + 1] = np.tile(ends, 2)
+                    bounds[slab.image, slab.band, plane, [LEAST, MOST]] = min(ends[0], 0), max(ends[1], 0)
         if plan.ranges.line:
             bounds[..., line_columns(plan.form)] = plan.ranges.line
         return bounds
@@ -129,6 +130,7 @@ class NumpyStages(HostStages):
         NumpyStages(plan, self._piece.without_margin())._write(bounds, remap)
 
     def _write(self, bounds: Array, remap: Remap) -> None:
+        self._bounds = bounds
         for slab in self._slabs():
             new = (self._through_bytes if self._goes_by_level(slab) else self._new_colors)(
                 slab, bounds[slab.image, slab.band], remap
@@ -252,6 +254,8 @@ class NumpyStages(HostStages):
         colors = []
         for (new, usable), old, counted in zip(found, slab.colors, slab.counted, strict=True):
             mapped: Values = new if np.all(usable) else np.where(usable, new, results.unchanged(plan.form, old))
+            if plan.form.mixes_on_device:
+                mapped = results.mixed(plan.form, plan.numbers.of(slab.image), self._bounds[slab.image], old, mapped)
             colors.append(results.settled(plan.form, mapped, old, counted, keeps_clear))
         return colors
 

@@ -19,8 +19,8 @@ def make_tables(plan: Plan, counts: Array | None, bounds: Array) -> Array:
         if values is not None:
             row, end, strength = tables[histogram.place], ENTRIES + histogram.bins, histogram.numbers.strength
             row[USABLE], row[end - len(values) : end] = 1, values
-            if strength != 1 and not form.pixels.continuous:
-                _weaken(form, F(strength), histogram.bounds, row[FIRST_EDGE:end])
+            if strength != 1 and weakens_tables(form):
+                weaken(form, F(strength), histogram.bounds, row[FIRST_EDGE:end])
     return tables
 
 
@@ -41,7 +41,12 @@ def ranks_of(numbers: Numbers, total: int) -> list[int]:
     return [max(math.ceil(total * share), 1) for share in (numbers.low_share, numbers.high_share)]
 
 
-def _weaken(form: Form, strength: F, bounds: Array, edges: Array) -> None:
+def weakens_tables(form: Form) -> bool:
+    """Whether strength goes into the tables, rather than into each pixel."""
+    return not form.pixels.continuous and not form.ranges.mixes_samples
+
+
+def weaken(form: Form, strength: F, bounds: Array, edges: Array) -> None:
     """Mixes the value at each edge with that of the straight line."""
     last = bounds[HIGHEST] - bounds[LOWEST]
     levels = np.arange(len(edges), dtype=F) * ((last + 1) / F(len(edges) - 1)) - 1

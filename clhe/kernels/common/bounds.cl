@@ -28,5 +28,6 @@ KERNEL merge_bounds(Setup setup, global const int4 *segments, global const float
         if (setup.line_low < setup.line_high) line[0] = setup.line_low, line[1] = setup.line_high;
         bounds[GAPS] = gaps.s1;
         for (int i = SETTLED; i < RANKS; i++) bounds[i] = 0.0f;
+        if (!setup.fixed) bounds[LEAST] = MIN(extremes.s0, 0.0f), bounds[MOST] = MAX(extremes.s1, 0.0f);
     }
 }

@@ -39,7 +39,7 @@ INLINE void prepare_curves(Setup setup, Cell cell, NUMBERS, global const float *
     bounds += bounds_start(setup, cell.image, cell.z.s0, 0) + (CONTINUOUS ? BLACK : LOWEST);
     UNROLLED for (int plane = 0; plane < PLANES; plane++, bounds += setup.bounds_row) {
         Span line = span_of(bounds[0], bounds[1], 1), *span = &spans->levels[plane];
-        span->inverse_gamma = numbers[cell.image].gamma.inverse, span->strength = numbers[cell.image].strength.value;
+        span->inverse_gamma = numbers[cell.image].gamma.inverse, span->strength = setup.mixes_samples ? 1.0f : numbers[cell.image].strength.value;
         span->line_low = line.low, span->line_high = line.high, span->line_scale = line.scale;
         span->line_gain = CONTINUOUS ? line.inverse : divide(setup.top, line.white);
     }
@@ -54,6 +54,27 @@ INLINE floatv curved(Span span, valuev levels, floatv entry)
 #else
 #define prepare_curves(setup, cell, numbers, bounds, spans)
 #define curved(span, levels, entry) (entry)
+#endif
+
+#if MIXES
+/* Strength mixes each finished sample with the old one. Floats may first be brought within 0..1 by `line`. */
+typedef struct { Span line; float strength; } Mix;
+
+INLINE Mix mix_of(Setup setup, Cell cell, NUMBERS, global const float *bounds)
+{
+    float least = 0.0f, most = 1.0f;
+    bounds += bounds_start(setup, cell.image, 0, 0);
+    ROLLED for (int row = 0; CONTINUOUS && row < setup.separate_bands * PLANES; row++, bounds += setup.bounds_row)
+        least = MIN(least, bounds[LEAST]), most = MAX(most, bounds[MOST]);
+    Mix mix = {span_of(least, most, 1), numbers[cell.image].strength.value};
+    return mix;
+}
+
+INLINE resultv mixed(Setup setup, Mix mix, valuev old, resultv fresh)
+{
+    if (CONTINUOUS && setup.mixes_on_unit_scale) old = relative(mix.line, old);
+    return as_result(between(to_float(old), to_float(fresh), mix.strength));
+}
 #endif
 
 /* A sample or a level that no table applies to. */

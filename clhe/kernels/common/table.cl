@@ -51,11 +51,11 @@ INLINE float share(Setup setup, Shares shares, count_t part)
     return (int)(estimate + (2 * shares.top * part >= (2 * estimate + 1) * shares.whole));
 }
 
-/* Applies strength, which floats get pixel by pixel, and writes the rest of the row. */
+/* Applies strength, unless each pixel gets it, and writes the rest of the row. */
 INLINE void finish_table(Setup setup, Table table, int usable, float first_edge)
 {
     float strength = table.numbers->strength.value;
-    if (usable && strength != 1.0f && !setup.continuous) {
+    if (usable && strength != 1.0f && !setup.continuous && !setup.mixes_samples) {
         float last = table.bounds[HIGHEST] - table.bounds[LOWEST];
         float levels_in_bin = divide(last + 1.0f, table.bins), inverse = divide(1.0f, last);
         FOR_EACH_BIN(table.mine) {

@@ -19,12 +19,15 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
     Cell cell = my_cell(setup, segments);
     Spans spans = spans_of(setup, cell, bounds);
     prepare_curves(setup, cell, numbers, bounds, &spans);
+#if MIXES
+    Mix mix = mix_of(setup, cell, numbers, bounds);
+#endif
     Blend with[PLANES];
     int usable[PLANES];
     ROLLED for (int plane = 0; plane < PLANES; plane++)
         usable[plane] = prepare_blend(setup, cell, tables, plane, spans.levels[plane], &with[plane]) && spans.levels[plane].usable;
 
-#if defined(OWN_straight) && defined(MAPS_BYTES)
+#if defined(OWN_straight) && defined(MAPS_BYTES) && !MIXES
     if (usable[0] && is_straight(cell, view) && is_straight(cell, out_view)) {
         int is_dense = has_no_gaps(cell, view) && has_no_gaps(cell, out_view);
         if (with->changes_nothing) FOR_EACH_ROW(cell, is_dense) copy_row(STRAIGHT(image, view), STRAIGHT(out, out_view), n);
@@ -49,6 +52,9 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
             if (usable[plane]) blend_rows(setup, cell, &with[plane], &run, spans.levels[plane], c, levels, run.in->results[c]);
             else leave_unchanged(setup, &run, levels, run.in->results[c]);
         }
+#endif
+#if MIXES
+        mix_with_old(setup, mix, &run);
 #endif
         settle(setup, spans, &run);
         write_run(setup, &run, out, out_view);

@@ -17,6 +17,17 @@ INLINE void leave_unchanged(Setup setup, const Run *run, const SAMPLE *old, OUT 
     FOR_EACH_VECTOR(run) PUT(OUT, results, unchanged(setup, to_value(GET(SAMPLE, old))));
 }
 
+#if MIXES
+INLINE void mix_with_old(Setup setup, Mix mix, Run *run)
+{
+    ROLLED for (int c = 0; c < OUT_COLORS; c++) {
+        const SAMPLE *old = GRAY ? run->in->levels : run->in->planes[c];
+        OUT *results = run->in->results[c];
+        FOR_EACH_VECTOR(run) PUT(OUT, results, mixed(setup, mix, to_value(GET(SAMPLE, old)), CONVERT(RESULT, GET(OUT, results))));
+    }
+}
+#endif
+
 /* In a blend: the vector at i gets these values of its tables. */
 #define PUT_NEW(entries) PUT(FRESH, fresh, new_level(setup, curved(span, to_value(GET(SAMPLE, levels)), entries)))
 

@@ -43,6 +43,9 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
     Cell cell = header.cell;
     Spans spans = spans_of(setup, cell, bounds);
     prepare_curves(setup, cell, numbers, bounds, &spans);
+#if MIXES
+    Mix mix = mix_of(setup, cell, numbers, bounds);
+#endif
     ROLLED for (int plane = 0; plane < PLANES; plane++) stage_corners(setup, cell, tables, &staged, plane);
     UNROLLED for (int plane = 0; PLANES > 1 && WORKER == 0 && plane < PLANES; plane++) span_of_plane[plane] = spans.levels[plane];
     SYNC;
@@ -78,6 +81,9 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
                 ROTATE(valuev, p.c, OUT_COLORS);
                 ROTATE(int, header.summaries, PLANES);
             }
+#endif
+#if MIXES
+            UNROLLED for (int c = 0; c < OUT_COLORS; c++) results.c[c] = mixed(setup, mix, p.c[c], results.c[c]);
 #endif
 #if !GRAY
             Counted counted = find_counted(setup, &packet, cell, p, mask, mask_view); /* late, to spare registers */
