@@ -5,6 +5,7 @@
 
 import inspect
 import math
+import warnings
 from collections.abc import Callable, Hashable
 from typing import Any
 
@@ -18,10 +19,10 @@ from .planning.layout import can_hold, filler_in
 __all__: list[str] = []
 
 DIMENSIONS = {
-    "Y": ("y", "lat", "latitude", "row", "rows", "height", "northing"),
-    "X": ("x", "lon", "longitude", "col", "cols", "column", "columns", "width", "easting"),
-    "C": ("band", "bands", "channel", "channels", "c", "rgb", "rgba", "color", "colour", "wavelength"),
-    "Z": ("z", "depth", "slice"),
+    "Y": ("y", "lat", "latitude", "row", "rows", "height", "northing", "ny"),
+    "X": ("x", "lon", "longitude", "col", "cols", "column", "columns", "width", "easting", "nx"),
+    "C": ("variable", "band", "bands", "channel", "channels", "c", "rgb", "rgba", "color", "colour", "wavelength"),
+    "Z": ("z", "depth", "slice", "nz"),
 }
 COLOR_DIMENSIONS = ("rgb", "rgba", "color", "colour")
 NODATA_NAMES = ("_FillValue", "missing_value", "nodata")
@@ -74,6 +75,9 @@ def _enhance_each(method: Method, dataset: xr.Dataset, keywords: dict[str, Any])
     images = {name: each for name, each in dataset.data_vars.items() if {"Y", "X"} <= _named(each).keys()}
     if not images:
         raise ValueError(f"no variable has both y and x among the dims {tuple(dataset.dims)}; rename them")
+    if keywords.get("color") != "channels" and not any("C" in _named(each) for each in images.values()):
+        _warn_of_color(method, keywords, "each variable is enhanced by itself; to join them, use to_array()")
+        keywords = keywords | {"color": None}
     results = {}
     for name, array in images.items():
         try:
@@ -89,9 +93,12 @@ def _enhance(method: Method, array: xr.DataArray, keywords: dict[str, Any]) -> x
     has_own_axes = bool(keywords.get("axes"))
     arranged, axes = (array, keywords["axes"]) if has_own_axes else _arranged(array, method)
     channel = arranged.dims[axes.index("C") - len(axes)] if "C" in axes else None
-    # Three bands are taken for red, green and blue, and a fourth for alpha only if the dim's name says colour.
-    if channel is not None and array.sizes[channel] != 3 and str(channel).lower() not in COLOR_DIMENSIONS:
-        keywords = {"color": "channels", "alpha": isinstance(keywords.get("mask"), str)} | keywords
+    if channel is not None:
+        if not has_own_axes and (order := _alpha_last(array, channel)):
+            return _with_alpha_moved(method, array, keywords, channel, order)
+        keywords = _band_defaults(array, channel, isinstance(keywords.get("mask"), str)) | keywords
+    elif not has_own_axes and array.ndim > 2:
+        _warn_of_color(method, keywords, f"none of the dims {array.dims} is known to hold bands; rename one to band")
     stated = _stated_nodata(array)
     keywords = {"nodata": _nodata_in(array, stated, keywords.get("dtype"))} | keywords | {"axes": axes}
     mask, reference = keywords.get("mask"), keywords.get("reference")
@@ -124,6 +131,54 @@ def _enhance(method: Method, array: xr.DataArray, keywords: dict[str, Any]) -> x
     return result
 
 
+def _band_defaults(array: xr.DataArray, channel: Hashable, hides_clear: bool) -> dict[str, Any]:
+    """Three bands are taken for red, green and blue, and a fourth for alpha if its label or the dim's name says so.
+
+    The variables of a Dataset are measurements, so they are colours only if a colour mode is asked for.
+    """
+    name, size = str(channel).lower(), array.sizes[channel]
+    has_alpha = size in (2, 4) and _labels(array, channel)[-1:] in (["alpha"], ["a"])
+    if name in COLOR_DIMENSIONS or (size - has_alpha == 3 and name != "variable"):
+        return {"alpha": True}
+    return {"color": "channels", "alpha": has_alpha or hides_clear}
+
+
+def _labels(array: xr.DataArray, channel: Hashable) -> list[str]:
+    """Of the bands, from their coordinate or from the descriptions that GDAL gives."""
+    for labels in (array.coords[channel].values.tolist(), array.attrs.get("long_name")):
+        if isinstance(labels, list | tuple) and len(labels) == array.sizes[channel] and isinstance(labels[0], str):
+            return [str(each).lower() for each in labels]
+    return []
+
+
+def _alpha_last(array: xr.DataArray, channel: Hashable) -> list[int]:
+    """An order of the bands that moves one which is labelled alpha to the end; empty if there is none to move."""
+    labels = _labels(array, channel)
+    if len(labels) not in (2, 4) or "alpha" not in labels[:-1]:
+        return []
+    return sorted(range(len(labels)), key=lambda band: labels[band] == "alpha")
+
+
+def _with_alpha_moved(
+    method: Method, array: xr.DataArray, keywords: dict[str, Any], channel: Hashable, order: list[int]
+) -> xr.DataArray:
+    described = array.attrs.get("long_name")
+    moved = array.isel({channel: order})
+    if isinstance(described, list | tuple):
+        moved = moved.assign_attrs(long_name=tuple(described[band] for band in order))
+    result = _enhance(method, moved, keywords)
+    if channel not in result.dims:
+        return result
+    return result.isel({channel: np.argsort(order)}).assign_attrs({"long_name": described} if described else {})
+
+
+def _warn_of_color(method: Method, keywords: dict[str, Any], cause: str) -> None:
+    """Without bands each image gets a table of its own, which is what color="channels" asks, except of a reference."""
+    color = keywords.get("color")
+    if color is not None and (color != "channels" or method.takes_reference):
+        warnings.warn(f"color={color!r} has no effect here: {cause}", stacklevel=1)
+
+
 def _stated_nodata(array: xr.DataArray) -> Any:
     """In the encoding it stands for what has been decoded to NaN."""
     places = (array.attrs, array.encoding) if array.dtype.kind == "f" else (array.attrs,)
@@ -131,7 +186,7 @@ def _stated_nodata(array: xr.DataArray) -> Any:
 
 
 def _nodata_in(array: xr.DataArray, stated: Any, dtype: Any) -> Any:
-    """The library's keyword. With one, counted pixels keep clear of the level that the parameters get."""
+    """The library's keyword. With one, counted pixels keep clear of the level that the holes get."""
     is_decoded = not any(name in array.attrs for name in NODATA_NAMES)
     is_scaled = is_decoded and any(
         array.encoding.get(name, plain) != plain for name, plain in zip(SCALING, (1, 0), strict=True)
@@ -143,7 +198,8 @@ def _nodata_in(array: xr.DataArray, stated: Any, dtype: Any) -> Any:
 
 
 def _named(array: xr.DataArray) -> dict[str, Hashable]:
-    return {axis: dim for axis, names in DIMENSIONS.items() for dim in array.dims if str(dim).lower() in names}
+    dims = sorted(array.dims, key=lambda dim: dim != "variable")  # so that a dim of real bands wins over it
+    return {axis: dim for axis, names in DIMENSIONS.items() for dim in dims if str(dim).lower() in names}
 
 
 def _arranged(array: xr.DataArray, method: Method) -> tuple[xr.DataArray, str]:
@@ -153,7 +209,9 @@ def _arranged(array: xr.DataArray, method: Method) -> tuple[xr.DataArray, str]:
         if array.ndim != 2:
             raise ValueError(f"cannot tell y and x among the dims {array.dims}; rename them, or pass axes")
         return array, "YX"
-    if "C" in named:
+    if named.get("C") == "variable" and "Z" in named and method.takes_volumes:
+        own = "CZYX"
+    elif "C" in named:
         own = "YXC" if array.dims[-1] == named["C"] else "CYX"
     else:
         own = "ZYX" if "Z" in named and method.takes_volumes else "YX"

@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 from ..engine import recipes
 from ..planning.layout import Array
 from ..planning.plan import Plan
+from ..planning.planner import with_strength
 from . import prepared
 from .keywords import OWN, takes_shared_keywords
-from .operands import Operands, operands
+from .operands import Operands, operands, takes_band_for_alpha, warn_unless_like_alpha
+from .volumes import band_by_band, has_bands_and_slices
 
 P = ParamSpec("P")
 
@@ -93,7 +95,8 @@ class Method(NamedTuple):
                 f"{self.function.__name__} does not take a volume (axes={given.layout.axes!r}); "
                 "use clahe, or axes='NYX' for each slice"
             )
-        return self.planner(given, *positional, **own)
+        has_percentiles = own.get("percentiles") not in (None, self.defaults.get("percentiles"))
+        return with_strength(self.planner(given, *positional, **own), given.settings, has_percentiles)
 
 
 METHODS: dict[str, Method] = {}
@@ -108,10 +111,14 @@ def method(
         def planned(image: Any, keywords: dict[str, Any], *positional: Any) -> tuple[Operands, Plan, recipes.Recipe]:
             own, shared = declared.split(keywords)
             given = operands(image, shared)
+            if takes_band_for_alpha(given):
+                warn_unless_like_alpha(given)
             return given, declared.plan(given, own, *positional), recipes.enhance
 
         @functools.wraps(planner)
         def function(image: Any, *positional: Any, **keywords: Any) -> Any:
+            if "axes" in keywords and has_bands_and_slices(image, keywords["axes"]):
+                return band_by_band(function, image, dict(zip(defaults, positional, strict=False)) | keywords)
             if positional:  # a reference, which may have changed since the last call
                 given, plan, recipe = planned(image, keywords, *positional)
                 return given.transform(plan, recipe)

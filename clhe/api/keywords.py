@@ -19,7 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 Color = Literal["ycrcb", "hsv", "hls", "hsi", "lab", "channels", "weighted", "shared", "gray"]
-Axes = Literal["YX", "YXC", "CYX", "NYX", "NYXC", "NCYX", "ZYX", "NZYX"]
+Axes = Literal["YX", "YXC", "CYX", "NYX", "NYXC", "NCYX", "ZYX", "NZYX"] | str  # or any other order of these letters
 RuleName = Literal["opencv", "textbook", "pillow"]
 Blend = Literal["tent", "cone", "none"]
 Space = Literal["rgb", "bgr", "gray", "ycrcb", "hsv", "hls", "hsi", "lab"]
@@ -96,11 +96,13 @@ order : {"rgb", "bgr"}
 alpha : bool, default True
     Whether the last of 2 or 4 channels is alpha, which is copied untouched.
 axes : str, optional
-    YX, YXC, CYX, NYX, NYXC, NCYX, ZYX or NZYX. N counts independent images, Z the slices of one volume.
+    Y, X and any of C, Z and N or T, in any order, as in YXC or TZCYX. N or T counts independent images, and Z the
+    slices of one volume.
 bits : int, optional
     Sets both ranges to 0..2**bits - 1.
 in_range, out_range : (low, high), optional
-    The levels read and the levels written. Values outside `in_range` count as its ends.
+    The levels read and the levels written. Values outside `in_range` count as its ends. It may also be a pair for
+    each band.
 bins : int, optional
     The number of histogram bins, up to 65536.
 dtype : dtype, optional

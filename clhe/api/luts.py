@@ -192,7 +192,7 @@ def _holding(values: Array, plan: Plan, given: Operands) -> Plan:
 
 def _histogram_shape(given: Operands, plan: Plan) -> tuple[int, ...]:
     rows = plan.windows.separate_bands * plan.pixels.planes
-    batch = given.layout.shape[:1] if given.layout.axes[0] == "N" else ()
+    batch = (given.layout.images,) if "N" in given.layout.axes else ()
     return (*batch, *((rows,) if rows > 1 else ()), plan.ranges.bins)
 
 

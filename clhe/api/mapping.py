@@ -144,7 +144,7 @@ class Mapping:
         """The fitted ones, with or without an axis for a batch. None leaves them to be guessed."""
         call = self._learned.call
         stated = call.keywords.get("axes")
-        single = (stated or "YXC"[: len(call.shape)]).removeprefix("N")
+        single = (stated or "YXC"[: len(call.shape)]).replace("N", "")
         if stated and len(stated) == len(shape):
             return str(stated)
         is_colour = single == "YX" and len(shape) == 3 and shape[2] <= 4

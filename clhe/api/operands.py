@@ -1,7 +1,10 @@
 """Checks the image and its mask against each other."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from ..planning.arguments import Settings
 from ..planning.layout import Layout, layout_of
@@ -20,6 +23,27 @@ def operands(image: Any, options: Mapping[str, Any], settings: Settings | None =
     return Operands(original, image, kind, layout, mask, settings, options)
 
 
+def takes_band_for_alpha(given: Operands) -> bool:
+    """Whether the last band is left alone as alpha only because nobody said what it is."""
+    settings = given.settings
+    is_unsaid = given.options.get("alpha") is None and settings.alpha and not settings.hides_clear
+    is_plain_array = not hasattr(given.original, "getbands") and isinstance(given.image, np.ndarray)
+    return is_unsaid and is_plain_array and settings.color in ("channels", "shared") and given.layout.channels in (2, 4)
+
+
+def warn_unless_like_alpha(given: Operands) -> None:
+    """Alpha is mostly clear or opaque, and a band of data seldom is."""
+    _, height, width = given.layout.sides
+    pixels = given.layout.arrange(np.asarray(given.image))
+    last = pixels[:8, :1, :: max(height // 32, 1), :: max(width // 32, 1), -1]
+    if np.mean((last == 0) | (last == last.max())) < 0.5:
+        warnings.warn(
+            f"clhe took the last of {given.layout.channels} channels for alpha, and left it as it was. "
+            "Pass alpha=True if it is, or alpha=False if it is a band",
+            stacklevel=1,
+        )
+
+
 def arranged_mask(mask: Any, layout: Layout) -> Any:
     if mask.dtype.kind not in "biu":
         raise TypeError(f"mask must be boolean or uint8, true where pixels count, not {mask.dtype}; try mask != 0")
@@ -27,9 +51,8 @@ def arranged_mask(mask: Any, layout: Layout) -> Any:
         mask = mask != 0
 
     sizes = dict(zip(layout.axes, layout.shape, strict=True))
-    fitting = {tuple(sizes[axis] for axis in axes): axes for axes in ("YX", layout.axes.replace("C", ""), layout.axes)}
-    if layout.axes == "NZYX":
-        fitting[layout.shape[1:]] = "ZYX"
+    choices = ["".join(axis for axis in layout.axes if axis in kept) for kept in ("YX", "ZYX", "NZYX", "NZYXC")]
+    fitting = {tuple(sizes[axis] for axis in axes): axes for axes in choices}
     if mask.ndim == len(sizes) and mask.shape == tuple((sizes | {"C": 1})[axis] for axis in sizes):
         return layout.arrange(mask)
     if mask.shape not in fitting:

@@ -18,7 +18,7 @@ from ..planning.layout import Array, Layout
 from ..planning.plan import Numbers, Plan
 from ..selection import Device
 from .keywords import OWN
-from .operands import Operands, arranged_mask
+from .operands import Operands, arranged_mask, takes_band_for_alpha
 
 MOST_CALLS = 256
 NUMBER_PLACES = {name: place for place, name in enumerate(Numbers._fields) if name in OWN}
@@ -51,7 +51,7 @@ def call(name: Hashable, planner: Planner, image: Any, keywords: dict[str, Any])
         except UnpreparedError:
             pass
     given, plan, recipe = planner(image, keywords)
-    if key is None:
+    if key is None or takes_band_for_alpha(given):  # the planner looks at each such image's last band
         return given.transform(plan, recipe)
 
     used: list[Stages] = []

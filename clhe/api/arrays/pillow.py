@@ -24,13 +24,15 @@ class PillowImages(HostArrays):
     def transform(self, given: Operands, plan: Plan, recipe: Recipe) -> Any:
         if given.options.get("out") is not None:
             raise ValueError("out cannot be used with a Pillow image; pass np.asarray(image)")
-        if plan.form.out_channels > 1 and plan.pixels.result != "uint8":
-            raise ValueError(
-                f"Pillow has no mode for {plan.form.out_channels} channels of {plan.pixels.result}; "
-                "pass np.asarray(image)"
-            )
-        result = sys.modules["PIL.Image"].fromarray(super().transform(given, plan, recipe))
-        # A colour key would now hide other pixels, and a profile is for one kind of colour.
-        false = ("transparency", *["icc_profile"] * (plan.form.out_channels != plan.pixels.channels))
-        result.info = {key: value for key, value in given.original.info.items() if key not in false}
-        return result
+        return pillow_image(super().transform(given, plan, recipe), like=given.original)
+
+
+def pillow_image(pixels: Any, like: Any) -> Any:
+    channels = pixels.shape[2] if pixels.ndim == 3 else 1
+    if channels > 1 and pixels.dtype != np.uint8:
+        raise ValueError(f"Pillow has no mode for {channels} channels of {pixels.dtype}; pass np.asarray(image)")
+    result = sys.modules["PIL.Image"].fromarray(pixels)
+    # A colour key would now hide other pixels, and a profile is for one kind of colour.
+    false = ("transparency", *["icc_profile"] * (channels != len(like.getbands())))
+    result.info = {key: value for key, value in like.info.items() if key not in false}
+    return result
