@@ -19,6 +19,7 @@ SNIPPET = re.compile(r"```python\n(.*?)```", re.DOTALL)
 )
 def test_snippets_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("NO_ALBUMENTATIONS_UPDATE", "1")  # or importing it asks the internet
     names = {"np": np, "clhe": clhe, "grey": photo("camera"), "rgb": photo("coffee")}
     for snippet in SNIPPET.findall(page.read_text("utf-8")):
         exec(compile(snippet, page, "exec"), names)
@@ -30,7 +31,7 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("name", [name for name in clhe.__all__ if name.islower() or name == "Steady"])
+@pytest.mark.parametrize("name", [name for name in clhe.__all__ if name.islower() or name in ("Steady", "Mapping")])
 def test_docstring_examples(name):
     examples = doctest.DocTestParser().get_doctest(getattr(clhe, name).__doc__, {"np": np, "clhe": clhe}, name, None, 0)
     outcome = doctest.DocTestRunner().run(examples)

@@ -81,7 +81,7 @@ def test_each_channel_is_a_volume(torch):
         for n in range(2)
     ]
     enhance = clhe.torch.Enhance(clhe.clahe, axes="NCZYX", grid=2, clip_limit=limits)
-    assert_same(enhance(torch.from_numpy(BATCH), torch.from_numpy(mask)).numpy(), np.array(expected))
+    assert_same(enhance(torch.from_numpy(BATCH), mask=torch.from_numpy(mask)).numpy(), np.array(expected))
     enhance = clhe.torch.Enhance(clhe.clahe, axes="CZYX", grid=2, clip_limit=9, mask=mask[1, 0])
     assert_same(enhance(torch.from_numpy(BATCH[1])).numpy(), np.array(expected[1]))
 

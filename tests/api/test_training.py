@@ -1,0 +1,81 @@
+"""The modules in a training pipeline. torchvision's classes are stood in for, unless it is installed."""
+
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+from PIL import Image
+from support import assert_same, small
+
+import clhe
+
+torch = pytest.importorskip("torch")
+pytestmark = pytest.mark.thorough
+
+import clhe.torch  # noqa: E402
+
+RGB = torch.tensor(small(color=True)).permute(2, 0, 1)
+EXPECTED = torch.tensor(clhe.equalize(small(color=True), device="numpy")).permute(2, 0, 1)
+
+
+def marked(name, tensor):
+    return tensor.as_subclass(type(name, (torch.Tensor,), {"__module__": f"torchvision.tv_tensors._{name.lower()}"}))
+
+
+def test_labels_are_passed_on_untouched():
+    module = clhe.torch.Enhance(clhe.equalize)
+    labels, boxes = marked("Mask", RGB[0] > 99), marked("BoundingBoxes", torch.ones(3, 4))
+    image, *others = module(marked("Image", RGB), labels, boxes, 7)
+    assert (type(image).__name__, image.equal(EXPECTED)) == ("Image", True)
+    assert [id(each) for each in others[:2]] == [id(labels), id(boxes)]
+    sample = module({"weights": torch.ones(2, 2), "image": RGB, "target": [labels, {"boxes": boxes}]})
+    assert sample["image"].equal(EXPECTED)
+    assert sample["target"][0] is labels
+    assert sample["weights"].equal(torch.ones(2, 2))
+    picture, label = module(Image.fromarray(small(color=True)), torch.tensor(3))
+    assert_same(np.asarray(picture), EXPECTED.permute(1, 2, 0).numpy())
+    assert label == 3
+
+
+def test_a_plain_tensor_in_second_place_is_still_the_mask():
+    module, mask = clhe.torch.Enhance(clhe.equalize), RGB[0] > 99
+    with pytest.warns(UserWarning, match="pass it as mask=") as warned:
+        results = [module(RGB, mask), module(RGB, mask), module(RGB, mask=mask)]
+    assert len(warned) == 1
+    assert all(each.equal(results[2]) and each[:, ~mask].equal(RGB[:, ~mask]) for each in results)
+
+
+@pytest.mark.skipif(not find_spec("torchvision"), reason="needs torchvision")
+def test_in_torchvision_s_compose():
+    from torchvision import tv_tensors
+    from torchvision.transforms import v2
+
+    steps = v2.Compose([clhe.torch.Enhance(clhe.equalize), clhe.torch.RandomCLAHE(p=0), v2.RandomHorizontalFlip(1)])
+    labels, size = tv_tensors.Mask(RGB[0] // 100), tuple(RGB.shape[1:])
+    target = {"boxes": tv_tensors.BoundingBoxes([[1, 2, 9, 9]], format="XYXY", canvas_size=size), "masks": labels}
+    target["points"] = tv_tensors.KeyPoints([[3, 4]], canvas_size=size)
+    for image in (RGB, tv_tensors.Image(RGB), Image.fromarray(small(color=True))):
+        result, flipped = steps(image, labels)
+        assert v2.functional.to_image(result).equal(EXPECTED.flip(2))
+        assert flipped.equal(labels.flip(1))
+        assert steps(image, target)[1]["boxes"].tolist() == [[size[1] - 9, 2, size[1] - 1, 9]]
+
+
+@pytest.mark.parametrize(
+    ("gain", "offset", "dtype"), [(1 / 64, -2, torch.float32), (1 / 999, 0, torch.float64), (4, 7000, torch.int16)]
+)
+def test_random_clahe_keeps_a_batch_on_its_scale(gain, offset, dtype):
+    batch = torch.stack([RGB[:1] * float(gain) + offset * (1 + nth % 2) for nth in range(8)]).to(dtype)
+    torch.manual_seed(0)
+    result = clhe.torch.RandomCLAHE()(batch)
+    assert 0 < sum(not new.equal(old) for new, old in zip(result, batch, strict=True)) < 8
+    for new, old in zip(result.double(), batch.double(), strict=True):
+        low, high = (min(old.min(), 0), max(old.max(), 1)) if dtype.is_floating_point else (old.min(), old.max())
+        assert low <= new.min() < new.max() <= high
+        assert abs(new.mean() - old.mean()) < (high - low) / 4
+
+
+@pytest.mark.parametrize(("image", "white"), [(RGB / 1020, 1), (RGB.to(torch.uint16), 65535), (RGB, 255)])
+def test_an_image_that_is_not_chosen_only_changes_its_dtype(image, white):
+    result = clhe.torch.RandomCLAHE(p=0, dtype=torch.float16, color="shared")(image)
+    np.testing.assert_allclose(result.double(), image.double() / white, rtol=2e-3, atol=1e-7)
