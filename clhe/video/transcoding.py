@@ -14,7 +14,7 @@ import av
 import av.logging
 
 from ..files import FileError, replace_whole
-from . import decoding, streams, tags
+from . import adts, decoding, streams, tags
 from .coding import coding_of, converted
 from .containers import TIMED_PACKETS, WRITERS, reader_of
 
@@ -51,7 +51,7 @@ def transcode(
                 progress(expected) as advance,
                 av.open(f"file:{path}", "w", format=writer, container_options=options) as output,
             ):
-                _write(clip, video, items, output, encoding, advance, notes)
+                _write(source, clip, video, items, output, encoding, advance, notes)
             if tags.of_clip(clip):
                 with decoding.open_clip(path) as result:
                     if lost := tags.lost(clip, result):
@@ -78,6 +78,7 @@ def _enhanced(items: Iterator[Any], enhance: Callable[[Any], Any]) -> Iterator[t
 
 
 def _write(
+    path: Path,
     clip: Any,
     video: Any,
     items: Iterator[tuple[Any, Any]],
@@ -92,14 +93,18 @@ def _write(
         if new is not None:
             break
     codec = streams.encoder_for(video, output, encoding.codec, notes)
-    twins, covers = {}, {old.stream.index: old for old, new in early if new is None and decoding.is_cover(old.stream)}
+    copies, covers = {}, {old.stream.index: old for old, new in early if new is None and decoding.is_cover(old.stream)}
     for each in clip.streams:
         if each is video:
             encoder, coding = streams.add_video(output, each, *early[-1], codec, encoding.quality, notes)
         elif each.index in covers and output.format.name == "matroska":
             streams.attach(output, each, bytes(covers[each.index]))
         elif not streams.is_made_anew(each):
-            twins[each.index] = streams.add_copy(output, each, notes)
+            copies[each.index] = streams.add_copy(output, each, notes)
+    is_avi, copied = output.format.name == "avi", {index: copy for index, copy in copies.items() if copy is not None}
+    in_adts = {
+        index for index in copied if is_avi and adts.move_header_to_stream(path, clip.streams[index], copied[index])
+    }
     output.metadata.update(tags.of_clip(clip))
     output.set_chapters(clip.chapters())
     if clip.chapters() and output.format.name not in ("mp4", "mov", "matroska", "webm", "ogg", "asf"):
@@ -128,9 +133,10 @@ def _write(
                 durations[last] = new.duration
             encode(converted(new, coding_of(new), coding))
             advance()
-        elif (twin := twins.get(old.stream.index)) is not None:
-            old.stream = twin
-            output.mux(old)
+        elif (copy := copies.get(old.stream.index)) is not None:
+            packet = adts.without_header(old) if old.stream.index in in_adts else old
+            packet.stream = copy
+            output.mux(packet)
     encode(None)
     if crowded:
         notes.append(f"{codec.name} has an even frame rate here, so {crowded} frames are shown a little later")
