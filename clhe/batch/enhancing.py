@@ -15,6 +15,7 @@ from .advice import TRY_AUTO, TRY_PERCENTILES, is_crowded, is_dark_photograph
 from .fitting import fit_files
 from .job import INPUT_ERRORS, Job, cause_of
 from .paths import Item
+from .stacking import enhanced_slices
 from .workers import Listener, for_each_picture
 
 LONG_JOB_BYTES = 2**24
@@ -42,8 +43,7 @@ class Enhancer:
         """How many were written. With `counted`, all pictures get the one table that those files give together."""
         if not items:
             return 0
-        self._job.overwrites = True
-        self._job.folder = next(each for each in items[0].target.absolute().parents if each.is_dir())
+        self._prepare(items)
         pictures = [item for item in items if not item.is_video]
         if counted is not None:
             sources = [item._replace(problem=None) for item in counted if not item.source.is_dir()]
@@ -51,6 +51,35 @@ class Enhancer:
             readable = {item.source for item in fitted}
             pictures = [item for item in pictures if item.source in readable or item.source.is_dir()]
         return self._pictures(pictures) + sum(self._video(item) for item in items if item.is_video)
+
+    def enhance_stack(self, items: list[Item], slices: list[Item]) -> int:
+        """The same, where all of `slices` are one volume."""
+        if not items:
+            return 0
+        self._prepare(items)
+        done, wanted = 0, set(items)
+        try:
+            with self._listener.progress("Reading", len(slices)) as advance:
+                results = enhanced_slices(self._job, slices, advance)
+        except INPUT_ERRORS as error:
+            self._listener.complain(cause_of(error))
+            return 0
+        told: set[str] = set()  # what holds for every slice is said once
+        with self._listener.progress("Writing", len(items)) as advance:
+            for item, result in (each for each in results if each[0] in wanted):
+                try:
+                    notes = self._write(item, result)
+                    self._warn(item, [note for note in notes if note not in told])
+                    told.update(notes)
+                    done += 1
+                except INPUT_ERRORS as error:
+                    self._listener.complain(f"{item.source}: {cause_of(error)}")
+                advance()
+        return done
+
+    def _prepare(self, items: list[Item]) -> None:
+        self._job.overwrites = True
+        self._job.folder = next(each for each in items[0].target.absolute().parents if each.is_dir())
 
     def _pictures(self, items: list[Item]) -> int:
         # A lone file that is large gets the bar that several files would share.
@@ -74,14 +103,17 @@ class Enhancer:
         if advises and not advice and self._could_trim() and is_crowded(result, self._job.shared.get("out_range")):
             advice = TRY_PERCENTILES
         advance()
+        return self._write(item, result), advice
+
+    def _write(self, item: Item, result: Picture) -> list[str]:
         if not self._writing.force and os.path.lexists(item.target):
             raise FileError(f"{item.target} exists; pass --force to replace it")
         try:
-            format = item.format or picture.format
+            format = item.format or result.format
             losses = files.write(result, item.target, format, self._writing.quality, self._job.listings)
         except OSError as error:
             raise FileError(f"cannot write {item.target}: {cause_of(error)}") from error
-        return result.notes + losses, advice
+        return result.notes + losses
 
     def _could_trim(self) -> bool:
         given = {*self._job.own, *self._job.shared}

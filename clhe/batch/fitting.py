@@ -16,7 +16,7 @@ from .workers import Listener, for_each_picture
 
 def fit_files(job: Job, items: list[Item], listener: Listener, asker: str) -> tuple[Mapping | None, list[Item]]:
     """The mapping, and the items that it has counted. Each of the others gets a complaint, which may name `asker`."""
-    counted = list(items)
+    counted, job.pools = list(items), True
     while counted:
         try:
             first = job.read(counted[0].source).in_order(bgr=False)

@@ -1,6 +1,8 @@
 """Turns a picture and the user's keywords into a call of the library, and its result into a picture again."""
 
 import contextlib
+import itertools
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -59,33 +61,53 @@ class Job:
         mask: Path | None,
         reference: Path | None,
         max_pixels: int | None,
+        rescales: bool = False,
     ) -> None:
         self.method, self.own, self.shared, self.max_pixels = method, own, shared, max_pixels
         self.declared = METHODS[method]
         self.mapping: Mapping | None = None  # if it is set, pictures go through it and teach the method nothing
         self.is_fitted_elsewhere = False
+        self.pools = False  # whether all pictures share their tables
         self.folder: Path | None = None  # for temporary files
         self.overwrites = False  # whether a picture may be lost once it is enhanced
         self.workers: int | None = None  # how many files are worked on at once, if the user says
+        self.rescales = rescales  # whether a DICOM file is read in its real units
         self.listings = files.Listings()
         self._axes: str | None = shared.get("axes")
         self.mask, self.reference = self._read_helper(mask), self._read_helper(reference)
 
     @classmethod
-    def applying(cls, mapping: Mapping, shared: dict[str, Any], *, mask: Path | None, max_pixels: int | None) -> "Job":
+    def applying(
+        cls, mapping: Mapping, shared: dict[str, Any], *, mask: Path | None, max_pixels: int | None, rescales: bool
+    ) -> "Job":
         call = mapping._learned.call
         of_result = {name: call.keywords.get(name) for name in ("color", "dtype", "out_range")}
-        job = cls(call.method, {}, shared | of_result, mask=mask, reference=None, max_pixels=max_pixels)
-        job.mapping, job.is_fitted_elsewhere = mapping, True
+        job = cls(
+            call.method, {}, shared | of_result, mask=mask, reference=None, max_pixels=max_pixels, rescales=rescales
+        )
+        job.mapping, job.is_fitted_elsewhere, job.pools = mapping, True, True
         return job
 
     def read(self, path: Path, reserve: Callable[[int], None] = lambda pixels: None) -> Picture:
         picture = files.read(path, _Admit(self.max_pixels, self.folder, reserve), self.listings)
+        picture = self._in_wanted_units(picture)
         if self.shared.get("order") == "bgr":
             picture = picture.in_order(bgr=False)  # as the file has them; the flag then says what they are
         if picture.axes is None and self._axes and len(self._axes) == picture.pixels.ndim:
             picture = replace(picture, axes=self._axes, is_color="C" in self._axes)
         return picture if picture.axes else replace(picture, alpha=self.shared.get("alpha", picture.alpha))
+
+    def _in_wanted_units(self, picture: Picture) -> Picture:
+        scan = picture.scan
+        if self.rescales and scan and scan.in_real_units:
+            return replace(picture, pixels=scan.in_real_units())
+        if self.rescales and not scan:
+            picture.notes.append("--rescale is for DICOM, so this file's values are used as they are stored")
+        elif scan and scan.in_real_units and self.shared.get("in_range"):
+            picture.notes.append(
+                "--in-range means its stored values; for real units, such as Hounsfield's, add --rescale"
+            )
+        return picture
 
     def rehearse(self, blank: Picture | None) -> None:
         """Start the device, and load the kernels for a picture like this one. A failure is left to the real work."""
@@ -97,22 +119,27 @@ class Job:
 
     def call(self, picture: Picture, masked: bool = True) -> Call:
         pixels, axes = picture.pixels, picture.axes
+        has_stacked_channels = self._minds_channels_of(picture)
         if self._axes and (masked or len(self._axes) == pixels.ndim):
             axes = self._axes
+        elif has_stacked_channels:
+            pixels, axes = _with_channel_axis(picture, self.declared.takes_volumes and not self.pools)
         elif axes and (stacked := len(axes) - len(axes.lstrip("NZ"))) > 1:
             pixels, axes = pixels.reshape(-1, *pixels.shape[stacked:]), "N" + axes[stacked:]
-        elif axes == "ZYX" and not self.declared.takes_volumes:
-            axes = "NYX"
+        elif axes and axes.startswith("Z") and not self.declared.takes_volumes:
+            axes = "N" + axes[1:]
         colors = picture.channels - picture.has_alpha
         keywords = {
             "color": None if picture.axes is None or (picture.is_color and colors == 3) else "channels",
             "order": "bgr" if picture.bgr else "rgb",
-            "alpha": picture.alpha,
+            "alpha": picture.alpha and not has_stacked_channels,
             "bits": picture.bits,
             "nodata": picture.nodata if can_hold(pixels.dtype, picture.nodata) else None,
             **self.shared,
             "axes": axes,
         }
+        if self.rescales and picture.scan and picture.scan.is_negated:
+            keywords |= _negated(keywords)
         if not masked:
             keywords.pop("mask", None)
         elif self.mask:
@@ -136,6 +163,16 @@ class Job:
             keywords.setdefault("out_range", (np.iinfo(pixels.dtype).min, np.iinfo(pixels.dtype).max))
         return Call(pixels, keywords)
 
+    def _minds_channels_of(self, picture: Picture) -> bool:
+        """Where each channel of a microscope's stack gets tables from itself alone, it may as well be another image."""
+        shares_tables = self.declared.takes_reference or self.pools or np.ndim(self.shared.get("in_range", 0)) == 2
+        mixes_channels = self.shared.get("color") not in (None, "channels")
+        if picture.stacked_channels is None or self._axes:
+            return False
+        if self.shared.get("color") == "gray":
+            raise FileError("--color gray cannot merge the channels of a stack; choose another mode, or pass --axes")
+        return shares_tables or mixes_channels
+
     def own_keywords(self, picture: Picture) -> dict[str, Any]:
         if not self.declared.takes_reference:
             return self.own
@@ -158,7 +195,8 @@ class Job:
         if spool.is_spooled(pixels):
             keywords["out"] = self._spooled_result(picture, pixels, keywords)
         axes = picture.known_axes
-        if self.mapping is None and "Z" in axes and len(axes) > 3 and not self._axes and self.declared.takes_volumes:
+        has_several_volumes = "Z" in axes and "C" not in axes and len(axes) > 3 and not self._axes
+        if has_several_volumes and self.declared.takes_volumes and not (self.pools or self._minds_channels_of(picture)):
             result = _by_volumes(self.function(picture), picture, keywords)
         else:
             result = self.function(picture)(pixels, **keywords)
@@ -193,6 +231,26 @@ class Job:
             return None if path is None else self.read(path)
         except INPUT_ERRORS as error:
             raise UsageError(f"{path}: {cause_of(error)}") from error
+
+
+def _with_channel_axis(picture: Picture, keeps_volumes: bool) -> tuple[Array, str]:
+    """The pixels and their axes, with C for the stack's channels. Neighbouring axes of separate images become one."""
+    letters = list(picture.known_axes if keeps_volumes else picture.known_axes.replace("Z", "N"))
+    letters[picture.stacked_channels or 0] = "C"
+    groups = itertools.groupby(zip(letters, picture.pixels.shape, strict=True), key=lambda each: each[0])
+    merged = [(letter, math.prod(size for _, size in group)) for letter, group in groups]
+    axes = "".join(letter for letter, _ in merged)
+    if axes.count("N") > 1:  # as in TCZYX; one of the two then stands for slices, which a table may pool
+        if "Z" in axes or axes.count("N") > 2 or not (keeps_volumes or "Z" in picture.known_axes):
+            raise FileError("its channels lie between other axes of the stack; save it in ImageJ's order, TZCYX")
+        axes = axes[::-1].replace("N", "Z", 1)[::-1]
+    return picture.pixels.reshape([size for _, size in merged]), axes
+
+
+def _negated(keywords: dict[str, Any]) -> dict[str, Any]:
+    """The keywords that name levels, for pixels whose sign has been turned."""
+    ranges = {"in_range": tuple(-end for end in keywords["in_range"][::-1])} if keywords.get("in_range") else {}
+    return ranges | ({} if keywords["nodata"] is None else {"nodata": -keywords["nodata"]})
 
 
 def _through(mapping: Mapping, pixels: Array, **keywords: Any) -> Array:

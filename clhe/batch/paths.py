@@ -56,6 +56,8 @@ def plan_items(
     for each in (each for path in inputs for each in _expand(path, recursive, target, passed_over)):
         if each.named or identity_of(each.path) not in protected:
             found.setdefault(identity_of.folder(each.path.parent) + os.sep + each.path.name, each)
+        else:
+            passed_over[f"used as mask or reference ({each.path.name})"] = 1
 
     names = {each.path: _result_name(each.path) for each in found.values()}
 

@@ -7,11 +7,11 @@ from typer.core import TyperCommand
 from ..api.keywords import OWN
 
 HEADINGS = {
-    "Files": ("output", "format", "recursive", "force", "skip_existing", "joint", "quality", "max_pixels"),
+    "Files": ("output", "format", "recursive", "force", "skip_existing", "joint", "stack", "quality", "max_pixels"),
     "Running": ("jobs", "dry_run", "quiet"),
     "Method": ("method", "mapping", *OWN),
     "Colour and axes": ("color", "order", "alpha", "axes"),
-    "Depth": ("bits", "in_range", "out_range", "bins", "dtype"),
+    "Depth": ("bits", "in_range", "rescale", "out_range", "bins", "dtype"),
     "Pixels to leave out": ("mask", "nodata"),
     "Video": ("smoothing", "codec"),
     "Device": ("device", "kernels", "work_group"),

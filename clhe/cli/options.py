@@ -22,7 +22,6 @@ from ..batch.job import Job, cause_of
 from ..errors import DeviceError, UsageError
 from ..planning import arguments
 from ..planning.form import COLOR_MODES
-from ..planning.layout import AXES
 from .terminal import complain
 
 _TYPES: dict[str, Any] = {"X": float, "0..1": float, "FILE": Path}  # by metavar
@@ -73,12 +72,19 @@ class JobFlags:
     ] = None
     axes: Annotated[
         str | None,
-        option(f"{', '.join(AXES)}. N: separate images; Z: slices of one volume. Default: as the file says.", "ORDER"),
+        option(
+            "Such as YXC or TZCYX. N or T: separate images; Z: slices of one volume. Default: as the file says.",
+            "ORDER",
+        ),
     ] = None
     bits: Annotated[int | None, option("Bits in use, such as 12 in a 16-bit file.", "N")] = None
     in_range: Annotated[
         str | None, option("The levels to read; others count as the ends. For each band: 0,90/5,120/9,200.", "LOW,HIGH")
     ] = None
+    rescale: Annotated[
+        bool,
+        option("Read DICOM in its real units, such as Hounsfield's, which --in-range then means.", None, "--rescale"),
+    ] = False
     out_range: Annotated[str | None, option("The levels to write.", "LOW,HIGH")] = None
     bins: Annotated[int | None, option("Number of histogram bins.", "N")] = None
     dtype: Annotated[str | None, option(f"Of the result: {', '.join(arguments.RESULT_DTYPES)}.", "TYPE")] = None
@@ -120,7 +126,15 @@ class JobFlags:
         shared["device"] = self.chosen_device()
         if self.mask and not self.mask_file:
             shared["mask"] = "alpha"
-        return Job(method, own, shared, mask=self.mask_file, reference=self.reference, max_pixels=self.max_pixels)
+        return Job(
+            method,
+            own,
+            shared,
+            mask=self.mask_file,
+            reference=self.reference,
+            max_pixels=self.max_pixels,
+            rescales=self.rescale,
+        )
 
     def job_applying(self, path: Path) -> Job:
         shared = self.shared_keywords()
@@ -136,7 +150,7 @@ class JobFlags:
         except (OSError, ValueError) as error:
             raise UsageError(f"{path}: {cause_of(error)}" if isinstance(error, OSError) else str(error)) from error
         shared |= {"device": self.chosen_device()} | ({"mask": "alpha"} if self.mask and not self.mask_file else {})
-        return Job.applying(mapping, shared, mask=self.mask_file, max_pixels=self.max_pixels)
+        return Job.applying(mapping, shared, mask=self.mask_file, max_pixels=self.max_pixels, rescales=self.rescale)
 
     def shared_keywords(self) -> dict[str, Any]:
         given = {

@@ -64,6 +64,9 @@ def run(
         bool,
         option("One table for all inputs, so that frames do not flicker. For the global methods.", None, "--joint"),
     ] = False,
+    stack: Annotated[
+        bool, option("Read the inputs as the slices of one volume: DICOM by position, others by name.", None, "--stack")
+    ] = False,
     mapping: Annotated[Path | None, option("Apply what `clhe fit` has saved, in place of a method.", "FILE")] = None,
     quality: Annotated[
         int | None,
@@ -101,6 +104,8 @@ def run(
         raise UsageError(f"--joint needs a global method ({known}), not {flags.method}")
     if joint and mapping:
         raise UsageError("pass either --joint or --mapping, not both")
+    if stack and (joint or flags.axes):
+        raise UsageError("--stack makes one volume of all inputs, so it takes neither --joint nor --axes")
     if force and skip_existing:
         raise UsageError("pass either --force or --skip-existing, not both")
     if sys.stderr.isatty() and not quiet:
@@ -118,6 +123,8 @@ def run(
         planned, passed_over = plan_items(pipes.inputs, naming, recursive, helpers)
         if joint and any(item.is_video for item in planned):
             raise UsageError("--joint is for image files; a video is kept steady by --smoothing")
+        if stack and not job.declared.takes_volumes:
+            raise UsageError(f"--method {job.method} does not take a volume; use clahe, or leave --stack out")
         existing = [item for item in planned if item.target_exists and not item.problem and not force]
         if existing and not skip_existing:
             listener.complain(_refusal(existing))
@@ -126,6 +133,8 @@ def run(
         enhancer = Enhancer(job, Writing(force, quality, smoothing, codec), listener, not (flags.method or mapping))
         if dry_run:
             done = sum(_foretell(item, pipes) for item in wanted)
+        elif stack:
+            done = enhancer.enhance_stack(wanted, planned)
         else:
             # A file whose output exists is still counted, so that a run that is resumed uses the same table.
             done = enhancer.enhance(wanted, counted=planned if joint else None)

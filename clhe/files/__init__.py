@@ -18,7 +18,7 @@ from .fitting import fit
 from .formats import FORMATS, UNREAD, WRITTEN
 from .picture import Admit, FileError, Picture
 from .sidecars import Listings
-from .stale_metadata import exif_without_thumbnail, xmp_without_parts
+from .stale_metadata import CLIP_IS_LOST, HAS_CLIP, exif_without_thumbnail, xmp_without_parts
 
 __all__ = [
     "FORMATS",
@@ -120,6 +120,8 @@ def read(path: Path, admit: Admit, listings: Listings | None = None) -> Picture:
         if isinstance(error, TypeError | AttributeError):  # as likely our fault as the file's
             raise FileError(f"its {name} header is not understood ({error})") from error
         raise FileError(f"truncated or damaged {name} file ({error})") from error
+    if HAS_CLIP.search(picture.xmp or b"") and CLIP_IS_LOST not in picture.notes:
+        picture.notes.append(CLIP_IS_LOST)
     exif, xmp = picture.exif and exif_without_thumbnail(picture.exif), picture.xmp and xmp_without_parts(picture.xmp)
     return sidecars.read(path, replace(picture, exif=exif, xmp=xmp), listings or Listings())
 

@@ -1,8 +1,9 @@
 """Pixels with all that a file said about them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -25,6 +26,15 @@ class FileError(Exception):
     """A file cannot be read or written. The message does not repeat its name."""
 
 
+class Scan(NamedTuple):
+    """What a DICOM header says of its pixels' values and place. None of it names a patient."""
+
+    series: str
+    position: float | None  # along the normal of the slice
+    is_negated: bool  # whether low values are shown bright, so that the pixels have been turned over
+    in_real_units: Callable[[], Array] | None  # the pixels as float32, if the stored values are not those already
+
+
 @dataclass(frozen=True)
 class Picture:
     pixels: Array
@@ -39,6 +49,8 @@ class Picture:
     nodata: float | None = None
     valid: Array | None = None  # the file's own mask, by Y and X or like the pixels
     is_stored_value: bool = False  # whether levels are a scanner's numbers, to be shown unsigned with padding black
+    scan: "Scan | None" = None
+    stacked_channels: int | None = None  # which of the N is a microscope's channels
     sidecars: dict[str, bytes] = field(default_factory=dict)  # see sidecars.py
     source: Path | None = None
     icc: bytes | None = None

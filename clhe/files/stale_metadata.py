@@ -9,8 +9,10 @@ PHOTOSHOP_THUMBNAILS = (0x409, 0x40C)
 # Properties of XMP that show the old picture, or point to parts of the old file.
 STALE_XMP = re.compile(
     r"(hdrgm|HDRGainMap|apdi|GImage|GDepth):\w+|\w*Container:Directory|xmpNote:HasExtendedXMP|(xmp|xap):Thumbnails"
-    r"|GCamera:(MotionPhoto|MicroVideo)\w*"
+    r"|G?Camera:(MotionPhoto|MicroVideo)\w*"
 )
+HAS_CLIP = re.compile(rb"Camera:(MotionPhoto|MicroVideo)\s*(=\s*.|>\s*)1")
+CLIP_IS_LOST = "it is a motion photo, and its clip is not kept"
 STALE_GDAL = ("Histograms", "Offset", "Scale", "UnitType", "ColorTable", "CategoryNames", "GDALRasterAttributeTable")
 THUMBNAIL_OFFSET, THUMBNAIL_LENGTH = 0x0201, 0x0202  # tags in EXIF
 

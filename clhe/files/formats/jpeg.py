@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from PIL import JpegImagePlugin
 
 from ..picture import Admit, Picture, blank, from_cmyk
-from ..stale_metadata import photoshop_without_thumbnail, xmp_without_parts
+from ..stale_metadata import CLIP_IS_LOST, photoshop_without_thumbnail, xmp_without_parts
 from . import headers, jpeg_pixels
 
 END_OF_IMAGE = b"\xff\xd9"
@@ -34,6 +34,8 @@ def read(path: Path, admit: Admit) -> Picture:
     lacks_end = data.find(END_OF_IMAGE, stream.tell()) < 0
     pixels, fault = jpeg_pixels.decode(data + END_OF_IMAGE if lacks_end else data, header.mode)
     picture = replace(headers.picture_of(pixels, "JPEG", header, bgr=False), notes=_notes_on(lacks_end, fault))
+    if data.endswith(b"SEFT") and b"MotionPhoto_Data" in data:  # as Samsung appends a clip, with no word in XMP
+        picture.notes.append(CLIP_IS_LOST)
     picture = _describe(picture, header)
     return from_cmyk(picture) if header.mode == "CMYK" else picture
 

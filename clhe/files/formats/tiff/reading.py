@@ -15,6 +15,7 @@ from ... import spool
 from ...cores import coding_threads
 from ...picture import Admit, FileError, Picture, blank
 from . import exif_tags, page_tags
+from .cloud import is_cloud_optimized
 from .page_tags import GEO_TAGS, LAYERS, NODATA, XMP, Tag
 from .pages import Complaints, Stack, find_stack, overview_shapes
 from .samples import as_seen, check_readable, is_display_table, notes_on
@@ -45,6 +46,7 @@ class Own(NamedTuple):
     is_contiguous: bool  # as ImageJ needs its planes
     overviews: list[tuple[int, int]]
     overviews_are_below: bool
+    is_cloud_optimized: bool = False
     display_table: Array | None = None
 
 
@@ -164,6 +166,7 @@ def _describe(pixels: Array, stack: Stack, path: Path, tiff: Any, every_page: li
         dpi=(first.resolution[0] * per_inch, first.resolution[1] * per_inch)
         if per_inch and all(first.resolution)
         else None,
+        stacked_channels=stack.axes.index("C") if "C" in stack.axes and first.axes == "YX" else None,
         own=own,
         own_names=tuple(name for name, present in names.items() if present),
         notes=notes,
@@ -204,6 +207,7 @@ def _own(tiff: Any, stack: Stack, every_page: list[Any]) -> tuple[Own, list[str]
         (tiff.is_imagej and not tiff.is_ome and stack.is_described) or len(pages) < math.prod(stack.shape),
         overview_shapes(tiff, every_page, first),
         bool(first.subifds),
+        is_cloud_optimized(tiff, every_page),
     )
     return own, list(dict.fromkeys(notes))
 

@@ -16,6 +16,7 @@ from ... import spool
 from ...picture import Picture
 from ...sidecars import holds_nodata
 from . import exif_tags, page_tags
+from .cloud import make_cloud_optimized
 from .deflating import quickest_level
 from .overviews import shrunk
 from .page_tags import DESCRIPTION, NODATA, XMP, Tag
@@ -72,6 +73,8 @@ def write(picture: Picture, path: Path, quality: int | None) -> None:
                         own,
                         FILETYPE.MASK | FILETYPE.REDUCEDIMAGE,
                     )
+    if own.is_cloud_optimized:
+        make_cloud_optimized(path)
     if len(_descriptions(picture, own, own.pages[0], planes)) > 1:
         _name_second_description(path)
     if picture.exif:

@@ -1,0 +1,69 @@
+"""Reads a file for each slice as one volume, and cuts the result into slices again."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from pathlib import Path
+
+from ..files import FileError, Picture, spool
+from ..planning.layout import Array
+from .job import INPUT_ERRORS, Job, cause_of
+from .paths import Item
+
+
+def enhanced_slices(job: Job, items: list[Item], advance: Callable[[], None]) -> list[tuple[Item, Picture]]:
+    """Each item with its part of the result. A volume with a slice missing would be wrong, so any failure ends it."""
+    slices = []
+    for item in sorted(items, key=lambda item: _natural_order(item.source)):
+        try:
+            if item.problem:
+                raise FileError(item.problem)
+            slices.append((item, job.read(item.source).in_order(bgr=False)))
+        except INPUT_ERRORS as error:
+            raise FileError(f"{item.source}: {cause_of(error)}") from error
+        if slices[-1][1].known_axes not in ("YX", "YXC"):
+            raise FileError(f"{item.source} is a stack already; --stack takes a file for each slice")
+        advance()
+    _check_alike(slices, "series", lambda picture: picture.scan and picture.scan.series)
+    _check_alike(
+        slices, "size or depth", lambda picture: (picture.pixels.shape, picture.pixels.dtype.name, picture.bits)
+    )
+    _check_alike(slices, "nodata value", lambda picture: repr(picture.nodata))
+    positions = [picture.scan.position if picture.scan else None for _, picture in slices]
+    if None not in positions:
+        slices = [each for _, each in sorted(zip(positions, slices, strict=True), key=lambda pair: pair[0] or 0)]
+
+    volume = job.enhance(_volume_of([picture for _, picture in slices], job.folder))
+
+    def slice_of(picture: Picture, pixels: Array) -> Picture:
+        valid = None if volume.valid is None else picture.valid
+        shaped = replace(picture, pixels=pixels, axes=volume.known_axes[1:], valid=valid)
+        return replace(shaped, bits=volume.bits, nodata=volume.nodata, icc=volume.icc and picture.icc)
+
+    return [(item, slice_of(picture, pixels)) for (item, picture), pixels in zip(slices, volume.pixels, strict=True)]
+
+
+def _volume_of(pictures: list[Picture], folder: Path | None) -> Picture:
+    first = pictures[0]
+    pixels, valid = spool.empty((len(pictures), *first.pixels.shape), first.pixels.dtype, folder), None
+    if any(each.valid is not None for each in pictures):
+        valid = spool.empty(pixels.shape[:3], bool, folder)
+    for index, each in enumerate(pictures):
+        pixels[index] = each.pixels
+        if valid is not None:
+            valid[index] = True if each.valid is None else each.valid
+    return replace(first, pixels=pixels, valid=valid, axes="Z" + first.known_axes)
+
+
+def _check_alike(slices: list[tuple[Item, Picture]], what: str, trait: Callable[[Picture], Hashable]) -> None:
+    usual = Counter(trait(picture) for _, picture in slices).most_common(1)[0][0]
+    example = next(item.source for item, picture in slices if trait(picture) == usual)
+    if odd := [str(item.source) for item, picture in slices if trait(picture) != usual]:
+        named = ", ".join(odd[:3]) + f" and {len(odd) - 3} more" * (len(odd) > 3)
+        raise FileError(f"--stack needs one {what}, but that of {named} differs from that of {example}")
+
+
+def _natural_order(path: Path) -> list[str | int]:
+    """So that 2 comes before 10."""
+    return [int(part) if index % 2 else part.casefold() for index, part in enumerate(re.split(r"(\d+)", str(path)))]
