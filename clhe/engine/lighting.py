@@ -90,7 +90,7 @@ def _levels(form: Form, sample: Piece) -> Array:
     if form.pixels.nodata is not None:
         colors[colors == form.pixels.nodata] = np.nan
     if planes.itemsize == 8:
-        colors[abs(colors) > 1e300] = np.nan  # their sums would overflow
+        colors[(abs(colors) > 1e300).any(axis=(1, 2, 3, 4))] = np.nan  # its sums would overflow, so it counts as a cut
     if sample.mask is not None:
         colors = np.where(sample.mask[..., : form.pixels.colors] != 0, colors, np.nan)
     if form.pixels.hides_clear:

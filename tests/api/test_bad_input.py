@@ -26,7 +26,7 @@ NAN = float("nan")
         (clhe.equalize, GREY[0], {}, ValueError, "2 to 4 axes"),
         (clhe.equalize, BANDS, {}, ValueError, "ambiguous; pass axes"),
         (clhe.equalize, GREY, {"axes": "NYX"}, ValueError, "names 3 axes"),
-        (clhe.equalize, GREY, {"axes": "XY"}, ValueError, "axes must be one of YX"),
+        (clhe.equalize, GREY, {"axes": "YY"}, ValueError, "axes must be one of YX"),
         (clhe.equalize, BANDS, {"axes": "YXC"}, ValueError, "has 5; use color='channels'"),
         (
             clhe.equalize,

@@ -116,15 +116,10 @@ def test_a_large_image_whole_in_pieces_and_in_chunks(opencl):
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
 def test_strength_mixes_with_the_line(method, dtype):
     image = small(dtype)
-    # The 16-bit local methods and all on floats measure their range.
-    is_measured = dtype == np.float32 or (dtype == np.uint16 and method in ("clahe", "tent", "cone", "none", "sliding"))
     full, part, none = (ENHANCERS[method](image, strength=each, device="numpy") for each in (1, 0.3, 0))
     assert_same(full, ENHANCERS[method](image, device="numpy"))
     assert_within(part, 0.3 * full + 0.7 * none, 1e-5 if dtype == np.float32 else 1.5)
-    if not is_measured:
-        assert_same(none, image)
-    elif method != "match":
-        assert_within(none, clhe.stretch(image, device="numpy"), 1e-5 if dtype == np.float32 else 3)
+    assert_same(none, image)
 
 
 @pytest.mark.parametrize("options", [{}, {"in_range": (60, 120)}, {"percentiles": (10, 80)}], ids=str)

@@ -21,7 +21,9 @@ CORRECTED = {
     "stretch 12-bit default colour": "52e7c114fbf1f8bb",
     "stretch uint8 default colour": "a84e25f6742f578c",
 }
-DIGESTS = THIRD["digests"]
+# `match` mixes strength with the image's own value.
+CORRECTED_SINCE_THIRD = {"match strength": "f0ae8650b1abf98d"}
+DIGESTS = THIRD["digests"] | CORRECTED_SINCE_THIRD
 
 
 def test_integer_results_keep_their_bytes():
