@@ -68,3 +68,26 @@ def search(device: selection.Device, limits: Limits, work: Work, say: Callable[[
             say(f"  {name}={value}: {new / old:.2f}" if best else f"  {name}={value}: the first that is right")
             best = trial if new < old * WORTH_A_CHANGE else best
     return best
+
+
+def lost_to(default: Tuning, best: Tuning, device: selection.Device, work: Work) -> tuple[float, float] | None:
+    """The seconds of both, if the default gives right results and is faster than the best."""
+    seconds = None if best == default else seconds_of(default, best, device, work)
+    if seconds is None or seconds[1] <= seconds[0]:
+        return None
+    tuned = selection.with_tuning(device, **default._asdict())
+    return seconds if all(agrees(job(device=tuned), job(device="numpy")) for job in work) else None
+
+
+def seconds_of(one: Tuning, other: Tuning, device: selection.Device, work: Work) -> tuple[float, float] | None:
+    """For all the work. None if either fails."""
+
+    def run(tuning: Tuning) -> None:
+        for job in work:
+            job(device=selection.with_tuning(device, **tuning._asdict()))
+
+    try:
+        first, second = medians([partial(run, one), partial(run, other)], 2 * SECONDS_PER_TRIAL)
+    except DeviceError:
+        return None
+    return first, second

@@ -58,8 +58,28 @@ def store(hardware: Hardware, tuning: Tuning) -> Path:
     key = {"device": hardware.name, "driver": hardware.driver}
     entries = [entry for entry in entries if {name: entry[name] for name in key} != key]
     entries.append(key | {"tuning": {name: getattr(tuning, name) for name in CHOICES}})
-    write_whole(path(), json.dumps({"version": VERSION, "devices": entries}, indent=2).encode() + b"\n")
+    _write(entries)
     return path()
+
+
+def forget(hardware: Hardware | None) -> bool:
+    """Remove a device's entries for any driver, or with None the whole file. False if there was nothing."""
+    if hardware is None:
+        existed = path().is_file()
+        path().unlink(missing_ok=True)
+        return existed
+    try:
+        entries = _read()
+    except ValueError:  # such a file is not used anyway
+        return False
+    kept = [entry for entry in entries if entry["device"] != hardware.name]
+    if len(kept) < len(entries):
+        _write(kept)
+    return len(kept) < len(entries)
+
+
+def _write(entries: list[dict[str, Any]]) -> None:
+    write_whole(path(), json.dumps({"version": VERSION, "devices": entries}, indent=2).encode() + b"\n")
 
 
 def _read() -> list[dict[str, Any]]:
