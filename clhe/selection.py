@@ -175,6 +175,13 @@ def why_no_opencl() -> str:
     return _machine().problem or f"no OpenCL device was found; {HOW_TO_GET_A_DRIVER}"
 
 
+def why_no_gpu() -> list[str]:
+    """A sentence for each display adapter, if OpenCL offers no GPU."""
+    from .backends.opencl import adapters
+
+    return [] if any(id.startswith("gpu") for id in all_hardware()) else adapters.why_no_gpu()
+
+
 class _Machine(NamedTuple):
     hardware: dict[str, "Hardware"]
     tunings: dict["Hardware", Tuning]
@@ -227,6 +234,8 @@ def _find(id: str) -> Device:
         raise DeviceError(f"device {id!r} cannot be used: {machine.problem}")
     listing = ", ".join(f"{each.id} ({each.name})" for each in known)
     advice = f". To get OpenCL, {HOW_TO_GET_A_DRIVER}" if len(known) == 1 else ""
+    if id.startswith("gpu") and (causes := why_no_gpu()):
+        advice = f". No GPU was found: {'; and '.join(causes)}"
     raise DeviceError(f"there is no device {id!r}; the devices are {listing}{advice}")
 
 

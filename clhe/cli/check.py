@@ -7,8 +7,8 @@ import typer
 
 from .. import __version__
 from ..diagnostics.cases import agrees, cases, difference
+from ..diagnostics.machine import describe
 from ..errors import DeviceError, UnusableError
-from .devices import describe
 from .options import DeviceFlag, KernelsFlag, WorkGroupFlag, find_device
 from .terminal import FAILED, say
 

@@ -30,12 +30,19 @@ def complain(line: str) -> None:
 
 
 def show_table(header: Sequence[str], rows: Sequence[Sequence[object]], text_columns: int = 1) -> None:
+    for line in table_lines(header, rows, text_columns):
+        say(line)
+
+
+def table_lines(header: Sequence[str], rows: Sequence[Sequence[object]], text_columns: int) -> list[str]:
     """The first `text_columns` are aligned left, and the others right."""
     cells = [[printable(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = []
     for row in (cells[0], ["-" * width for width in widths], *cells[1:]):
         padded = [(str.ljust if i < text_columns else str.rjust)(cell, widths[i]) for i, cell in enumerate(row)]
-        say("  ".join(padded).rstrip())
+        lines.append("  ".join(padded).rstrip())
+    return lines
 
 
 def milliseconds(seconds: float | None) -> str:

@@ -2,12 +2,44 @@
 
 import time
 from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import selection
+
+LEAST_DIFFERENCE = 1.05  # a smaller ratio comes and goes between runs, however steady each is
+LAPS = 7
+
+
+class Timing(NamedTuple):
+    """In seconds. Half of the runs lay between `low` and `high`."""
+
+    median: float
+    low: float
+    high: float
+
+    @property
+    def spread(self) -> float:
+        """To each side, as a share of the median."""
+        return (self.high - self.low) / 2 / self.median
+
+    def beats(self, other: "Timing") -> bool:
+        """Whether it is faster by more than the noise."""
+        return self.high < other.low and self.median * LEAST_DIFFERENCE < other.median
+
+
+class Split(NamedTuple):
+    transfer: float
+    kernels: float
+
 
 def medians(calls: Sequence[Callable[[], object]], seconds: float, fewest: int = 3) -> list[float]:
-    """The median seconds of each call, after a warm-up. They take turns, so that noise hits them alike."""
+    return [each.median for each in timings(calls, seconds, fewest)]
+
+
+def timings(calls: Sequence[Callable[[], object]], seconds: float, fewest: int = 3) -> list[Timing]:
+    """Of each call, after a warm-up. They take turns, so that noise hits them alike."""
     for call in calls:
         call()
     times: list[list[float]] = [[] for _ in calls]
@@ -17,4 +49,16 @@ def medians(calls: Sequence[Callable[[], object]], seconds: float, fewest: int =
             start = time.perf_counter()
             call()
             own.append(time.perf_counter() - start)
-    return [float(np.median(own)) for own in times]
+    return [Timing(*np.percentile(own, (50, 25, 75)).tolist()) for own in times]
+
+
+def split_of(call: Callable[[], object], device: selection.Device) -> Split:
+    """From extra runs that wait after each step, so the parts need not add up to the whole."""
+    backend: Any = selection.backend_for(device)
+    laps: list[dict[str, float]] = [{} for _ in range(LAPS)]
+    try:
+        for backend.laps in laps:
+            call()
+    finally:
+        backend.laps = None
+    return Split(*np.median([(lap.get("transfer", 0), lap.get("kernels", 0)) for lap in laps], axis=0).tolist())
