@@ -66,6 +66,10 @@ class Method(NamedTuple):
         return self.scope != "pixel"
 
     @property
+    def has_curves(self) -> bool:
+        return self.scope in ("image", "tile", "region")
+
+    @property
     def is_global(self) -> bool:
         return self.scope == "image"
 

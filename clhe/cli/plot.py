@@ -7,7 +7,9 @@ from typing import Annotated
 
 import typer
 
-from ..batch.job import INPUT_ERRORS, cause_of
+from ..api.fitting import fit
+from ..api.methods import METHODS
+from ..batch.job import INPUT_ERRORS, Job, cause_of
 from ..errors import UsageError
 from ..files import Picture
 from ..planning.form import COLOR_MODES
@@ -31,7 +33,7 @@ def plot(
     ] = False,
     force: Annotated[bool, option("Replace a file that exists.", None, "-f", "--force")] = False,
 ) -> None:
-    """Draw an image before and after, with its histograms and cumulative distributions."""
+    """Draw an image before and after, with its histograms, the curve that was applied, and what it clipped."""
     from . import figures
 
     output = output or file.parent / f"{file.stem}-plot.png"
@@ -46,12 +48,22 @@ def plot(
         else:
             settings = [f"{name.replace('_', ' ')} {value}" for name, value in job.own.items()]
             label = ", ".join([job.method, *settings, *([flags.color] if flags.color else [])])
-            figure = figures.before_and_after(file.name, label, before, job.enhance(before), job.call(before).keywords)
+            before = before.in_order(bgr=False)
+            keywords, curves = job.call(before).keywords, _curves_of(job, before)
+            figure = figures.before_and_after(file.name, label, before, job.enhance(before), keywords, curves)
     except INPUT_ERRORS as error:
         complain(f"{file}: {cause_of(error)}")
         raise typer.Exit(FAILED) from error
     figures.save(figure, output)
     say(f"Wrote {output}")
+
+
+def _curves_of(job: Job, picture: Picture) -> tuple[Array, Array] | None:
+    """None for a method that has none, and for a stack whose images would each have their own."""
+    pixels, keywords = job.call(picture)
+    if not job.declared.has_curves or "N" in (keywords["axes"] or ""):
+        return None
+    return fit(job.declared.function, pixels, **job.own_keywords(picture), **keywords).curves()
 
 
 def check_figure_path(path: Path, force: bool) -> None:
@@ -69,8 +81,9 @@ def check_free(path: Path, force: bool) -> None:
 def _every_result(flags: JobFlags, picture: Picture) -> dict[str, dict[str, Array]]:
     from .figures import thumbnail
 
-    methods = [method for method in Method if method != "match" or flags.reference]
     colors = picture.channels - picture.has_alpha
+    usable = (each for each in METHODS.values() if each.has_curves or each.scope == "pixel")
+    methods = [Method(each.name) for each in usable if flags.reference or not each.takes_reference]
     modes = COLOR_MODES if colors == 3 else ("channels",) if colors == 1 else ("channels", "shared")
     results: dict[str, dict[str, Array]] = {method: {} for method in methods}
     with progress("Enhancing", len(methods) * len(modes)) as advance:
