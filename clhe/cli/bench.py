@@ -1,23 +1,33 @@
 """clhe bench"""
 
 import csv
+import json
 import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from .. import files, selection
-from ..diagnostics import sweeps
-from ..diagnostics.sweeps import Row, Size
+from .. import __version__, files, selection
+from ..diagnostics import machine, sweeps, verdicts
+from ..diagnostics.sweeps import NAMED_SIZES, Row, Size
+from ..diagnostics.timing import Timing
 from ..errors import DeviceError, UsageError
-from .options import DEFAULT_METHOD, KernelsFlag, Method, WorkGroupFlag, find_device, option
+from .options import (
+    DEFAULT_METHOD,
+    DevicesFlag,
+    JsonFlag,
+    KernelsFlag,
+    Method,
+    WorkGroupFlag,
+    find_devices,
+    forcing_note,
+    option,
+)
 from .plot import check_figure_path, check_free
 from .terminal import FAILED, complain, milliseconds, printable, progress, say, show_table
-
-NAMED_SIZES = {"720p": Size(1280, 720), "1080p": Size(1920, 1080), "4k": Size(3840, 2160), "8k": Size(7680, 4320)}
 
 
 def bench(
@@ -31,11 +41,14 @@ def bench(
     csv_path: Annotated[Path | None, option("Also write every measurement to this file.", "FILE", "--csv")] = None,
     plot_path: Annotated[Path | None, option("Also draw them, to a .png, .svg or .pdf.", "FILE", "--plot")] = None,
     force: Annotated[bool, option("Replace files that exist.", None, "-f", "--force")] = False,
-    device: Annotated[str | None, option("Time only this device beside NumPy. Default: all.", "ID")] = None,
+    device: DevicesFlag = None,
+    as_json: JsonFlag = False,
     kernels: KernelsFlag = None,
     work_group: WorkGroupFlag = None,
 ) -> None:
-    """Time the devices over image sizes, work-group sizes and CPU threads.
+    """Time the devices and OpenCV over image sizes, and say from which size each is ahead.
+
+    It also sweeps work-group sizes and CPU threads.
 
     Times run from NumPy array to NumPy array, on a made-up scene, so they include any transfer.
     """
@@ -44,27 +57,35 @@ def bench(
         check_free(csv_path, force)
     if plot_path:
         check_figure_path(plot_path, force)
-    ids = [find_device(device).id] if device else [each.id for each in selection.devices()]
-    wanted = [find_device(id, kernels, work_group) for id in ids if id != "numpy"]
+    wanted = find_devices(device, kernels, work_group)
     devices = [each for each in wanted if _works(each, method)]
 
     rows = _measure(method, ladder, devices, seconds)
-    for each in devices:
-        say(f"{each.id}: {each.name}, driver {each.driver}")
-    _show(rows, method)
+    own_rows = [row for row in rows if row.device != verdicts.OPENCV]
+    verdict = forcing_note(kernels, work_group) + _verdict(rows, ladder)
+    if as_json:
+        found = {"method": str(method), "results": list(map(_as_json, rows)), "verdict": verdict}
+        print(json.dumps(machine.setting(devices, __version__) | found, indent=2))
+    else:
+        for each in devices:
+            say(f"{each.id}: {each.name}, driver {each.driver}")
+        _show(own_rows, method)
+        _show_side_by_side(rows, ladder)
+        for sentence in ("", *verdict):
+            say(sentence)
     if csv_path:
-        files.replace_whole(csv_path, partial(_write_csv, rows, method))
+        files.replace_whole(csv_path, partial(_write_csv, own_rows, method))
     if plot_path:
-        from . import figures
+        from . import bench_figure, figures
 
-        figures.save(figures.bench_figure(rows, method), plot_path)
+        figures.save(bench_figure.draw(rows, method, devices), plot_path)
     if len(devices) < len(wanted):
         raise typer.Exit(FAILED)
 
 
 def _size(text: str) -> Size:
     found = re.fullmatch(r"(\d{1,5})(?:x(\d{1,5}))?", text.lower())
-    size = Size(int(found[1]), int(found[2] or found[1])) if found else NAMED_SIZES.get(text.lower())
+    size = Size(int(found[1]), int(found[2] or found[1])) if found else NAMED_SIZES.get(text.lower().replace("k", "K"))
     if size is None or min(size) < 8 or size.width * size.height > 2**28:
         raise UsageError(f"--sizes takes WIDTHxHEIGHT (from 8x8 to 2^28 pixels), 720p, 1080p, 4K or 8K; got {text!r}")
     return size
@@ -131,6 +152,55 @@ def _show(rows: list[Row], method: str) -> None:
             f"{device}, {image}: "
             + (f"wins over NumPy from {size} up" if size else "does not win over NumPy at these sizes")
         )
+
+
+def _show_side_by_side(rows: list[Row], ladder: list[Size]) -> None:
+    splits = []
+    for image in sweeps.CHANNELS:
+        entries = sweeps.entries_by_device(rows, image)
+        pairs = sweeps.rivals(list(entries))
+        ids = list(dict.fromkeys(id for pair in pairs for id in pair))
+        times, header = [], [f"{id} ms" for id in ids] + [f"{other} / {one}" for one, other in pairs]
+        for index, size in enumerate(ladder):
+            at = {id: own[index].timing for id, own in entries.items()}
+            cells = [f"{milliseconds(at[id].median)} ±{at[id].spread:.0%}" for id in ids]
+            times.append([image, size.name, *cells, *(_ratio(at[one], at[other]) for one, other in pairs)])
+            parts = {id: split for id, own in entries.items() if (split := own[index].split)}
+            splits += [[image, size.name, id, *map(milliseconds, split)] for id, split in parts.items()]
+        if header:
+            say()
+            say(f"Side by side, {image}. Half of the runs lay within ±; above 1x the device after the / is faster")
+            show_table(["image", "size", *header], times, text_columns=2)
+    if splits:
+        say()
+        say("Transfer and kernels apart, from runs that wait after each step")
+        show_table(("image", "size", "device", "transfer ms", "kernel ms"), splits, text_columns=3)
+
+
+def _ratio(one: Timing, other: Timing) -> str:
+    return f"{other.median / one.median:.2f}x" if one.beats(other) or other.beats(one) else "tie"
+
+
+def _verdict(rows: list[Row], ladder: list[Size]) -> list[str]:
+    sizes, sentences = [size.name for size in ladder], []
+    for image in sweeps.CHANNELS:
+        entries = sweeps.entries_by_device(rows, image)
+        for one, other in sweeps.rivals(list(entries)):
+            sentences.append(f"{image.capitalize()}: {verdicts.over_sizes(sizes, entries[one], entries[other])}.")
+    return sentences
+
+
+def _as_json(row: Row) -> dict[str, Any]:
+    job = {
+        "sweep": row.sweep,
+        "device": row.device,
+        "image": row.image,
+        "width": row.size.width,
+        "height": row.size.height,
+    }
+    if row.entry:
+        return job | machine.in_milliseconds(row.entry.timing, row.entry.split)
+    return job | {row.sweep.replace("-", "_"): row.setting, "ms": row.seconds * 1000}
 
 
 def _write_csv(rows: list[Row], method: str, path: Path) -> None:

@@ -40,6 +40,10 @@ def option(text: str, metavar: str | None = None, *names: str) -> Any:
 DeviceFlag = Annotated[
     str | None, option("gpu0, cpu0, gpu, cpu or numpy; see `clhe devices`. Default: $CLHE_DEVICE, else the best.", "ID")
 ]
+DevicesFlag = Annotated[
+    list[str] | None, option("Time this device beside NumPy and OpenCV. Give it again for more. Default: all.", "ID")
+]
+JsonFlag = Annotated[bool, option("Print JSON, with the hardware, drivers and versions.", None, "--json")]
 KernelsFlag = Annotated[str | None, option("Which kernels to run. Default: those of the device's type.", "gpu|cpu")]
 WorkGroupFlag = Annotated[int | None, option("Work-items in a work-group. Default: the device's.", "N")]
 MethodFlag = Annotated[
@@ -116,14 +120,14 @@ class JobFlags:
     def mask_file(self) -> Path | None:
         return None if self.mask == Path("alpha") and not self.mask.is_file() else self.mask
 
-    def job(self, any_method: bool = False) -> Job:
+    def job(self, any_method: bool = False, on: str | None = None) -> Job:
         method = self.chosen_method
         shared, own = self.shared_keywords(), self.own_keywords(method)
         if METHODS[method].takes_reference and not self.reference:
             raise UsageError(f"--method {method} needs --reference FILE")
         if not any_method:
             self.warn_of_unused()
-        shared["device"] = self.chosen_device()
+        shared["device"] = on or self.chosen_device()
         if self.mask and not self.mask_file:
             shared["mask"] = "alpha"
         return Job(
@@ -188,8 +192,9 @@ class JobFlags:
 
 def takes_job_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Shows Typer the fields of JobFlags in place of a command's `flags` parameter."""
-    shared = {name: each for name, each in inspect.signature(JobFlags).parameters.items() if name != "own"}
     own = [each for each in inspect.signature(command).parameters.values() if each.name != "flags"]
+    taken = {"own", *(each.name for each in own)}  # a command may have a flag of its own in place of a shared one
+    shared = {name: each for name, each in inspect.signature(JobFlags).parameters.items() if name not in taken}
 
     @functools.wraps(command)
     def with_flags(**given: Any) -> None:
@@ -226,6 +231,17 @@ def _flag_for(name: str) -> inspect.Parameter:
 def find_device(id: str | None, kernels: str | None = None, work_group: int | None = None) -> selection.Device:
     with as_usage():
         return selection.device(id, kernels=kernels, work_group=work_group)
+
+
+def find_devices(ids: list[str] | None, kernels: str | None, work_group: int | None) -> list[selection.Device]:
+    """The OpenCL devices among those named, each once; or all."""
+    found = dict.fromkeys(find_device(id).id for id in ids) if ids else [each.id for each in selection.devices()]
+    return [find_device(id, kernels, work_group) for id in found if id != "numpy"]
+
+
+def forcing_note(kernels: str | None, work_group: int | None) -> list[str]:
+    forced = [f"the {kernels} kernels"] * bool(kernels) + [f"work-groups of {work_group}"] * bool(work_group)
+    return [f"Forced on every device: {' and '.join(forced)}. These are not its usual times."] * bool(forced)
 
 
 @contextmanager

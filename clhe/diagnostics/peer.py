@@ -1,4 +1,4 @@
-"""The same job in OpenCV, where it has one. Only `clhe compare` uses this."""
+"""The same job in OpenCV, where it has one. `clhe compare` and `clhe bench` time it."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +11,7 @@ from ..planning.layout import Array
 
 OneChannel = Callable[[Array], Array] | None  # what OpenCV does to a grey image, if it has the same job
 
+VERSION = cv2.__version__
 MODELS = {"ycrcb": ("YCrCb", 0), "hsv": ("HSV", 2), "hls": ("HLS", 1), "lab": ("Lab", 0)}
 
 
@@ -18,7 +19,12 @@ def opencv_function(
     method: str, own: dict[str, Any], pixels: Array, keywords: dict[str, Any]
 ) -> Callable[[], Array] | None:
     special = ("mask", "nodata", "in_range", "out_range", "dtype")
-    if any(keywords.get(name) is not None for name in special) or keywords["axes"] not in (None, "YX", "YXC"):
+    is_weakened = own.get("strength", 1) != 1 or own.get("gamma", 1) != 1
+    if (
+        is_weakened
+        or any(keywords.get(name) is not None for name in special)
+        or keywords["axes"] not in (None, "YX", "YXC")
+    ):
         return None
     peer = PEERS.get(METHODS[method].function)
     plain = peer(own, pixels.dtype) if peer and pixels.dtype in (np.uint8, np.uint16) else None

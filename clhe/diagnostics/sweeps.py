@@ -1,5 +1,6 @@
 """The measurements of `clhe bench`."""
 
+import itertools
 import json
 import os
 import subprocess
@@ -14,7 +15,8 @@ from ..api.methods import METHODS
 from ..errors import DeviceError
 from ..planning.layout import Array
 from .samples import scene
-from .timing import medians
+from .timing import medians, split_of, timings
+from .verdicts import OPENCV, Entry
 
 CHANNELS = {"grey": 1, "colour": 3}
 WORK_GROUPS = (32, 64, 128, 256, 512, 1024)
@@ -34,6 +36,13 @@ class Size(NamedTuple):
     def __str__(self) -> str:
         return f"{self.width}x{self.height}"
 
+    @property
+    def name(self) -> str:
+        return next((name for name, size in NAMED_SIZES.items() if size == self), str(self))
+
+
+NAMED_SIZES = {"720p": Size(1280, 720), "1080p": Size(1920, 1080), "4K": Size(3840, 2160), "8K": Size(7680, 4320)}
+
 
 class Row(NamedTuple):
     sweep: str  # size, work-group or threads
@@ -44,19 +53,33 @@ class Row(NamedTuple):
     seconds: float
     over_numpy: float
     over_one_thread: float | None = None
+    entry: Entry | None = None  # with the spread and the split, in the sweep over sizes
 
 
-def job_for(method: str, size: Size, image: str) -> Callable[..., Array]:
+def job_for(method: str, size: Size, image: str) -> "partial[Array]":
     pixels = scene(size.height, size.width, CHANNELS[image])
     return partial(METHODS[method].function, pixels, *([255 - pixels[::8]] if METHODS[method].takes_reference else []))
 
 
 def by_size(method: str, size: Size, image: str, devices: list[selection.Device], seconds: float) -> list[Row]:
+    """A row for each device, for NumPy, and for OpenCV if it has the job."""
+    from .peer import opencv_function
+
     job = job_for(method, size, image)
-    times = medians([partial(job, device=device) for device in devices], seconds) if devices else []
-    (numpy,) = medians([partial(job, device="numpy")], seconds, fewest=1)  # apart, as it can take seconds
-    pairs = zip([*(device.id for device in devices), "numpy"], [*times, numpy], strict=True)
-    return [Row("size", id, image, size, None, time, numpy / time) for id, time in pairs]
+    calls: dict[str, Callable[[], object]] = {device.id: partial(job, device=device) for device in devices}
+    plain = {"axes": None, "bits": None, "color": None, "order": "rgb"}
+    if peer := opencv_function(method, {}, job.args[0], plain):
+        calls[OPENCV] = peer
+    found = dict(zip(calls, timings(list(calls.values()), seconds, fewest=5), strict=True)) if calls else {}
+    (found["numpy"],) = timings([partial(job, device="numpy")], seconds, fewest=1)  # apart, as it can take seconds
+    splits = {device.id: split_of(calls[device.id], device) for device in devices}
+    numpy = found["numpy"].median
+    return [
+        Row(
+            "size", id, image, size, None, timing.median, numpy / timing.median, entry=Entry(id, timing, splits.get(id))
+        )
+        for id, timing in found.items()
+    ]
 
 
 def by_work_group(method: str, size: Size, device: selection.Device, numpy: float, seconds: float) -> list[Row]:
@@ -107,3 +130,18 @@ def first_win(rows: list[Row]) -> Size | None:
     for row in rows:
         winner = (winner or row.size) if row.over_numpy > 1 else None
     return winner
+
+
+def entries_by_device(rows: list[Row], image: str) -> dict[str, list[Entry]]:
+    """Those of the sweep over sizes, in rising order of size."""
+    found: dict[str, list[Entry]] = {}
+    for row in rows:
+        if row.entry and row.image == image:
+            found.setdefault(row.device, []).append(row.entry)
+    return found
+
+
+def rivals(ids: list[str]) -> list[tuple[str, str]]:
+    """Each OpenCL device with each later one, and with OpenCV. NumPy is a rival only if there is no device."""
+    contenders = [id for id in ids if id != "numpy"]
+    return list(itertools.combinations(contenders if set(contenders) - {OPENCV} else ids[::-1], 2))
