@@ -21,8 +21,13 @@ CORRECTED = {
     "stretch 12-bit default colour": "52e7c114fbf1f8bb",
     "stretch uint8 default colour": "a84e25f6742f578c",
 }
-# `match` mixes strength with the image's own value.
-CORRECTED_SINCE_THIRD = {"match strength": "f0ae8650b1abf98d"}
+# `match` mixes strength with the image's own value, and auto tone makes no jump and leaves a plain ground alone.
+CORRECTED_SINCE_THIRD = {
+    "match strength": "f0ae8650b1abf98d",
+    "auto tone uint8": "0abe19bbde73acab",
+    "auto tone uint16": "ea65aad61a1d48fa",
+    "auto tone int16": "319555eda937e7ab",
+}
 DIGESTS = THIRD["digests"] | CORRECTED_SINCE_THIRD
 
 

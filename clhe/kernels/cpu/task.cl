@@ -5,6 +5,7 @@
 #define WORKERS 1
 #define SHARED private
 #define SYNC
+#define SYNC_TABLE
 #define BY_CHANNEL UNROLLED
 
 #if X86 && defined(__clang__) && defined(__AVX2__)
