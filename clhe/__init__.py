@@ -6,7 +6,17 @@ The names in ``__all__`` are the whole public interface. The submodules are priv
 from .api.fitting import fit
 from .api.luts import apply_lut, equalize_lut, histogram, match_lut, stretch_lut
 from .api.mapping import Mapping
-from .api.methods import auto_tone, clahe, convert_color, equalize, match, region_equalize, sliding_clahe, stretch
+from .api.methods import (
+    auto_tone,
+    clahe,
+    convert_color,
+    correct_exposure,
+    equalize,
+    match,
+    region_equalize,
+    sliding_clahe,
+    stretch,
+)
 from .api.steady import Steady
 from .errors import DeviceError
 from .selection import Device, device, devices
@@ -22,6 +32,7 @@ __all__ = [
     "auto_tone",
     "clahe",
     "convert_color",
+    "correct_exposure",
     "device",
     "devices",
     "equalize",

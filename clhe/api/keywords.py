@@ -51,6 +51,8 @@ OWN = {
     "percentiles": Own(arguments.percentile_pair, "LOW,HIGH", "the range to read"),
     "gamma": Own(arguments.positive, "X", "above 1 is brighter", per_image=True),
     "clip_limit": Own(arguments.non_negative, "X", "more is stronger; 0 is no limit", per_image=True),
+    "shadows": Own(arguments.finite_amount, "X", "how far dark areas are lifted; 0 leaves them", per_image=True),
+    "highlights": Own(arguments.finite_amount, "X", "how far bright areas are lowered; 0 leaves them", per_image=True),
     "grid": Own(arguments.sizes, "ROWSxCOLS", "the number of tiles"),
     "tile": Own(arguments.sizes, "HxW", "the size of a tile in pixels, instead of --grid"),
     "window": Own(arguments.sizes, "HxW", "the size of each pixel's window"),
@@ -89,7 +91,7 @@ def settings_of(options: Mapping[str, object], known: Collection[str] = Options.
 SHARED_KEYWORDS = """
 Other Parameters
 ----------------
-color : str, default "ycrcb", but "weighted" for `stretch` and "shared" for `auto_tone`
+color : str, default "ycrcb", but "weighted" for `stretch` and `correct_exposure`, and "shared" for `auto_tone`
     What is enhanced in a colour image: ycrcb, hsv, hls, hsi, lab, channels, weighted, shared or gray.
 order : {"rgb", "bgr"}
     The order of the colour channels.

@@ -12,6 +12,7 @@ from ..planning.windows import CLAHE_GRID, Sizes
 from ..rules.clahe import CLAHE
 from ..rules.conversion import conversion_plan
 from ..rules.equalize import EQUALIZING_RULES, TEXTBOOK
+from ..rules.exposure import exposure_plan
 from ..rules.match import MATCH
 from ..rules.stretch import stretch_plan
 from ..rules.tone import tone_plan
@@ -41,6 +42,36 @@ def auto_tone(image: Operands, *, strength: PerImage = 1.0, **options: Unpack[Op
     array([  0,  84, 168, 252], dtype=uint8)
     """
     return tone_plan(image.layout, image.settings, Numbers(strength=strength))
+
+
+@method("exposure", scope="region", color="weighted")
+def correct_exposure(
+    image: Operands,
+    *,
+    shadows: PerImage = 1.0,
+    highlights: PerImage = 1.0,
+    strength: PerImage = 1.0,
+    **options: Unpack[Options],
+) -> Plan:
+    """Correct a photograph that is dark, washed out or backlit, and leave a good one nearly alone.
+
+    Parameters
+    ----------
+    image : array
+        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+    shadows, highlights : float, or one for each image of a batch
+        How far what is too dark is lifted, and what is too bright is lowered. 0 leaves that end alone.
+    strength : float, or one for each image of a batch
+        From 0, which gives the image back, to 1.
+
+    Examples
+    --------
+    >>> washed_out = np.linspace(140, 255, 64).astype(np.uint8)[None]
+    >>> int(clhe.correct_exposure(washed_out).mean()) < 150
+    True
+    """
+    numbers = Numbers(strength=strength, shadows=shadows, highlights=highlights)
+    return exposure_plan(image.layout, image.settings, numbers)
 
 
 @method("equalize", scope="image")

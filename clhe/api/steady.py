@@ -32,7 +32,7 @@ class Steady:
     Parameters
     ----------
     method : function
-        `clhe.auto_tone`, `equalize`, `stretch`, `clahe`, `region_equalize` or `match`.
+        Any of clhe's methods but `sliding_clahe`.
     smoothing : float
         The half-life of a change, in seconds. 0 gives each frame its own tables.
     frame_rate : float

@@ -49,7 +49,9 @@ WorkGroupFlag = Annotated[int | None, option("Work-items in a work-group. Defaul
 MethodFlag = Annotated[
     Method | None,
     typer.Option(
-        help="auto suits any photograph; equalize and stretch suit evenly lit images; "
+        help="exposure corrects a dark, washed-out or backlit photograph; "
+        "auto brightens a dark or hazy one with one curve; "
+        "equalize and stretch suit evenly lit images; "
         "clahe, sliding and region bring out local detail; "
         "match copies the tones of --reference. Default: equalize.",
         show_default=False,
@@ -64,7 +66,7 @@ class JobFlags:
     color: Annotated[
         str | None,
         option(
-            f"{', '.join(COLOR_MODES)}. Default: ycrcb; weighted for stretch; shared for auto; "
+            f"{', '.join(COLOR_MODES)}. Default: ycrcb; weighted for stretch and exposure; shared for auto; "
             "channels for bands of data.",
             "MODE",
         ),

@@ -6,7 +6,17 @@ from functools import partial
 import numpy as np
 
 from ..api.luts import apply_lut, histogram
-from ..api.methods import auto_tone, clahe, convert_color, equalize, match, region_equalize, sliding_clahe, stretch
+from ..api.methods import (
+    auto_tone,
+    clahe,
+    convert_color,
+    correct_exposure,
+    equalize,
+    match,
+    region_equalize,
+    sliding_clahe,
+    stretch,
+)
 from ..planning.layout import Array
 from .samples import scene
 
@@ -47,6 +57,8 @@ def cases(height: int = 203, width: int = 317) -> dict[str, Callable[..., Array]
         "float, match": partial(match, real[..., 1], real[..., 2] ** 2),
         "pillow, by alpha": partial(equalize, rgba * (rgba > 60), rule="pillow", color="channels", mask="alpha"),
         "auto tone": partial(auto_tone, rgb // 4),
+        "exposure": partial(correct_exposure, np.where(disc[..., None], rgb // 3, 255 - rgb // 4)),
+        "16-bit, half strength": partial(clahe, deep // 16, grid=2, strength=0.5),
         "stretch, gamma": partial(stretch, grey, gamma=2.2, strength=0.7),
         "float, gamma": partial(stretch, real[..., 2], gamma=0.6, strength=0.7),
         "on its side": partial(equalize, scene(width + 128, height + 128).T),

@@ -60,6 +60,13 @@ def non_negative(name: str, value: object) -> float:
     return checked
 
 
+def finite_amount(name: str, value: object) -> float:
+    checked = number(name, value)
+    if not 0 <= checked < math.inf:
+        raise ValueError(f"{name} must be 0 or more, and finite; got {value!r}")
+    return checked
+
+
 def positive(name: str, value: object) -> float:
     checked = number(name, value)
     if not 0 < checked < math.inf:

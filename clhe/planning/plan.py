@@ -39,6 +39,8 @@ class Numbers(NamedTuple):
     gamma: PerImage = 1.0
     low_share: PerImage = 0.0  # the percentiles, as shares of 1
     high_share: PerImage = 1.0
+    shadows: PerImage = 1.0
+    highlights: PerImage = 1.0
 
     @property
     def spans_all(self) -> bool:

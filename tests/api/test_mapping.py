@@ -20,6 +20,7 @@ from clhe.selection import hardware_of
 
 JOBS = {
     "auto": (clhe.auto_tone, {}),
+    "exposure": (clhe.correct_exposure, {"shadows": 1.5}),
     "equalize": (clhe.equalize, {"strength": 0.7}),
     "stretch": (clhe.stretch, {"gamma": 1.5}),
     "percentiles": (clhe.stretch, {"percentiles": (2, 98)}),

@@ -12,7 +12,7 @@ from support import METHODS, assert_same, noise, small
 import clhe
 import clhe.xarray
 
-TABLED = [clhe.auto_tone, clhe.equalize, clhe.stretch, clhe.clahe, clhe.region_equalize]
+TABLED = [clhe.auto_tone, clhe.correct_exposure, clhe.equalize, clhe.stretch, clhe.clahe, clhe.region_equalize]
 DTYPES = [np.uint8, np.uint16, np.int16, np.int32, np.float16, np.float32, np.float64]
 
 

@@ -29,6 +29,7 @@ PICTURES = {
 }
 ENHANCERS = METHODS | {
     "auto": clhe.auto_tone,
+    "exposure": clhe.correct_exposure,
     "sliding": lambda image, **options: clhe.sliding_clahe(image, window=9, **options),
 }
 
@@ -74,6 +75,41 @@ def test_it_has_no_jump_in_a_fade():
     scene = photo("camera")[::4, ::4] * 257.0
     means = [toned((scene * gain).astype(np.uint16)).mean() for gain in np.geomspace(1, 0.2, 400)]
     assert np.abs(np.diff(means)).max() < 3
+
+
+each_photographic_method = pytest.mark.parametrize("method", [clhe.auto_tone, clhe.correct_exposure])
+
+
+def ground(level, grain=3):
+    return (level + np.random.default_rng(0).normal(0, grain, (300, 300, 1))).repeat(3, 2).clip(0, 255).astype(np.uint8)
+
+
+@each_photographic_method
+def test_a_plain_ground_is_no_fault(device, method):
+    page = ground(230)
+    page[100:110, 100:160] = 170, 30, 30
+    assert_within(method(page, device=device), page, 2)
+    for level in (16, 245):
+        assert_within(method(ground(level), device=device), ground(level), 2)
+
+
+@each_photographic_method
+@pytest.mark.parametrize(("scale", "lamp"), [(np.uint16(4), 4095), (np.float32(1 / 255), 10)], ids=["uint16", "float"])
+def test_a_growing_lamp_makes_no_jump(method, scale, lamp):
+    image, means = photo("camera")[::4, ::4] * scale, []
+    for size in range(0, 500, 2):
+        image.flat[:size] = lamp
+        means.append(method(image, dtype="uint8", device="cpu")[20:].mean())
+    assert np.abs(np.diff(means)).max() <= 2
+
+
+@each_photographic_method
+@pytest.mark.parametrize(("name", "border"), [("dark", 255), ("hazy", 0)])
+def test_a_scanners_border_does_not_defeat_it(method, name, border):
+    image = PICTURES[name]
+    framed = np.pad(image, ((4, 4), (4, 4), (0, 0)), constant_values=border)
+    assert np.abs(method(image, device="numpy") - image.astype(float)).mean() > 20
+    assert np.abs(method(framed, device="numpy")[4:-4, 4:-4] - method(image, device="numpy").astype(float)).mean() < 6
 
 
 @given(st.integers(0, 2**32), st.floats(0.1, 6), st.integers(0, 255), st.integers(1, 255))

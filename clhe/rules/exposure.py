@@ -1,0 +1,131 @@
+"""correct_exposure: one curve for the picture, and then a slope for each level of each tile.
+
+This is the twin of kernels/rules/exposure.cl, and docs/definitions.md explains each step and constant.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backends.reference.arithmetic import F, Values, between
+from ..backends.reference.tables import as_entries
+from ..planning import planner
+from ..planning.arguments import Settings
+from ..planning.layout import Array, Layout
+from ..planning.plan import Numbers, Plan
+from ..planning.rule import Histogram, Rule
+from ..planning.windows import CLAHE_GRID
+from .metering import Reading, as_it_is, bent, edges_of, meter, over, own_level, ramp, settled, stretched, upward_bend
+
+TILES = 8  # along the longer side
+MOST_BINS = 1024
+GROUPS = 32  # of bins, whose likeness to a level is weighed as one
+STEPS = 1024  # from black to white, where levels are summed as whole numbers
+NEIGHBOURS = (3, 8, 3)  # the weights of a tile and of those beside it, along one axis
+MOST_AMOUNT = 100  # of shadows or highlights
+MOST_DIMMING, MOST_LIFT, MOST_FALL, MOST_HELD = F(0.28), F(2.5), F(0.8), F(0.85)
+
+
+class Remedy(NamedTuple):
+    """What a picture gets. Each is 0 for none."""
+
+    bend: F  # of the whole picture, upward
+    dimming: F  # of the whole picture
+    lift: F  # of its dark areas
+    fall: F  # of its bright areas
+
+
+class Exposure(Rule):
+    file, kernel, steps_per_bin = "exposure", "exposure_tables", 400
+    keeps_offset = True
+
+    def entries(self, histogram: Histogram) -> Values:
+        form, (image, z, y, x, plane) = histogram.plan.form, histogram.place
+        tiles = histogram.all_counts[image, z, :, :, plane, : histogram.bins].astype(np.int64)
+        reading = meter(form, histogram.bounds, tiles.sum(axis=(0, 1)))
+        if reading is None:
+            return None
+        shadows, highlights = (
+            F(min(it, MOST_AMOUNT)) for it in (histogram.numbers.shadows, histogram.numbers.highlights)
+        )
+        edges = edges_of(reading, histogram.bins)
+        remedy = _remedy(reading, _unevenness(tiles, stretched(reading, edges[1:]), reading.mean), shadows, highlights)
+        curve = _whole_curve(reading, remedy, shadows, highlights, edges)
+        base = _mean_of_like_levels(_around(tiles, y, x), curve)
+        slope = over(1 + remedy.lift * ramp(F(0.42) - base, 0, 2.4), 1 + remedy.fall * ramp(base, 0.55, 2.2))
+        rising = np.maximum.accumulate(settled(_sparing_the_night(reading), edges, bent(curve, slope)))
+        return as_entries(form, rising * F(form.top))
+
+
+EXPOSURE = Exposure()
+
+
+def exposure_plan(layout: Layout, settings: Settings, numbers: Numbers) -> Plan:
+    if (settings.bins or 0) > MOST_BINS:
+        raise ValueError(f"correct_exposure takes at most {MOST_BINS} bins; got {settings.bins}")
+    settings = settings._replace(color=settings.color or "weighted", bins=settings.bins or MOST_BINS)
+    form = planner.plain_form(layout.pixel, settings, EXPOSURE)
+    if form.ranges.unstated and form.pixels.dtype != "uint8":
+        form = form.with_ranges(ends="outliers" if form.pixels.continuous else "white")
+    plan = planner.whole_plan(layout, form, numbers)
+    return planner.tiled(plan, False, CLAHE_GRID, -(-max(layout.sides[1:]) // TILES))
+
+
+def _unevenness(tiles: Array, line: Array, mean: F) -> Values:
+    """How much the tiles' means differ, beside the most that they could."""
+    pixels = tiles.sum(axis=2)
+    means = tiles @ (line * F(STEPS)).astype(np.int64) // np.maximum(pixels, 1)
+    distance = int((pixels * abs(means - int(mean * F(STEPS)))).sum()) // int(pixels.sum())
+    return ramp(over(F(distance) * F(1 / STEPS), mean * (1 - mean) + F(0.05)), 0.35, 6)
+
+
+def _remedy(reading: Reading, unevenness: F, shadows: F, highlights: F) -> Remedy:
+    light, bright = own_level(reading.scale, reading.marks.light), own_level(reading.scale, reading.marks.bright)
+    has_lit_subject = unevenness * ramp(bright, 0.6, 5)  # which one curve for the whole picture would wash out
+    is_backlit = unevenness * ramp(light, 0.48, 8)
+    glares = ramp(bright, 0.92, 16)
+    is_washed_out = glares * ramp(reading.mean, 0.48, 12)
+    return Remedy(
+        bend=max(upward_bend(reading, 1 - MOST_HELD * has_lit_subject) - 1, F(0)) * F(1.1) * shadows,
+        dimming=MOST_DIMMING * is_washed_out * highlights,
+        lift=MOST_LIFT * is_backlit * reading.fullness * (1 - is_washed_out) * shadows,
+        fall=MOST_FALL * is_backlit * glares * highlights,
+    )
+
+
+def _sparing_the_night(reading: Reading) -> Reading:
+    """Where half of a picture is black though it has lights in it, that is the night and no fault."""
+    middle, glint = own_level(reading.scale, reading.marks.middle), own_level(reading.scale, reading.marks.glint)
+    is_night = ramp(glint, 0.55, 5) * (1 - ramp(middle, 0.015, 40))
+    return reading._replace(plainness=max(reading.plainness, MOST_HELD * is_night))
+
+
+def _whole_curve(reading: Reading, remedy: Remedy, shadows: F, highlights: F, edges: Array) -> Values:
+    own, line = as_it_is(reading.scale, edges), stretched(reading, edges)
+    level = bent(between(own, line, np.minimum(np.where(line > own, shadows, highlights), F(1))), 1 + remedy.bend)
+    # Dimming is a shorter exposure, which keeps colours. Only near white does it give way, so that white stays.
+    square = level * level
+    return level * between(square * square * (square * square), F(1), 1 / (1 + remedy.dimming))
+
+
+def _around(tiles: Array, y: int, x: int) -> Array:
+    rows, columns = (np.arange(at - 1, at + 2).clip(0, size - 1) for at, size in zip((y, x), tiles.shape, strict=False))
+    counts: Array = np.einsum("i,j,ijk->k", NEIGHBOURS, NEIGHBOURS, tiles[rows][:, columns])
+    return counts
+
+
+def _mean_of_like_levels(counts: Array, curve: Array) -> Values:
+    """For each edge of the curve, the mean of the levels around that are like its own."""
+    starts = np.arange(GROUPS + 1) * len(counts) // GROUPS
+    sums = [np.append(0, each.cumsum())[starts] for each in (counts, counts * (curve[1:] * F(STEPS)).astype(np.int64))]
+    sizes, totals = np.diff(sums[0]), np.diff(sums[1])
+    weights = over(sizes.astype(F), F(max(counts.sum(), 1)))
+    means = (totals // np.maximum(sizes, 1)).astype(F) * F(1 / STEPS)
+    weight = np.full(len(curve), 0.001, F)
+    total = weight * curve
+    for share, mean in zip(weights, means, strict=True):
+        distance = (mean - curve) * F(2)
+        likeness = np.maximum(1 - distance * distance, F(0))
+        weighed = likeness * likeness * likeness * share
+        weight, total = weight + weighed, total + weighed * mean
+    return over(total, weight)

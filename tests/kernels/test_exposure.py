@@ -1,0 +1,141 @@
+"""correct_exposure, by what it promises."""
+
+import dask.array as da
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import COLORS, assert_like_numpy, assert_same, assert_within, photo, small, thorough, thorough_unless
+
+import clhe
+from clhe.selection import with_tuning
+
+GOOD = photo("chelsea")[::2, ::2]
+
+
+def exposed(image, gain):
+    """As a camera would show it with this much more light."""
+    return (((image / 255) ** 2.2 * gain).clip(0, 1) ** (1 / 2.2) * 255 + 0.5).astype(np.uint8)
+
+
+def against_the_sky(subject):
+    sky = np.broadcast_to(np.linspace(200, 255, subject.shape[1])[:, None], subject.shape)
+    return np.vstack([sky[:100].astype(np.uint8), subject])
+
+
+WASHED_OUT, DARK, BACKLIT = exposed(GOOD, 3.5), exposed(GOOD, 0.1), against_the_sky(exposed(GOOD, 0.1))
+
+
+def corrected(image, **options):
+    return clhe.correct_exposure(image, device="numpy", **options).astype(float)
+
+
+def miss(image, good=GOOD):
+    return np.abs(image[-len(good) :] - good.astype(float)).mean()
+
+
+def test_each_fault_is_mended_and_a_good_picture_left():
+    assert miss(corrected(WASHED_OUT)) < 0.75 * miss(WASHED_OUT)
+    assert 100 < corrected(DARK).mean() < 160
+    assert miss(corrected(BACKLIT)) < 0.7 * miss(BACKLIT)
+    assert corrected(BACKLIT)[:100].mean() < BACKLIT[:100].mean()
+    assert miss(corrected(GOOD)) < 3
+
+
+def test_there_is_no_halo_at_the_edge_of_the_sky():
+    subject = np.random.default_rng(0).integers(20, 70, (150, 226, 3), np.uint8)
+    rows = corrected(against_the_sky(subject))[100:].mean(axis=(1, 2))
+    assert rows.min() > subject.mean() + 15
+    assert np.ptp(rows) < 5
+
+
+def test_the_night_and_a_star_field_stay_dark():
+    night = np.random.default_rng(0).integers(0, 7, (200, 300, 3), np.uint8)
+    night[60:140, 148:152] = 220
+    assert np.median(corrected(night)) < 20
+    stars = photo("hubble_deep_field")[::3, ::3]
+    assert miss(corrected(stars), stars) < 3
+
+
+@pytest.mark.parametrize("image", [WASHED_OUT, DARK, BACKLIT], ids=["washed out", "dark", "backlit"])
+def test_an_amount_of_0_leaves_its_end_alone(image):
+    assert (corrected(image, shadows=0) <= image).all()
+    assert (corrected(image, highlights=0) >= image).all()
+    assert_within(corrected(image, shadows=0, highlights=0), image, 0)
+
+
+def test_more_is_more():
+    assert (np.diff([corrected(BACKLIT, shadows=each)[100:].mean() for each in (0, 0.5, 1, 2, 1e300)]) > 5).all()
+    assert (np.diff([corrected(WASHED_OUT, highlights=each).mean() for each in (0, 0.5, 1, 2, 1e300)]) < -5).all()
+
+
+@pytest.mark.parametrize("image", [WASHED_OUT, DARK, BACKLIT], ids=["washed out", "dark", "backlit"])
+def test_any_depth_looks_like_its_twin(image):
+    for twin in (image.astype(np.uint16) * 257, image / np.float32(255), image / 255):
+        assert np.abs(corrected(twin, dtype="uint8") - corrected(image)).mean() < 1.5, twin.dtype
+
+
+@st.composite
+def unevenly_lit(draw):
+    random = np.random.default_rng(draw(st.integers(0, 2**32)))
+    light = np.kron(random.random((2, 3)) ** draw(st.floats(0.05, 4)), np.ones((128, 128)))
+    return (light * (1 - draw(st.floats(0.2, 1)) * random.random(light.shape)) * 255).astype(np.uint8)
+
+
+@given(unevenly_lit(), st.floats(0, 5), st.floats(0, 5))
+def test_every_table_rises(image, shadows, highlights):
+    _, values = clhe.fit(clhe.correct_exposure, image, shadows=shadows, highlights=highlights, device="cpu").curves()
+    assert (np.diff(values.astype(int)) >= 0).all()
+
+
+@given(unevenly_lit(), st.integers(0, 256 * 384 - 1), st.integers(0, 255))
+def test_one_pixel_makes_no_jump(image, place, level):
+    changed = image.copy()
+    changed.flat[place] = level
+    before, after = (clhe.correct_exposure(each, device="cpu").astype(int) for each in (image, changed))
+    assert np.abs(np.delete(before - after, place)).mean() < 2
+
+
+def test_a_fade_makes_no_jump():
+    frames = ((BACKLIT[::2, ::2] * gain / 255).clip(0, 1).astype(np.float32) for gain in np.geomspace(3, 0.2, 900))
+    means = [255 * clhe.correct_exposure(frame, device="cpu").mean() for frame in frames]
+    assert np.abs(np.diff(means)).max() < 3
+
+
+@pytest.mark.parametrize(
+    ("dtype", "color"),
+    [thorough_unless(color == "weighted", "uint8", color) for color in COLORS]
+    + [thorough(dtype, color) for dtype in ("uint16", "int16", "float32") for color in ("weighted", "lab")],
+)
+def test_the_same_bytes_everywhere(opencl, dtype, color):
+    gain = np.array({"uint8": 1, "uint16": 257, "int16": 100, "float32": 1 / 255}[dtype], dtype)
+    batch = np.stack([WASHED_OUT, DARK, BACKLIT[50:200], DARK * 0]) * gain
+    mask = np.arange(batch.shape[2]) > np.arange(batch.shape[1])[:, None]
+    assert_like_numpy(opencl, clhe.correct_exposure, batch, axes="NYXC", color=color, shadows=[1, 0.5, 2, 1])
+    assert_like_numpy(opencl, clhe.correct_exposure, batch, axes="NYXC", color=color, mask=mask, bins=20)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 50), (9, 2), (3, 700)])
+def test_odd_shapes(opencl, shape):
+    assert_like_numpy(opencl, clhe.correct_exposure, np.resize(BACKLIT[95:105], (*shape, 3)))
+
+
+def test_whole_in_pieces_and_in_chunks(opencl):
+    expected = clhe.correct_exposure(BACKLIT, device="numpy")
+    assert_same(clhe.correct_exposure(BACKLIT, device=with_tuning(opencl, max_piece=20_000)), expected)
+    assert_same(clhe.correct_exposure(da.from_array(BACKLIT, 70), device=opencl).compute(), expected)
+
+
+@pytest.mark.parametrize("name", ["shadows", "highlights"])
+@pytest.mark.parametrize("amount", [-0.1, np.inf, np.nan])
+def test_bad_amounts(name, amount):
+    clhe.correct_exposure(small(), **{name: 0.5})  # so that the next call is a prepared one
+    with pytest.raises(ValueError, match=f"{name} must be"):
+        clhe.correct_exposure(small(), **{name: amount})
+
+
+def test_too_many_bins_or_a_volume():
+    with pytest.raises(ValueError, match="at most 1024 bins"):
+        clhe.correct_exposure(small(np.uint16), bins=4096)
+    with pytest.raises(ValueError, match="does not take a volume"):
+        clhe.correct_exposure(small()[None], axes="ZYX")
