@@ -8,17 +8,27 @@ from ..files import Picture
 from ..planning.layout import Array, usual_range
 
 TRY_AUTO = "a dark photograph keeps its colours better with --method auto"
+TRY_EXPOSURE = "for a washed-out or backlit photograph, try --method exposure"
 TRY_PERCENTILES = "nearly all of a result lies within a tenth of its range; try --percentiles 1,99"
 SAMPLES = 4096
-DARK_MEAN = 0.2  # of white
+DARK, LIGHT, NEARLY_WHITE = 0.2, 0.7, 0.95  # of white
 
 
-def is_dark_photograph(picture: Picture) -> bool:
+def better_method(picture: Picture) -> str | None:
+    """A tip, if it is a colour photograph that is dark, washed out or backlit."""
     is_colour = picture.is_color and picture.channels - picture.has_alpha == 3 and picture.pixels.ndim == 3
     if not is_colour or picture.pixels.dtype.name not in ("uint8", "uint16"):
-        return False
-    sample = _sample(picture)
-    return bool(sample.size and 0 < sample.mean() < DARK_MEAN * _range_of(picture)[1])
+        return None
+    sample = _sample(picture) / _range_of(picture)[1]
+    if not sample.any():
+        return None
+    if sample.mean() < DARK:
+        return TRY_AUTO
+    shadow, third, light, bright = np.percentile(sample, (15, 30, 85, 98))
+    is_paper = light - shadow < 0.1
+    is_washed_out = sample.mean() > 0.6 and bright > NEARLY_WHITE and not is_paper
+    is_backlit = (shadow + third) / 2 < DARK and light > LIGHT
+    return TRY_EXPOSURE if is_washed_out or is_backlit else None
 
 
 def is_crowded(picture: Picture, out_range: tuple[float, float] | None) -> bool:

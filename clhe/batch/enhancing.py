@@ -11,7 +11,7 @@ from .. import files
 from ..api.methods import METHODS
 from ..files import FileError, Picture
 from ..video.containers import HOW_TO_INSTALL
-from .advice import TRY_AUTO, TRY_PERCENTILES, is_crowded, is_dark_photograph
+from .advice import TRY_PERCENTILES, better_method, is_crowded
 from .fitting import fit_files
 from .job import INPUT_ERRORS, Job, cause_of
 from .paths import Item
@@ -89,7 +89,7 @@ class Enhancer:
             work = partial(self._picture, advance)
             for item, (notes, advice) in for_each_picture(self._job, items, work, self._listener, "Enhancing"):
                 done += 1
-                self.advice = advice if advice == TRY_AUTO else self.advice or advice
+                self.advice = self.advice or advice if advice in (None, TRY_PERCENTILES) else advice
                 self._warn(item, notes)
         return done
 
@@ -98,7 +98,7 @@ class Enhancer:
         advance()
         self._advised += 1
         advises = self._advised <= ADVISED_PICTURES
-        advice = TRY_AUTO if advises and self._is_default_method and is_dark_photograph(picture) else None
+        advice = better_method(picture) if advises and self._is_default_method else None
         result = self._job.enhance(picture)
         if advises and not advice and self._could_trim() and is_crowded(result, self._job.shared.get("out_range")):
             advice = TRY_PERCENTILES

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
-from support import ROOT, assert_same, noise, python, small
+from support import ROOT, assert_same, noise, photo, python, small
 
 import clhe
 from clhe.batch import workers
-from clhe.batch.advice import TRY_AUTO
+from clhe.batch.advice import TRY_AUTO, TRY_EXPOSURE
 from clhe.files.formats import png
 
 GREY, RGB = small(), small(color=True)
@@ -306,6 +306,18 @@ def test_auto_and_the_advice_to_use_it(cli, monkeypatch):
         expected = (clhe.auto_tone if method == "auto" else clhe.stretch)(np.vstack([dark, dark]), **own)
         assert_same(np.asarray(Image.open(f"{method}/b.png")), expected[: len(dark)])
     assert "--strength must be from 0 to 1" in cli("run", "in", "--strength", "2", status=2).err
+
+
+def test_advice_on_exposure(cli, monkeypatch):
+    monkeypatch.setenv("CLHE_DEVICE", "numpy")
+    good = photo("chelsea")[::4, ::4]
+    washed_out, backlit = (good * 1.7).clip(0, 255).astype(np.uint8), np.vstack([good // 8 + 220, good // 4])
+    for image, tips in ((good, []), (washed_out, [TRY_EXPOSURE]), (backlit, [TRY_EXPOSURE])):
+        Image.fromarray(image).save("a.png")
+        assert cli("run", "a.png", "-f").err.splitlines() == [f"clhe: tip: {each}" for each in tips]
+    assert cli("run", "a.png", "--method", "exposure", "--shadows", "1.5").err == ""
+    assert_same(np.asarray(Image.open("a-exposure.png")), clhe.correct_exposure(backlit, shadows=1.5))
+    assert "--highlights must be 0 or more" in cli("run", "a.png", "--method=exposure", "--highlights=-1", status=2).err
 
 
 def test_advice_on_a_burned_in_label(cli, monkeypatch):
