@@ -15,7 +15,20 @@ from ..planning.layout import Array, Layout
 from ..planning.plan import Numbers, Plan
 from ..planning.rule import Histogram, Rule
 from ..planning.windows import CLAHE_GRID
-from .metering import Reading, as_it_is, bent, edges_of, meter, over, own_level, ramp, settled, stretched, upward_bend
+from .metering import (
+    ALL,
+    Reading,
+    as_it_is,
+    bent,
+    edges_of,
+    meter,
+    over,
+    own_level,
+    ramp,
+    settled,
+    stretched,
+    upward_bend,
+)
 
 TILES = 8  # along the longer side
 MOST_BINS = 1024
@@ -29,6 +42,8 @@ MOST_DIMMING, MOST_LIFT, MOST_FALL, MOST_HELD = F(0.28), F(2.5), F(0.8), F(0.85)
 class Remedy(NamedTuple):
     """What a picture gets. Each is 0 for none."""
 
+    gain: F  # the share of the way that levels rise to the line from black to white
+    clearing: F  # the same where they fall to it
     bend: F  # of the whole picture, upward
     dimming: F  # of the whole picture
     lift: F  # of its dark areas
@@ -42,7 +57,7 @@ class Exposure(Rule):
     def entries(self, histogram: Histogram) -> Values:
         form, (image, z, y, x, plane) = histogram.plan.form, histogram.place
         tiles = histogram.all_counts[image, z, :, :, plane, : histogram.bins].astype(np.int64)
-        reading = meter(form, histogram.bounds, tiles.sum(axis=(0, 1)))
+        reading = meter(form, histogram.bounds, tiles.sum(axis=(0, 1)), ALL // 2048)
         if reading is None:
             return None
         shadows, highlights = (
@@ -50,7 +65,7 @@ class Exposure(Rule):
         )
         edges = edges_of(reading, histogram.bins)
         remedy = _remedy(reading, _unevenness(tiles, stretched(reading, edges[1:]), reading.mean), shadows, highlights)
-        curve = _whole_curve(reading, remedy, shadows, highlights, edges)
+        curve = _whole_curve(reading, remedy, edges)
         base = _mean_of_like_levels(_around(tiles, y, x), curve)
         slope = over(1 + remedy.lift * ramp(F(0.42) - base, 0, 2.4), 1 + remedy.fall * ramp(base, 0.55, 2.2))
         rising = np.maximum.accumulate(settled(_sparing_the_night(reading), edges, bent(curve, slope)))
@@ -80,12 +95,15 @@ def _unevenness(tiles: Array, line: Array, mean: F) -> Values:
 
 
 def _remedy(reading: Reading, unevenness: F, shadows: F, highlights: F) -> Remedy:
-    light, bright = own_level(reading.scale, reading.marks.light), own_level(reading.scale, reading.marks.bright)
+    dark, _, _, light, bright, _ = (own_level(reading.scale, each) for each in reading.marks)
+    is_fair = ramp(bright, 0.55, 8) * (1 - ramp(dark, 0.3, 8))  # stretching its grey to white would clip its colours
     has_lit_subject = unevenness * ramp(bright, 0.6, 5)  # which one curve for the whole picture would wash out
     is_backlit = unevenness * ramp(light, 0.48, 8)
     glares = ramp(bright, 0.92, 16)
     is_washed_out = glares * ramp(reading.mean, 0.48, 12)
     return Remedy(
+        gain=min(shadows, F(1)) * (1 - is_fair),
+        clearing=min(highlights, F(1)),
         bend=max(upward_bend(reading, 1 - MOST_HELD * has_lit_subject) - 1, F(0)) * F(1.1) * shadows,
         dimming=MOST_DIMMING * is_washed_out * highlights,
         lift=MOST_LIFT * is_backlit * reading.fullness * (1 - is_washed_out) * shadows,
@@ -100,9 +118,9 @@ def _sparing_the_night(reading: Reading) -> Reading:
     return reading._replace(plainness=max(reading.plainness, MOST_HELD * is_night))
 
 
-def _whole_curve(reading: Reading, remedy: Remedy, shadows: F, highlights: F, edges: Array) -> Values:
+def _whole_curve(reading: Reading, remedy: Remedy, edges: Array) -> Values:
     own, line = as_it_is(reading.scale, edges), stretched(reading, edges)
-    level = bent(between(own, line, np.minimum(np.where(line > own, shadows, highlights), F(1))), 1 + remedy.bend)
+    level = bent(between(own, line, np.where(line > own, remedy.gain, remedy.clearing)), 1 + remedy.bend)
     # Dimming is a shorter exposure, which keeps colours. Only near white does it give way, so that white stays.
     square = level * level
     return level * between(square * square * (square * square), F(1), 1 / (1 + remedy.dimming))

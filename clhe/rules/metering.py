@@ -15,7 +15,7 @@ from ..planning.plan import HIGHEST, LOWEST
 
 ALL = 2**24
 FULL_LEVEL = ALL // 2048  # the share that makes a level count as occupied
-TAIL, FEWEST_IN_TAIL = ALL // 8192, 8  # the share, and the samples, that say where a picture ends
+FEWEST_IN_TAIL = 8  # samples
 MOST_GAIN, MOST_BEND, WANTED_MEAN, FAIR_MEAN = F(4), F(6), F(0.53), F(0.42)
 
 
@@ -93,8 +93,8 @@ class Shares:
         return over(F(np.int64(total)), F(tail)) * F(1 / 256)
 
 
-def meter(form: Form, bounds: Array, counts: Array) -> Reading | None:
-    """None for a flat image."""
+def meter(form: Form, bounds: Array, counts: Array, tail: int) -> Reading | None:
+    """None for a flat image. The outermost samples, a share of `tail` at each end, say where the picture ends."""
     scale, cumulative = _scale_of(form, bounds, len(counts)), counts.cumsum()
     shares = Shares(cumulative, scale.start + F(0.5 * scale.is_binned))
     if shares.occupied() <= 1:
@@ -103,7 +103,7 @@ def meter(form: Form, bounds: Array, counts: Array) -> Reading | None:
     levels, marks = shares.occupied(), _marks_of(shares)
     dark, shadow, _, light, bright, _ = marks
 
-    reach, tail = bright - dark + 1, min(max(TAIL, FEWEST_IN_TAIL * ALL // int(cumulative[-1])), ALL // 96)
+    reach, tail = bright - dark + 1, min(max(tail, FEWEST_IN_TAIL * ALL // int(cumulative[-1])), ALL // 96)
     floor, top = dark - shares.tail_beyond(dark, reach, tail, -1), bright + shares.tail_beyond(bright, reach, tail, 1)
     kept = shares.below(bright + reach, bright + reach + reach)
     fullness = ramp(over(light - shadow, bright - shadow + 1), 0.1, 6)

@@ -7,7 +7,7 @@ from ..planning.arguments import Settings
 from ..planning.layout import Layout
 from ..planning.plan import Numbers, Plan
 from ..planning.rule import Histogram, Rule
-from .metering import bent, edges_of, meter, settled, stretched, upward_bend
+from .metering import ALL, bent, edges_of, meter, settled, stretched, upward_bend
 
 MOST_COUNTED_PIXELS = 2**20  # of a larger image a third is plenty, and counting it all would be most of the work
 BULK = {
@@ -22,7 +22,7 @@ class Tone(Rule):
 
     def entries(self, histogram: Histogram) -> Values:
         form = histogram.plan.form
-        reading = meter(form, histogram.bounds, histogram.counts)
+        reading = meter(form, histogram.bounds, histogram.counts, ALL // 8192)
         if reading is None:
             return None
         edges = edges_of(reading, histogram.bins)

@@ -93,7 +93,7 @@ def test_one_pixel_makes_no_jump(image, place, level):
     changed = image.copy()
     changed.flat[place] = level
     before, after = (clhe.correct_exposure(each, device="cpu").astype(int) for each in (image, changed))
-    assert np.abs(np.delete(before - after, place)).mean() < 2
+    assert np.abs(np.delete(before - after, place)).mean() < 3  # the 48 outermost pixels decide white
 
 
 def test_a_fade_makes_no_jump():

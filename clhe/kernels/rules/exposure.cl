@@ -11,7 +11,7 @@
 #define MOST_FALL 0.8f
 #define MOST_HELD 0.85f
 
-typedef struct { float shadows, highlights, bend, dimming, lift, fall; } Remedy;
+typedef struct { float gain, clearing, bend, dimming, lift, fall; } Remedy;
 
 /* The counts of all the tiles of this picture and plane, and which of them is the task's own. */
 typedef struct { global const count_t *counts; int stride, rows, columns, y, x; } Tiles;
@@ -58,12 +58,15 @@ INLINE Remedy remedy_for(Reading reading, float unevenness, global const Numbers
 {
     float shadows = MIN(numbers->shadows.value, MOST_AMOUNT), highlights = MIN(numbers->highlights.value, MOST_AMOUNT);
     float light = own_level(reading.scale, reading.marks.light), bright = own_level(reading.scale, reading.marks.bright);
+    /* Stretching the grey of a fair picture to white would clip its colours. */
+    float is_fair = ramp(bright, 0.55f, 8.0f) * (1.0f - ramp(own_level(reading.scale, reading.marks.dark), 0.3f, 8.0f));
     float has_lit_subject = unevenness * ramp(bright, 0.6f, 5.0f); /* which one curve for the whole picture would wash out */
     float is_backlit = unevenness * ramp(light, 0.48f, 8.0f);
     float glares = ramp(bright, 0.92f, 16.0f);
     float is_washed_out = glares * ramp(reading.mean, 0.48f, 12.0f);
     Remedy remedy;
-    remedy.shadows = shadows, remedy.highlights = highlights;
+    remedy.gain = MIN(shadows, 1.0f) * (1.0f - is_fair);
+    remedy.clearing = MIN(highlights, 1.0f);
     remedy.bend = MAX(upward_bend(reading, 1.0f - MOST_HELD * has_lit_subject) - 1.0f, 0.0f) * 1.1f * shadows;
     remedy.dimming = MOST_DIMMING * is_washed_out * highlights;
     remedy.lift = MOST_LIFT * is_backlit * reading.fullness * (1.0f - is_washed_out) * shadows;
@@ -83,7 +86,7 @@ INLINE Reading sparing_the_night(Reading reading)
 INLINE float whole_curve(Reading reading, Remedy remedy, float edge)
 {
     float own = as_it_is(reading.scale, edge), line = stretched(reading, edge);
-    float level = bent(mixed(own, line, MIN(line > own ? remedy.shadows : remedy.highlights, 1.0f)), 1.0f + remedy.bend);
+    float level = bent(mixed(own, line, line > own ? remedy.gain : remedy.clearing), 1.0f + remedy.bend);
     /* Dimming is a shorter exposure, which keeps colours. Only near white does it give way, so that white stays. */
     float square = level * level;
     return level * mixed(square * square * (square * square), 1.0f, divide(1.0f, 1.0f + remedy.dimming));
@@ -148,7 +151,7 @@ KERNEL exposure_tables(TABLE_ARGUMENTS)
     Table table = MY_TABLE;
     Tiles tiles = tiles_of(setup, table);
     ulong samples = pool_shares(tree, pooled, table, tiles), own_samples = sums_of(tree, table.counts, table.mine).all;
-    Reading reading = sparing_the_night(meter(tree, setup, table, samples));
+    Reading reading = sparing_the_night(meter(tree, setup, table, samples, ALL / 2048));
     int usable = reading.usable && own_samples;
 
     FOR_EACH_BIN(table.mine) levels[bin] = stretched(reading, edge_of(reading, bin + 1));

@@ -8,7 +8,6 @@
 
 #define ALL (1 << 24)
 #define FULL_LEVEL (ALL / 2048)
-#define TAIL (ALL / 8192)
 #define FEWEST_IN_TAIL 8
 #define MOST_GAIN 4.0f
 #define MOST_BEND 6.0f
@@ -189,7 +188,7 @@ INLINE float2 black_and_span(Scale scale, float bottom, float top, float levels)
 }
 
 /* Each worker has put the shares of its bins into the entries. They are free again afterwards. */
-INLINE Reading meter(SHARED ulong *tree, Setup setup, Table table, ulong samples)
+INLINE Reading meter(SHARED ulong *tree, Setup setup, Table table, ulong samples, int tail)
 {
     SYNC_TABLE;
     Reading reading;
@@ -202,7 +201,7 @@ INLINE Reading meter(SHARED ulong *tree, Setup setup, Table table, ulong samples
     Marks marks = marks_of(tree, table, first);
 
     float reach = marks.bright - marks.dark + 1.0f;
-    int tail = clamped((ulong)FEWEST_IN_TAIL * ALL / MAX(samples, 1UL), TAIL, ALL / 96);
+    tail = clamped((ulong)FEWEST_IN_TAIL * ALL / MAX(samples, 1UL), tail, ALL / 96);
     float bottom = marks.dark - tail_beyond(tree, table, first, marks.dark, reach, tail, -1);
     float top = marks.bright + tail_beyond(tree, table, first, marks.bright, reach, tail, 1);
     int kept = share_below(tree, table, first, marks.bright + reach, marks.bright + reach + reach);

@@ -16,7 +16,7 @@ KERNEL tone_tables(TABLE_ARGUMENTS)
     ulong cumulative = sums.before;
     ROLLED FOR_EACH_BIN(table.mine) table.entries[bin] = share_up_to(cumulative += table.counts[bin], sums.all, step);
 
-    Reading reading = meter(tree, setup, table, sums.all);
+    Reading reading = meter(tree, setup, table, sums.all, ALL / 8192);
     float bend = upward_bend(reading, 1.0f);
     ROLLED FOR_EACH_BIN(table.mine) table.entries[bin] = tone_at(setup, reading, bend, bin + 1);
     finish_table(setup, table, reading.usable, tone_at(setup, reading, bend, 0));
