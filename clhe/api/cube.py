@@ -20,7 +20,7 @@ def text_of(learned: Learned, plan: Plan, apply: Callable[[Array, dict[str, Any]
     pixels = plan.pixels
     is_counted = pixels.source in DTYPE_RANGES and not pixels.continuous  # whether each level can have an entry
     low, high = _full_scale(learned, pixels.source) if is_counted else _float_domain(learned)
-    if pixels.color in ("channels", "shared", "weighted") and not plan.form.rule.mixes_channels:
+    if pixels.color in ("channels", "shared", "weighted"):
         size = int(high - low) + 1 if is_counted else FLOAT_ENTRIES
         lines, lattice = [f"LUT_1D_SIZE {size}"], np.linspace(low, high, size)[:, None].repeat(pixels.colors, axis=1)
     else:

@@ -11,17 +11,19 @@ from ..planning.layout import DTYPE_RANGES, Array
 from ..planning.plan import HIGHEST, LOWEST, RANKS, Plan
 from ..planning.windows import whole
 from ..selection import backend_for
-from .learned import Learned, unshifting
+from .learned import Learned
 
 FLOAT_POINTS, MOST_POINTS = 4097, 2**22  # of one curve; of all together
 
 
 def curves_of(learned: Learned, plan: Plan) -> tuple[Array, Array]:
+    if plan.form.has_matrix:
+        raise ValueError("this mapping is a matrix, which mixes the channels, so it has no curves")
     places = list(np.ndindex(learned.tables.shape[:-1]))
     levels = _levels(learned, plan, max(MOST_POINTS // len(places), 257))
     values = np.empty((len(places), len(levels)), plan.pixels.result)
     grey = plan.form.with_pixels(channels=1, colors=1, color="channels", bgr=False, nodata=None, eight_bit=False)
-    shifts = np.broadcast_to(np.array(unshifting(plan)), (2, *learned.bounds.shape[:3]))
+    shifts = np.broadcast_to(plan.shifting(), (2, *learned.bounds.shape[:3]))
     for row, place in zip(values, places, strict=True):
         image, z, _, _, plane = place
         own = (image, z if learned.bounds.shape[1] > 1 else 0, plane)
@@ -37,7 +39,7 @@ def curves_of(learned: Learned, plan: Plan) -> tuple[Array, Array]:
 
 def _levels(learned: Learned, plan: Plan, most: int) -> Array:
     """Rising ones in the image's dtype that span all the bounds."""
-    shifts, scales = (np.broadcast_to(each, learned.bounds.shape[:3]) for each in unshifting(plan))
+    shifts, scales = (np.broadcast_to(each, learned.bounds.shape[:3]) for each in plan.shifting())
     usable = learned.bounds[..., LOWEST] <= learned.bounds[..., HIGHEST]
     ends = [(learned.bounds[..., end] / scales + shifts)[usable] for end in (LOWEST, HIGHEST)]
     low, high = (float(ends[0].min()), float(ends[1].max())) if usable.any() else (0.0, 1.0)

@@ -16,7 +16,7 @@ from ..planning.layout import Array, Range
 from ..planning.plan import GAPS, HIGHEST, LOWEST, Plan
 from .declaring import Method, method_with_tables
 from .keywords import OWN
-from .learned import Call, Learned, bands_of, in_step_with, unshifting
+from .learned import Call, Learned, bands_of, in_step_with
 from .mapping import Mapping
 from .operands import Operands, operands, takes_band_for_alpha, warn_unless_like_alpha
 
@@ -70,7 +70,7 @@ class Fitter:
         if pools and any(isinstance(own.get(name), tuple) for name in own if OWN[name].per_image):
             raise ValueError("images that are fitted together take one number for them all, not one for each")
         given = operands(image, shared)
-        if takes_band_for_alpha(given):
+        if takes_band_for_alpha(given, method.has_matrix):
             warn_unless_like_alpha(given)
         self._plan, self._backend = method.plan(given, own), given.kind.backend(given)
         self._apart, self._pools = 1 if pools else given.layout.images, pools
@@ -154,7 +154,7 @@ def _ranges_of(plan: Plan, fitted: recipes.Fitted) -> tuple[Range, ...]:
                 image, band, _, _, plane = histogram.place
                 ends[image, band, plane] = used
     ends[~(ends[..., 0] <= ends[..., 1])] = np.nan
-    shifts, scales = unshifting(plan)
+    shifts, scales = plan.shifting()
     ends = ends / scales[..., None] + shifts[..., None]
     is_whole = np.dtype(plan.pixels.source).kind in "iu"
     return tuple(

@@ -80,10 +80,3 @@ def in_step_with(first: Plan, plan: Plan) -> Plan:
         shifts = np.array([0.0, 1.0]).reshape(2, 1, 1, 1)
     plan = plan.with_ranges(out_range=first.ranges.out_range, unit=first.ranges.unit, ends=first.ranges.ends)
     return plan._replace(shifts_and_scales=shifts if is_wide else None)
-
-
-def unshifting(plan: Plan) -> tuple[Array, Array]:
-    """The shifts and the scales that lie between the image's own units and those of its bounds."""
-    fitted = plan.shifts_and_scales
-    shifts, scales = np.reshape(plan.ranges.shift_scale or (0, 1), (2, 1, 1, 1)) if fitted is None else fitted
-    return shifts, scales

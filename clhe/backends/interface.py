@@ -107,6 +107,18 @@ class Stages(Protocol):
     def apply(self, bounds: Handle, tables: Handle) -> None:
         """Write the result."""
 
+    def sum_products(self, bounds: Handle) -> Handle:
+        """Of the counted pixels' levels above the lowest bound, shaped (images, pairs, 2); see planning/moments.py.
+
+        Each sum is the first of its two int64 plus 2**32 times the second, so that adding them up never overflows.
+        """
+
+    def apply_matrices(self, bounds: Handle, matrices: Handle) -> None:
+        """Write the result."""
+
+    def shifts_and_scales(self) -> Handle:
+        """What lies between the image's own numbers and those of the bounds; see planning/shifting.py."""
+
     def slide(self, bounds: Handle) -> None:
         """Write the result of sliding windows, which have no tables."""
 

@@ -20,7 +20,7 @@ from ..planning.ranges import Binning
 from ..selection import backend_for
 from .graph_copies import SUMMARY, Rereader
 from .masked import without_masked_entries
-from .merging import merge_bounds, merge_of
+from .merging import add_counts, merge_bounds, merge_of
 from .narrowing import needs_extremes
 from .pieces import Pieces
 from .recipes import Recipe
@@ -99,6 +99,15 @@ class Chunks:
 
     def apply(self, bounds: Handle, tables: Handle) -> None:
         self._write(Pieces.apply, bounds, tables)
+
+    def sum_products(self, bounds: Handle) -> Handle:
+        return self._reduce(add_counts, Pieces.sum_products, bounds)
+
+    def apply_matrices(self, bounds: Handle, matrices: Handle) -> None:
+        self._write(Pieces.apply_matrices, bounds, matrices)
+
+    def shifts_and_scales(self) -> Handle:
+        return self.on_host(partial(Plan.shifting, self._worker.plan), self._extremes)
 
     def slide(self, bounds: Handle) -> None:
         self._write(Pieces.slide, bounds)

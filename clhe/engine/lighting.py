@@ -97,7 +97,7 @@ def _levels(form: Form, sample: Piece) -> Array:
         colors = np.where(sample.image[..., -1:] != 0, colors, np.nan)
     if form.pixels.color == "channels":
         return np.asarray(colors)
-    if form.pixels.color == "shared":
+    if form.pixels.color in ("shared", "samples"):
         return np.concatenate([colors[..., c : c + 1] for c in range(form.pixels.colors)], axis=1)
     red, green, blue = (colors[..., c : c + 1] for c in ((2, 1, 0) if form.pixels.bgr else (0, 1, 2)))
     level: Array = (

@@ -17,9 +17,9 @@ def merge_bounds(first: Array, second: Array) -> Array:
 
 
 def merge_of(binning: Binning | None) -> Merge:
-    return np.maximum if binning and binning.name == "highest" else _add_counts
+    return np.maximum if binning and binning.name == "highest" else add_counts
 
 
-def _add_counts(first: Array, second: Array) -> Array:
+def add_counts(first: Array, second: Array) -> Array:
     total: Array = np.add(first, second, dtype=np.int64)
     return total

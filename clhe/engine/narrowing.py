@@ -55,7 +55,8 @@ def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Sta
     is_cast = extremes is None and needs_extremes(plan)
     if is_cast:
         extremes = extremes_of(plan, piece, image)
-    shifts, scales = _shifts_and_scales(plan, extremes)
+    shifting = plan.shifting(extremes)
+    shifts, scales = shifting[:, :, :, None, None]  # so that they broadcast over whole images
     is_moved = shifts.any() or (scales != 1).any() or plan.pixels.nodata is not None or plan.ranges.shift_scale
     if not is_cast or is_moved or _has_far_samples(extremes):
         _in_blocks(lambda block: _narrow(plan, block, shifts, scales), piece._replace(out=image))
@@ -66,11 +67,15 @@ def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Sta
         and (piece.out.shape, inner.pixels.result) == (image.shape, inner.pixels.dtype)
     )
     out = None if piece.out is None else image if in_place else np.empty(piece.out.shape, inner.pixels.result)
-    result = backend.run(inner, piece._replace(image=image, out=out), work)
+    result = backend.run(inner._replace(shifts_and_scales=shifting), piece._replace(image=image, out=out), work)
     if out is not None:
         written = piece.without_margin()
         computed = written._replace(image=out)
-        _in_blocks(lambda block, own: widen(plan, block, own.image, extremes), written, computed)
+
+        def widen_block(block: Piece, own: Piece) -> None:
+            widen(plan, block, own.image / scales + shifts if plan.ranges.writes_as_read else own.image, extremes)
+
+        _in_blocks(widen_block, written, computed)
     return result
 
 
@@ -92,17 +97,6 @@ def _in_blocks(work: Callable[..., T], *pieces: Piece) -> list[T]:
         return share(0)
     with ThreadPoolExecutor(threads) as pool:
         return [result for results in pool.map(share, range(threads)) for result in results]
-
-
-def _shifts_and_scales(plan: Plan, extremes: Array | None) -> tuple[Array, Array]:
-    """Shifts and scales that broadcast over whole images."""
-    if plan.shifts_and_scales is not None:
-        shifts, scales = plan.shifts_and_scales
-    elif plan.ranges.shift_scale or extremes is None:
-        shifts, scales = (np.full((1, 1, 1), float(each)) for each in plan.ranges.shift_scale or (0, 1))
-    else:
-        shifts, scales = plan.shifts_and_scales_for(extremes)
-    return shifts[:, :, None, None], scales[:, :, None, None]
 
 
 def _block_extremes(plan: Plan, block: Piece) -> Array:

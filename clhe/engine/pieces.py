@@ -10,7 +10,7 @@ from ..errors import OutOfMemoryError
 from ..planning.layout import Array
 from ..planning.plan import Plan
 from ..planning.ranges import Binning
-from .merging import merge_bounds, merge_of
+from .merging import add_counts, merge_bounds, merge_of
 from .narrowing import extremes_of, needs_extremes, needs_narrowing, run_narrowed
 from .recipes import Recipe
 
@@ -83,6 +83,15 @@ class Pieces(HostStages):
 
     def apply(self, bounds: Array, tables: Array) -> None:
         _exhaust(self._each(self._piece, lambda portion: portion.apply(bounds, tables)))
+
+    def sum_products(self, bounds: Array) -> Array:
+        return reduce(add_counts, self._read(lambda portion: portion.sum_products(bounds)))
+
+    def apply_matrices(self, bounds: Array, matrices: Array) -> None:
+        _exhaust(self._each(self._piece, lambda portion: portion.apply_matrices(bounds, matrices)))
+
+    def shifts_and_scales(self) -> Array:
+        return self._plan.shifting(self._extremes)
 
     def slide(self, bounds: Array) -> None:
         whole = self._piece

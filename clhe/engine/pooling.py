@@ -8,10 +8,11 @@ import numpy as np
 
 from ..backends.interface import Backend, HostStages, Piece, Step
 from ..planning.layout import Array
+from ..planning.moments import pairs_of
 from ..planning.plan import HIGHEST, Plan
 from ..planning.ranges import Binning
 from . import recipes
-from .merging import Merge, merge_bounds, merge_of
+from .merging import Merge, add_counts, merge_bounds, merge_of
 from .pieces import Pieces
 
 # Runs a recipe on one array, and gives what it returns for each image there, in this shape and dtype.
@@ -45,10 +46,17 @@ class PooledStages(HostStages):
     def tables(self, counts: Array | None, bounds: Array) -> Array:
         return self._without_pixels.tables(counts, bounds)
 
+    def sum_products(self, bounds: Array) -> Array:
+        nothing = np.zeros((self._apart, len(pairs_of(self._plan.pixels.colors)), 2), np.int64)
+        return self._pool(add_counts, partial(recipes.sum_products_within, bounds=bounds), nothing)
+
+    def shifts_and_scales(self) -> Array:
+        return self._plan.shifting()
+
     def _write(self, *_: object, **__: object) -> NoReturn:
         raise TypeError("pooled images are only read")
 
-    apply = slide = convert = _write
+    apply = apply_matrices = slide = convert = _write
 
     def _pool(self, merge: Merge, recipe: recipes.Recipe, nothing: Array) -> Array:
         def of_array(summarize: Summarize) -> Array:

@@ -9,6 +9,7 @@ from ..backends.interface import Handle, Stages, fetch
 from ..planning.layout import Array
 from ..planning.plan import Plan
 from ..planning.ranges import Binning
+from .matrices import fit_matrices
 from .ranges import range_of, with_levels, with_own_gaps
 
 
@@ -21,12 +22,14 @@ class Fitted(NamedTuple):
     """What a method has learned from some images. The first axis of each part counts them."""
 
     bounds: Handle
-    tables: Handle
+    tables: Handle  # or matrices, which are shaped alike
     counts: Handle = None  # that the tables were made from, if any; applying does not need them
 
 
 def fit(plan: Plan, stages: Stages, images: range) -> Fitted:
     bounds = with_levels(plan, stages, range_of(plan, stages, images))
+    if plan.form.has_matrix:
+        return Fitted(bounds, fit_matrices(plan, stages, bounds))
     return fit_counts(stages, stages.count(bounds) if plan.form.rule.needs_counts else None, bounds)
 
 
@@ -40,7 +43,7 @@ def enhance(plan: Plan, stages: Stages, images: range) -> None:
         stages.slide(range_of(plan, stages, images))
     else:
         fitted = fit(plan, stages, images)
-        stages.apply(fitted.bounds, fitted.tables)
+        _write(plan, stages, fitted.bounds, fitted.tables)
 
 
 def apply(plan: Plan, stages: Stages, images: range, fitted: Fitted) -> None:
@@ -49,7 +52,7 @@ def apply(plan: Plan, stages: Stages, images: range, fitted: Fitted) -> None:
         bounds = range_of(plan, stages, images)
     else:
         bounds = with_own_gaps(plan, stages, _for_each(images, fitted.bounds))
-    stages.apply(bounds, _for_each(images, fitted.tables))
+    _write(plan, stages, bounds, _for_each(images, fitted.tables))
 
 
 def count(plan: Plan, stages: Stages, images: range) -> Handle:
@@ -60,12 +63,20 @@ def count_within(plan: Plan, stages: Stages, images: range, bounds: Array, binni
     return fetch(stages, stages.count(_for_each(images, bounds), binning))
 
 
+def sum_products_within(plan: Plan, stages: Stages, images: range, bounds: Array) -> Handle:
+    return fetch(stages, stages.sum_products(_for_each(images, bounds)))
+
+
 def measure(plan: Plan, stages: Stages, images: range) -> Handle:
     return fetch(stages, stages.measure())
 
 
 def convert(plan: Plan, stages: Stages, images: range) -> None:
     stages.convert()
+
+
+def _write(plan: Plan, stages: Stages, bounds: Handle, tables: Handle) -> None:
+    (stages.apply_matrices if plan.form.has_matrix else stages.apply)(bounds, tables)
 
 
 def _for_each(images: range, rows: Array) -> Array:

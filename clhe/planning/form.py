@@ -9,7 +9,7 @@ import numpy as np
 from .layout import DTYPE_RANGES, FLOAT_MAX, Range, filler_in
 from .pixel_format import PixelFormat
 from .ranges import Ranges
-from .rule import Rule
+from .rule import MatrixRule, Rule
 
 COLOR_MODELS = ("ycrcb", "hsv", "hls", "hsi", "lab")
 COLOR_MODES = (*COLOR_MODELS, "channels", "weighted", "shared", "gray")
@@ -33,6 +33,10 @@ class Form(NamedTuple):
         """The highest value in a table."""
         low, high = self.ranges.out_range
         return 1.0 if self.pixels.real_tables else high - low
+
+    @property
+    def has_matrix(self) -> bool:
+        return isinstance(self.rule, MatrixRule)
 
     @property
     def interpolated(self) -> bool:

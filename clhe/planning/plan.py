@@ -8,6 +8,7 @@ import numpy as np
 
 from .form import Form
 from .layout import Array
+from .moments import Moments, matrix_row
 from .pixel_format import PixelFormat
 from .ranges import Binning, Ranges
 from .shifting import shifts_and_scales_for, sparing_the_bulk
@@ -63,6 +64,7 @@ class Plan(NamedTuple):
     windows: Windows
     numbers: Numbers = Numbers()
     target: Target | None = None
+    target_moments: Moments | None = None  # what a matrix aims at instead, in the levels of the result
     # For wide numbers, if they were fitted earlier: the shift and the scale for each image, separate band and plane.
     shifts_and_scales: Array | None = None
 
@@ -83,6 +85,14 @@ class Plan(NamedTuple):
         if self.ranges.ends == "extremes" and not self.ranges.ranked and not self.form.rule.needs_percentiles:
             return np.array(shifts_and_scales_for(lows, highs, keeps_offset))  # the range is theirs, outliers or not
         return np.array(sparing_the_bulk(lows, highs, extremes[..., SAMPLES:], keeps_offset))
+
+    def shifting(self, extremes: Array | None = None) -> Array:
+        """The shifts and the scales in force, each by image, separate band and plane, or one for all."""
+        if self.shifts_and_scales is not None:
+            return self.shifts_and_scales
+        if self.ranges.shift_scale or extremes is None:
+            return np.array(self.ranges.shift_scale or (0, 1), float).reshape(2, 1, 1, 1)
+        return self.shifts_and_scales_for(extremes)
 
     def shift_and_scale_for_all(self, extremes: Sequence[Array]) -> Array:
         """One of each for all the rows of all these, in the shape of the above."""
@@ -118,8 +128,8 @@ class Plan(NamedTuple):
 
     @property
     def table_row(self) -> int:
-        """The length of one table."""
-        return self.ranges.bins + ENTRIES
+        """The length of one table, or of the matrix that takes its place."""
+        return matrix_row(self.pixels.colors) if self.form.has_matrix else self.ranges.bins + ENTRIES
 
     @property
     def table_entries(self) -> int:

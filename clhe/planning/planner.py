@@ -42,7 +42,7 @@ def with_strength(plan: Plan, settings: Settings, has_percentiles: bool) -> Plan
         return plan
     if rule.has_own_out_range:
         return plan.with_ranges(mixes_samples="as_it_was")
-    if not ranges.unstated or not ranges.measured or ranges.line:
+    if not ranges.unstated or not ranges.measured or ranges.line or plan.form.has_matrix:
         return plan
     if pixels.source.startswith("float"):
         return plan.with_ranges(mixes_samples="on_unit_scale")

@@ -26,6 +26,7 @@ class Ranges(NamedTuple):
     ranked: bool = False  # whether floats get bins of about equal counts, rather than of equal widths
     band_ranges: tuple[Range, ...] = ()  # if the caller gave one for each band; in_range then holds them all
     unit: Range | None = None  # what the values 0 and 1 in a real table stand for, if not the ends of out_range
+    writes_as_read: bool = False  # whether wide numbers come back with the shift and scale that they were read with
     shift_scale: Range | None = None  # for wide numbers, if all images share them; see shifting.py
     line: Range | None = None  # the levels that the straight line of `strength` spans, if not the range that is read
     # If set, `strength` mixes each finished sample with the old one instead: "as_it_was", or "on_unit_scale", which

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .layout import Array, Range
+from .moments import Affine, Moments
 
 if TYPE_CHECKING:
     from .form import Form
@@ -31,7 +32,6 @@ class Rule:
     needs_percentiles = False  # whether the bounds must first be narrowed to the percentiles of the levels
     measures_grey = False  # whether color="weighted" has its range measured on grey, rather than on all channels
     keeps_offset = False  # whether it matters that samples lie far from 0
-    mixes_channels = False  # whether a channel's new value depends on the others, whatever the colour mode
     has_own_out_range = False  # whether the result's levels come from elsewhere, as from a reference
     takes_empty_range = False
     spaces: tuple[str, str] | None = None  # from and to, if it converts colours and has no tables
@@ -60,3 +60,11 @@ class Rule:
 
     def __hash__(self) -> int:
         return hash((type(self), self.spaces))
+
+
+class MatrixRule(Rule):
+    """How sums and products of the channels become a matrix. That is done on the host, so it has no kernel."""
+
+    def affine(self, own: Moments, target: Moments | None) -> Affine:
+        """From the image's levels to the target's; or, if the rule has none, to the image's again."""
+        raise NotImplementedError

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ...planning.moments import pairs_of
 from ...planning.ranges import Binning
 from ...planning.rule import Rule
 from ...planning.windows import Windows
@@ -124,6 +125,18 @@ def apply(schedule: Schedule) -> list[Launch]:
     variant = variants.apply(work, windows.blend, windows.tiled_axes, schedule.limits, schedule.tuning)
     cuts = _limited(schedule, variant, _for_applying(schedule))
     return [_over_cells(schedule, variant, "convert" if work.conversion else "apply", cuts)]
+
+
+def sum_products(schedule: Schedule) -> list[Launch]:
+    variant, images = variants.matrix(schedule.work, schedule.tuning), schedule.box.images
+    launch = _over_cells(schedule, variant, "sum_products", _limited(schedule, variant, _for_applying(schedule)))
+    cells, pairs = launch.dispatches[-1].tasks.stop // images, len(pairs_of(schedule.work.colors))
+    return [launch._replace(shape=(images, cells, pairs, 2))]
+
+
+def apply_matrices(schedule: Schedule) -> list[Launch]:
+    variant = variants.matrix(schedule.work, schedule.tuning)
+    return [_over_cells(schedule, variant, "apply_matrices", _limited(schedule, variant, _for_applying(schedule)))]
 
 
 def write_bins(schedule: Schedule) -> list[Launch]:

@@ -24,7 +24,7 @@ from .kernel import IMAGE, IMAGE_VIEW, MASK, MASK_VIEW, NUMBERS, RESULT, RESULT_
 from .launches import Box, Schedule
 from .limits import Limits, Tuning
 from .memory import OnDevice
-from .runtime import Command
+from .runtime import Command, Planner
 from .script import Script, are_settled
 from .transposing import turn_for
 from .variants import Work, work_of
@@ -113,10 +113,22 @@ class OpenCLStages:
         return tables
 
     def apply(self, bounds: Handle, tables: Handle) -> None:
-        self._write(NUMBERS, self._buffer(bounds), self._buffer(tables))
+        self._write(launches.apply, NUMBERS, self._buffer(bounds), self._buffer(tables))
+
+    def sum_products(self, bounds: Handle) -> Handle:
+        (command,) = self._runtime.commands(launches.sum_products, self._schedule)
+        of_cells = self._reserve("sums", command.shape, np.uint32)
+        self._launch(command, command.segments, *self._pixels, self._buffer(bounds), of_cells.purpose)
+        return self.on_host(lambda words: words.sum(axis=1, dtype=np.int64), of_cells)
+
+    def apply_matrices(self, bounds: Handle, matrices: Handle) -> None:
+        self._write(launches.apply_matrices, NUMBERS, self._buffer(bounds), self._buffer(matrices))
+
+    def shifts_and_scales(self) -> Array:
+        return self._plan.shifting()
 
     def convert(self) -> None:
-        self._write()
+        self._write(launches.apply)
 
     def slide(self, bounds: Handle) -> None:
         piece, whole, commands = self._piece, self._schedule, self._runtime.commands
@@ -143,8 +155,8 @@ class OpenCLStages:
         self.is_repeatable = False
         return function(*(self._execution.download(each) if type(each) is OnDevice else each for each in handles))
 
-    def _write(self, *arguments: Any) -> None:
-        (command,) = self._runtime.commands(launches.apply, self._schedule)
+    def _write(self, planner: Planner, *arguments: Any) -> None:
+        (command,) = self._runtime.commands(planner, self._schedule)
         self._launch(command, command.segments, *self._pixels, *arguments, RESULT, RESULT_VIEW, writes=True)
         self._append([Execution.finish_result])
 

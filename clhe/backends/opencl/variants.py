@@ -40,7 +40,7 @@ class Work(NamedTuple):
     sample: str
     channels: int
     colors: int
-    color: str  # a colour mode; or samples, which is shared but that a pixel is left out whole
+    color: str
     eight_bit: bool
     placing: str  # how a level finds its bin: levels (it is one), offsets, interpolated, ranked, or a binning's way
     may_leave_out: bool  # whether any sample can be left out
@@ -125,6 +125,11 @@ def apply(work: Work, blend: str, tiled_axes: int, limits: Limits, tuning: Tunin
         parameters |= {"staged": fits and work.bins <= 256 and blend in ("none", "linear"), "crowded": blend == "cone"}
     parameters |= {"blend": blend, "tiled_axes": tiled_axes, "curved": work.curved, "mixes": work.mixes}
     return _variant(f"/{tuning.kernels}/apply.cl", tuning, bins=256 if work.bins <= 256 else MAX_BINS, **parameters)
+
+
+def matrix(work: Work, tuning: Tuning) -> Variant:
+    parameters = _reading(work, tuning, work.out) | {"out": work.out, "mixes": work.mixes}
+    return _variant(f"/{tuning.kernels}/matrix.cl", tuning, MOST_TABLE_WORKERS, **parameters)
 
 
 def write_bins(work: Work, tuning: Tuning) -> Variant:

@@ -1,7 +1,7 @@
 """The stages on one piece, in NumPy."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from . import levels, results
 from .arithmetic import F, Values
 from .blend import blend, own_windows
 from .convert import convert
+from .matrices import sums_of, values_of
 from .refining import refine
 from .sliding import slide
 from .tables import make_tables
@@ -102,6 +103,21 @@ class NumpyStages(HostStages):
 
         self._write(bounds, remap)
 
+    def sum_products(self, bounds: Array) -> Array:
+        form, slabs = self._plan.form, self._slabs()
+        return np.stack([sums_of(form, bounds[it.image, 0, 0], it.colors, it.counted[0]) for it in slabs])
+
+    def apply_matrices(self, bounds: Array, matrices: Array) -> None:
+        form, self._bounds = self._plan.form, bounds
+        for slab in self._slabs():
+            values = values_of(form, matrices[slab.image].ravel(), slab.colors)
+            found = [(results.output(form, each), True) for each in values]
+            self._put(slab, self._finished(slab, bounds[slab.image, 0], found))
+        self._copy_alpha()
+
+    def shifts_and_scales(self) -> Array:
+        return self._plan.shifting()
+
     def slide(self, bounds: Array) -> None:
         plan, sides = self._plan, self._piece.sides
         wider = {(slab.image, slab.band): slab for slab in self._slabs()}
@@ -135,9 +151,12 @@ class NumpyStages(HostStages):
             new = (self._through_bytes if self._goes_by_level(slab) else self._new_colors)(
                 slab, bounds[slab.image, slab.band], remap
             )
-            for channel, values in enumerate(new[::-1] if self._plan.pixels.bgr else new):
-                self._piece.out[slab.place][..., channel] = values
+            self._put(slab, new)
         self._copy_alpha()
+
+    def _put(self, slab: Slab, colors: list[Array]) -> None:
+        for channel, values in enumerate(colors[::-1] if self._plan.pixels.bgr else colors):
+            self._piece.out[slab.place][..., channel] = values
 
     def _goes_by_level(self, slab: Slab) -> bool:
         """Whether what becomes of a sample depends on nothing but its own byte."""
@@ -194,7 +213,7 @@ class NumpyStages(HostStages):
             if form.pixels.continuous:
                 own.append(np.isfinite(values))
         if form.pixels.color not in ("channels", "shared"):
-            tests = [[each for own in tests for each in own]] * 3
+            tests = [[each for own in tests for each in own]] * len(colors)
         return [reduce(np.logical_and, own) if own else True for own in tests]
 
     def _slabs(self) -> Iterator[Slab]:
@@ -248,7 +267,11 @@ class NumpyStages(HostStages):
             found = [(new, usable) for new in results.model_pixel(plan.form, gamut, slab.colors, value)]
         else:
             found = [(results.output(plan.form, value), usable) for value, usable in remapped(slab.colors)]
+        return self._finished(slab, bounds, found)
 
+    def _finished(self, slab: Slab, bounds: Array, found: Sequence[tuple[Values, Values]]) -> list[Array]:
+        """From each colour's new samples, and where they are usable, to what is written."""
+        plan = self._plan
         keeps_clear = plan.pixels.nodata is not None or self._piece.mask is not None or plan.pixels.hides_clear
         keeps_clear |= plan.pixels.watches_gaps and bool(bounds[0, GAPS])
         colors = []

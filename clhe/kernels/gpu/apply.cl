@@ -8,6 +8,7 @@
 <%include file="/common/blend.cl"/>
 <%include file="packets.cl"/>
 <%include file="writing.cl"/>
+<%include file="settling.cl"/>
 <%include file="lookup.cl"/>
 #define UNUSABLE (-1)
 <%include file="${blend_file}"/>
@@ -23,13 +24,6 @@ INLINE Header my_header(Setup setup, global const int4 *segments, global const f
     Header header = {my_cell(setup, segments)};
     UNROLLED for (int plane = 0; plane < PLANES; plane++) header.summaries[plane] = sum_up_tables(setup, header.cell, tables, plane);
     return header;
-}
-
-/* A sample that is left out stays as it was, or becomes the filler. The others keep clear of that. */
-INLINE resultv settled(Setup setup, Spans spans, resultv fresh, valuev old, intv counted)
-{
-    if (setup.keeps_clear || spans.has_gaps) fresh = fresh == FILLER ? SUBSTITUTE : fresh;
-    return counted ? fresh : CONVERTS ? (resultv)FILLER : CONVERT(RESULT, old);
 }
 
 #define ROTATE(type, items, count) \
@@ -88,8 +82,7 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
 #if !GRAY
             Counted counted = find_counted(setup, &packet, cell, p, mask, mask_view); /* late, to spare registers */
 #endif
-            UNROLLED for (int c = 0; MAY_LEAVE_OUT && c < OUT_COLORS; c++) results.c[c] = settled(setup, spans, results.c[c], p.c[c], counted.c[c]);
-            if (OUT_CHANNELS > OUT_COLORS) results.c[OUT_CHANNELS - 1] = new_alpha(setup, p.c[CHANNELS - 1]);
+            settle(setup, spans, p, counted, &results);
             write_quad(setup, &packet, cell, results, out, out_view);
         }
         finish_writing(&packet, cell, out, out_view);

@@ -1,0 +1,38 @@
+"""The recipe for the frames of a clip under a matrix, which follows the light at once and the content at a distance."""
+
+from collections.abc import Callable, Mapping
+
+from ..backends.interface import Stages, fetch
+from ..planning.moments import Affine, Line
+from ..planning.plan import Plan
+from .lighting import Light
+from .matrices import affine_of, moments_of, rows_of
+from .ranges import range_of
+from .steadying import Place
+
+
+def steady_matrices(
+    plan: Plan,
+    stages: Stages,
+    images: range,
+    *,
+    lasting: Callable[[], Mapping[Place, tuple[Affine, Light]]],
+    new: dict[Place, Affine],
+    share: float,
+) -> None:
+    """Fit, move `share` of the way from the `lasting` maps to this frame's own, keep those in `new`, and apply."""
+    bounds, shifts_and_scales = fetch(stages, range_of(plan, stages, images)), stages.shifts_and_scales()
+    found, old = moments_of(plan, stages.sum_products(bounds), bounds, shifts_and_scales), lasting()
+    places = [(image, 0, 0) for image in images]
+    for place, moments in zip(places, found, strict=True):
+        if moments:
+            own = affine_of(plan, moments)
+            new[place] = _carried(plan, *old[place]).toward(own, share) if place in old else own
+    stages.apply_matrices(bounds, rows_of(plan, found, [new.get(place) for place in places], shifts_and_scales))
+
+
+def _carried(plan: Plan, old: Affine, light: Light) -> Affine:
+    """What the old map would have made of the things that now have the new levels."""
+    relit = Line(light.offset, 1 / light.gain, 0)
+    carried = Affine(old.matrix * light.gain, relit.at(old.center), old.offset)
+    return carried if plan.target_moments else carried.then(relit)  # with no reference, a frame keeps its own light

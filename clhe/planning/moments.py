@@ -1,0 +1,76 @@
+"""What a method with a matrix learns from pixels, and what it makes of that."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .layout import Array, Range
+
+# Floats are summed as whole numbers too, from 0 at the lowest sample to this at the highest.
+FLOAT_STEPS = 65535
+
+# A backend applies a matrix as a float32 row. For C colours it holds a centre of C levels, C rows of C weights, C
+# offsets, and then the lowest and the highest value. A pixel's values are offsets + weights @ (pixel - centre), within
+# those two. They are on the same scale as the values of a table.
+
+
+def matrix_row(colors: int) -> int:
+    return colors * (colors + 2) + 2
+
+
+def pairs_of(colors: int) -> list[tuple[int, int]]:
+    """The factors of each product that is summed. Factor 0 is the number 1, and the others are the colours."""
+    return [(first, second) for first in range(colors + 1) for second in range(first, colors + 1)]
+
+
+class Affine(NamedTuple):
+    """new = matrix @ (old - center) + offset. The centre keeps the precision of data that lies far from 0."""
+
+    matrix: Array
+    center: Array
+    offset: Array
+
+    def at(self, old: Array) -> Array:
+        new: Array = self.matrix @ (old - self.center) + self.offset
+        return new
+
+    def then(self, line: "Line") -> "Affine":
+        return Affine(self.matrix * line.gain, self.center, line.at(self.offset))
+
+    def toward(self, other: "Affine", share: float) -> "Affine":
+        matrix, offset = self.matrix * (1 - share) + other.matrix * share, self.at(other.center)
+        return Affine(matrix, other.center, offset + (other.offset - offset) * share)
+
+
+class Line(NamedTuple):
+    """new = (old - start) * gain + offset, in all channels alike."""
+
+    start: float
+    gain: float
+    offset: float
+
+    @classmethod
+    def between(cls, old: Range, new: Range) -> "Line":
+        return cls(old[0], (new[1] / 2 - new[0] / 2) / (old[1] / 2 - old[0] / 2), new[0])  # widths could overflow
+
+    def at(self, levels: Array) -> Array:
+        return (levels - self.start) * self.gain + self.offset
+
+    def around(self, center: Array) -> Affine:
+        return Affine(np.eye(len(center)) * self.gain, center, self.at(center))
+
+
+class Moments(NamedTuple):
+    """Of an image's counted pixels."""
+
+    mean: Array
+    covariance: Array  # in steps squared, so that it cannot overflow; it includes the variance of rounding
+    step: float  # from one level to the next
+    ends: Array  # of the levels that were read
+
+    def through(self, line: Line) -> "Moments":
+        return Moments(line.at(self.mean), self.covariance, self.step * line.gain, line.at(self.ends))
+
+    def blue_first(self) -> "Moments":
+        order = [2, 1, 0, 3][: len(self.mean)]
+        return self._replace(mean=self.mean[order], covariance=self.covariance[np.ix_(order, order)])
