@@ -3,12 +3,25 @@
 import functools
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar, cast, overload
+from typing import (
+    Any,
+    Concatenate,
+    Literal,
+    NamedTuple,
+    ParamSpec,
+    Protocol,
+    TypeVar,
+    cast,
+    get_args,
+    get_origin,
+    overload,
+)
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..engine import recipes
+from ..planning import arguments
 from ..planning.layout import Array
 from ..planning.plan import Plan
 from ..planning.planner import with_strength
@@ -54,7 +67,7 @@ class Method(NamedTuple):
     planner: Callable[..., Plan]
     defaults: Mapping[str, Any]  # of its own arguments
     scope: str  # what a table serves: the image, a tile, a region or a pixel
-    color: str  # its default colour mode
+    color: str | None  # its default colour mode; None if it has a matrix, which works on all channels as they are
     in_range_is_ends: bool  # whether in_range says what becomes black and white, and not only what is read
 
     @property
@@ -66,8 +79,12 @@ class Method(NamedTuple):
         return self.scope != "pixel"
 
     @property
+    def has_matrix(self) -> bool:
+        return self.color is None
+
+    @property
     def has_curves(self) -> bool:
-        return self.scope in ("image", "tile", "region")
+        return self.has_tables and not self.has_matrix
 
     @property
     def is_global(self) -> bool:
@@ -84,8 +101,16 @@ class Method(NamedTuple):
             if name not in self.defaults:
                 shared[name] = value
             elif value is not self.defaults[name]:
-                own[name] = OWN[name].checked(name, value)
+                own[name] = self.checked(name, value, name)
         return own, shared
+
+    def checked(self, name: str, value: Any, label: str) -> Any:
+        """One of its own arguments. An error calls it `label`."""
+        annotation = self.planner.__annotations__[name]
+        origin: object = get_origin(annotation)
+        if origin is Literal:
+            return arguments.choice(label, value, get_args(annotation))
+        return OWN[name].checked(label, value)
 
     def plan(self, given: Operands, own: Mapping[str, Any], *positional: Any) -> Plan:
         for name, value in own.items():
@@ -107,7 +132,7 @@ METHODS: dict[str, Method] = {}
 
 
 def method(
-    name: str, scope: str, color: str = "ycrcb", in_range_is_ends: bool = False
+    name: str, scope: str, color: str | None = "ycrcb", in_range_is_ends: bool = False
 ) -> Callable[[Callable[Concatenate[Operands, P], Plan]], Enhancer[P]]:
     """Makes a public function of one that makes a plan from checked arguments. keywords.OWN has their checks."""
 
@@ -115,7 +140,7 @@ def method(
         def planned(image: Any, keywords: dict[str, Any], *positional: Any) -> tuple[Operands, Plan, recipes.Recipe]:
             own, shared = declared.split(keywords)
             given = operands(image, shared)
-            if takes_band_for_alpha(given):
+            if takes_band_for_alpha(given, declared.has_matrix):
                 warn_unless_like_alpha(given)
             return given, declared.plan(given, own, *positional), recipes.enhance
 

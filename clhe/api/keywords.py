@@ -1,7 +1,6 @@
 """The keywords of the public functions: those that all share, and the methods' own."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import partial
 from inspect import cleandoc
 from typing import Any, Literal, NamedTuple, TypedDict, TypeVar
 
@@ -12,7 +11,6 @@ from ..planning import arguments
 from ..planning.arguments import Settings
 from ..planning.layout import Array, Range
 from ..planning.windows import BLENDS
-from ..rules.equalize import EQUALIZING_RULES
 from ..selection import Device
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -21,6 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Color = Literal["ycrcb", "hsv", "hls", "hsi", "lab", "channels", "weighted", "shared", "gray"]
 Axes = Literal["YX", "YXC", "CYX", "NYX", "NYXC", "NCYX", "ZYX", "NZYX"] | str  # or any other order of these letters
 RuleName = Literal["opencv", "textbook", "pillow"]
+MatchingRule = Literal["covariance", "channels"]
 Blend = Literal["tent", "cone", "none"]
 Space = Literal["rgb", "bgr", "gray", "ycrcb", "hsv", "hls", "hsi", "lab"]
 PerImage = float | Sequence[float] | Array
@@ -41,12 +40,18 @@ class Own(NamedTuple):
         return self.check(name, value)
 
 
+def _as_given(name: str, value: Any) -> Any:
+    """For what each method checks in its own way. A choice is checked against its annotation."""
+    return value
+
+
 OWN = {
     "strength": Own(arguments.share, "0..1", "less mixes the result with the image as it was", per_image=True),
     "rule": Own(
-        partial(arguments.choice, known=EQUALIZING_RULES),
-        "|".join(EQUALIZING_RULES),
-        "opencv makes the darkest level black",
+        _as_given,
+        "NAME",
+        "for equalize opencv, which makes the darkest level black, textbook or pillow; "
+        "for match-color covariance, or channels to keep them apart",
     ),
     "percentiles": Own(arguments.percentile_pair, "LOW,HIGH", "the range to read"),
     "gamma": Own(arguments.positive, "X", "above 1 is brighter", per_image=True),
@@ -57,8 +62,8 @@ OWN = {
     "tile": Own(arguments.sizes, "HxW", "the size of a tile in pixels, instead of --grid"),
     "window": Own(arguments.sizes, "HxW", "the size of each pixel's window"),
     "overlap": Own(arguments.non_negative, "X", "how far windows reach past their core"),
-    "blend": Own(partial(arguments.choice, known=BLENDS), "|".join(BLENDS), "tent leaves no seams"),
-    "reference": Own(lambda name, value: value, "FILE", "the image whose histogram to copy"),
+    "blend": Own(_as_given, "|".join(BLENDS), "tent leaves no seams"),
+    "reference": Own(_as_given, "FILE", "the image to look like"),
 }
 
 

@@ -10,6 +10,7 @@ from ..planning.plan import Numbers, Plan
 from ..planning.rule import Rule
 from ..planning.windows import CLAHE_GRID, Sizes
 from ..rules.clahe import CLAHE
+from ..rules.color_matrices import DECORRELATE, MATCHING_RULES, matrix_plan
 from ..rules.conversion import conversion_plan
 from ..rules.equalize import EQUALIZING_RULES, TEXTBOOK
 from ..rules.exposure import exposure_plan
@@ -18,8 +19,8 @@ from ..rules.stretch import stretch_plan
 from ..rules.tone import tone_plan
 from ..selection import Device
 from .declaring import METHODS, keeps_kind, method
-from .keywords import Axes, Blend, Options, PerImage, RuleName, Space
-from .matching import FITTED_ALREADY, aimed_at
+from .keywords import Axes, Blend, MatchingRule, Options, PerImage, RuleName, Space
+from .matching import FITTED_ALREADY, aimed_at, aimed_at_colors
 from .operands import Operands, operands
 
 __all__ = ["METHODS"]
@@ -258,6 +259,60 @@ def match(image: Operands, reference: Any, *, strength: PerImage = 1.0, **option
     plan = planner.global_plan(image.layout, image.settings, MATCH, Numbers(strength=strength))
     plan = planner.with_strength(plan, image.settings, has_percentiles=False)  # it bears on how the target is held
     return plan if reference is FITTED_ALREADY else aimed_at(reference, image, plan)
+
+
+@method("match-color", scope="image", color=None)
+def match_color(
+    image: Operands,
+    reference: Any,
+    *,
+    rule: MatchingRule = "covariance",
+    strength: PerImage = 1.0,
+    **options: Unpack[Options],
+) -> Plan:
+    """Give the image the colours of a reference, with a matrix that can also undo a mixing of the channels.
+
+    Parameters
+    ----------
+    image : array
+        With 2 to 4 colour channels; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+    reference : array
+        An image with as many, of any size and depth. It is measured at once, with the same keywords but for `mask`;
+        to leave some of it out, pass a masked array.
+    rule : {"covariance", "channels"}
+        Whether the channels' means and covariance are matched, or only each one's mean and deviation.
+    strength : float, or one for each image of a batch
+        From 0, which gives the image back, to 1.
+
+    Examples
+    --------
+    >>> image = np.array([[[10, 20, 30], [50, 40, 90]]], np.uint8)
+    >>> clhe.match_color(image, image + 100)[0]
+    array([[110, 120, 130],
+           [150, 140, 190]], dtype=uint8)
+    """
+    plan = matrix_plan(image.layout, image.settings, MATCHING_RULES[rule], Numbers(strength=strength))
+    return plan if reference is FITTED_ALREADY else aimed_at_colors(reference, image, plan)
+
+
+@method("decorrelate", scope="image", color=None)
+def decorrelate(image: Operands, *, strength: PerImage = 1.0, **options: Unpack[Options]) -> Plan:
+    """Bring out faint differences of colour: each channel keeps its mean and deviation, and none follows another.
+
+    Parameters
+    ----------
+    image : array
+        With 2 to 4 colour channels; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+    strength : float, or one for each image of a batch
+        From 0, which gives the image back, to 1.
+
+    Examples
+    --------
+    >>> pairs = np.array([[[90, 90], [110, 110], [98, 102], [102, 98]]], np.uint8)
+    >>> clhe.decorrelate(pairs, alpha=False)[0].tolist()
+    [[93, 93], [107, 107], [93, 107], [107, 93]]
+    """
+    return matrix_plan(image.layout, image.settings, DECORRELATE, Numbers(strength=strength))
 
 
 @keeps_kind

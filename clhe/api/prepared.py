@@ -51,7 +51,9 @@ def call(name: Hashable, planner: Planner, image: Any, keywords: dict[str, Any])
         except UnpreparedError:
             pass
     given, plan, recipe = planner(image, keywords)
-    if key is None or takes_band_for_alpha(given):  # the planner looks at each such image's last band
+    if key is None or takes_band_for_alpha(
+        given, plan.form.has_matrix
+    ):  # the planner looks at each such image's last band
         return given.transform(plan, recipe)
 
     used: list[Stages] = []

@@ -14,7 +14,8 @@ from ..backends.reference.tables import weakens_tables
 from ..engine import lighting
 from ..engine.lighting import Light
 from ..engine.masked import without_masked_entries
-from ..engine.steadying import Curves, Place, steady
+from ..engine.steady_matrices import steady_matrices
+from ..engine.steadying import Place, steady
 from ..planning import arguments
 from ..planning.layout import DTYPE_RANGES, Array
 from ..planning.plan import Numbers, Plan
@@ -63,7 +64,7 @@ class Steady:
 
     def reset(self) -> None:
         """Take the next frame for the first of a new scene."""
-        self._curves: dict[Place, Curves] = {}
+        self._kept: dict[Place, Any] = {}  # curves, or the map of a matrix
         self._sketch: Array | None = None
         self._time: float | None = None
 
@@ -91,35 +92,34 @@ class Steady:
             self._start(given)
         elapsed, self._time = now - (now if self._time is None else self._time), now
         plan, sketch = _shifted(self._plan, given), cache(partial(lighting.sketch, self._plan, _sample_of(given)))
-        lasting, new = cache(lambda: self._lasting(sketch())), dict[Place, Curves]()
+        lasting, new = cache(lambda: self._lasting(sketch())), dict[Place, Any]()
         # Rounded, so that no system's last digit can change a result.
         share = round(1 - 2 ** (-elapsed / self._smoothing), 6)
-        result = given.transform(
-            plan, partial(steady, weakening=self._weakening, lasting=lasting, new=new, share=share)
-        )
-        self._curves, self._sketch = new, sketch()
+        result = given.transform(plan, partial(self._recipe, lasting=lasting, new=new, share=share))
+        self._kept, self._sketch = new, sketch()
         return result
 
     def _start(self, given: Operands) -> None:
         self.reset()
         plan = METHODS[self._name].plan(given, self._own)
-        self._weakening = plan.numbers if weakens_tables(plan.form) and not plan.curved else Numbers()
-        if self._weakening.strength != 1:
-            plan = plan._replace(numbers=plan.numbers._replace(strength=1.0))
+        self._recipe: Callable[..., None] = steady_matrices
+        if not plan.form.has_matrix:
+            weakening = plan.numbers if weakens_tables(plan.form) and not plan.curved else Numbers()
+            self._recipe = partial(steady, weakening=weakening)
+            if weakening.strength != 1:
+                plan = plan._replace(numbers=plan.numbers._replace(strength=1.0))
         self._plan, self._format = plan, (given.layout, given.settings)
 
-    def _lasting(self, sketch: Array) -> dict[Place, tuple[Curves, Light]]:
-        """The curves of the images whose scene goes on, with what has become of their light."""
-        lasting: dict[Place, tuple[Curves, Light]] = {}
+    def _lasting(self, sketch: Array) -> dict[Place, tuple[Any, Light]]:
+        """What was kept of the images whose scene goes on, with what has become of their light."""
+        lasting: dict[Place, tuple[Any, Light]] = {}
         step = float(not self._plan.pixels.source.startswith("float"))
         for image in range(len(sketch)):
-            places = [place for place in self._curves if place[0] == image]
+            places = [place for place in self._kept if place[0] == image]
             if places and self._sketch is not None:
                 lights = [lighting.relate(self._sketch[place], sketch[place], step) for place in places]
                 if not lighting.is_cut(lights):
-                    lasting |= {
-                        place: (self._curves[place], light) for place, light in zip(places, lights, strict=True)
-                    }
+                    lasting |= {place: (self._kept[place], light) for place, light in zip(places, lights, strict=True)}
         return lasting
 
 

@@ -205,10 +205,13 @@ def test_files_that_are_refused(saved, monkeypatch):
 
 
 @pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs FFmpeg")
-@pytest.mark.parametrize("color", COLORS)
+@pytest.mark.parametrize("color", [*COLORS, "matrix"])
 def test_ffmpeg_applies_a_cube(tmp_path, color):
     image = photo("coffee") // 2 + noise((1, 1, 3)) // 16
-    mapping = clhe.fit(clhe.stretch, image, percentiles=(1, 99), gamma=1.2, color=color, device="numpy")
+    if color == "matrix":
+        mapping = clhe.fit(clhe.match_color, image, reference=photo("chelsea"), device="numpy")
+    else:
+        mapping = clhe.fit(clhe.stretch, image, percentiles=(1, 99), gamma=1.2, color=color, device="numpy")
     mapping.save(tmp_path / "look.cube")
     is_1d = color in ("channels", "shared", "weighted")
     Image.fromarray(image).save(tmp_path / "in.png")
