@@ -67,7 +67,9 @@ class FrameEnhancer:
             else {}
         )
         keywords = stated | job.shared | job.own | mask
-        if job.reference:
+        if job.declared.takes_reference and job.declared.has_matrix:
+            keywords["reference"] = job.reference_colors()
+        elif job.declared.takes_reference:
             keywords["reference"] = self._reference(np.dtype(np.uint8 if depth <= 8 else np.uint16), stated)
         self._enhance = _frame_function(job.method, self._smoothing, keywords)
 

@@ -13,11 +13,15 @@ import numpy as np
 
 from .. import files, selection
 from ..api.mapping import Mapping
+from ..api.matching import measure_colors
 from ..api.methods import METHODS
+from ..api.operands import operands
+from ..backends.opencl import forks
 from ..errors import DeviceError, UsageError
 from ..files import FileError, Picture, spool
 from ..files.picture import turn
 from ..planning.layout import Array, can_hold, filler_in, usual_range
+from ..planning.moments import Moments
 
 # What can go wrong with one input and leave the others to be done.
 INPUT_ERRORS = (FileError, OSError, ValueError, TypeError, MemoryError, DeviceError)
@@ -74,6 +78,8 @@ class Job:
         self.rescales = rescales  # whether a DICOM file is read in its real units
         self.listings = files.Listings()
         self._axes: str | None = shared.get("axes")
+        self._reference_colors: Moments | None = None
+        self._measuring = forks.new_lock()
         self.mask, self.reference = self._read_helper(mask), self._read_helper(reference)
 
     @classmethod
@@ -128,9 +134,9 @@ class Job:
             pixels, axes = pixels.reshape(-1, *pixels.shape[stacked:]), "N" + axes[stacked:]
         elif axes and axes.startswith("Z") and not self.declared.takes_volumes:
             axes = "N" + axes[1:]
-        colors = picture.channels - picture.has_alpha
+        has_bands = picture.axes is not None and not (picture.is_color and picture.channels - picture.has_alpha == 3)
         keywords = {
-            "color": None if picture.axes is None or (picture.is_color and colors == 3) else "channels",
+            "color": "channels" if has_bands and not self.declared.has_matrix else None,
             "order": "bgr" if picture.bgr else "rgb",
             "alpha": picture.alpha and not has_stacked_channels,
             "bits": picture.bits,
@@ -150,23 +156,18 @@ class Job:
             keywords["mask"] = picture.valid
         elif picture.is_partly_clear and keywords["alpha"] and _has_alpha_axis(pixels, axes):
             keywords["mask"] = "alpha"
-        if (
-            picture.is_stored_value
-            and pixels.dtype.name not in ("uint8", "uint16")
-            and not self.declared.takes_reference
-        ):
+        keeps_units = self.declared.takes_reference or self.declared.has_matrix
+        if picture.is_stored_value and pixels.dtype.name not in ("uint8", "uint16") and not keeps_units:
             keywords.setdefault("dtype", "uint16")
         is_wide = pixels.dtype.kind in "iu" and pixels.itemsize > 2 and keywords.get("dtype") is None
-        if (
-            is_wide and not self.declared.takes_reference and not keywords["bits"]
-        ):  # a viewer shows the dtype's whole range
+        if is_wide and not keeps_units and not keywords["bits"]:  # a viewer shows the dtype's whole range
             keywords.setdefault("out_range", (np.iinfo(pixels.dtype).min, np.iinfo(pixels.dtype).max))
         return Call(pixels, keywords)
 
     def _minds_channels_of(self, picture: Picture) -> bool:
         """Where each channel of a microscope's stack gets tables from itself alone, it may as well be another image."""
         shares_tables = self.declared.takes_reference or self.pools or np.ndim(self.shared.get("in_range", 0)) == 2
-        mixes_channels = self.shared.get("color") not in (None, "channels")
+        mixes_channels = self.declared.has_matrix or self.shared.get("color") not in (None, "channels")
         if picture.stacked_channels is None or self._axes:
             return False
         if self.shared.get("color") == "gray":
@@ -177,8 +178,32 @@ class Job:
         if not self.declared.takes_reference:
             return self.own
         assert self.reference
+        if self.declared.has_matrix:
+            colors = self.reference_colors()
+            return self.own | {"reference": colors.blue_first() if picture.bgr and len(colors.mean) > 2 else colors}
         pixels, keywords = self.call(self.reference.in_order(picture.bgr), masked=False)
-        return {"reference": pixels if keywords["nodata"] is None else np.ma.masked_equal(pixels, keywords["nodata"])}
+        counted = pixels if keywords["nodata"] is None else np.ma.masked_equal(pixels, keywords["nodata"])
+        return self.own | {"reference": counted}
+
+    def reference_colors(self) -> Moments:
+        """Red first. They are measured once, whatever the depth of the pictures and clips that follow."""
+        assert self.reference
+        with self._measuring:
+            if not self._reference_colors:
+                picture = self.reference.in_order(bgr=False)
+                pixels, keywords = self.call(picture, masked=False)
+                has_clear = picture.is_partly_clear and keywords["alpha"]
+                own: dict[str, Any] = {
+                    "mask": "alpha" if has_clear else picture.valid,
+                    "dtype": None,
+                    "out_range": None,
+                }
+                if not can_hold(pixels.dtype, keywords["nodata"]):
+                    own["nodata"] = None
+                if pixels.dtype == np.uint8:  # --bits and --in-range are then meant for deeper pictures
+                    own |= {"bits": picture.bits, "in_range": None}
+                self._reference_colors = measure_colors(operands(pixels, keywords | own, name="reference"))
+        return self._reference_colors
 
     def function(self, picture: Picture) -> Callable[..., Array]:
         """The method with its own arguments bound; it takes pixels and the shared keywords."""

@@ -93,7 +93,7 @@ def _size(text: str) -> Size:
 
 def _works(device: selection.Device, method: str) -> bool:
     try:
-        sweeps.job_for(method, Size(8, 8), "grey")(device=device)
+        sweeps.job_for(method, Size(8, 8), sweeps.images_for(method)[0])(device=device)
     except DeviceError as error:
         complain(str(error))
         return False
@@ -105,11 +105,15 @@ def _measure(method: str, ladder: list[Size], devices: list[selection.Device], s
     rows: list[Row] = []
 
     def against_numpy(sweep: Callable[..., list[Row]], device: selection.Device) -> list[Row]:
-        numpy = next(row for row in rows if (row.device, row.image, row.size) == ("numpy", "grey", middle))
+        numpy = next(
+            row for row in rows if (row.device, row.image, row.size) == ("numpy", sweeps.images_for(method)[0], middle)
+        )
         return sweep(method, middle, device, numpy.seconds, seconds)
 
     steps = [
-        partial(sweeps.by_size, method, size, image, devices, seconds) for image in sweeps.CHANNELS for size in ladder
+        partial(sweeps.by_size, method, size, image, devices, seconds)
+        for image in sweeps.images_for(method)
+        for size in ladder
     ]
     steps += [partial(against_numpy, sweeps.by_work_group, device) for device in devices]
     steps += [partial(against_numpy, sweeps.by_threads, device) for device in devices if device.id.startswith("cpu")]

@@ -53,7 +53,8 @@ MethodFlag = Annotated[
         "auto brightens a dark or hazy one with one curve; "
         "equalize and stretch suit evenly lit images; "
         "clahe, sliding and region bring out local detail; "
-        "match copies the tones of --reference. Default: equalize.",
+        "match copies the tones of --reference, and match-color its colours; decorrelate brings out faint colours. "
+        "Default: equalize.",
         show_default=False,
     ),
 ]
@@ -176,7 +177,7 @@ class JobFlags:
         if given.get("grid") and given.get("tile"):
             raise UsageError("pass either --grid or --tile, not both")
         with as_usage():
-            return {name: _parsed(name, value) for name, value in given.items()}
+            return {name: _parsed(method, name, value) for name, value in given.items()}
 
     def warn_of_unused(self) -> None:
         for name in self.own:
@@ -294,10 +295,10 @@ def _pair(name: str, text: str) -> tuple[float, float]:
     return float(parts[0]), float(parts[1])
 
 
-def _parsed(name: str, value: Any) -> Any:
+def _parsed(method: str, name: str, value: Any) -> Any:
     metavar = OWN[name].metavar
     if metavar == "LOW,HIGH":
         value = _pair(name, value)
     elif re.fullmatch("[A-Z]+x[A-Z]+", metavar):
         value = sizes(name, value)
-    return OWN[name].check(f"--{name.replace('_', '-')}", value)
+    return METHODS[method].checked(name, value, f"--{name.replace('_', '-')}")

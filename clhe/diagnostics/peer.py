@@ -34,7 +34,7 @@ def opencv_function(
         return lambda: plain(pixels)
     if pixels.shape[2] != 3 or pixels.dtype != np.uint8:
         return None
-    color, order = keywords["color"] or METHODS[method].color, keywords["order"].upper()
+    color, order = keywords["color"] or METHODS[method].color or "", keywords["order"].upper()
     if color == "channels":
         return lambda: cv2.merge([plain(channel) for channel in cv2.split(pixels)])
     if color == "gray":

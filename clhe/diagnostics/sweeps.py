@@ -56,6 +56,10 @@ class Row(NamedTuple):
     entry: Entry | None = None  # with the spread and the split, in the sweep over sizes
 
 
+def images_for(method: str) -> list[str]:
+    return [image for image, channels in CHANNELS.items() if channels > 1 or not METHODS[method].has_matrix]
+
+
 def job_for(method: str, size: Size, image: str) -> "partial[Array]":
     pixels = scene(size.height, size.width, CHANNELS[image])
     return partial(METHODS[method].function, pixels, *([255 - pixels[::8]] if METHODS[method].takes_reference else []))
@@ -84,13 +88,14 @@ def by_size(method: str, size: Size, image: str, devices: list[selection.Device]
 
 def by_work_group(method: str, size: Size, device: selection.Device, numpy: float, seconds: float) -> list[Row]:
     """In the GPU kernels, the only ones whose work-items work together."""
-    job, most = job_for(method, size, "grey"), selection.hardware_of(device.id).limits.max_work_group
+    image = images_for(method)[0]
+    job, most = job_for(method, size, image), selection.hardware_of(device.id).limits.max_work_group
     groups = [group for group in WORK_GROUPS if group <= most] or [most]
     times = medians(
         [partial(job, device=selection.device(device, kernels="gpu", work_group=group)) for group in groups], seconds
     )
     return [
-        Row("work-group", device.id, "grey", size, group, time, numpy / time)
+        Row("work-group", device.id, image, size, group, time, numpy / time)
         for group, time in zip(groups, times, strict=True)
     ]
 
@@ -112,7 +117,16 @@ def by_threads(method: str, size: Size, device: selection.Device, numpy: float, 
         if used != threads:
             return []
         rows.append(
-            Row("threads", device.id, "grey", size, threads, time, numpy / time, rows[0].seconds / time if rows else 1)
+            Row(
+                "threads",
+                device.id,
+                images_for(method)[0],
+                size,
+                threads,
+                time,
+                numpy / time,
+                rows[0].seconds / time if rows else 1,
+            )
         )
     return rows
 
@@ -120,7 +134,7 @@ def by_threads(method: str, size: Size, device: selection.Device, numpy: float, 
 def time_in_child(job: str) -> None:
     method, size, id, kernels, work_group, seconds = json.loads(job)
     device = selection.device(id, kernels=kernels, work_group=work_group)
-    (time,) = medians([partial(job_for(method, Size(*size), "grey"), device=device)], seconds)
+    (time,) = medians([partial(job_for(method, Size(*size), images_for(method)[0]), device=device)], seconds)
     print(json.dumps([selection.hardware_of(id).limits.compute_units, time]))
 
 
