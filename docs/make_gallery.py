@@ -41,6 +41,42 @@ def methods(image) -> dict:
     }
 
 
+def exposure() -> None:
+    def exposed(image, gain):
+        light = (image / 255) ** 2.2 * gain
+        shouldered = np.where(light < 0.6, light, 0.6 + 0.4 * np.tanh((light - 0.6) / 0.4))
+        return np.rint(shouldered ** (1 / 2.2) * 255).astype(np.uint8)
+
+    portrait, coffee = data.astronaut()[:342], data.coffee()
+    camera = data.camera()[40:382]
+    is_subject = cv2.GaussianBlur((cv2.medianBlur(camera, 9) < 90).astype(float), (0, 0), 1)
+    faulty = {
+        "dark": exposed(coffee, 0.06),
+        "washed out": exposed(portrait, 2.8),
+        "backlit": exposed(camera, 1.3 - 0.9 * is_subject),
+        "good": data.chelsea(),
+    }
+    methods = {"auto_tone": clhe.auto_tone, "correct_exposure": clhe.correct_exposure}
+    results = [
+        {f"{name}, {fault}": method(image) for fault, image in faulty.items()} for name, method in methods.items()
+    ]
+    draw("exposure.jpg", [faulty, *results])
+
+
+def matching() -> None:
+    reference = data.astronaut()[:342]
+    mixing = [[0.55, 0.35, 0.05], [0.35, 0.5, 0.15], [0.05, 0.15, 0.7]]
+    drifts = {"other tone curves": 255 * (reference / 255) ** [0.45, 1, 2], "mixed channels": reference @ mixing}
+    rows = []
+    for title, drifted in drifts.items():
+        image = np.rint(drifted).astype(np.uint8)
+        by_channel, by_matrix = clhe.match(image, reference, color="channels"), clhe.match_color(image, reference)
+        rows.append({"reference": reference, title: image, "match, by channels": by_channel, "match_color": by_matrix})
+    draw("matching.jpg", rows)
+    tissue = data.immunohistochemistry()[:342]
+    draw("decorrelate.jpg", [{"original": tissue, "decorrelate": clhe.decorrelate(tissue)}])
+
+
 def sliding(image) -> None:
     results, changes = {}, {}
     for title, method in (
@@ -69,6 +105,8 @@ if __name__ == "__main__":
     rocket, dim = data.rocket(), data.astronaut()[:342] // 3
     draw("first.jpg", [{"examples/dim.png": dim, "clhe run --method auto": clhe.auto_tone(dim)}])
     draw("methods.jpg", [methods(rocket), methods(data.cell()[180:550])])
+    exposure()
+    matching()
     sliding(rocket)
     flicker()
     blends = {f"blend={blend!r}": clhe.region_equalize(rocket, blend=blend) for blend in ("none", "cone", "tent")}
