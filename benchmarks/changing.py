@@ -140,25 +140,3 @@ def workers() -> None:
     print_table(
         "In two forked workers", header, ((name, f"{1 / a:.0f}", f"{1 / b:.0f}", times(b / a)) for name, a, b in rows)
     )
-
-
-def tone() -> None:
-    from PIL import Image, ImageOps
-
-    dark = rgb("photo", SIZES["4000x2250"]) // 3
-    photo, curve = Image.fromarray(dark), np.arange(256, dtype=np.uint8)[::-1].copy()
-    calls = {
-        "`auto_tone`": partial(clhe.auto_tone, dark),
-        "the same, `strength=0.5`": partial(clhe.auto_tone, dark, strength=0.5),
-        "`equalize`": partial(clhe.equalize, dark),
-        "`stretch`": partial(clhe.stretch, dark),
-        "the same, `gamma=2, strength=0.5`": partial(clhe.stretch, dark, gamma=2, strength=0.5),
-        "Pillow's `autocontrast`": partial(ImageOps.autocontrast, photo, 1, preserve_tone=True),
-        "OpenCV's histogram and table": lambda: (
-            cv2.calcHist([dark.reshape(len(dark), -1)], [0], None, [256], [0, 256]),
-            cv2.LUT(dark, curve),
-        ),
-    }
-    seconds = medians(list(calls.values()), 5)
-    rows = ((name, f"{each * 1e3:.1f}", times(each / seconds[0])) for name, each in zip(calls, seconds, strict=True))
-    print_table("Auto tone, on a dark RGB photograph of 4000x2250", ("Job", "ms", "Over `auto_tone`"), rows)

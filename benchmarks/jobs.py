@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import cv2
 import ihist
 import numpy as np
+import stringzilla
 from pictures import Image, crops, picture
 from skimage import exposure
 
@@ -50,14 +51,15 @@ def normalize(image: Any) -> Any:
     return cv2.normalize(image, None, 0, 255, cv2.NORM_MINMAX)
 
 
+def translated(image: Any) -> Any:
+    return stringzilla.translate(memoryview(image).cast("B"), TABLE.tobytes())
+
+
 def dim(content: str, size: Size) -> Image:
     return picture(content, size) // 2 + 40
 
 
-def square(side: int, content: str, size: Size) -> Image:
-    return picture(content, (side, side))
-
-
+TABLE = np.random.default_rng(0).permutation(256).astype(np.uint8)
 CLAHE = cv2.createCLAHE(2.0, (8, 8)).apply
 rgb = partial(picture, color=True)
 deep = partial(picture, dtype=np.uint16)
@@ -102,20 +104,16 @@ JOBS = [
         "`cv2.calcHist` or ihist",
         [lambda image: cv2.calcHist([image], [0], None, [256], [0, 256]), ihist.histogram],
     ),
+    Job(
+        "`apply_lut`, uint8",
+        picture,
+        partial(clhe.apply_lut, lut=TABLE),
+        "`cv2.LUT` or StringZilla",
+        [partial(cv2.LUT, lut=TABLE), translated],
+    ),
     # The photograph spans 0..255 already, so stretching it is a copy on both sides. The dim one has work to do.
     Job("stretch, uint8", picture, clhe.stretch, "`cv2.normalize`", [normalize]),
     Job("stretch, uint8, dim photograph", dim, clhe.stretch, "`cv2.normalize`", [normalize]),
-    *(
-        Job(
-            f"equalize, {side}x{side}",
-            partial(square, side),
-            clhe.equalize,
-            "`cv2.equalizeHist`",
-            [cv2.equalizeHist],
-            True,
-        )
-        for side in (512, 224)
-    ),
     Job(
         "CLAHE, batch of 256 x 224x224",
         lambda content, _: crops(picture(content, (1080, 1920)), 256, 224, drift=False),

@@ -5,11 +5,12 @@ import platform
 import sys
 
 import cv2
-from changing import changing, tone, workers
+from changing import changing, workers
 from cluster import cluster
 from commands import commands
 from huge import huge, slide
-from speed import cliffs, conditions, contents, peers, sizes, sliding
+from photographs import colors, exposure
+from speed import cliffs, conditions, contents, peers, sliding
 from traffic import traffic, transfers
 from video import steady, video
 
@@ -19,10 +20,10 @@ SECTIONS = {
     section.__name__: section
     for section in (
         peers,
-        sizes,
         changing,
         workers,
-        tone,
+        exposure,
+        colors,
         conditions,
         contents,
         cliffs,

@@ -19,33 +19,29 @@ from clhe.diagnostics.timing import medians
 SECONDS = 2.0
 
 
-def measure(job: Job, size: str, device: str | None = None, seconds: float = SECONDS) -> tuple[float, float, float]:
-    """The seconds of clhe, of the fastest peer, and of a copy of the image."""
+def measure(job: Job, size: str, device: str | None = None, seconds: float = SECONDS) -> tuple[float, float]:
+    """The seconds of clhe and of the fastest peer."""
     image = job.make("photo", SIZES[size])
-    ours, copy, *peers = medians(
-        [partial(job.ours, image, device=device), image.copy, *(partial(peer, image) for peer in job.peers)], seconds
+    ours, *peers = medians(
+        [partial(job.ours, image, device=device), *(partial(peer, image) for peer in job.peers)], seconds
     )
-    return ours, min(peers), copy
+    return ours, min(peers)
 
 
 def ratio(job: Job, size: str = "4K", device: str | None = None) -> str:
-    ours, peer, _ = measure(job, size, device, SECONDS / 2)
+    ours, peer = measure(job, size, device, SECONDS / 2)
     return times(peer / ours)
 
 
 def peers() -> None:
+    names = ("224x224", "512x512", "1080p", "4000x2250")
+
     def row(job: Job) -> tuple[str, ...]:
-        ours, peer, copy = measure(job, "4K", seconds=2 * SECONDS)
-        return job.name, job.peer_name, f"{ours * 1e3:.3g}", f"{peer * 1e3:.4g}", times(peer / ours), times(ours / copy)
+        smaller = ("-" if job.fixed_size else ratio(job, size) for size in names[:-1])
+        ours, peer = measure(job, names[-1])
+        return job.name, job.peer_name, *smaller, times(peer / ours), f"{ours * 1e3:.3g}"
 
-    header = ("Job", "Peer", "clhe, ms", "Peer, ms", "Peer over clhe", "clhe over a copy")
-    print_table("Against the peers", header, map(row, JOBS))
-
-
-def sizes() -> None:
-    names = ("1080p", "4000x2250")
-    rows = ((job.name, *(ratio(job, size) for size in names)) for job in JOBS if not job.fixed_size)
-    print_table("Peer over clhe, at other sizes", ("Job", *names), rows)
+    print_table("The peer's time over clhe's", ("Job", "Peer", *names, "clhe there, ms"), map(row, JOBS))
 
 
 def conditions() -> None:

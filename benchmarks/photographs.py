@@ -1,0 +1,90 @@
+"""The methods for photographs and colours, beside clhe's plainer ones and the nearest recipes elsewhere."""
+
+from functools import partial
+
+import cv2
+import numpy as np
+from jobs import rgb
+from pictures import SIZES
+from report import print_table, times
+
+import clhe
+from clhe.diagnostics.timing import medians
+
+
+def race(title: str, calls: dict) -> None:
+    seconds = medians(list(calls.values()), 5, fewest=7)
+    rows = ((name, f"{each * 1e3:.1f}", times(each / seconds[0])) for name, each in zip(calls, seconds, strict=True))
+    print_table(title, ("Job", "ms", "Over the first"), rows)
+
+
+def mertens(image):
+    """Of three exposures, a stop and a half apart, made from the one."""
+    exposures = [cv2.convertScaleAbs(image, alpha=2 ** (stops / 2.2)) for stops in (-1.5, 0, 1.5)]
+    return cv2.convertScaleAbs(cv2.createMergeMertens().process(exposures), alpha=255)
+
+
+def exposure() -> None:
+    from PIL import Image, ImageOps
+
+    dark = rgb("photo", SIZES["4000x2250"]) // 3
+    calls = {
+        "`correct_exposure`": partial(clhe.correct_exposure, dark),
+        "`clahe` in the same colour mode": partial(clhe.clahe, dark, color="weighted"),
+        "OpenCV's Mertens fusion": partial(mertens, dark),
+    }
+    race("Exposure, on a dark RGB photograph of 4000x2250", calls)
+    calls = {
+        "`auto_tone`": partial(clhe.auto_tone, dark),
+        "Pillow's `autocontrast`": partial(ImageOps.autocontrast, Image.fromarray(dark), 1, preserve_tone=True),
+    }
+    race("Auto tone, on the same", calls)
+
+
+def _moments_by_covariance(image):
+    flags = cv2.COVAR_NORMAL | cv2.COVAR_ROWS | cv2.COVAR_SCALE
+    covariance, mean = cv2.calcCovarMatrix(image.reshape(-1, 3), None, flags)
+    return mean[0], covariance
+
+
+def _moments_by_products(image):
+    planes, mean = cv2.split(image), np.array(cv2.mean(image)[:3])
+    squares = [cv2.norm(plane, cv2.NORM_L2SQR) for plane in planes]
+    products = np.diag(squares)
+    for a, b in ((0, 1), (0, 2), (1, 2)):
+        products[a, b] = products[b, a] = (squares[a] + squares[b] - cv2.norm(planes[a], planes[b], cv2.NORM_L2SQR)) / 2
+    return mean, products / planes[0].size - np.outer(mean, mean)
+
+
+def match_in_opencv(moments_of, image, reference):
+    def root(matrix):
+        values, vectors = np.linalg.eigh(matrix)
+        return vectors * np.sqrt(values) @ vectors.T
+
+    (mean, own), (aim, wanted) = moments_of(image), moments_of(reference)
+    inverse = np.linalg.inv(half := root(own))
+    matrix = inverse @ root(half @ wanted @ half) @ inverse
+    return cv2.transform(image, np.column_stack([matrix, aim - matrix @ mean]))
+
+
+def colors() -> None:
+    from color_matcher import ColorMatcher
+
+    image = rgb("photo", SIZES["1080p"])
+    reference = image[::-1, :, ::-1] // 2 + 60
+    calls = {
+        "`match_color`": partial(clhe.match_color, image, reference),
+        "`decorrelate`": partial(clhe.decorrelate, image),
+        "`equalize`": partial(clhe.equalize, image),
+        "OpenCV's `norm` and `transform`": partial(match_in_opencv, _moments_by_products, image, reference),
+    }
+    race("Colours, on 1080p RGB with a reference as large", calls)
+    # Apart, since they would push the others' images out of the cache.
+    calls = {
+        "`match_color`": calls["`match_color`"],
+        "OpenCV's `calcCovarMatrix` and `transform`": partial(
+            match_in_opencv, _moments_by_covariance, image, reference
+        ),
+        "color-matcher's `mkl`": partial(ColorMatcher().transfer, image, reference, method="mkl"),
+    }
+    race("The same, beside slower recipes", calls)
