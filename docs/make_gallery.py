@@ -52,7 +52,7 @@ def exposure() -> None:
     is_subject = cv2.GaussianBlur((cv2.medianBlur(camera, 9) < 90).astype(float), (0, 0), 1)
     faulty = {
         "dark": exposed(coffee, 0.06),
-        "washed out": exposed(portrait, 2.8),
+        "washed out": exposed(portrait, 2),
         "backlit": exposed(camera, 1.3 - 0.9 * is_subject),
         "good": data.chelsea(),
     }
