@@ -129,6 +129,7 @@ def apply(work: Work, blend: str, tiled_axes: int, limits: Limits, tuning: Tunin
 
 def matrix(work: Work, tuning: Tuning) -> Variant:
     parameters = _reading(work, tuning, work.out) | {"out": work.out, "mixes": work.mixes}
+    parameters["bins"] = 256 if work.sample == "uint8" else MAX_BINS  # unused, but it sets the type of a level's bin
     return _variant(f"/{tuning.kernels}/matrix.cl", tuning, MOST_TABLE_WORKERS, **parameters)
 
 
