@@ -13,6 +13,7 @@ import pytest
 from skimage import data
 
 import clhe
+from clhe.selection import hardware_of
 
 ROOT = Path(__file__).parent.parent
 COLORS = ("ycrcb", "hsv", "hls", "hsi", "lab", "channels", "weighted", "shared", "gray")
@@ -27,6 +28,7 @@ METHODS = {
     "cone": partial(clhe.region_equalize, grid=(3, 2), blend="cone"),
     "none": partial(clhe.region_equalize, grid=(2, 2), blend="none"),
 }
+moves_the_cache = pytest.mark.skipif(sys.platform != "linux", reason="only Linux heeds XDG_CACHE_HOME")
 
 
 def reference_like(image, axes):
@@ -109,3 +111,11 @@ def python(code, *arguments, prefix=(), timeout=300, **environment):
         text=True,
         timeout=timeout,
     )
+
+
+@cache
+def context_on(device_id):
+    """It is kept, since on Intel's runtime a queue does not keep its context alive."""
+    import pyopencl as cl  # some processes that import this module must be without it
+
+    return cl.Context([hardware_of(device_id).handle])

@@ -12,11 +12,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
-from support import COLORS, assert_same, assert_within, noise, photo, small
+from support import COLORS, assert_same, assert_within, context_on, noise, photo, small
 
 import clhe
 from clhe.api import mapping_file
-from clhe.selection import hardware_of
 
 JOBS = {
     "auto": (clhe.auto_tone, {}),
@@ -68,7 +67,7 @@ def test_on_a_device(opencl, name, dtype):
 
 
 def test_every_kind_of_array():
-    image, queue = dim(color=False), cl.CommandQueue(cl.Context([hardware_of(clhe.device().id).handle]))
+    image, queue = dim(color=False), cl.CommandQueue(context_on(clhe.device().id))
     expected = clhe.equalize(image)
     kinds = [
         Image.fromarray(image),

@@ -3,7 +3,7 @@
 import numpy as np
 import pyopencl as cl
 import pytest
-from support import assert_same, noise, small
+from support import assert_same, context_on, noise, small
 
 import clhe
 from clhe.backends.opencl import backend, cache, probe, programs
@@ -27,7 +27,7 @@ def test_a_pass_is_remembered(fresh, records, monkeypatch):
     assert len(list(records.iterdir())) == 1
     monkeypatch.setattr(probe, "_Probe", None)
     hardware = clhe.selection.hardware_of(fresh)
-    queue = cl.CommandQueue(cl.Context([hardware.handle]))
+    queue = cl.CommandQueue(context_on(fresh))
     assert all(probe.examine(hardware, queue))
     with pytest.raises(TypeError, match="not callable"):
         probe.examine(hardware._replace(driver="the next"), queue)

@@ -49,7 +49,7 @@ def phone_exif(orientation=6):
         ("a.ppm", RGB),
         ("a.webp", RGB),
         ("a.webp", RGBA),
-        ("снимок [1] 写真 *.PNG", RGB),
+        ("снимок [1] 写真 %s.PNG", RGB),
     ],
     ids=lambda value: value if isinstance(value, str) else f"{value.shape}{value.dtype}",
 )

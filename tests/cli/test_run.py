@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
-from support import ROOT, assert_same, noise, photo, python, small
+from support import ROOT, assert_same, moves_the_cache, noise, photo, python, small
 
 import clhe
 from clhe.batch import workers
@@ -86,7 +86,7 @@ def test_named_device_with_overrides(cli):
         ("--method clahe --joint", "--joint needs a global method"),
         ("--color yuv", "color must be one of"),
         ("--in-range 9,1", "in_range is reversed"),
-        ("--mask missing.png", "missing.png: No such file"),
+        ("--mask missing.png", "missing.png: " + ("No such file" if os.name == "posix" else "")),
         ("--quality 101", "Invalid value for '--quality'"),
         ("-o out.gif", "must end in one of"),
         ("a.png -o out.png", "name a folder"),
@@ -133,7 +133,7 @@ def test_nothing_is_replaced_without_force(cli):
 def test_two_inputs_never_share_an_output_or_overwrite_each_other(cli):
     save("x/a.png")
     save("y/a.png", RGB)
-    assert "is the output of x/a.png already" in cli("run", "x", "y", "-o", "out", "-f", status=1).err
+    assert f"is the output of {Path('x/a.png')} already" in cli("run", "x", "y", "-o", "out", "-f", status=1).err
     assert_same(load("out/a.png"), clhe.equalize(GREY))
     save("x/a-equalize.png", RGB)
     assert "is another input" in cli("run", "x/a.png", "x/a-equalize.png", "-f", status=1).err
@@ -337,6 +337,7 @@ def test_mask_alpha_is_a_word(cli, monkeypatch):
     assert_same(np.asarray(Image.open("a-equalize.png")), clhe.equalize(image, mask="alpha"))
 
 
+@moves_the_cache
 def test_a_terminal_is_told_once_of_compiling(cli, monkeypatch, tmp_path):
     Image.fromarray(small()).save("a.png")
     code = "import sys; from clhe import cli; sys.stderr.isatty = lambda: True; cli.main()"

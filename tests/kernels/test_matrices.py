@@ -12,7 +12,17 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
-from support import as_dtype, assert_like_numpy, assert_same, assert_within, noise, photo, small, thorough_unless
+from support import (
+    as_dtype,
+    assert_like_numpy,
+    assert_same,
+    assert_within,
+    context_on,
+    noise,
+    photo,
+    small,
+    thorough_unless,
+)
 
 import clhe
 import clhe.xarray
@@ -20,7 +30,7 @@ from clhe.api import matching
 from clhe.engine.matrices import moments_of
 from clhe.engine.merging import add_counts
 from clhe.planning.moments import pairs_of
-from clhe.selection import hardware_of, with_tuning
+from clhe.selection import with_tuning
 
 IMAGE, LOOK = photo("chelsea")[::2, ::2], photo("coffee")[::3, ::3].clip(1)
 PHOTOGRAPHS = ("astronaut", "chelsea", "coffee", "rocket")
@@ -181,7 +191,7 @@ def test_whole_in_pieces_in_chunks_and_on_the_device(opencl, method):
     assert_same(method(IMAGE, device=with_tuning(opencl, max_piece=20_000)), expected)
     assert_same(method(da.from_array(IMAGE, 70), device=opencl).compute(), expected)
     assert_same(method(copy := IMAGE.copy(), out=copy, device=opencl), expected)
-    queue = cl.CommandQueue(cl.Context([hardware_of(opencl.id).handle]))
+    queue = cl.CommandQueue(context_on(opencl.id))
     assert_same(method(cl_array.to_device(queue, IMAGE.copy()), device=opencl).get(), expected)
 
 

@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from support import python
+from support import moves_the_cache, python
 
 import clhe
 from clhe.backends.opencl import stored_tuning
@@ -73,6 +73,7 @@ def test_damaged_or_outdated_file_is_ignored_with_a_warning(path, content, cause
     assert CARD in stored_tuning.load([CARD])
 
 
+@moves_the_cache
 def test_a_new_process_uses_the_file_unless_overridden(tmp_path):
     first, content = clhe.devices()[0], json.loads(VERSION_1)
     content["devices"][0] |= {"device": first.name, "driver": first.driver}
