@@ -24,6 +24,8 @@ def better_method(picture: Picture) -> str | None:
         return None
     if sample.mean() < DARK:
         return TRY_AUTO
+    if sample.size < SAMPLES or len(np.unique(sample)) < 64:  # an icon or a drawing
+        return None
     shadow, third, light, bright = np.percentile(sample, (15, 30, 85, 98))
     is_paper = light - shadow < 0.1
     is_washed_out = sample.mean() > 0.6 and bright > NEARLY_WHITE and not is_paper
