@@ -7,6 +7,7 @@ there. The cure is a new *salt*: a build option that changes the names under whi
 
 import contextlib
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -17,6 +18,8 @@ from ...writing import write_whole
 from . import cache
 
 T = TypeVar("T")
+
+BITCODE_IN_BINARY = re.compile(rb"poclbin.{25}(?P<entry>[A-P]{2}/[A-P]+)\0.{4}/program\.bc(?P<size>.{4})", re.DOTALL)
 
 _own_markers: set[Path] = set()
 _salts: dict[Path, str] = {}  # by the file that stores each
@@ -39,9 +42,20 @@ def renew_pocl_salt(symptom: str) -> None:
     _salts[path] = salt.hex()
     with contextlib.suppress(OSError):
         write_whole(path, salt)
-    folder = os.environ.get("POCL_CACHE_DIR") or cache.cache_folder("pocl") / "kcache"
-    message = f"PoCL's cache, {folder}, may have a damaged file ({symptom}), so clhe compiles its kernels again"
+    message = f"PoCL's cache, {_pocl_folder()}, may have a damaged file ({symptom}), so clhe compiles its kernels again"
     warnings.warn(message, stacklevel=1)
+
+
+def restore_bitcode(binary: bytes) -> None:
+    """PoCL reads its cached copy of a binary's bitcode instead, and if that is damaged it aborts only at exit."""
+    if header := BITCODE_IN_BINARY.match(binary):
+        bitcode = binary[header.end() :][: int.from_bytes(header["size"], "little")]
+        with contextlib.suppress(OSError):
+            cached = (path := _pocl_folder() / header["entry"].decode() / "program.bc").read_bytes()
+            if cached != bitcode:
+                write_whole(path, bitcode)
+            if len(cached) != len(bitcode):  # two sound copies differ too, in the name of a temporary file
+                warnings.warn(f"{path} was damaged, and clhe has restored it", stacklevel=1)
 
 
 @contextlib.contextmanager
@@ -85,6 +99,10 @@ def despite_pytools_cache(action: Callable[[], T]) -> T:
         message = f"pytools' cache, {cache.cache_folder('pytools')}, is damaged ({error}); it is safe to delete it"
         warnings.warn(message, stacklevel=1)
         return result
+
+
+def _pocl_folder() -> Path:
+    return Path(os.environ.get("POCL_CACHE_DIR") or cache.cache_folder("pocl") / "kcache")
 
 
 def _remove_marker(marker: Path) -> None:

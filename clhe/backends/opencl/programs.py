@@ -7,6 +7,7 @@ The bundled one can be told not to.
 import contextlib
 import hashlib
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -69,6 +70,7 @@ def load(context: cl.Context, hardware: Hardware, variant: Variant) -> Program |
         with foreign_caches.reading_pocl_cache() if hardware.is_pocl else contextlib.nullcontext():
             if is_source:
                 return compile_source(context, hardware, content.removeprefix(SOURCE_LABEL).decode())
+            foreign_caches.restore_bitcode(content)
             return _built(cl._cl._Program(context, [hardware.handle], [content]), hardware)
     except (UnusableError, cl.Error):
         if hardware.is_pocl:
@@ -143,8 +145,9 @@ def _binary_of(program: Program, device: cl.Device) -> bytes:
 
 
 def _path_of(hardware: Hardware, variant: Variant) -> Path:
-    # PoCL's two devices differ in the end of their version, and share their programs.
-    versions = hardware.handle.platform.version, hardware.handle.version.partition(" HSTR")[0], hardware.driver
+    # PoCL's version ends with the kind of device and the CPU that it guessed. Its two kinds share their programs.
+    version = re.sub(r"HSTR: \w+", "", hardware.handle.version)
+    versions = hardware.handle.platform.version, version, hardware.driver
     options = options_for(hardware), users_options()
     key = repr((templates.fingerprint(), SOURCE_LABEL, variant, options, hardware.name, versions))
     return cache.cache_folder() / "programs" / hashlib.sha256(key.encode()).hexdigest()
