@@ -30,7 +30,13 @@ def render(variant: Variant) -> str:
         for name, it in parameters.items()
         if isinstance(it, int) or it in types
     ]
-    helpers = {"f32": _literal, "each": _each, "listed": _listed, "lanes_of": partial(_lanes_of, parameters["lanes"])}
+    helpers = {
+        "f32": _literal,
+        "each": _each,
+        "listed": _listed,
+        "as_chars": _as_chars,
+        "lanes_of": partial(_lanes_of, parameters["lanes"]),
+    }
     template = _lookup().get_template(variant.template)
     return str(template.render(constants=constants, structs=structs.declarations(), **helpers, **parameters))
 
@@ -95,6 +101,11 @@ def _literal(value: float) -> str:
 
 def _listed(items: Iterable[object]) -> str:
     return ", ".join(map(str, items))
+
+
+def _as_chars(unsigned: Iterable[int]) -> str:
+    """The same bytes as signed numbers."""
+    return _listed(each - 256 * (each > 127) for each in unsigned)
 
 
 def _each(pattern: str, count: int) -> str:

@@ -39,7 +39,6 @@ VBMI_STEP Bytes64 pick_of_192(const Bytes64 *parts, Bytes64 index)
     return choose(top_bits(index), pick_of_128(parts[2], parts[2], index), pick_of_128(parts[0], parts[1], index));
 }
 
-<% signed = lambda places: listed(place - 256 * (place > 127) for place in places) %>\
 #if CHANNELS == 3 && SAMPLE_SIZE == 1
 #define OWN_split_row
 VBMI_PASS void split_row(const uchar *pixels, uchar *planes, long plane_step, long n)
@@ -48,7 +47,7 @@ VBMI_PASS void split_row(const uchar *pixels, uchar *planes, long plane_step, lo
         Bytes64 parts[3];
         UNROLLED for (int k = 0; k < 3; k++) parts[k] = load_some(pixels + 3 * i + 64 * k, first_bytes(3 * (n - i) - 64 * k));
 % for c in range(3):
-        store_some(planes + ${c} * plane_step + i, pick_of_192(parts, LISTED_BYTES(${signed(range(c, 192, 3))})), first_bytes(n - i));
+        store_some(planes + ${c} * plane_step + i, pick_of_192(parts, LISTED_BYTES(${as_chars(range(c, 192, 3))})), first_bytes(n - i));
 % endfor
     }
 }
@@ -62,7 +61,7 @@ VBMI_PASS void join_row(const uchar *planes, long plane_step, uchar *pixels, lon
         Bytes64 parts[3];
         UNROLLED for (int c = 0; c < 3; c++) parts[c] = load_some(planes + c * plane_step + i, first_bytes(n - i));
 % for k in range(3):
-        store_some(pixels + 3 * i + ${64 * k}, pick_of_192(parts, LISTED_BYTES(${signed(at % 3 * 64 + at // 3 for at in range(64 * k, 64 * k + 64))})), first_bytes(3 * (n - i) - ${64 * k}));
+        store_some(pixels + 3 * i + ${64 * k}, pick_of_192(parts, LISTED_BYTES(${as_chars(at % 3 * 64 + at // 3 for at in range(64 * k, 64 * k + 64))})), first_bytes(3 * (n - i) - ${64 * k}));
 % endfor
     }
 }
