@@ -23,16 +23,13 @@ INLINE uint2 words_of(ulong sum) { return (uint2)((uint)sum, (uint)(sum >> 32));
 
 typedef struct { float center[COLORS], weights[COLORS][COLORS], offsets[COLORS], low, high; } Matrix;
 
-INLINE Results through_matrix(Setup setup, const Matrix *matrix, Pixels p)
+/* What the matrix makes of the c-th colour. */
+INLINE resultv new_color(Setup setup, SHARED const Matrix *matrix, Pixels p, int c)
 {
-    floatv centered[COLORS];
-    UNROLLED for (int c = 0; c < COLORS; c++)
-        centered[c] = (ALL_LEVELS ? to_float(p.c[c]) : within(to_float(p.c[c]), setup.in_low, setup.in_high)) - matrix->center[c];
-    Results results = {0};
-    UNROLLED for (int c = 0; c < COLORS; c++) {
-        floatv total = matrix->offsets[c];
-        UNROLLED for (int k = 0; k < COLORS; k++) total += matrix->weights[c][k] * centered[k];
-        results.c[c] = output(setup, within(total, matrix->low, matrix->high));
+    floatv total = matrix->offsets[c];
+    UNROLLED for (int k = 0; k < COLORS; k++) {
+        floatv level = ALL_LEVELS ? to_float(p.c[k]) : within(to_float(p.c[k]), setup.in_low, setup.in_high);
+        total += matrix->weights[c][k] * (level - matrix->center[k]);
     }
-    return results;
+    return output(setup, within(total, matrix->low, matrix->high));
 }

@@ -59,8 +59,8 @@ KERNEL sum_products(IMAGE_ARGUMENTS, global const float *bounds, global uint2 *f
 INLINE void apply_to_run(Setup setup, const Matrix *matrix, Run *run)
 {
     FOR_EACH_VECTOR(run) {
-        Results results = through_matrix(setup, matrix, pixels_at(run, i));
-        UNROLLED for (int c = 0; c < COLORS; c++) PUT(OUT, run->in->results[c], results.c[c]);
+        Pixels p = pixels_at(run, i);
+        UNROLLED for (int c = 0; c < COLORS; c++) PUT(OUT, run->in->results[c], new_color(setup, matrix, p, c));
     }
 }
 #endif

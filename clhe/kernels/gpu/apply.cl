@@ -26,9 +26,6 @@ INLINE Header my_header(Setup setup, global const int4 *segments, global const f
     return header;
 }
 
-#define ROTATE(type, items, count) \
-    { type first_ = items[0]; UNROLLED for (int k = 1; k < count; k++) items[k - 1] = items[k]; items[count - 1] = first_; }
-
 KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const float *restrict tables, global OUT *out, View out_view)
 {
     local Staged staged;

@@ -32,11 +32,10 @@ KERNEL sum_products(IMAGE_ARGUMENTS, global const float *bounds, global uint2 *f
                 sums[PAIR] += (OWN_SUM)products.s0 + products.s1 + products.s2 + products.s3;
             }
         }
-    /* Each takes its turn at the front, since registers cannot be indexed. */
     ROLLED for (int pair = 0; pair < PAIRS; pair++) {
         ulong sum = scan(tree, sums[0]).all;
         if (WORKER == 0) found[TASK * PAIRS + pair] = words_of(sum);
-        UNROLLED for (int k = 1; k < PAIRS; k++) sums[k - 1] = sums[k];
+        ROTATE(OWN_SUM, sums, PAIRS);
     }
 }
 
@@ -45,7 +44,9 @@ KERNEL apply_matrices(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, glob
 {
     FETCH_ONCE(Cell, cell, my_cell(setup, segments));
     Spans spans = spans_of(setup, cell, bounds);
-    Matrix matrix = matrices[cell.image];
+    local Matrix matrix;
+    if (WORKER == 0) matrix = matrices[cell.image];
+    SYNC;
 #if MIXES
     Mix mix = mix_of(setup, cell, numbers, bounds);
 #endif
@@ -54,7 +55,11 @@ KERNEL apply_matrices(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, glob
         start_writing(&packet, cell, out, out_view);
         FOR_EACH_QUAD(packet, cell) {
             Pixels p = read_quad(setup, &packet, cell, image, view);
-            Results results = through_matrix(setup, &matrix, p);
+            Results results = {0};
+            ROLLED for (int c = 0; c < COLORS; c++) {
+                results.c[0] = new_color(setup, &matrix, p, c);
+                ROTATE(resultv, results.c, COLORS);
+            }
 #if MIXES
             UNROLLED for (int c = 0; c < COLORS; c++) results.c[c] = mixed(setup, mix, p.c[c], results.c[c]);
 #endif

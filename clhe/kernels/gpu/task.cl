@@ -19,3 +19,7 @@
 #define FETCH_ONCE(type, name, value) \
     local type name##_fetched; if (WORKER == 0) name##_fetched = value; SYNC; type name = name##_fetched
 #endif
+
+/* Registers cannot be indexed, so in a rolled loop each item takes its turn at the front. */
+#define ROTATE(type, items, count) \
+    { type first_ = items[0]; UNROLLED for (int k = 1; k < count; k++) items[k - 1] = items[k]; items[count - 1] = first_; }
