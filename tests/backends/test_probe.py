@@ -14,8 +14,8 @@ from clhe.selection import with_tuning
 @pytest.fixture(autouse=True)
 def records(fresh, monkeypatch, tmp_path):
     monkeypatch.setattr(Hardware, "is_proven", False)
-    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
-    return tmp_path / "proven"
+    monkeypatch.setattr(cache, "cache_folder", lambda name="clhe": tmp_path / name)
+    return tmp_path / "clhe" / "proven"
 
 
 def assert_right(image, **options):
