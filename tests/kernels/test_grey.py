@@ -52,6 +52,13 @@ def line(image, low, high, bottom=0, top=255):
     return (bottom + (2 * (top - bottom) * offset + high - low) // (2 * (high - low))).astype(image.dtype)
 
 
+@pytest.mark.parametrize(("first", "last"), [(0, 250), (255, 3), (0, 255), (1, 254)])
+def test_stretch_finds_an_end_in_the_last_pixel(device, first, last):
+    image = np.full((100, 300), 100, np.uint8)
+    image[0, 0], image[-1, -1] = first, last
+    assert_same(clhe.stretch(image, out_range=(10, 200), device=device), line(image, *sorted((first, last)), 10, 200))
+
+
 def test_stretch_ranges(device):
     image = small()
     assert_same(clhe.stretch(image, in_range=(30, 99), device=device), line(image, 30, 99))

@@ -34,11 +34,23 @@ INLINE void copy_row(const uchar *from, uchar *to, long n)
     AT(private, Wide, to + n - WIDTH) = AT(private const, Wide, from + n - WIDTH);
 }
 
+INLINE int holds(Unsigned bytes, uchar wanted)
+{
+    typedef long Longs __attribute__((ext_vector_type(WIDTH / 8)));
+    return any(AS(Longs, bytes == wanted) != 0);
+}
+
+/* Most photographs show both 0 and 255 early on, and then the rest need not be read. */
+#define BYTES_BETWEEN_LOOKS 8192
 INLINE void widen_by_row(const uchar *row, long n, Unsigned *lows, Unsigned *highs)
 {
     Unsigned low = *lows, high = *highs;
     long done = 0;
     ROLLED for (; done + 4 * WIDTH <= n; done += 4 * WIDTH) {
+        if (done % BYTES_BETWEEN_LOOKS == 0 && holds(low, 0) && holds(high, 255)) {
+            done = n;
+            break;
+        }
         Unsigned four[4];
         UNROLLED for (int k = 0; k < 4; k++) four[k] = AT(private const, Unsigned, row + done + k * WIDTH);
         low = MIN(low, MIN(MIN(four[0], four[1]), MIN(four[2], four[3])));
