@@ -8,6 +8,7 @@ import numpy as np
 import pyopencl as cl
 
 import clhe
+from clhe.api import prepared
 from clhe.backends.opencl.backend import OpenCLBackend
 from clhe.backends.opencl.kernel import Kernel
 from clhe.backends.opencl.limits import Limits, default_tuning
@@ -38,6 +39,9 @@ def calls_of(job, transfer: str = "copies") -> Counter[str]:
 
     with ExitStack() as stack:
         stack.enter_context(mock.patch("clhe.api.arrays.kind.backend_for", lambda _: backend))
+        # A call like an earlier one would go to that one's backend.
+        prepared.forget()
+        stack.callback(prepared.forget)
         job()
         stack.enter_context(spy(cl, "enqueue_copy", note_copy))
         for owner, name, kind in (
