@@ -18,6 +18,7 @@ from ..rules.equalize import EQUALIZING_RULES, TEXTBOOK
 from ..rules.match import MATCH
 from ..rules.stretch import STRETCH
 from ..selection import Device, backend_for
+from . import prepared
 from .arrays import kind_of
 from .declaring import Lazy, keeps_kind
 from .keywords import OWN, CountOptions, Options, RuleName, settings_of, takes_shared_keywords
@@ -26,6 +27,7 @@ from .methods import shares_of
 from .operands import Operands, operands
 
 MAX_TOTAL = 2**45  # so that a count times a level fits 63 bits
+LARGEST_PREPARED = 2**13  # bytes of a table; a prepared call is found by all of them
 GIVEN = Rule()  # the caller brings the tables, so nothing is asked of it
 
 
@@ -144,7 +146,16 @@ def apply_lut(image: Any, lut: ArrayLike, **options: Unpack[Options]) -> Any:
     >>> clhe.apply_lut(np.array([[0, 3, 1]], np.uint8), [3, 2, 1, 0], bits=2)
     array([[3, 0, 2]], dtype=uint8)
     """
-    given, values = operands(image, options), _on_host(lut)
+    values = _on_host(lut)
+    if values.nbytes > LARGEST_PREPARED:
+        given, plan, recipe = _planned_lookup(values, image, dict(options))
+        return given.transform(plan, recipe)
+    name = "apply_lut", values.dtype, values.shape, values.tobytes()
+    return prepared.call(name, partial(_planned_lookup, values), image, dict(options))
+
+
+def _planned_lookup(values: Array, image: Any, options: dict[str, Any]) -> tuple[Operands, Plan, recipes.Recipe]:
+    given = operands(image, options)
     plan = planner.stage_plan(given.layout, given.settings, GIVEN)
     if plan.pixels.continuous and given.settings.bins is None and values.ndim and 2 <= values.shape[-1] <= MAX_BINS:
         plan = planner.stage_plan(given.layout, given.settings._replace(bins=values.shape[-1]), GIVEN)
@@ -164,7 +175,7 @@ def apply_lut(image: Any, lut: ArrayLike, **options: Unpack[Options]) -> Any:
     tables[..., FIRST_EDGE] = np.where(values[..., 0] <= values[..., -1], 0, plan.form.top)
     tables = np.broadcast_to(tables, (*shape[:-1], tables.shape[-1]))
     tables = tables.reshape(given.layout.images, *plan.table_shape, -1)
-    return given.transform(plan, partial(recipes.apply, fitted=recipes.Fitted(None, tables)))
+    return given, plan, partial(recipes.apply, fitted=recipes.Fitted(None, tables))
 
 
 def _holding(values: Array, plan: Plan, given: Operands) -> Plan:

@@ -18,6 +18,7 @@ from ..rules.match import MATCH
 from ..rules.stretch import stretch_plan
 from ..rules.tone import tone_plan
 from ..selection import Device
+from . import prepared
 from .declaring import METHODS, keeps_kind, method
 from .keywords import Axes, Blend, MatchingRule, Options, PerImage, RuleName, Space
 from .matching import FITTED_ALREADY, aimed_at, aimed_at_colors
@@ -344,8 +345,12 @@ def convert_color(
     pair = arguments.choice("source", source, get_args(Space)), arguments.choice("target", target, get_args(Space))
     if not {"rgb", "bgr"} & set(pair):
         raise ValueError(f"source or target must be rgb or bgr; convert {source} to rgb, and that to {target}")
-    given = operands(image, {"axes": axes, "out": out, "device": device})
-    return given.transform(conversion_plan(given.layout, *pair), recipes.convert)
+
+    def planned(image: Any, keywords: dict[str, Any]) -> tuple[Operands, Plan, recipes.Recipe]:
+        given = operands(image, keywords)
+        return given, conversion_plan(given.layout, *pair), recipes.convert
+
+    return prepared.call(("convert_color", pair), planned, image, {"axes": axes, "out": out, "device": device})
 
 
 def shares_of(percentiles: Range) -> Range:

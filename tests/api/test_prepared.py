@@ -68,6 +68,25 @@ def test_a_new_number_is_not_planned_for_but_is_checked(opencl, plannings):
         clhe.clahe(small(), clip_limit=2.0, grid=(2.0, 2), device=opencl)
 
 
+def test_a_table_is_known_by_its_content(opencl, plannings):
+    lut = np.random.default_rng(0).permutation(256).astype(np.uint8)
+    for image in (small(), small() // 2):
+        assert_same(clhe.apply_lut(image, lut.copy(), device=opencl), lut[image])
+    assert len(plannings) == 1
+    lut[small()[0, 0]] ^= 1
+    assert_same(clhe.apply_lut(small(), lut, device=opencl), lut[small()])
+    with pytest.raises(ValueError, match="lut has values from -128"):
+        clhe.apply_lut(small(), lut.view(np.int8), device=opencl)
+
+
+def test_each_conversion_is_prepared_apart(opencl, plannings):
+    for seed in range(2):
+        for spaces in (("rgb", "hsv"), ("hsv", "rgb"), ("rgb", "gray")):
+            convert = partial(clhe.convert_color, noise((20, 30, 3), seed=seed) // 2, *spaces)
+            assert_same(convert(device=opencl), convert(device="numpy"))
+    assert len(plannings) == 3
+
+
 def test_images_with_and_without_outliers_take_turns(opencl, plannings):
     plain = noise((80, 80), np.uint16) // 256 + 7900
     spoiled = plain.copy()
