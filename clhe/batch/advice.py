@@ -24,9 +24,9 @@ def better_method(picture: Picture) -> str | None:
         return None
     if sample.mean() < DARK:
         return TRY_AUTO
-    if sample.size < SAMPLES or len(np.unique(sample)) < 64:  # an icon or a drawing
+    if sample.size < SAMPLES or np.count_nonzero(np.diff(sample)) < 63:  # an icon or a drawing
         return None
-    shadow, third, light, bright = np.percentile(sample, (15, 30, 85, 98))
+    shadow, third, light, bright = _percentiles(sample, 15, 30, 85, 98)
     is_paper = light - shadow < 0.1
     is_washed_out = sample.mean() > 0.6 and bright > NEARLY_WHITE and not is_paper
     is_backlit = (shadow + third) / 2 < DARK and light > LIGHT
@@ -38,8 +38,13 @@ def is_crowded(picture: Picture, out_range: tuple[float, float] | None) -> bool:
     sample, (black, white) = _sample(picture), out_range or _range_of(picture)
     if not sample.size or not np.ptp(sample):
         return False
-    low, high = np.percentile(sample, (1.5, 98.5))
+    low, high = _percentiles(sample, 1.5, 98.5)
     return bool(high - low < (white - black) / 10)
+
+
+def _percentiles(rising: Array, *percents: float) -> list[float]:
+    """NumPy's own function imports numpy.ma, which takes as long as enhancing a photograph."""
+    return [rising[round((len(rising) - 1) * percent / 100)] for percent in percents]
 
 
 def _range_of(picture: Picture) -> tuple[float, float]:
@@ -47,7 +52,7 @@ def _range_of(picture: Picture) -> tuple[float, float]:
 
 
 def _sample(picture: Picture) -> Array:
-    """The visible colour samples of a few rows and columns, in a few frames."""
+    """The visible colour samples of a few rows and columns, in a few frames, in rising order."""
     sizes = zip(picture.known_axes, picture.pixels.shape, strict=True)
     most = {"Y": math.isqrt(SAMPLES), "X": math.isqrt(SAMPLES), "C": math.inf}
     sparse = picture.pixels[tuple(slice(None, None, int(max(size // most.get(axis, 2), 1))) for axis, size in sizes)]
@@ -55,5 +60,4 @@ def _sample(picture: Picture) -> Array:
     if picture.has_alpha:
         *colours, alpha = np.moveaxis(sample, picture.known_axes.index("C"), 0)
         sample = np.array([each[alpha != 0] for each in colours])
-    found: Array = sample[np.isfinite(sample) & (sample != picture.nodata)]
-    return found
+    return np.sort(sample[np.isfinite(sample) & (sample != picture.nodata)])

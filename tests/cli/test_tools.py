@@ -29,7 +29,8 @@ def test_devices(cli):
 def test_run_imports_nothing_it_does_not_need(tmp_path):
     code = """
         import atexit, sys
-        atexit.register(lambda: print(sorted({"mako", "matplotlib", "rich", "tifffile", "dask"} & sys.modules.keys())))
+        slow = {"mako", "matplotlib", "rich", "tifffile", "dask", "numpy.ma"}
+        atexit.register(lambda: print(sorted(slow & sys.modules.keys())))
         from clhe.cli import main
         main()
     """
