@@ -19,6 +19,7 @@ from .boxes import not_kept
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 XMP = b"XML:com.adobe.xmp\0\0\0\0\0"
 LARGEST_PROFILE = 2**25  # Pillow stops at 1 MiB, which real profiles and XMP pass
+CHECKSUM_STEP = 5 * 1024  # bytes
 PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
 CARRIED = {
     **dict.fromkeys((b"gAMA", b"cHRM", b"sRGB", b"cICP"), "PNG colour space tags"),
@@ -138,6 +139,17 @@ def _walk(data: memoryview) -> Iterator[tuple[bytes, memoryview]]:
             raise FileError("truncated PNG file")
         whole, position = data[position:end], end
         kind = bytes(whole[4:8])
-        if zlib.crc32(whole[4:-4]) != int.from_bytes(whole[-4:]):
+        if _checksum(whole[4:-4]) != int.from_bytes(whole[-4:]):
             raise FileError(f"damaged PNG file (its {kind.decode('latin-1')} chunk fails its checksum)")
         yield kind, whole
+
+
+def _checksum(data: memoryview) -> int:
+    """zlib gives up the interpreter's lock for a longer step.
+
+    A file can have thousands of chunks, and each would then wait for the thread that is importing the driver.
+    """
+    checksum = 0
+    for start in range(0, len(data), CHECKSUM_STEP):
+        checksum = zlib.crc32(data[start : start + CHECKSUM_STEP], checksum)
+    return checksum
