@@ -18,14 +18,15 @@ PEER_COLORS = {"numpy": "#a4abb5", OPENCV: INK}
 
 
 def draw(rows: list[Row], method: str, devices: Sequence[Device]) -> Figure:
-    """A row of panels for grey and one for colour: time, speed-up, and transfer against kernels."""
+    """A row of panels for each kind of image that the method takes: time, speed-up, and transfer against kernels."""
     sizes = list(dict.fromkeys(row.size for row in rows if row.entry))
     colors = {each.id: DEVICE_COLORS[index % len(DEVICE_COLORS)] for index, each in enumerate(devices)} | PEER_COLORS
     labels = {each.id: printable(f"{each.id}: {each.name}, driver {each.driver}") for each in devices}
     labels |= {"numpy": "NumPy", OPENCV: "OpenCV"}
-    figure = Figure((13, 8), layout="constrained")
-    panels = figure.subplots(len(sweeps.CHANNELS), 3)
-    for (times, gains, parts), image in zip(panels, sweeps.CHANNELS, strict=True):
+    images = sweeps.images_for(method)
+    figure = Figure((13, 4 * len(images)), layout="constrained")
+    panels = figure.subplots(len(images), 3, squeeze=False)
+    for (times, gains, parts), image in zip(panels, images, strict=True):
         entries = sweeps.entries_by_device(rows, image)
         baseline = entries.get(OPENCV) or entries["numpy"]
         pixels = [size.width * size.height for size in sizes]

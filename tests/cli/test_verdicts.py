@@ -76,6 +76,15 @@ def test_bench_sets_the_devices_beside_opencv(cli, monkeypatch):
     assert f"opencv / {FIRST}" in cli(*words).out
 
 
+def test_bench_draws_a_method_that_takes_no_grey(cli, monkeypatch):
+    for sweep in ("by_threads", "by_work_group"):
+        monkeypatch.setattr(sweeps, sweep, lambda *_: [])
+    cli("bench", "--method", "decorrelate", "--sizes", "64", "--seconds", 0, "--device", FIRST, "--plot", "a.svg")
+    drawn = Path("a.svg").read_text("utf-8")
+    assert "decorrelate, colour" in drawn
+    assert "grey" not in drawn
+
+
 def test_devices_fit_the_terminal(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "60")
     out = cli("devices").out
