@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import files
-from ..api.methods import METHODS
 from ..files import FileError, Picture
 from ..video.containers import HOW_TO_INSTALL
 from .advice import TRY_PERCENTILES, better_method, is_crowded
@@ -119,7 +118,7 @@ class Enhancer:
         given = {*self._job.own, *self._job.shared}
         return (
             not self._job.is_fitted_elsewhere
-            and "percentiles" in METHODS[self._job.method].defaults
+            and "percentiles" in self._job.declared.defaults
             and not given & {"percentiles", "in_range"}
         )
 

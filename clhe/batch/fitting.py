@@ -6,7 +6,6 @@ from typing import Any
 from ..api.fitting import Fitter
 from ..api.learned import MismatchError
 from ..api.mapping import Mapping
-from ..api.methods import METHODS
 from ..files import FileError, Picture
 from ..planning.layout import Array
 from .job import INPUT_ERRORS, Job, cause_of
@@ -20,7 +19,7 @@ def fit_files(job: Job, items: list[Item], listener: Listener, asker: str) -> tu
     while counted:
         try:
             first = job.read(counted[0].source).in_order(bgr=False)
-            fitter = Fitter(METHODS[job.method], job.own_keywords(first), *job.call(first), pools=True)
+            fitter = Fitter(job.declared, job.own_keywords(first), *job.call(first), pools=True)
             break
         except INPUT_ERRORS as error:
             listener.complain(f"{counted.pop(0).source}: {cause_of(error)}")
@@ -33,7 +32,7 @@ def fit_files(job: Job, items: list[Item], listener: Listener, asker: str) -> tu
             try:
                 return function(*job.call(picture.in_order(bgr=False)))
             except MismatchError:
-                alike = "depth and number of bands" if METHODS[job.method].is_global else "depth, bands and size"
+                alike = "depth and number of bands" if job.declared.is_global else "depth, bands and size"
                 raise FileError(f"{asker} needs the same {alike} as in {leader}") from None
 
         candidates, counted[:] = list(counted), []

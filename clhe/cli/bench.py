@@ -14,7 +14,7 @@ from .. import __version__, files, selection
 from ..diagnostics import machine, sweeps, verdicts
 from ..diagnostics.sweeps import NAMED_SIZES, Row, Size
 from ..diagnostics.timing import Timing
-from ..errors import DeviceError, UsageError
+from ..errors import UsageError
 from .options import (
     DEFAULT_METHOD,
     DevicesFlag,
@@ -27,7 +27,7 @@ from .options import (
     option,
 )
 from .plot import check_figure_path, check_free
-from .terminal import FAILED, complain, milliseconds, printable, progress, say, show_table
+from .terminal import FAILED, milliseconds, printable, progress, say, show_table, works
 
 
 def bench(
@@ -58,7 +58,8 @@ def bench(
     if plot_path:
         check_figure_path(plot_path, force)
     wanted = find_devices(device, kernels, work_group)
-    devices = [each for each in wanted if _works(each, method)]
+    trial = sweeps.job_for(method, Size(8, 8), sweeps.images_for(method)[0])
+    devices = [each for each in wanted if works(partial(trial, device=each))]
 
     rows = _measure(method, ladder, devices, seconds)
     own_rows = [row for row in rows if row.device != verdicts.OPENCV]
@@ -89,15 +90,6 @@ def _size(text: str) -> Size:
     if size is None or min(size) < 8 or size.width * size.height > 2**28:
         raise UsageError(f"--sizes takes WIDTHxHEIGHT (from 8x8 to 2^28 pixels), 720p, 1080p, 4K or 8K; got {text!r}")
     return size
-
-
-def _works(device: selection.Device, method: str) -> bool:
-    try:
-        sweeps.job_for(method, Size(8, 8), sweeps.images_for(method)[0])(device=device)
-    except DeviceError as error:
-        complain(str(error))
-        return False
-    return True
 
 
 def _measure(method: str, ladder: list[Size], devices: list[selection.Device], seconds: float) -> list[Row]:

@@ -19,7 +19,7 @@ from ..errors import DeviceError
 from ..files import Picture
 from ..planning.layout import Array
 from .options import DevicesFlag, JobFlags, JsonFlag, find_devices, forcing_note, takes_job_flags
-from .terminal import FAILED, complain, milliseconds, say, show_table
+from .terminal import FAILED, complain, milliseconds, say, show_table, works
 
 SECONDS = 1.5
 RESIDENT = "-resident"
@@ -69,7 +69,7 @@ def compare(
         complain(f"{file or source}: {cause_of(error)}")
         raise typer.Exit(FAILED) from error
 
-    devices = [each for each in wanted if _works(partial(method, pixels, device=each))]
+    devices = [each for each in wanted if works(partial(method, pixels, device=each))]
     entrants = [Entrant(each.id, each.name, partial(method, pixels, device=each), each) for each in devices]
     entrants.append(Entrant("numpy", "NumPy", partial(method, pixels)))
     if peer := opencv_function(job.method, job.own, pixels, keywords):
@@ -90,15 +90,6 @@ def compare(
             say(sentence)
     if len(devices) < len(wanted):
         raise typer.Exit(FAILED)
-
-
-def _works(run: Callable[[], Any]) -> bool:
-    try:
-        run()
-    except DeviceError as error:
-        complain(str(error))
-        return False
-    return True
 
 
 def _resident(device: selection.Device, method: Callable[..., Any], pixels: Array) -> Entrant | None:

@@ -49,7 +49,7 @@ def fit(
         raise UsageError(f"-o {output} must end in .json or .cube")
     if output and os.path.lexists(output) and not force:
         raise UsageError(f"{output} exists; pass --force to replace it")
-    items = find_inputs(inputs, recursive, [path for path in (flags.mask_file, flags.reference) if path])
+    items = find_inputs(inputs, recursive, flags.helpers)
     if videos := [item.source for item in items if item.is_video]:
         raise UsageError(f"{videos[0]} is a video; save some of its frames as images, and fit on those")
     for item in items:

@@ -120,6 +120,11 @@ class JobFlags:
         return self.own.get("reference")
 
     @property
+    def helpers(self) -> list[Path]:
+        """The files that the job reads beside its inputs."""
+        return [path for path in (self.mask_file, self.reference) if path]
+
+    @property
     def mask_file(self) -> Path | None:
         return None if self.mask == Path("alpha") and not self.mask.is_file() else self.mask
 

@@ -118,9 +118,8 @@ def run(
         job.workers = jobs
         pipes.open()
         listener = Listener(lambda line: complain(pipes.named(line)), _no_progress if quiet else progress)
-        helpers = [path for path in (flags.mask_file, flags.reference) if path]
         naming = Naming(pipes.output, mapping.stem if mapping else job.method, extension)
-        planned, passed_over = plan_items(pipes.inputs, naming, recursive, helpers)
+        planned, passed_over = plan_items(pipes.inputs, naming, recursive, flags.helpers)
         if joint and any(item.is_video for item in planned):
             raise UsageError("--joint is for image files; a video is kept steady by --smoothing")
         if stack and not job.declared.takes_volumes:

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TextIO
 
+from ..errors import DeviceError
+
 FAILED, USAGE, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
 REORDERING = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
 
@@ -62,3 +64,13 @@ def progress(label: str, total: int, unit: str = "") -> Iterator[Callable[[], No
     with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
         task = bar.add_task(label, total=total, rate="")
         yield lambda: bar.update(task, advance=1, rate=f"{bar.tasks[0].speed or 0:.0f} {unit}/s" if unit else "")
+
+
+def works(run: Callable[[], object]) -> bool:
+    """Whether a job runs on its device. If not, the user is told why."""
+    try:
+        run()
+    except DeviceError as error:
+        complain(str(error))
+        return False
+    return True
