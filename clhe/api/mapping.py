@@ -153,4 +153,4 @@ class Mapping:
 
 def _bands_in(image: Any, keywords: dict[str, Any]) -> int:
     given = operands(image, {name: keywords[name] for name in ("axes", "alpha") if name in keywords})
-    return given.layout.channels - (given.settings.alpha and given.layout.channels in (2, 4))
+    return given.layout.channels - given.settings.has_alpha(given.layout.channels)

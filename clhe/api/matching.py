@@ -126,5 +126,5 @@ def _reference_operands(given: Operands, reference: Any, settings: Settings) -> 
         axes = next((each for each in fewer if len(each) == rank), None)
     options = {} if kind.has_own_device else {"device": given.options.get("device")}
     model = operands(reference, options, settings._replace(axes=axes, dtype=None), "reference")
-    has_alpha = settings.alpha and model.layout.channels in (2, 4)
+    has_alpha = settings.has_alpha(model.layout.channels)
     return model._replace(settings=model.settings._replace(hides_clear=settings.hides_clear and has_alpha))

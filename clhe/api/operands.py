@@ -26,10 +26,10 @@ def operands(image: Any, options: Mapping[str, Any], settings: Settings | None =
 def takes_band_for_alpha(given: Operands, has_matrix: bool) -> bool:
     """Whether the last band is left alone as alpha only because nobody said what it is."""
     settings = given.settings
-    is_unsaid = given.options.get("alpha") is None and settings.alpha and not settings.hides_clear
+    is_unsaid = given.options.get("alpha") is None and not settings.hides_clear
     is_plain_array = not hasattr(given.original, "getbands") and isinstance(given.image, np.ndarray)
     suits_bands = given.layout.channels == 4 if has_matrix else settings.color in ("channels", "shared")
-    return is_unsaid and is_plain_array and suits_bands and given.layout.channels in (2, 4)
+    return is_unsaid and is_plain_array and suits_bands and settings.has_alpha(given.layout.channels)
 
 
 def warn_unless_like_alpha(given: Operands) -> None:

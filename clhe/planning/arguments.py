@@ -30,6 +30,10 @@ class Settings(NamedTuple):
     hides_clear: bool = False  # mask="alpha"
     band_ranges: tuple[Range, ...] = ()  # if in_range was a pair for each band; it then holds them all
 
+    def has_alpha(self, channels: int) -> bool:
+        """Whether the last of so many channels is alpha."""
+        return self.alpha and channels in (2, 4)
+
 
 DEFAULTS = Settings()
 

@@ -113,7 +113,7 @@ def _pixel_format(pixel: Pixel, settings: Settings) -> PixelFormat:
     source, dtype = pixel.dtype.name, working_dtype(pixel.dtype)
     result = settings.dtype or source
     channels = 1 if pixel.banded else pixel.channels
-    colors = channels - (settings.alpha and channels in (2, 4))
+    colors = channels - settings.has_alpha(channels)
     bands = pixel.channels if pixel.banded else colors
     color = _color_mode(settings.color or "ycrcb", bands)
     if settings.hides_clear and colors == channels:

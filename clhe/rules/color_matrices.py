@@ -63,7 +63,7 @@ def written_range(plan: Plan) -> Range:
 
 
 def _check(layout: Layout, settings: Settings, name: str) -> None:
-    has_alpha = settings.alpha and layout.channels in (2, 4)
+    has_alpha = settings.has_alpha(layout.channels)
     if layout.channels - has_alpha == 1:
         of_two = " beside alpha; pass alpha=False if both are bands, or else" if has_alpha else ";"
         raise ValueError(f"a matrix mixes 2 to 4 channels, but {name} has one{of_two} use match or stretch")
