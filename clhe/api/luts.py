@@ -147,10 +147,7 @@ def apply_lut(image: Any, lut: ArrayLike, **options: Unpack[Options]) -> Any:
     array([[3, 0, 2]], dtype=uint8)
     """
     values = _on_host(lut)
-    if values.nbytes > LARGEST_PREPARED:
-        given, plan, recipe = _planned_lookup(values, image, dict(options))
-        return given.transform(plan, recipe)
-    name = "apply_lut", values.dtype, values.shape, values.tobytes()
+    name = ("apply_lut", values.dtype, values.shape, values.tobytes()) if values.nbytes <= LARGEST_PREPARED else None
     return prepared.call(name, partial(_planned_lookup, values), image, dict(options))
 
 

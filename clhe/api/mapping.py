@@ -116,10 +116,8 @@ class Mapping:
 
     def _apply(self, image: Any, keywords: dict[str, Any]) -> Any:
         """`keywords` are shared ones that describe this image, in place of those that were fitted."""
-        if self._learned.tables.nbytes <= LARGEST_PREPARED:
-            return prepared.call(self._token, self._planned, image, keywords)
-        given, plan, recipe = self._planned(image, keywords)
-        return given.transform(plan, recipe)
+        name = self._token if self._learned.tables.nbytes <= LARGEST_PREPARED else None
+        return prepared.call(name, self._planned, image, keywords)
 
     def _planned(self, image: Any, keywords: dict[str, Any]) -> tuple[Operands, Plan, recipes.Recipe]:
         learned, array = self._learned, kind_of(image).adopt(image, "image")

@@ -42,8 +42,11 @@ _calls: dict[Hashable, _Prepared] = {}
 
 
 def call(name: Hashable, planner: Planner, image: Any, keywords: dict[str, Any]) -> Any:
-    """`name` stands for everything but the image and the keywords that the planner's answer depends on."""
-    key = _key(name, image, keywords) if type(image) is np.ndarray else None
+    """`name` stands for everything but the image and the keywords that the planner's answer depends on.
+
+    A call whose name is None is planned each time, and not kept.
+    """
+    key = _key(name, image, keywords) if name is not None and type(image) is np.ndarray else None
     known = _calls.get(key)
     if known:
         try:
@@ -51,9 +54,8 @@ def call(name: Hashable, planner: Planner, image: Any, keywords: dict[str, Any])
         except UnpreparedError:
             pass
     given, plan, recipe = planner(image, keywords)
-    if key is None or takes_band_for_alpha(
-        given, plan.form.has_matrix
-    ):  # the planner looks at each such image's last band
+    # Whether a last band looks like alpha depends on its pixels, so the planner must see each such image.
+    if key is None or takes_band_for_alpha(given, plan.form.has_matrix):
         return given.transform(plan, recipe)
 
     used: list[Stages] = []

@@ -11,7 +11,7 @@ import numpy as np
 from ..backends.interface import Stages, fetch
 from ..backends.reference.arithmetic import F
 from ..backends.reference.levels import keys_of, levels_of
-from ..backends.reference.tables import weaken
+from ..backends.reference.tables import as_entries, weaken
 from ..planning.layout import Array
 from ..planning.plan import ENTRIES, FIRST_EDGE, HIGHEST, LOWEST, RANKS, USABLE, Numbers, Plan
 from .lighting import Light
@@ -59,7 +59,7 @@ def steady(
             new[place] = (
                 _mixed(*old[place], curves, share) if place in old else curves._replace(values=curves.values.copy())
             )
-        curves.values[...] = new[place].values if form.pixels.real_tables else np.rint(new[place].values)
+        curves.values[...] = as_entries(form, new[place].values)
         if (strength := weakening.of(place[0]).strength) != 1:
             for window in zip(*curves.usable.nonzero(), strict=True):
                 weaken(form, F(strength), own, curves.values[window])
