@@ -59,13 +59,10 @@ class FrameEnhancer:
         needs_full_range = job.declared.in_range_is_ends and job.own.get("strength", 1) != 1 and not coding.is_full
         self._on_luma = pixels.has_luma_plane(coding) and (color == "ycrcb" or coding.is_grey) and not needs_full_range
         depth = coding.depth
-        stated = (
-            pixels.luma_keywords(coding, job.declared.in_range_is_ends)
-            if self._on_luma
-            else {"bits": 16}
-            if depth > 8
-            else {}
-        )
+        if self._on_luma:
+            stated = pixels.luma_keywords(coding, job.declared.in_range_is_ends)
+        else:
+            stated = {"bits": 16} if depth > 8 else {}
         keywords = stated | job.shared | job.own | mask
         if job.declared.takes_reference and job.declared.has_matrix:
             keywords["reference"] = job.reference_colors()

@@ -18,9 +18,8 @@ from .stacking import enhanced_slices
 from .workers import Listener, for_each_picture
 
 LONG_JOB_BYTES = 2**24
-ADVISED_PICTURES = (
-    16  # each worker looks at so many for a tip, since looking takes as long as a small picture's kernels
-)
+# Each worker looks at only so many for a tip, since looking takes as long as a small picture's kernels.
+ADVISED_PICTURES = 16
 
 
 class Writing(NamedTuple):
@@ -88,7 +87,8 @@ class Enhancer:
             work = partial(self._picture, advance)
             for item, (notes, advice) in for_each_picture(self._job, items, work, self._listener, "Enhancing"):
                 done += 1
-                self.advice = self.advice or advice if advice in (None, TRY_PERCENTILES) else advice
+                if advice and (advice != TRY_PERCENTILES or not self.advice):  # a better method outranks percentiles
+                    self.advice = advice
                 self._warn(item, notes)
         return done
 

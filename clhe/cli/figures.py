@@ -142,9 +142,10 @@ def _shrunk(image: Array, side: int, interpolation: int) -> Array:
 
 def _what_is_shown(picture: Picture, levels: Range) -> str:
     images, _, _, bands = _planes(picture, picture.pixels).shape
-    parts = [f"{'slice' if picture.known_axes.strip('YXC') == 'Z' else 'image'} {images // 2 + 1} of {images}"] * (
-        images > 1
-    )
+    parts = []
+    if images > 1:
+        kind = "slice" if picture.known_axes.strip("YXC") == "Z" else "image"
+        parts.append(f"{kind} {images // 2 + 1} of {images}")
     if bands > 1 and not (bands == 3 and picture.is_color):
         parts.append(f"bands 1, 2 and 3 of {bands} as red, green and blue" if bands >= 3 else f"band 1 of {bands}")
     return "; ".join([*parts, f"black is {levels[0]:g} and white {levels[1]:g}"])

@@ -10,10 +10,8 @@ from ..planning.rule import Histogram, Rule
 from .metering import ALL, bent, edges_of, meter, settled, stretched, upward_bend
 
 MOST_COUNTED_PIXELS = 2**20  # of a larger image a third is plenty, and counting it all would be most of the work
-BULK = {
-    "low_share": 1 / 64,
-    "high_share": 63 / 64,
-}  # floats are binned over about these, so a lamp cannot take all bins
+# Floats are binned between about these shares of the samples, so that a lamp cannot take all the bins.
+BULK = {"low_share": 1 / 64, "high_share": 63 / 64}
 
 
 class Tone(Rule):

@@ -74,7 +74,7 @@ class OpenCLBackend:
     def __init__(self, label: str, hardware: Hardware, tuning: Tuning, queue: cl.CommandQueue | None = None) -> None:
         self.label, self.hardware, self.tuning, self._queue = label, hardware, tuning, queue
         self.must_be_exact = False  # whether a device that fuses multiply and add is refused, or only warned of
-        self.laps: dict[str, float] | None = None  # see OpenCLStages
+        self.laps: dict[str, float] | None = None  # if set, each step is timed, and its seconds are added here
         self._piece_limit = lru_cache(maxsize=16)(partial(piece_limit, hardware.limits, tuning))
         self._runtimes: dict[bool, Runtime] = {}  # by whether it is the one on the calling thread
 

@@ -39,7 +39,7 @@ class Execution:
         self._transfer, self._laps = transfer, laps
         self._lap_start = time.perf_counter()
         self._shared_spans: list[range] = []
-        self._transfers: list[Transfer] = []
+        self._transfers: list[Transfer] = []  # kept so that their memory lasts while kernels run
         image, mask, out, origin, core = piece
         self.is_in_place = out is image
         self.is_reusable = laps is None  # for other arrays like these, by `point_at`

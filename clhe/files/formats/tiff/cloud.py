@@ -39,9 +39,8 @@ def make_cloud_optimized(path: Path) -> None:
             pages: list[Any] = [page.aspage() for page in tiff.pages]
             note = LAYOUT + PROMISES + MASKS_BESIDE_TILES * any(page.is_mask for page in pages)
             offsets = [list(page.dataoffsets) for page in pages]
-            rearranged.write(
-                _head(tiff, old, pages, note, offsets)
-            )  # for its length; the offsets are still the old ones
+            # This only makes room for the head, whose offsets are still the old ones.
+            rearranged.write(_head(tiff, old, pages, note, offsets))
             _copy_tiles(old, rearranged, pages, offsets)
             rearranged.seek(0)
             rearranged.write(_head(tiff, old, pages, note, offsets))
