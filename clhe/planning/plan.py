@@ -143,7 +143,7 @@ class Plan(NamedTuple):
 
 
 def line_columns(form: Form) -> slice:
-    """Where Ranges.line stands in a row of bounds. A table must span it; for floats each pixel finds its place on it."""
+    """Where Ranges.line stands in a row of bounds. A table must span it; a float finds its own place on it."""
     return slice(BLACK, WHITE + 1) if form.pixels.continuous else slice(LOWEST, HIGHEST + 1)
 
 
