@@ -49,9 +49,9 @@ def test_a_wrong_guess_at_the_cpu_is_replaced(output_of, guess):
         on_opencl()
         print(fields[0].value.decode(), *clhe.selection.hardware_of("cpu0").build_options)
     """
-    cpu, option, _ = output_of(code)[0].split()
+    cpu, *options = output_of(code)[0].split()
     assert cpu in embedded.LIBRARIES
-    assert cpu in option  # so that programs cached under the guess are not found
+    assert f"-DCOMPILED_FOR={cpu}" in options  # so that programs cached under the guess are not found
 
 
 @pytest.mark.thorough
