@@ -31,3 +31,7 @@ SOFTWARE Bytes64 count_by_bit(Bytes64 bytes)
 {
     EACH_BYTE(__builtin_popcountl(AS(ulong8, bytes)[k / 8] >> k % 8 & 0x0101010101010101UL));
 }
+
+VBMI_STEP ulong8 one_bit_at(ulong8 places) { return (ulong8)1 << (places & 63); }
+VBMI_STEP ulong8 majority(ulong8 a, ulong8 b, ulong8 c) { return (a & b) | (a & c) | (b & c); }
+VBMI_STEP ulong8 parity(ulong8 a, ulong8 b, ulong8 c) { return a ^ b ^ c; }

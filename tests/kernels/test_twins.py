@@ -77,7 +77,7 @@ def assert_twins_agree(name, device, widths):
 @pytest.mark.thorough
 @pytest.mark.parametrize("name", JOBS)
 def test_vbmi_passes_agree_with_their_instructions_in_software(opencl, name, monkeypatch):
-    """So that any x86 machine tests all of those passes but seven one-line functions."""
+    """So that any x86 machine tests all of those passes but the one-line functions of their instructions."""
     if opencl.kernels != "cpu" or not compiles_for_avx2(opencl):
         pytest.skip("only portable code runs here")
     in_software, render = VBMI2 + 1, templates.render

@@ -23,6 +23,14 @@ VBMI_STEP Bytes64 compressed(Bytes64 bytes, ulong wanted) { return __builtin_ia3
 VBMI_STEP Bytes64 load_some(const uchar *from, ulong wanted) { return __builtin_ia32_loaddquqi512_mask((const Bytes64 *)from, AS(Bytes64, (int16)0), wanted); }
 VBMI_STEP void store_some(uchar *to, Bytes64 bytes, ulong wanted) { __builtin_ia32_storedquqi512_mask((Bytes64 *)to, bytes, wanted); }
 
+/* In each lane, the one bit that the low six bits of `places` name. A rotation ignores the others, unlike a shift. */
+VBMI_STEP ulong8 one_bit_at(ulong8 places) { return AS(ulong8, __builtin_ia32_prolvq512((long8)1, AS(long8, places))); }
+
+/* Bit by bit: whether at least two of three are set, and whether an odd number are. */
+#define BY_TRUTH_TABLE(table, a, b, c) AS(ulong8, __builtin_ia32_pternlogd512_mask(AS(int16, a), AS(int16, b), AS(int16, c), table, 0xffff))
+VBMI_STEP ulong8 majority(ulong8 a, ulong8 b, ulong8 c) { return BY_TRUTH_TABLE(0xe8, a, b, c); }
+VBMI_STEP ulong8 parity(ulong8 a, ulong8 b, ulong8 c) { return BY_TRUTH_TABLE(0x96, a, b, c); }
+
 /* For each group of eight bytes and each bit position, in how many of those bytes that bit is set. */
 VBMI_STEP Bytes64 count_by_bit(Bytes64 bytes)
 {

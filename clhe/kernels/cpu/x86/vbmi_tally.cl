@@ -18,13 +18,13 @@ INLINE void start_queues(Queues *queues) { UNROLLED for (int quarter = 0; quarte
 /* Adds `a` and `b` to `sum`, each bit by itself, and gives the carries. */
 VBMI_STEP ulong8 add_bitwise(ulong8 *sum, ulong8 a, ulong8 b)
 {
-    ulong8 carries = (*sum & a) | (*sum & b) | (a & b);
-    *sum ^= a ^ b;
+    ulong8 carries = majority(*sum, a, b);
+    *sum = parity(*sum, a, b);
     return carries;
 }
 
 /* The lanes for the nth set of eight bytes in a round. Only the lowest byte of each lane that is loaded counts. */
-VBMI_STEP ulong8 one_hot(const uchar *round, int nth) { return (ulong8)1 << (AT(private const, ulong8, round + nth / 8 * 64 + nth % 8) & 63); }
+VBMI_STEP ulong8 one_hot(const uchar *round, int nth) { return one_bit_at(AT(private const, ulong8, round + nth / 8 * 64 + nth % 8)); }
 
 /* For each of the 64 bits, how many of the lanes have it set. */
 VBMI_STEP Bytes64 lanes_with_each_bit(ulong8 lanes)
@@ -39,11 +39,12 @@ VBMI_PASS void count_rounds(const uchar *queue, long rounds, uint *totals)
     ulong8 digits[4] = {0, 0, 0, 0}; /* of a binary counter for each lane and bit */
     Bytes64 sixteens = AS(Bytes64, (int16)0), ones = sixteens;
     ROLLED for (; rounds > 0; rounds--, queue += ROUND) {
-        ulong8 carries[16];
-        UNROLLED for (int nth = 0; nth < 16; nth++) carries[nth] = one_hot(queue, nth);
-        UNROLLED for (int digit = 0; digit < 4; digit++)
-            UNROLLED for (int k = 0; k < 8 >> digit; k++) carries[k] = add_bitwise(&digits[digit], carries[2 * k], carries[2 * k + 1]);
-        sixteens += lanes_with_each_bit(carries[0]);
+        /* Each digit has a loop of its own, since in nested loops the compiler keeps the carries in memory. */
+        ulong8 twos[8], fours[4], eights[2];
+        UNROLLED for (int k = 0; k < 8; k++) twos[k] = add_bitwise(&digits[0], one_hot(queue, 2 * k), one_hot(queue, 2 * k + 1));
+        UNROLLED for (int k = 0; k < 4; k++) fours[k] = add_bitwise(&digits[1], twos[2 * k], twos[2 * k + 1]);
+        UNROLLED for (int k = 0; k < 2; k++) eights[k] = add_bitwise(&digits[2], fours[2 * k], fours[2 * k + 1]);
+        sixteens += lanes_with_each_bit(add_bitwise(&digits[3], eights[0], eights[1]));
     }
     UNROLLED for (int digit = 3; digit >= 0; digit--) ones += ones + lanes_with_each_bit(digits[digit]);
     uchar parts[2][64] BUFFER;
@@ -52,30 +53,39 @@ VBMI_PASS void count_rounds(const uchar *queue, long rounds, uint *totals)
         PUT(uint, totals, GET(uint, totals) + 16 * CONVERT(uint, GET(uchar, parts[0])) + CONVERT(uint, GET(uchar, parts[1])));
 }
 
+/* Appends those of 64 bytes that are `present` to their queues. */
+VBMI_STEP void sort_into(uchar **ends, Bytes64 bytes, ulong present)
+{
+    ulong upper = top_bits(bytes), odd = top_bits(bytes + bytes);
+    UNROLLED for (int quarter = 0; quarter < 4; quarter++) {
+        ulong own = present & (quarter >= 2 ? upper : ~upper) & (quarter % 2 ? odd : ~odd);
+        BYTES64_AT(ends[quarter]) = compressed(bytes, own);
+        ends[quarter] += __builtin_popcountl(own);
+    }
+}
+
 /* Takes up to RUN bytes. */
 VBMI_PASS void tally_sorted(Queues *queues, uint *totals, const uchar *bins, long n)
 {
-    long lengths[4];
-    UNROLLED for (int quarter = 0; quarter < 4; quarter++) lengths[quarter] = queues->lengths[quarter];
-    ROLLED for (long i = 0; i < n; i += 64) {
-        ulong present = first_bytes(n - i);
-        Bytes64 bytes = load_some(bins + i, present);
-        ulong upper = top_bits(bytes), odd = top_bits(AS(Bytes64, AS(uint16, bytes) << 1));
-        UNROLLED for (int quarter = 0; quarter < 4; quarter++) {
-            ulong own = present & (quarter >= 2 ? upper : ~upper) & (quarter % 2 ? odd : ~odd);
-            BYTES64_AT(queues->queues[quarter] + lengths[quarter]) = compressed(bytes, own);
-            lengths[quarter] += __builtin_popcountl(own);
-        }
+    uchar *ends[4];
+    UNROLLED for (int quarter = 0; quarter < 4; quarter++) ends[quarter] = queues->queues[quarter] + queues->lengths[quarter];
+    long i = 0;
+    ROLLED for (; i + 64 <= n; i += 64) {
+        PREFETCH(bins + i + PREFETCH_BYTES);
+        sort_into(ends, BYTES64_AT(bins + i), ~0UL);
     }
+    if (i < n) sort_into(ends, load_some(bins + i, first_bytes(n - i)), first_bytes(n - i));
+
     UNROLLED for (int quarter = 0; quarter < 4; quarter++) {
         uchar *queue = queues->queues[quarter];
-        if (lengths[quarter] >= QUEUED) {
-            long rounds = lengths[quarter] / ROUND;
+        long length = ends[quarter] - queue;
+        if (length >= QUEUED) {
+            long rounds = length / ROUND;
             count_rounds(queue, rounds, totals + 64 * quarter);
             UNROLLED for (int at = 0; at < ROUND; at += 64) BYTES64_AT(queue + at) = BYTES64_AT(queue + rounds * ROUND + at);
-            lengths[quarter] %= ROUND;
+            length %= ROUND;
         }
-        queues->lengths[quarter] = lengths[quarter];
+        queues->lengths[quarter] = length;
     }
 }
 
