@@ -14,6 +14,18 @@ from clhe.backends.opencl.limits import VBMI2
 from clhe.selection import backend_for, with_tuning
 
 NARROW = [(0, 127), (0, 128), (77, 204), (77, 205), (128, 255), (127, 255), (250, 255)]
+
+
+def in_tiles(image, **keywords):
+    return clhe.clahe(image, grid=(2, min(image.shape[1], 2)), **keywords)
+
+
+def with_an_empty_tile(image, device):
+    mask = np.ones(image.shape, bool)
+    mask[:20, : image.shape[1] // 2] = False
+    return in_tiles(image, mask=mask, device=device)
+
+
 # A job that goes through the pass, and the shape of a pixel and dtype for it.
 JOBS = {
     "split_block": [(partial(clhe.convert_color, source="rgb", target="gray"), (3,), np.uint8)],
@@ -28,7 +40,13 @@ JOBS = {
         (partial(clhe.convert_color, source=order, target="gray"), (3,), np.uint8) for order in ("rgb", "bgr")
     ],
     "join_row": [(partial(clhe.convert_color, source="hsv", target=order), (3,), np.uint8) for order in ("rgb", "bgr")],
-    "look_up_row": [(partial(clhe.clahe, grid=(2, 1), clip_limit=0), (), np.uint8)],
+    "blend_rows": [
+        (partial(in_tiles, clip_limit=0), (), np.uint8),
+        (partial(clhe.clahe, grid=(2, 1), color="shared"), (3,), np.uint8),  # a row takes more than one strip
+        (partial(in_tiles, color="channels", in_range=(9, 200), out_range=(20, 180)), (3,), np.uint8),
+        (partial(clhe.clahe, grid=(2, 1, 2), axes="ZYX"), (70,), np.uint8),
+        (with_an_empty_tile, (), np.uint8),
+    ],
     "tally_sorted": [
         (clhe.histogram, (), np.uint8),
         (lambda image, **device: clhe.histogram(image // 200 * 7, **device), (), np.uint8),  # one queue gets them all
@@ -66,7 +84,7 @@ def test_twins_agree(opencl, name):
 
 def assert_twins_agree(name, device, widths):
     for job, pixel, dtype in JOBS[name]:
-        for width in (1, 15, 31, 32, 33, 63, 64, 65, 100, 511, 512, 513, 1100):
+        for width in (1, 15, 31, 32, 33, 63, 64, 65, 100, 511, 512, 513, 1500):
             room = noise((40, width + 5, *pixel), dtype, seed=width)
             for image in (room[:, 3:-2], room[:, 3:-2].copy(), room[::-1, :width]):
                 portable = job(image, device=with_tuning(device, x86=0))

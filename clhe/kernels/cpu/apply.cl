@@ -1,7 +1,8 @@
 /* Writes each pixel of a cell with its new level. `out` may be `image` itself.
  *
  * A blend is a struct Blend for one plane of a cell, and two functions: prepare_blend fills it in and tells whether
- * there is a table to go by, and `blend` is the pass from the c-th levels of one row to new levels.
+ * there is a table to go by, and `blend` is the pass from the c-th levels of one row to new levels. A blend may
+ * also have `blend_straight`, which does a whole cell without buffers where the views allow, and tells whether they did.
  */
 <%include file="levels.cl"/>
 <%include file="results.cl"/>
@@ -9,10 +10,12 @@
 <%include file="lookup.cl"/>
 <%include file="${blend_file}"/>
 
+#ifndef OWN_blend_rows
 INLINE void blend_rows(Setup setup, Cell cell, Blend *with, const Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)
 {
     FOR_EACH_ROW_OF(run) blend(setup, cell, with, &row, span, c, levels + row.at, fresh + row.at);
 }
+#endif
 
 KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const float *restrict tables, global OUT *out, View out_view)
 {
@@ -27,13 +30,8 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
     ROLLED for (int plane = 0; plane < PLANES; plane++)
         usable[plane] = prepare_blend(setup, cell, tables, plane, spans.levels[plane], &with[plane]) && spans.levels[plane].usable;
 
-#if defined(OWN_straight) && defined(MAPS_BYTES) && !MIXES
-    if (usable[0] && is_straight(cell, view) && is_straight(cell, out_view)) {
-        int is_dense = has_no_gaps(cell, view) && has_no_gaps(cell, out_view);
-        if (with->changes_nothing) FOR_EACH_ROW(cell, is_dense) copy_row(STRAIGHT(image, view), STRAIGHT(out, out_view), n);
-        else FOR_EACH_ROW(cell, is_dense) map_row(&with->bytes, STRAIGHT(image, view), STRAIGHT(out, out_view), n);
-        return;
-    }
+#if defined(BLENDS_STRAIGHT) && !MIXES
+    if (usable[0] && blend_straight(setup, cell, with, image, view, out, out_view)) return;
 #endif
     FOR_EACH_RUN(run, cell) {
         READ(&run);

@@ -2,7 +2,6 @@
 typedef struct {
     global const float *table;
 #if BYTE_TABLES
-#define MAPS_BYTES
     ByteTable bytes;
     int changes_nothing; /* as when an image that fills its range is stretched */
 #endif
@@ -35,3 +34,15 @@ INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int 
     FOR_EACH_VECTOR(run) PUT_NEW(look_up(table, run, bins, i));
 #endif
 }
+
+#if defined(OWN_straight) && BYTE_TABLES
+#define BLENDS_STRAIGHT
+INLINE int blend_straight(Setup setup, Cell cell, Blend *with, global const uchar *image, View view, global uchar *out, View out_view)
+{
+    if (!is_straight(cell, view) || !is_straight(cell, out_view)) return 0;
+    int is_dense = has_no_gaps(cell, view) && has_no_gaps(cell, out_view);
+    if (with->changes_nothing) FOR_EACH_ROW(cell, is_dense) copy_row(STRAIGHT(image, view), STRAIGHT(out, out_view), n);
+    else FOR_EACH_ROW(cell, is_dense) map_row(&with->bytes, STRAIGHT(image, view), STRAIGHT(out, out_view), n);
+    return 1;
+}
+#endif

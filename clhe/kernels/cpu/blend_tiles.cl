@@ -1,4 +1,7 @@
 /* Blends linearly between the tiles whose centres surround a cell. */
+#if BYTE_TABLES && !CURVED && defined(HAVE_VBMI2)
+<%include file="x86/vbmi_blend.cl"/>
+#else
 <%include file="corners.cl"/>
 
 typedef struct {
@@ -24,7 +27,6 @@ INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int 
     }
     Toward toward = {0.0f, TOWARD_NEXT(y, (float)run->y), TOWARD_NEXT(z, (float)run->z)};
     int empty = with->empty;
-    look_up_row(&with->corners, bins, run->n);
     FOR_EACH_VECTOR(run) {
         floatv values[8];
         look_up_corners(&with->corners, run, bins, i, values);
@@ -34,3 +36,4 @@ INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int 
         PUT_NEW(mixed);
     }
 }
+#endif

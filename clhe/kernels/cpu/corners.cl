@@ -1,10 +1,7 @@
 /* The tables around a cell. Small ones are set side by side, so that one fetch serves several corners.
  * look_up_corners gives the values of every corner for the vector at i.
  */
-#if BYTE_TABLES && defined(HAVE_VBMI2)
-<%include file="x86/vbmi_corners.cl"/>
-
-#elif BYTE_TABLES && TILED_AXES == 2
+#if BYTE_TABLES && TILED_AXES == 2
 /* Four 8-bit entries share a word. */
 typedef struct { uint packed[256] BUFFER; } Corners;
 
@@ -45,9 +42,4 @@ INLINE void look_up_corners(const Corners *corners, const Run *run, const BIN *b
 {
     UNROLLED for (int corner = 0; corner < CORNERS; corner++) values[corner] = look_up(corners->tables[corner], run, bins, i);
 }
-#endif
-
-#ifndef OWN_look_up_row
-/* A twin may look a whole row up before its vectors are blended. */
-#define look_up_row(corners, bins, n)
 #endif

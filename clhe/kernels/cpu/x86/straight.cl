@@ -13,10 +13,10 @@
 /* Whether each row of a cell begins where the one before ends. */
 INLINE int has_no_gaps(Cell cell, View view) { return view.y == (cell.x.s1 - cell.x.s0) * CHANNELS; }
 
-INLINE int is_straight(Cell cell, View view)
-{
-    return view.x == CHANNELS && (CHANNELS == 1 || view.c == 1) && (cell.x.s1 - cell.x.s0) * CHANNELS >= WIDTH;
-}
+INLINE int has_adjacent_bytes(View view) { return view.x == CHANNELS && (CHANNELS == 1 || view.c == 1); }
+
+/* The passes below need rows of at least one register. */
+INLINE int is_straight(Cell cell, View view) { return has_adjacent_bytes(view) && (cell.x.s1 - cell.x.s0) * CHANNELS >= WIDTH; }
 
 /* The last block overlaps the one before. It is read first, since `to` may be `from`. */
 INLINE void map_row(const ByteTable *table, const uchar *from, uchar *to, long n)
