@@ -16,7 +16,7 @@ from ...planning.layout import layout_of
 from ...planning.plan import Numbers, Plan
 from ...planning.rule import Rule
 from ..interface import Piece, Replay, Stages, UnpreparedError, fetch
-from . import forks
+from . import embedded, forks
 from .drivers import Hardware
 from .execution import Execution
 from .launches import effort
@@ -28,7 +28,11 @@ from .variants import SAMPLE_SIZES
 
 T = TypeVar("T")
 
-MOST_INLINE_EFFORT = 2**18  # see launches.effort; less is done before PoCL's threads would have woken
+# A job of less effort (see launches.effort) is done before PoCL's threads would have woken and made up for that. To
+# measure these again, time growing images with the limit at 0 and at infinity.
+MOST_INLINE_EFFORT = 2**18
+VBMI2_GAIN = 4  # on a Zen 5, whose byte instructions get so much further in that time
+LOOKUP_GAIN = 8  # for grey bytes that are not counted, which go through about as fast as memory
 FUSING = "it fuses multiply and add though told not to, so its results can differ by a level from other devices'"
 OUT_OF_MEMORY = (
     cl.status_code.MEM_OBJECT_ALLOCATION_FAILURE,
@@ -124,9 +128,11 @@ class OpenCLBackend:
         pixels, form = plan.pixels, plan.form
         count = 0 if piece.image is None else piece.image.size // pixels.channels
         work = count * effort(pixels.dtype, pixels.channels, pixels.color, plan.windows.blend)
-        # Without counting, bytes go through about as fast as memory, and threads gain little.
-        is_light = not form.rule.needs_counts and pixels.eight_bit and pixels.channels == 1
-        return work <= MOST_INLINE_EFFORT * (8 if is_light else 1)
+        if pixels.eight_bit and pixels.channels == 1 and not form.rule.needs_counts:
+            return work <= MOST_INLINE_EFFORT * LOOKUP_GAIN
+        has_vbmi2 = embedded.HAS_VBMI2 in self.hardware.build_options
+        uses_vbmi2 = has_vbmi2 and pixels.eight_bit and piece.mask is None and pixels.nodata is None
+        return work <= MOST_INLINE_EFFORT * (VBMI2_GAIN if uses_vbmi2 else 1)
 
     def _run(self, runtime: Runtime, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
         execution = None

@@ -26,6 +26,7 @@ from typing import Any, NamedTuple
 FILE = ".libs/libpocl-21062cec.so"  # within the package pyopencl
 HEADER = "pocl_binary_distribution/.libs/share/pocl/include/opencl-c.h"
 NO_HEADER = "-D_OPENCL_H_"  # its guard against being read twice
+HAS_VBMI2 = "-DCPU_HAS_VBMI2"
 BUILD_ID, BUILD_ID_AT = bytes.fromhex("9668b5f6ec1fe949d547a549029789188340beb7"), 0x677DD08
 
 # From the library's start, as `nm` lists them.
@@ -216,7 +217,7 @@ def _compile_for_the_library(devices: list[int]) -> tuple[str, ...]:
     cpu = [name for name, needs in LIBRARIES.items() if needs <= features][-1]
     changed = [_exchange(c_char_p, device + CPU_NAME, _guessed_cpu(), cpu.encode()) for device in devices]
     # PoCL files programs under its guess, and under their options.
-    options = [f"-DCOMPILED_FOR={cpu}", *(["-DCPU_HAS_VBMI2"] if features >= VBMI2_FEATURES else [])]
+    options = [f"-DCOMPILED_FOR={cpu}", *([HAS_VBMI2] if features >= VBMI2_FEATURES else [])]
     return tuple(options) if all(changed) else ()
 
 
