@@ -60,12 +60,15 @@ def histogram(image: Any, **options: Unpack[CountOptions]) -> Any:
     >>> clhe.histogram(np.array([[0, 3, 3]], np.uint8), bits=2)
     array([1, 0, 0, 2])
     """
+    return prepared.call("histogram", _planned_count, image, dict(options), _histogram_shape)
+
+
+def _planned_count(image: Any, options: dict[str, Any]) -> tuple[Operands, Plan, recipes.Recipe]:
     given = operands(image, options, settings_of(options, CountOptions.__optional_keys__))
     plan = planner.stage_plan(given.layout, given.settings, TEXTBOOK)
     if given.settings.bins not in (None, plan.ranges.bins):
         raise ValueError(f"bins must be at most {plan.ranges.bins}, the number of levels; got {given.settings.bins}")
-    counts = given.summarize(plan, recipes.count, (*plan.table_shape, plan.ranges.bins), np.int64)
-    return counts.reshape(_histogram_shape(given, plan))
+    return given, plan, recipes.count
 
 
 def equalize_lut(counts: ArrayLike, *, rule: RuleName = "opencv", **options: Unpack[TableOptions]) -> Array:

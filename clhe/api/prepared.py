@@ -27,21 +27,26 @@ PLAIN_TYPES = frozenset({str, int, float, bool, type(None), type, Device, *(type
 
 # From an image and its keywords to all that the first such call needs.
 Planner = Callable[[Any, dict[str, Any]], tuple[Operands, Plan, Recipe]]
+# For a recipe that gives counts in place of an image: the shape in which the caller gets them.
+CountsShape = Callable[[Operands, Plan], tuple[int, ...]]
 
 
 class _Prepared(NamedTuple):
     replay: Replay
     layout: Layout
-    result_layout: Layout
     numbers: Numbers
+    result_shape: tuple[int, ...]
+    result_dtype: np.dtype[Any]
     arrange_image: Callable[[Array], Array]
-    arrange_result: Callable[[Array], Array]
+    arrange_result: Callable[[Array], Array] | None  # None if the result is counts
 
 
 _calls: dict[Hashable, _Prepared] = {}
 
 
-def call(name: Hashable, planner: Planner, image: Any, keywords: dict[str, Any]) -> Any:
+def call(
+    name: Hashable, planner: Planner, image: Any, keywords: dict[str, Any], counts_shape: CountsShape | None = None
+) -> Any:
     """`name` stands for everything but the image and the keywords that the planner's answer depends on.
 
     A call whose name is None is planned each time, and not kept.
@@ -56,7 +61,7 @@ def call(name: Hashable, planner: Planner, image: Any, keywords: dict[str, Any])
     given, plan, recipe = planner(image, keywords)
     # Whether a last band looks like alpha depends on its pixels, so the planner must see each such image.
     if key is None or takes_band_for_alpha(given, plan.form.has_matrix):
-        return given.transform(plan, recipe)
+        return _run(given, plan, recipe, counts_shape)
 
     used: list[Stages] = []
 
@@ -64,7 +69,7 @@ def call(name: Hashable, planner: Planner, image: Any, keywords: dict[str, Any])
         used.append(stages)
         return recipe(plan, stages, images)
 
-    result = given.transform(plan, watched)
+    result = _run(given, plan, watched, counts_shape)
     # The commands stand for the whole call only if they ran once, on the caller's own arrays.
     if len(used) == 1 and used[0].replay and not needs_narrowing(plan, Piece(image, None, result)):
         if known:
@@ -72,14 +77,22 @@ def call(name: Hashable, planner: Planner, image: Any, keywords: dict[str, Any])
         if len(_calls) >= MOST_CALLS:
             for old in list(_calls)[: MOST_CALLS // 4]:
                 _calls.pop(old, None)
-        layout, result_layout = given.layout, given.result_layout(plan)
-        arrangers = _arranger(layout), _arranger(result_layout)
-        _calls[key] = _Prepared(used[0].replay, layout, result_layout, plan.numbers, *arrangers)
+        layout, arrange_result = given.layout, None if counts_shape else _arranger(given.result_layout(plan))
+        _calls[key] = _Prepared(
+            used[0].replay, layout, plan.numbers, result.shape, result.dtype, _arranger(layout), arrange_result
+        )
     return result
 
 
 def forget() -> None:
     _calls.clear()
+
+
+def _run(given: Operands, plan: Plan, recipe: Recipe, counts_shape: CountsShape | None) -> Any:
+    if counts_shape is None:
+        return given.transform(plan, recipe)
+    counts = given.summarize(plan, recipe, (*plan.table_shape, plan.ranges.bins), np.int64)
+    return counts.reshape(counts_shape(given, plan))
 
 
 def _key(name: Hashable, image: Array, keywords: dict[str, Any]) -> Hashable:
@@ -115,7 +128,7 @@ def _key(name: Hashable, image: Array, keywords: dict[str, Any]) -> Hashable:
 
 
 def _repeat(known: _Prepared, image: Array, keywords: dict[str, Any]) -> Array:
-    replay, layout, result_layout, numbers, arrange_image, arrange_result = known
+    replay, layout, numbers, result_shape, result_dtype, arrange_image, arrange_result = known
     mask = result = None
     for name, value in keywords.items():
         if name in NUMBER_PLACES:
@@ -126,9 +139,12 @@ def _repeat(known: _Prepared, image: Array, keywords: dict[str, Any]) -> Array:
             result = value
         elif name == "mask" and type(value) is np.ndarray:
             mask = arranged_mask(value, layout)
-    if result is None:
-        result = np.empty(result_layout.shape, result_layout.dtype)
     pixels = arrange_image(image)
+    if arrange_result is None:
+        counts: Array = replay.run(Piece(pixels, mask), numbers)
+        return counts.astype(result_dtype).reshape(result_shape)
+    if result is None:
+        result = np.empty(result_shape, result_dtype)
     replay.run(Piece(pixels, mask, pixels if result is image else arrange_result(result)), numbers)
     return result
 

@@ -76,8 +76,8 @@ class UnpreparedError(Exception):
 
 
 class Replay(Protocol):
-    def run(self, piece: Piece, numbers: Numbers) -> None:
-        """Do what the recipe did, on arrays of the same shapes, strides and dtypes."""
+    def run(self, piece: Piece, numbers: Numbers) -> Handle:
+        """Do what the recipe did, on arrays of the same shapes, strides and dtypes, and give its `answer`, if any."""
 
     def learn_from(self, other: "Replay") -> None:
         """Take over the ways that another replay of the same call has seen the data go."""
@@ -128,6 +128,9 @@ class Stages(Protocol):
     def on_host(self, function: Callable[..., Any], *handles: Handle) -> Handle:
         """Call a function on the NumPy arrays behind the handles."""
 
+    def answer(self, handle: Handle) -> Handle:
+        """`fetch` as a recipe's last step. Since nothing depends on what is fetched, the recipe can be replayed."""
+
 
 class Backend(Protocol):
     def piece_limit(self, plan: Plan) -> int:
@@ -148,6 +151,9 @@ class HostStages:
 
     def on_host(self, function: Callable[..., Any], *handles: Handle) -> Handle:
         return function(*handles)
+
+    def answer(self, handle: Handle) -> Handle:
+        return handle
 
 
 def fetch(stages: Stages, handle: Handle) -> Handle:

@@ -13,7 +13,7 @@ from dask.base import compute
 from dask.delayed import Delayed, delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from ..backends.interface import Handle, Piece, Replay, Step
+from ..backends.interface import Handle, Piece, Replay, Step, fetch
 from ..planning.layout import Array
 from ..planning.plan import Plan, Target
 from ..planning.ranges import Binning
@@ -117,6 +117,9 @@ class Chunks:
 
     def on_host(self, function: Callable[..., Any], *handles: Handle) -> Handle:
         return delayed(function)(*handles, dask_key_name=f"{SUMMARY}{uuid4().hex}")
+
+    def answer(self, handle: Handle) -> Handle:
+        return fetch(self, handle)
 
     def _reduce(self, merge: Callable[[Array, Array], Array], stage: Callable[..., Any], *arguments: Any) -> Handle:
         name, layer, sources = self._layer(stage, arguments, writes=False)

@@ -56,7 +56,7 @@ def apply(plan: Plan, stages: Stages, images: range, fitted: Fitted) -> None:
 
 
 def count(plan: Plan, stages: Stages, images: range) -> Handle:
-    return fetch(stages, stages.count(range_of(plan, stages, images)))
+    return stages.answer(stages.count(range_of(plan, stages, images)))
 
 
 def count_within(plan: Plan, stages: Stages, images: range, bounds: Array, binning: Binning | None = None) -> Handle:

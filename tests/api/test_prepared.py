@@ -79,6 +79,16 @@ def test_a_table_is_known_by_its_content(opencl, plannings):
         clhe.apply_lut(small(), lut.view(np.int8), device=opencl)
 
 
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
+def test_a_histogram_is_planned_once(opencl, plannings, dtype):
+    images = [noise((2, 60, 70, 3), dtype, seed=seed) for seed in range(3)]
+    count = partial(clhe.histogram, axes="NYXC", color="channels", mask=noise((60, 70)) > 40)
+    results = [count(image, device=opencl) for image in images]
+    assert len(plannings) == 1
+    for image, counts in zip(images, results, strict=True):
+        assert_same(counts, count(image, device="numpy"))
+
+
 def test_each_conversion_is_prepared_apart(opencl, plannings):
     for seed in range(2):
         for spaces in (("rgb", "hsv"), ("hsv", "rgb"), ("rgb", "gray")):

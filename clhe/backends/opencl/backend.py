@@ -15,7 +15,7 @@ from ...planning.arguments import Settings
 from ...planning.layout import layout_of
 from ...planning.plan import Numbers, Plan
 from ...planning.rule import Rule
-from ..interface import Piece, Replay, Stages, UnpreparedError, fetch
+from ..interface import Handle, Piece, Replay, Stages, UnpreparedError, fetch
 from . import embedded, forks
 from .drivers import Hardware
 from .execution import Execution
@@ -190,7 +190,7 @@ class _Replay:
     def __init__(self, backend: OpenCLBackend, runtime: Runtime, script: Script, execution: Execution | None) -> None:
         self._backend, self._runtime, self._script, self._execution = backend, runtime, script, execution
 
-    def run(self, piece: Piece, numbers: Numbers) -> None:
+    def run(self, piece: Piece, numbers: Numbers) -> Handle:
         backend, runtime, execution = self._backend, self._runtime, self._execution
         if forks.held_for_fork:
             forks.give_way()
@@ -204,7 +204,7 @@ class _Replay:
                     else:
                         execution = Execution(runtime, backend.tuning.transfer, piece, runtime.queue, backend.laps)
                     execution.give_numbers(numbers, len(piece.image))
-                    self._script.run(execution)
+                    return self._script.run(execution)
                 except BaseException as error:
                     backend.recover(runtime, execution, error)
                     raise

@@ -66,7 +66,9 @@ class Execution:
     def point_at(self, piece: Piece) -> None:
         """Take other arrays with the same shapes, strides and flags. It spares placing them anew."""
         operands, self.is_writing = self.operands, False
-        operands[IMAGE], operands[RESULT] = cl.SVM(piece.image), cl.SVM(piece.out)
+        operands[IMAGE] = cl.SVM(piece.image)
+        if piece.out is not None:
+            operands[RESULT] = cl.SVM(piece.out)
         if piece.mask is not None:
             operands[MASK] = cl.SVM(piece.mask)
 

@@ -1,5 +1,6 @@
 """The steps that a recipe took on one piece, kept so that they can be run again on other pixels like them."""
 
+from ...planning.layout import Array
 from ...planning.plan import SETTLED
 from ..interface import UnpreparedError
 from .execution import Action, Execution
@@ -14,9 +15,10 @@ class Script:
         self.scratch_sizes: dict[str, int] = {}
         self.judged: OnDevice | None = None  # the bounds that are looked at after the steps
         self.sequels: dict[bool, Script] = {}  # by whether those were settled
+        self.answer: OnDevice | None = None  # what the host gets at the end
         self._scratch_version: object = None  # that of the buffers which were last found large enough
 
-    def run(self, execution: Execution) -> None:
+    def run(self, execution: Execution) -> Array | None:
         pool = execution.pool
         if pool.buffers.version is not self._scratch_version:
             for purpose, size in self.scratch_sizes.items():
@@ -27,7 +29,8 @@ class Script:
             sequel = self.sequels.get(are_settled(execution, self.judged))
             if sequel is None:
                 raise UnpreparedError
-            sequel.run(execution)
+            return sequel.run(execution)
+        return execution.download(self.answer) if self.answer else None
 
 
 def are_settled(execution: Execution, bounds: OnDevice) -> bool:

@@ -155,6 +155,10 @@ class OpenCLStages:
         self.is_repeatable = False
         return function(*(self._execution.download(each) if type(each) is OnDevice else each for each in handles))
 
+    def answer(self, handle: Handle) -> Handle:
+        self._open_script.answer = handle
+        return self._execution.download(handle)
+
     def _write(self, planner: Planner, *arguments: Any) -> None:
         (command,) = self._runtime.commands(planner, self._schedule)
         self._launch(command, command.segments, *self._pixels, *arguments, RESULT, RESULT_VIEW, writes=True)
