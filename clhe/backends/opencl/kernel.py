@@ -12,6 +12,8 @@ from .memory import Scratch
 # Arguments that are given anew each time that a call is made. The first four are buffers, and the others structs.
 IMAGE, MASK, RESULT, NUMBERS = "the image", "the mask", "the result", "the numbers"
 IMAGE_VIEW, MASK_VIEW, RESULT_VIEW = "the image's view", "the mask's view", "the result's view"
+# These seldom change between two calls, and remembering them keeps none of the caller's arrays alive.
+REMEMBERED = frozenset({NUMBERS, IMAGE_VIEW, MASK_VIEW, RESULT_VIEW})
 
 
 class Kernel:
@@ -22,6 +24,7 @@ class Kernel:
         self._kernel, self._awaits_pocl_cache = kernel, cached_by_pocl
         self._last_call: Call | None = None
         self._last_scratch: object = None
+        self._last_operands: dict[int, object] = {}  # the REMEMBERED ones, by their place
 
     def enqueue(
         self,
@@ -31,7 +34,7 @@ class Kernel:
         scratch: Scratch,
         after: list[cl.Event] | None,
     ) -> cl.Event:
-        kernel = self._kernel
+        kernel, last_operands = self._kernel, self._last_operands
         if call is self._last_call and scratch.version is self._last_scratch:
             if call.operand_places is None:
                 call.operand_places = [
@@ -40,15 +43,21 @@ class Kernel:
             arguments: Any = call.operand_places
         else:
             arguments = enumerate(call.arguments)
+            last_operands.clear()
         self._last_call = None  # in case this is interrupted
         for index, value in arguments:
             if type(value) is str:
-                value = operands[value] if value in operands else scratch[value]
+                name = value
+                value = operands[name] if name in operands else scratch[name]
+                if name in REMEMBERED:
+                    if last_operands.get(index) is value:
+                        continue
+                    last_operands[index] = value
             # Left to guess what an argument is, PyOpenCL spends up to 20 microseconds on it.
-            if type(value) is bytes:
-                kernel._set_arg_buf(index, value)
-            elif type(value) is cl.SVM:
+            if type(value) is cl.SVM:
                 kernel._set_arg_svm(index, value)
+            elif type(value) is bytes:
+                kernel._set_arg_buf(index, value)
             else:
                 kernel._set_arg_multi((index, value))
         self._last_call, self._last_scratch = call, scratch.version
