@@ -34,7 +34,7 @@ INLINE Bins my_bins(int all)
 INLINE Sums sums_of(SHARED ulong *tree, global const count_t *counts, Bins mine)
 {
     count_t own = 0;
-    FOR_EACH_BIN(mine) own += counts[bin];
+    SUMMING FOR_EACH_BIN(mine) own += counts[bin];
     return scan(tree, own);
 }
 

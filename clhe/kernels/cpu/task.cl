@@ -16,6 +16,9 @@
 /* The host defines CPU_HAS_VBMI2 for a driver that does not compile for the very CPU; see opencl/embedded.py. */
 #if X86 > 512 && (defined(CPU_HAS_VBMI2) || (defined(__AVX512VBMI2__) && defined(__AVX512BITALG__) && defined(__GFNI__)))
 #define HAVE_VBMI2
+/* Left to itself, the compiler halves the vectors, since the first CPUs with AVX-512 slowed down for whole ones. */
+#undef INLINE
+#define INLINE static inline __attribute__((always_inline, min_vector_width(512)))
 #endif
 #endif
 
@@ -29,6 +32,7 @@
 #define WORD_AT(at) AT(private const volatile, uint, at)
 #define PREFETCH(at) __builtin_prefetch((const void *)(size_t)(at))
 #define ROLLED _Pragma("clang loop unroll(disable) vectorize(disable) interleave(disable)")
+#define SUMMING _Pragma("clang loop vectorize_width(16) interleave_count(4)") /* or each sum waits for the last */
 #else
 #define CONVERT(type, x) PASTE(convert_, VECTOR(type))(x)
 #define LOAD(space, type, n, from) PASTE(vload, n)(0, from)
@@ -36,6 +40,7 @@
 #define WORD_AT(at) as_uint(vload4(0, (const uchar *)(at)))
 #define PREFETCH(at)
 #define ROLLED
+#define SUMMING
 #endif
 
 /* A table's 32-bit entries at the indices in `i`. */

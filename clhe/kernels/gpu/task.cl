@@ -6,6 +6,7 @@
 #define SYNC barrier(CLK_LOCAL_MEM_FENCE)
 #define SYNC_TABLE barrier(CLK_GLOBAL_MEM_FENCE) /* where workers read each other's entries */
 
+#define SUMMING
 #define ROLLED _Pragma("unroll 1")
 #define BY_CHANNEL ROLLED /* for long formulas, which would fill the registers three at once */
 #define CONVERT(type, x) PASTE(convert_, VECTOR(type))(x)

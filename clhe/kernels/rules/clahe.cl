@@ -7,7 +7,7 @@ KERNEL clahe_tables(TABLE_ARGUMENTS)
     Table table = MY_TABLE;
     ulong area = sums_of(tree, table.counts, table.mine).all, divisor = MAX(table.bins, 1);
     count_t cap = cap_of(table.numbers->clip_limit, area, table.bins), own = 0;
-    FOR_EACH_BIN(table.mine) own += MIN(table.counts[bin], cap);
+    SUMMING FOR_EACH_BIN(table.mine) own += MIN(table.counts[bin], cap);
     Sums kept = scan(tree, own);
 
     /* What was cut goes evenly to all bins, and the remainder one each to every `gap`-th bin. */
@@ -27,7 +27,7 @@ KERNEL clahe_tables(TABLE_ARGUMENTS)
         clipped += (intv)((int8)0, clipped.s01234567);
         intv served = to_int((to_float(bins_so_far) - 0.5f) * inverse_gap) + 1;
         intv part = running + clipped + (int)each * bins_so_far + least_int(served, remaining);
-        STORE(global, float, LANES, table.entries + rest.first, to_float(round_even(to_float(part) * shares.step)));
+        STORE(global, float, LANES, table.entries + rest.first, (to_float(part) * shares.step + ROUNDER) - ROUNDER);
         running += clipped.sf;
     }
 #endif
