@@ -6,10 +6,10 @@ int check(void)
 {
     uint state = 1;
     uchar tables[2][256], from[3 * RUN + 1], to[3 * RUN + 1], planes[3][RUN] BUFFER;
-    uint counted[256] BUFFER, expected[256];
+    uint expected[256];
     Queues queues;
     start_queues(&queues);
-    ROLLED for (int i = 0; i < 256; i++) tables[0][i] = next_byte(&state), tables[1][i] = next_byte(&state), counted[i] = expected[i] = 0;
+    ROLLED for (int i = 0; i < 256; i++) tables[0][i] = next_byte(&state), tables[1][i] = next_byte(&state), expected[i] = 0;
 
     ROLLED for (long n = 1; n <= RUN; n += n < 130 || n > RUN - 3 ? 1 : 19) {
         uchar kept = n % 3 ? 255 : n % 2 ? 3 : 0; /* some runs are nearly flat, and fill one queue alone */
@@ -22,10 +22,10 @@ int check(void)
         ROLLED for (long i = 0; i < 3 * n; i++) if (planes[i % 3][i / 3] != from[i]) return 3;
         join_row(planes[0], RUN, to, n);
         ROLLED for (long i = 0; i <= 3 * n; i++) if (to[i] != (i < 3 * n ? from[i] : 77)) return 4;
-        ROLLED for (long i = 0; i < n; i++) expected[from[i] &= kept]++;
-        tally_sorted(&queues, counted, from, n);
+        ROLLED for (long i = 0; i < 3 * n; i++) expected[from[i] &= kept]++;
+        tally_sorted(&queues, from, n, 3, n);
     }
-    empty_queues(&queues, counted);
-    ROLLED for (int i = 0; i < 256; i++) if (counted[i] != expected[i]) return 5;
+    empty_queues(&queues);
+    ROLLED for (int i = 0; i < 256; i++) if (queues.totals[i] != expected[i]) return 5;
     return 0;
 }

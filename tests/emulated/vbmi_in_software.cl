@@ -35,3 +35,4 @@ SOFTWARE Bytes64 count_by_bit(Bytes64 bytes)
 VBMI_STEP ulong8 one_bit_at(ulong8 places) { return (ulong8)1 << (places & 63); }
 VBMI_STEP ulong8 majority(ulong8 a, ulong8 b, ulong8 c) { return (a & b) | (a & c) | (b & c); }
 VBMI_STEP ulong8 parity(ulong8 a, ulong8 b, ulong8 c) { return a ^ b ^ c; }
+VBMI_STEP floatv fused(floatv a, floatv b, floatv c) { return fma(a, b, c); }

@@ -29,7 +29,8 @@ INLINE int empty_corners(Setup setup, Cell cell, global const float *tables, int
 INLINE floatv inside_bin(floatv lower, floatv upper, floatv rest) { return upper - (upper - lower) * rest; }
 
 /* How far coordinates lie from the centre of tile `a` toward that of the next. */
-#define TOWARD_NEXT(axis, at) (((at) * setup.axis.inverse_step - 0.5f) - (float)cell.axis.s2)
+#define TOWARD_NEXT(axis, at) PAST_CENTRE(setup.axis.inverse_step, (float)cell.axis.s2, at)
+#define PAST_CENTRE(inverse_step, tile, at) (((at) * (inverse_step) - 0.5f) - (tile))
 
 typedef struct {
     floatv x;

@@ -13,12 +13,13 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
     Spans spans = spans_of(setup, cell, bounds);
     counts += slot_start(setup, cell);
     Counters counters[PLANES];
-    ROLLED for (int plane = 0; plane < PLANES; plane++) start_counting(setup, cell, &counters[plane], counts + plane * setup.bins);
+    int is_sorted = 0; /* whether queues take the place of the counters */
 #ifdef OWN_tally_sorted
     Queues queues;
-    start_queues(&queues);
+    is_sorted = pixels_in(cell) >= FEWEST_FOR_SORTING;
+    if (is_sorted) start_queues(&queues);
 #define TALLY_BINS(plane, bins, counted, n) \
-    if (pixels_in(cell) >= FEWEST_FOR_SORTING) tally_sorted(&queues, counters->copies[0], bins, n); \
+    if (is_sorted) tally_sorted(&queues, bins, n, 1, 0); \
     else tally(cell, counters, counts, bins, counted, n)
 #elif PAIRS
     Pairs pairs;
@@ -30,9 +31,18 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
 #else
 #define TALLY_BINS(plane, bins, counted, n) tally(cell, &counters[plane], counts + plane * setup.bins, bins, counted, n)
 #endif
+    ROLLED for (int plane = 0; plane < PLANES && !is_sorted; plane++) start_counting(setup, cell, &counters[plane], counts + plane * setup.bins);
 
     Cell walked = cell;
     if (!spans.has_work) walked.z.s1 = cell.z.s0;
+#if defined(OWN_straight) && ALL_LEVELS && defined(OWN_tally_sorted)
+    if (is_sorted && has_adjacent_bytes(view) && setup.row_step == 1) {
+        long rows = cell.y.s1 - cell.y.s0, n = (cell.x.s1 - cell.x.s0) * CHANNELS;
+        if (has_no_gaps(cell, view)) n *= rows, rows = 1;
+        for (int z = walked.z.s0, y = cell.y.s0; z < walked.z.s1; z++) tally_sorted(&queues, STRAIGHT(image, view), n, rows, view.y);
+        walked.z.s1 = cell.z.s0;
+    }
+#endif
 #if defined(OWN_straight) && ALL_LEVELS
     if (is_straight(cell, view)) {
         FOR_EACH_ROW(walked, has_no_gaps(cell, view) && setup.row_step == 1) if (IS_COUNTED(y))
@@ -57,7 +67,11 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
     }
 
 #ifdef OWN_tally_sorted
-    if (pixels_in(cell) >= FEWEST_FOR_SORTING) empty_queues(&queues, counters->copies[0]);
+    if (is_sorted) {
+        empty_queues(&queues);
+        deliver_totals(setup, queues.totals, counts);
+        return;
+    }
 #elif PAIRS
     if (in_pairs) fold_pairs(&pairs, counters->copies[0]);
 #endif

@@ -38,14 +38,19 @@ INLINE void tally(Cell cell, Counters *counters, global uint *slot, const BIN *b
     else tally_in(COPIES, counters, bins, counted, n);
 }
 
+INLINE void deliver_totals(Setup setup, const uint *totals, global uint *slot)
+{
+    long i = 0;
+    ROLLED for (; i + LANES <= setup.bins; i += LANES) STORE(global, uint, LANES, slot + i, GET(uint, totals));
+    ROLLED for (; i < setup.bins; i++) slot[i] = totals[i];
+}
+
 INLINE void deliver(Setup setup, Cell cell, Counters *counters, global uint *slot)
 {
     ROLLED for (int copy = (is_small(cell) ? FEW : COPIES) - 1; copy; copy--)
         ROLLED for (long i = 0; i < setup.bins; i += LANES)
             PUT(uint, counters->copies[0], GET(uint, counters->copies[0]) + GET(uint, counters->copies[copy]));
-    long i = 0;
-    ROLLED for (; i + LANES <= setup.bins; i += LANES) STORE(global, uint, LANES, slot + i, GET(uint, counters->copies[0]));
-    ROLLED for (; i < setup.bins; i++) slot[i] = counters->copies[0][i];
+    deliver_totals(setup, counters->copies[0], slot);
 }
 #else
 typedef struct { int unused; } Counters;

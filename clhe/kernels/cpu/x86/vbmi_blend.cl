@@ -1,87 +1,137 @@
-/* The blend between tiles, for bytes. Each corner's table stays in four registers, and 64 pixels go through them at once. */
+/* The blend between tiles, for bytes. Each corner's table stays in four registers, and 64 pixels go through them at once.
+ *
+ * An entry is never converted to a float. It is set into the mantissa of a power of two, the *bias*, which gives the
+ * float bias + entry. A fused multiply and add weighs that and takes the weighed bias off again. Since it rounds only
+ * once, it gives the very bits of entry * weight.
+ */
 #define OWN_blend_rows
-#define STRIP 2048 /* the most bytes of a row that are blended at once */
+#define BIAS(vector) ((vector) % 2 ? 0x1p15f : 0x1p23f) /* in which the second or the first byte counts whole numbers */
+
+/* Of the left and the right tile, for a vector of pixels. */
+typedef struct { floatv weights[2], weighed_biases[2]; } Across;
 
 typedef struct {
     uchar entries[CORNERS][256] BUFFER;
-    float toward_x[STRIP] BUFFER;
-    int x, empty; /* the run that toward_x is for; see empty_corners */
+    Across across[RUN / LANES] BUFFER;
+    int x, empty; /* the run that `across` is for; see empty_corners */
+    float inverse_height, tile_row;
+    char black;
 } Blend;
 
-/* Some rows of bins, and where their new levels go. The steps lead from one row to the next. */
+/* Some rows of up to RUN bins, and where their new levels go. The steps lead from one row to the next. */
 typedef struct {
     const uchar *bins;
     uchar *fresh;
     long bins_step, fresh_step, width;
-    int z, y, height, rows_ahead;
+    int y, height, rows_ahead;
+    float toward_z;
 } Rows;
+
+/* Two vectors of numbers from 0 to 255, rounded to bytes. They fill both halves of the result. */
+VBMI_STEP Bytes64 rounded_to_bytes(floatv first, floatv second)
+{
+    return pick_of_128(AS(Bytes64, first + ROUNDER), AS(Bytes64, second + ROUNDER), LISTED_BYTES(${listed(at % 32 * 4 for at in range(64))}));
+}
+
+/* read_byte_entries for a table that has all 256. */
+VBMI_PASS void read_all_entries(const float *table, uchar *entries)
+{
+#define TWO_VECTORS(i) rounded_to_bytes(LOAD(private, float, LANES, table + i), LOAD(private, float, LANES, table + i + LANES))
+    UNROLLED for (int i = 0; i < 256; i += 64) BYTES64_AT(entries + i) = choose(first_bytes(32), TWO_VECTORS(i), TWO_VECTORS(i + 32));
+}
 
 INLINE int prepare_blend(Setup setup, Cell cell, global const float *tables, int plane, Span span, Blend *with)
 {
-    ROLLED for (int corner = 0; corner < CORNERS; corner++)
-        read_byte_entries(setup, corner_table(setup, cell, tables, corner, plane), with->entries[corner]);
-    with->x = -1;
+    UNROLLED for (int corner = 0; corner < CORNERS; corner++) {
+        global const float *table = corner_table(setup, cell, tables, corner, plane);
+        if (setup.bins == 256) read_all_entries((const float *)(size_t)(table + ENTRIES), with->entries[corner]);
+        else read_byte_entries(setup, table, with->entries[corner]);
+    }
+    with->x = -1, with->black = (int)setup.out_low;
+    with->inverse_height = setup.y.inverse_step, with->tile_row = cell.y.s2;
     with->empty = empty_corners(setup, cell, tables, plane);
     return 1;
 }
 
-/* The new levels of 16 pixels, in the lowest byte of each lane. Their entries are the nth bytes of the lanes in `found`. */
-VBMI_STEP Bytes64 blend_vector(const uintv *found, int nth, Toward toward, int empty)
+/* For `width` bytes of a cell's row from the byte `first` on, where a pixel has so many. It fills whole pairs of vectors. */
+INLINE void find_weights(Setup setup, Cell cell, Blend *with, int first, int width, int bytes_in_pixel)
 {
-    floatv values[8];
-    UNROLLED for (int corner = 0; corner < CORNERS; corner++) values[corner] = to_float(as_intv(found[corner] >> 8 * nth & 255));
-    floatv mixed = between_corners(values, toward);
-    if (MAY_LEAVE_OUT && empty) mixed *= gain_beside(empty, toward);
-    return AS(Bytes64, mixed + ROUNDER);
+    ROLLED for (int pair = 0; pair * LANES < width; pair += 2)
+        UNROLLED for (int vector = 0; vector < 2; vector++) {
+            intv x = cell.x.s0 + (first + (pair + vector) * LANES + LANE_INDEX) / bytes_in_pixel;
+            floatv right = TOWARD_NEXT(x, to_float(x)), left = 1.0f - right;
+            Across across = {{left, right}, {left * -BIAS(vector), right * -BIAS(vector)}};
+            with->across[pair + vector] = across;
+        }
 }
 
-VBMI_PASS void blend_bytes(const Setup *all, const Cell *own, const Blend *with, const Rows *given)
+/* Blends one of the four vectors of 64 pixels. Its entries are that byte of each lane of `found`. */
+VBMI_STEP floatv blend_vector(const uintv *found, int vector, Across across, Toward toward, int empty)
 {
-    /* This order puts the pixel 16 * n + k into the nth byte of lane k. */
-    Bytes64 into_lanes = LISTED_BYTES(${listed(at % 4 * 16 + at // 4 for at in range(64))});
-    Bytes64 lowest_bytes = LISTED_BYTES(${listed(at % 32 * 4 for at in range(64))});
-    Setup setup = *all;
-    Cell cell = *own;
-    Rows rows = *given;
-    Bytes64 tables[CORNERS][4];
-    char black = (int)setup.out_low;
-    UNROLLED for (int k = 0; k < 4 * CORNERS; k++) tables[k / 4][k % 4] = BYTES64_AT(with->entries[k / 4] + k % 4 * 64);
-    int empty = with->empty;
+    floatv sides[4] = {0.0f, 0.0f, 0.0f, 0.0f}; /* each between a left and a right corner */
+    UNROLLED for (int corner = 0; corner < CORNERS; corner++) {
+        uintv entries = found[corner] >> vector / 2 * 16 & 255 << vector % 2 * 8;
+        floatv biased = as_floatv(entries | as_uint(BIAS(vector)));
+        floatv weighed = fused(biased, across.weights[corner % 2], across.weighed_biases[corner % 2]);
+        sides[corner / 2] = corner % 2 ? sides[corner / 2] + weighed : weighed;
+    }
+    floatv mixed = between(sides[0], sides[1], toward.y);
+    if (TILED_AXES == 3) mixed = between(mixed, between(sides[2], sides[3], toward.y), toward.z);
+    toward.x = across.weights[1];
+    return MAY_LEAVE_OUT && empty ? mixed * gain_beside(empty, toward) : mixed;
+}
 
-    ROLLED for (int y = rows.y; y < rows.y + rows.height; y++, rows.bins += rows.bins_step, rows.fresh += rows.fresh_step) {
-        Toward toward = {0.0f, TOWARD_NEXT(y, (float)y), TOWARD_NEXT(z, (float)rows.z)};
-        ROLLED for (long i = 0; i < rows.width; i += 64) {
+/* The entries of 64 bins in each corner's table. That of the pixel 16 * vector + lane is that byte of that lane. */
+VBMI_STEP void look_up_bins(const Bytes64 *tables, Bytes64 bins, uintv *found)
+{
+    bins = pick_of_128(bins, bins, LISTED_BYTES(${listed(at % 4 * 16 + at // 4 for at in range(64))}));
+    UNROLLED for (int corner = 0; corner < CORNERS; corner++) found[corner] = AS(uintv, entries_at(tables + 4 * corner, bins));
+}
+
+/* The new levels of the first or the last 32 of those. */
+VBMI_STEP Bytes64 blend_half(const Blend *with, const uintv *found, int last, const Across *across, Toward toward)
+{
+    floatv first = blend_vector(found, 2 * last, across[0], toward, with->empty);
+    return rounded_to_bytes(first, blend_vector(found, 2 * last + 1, across[1], toward, with->empty)) + with->black;
+}
+
+VBMI_PASS void blend_bytes(const Blend *restrict with, const Rows *given)
+{
+    Rows rows = *given;
+    Bytes64 tables[4 * CORNERS];
+    UNROLLED for (int k = 0; k < 4 * CORNERS; k++) tables[k] = BYTES64_AT(with->entries[0] + 64 * k);
+    uintv found[CORNERS];
+    int y = rows.y, end = rows.y + rows.height;
+#define TOWARD(y) (Toward){0.0f, PAST_CENTRE(with->inverse_height, with->tile_row, (float)(y)), rows.toward_z}
+
+    /* Two narrow rows, as of a small image's cell, share a register. */
+    ROLLED for (; rows.width <= 32 && y + 2 <= end; y += 2, rows.bins += 2 * rows.bins_step, rows.fresh += 2 * rows.fresh_step) {
+        ulong present = first_bytes(rows.width);
+        look_up_bins(tables, load_two_rows(rows.bins, rows.bins_step, present), found);
+        store_some(rows.fresh, blend_half(with, found, 0, with->across, TOWARD(y)), present);
+        store_some(rows.fresh + rows.fresh_step, blend_half(with, found, 1, with->across, TOWARD(y + 1)), present);
+    }
+    ROLLED for (; y < end; y++, rows.bins += rows.bins_step, rows.fresh += rows.fresh_step) {
+        const Across *across = with->across;
+        ROLLED for (long i = 0; i < rows.width; i += 64, across += 4) {
             PREFETCH(rows.bins + rows.rows_ahead * rows.bins_step + i);
             PREFETCH(rows.fresh + rows.rows_ahead * rows.fresh_step + i);
             ulong present = first_bytes(rows.width - i);
-            Bytes64 bins = load_some(rows.bins + i, present);
-            bins = pick_of_128(bins, bins, into_lanes);
-            uintv found[CORNERS];
-            UNROLLED for (int corner = 0; corner < CORNERS; corner++) found[corner] = AS(uintv, entries_at(tables[corner], bins));
-#define BLENDED(nth) (toward.x = GET(float, with->toward_x + nth * LANES), blend_vector(found, nth, toward, empty))
-            Bytes64 first = BLENDED(0), second = BLENDED(1), levels = pick_of_128(first, second, lowest_bytes);
-            if (rows.width - i > 32) { /* the cells of a small image are narrower */
-                Bytes64 third = BLENDED(2), fourth = BLENDED(3);
-                levels = choose(first_bytes(32), levels, pick_of_128(third, fourth, lowest_bytes));
-            }
-            store_some(rows.fresh + i, levels + black, present);
+            look_up_bins(tables, load_some(rows.bins + i, present), found);
+            Bytes64 levels = blend_half(with, found, 0, across, TOWARD(y));
+            if (rows.width - i > 32) levels = choose(first_bytes(32), levels, blend_half(with, found, 1, across + 2, TOWARD(y)));
+            store_some(rows.fresh + i, levels, present);
         }
     }
 }
 
-/* For `width` bytes from the pixel at x on, where each pixel has so many. It goes on to the end of the last 64. */
-INLINE void find_weights(Setup setup, Cell cell, Blend *with, int x, int bytes_in_pixel, long width)
-{
-    ROLLED for (long i = 0; i < ((width + 63) & -64); i += LANES)
-        PUT(float, with->toward_x, TOWARD_NEXT(x, to_float(x + ((int)i + LANE_INDEX) / bytes_in_pixel)));
-}
-
 INLINE void blend_rows(Setup setup, Cell cell, Blend *with, Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)
 {
-    if (with->x != run->x) find_weights(setup, cell, with, run->x, 1, run->width);
+    if (with->x != run->x) find_weights(setup, cell, with, run->x - cell.x.s0, run->width, 1);
     with->x = run->x;
-    Rows rows = {find_bins(run, span, levels), fresh, run->width, run->width, run->width, run->z, run->y, run->n / run->width, 0};
-    blend_bytes(&setup, &cell, with, &rows);
+    Rows rows = {find_bins(run, span, levels), fresh, run->width, run->width, run->width,
+                 run->y, run->n / run->width, 0, TOWARD_NEXT(z, (float)run->z)};
+    blend_bytes(with, &rows);
 }
 
 #if defined(OWN_straight) && ALL_LEVELS
@@ -89,13 +139,13 @@ INLINE void blend_rows(Setup setup, Cell cell, Blend *with, Run *run, Span span,
 INLINE int blend_straight(Setup setup, Cell cell, Blend *with, global const uchar *image, View view, global uchar *out, View out_view)
 {
     if (!has_adjacent_bytes(view) || !has_adjacent_bytes(out_view)) return 0;
-    for (int x = cell.x.s0; x < cell.x.s1; x += STRIP / CHANNELS) {
-        int width = MIN(cell.x.s1 - x, STRIP / CHANNELS) * CHANNELS, skipped = (x - cell.x.s0) * CHANNELS;
-        find_weights(setup, cell, with, x, CHANNELS, width);
+    for (int first = 0, end = (cell.x.s1 - cell.x.s0) * CHANNELS; first < end; first += RUN) {
+        int width = MIN(end - first, RUN);
+        find_weights(setup, cell, with, first, width, CHANNELS);
         for (int z = cell.z.s0, y = cell.y.s0; z < cell.z.s1; z++) {
-            Rows rows = {STRAIGHT(image, view) + skipped, STRAIGHT(out, out_view) + skipped, view.y, out_view.y, width,
-                         z, y, cell.y.s1 - y, 1 + PREFETCH_BYTES / width};
-            blend_bytes(&setup, &cell, with, &rows);
+            Rows rows = {STRAIGHT(image, view) + first, STRAIGHT(out, out_view) + first, view.y, out_view.y, width,
+                         y, cell.y.s1 - y, 1 + PREFETCH_BYTES / width, TOWARD_NEXT(z, (float)z)};
+            blend_bytes(with, &rows);
         }
     }
     return 1;

@@ -31,6 +31,9 @@ VBMI_STEP ulong8 one_bit_at(ulong8 places) { return AS(ulong8, __builtin_ia32_pr
 VBMI_STEP ulong8 majority(ulong8 a, ulong8 b, ulong8 c) { return BY_TRUTH_TABLE(0xe8, a, b, c); }
 VBMI_STEP ulong8 parity(ulong8 a, ulong8 b, ulong8 c) { return BY_TRUTH_TABLE(0x96, a, b, c); }
 
+/* a * b + c, rounded once. */
+VBMI_STEP floatv fused(floatv a, floatv b, floatv c) { return __builtin_ia32_vfmaddps512_mask(a, b, c, 0xffff, 4); }
+
 /* For each group of eight bytes and each bit position, in how many of those bytes that bit is set. */
 VBMI_STEP Bytes64 count_by_bit(Bytes64 bytes)
 {

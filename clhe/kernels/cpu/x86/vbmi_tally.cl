@@ -10,10 +10,15 @@
 
 typedef struct {
     uchar queues[4][QUEUED + RUN + 2 * ROUND] BUFFER;
-    long lengths[4];
+    uint totals[256] BUFFER;
+    uchar *ends[4];
 } Queues;
 
-INLINE void start_queues(Queues *queues) { UNROLLED for (int quarter = 0; quarter < 4; quarter++) queues->lengths[quarter] = 0; }
+INLINE void start_queues(Queues *queues)
+{
+    UNROLLED for (int quarter = 0; quarter < 4; quarter++) queues->ends[quarter] = queues->queues[quarter];
+    UNROLLED for (long i = 0; i < 256; i += LANES) PUT(uint, queues->totals, (uintv)0);
+}
 
 /* Adds `a` and `b` to `sum`, each bit by itself, and gives the carries. */
 VBMI_STEP ulong8 add_bitwise(ulong8 *sum, ulong8 a, ulong8 b)
@@ -64,38 +69,54 @@ VBMI_STEP void sort_into(uchar **ends, Bytes64 bytes, ulong present)
     }
 }
 
-/* Takes up to RUN bytes. */
-VBMI_PASS void tally_sorted(Queues *queues, uint *totals, const uchar *bins, long n)
+/* Counts the queues that are long enough, and moves what is left of them to their front. */
+VBMI_STEP void shorten_queues(Queues *queues, uchar **ends)
 {
-    uchar *ends[4];
-    UNROLLED for (int quarter = 0; quarter < 4; quarter++) ends[quarter] = queues->queues[quarter] + queues->lengths[quarter];
-    long i = 0;
-    ROLLED for (; i + 64 <= n; i += 64) {
-        PREFETCH(bins + i + PREFETCH_BYTES);
-        sort_into(ends, BYTES64_AT(bins + i), ~0UL);
-    }
-    if (i < n) sort_into(ends, load_some(bins + i, first_bytes(n - i)), first_bytes(n - i));
-
     UNROLLED for (int quarter = 0; quarter < 4; quarter++) {
         uchar *queue = queues->queues[quarter];
         long length = ends[quarter] - queue;
         if (length >= QUEUED) {
             long rounds = length / ROUND;
-            count_rounds(queue, rounds, totals + 64 * quarter);
+            count_rounds(queue, rounds, queues->totals + 64 * quarter);
             UNROLLED for (int at = 0; at < ROUND; at += 64) BYTES64_AT(queue + at) = BYTES64_AT(queue + rounds * ROUND + at);
-            length %= ROUND;
+            ends[quarter] -= rounds * ROUND;
         }
-        queues->lengths[quarter] = length;
     }
 }
 
+/* Takes `rows` rows of n bytes, which begin `step` apart. */
+VBMI_PASS void tally_sorted(Queues *queues, const uchar *bins, long n, long rows, long step)
+{
+    uchar *ends[4];
+    UNROLLED for (int quarter = 0; quarter < 4; quarter++) ends[quarter] = queues->ends[quarter];
+    long unchecked = 0, ahead = rows > 1 ? (1 + PREFETCH_BYTES / n) * step : PREFETCH_BYTES;
+#define SORT(bytes, present) { \
+        sort_into(ends, bytes, present); \
+        if ((unchecked += 64) == RUN) shorten_queues(queues, ends), unchecked = 0; \
+    }
+    /* Two narrow rows, as of a small image's tile, share a register. */
+    ROLLED for (; n <= 32 && rows >= 2; rows -= 2, bins += 2 * step)
+        SORT(load_two_rows(bins, step, first_bytes(n)), first_bytes(n) | first_bytes(n) << 32)
+    ROLLED for (; rows > 0; rows--, bins += step) {
+        long i = 0;
+        ROLLED for (; i + 64 <= n; i += 64) {
+            PREFETCH(bins + ahead + i);
+            SORT(BYTES64_AT(bins + i), ~0UL)
+        }
+        PREFETCH(bins + ahead + n - 1);
+        if (i < n) SORT(load_some(bins + i, first_bytes(n - i)), first_bytes(n - i))
+    }
+    shorten_queues(queues, ends);
+    UNROLLED for (int quarter = 0; quarter < 4; quarter++) queues->ends[quarter] = ends[quarter];
+}
+
 /* Each queue is padded to whole rounds with its quarter's first level, which is then taken off again. */
-INLINE void empty_queues(Queues *queues, uint *totals)
+INLINE void empty_queues(Queues *queues)
 {
     ROLLED for (int quarter = 0; quarter < 4; quarter++) {
-        long length = queues->lengths[quarter], rounds = (length + ROUND - 1) / ROUND;
-        clear(queues->queues[quarter] + length, ROUND);
-        if (rounds) count_rounds(queues->queues[quarter], rounds, totals + 64 * quarter);
-        totals[64 * quarter] -= rounds * ROUND - length;
+        long length = queues->ends[quarter] - queues->queues[quarter], rounds = (length + ROUND - 1) / ROUND;
+        clear(queues->ends[quarter], ROUND);
+        if (rounds) count_rounds(queues->queues[quarter], rounds, queues->totals + 64 * quarter);
+        queues->totals[64 * quarter] -= rounds * ROUND - length;
     }
 }
