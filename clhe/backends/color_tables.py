@@ -24,6 +24,7 @@ class ColorTables(NamedTuple):
     byte_encoded: Array
     linear_bytes: Array  # the lower bytes of all entries, and then the upper ones
     luminance_bytes: Array
+    encoded_stairs: Array
 
 
 @cache
@@ -44,7 +45,14 @@ def color_tables() -> ColorTables:
     quartics = _as_quartic(linear, 165, 4898, 3765, 681), _as_quartic(y, 3304, 19878, 42354, 162)
     compact = np.rint(f).astype(np.uint16), *quartics, np.rint(255 * encoded).astype(np.uint8)
     split = [np.concatenate([table % 256, table // 256]).astype(np.uint8) for table in (linear, y)]
-    return ColorTables._make([*(np.rint(table).astype(np.int32) for table in words), *compact, *split])
+    stairs = _as_stairs(np.rint(255 * encoded))
+    return ColorTables._make([*(np.rint(table).astype(np.int32) for table in words), *compact, *split, stairs])
+
+
+def _as_stairs(table: Array) -> Array:
+    """A table of 4096 that rises by 0 or 1, as three rows: every 16th entry, and two bytes with a bit for each rise."""
+    rises = np.diff(table, append=table[-1]).reshape(256, 16) > 0
+    return np.concatenate([table[::16].astype(np.uint8), *np.packbits(rises, axis=1, bitorder="little").T])
 
 
 def _as_quartic(table: Array, a: int, b: int, c: int, d: int) -> Array:

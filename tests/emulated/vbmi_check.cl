@@ -18,9 +18,9 @@ int check(void)
         ROLLED for (long i = 0; i <= n; i++) if (to[i] != (i < n ? tables[0][from[i]] : 77)) return 1;
         permute_through_each(tables[0], 2, from, planes[0], n);
         ROLLED for (long i = 0; i < 2 * n; i++) if (planes[i % 2][i / 2] != tables[i % 2][from[i / 2]]) return 2;
-        split_row(from, planes[0], RUN, n);
+        split_row(from, planes[0], RUN, n, 0);
         ROLLED for (long i = 0; i < 3 * n; i++) if (planes[i % 3][i / 3] != from[i]) return 3;
-        join_row(planes[0], RUN, to, n);
+        join_row(planes[0], RUN, to, n, 0);
         ROLLED for (long i = 0; i <= 3 * n; i++) if (to[i] != (i < 3 * n ? from[i] : 77)) return 4;
         ROLLED for (long i = 0; i < 3 * n; i++) expected[from[i] &= kept]++;
         tally_sorted(&queues, from, n, 3, n);

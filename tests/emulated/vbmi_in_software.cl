@@ -36,3 +36,4 @@ VBMI_STEP ulong8 one_bit_at(ulong8 places) { return (ulong8)1 << (places & 63); 
 VBMI_STEP ulong8 majority(ulong8 a, ulong8 b, ulong8 c) { return (a & b) | (a & c) | (b & c); }
 VBMI_STEP ulong8 parity(ulong8 a, ulong8 b, ulong8 c) { return a ^ b ^ c; }
 VBMI_STEP floatv fused(floatv a, floatv b, floatv c) { return fma(a, b, c); }
+SOFTWARE Bytes64 bits_set(Bytes64 bytes) { EACH_BYTE(__builtin_popcount((uchar)bytes[k])); }

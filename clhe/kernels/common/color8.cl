@@ -7,7 +7,7 @@ typedef struct {
     int linear[256], fy_and_y[256], saturation_step[256], hue_step[256], encoded[4096], f[2041];
     ushort short_f[2041];
     Quartic linear_quartic, luminance_quartic;
-    uchar byte_encoded[4096], linear_bytes[2][256], luminance_bytes[2][256];
+    uchar byte_encoded[4096], linear_bytes[2][256], luminance_bytes[2][256], encoded_stairs[3][256];
 } ColorTables;
 #define COLOR_TABLES global const ColorTables *color_tables
 

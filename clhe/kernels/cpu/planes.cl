@@ -71,8 +71,7 @@ INLINE void read_row(const Run *run, global const SAMPLE *image, View view)
     int first = view.c < 0 ? CHANNELS - 1 : 0; /* the channel that comes first in memory */
 #ifdef OWN_split_row
     if (is_packed(view, CHANNELS) && n >= BLOCK) {
-        ROLLED for (long k = 0; k < n * CHANNELS; k += 64) PREFETCH(from + ahead + k);
-        split_row((const uchar *)(size_t)(from - first), run->in->planes[first] + run->at, first ? -RUN : RUN, n);
+        split_row((const uchar *)(size_t)(from - first), run->in->planes[first] + run->at, first ? -RUN : RUN, n, ahead);
         return;
     }
 #endif
@@ -106,8 +105,7 @@ INLINE void write_row(const Run *run, global OUT *out, View view)
     if (n >= BLOCK && is_packed(view, OUT_CHANNELS)) {
         int first = view.c < 0 ? OUT_CHANNELS - 1 : 0;
 #ifdef OWN_join_row
-        ROLLED for (long k = 0; k < n * OUT_CHANNELS; k += 64) PREFETCH(to + ahead + k);
-        join_row(run->in->results[first] + run->at, first ? -RUN : RUN, (uchar *)(size_t)(to - first), n);
+        join_row(run->in->results[first] + run->at, first ? -RUN : RUN, (uchar *)(size_t)(to - first), n, ahead);
 #else
         FOR_EACH_BLOCK(n) {
             UNROLLED for (int k = 0; k < BLOCK * OUT_CHANNELS; k += 64 / OUT_SIZE) PREFETCH(to + ahead + i * OUT_CHANNELS + k);

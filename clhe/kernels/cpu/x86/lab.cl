@@ -83,13 +83,32 @@ INLINE Shorts look_up_shorts(global const ushort *table, const short *places)
     return found;
 }
 
-/* This also puts them back in order. */
+/* From places in the table `encoded` to a channel's samples. This also puts them back in order. */
+#ifdef HAVE_VBMI2
+INLINE void encode(COLOR_TABLES, const short *places, uchar *samples, long n)
+{
+    uchar coarse[RUN] BUFFER, fine[RUN] BUFFER;
+    FOR_EACH_WIDE(n) {
+        Shorts halves[2];
+        FOR_EACH_HALF halves[last] = HALF_AT(places);
+        WIDE_AT(coarse) = narrowed(halves[0] >> 4, halves[1] >> 4);
+        WIDE_AT(fine) = narrowed(halves[0] & (short)15, halves[1] & (short)15);
+    }
+    climb_stairs((const uchar *)(size_t)color_tables->encoded_stairs, coarse, fine, samples, n);
+}
+#else
 INLINE Wide look_up_bytes(global const uchar *table, const short *places)
 {
     Wide found;
     UNROLLED for (int at = 0; at < WIDTH; at += 2) LOOK_UP_TWO(at, at / 16 * 8 + at % 16 / 8 * (WIDTH / 2) + at % 8)
     return found;
 }
+
+INLINE void encode(COLOR_TABLES, const short *places, uchar *samples, long n)
+{
+    FOR_EACH_WIDE(n) WIDE_AT(samples) = look_up_bytes(color_tables->byte_encoded, places + i);
+}
+#endif
 
 /* Only apply needs the chroma, which it keeps as what a and b add to fy. */
 INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
@@ -146,6 +165,5 @@ INLINE void recolor(Setup setup, Run *run, Span gamut, const uchar *fresh, COLOR
         HALF_AT(places[1]) = LIGHT(-3773, 7684, 185);
         HALF_AT(places[2]) = LIGHT(217, -836, 4715);
     }
-    ROLLED for (int c = 0; c < 3; c++)
-        FOR_EACH_WIDE(run->n) WIDE_AT(run->in->results[c]) = look_up_bytes(color_tables->byte_encoded, places[c] + i);
+    ROLLED for (int c = 0; c < 3; c++) encode(color_tables, places[c], run->in->results[c], run->n);
 }

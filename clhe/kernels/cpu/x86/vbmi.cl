@@ -1,4 +1,4 @@
-/* Looks up, splits and joins bytes with permutes of whole registers. Each pass touches exactly its n pixels. */
+/* Looks up, splits and joins bytes with permutes of whole registers. No pass touches an image beyond its n pixels. */
 typedef char Bytes64 __attribute__((vector_size(64)));
 <%include file="vbmi_instructions.cl"/>
 
@@ -36,6 +36,24 @@ VBMI_PASS void permute_through_each(const uchar *entries, int tables, const ucha
     }
 }
 
+/* Looks places up in a table of 4096 bytes that rises by at most 1 from each entry to the next. A place is 16 * coarse
+ * + fine. `stairs` is three tables of 256: the entry at each coarse place, and two bytes with a bit for each rise after it. */
+VBMI_PASS void climb_stairs(const uchar *stairs, const uchar *coarse, const uchar *fine, uchar *to, long n)
+{
+    Bytes64 tables[12];
+    UNROLLED for (int k = 0; k < 12; k++) tables[k] = BYTES64_AT(stairs + 64 * k);
+    Bytes64 climbed[2] = {LISTED_BYTES(${as_chars((1 << at % 16) - 1 & 255 for at in range(64))}),
+                          LISTED_BYTES(${as_chars((1 << at % 16) - 1 >> 8 for at in range(64))})};
+    ROLLED for (long i = 0; i < n; i += 64) {
+        Bytes64 entries = entries_at(tables, BYTES64_AT(coarse + i));
+        UNROLLED for (int k = 0; k < 2; k++) {
+            Bytes64 rises = entries_at(tables + 4 + 4 * k, BYTES64_AT(coarse + i));
+            entries += bits_set(rises & pick_of_128(climbed[k], climbed[k], BYTES64_AT(fine + i)));
+        }
+        BYTES64_AT(to + i) = entries;
+    }
+}
+
 /* Of the 192 bytes in three registers, those that `index` names. */
 VBMI_STEP Bytes64 pick_of_192(const Bytes64 *parts, Bytes64 index)
 {
@@ -44,28 +62,44 @@ VBMI_STEP Bytes64 pick_of_192(const Bytes64 *parts, Bytes64 index)
 
 #if CHANNELS == 3 && SAMPLE_SIZE == 1
 #define OWN_split_row
-VBMI_PASS void split_row(const uchar *pixels, uchar *planes, long plane_step, long n)
+/* The first 64 of n pixels. */
+VBMI_STEP void split_some(const uchar *pixels, uchar *planes, long plane_step, long n)
 {
-    ROLLED for (long i = 0; i < n; i += 64) {
-        Bytes64 parts[3];
-        UNROLLED for (int k = 0; k < 3; k++) parts[k] = load_some(pixels + 3 * i + 64 * k, first_bytes(3 * (n - i) - 64 * k));
+    Bytes64 parts[3];
+    UNROLLED for (int k = 0; k < 3; k++) parts[k] = load_some(pixels + 64 * k, first_bytes(3 * n - 64 * k));
 % for c in range(3):
-        store_some(planes + ${c} * plane_step + i, pick_of_192(parts, LISTED_BYTES(${as_chars(range(c, 192, 3))})), first_bytes(n - i));
+    store_some(planes + ${c} * plane_step, pick_of_192(parts, LISTED_BYTES(${as_chars(range(c, 192, 3))})), first_bytes(n));
 % endfor
+}
+
+/* Meanwhile it fetches what lies `ahead` of the pixels. */
+VBMI_PASS void split_row(const uchar *pixels, uchar *planes, long plane_step, long n, long ahead)
+{
+    ROLLED for (; n > 0; n -= 64, pixels += 192, planes += 64) {
+        UNROLLED for (int k = 0; k < 3; k++) PREFETCH(pixels + ahead + 64 * k);
+        if (n >= 64) split_some(pixels, planes, plane_step, 64); /* which needs no masks */
+        else split_some(pixels, planes, plane_step, n);
     }
 }
 #endif
 
 #if OUT_CHANNELS == 3 && OUT_SIZE == 1
 #define OWN_join_row
-VBMI_PASS void join_row(const uchar *planes, long plane_step, uchar *pixels, long n)
+VBMI_STEP void join_some(const uchar *planes, long plane_step, uchar *pixels, long n)
 {
-    ROLLED for (long i = 0; i < n; i += 64) {
-        Bytes64 parts[3];
-        UNROLLED for (int c = 0; c < 3; c++) parts[c] = load_some(planes + c * plane_step + i, first_bytes(n - i));
+    Bytes64 parts[3];
+    UNROLLED for (int c = 0; c < 3; c++) parts[c] = load_some(planes + c * plane_step, first_bytes(n));
 % for k in range(3):
-        store_some(pixels + 3 * i + ${64 * k}, pick_of_192(parts, LISTED_BYTES(${as_chars(at % 3 * 64 + at // 3 for at in range(64 * k, 64 * k + 64))})), first_bytes(3 * (n - i) - ${64 * k}));
+    store_some(pixels + ${64 * k}, pick_of_192(parts, LISTED_BYTES(${as_chars(at % 3 * 64 + at // 3 for at in range(64 * k, 64 * k + 64))})), first_bytes(3 * n - ${64 * k}));
 % endfor
+}
+
+VBMI_PASS void join_row(const uchar *planes, long plane_step, uchar *pixels, long n, long ahead)
+{
+    ROLLED for (; n > 0; n -= 64, pixels += 192, planes += 64) {
+        UNROLLED for (int k = 0; k < 3; k++) PREFETCH(pixels + ahead + 64 * k);
+        if (n >= 64) join_some(planes, plane_step, pixels, 64);
+        else join_some(planes, plane_step, pixels, n);
     }
 }
 #endif

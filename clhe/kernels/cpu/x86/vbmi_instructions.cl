@@ -34,9 +34,16 @@ VBMI_STEP ulong8 parity(ulong8 a, ulong8 b, ulong8 c) { return BY_TRUTH_TABLE(0x
 /* a * b + c, rounded once. */
 VBMI_STEP floatv fused(floatv a, floatv b, floatv c) { return __builtin_ia32_vfmaddps512_mask(a, b, c, 0xffff, 4); }
 
+/* How many bits each byte has set. Clang 20 replaced the first built-in function by the second. */
+#if __clang_major__ < 20
+VBMI_STEP Bytes64 bits_set(Bytes64 bytes) { return __builtin_ia32_vpopcntb_512(bytes); }
+#else
+VBMI_STEP Bytes64 bits_set(Bytes64 bytes) { return __builtin_elementwise_popcount(bytes); }
+#endif
+
 /* For each group of eight bytes and each bit position, in how many of those bytes that bit is set. */
 VBMI_STEP Bytes64 count_by_bit(Bytes64 bytes)
 {
     Bytes64 one_bit_each = AS(Bytes64, (ulong8)0x8040201008040201UL);
-    return __builtin_ia32_vpopcntb_512(__builtin_ia32_vgf2p8affineqb_v64qi(one_bit_each, bytes, 0));
+    return bits_set(__builtin_ia32_vgf2p8affineqb_v64qi(one_bit_each, bytes, 0));
 }
