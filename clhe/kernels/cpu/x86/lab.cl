@@ -10,7 +10,13 @@ typedef int Ints __attribute__((ext_vector_type(WIDTH / 4)));
 #define HALF_AT(buffer) AT(private, Shorts, (buffer) + i + last * (WIDTH / 2))
 #define FOR_EACH_HALF UNROLLED for (int last = 0; last < 2; last++)
 
+/* The upper half of an unsigned product. Clang declared this built-in function with signed numbers until version 22. */
+#if __clang_major__ < 22
 INLINE Shorts upper_product(Shorts a, Shorts b) { return WIDE(__builtin_ia32_pmulhuw)(a, b); }
+#else
+INLINE Shorts upper_product(Shorts a, Shorts b) { return AS(Shorts, WIDE(__builtin_ia32_pmulhuw)(AS(Words, a), AS(Words, b))); }
+#endif
+
 INLINE Shorts shifted(Shorts x, int bits) { return AS(Shorts, AS(Words, x) >> bits); }
 
 /* a * first + b * second, for the first or the last four of each eight. */

@@ -24,7 +24,11 @@ VBMI_STEP Bytes64 load_some(const uchar *from, ulong wanted) { return __builtin_
 VBMI_STEP void store_some(uchar *to, Bytes64 bytes, ulong wanted) { __builtin_ia32_storedquqi512_mask((Bytes64 *)to, bytes, wanted); }
 
 /* In each lane, the one bit that the low six bits of `places` name. A rotation ignores the others, unlike a shift. */
+#if __clang_major__ < 22
 VBMI_STEP ulong8 one_bit_at(ulong8 places) { return AS(ulong8, __builtin_ia32_prolvq512((long8)1, AS(long8, places))); }
+#else
+VBMI_STEP ulong8 one_bit_at(ulong8 places) { return __builtin_elementwise_fshl((ulong8)1, (ulong8)1, places); }
+#endif
 
 /* Bit by bit: whether at least two of three are set, and whether an odd number are. */
 #define BY_TRUTH_TABLE(table, a, b, c) AS(ulong8, __builtin_ia32_pternlogd512_mask(AS(int16, a), AS(int16, b), AS(int16, c), table, 0xffff))
