@@ -18,7 +18,9 @@ from report import print_table, times
 import clhe
 from clhe.diagnostics.timing import medians
 
-SMALLEST_PROGRAM = """import pyopencl as cl
+# Listing the devices lets clhe correct the bundled driver, which by itself cannot compile on the newest CPUs.
+SMALLEST_PROGRAM = """import clhe; clhe.devices()
+import pyopencl as cl
 context = cl.create_some_context(interactive=False)
 queue = cl.CommandQueue(context)
 cl.Program(context, "kernel void k(global int *o) { *o = 7; }").build().k(queue, (1,), None, cl.Buffer(context, 1, 4))
