@@ -113,9 +113,10 @@ VBMI_PASS void blend_bytes(const Blend *restrict with, const Rows *given)
     }
     ROLLED for (; y < end; y++, rows.bins += rows.bins_step, rows.fresh += rows.fresh_step) {
         const Across *across = with->across;
+        const uchar *later_bins = rows.bins + rows.rows_ahead * rows.bins_step, *later_fresh = rows.fresh + rows.rows_ahead * rows.fresh_step;
+        PREFETCH(later_bins + rows.width - 1), PREFETCH(later_fresh + rows.width - 1); /* a row may end in one more cache line */
         ROLLED for (long i = 0; i < rows.width; i += 64, across += 4) {
-            PREFETCH(rows.bins + rows.rows_ahead * rows.bins_step + i);
-            PREFETCH(rows.fresh + rows.rows_ahead * rows.fresh_step + i);
+            PREFETCH(later_bins + i), PREFETCH(later_fresh + i);
             ulong present = first_bytes(rows.width - i);
             look_up_bins(tables, load_some(rows.bins + i, present), found);
             Bytes64 levels = blend_half(with, found, 0, across, TOWARD(y));
