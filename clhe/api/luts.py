@@ -28,7 +28,15 @@ from .operands import Operands, operands
 
 MAX_TOTAL = 2**45  # so that a count times a level fits 63 bits
 LARGEST_PREPARED = 2**13  # bytes of a table; a prepared call is found by all of them
-GIVEN = Rule()  # the caller brings the tables, so nothing is asked of it
+
+
+class _GivenTables(Rule):
+    """The caller brings the tables, so nothing is asked of it."""
+
+    needs_counts = False
+
+
+GIVEN = _GivenTables()
 
 
 class TableOptions(TypedDict, total=False):
