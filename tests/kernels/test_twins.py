@@ -52,6 +52,10 @@ JOBS = {
         (lambda image, **device: clhe.histogram(image // 200 * 7, **device), (), np.uint8),  # one queue gets them all
         (partial(clhe.histogram, color="shared"), (3,), np.uint8),
     ],
+    "add_run": [
+        (partial(clhe.decorrelate, dtype="float32"), (3,), np.uint8),
+        (partial(clhe.decorrelate, nodata=7, alpha=False), (4,), np.uint8),
+    ],
     "apply_to_run": [(partial(clhe.decorrelate, out_range=ends), (3,), np.uint8) for ends in (None, (20, 180))],
     "straight": [(partial(method, color="shared"), (3,), np.uint8) for method in (clhe.equalize, clhe.stretch)],
 }

@@ -6,6 +6,10 @@
 <%include file="x86/matrix.cl"/>
 #endif
 
+#ifndef OWN_add_run
+typedef ulong CellSum;
+INLINE ulong total_of(CellSum sum) { return sum; }
+
 /* Products are added in pairs, in the narrowest lanes that hold a run's sums. */
 #if SAMPLE_SIZE == 1
 #define RUN_SUM uint
@@ -16,15 +20,11 @@ typedef PASTE(RUN_SUM, 8) run_sumv;
 
 INLINE run_sumv products_of(ushort16 a, ushort16 b)
 {
-#if SAMPLE_SIZE == 1 && defined(HAVE_AVX2)
-    return as_uint8(__builtin_ia32_pmaddwd256(as_short16(a), as_short16(b)));
-#else
     VECTOR(RUN_SUM) products = CONVERT(RUN_SUM, CONVERT(uint, a) * CONVERT(uint, b));
     return products.lo + products.hi;
-#endif
 }
 
-INLINE void add_run(const Run *run, Span span, ulong *sums)
+INLINE void add_run(const Run *run, Span span, CellSum *sums)
 {
     run_sumv own[PAIRS];
     FOR_EACH_PAIR own[PAIR] = 0;
@@ -42,17 +42,19 @@ INLINE void add_run(const Run *run, Span span, ulong *sums)
         sums[PAIR] += folded.s0 + folded.s1 + folded.s2 + folded.s3;
     }
 }
+#endif
 
 KERNEL sum_products(IMAGE_ARGUMENTS, global const float *bounds, global uint2 *found)
 {
     Cell cell = my_cell(setup, segments);
     Span span = spans_of(setup, cell, bounds).levels[0];
-    ulong sums[PAIRS] = {0};
+    CellSum sums[PAIRS];
+    for (int pair = 0; pair < PAIRS; pair++) sums[pair] = 0;
     FOR_EACH_RUN(run, cell) {
         READ(&run);
         add_run(&run, span, sums);
     }
-    for (int pair = 0; pair < PAIRS; pair++) found[TASK * PAIRS + pair] = words_of(sums[pair]);
+    for (int pair = 0; pair < PAIRS; pair++) found[TASK * PAIRS + pair] = words_of(total_of(sums[pair]));
 }
 
 #ifndef OWN_apply_to_run

@@ -9,12 +9,13 @@ typedef char Bytes32 __attribute__((ext_vector_type(32)));
 INLINE Bytes32 pick(Bytes32 from, Bytes32 index) { return __builtin_ia32_pshufb256(from, index); }
 INLINE Bytes32 halves(char16 low, char16 high) { return __builtin_shufflevector(low, high, ${each("#", 32)}); }
 
-/* The widest register, as bytes and as 16-bit numbers. */
+/* The widest register, as bytes and as 16-bit and 32-bit numbers. */
 % for condition, width in (("#ifdef HAVE_AVX512", 64), ("#else", 32)):
 ${condition}
 #define WIDTH ${width}
 #define WIDE(builtin) builtin##${8 * width}
 #define ZIPPED(from) ${listed(f"from + {16 * part + i + other}" for part in range(width // 16) for i in range(8) for other in (0, width))}
+#define COUNTING ${listed(range(width))}
 #define REPEATED ${listed(i % 16 for i in range(width))}
 #define PAIRED(from) ${listed(f"from + {8 * part + i + other}" for part in range(width // 16) for i in range(4) for other in (0, width // 2))}
 % endfor
@@ -22,14 +23,22 @@ ${condition}
 typedef char Wide __attribute__((ext_vector_type(WIDTH)));
 typedef uchar Unsigned __attribute__((ext_vector_type(WIDTH)));
 typedef short Shorts __attribute__((ext_vector_type(WIDTH / 2)));
+typedef int Ints __attribute__((ext_vector_type(WIDTH / 4)));
 
 #define WIDE_AT(buffer) AT(private, Wide, (buffer) + i)
 #define FOR_EACH_WIDE(n) ROLLED for (long i = 0, n_ = n; i < n_; i += WIDTH)
+#define FOR_EACH_HALF UNROLLED for (int last = 0; last < 2; last++)
 
 /* The first or the last eight of each 16 bytes of `a`, each followed by that of `b`. */
 INLINE Wide zip(Wide a, Wide b, int last)
 {
     return last ? __builtin_shufflevector(a, b, ZIPPED(8)) : __builtin_shufflevector(a, b, ZIPPED(0));
+}
+
+/* The same for the first or the last four of each eight 16-bit numbers. */
+INLINE Shorts paired(Shorts a, Shorts b, int last)
+{
+    return last ? __builtin_shufflevector(a, b, PAIRED(4)) : __builtin_shufflevector(a, b, PAIRED(0));
 }
 
 /* Bytes as 16-bit numbers, and back with saturation. */

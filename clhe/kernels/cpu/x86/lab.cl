@@ -6,9 +6,7 @@
 #define OWN_recolor
 
 typedef ushort Words __attribute__((ext_vector_type(WIDTH / 2)));
-typedef int Ints __attribute__((ext_vector_type(WIDTH / 4)));
 #define HALF_AT(buffer) AT(private, Shorts, (buffer) + i + last * (WIDTH / 2))
-#define FOR_EACH_HALF UNROLLED for (int last = 0; last < 2; last++)
 
 /* The upper half of an unsigned product. Clang declared this built-in function with signed numbers until version 22. */
 #if __clang_major__ < 22
@@ -22,8 +20,7 @@ INLINE Shorts shifted(Shorts x, int bits) { return AS(Shorts, AS(Words, x) >> bi
 /* a * first + b * second, for the first or the last four of each eight. */
 INLINE Ints products(Shorts a, Shorts b, int last, int first, int second)
 {
-    Shorts pairs = last ? __builtin_shufflevector(a, b, PAIRED(4)) : __builtin_shufflevector(a, b, PAIRED(0));
-    return WIDE(__builtin_ia32_pmaddwd)(pairs, AS(Shorts, (Ints)((first & 0xffff) + second * 65536)));
+    return WIDE(__builtin_ia32_pmaddwd)(paired(a, b, last), AS(Shorts, (Ints)((first & 0xffff) + second * 65536)));
 }
 
 /* (a * ka + b * kb + c * kc + d * kd + rounder) >> bits, held within 0..65535. */
