@@ -62,7 +62,7 @@ VBMI_STEP Bytes64 pick_of_192(const Bytes64 *parts, Bytes64 index)
 
 #if CHANNELS == 3 && SAMPLE_SIZE == 1
 #define OWN_split_row
-/* The first 64 of n pixels. */
+/* Splits the first 64 of n pixels, or all if they are fewer. */
 VBMI_STEP void split_some(const uchar *pixels, uchar *planes, long plane_step, long n)
 {
     Bytes64 parts[3];
@@ -72,7 +72,7 @@ VBMI_STEP void split_some(const uchar *pixels, uchar *planes, long plane_step, l
 % endfor
 }
 
-/* Meanwhile it fetches what lies `ahead` of the pixels. */
+/* What lies `ahead` bytes after the pixels is fetched into the cache meanwhile. */
 VBMI_PASS void split_row(const uchar *pixels, uchar *planes, long plane_step, long n, long ahead)
 {
     ROLLED for (; n > 0; n -= 64, pixels += 192, planes += 64) {

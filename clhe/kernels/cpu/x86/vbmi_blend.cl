@@ -5,17 +5,19 @@
  * once, it gives the very bits of entry * weight.
  */
 #define OWN_blend_rows
-#define BIAS(vector) ((vector) % 2 ? 0x1p15f : 0x1p23f) /* in which the second or the first byte counts whole numbers */
 
-/* Of the left and the right tile, for a vector of pixels. */
+/* The lowest byte of 2^23 counts whole numbers, and so does the second byte of 2^15. Vectors use the two in turn. */
+#define BIAS(vector) ((vector) % 2 ? 0x1p15f : 0x1p23f)
+
+/* How a vector of pixels weighs the tile on its left, and then the one on its right. */
 typedef struct { floatv weights[2], weighed_biases[2]; } Across;
 
 typedef struct {
     uchar entries[CORNERS][256] BUFFER;
     Across across[RUN / LANES] BUFFER;
     int x, empty; /* the run that `across` is for; see empty_corners */
-    float inverse_height, tile_row;
-    char black;
+    float inverse_height, tile_row; /* of the tile above the cell */
+    char black;                     /* the level that an entry of 0 stands for */
 } Blend;
 
 /* Some rows of up to RUN bins, and where their new levels go. The steps lead from one row to the next. */
@@ -53,7 +55,7 @@ INLINE int prepare_blend(Setup setup, Cell cell, global const float *tables, int
     return 1;
 }
 
-/* For `width` bytes of a cell's row from the byte `first` on, where a pixel has so many. It fills whole pairs of vectors. */
+/* Fills `across`, in whole pairs of vectors, for `width` bytes that begin at the byte `first` of a cell's row. */
 INLINE void find_weights(Setup setup, Cell cell, Blend *with, int first, int width, int bytes_in_pixel)
 {
     ROLLED for (int pair = 0; pair * LANES < width; pair += 2)
@@ -65,12 +67,13 @@ INLINE void find_weights(Setup setup, Cell cell, Blend *with, int first, int wid
         }
 }
 
-/* Blends one of the four vectors of 64 pixels. Its entries are that byte of each lane of `found`. */
+/* Blends one of the four vectors that make up 64 pixels. The nth vector has its entries in the nth byte of each lane. */
 VBMI_STEP floatv blend_vector(const uintv *found, int vector, Across across, Toward toward, int empty)
 {
     floatv sides[4] = {0.0f, 0.0f, 0.0f, 0.0f}; /* each between a left and a right corner */
     UNROLLED for (int corner = 0; corner < CORNERS; corner++) {
-        uintv entries = found[corner] >> vector / 2 * 16 & 255 << vector % 2 * 8;
+        uintv two_bytes = vector < 2 ? found[corner] : found[corner] >> 16;
+        uintv entries = two_bytes & (vector % 2 ? 0xff00 : 0x00ff);
         floatv biased = as_floatv(entries | as_uint(BIAS(vector)));
         floatv weighed = fused(biased, across.weights[corner % 2], across.weighed_biases[corner % 2]);
         sides[corner / 2] = corner % 2 ? sides[corner / 2] + weighed : weighed;
@@ -81,14 +84,14 @@ VBMI_STEP floatv blend_vector(const uintv *found, int vector, Across across, Tow
     return MAY_LEAVE_OUT && empty ? mixed * gain_beside(empty, toward) : mixed;
 }
 
-/* The entries of 64 bins in each corner's table. That of the pixel 16 * vector + lane is that byte of that lane. */
+/* Looks 64 bins up in each corner's table. The first byte of each lane is for the first 16 pixels, and so on. */
 VBMI_STEP void look_up_bins(const Bytes64 *tables, Bytes64 bins, uintv *found)
 {
     bins = pick_of_128(bins, bins, LISTED_BYTES(${listed(at % 4 * 16 + at // 4 for at in range(64))}));
     UNROLLED for (int corner = 0; corner < CORNERS; corner++) found[corner] = AS(uintv, entries_at(tables + 4 * corner, bins));
 }
 
-/* The new levels of the first or the last 32 of those. */
+/* The new levels of the first or the last 32 of the pixels that were looked up. */
 VBMI_STEP Bytes64 blend_half(const Blend *with, const uintv *found, int last, const Across *across, Toward toward)
 {
     floatv first = blend_vector(found, 2 * last, across[0], toward, with->empty);

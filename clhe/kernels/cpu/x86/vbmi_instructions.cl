@@ -35,7 +35,7 @@ VBMI_STEP ulong8 one_bit_at(ulong8 places) { return __builtin_elementwise_fshl((
 VBMI_STEP ulong8 majority(ulong8 a, ulong8 b, ulong8 c) { return BY_TRUTH_TABLE(0xe8, a, b, c); }
 VBMI_STEP ulong8 parity(ulong8 a, ulong8 b, ulong8 c) { return BY_TRUTH_TABLE(0x96, a, b, c); }
 
-/* a * b + c, rounded once. */
+/* a * b + c, rounded once. The 4 asks for the usual rounding. */
 VBMI_STEP floatv fused(floatv a, floatv b, floatv c) { return __builtin_ia32_vfmaddps512_mask(a, b, c, 0xffff, 4); }
 
 /* How many bits each byte has set. Clang 20 replaced the first built-in function by the second. */

@@ -90,6 +90,7 @@ VBMI_PASS void tally_sorted(Queues *queues, const uchar *bins, long n, long rows
     uchar *ends[4];
     UNROLLED for (int quarter = 0; quarter < 4; quarter++) ends[quarter] = queues->ends[quarter];
     long unchecked = 0, ahead = rows > 1 ? (1 + PREFETCH_BYTES / n) * step : PREFETCH_BYTES;
+    /* The queues have room for RUN more bytes, so they are looked at after that many. */
 #define SORT(bytes, present) { \
         sort_into(ends, bytes, present); \
         if ((unchecked += 64) == RUN) shorten_queues(queues, ends), unchecked = 0; \
