@@ -23,7 +23,20 @@ ${condition}
 typedef char Wide __attribute__((ext_vector_type(WIDTH)));
 typedef uchar Unsigned __attribute__((ext_vector_type(WIDTH)));
 typedef short Shorts __attribute__((ext_vector_type(WIDTH / 2)));
+typedef ushort Words __attribute__((ext_vector_type(WIDTH / 2)));
 typedef int Ints __attribute__((ext_vector_type(WIDTH / 4)));
+
+/* Two built-in functions work on unsigned numbers, but older versions of Clang declare them with signed ones. */
+#if __clang_major__ < 22
+#define WORDS_ARGUMENT(x) (x)
+#else
+#define WORDS_ARGUMENT(x) AS(Words, x)
+#endif
+#if __clang_major__ < 23
+#define BYTES_ARGUMENT(x) (x)
+#else
+#define BYTES_ARGUMENT(x) AS(Unsigned, x)
+#endif
 
 #define WIDE_AT(buffer) AT(private, Wide, (buffer) + i)
 #define FOR_EACH_WIDE(n) ROLLED for (long i = 0, n_ = n; i < n_; i += WIDTH)

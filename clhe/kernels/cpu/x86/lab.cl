@@ -5,16 +5,9 @@
 #define OWN_find_levels
 #define OWN_recolor
 
-typedef ushort Words __attribute__((ext_vector_type(WIDTH / 2)));
 #define HALF_AT(buffer) AT(private, Shorts, (buffer) + i + last * (WIDTH / 2))
 
-/* The upper half of an unsigned product. Clang declared this built-in function with signed numbers until version 22. */
-#if __clang_major__ < 22
-INLINE Shorts upper_product(Shorts a, Shorts b) { return WIDE(__builtin_ia32_pmulhuw)(a, b); }
-#else
-INLINE Shorts upper_product(Shorts a, Shorts b) { return AS(Shorts, WIDE(__builtin_ia32_pmulhuw)(AS(Words, a), AS(Words, b))); }
-#endif
-
+INLINE Shorts upper_product(Shorts a, Shorts b) { return AS(Shorts, WIDE(__builtin_ia32_pmulhuw)(WORDS_ARGUMENT(a), WORDS_ARGUMENT(b))); }
 INLINE Shorts shifted(Shorts x, int bits) { return AS(Shorts, AS(Words, x) >> bits); }
 
 /* a * first + b * second, for the first or the last four of each eight. */

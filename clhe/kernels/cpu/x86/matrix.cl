@@ -22,7 +22,7 @@ INLINE void add_run(const Run *run, Span span, CellSum *sums)
         UNROLLED for (int c = 0; c < COLORS; c++) factors[c + 1] = wanted & WIDE_AT(run->in->planes[c]);
         FOR_EACH_PAIR {
             /* A product with factor 0 is the other factor itself, and one instruction adds up eight of those. */
-            if (first == 0) own[PAIR] += AS(Ints, WIDE(__builtin_ia32_psadbw)(factors[second], (Wide)0));
+            if (first == 0) own[PAIR] += AS(Ints, WIDE(__builtin_ia32_psadbw)(BYTES_ARGUMENT(factors[second]), BYTES_ARGUMENT((Wide)0)));
             else FOR_EACH_HALF own[PAIR] += WIDE(__builtin_ia32_pmaddwd)(widened(factors[first], last), widened(factors[second], last));
         }
     }
