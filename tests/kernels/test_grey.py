@@ -200,7 +200,7 @@ def test_cpu_device_copies_no_pixels(opencl):
         pytest.skip("a GPU gets a copy")
     pool = clhe.selection.backend_for(opencl).runtime().pool
     pool.clear()
-    clhe.equalize(np.tile(photo("camera"), (2, 2))[10:, 10:], device=opencl)
+    clhe.equalize(np.tile(photo("camera"), (3, 3))[10:, 10:], device=opencl)  # too large for the calling thread
     assert "tables" in pool.buffers
     assert not {"image", "result"} & pool.buffers.keys()
 
