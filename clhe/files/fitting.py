@@ -1,5 +1,6 @@
 """Makes a picture fit what a format can hold."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -44,7 +45,7 @@ def _rescaled(picture: Picture, source: tuple[float, float], dtype: type) -> Pic
 def _one_image(picture: Picture, name: str) -> Picture:
     axes, pixels = picture.known_axes, picture.pixels
     pixels = np.moveaxis(pixels, axes.index("C"), -1) if "C" in axes else pixels[..., None]
-    images = int(np.prod(pixels.shape[:-3]))
+    images = math.prod(pixels.shape[:-3])
     if images > 1 or picture.channels > 4 or (picture.channels in (2, 4) and not picture.alpha):
         what = f"a stack of {images} images" if images > 1 else f"{picture.channels} bands"
         raise FileError(f"{name} cannot hold {what}; write a .tif or .npy file")

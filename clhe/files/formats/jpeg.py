@@ -31,7 +31,7 @@ def read(path: Path, admit: Admit) -> Picture:
     stream = io.BytesIO(data)
     header = JpegImagePlugin.jpeg_factory(stream)
     admit(header.width * header.height)
-    lacks_end = data.find(END_OF_IMAGE, stream.tell()) < 0
+    lacks_end = not data.endswith(END_OF_IMAGE) and data.find(END_OF_IMAGE, stream.tell()) < 0
     pixels, fault = jpeg_pixels.decode(data + END_OF_IMAGE if lacks_end else data, header.mode)
     picture = replace(headers.picture_of(pixels, "JPEG", header, bgr=False), notes=_notes_on(lacks_end, fault))
     if data.endswith(b"SEFT") and b"MotionPhoto_Data" in data:  # as Samsung appends a clip, with no word in XMP
