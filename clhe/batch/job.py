@@ -27,7 +27,7 @@ from ..planning.moments import Moments
 INPUT_ERRORS = (FileError, OSError, ValueError, TypeError, MemoryError, DeviceError)
 
 MOST_PIXELS, MOST_SPOOLED_PIXELS = 2**30, 2**36
-REHEARSAL_SIDE = 768  # large enough for a CPU to use the same kernels and threads as for any larger picture
+REHEARSAL_SIDE = 1100  # large enough for a CPU to use the same kernels and threads as for any larger picture
 
 
 class _Admit(NamedTuple):
@@ -217,8 +217,8 @@ class Job:
         elif np.ndim(self.shared.get("in_range", 0)) == 2 and "order" not in self.shared:
             picture = picture.in_order(bgr=False)  # the pairs are in the order red, green, blue
         pixels, keywords = self.call(picture)
-        if spool.is_spooled(pixels):
-            keywords["out"] = self._spooled_result(picture, pixels, keywords)
+        if (room := self._room_for_result(picture, pixels, keywords)) is not None:
+            keywords["out"] = room
         axes = picture.known_axes
         has_several_volumes = "Z" in axes and "C" not in axes and len(axes) > 3 and not self._axes
         if has_several_volumes and self.declared.takes_volumes and not (self.pools or self._minds_channels_of(picture)):
@@ -241,15 +241,22 @@ class Job:
         nodata = None if new.nodata is None else filler_in(result.dtype, new.nodata, keywords.get("out_range"))
         return replace(new, nodata=nodata, bits=None)
 
-    def _spooled_result(self, picture: Picture, pixels: Array, keywords: dict[str, Any]) -> Array:
-        """The pixels themselves, where nothing needs them afterwards."""
+    def _room_for_result(self, picture: Picture, pixels: Array, keywords: dict[str, Any]) -> Array | None:
+        """The pixels themselves if nothing needs them afterwards, since new memory takes longer than the kernels.
+
+        Otherwise a spooled picture gets a spooled result, and any other leaves the result to the library.
+        """
         axes, dtype = keywords["axes"], np.dtype(keywords.get("dtype") or pixels.dtype)
+        is_alike = dtype == pixels.dtype and keywords["color"] != "gray" and picture.channels <= 4
+        is_spooled = spool.is_spooled(pixels)
+        is_usable = is_spooled or (pixels.flags.writeable and pixels.flags.c_contiguous)  # a .npy file shows its order
+        if is_alike and is_usable and self.overwrites and self.declared.has_tables:
+            return pixels
+        if not is_spooled:
+            return None
         drops_channels = keywords["color"] == "gray" and picture.channels >= 3
         shape = tuple(size for axis, size in zip(axes, pixels.shape, strict=False) if axis != "C" or not drops_channels)
-        is_alike = (shape, dtype) == (pixels.shape, pixels.dtype) and picture.channels <= 4
-        return (
-            pixels if is_alike and self.overwrites and self.declared.has_tables else spool.beside(pixels, shape, dtype)
-        )
+        return spool.beside(pixels, shape, dtype)
 
     def _read_helper(self, path: Path | None) -> Picture | None:
         try:

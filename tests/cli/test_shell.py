@@ -151,3 +151,12 @@ def test_a_worker_that_dies_costs_only_its_file(cli, monkeypatch):
     (line,) = cli("run", "in", "-o", "out", "-j", 2, "--device", "numpy", status=1).err.splitlines()
     assert line == "clhe: in/02.png: the process that worked on it died (Killed)"
     assert names_in("out") == [name for name in images if name != "02.png"]
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_enhancing_in_place_changes_neither_the_input_nor_the_order_of_the_result(cli, order):
+    np.save("in.npy", np.array(GREY, order=order))
+    cli("run", "in.npy", "-o", "out.npy")
+    assert_same(np.load("in.npy"), GREY)
+    assert_same(np.load("out.npy"), clhe.equalize(GREY, device="numpy"))
+    assert np.load("out.npy").flags.c_contiguous
