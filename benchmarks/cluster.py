@@ -6,6 +6,7 @@ import dask
 import dask.array as da
 import numpy as np
 from distributed import Client, LocalCluster
+from huge import resident
 from report import print_table
 
 import clhe
@@ -23,12 +24,6 @@ def spilled(dask_worker) -> int:
     )
 
 
-def peak() -> int:
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
-
-
 def cluster() -> None:
     blocks = ((CHUNK,) * 16, (CHUNK,) * 8)
     image = da.stack([da.map_blocks(chunk, band, chunks=blocks, meta=np.empty((0, 0), np.uint8)) for band in range(4)])
@@ -40,6 +35,7 @@ def cluster() -> None:
         Client(workers) as client,
     ):
         highest = clhe.equalize(image, axes="CYX", color="channels", alpha=False).max().compute()
-        figures = (image.nbytes, WORKERS * LIMIT, max(client.run(peak).values()), sum(client.run(spilled).values()))
+        peak = max(client.run(resident, "VmHWM").values())  # getrusage would count what this process used before
+        figures = (image.nbytes, WORKERS * LIMIT, peak, sum(client.run(spilled).values()))
     header = ("Image, MiB", "The workers' limits together", "A worker's peak", "Spilled", "Highest level")
     print_table("Equalizing stacked bands on a LocalCluster", header, [(*(each >> 20 for each in figures), highest)])
