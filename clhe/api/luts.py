@@ -21,7 +21,7 @@ from ..selection import Device, backend_for
 from . import prepared
 from .arrays import kind_of
 from .declaring import Lazy, keeps_kind
-from .keywords import OWN, CountOptions, Options, RuleName, settings_of, takes_shared_keywords
+from .keywords import CountOptions, Options, RuleName, settings_of, takes_shared_keywords
 from .matching import edge_values
 from .methods import shares_of
 from .operands import Operands, operands
@@ -98,9 +98,8 @@ def equalize_lut(counts: ArrayLike, *, rule: RuleName = "opencv", **options: Unp
     >>> clhe.equalize_lut([2, 1, 0, 1], rule="textbook")
     array([2, 2, 2, 3], dtype=uint8)
     """
-    return _make_lut(
-        _checked_counts("counts", counts), EQUALIZING_RULES[OWN["rule"].check("rule", rule)], Numbers(), options
-    )
+    checked = _checked_counts("counts", counts)
+    return _make_lut(checked, EQUALIZING_RULES[arguments.choice("rule", rule, EQUALIZING_RULES)], Numbers(), options)
 
 
 def stretch_lut(

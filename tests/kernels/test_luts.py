@@ -93,3 +93,9 @@ def test_histogram_shapes_and_bins(device):
     counts = clhe.histogram(batch, axes="NYXC", color="channels", device=device)
     assert counts.shape == (2, 3, 256)
     assert_same(counts[1, 2], np.bincount(batch[1, ..., 2].ravel(), minlength=256))
+
+
+@pytest.mark.parametrize("rule", ["pil", None, ["opencv"]])
+def test_an_unknown_rule_for_a_table_is_refused_by_name(rule):
+    with pytest.raises(ValueError, match="rule must be one of opencv, textbook, pillow; got"):
+        clhe.equalize_lut([1, 2, 3], rule=rule)
