@@ -74,8 +74,9 @@ class Fitter:
             warn_unless_like_alpha(given)
         self._plan, self._backend = method.plan(given, own), given.kind.backend(given)
         self._apart, self._pools = 1 if pools else given.layout.images, pools
+        self._bands = bands_of(given)
         keywords = {name: value for name, value in own.items() if name != "reference"}
-        keywords |= _as_keywords(given.settings, bands_of(given, self._plan))
+        keywords |= _as_keywords(given.settings, self._bands)
         self._call = Call(method.name, keywords, given.layout.dtype.name, given.layout.shape)
 
     def fit(self, visit: VisitImages) -> Mapping:
@@ -87,7 +88,7 @@ class Fitter:
             def of_image(image: Any, shared: dict[str, Any]) -> tuple[Array, tuple[str, int, bool]]:
                 given, plan = self._planned(image, shared)
                 has_mask = given.mask is not None or plan.pixels.hides_clear
-                return function(partial(given.summarize, plan)), (plan.pixels.source, bands_of(given, plan), has_mask)
+                return function(partial(given.summarize, plan)), (plan.pixels.source, bands_of(given), has_mask)
 
             for found, kind in visit(of_image):
                 seen.add(kind)
@@ -104,7 +105,7 @@ class Fitter:
         learned = Learned(
             call=self._call,
             dtypes=tuple(sorted({self._call.dtype, *dtypes})),
-            bands=tuple(sorted({bands_of(*self._call.first()), *bands})),
+            bands=tuple(sorted({self._bands, *bands})),
             ranges=_ranges_of(plan, fitted),
             out_range=plan.ranges.out_range,
             unit=plan.ranges.unit,

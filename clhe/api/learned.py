@@ -55,8 +55,9 @@ class Learned(NamedTuple):
         return plan._replace(shifts_and_scales=self.shifts_and_scales)
 
 
-def bands_of(given: Operands, plan: Plan) -> int:
-    return given.layout.channels if given.layout.banded else plan.pixels.colors
+def bands_of(given: Operands) -> int:
+    """The image's channels, but for alpha."""
+    return given.layout.channels - given.settings.has_alpha(given.layout.channels)
 
 
 def in_step_with(first: Plan, plan: Plan) -> Plan:
@@ -70,12 +71,10 @@ def in_step_with(first: Plan, plan: Plan) -> Plan:
     is_wide = plan.pixels.source not in DTYPE_RANGES
     if in_common(plan) != in_common(first) or (is_shifted and not is_wide):
         raise MismatchError("the images of one mapping need the same depth and number of bands")
-    if first.windows.blend != "none" or first.table_shape[1:3] != (1, 1):
-        sizes = [tuple(axis.size for axis in each.windows.axes if axis.size > 1) for each in (first, plan)]
-        if plan.windows != first.windows:
-            raise MismatchError(
-                f"a mapping with tiles takes only images of the fitted size, {sizes[0]}, not {sizes[1]}"
-            )
+    has_tiles = first.windows.blend != "none" or first.table_shape[1:3] != (1, 1)
+    if has_tiles and plan.windows != first.windows:
+        fitted, own = (tuple(axis.size for axis in each.windows.axes if axis.size > 1) for each in (first, plan))
+        raise MismatchError(f"a mapping with tiles takes only images of the fitted size, {fitted}, not {own}")
     if is_wide and shifts is None and plan.form.lacks_shift_scale:
         shifts = np.array([0.0, 1.0]).reshape(2, 1, 1, 1)
     plan = plan.with_ranges(out_range=first.ranges.out_range, unit=first.ranges.unit, ends=first.ranges.ends)

@@ -16,7 +16,7 @@ from ..writing import write_whole
 from . import prepared
 from .arrays import kind_of
 from .declaring import Kept
-from .learned import Learned, MismatchError, in_step_with
+from .learned import Learned, MismatchError, bands_of, in_step_with
 from .methods import METHODS
 from .operands import Operands, operands
 
@@ -126,7 +126,8 @@ class Mapping:
             raise MismatchError(f"the mapping was fitted on {' and '.join(learned.dtypes)}, but image is {array.dtype}")
         keywords = {"axes": self._axes_for(array.shape)} | keywords
         # Whether the colour mode suits the image is asked only once its bands are known to fit.
-        bands = _bands_in(image, learned.call.keywords | keywords)
+        stated = learned.call.keywords | keywords
+        bands = bands_of(operands(image, {name: stated[name] for name in ("axes", "alpha") if name in stated}))
         if bands not in learned.bands:
             fitted_bands = " or ".join(map(str, learned.bands))
             raise MismatchError(f"the mapping was fitted on {fitted_bands} bands, but image has {bands} beside alpha")
@@ -147,8 +148,3 @@ class Mapping:
             return str(stated)
         is_colour = single == "YX" and len(shape) == 3 and shape[2] <= 4
         return None if is_colour else {len(single): single, len(single) + 1: "N" + single}.get(len(shape))
-
-
-def _bands_in(image: Any, keywords: dict[str, Any]) -> int:
-    given = operands(image, {name: keywords[name] for name in ("axes", "alpha") if name in keywords})
-    return given.layout.channels - given.settings.has_alpha(given.layout.channels)
