@@ -29,9 +29,12 @@ def save(figure: Figure, path: Path) -> None:
         files.replace_whole(path, lambda temporary: figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=110))
 
 
-def thumbnail(picture: Picture, side: int = 480, keywords: dict[str, Any] | None = None) -> Array:
-    """Grey or RGB in 0..1. Of a stack it shows the middle image, and of many bands the first three."""
-    low, high = _range_in_use(picture, _counted_samples(picture, keywords or {}))
+def thumbnail(picture: Picture, side: int = 480, levels: Range | None = None) -> Array:
+    """Grey or RGB in 0..1. Of a stack it shows the middle image, and of many bands the first three.
+
+    `levels` become black and white. By default they are the ends of the range in use.
+    """
+    low, high = levels or _range_in_use(picture, _counted_samples(picture, {}))
     unit = np.nan_to_num(((_shown(picture, side) - low) / (high - low)).clip(0, 1)).astype(np.float32)
     return _shrunk(unit, side, cv2.INTER_AREA).clip(0, 1)
 
@@ -43,7 +46,7 @@ def before_and_after(
     described = [keywords, keywords | {"nodata": after.nodata if after.nodata is not None else keywords["nodata"]}]
     samples = [_counted_samples(*each) for each in zip((before, after), described, strict=True)]
     ranges = [_range_in_use(*each) for each in zip((before, after), samples, strict=True)]
-    shown = [thumbnail(picture, 900, own) for picture, own in zip((before, after), described, strict=True)]
+    shown = [thumbnail(picture, 900, levels) for picture, levels in zip((before, after), ranges, strict=True)]
     height = float(np.clip(6.4 * shown[0].shape[0] / shown[0].shape[1], 1.2, 5.5))
     figure = Figure((13, height + 3.9), layout="constrained")
     rows = figure.add_gridspec(2, height_ratios=(height + 1.1, 2.8))
