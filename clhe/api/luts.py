@@ -27,7 +27,7 @@ from .methods import shares_of
 from .operands import Operands, operands
 
 MAX_TOTAL = 2**45  # so that a count times a level fits 63 bits
-LARGEST_PREPARED = 2**13  # bytes of a table; a prepared call is found by all of them
+LARGEST_PREPARED = 2**13  # bytes; the table is part of a prepared call's key, and a larger one is slow to hash
 
 
 class _GivenTables(Rule):

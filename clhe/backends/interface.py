@@ -80,7 +80,7 @@ class Replay(Protocol):
         """Do what the recipe did, on arrays of the same shapes, strides and dtypes, and give its `answer`, if any."""
 
     def learn_from(self, other: "Replay") -> None:
-        """Take over the ways that another replay of the same call has seen the data go."""
+        """Adopt the branches that an earlier replay of the same call recorded, so that this one serves both."""
 
 
 class Stages(Protocol):

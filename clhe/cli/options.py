@@ -248,8 +248,12 @@ def find_devices(ids: list[str] | None, kernels: str | None, work_group: int | N
 
 
 def forcing_note(kernels: str | None, work_group: int | None) -> list[str]:
-    forced = [f"the {kernels} kernels"] * bool(kernels) + [f"work-groups of {work_group}"] * bool(work_group)
-    return [f"Forced on every device: {' and '.join(forced)}. These are not its usual times."] * bool(forced)
+    forced = []
+    if kernels:
+        forced.append(f"the {kernels} kernels")
+    if work_group:
+        forced.append(f"work-groups of {work_group}")
+    return [f"Forced on every device: {' and '.join(forced)}. These are not its usual times."] if forced else []
 
 
 @contextmanager

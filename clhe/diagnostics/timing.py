@@ -57,7 +57,8 @@ def split_of(call: Callable[[], object], device: selection.Device) -> Split:
     backend: Any = selection.backend_for(device)
     laps: list[dict[str, float]] = [{} for _ in range(LAPS)]
     try:
-        for backend.laps in laps:
+        for lap in laps:
+            backend.laps = lap
             call()
     finally:
         backend.laps = None

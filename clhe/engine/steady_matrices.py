@@ -1,4 +1,4 @@
-"""The recipe for the frames of a clip under a matrix, which follows the light at once and the content at a distance."""
+"""Smooths a matrix over the frames of a clip. It follows a change of light at once, and a change of content slowly."""
 
 from collections.abc import Callable, Mapping
 

@@ -13,7 +13,7 @@ class PixelFormat(NamedTuple):
     dtype: str  # the dtype in which the image is computed on
     channels: int  # of a pixel, alpha included
     colors: int  # the same without alpha
-    color: str  # the colour mode; or samples, which is shared but that a pixel is left out whole
+    color: str  # the colour mode. "samples" is like "shared", but leaves a whole pixel out if it leaves out one sample
     bgr: bool
     eight_bit: bool = False  # whether colour models work on 0..255, whatever the ranges are
     nodata: float | None = None

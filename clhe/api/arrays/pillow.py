@@ -33,6 +33,6 @@ def pillow_image(pixels: Any, like: Any) -> Any:
         raise ValueError(f"Pillow has no mode for {channels} channels of {pixels.dtype}; pass np.asarray(image)")
     result = sys.modules["PIL.Image"].fromarray(pixels)
     # A colour key would now hide other pixels, and a profile is for one kind of colour.
-    false = ("transparency", *["icc_profile"] * (channels != len(like.getbands())))
-    result.info = {key: value for key, value in like.info.items() if key not in false}
+    stale = ("transparency",) if channels == len(like.getbands()) else ("transparency", "icc_profile")
+    result.info = {key: value for key, value in like.info.items() if key not in stale}
     return result

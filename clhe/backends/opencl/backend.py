@@ -28,11 +28,11 @@ from .variants import SAMPLE_SIZES
 
 T = TypeVar("T")
 
-# A job of less effort (see launches.effort) is done before PoCL's threads would have woken and made up for that. To
-# measure these again, time growing images with the limit at 0 and at infinity.
+# A small job runs on the calling thread, since waking PoCL's threads would cost more than they save. Equalizing one
+# grey byte is an effort of 1. To measure these limits again, time growing images with the first at 0 and at infinity.
 MOST_INLINE_EFFORT = 2**18
-VBMI2_GAIN = 4  # on a Zen 5, whose byte instructions get so much further in that time
-LOOKUP_GAIN = 8  # for grey bytes that are not counted, which go through about as fast as memory
+VBMI2_GAIN = 4  # the limit is this many times as high where VBMI2 speeds the kernels up, as measured on a Zen 5
+LOOKUP_GAIN = 8  # the same for grey bytes that are only looked up, which is about as fast as copying them
 FUSING = "it fuses multiply and add though told not to, so its results can differ by a level from other devices'"
 OUT_OF_MEMORY = (
     cl.status_code.MEM_OBJECT_ALLOCATION_FAILURE,

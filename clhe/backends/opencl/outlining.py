@@ -1,4 +1,4 @@
-"""Moves the body of each kernel of the CPU kernels into a function of its own.
+"""Moves the body of each CPU kernel into a function of its own.
 
 PoCL compiles a kernel three times over, once for each way in which it might be called, but a function only once.
 """

@@ -8,7 +8,7 @@ from .memory import OnDevice
 
 
 class Script:
-    """Where the host looked at the data on the way, the script goes on in one of two others."""
+    """Steps to run in order. If the host then checks whether a range is settled, each answer has its own sequel."""
 
     def __init__(self) -> None:
         self.steps: list[Action] = []
