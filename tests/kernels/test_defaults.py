@@ -86,7 +86,7 @@ def test_ranks_are_those_of_sorting(device, name):
 
 
 @pytest.mark.parametrize(("low", "high", "stray"), [(400, 1400, 65535), (7900, 8200, 0)])
-def test_a_outlier_does_not_flatten_clahe(device, low, high, stray):
+def test_an_outlier_does_not_flatten_clahe(device, low, high, stray):
     clean = np.random.default_rng(0).integers(low, high + 1, (200, 300), np.uint16)
     for image in (clean, with_pixel(clean, stray), clean):  # the first call may be recorded, and is then repeated
         expected = clhe.clahe(image, in_range=held_range(image), device="numpy")
