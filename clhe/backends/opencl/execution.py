@@ -11,6 +11,7 @@ from ...planning.layout import Array
 from ...planning.plan import Numbers
 from ..interface import Piece
 from . import structs
+from .bindings import BareAddress
 from .kernel import IMAGE, IMAGE_VIEW, MASK, MASK_VIEW, NUMBERS, RESULT, RESULT_VIEW, Call
 from .memory import PAGE, OnDevice, Pool, view_of
 from .runtime import Runtime
@@ -66,11 +67,11 @@ class Execution:
     def point_at(self, piece: Piece) -> None:
         """Take other arrays with the same shapes, strides and flags. It spares placing them anew."""
         operands, self.is_writing = self.operands, False
-        operands[IMAGE] = cl.SVM(piece.image)
+        operands[IMAGE] = BareAddress(piece.image)
         if piece.out is not None:
-            operands[RESULT] = cl.SVM(piece.out)
+            operands[RESULT] = BareAddress(piece.out)
         if piece.mask is not None:
-            operands[MASK] = cl.SVM(piece.mask)
+            operands[MASK] = BareAddress(piece.mask)
 
     def let_go(self) -> None:
         """Keep none of the caller's arrays alive."""
@@ -135,7 +136,7 @@ class Execution:
     def _place(self, operand: str, array: Any, origin: tuple[int, ...], read: bool, write: bool) -> Transfer:
         placed = self._transfer_for(operand.removeprefix("the "), array, origin, read, write)
         is_pointer = isinstance(placed, Pointer)
-        self.operands[operand] = cl.SVM(span(array, placed.view.end)) if is_pointer else placed.buffer
+        self.operands[operand] = BareAddress(span(array, placed.view.end)) if is_pointer else placed.buffer
         self.is_reusable &= is_pointer and array.flags.c_contiguous
         self._transfers.append(placed)
         return placed

@@ -87,14 +87,15 @@ def despite_pytools_cache(action: Callable[[], T]) -> T:
     """PyOpenCL keeps the code that passes a kernel's arguments in pytools' cache, and can do without it."""
     import pyopencl as cl
 
+    from . import bindings
+
     try:
         return action()
     except (cl.Error, MemoryError):
         raise
     except Exception as error:  # SQLite and pickle raise many kinds
-        if cl._PYOPENCL_NO_CACHE:
+        if not bindings.switch_caches_off():
             raise
-        cl._PYOPENCL_NO_CACHE = True
         result = action()
         message = f"pytools' cache, {cache.cache_folder('pytools')}, is damaged ({error}); it is safe to delete it"
         warnings.warn(message, stacklevel=1)

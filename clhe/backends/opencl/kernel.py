@@ -6,6 +6,7 @@ from typing import Any
 import pyopencl as cl
 
 from . import foreign_caches
+from .bindings import ARGUMENT_SETTERS
 from .dispatches import Dispatch
 from .memory import Scratch
 
@@ -53,13 +54,7 @@ class Kernel:
                     if last_operands.get(index) is value:
                         continue
                     last_operands[index] = value
-            # Left to guess what an argument is, PyOpenCL spends up to 20 microseconds on it.
-            if type(value) is cl.SVM:
-                kernel._set_arg_svm(index, value)
-            elif type(value) is bytes:
-                kernel._set_arg_buf(index, value)
-            else:
-                kernel._set_arg_multi((index, value))
+            ARGUMENT_SETTERS.get(type(value), cl.Kernel.set_arg)(kernel, index, value)
         self._last_call, self._last_scratch = call, scratch.version
 
         if self._awaits_pocl_cache and after is None:  # PoCL loads the machine code at the first launch

@@ -10,7 +10,7 @@ import pyopencl as cl
 
 from ...errors import OutOfMemoryError
 from ...planning.layout import Array
-from . import structs
+from . import bindings, structs
 from .drivers import Hardware
 
 PAGE = 4096
@@ -60,7 +60,7 @@ class Pool:
         self.context, self.max_allocation = context, hardware.limits.max_allocation
         self.is_coherent = hardware.is_pocl and hardware.limits.is_cpu  # whether a wrapped array is never copied
         # The bundled PoCL takes any address as a kernel's argument. A new buffer would cost it 8 microseconds.
-        self.takes_pointers = hardware.is_bundled
+        self.takes_pointers = hardware.is_bundled and bindings.BareAddress is not None
         self._keeps_all, self.alignment = hardware.is_simulator, hardware.shared_alignment
         self.buffers = Scratch()
         self.constants: dict[Hashable, cl.Buffer] = {}

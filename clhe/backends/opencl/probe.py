@@ -11,6 +11,7 @@ from ...errors import UnusableError
 from ...planning.layout import Array
 from ...writing import write_whole
 from . import cache, foreign_caches, programs, templates
+from .bindings import Program
 from .drivers import Hardware
 from .memory import page_aligned
 from .transfers import READ_IN_PLACE, WRITE_IN_PLACE
@@ -53,7 +54,7 @@ def examine(hardware: Hardware, queue: cl.CommandQueue) -> Trust:
 
 
 class _Probe:
-    def __init__(self, queue: cl.CommandQueue, program: programs.Program) -> None:
+    def __init__(self, queue: cl.CommandQueue, program: Program) -> None:
         self._queue, self._program = queue, program
         self._bytes = (np.arange(SIZE) ** 2 // 7 % 251).astype(np.uint8)
 

@@ -9,19 +9,16 @@ import hashlib
 import os
 import re
 from pathlib import Path
-from typing import Any
 
 import pyopencl as cl
 
 from ...errors import UnusableError
 from ...writing import write_whole
-from . import cache, embedded, foreign_caches, templates
+from . import bindings, cache, embedded, foreign_caches, templates
+from .bindings import Program
 from .drivers import Hardware
 from .outlining import outlined
 from .variants import Variant
-
-# PyOpenCL's thin wrapper of a cl_program. Its `Program` adds a cache with lock files, and warns of vendors' remarks.
-Program = Any
 
 OPTIONS = ["-cl-std=CL1.2", "-w"]
 # Oclgrind cannot run some instructions that its own optimizer and inliner make, such as `freeze`.
@@ -71,7 +68,7 @@ def load(context: cl.Context, hardware: Hardware, variant: Variant) -> Program |
             if is_source:
                 return compile_source(context, hardware, content.removeprefix(SOURCE_LABEL).decode())
             foreign_caches.restore_bitcode(content)
-            return _built(cl._cl._Program(context, [hardware.handle], [content]), hardware)
+            return _built(bindings.program_from_binary(context, hardware.handle, content), hardware)
     except (UnusableError, cl.Error):
         if hardware.is_pocl:
             foreign_caches.renew_pocl_salt("a program that it has built before does not build")
@@ -104,11 +101,11 @@ def largest_group(kernel: cl.Kernel, device: cl.Device) -> int:
 
 
 def compile_source(context: cl.Context, hardware: Hardware, source: str) -> Program:
-    program = cl._cl._Program(context, source)
+    program = bindings.program_from_source(context, source)
     try:
         return _built(program, hardware)
     except cl.Error as error:
-        report = f"{error}\n{_log_of(program, hardware.handle)}"
+        report = f"{error}\n{bindings.build_log(program, hardware.handle)}"
         lines = [line.strip() for line in report.splitlines() if line.strip()]
         cause = next((line for line in lines if "error" in line), lines[0])
         failure = UnusableError(f"its driver cannot compile the kernels ({cause})")
@@ -118,15 +115,8 @@ def compile_source(context: cl.Context, hardware: Hardware, source: str) -> Prog
 
 
 def _built(program: Program, hardware: Hardware) -> Program:
-    program._build(options=" ".join(options_for(hardware)).encode(), devices=[hardware.handle])
+    bindings.build(program, hardware.handle, options_for(hardware))
     return program
-
-
-def _log_of(program: Program, device: cl.Device) -> str:
-    try:
-        return str(program.get_build_info(device, cl.program_build_info.LOG))
-    except cl.Error:
-        return ""
 
 
 def _to_store(program: Program, hardware: Hardware, source: str) -> bytes:

@@ -9,6 +9,7 @@ import pyopencl as cl
 from ...errors import DeviceError, UnusableError
 from ..color_tables import color_tables
 from . import foreign_caches, forks, probe, programs, structs
+from .bindings import Program
 from .dispatches import Dispatch
 from .drivers import Hardware
 from .kernel import Kernel
@@ -47,7 +48,7 @@ class Runtime:
         self.color_tables = cache(lambda: self.pool.upload(b"".join(map(bytes, color_tables())), "colour tables"))
         self.unused = self.pool.upload(bytes(16), "arguments")  # not every driver takes a null pointer
         self.staging: Staging | None = None
-        self._programs: dict[Variant, programs.Program] = {}
+        self._programs: dict[Variant, Program] = {}
         self._loaded: set[Variant] = set()  # from the cache, rather than compiled by this process
         self._kernels: dict[tuple[Variant, str], Kernel] = {}
 
