@@ -37,3 +37,21 @@ jobs:
       - run: pip install --only-binary scikit-image -e ".[test]"
       - run: clhe devices
       - run: pytest
+
+  # As the README installs it. pip's PyOpenCL for macOS is built for OpenCL 1.2, and sees only Apple's drivers.
+  macos-with-pip:
+    strategy:
+      fail-fast: false
+      matrix:
+        system: [macos-latest, macos-15-intel]
+    runs-on: ${{ matrix.system }}
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+      - run: pip install . && clhe run --method auto examples/dim.png
+      - run: clhe devices
+      # A virtual Mac may have no OpenCL device at all.
+      - run: if clhe devices --json | grep -q '"kernels"'; then clhe check; fi
