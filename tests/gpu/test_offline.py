@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from jobs import every_kernel
+from products import bare_products
 
 import clhe
 from clhe.api import prepared
@@ -97,6 +98,23 @@ def folder(tmp_path_factory):
 def test_compiles_within_a_gpus_means(check, name, folder):
     for source in sources(name):
         check(source, folder)
+
+
+@cache
+def check_products(source):
+    assert bare_products(source) == []
+
+
+@pytest.mark.parametrize("name", every_kernel(21, 37))
+def test_no_product_can_be_fused(name):
+    for source in sources(name):
+        check_products(source)
+
+
+def test_a_bare_product_is_caught():
+    source = next(each for each in sources("CLAHE") if "KERNEL apply" in each)
+    (line,) = bare_products(source.replace("ROUNDED(high * share)", "high * share"))
+    assert "floatv between(" in line
 
 
 @pytest.mark.parametrize("check", [check_amd, check_nvidia, check_intel])

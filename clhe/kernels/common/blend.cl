@@ -26,11 +26,11 @@ INLINE int empty_corners(Setup setup, Cell cell, global const float *tables, int
 }
 
 /* The value at a place between the edges of its bin. */
-INLINE floatv inside_bin(floatv lower, floatv upper, floatv rest) { return upper - (upper - lower) * rest; }
+INLINE floatv inside_bin(floatv lower, floatv upper, floatv rest) { return upper - ROUNDED((upper - lower) * rest); }
 
 /* How far coordinates lie from the centre of tile `a` toward that of the next. */
 #define TOWARD_NEXT(axis, at) PAST_CENTRE(setup.axis.inverse_step, (float)cell.axis.s2, at)
-#define PAST_CENTRE(inverse_step, tile, at) (((at) * (inverse_step) - 0.5f) - (tile))
+#define PAST_CENTRE(inverse_step, tile, at) ((ROUNDED((at) * (inverse_step)) - 0.5f) - (tile))
 
 typedef struct {
     floatv x;
@@ -67,18 +67,19 @@ INLINE int2 window_of(Axis axis, int index)
 #if !CONE
 INLINE floatv weight_at(int y, intv x, int height, int width)
 {
-    return (float)MIN(y + 1, height - y) * to_float(least_int(x + 1, width - x));
+    return ROUNDED((float)MIN(y + 1, height - y) * to_float(least_int(x + 1, width - x)));
 }
 #else
-INLINE floatv root(floatv x) { return x * inverse_root(most(x, TINY), 2, 0.5f); }
+INLINE floatv root(floatv x) { return ROUNDED(x * inverse_root(most(x, TINY), 2, 0.5f)); }
 
 /* 1 - d / far, written as (far^2 - d^2) / (far^2 + far d) so that it is exactly 0 in a corner. */
 INLINE floatv weight_at(int y, intv x, int height, int width)
 {
     float cy = height / 2, cx = width / 2, dy = y - height / 2;
     floatv dx = to_float(x - width / 2);
-    float far = root(cy * cy + cx * cx).s0;
-    return ((cy - dy) * (cy + dy) + (cx - dx) * (cx + dx)) * reciprocal(far * (far + root(dy * dy + dx * dx)));
+    float far = root(ROUNDED(cy * cy) + ROUNDED(cx * cx)).s0;
+    floatv difference = ROUNDED((cy - dy) * (cy + dy)) + ROUNDED((cx - dx) * (cx + dx));
+    return ROUNDED(difference * reciprocal(far * (far + root(ROUNDED(dy * dy) + ROUNDED(dx * dx)))));
 }
 #endif
 

@@ -17,16 +17,16 @@ INLINE floatv quotient(floatv a, floatv b) { return EIGHT_BIT ? a / most(b, TINY
 INLINE floatv brightest(Rgb p) { return most(most(p.r, p.g), p.b); }
 INLINE floatv darkest(Rgb p) { return least(least(p.r, p.g), p.b); }
 INLINE Rgb minus(Rgb p, floatv x) { return rgb(p.r - x, p.g - x, p.b - x); }
-INLINE Rgb times(Rgb p, floatv x) { return rgb(p.r * x, p.g * x, p.b * x); }
+INLINE Rgb times(Rgb p, floatv x) { return rgb(ROUNDED(p.r * x), ROUNDED(p.g * x), ROUNDED(p.b * x)); }
 
 /* The colour that lies `gain` times `offsets` from the grey of `level`. */
 INLINE Rgb around(floatv level, Rgb offsets, floatv gain)
 {
-    return rgb(level + offsets.r * gain, level + offsets.g * gain, level + offsets.b * gain);
+    return rgb(level + ROUNDED(offsets.r * gain), level + ROUNDED(offsets.g * gain), level + ROUNDED(offsets.b * gain));
 }
 
 /* Taken about green, so that a grey pixel keeps its exact value. */
-INLINE floatv luma(Rgb p) { return p.g + ((p.r - p.g) * 0.299f + (p.b - p.g) * 0.114f); }
+INLINE floatv luma(Rgb p) { return p.g + (ROUNDED((p.r - p.g) * 0.299f) + ROUNDED((p.b - p.g) * 0.114f)); }
 
 INLINE floatv ycrcb_level(Rgb p, float white) { return luma(p); }
 
@@ -53,7 +53,7 @@ INLINE Rgb hls_pixel(Rgb p, float white, floatv level, float top)
     return around(level, rgb(a.r + b.r, a.g + b.g, a.b + b.b), gain);
 }
 
-INLINE floatv hsi_level(Rgb p, float white) { return (p.r + p.g + p.b) * ${f32(1 / 3)}; }
+INLINE floatv hsi_level(Rgb p, float white) { return ROUNDED((p.r + p.g + p.b) * ${f32(1 / 3)}); }
 
 INLINE Rgb hsi_pixel(Rgb p, float white, floatv level, float top)
 {
@@ -67,20 +67,20 @@ INLINE floatv srgb_decode(floatv c)
 {
     floatv x = (most(c, 0.04045f) + 0.055f) * ${f32(1 / 1.055)};
     floatv y = x * inverse_root(x, 5, 0.2f);
-    return c > 0.04045f ? y * y * y : c * ${f32(1 / 12.92)};
+    return c > 0.04045f ? ROUNDED(y * y * y) : ROUNDED(c * ${f32(1 / 12.92)});
 }
 
 INLINE floatv srgb_encode(floatv c)
 {
     floatv x = most(c, 0.0031308f);
     floatv raised = x * inverse_root(x, 3, ${f32(1 / 3)}) * inverse_root(x, 4, 0.25f);
-    return c > 0.0031308f ? raised * 1.055f - 0.055f : c * 12.92f;
+    return c > 0.0031308f ? ROUNDED(raised * 1.055f) - 0.055f : ROUNDED(c * 12.92f);
 }
 
 INLINE floatv cie_f(floatv t)
 {
     floatv x = most(t, TINY), y = inverse_root(x, 3, ${f32(1 / 3)});
-    return t > ${f32(216 / 24389)} ? x * y * y : t * ${f32(841 / 108)} + ${f32(4 / 29)};
+    return t > ${f32(216 / 24389)} ? ROUNDED(x * y * y) : ROUNDED(t * ${f32(841 / 108)}) + ${f32(4 / 29)};
 }
 
 INLINE floatv cie_f_inverse(floatv t)
@@ -88,7 +88,7 @@ INLINE floatv cie_f_inverse(floatv t)
     return t > ${f32(6 / 29)} ? t * t * t : (t - ${f32(4 / 29)}) * ${f32(108 / 841)};
 }
 
-INLINE floatv weigh(Rgb p, float r, float g, float b) { return p.r * r + p.g * g + p.b * b; }
+INLINE floatv weigh(Rgb p, float r, float g, float b) { return ROUNDED(p.r * r) + ROUNDED(p.g * g) + ROUNDED(p.b * b); }
 
 #define TO_EACH(p, function) BY_CHANNEL for (int turn = 0; turn < 3; turn++) p = rgb(p.g, p.b, function(p.r))
 
@@ -115,12 +115,12 @@ INLINE Rgb from_cie(Rgb f)
 
 INLINE floatv lab_level(Rgb p, float white)
 {
-    return (to_cie(times(p, reciprocal(white))).g * 1.16f - 0.16f) * white;
+    return ROUNDED((ROUNDED(to_cie(times(p, reciprocal(white))).g * 1.16f) - 0.16f) * white);
 }
 
 INLINE Rgb lab_pixel(Rgb p, float white, floatv level, float top)
 {
     Rgb f = to_cie(times(p, reciprocal(white)));
-    floatv fy = (level * reciprocal(top) + 0.16f) * ${f32(1 / 1.16)};
+    floatv fy = ROUNDED((ROUNDED(level * reciprocal(top)) + 0.16f) * ${f32(1 / 1.16)});
     return times(from_cie(rgb(fy + (f.r - f.g), fy, fy + (f.b - f.g))), top);
 }

@@ -4,7 +4,7 @@ INLINE floatv hue_of(Rgb p)
 {
     floatv high = brightest(p), spread = high - darkest(p);
     floatv sixths = high == p.r ? p.g - p.b : high == p.g ? p.b - p.r + spread * 2.0f : p.r - p.g + spread * 4.0f;
-    floatv hue = sixths * reciprocal(spread) * 60.0f;
+    floatv hue = ROUNDED(sixths * reciprocal(spread) * 60.0f);
     return hue < 0.0f ? hue + 360.0f : hue;
 }
 
@@ -13,7 +13,7 @@ INLINE Rgb in_gamut(Rgb p) { return rgb(within(p.r, 0.0f, 1.0f), within(p.g, 0.0
 /* The brightest, most saturated colour of a hue in degrees. */
 INLINE Rgb pure_color(floatv hue)
 {
-    floatv turns = hue * ${f32(1 / 360)}, h = (turns - floor(turns)) * 6.0f;
+    floatv turns = ROUNDED(hue * ${f32(1 / 360)}), h = ROUNDED((turns - floor(turns)) * 6.0f);
     return in_gamut(rgb(fabs(h - 3.0f) - 1.0f, 2.0f - fabs(h - 2.0f), 2.0f - fabs(h - 4.0f)));
 }
 
@@ -21,29 +21,29 @@ INLINE Rgb pure_color(floatv hue)
 INLINE Rgb to_ycrcb(Rgb p)
 {
     floatv y = luma(p);
-    return rgb(y, (p.r - y) * 0.713f + 0.5f, (p.b - y) * 0.564f + 0.5f);
+    return rgb(y, ROUNDED((p.r - y) * 0.713f) + 0.5f, ROUNDED((p.b - y) * 0.564f) + 0.5f);
 }
 
 INLINE Rgb from_ycrcb(Rgb p)
 {
     floatv cr = p.g - 0.5f, cb = p.b - 0.5f;
-    return rgb(p.r + cr * 1.403f, p.r - cr * 0.714f - cb * 0.344f, p.r + cb * 1.773f);
+    return rgb(p.r + ROUNDED(cr * 1.403f), p.r - ROUNDED(cr * 0.714f) - ROUNDED(cb * 0.344f), p.r + ROUNDED(cb * 1.773f));
 }
 
 INLINE Rgb to_lab(Rgb p)
 {
     Rgb f = to_cie(in_gamut(p));
-    return rgb(f.g * 116.0f - 16.0f, (f.r - f.g) * 500.0f, (f.g - f.b) * 200.0f);
+    return rgb(ROUNDED(f.g * 116.0f) - 16.0f, (f.r - f.g) * 500.0f, (f.g - f.b) * 200.0f);
 }
 
 INLINE Rgb from_lab(Rgb p)
 {
-    floatv fy = (p.r + 16.0f) * ${f32(1 / 116)};
-    return in_gamut(from_cie(rgb(fy + p.g * 0.002f, fy, fy - p.b * 0.005f)));
+    floatv fy = ROUNDED((p.r + 16.0f) * ${f32(1 / 116)});
+    return in_gamut(from_cie(rgb(fy + ROUNDED(p.g * 0.002f), fy, fy - ROUNDED(p.b * 0.005f))));
 }
 
 INLINE Rgb to_hsv(Rgb p) { return rgb(hue_of(p), (brightest(p) - darkest(p)) * reciprocal(brightest(p)), brightest(p)); }
-INLINE Rgb from_hsv(Rgb p) { return around(p.b - p.g * p.b, pure_color(p.r), p.g * p.b); }
+INLINE Rgb from_hsv(Rgb p) { return around(p.b - ROUNDED(p.g * p.b), pure_color(p.r), p.g * p.b); }
 
 INLINE Rgb to_hls(Rgb p)
 {
@@ -53,7 +53,7 @@ INLINE Rgb to_hls(Rgb p)
 
 INLINE Rgb from_hls(Rgb p)
 {
-    floatv reach = p.b * least(p.g, 1.0f - p.g);
+    floatv reach = ROUNDED(p.b * least(p.g, 1.0f - p.g));
     return around(p.g - reach, pure_color(p.r), reach * 2.0f);
 }
 
@@ -66,12 +66,12 @@ INLINE Rgb to_hsi(Rgb p)
 INLINE Rgb from_hsi(Rgb p)
 {
     Rgb pure = pure_color(p.r);
-    return around(p.b - p.g * p.b, pure, p.g * p.b * 3.0f * reciprocal(pure.r + pure.g + pure.b));
+    return around(p.b - ROUNDED(p.g * p.b), pure, p.g * p.b * 3.0f * reciprocal(pure.r + pure.g + pure.b));
 }
 
 #if EIGHT_BIT
 INLINE intv byte_of(floatv unit) { return round_even(within(unit, 0.0f, 1.0f) * 255.0f); }
-INLINE floatv unit_of(intv level) { return to_float(level) * ${f32(1 / 255)}; }
+INLINE floatv unit_of(intv level) { return ROUNDED(to_float(level) * ${f32(1 / 255)}); }
 
 % for space in ("hls", "hsi"):
 INLINE Bytes to_${space}8(Bytes p, COLOR_TABLES)

@@ -24,7 +24,7 @@ INLINE Span span_of(float low, float high, int bins)
     span.high = span.usable ? high : 1.0f;
 #if CONTINUOUS
     span.scale = scale_for(span.low, span.high);
-    span.inverse = divide(1.0f, span.high * span.scale - span.low * span.scale);
+    span.inverse = divide(1.0f, ROUNDED(span.high * span.scale) - ROUNDED(span.low * span.scale));
     span.white = 1.0f;
     span.bins = bins;
 #else
@@ -74,7 +74,7 @@ INLINE valuev relative(Span span, valuev values)
 {
 #if CONTINUOUS
     floatv clamped = within(values, span.low, span.high);
-    floatv share = (clamped * span.scale - span.low * span.scale) * span.inverse;
+    floatv share = ROUNDED((ROUNDED(clamped * span.scale) - ROUNDED(span.low * span.scale)) * span.inverse);
     return clamped < span.high ? least(share, 1.0f) : 1.0f;
 #else
     return (span.holds_all ? values : within_int(values, span.low, span.high)) - span.low;
@@ -105,7 +105,8 @@ INLINE Place place_of(Span span, valuev levels)
     Place place = {0};
 #if THIRDS
     float low = span.low, high = span.high;
-    place.bin = to_float(levels) <= low * 0.67f + high * 0.33f ? 0 : to_float(levels) >= low * 0.33f + high * 0.67f ? (intv)2 : 1;
+    float one_third = ROUNDED(low * 0.67f) + ROUNDED(high * 0.33f), two_thirds = ROUNDED(low * 0.33f) + ROUNDED(high * 0.67f);
+    place.bin = to_float(levels) <= one_third ? 0 : to_float(levels) >= two_thirds ? (intv)2 : 1;
 #elif DIGITS
     intv is_upper = key >= span.keys[1];
     uintv base = is_upper ? (uintv)span.keys[1] : span.keys[0];
@@ -117,7 +118,7 @@ INLINE Place place_of(Span span, valuev levels)
     intv word = to_int(GATHER(floatv, span.ranks, as_intv(key >> 16)));
     place.bin = (word >> 5) + (as_intv(key & 0xffff) >> (word & 31));
 #elif CONTINUOUS
-    floatv position = offset * (float)span.bins;
+    floatv position = ROUNDED(offset * (float)span.bins);
     place.bin = least_int(to_int(position), span.bins - 1);
     place.rest = to_float(place.bin + 1) - position;
 #elif INTERPOLATED

@@ -29,7 +29,7 @@ INLINE resultv new_color(Setup setup, SHARED const Matrix *matrix, Pixels p, int
     floatv total = matrix->offsets[c];
     UNROLLED for (int k = 0; k < COLORS; k++) {
         floatv level = ALL_LEVELS ? to_float(p.c[k]) : within(to_float(p.c[k]), setup.in_low, setup.in_high);
-        total += matrix->weights[c][k] * (level - matrix->center[k]);
+        total += ROUNDED(matrix->weights[c][k] * (level - matrix->center[k]));
     }
     return output(setup, within(total, matrix->low, matrix->high));
 }

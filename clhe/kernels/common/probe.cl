@@ -1,10 +1,10 @@
-/* Known answers, by which a driver proves itself before its first job. opencl/probe.py has the questions. */
-#pragma OPENCL FP_CONTRACT OFF
+/* Known answers, by which a driver proves itself before its first job. opencl/probe.py has the questions, and
+ * puts products.cl before this. */
 
 kernel void multiply_and_add(global const float *terms, global float *sums)
 {
     size_t i = get_global_id(0);
-    sums[i] = terms[3 * i] * terms[3 * i + 1] + terms[3 * i + 2];
+    sums[i] = ROUNDED(terms[3 * i] * terms[3 * i + 1]) + terms[3 * i + 2];
 }
 
 /* The sum has no bits left for a fraction, so this rounds. A compiler that reorders takes it for doing nothing. */
@@ -26,4 +26,7 @@ kernel void tally(global const uchar *bytes, global uint *counts)
     for (size_t i = first; i < 256; i += step) counts[i] = counters[i];
 }
 
-kernel void invert(global const uchar *from, global uchar *to) { to[get_global_id(0)] = ~from[get_global_id(0)]; }
+kernel void invert(global const uchar *from, global uchar *to, int from_start, int to_start)
+{
+    to[to_start + get_global_id(0)] = ~from[from_start + get_global_id(0)];
+}

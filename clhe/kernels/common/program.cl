@@ -1,6 +1,6 @@
 /* How every program begins: the template's parameters as constants, then what a task is on this kind of device.
  * opencl/variants.py and opencl/templates.py say what each parameter means. */
-#pragma OPENCL FP_CONTRACT OFF
+<%include file="products.cl"/>
 #ifdef __clang__
 #pragma clang diagnostic ignored "-Wconstant-logical-operand"
 #endif

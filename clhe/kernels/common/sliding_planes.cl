@@ -19,7 +19,7 @@ INLINE long stack_offset(Area area, int planes, int image, int z, int plane, int
 /* top * rank / total, rounded down unless tables are real. */
 INLINE floatv share_of(Setup setup, intv rank, intv total)
 {
-    floatv share = to_float(rank) * reciprocal(to_float(total));
+    floatv share = ROUNDED(to_float(rank) * reciprocal(to_float(total)));
 #if REAL_TABLES
     return rank < total ? share : 1.0f;
 #else
@@ -33,5 +33,5 @@ INLINE floatv value_of_ranks(Setup setup, const intv *ranks, floatv rest)
 {
     intv total = MAY_LEAVE_OUT ? most_int(ranks[RANK_PLANES - 1], 1) : setup.window_area;
     floatv upper = share_of(setup, ranks[0], total);
-    return INTERPOLATED ? upper - (upper - share_of(setup, ranks[INTERPOLATED], total)) * rest : upper;
+    return INTERPOLATED ? upper - ROUNDED((upper - share_of(setup, ranks[INTERPOLATED], total)) * rest) : upper;
 }

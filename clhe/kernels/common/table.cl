@@ -28,7 +28,7 @@ INLINE Table my_table(TABLE_ARGUMENTS)
     return table;
 }
 
-INLINE float as_entry(Setup setup, float value) { return setup.real_tables ? value : (value + ROUNDER) - ROUNDER; }
+INLINE float as_entry(Setup setup, float value) { return setup.real_tables ? value : (ROUNDED(value) + ROUNDER) - ROUNDER; }
 
 /* top * part / whole, with what depends only on `whole` worked out once. */
 typedef struct { long whole, top; float step; } Shares;
@@ -59,7 +59,7 @@ INLINE void finish_table(Setup setup, Table table, int usable, float first_edge)
         float last = table.bounds[HIGHEST] - table.bounds[LOWEST];
         float levels_in_bin = divide(last + 1.0f, table.bins), inverse = divide(1.0f, last);
         FOR_EACH_BIN(table.mine) {
-            float line = MIN(((float)(bin + 1) * levels_in_bin - 1.0f) * inverse, 1.0f);
+            float line = MIN((ROUNDED((float)(bin + 1) * levels_in_bin) - 1.0f) * inverse, 1.0f);
             table.entries[bin] = as_entry(setup, curve(table.entries[bin], line * setup.top, 1.0f, strength).s0);
         }
         first_edge = as_entry(setup, first_edge * strength);

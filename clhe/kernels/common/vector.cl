@@ -22,12 +22,12 @@ INLINE floatv within(floatv x, float low, float high) { return least(most(x, low
 INLINE intv least_int(intv a, intv b) { return a < b ? a : b; }
 INLINE intv most_int(intv a, intv b) { return a > b ? a : b; }
 INLINE intv within_int(intv x, int low, int high) { return least_int(most_int(x, low), high); }
-INLINE floatv between(floatv low, floatv high, floatv share) { return low * (1.0f - share) + high * share; }
+INLINE floatv between(floatv low, floatv high, floatv share) { return ROUNDED(low * (1.0f - share)) + ROUNDED(high * share); }
 INLINE intv descale(intv x, int bits) { return (x + (1 << (bits - 1))) >> bits; }
 
 /* Adding 1.5 * 2^23 leaves the nearest integer, ties to even, in the low bits. */
 #define ROUNDER 12582912.0f
-INLINE intv round_even(floatv x) { return as_intv(x + ROUNDER) - as_int(ROUNDER); }
+INLINE intv round_even(floatv x) { return as_intv(ROUNDED(x) + ROUNDER) - as_int(ROUNDER); }
 
 /* x^(-1/n): a first guess from the bits, which are nearly a logarithm, then Newton's method. */
 INLINE floatv inverse_root(floatv x, int n, float inverse_n)
@@ -36,7 +36,7 @@ INLINE floatv inverse_root(floatv x, int n, float inverse_n)
     UNROLLED for (int step = 0; step < (n == 1 ? 3 : 4); step++) {
         floatv product = x;
         UNROLLED for (int i = 0; i < n; i++) product *= y;
-        y += y * ((1.0f - product) * inverse_n);
+        y += ROUNDED(y * ((1.0f - ROUNDED(product)) * inverse_n));
     }
     return y;
 }
@@ -57,13 +57,20 @@ INLINE floatv power(floatv x, float exponent)
 {
     intv bits = as_intv(most(x, FLT_MIN)), octaves = (bits - 0x3f3504f3) >> 23; /* the rest is within a root of 2 from 1 */
     floatv rest = as_floatv(bits - octaves * (1 << 23)), t = (rest - 1.0f) * reciprocal(rest + 1.0f), s = t * t;
-    floatv series = (((0.3205989f * s + 0.412198583f) * s + 0.577078016f) * s + 0.961796694f) * s + 2.88539008f;
-    floatv y = most((to_float(octaves) + t * series) * exponent, -126.0f);
+    floatv series = ROUNDED(0.3205989f * s) + 0.412198583f;
+    series = ROUNDED(series * s) + 0.577078016f;
+    series = ROUNDED(series * s) + 0.961796694f;
+    series = ROUNDED(series * s) + 2.88539008f;
+    floatv y = most(ROUNDED((to_float(octaves) + ROUNDED(t * series)) * exponent), -126.0f);
     intv whole = round_even(y);
     y -= to_float(whole);
-    series = ((0.000154035304f * y + 0.00133335581f) * y + 0.00961812911f) * y + 0.0555041087f;
-    series = ((series * y + 0.240226507f) * y + 0.693147181f) * y + 1.0f;
-    return ((x >= FLT_MIN) & (whole > -125)) ? least(series * as_floatv((whole + 127) << 23), 1.0f) : 0.0f;
+    series = ROUNDED(0.000154035304f * y) + 0.00133335581f;
+    series = ROUNDED(series * y) + 0.00961812911f;
+    series = ROUNDED(series * y) + 0.0555041087f;
+    series = ROUNDED(series * y) + 0.240226507f;
+    series = ROUNDED(series * y) + 0.693147181f;
+    series = ROUNDED(series * y) + 1.0f;
+    return ((x >= FLT_MIN) & (whole > -125)) ? least(ROUNDED(series * as_floatv((whole + 127) << 23)), 1.0f) : 0.0f;
 }
 
 /* A method's answer with gamma, which needs it from 0 to 1, and mixed with the straight line by strength. */

@@ -42,13 +42,13 @@ INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int 
         FOR_EACH_VECTOR(run) {
             floatv weight = weight_at(y, x + (int)i + LANE_INDEX, down.s1, across.s1);
             floatv value = mapped ? to_float(GET(uchar, found)) : look_up(table, run, bins, i);
-            PUT(float, totals, GET(float, totals) + weight * value);
+            PUT(float, totals, GET(float, totals) + ROUNDED(weight * value));
             PUT(float, weights, GET(float, weights) + weight);
         }
     }
     global const float *own = own_table(setup, cell, with->tables, with->plane);
     FOR_EACH_VECTOR(run) {
-        floatv weight = GET(float, weights), mean = GET(float, totals) * reciprocal(weight);
+        floatv weight = GET(float, weights), mean = ROUNDED(GET(float, totals) * reciprocal(weight));
         if (CONE) mean = weight > 0.0f ? mean : look_up(own, run, bins, i);
         PUT_NEW(mean);
     }

@@ -29,7 +29,7 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
     if (in_pairs && !looks_flat(bins, n)) tally_pairs(&pairs, counters->copies[0], bins, n); \
     else tally(cell, counters, counts, bins, counted, n)
 #else
-#define TALLY_BINS(plane, bins, counted, n) tally(cell, &counters[plane], counts + plane * setup.bins, bins, counted, n)
+#define TALLY_BINS(plane, found, counted, n) tally(cell, &counters[plane], counts + plane * setup.bins, found, counted, n)
 #endif
     ROLLED for (int plane = 0; plane < PLANES && !is_sorted; plane++) start_counting(setup, cell, &counters[plane], counts + plane * setup.bins);
 

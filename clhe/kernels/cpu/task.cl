@@ -14,7 +14,11 @@
 #define HAVE_AVX512
 #endif
 /* The host defines CPU_HAS_VBMI2 for a driver that does not compile for the very CPU; see opencl/embedded.py. */
-#if X86 > 512 && (defined(CPU_HAS_VBMI2) || (defined(__AVX512VBMI2__) && defined(__AVX512BITALG__) && defined(__GFNI__)))
+#if defined(__AVX512VBMI2__) && defined(__AVX512BITALG__) && defined(__GFNI__) && !defined(CPU_HAS_VBMI2)
+#define CPU_HAS_VBMI2
+#endif
+/* The VBMI2 passes must not be inlined, and PoCL would inline them for the question that ROUNDED then asks. */
+#if X86 > 512 && defined(CPU_HAS_VBMI2) && !defined(COMPILER_FUSES)
 #define HAVE_VBMI2
 /* Left to itself, the compiler halves the vectors, since the first CPUs with AVX-512 slowed down for whole ones. */
 #undef INLINE

@@ -9,10 +9,10 @@ INLINE floatv blend(CORNER_ARGUMENTS, int c, int summary, const Packet *at, Plac
             global const float *table = window_table(setup, cell, tables, cell.z.s2, row, column, plane);
             int2 down = window_of(setup.y, row), across = window_of(setup.x, column);
             floatv weight = weight_at(at->y - down.s0, at->x - across.s0 + LANE_INDEX, down.s1, across.s1);
-            total += weight * (CONE ? look_up(table, place) : LOOK_UP(table, place));
+            total += ROUNDED(weight * (CONE ? look_up(table, place) : LOOK_UP(table, place)));
             weights += weight;
         }
-    floatv mean = total * reciprocal(weights);
+    floatv mean = ROUNDED(total * reciprocal(weights));
     if (CONE && any(weights <= 0.0f)) {
         global const float *own = own_table(setup, cell, tables, plane);
         mean = weights > 0.0f ? mean : look_up(own, place);

@@ -27,7 +27,7 @@ KERNEL clahe_tables(TABLE_ARGUMENTS)
         clipped += (intv)((int8)0, clipped.s01234567);
         intv served = to_int((to_float(bins_so_far) - 0.5f) * inverse_gap) + 1;
         intv part = running + clipped + (int)each * bins_so_far + least_int(served, remaining);
-        STORE(global, float, LANES, table.entries + rest.first, (to_float(part) * shares.step + ROUNDER) - ROUNDER);
+        STORE(global, float, LANES, table.entries + rest.first, (ROUNDED(to_float(part) * shares.step) + ROUNDER) - ROUNDER);
         running += clipped.sf;
     }
 #endif

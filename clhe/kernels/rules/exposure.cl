@@ -51,7 +51,7 @@ INLINE float unevenness_of(SHARED ulong *tree, SHARED const float *levels, int b
         distances += pixels * MAX(distance, -distance);
     }
     int distance = scan(tree, distances).all / MAX(samples, 1UL);
-    return ramp(over(distance * ${f32(1 / 1024)}, mean * (1.0f - mean) + 0.05f), 0.35f, 6.0f);
+    return ramp(over(distance * ${f32(1 / 1024)}, ROUNDED(mean * (1.0f - mean)) + 0.05f), 0.35f, 6.0f);
 }
 
 INLINE Remedy remedy_for(Reading reading, float unevenness, global const Numbers *numbers)
@@ -59,16 +59,16 @@ INLINE Remedy remedy_for(Reading reading, float unevenness, global const Numbers
     float shadows = MIN(numbers->shadows.value, MOST_AMOUNT), highlights = MIN(numbers->highlights.value, MOST_AMOUNT);
     float light = own_level(reading.scale, reading.marks.light), bright = own_level(reading.scale, reading.marks.bright);
     /* Stretching the grey of a fair picture to white would clip its colours. */
-    float is_fair = ramp(bright, 0.55f, 8.0f) * (1.0f - ramp(own_level(reading.scale, reading.marks.dark), 0.3f, 8.0f));
+    float is_fair = ROUNDED(ramp(bright, 0.55f, 8.0f) * (1.0f - ramp(own_level(reading.scale, reading.marks.dark), 0.3f, 8.0f)));
     float has_lit_subject = unevenness * ramp(bright, 0.6f, 5.0f); /* which one curve for the whole picture would wash out */
     float is_backlit = unevenness * ramp(light, 0.48f, 8.0f);
     float glares = ramp(bright, 0.92f, 16.0f);
-    float is_washed_out = glares * ramp(reading.mean, 0.48f, 12.0f);
+    float is_washed_out = ROUNDED(glares * ramp(reading.mean, 0.48f, 12.0f));
     Remedy remedy;
-    remedy.gain = MIN(shadows, 1.0f) * (1.0f - is_fair);
+    remedy.gain = ROUNDED(MIN(shadows, 1.0f) * (1.0f - is_fair));
     remedy.clearing = MIN(highlights, 1.0f);
-    remedy.bend = MAX(upward_bend(reading, 1.0f - MOST_HELD * has_lit_subject) - 1.0f, 0.0f) * 1.1f * shadows;
-    remedy.dimming = MOST_DIMMING * is_washed_out * highlights;
+    remedy.bend = ROUNDED(MAX(upward_bend(reading, 1.0f - ROUNDED(MOST_HELD * has_lit_subject)) - 1.0f, 0.0f) * 1.1f * shadows);
+    remedy.dimming = ROUNDED(MOST_DIMMING * is_washed_out * highlights);
     remedy.lift = MOST_LIFT * is_backlit * reading.fullness * (1.0f - is_washed_out) * shadows;
     remedy.fall = MOST_FALL * is_backlit * glares * highlights;
     return remedy;
@@ -79,7 +79,7 @@ INLINE Reading sparing_the_night(Reading reading)
 {
     float middle = own_level(reading.scale, reading.marks.middle), glint = own_level(reading.scale, reading.marks.glint);
     float is_night = ramp(glint, 0.55f, 5.0f) * (1.0f - ramp(middle, 0.015f, 40.0f));
-    reading.plainness = MAX(reading.plainness, MOST_HELD * is_night);
+    reading.plainness = MAX(reading.plainness, ROUNDED(MOST_HELD * is_night));
     return reading;
 }
 
@@ -89,7 +89,7 @@ INLINE float whole_curve(Reading reading, Remedy remedy, float edge)
     float level = bent(mixed(own, line, line > own ? remedy.gain : remedy.clearing), 1.0f + remedy.bend);
     /* Dimming is a shorter exposure, which keeps colours. Only near white does it give way, so that white stays. */
     float square = level * level;
-    return level * mixed(square * square * (square * square), 1.0f, divide(1.0f, 1.0f + remedy.dimming));
+    return ROUNDED(level * mixed(square * square * (square * square), 1.0f, divide(1.0f, 1.0f + remedy.dimming)));
 }
 
 /* The count of a bin in the task's tile and, with less weight, in those beside it. */
@@ -127,11 +127,11 @@ INLINE void weigh_groups(SHARED ulong *tree, SHARED float2 *groups, SHARED const
 /* The mean of the levels around that are like this one. */
 INLINE float mean_of_like_levels(SHARED const float2 *groups, float level)
 {
-    float weight = 0.001f, total = weight * level;
+    float weight = 0.001f, total = ROUNDED(weight * level);
     for (int group = 0; group < GROUPS; group++) {
-        float distance = (groups[group].s1 - level) * 2.0f, likeness = MAX(1.0f - distance * distance, 0.0f);
-        float weighed = likeness * likeness * likeness * groups[group].s0;
-        weight += weighed, total += weighed * groups[group].s1;
+        float distance = (groups[group].s1 - level) * 2.0f, likeness = MAX(1.0f - ROUNDED(distance * distance), 0.0f);
+        float weighed = ROUNDED(likeness * likeness * likeness * groups[group].s0);
+        weight += weighed, total += ROUNDED(weighed * groups[group].s1);
     }
     return over(total, weight);
 }
@@ -139,7 +139,7 @@ INLINE float mean_of_like_levels(SHARED const float2 *groups, float level)
 INLINE float local_curve(Reading reading, Remedy remedy, SHARED const float2 *groups, float edge, float level)
 {
     float base = mean_of_like_levels(groups, level);
-    float slope = over(1.0f + remedy.lift * ramp(0.42f - base, 0.0f, 2.4f), 1.0f + remedy.fall * ramp(base, 0.55f, 2.2f));
+    float slope = over(1.0f + ROUNDED(remedy.lift * ramp(0.42f - base, 0.0f, 2.4f)), 1.0f + ROUNDED(remedy.fall * ramp(base, 0.55f, 2.2f)));
     return settled(reading, edge, bent(level, slope));
 }
 

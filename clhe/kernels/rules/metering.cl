@@ -18,11 +18,11 @@ typedef struct { int is_binned; float across, start, white, most, own_start, own
 typedef struct { float dark, shadow, middle, light, bright, glint; } Marks;
 typedef struct { int usable; Scale scale; Marks marks; float low, inverse_span, mean, fullness, depth, plainness; } Reading;
 
-INLINE float over(float a, float b) { return a * divide(1.0f, b); }
+INLINE float over(float a, float b) { return ROUNDED(a * divide(1.0f, b)); }
 INLINE float unit(float x) { return MIN(MAX(x, 0.0f), 1.0f); }
 INLINE int clamped(int x, int low, int high) { return MIN(MAX(x, low), high); }
-INLINE float ramp(float x, float start, float slope) { return unit((x - start) * slope); }
-INLINE float mixed(float a, float b, float share) { return a * (1.0f - share) + b * share; }
+INLINE float ramp(float x, float start, float slope) { return unit(ROUNDED((x - start) * slope)); }
+INLINE float mixed(float a, float b, float share) { return ROUNDED(a * (1.0f - share)) + ROUNDED(b * share); }
 INLINE float magnitude(float x) { return MAX(x, -x); }
 
 /* ---- Questions to the shares. `first` is the level of the first bin. ---- */
@@ -93,25 +93,25 @@ INLINE Scale scale_of(Setup setup, int bins, float low, float high)
         return scale;
     }
     float factor = scale_for(low, high);
-    scale.white = over(across, high * factor - low * factor);
-    scale.start = MIN(MAX(low * factor * scale.white, 0.0f), across * 4.0f);
+    scale.white = over(across, ROUNDED(high * factor) - ROUNDED(low * factor));
+    scale.start = MIN(MAX(ROUNDED(low * factor * scale.white), 0.0f), across * 4.0f);
     scale.most = across * 16.0f;
     float least = MIN(low, 0.0f), most = MAX(high, 1.0f), own_factor = scale_for(least, most);
-    float whole = most * own_factor - least * own_factor;
-    scale.own_start = over(low * own_factor - least * own_factor, whole);
-    scale.own_step = over(over(high * own_factor - low * own_factor, whole), across);
-    scale.own_one = over(own_factor - least * own_factor, whole);
+    float whole = ROUNDED(most * own_factor) - ROUNDED(least * own_factor);
+    scale.own_start = over(ROUNDED(low * own_factor) - ROUNDED(least * own_factor), whole);
+    scale.own_step = over(over(ROUNDED(high * own_factor) - ROUNDED(low * own_factor), whole), across);
+    scale.own_one = over(own_factor - ROUNDED(least * own_factor), whole);
     return scale;
 }
 
-INLINE float as_it_is(Scale scale, float edge) { return unit(scale.own_start + edge * scale.own_step); }
+INLINE float as_it_is(Scale scale, float edge) { return unit(scale.own_start + ROUNDED(edge * scale.own_step)); }
 INLINE float own_level(Scale scale, float level) { return as_it_is(scale, level - scale.start); }
 
 /* Floats above 1 have their own white where the picture ends, and not at a lamp beyond that. */
 INLINE Scale without_lamps(Scale scale, float top)
 {
     float gain = divide(1.0f, MAX(MAX(scale.own_one, own_level(scale, top)), 1e-9f));
-    scale.own_start *= gain, scale.own_step *= gain;
+    scale.own_start = ROUNDED(scale.own_start * gain), scale.own_step *= gain;
     return scale;
 }
 
@@ -160,9 +160,9 @@ INLINE Marks lowered(Marks it, float by)
 INLINE float plainness_of(Scale scale, Marks marks, float levels)
 {
     float spread = marks.light - marks.shadow;
-    float own_spread = spread * scale.own_step, own_light = own_level(scale, marks.light);
+    float own_spread = ROUNDED(spread * scale.own_step), own_light = own_level(scale, marks.light);
     float contrast = over(own_spread, MAX(own_light, 1e-9f));
-    float is_paper = ramp(own_light, 0.6f, 8.0f) * (1.0f - ramp(contrast, 0.08f, 12.0f));
+    float is_paper = ROUNDED(ramp(own_light, 0.6f, 8.0f) * (1.0f - ramp(contrast, 0.08f, 12.0f)));
 
     /* Grain takes a few levels of 8 bits. Where it takes many of a deeper image, its histogram is a bell. */
     float has_few_levels = 1.0f - ramp(levels, 8.5f, 0.25f);
@@ -170,7 +170,7 @@ INLINE float plainness_of(Scale scale, Marks marks, float levels)
     float skew = over(marks.bright - marks.middle - (marks.middle - marks.dark), spread + 0.01f);
     float misfit = magnitude(width - 2.08f) + magnitude(skew);
     float is_bell = (1.0f - ramp(misfit, 0.12f, 8.0f)) * ramp(own_spread, 0.004f, 250.0f) * (1.0f - ramp(own_spread, 0.035f, 50.0f));
-    float is_grain = MAX(has_few_levels, is_bell) * (1.0f - ramp(over(spread, MAX(marks.light, 1.0f)), 0.42f, 8.0f));
+    float is_grain = ROUNDED(MAX(has_few_levels, is_bell) * (1.0f - ramp(over(spread, MAX(marks.light, 1.0f)), 0.42f, 8.0f)));
     return MAX(is_paper, is_grain);
 }
 
@@ -180,8 +180,8 @@ INLINE float share_of_next_power_of_two(float x) { return as_float(((as_int(x) -
 INLINE float2 black_and_span(Scale scale, float bottom, float top, float levels)
 {
     float haze = ramp(over(bottom, top), 0.2f, 4.0f), nearness = share_of_next_power_of_two(over(top, scale.white));
-    float low = bottom * haze;
-    float high = MIN(mixed(top, over(top, nearness), ramp(nearness, 0.78f, 12.0f) * (1.0f - haze)), scale.most);
+    float low = ROUNDED(bottom * haze);
+    float high = MIN(mixed(top, over(top, nearness), ROUNDED(ramp(nearness, 0.78f, 12.0f) * (1.0f - haze))), scale.most);
     float narrowest = over((top - bottom) * 255.0f, MOST_GAIN * MAX(levels, 1.0f));
     float span = MIN(MAX(MAX(high - low, narrowest), 1.0f), scale.most);
     return (float2)(MIN(MAX(low - (span - (high - low)) * 0.5f, 0.0f), scale.most - span), span);
@@ -208,7 +208,7 @@ INLINE Reading meter(SHARED ulong *tree, Setup setup, Table table, ulong samples
     reading.fullness = ramp(over(marks.light - marks.shadow, marks.bright - marks.shadow + 1.0f), 0.1f, 6.0f);
 
     if (!setup.continuous && lowest == -32768.0f) { /* few images of int16 have their black there */
-        float zero = (scale.across + 1.0f) * 0.5f, black = MIN(bottom, zero) * ramp(over(bottom, zero), 0.5f, 4.0f);
+        float zero = (scale.across + 1.0f) * 0.5f, black = ROUNDED(MIN(bottom, zero) * ramp(over(bottom, zero), 0.5f, 4.0f));
         scale.start -= black, scale.most -= black, first -= black, bottom -= black, top -= black;
         marks = lowered(marks, black);
     }
@@ -234,14 +234,14 @@ INLINE float upward_bend(Reading reading, float share)
 {
     float mean = reading.mean;
     if (!(mean < FAIR_MEAN)) return 1.0f;
-    float wanted = mean + (WANTED_MEAN - mean) * (share * reading.fullness * ramp(FAIR_MEAN - mean, 0.0f, 6.0f));
+    float wanted = mean + ROUNDED((WANTED_MEAN - mean) * (share * reading.fullness * ramp(FAIR_MEAN - mean, 0.0f, 6.0f)));
     return MIN(over(wanted * (1.0f - mean), mean * (1.0f - wanted)), MOST_BEND);
 }
 
 /* A curve from 0 to 1 whose slope at 0 is `bend`. */
 INLINE float bent(float x, float bend)
 {
-    return x <= 0.0f ? 0.0f : x < 1.0f ? MIN(over(bend * x, 1.0f + (bend - 1.0f) * x), 1.0f) : 1.0f;
+    return x <= 0.0f ? 0.0f : x < 1.0f ? MIN(over(bend * x, 1.0f + ROUNDED((bend - 1.0f) * x)), 1.0f) : 1.0f;
 }
 
 /* A curve's value, given up as far as the picture is a drawing or a plain ground. */

@@ -40,7 +40,7 @@ INLINE void look_up_corners(const Corners *corners, const Run *run, const BIN *b
         intv words[4] = {MINGLE(low01, low23, 0, 1, 16, 17), MINGLE(low01, low23, 2, 3, 18, 19),
                          MINGLE(high01, high23, 0, 1, 16, 17), MINGLE(high01, high23, 2, 3, 18, 19)};
         UNROLLED for (int k = 0; k < SHARING; k++)
-            values[k] = REAL_TABLES ? as_floatv(words[2 * k % 4]) - as_floatv(words[(2 * k + 1) % 4]) * rest
-                                    : to_float(words[k] & 0xffff) - to_float(as_intv(as_uintv(words[k]) >> 16)) * rest;
+            values[k] = REAL_TABLES ? as_floatv(words[2 * k % 4]) - ROUNDED(as_floatv(words[(2 * k + 1) % 4]) * rest)
+                                    : to_float(words[k] & 0xffff) - ROUNDED(to_float(as_intv(as_uintv(words[k]) >> 16)) * rest);
     }
 }

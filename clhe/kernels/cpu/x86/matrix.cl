@@ -59,7 +59,7 @@ INLINE void apply_to_run(Setup setup, const Matrix *matrix, Run *run)
                 }
                 UNROLLED for (int c = 0; c < COLORS; c++) {
                     Floats total = matrix->offsets[c];
-                    UNROLLED for (int k = 0; k < COLORS; k++) total += matrix->weights[c][k] * centered[k];
+                    UNROLLED for (int k = 0; k < COLORS; k++) total += ROUNDED(matrix->weights[c][k] * centered[k]);
                     quarters[c][quarter] = nearest_integers(total);
                 }
             }
