@@ -6,9 +6,10 @@ import pytest
 from support import assert_same, context_on, noise, small
 
 import clhe
-from clhe.backends.opencl import backend, cache, probe, programs
+from clhe.backends.opencl import backend, bindings, cache, probe, programs
 from clhe.backends.opencl.drivers import Hardware
-from clhe.selection import with_tuning
+from clhe.backends.opencl.memory import page_aligned
+from clhe.selection import backend_for, with_tuning
 
 
 @pytest.fixture(autouse=True)
@@ -38,16 +39,30 @@ def spoil(monkeypatch, right, wrong):
     monkeypatch.setattr(programs, "complete", lambda hardware, source: complete(hardware, source.replace(right, wrong)))
 
 
-def test_a_device_that_only_fuses_runs_by_name(fresh, monkeypatch):
-    spoil(
-        monkeypatch, "terms[3 * i] * terms[3 * i + 1] + terms[3 * i + 2]", "fma(terms[3*i], terms[3*i+1], terms[3*i+2])"
-    )
+def test_a_compiler_that_obeys_is_not_guarded_against(fresh):
+    assert not any("COMPILER_FUSES" in each for each in backend_for(fresh).runtime().hardware.build_options)
+
+
+def test_a_compiler_that_fuses_gives_the_same_bytes(fresh, monkeypatch):
+    monkeypatch.setenv("PYOPENCL_BUILD_OPTIONS", "-DFORCE_FUSING")
+    trust = backend_for(fresh).runtime().trust
+    if trust.obeys_pragma:
+        pytest.skip("this device has no instruction that fuses")
+    assert trust.separate_products
+    assert clhe.device("auto").id == fresh
+    image = noise((300, 400), np.float32)
+    assert_same(clhe.clahe(image, device=fresh), clhe.clahe(image, device="numpy"))
+
+
+def test_a_device_that_fuses_even_so_is_preferred_to_numpy_with_one_warning(fresh, monkeypatch):
+    product = "ROUNDED(terms[3 * i] * terms[3 * i + 1]) + terms[3 * i + 2]"
+    spoil(monkeypatch, product, "fma(terms[3 * i], terms[3 * i + 1], terms[3 * i + 2])")
     monkeypatch.setattr(backend, "_warned_of_fusing", set())
-    with pytest.warns(UserWarning, match="using NumPy.*fuses"):
-        assert clhe.device("auto").id == "numpy"
     with pytest.warns(UserWarning, match="differ by a level") as caught:
+        assert_right(small())
         assert_right(small(), device=fresh)
-        assert_right(noise((1500, 1500)), device=fresh)
+        assert_right(noise((1500, 1500)))
+        assert clhe.device("auto").id == fresh
     assert len(caught) == 1
 
 
@@ -76,7 +91,7 @@ def test_wrong_atomics(fresh, records, monkeypatch):
     assert not records.exists()
 
 
-def test_shifted_uploads(fresh, records, monkeypatch):
+def test_shifted_uploads(fresh, monkeypatch):
     copy = cl.enqueue_copy
 
     def shifting(queue, target, source, **options):
@@ -85,15 +100,55 @@ def test_shifted_uploads(fresh, records, monkeypatch):
 
     monkeypatch.setattr(cl, "enqueue_copy", shifting)
     assert_right(small().copy()[1:], device=with_tuning(clhe.device(fresh), transfer="copies"))
-    assert not records.exists()
+    assert not backend_for(fresh).runtime().trust.odd_addresses
 
 
-def test_host_memory_that_is_not_seen(fresh, records, monkeypatch):
-    class Blind(cl.Buffer):
+def at_offset(image, offset):
+    moved = page_aligned((image.size + offset,), image.dtype)[offset:].reshape(image.shape)
+    moved[:] = image
+    return moved
+
+
+@pytest.fixture
+def shared_addresses(monkeypatch):
+    """The device shares memory through buffers, as an integrated GPU does. This lists where each begins."""
+    addresses = []
+
+    class Watched(cl.Buffer):
+        is_blind_at = staticmethod(lambda address: False)
+
         def __init__(self, context, flags, size=0, hostbuf=None):
-            is_shared = flags & cl.mem_flags.USE_HOST_PTR
-            super().__init__(context, flags, size, np.zeros_like(hostbuf) if is_shared else hostbuf)
+            if flags & cl.mem_flags.USE_HOST_PTR:
+                addresses.append(hostbuf.ctypes.data)
+                if self.is_blind_at(hostbuf.ctypes.data):
+                    flags, hostbuf = flags ^ cl.mem_flags.USE_HOST_PTR | cl.mem_flags.COPY_HOST_PTR, 0 * hostbuf
+            super().__init__(context, flags, size, hostbuf)
 
-    monkeypatch.setattr(cl, "Buffer", Blind)
-    assert_right(small(), device=fresh)
-    assert not records.exists()
+    monkeypatch.setattr(cl, "Buffer", Watched)
+    monkeypatch.setattr(bindings, "BareAddress", None)
+    monkeypatch.setattr(Hardware, "shared_alignment", 1)
+    return addresses
+
+
+@pytest.mark.parametrize("seen_at_multiples_of", [2**62, 4096, 16], ids=["never", "at pages", "at multiples of 16"])
+def test_host_memory_that_is_not_seen(fresh, shared_addresses, seen_at_multiples_of):
+    cl.Buffer.is_blind_at = staticmethod(lambda address: address % seen_at_multiples_of)
+    for offset in (0, 16, 1, 0):
+        assert_right(at_offset(small(), offset), device=with_tuning(clhe.device(fresh), transfer="in_place"))
+
+
+def test_odd_addresses_are_not_shared_with_a_driver_that_cannot_copy_them(fresh, shared_addresses, monkeypatch):
+    monkeypatch.setattr(probe._Probe, "copies_at_odd_addresses", lambda _: False)
+    even, odd = at_offset(small(), 16), at_offset(small(), 1)
+    for image in (even, odd):
+        assert_right(image, device=with_tuning(clhe.device(fresh), transfer="in_place"))
+    assert even.ctypes.data in shared_addresses
+    assert odd.ctypes.data not in shared_addresses
+
+
+def test_a_damaged_record_is_made_again(fresh, records):
+    hardware, queue = clhe.selection.hardware_of(fresh), cl.CommandQueue(context_on(fresh))
+    trust = probe.examine(hardware, queue)
+    for damage in ("", "[1]", '{"later": true}'):
+        next(records.iterdir()).write_text(damage)
+        assert probe.examine(hardware, queue) == trust

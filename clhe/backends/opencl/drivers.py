@@ -46,6 +46,11 @@ class Hardware(NamedTuple):
         return self._replace(handle=self.inline, limits=self.limits._replace(compute_units=1))
 
     @property
+    def guarded_against_fusing(self) -> "Hardware":
+        """Return the same device, with the build option that kernels/common/products.cl looks for."""
+        return self._replace(build_options=(*self.build_options, "-DCOMPILER_FUSES"))
+
+    @property
     def is_last_resort(self) -> bool:
         """An accelerator is most often an emulator, and a layer lists a GPU that has a driver of its own."""
         return self.device_type == "accelerator" or "OpenCLOn12" in self.platform

@@ -137,7 +137,7 @@ class Execution:
         placed = self._transfer_for(operand.removeprefix("the "), array, origin, read, write)
         is_pointer = isinstance(placed, Pointer)
         self.operands[operand] = BareAddress(span(array, placed.view.end)) if is_pointer else placed.buffer
-        self.is_reusable &= is_pointer and array.flags.c_contiguous
+        self.is_reusable &= is_pointer and array.flags.c_contiguous and self.runtime.trust.odd_addresses
         self._transfers.append(placed)
         return placed
 
@@ -153,7 +153,7 @@ class Execution:
             dense = np.ascontiguousarray(array)
             return Resident(pool.constant(dense, purpose), view_of(dense.shape, dense.strides, size, origin))
         fits = view.end * size + 2 * PAGE <= pool.max_allocation
-        may_share = self._transfer == "in_place" and runtime.trust.shared_memory and fits
+        may_share = self._transfer == "in_place" and runtime.trust.shared_memory and fits and pool.can_reach(array)
         if may_share and pool.takes_pointers and array.flags.writeable:  # PyOpenCL has no pointer to a read-only array
             return Pointer(self.queue, view)
         if may_share and (runtime.hardware.limits.is_cpu or self._claim(array, view.end)):

@@ -79,15 +79,15 @@ class Pool:
             self.buffers = Scratch(self.buffers | {purpose: buffer})
         return buffer
 
-    def can_copy(self, array: Array) -> bool:
-        """Whether the driver copies rightly from and to where this array's memory begins."""
+    def can_reach(self, array: Array) -> bool:
+        """Return whether the driver rightly copies and shares memory that begins where this array's does."""
         return self._takes_odd_addresses or np.lib.array_utils.byte_bounds(array)[0] % 16 == 0
 
     def upload(self, content: Array | bytes, purpose: str) -> cl.Buffer:
         """A new buffer that holds a copy."""
         if isinstance(content, bytes):
             return self._create(purpose, UPLOAD, len(content), content)
-        dense = np.ascontiguousarray(content) if self.can_copy(content) else content.copy()
+        dense = np.ascontiguousarray(content) if self.can_reach(content) else content.copy()
         return self._create(purpose, UPLOAD, dense.nbytes, dense)
 
     def constant(self, array: Array, purpose: str) -> cl.Buffer:

@@ -35,10 +35,10 @@ class Runtime:
     """Hold `lock` while using it: kernels and pooled buffers serve one job at a time."""
 
     def __init__(self, hardware: Hardware, context: cl.Context | None = None) -> None:
-        self.hardware = hardware
         self.context = context or cl.Context([hardware.handle])
         self.queue = cl.CommandQueue(self.context, hardware.handle)
         self.trust = probe.examine(hardware, self.queue)
+        self.hardware = hardware if self.trust.obeys_pragma else hardware.guarded_against_fusing
         self.pool = Pool(self.context, hardware, self.trust.odd_addresses)
         self.lock = forks.new_lock()
         self.is_dead = False

@@ -77,7 +77,7 @@ class Copied(Transfer):
         self, queue: cl.CommandQueue, pool: Pool, purpose: str, array: Array, origin: tuple[int, ...], read: bool
     ) -> None:
         self._queue, self._array, self._dense = queue, array, array
-        if view_of(array.shape, array.strides, array.itemsize, origin).end > array.size or not pool.can_copy(array):
+        if view_of(array.shape, array.strides, array.itemsize, origin).end > array.size or not pool.can_reach(array):
             # The gaps are not ours to copy back, nor worth copying over.
             self._dense = array.copy() if read else np.empty(array.shape, array.dtype)
         view = view_of(array.shape, self._dense.strides, array.itemsize, origin)
