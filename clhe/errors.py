@@ -9,6 +9,10 @@ class UnusableError(DeviceError):
     """The device cannot run kernels, so ``auto`` should try the next one."""
 
 
+class InexactError(UnusableError):
+    """The device works, but can differ from the others by a level, so ``auto`` should prefer one that does not."""
+
+
 class OutOfMemoryError(DeviceError):
     """The piece was too large for the device; a smaller one may fit."""
 

@@ -3,6 +3,8 @@ from hypothesis import HealthCheck, settings
 
 import clhe
 from clhe.api import prepared
+from clhe.selection import all_hardware
+from clhe.selection.ranking import default_order
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -14,7 +16,7 @@ pytest.register_assert_rewrite("support")
 def pytest_addoption(parser):
     parser.addoption("--thorough", action="store_true", help="also run the long tests")
     parser.addoption("--gpu-tools", action="store_true", help="also run Oclgrind and the GPU compilers")
-    parser.addoption("--devices", default="first", help="OpenCL devices to test: first, all, or ids with commas")
+    parser.addoption("--devices", default="auto", help="OpenCL devices to test: auto, all, or ids with commas")
     parser.addoption("--shapes", help="kernel shapes to test; by default both, but most of the GPU kernels is thorough")
 
 
@@ -30,7 +32,7 @@ def opencl_ids(config):
     wanted = config.getoption("devices")
     if not ids:
         raise pytest.UsageError("there is no OpenCL device to test; docs/devices.md says how to get a driver")
-    return {"first": ids[:1], "all": ids}.get(wanted) or wanted.split(",")
+    return {"auto": default_order(all_hardware())[:1], "all": ids}.get(wanted) or wanted.split(",")
 
 
 def pytest_report_header(config):

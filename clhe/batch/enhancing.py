@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-from .. import files
+from .. import files, selection
 from ..files import FileError, Picture
 from ..video.containers import HOW_TO_INSTALL
 from .advice import TRY_PERCENTILES, better_method, is_crowded
@@ -57,7 +57,7 @@ class Enhancer:
         self._prepare(items)
         done, wanted = 0, set(items)
         try:
-            with self._listener.progress("Reading", len(slices)) as advance:
+            with self._listener.progress("Reading", len(slices)) as advance, selection.expecting(1):
                 results = enhanced_slices(self._job, slices, advance)
         except INPUT_ERRORS as error:
             self._listener.complain(cause_of(error))

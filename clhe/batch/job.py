@@ -1,6 +1,7 @@
 """Turns a picture and the user's keywords into a call of the library, and its result into a picture again."""
 
 import contextlib
+import copy
 import itertools
 import math
 from collections.abc import Callable
@@ -114,6 +115,12 @@ class Job:
                 "--in-range means its stored values; for real units, such as Hounsfield's, add --rescale"
             )
         return picture
+
+    def on(self, device: selection.Device) -> "Job":
+        """Return the same job for another device."""
+        moved = copy.copy(self)
+        moved.shared = self.shared | {"device": device}
+        return moved
 
     def rehearse(self, blank: Picture | None) -> None:
         """Start the device, and load the kernels for a picture like this one. A failure is left to the real work."""

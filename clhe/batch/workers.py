@@ -83,7 +83,7 @@ class _Attempts(Generic[T]):
     def in_processes(self, stack: ExitStack) -> Iterator[tuple[Item, T | _Failure]]:
         """It forks at once. Pictures that are too large are left for the threads."""
         count = min(self._job.workers or min(usable_cores(), MOST_PROCESSES), len(self._items) // FEWEST_FILES_TO_FORK)
-        if count < 2 or not self._may_fork():
+        if count < 2 or (device := self._device_for_children()) is None:
             return iter(())
         from .processes import Death, Processes
 
@@ -108,7 +108,8 @@ class _Attempts(Generic[T]):
                 elif answer:
                     yield self._left.pop(index), answer[0]
 
-        self._job.rehearse(files.glance(self._items[0].source))  # or each child would load or compile the same kernels
+        # Otherwise each child would load or compile the same kernels.
+        self._job.on(device).rehearse(files.glance(self._items[0].source))
         processes = stack.enter_context(Processes(count, attempt, tidy_up))
         return outcomes()
 
@@ -128,7 +129,8 @@ class _Attempts(Generic[T]):
                 budget.give_back(sum(taken))
 
         pool = ThreadPoolExecutor(self._job.workers or min(usable_cores() + 1, MOST_THREADS), THREAD_NAME)
-        try:
+        with selection.expecting(len(items)), ExitStack() as stack:
+            stack.callback(pool.shutdown, wait=False, cancel_futures=True)
             if len(items) == 1 and not items[0].problem:  # the driver starts while the only file is decoded
                 blank = files.glance(items[0].source)
                 pool.submit(self._job.rehearse, blank)
@@ -137,8 +139,6 @@ class _Attempts(Generic[T]):
                 while not wait([futures[0]], timeout=0.1).done:
                     pass  # on Windows, Ctrl-C is seen only between waits
                 yield item, futures.popleft().result()
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
 
     def _attempt(self, item: Item, reserve: Callable[[int], None]) -> T | _Failure:
         try:
@@ -146,12 +146,12 @@ class _Attempts(Generic[T]):
         except INPUT_ERRORS as error:
             return _Failure(cause_of(error))
 
-    def _may_fork(self) -> bool:
-        """macOS' own libraries do not survive a fork, and Windows has none."""
+    def _device_for_children(self) -> selection.Device | None:
+        """Return None if no process should be forked. macOS' libraries do not survive that, and Windows cannot."""
         try:
-            return sys.platform == "linux" and selection.serves_forked_children(self._job.shared["device"])
+            return selection.device_for_children(self._job.shared["device"]) if sys.platform == "linux" else None
         except DeviceError:  # each file will say so
-            return False
+            return None
 
 
 def _in_order(numbered: Iterator[tuple[int, T]]) -> Iterator[tuple[int, T]]:

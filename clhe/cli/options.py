@@ -3,7 +3,6 @@
 import functools
 import inspect
 import itertools
-import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -192,8 +191,7 @@ class JobFlags:
 
     def chosen_device(self) -> selection.Device | str:
         """With no overrides `auto` stays a word, so that it may still move on to another device."""
-        automatic = (self.device or os.environ.get("CLHE_DEVICE") or "auto") == "auto"
-        if automatic and self.kernels is None and self.work_group is None:
+        if not selection.is_named(self.device or None) and self.kernels is None and self.work_group is None:
             return "auto"
         return find_device(self.device, self.kernels, self.work_group)
 

@@ -1,19 +1,14 @@
 """The measurements of `clhe bench`."""
 
 import itertools
-import json
-import os
-import subprocess
-import sys
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 from .. import selection
 from ..api.methods import METHODS
-from ..errors import DeviceError
 from ..planning.layout import Array
+from .children import in_child
 from .samples import scene
 from .timing import medians, split_of, timings
 from .verdicts import OPENCV, Entry
@@ -105,15 +100,8 @@ def by_threads(method: str, size: Size, device: selection.Device, numpy: float, 
     units = selection.hardware_of(device.id).limits.compute_units
     rows: list[Row] = []
     for threads in sorted({units, *(2**power for power in range(units.bit_length()))}):
-        environment = os.environ | dict.fromkeys(THREAD_VARIABLES, str(threads))
-        job = json.dumps([method, size, device.id, device.kernels, device.work_group, seconds])
-        # The folder above the package, so that a checkout is found as well as an install.
-        code = f"import sys; sys.path.insert(0, sys.argv[1]); import {__name__} as s; s.time_in_child(sys.argv[2])"
-        command = [sys.executable, "-P", "-c", code, str(Path(__file__).parents[2]), job]
-        child = subprocess.run(command, env=environment, capture_output=True, text=True)
-        if child.returncode:
-            raise DeviceError(f"{device.id} failed on {threads} threads: {child.stderr.strip().rpartition(chr(10))[2]}")
-        used, time = json.loads(child.stdout.splitlines()[-1])
+        job = method, size, device.id, device.kernels, device.work_group, seconds
+        used, time = in_child(threads_and_time, *job, variables=dict.fromkeys(THREAD_VARIABLES, str(threads)))
         if used != threads:
             return []
         rows.append(
@@ -131,11 +119,13 @@ def by_threads(method: str, size: Size, device: selection.Device, numpy: float, 
     return rows
 
 
-def time_in_child(job: str) -> None:
-    method, size, id, kernels, work_group, seconds = json.loads(job)
+def threads_and_time(
+    method: str, size: list[int], id: str, kernels: str | None, work_group: int | None, seconds: float
+) -> tuple[int, float]:
+    """Return how many threads the device has in this process, and how long a job takes on them."""
     device = selection.device(id, kernels=kernels, work_group=work_group)
     (time,) = medians([partial(job_for(method, Size(*size), images_for(method)[0]), device=device)], seconds)
-    print(json.dumps([selection.hardware_of(id).limits.compute_units, time]))
+    return selection.hardware_of(id).limits.compute_units, time
 
 
 def first_win(rows: list[Row]) -> Size | None:

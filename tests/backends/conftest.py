@@ -1,20 +1,32 @@
 import pytest
 
-from clhe import selection
-from clhe.backends.opencl import backend
+from clhe.backends.opencl import backend, forks
+from clhe.selection import automatic, machine, ranking
 
 
 @pytest.fixture
-def fresh(monkeypatch):
-    """No runtime, backend or automatic choice is shared with other tests."""
+def invent(monkeypatch):
+    """Gives the process other devices. No runtime, backend or automatic choice is shared with other tests."""
 
     def forget():
         backend._runtimes.cache_clear()
-        selection._named_backend.cache_clear()
-        selection._automatic.cache_clear()
+        machine.named_backend.cache_clear()
+        automatic.automatic_backend.cache_clear()
 
-    first = dict([next(iter(selection.all_hardware().items()))])
-    monkeypatch.setattr(selection, "all_hardware", lambda: first)
+    def use(hardware, speeds=None):
+        by_hardware = {hardware[id]: own for id, own in (speeds or {}).items()}
+        monkeypatch.setitem(machine._machines, forks.generation, machine._Machine(hardware, {}, by_hardware))
+        forget()
+
+    monkeypatch.delenv("CLHE_DEVICE", raising=False)
+    machine.all_hardware()
+    yield use
     forget()
-    yield next(iter(first))
-    forget()
+
+
+@pytest.fixture
+def fresh(invent):
+    """The id of a device that has not started yet, and is the only one."""
+    id = ranking.default_order(machine.all_hardware())[0]
+    invent({id: machine.hardware_of(id)})
+    return id

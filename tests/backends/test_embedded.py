@@ -142,9 +142,7 @@ def test_the_child_of_a_gpu_gets_the_cpu(output_of):
         found.update(gpu0=cpu._replace(device_type="gpu", inline=None), cpu0=cpu)
         in_child(lambda: print(*automatic(), named("gpu0"), named("gpu"), sep="\\n"))
     """
-    warning, *errors = output_of(code)
-    assert warning.startswith("clhe is using cpu0: gpu0")
-    assert ["spawn" in each for each in errors] == [True, True]
+    assert ["spawn" in each for each in output_of(code)] == [True, True]  # `auto` has nothing to warn of
 
 
 @pytest.mark.parametrize(

@@ -47,10 +47,10 @@ def test_auto_moves_on_to_the_next_opencl_device():
         found, run = selection.all_hardware(), OpenCLBackend._run
         working = next(iter(found.values()))
         found.clear()
-        found.update(gpu0=working, cpu0=working)
+        found.update(gpu0=working._replace(device_type="gpu"), cpu0=working)
 
         def failing(backend, *arguments):
-            if backend.label == "gpu0":
+            if backend.label == "cpu0":
                 raise UnusableError("its driver cannot compile the kernels")
             return run(backend, *arguments)
 
@@ -58,7 +58,7 @@ def test_auto_moves_on_to_the_next_opencl_device():
         print(*automatic(), sep="\\n")
     """
     (warning,) = output_of(code)
-    assert warning.startswith("clhe is using cpu0: gpu0")
+    assert warning.startswith("clhe is using gpu0: cpu0")
 
 
 @pytest.mark.parametrize("error", ["ImportError('DLL load failed')", "OSError('DLL load failed')"])

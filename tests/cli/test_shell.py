@@ -133,7 +133,7 @@ def test_who_works_on_a_folder(cli, monkeypatch, forks):
     Image.fromarray(np.tile(GREY, 2)).save("in/large.png")
     monkeypatch.setattr(workers, "PIXELS_IN_FLIGHT", 3 * GREY.size)
     monkeypatch.setattr(png, "write", lambda _, path, quality: path.write_text(str(os.getpid())))
-    monkeypatch.setattr(selection, "serves_forked_children", lambda _: forks)
+    monkeypatch.setattr(selection, "device_for_children", lambda spec: selection.device(spec) if forks else None)
     cli("run", "in", "-o", "out", "-j", 2, "--device", "numpy")
     by_parent = [name for name in names_in("out") if Path("out", name).read_text() == str(os.getpid())]
     assert by_parent == (["large.png"] if forks else names_in("in"))

@@ -105,7 +105,7 @@ def test_a_gpu_without_a_driver_is_named(cli, monkeypatch):
     monkeypatch.setattr(adapters, "PCI_DEVICES", Path("pci"))
     monkeypatch.setattr(adapters, "PCI_NAMES", [Path("missing"), Path("pci.ids")])
     cpus = {id: each for id, each in selection.all_hardware().items() if id.startswith("cpu")}
-    monkeypatch.setattr(selection, "all_hardware", lambda: cpus)
+    monkeypatch.setattr(selection.machine, "all_hardware", lambda: cpus)
     for said in (cli("devices").err, cli("compare", "--device", "gpu0", status=2).err):
         assert "NVIDIA's GA106 [RTX 3060], but no working OpenCL driver for it; install NVIDIA's own driver" in said
         assert "display adapter 1234:1111, for which there is no OpenCL driver" in said

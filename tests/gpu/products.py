@@ -40,7 +40,8 @@ def _fusable_in(function):
 def _reaches_a_sum(value, users, seen):
     seen.add(value)
     return any(
-        operation in ("fadd", "fsub") or (operation in PASSES_ON and name not in seen and _reaches_a_sum(name, users, seen))
+        operation in ("fadd", "fsub")
+        or (operation in PASSES_ON and name not in seen and _reaches_a_sum(name, users, seen))
         for name, operation in users.get(value, ())
     )
 

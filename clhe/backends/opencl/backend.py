@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 import pyopencl as cl
 
-from ...errors import DeviceError, OutOfMemoryError, UnusableError
+from ...errors import DeviceError, InexactError, OutOfMemoryError, UnusableError
 from ...planning import planner
 from ...planning.arguments import Settings
 from ...planning.layout import layout_of
@@ -33,7 +33,7 @@ T = TypeVar("T")
 MOST_INLINE_EFFORT = 2**18
 VBMI2_GAIN = 4  # the limit is this many times as high where VBMI2 speeds the kernels up, as measured on a Zen 5
 LOOKUP_GAIN = 8  # the same for grey bytes that are only looked up, which is about as fast as copying them
-FUSING = "it fuses multiply and add though told not to, so its results can differ by a level from other devices'"
+FUSING = "it fuses multiply and add whatever clhe does, so its results can differ by a level from other devices'"
 OUT_OF_MEMORY = (
     cl.status_code.MEM_OBJECT_ALLOCATION_FAILURE,
     cl.status_code.OUT_OF_HOST_MEMORY,
@@ -95,7 +95,7 @@ class OpenCLBackend:
 
     def _object_to_fusing(self) -> None:
         if self.must_be_exact:
-            raise UnusableError(f"{FUSING}; ask for it by name to use it even so")
+            raise InexactError(f"{FUSING}; ask for it by name to use it even so")
         if self.hardware not in _warned_of_fusing:
             _warned_of_fusing.add(self.hardware)
             warnings.warn(f"{self.label} ({self.hardware.name}): {FUSING}", stacklevel=1)

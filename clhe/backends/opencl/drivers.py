@@ -56,6 +56,11 @@ class Hardware(NamedTuple):
         return self.device_type == "accelerator" or "OpenCLOn12" in self.platform
 
     @property
+    def is_contender(self) -> bool:
+        """Whether it may be the fastest device. A simulator is not, nor is Mesa's software renderer."""
+        return not (self.is_last_resort or self.is_simulator or self.limits.max_loop_steps)
+
+    @property
     def is_bundled(self) -> bool:
         """Whether this is the PoCL that pip installs with clhe."""
         return embedded.is_this_version(self.platform, self.driver)

@@ -29,6 +29,13 @@ class Tuning(NamedTuple):
     max_piece: int = 0  # samples; 0 lets the device's memory decide
 
 
+class Speeds(NamedTuple):
+    """How long a device took when `clhe tune` measured it against the others."""
+
+    start: float  # the seconds that a new process spends on its context and on loading kernels
+    seconds: dict[str, list[tuple[int, float]]]  # by kind of job: rising numbers of samples, each with its time
+
+
 def default_tuning(limits: Limits, kernels: str | None = None) -> Tuning:
     # A limit on loops rules out the long runs of the CPU kernels.
     kernels = kernels or ("cpu" if limits.is_cpu and not limits.max_loop_steps else "gpu")

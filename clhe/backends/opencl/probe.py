@@ -106,7 +106,13 @@ class _Probe:
         return np.array_equal(result, ~self._bytes[:size])
 
     def _copied(
-        self, kernel: str, source: Array, result: Array, items: int | None, offset: int = 0, starts: tuple[int, ...] = ()
+        self,
+        kernel: str,
+        source: Array,
+        result: Array,
+        items: int | None,
+        offset: int = 0,
+        starts: tuple[int, ...] = (),
     ) -> Array:
         """Return the kernel's result, where both arrays cross at `offset` bytes past an aligned address."""
         sent, fetched = _bytes_at(offset, source.nbytes), _bytes_at(offset, result.nbytes)
