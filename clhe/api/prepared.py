@@ -17,6 +17,8 @@ from ..engine.recipes import Recipe
 from ..planning.layout import Array, Layout
 from ..planning.plan import Numbers, Plan
 from ..selection import Device
+from .arrays import HOST, KINDS, kind_of
+from .arrays.kind import Kind
 from .keywords import OWN
 from .operands import Operands, arranged_mask, takes_band_for_alpha
 
@@ -37,11 +39,8 @@ class _Prepared(NamedTuple):
     numbers: Numbers
     result_shape: tuple[int, ...]
     result_dtype: np.dtype[Any]
-    arrange_image: Callable[[Array], Array]
-    arrange_result: Callable[[Array], Array] | None  # None if the result is counts
-
-
-_calls: dict[Hashable, _Prepared] = {}
+    arrange_image: Callable[[Any], Any]
+    arrange_result: Callable[[Any], Any] | None  # None if the result is counts
 
 
 def call(
@@ -51,16 +50,18 @@ def call(
 
     A call whose name is None is planned each time, and not kept.
     """
-    key = _key(name, image, keywords) if name is not None and type(image) is np.ndarray else None
-    known = _calls.get(key)
+    kind = HOST if type(image) is np.ndarray else kind_of(image)
+    calls = None if name is None else kind.prepared_calls(image)
+    key = None if calls is None else _key(name, kind, image, keywords)
+    known = calls.get(key) if calls else None
     if known:
         try:
-            return _repeat(known, image, keywords)
+            return _repeat(known, kind, image, keywords)
         except UnpreparedError:
             pass
     given, plan, recipe = planner(image, keywords)
     # Whether a last band looks like alpha depends on its pixels, so the planner must see each such image.
-    if key is None or takes_band_for_alpha(given, plan.form.has_matrix):
+    if calls is None or key is None or takes_band_for_alpha(given, plan.form.has_matrix):
         return _run(given, plan, recipe, counts_shape)
 
     used: list[Stages] = []
@@ -74,18 +75,19 @@ def call(
     if len(used) == 1 and used[0].replay and not needs_narrowing(plan, Piece(image, None, result)):
         if known:
             used[0].replay.learn_from(known.replay)
-        if len(_calls) >= MOST_CALLS:
-            for old in list(_calls)[: MOST_CALLS // 4]:
-                _calls.pop(old, None)
-        layout, arrange_result = given.layout, None if counts_shape else _arranger(given.result_layout(plan))
-        _calls[key] = _Prepared(
-            used[0].replay, layout, plan.numbers, result.shape, result.dtype, _arranger(layout), arrange_result
+        if len(calls) >= MOST_CALLS:
+            for old in list(calls)[: MOST_CALLS // 4]:
+                calls.pop(old, None)
+        layout, arrange_result = given.layout, None if counts_shape else _arranger(kind, given.result_layout(plan))
+        calls[key] = _Prepared(
+            used[0].replay, layout, plan.numbers, result.shape, result.dtype, _arranger(kind, layout), arrange_result
         )
     return result
 
 
 def forget() -> None:
-    _calls.clear()
+    for kind in (HOST, *KINDS.values()):
+        kind.forget_calls()
 
 
 def _run(given: Operands, plan: Plan, recipe: Recipe, counts_shape: CountsShape | None) -> Any:
@@ -95,39 +97,32 @@ def _run(given: Operands, plan: Plan, recipe: Recipe, counts_shape: CountsShape 
     return counts.reshape(counts_shape(given, plan))
 
 
-def _key(name: Hashable, image: Array, keywords: dict[str, Any]) -> Hashable:
-    """None for a call that cannot be told from others cheaply."""
+def _key(name: Hashable, kind: Kind, image: Any, keywords: dict[str, Any]) -> Hashable:
+    """Return what tells a call from others, or None if nothing does so cheaply."""
     default_device = None if keywords.get("device") is not None else os.environ.get("CLHE_DEVICE")
-    key: list[Any] = [
-        name,
-        image.shape,
-        image.strides,
-        image.dtype,
-        image.flags.num,
-        default_device,
-        forks.generation,
-    ]
+    key: list[Any] = [name, kind.traits_of(image), default_device, forks.generation]
+    array_type = type(image)
     for keyword, value in keywords.items():
-        kind = type(value)
-        if keyword in NUMBER_PLACES and kind in (float, int, np.float64):
+        own_type = type(value)
+        if keyword in NUMBER_PLACES and own_type in (float, int, np.float64):
             key += keyword, value == 1  # a strength or gamma of 1 is left out of the kernels
-        elif kind in PLAIN_TYPES:
-            key += keyword, kind, value
-        elif kind is tuple and PLAIN_TYPES.issuperset(map(type, value)):
+        elif own_type in PLAIN_TYPES:
+            key += keyword, own_type, value
+        elif own_type is tuple and PLAIN_TYPES.issuperset(map(type, value)):
             key += keyword, value, *map(type, value)
-        elif kind is np.ndarray and (keyword == "out" or (keyword == "mask" and value.itemsize == 1)):
-            if value is not image and np.may_share_memory(value, image):
+        elif own_type is array_type and (keyword == "out" or (keyword == "mask" and value.dtype.itemsize == 1)):
+            if value is not image and kind.may_overlap(value, image):
                 return None
-            key += keyword, value is image, value.shape, value.strides, value.dtype, value.flags.num
+            key += keyword, value is image, kind.traits_of(value)
         else:
             return None
     mask, out = keywords.get("mask"), keywords.get("out")
-    if type(mask) is np.ndarray and (mask is image or (type(out) is np.ndarray and np.may_share_memory(mask, out))):
+    if type(mask) is array_type and (mask is image or (type(out) is array_type and kind.may_overlap(mask, out))):
         return None
     return tuple(key)
 
 
-def _repeat(known: _Prepared, image: Array, keywords: dict[str, Any]) -> Array:
+def _repeat(known: _Prepared, kind: Kind, image: Any, keywords: dict[str, Any]) -> Any:
     replay, layout, numbers, result_shape, result_dtype, arrange_image, arrange_result = known
     mask = result = None
     for name, value in keywords.items():
@@ -137,18 +132,20 @@ def _repeat(known: _Prepared, image: Array, keywords: dict[str, Any]) -> Array:
                 numbers = Numbers._make((*numbers[:place], OWN[name].check(name, value), *numbers[place + 1 :]))
         elif name == "out":
             result = value
-        elif name == "mask" and type(value) is np.ndarray:
-            mask = arranged_mask(value, layout)
+        elif name == "mask" and type(value) is type(image):
+            mask = value if kind.has_own_device else arranged_mask(value, layout)
     pixels = arrange_image(image)
     if arrange_result is None:
         counts: Array = replay.run(Piece(pixels, mask), numbers)
         return counts.astype(result_dtype).reshape(result_shape)
     if result is None:
-        result = np.empty(result_shape, result_dtype)
+        result = kind.new_result(image, result_shape, result_dtype)
     replay.run(Piece(pixels, mask, pixels if result is image else arrange_result(result)), numbers)
     return result
 
 
-def _arranger(layout: Layout) -> Callable[[Array], Array]:
-    """`layout.arrange`, but without a call of Python's own where indexing is enough."""
+def _arranger(kind: Kind, layout: Layout) -> Callable[[Any], Any]:
+    """Return the quickest function that makes an array fit for a replay."""
+    if kind.has_own_device:  # a replay reads only the array's buffer and events, and a view would take long to make
+        return lambda array: array
     return itemgetter(layout.padding) if layout.padding else layout.arrange

@@ -5,10 +5,12 @@ import weakref
 from functools import partial
 
 import numpy as np
+import pyopencl as cl
+import pyopencl.array as cl_array
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import METHODS, assert_same, noise, small
+from support import METHODS, ROOT, assert_same, context_on, noise, small
 
 import clhe
 from clhe.api import prepared
@@ -119,7 +121,7 @@ def test_the_cache_is_bounded(monkeypatch):
     monkeypatch.setattr(prepared, "MOST_CALLS", 8)
     for side in range(1, 20):
         clhe.equalize(noise((side, 9)))
-    assert 0 < len(prepared._calls) <= 8
+    assert 0 < len(prepared.HOST.prepared_calls(small())) <= 8
 
 
 def test_no_array_is_kept_alive():
@@ -136,3 +138,46 @@ def test_a_read_only_image_after_a_writable_one():
     image.flags.writeable = False
     for _ in range(2):
         assert_same(clhe.equalize(image), expected)
+
+
+@pytest.fixture
+def queue(opencl):
+    return cl.CommandQueue(context_on(opencl.id))
+
+
+@pytest.mark.parametrize("method", [clhe.equalize, partial(clhe.clahe, clip_limit=3.0)])
+def test_a_warm_call_on_a_device_array_makes_few_python_calls(opencl, queue, method):
+    image, calls = cl_array.to_device(queue, noise((224, 224))), []
+    for _ in range(2):
+        method(image, device=opencl)
+    sys.setprofile(lambda frame, event, _: event == "call" and calls.append(frame.f_code))
+    try:
+        method(image, device=opencl)
+    finally:
+        sys.setprofile(None)
+    ours = [code.co_qualname for code in calls if code.co_filename.startswith(str(ROOT / "clhe"))]
+    assert 10 < len(ours) <= 40, ours
+
+
+def test_a_repeated_call_on_a_device_works_on_its_own_arrays(opencl, queue, plannings):
+    for seed in range(3):
+        stack, mask = noise((2, 40, 50), seed=seed) // (seed + 1), noise((40, 50), seed=seed + 9) > 40
+        on_device = [cl_array.to_device(queue, each) for each in (stack, mask, 0 * stack[0])]
+        call = partial(clhe.clahe, clip_limit=2.0 + seed, grid=2, mask=on_device[1], device=opencl)
+        expected = [call(each, mask=mask, device="numpy") for each in stack]
+        first, second = on_device[0][0], on_device[0][1]
+        assert_same(call(first).get(), expected[0])
+        assert_same(call(second).get(), expected[1])  # it differs from the first only in its offset
+        assert_same(call(first, out=on_device[2]).get(), expected[0])
+        assert_same(clhe.histogram(first, device=opencl), np.bincount(stack[0].ravel(), minlength=256))
+        assert_same(call(first, out=first).get(), expected[0])
+    assert len(plannings) == 5
+
+
+def test_no_device_array_is_kept_alive(opencl, queue):
+    image = cl_array.to_device(queue, small())
+    before = sys.getrefcount(image.base_data)
+    for _ in range(3):
+        clhe.equalize(image, out=image, device=opencl)
+    after = sys.getrefcount(image.base_data)
+    assert after == before

@@ -35,7 +35,7 @@ def worst_order(monkeypatch):
 
     def defer(kernel, queue, call, operands, scratch, after):
         event = cl.UserEvent(queue.context)
-        pending[event] = list(after or ()), partial(enqueue, kernel, queue, call, operands, scratch, None)
+        pending[event] = list(after or ()), partial(enqueue, kernel, queue, call, dict(operands), scratch, None)
         unflushed.append(event)
         return event
 
@@ -60,7 +60,8 @@ def worst_order(monkeypatch):
 def test_the_worst_legal_order(queue, worst_order, max_piece):
     image, device = small(), with_tuning(clhe.device(), max_piece=max_piece)
     resident = cl_array.to_device(queue, image)
-    first = clhe.clahe(resident, device=device)
+    clhe.clahe(resident, device=device)
+    first = clhe.clahe(resident, device=device)  # this one is repeated, not planned
     clhe.equalize(resident, out=resident, device=device)  # must not overtake the call that reads it
     assert not worst_order
     assert_same(resident.get(), clhe.equalize(image, device="numpy"))

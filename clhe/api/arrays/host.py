@@ -1,5 +1,7 @@
 """NumPy arrays, masked or not, and whatever NumPy can read."""
 
+from collections.abc import Hashable
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,18 @@ from .kind import Kind, Operands, check_out
 
 
 class HostArrays(Kind):
+    traits_of = attrgetter("shape", "strides", "dtype", "flags.num")
+    may_overlap = staticmethod(np.may_share_memory)
+
+    def __init__(self) -> None:
+        self._calls: dict[Hashable, Any] = {}
+
+    def prepared_calls(self, image: Any) -> dict[Hashable, Any] | None:
+        return self._calls if type(image) is np.ndarray else None
+
+    def forget_calls(self) -> None:
+        self._calls.clear()
+
     def adopt(self, array: Any, name: str) -> Any:
         if isinstance(array, np.ndarray):
             return array

@@ -1,7 +1,7 @@
 """What an adapter for a kind of array does, and the call that it is given."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,6 +67,22 @@ class Kind(ABC):
     def as_mask(self, mask: Any, image: Any) -> Any:
         """An array of this kind, in a form that can be the mask of `image`, which may be of any kind."""
         return np.asarray(mask)
+
+    # The rest is for kinds whose calls can be prepared once and then repeated; see api/prepared.py. The first two are
+    # plain callables, since a method would add to the time of a small call.
+    traits_of: Callable[[Any], Hashable]  # all of an array that a call's commands depend on
+    may_overlap: Callable[[Any, Any], bool]
+
+    def prepared_calls(self, image: Any) -> dict[Hashable, Any] | None:
+        """Return the cache for calls on this image, or None if they must be planned each time."""
+        return None
+
+    def forget_calls(self) -> None:
+        """Empty those caches."""
+        return None
+
+    def new_result(self, image: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Any:
+        return np.empty(shape, dtype)
 
 
 def check_out(out: Any, layout: Layout, fits_dtype: bool) -> None:

@@ -1,5 +1,9 @@
 """PyOpenCL arrays. They are worked on where they are, on their own queue."""
 
+import sys
+from collections.abc import Hashable
+from functools import lru_cache
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -15,6 +19,19 @@ from .kind import Kind, Operands, check_out
 
 class DeviceArrays(Kind):
     has_own_device = True
+    traits_of = attrgetter("shape", "strides", "dtype", "offset", "context.int_ptr")
+    may_overlap = staticmethod(lambda one, other: one.base_data == other.base_data)
+
+    def prepared_calls(self, image: Any) -> dict[Hashable, Any] | None:
+        return None if image.queue is None else _calls_on(image.queue)
+
+    def forget_calls(self) -> None:
+        _calls_on.cache_clear()
+
+    def new_result(self, image: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Any:
+        if (image.shape, image.dtype) == (shape, dtype) and image.flags.c_contiguous:
+            return sys.modules["pyopencl.array"].empty_like(image)  # it skips checks that take as long as a launch
+        return type(image)(image.queue, shape, dtype, allocator=image.allocator)
 
     def adopt(self, array: Any, name: str) -> Any:
         if array.queue is None:
@@ -32,7 +49,7 @@ class DeviceArrays(Kind):
         if plan.pixels.wide:
             raise TypeError(f"a result on a device cannot be {plan.pixels.result}; pass dtype=np.float32")
         if result is None:
-            result = type(image)(image.queue, layout.shape, layout.dtype, allocator=image.allocator)
+            result = self.new_result(image, layout.shape, layout.dtype)
         elif not _is_resident(result):
             raise TypeError(f"out must be a pyopencl.array.Array, like the image, not {type(result).__name__}")
         check_out(result, layout, result.dtype == layout.dtype)
@@ -62,6 +79,12 @@ class DeviceArrays(Kind):
         if mask.dtype.itemsize > 1:
             raise TypeError(f"mask must be boolean or uint8, true where pixels count, not {mask.dtype}; try mask != 0")
         return mask
+
+
+@lru_cache(maxsize=8)
+def _calls_on(queue: Any) -> dict[Hashable, Any]:
+    """Return the prepared calls of one queue. Only a few queues keep theirs, since that keeps a context alive."""
+    return {}
 
 
 def _is_resident(array: object) -> bool:

@@ -144,7 +144,7 @@ class OpenCLBackend:
         except BaseException as error:
             self.recover(runtime, execution, error)
             raise
-        if stages.is_repeatable and self._queue is None:
+        if stages.is_repeatable and (self._queue is None or execution.is_reusable):
             execution.let_go()
             stages.replay = _Replay(self, runtime, stages.script, execution if execution.is_reusable else None)
         return result
@@ -204,7 +204,10 @@ class _Replay:
                     else:
                         execution = Execution(runtime, backend.tuning.transfer, piece, runtime.queue, backend.laps)
                     execution.give_numbers(numbers, len(piece.image))
-                    return self._script.run(execution)
+                    answer = self._script.run(execution)
+                    if execution.after:
+                        execution.hand_over(piece)
+                    return answer
                 except BaseException as error:
                     backend.recover(runtime, execution, error)
                     raise

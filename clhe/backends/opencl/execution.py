@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,10 @@ from .bindings import BareAddress
 from .kernel import IMAGE, IMAGE_VIEW, MASK, MASK_VIEW, NUMBERS, RESULT, RESULT_VIEW, Call
 from .memory import PAGE, OnDevice, Pool, view_of
 from .runtime import Runtime
-from .transfers import Copied, InPlace, Pinned, Pointer, Resident, Staging, Transfer, span
+from .transfers import Copied, InPlace, Pinned, Pointer, Resident, Staging, Transfer, Uploaded, span
 
 ALL_ROWS = 2**62
+BUFFER_OF = attrgetter("base_data")  # a PyOpenCL array
 
 # A call of a kernel, or one of the methods of Execution that take no argument.
 Action = Call | Callable[["Execution"], None]
@@ -44,8 +46,8 @@ class Execution:
         image, mask, out, origin, core = piece
         self.is_in_place = out is image
         self.is_reusable = laps is None  # for other arrays like these, by `point_at`
-        if queue is not runtime.queue:  # the first command waits for whatever still uses the arrays or our buffers
-            self.after = self.pool.last_use + [event for array in piece[:3] for event in getattr(array, "events", ())]
+        if queue is not runtime.queue:
+            self._wait_for_users_of(piece)
         if image is None:
             return
         self.image = self._place(IMAGE, image, origin, read=True, write=out is image)
@@ -66,12 +68,15 @@ class Execution:
 
     def point_at(self, piece: Piece) -> None:
         """Take other arrays with the same shapes, strides and flags. It spares placing them anew."""
-        operands, self.is_writing = self.operands, False
-        operands[IMAGE] = BareAddress(piece.image)
+        operands, self.is_writing, argument_for = self.operands, False, BareAddress
+        if self.after is not None:
+            self._wait_for_users_of(piece)
+            argument_for = BUFFER_OF
+        operands[IMAGE] = argument_for(piece.image)
         if piece.out is not None:
-            operands[RESULT] = BareAddress(piece.out)
+            operands[RESULT] = argument_for(piece.out)
         if piece.mask is not None:
-            operands[MASK] = BareAddress(piece.mask)
+            operands[MASK] = argument_for(piece.mask)
 
     def let_go(self) -> None:
         """Keep none of the caller's arrays alive."""
@@ -133,11 +138,19 @@ class Execution:
                     array.events[:] = self.after
             self.queue.flush()
 
+    def _wait_for_users_of(self, piece: Piece) -> None:
+        """Let the first command wait for whatever still uses the arrays, or our buffers on the caller's queue."""
+        self.after = self.pool.last_use + [event for array in piece[:3] for event in getattr(array, "events", ())]
+
     def _place(self, operand: str, array: Any, origin: tuple[int, ...], read: bool, write: bool) -> Transfer:
         placed = self._transfer_for(operand.removeprefix("the "), array, origin, read, write)
-        is_pointer = isinstance(placed, Pointer)
-        self.operands[operand] = BareAddress(span(array, placed.view.end)) if is_pointer else placed.buffer
-        self.is_reusable &= is_pointer and array.flags.c_contiguous and self.runtime.trust.odd_addresses
+        if isinstance(placed, Pointer):
+            self.operands[operand] = BareAddress(span(array, placed.view.end))
+            self.is_reusable &= array.flags.c_contiguous and self.runtime.trust.odd_addresses
+        elif isinstance(placed, Resident):
+            self.operands[operand] = BUFFER_OF(array)
+        else:
+            self.operands[operand], self.is_reusable = placed.buffer, False
         self._transfers.append(placed)
         return placed
 
@@ -147,11 +160,11 @@ class Execution:
         view = view_of(array.shape, array.strides, size, origin)
         if not isinstance(array, np.ndarray):
             before = view_of(array.shape, array.strides, size, (0, 0, 0)).start
-            return Resident(array.base_data, view.moved(array.offset // size - before))
+            return Resident(view.moved(array.offset // size - before))
         if self.queue is not runtime.queue:
             # A host mask beside device arrays is copied at once, since the caller may change it before kernels run.
             dense = np.ascontiguousarray(array)
-            return Resident(pool.constant(dense, purpose), view_of(dense.shape, dense.strides, size, origin))
+            return Uploaded(pool.constant(dense, purpose), view_of(dense.shape, dense.strides, size, origin))
         fits = view.end * size + 2 * PAGE <= pool.max_allocation
         may_share = self._transfer == "in_place" and runtime.trust.shared_memory and fits and pool.can_reach(array)
         if may_share and pool.takes_pointers and array.flags.writeable:  # PyOpenCL has no pointer to a read-only array

@@ -40,7 +40,14 @@ class Transfer:
 
 
 class Resident(Transfer):
-    """A PyOpenCL array, or a copy that is not the caller's."""
+    """A PyOpenCL array. It keeps no buffer, so it serves any array with the same strides and offset."""
+
+    def __init__(self, view: View) -> None:
+        self.view = view
+
+
+class Uploaded(Transfer):
+    """A copy of a host array, which kernels only read."""
 
     def __init__(self, buffer: cl.Buffer, view: View) -> None:
         self.buffer, self.view = buffer, view
