@@ -93,7 +93,7 @@ class Stages(Protocol):
         """The bounds of the counted pixels; low is above high where there are none."""
 
     def count(self, bounds: Handle, binning: Binning | None = None) -> Handle:
-        """Histograms, shaped (images, *plan.table_shape, bins) and valid until the next count."""
+        """Histograms, shaped (images, *plan.table_shape, bins) and valid until the next count or apply."""
 
     def refine(self, step: Step, counts: Handle | None, bounds: Handle) -> Handle:
         """New bounds."""

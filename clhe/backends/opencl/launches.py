@@ -124,7 +124,9 @@ def apply(schedule: Schedule) -> list[Launch]:
     work, windows = schedule.work, schedule.windows
     variant = variants.apply(work, windows.blend, windows.tiled_axes, schedule.limits, schedule.tuning)
     cuts = _limited(schedule, variant, _for_applying(schedule))
-    return [_over_cells(schedule, variant, "convert" if work.conversion else "apply", cuts)]
+    launch = _over_cells(schedule, variant, "convert" if work.conversion else "apply", cuts)
+    clearing = work.planes * work.bins // variant.group if variant.kernels == "gpu" else 0  # see zeroing.py
+    return [launch._replace(steps=launch.steps + clearing)]
 
 
 def sum_products(schedule: Schedule) -> list[Launch]:

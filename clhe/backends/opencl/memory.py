@@ -64,15 +64,18 @@ class Pool:
         self._keeps_all, self.alignment = hardware.is_simulator, hardware.shared_alignment
         self.buffers = Scratch()
         self.constants: dict[Hashable, cl.Buffer] = {}
+        self.words_at_zero: dict[str, int] = {}  # by purpose: how many a buffer is known to begin with
         self.last_use: list[cl.Event] = []  # on a caller's queue
 
     def clear(self) -> None:
         self.buffers = Scratch()
         self.constants.clear()
+        self.words_at_zero.clear()
 
     def get(self, purpose: str, size: int) -> cl.Buffer:
         buffer = self.buffers.get(purpose)
         if buffer is None or buffer.size < size:
+            self.words_at_zero.pop(purpose, None)
             buffer = None  # the old one is freed before the new one is made
             self.buffers = Scratch({name: each for name, each in self.buffers.items() if name != purpose})
             buffer = self._create(purpose, cl.mem_flags.READ_WRITE, size)

@@ -5,7 +5,7 @@ Nothing here waits for the device, except to hand something to the host.
 
 import math
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -28,6 +28,7 @@ from .runtime import Command, Planner
 from .script import Script, are_settled
 from .transposing import turn_for
 from .variants import Work, work_of
+from .zeroing import COUNTERS, Zeroing
 
 NO_VIEW = structs.packed(structs.View(0, 0, 0, 0, 0, 0, 0, 0))
 
@@ -54,13 +55,15 @@ class OpenCLStages:
         self.script = self._open_script = Script()
         self.is_repeatable = True  # False once the host has computed something from these very pixels
         self._uploads: dict[int, tuple[Array, Any]] = {}
+        self._has_gpu_kernels = tuning.kernels == "gpu"
+        self._zeroing: Zeroing | None = None  # of the latest count
         runtime, (image, mask, _, origin, _) = self._runtime, self._piece
         work, self._levels = compiled(plan.form, mask is not None, plan.curved)
         shape = None if image is None else image.shape
         self._schedule = _schedule(work, plan.windows, shape, origin, runtime.hardware.limits, tuning)
         if image is not None:
             execution.give_numbers(plan.numbers, len(image))
-            source = self._upright() if tuning.kernels == "cpu" and not image.flags.c_contiguous else None
+            source = self._upright() if not self._has_gpu_kernels and not image.flags.c_contiguous else None
             color_tables = runtime.color_tables() if work.color == "lab" or work.conversion else runtime.unused
             masking = (runtime.unused, NO_VIEW) if mask is None else (MASK, MASK_VIEW)
             self._pixels = (*(source or (IMAGE, IMAGE_VIEW)), *masking, color_tables)
@@ -91,12 +94,13 @@ class OpenCLStages:
 
     def count(self, bounds: Handle, binning: Binning | None = None) -> OnDevice:
         commands = self._runtime.commands(launches.count, self._schedule, self._plan.form.rule, binning)
-        counts = slots = self._reserve("slots", commands[0].shape, np.uint32)
+        counts = slots = self._reserve(COUNTERS if self._has_gpu_kernels else "slots", commands[0].shape, np.uint32)
         for command in commands:
             if command.name == "count":
                 self._launch(command, command.segments, *self._pixels, self._buffer(bounds), slots.purpose)
             elif command.name == "zero_counts":
-                self._launch(command, slots.purpose)
+                self._zeroing = Zeroing(self._calls(command, slots.purpose), math.prod(slots.shape))
+                self._append([self._zeroing.before_counting])
             else:
                 counts = self._reserve("histograms", command.shape, np.uint32)
                 self._launch(command, command.segments, slots.purpose, counts.purpose)
@@ -113,7 +117,10 @@ class OpenCLStages:
         return tables
 
     def apply(self, bounds: Handle, tables: Handle) -> None:
-        self._write(launches.apply, NUMBERS, self._buffer(bounds), self._buffer(tables))
+        zeroing, self._zeroing = self._zeroing, None
+        self._write(launches.apply, NUMBERS, self._buffer(bounds), self._buffer(tables), *self._to_clear(zeroing))
+        if zeroing:
+            self._append([zeroing.after_applying])
 
     def sum_products(self, bounds: Handle) -> Handle:
         (command,) = self._runtime.commands(launches.sum_products, self._schedule)
@@ -147,7 +154,8 @@ class OpenCLStages:
             (apply,) = commands(launches.apply, inner)
             # A tile's rows are not the result's, so none can be fetched early.
             apply = apply._replace(dispatches=[(Dispatch(each.tasks), setup) for each, setup in apply.dispatches])
-            self._launch(apply, apply.segments, *self._pixels, NUMBERS, bounds, ranks, RESULT, RESULT_VIEW, writes=True)
+            arguments = NUMBERS, bounds, ranks, *self._to_clear(None)
+            self._launch(apply, apply.segments, *self._pixels, *arguments, RESULT, RESULT_VIEW, writes=True)
             self._append([Execution.let_signals_in])
         self._append([Execution.finish_result])
 
@@ -163,6 +171,12 @@ class OpenCLStages:
         (command,) = self._runtime.commands(planner, self._schedule)
         self._launch(command, command.segments, *self._pixels, *arguments, RESULT, RESULT_VIEW, writes=True)
         self._append([Execution.finish_result])
+
+    def _to_clear(self, zeroing: Zeroing | None) -> tuple[Any, ...]:
+        """Return the arguments that tell the GPU kernels' `apply` which counters to clear."""
+        if not self._has_gpu_kernels:
+            return ()
+        return (COUNTERS, struct.pack("I", zeroing.words)) if zeroing else (self._runtime.unused, struct.pack("I", 0))
 
     def _schedule_for(self, rows: range, columns: range) -> Schedule:
         whole, piece = self._schedule, self._piece
@@ -205,10 +219,13 @@ class OpenCLStages:
         return self._uploads[id(handle)][1]
 
     def _launch(self, command: Command, *arguments: Any, writes: bool = False) -> None:
-        kernel, levels = command.kernel, self._levels
-        self._append([Call(kernel, each, (setup + levels, *arguments), writes) for each, setup in command.dispatches])
+        self._append(self._calls(command, *arguments, writes=writes))
 
-    def _append(self, steps: list[Action]) -> None:
+    def _calls(self, command: Command, *arguments: Any, writes: bool = False) -> list[Call]:
+        kernel, levels = command.kernel, self._levels
+        return [Call(kernel, each, (setup + levels, *arguments), writes) for each, setup in command.dispatches]
+
+    def _append(self, steps: Sequence[Action]) -> None:
         self._open_script.steps += steps
         self._execution.run(steps)
 

@@ -1,4 +1,5 @@
-/* Writes each pixel of a cell with its new level. `out` may be `image` itself.
+/* Writes each pixel of a cell with its new level. `out` may be `image` itself. It also clears the counters that the
+ * tables were made from, which spares the next call a launch.
  *
  * A blend is two functions. sum_up_tables sums up what it needs to know of a plane's tables, which may be UNUSABLE,
  * and `blend` gives the table value for a quad.
@@ -26,8 +27,11 @@ INLINE Header my_header(Setup setup, global const int4 *segments, global const f
     return header;
 }
 
-KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const float *restrict tables, global OUT *out, View out_view)
+KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const float *restrict tables, global uint *counters, uint used_counters, global OUT *out, View out_view)
 {
+    if (setup.first_task == 0)
+        for (uint i = get_global_id(0); i < used_counters; i += get_global_size(0)) counters[i] = 0;
+
     local Staged staged;
     local Span span_of_plane[PLANES];
     FETCH_ONCE(Header, header, my_header(setup, segments, tables));

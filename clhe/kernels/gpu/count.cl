@@ -1,5 +1,5 @@
 /* Counts the levels of each cell into the histograms of its slot. The cells of a slot add to it atomically, so
- * `zero_counts` must run first.
+ * `zero_counts` must run first, unless the last `apply` has left them at 0.
  */
 <%include file="/common/level.cl"/>
 <%include file="packets.cl"/>
