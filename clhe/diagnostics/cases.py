@@ -49,6 +49,7 @@ def cases(height: int = 203, width: int = 317) -> dict[str, Callable[..., Array]
         "hsv, with alpha": partial(equalize, rgba, color="hsv", order="bgr"),
         "hsi, strided": partial(equalize, rgb[::-1, ::2], color="hsi"),
         "lab, CLAHE": partial(clahe, rgb, grid=2, color="lab"),
+        "channels first": partial(clahe, rgb.transpose(2, 0, 1).copy(), grid=2, axes="CYX"),
         "16-bit, textbook": partial(equalize, deep, rule="textbook"),
         "16-bit, masked CLAHE": partial(clahe, deep, grid=(5, 6), mask=disc, nodata=0),
         "16-bit, volume": partial(clahe, volume, grid=2, axes="ZYX"),

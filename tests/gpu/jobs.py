@@ -9,6 +9,10 @@ from clhe.diagnostics.cases import cases
 from clhe.diagnostics.samples import scene
 
 
+def planes(image):
+    return image.transpose(2, 0, 1).copy()
+
+
 def every_kernel(height, width):
     rgb, real = scene(height, width, 3), scene(height, width, 1, np.float32)
     bands, deep = scene(height, width, 5, np.int16), scene(height, width, 3, np.uint16)
@@ -37,5 +41,10 @@ def every_kernel(height, width):
         "sliding, weighted": partial(clhe.sliding_clahe, rgb, window=5, bins=16, color="weighted"),
         "in place": lambda **device: clhe.clahe(copy := rgb.copy(), grid=(2, 3), out=copy, **device),
         "64-bit totals": partial(clhe.equalize_lut, np.arange(300) << 26),
+        "channels first, in place": lambda **device: clhe.equalize(copy := planes(rgb), axes="CYX", out=copy, **device),
+        "channels first, lab": partial(clhe.clahe, planes(rgb), axes="CYX", grid=2, color="lab", nodata=0),
+        "channels first, deep": partial(clhe.clahe, planes(deep)[::-1], axes="CYX", grid=2, dtype="uint8", bits=16),
+        "channels first, floats": partial(clhe.stretch, planes(scene(height, width, 4, np.float32)), axes="CYX"),
+        "channels first, matrix": partial(clhe.decorrelate, rgb.transpose(2, 0, 1), axes="CYX"),
         "convert from lab": partial(clhe.convert_color, rgb, "lab", "bgr"),
     }

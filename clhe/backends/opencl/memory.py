@@ -28,6 +28,12 @@ class View:
         self.start, self.first, self.end, self.steps = start, first, end, steps
         self.packed = structs.packed(structs.View(start, first, end, *steps))
 
+    @property
+    def has_planes(self) -> bool:
+        """Whether there are several channels, and each has rows of its own, as in a channels-first image."""
+        *_, along_row, between_channels = self.steps
+        return along_row == 1 and between_channels != 0
+
     def moved(self, samples: int) -> "View":
         return View(self.start + samples, self.first + samples, self.end + samples, self.steps)
 

@@ -59,6 +59,11 @@ class OpenCLStages:
         self._zeroing: Zeroing | None = None  # of the latest count
         runtime, (image, mask, _, origin, _) = self._runtime, self._piece
         work, self._levels = compiled(plan.form, mask is not None, plan.curved)
+        if self._has_gpu_kernels and image is not None:
+            result = execution.result
+            work = work._replace(
+                reads_planes=execution.image.view.has_planes, writes_planes=bool(result and result.view.has_planes)
+            )
         shape = None if image is None else image.shape
         self._schedule = _schedule(work, plan.windows, shape, origin, runtime.hardware.limits, tuning)
         if image is not None:

@@ -50,6 +50,8 @@ class Work(NamedTuple):
     bins: int
     conversion: tuple[str, str] | None
     measures_grey: bool
+    reads_planes: bool = False  # whether the image is channels-first; only the GPU kernels are told
+    writes_planes: bool = False  # the same of the result
 
     @property
     def planes(self) -> int:
@@ -116,7 +118,7 @@ def count(work: Work, limits: Limits, tuning: Tuning) -> Variant:
 
 @lru_cache(maxsize=256)
 def apply(work: Work, blend: str, tiled_axes: int, limits: Limits, tuning: Tuning) -> Variant:
-    parameters: dict[str, Any] = _reading(work, tuning, work.out, blend in ("tent", "cone")) | {"out": work.out}
+    parameters: dict[str, Any] = _writing(work, tuning, blend in ("tent", "cone"))
     if work.conversion:
         source, target = (space.replace("bgr", "rgb") for space in work.conversion)
         return _variant(f"/{tuning.kernels}/convert.cl", tuning, source=source, target=target, **parameters)
@@ -128,7 +130,7 @@ def apply(work: Work, blend: str, tiled_axes: int, limits: Limits, tuning: Tunin
 
 
 def matrix(work: Work, tuning: Tuning) -> Variant:
-    parameters = _reading(work, tuning, work.out) | {"out": work.out, "mixes": work.mixes}
+    parameters = _writing(work, tuning) | {"mixes": work.mixes}
     parameters["bins"] = 256 if work.sample == "uint8" else MAX_BINS  # unused, but it sets the type of a level's bin
     return _variant(f"/{tuning.kernels}/matrix.cl", tuning, MOST_TABLE_WORKERS, **parameters)
 
@@ -166,4 +168,11 @@ def _reading(work: Work, tuning: Tuning, out: str = "uint8", overlaps: bool = Fa
         most < WIDEST_ACCESS or overlaps or (work.color, work.channels, work.may_leave_out) == ("lab", 4, True)
     ):
         most = 4  # for the sake of the registers
-    return parameters | {"packet": min(tuning.lanes or most, most)} if tuning.kernels == "gpu" else parameters
+    of_gpu = {"packet": min(tuning.lanes or most, most), "reads_planes": work.reads_planes}
+    return parameters | of_gpu if tuning.kernels == "gpu" else parameters
+
+
+def _writing(work: Work, tuning: Tuning, overlaps: bool = False) -> dict[str, Any]:
+    """Return the parameters of a kernel that reads pixels and writes a result."""
+    parameters = _reading(work, tuning, work.out, overlaps) | {"out": work.out}
+    return parameters | {"writes_planes": work.writes_planes} if tuning.kernels == "gpu" else parameters

@@ -3,9 +3,15 @@
  * It takes PACKET pixels of a row at a time, placed so that they are aligned in the image's memory wherever the cell
  * begins, and moves them with wide loads and stores. It computes on LANES of them at a time, a *quad*, so that few
  * registers are needed. Pixels outside the cell are masked. Strided images go sample by sample.
+ *
+ * A quad's words hold its samples in the order of memory: pixel by pixel, or for a channels-first image, whose channels
+ * lie in *planes*, channel by channel.
  */
+<%include file="words.cl"/>
+
 #define QUADS (PACKET / LANES)
 #define QUAD_WORDS (CHANNELS * SAMPLE_SIZE)
+#define ACCESS_WORDS (QUADS * SAMPLE_SIZE) /* of one load */
 #define OUT_QUAD_WORDS (OUT_CHANNELS * OUT_SIZE)
 
 typedef struct {
@@ -21,7 +27,7 @@ INLINE int is_packed(View view, int channels) { return view.x == channels && (ch
 INLINE int past_alignment(global const SAMPLE *image, long offset)
 {
     uint sample = (size_t)image / SAMPLE_SIZE + offset;
-    return (CHANNELS == 3 ? sample * 11 : sample / CHANNELS) % PACKET; /* 11 is a third, modulo 16 */
+    return (READS_PLANES ? sample : CHANNELS == 3 ? sample * 11 : sample / CHANNELS) % PACKET; /* 11 is a third, modulo 16 */
 }
 
 /* Runs the statement after it for each packet of a cell that is this worker's. A row may need one more than fit it. */
@@ -34,31 +40,48 @@ INLINE int past_alignment(global const SAMPLE *image, long offset)
     ROLLED for (int quad_ = 0; quad_ < QUADS; quad_++, next_quad(&packet, view)) \
         if (packet.x + LANES > cell.x.s0 && packet.x < cell.x.s1)
 
+#if READS_PLANES
+/* Whether load_packet may be used. Planes that are not aligned like the first are read a little past both ends. */
+INLINE int can_load(global const SAMPLE *image, View view, long from, int inside)
+{
+    int spare = view.c % PACKET ? PACKET : 0;
+    long last_plane = (CHANNELS - 1) * view.c;
+    return (inside && !spare) || (from + MIN(0, last_plane) - spare >= view.first && from + MAX(0, last_plane) + PACKET + spare <= view.end);
+}
+
+INLINE void load_packet(uint *words, global const SAMPLE *from, View view)
+{
+    UNROLLED for (int c = 0; c < CHANNELS; c++) {
+        uint plane[4];
+        if (c == 0) load_aligned(plane, ACCESS_WORDS, from);
+        else load_anywhere(plane, ACCESS_WORDS, from + c * view.c);
+        UNROLLED for (int k = 0; k < ACCESS_WORDS; k++) words[k / SAMPLE_SIZE * QUAD_WORDS + c * SAMPLE_SIZE + k % SAMPLE_SIZE] = plane[k];
+    }
+}
+#else
+INLINE int can_load(global const SAMPLE *image, View view, long from, int inside)
+{
+    int readable = inside || (from >= view.first && from + PACKET * CHANNELS <= view.end);
+    return is_packed(view, CHANNELS) && readable && ((size_t)image + from * SAMPLE_SIZE) % (PACKET * SAMPLE_SIZE) == 0;
+}
+
+INLINE void load_packet(uint *words, global const SAMPLE *from, View view)
+{
+    UNROLLED for (int k = 0; k < CHANNELS; k++) load_aligned(words + k * ACCESS_WORDS, ACCESS_WORDS, from + k * PACKET);
+}
+#endif
+
 INLINE int read_packet(Packet *packet, Cell cell, global const SAMPLE *image, View view, int z, int y, int nth)
 {
     long row = offset_of(view, cell.image, z, y, cell.x.s0);
-    int packed = is_packed(view, CHANNELS), x = nth * PACKET - (packed ? past_alignment(image, row) : 0);
+    int x = nth * PACKET - (READS_PLANES || is_packed(view, CHANNELS) ? past_alignment(image, row) : 0);
     packet->z = z, packet->y = y, packet->x = cell.x.s0 + x, packet->from = row + x * view.x;
     if (packet->x >= cell.x.s1) return 0;
     int inside = x >= 0 && packet->x + PACKET <= cell.x.s1;
-    int readable = inside || (packet->from >= view.first && packet->from + PACKET * CHANNELS <= view.end);
-    packet->whole = packed && readable && ((size_t)image + packet->from * SAMPLE_SIZE) % (PACKET * SAMPLE_SIZE) == 0;
+    packet->whole = can_load(image, view, packet->from, inside);
     packet->whole_out = inside;
-    uint *words = packet->words;
-    UNROLLED for (int k = 0; k < QUADS * QUAD_WORDS; k++) words[k] = 0;
-    if (!packet->whole) return 1;
-    global const uint *from = (global const uint *)(image + packet->from);
-    UNROLLED for (int k = 0; k < QUADS * QUAD_WORDS; k += QUADS * SAMPLE_SIZE) {
-#if QUADS * SAMPLE_SIZE == 4
-        uint4 wide = *(global const uint4 *)(from + k);
-        words[k] = wide.s0, words[k + 1] = wide.s1, words[k + 2] = wide.s2, words[k + 3] = wide.s3;
-#elif QUADS * SAMPLE_SIZE == 2
-        uint2 wide = *(global const uint2 *)(from + k);
-        words[k] = wide.s0, words[k + 1] = wide.s1;
-#else
-        words[k] = from[k];
-#endif
-    }
+    UNROLLED for (int k = 0; k < QUADS * QUAD_WORDS; k++) packet->words[k] = 0;
+    if (packet->whole) load_packet(packet->words, image + packet->from, view);
     return 1;
 }
 
@@ -99,7 +122,7 @@ INLINE Pixels read_quad(Setup setup, const Packet *packet, Cell cell, global con
 {
     Pixels p;
     if (packet->whole) {
-        UNROLLED for (int c = 0; c < CHANNELS; c++) p.c[c] = (valuev)(${each("sample_of(packet, # * CHANNELS + c)", lanes)});
+        UNROLLED for (int c = 0; c < CHANNELS; c++) p.c[c] = (valuev)(${each("sample_of(packet, READS_PLANES ? c * LANES + # : # * CHANNELS + c)", lanes)});
     } else {
         UNROLLED for (int c = 0; c < CHANNELS; c++) p.c[c] = 0;
         ROLLED for (int lane = 0; lane < LANES; lane++) {
