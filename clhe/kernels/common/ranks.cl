@@ -31,12 +31,14 @@ INLINE Bins my_bins(int all)
     return mine;
 }
 
-INLINE Sums sums_of(SHARED ulong *tree, global const count_t *counts, Bins mine)
+INLINE ulong own_sum(global const count_t *counts, Bins mine)
 {
     count_t own = 0;
     SUMMING FOR_EACH_BIN(mine) own += counts[bin];
-    return scan(tree, own);
+    return own;
 }
+
+INLINE Sums sums_of(SHARED ulong *tree, global const count_t *counts, Bins mine) { return scan(tree, own_sum(counts, mine)); }
 
 INLINE ulong rank_at(Number share, ulong total) { return max(times_double(total, share, 1), 1UL); }
 
@@ -55,6 +57,6 @@ INLINE int2 bins_at_ranks(SHARED ulong *tree, global const count_t *counts, Bins
         cumulative += counts[bin];
         bins_below += (ulong)(cumulative < low) + ((ulong)(cumulative < high) << 32);
     }
-    bins_below = scan(tree, bins_below).all;
+    bins_below = total_of_task(tree, bins_below);
     return (int2)((uint)bins_below, bins_below >> 32);
 }

@@ -88,9 +88,9 @@ KERNEL rank(STEP_ARGUMENTS)
     SHARED ulong tree[LEAVES];
     BEGIN_STEP;
     Bins mine = my_bins(setup.bins);
-    ulong total = sums_of(tree, counts, mine).all, occupied = 0, own = 0;
+    ulong total = total_of_task(tree, own_sum(counts, mine)), occupied = 0, own = 0;
     FOR_EACH_BIN(mine) occupied += counts[bin] != 0;
-    ulong spare = setup.bins - scan(tree, occupied).all;
+    ulong spare = setup.bins - total_of_task(tree, occupied);
     FOR_EACH_BIN(mine) if (counts[bin]) own += 1 << fine_bits(counts[bin], spare, total);
     int next = scan(tree, own).before;
     FOR_EACH_BIN(mine) {

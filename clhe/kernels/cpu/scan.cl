@@ -7,4 +7,5 @@ INLINE Sums scan(ulong *tree, ulong own)
     return sums;
 }
 
+INLINE ulong total_of_task(ulong *tree, ulong own) { return own; }
 INLINE float2 extremes_of_task(ulong *tree, float2 own) { return own; }

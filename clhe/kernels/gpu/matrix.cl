@@ -33,7 +33,7 @@ KERNEL sum_products(IMAGE_ARGUMENTS, global const float *bounds, global uint2 *f
             }
         }
     ROLLED for (int pair = 0; pair < PAIRS; pair++) {
-        ulong sum = scan(tree, sums[0]).all;
+        ulong sum = total_of_task(tree, sums[0]);
         if (WORKER == 0) found[TASK * PAIRS + pair] = words_of(sum);
         ROTATE(OWN_SUM, sums, PAIRS);
     }

@@ -30,6 +30,25 @@ INLINE Sums scan(local ulong *tree, ulong own)
     return sums;
 }
 
+/* The sum alone takes three barriers, where a scan takes twenty. A few workers each add up a share of the numbers, and
+ * then every worker adds up those few. */
+#define ADDERS MIN(WORKERS, 16)
+
+INLINE ulong total_of_task(local ulong *tree, ulong own)
+{
+    tree[WORKER] = own;
+    SYNC;
+    if (WORKER < ADDERS) {
+        ROLLED for (int other = WORKER + ADDERS; other < WORKERS; other += ADDERS) own += tree[other];
+        tree[WORKER] = own;
+    }
+    SYNC;
+    ulong total = 0;
+    ROLLED for (int adder = 0; adder < ADDERS; adder++) total += tree[adder];
+    SYNC;
+    return total;
+}
+
 /* The least s0 and the greatest s1 among the workers. `tree` is that of scan. */
 INLINE float2 extremes_of_task(local ulong *tree, float2 own)
 {

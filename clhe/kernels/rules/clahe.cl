@@ -5,7 +5,7 @@ KERNEL clahe_tables(TABLE_ARGUMENTS)
 {
     SHARED ulong tree[LEAVES];
     Table table = MY_TABLE;
-    ulong area = sums_of(tree, table.counts, table.mine).all, divisor = MAX(table.bins, 1);
+    ulong area = total_of_task(tree, own_sum(table.counts, table.mine)), divisor = MAX(table.bins, 1);
     count_t cap = cap_of(table.numbers->clip_limit, area, table.bins), own = 0;
     SUMMING FOR_EACH_BIN(table.mine) own += MIN(table.counts[bin], cap);
     Sums kept = scan(tree, own);

@@ -13,7 +13,7 @@ INLINE void equalize(Setup setup, Table table, SHARED ulong *tree, int rule)
         left_out = (rule == OPENCV ? cumulative == 0 : cumulative + count == sums.all) ? count : 0;
         cumulative += count;
     }
-    left_out = scan(tree, left_out).all, cumulative = sums.before;
+    left_out = total_of_task(tree, left_out), cumulative = sums.before;
     ulong step = (sums.all - left_out) / 255;
     Shares shares = shares_of(setup, sums.all - left_out);
     ROLLED FOR_EACH_BIN(table.mine) {

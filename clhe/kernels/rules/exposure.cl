@@ -50,7 +50,7 @@ INLINE float unevenness_of(SHARED ulong *tree, SHARED const float *levels, int b
         int distance = (int)(sum / MAX(pixels, 1UL)) - (int)(mean * STEPS);
         distances += pixels * MAX(distance, -distance);
     }
-    int distance = scan(tree, distances).all / MAX(samples, 1UL);
+    int distance = total_of_task(tree, distances) / MAX(samples, 1UL);
     return ramp(over(distance * ${f32(1 / 1024)}, ROUNDED(mean * (1.0f - mean)) + 0.05f), 0.35f, 6.0f);
 }
 
@@ -118,7 +118,7 @@ INLINE void weigh_groups(SHARED ulong *tree, SHARED float2 *groups, SHARED const
         groups[group] = (float2)((float)(long)size, (int)(sum / MAX(size, 1UL)) * ${f32(1 / 1024)});
         all += size;
     }
-    all = scan(tree, all).all;
+    all = total_of_task(tree, all);
     float inverse = divide(1.0f, (long)MAX(all, 1UL));
     for (int group = WORKER; group < GROUPS; group += WORKERS) groups[group].s0 *= inverse;
     SYNC;
@@ -150,7 +150,7 @@ KERNEL exposure_tables(TABLE_ARGUMENTS)
     SHARED float2 groups[GROUPS];
     Table table = MY_TABLE;
     Tiles tiles = tiles_of(setup, table);
-    ulong samples = pool_shares(tree, pooled, table, tiles), own_samples = sums_of(tree, table.counts, table.mine).all;
+    ulong samples = pool_shares(tree, pooled, table, tiles), own_samples = total_of_task(tree, own_sum(table.counts, table.mine));
     Reading reading = sparing_the_night(meter(tree, setup, table, samples, ALL / 2048));
     int usable = reading.usable && own_samples;
 

@@ -39,7 +39,7 @@ INLINE float level_at(SHARED ulong *tree, Table table, float first, int low, int
 {
     ulong sum = 0;
     FOR_EACH_BIN(table.mine) sum += high - clamped(table.entries[bin], low, high);
-    return first + over((long)scan(tree, sum).all, high - low);
+    return first + over((long)total_of_task(tree, sum), high - low);
 }
 
 /* The share of the samples below a level, on average from one level to another. */
@@ -49,7 +49,7 @@ INLINE int share_below(SHARED ulong *tree, Table table, float first, float low, 
     Bins between = {MAX(table.mine.first, begin >> 8), MIN(table.mine.end, (end + 255) >> 8)};
     ulong sum = 0;
     FOR_EACH_BIN(between) sum += (ulong)(MIN(bin * 256 + 256, end) - MAX(bin * 256, begin)) * (int)table.entries[bin];
-    return (scan(tree, sum).all + (ulong)(end - clamped(table.bins * 256, begin, end)) * ALL) / (end - begin);
+    return (total_of_task(tree, sum) + (ulong)(end - clamped(table.bins * 256, begin, end)) * ALL) / (end - begin);
 }
 
 /* How many levels the samples between two ranks occupy. */
@@ -61,7 +61,7 @@ INLINE float occupied(SHARED ulong *tree, Table table, int low, int high)
         sum += MIN(up_to - before, FULL_LEVEL);
         before = up_to;
     }
-    return (int)scan(tree, sum).all * ${f32(2048 / 2**24)};
+    return (int)total_of_task(tree, sum) * ${f32(2048 / 2**24)};
 }
 
 /* How far the outermost samples lie beyond an end of the bulk: above it for a sign of 1, and else below. */
@@ -76,7 +76,7 @@ INLINE float tail_beyond(SHARED ulong *tree, Table table, float first, float bul
         int width = clamped(distance + 128, 0, longest) - clamped(distance - 128, 0, longest);
         sum += width * clamped(sign * (at_mirror - (int)table.entries[bin]), 0, tail);
     }
-    return over((long)scan(tree, sum).all, tail) * ${f32(1 / 256)};
+    return over((long)total_of_task(tree, sum), tail) * ${f32(1 / 256)};
 }
 
 /* ---- The steps of metering. ---- */
