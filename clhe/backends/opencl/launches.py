@@ -16,9 +16,9 @@ from .limits import Limits, Tuning, launch_limit
 from .variants import SAMPLE_SIZES, Variant, Work
 
 # Below these a task costs more to start than it saves. The first is in the units of `effort`, and was measured on
-# PoCL by equalizing a 512x512 image; the second keeps the tables that a group reads small beside its pixels.
+# PoCL by equalizing a 512x512 image; the second is one wide load, and lets a 1080p image fill a large card.
 LEAST_CPU_EFFORT = 2**17
-FEWEST_PIXELS_PER_WORKER = 64
+FEWEST_PIXELS_PER_WORKER = 16
 MOST_PIXELS_PER_WORKER = 4096
 NARROWEST_ROW = 64  # a shorter one takes about as long
 MOST_MERGED = 2**30  # counts in one launch

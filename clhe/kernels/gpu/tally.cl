@@ -54,7 +54,8 @@ INLINE void deliver(global uint *counts, int bins, local const uint *counters, i
 }
 #endif
 
-/* A worker's latest bin, and how often it has come. A streak of equal bins costs one atomic. */
+/* A worker's latest bin, and how often it has come. A streak of equal bins costs one global atomic. Local ones
+ * are issued for many workers at once, of which some nearly always change their bin, so they keep no streaks. */
 typedef struct { int bin, length; } Streak;
 
 INLINE void end_streak(COUNTER_SPACE uint *counters, Setup setup, int plane, Streak streak)
@@ -65,6 +66,10 @@ INLINE void end_streak(COUNTER_SPACE uint *counters, Setup setup, int plane, Str
 /* The bin -1 is not counted. */
 INLINE void tally(COUNTER_SPACE uint *counters, Setup setup, int plane, Streak *streak, int bin)
 {
+    if (COPIES) {
+        if (bin >= 0) add(counters, setup, plane, bin, 1);
+        return;
+    }
     if (bin != streak->bin) {
         end_streak(counters, setup, plane, *streak);
         streak->bin = bin, streak->length = 0;
