@@ -46,6 +46,11 @@ def jobs(grid):
             in_opencv(lambda image: cv2.createCLAHE(2.0, grid[::-1]).apply(image)),
         ),
         "equalize RGB, `ycrcb`": (True, clhe.equalize, in_opencv(cv2.equalizeHist, color=True)),
+        "the same RGB, channels first": (
+            True,
+            lambda image: clhe.equalize(image.transpose(2, 0, 1).copy(), axes="CYX"),
+            None,
+        ),
     }
 
 
@@ -94,7 +99,9 @@ def traffic() -> None:
         "Local atomics",
     )
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        rows = list(pool.map(row, *zip(*itertools.product(SIZES, jobs(None), ("clhe", "OpenCV")), strict=True)))
+        everyone = itertools.product(SIZES, jobs(None), ("clhe", "OpenCV"))
+        runs = [(size, name, who) for size, name, who in everyone if who == "clhe" or jobs(None)[name][2]]
+        rows = list(pool.map(row, *zip(*runs, strict=True)))
     print_table("The gpu kernels, counted for each pixel", header, rows)
 
 

@@ -2,12 +2,15 @@
 
 import os
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pyopencl as cl
 import pyopencl.array as cl_array
 import pytest
-from support import METHODS, assert_same, noise, small, thorough
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import METHODS, assert_like_numpy, assert_same, noise, small, thorough
 
 import clhe
 from benchmarks.card import calls_of
@@ -81,7 +84,31 @@ def test_what_fits_a_card_crosses_once(shape, axes):
     image = np.resize(small(), shape)
     calls = calls_of(lambda: clhe.clahe(image, axes=axes))
     assert (calls["uploads"], calls["downloads"], calls["allocations"]) == (1, 1, 0)
-    assert calls["launches"] > 4
+    assert calls["launches"] > 3
+
+
+@pytest.mark.parametrize("method", [clhe.equalize, clhe.clahe])
+def test_a_warm_call_on_a_card_takes_three_launches(method):
+    assert calls_of(lambda: method(np.resize(small(), (1080, 1920))))["launches"] == 3
+
+
+@settings(max_examples=20)
+@given(st.lists(st.tuples(st.sampled_from(["histogram", "equalize", "clahe", "interrupted"]), st.integers(1, 9))))
+def test_the_counters_start_at_zero_whatever_came_before(calls):
+    device, enqueue = clhe.device(kernels="gpu"), Kernel.enqueue
+
+    def interrupted_before_writing(kernel, queue, call, *rest):
+        if call.writes:
+            raise KeyboardInterrupt
+        return enqueue(kernel, queue, call, *rest)
+
+    for name, size in calls:
+        image = noise((size, 20, 30), seed=size)
+        if name == "interrupted":
+            with mock.patch.object(Kernel, "enqueue", interrupted_before_writing), pytest.raises(KeyboardInterrupt):
+                clhe.equalize(image, axes="NYX", device=device)
+        else:
+            assert_like_numpy(device, getattr(clhe, name), image, axes="NYX")
 
 
 @pytest.mark.parametrize("transfer", limits.TRANSFERS)

@@ -1,5 +1,6 @@
 """The GPU kernels in a simulator that reports races, uninitialized values and misuse of the API."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -56,3 +57,13 @@ def test_other_transfers(transfer, tmp_path):
     results, reports = simulate(f"simulate.run(64, {names}, {transfer!r})", tmp_path, checks)
     assert reports == ""
     assert results.splitlines() == [f"{name} agrees" for name in names]
+
+
+@pytest.mark.parametrize(("size", "most"), [((64, 224), 1.1), ((63, 233), 2.2)], ids=["aligned planes", "odd planes"])
+def test_channels_first_takes_few_accesses(size, most, tmp_path):
+    def accesses(arrangement, axes):
+        code = f"simulate.clhe.equalize({arrangement}(scene(*{size}, 3)), axes={axes!r}, device='gpu0')"
+        counts = "".join(simulate(f"from jobs import np, planes, scene; {code}", tmp_path, ["--inst-counts"]))
+        return sum(int(each.replace(",", "")) for each in re.findall(r"([\d,]+) - (?:load|store) global", counts))
+
+    assert 0 < accesses("planes", "CYX") <= most * accesses("np.asarray", "YXC")

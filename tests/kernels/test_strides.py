@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import assert_same, noise, thorough
+from support import assert_like_numpy, assert_same, noise, thorough
 
 import clhe
 from clhe.selection import with_tuning
@@ -59,3 +59,10 @@ def test_large_cells_count_every_pixel(opencl, content):
     assert_same(
         clhe.histogram(image, device=with_tuning(opencl, tasks_per_unit=1)), np.bincount(image.ravel(), minlength=256)
     )
+
+
+@pytest.mark.parametrize(("dtype", "result"), [("u1", "u1"), thorough("u2", "u1"), thorough("u1", "f4")])
+def test_planes_at_every_alignment(opencl, dtype, result):
+    for area in range(16):
+        image = noise((3 * 5 * (67 + area) + 3,), dtype, seed=area)[3:].reshape(3, 5, -1)
+        assert_like_numpy(opencl, clhe.clahe, image, grid=(1, 2), axes="CYX", dtype=result)
