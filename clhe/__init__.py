@@ -23,7 +23,7 @@ from .api.steady import Steady
 from .errors import DeviceError
 from .selection import Device, device, devices
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "Device",
