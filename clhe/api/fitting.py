@@ -149,7 +149,7 @@ def _as_keywords(settings: Settings, bands: int) -> dict[str, Any]:
 def _ranges_of(plan: Plan, fitted: recipes.Fitted) -> tuple[Range, ...]:
     """For each image, separate band and plane, in the image's own units."""
     ends = np.array(fitted.bounds[..., [LOWEST, HIGHEST]], float)
-    if plan.windows.blend == "none" and plan.table_shape[1:3] == (1, 1):
+    if not plan.windows.is_local:
         for histogram in histograms_of(plan.narrowed, fitted.counts, fitted.bounds):
             if used := plan.form.rule.range_used(histogram):
                 image, band, _, _, plane = histogram.place

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..engine.recipes import Fitted
 from ..planning.layout import DTYPE_RANGES, Array, Range
-from ..planning.plan import Plan
+from ..planning.plan import USABLE, Plan
 from .matching import FITTED_ALREADY
 from .methods import METHODS
 from .operands import Operands, operands
@@ -14,6 +14,10 @@ from .operands import Operands, operands
 
 class MismatchError(ValueError):
     """An image cannot go through the tables of another."""
+
+
+class SizeMismatchError(MismatchError):
+    """The cause is the image's size."""
 
 
 class Call(NamedTuple):
@@ -52,7 +56,9 @@ class Learned(NamedTuple):
 
     def first_plan(self) -> Plan:
         plan = self.call.first()[1].with_ranges(out_range=self.out_range, unit=self.unit)
-        return plan._replace(shifts_and_scales=self.shifts_and_scales)
+        has_empty = plan.windows.is_local and not self.tables[..., USABLE].all()
+        windows = plan.windows._replace(has_empty=has_empty)
+        return plan._replace(windows=windows, shifts_and_scales=self.shifts_and_scales)
 
 
 def bands_of(given: Operands) -> int:
@@ -64,17 +70,19 @@ def in_step_with(first: Plan, plan: Plan) -> Plan:
     """The plan of another image, changed so that it reads the bounds and tables of the first."""
 
     def in_common(each: Plan) -> tuple[Any, ...]:
-        return each.pixels.dtype, each.ranges.in_range, each.ranges.bins, each.table_shape, each.form.rule
+        return each.pixels.dtype, each.ranges.in_range, each.ranges.bins, each.pixels.planes, each.form.rule
 
     shifts = first.shifts_and_scales
     is_shifted = shifts is not None and bool(shifts[0].any() or (shifts[1] != 1).any())
     is_wide = plan.pixels.source not in DTYPE_RANGES
     if in_common(plan) != in_common(first) or (is_shifted and not is_wide):
         raise MismatchError("the images of one mapping need the same depth and number of bands")
-    has_tiles = first.windows.blend != "none" or first.table_shape[1:3] != (1, 1)
-    if has_tiles and plan.windows != first.windows:
+    if first.windows.is_local and plan.windows.axes != first.windows.axes:
         fitted, own = (tuple(axis.size for axis in each.windows.axes if axis.size > 1) for each in (first, plan))
-        raise MismatchError(f"a mapping with tiles takes only images of the fitted size, {fitted}, not {own}")
+        raise SizeMismatchError(f"a mapping with tiles takes only images of the fitted size, {fitted}, not {own}")
+    if plan.table_shape != first.table_shape:
+        raise MismatchError("the images of one mapping need the same number of bands")
+    plan = plan._replace(windows=plan.windows._replace(has_empty=first.windows.has_empty))
     if is_wide and shifts is None and plan.form.lacks_shift_scale:
         shifts = np.array([0.0, 1.0]).reshape(2, 1, 1, 1)
     plan = plan.with_ranges(out_range=first.ranges.out_range, unit=first.ranges.unit, ends=first.ranges.ends)

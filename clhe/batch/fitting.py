@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..api.fitting import Fitter
-from ..api.learned import MismatchError
+from ..api.learned import MismatchError, SizeMismatchError
 from ..api.mapping import Mapping
 from ..files import FileError, Picture
 from ..planning.layout import Array
@@ -31,8 +31,8 @@ def fit_files(job: Job, items: list[Item], listener: Listener, asker: str) -> tu
         def work(item: Item, picture: Picture) -> Any:
             try:
                 return function(*job.call(picture.in_order(bgr=False)))
-            except MismatchError:
-                alike = "depth and number of bands" if job.declared.is_global else "depth, bands and size"
+            except MismatchError as error:
+                alike = "size" if isinstance(error, SizeMismatchError) else "depth and number of bands"
                 raise FileError(f"{asker} needs the same {alike} as in {leader}") from None
 
         candidates, counted[:] = list(counted), []

@@ -70,6 +70,13 @@ class Windows(NamedTuple):
     blend: str = "none"  # or linear, cone, tent, sliding
     sliding: tuple[int, int] = (1, 1)  # the height and width of a sliding window
     row_step: int = 1  # only the rows that are multiples of this are counted
+    # Whether a counted pixel can lie in a window that has no table, as under a mapping that was fitted with a mask.
+    has_empty: bool = False
+
+    @property
+    def is_local(self) -> bool:
+        """Whether what becomes of a level can depend on where it lies in the image."""
+        return self.blend != "none" or self.axes[1].number * self.axes[2].number > 1
 
     @property
     def separate_bands(self) -> int:

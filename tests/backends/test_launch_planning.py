@@ -127,10 +127,10 @@ def test_check_reaches_every_kernel(fresh, monkeypatch):
     assert reached == set(re.findall(r"^KERNEL (\w+)", sources, re.MULTILINE))
 
 
-@given(st.integers(1, 2**30), st.integers(1, 64))
-def test_cells_change_tiles_where_float32_does(size, count):
+@given(st.integers(1, 2**30), st.integers(1, 64), st.booleans())
+def test_cells_change_tiles_where_float32_does(size, count, has_empty):
     axis = Axis(size, min(count, size), size // min(count, size) + 1, tiled=True)
-    segments = cells.for_applying(axis, range(size), True).segments
+    segments = cells.for_applying(axis, range(size), True, has_empty).segments
     assert [start for start, *_ in segments] + [size] == [0] + [stop for _, stop, *_ in segments]
     for start, stop, tile, _ in segments:
         assert np.floor(axis.tile_position(np.array([start, stop - 1]))).tolist() == [tile, tile]

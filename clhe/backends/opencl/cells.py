@@ -45,10 +45,11 @@ def for_counting(axis: Axis, side: range) -> Cuts:
 
 
 @lru_cache(maxsize=1024)
-def for_applying(axis: Axis, side: range, overlaps: bool) -> Cuts:
+def for_applying(axis: Axis, side: range, overlaps: bool, has_empty: bool) -> Cuts:
     """Segments whose pixels all use the windows from `a` to `b`."""
     if axis.tiled:
-        return Cuts(_between_centres(axis, side))
+        segments = _between_centres(axis, side)
+        return Cuts(_with_centres_apart(axis, segments) if has_empty else segments)
     cores = [axis.core(index) for index in range(axis.number)]
     windows = [axis.window(index) for index in range(axis.number)] if overlaps else cores
     starts, stops = [window.start for window in windows], [window.stop for window in windows]
@@ -98,4 +99,16 @@ def _between_centres(axis: Axis, side: range) -> list[Segment]:
     ).any():
         centres += moves
     edges = itertools.pairwise([side.start, *centres.clip(side.start, side.stop).tolist(), side.stop])
-    return [(start, stop, tile, 0) for tile, (start, stop) in enumerate(edges, -1) if start < stop]
+    return [(start, stop, tile, tile + 1) for tile, (start, stop) in enumerate(edges, -1) if start < stop]
+
+
+def _with_centres_apart(axis: Axis, segments: list[Segment]) -> list[Segment]:
+    """Return the segments with one of its own for each coordinate that lies exactly on a tile's centre.
+
+    The next tile has no weight there, so its table cannot make up for a missing one.
+    """
+    parted = []
+    for start, stop, tile, next_tile in segments:
+        is_centre = bool(axis.tile_position(np.array(start)) == tile)
+        parted += [(start, start + is_centre, tile, tile), (start + is_centre, stop, tile, next_tile)]
+    return [segment for segment in parted if segment[0] < segment[1]]

@@ -160,7 +160,9 @@ def _for_counting(schedule: Schedule) -> list[Cuts]:
 
 
 def _for_applying(schedule: Schedule) -> list[Cuts]:
-    return list(map(for_applying, schedule.windows.axes, schedule.box.sides, [schedule.windows.blend != "none"] * 3))
+    windows = schedule.windows
+    sides = zip(windows.axes, schedule.box.sides, strict=True)
+    return [for_applying(axis, side, windows.blend != "none", windows.has_empty) for axis, side in sides]
 
 
 def _lookups(schedule: Schedule, variant: Variant) -> int:

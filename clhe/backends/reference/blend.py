@@ -17,11 +17,15 @@ from .levels import Place
 Indices = Sequence[Values]
 
 
-def blend(plan: Plan, tables: Array, place: Place, box: Sequence[range]) -> Values:
+def blend(plan: Plan, tables: Array, place: Place, box: Sequence[range]) -> tuple[Values, Values]:
+    """Return the value of each level, and whether any window around it has a table to give one."""
     if plan.windows.blend == "linear":
         return _linear(plan, tables, place, np.ix_(*(np.arange(side.start, side.stop) for side in box)))
-    own = _look_up(tables, own_windows(plan, box), place)
-    return own if plan.windows.blend == "none" else _weighted_mean(plan, tables, place, box, own)
+    windows = own_windows(plan, box)
+    own = _look_up(tables, windows, place)
+    if plan.windows.blend == "none":
+        return own, tables[(*windows, USABLE)] != 0
+    return _weighted_mean(plan, tables, place, box, own)
 
 
 def own_windows(plan: Plan, box: Sequence[range]) -> Indices:
@@ -39,7 +43,7 @@ def _look_up(tables: Array, windows: Indices, place: Place) -> Values:
     return upper - (upper - tables[..., ENTRIES - 1 :][(*windows, place.bin)]) * place.rest
 
 
-def _linear(plan: Plan, tables: Array, place: Place, coordinates: Sequence[Array]) -> Values:
+def _linear(plan: Plan, tables: Array, place: Place, coordinates: Sequence[Array]) -> tuple[Values, Values]:
     def mixed(corner: Callable[[Indices], Values], chosen: Indices = ()) -> Values:
         if len(chosen) == 3:
             return corner(chosen)
@@ -56,23 +60,26 @@ def _linear(plan: Plan, tables: Array, place: Place, coordinates: Sequence[Array
     value = mixed(lambda windows: _look_up(tables, windows, place))
     usable = tables[..., USABLE]
     if usable.all():
-        return value
+        return value, True
     # An empty tile's table is all zeros. Its weight goes to the others.
     beside_empty = mixed(lambda windows: usable[tuple(windows)] == 0)
-    return np.where(beside_empty, value * reciprocal(mixed(lambda windows: usable[tuple(windows)])), value)
+    weight = mixed(lambda windows: usable[tuple(windows)])
+    return np.where(beside_empty, value * reciprocal(weight), value), weight > 0
 
 
-def _weighted_mean(plan: Plan, tables: Array, place: Place, box: Sequence[range], own: Array) -> Values:
-    total, weights = np.zeros_like(own), np.zeros_like(own)
+def _weighted_mean(plan: Plan, tables: Array, place: Place, box: Sequence[range], own: Array) -> tuple[Values, Values]:
+    total, weights, has_table = np.zeros_like(own), np.zeros_like(own), np.zeros(own.shape, bool)
     band = own_windows(plan, box)[0]
     for (row, rows, y), (column, columns, x) in itertools.product(*map(_overlaps, plan.windows.axes[1:], box[1:])):
         height, width = len(plan.windows.axes[1].window(row)), len(plan.windows.axes[2].window(column))
         weight = (_tent if plan.windows.blend == "tent" else _cone)(y[:, None], x, height, width)
         inside = (slice(None), rows, columns)
+        usable = tables[band, row, column, USABLE] != 0
         part = Place(place.bin[inside], None if place.rest is None else place.rest[inside])
         total[inside] += weight * _look_up(tables, (band, row, column), part)
-        weights[inside] += weight
-    return np.where(weights > 0, total * reciprocal(weights), own)
+        weights[inside] += weight * usable
+        has_table[inside] |= usable
+    return np.where(weights > 0, total * reciprocal(weights), own), has_table
 
 
 def _overlaps(axis: Axis, side: range) -> list[tuple[int, slice, Array]]:

@@ -9,12 +9,12 @@ import numpy as np
 
 from ...planning.form import COLOR_MODELS
 from ...planning.layout import Array
-from ...planning.plan import GAPS, HIGHEST, LEAST, LOWEST, MOST, USABLE, Plan, line_columns
+from ...planning.plan import GAPS, HIGHEST, LEAST, LOWEST, MOST, Plan, line_columns
 from ...planning.ranges import Binning
 from ..interface import HostStages, Piece, Step
 from . import levels, results
 from .arithmetic import F, Values
-from .blend import blend, own_windows
+from .blend import blend
 from .convert import convert
 from .matrices import sums_of, values_of
 from .refining import refine
@@ -94,12 +94,9 @@ class NumpyStages(HostStages):
 
         def remap(slab: Slab, own: Array, looked_up: list[Array]) -> Iterator[tuple[Values, Values]]:
             for index, level in enumerate(looked_up):
-                table = tables[slab.image, ..., index % plan.pixels.planes, :]
-                usable = plan.windows.blend != "none" or table[(*own_windows(plan, slab.box), USABLE)] != 0
-                yield (
-                    blend(plan, table, levels.place_of(plan.form, own[index % plan.pixels.planes], level), slab.box),
-                    usable,
-                )
+                plane = index % plan.pixels.planes
+                place = levels.place_of(plan.form, own[plane], level)
+                yield blend(plan, tables[slab.image, ..., plane, :], place, slab.box)
 
         self._write(bounds, remap)
 
@@ -160,14 +157,11 @@ class NumpyStages(HostStages):
 
     def _goes_by_level(self, slab: Slab) -> bool:
         """Whether what becomes of a sample depends on nothing but its own byte."""
-        form, has_one_table = (
-            self._plan.form,
-            self._plan.table_shape[1:3] == (1, 1) and self._plan.windows.blend == "none",
-        )
+        form = self._plan.form
         return (
             form.pixels.dtype == "uint8"
             and form.pixels.color not in COLOR_MODELS
-            and has_one_table
+            and not self._plan.windows.is_local
             and slab.counted[0] is True
         )
 

@@ -1,5 +1,5 @@
 /* Which tables a cell's pixels use, and their weights. Twin of reference/blend.py.
- * A cell's windows are those from a to b of its segments. A tiled segment lies between the centres of a and a + 1.
+ * A cell's windows are those from a to b of its segments. A tiled segment lies between the centres of a and b.
  */
 #define CORNERS (1 << TILED_AXES)
 
@@ -8,7 +8,7 @@ INLINE global const float *window_table(Setup setup, Cell cell, global const flo
     return tables + (long)(table_index(setup, cell.image, z, y, x) + plane) * TABLE_ROW;
 }
 
-INLINE int corner_window(Axis axis, int4 segment, int far) { return MIN(MAX(segment.s2 + far, 0), axis.windows - 1); }
+INLINE int corner_window(Axis axis, int4 segment, int far) { return MIN(MAX(far ? segment.s3 : segment.s2, 0), axis.windows - 1); }
 
 INLINE global const float *corner_table(Setup setup, Cell cell, global const float *tables, int corner, int plane)
 {
@@ -16,13 +16,25 @@ INLINE global const float *corner_table(Setup setup, Cell cell, global const flo
                         corner_window(setup.y, cell.y, (corner >> 1) & 1), corner_window(setup.x, cell.x, corner & 1), plane);
 }
 
-/* A bit for each corner whose tile counted nothing. */
+/* A bit for each corner whose tile has no table. */
+#define ALL_EMPTY ((1 << CORNERS) - 1)
+
 INLINE int empty_corners(Setup setup, Cell cell, global const float *tables, int plane)
 {
     int empty = 0;
-    ROLLED for (int corner = 0; MAY_LEAVE_OUT && corner < CORNERS; corner++)
+    ROLLED for (int corner = 0; corner < CORNERS; corner++)
         empty |= (corner_table(setup, cell, tables, corner, plane)[USABLE] == 0.0f) << corner;
     return empty;
+}
+
+/* Whether any of the overlapping windows that hold a cell has a table. */
+INLINE int has_usable_window(Setup setup, Cell cell, global const float *tables, int plane)
+{
+    int found = 0;
+    ROLLED for (int row = cell.y.s2; !found && row <= cell.y.s3; row++)
+        ROLLED for (int column = cell.x.s2; !found && column <= cell.x.s3; column++)
+            found = window_table(setup, cell, tables, cell.z.s2, row, column, plane)[USABLE] != 0.0f;
+    return found;
 }
 
 /* The value at a place between the edges of its bin. */

@@ -18,12 +18,12 @@ INLINE int prepare_blend(Setup setup, Cell cell, global const float *tables, int
     with->tables = tables, with->plane = plane;
 #if BYTE_TABLES
     FOR_EACH_WINDOW(cell) {
-        if (nth == NEARBY) return 1;
+        if (nth >= NEARBY) break;
         read_byte_entries(setup, window_table(setup, cell, tables, cell.z.s2, row, column, plane), with->nearby[nth].entries);
         finish_byte_table(&with->nearby[nth]);
     }
 #endif
-    return 1;
+    return has_usable_window(setup, cell, tables, plane);
 }
 
 INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)
@@ -34,6 +34,7 @@ INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int 
     FOR_EACH_VECTOR(run) PUT(float, totals, (floatv)0.0f), PUT(float, weights, (floatv)0.0f);
     FOR_EACH_WINDOW(cell) {
         global const float *table = window_table(setup, cell, with->tables, cell.z.s2, row, column, with->plane);
+        if (MAY_LEAVE_OUT && table[USABLE] == 0.0f) continue;
         int2 down = window_of(setup.y, row), across = window_of(setup.x, column);
         int mapped = BYTE_TABLES && nth < NEARBY, y = run->y - down.s0, x = run->x - across.s0;
 #if BYTE_TABLES

@@ -15,7 +15,7 @@ INLINE int prepare_blend(Setup setup, Cell cell, global const float *tables, int
     prepare_corners(setup, cell, tables, plane, &with->corners);
     with->x = -1;
     with->empty = empty_corners(setup, cell, tables, plane);
-    return 1;
+    return with->empty != ALL_EMPTY;
 }
 
 INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)

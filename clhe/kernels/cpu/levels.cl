@@ -18,7 +18,7 @@ INLINE void find_counted(Setup setup, Run *run, global const uchar *mask, View m
     ROLLED for (int c = 0; c < masks; c++)
         FOR_EACH_ROW_OF(run) read_mask(run->in->counted[c] + row.at, mask + run_offset(mask_view, &row) + c * mask_view.c, mask_view.x, row.n);
     int hides_clear = CHANNELS > COLORS && setup.hides_clear;
-    if (!setup.has_nodata && !CONTINUOUS && !hides_clear && (COLORS == 1 || (WHOLE_PIXELS ? masks == 1 : masks > 1))) return;
+    if (!setup.has_nodata && !CONTINUOUS && !hides_clear && masks == (WHOLE_PIXELS ? 1 : COLORS)) return;
     /* In lanes as narrow as the samples. */
     typedef VECTOR(SIGNED_SAMPLE) truthv;
     truthv has_nodata = -setup.has_nodata;

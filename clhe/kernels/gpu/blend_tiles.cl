@@ -1,5 +1,9 @@
 /* Blends linearly between the tiles whose centres surround a cell. */
-INLINE int sum_up_tables(Setup setup, Cell cell, global const float *tables, int plane) { return empty_corners(setup, cell, tables, plane); }
+INLINE int sum_up_tables(Setup setup, Cell cell, global const float *tables, int plane)
+{
+    int empty = empty_corners(setup, cell, tables, plane);
+    return empty == ALL_EMPTY ? UNUSABLE : empty;
+}
 
 #if INTERPOLATED
 #define BY_ROW ROLLED

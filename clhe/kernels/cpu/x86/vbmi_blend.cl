@@ -52,7 +52,7 @@ INLINE int prepare_blend(Setup setup, Cell cell, global const float *tables, int
     with->x = -1, with->black = (int)setup.out_low;
     with->inverse_height = setup.y.inverse_step, with->tile_row = cell.y.s2;
     with->empty = empty_corners(setup, cell, tables, plane);
-    return 1;
+    return with->empty != ALL_EMPTY;
 }
 
 /* Fills `across`, in whole pairs of vectors, for `width` bytes that begin at the byte `first` of a cell's row. */
