@@ -28,7 +28,10 @@ def curves_of(learned: Learned, plan: Plan) -> tuple[Array, Array]:
         image, z, _, _, plane = place
         own = (image, z if learned.bounds.shape[1] > 1 else 0, plane)
         one = Plan(grey.with_ranges(band_ranges=()), whole((1, 1, len(levels)), False), plan.numbers.of(image))
-        one = one._replace(shifts_and_scales=shifts[(slice(None), *own)].reshape(2, 1, 1, 1))
+        one = one._replace(
+            shifts_and_scales=shifts[(slice(None), *own)].reshape(2, 1, 1, 1),
+            unit_scales=plan.of_images(range(image, image + 1)).unit_scales,
+        )
         fitted = recipes.Fitted(
             learned.bounds[own].reshape(1, 1, 1, -1), learned.tables[place].reshape(1, 1, 1, 1, 1, -1)
         )

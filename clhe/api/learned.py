@@ -6,7 +6,8 @@ import numpy as np
 
 from ..engine.recipes import Fitted
 from ..planning.layout import DTYPE_RANGES, Array, Range
-from ..planning.plan import USABLE, Plan
+from ..planning.plan import LEAST, MOST, USABLE, Plan
+from ..planning.shifting import unit_scales_for
 from .matching import FITTED_ALREADY
 from .methods import METHODS
 from .operands import Operands, operands
@@ -58,7 +59,9 @@ class Learned(NamedTuple):
         plan = self.call.first()[1].with_ranges(out_range=self.out_range, unit=self.unit)
         has_empty = plan.windows.is_local and not self.tables[..., USABLE].all()
         windows = plan.windows._replace(has_empty=has_empty)
-        return plan._replace(windows=windows, shifts_and_scales=self.shifts_and_scales)
+        plan = plan._replace(windows=windows, shifts_and_scales=self.shifts_and_scales)
+        extremes = self.bounds[..., LEAST], self.bounds[..., MOST]
+        return plan._replace(unit_scales=unit_scales_for(*extremes, plan.shifting()))
 
 
 def bands_of(given: Operands) -> int:
@@ -86,4 +89,4 @@ def in_step_with(first: Plan, plan: Plan) -> Plan:
     if is_wide and shifts is None and plan.form.lacks_shift_scale:
         shifts = np.array([0.0, 1.0]).reshape(2, 1, 1, 1)
     plan = plan.with_ranges(out_range=first.ranges.out_range, unit=first.ranges.unit, ends=first.ranges.ends)
-    return plan._replace(shifts_and_scales=shifts if is_wide else None)
+    return plan._replace(shifts_and_scales=shifts if is_wide else None, unit_scales=first.unit_scales)

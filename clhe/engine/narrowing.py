@@ -16,6 +16,7 @@ import numpy as np
 from ..backends.interface import Backend, Piece, Stages
 from ..planning.layout import DTYPE_RANGES, Array
 from ..planning.plan import BLACK, GAPS, HIGHEST, LATTICE_SIDE, LOWEST, NO_EXTREMES, SAMPLES, WHITE, Plan
+from ..planning.shifting import unit_scales_for
 from .merging import merge_bounds
 from .widening import left_out_of, widen
 
@@ -57,6 +58,8 @@ def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Sta
         extremes = extremes_of(plan, piece, image)
     shifting = plan.shifting(extremes)
     shifts, scales = shifting[:, :, :, None, None]  # so that they broadcast over whole images
+    if plan.ranges.mixes_samples == "on_unit_scale" and plan.unit_scales is None and extremes is not None:
+        plan = plan._replace(unit_scales=_unit_scales(extremes, shifting))
     is_moved = shifts.any() or (scales != 1).any() or plan.pixels.nodata is not None or plan.ranges.shift_scale
     if not is_cast or is_moved or _has_far_samples(extremes):
         _in_blocks(lambda block: _narrow(plan, block, shifts, scales), piece._replace(out=image))
@@ -77,6 +80,15 @@ def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Sta
 
         _in_blocks(widen_block, written, computed)
     return result
+
+
+def _unit_scales(extremes: Array, shifts_and_scales: Array) -> Array:
+    """Return the image's own, from its extremes as float32 holds them. A mapping knows no more of them than that."""
+    shifts, scales = shifts_and_scales
+    with np.errstate(all="ignore"):
+        lows, highs = ((extremes[..., end] - shifts) * scales for end in (LOWEST, HIGHEST))
+        lows, highs = (np.where(abs(ends) > FAR, ends, ends.astype(np.float32)) for ends in (lows, highs))
+        return unit_scales_for(lows, highs, shifts_and_scales)
 
 
 def _has_far_samples(extremes: Array | None) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from ..backends.interface import Piece
 from ..planning.form import Form
 from ..planning.layout import Array, usual_range
-from ..planning.plan import GAPS, HIGHEST, LOWEST, Plan
+from ..planning.plan import GAPS, Plan
 
 
 def left_out_of(form: Form, block: Piece) -> Array:
@@ -52,7 +52,7 @@ def widen(plan: Plan, block: Piece, computed: Array, extremes: Array | None) -> 
         )
         old = _plain_grey(form, old) if form.pixels.color == "gray" else old
         values = np.where(blanks, old.astype(np.float64).clip(*form.ranges.out_range), values)
-    results = _mixed(plan, block, values, extremes) if form.ranges.mixes_samples else _as_result(form, values)
+    results = _mixed(plan, block, values) if form.ranges.mixes_samples else _as_result(form, values)
     if not math.isnan(form.filler):
         keeps_clear = form.pixels.nodata is not None or block.mask is not None or form.pixels.hides_clear
         clashes = (results == form.filler) & (keeps_clear | gaps[:, None, None, None, None])
@@ -68,17 +68,16 @@ def widen(plan: Plan, block: Piece, computed: Array, extremes: Array | None) -> 
     np.copyto(block.out[..., :colors], results, casting="unsafe")
 
 
-def _mixed(plan: Plan, block: Piece, values: Array, extremes: Array | None) -> Array:
+def _mixed(plan: Plan, block: Piece, values: Array) -> Array:
     """The results, mixed with the old samples by strength."""
     form, for_each_image = plan.form, (-1, 1, 1, 1, 1)
     old = block.image[..., : form.pixels.colors]
     old = _plain_grey(form, old) if form.pixels.color == "gray" else old
     line, strength = old.astype(np.float64), np.reshape(plan.numbers.strength, for_each_image)
     if form.ranges.mixes_samples == "on_unit_scale":
-        assert extremes is not None
-        least = extremes[..., LOWEST].min(axis=(1, 2), initial=0).reshape(for_each_image)
-        most = extremes[..., HIGHEST].max(axis=(1, 2), initial=1).reshape(for_each_image)
-        line = (line / 2 - least / 2) / (most / 2 - least / 2)  # halved, so that no difference overflows
+        assert plan.unit_scales is not None
+        least, most = (each.reshape(for_each_image) for each in plan.unit_scales.T)
+        line = ((line / 2 - least / 2) / (most / 2 - least / 2)).clip(0, 1)  # halved, so that no difference overflows
     results = _as_result(form, line * (1 - strength) + values * strength)
     is_exact = form.ranges.mixes_samples == "as_it_was"  # float64 cannot hold every 64-bit integer
     return np.where(strength == 0, old.astype(results.dtype), results) if is_exact else results

@@ -67,6 +67,8 @@ class Plan(NamedTuple):
     target_moments: Moments | None = None  # what a matrix aims at instead, in the levels of the result
     # For wide numbers, if they were fitted earlier: the shift and the scale for each image, separate band and plane.
     shifts_and_scales: Array | None = None
+    # For wide floats that strength mixes on the unit scale: the levels that become 0 and 1, for each image or for all.
+    unit_scales: Array | None = None
 
     @property
     def pixels(self) -> PixelFormat:
@@ -103,7 +105,8 @@ class Plan(NamedTuple):
     def of_images(self, images: range) -> "Plan":
         own, fitted = slice(images.start, images.stop), self.shifts_and_scales
         fitted = fitted if fitted is None or fitted.shape[1] == 1 else fitted[:, own]
-        return self._replace(numbers=self.numbers.of(own), shifts_and_scales=fitted)
+        scales = self.unit_scales if self.unit_scales is None or len(self.unit_scales) == 1 else self.unit_scales[own]
+        return self._replace(numbers=self.numbers.of(own), shifts_and_scales=fitted, unit_scales=scales)
 
     def with_binning(self, binning: Binning | None) -> "Plan":
         if binning is None:

@@ -45,3 +45,15 @@ def sparing_the_bulk(lows: Array, highs: Array, samples: Array, keeps_offset: bo
         is_crowded = (low < high) & (ends[1] - ends[0] < FEWEST_STEPS * step)
     own_shifts, own_scales = shifts_and_scales_for(low, high, keeps_offset)
     return np.where(is_crowded, own_shifts, shifts), np.where(is_crowded, own_scales, scales)
+
+
+def unit_scales_for(lows: Array, highs: Array, shifts_and_scales: Array) -> Array:
+    """Return the smallest range that holds both 0..1 and each image, as rows of (low, high).
+
+    `lows` and `highs` are the extremes by image, separate band and plane, as they are once shifted and scaled.
+    """
+    shifts, scales = shifts_and_scales
+    with np.errstate(over="ignore"):
+        least = (lows / scales + shifts).min(axis=(1, 2), initial=0)
+        most = (highs / scales + shifts).max(axis=(1, 2), initial=1)
+    return np.nan_to_num(np.stack([least, most], axis=-1))  # rounding can take the largest floats to infinity
