@@ -237,6 +237,8 @@ class Job:
             picture = replace(picture, valid=None)
         if picture.format == "TIFF" and "nodata" in self.shared:
             picture = replace(picture, nodata=self.shared["nodata"])
+        elif picture.format == "TIFF" and self.mapping and keywords["nodata"] is None:
+            picture = replace(picture, nodata=self.mapping._learned.call.keywords.get("nodata", picture.nodata))
         if result.ndim < pixels.ndim:
             new = _as_grey(picture, result, keywords["alpha"])
         else:
@@ -293,9 +295,11 @@ def _negated(keywords: dict[str, Any]) -> dict[str, Any]:
 
 
 def _through(mapping: Mapping, pixels: Array, **keywords: Any) -> Array:
-    """The file says what its pixels are. All else is the mapping's to say."""
+    """Apply a mapping. The file says what its pixels are, and the mapping all that the file leaves unsaid."""
     described = ("order", "alpha", "axes", "mask", "nodata", "out", "device")
-    result: Array = mapping._apply(pixels, {name: keywords[name] for name in described if name in keywords})
+    result: Array = mapping._apply(
+        pixels, {name: keywords[name] for name in described if keywords.get(name) is not None}
+    )
     return result
 
 
