@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -57,9 +57,12 @@ def fit(method: Callable[..., Any], images: Any, **keywords: Any) -> Mapping:
     masks = list(mask) if is_several and isinstance(mask, list | tuple) else [mask] * len(arrays)
     if len(masks) != len(arrays):
         raise ValueError(f"mask is a list of {len(masks)}, but there are {len(arrays)} images")
-    calls = [(image, shared | {"mask": each}) for image, each in zip(arrays, masks, strict=True)]
-    fitter = Fitter(declared, own, *calls[0], pools=is_several)
-    return fitter.fit(lambda function: [function(*each) for each in calls])
+
+    def visit(function: Callable[[Any, dict[str, Any]], Any]) -> Iterator[Any]:
+        # One at a time, so that each histogram is added and dropped before the next is made.
+        return (function(image, shared | {"mask": each}) for image, each in zip(arrays, masks, strict=True))
+
+    return Fitter(declared, own, arrays[0], shared | {"mask": masks[0]}, pools=is_several).fit(visit)
 
 
 class Fitter:
