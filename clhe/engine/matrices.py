@@ -4,12 +4,10 @@ import numpy as np
 
 from ..backends.interface import Handle, Stages
 from ..planning.layout import FLOAT_MAX, Array, Range, usual_range
-from ..planning.moments import FLOAT_STEPS, Affine, Line, Moments, pairs_of
-from ..planning.plan import HIGHEST, LOWEST, Plan
+from ..planning.moments import FLOAT_STEPS, ROUNDING_VARIANCE, Affine, Line, Moments, pairs_of
+from ..planning.plan import HIGHEST, LEAST, LOWEST, MOST, Plan
 from ..planning.rule import MatrixRule
 from ..rules.color_matrices import written_range
-
-ROUNDING_VARIANCE = 1 / 12  # of a level squared; with it a grey or flat image has an answer too
 
 
 def fit_matrices(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
@@ -59,11 +57,13 @@ def _moments(plan: Plan, words: list[list[int]], bounds: Array, shifting: Range)
     if low == high:  # the backends then read 0..1 instead
         mean, covariance = mean * 0, covariance * 0
     shift, scale = shifting
+    least, most = float(bounds[LEAST]), float(bounds[MOST])  # these are 0 unless a sample lies beyond that
     return Moments(
         mean=(low + mean.astype(float) * step) / scale + shift,
         covariance=covariance.astype(float) + np.eye(size - 1) * ROUNDING_VARIANCE,
         step=step / scale,
         ends=np.array([low, high]) / scale + shift,
+        extremes=np.array([least if least < 0 else low, most if most > 0 else high]) / scale + shift,
     )
 
 
@@ -80,7 +80,7 @@ def _row(plan: Plan, strength: float, moments: Moments | None, affine: Affine | 
 
     ends = plan.ranges.out_range
     if moments and plan.ranges.unit and plan.pixels.result.startswith("float"):
-        ends = _holding(writes, target.ends if target else line.at(moments.ends))
+        ends = _holding(writes, target.ends if target else line.at(moments.extremes))
 
     shift, scale = shifting
     to_values = _to_table_values(plan, shifting)

@@ -8,6 +8,7 @@ from .layout import Array, Range
 
 # Floats are summed as whole numbers too, from 0 at the lowest sample to this at the highest.
 FLOAT_STEPS = 65535
+ROUNDING_VARIANCE = 1 / 12  # of a level squared; with it a grey or flat image has an answer too
 
 # A backend applies a matrix as a float32 row. For C colours it holds a centre of C levels, C rows of C weights, C
 # offsets, and then the lowest and the highest value. A pixel's values are offsets + weights @ (pixel - centre), within
@@ -67,9 +68,18 @@ class Moments(NamedTuple):
     covariance: Array  # in steps squared, so that it cannot overflow; it includes the variance of rounding
     step: float  # from one level to the next
     ends: Array  # of the levels that were read
+    extremes: Array  # the same with any outliers, which were counted as those ends
+
+    @property
+    def is_grey(self) -> bool:
+        """Whether the channels of every pixel are equal."""
+        of_equal_channels = self.covariance[0, 1] + np.eye(len(self.mean)) * ROUNDING_VARIANCE
+        return bool((self.mean == self.mean[0]).all()) and np.array_equal(self.covariance, of_equal_channels)
 
     def through(self, line: Line) -> "Moments":
-        return Moments(line.at(self.mean), self.covariance, self.step * line.gain, line.at(self.ends))
+        return Moments(
+            line.at(self.mean), self.covariance, self.step * line.gain, line.at(self.ends), line.at(self.extremes)
+        )
 
     def blue_first(self) -> "Moments":
         order = [2, 1, 0, 3][: len(self.mean)]

@@ -34,6 +34,8 @@ class MatchChannels(MatrixRule):
 
 class Decorrelate(MatrixRule):
     def affine(self, own: Moments, target: Moments | None) -> Affine:
+        if own.is_grey:  # it has no colour to bring out, and would only lose contrast
+            return Affine(np.eye(len(own.mean)), own.mean, own.mean)
         deviations = _deviations(own)
         correlation = own.covariance / np.outer(deviations, deviations)
         _, inverse_root = _root_and_its_inverse(correlation)
@@ -47,6 +49,8 @@ DECORRELATE = Decorrelate()
 def matrix_plan(layout: Layout, settings: Settings, rule: MatrixRule, numbers: Numbers, name: str = "image") -> Plan:
     _check(layout, settings, name)
     form = planner.plain_form(layout.pixel, settings._replace(color="shared"), rule).with_pixels(color="samples")
+    if form.ranges.measured:  # floats are summed in steps across their range, which one far sample would make coarse
+        form = form.with_ranges(ends="outliers")
     pixels, ranges, _ = form
     keeps_units = rule.has_own_out_range or (ranges.unstated and not pixels.converts)
     has_room = pixels.result.startswith("float") or np.dtype(pixels.result).itemsize > 2
