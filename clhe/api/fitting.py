@@ -109,7 +109,7 @@ class Fitter:
             call=self._call,
             dtypes=tuple(sorted({self._call.dtype, *dtypes})),
             bands=tuple(sorted({self._bands, *bands})),
-            ranges=_ranges_of(plan, fitted),
+            ranges=ranges_of(plan, fitted),
             out_range=plan.ranges.out_range,
             unit=plan.ranges.unit,
             shifts_and_scales=plan.shifts_and_scales,
@@ -149,7 +149,7 @@ def _as_keywords(settings: Settings, bands: int) -> dict[str, Any]:
     return given
 
 
-def _ranges_of(plan: Plan, fitted: recipes.Fitted) -> tuple[Range, ...]:
+def ranges_of(plan: Plan, fitted: recipes.Fitted) -> tuple[Range, ...]:
     """For each image, separate band and plane, in the image's own units."""
     ends = np.array(fitted.bounds[..., [LOWEST, HIGHEST]], float)
     if not plan.windows.is_local:

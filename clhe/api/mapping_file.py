@@ -1,8 +1,10 @@
 """The file in which a mapping is saved. docs/library.md describes it, and tests/released/ pins each version."""
 
 import base64
+import hashlib
 import json
 import math
+import textwrap
 import zlib
 from pathlib import Path
 from typing import Any
@@ -11,14 +13,20 @@ import numpy as np
 
 from ..planning import arguments
 from ..planning.layout import Array, Range
-from ..planning.plan import HIGHEST, LOWEST, RANKS, Plan
+from ..planning.plan import RANKS
 from ..planning.planner import MAX_TABLE_ENTRIES
 from ..planning.ranges import MAX_BINS
+from . import mapping_checks
 from .learned import Call, Learned
 from .methods import METHODS
 
 FORMAT, VERSION = "clhe mapping", 1
 LARGEST = 2**27  # bytes
+# Each value takes up to a hundred bytes once it is parsed. The largest batch that can be saved has fewer than this.
+MOST_VALUES = 2**23
+DTYPES = [
+    f"{kind}{bits}" for kind in ("uint", "int", "float") for bits in (8, 16, 32, 64) if (kind, bits) != ("float", 8)
+]
 NOT_KEPT = {"reference", "mask", "out", "device"}
 
 
@@ -42,6 +50,7 @@ def text_of(learned: Learned) -> str:
         "bounds": _packed(learned.bounds),
         "tables": _packed(learned.tables),
     }
+    fields["digest"] = _digest_of(json.dumps(fields))
     lines = (f"  {json.dumps(name)}: {json.dumps(value, allow_nan=False)}" for name, value in fields.items())
     text = "{\n" + ",\n".join(lines) + "\n}\n"
     if len(text) > LARGEST or learned.tables.size > 2 * MAX_TABLE_ENTRIES:
@@ -54,6 +63,8 @@ def read(path: Path) -> Learned:
         content = file.read(LARGEST + 1) if path.stat().st_size <= LARGEST else None
     if content is None or len(content) > LARGEST:
         raise ValueError(f"{path} is not a mapping: it is larger than {LARGEST >> 20} MiB")
+    if sum(map(content.count, (b",", b"[", b"{"))) > MOST_VALUES:
+        raise ValueError(f"{path} is not a mapping: it has more than {MOST_VALUES} values")
     try:
         fields = json.loads(content)
     except (ValueError, RecursionError) as error:
@@ -66,11 +77,20 @@ def read(path: Path) -> Learned:
         raise ValueError(f"{path} is a mapping of version {version}, but this clhe reads up to {VERSION}; upgrade it")
     try:
         arguments.integer("version", version, 1)
+        digest = fields.pop("digest", None)
+        if digest is not None and digest != _digest_of(json.dumps(fields)):
+            raise ValueError("it was changed after it was saved; to get other ranges or keywords, fit again")
         return _learned(fields)
     except KeyError as error:
         raise ValueError(f"{path} is a damaged mapping: it has no {error}") from None
-    except (ValueError, TypeError, OverflowError, zlib.error) as error:
-        raise ValueError(f"{path} is a damaged mapping: {error}") from None
+    except (ValueError, TypeError, OverflowError, RecursionError, zlib.error) as error:
+        raise ValueError(f"{path} is a damaged mapping: {textwrap.shorten(str(error)[:1000], 300)}") from None
+
+
+def _digest_of(text: str) -> str:
+    """Return a checksum of some JSON that does not depend on its layout, its order of keys, or 1 being written 1.0."""
+    plain = json.dumps(json.loads(text, parse_int=float), sort_keys=True)
+    return hashlib.sha256(plain.encode()).hexdigest()
 
 
 def _learned(fields: dict[str, Any]) -> Learned:
@@ -79,7 +99,7 @@ def _learned(fields: dict[str, Any]) -> Learned:
     if NOT_KEPT & keywords.keys():
         raise ValueError(f"its keywords include one of {sorted(NOT_KEPT)}")
     shape = tuple(arguments.integer("shape", side, 1) for side in fields["shape"])
-    call = Call(method, keywords, np.dtype(str(fields["dtype"])).name, shape)
+    call = Call(method, keywords, arguments.choice("dtype", fields["dtype"], DTYPES), shape)
     given, plan = call.first()
     images = arguments.integer("images", fields["images"], 1)
     rows = (images, plan.windows.separate_bands, plan.pixels.planes)
@@ -90,7 +110,7 @@ def _learned(fields: dict[str, Any]) -> Learned:
         raise ValueError(f"it has {len(ranges)} ranges, not {math.prod(rows)}")
     learned = Learned(
         call=call,
-        dtypes=tuple(np.dtype(str(each)).name for each in fields["dtypes"]),
+        dtypes=tuple(arguments.choice("dtypes", each, DTYPES) for each in fields["dtypes"]),
         bands=tuple(arguments.integer("bands", each, 1) for each in fields["bands"]),
         ranges=ranges,
         out_range=arguments.level_range("out_range", _pair("out_range", fields["out_range"]), plan.pixels.result),
@@ -99,21 +119,8 @@ def _learned(fields: dict[str, Any]) -> Learned:
         bounds=_unpacked("bounds", fields["bounds"], (*rows, RANKS + MAX_BINS * plan.ranges.ranked)),
         tables=_unpacked("tables", fields["tables"], (images, *plan.table_shape, plan.table_row)),
     )
-    _check_bounds(plan, learned.bounds)
-    if not np.isfinite(learned.tables).all():
-        raise ValueError("its tables are not finite")
+    mapping_checks.check(learned, plan)
     return learned
-
-
-def _check_bounds(plan: Plan, bounds: Array) -> None:
-    """Kernels find places in the tables from the bounds, so wrong ones could make them read past a table's end."""
-    ends = bounds[..., : HIGHEST + 1][bounds[..., LOWEST] <= bounds[..., HIGHEST]]
-    low, high = plan.form.narrowed.ranges.line or plan.form.narrowed.ranges.in_range
-    is_within = (np.isfinite(ends) if plan.pixels.continuous else (low <= ends) & (ends <= high))[:, LOWEST:].all()
-    first_bins, spare_bits = np.divmod(bounds[..., RANKS:], 32)
-    are_ranks = (first_bins >= 0) & (spare_bits <= 16) & (first_bins + 2.0 ** (16 - spare_bits) <= MAX_BINS)
-    if np.isnan(bounds).any() or not is_within or not are_ranks.all():
-        raise ValueError("its bounds do not fit its keywords")
 
 
 def _pair(name: str, value: Any) -> Range:

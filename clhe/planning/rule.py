@@ -34,6 +34,7 @@ class Rule:
     keeps_offset = False  # whether it matters that samples lie far from 0
     has_own_out_range = False  # whether the result's levels come from elsewhere, as from a reference
     takes_empty_range = False
+    takes_range_from_counts = False  # whether `range_used` needs the counts
     spaces: tuple[str, str] | None = None  # from and to, if it converts colours and has no tables
 
     def entries(self, histogram: Histogram) -> Any:

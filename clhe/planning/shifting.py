@@ -56,4 +56,5 @@ def unit_scales_for(lows: Array, highs: Array, shifts_and_scales: Array) -> Arra
     with np.errstate(over="ignore"):
         least = (lows / scales + shifts).min(axis=(1, 2), initial=0)
         most = (highs / scales + shifts).max(axis=(1, 2), initial=1)
-    return np.nan_to_num(np.stack([least, most], axis=-1))  # rounding can take the largest floats to infinity
+    ranges: Array = np.stack([least, most], axis=-1)
+    return np.nan_to_num(ranges)  # rounding can take the largest floats to infinity

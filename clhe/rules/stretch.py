@@ -41,7 +41,8 @@ class FloatStretch(Ramp):
 class Stretch(Rule):
     """The line runs between two percentiles of a histogram."""
 
-    file, kernel, takes_empty_range = "stretch", "stretch_tables", True
+    file, kernel = "stretch", "stretch_tables"
+    takes_empty_range = takes_range_from_counts = True
 
     def entries(self, histogram: Histogram) -> Values:
         return _line(histogram, *_percentile_bins(histogram))
