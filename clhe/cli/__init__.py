@@ -19,7 +19,7 @@ from ..batch import workers
 from ..errors import DeviceError, UsageError
 from .headings import CommandWithHeadings
 from .options import join_pairs, warn_of_several_methods
-from .terminal import FAILED, INTERRUPTED, USAGE, complain, say
+from .terminal import FAILED, INTERRUPTED, USAGE, complain, say, stand_in_for_closed_streams
 
 PATIENCE = 0.7  # seconds
 # These end the command as Ctrl-C does, with its unfinished files removed. Not every system has them all.
@@ -61,6 +61,7 @@ def _before_any_command(
 
 
 def main() -> None:
+    stand_in_for_closed_streams()
     # This cache holds only PyOpenCL's argument glue, which takes longer to look up than to make.
     os.environ.setdefault("PYOPENCL_NO_CACHE", "1")
     gc.set_threshold(100_000)  # or the collector walks the modules again and again while they are imported

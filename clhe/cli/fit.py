@@ -57,14 +57,15 @@ def fit(
             complain(f"{item.source}: {item.problem}")
     mapping, counted = fit_files(job, [item for item in items if not item.problem], Listener(complain, progress), "fit")
     if mapping and counted:
-        say(f"Fitted on {len(counted)} of {len(items)} files.")
-        _show_ranges(mapping)
-        if output:
+        if output:  # before anything is printed, since a reader that has gone ends the command
             try:
                 with as_usage():
                     mapping.save(output)
             except OSError as error:
                 raise OSError(f"cannot write {output}: {cause_of(error)}") from error
+        say(f"Fitted on {len(counted)} of {len(items)} files.")
+        _show_ranges(mapping)
+        if output:
             say(f"Wrote {output}")
     if len(counted) < len(items):
         raise typer.Exit(FAILED)

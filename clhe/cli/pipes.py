@@ -29,6 +29,10 @@ class Pipes(contextlib.ExitStack):
             raise UsageError("standard output takes one image, but there are several inputs; name a folder")
         if DASH in inputs and (inputs.count(DASH) > 1 or (output is None and len(inputs) > 1)):
             raise UsageError("beside other inputs, - may be given once, and needs -o FOLDER")
+        if self.writes_to_stdout and sys.__stdout__ is None:
+            raise UsageError("standard output is closed; pass -o FILE")
+        if DASH in inputs and sys.__stdin__ is None:
+            raise UsageError("- reads an image from standard input, which is closed")
         if self.writes_to_stdout and sys.stdout.isatty():
             raise UsageError("an image is not written to a terminal; pipe or redirect it, or pass -o FILE")
         if DASH in inputs and sys.stdin.isatty():
@@ -66,8 +70,11 @@ class Pipes(contextlib.ExitStack):
 
 def _receive(path: Path) -> Path:
     """Store standard input, under the usual extension of its format."""
-    with path.open("wb") as file:
-        shutil.copyfileobj(sys.stdin.buffer, file)
+    try:
+        with path.open("wb") as file:
+            shutil.copyfileobj(sys.stdin.buffer, file)
+    except OSError as error:
+        raise OSError(f"cannot copy standard input to a temporary file: {error.strerror}") from error
     if (name := files.format_by_content(path)) in files.FORMATS:
         return path.rename(path.with_suffix(files.FORMATS[name].suffixes[0]))
     container = reader_of(path)

@@ -1,15 +1,24 @@
 """Messages, tables and progress. Names of files and devices are shown as text, whatever they hold."""
 
+import os
 import sys
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import TextIO
 
 from ..errors import DeviceError
 
 FAILED, USAGE, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
 REORDERING = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+
+
+def stand_in_for_closed_streams() -> None:
+    """Open the null device for each standard stream that is closed, so that no file takes its number."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, Path(os.devnull).open(mode))  # noqa: SIM115
 
 
 def printable(text: object) -> str:
@@ -28,7 +37,8 @@ def say(line: str = "", stream: TextIO | None = None) -> None:
 
 
 def complain(line: str) -> None:
-    say(f"clhe: {line}", sys.stderr)
+    with suppress(BrokenPipeError):  # the work goes on though nobody listens
+        say(f"clhe: {line}", sys.stderr)
 
 
 def show_table(header: Sequence[str], rows: Sequence[Sequence[object]], text_columns: int = 1) -> None:

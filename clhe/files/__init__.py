@@ -1,7 +1,6 @@
 """Image files in and out, with their metadata."""
 
 import contextlib
-import errno
 import gzip
 import os
 import re
@@ -18,6 +17,7 @@ from .fitting import fit
 from .formats import FORMATS, UNREAD, WRITTEN
 from .picture import Admit, FileError, Picture
 from .sidecars import Listings
+from .spool import SpoolError
 from .stale_metadata import CLIP_IS_LOST, HAS_CLIP, exif_without_thumbnail, xmp_without_parts
 
 __all__ = [
@@ -108,11 +108,9 @@ def read(path: Path, admit: Admit, listings: Listings | None = None) -> Picture:
         raise FileError(cause)
     try:
         picture: Picture = FORMATS[name].codec.read(path, admit)
-    except (FileError, MemoryError, PermissionError):
+    except (FileError, MemoryError, PermissionError, SpoolError):
         raise
     except Exception as error:  # decoders raise every kind of error for a damaged file
-        if isinstance(error, OSError) and error.errno == errno.ENOSPC:
-            raise
         if isinstance(error, NotImplementedError) or re.search(
             "unsupported|not (supported|implemented)", str(error), re.I
         ):

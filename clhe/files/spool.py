@@ -23,14 +23,22 @@ TRIM_SECONDS = 0.01
 _folders: "weakref.WeakKeyDictionary[mmap.mmap, Path | None]" = weakref.WeakKeyDictionary()
 
 
+class SpoolError(OSError):
+    """The temporary file cannot be made, which is no fault of the picture's."""
+
+
 def empty(shape: tuple[int, ...], dtype: Any, folder: Path | None) -> Array:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size <= LARGE:
         return np.empty(shape, dtype)
-    with tempfile.TemporaryFile(dir=folder) as file:
-        # With a sparse file, a full disk would show only as a crash.
-        os.posix_fallocate(file.fileno(), 0, size) if hasattr(os, "posix_fallocate") else file.truncate(size)
-        memory = mmap.mmap(file.fileno(), size)
+    try:
+        with tempfile.TemporaryFile(dir=folder) as file:
+            # With a sparse file, a full disk would show only as a crash.
+            os.posix_fallocate(file.fileno(), 0, size) if hasattr(os, "posix_fallocate") else file.truncate(size)
+            memory = mmap.mmap(file.fileno(), size)
+    except OSError as error:
+        place = folder or tempfile.gettempdir()
+        raise SpoolError(f"cannot write a temporary file of {size >> 20} MiB in {place}: {error.strerror}") from error
     _folders[memory] = folder
     with contextlib.suppress(AttributeError, OSError):  # where the file system allows, a fault then maps 2 MiB at once
         memory.madvise(mmap.MADV_HUGEPAGE)
