@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any, overload
 
 import numpy as np
@@ -11,14 +11,17 @@ from numpy.typing import ArrayLike
 
 from ..backends.interface import Piece
 from ..backends.reference.tables import weakens_tables
-from ..engine import lighting
+from ..engine import fading, lighting, recipes
+from ..engine.fading import Fade, Frame
 from ..engine.lighting import Light
 from ..engine.masked import without_masked_entries
 from ..engine.steady_matrices import steady_matrices
 from ..engine.steadying import Place, steady
 from ..planning import arguments
+from ..planning.arguments import Settings
 from ..planning.layout import DTYPE_RANGES, Array
-from ..planning.plan import Numbers, Plan
+from ..planning.plan import HIGHEST, LOWEST, RANKS, Numbers, Plan
+from ..rules.stretch import stretch_plan
 from .arrays import kind_of
 from .arrays.lazy import DaskArrays
 from .declaring import Kept, method_with_tables
@@ -26,9 +29,13 @@ from .keywords import settings_of
 from .methods import METHODS, stretch
 from .operands import Operands, arranged_mask, operands
 
+DESCRIBING = ("axes", "alpha", "nodata", "hides_clear")  # the settings that say which samples count
+
 
 class Steady:
     """Call it with each frame in turn. Its tables follow light at once, and content slowly until a cut.
+
+    A fade stays a fade.
 
     Parameters
     ----------
@@ -67,6 +74,7 @@ class Steady:
         self._kept: dict[Place, Any] = {}  # curves, or the map of a matrix
         self._sketch: Array | None = None
         self._time: float | None = None
+        self._fades: list[Fade] = []  # one for each image of a batch
 
     @overload
     def __call__(self, frame: Kept, time: float | None = None, mask: Any = None, out: Any = None) -> Kept: ...
@@ -91,24 +99,23 @@ class Steady:
         if (given.layout, given.settings) != self._format or (self._time is not None and now < self._time):
             self._start(given)
         elapsed, self._time = now - (now if self._time is None else self._time), now
-        plan, sketch = _shifted(self._plan, given), cache(partial(lighting.sketch, self._plan, _sample_of(given)))
-        lasting, new = cache(lambda: self._lasting(sketch())), dict[Place, Any]()
         # Rounded, so that no system's last digit can change a result.
         share = round(1 - 2 ** (-elapsed / self._smoothing), 6)
-        result = given.transform(plan, partial(self._recipe, lasting=lasting, new=new, share=share))
-        self._kept, self._sketch = new, sketch()
+        sketch, new = lighting.sketch(self._plan, _sample_of(given)), dict[Place, Any]()
+        lasting = self._lasting(sketch)
+        going_on, fades = {image for image, _, _ in lasting}, []
+        for image, (fade, own) in enumerate(zip(self._fades or [Fade()] * len(sketch), sketch, strict=True)):
+            contrast = fading.contrast_of(own)
+            is_flat = contrast == 0 and _is_flat(given, image)
+            fades.append(fade.followed_by(Frame(contrast, is_flat, image not in going_on, elapsed, share), self._plan))
+        plan, recipe = _steady_recipe(fading.weakened(self._plan, [each.strength for each in fades]))
+        result = given.transform(_shifted(plan, given), partial(recipe, lasting=lasting, new=new, share=share))
+        self._kept, self._sketch, self._fades = new, sketch, fades
         return result
 
     def _start(self, given: Operands) -> None:
         self.reset()
-        plan = METHODS[self._name].plan(given, self._own)
-        self._recipe: Callable[..., None] = steady_matrices
-        if not plan.form.has_matrix:
-            weakening = plan.numbers if weakens_tables(plan.form) and not plan.curved else Numbers()
-            self._recipe = partial(steady, weakening=weakening)
-            if weakening.strength != 1:
-                plan = plan._replace(numbers=plan.numbers._replace(strength=1.0))
-        self._plan, self._format = plan, (given.layout, given.settings)
+        self._plan, self._format = METHODS[self._name].plan(given, self._own), (given.layout, given.settings)
 
     def _lasting(self, sketch: Array) -> dict[Place, tuple[Any, Light]]:
         """What was kept of the images whose scene goes on, with what has become of their light."""
@@ -121,6 +128,24 @@ class Steady:
                 if not lighting.is_cut(lights):
                     lasting |= {place: (self._kept[place], light) for place, light in zip(places, lights, strict=True)}
         return lasting
+
+
+def _steady_recipe(plan: Plan) -> tuple[Plan, Callable[..., None]]:
+    """Return the recipe, and the plan without any strength that the recipe mixes into the tables itself."""
+    if plan.form.has_matrix:
+        return plan, steady_matrices
+    if plan.numbers.strength == 1 or plan.curved or not weakens_tables(plan.form):
+        return plan, partial(steady, weakening=Numbers())
+    return plan._replace(numbers=plan.numbers._replace(strength=1.0)), partial(steady, weakening=plan.numbers)
+
+
+def _is_flat(frame: Operands, image: int) -> bool:
+    """Return whether all that is counted of an image is one colour. A sparse sample could miss a few stars."""
+    settings = Settings()._replace(**{name: getattr(frame.settings, name) for name in DESCRIBING}, color="channels")
+    plan = stretch_plan(frame.layout, settings, Numbers())
+    rows = (plan.windows.separate_bands, plan.pixels.planes, RANKS)
+    bounds = frame._replace(settings=settings).summarize(plan, recipes.measure, rows, np.float32)[image]
+    return bool((bounds[..., LOWEST] >= bounds[..., HIGHEST]).all())
 
 
 def _shifted(plan: Plan, given: Operands) -> Plan:

@@ -1,6 +1,6 @@
 """Smooths a matrix over the frames of a clip. It follows a change of light at once, and a change of content slowly."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 from ..backends.interface import Stages, fetch
 from ..planning.moments import Affine, Line
@@ -16,18 +16,18 @@ def steady_matrices(
     stages: Stages,
     images: range,
     *,
-    lasting: Callable[[], Mapping[Place, tuple[Affine, Light]]],
+    lasting: Mapping[Place, tuple[Affine, Light]],
     new: dict[Place, Affine],
     share: float,
 ) -> None:
     """Fit, move `share` of the way from the `lasting` maps to this frame's own, keep those in `new`, and apply."""
     bounds, shifts_and_scales = fetch(stages, range_of(plan, stages, images)), stages.shifts_and_scales()
-    found, old = moments_of(plan, stages.sum_products(bounds), bounds, shifts_and_scales), lasting()
+    found = moments_of(plan, stages.sum_products(bounds), bounds, shifts_and_scales)
     places = [(image, 0, 0) for image in images]
     for place, moments in zip(places, found, strict=True):
         if moments:
             own = affine_of(plan, moments)
-            new[place] = _carried(plan, *old[place]).toward(own, share) if place in old else own
+            new[place] = _carried(plan, *lasting[place]).toward(own, share) if place in lasting else own
     stages.apply_matrices(bounds, rows_of(plan, found, [new.get(place) for place in places], shifts_and_scales))
 
 

@@ -3,7 +3,7 @@
 Tables are small, so they are kept and mixed on the host, in arithmetic that no device can differ on.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +37,7 @@ def steady(
     images: range,
     *,
     weakening: Numbers,
-    lasting: Callable[[], Mapping[Place, tuple[Curves, Light]]],
+    lasting: Mapping[Place, tuple[Curves, Light]],
     new: dict[Place, Curves],
     share: float,
 ) -> None:
@@ -47,7 +47,6 @@ def steady(
     """
     form = plan.form
     pending = fit(plan, stages, images)
-    old = lasting()  # while the device counts
     bounds, tables = fetch(stages, pending.bounds), fetch(stages, pending.tables)
     for index, band, plane in np.ndindex(bounds.shape[:3]):
         own, place = bounds[index, band, plane], (images[index], band, plane)
@@ -57,7 +56,9 @@ def steady(
         with np.errstate(all="ignore"):  # levels near the ends of float64 overflow; the frame's own curves then stand
             curves = _curves_in(plan, (index, band, plane), own, rows)
             new[place] = (
-                _mixed(*old[place], curves, share) if place in old else curves._replace(values=curves.values.copy())
+                _mixed(*lasting[place], curves, share)
+                if place in lasting
+                else curves._replace(values=curves.values.copy())
             )
         curves.values[...] = as_entries(form, new[place].values)
         if (strength := weakening.of(place[0]).strength) != 1:
