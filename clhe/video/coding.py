@@ -73,13 +73,15 @@ def converted(frame: Any, source: Coding, target: Coding, interpolation: Interpo
     if (source.format.name, source.is_full) == (target.format.name, target.is_full) and not has_other_weights:
         return frame
     weights = (source if source.is_yuv else target).weights, (target if target.is_yuv else source).weights
+    # Without full chroma FFmpeg takes a route to RGB that comes out up to two levels too dark, so white would be 253.
+    is_to_rgb = source.is_yuv and not target.is_yuv
     result = frame.reformat(
         format=target.format.name,
         src_colorspace=weights[0],
         dst_colorspace=weights[1],
         src_color_range=source.range,
         dst_color_range=target.range,
-        interpolation=interpolation | Interpolation.ACCURATE_RND,
+        interpolation=interpolation | Interpolation.ACCURATE_RND | (Interpolation.FULL_CHR_H_INT if is_to_rgb else 0),
     )
     result.colorspace, result.color_range = target.matrix, target.range
     return result
