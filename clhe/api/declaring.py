@@ -32,6 +32,10 @@ from .volumes import band_by_band, has_bands_and_slices
 
 P = ParamSpec("P")
 
+# What becomes of a flat image: it stays; or it may be raised, since all its pixels have the highest rank; or it may be
+# given a level that the reference has.
+Flat = Literal["unchanged", "raised", "reference"]
+
 
 class _PillowImage(Protocol):
     def getbands(self) -> Any: ...
@@ -69,6 +73,7 @@ class Method(NamedTuple):
     scope: str  # what a table serves: the image, a tile, a region or a pixel
     color: str | None  # its default colour mode; None if it has a matrix, which works on all channels as they are
     in_range_is_ends: bool  # whether in_range says what becomes black and white, and not only what is read
+    flat: Flat
 
     @property
     def takes_reference(self) -> bool:
@@ -132,7 +137,7 @@ METHODS: dict[str, Method] = {}
 
 
 def method(
-    name: str, scope: str, color: str | None = "ycrcb", in_range_is_ends: bool = False
+    name: str, scope: str, color: str | None = "ycrcb", in_range_is_ends: bool = False, flat: Flat = "unchanged"
 ) -> Callable[[Callable[Concatenate[Operands, P], Plan]], Enhancer[P]]:
     """Makes a public function of one that makes a plan from checked arguments. keywords.OWN has their checks."""
 
@@ -158,7 +163,7 @@ def method(
         public = signature.replace(parameters=[image.replace(annotation=Any), *own, shared], return_annotation=Any)
         function.__signature__ = public  # type: ignore[attr-defined]
         defaults = {each.name: each.default for each in own}
-        declared = METHODS[name] = Method(name, function, planner, defaults, scope, color, in_range_is_ends)
+        declared = METHODS[name] = Method(name, function, planner, defaults, scope, color, in_range_is_ends, flat)
         return cast(Enhancer[P], takes_shared_keywords(function))
 
     return declare

@@ -10,10 +10,11 @@ import numpy as np
 
 from ..backends.reference.tables import histograms_of
 from ..engine import recipes
+from ..engine.narrowing import narrowed_extremes
 from ..engine.pooling import PooledStages, Summarize
 from ..planning.arguments import Settings
-from ..planning.layout import Array, Range
-from ..planning.plan import GAPS, HIGHEST, LOWEST, Plan
+from ..planning.layout import FLOAT_MAX, Array, Range
+from ..planning.plan import GAPS, HIGHEST, LEAST, LOWEST, MOST, Plan, pooled_extremes
 from .declaring import Method, method_with_tables
 from .keywords import OWN
 from .learned import Call, Learned, bands_of, in_step_with
@@ -83,8 +84,9 @@ class Fitter:
         self._call = Call(method.name, keywords, given.layout.dtype.name, given.layout.shape)
 
     def fit(self, visit: VisitImages) -> Mapping:
-        if self._plan.form.lacks_shift_scale:
-            self._plan = self._plan._replace(shifts_and_scales=self._shifts_and_scales(visit))
+        extremes = self._extremes(visit) if self._plan.form.lacks_shift_scale else None
+        if extremes is not None:
+            self._plan = self._plan._replace(shifts_and_scales=self._plan.shifts_and_scales_for(extremes))
         seen: set[tuple[str, int, bool]] = set()
 
         def of_arrays(function: Callable[[Summarize], Array]) -> Iterable[Array]:
@@ -105,6 +107,10 @@ class Fitter:
         bounds = np.array(fitted.bounds)
         if any(has_masks):
             bounds[..., GAPS] = 0  # it would remember the mask
+        if extremes is not None and plan.ranges.mixes_samples == "on_unit_scale":
+            # A backend may have measured only grey, but the host mixes on a scale that holds every channel.
+            lows, highs = narrowed_extremes(extremes, plan.shifting())
+            bounds[..., LEAST], bounds[..., MOST] = lows.clip(-FLOAT_MAX, 0), highs.clip(0, FLOAT_MAX)
         learned = Learned(
             call=self._call,
             dtypes=tuple(sorted({self._call.dtype, *dtypes})),
@@ -122,13 +128,15 @@ class Fitter:
         given, plan = self._call.plan(image, dict.fromkeys(self._call.keywords.keys() & set(Settings._fields)) | shared)
         return given, in_step_with(self._plan, plan)
 
-    def _shifts_and_scales(self, visit: VisitImages) -> Array:
+    def _extremes(self, visit: VisitImages) -> Array:
+        """Return those of wide numbers: one row for all images if they are pooled."""
+
         def extremes(image: Any, shared: dict[str, Any]) -> Array:
             given, plan = self._planned(image, shared)
             return given.kind.extremes(given, plan)
 
         found = list(visit(extremes))
-        return self._plan.shift_and_scale_for_all(found) if self._pools else self._plan.shifts_and_scales_for(found[0])
+        return pooled_extremes(found) if self._pools else found[0]
 
 
 def _is_image(thing: object) -> bool:

@@ -14,7 +14,7 @@ from ..planning.arguments import Settings
 from ..planning.form import COLOR_MODELS
 from ..planning.layout import Array, Range, can_hold, working_dtype
 from ..planning.moments import Line, Moments
-from ..planning.plan import HIGHEST, LOWEST, Numbers, Plan, Target
+from ..planning.plan import HIGHEST, LOWEST, Numbers, Plan, Target, pooled_extremes
 from ..rules.color_matrices import DECORRELATE, matrix_plan, written_range
 from ..rules.match import MATCH
 from .arrays import kind_of
@@ -110,7 +110,7 @@ def _settings_for(reference: Any, given: Operands) -> Settings:
 def _pooled(model: Operands, plan: Plan) -> tuple[Plan, PooledStages]:
     """The images of a batch count as one."""
     if plan.form.lacks_shift_scale:
-        shared = plan.shift_and_scale_for_all([model.kind.extremes(model, plan)])
+        shared = plan.shifts_and_scales_for(pooled_extremes([model.kind.extremes(model, plan)]))
         plan = plan.with_ranges(shift_scale=tuple(shared.ravel().tolist()))
     summarize = partial(model.summarize, plan)
     return plan, PooledStages(plan, lambda function: [function(summarize)], model.kind.backend(model))

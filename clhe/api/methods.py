@@ -132,7 +132,7 @@ def stretch(
     return stretch_plan(image.layout, image.settings, Numbers(0.0, strength, gamma, *shares_of(percentiles)))
 
 
-@method("clahe", scope="tile")
+@method("clahe", scope="tile", flat="raised")
 def clahe(
     image: Operands,
     *,
@@ -169,7 +169,7 @@ def clahe(
     return planner.tiled(plan, "Z" in image.layout.axes, cast(Sizes, grid), cast("Sizes | None", tile))
 
 
-@method("sliding", scope="pixel")
+@method("sliding", scope="pixel", flat="raised")
 def sliding_clahe(
     image: Operands,
     *,
@@ -202,7 +202,7 @@ def sliding_clahe(
     return planner.slid(_local_plan(image, CLAHE, percentiles, strength, clip_limit), cast(Sizes, window))
 
 
-@method("region", scope="region")
+@method("region", scope="region", flat="raised")
 def region_equalize(
     image: Operands,
     *,
@@ -238,7 +238,7 @@ def region_equalize(
     return planner.in_regions(_local_plan(image, TEXTBOOK, percentiles, strength), cast(Sizes, grid), overlap, blend)
 
 
-@method("match", scope="image")
+@method("match", scope="image", flat="reference")
 def match(image: Operands, reference: Any, *, strength: PerImage = 1.0, **options: Unpack[Options]) -> Plan:
     """Give the image the histogram of a reference.
 
@@ -262,7 +262,7 @@ def match(image: Operands, reference: Any, *, strength: PerImage = 1.0, **option
     return plan if reference is FITTED_ALREADY else aimed_at(reference, image, plan)
 
 
-@method("match-color", scope="image", color=None)
+@method("match-color", scope="image", color=None, flat="reference")
 def match_color(
     image: Operands,
     reference: Any,

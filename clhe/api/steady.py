@@ -108,6 +108,8 @@ class Steady:
             contrast = fading.contrast_of(own)
             is_flat = contrast == 0 and _is_flat(given, image)
             fades.append(fade.followed_by(Frame(contrast, is_flat, image not in going_on, elapsed, share), self._plan))
+        # What was learned from a nearly blank frame says little of the scene that comes out of it.
+        lasting = {place: each for place, each in lasting.items() if not fades[place[0]].is_emerging}
         plan, recipe = _steady_recipe(fading.weakened(self._plan, [each.strength for each in fades]))
         result = given.transform(_shifted(plan, given), partial(recipe, lasting=lasting, new=new, share=share))
         self._kept, self._sketch, self._fades = new, sketch, fades

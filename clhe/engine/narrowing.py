@@ -14,7 +14,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..backends.interface import Backend, Piece, Stages
-from ..planning.layout import DTYPE_RANGES, Array
+from ..planning.layout import DTYPE_RANGES, FLOAT_MAX, Array
 from ..planning.plan import BLACK, GAPS, HIGHEST, LATTICE_SIDE, LOWEST, NO_EXTREMES, SAMPLES, WHITE, Plan
 from ..planning.shifting import unit_scales_for
 from .merging import merge_bounds
@@ -59,7 +59,8 @@ def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Sta
     shifting = plan.shifting(extremes)
     shifts, scales = shifting[:, :, :, None, None]  # so that they broadcast over whole images
     if plan.ranges.mixes_samples == "on_unit_scale" and plan.unit_scales is None and extremes is not None:
-        plan = plan._replace(unit_scales=_unit_scales(extremes, shifting))
+        # They are rounded as a mapping keeps them, so that it gives the same result.
+        plan = plan._replace(unit_scales=unit_scales_for(*narrowed_extremes(extremes, shifting), shifting))
     is_moved = shifts.any() or (scales != 1).any() or plan.pixels.nodata is not None or plan.ranges.shift_scale
     if not is_cast or is_moved or _has_far_samples(extremes):
         _in_blocks(lambda block: _narrow(plan, block, shifts, scales), piece._replace(out=image))
@@ -82,13 +83,13 @@ def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Sta
     return result
 
 
-def _unit_scales(extremes: Array, shifts_and_scales: Array) -> Array:
-    """Return the image's own, from its extremes as float32 holds them. A mapping knows no more of them than that."""
+def narrowed_extremes(extremes: Array, shifts_and_scales: Array) -> tuple[Array, Array]:
+    """Return the lowest and the highest samples, shifted, scaled, and rounded to float32 where that can hold them."""
     shifts, scales = shifts_and_scales
     with np.errstate(all="ignore"):
         lows, highs = ((extremes[..., end] - shifts) * scales for end in (LOWEST, HIGHEST))
-        lows, highs = (np.where(abs(ends) > FAR, ends, ends.astype(np.float32)) for ends in (lows, highs))
-        return unit_scales_for(lows, highs, shifts_and_scales)
+        lows, highs = (np.where(abs(ends) > FLOAT_MAX, ends, ends.astype(np.float32)) for ends in (lows, highs))
+    return lows, highs
 
 
 def _has_far_samples(extremes: Array | None) -> bool:

@@ -96,12 +96,6 @@ class Plan(NamedTuple):
             return np.array(self.ranges.shift_scale or (0, 1), float).reshape(2, 1, 1, 1)
         return self.shifts_and_scales_for(extremes)
 
-    def shift_and_scale_for_all(self, extremes: Sequence[Array]) -> Array:
-        """One of each for all the rows of all these, in the shape of the above."""
-        rows = np.concatenate([NO_EXTREMES, *(each.reshape(-1, each.shape[-1]) for each in extremes)])
-        pooled = [0, 0, rows[:, LOWEST].min(), rows[:, HIGHEST].max(), *[0] * (SAMPLES - GAPS)]
-        return self.shifts_and_scales_for(np.concatenate([pooled, rows[:, SAMPLES:].ravel()]).reshape(1, 1, 1, -1))
-
     def of_images(self, images: range) -> "Plan":
         own, fitted = slice(images.start, images.stop), self.shifts_and_scales
         fitted = fitted if fitted is None or fitted.shape[1] == 1 else fitted[:, own]
@@ -143,6 +137,13 @@ class Plan(NamedTuple):
     def fixed_bounds(self) -> Array:
         """The bounds of one image whose range is not measured."""
         return _fixed_bounds(self.form, self.windows.separate_bands)
+
+
+def pooled_extremes(extremes: Sequence[Array]) -> Array:
+    """Return one row for all the rows of these arrays of extremes, shaped as that of one image, band and plane."""
+    rows = np.concatenate([NO_EXTREMES, *(each.reshape(-1, each.shape[-1]) for each in extremes)])
+    pooled = [0, 0, rows[:, LOWEST].min(), rows[:, HIGHEST].max(), *[0] * (SAMPLES - GAPS)]
+    return np.concatenate([pooled, rows[:, SAMPLES:].ravel()]).reshape(1, 1, 1, -1)
 
 
 def line_columns(form: Form) -> slice:

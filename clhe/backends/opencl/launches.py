@@ -97,7 +97,8 @@ def count(schedule: Schedule, rule: Rule, binning: Binning | None) -> list[Launc
         clearing = _at_once(math.prod(slots[:-1]))
         launches.insert(0, counting._replace(kernel="zero_counts", dispatches=clearing, steps=bins // variant.group))
     if any(axis.needs_merging for axis in cuts):
-        merger = variants.for_rows(f"rules/{rule.file}", schedule.tuning, False)  # it is in every rule's program
+        # The kernel is in every rule's program, so a rule that has one spares a compilation.
+        merger = variants.for_rows(f"rules/{rule.file}" if rule.file else "common/table", schedule.tuning, False)
         each = 256 if is_gpu else 4096  # bins of one task, as in kernels/common/merge.cl
         parts = math.prod(max(map(len, axis.windows)) for axis in cuts)
         own = dispatches.evenly(math.prod(totals[:-1]) * -(-bins // each), MOST_MERGED // (parts * min(bins, each)))
