@@ -18,7 +18,14 @@ from clhe.cli import app_of
 
 COLORS = ("ycrcb", "hsv", "hls", "hsi", "lab", "channels", "weighted", "shared", "gray")
 SPACES = ("bgr", "gray", "ycrcb", "hsv", "hls", "hsi", "lab")
-CALLABLES = ("Steady.__call__", "opencv.equalizeHist", "opencv.createCLAHE")  # beside those of clhe.__all__
+CALLABLES = (
+    "Steady.__call__",
+    "Mapping.__call__",
+    "Mapping.save",
+    "Mapping.load",
+    "opencv.equalizeHist",
+    "opencv.createCLAHE",
+)  # beside those of clhe.__all__
 METHODS = {
     "equalize": clhe.equalize,
     "textbook": partial(clhe.equalize, rule="textbook", bins=100),
@@ -74,7 +81,12 @@ def jobs():
     for name in ("equalize", "stretch", "clahe"):
         found[f"{name} uint8 default colour"] = [partial(METHODS[name], scene("uint8", 3))]
         found[f"{name} 12-bit default colour"] = [partial(METHODS[name], scene("uint16", 3) >> 4)]
-    return found | jobs_since_the_second_release(disc) | jobs_since_the_third_release(disc)
+    return (
+        found
+        | jobs_since_the_second_release(disc)
+        | jobs_since_the_third_release(disc)
+        | jobs_since_the_fourth_release(disc)
+    )
 
 
 def jobs_since_the_second_release(disc):
@@ -119,6 +131,28 @@ def jobs_since_the_third_release(disc):
     return found
 
 
+def jobs_since_the_fourth_release(disc):
+    found = {}
+    for dtype in ("uint8", "uint16", "int16"):
+        image, reference = scene(dtype, 3), scene("uint8", 4)[::2, :, 1:] // 2
+        methods = {
+            "match colour": partial(clhe.match_color, image, reference),
+            "match colour by channels": partial(clhe.match_color, image, reference, rule="channels"),
+            "decorrelate": partial(clhe.decorrelate, image),
+            "exposure": partial(clhe.correct_exposure, image // 3),
+        }
+        for name, call in methods.items():
+            found[f"{name} {dtype}"] = [call, partial(call, mask=disc), partial(call, strength=0.5)]
+    found["matrices of floats"] = [
+        partial(method, (scene("uint16", 3) / 65535).astype(dtype), dtype="uint8")
+        for method in (clhe.decorrelate, partial(clhe.match_color, reference=scene("uint8", 3)[::2]))
+        for dtype in ("float32", "float64")
+    ]
+    frames = [scene("uint8", 3), scene("uint8", 3)[9:] // 2]
+    found["fit on a list"] = [lambda device: clhe.fit(clhe.equalize, frames, device=device)(frames[1], device=device)]
+    return found
+
+
 def third_steady_frame(method, dtype, device):
     steady, frame = clhe.Steady(method, device=device), scene(dtype, 1)
     return [steady(each) for each in (frame, np.roll(frame, 1, axis=1), np.roll(frame, 2, axis=1) // 2)][-1]
@@ -150,7 +184,7 @@ def keywords():
 def members():
     import clhe.xarray
 
-    owners = (clhe.Steady, clhe.xarray.Accessor, type(clhe.opencv.createCLAHE()))
+    owners = (clhe.Steady, clhe.Mapping, clhe.xarray.Accessor, type(clhe.opencv.createCLAHE()))
     return {owner.__name__: [name for name in dir(owner) if name[0] != "_"] for owner in owners}
 
 

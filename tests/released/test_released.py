@@ -11,9 +11,9 @@ from support import assert_same
 
 import clhe
 
-NAMES = ("first", "second", "third")
-FIRST, SECOND, THIRD = (json.loads(Path(__file__).with_name(f"{name}.json").read_text()) for name in NAMES)
-each_release = pytest.mark.parametrize("release", [FIRST, SECOND, THIRD], ids=NAMES)
+NAMES = ("first", "second", "third", "fourth")
+FIRST, SECOND, THIRD, FOURTH = (json.loads(Path(__file__).with_name(f"{name}.json").read_text()) for name in NAMES)
+each_release = pytest.mark.parametrize("release", [FIRST, SECOND, THIRD, FOURTH], ids=NAMES)
 JOBS = surface.jobs()
 # Stretching colour is `weighted` by default, and deep colour finds its white.
 CORRECTED = {
@@ -28,11 +28,12 @@ CORRECTED_SINCE_THIRD = {
     "auto tone uint16": "ea65aad61a1d48fa",
     "auto tone int16": "319555eda937e7ab",
 }
-DIGESTS = THIRD["digests"] | CORRECTED_SINCE_THIRD
+DIGESTS = FOURTH["digests"]
 
 
 def test_integer_results_keep_their_bytes():
     assert (FIRST["digests"] | CORRECTED).items() <= SECOND["digests"].items() <= THIRD["digests"].items()
+    assert (THIRD["digests"] | CORRECTED_SINCE_THIRD).items() <= FOURTH["digests"].items()
     assert {name: surface.digest(calls, "numpy") for name, calls in JOBS.items()} == DIGESTS
 
 
@@ -51,7 +52,7 @@ def test_parameters_stay_and_new_ones_are_optional_keywords(release):
 
 
 @pytest.mark.parametrize("names", ["keywords", "members"])
-@pytest.mark.parametrize("release", [SECOND, THIRD], ids=NAMES[1:])
+@pytest.mark.parametrize("release", [SECOND, THIRD, FOURTH], ids=NAMES[1:])
 def test_names_stay(release, names):
     now = getattr(surface, names)()
     assert [(owner, name) for owner, old in release[names].items() for name in old if name not in now[owner]] == []
