@@ -1,7 +1,13 @@
+import signal
+import sys
+import warnings
+from typing import NamedTuple
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 import clhe
+from clhe import cli as command_line
 from clhe.api import prepared
 from clhe.selection import all_hardware
 from clhe.selection.ranking import default_order
@@ -10,7 +16,7 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
-pytest.register_assert_rewrite("support")
+pytest.register_assert_rewrite("support", "promises")
 
 
 def pytest_addoption(parser):
@@ -57,3 +63,28 @@ def pytest_generate_tests(metafunc):
 def no_call_is_prepared():
     """Tests change the backends' parts, which a call that an earlier test prepared would not go through."""
     prepared.forget()
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capfd):
+    """Runs `clhe` in this process, in an empty folder, and checks its exit status."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    monkeypatch.setenv("PYOPENCL_NO_CACHE", "1")
+
+    def run(*words, status=0):
+        capfd.readouterr()
+        monkeypatch.setattr(sys, "argv", ["clhe", *map(str, words)])
+        with pytest.raises(SystemExit) as stop, warnings.catch_warnings():
+            command_line.main()
+        outcome = Outcome(stop.value.code, *capfd.readouterr())
+        assert outcome.status == status, outcome.err
+        return outcome
+
+    return run

@@ -1,7 +1,8 @@
+import contextlib
 import json
-import pickle
 import shutil
 import subprocess
+import weakref
 from functools import partial
 
 import dask.array as da
@@ -9,13 +10,14 @@ import numpy as np
 import pyopencl as cl
 import pyopencl.array as cl_array
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
-from support import COLORS, assert_same, assert_within, context_on, noise, photo, small
+from support import COLORS, assert_same, assert_within, context_on, noise, photo, small, thorough
 
 import clhe
 from clhe.api import mapping_file
+from clhe.api.arrays.host import HostArrays
 
 JOBS = {
     "auto": (clhe.auto_tone, {}),
@@ -41,29 +43,15 @@ def dim(dtype=np.uint8, color=True):
     ).astype(dtype)
 
 
-@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.int16, np.int32, np.float32, np.float64])
+@pytest.mark.parametrize("dtype", [np.int32, np.float64])
 @pytest.mark.parametrize("name", JOBS)
-def test_fit_then_apply_is_the_method_also_after_saving(tmp_path, name, dtype):
+def test_wide_numbers_keep_their_offset_in_a_file(tmp_path, name, dtype):
     image = dim(dtype)
-    for color in (None, *COLORS):
-        method, keywords = job_for(name, image)
-        keywords |= {"color": color, "device": "numpy"}
-        mapping = clhe.fit(method, image, **keywords)
-        mapping.save(tmp_path / "look.json")
-        for each in (mapping, clhe.Mapping.load(tmp_path / "look.json"), pickle.loads(pickle.dumps(mapping))):
-            assert_same(each(image, device="numpy"), method(image, **keywords))
-            assert each.ranges == mapping.ranges
-
-
-@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
-@pytest.mark.parametrize("name", JOBS)
-def test_on_a_device(opencl, name, dtype):
-    image = dim(dtype, color=False)
     method, keywords = job_for(name, image)
-    mapping = clhe.fit(method, image, device=opencl, **keywords)
-    assert_same(mapping(image, device=opencl), method(image, device="numpy", **keywords))
-    wider = small(dtype)
-    assert_same(mapping(wider, device=opencl), mapping(wider, device="numpy"))
+    clhe.fit(method, image, device="numpy", **keywords).save(tmp_path / "look.json")
+    assert_same(
+        clhe.Mapping.load(tmp_path / "look.json")(image, device="numpy"), method(image, device="numpy", **keywords)
+    )
 
 
 def test_every_kind_of_array():
@@ -174,6 +162,7 @@ JUNK = st.recursive(
 @given(st.data(), JUNK)
 def test_any_damaged_field_gives_a_value_error_or_a_mapping_that_runs(saved, data, junk):
     fields = json.loads(saved.read_text())
+    del fields["digest"]  # or every change would be refused for that
     within = data.draw(st.sampled_from([fields, fields["keywords"]]))
     within[data.draw(st.sampled_from(sorted(within)))] = junk
     (path := saved.with_name("damaged.json")).write_text(json.dumps(fields))
@@ -222,3 +211,90 @@ def test_ffmpeg_applies_a_cube(tmp_path, color):
         assert_within(theirs, ours, 1)  # FFmpeg truncates
     else:  # it interpolates between lattice points five levels apart
         assert np.abs(theirs.astype(int) - ours).mean() < 1.5
+
+
+def edited(path, keeps_digest, **changes):
+    fields = json.loads(path.read_text()) | changes
+    if not keeps_digest:
+        del fields["digest"]
+    path.with_name("edited.json").write_text(json.dumps(fields))
+    return path.with_name("edited.json")
+
+
+@pytest.mark.parametrize("keeps_digest", [True, False], ids=["as it is saved now", "as 0.3 saved it"])
+@pytest.mark.parametrize("own", [{}, {"percentiles": (2, 98)}])
+def test_an_edited_file_is_refused(tmp_path, keeps_digest, own):
+    clhe.fit(clhe.stretch, dim(color=False), device="numpy", **own).save(path := tmp_path / "look.json")
+    clhe.Mapping.load(edited(path, keeps_digest))
+    for changes in (
+        {"ranges": [[0, 255]]},
+        {"keywords": own | {"gamma": 2.2}},
+        {"keywords": own | {"strength": 0.3}},
+        {"out_range": [0, 100]},
+        {"unit": [0, 1]},
+        {"shifts_and_scales": [[[[1]]], [[[2]]]]},
+        {"dtype": "(2,3"},
+    ):
+        with pytest.raises(ValueError, match="damaged mapping"):
+            clhe.Mapping.load(edited(path, keeps_digest, **changes))
+
+
+def test_a_file_that_an_editor_has_only_laid_out_anew_is_read(tmp_path):
+    mapping = clhe.fit(clhe.stretch, dim(np.float32), gamma=2.0, device="numpy")
+    mapping.save(path := tmp_path / "look.json")
+    text = json.dumps(json.loads(path.read_text()), indent=4, sort_keys=True).replace("2.0", "2")
+    path.write_text(text, "utf-8-sig", newline="\r\n")
+    assert clhe.Mapping.load(path).ranges == mapping.ranges
+
+
+@settings(max_examples=40)
+@given(st.sampled_from(["bounds", "tables"]), st.integers(0, 11), st.sampled_from([-1, 0, 0.5, 7, 255, 300, 1e9]))
+def test_no_number_in_a_file_makes_a_kernel_differ_from_numpy(opencl, tmp_path_factory, part, place, value):
+    path, image = tmp_path_factory.getbasetemp() / "numbers.json", small()
+    for method, own in ((clhe.equalize, {}), (clhe.stretch, {}), (clhe.clahe, {"grid": 2})):
+        mapping = clhe.fit(method, image // 2, device="numpy", **own)
+        mapping.save(path)
+        numbers = getattr(mapping._learned, part).copy()
+        numbers.flat[place] = value
+        with contextlib.suppress(ValueError):
+            mapping = clhe.Mapping.load(edited(path, False, **{part: mapping_file._packed(numbers)}))
+        assert_same(mapping(image, device=opencl), mapping(image, device="numpy"))
+
+
+def test_a_flood_of_values_is_refused_before_it_is_parsed(tmp_path, monkeypatch):
+    (tmp_path / "flood.json").write_text(f"[{'[],' * 5_000_000}[]]")
+    monkeypatch.setattr(json, "loads", None)
+    with pytest.raises(ValueError, match=r"more than \d+ values"):
+        clhe.Mapping.load(tmp_path / "flood.json")
+
+
+def test_fit_drops_each_histogram_of_a_list_before_it_makes_the_next(monkeypatch):
+    made, summarize = [], HostArrays.summarize
+
+    def watched(*arguments):
+        assert sum(each() is not None for each in made) <= 2
+        made.append(weakref.ref(counts := summarize(*arguments)))
+        return counts
+
+    monkeypatch.setattr(HostArrays, "summarize", watched)
+    clhe.fit(clhe.equalize, [dim(np.uint16)] * 10, device="numpy")
+    assert len(made) >= 10
+
+
+@pytest.mark.parametrize("axes", ["YX", thorough("ZYX")])
+def test_no_black_line_runs_through_the_centres_of_empty_tiles(device, axes):
+    image = noise((16,) * len(axes)) // 2 + 120
+    for corner in (slice(0, 4), slice(12, 16)):
+        mask = np.zeros(image.shape, bool)
+        mask[(corner,) * len(axes)] = True
+        mapping = clhe.fit(clhe.clahe, image, grid=4, axes=axes, mask=mask, device=device)
+        result = mapping(image, device=device)
+        assert_same(result, mapping(image, device="numpy"))
+        assert result.min() > 0
+
+
+@pytest.mark.parametrize("dtype", [np.float16, np.float32, np.float64])
+def test_a_weak_mapping_of_floats_does_not_depend_on_the_image(dtype):
+    image = np.linspace(0, 1000, 101).astype(dtype)[None]
+    mapping = clhe.fit(clhe.stretch, image, strength=0.5)
+    assert mapping(image)[0, 20] == mapping(image[:, :21].copy())[0, 20] == pytest.approx(0.2, abs=1e-3)

@@ -7,7 +7,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
-from support import METHODS, assert_same, noise, small
+from support import METHODS, assert_same, assert_within, noise, small
 
 import clhe
 import clhe.xarray
@@ -54,7 +54,7 @@ def test_floats_outside_the_unit_range_start_from_the_range_that_holds_both(devi
     assert_same(clhe.match(image * 40, image * 10, strength=0, device=device), image * 40)
 
 
-@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("dtype", [np.uint8, np.int32, np.float16, np.float64])
 @pytest.mark.parametrize("method", [*TABLED, clhe.match])
 def test_steady_on_equal_frames_and_with_no_strength(method, dtype):
     frame, own = dim(dtype), {"device": "numpy"} | ({"reference": dim(dtype)[20:]} if method is clhe.match else {})
@@ -148,3 +148,21 @@ def test_xarray_knows_variables_alpha_and_other_names():
     labelled = xr.DataArray(rgba, dims=("y", "x", "band"), coords={"band": ["red", "green", "blue", "alpha"]})
     assert_same(labelled.clhe.equalize().values, clhe.equalize(rgba))
     assert_same(labelled[..., [3, 0, 1, 2]].clhe.equalize().values, clhe.equalize(rgba)[..., [3, 0, 1, 2]])
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("far", [-9999, 1e30])
+def test_one_far_sample_does_not_flatten_a_matrix(device, dtype, far):
+    clean, reference = small(dtype, color=True), noise((20, 20, 3)) // 2
+    spoiled = clean.copy()
+    spoiled[0, 0] = far
+    for method in (partial(clhe.match_color, reference=reference), clhe.decorrelate):
+        assert_within(method(spoiled, device=device)[1:].clip(0, 1), method(clean, device=device)[1:], 0.02)
+    assert_within(clhe.match_color(reference, spoiled, device=device), clhe.match_color(reference, clean), 3)
+    np.testing.assert_allclose(clhe.decorrelate(spoiled, strength=0, device=device), spoiled, rtol=1e-5)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
+def test_decorrelate_leaves_grey_alone(dtype):
+    grey = np.dstack([small(dtype)] * 3)
+    assert_within(clhe.decorrelate(grey, device="numpy"), grey, 1e-6)

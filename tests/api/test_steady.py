@@ -167,3 +167,42 @@ def test_bad_arguments():
         clhe.Steady(clhe.clahe, smoothing=-1)
     with pytest.raises(TypeError, match="unexpected keyword argument 'clip'"):
         clhe.Steady(clhe.clahe, clip=3)
+
+
+def means_of(frames, method=clhe.equalize, **keywords):
+    return np.array([each.mean() for each in map(clhe.Steady(method, device="numpy", **keywords), frames)])
+
+
+@pytest.mark.parametrize(("length", "repeats"), [(5, 1), (20, 2), (150, 1)])
+@pytest.mark.parametrize("end", [0, 255])
+def test_a_fade_goes_one_way_at_any_speed(length, repeats, end):
+    shares = np.linspace(0, 1, length).repeat(repeats)
+    means = means_of([np.rint(small() + (end - small() * 1.0) * share).astype(np.uint8) for share in shares])
+    distances = abs(means - end)
+    assert distances[-1] == 0
+    assert (np.diff(distances) < 3).all()
+    assert distances[shares >= 0.8].max() < distances[0] / 2.5
+
+
+def test_a_light_that_is_switched_is_no_fade():
+    means = means_of([small()] * 3 + [small() // 5] * 3 + [small()])
+    assert np.ptp(means) < 4
+
+
+def test_a_scene_that_stays_dim_gets_its_effect_back():
+    gains = [1, 0.8, 0.6, 0.4, 0.2] + [0.2] * 120
+    means = means_of([(small() * gain).astype(np.uint8) for gain in gains])
+    assert means[4] < 60
+    assert abs(means[-1] - means[0]) < 5
+
+
+def test_a_cut_from_black_is_no_fade():
+    steady = clhe.Steady(clhe.equalize, device="numpy")
+    steady(0 * small())
+    assert_same(steady(small()), clhe.equalize(small(), device="numpy"))
+
+
+def test_stars_that_the_sample_misses_do_not_make_a_flat_frame():
+    sky = np.zeros((400, 400), np.uint8)
+    sky[1::40, 1::40] = 9
+    assert clhe.Steady(clhe.stretch, device="numpy")(sky).max() == 255

@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from clhe.api.declaring import METHODS
+
 pytestmark = pytest.mark.thorough
 
 CAREFULLY = "-sws_flags accurate_rnd+full_chroma_int"
@@ -188,3 +190,15 @@ def test_errors_have_causes_and_advice_that_works(cli):
     ffmpeg(f"{PICTURE} -vf scale=175:143 -pix_fmt yuv420p -c:v ffv1 odd.mkv")
     assert "at 175x143, so it is yuv444p" in cli("run", "odd.mkv", "--codec", "h264").err
     assert "must be a multiple of 4" in cli("run", "odd.mkv", "--codec", "h263", "-o", "odd.avi", status=1).err
+
+
+@pytest.mark.parametrize("color", ["white", "black"])
+@pytest.mark.parametrize("method", [each.name for each in METHODS.values() if each.has_tables])
+def test_a_fade_stays_a_fade(cli, method, color):
+    ffmpeg(f"{PICTURE},fade=out:5:20:c={color} -frames:v 28 -pix_fmt yuv420p -c:v ffv1 in.mkv")
+    ffmpeg("-f lavfi -i smptebars=s=64x48 -frames:v 1 reference.png")
+    reference = ["--reference", "reference.png"] * METHODS[method].takes_reference
+    cli("run", "--method", method, *reference, "in.mkv", "-o", "out.mkv")
+    before, after = (played(name, "gray").reshape(28, -1) for name in ("in.mkv", "out.mkv"))
+    assert abs(after - before)[22:].mean(axis=1).max() < 15
+    assert (after[25:] == before[25:]).all()

@@ -61,3 +61,21 @@ def test_a_mapping_on_a_clip(cli, fitted_on):
     assert_same(
         result, mapping(frame) if fitted_on.ndim == 3 else np.dstack([mapping(frame[..., c]) for c in range(3)])
     )
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.tif"])
+def test_a_mapping_keeps_its_nodata(cli, name):
+    image = small().copy()
+    image[:, 50:] = 100
+    Image.fromarray(image).save(name)
+    cli("fit", "--method", "stretch", "--nodata", 100, name, "-o", "look.json")
+    cli("run", "--mapping", "look.json", name, "-o", f"out-{name}")
+    with Image.open(f"out-{name}") as result:
+        assert_same(np.asarray(result), clhe.stretch(image, nodata=100))
+        assert name == "a.png" or result.tag_v2[42113] == "100"
+
+
+def test_another_size_is_not_blamed_on_the_depth(cli):
+    Image.fromarray(small()).save("a.png")
+    Image.fromarray(small()[:, :30]).save("b.png")
+    assert "needs the same size as in a.png" in cli("fit", "--method", "exposure", "a.png", "b.png", status=1).err

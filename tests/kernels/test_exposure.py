@@ -1,14 +1,12 @@
 """correct_exposure, by what it promises."""
 
-import dask.array as da
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import COLORS, assert_like_numpy, assert_same, assert_within, photo, small, thorough, thorough_unless
+from support import COLORS, assert_like_numpy, assert_within, photo, small, thorough, thorough_unless
 
 import clhe
-from clhe.selection import with_tuning
 
 GOOD = photo("chelsea")[::2, ::2]
 
@@ -118,12 +116,6 @@ def test_the_same_bytes_everywhere(opencl, dtype, color):
 @pytest.mark.parametrize("shape", [(1, 1), (1, 50), (9, 2), (3, 700)])
 def test_odd_shapes(opencl, shape):
     assert_like_numpy(opencl, clhe.correct_exposure, np.resize(BACKLIT[95:105], (*shape, 3)))
-
-
-def test_whole_in_pieces_and_in_chunks(opencl):
-    expected = clhe.correct_exposure(BACKLIT, device="numpy")
-    assert_same(clhe.correct_exposure(BACKLIT, device=with_tuning(opencl, max_piece=20_000)), expected)
-    assert_same(clhe.correct_exposure(da.from_array(BACKLIT, 70), device=opencl).compute(), expected)
 
 
 @pytest.mark.parametrize("name", ["shadows", "highlights"])

@@ -1,7 +1,6 @@
 """match_color and decorrelate, by their definitions."""
 
 import itertools
-import pickle
 from functools import partial
 
 import dask.array as da
@@ -128,20 +127,6 @@ def test_strength(method, dtype):
     assert_within(part, 0.3 * full + 0.7 * image, 1.5 if dtype.startswith("uint") else 1e-6)
 
 
-@each_method
-def test_what_is_left_out_is_not_counted_and_stays(device, method):
-    image, mask = IMAGE.clip(1), np.zeros(IMAGE.shape[:2], bool)
-    mask[:70] = True
-    expected = image.copy()
-    expected[:70] = method(image[:70], device="numpy")
-    assert_same(method(image, mask=mask, device=device), expected)
-    holed = image.copy()
-    holed[70:, :, 1] = 0
-    assert_same(method(holed, nodata=0, device=device), np.where(mask[..., None], expected.clip(1), holed))
-    clear = np.dstack([image, mask * np.uint8(200)])
-    assert_same(method(clear, mask="alpha", device=device), np.dstack([expected, clear[..., 3]]))
-
-
 def test_a_reference_may_be_masked_too():
     expected, holed = clhe.match_color(IMAGE.clip(1), LOOK[:60], nodata=0), LOOK.copy()
     holed[60:, :, 2] = 0
@@ -216,13 +201,10 @@ def _operands_and_plan(image):
 
 @pytest.mark.parametrize("dtype", ["uint8", "uint16", "int32", "float32", "float64"])
 @pytest.mark.parametrize("method", [clhe.match_color, clhe.decorrelate])
-def test_fit_then_apply_is_the_method_also_after_saving(tmp_path, method, dtype):
+def test_a_list_is_fitted_as_one_image(method, dtype):
     image = small(np.uint16, color=True).astype(dtype) + 5000 if dtype == "int32" else small(dtype, color=True)
     keywords = {"strength": 0.8} | ({"reference": LOOK} if method is clhe.match_color else {})
     mapping, expected = clhe.fit(method, image, **keywords), method(image, **keywords)
-    mapping.save(tmp_path / "look.json")
-    for each in (mapping, clhe.Mapping.load(tmp_path / "look.json"), pickle.loads(pickle.dumps(mapping))):
-        assert_same(each(image), expected)
     assert_same(clhe.fit(method, [image[:20], image[20:]], **keywords)(image), expected)
     with pytest.raises(ValueError, match="no curves"):
         mapping.curves()

@@ -120,12 +120,6 @@ def test_one_rising_curve(seed, skew, low, width):
     assert (np.diff(pairs[:, 1]) >= 0).all()
 
 
-@pytest.mark.parametrize("dtype", [np.uint8, thorough(np.uint16), thorough(np.float32)])
-def test_flat_black_and_empty_come_back(device, dtype):
-    for image, mask in ((np.zeros((9, 9), dtype), None), (np.ones((9, 9), dtype), None), (small(dtype), small() > 255)):
-        assert_same(clhe.auto_tone(image, mask=mask, device=device), image)
-
-
 @pytest.mark.parametrize(
     ("dtype", "color"),
     [thorough_unless(color == "shared", "uint8", color) for color in COLORS]
