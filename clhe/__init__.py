@@ -50,3 +50,7 @@ __all__ = [
     "stretch",
     "stretch_lut",
 ]
+
+# Pickles then name only this package, so that they still open when a private module moves.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

@@ -51,6 +51,9 @@ class _Clahe:
         self.setTilesGridSize(grid)
         self.setBitShift(0)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return createCLAHE, (), vars(self)
+
     def apply(self, src: Array, dst: Array | None = None) -> Array:
         return cast(Array, _like_opencv(self._enhance, src, dst, (np.uint8, np.uint16), "clhe.clahe"))
 

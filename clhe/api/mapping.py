@@ -16,7 +16,7 @@ from ..writing import write_whole
 from . import prepared
 from .arrays import kind_of
 from .declaring import Kept
-from .learned import Learned, MismatchError, bands_of, in_step_with
+from .learned import Call, Learned, MismatchError, bands_of, in_step_with
 from .methods import METHODS
 from .operands import Operands, operands
 
@@ -43,11 +43,18 @@ class Mapping:
     @classmethod
     def _of(cls, learned: Learned) -> "Mapping":
         mapping = object.__new__(cls)
-        mapping._learned, mapping._plan, mapping._token = learned, learned.first_plan(), object()
+        mapping._hold(learned)
         return mapping
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Mapping._of, (self._learned,)
+    def _hold(self, learned: Learned) -> None:
+        self._learned, self._plan, self._token = learned, learned.first_plan(), object()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Return plain data, which names no private class."""
+        return self._learned._asdict() | {"call": self._learned.call._asdict()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._hold(Learned(**state | {"call": Call(**state["call"])}))
 
     def __repr__(self) -> str:
         call = self._learned.call

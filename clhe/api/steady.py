@@ -2,6 +2,8 @@
 
 import inspect
 import math
+import pickle
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any, overload
@@ -29,6 +31,7 @@ from .keywords import settings_of
 from .methods import METHODS, stretch
 from .operands import Operands, arranged_mask, operands
 
+MEMORY = ("_format", "_plan", "_kept", "_sketch", "_time", "_fades")  # what frames leave in a Steady
 DESCRIBING = ("axes", "alpha", "nodata", "hides_clear")  # the settings that say which samples count
 
 
@@ -68,6 +71,19 @@ class Steady:
         self._settings = settings_of(self._options)
         self._format: tuple[Any, ...] = ()  # of the frames so far
         self.reset()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Return the arguments, which every later release reads, and a memory of frames that only this one may."""
+        memory = {name: getattr(self, name) for name in MEMORY if hasattr(self, name)}
+        settings = {"_name": self._name, "_smoothing": self._smoothing, "_interval": self._interval}
+        return settings | {"_keywords": self._keywords, "memory": (_release(), pickle.dumps(memory))}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Steady.__init__(self, METHODS[state["_name"]].function, state["_smoothing"], **state["_keywords"])
+        self._interval = state["_interval"]
+        release, memory = state.get("memory", (None, b""))
+        if release == _release():
+            vars(self).update(pickle.loads(memory))
 
     def reset(self) -> None:
         """Take the next frame for the first of a new scene."""
@@ -130,6 +146,10 @@ class Steady:
                 if not lighting.is_cut(lights):
                     lasting |= {place: (self._kept[place], light) for place, light in zip(places, lights, strict=True)}
         return lasting
+
+
+def _release() -> str:
+    return str(sys.modules["clhe"].__version__)
 
 
 def _steady_recipe(plan: Plan) -> tuple[Plan, Callable[..., None]]:
