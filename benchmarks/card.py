@@ -10,10 +10,10 @@ import pyopencl as cl
 import clhe
 from clhe.api import prepared
 from clhe.backends.opencl.backend import OpenCLBackend
-from clhe.backends.opencl.kernel import Kernel
 from clhe.backends.opencl.limits import Limits, default_tuning
-from clhe.backends.opencl.memory import Pool
-from clhe.backends.opencl.runtime import Runtime
+from clhe.backends.opencl.running.kernel import Kernel
+from clhe.backends.opencl.running.memory import Pool
+from clhe.backends.opencl.running.runtime import Runtime
 from clhe.selection import hardware_of
 
 CARD = Limits(False, 40, 256, 48 * 1024, 2 * 2**30, 8 * 2**30)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends.interface import Handle, Piece, Replay, Stages, UnpreparedError
-from ..backends.opencl import forks
+from ..backends.opencl.drivers import forks
 from ..engine.narrowing import needs_narrowing
 from ..engine.recipes import Recipe
 from ..planning.layout import Array, Layout

@@ -17,7 +17,7 @@ from ..api.mapping import Mapping
 from ..api.matching import measure_colors
 from ..api.methods import METHODS
 from ..api.operands import operands
-from ..backends.opencl import forks
+from ..backends.opencl.drivers import forks
 from ..errors import DeviceError, UsageError
 from ..files import FileError, Picture, spool
 from ..files.picture import turn

@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__, files
-from ..backends.opencl import foreign_caches
+from ..backends.opencl.building import foreign_caches
 from ..batch import workers
 from ..errors import DeviceError, UsageError
 from .headings import CommandWithHeadings

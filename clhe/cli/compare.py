@@ -94,7 +94,7 @@ def compare(
 
 def _resident(device: selection.Device, method: Callable[..., Any], pixels: Array) -> Entrant | None:
     """None for a job that cannot stay on the device, such as one of float64."""
-    from ..backends.opencl.resident import put_on
+    from ..backends.opencl.running.resident import put_on
 
     def run(image: Any, _context: object) -> Any:
         result = method(image, device=device)

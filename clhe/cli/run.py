@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from ..api.methods import METHODS
-from ..backends.opencl import cache
+from ..backends.opencl.building import cache
 from ..batch.enhancing import Enhancer, Writing
 from ..batch.paths import Item, Naming, extension_for, plan_items
 from ..batch.workers import Listener

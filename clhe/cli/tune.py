@@ -23,7 +23,7 @@ def tune(
 
     From then on `auto` takes the winner for each kind and size of job. With --device only that one is tuned.
     """
-    from ..backends.opencl import stored_tuning
+    from ..backends.opencl.drivers import stored_tuning
 
     if reset and device is None:
         say(f"Removed {stored_tuning.path()}" if stored_tuning.forget(None) else "Nothing was stored.")
@@ -53,7 +53,7 @@ def tune(
 
 def _tune(chosen: selection.Device) -> Tuning | None:
     """Store and return a device's best parameters, or None if no result was right."""
-    from ..backends.opencl import stored_tuning
+    from ..backends.opencl.drivers import stored_tuning
 
     say(f"Tuning {chosen.id} ({chosen.name}). Times are relative to the best so far.")
     hardware, work, plain = selection.hardware_of(chosen.id), tuning.workload(), selection.device(chosen.id)
@@ -74,7 +74,7 @@ def _tune(chosen: selection.Device) -> Tuning | None:
 
 
 def _race(devices: list[selection.Device]) -> None:
-    from ..backends.opencl import stored_tuning
+    from ..backends.opencl.drivers import stored_tuning
 
     say()
     say(f"Measuring {' and '.join(each.id for each in devices)} against each other, transfers included.")

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..backends.interface import Backend
-from ..backends.opencl import forks
+from ..backends.opencl.drivers import forks
 from ..errors import DeviceError
 from ..planning import arguments
 from .automatic import automatic_backend, expecting
@@ -91,11 +91,11 @@ def device_for_children(spec: "str | Device | None") -> Device | None:
     """Return the device that processes forked from this one would work on, or None if they would lose by the fork."""
     if is_named(spec) and device(spec).id == "numpy":
         return device(spec)
-    from ..backends.opencl import drivers
+    from ..backends.opencl.drivers import discovery
 
     if not (hardware := all_hardware()):
         return device(spec)
-    survivors = drivers.survivors(hardware)
+    survivors = discovery.survivors(hardware)
     if is_named(spec):
         return device(spec) if device(spec).id in survivors else None
     return next((find(id) for id in survivors if hardware[id].is_bundled and not hardware[id].obstacle()), None)
@@ -112,7 +112,7 @@ def backend_on_queue(spec: "str | Device | None", queue: Any) -> Backend:
         raise DeviceError(forks.ADVICE)
     with forks.starting:
         from ..backends.opencl.backend import OpenCLBackend
-        from ..backends.opencl.drivers import describe
+        from ..backends.opencl.drivers.discovery import describe
 
     hardware = describe(queue.device)
     chosen = Device("") if spec is None or spec == "auto" else device(spec)

@@ -8,7 +8,7 @@ from functools import cache
 from typing import TYPE_CHECKING, TypeVar, cast
 
 from ..backends.interface import Backend, Piece, Stages
-from ..backends.opencl import forks
+from ..backends.opencl.drivers import forks
 from ..errors import InexactError, OutOfMemoryError, UnusableError
 from ..planning.plan import Plan
 from . import machine, ranking

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..backends.interface import Backend
-from ..backends.opencl import forks
+from ..backends.opencl.drivers import forks
 from ..backends.opencl.limits import Speeds, Tuning, default_tuning
 from ..errors import DeviceError, UnusableError
 
 if TYPE_CHECKING:
     from ..backends.opencl.backend import OpenCLBackend
-    from ..backends.opencl.drivers import Hardware
+    from ..backends.opencl.drivers.discovery import Hardware
 
 HOW_TO_GET_A_DRIVER = (
     "install your GPU vendor's driver, or PoCL for the CPU (Debian and Ubuntu: apt install pocl-opencl-icd; "
@@ -106,7 +106,7 @@ def why_no_opencl() -> str:
 
 def why_no_gpu() -> list[str]:
     """A sentence for each display adapter, if OpenCL offers no GPU."""
-    from ..backends.opencl import adapters
+    from ..backends.opencl.drivers import adapters
 
     return [] if any(id.startswith("gpu") for id in all_hardware()) else adapters.why_no_gpu()
 
@@ -130,15 +130,15 @@ def _machine() -> _Machine:
 
 
 def _discover() -> _Machine:
-    from ..backends.opencl import drivers, stored_tuning
+    from ..backends.opencl.drivers import discovery, stored_tuning
 
     if forks.has_inherited_drivers():
         parent = next(reversed(_machines.values()), _Machine({}, {}, {}))
-        left = drivers.survivors(parent.hardware)
+        left = discovery.survivors(parent.hardware)
         lost = (*parent.lost, *(id for id in parent.hardware if id not in left))
         return _Machine(left, {}, {}, forks.ADVICE if lost or not left else None, lost)
     try:
-        found = drivers.discover()
+        found = discovery.discover()
     except UnusableError as error:
         return _Machine({}, {}, {}, str(error))
     return _Machine(found, stored_tuning.load(found.values()), stored_tuning.load_speeds(found.values()))

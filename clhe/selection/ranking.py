@@ -9,7 +9,7 @@ from ..backends.opencl.limits import Speeds
 from ..planning.plan import Plan
 
 if TYPE_CHECKING:
-    from ..backends.opencl.drivers import Hardware
+    from ..backends.opencl.drivers.discovery import Hardware
 
 LEAST_GAIN = 1.05  # a device that is ahead of the default one by less may owe that to noise
 

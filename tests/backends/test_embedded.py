@@ -7,9 +7,9 @@ import pytest
 from processes import output_of as output_with
 from support import python, thorough
 
-from clhe.backends.opencl import embedded
+from clhe.backends.opencl import bundled_pocl
 
-pytestmark = pytest.mark.skipif(not embedded._path(), reason="the bundled PoCL is not installed")
+pytestmark = pytest.mark.skipif(not bundled_pocl._path(), reason="the bundled PoCL is not installed")
 
 FORKING = """
 import signal
@@ -43,14 +43,14 @@ def output_of(tmp_path_factory):
 def test_a_wrong_guess_at_the_cpu_is_replaced(output_of, guess):
     code = f"""
         import ctypes
-        fields = [ctypes.c_char_p.from_address(each + embedded.CPU_NAME) for each in embedded._devices()]
+        fields = [ctypes.c_char_p.from_address(each + bundled_pocl.CPU_NAME) for each in bundled_pocl._devices()]
         fields[0].value = wrong = b"{guess}"
-        embedded._guessed_cpu = lambda: wrong
+        bundled_pocl._guessed_cpu = lambda: wrong
         on_opencl()
         print(fields[0].value.decode(), *clhe.selection.hardware_of("cpu0").build_options)
     """
     cpu, *options = output_of(code)[0].split()
-    assert cpu in embedded.LIBRARIES
+    assert cpu in bundled_pocl.LIBRARIES
     assert f"-DCOMPILED_FOR={cpu}" in options  # so that programs cached under the guess are not found
 
 
@@ -59,17 +59,17 @@ def test_a_wrong_guess_at_the_cpu_is_replaced(output_of, guess):
 def test_on_an_emulated_zen_5(output_of):
     code = """
         assert automatic() == []
-        print(embedded._guessed_cpu().decode(), *clhe.selection.hardware_of("cpu0").build_options)
+        print(bundled_pocl._guessed_cpu().decode(), *clhe.selection.hardware_of("cpu0").build_options)
     """
     prefix = ["qemu-x86_64", "-cpu", "EPYC,family=26,model=68"]
     printed = output_of(code, prefix=prefix, timeout=1500)
-    assert printed == [f"generic -DCOMPILED_FOR=haswell {embedded.NO_HEADER}"]
+    assert printed == [f"generic -DCOMPILED_FOR=haswell {bundled_pocl.NO_HEADER}"]
 
 
-@pytest.mark.parametrize("change", ["BUILD_ID = bytes(20)", "CPU_NAME = embedded.SHORT_NAME"])
+@pytest.mark.parametrize("change", ["BUILD_ID = bytes(20)", "CPU_NAME = bundled_pocl.SHORT_NAME"])
 def test_what_is_not_as_expected_is_left_alone(output_of, change):
     code = f"embedded.{change}; print(*clhe.selection.hardware_of('cpu0').build_options, clhe.device().name)"
-    assert output_of(code)[0].removeprefix(embedded.NO_HEADER).split()[0].startswith("pthread-")
+    assert output_of(code)[0].removeprefix(bundled_pocl.NO_HEADER).split()[0].startswith("pthread-")
 
 
 def test_with_no_linker(output_of, tmp_path):
@@ -87,7 +87,7 @@ def test_with_no_linker_at_all(output_of, tmp_path):
 def test_a_linker_needs_its_libraries(monkeypatch):
     monkeypatch.setattr("shutil.which", lambda name: name)
     monkeypatch.setattr(embedded, "LINK_LIBRARIES", {"libgcc.a": ("no/such/folder",)})
-    assert embedded.missing_link_tool() == "libgcc.a"
+    assert bundled_pocl.missing_link_tool() == "libgcc.a"
 
 
 def test_nothing_shows_from_outside(output_of, tmp_path):
@@ -149,7 +149,7 @@ def test_the_child_of_a_gpu_gets_the_cpu(output_of):
     "cause",
     [
         "import pyopencl; pyopencl.get_platforms()",
-        "clhe.devices(); embedded.c_int.from_address(embedded._address(embedded.GLOBAL_LOCKS[-1])).value = 1",
+        "clhe.devices(); bundled_pocl.c_int.from_address(bundled_pocl._address(bundled_pocl.GLOBAL_LOCKS[-1])).value = 1",
     ],
     ids=["other code came first", "other code is compiling"],
 )

@@ -15,9 +15,10 @@ from support import METHODS, assert_like_numpy, assert_same, noise, small, thoro
 import clhe
 from benchmarks.card import calls_of
 from clhe import selection
-from clhe.backends.opencl import cache, limits, programs
-from clhe.backends.opencl.kernel import Kernel
-from clhe.backends.opencl.memory import Pool
+from clhe.backends.opencl import limits
+from clhe.backends.opencl.building import cache, programs
+from clhe.backends.opencl.running.kernel import Kernel
+from clhe.backends.opencl.running.memory import Pool
 from clhe.selection import with_tuning
 
 

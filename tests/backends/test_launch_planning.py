@@ -13,10 +13,13 @@ from hypothesis import strategies as st
 from support import assert_same, small
 
 import clhe
-from clhe.backends.opencl import cells, drivers, launches, programs, runtime, templates, variants
-from clhe.backends.opencl.execution import Execution
+from clhe.backends.opencl.building import programs, templates
+from clhe.backends.opencl.drivers.discovery import discovery
 from clhe.backends.opencl.limits import Limits, default_tuning, launch_limit, piece_limit
-from clhe.backends.opencl.stages import OpenCLStages
+from clhe.backends.opencl.running import runtime
+from clhe.backends.opencl.running.execution import Execution
+from clhe.backends.opencl.running.stages import OpenCLStages
+from clhe.backends.opencl.scheduling import cells, launches, variants
 from clhe.diagnostics.cases import cases
 from clhe.planning import planner
 from clhe.planning.arguments import Settings
@@ -181,7 +184,7 @@ def test_ids_put_discrete_gpus_first_and_the_bundled_runtime_last(monkeypatch):
         lambda: [invent("system", cpu | cl.device_type.DEFAULT, True, platform=pocl)],
     ]
     monkeypatch.setattr(cl, "get_platforms", lambda: [SimpleNamespace(get_devices=each) for each in lists])
-    found = drivers.discover()
+    found = discovery.discover()
     assert list(found) == ["gpu0", "gpu1", "gpu2", "cpu0", "cpu1", "gpu3", "accelerator0"]
     assert [default_tuning(found[id].limits).transfer for id in ("gpu0", "gpu2")] == ["copies", "in_place"]
     assert {id: each.name for id, each in found.items()} == {

@@ -11,7 +11,7 @@ from processes import PRELUDE, output_of
 from support import assert_same, noise, python, thorough
 
 import clhe
-from clhe.backends.opencl import drivers
+from clhe.backends.opencl.drivers.discovery import discovery
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these break the machine in Linux's ways")
 
@@ -206,8 +206,8 @@ def test_a_driver_of_the_active_conda_environment_is_found(tmp_path):
     shutil.copy(driver, tmp_path / "etc/OpenCL/vendors")
     code = f"""
         from clhe.backends.opencl import drivers
-        drivers.SYSTEM_DRIVERS = drivers.Path({str(tmp_path / "none")!r})
-        print(sum(not each.is_bundled for each in drivers.discover().values() if each.is_pocl))
+        discovery.SYSTEM_DRIVERS = discovery.Path({str(tmp_path / "none")!r})
+        print(sum(not each.is_bundled for each in discovery.discover().values() if each.is_pocl))
     """
     assert output_of(code, CONDA_PREFIX=tmp_path, OCL_ICD_VENDORS=None) == ["1"]
 
@@ -217,4 +217,4 @@ def test_conda_s_pocl_displaces_the_system_s(tmp_path):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).touch()
     found = [*tmp_path.glob("conda/**/*.icd"), *sorted(tmp_path.glob("system/*"))]
-    assert drivers._with_one_pocl(found) == found[:2]
+    assert discovery._with_one_pocl(found) == found[:2]

@@ -6,8 +6,9 @@ import subprocess
 import numpy as np
 import pytest
 
-from clhe.backends.opencl import templates, variants
+from clhe.backends.opencl.building import templates
 from clhe.backends.opencl.limits import Limits, default_tuning
+from clhe.backends.opencl.scheduling import variants
 from clhe.planning import planner
 from clhe.planning.arguments import Settings
 from clhe.planning.layout import layout_of

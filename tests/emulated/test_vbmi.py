@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from support import python
 
-from clhe.backends.opencl import templates, variants
+from clhe.backends.opencl.building import templates
 from clhe.backends.opencl.limits import Limits, default_tuning
+from clhe.backends.opencl.scheduling import variants
 from clhe.planning import planner
 from clhe.planning.arguments import Settings
 from clhe.planning.layout import layout_of
@@ -64,8 +65,8 @@ def test_the_bundled_driver_compiles_them(tmp_path):
     code = f"""
         import clhe, numpy
         from clhe.backends.opencl import embedded
-        features = embedded._host_features() | embedded.VBMI2_FEATURES
-        embedded._host_features = lambda: features
+        features = bundled_pocl._host_features() | bundled_pocl.VBMI2_FEATURES
+        bundled_pocl._host_features = lambda: features
         clhe.histogram(numpy.zeros((99, 99, 3), "u1"), color="lab", device={bundled[0]!r})
     """
     python(code, XDG_CACHE_HOME=tmp_path)

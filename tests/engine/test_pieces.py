@@ -5,7 +5,7 @@ import pytest
 from support import METHODS, assert_same, assert_within, noise, small, thorough
 
 import clhe
-from clhe.backends.opencl.memory import Pool
+from clhe.backends.opencl.running.memory import Pool
 from clhe.selection import backend_for, hardware_of, with_tuning
 
 

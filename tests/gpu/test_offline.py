@@ -12,10 +12,11 @@ from products import bare_products
 
 import clhe
 from clhe.api import prepared
-from clhe.backends.opencl import runtime, stages, templates
-from clhe.backends.opencl.execution import Execution
+from clhe.backends.opencl.building import templates
 from clhe.backends.opencl.limits import Limits
-from clhe.backends.opencl.variants import LOCAL_MEMORY
+from clhe.backends.opencl.running import runtime, stages
+from clhe.backends.opencl.running.execution import Execution
+from clhe.backends.opencl.scheduling.variants import LOCAL_MEMORY
 from clhe.selection import hardware_of, opencl_backend
 
 pytestmark = pytest.mark.gpu_tools

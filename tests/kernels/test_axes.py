@@ -4,7 +4,7 @@ import pytest
 from support import METHODS, assert_like_numpy, assert_same, assert_within, noise, small
 
 import clhe
-from clhe.backends.opencl.kernel import Kernel
+from clhe.backends.opencl.running.kernel import Kernel
 
 
 @pytest.mark.parametrize("method", METHODS)

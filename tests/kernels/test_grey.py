@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from support import METHODS, assert_like_numpy, assert_same, noise, opencv_clahe, opencv_through, photo, small
 
 import clhe
-from clhe.backends.opencl.memory import View
-from clhe.backends.opencl.transfers import InPlace
+from clhe.backends.opencl.running.memory import View
+from clhe.backends.opencl.running.transfers import InPlace
 from clhe.selection import hardware_of, with_tuning
 
 

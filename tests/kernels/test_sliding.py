@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import COLORS, assert_like_numpy, assert_same, assert_within, noise, photo, small, thorough
 
 import clhe
-from clhe.backends.opencl import sliding
+from clhe.backends.opencl.scheduling import sliding
 from clhe.selection import hardware_of, with_tuning
 
 

@@ -9,7 +9,7 @@ import pytest
 from support import ROOT, assert_same, noise, thorough_unless
 
 import clhe
-from clhe.backends.opencl import programs, templates
+from clhe.backends.opencl.building import programs, templates
 from clhe.backends.opencl.limits import VBMI2
 from clhe.selection import backend_for, with_tuning
 

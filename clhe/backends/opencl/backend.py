@@ -16,15 +16,16 @@ from ...planning.layout import layout_of
 from ...planning.plan import Numbers, Plan
 from ...planning.rule import Rule
 from ..interface import Handle, Piece, Replay, Stages, UnpreparedError, fetch
-from . import embedded, forks
-from .drivers import Hardware
-from .execution import Execution
-from .launches import effort
+from . import bundled_pocl
+from .drivers import forks
+from .drivers.discovery import Hardware
 from .limits import Tuning, piece_limit
-from .runtime import Runtime
-from .script import Script
-from .stages import OpenCLStages
-from .variants import SAMPLE_SIZES
+from .running.execution import Execution
+from .running.runtime import Runtime
+from .running.script import Script
+from .running.stages import OpenCLStages
+from .scheduling.launches import effort
+from .scheduling.variants import SAMPLE_SIZES
 
 T = TypeVar("T")
 
@@ -130,7 +131,7 @@ class OpenCLBackend:
         work = count * effort(pixels.dtype, pixels.channels, pixels.color, plan.windows.blend)
         if pixels.eight_bit and pixels.channels == 1 and not form.rule.needs_counts:
             return work <= MOST_INLINE_EFFORT * LOOKUP_GAIN
-        has_vbmi2 = embedded.HAS_VBMI2 in self.hardware.build_options
+        has_vbmi2 = bundled_pocl.HAS_VBMI2 in self.hardware.build_options
         uses_vbmi2 = has_vbmi2 and pixels.eight_bit and piece.mask is None and pixels.nodata is None
         return work <= MOST_INLINE_EFFORT * (VBMI2_GAIN if uses_vbmi2 else 1)
 

@@ -1,4 +1,4 @@
-/* Known answers, by which a driver proves itself before its first job. opencl/probe.py has the questions, and
+/* Known answers, by which a driver proves itself before its first job. opencl/running/probe.py has the questions, and
  * puts products.cl before this. */
 
 kernel void multiply_and_add(global const float *terms, global float *sums)

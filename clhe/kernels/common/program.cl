@@ -1,5 +1,5 @@
 /* How every program begins: the template's parameters as constants, then what a task is on this kind of device.
- * opencl/variants.py and opencl/templates.py say what each parameter means. */
+ * opencl/scheduling/variants.py and opencl/building/templates.py say what each parameter means. */
 <%include file="products.cl"/>
 #ifdef __clang__
 #pragma clang diagnostic ignored "-Wconstant-logical-operand"

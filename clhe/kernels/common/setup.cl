@@ -1,4 +1,4 @@
-/* How a launch is laid out. Every kernel's first argument is a Setup, whose fields opencl/structs.py explains.
+/* How a launch is laid out. Every kernel's first argument is a Setup, whose fields opencl/scheduling/structs.py explains.
  *
  * Each axis is cut into segments, and a *cell* is one segment from each axis of one image. A cell is the task
  * of one work-group in the GPU kernels, and of one work-item in the CPU kernels. `segments` lists those of Z,

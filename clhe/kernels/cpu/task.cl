@@ -13,7 +13,7 @@
 #if X86 >= 512 && defined(__AVX512BW__)
 #define HAVE_AVX512
 #endif
-/* The host defines CPU_HAS_VBMI2 for a driver that does not compile for the very CPU; see opencl/embedded.py. */
+/* The host defines CPU_HAS_VBMI2 for a driver that does not compile for the very CPU; see opencl/bundled_pocl.py. */
 #if defined(__AVX512VBMI2__) && defined(__AVX512BITALG__) && defined(__GFNI__) && !defined(CPU_HAS_VBMI2)
 #define CPU_HAS_VBMI2
 #endif

@@ -4,15 +4,15 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...planning.moments import pairs_of
-from ...planning.ranges import Binning
-from ...planning.rule import Rule
-from ...planning.windows import Windows
-from ..interface import Step
+from ....planning.moments import pairs_of
+from ....planning.ranges import Binning
+from ....planning.rule import Rule
+from ....planning.windows import Windows
+from ...interface import Step
+from ..limits import Limits, Tuning, launch_limit
 from . import dispatches, structs, variants
 from .cells import Cuts, for_applying, for_counting, limit_cells, own_slots
 from .dispatches import Dispatch
-from .limits import Limits, Tuning, launch_limit
 from .variants import SAMPLE_SIZES, Variant, Work
 
 # Below these a task costs more to start than it saves. The first is in the units of `effort`, and was measured on

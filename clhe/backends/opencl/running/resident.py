@@ -5,9 +5,9 @@ from typing import Any
 import pyopencl as cl
 import pyopencl.array
 
-from ...errors import DeviceError
-from ...planning.layout import Array
-from .drivers import Hardware
+from ....errors import DeviceError
+from ....planning.layout import Array
+from ..drivers.discovery import Hardware
 
 
 def put_on(hardware: Hardware, array: Array) -> tuple[Any, cl.Context]:

@@ -6,17 +6,20 @@ from typing import Any, NamedTuple
 
 import pyopencl as cl
 
-from ...errors import DeviceError, UnusableError
-from ..color_tables import color_tables
-from . import foreign_caches, forks, probe, programs, structs
-from .bindings import Program
-from .dispatches import Dispatch
-from .drivers import Hardware
+from ....errors import DeviceError, UnusableError
+from ...color_tables import color_tables
+from ..bindings import Program
+from ..building import foreign_caches, programs
+from ..drivers import forks
+from ..drivers.discovery import Hardware
+from ..scheduling import structs
+from ..scheduling.dispatches import Dispatch
+from ..scheduling.launches import Launch
+from ..scheduling.variants import Variant
+from . import probe
 from .kernel import Kernel
-from .launches import Launch
 from .memory import Pool
 from .transfers import Staging
-from .variants import Variant
 
 Planner = Callable[..., list[Launch]]
 

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...planning.form import Form
-from ...planning.layout import DTYPE_RANGES
-from ...planning.plan import ENTRIES
-from ...planning.ranges import MAX_BINS, Binning
-from ...planning.windows import Windows
-from .limits import Limits, Tuning
+from ....planning.form import Form
+from ....planning.layout import DTYPE_RANGES
+from ....planning.plan import ENTRIES
+from ....planning.ranges import MAX_BINS, Binning
+from ....planning.windows import Windows
+from ..limits import Limits, Tuning
 
 LOCAL_MEMORY = 32 * 1024  # what every GPU has; asking for more would also halve the groups that run at once
 FIRST_LEVEL_CACHE = 32 * 1024

@@ -13,8 +13,8 @@ import numpy as np
 import pyopencl as cl
 from numpy.lib.stride_tricks import as_strided
 
-from ...planning.layout import Array
-from . import limits
+from ....planning.layout import Array
+from .. import limits
 from .memory import Pool, View, view_of
 
 SLOTS = 2

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import platformdirs
 
-from ...writing import write_new, write_whole
+from ....writing import write_new, write_whole
 
 # Called when a program is not in the cache, so that a command can say what takes so long.
 before_compiling: Callable[[], None] = type(None)

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...planning.windows import Axis
+from ....planning.windows import Axis
 
 Segment = tuple[int, int, int, int]  # start, stop, a and b
 

@@ -11,23 +11,23 @@ from typing import Any
 
 import numpy as np
 
-from ...planning.form import Form
-from ...planning.layout import Array
-from ...planning.plan import RANKS, Plan
-from ...planning.ranges import Binning
-from ...planning.windows import Windows
-from ..interface import Handle, Piece, Replay, Step
-from . import launches, sliding, structs
-from .dispatches import Dispatch
+from ....planning.form import Form
+from ....planning.layout import Array
+from ....planning.plan import RANKS, Plan
+from ....planning.ranges import Binning
+from ....planning.windows import Windows
+from ...interface import Handle, Piece, Replay, Step
+from ..limits import Limits, Tuning
+from ..scheduling import launches, sliding, structs
+from ..scheduling.dispatches import Dispatch
+from ..scheduling.launches import Box, Schedule
+from ..scheduling.variants import Work, work_of
 from .execution import Action, Execution
 from .kernel import IMAGE, IMAGE_VIEW, MASK, MASK_VIEW, NUMBERS, RESULT, RESULT_VIEW, Call
-from .launches import Box, Schedule
-from .limits import Limits, Tuning
 from .memory import OnDevice
 from .runtime import Command, Planner
 from .script import Script, are_settled
 from .transposing import turn_for
-from .variants import Work, work_of
 from .zeroing import COUNTERS, Zeroing
 
 NO_VIEW = structs.packed(structs.View(0, 0, 0, 0, 0, 0, 0, 0))

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyopencl as cl
 
-from ...errors import OutOfMemoryError
-from ...planning.layout import Array
-from . import bindings, structs
-from .drivers import Hardware
+from ....errors import OutOfMemoryError
+from ....planning.layout import Array
+from .. import bindings
+from ..drivers.discovery import Hardware
+from ..scheduling import structs
 
 PAGE = 4096
 LARGEST_CONSTANT, MOST_CONSTANTS = 2**19, 32

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
-from ...writing import write_whole
+from ....writing import write_whole
 from . import cache
 
 T = TypeVar("T")
@@ -87,7 +87,7 @@ def despite_pytools_cache(action: Callable[[], T]) -> T:
     """PyOpenCL keeps the code that passes a kernel's arguments in pytools' cache, and can do without it."""
     import pyopencl as cl
 
-    from . import bindings
+    from .. import bindings
 
     try:
         return action()

@@ -5,9 +5,9 @@ from typing import Any
 
 import pyopencl as cl
 
-from . import foreign_caches
-from .bindings import ARGUMENT_SETTERS
-from .dispatches import Dispatch
+from ..bindings import ARGUMENT_SETTERS
+from ..building import foreign_caches
+from ..scheduling.dispatches import Dispatch
 from .memory import Scratch
 
 # Arguments that are given anew each time that a call is made. The first four are buffers, and the others structs.

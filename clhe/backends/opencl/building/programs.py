@@ -12,13 +12,14 @@ from pathlib import Path
 
 import pyopencl as cl
 
-from ...errors import UnusableError
-from ...writing import write_whole
-from . import bindings, cache, embedded, foreign_caches, templates
-from .bindings import Program
-from .drivers import Hardware
+from ....errors import UnusableError
+from ....writing import write_whole
+from .. import bindings, bundled_pocl
+from ..bindings import Program
+from ..drivers.discovery import Hardware
+from ..scheduling.variants import Variant
+from . import cache, foreign_caches, templates
 from .outlining import outlined
-from .variants import Variant
 
 OPTIONS = ["-cl-std=CL1.2", "-w"]
 # Oclgrind cannot run some instructions that its own optimizer and inliner make, such as `freeze`.
@@ -89,7 +90,9 @@ def build(context: cl.Context, hardware: Hardware, variant: Variant) -> Program:
 
 
 def complete(hardware: Hardware, source: str) -> str:
-    return embedded.declarations_for(source) + source if embedded.NO_HEADER in hardware.build_options else source
+    return (
+        bundled_pocl.declarations_for(source) + source if bundled_pocl.NO_HEADER in hardware.build_options else source
+    )
 
 
 def kernel_of(program: Program, name: str) -> cl.Kernel:
@@ -122,8 +125,8 @@ def _built(program: Program, hardware: Hardware) -> Program:
 def _to_store(program: Program, hardware: Hardware, source: str) -> bytes:
     if not hardware.is_pocl:
         return _binary_of(program, hardware.handle)
-    if embedded.NO_HEADER in hardware.build_options:  # it is the very build that `embedded` knows
-        with embedded.binaries_without_machine_code(hardware.handle.int_ptr) as is_quick:
+    if bundled_pocl.NO_HEADER in hardware.build_options:  # it is the very build that `embedded` knows
+        with bundled_pocl.binaries_without_machine_code(hardware.handle.int_ptr) as is_quick:
             if is_quick:
                 return _binary_of(program, hardware.handle)
     return SOURCE_LABEL + source.encode()

@@ -51,11 +51,11 @@ def _may_have_loaded_drivers() -> bool:
     """Other code than ours may have used PyOpenCL, and there is no asking it whether it has."""
     if "pyopencl" not in sys.modules:
         return False
-    from . import embedded
+    from .. import bundled_pocl
 
     # Unless the loader was told of a single driver, it loads the embedded one with the others.
     lists_all = Path(os.environ.get("OCL_ICD_VENDORS") or ".").is_dir()
-    return not (lists_all and embedded.is_untouched())
+    return not (lists_all and bundled_pocl.is_untouched())
 
 
 def _inherited_before_import() -> bool:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pyopencl as cl
 
-from ...errors import UnusableError
-from ...planning.layout import Array
-from ...writing import write_whole
-from . import cache, foreign_caches, programs, templates
-from .drivers import Hardware
+from ....errors import UnusableError
+from ....planning.layout import Array
+from ....writing import write_whole
+from ..building import cache, foreign_caches, programs, templates
+from ..drivers.discovery import Hardware
 from .memory import Pool, View, page_aligned
 from .transfers import InPlace
 

@@ -10,10 +10,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...writing import write_whole
-from .cache import cache_folder
-from .drivers import Hardware
-from .limits import TRANSFERS, Speeds, Tuning, default_tuning
+from ....writing import write_whole
+from ..building.cache import cache_folder
+from ..limits import TRANSFERS, Speeds, Tuning, default_tuning
+from .discovery import Hardware
 
 VERSION = 2
 CHOICES: dict[str, Any] = {

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ...planning.form import COLOR_MODELS
-from . import structs
-from .variants import Variant
+from ....planning.form import COLOR_MODELS
+from ..scheduling import structs
+from ..scheduling.variants import Variant
 
-FOLDER = Path(__file__).parents[2] / "kernels"
+FOLDER = Path(__file__).parents[3] / "kernels"
 C_TYPES = {"uint8": "uchar", "uint16": "ushort", "int16": "short", "uint32": "uint", "float32": "float"}
 SIGNED_TYPES = {1: "char", 2: "short", 4: "int"}
 BLEND_FILES = {"linear": "tiles", "tent": "regions", "cone": "regions"}

@@ -1,8 +1,8 @@
 """The steps that a recipe took on one piece, kept so that they can be run again on other pixels like them."""
 
-from ...planning.layout import Array
-from ...planning.plan import SETTLED
-from ..interface import UnpreparedError
+from ....planning.layout import Array
+from ....planning.plan import SETTLED
+from ...interface import UnpreparedError
 from .execution import Action, Execution
 from .memory import OnDevice
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import Annotated, Any, NamedTuple, get_type_hints
 
-from ...planning import windows as planning
-from ...planning.form import Form
-from ...planning.layout import usual_range
-from ...planning.plan import RANKS, Numbers
-from ...planning.ranges import MAX_BINS
+from ....planning import windows as planning
+from ....planning.form import Form
+from ....planning.layout import usual_range
+from ....planning.plan import RANKS, Numbers
+from ....planning.ranges import MAX_BINS
 from .cells import Cuts
 from .variants import Work
 

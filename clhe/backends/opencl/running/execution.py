@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pyopencl as cl
 
-from ...planning.layout import Array
-from ...planning.plan import Numbers
-from ..interface import Piece
-from . import structs
-from .bindings import BareAddress
+from ....planning.layout import Array
+from ....planning.plan import Numbers
+from ...interface import Piece
+from ..bindings import BareAddress
+from ..scheduling import structs
 from .kernel import IMAGE, IMAGE_VIEW, MASK, MASK_VIEW, NUMBERS, RESULT, RESULT_VIEW, Call
 from .memory import PAGE, OnDevice, Pool, view_of
 from .runtime import Runtime

@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
-from . import structs
+from ..scheduling import structs
 from .memory import View
 
 X = 3

@@ -1,0 +1,1 @@
+"""From a template to a built program, and the caches on the way."""

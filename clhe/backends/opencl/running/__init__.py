@@ -1,0 +1,1 @@
+"""Buffers, transfers and commands on a device."""
