@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.reference.tables import histograms_of
 from ..engine import recipes
 from ..engine.narrowing import narrowed_extremes
 from ..engine.pooling import PooledStages, Summarize
+from ..numerics.tables import histograms_of
 from ..planning.arguments import Settings
 from ..planning.layout import FLOAT_MAX, Array, Range
 from ..planning.plan import GAPS, HIGHEST, LEAST, LOWEST, MOST, Plan, pooled_extremes

@@ -6,7 +6,7 @@ that disagree could make one read a table wrongly, or past its end.
 
 import numpy as np
 
-from ..backends.reference.tables import make_tables
+from ..numerics.tables import make_tables
 from ..planning.layout import Array
 from ..planning.plan import FIRST_EDGE, HIGHEST, LOWEST, RANKS, USABLE, Plan, line_columns
 from ..planning.ranges import MAX_BINS

@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..backends.interface import Piece
-from ..backends.reference.tables import weakens_tables
 from ..engine import fading, lighting, recipes
 from ..engine.fading import Fade, Frame
 from ..engine.lighting import Light
 from ..engine.masked import without_masked_entries
 from ..engine.steady_matrices import steady_matrices
 from ..engine.steadying import Place, steady
+from ..numerics.tables import weakens_tables
 from ..planning import arguments
 from ..planning.arguments import Settings
 from ..planning.layout import DTYPE_RANGES, Array

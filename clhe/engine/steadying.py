@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backends.interface import Stages, fetch
-from ..backends.reference.arithmetic import F
 from ..backends.reference.levels import keys_of, levels_of
-from ..backends.reference.tables import as_entries, weaken
+from ..numerics.arithmetic import F
+from ..numerics.tables import as_entries, weaken
 from ..planning.layout import Array
 from ..planning.plan import ENTRIES, FIRST_EDGE, HIGHEST, LOWEST, RANKS, USABLE, Numbers, Plan
 from .lighting import Light

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..backends.reference.arithmetic import Values
-from ..backends.reference.tables import shares_of
+from ..numerics.arithmetic import Values
+from ..numerics.tables import shares_of
 from ..planning.form import Form
 from ..planning.rule import Histogram, Rule
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends.reference.arithmetic import F, Values, between
-from ..backends.reference.tables import as_entries
+from ..numerics.arithmetic import F, Values, between
+from ..numerics.tables import as_entries
 from ..planning import planner
 from ..planning.arguments import Settings
 from ..planning.layout import Array, Layout

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..backends.reference.arithmetic import Values
+from ..numerics.arithmetic import Values
 from ..planning.layout import Array
 from ..planning.rule import Histogram, Rule
 

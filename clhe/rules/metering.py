@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends.reference.arithmetic import F, Values, between, scale_for
+from ..numerics.arithmetic import F, Values, between, scale_for
 from ..planning.form import Form
 from ..planning.layout import Array
 from ..planning.plan import HIGHEST, LOWEST

@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..backends.reference.arithmetic import F, Values, power
-from ..backends.reference.tables import as_entries, ranks_of, shares_of
+from ..numerics.arithmetic import F, Values, power
+from ..numerics.tables import as_entries, ranks_of, shares_of
 from ..planning import planner
 from ..planning.arguments import Settings
 from ..planning.form import COLOR_MODELS, Form

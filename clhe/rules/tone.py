@@ -1,7 +1,7 @@
 """auto_tone: one curve for a whole picture. Twin of kernels/rules/tone.cl."""
 
-from ..backends.reference.arithmetic import F, Values
-from ..backends.reference.tables import as_entries
+from ..numerics.arithmetic import F, Values
+from ..numerics.tables import as_entries
 from ..planning import planner
 from ..planning.arguments import Settings
 from ..planning.layout import Layout

@@ -8,10 +8,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ...numerics.arithmetic import TINY, F, Values, between, inverse_root, reciprocal
 from ...planning.layout import Array
 from ...planning.plan import ENTRIES, USABLE, Plan
 from ...planning.windows import Axis
-from .arithmetic import TINY, F, Values, between, inverse_root, reciprocal
 from .levels import Place
 
 Indices = Sequence[Values]

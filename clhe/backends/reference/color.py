@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .arithmetic import TINY, F, Values, inverse_root, reciprocal
+from ...numerics.arithmetic import TINY, F, Values, inverse_root, reciprocal
 
 Rgb = Sequence[Values]
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...numerics.arithmetic import Values, descale
 from ..color_tables import color_tables
-from .arithmetic import Values, descale
 from .color import Rgb, brightest, darkest
 
 

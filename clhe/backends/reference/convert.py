@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...numerics.arithmetic import F, Values, reciprocal, round_even
 from . import color8
-from .arithmetic import F, Values, reciprocal, round_even
 from .color import Rgb, brightest, darkest, from_cie, hls_level, hsi_level, luma, to_cie
 
 

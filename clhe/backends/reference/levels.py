@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...numerics.arithmetic import F, Values, between, round_even, scale_for
 from ...planning.form import Form
 from ...planning.layout import DTYPE_RANGES, Array
 from ...planning.plan import HIGHEST, KEYS, LOWEST, RANKS
 from ..interface import DIGIT_BITS
 from . import color8
-from .arithmetic import F, Values, between, round_even, scale_for
 from .color import MODELS, Rgb, luma
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ...numerics.arithmetic import F, Values, round_even
 from ...planning.form import Form
 from ...planning.layout import Array
 from ...planning.moments import FLOAT_STEPS, pairs_of
 from ...planning.plan import HIGHEST, LOWEST
-from .arithmetic import F, Values, round_even
 from .levels import Span
 
 

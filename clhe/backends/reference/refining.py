@@ -5,14 +5,14 @@ This is the twin of kernels/common/refine.cl, and engine/ranges.py says what the
 
 import numpy as np
 
+from ...numerics.arithmetic import F
+from ...numerics.tables import ranks_of
 from ...planning.form import Form
 from ...planning.layout import DTYPE_RANGES, Array
 from ...planning.plan import BLACK, HIGHEST, KEYS, LEAST, LOWEST, RANKS, SETTLED, WHITE, Plan
 from ...planning.ranges import MAX_BINS
 from ..interface import DIGIT_BITS, Step
-from .arithmetic import F
 from .levels import levels_of
-from .tables import ranks_of
 
 
 def refine(plan: Plan, step: Step, counts: Array | None, bounds: Array) -> Array:

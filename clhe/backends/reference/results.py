@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ...numerics.arithmetic import F, Values, between, power, round_even
 from ...planning.form import Form
 from ...planning.layout import Array, usual_range
 from ...planning.plan import BLACK, HIGHEST, LEAST, LOWEST, MOST, WHITE, Numbers
 from . import color8
-from .arithmetic import F, Values, between, power, round_even
 from .color import MODELS, Rgb
 from .levels import Span, uses_round_trip
 

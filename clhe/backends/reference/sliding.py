@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...numerics.arithmetic import F, Values, reciprocal
 from ...planning.layout import Array
 from ...planning.plan import Plan
-from .arithmetic import F, Values, reciprocal
 from .levels import Place
 
 

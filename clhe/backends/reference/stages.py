@@ -7,19 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...numerics.arithmetic import F, Values
+from ...numerics.tables import make_tables
 from ...planning.form import COLOR_MODELS
 from ...planning.layout import Array
 from ...planning.plan import GAPS, HIGHEST, LEAST, LOWEST, MOST, Plan, line_columns
 from ...planning.ranges import Binning
 from ..interface import HostStages, Piece, Step
 from . import levels, results
-from .arithmetic import F, Values
 from .blend import blend
 from .convert import convert
 from .matrices import sums_of, values_of
 from .refining import refine
 from .sliding import slide
-from .tables import make_tables
 
 
 class Slab(NamedTuple):

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...planning.form import Form
-from ...planning.layout import Array
-from ...planning.plan import ENTRIES, FIRST_EDGE, HIGHEST, LOWEST, USABLE, Numbers, Plan
-from ...planning.rule import Histogram
+from ..planning.form import Form
+from ..planning.layout import Array
+from ..planning.plan import ENTRIES, FIRST_EDGE, HIGHEST, LOWEST, USABLE, Numbers, Plan
+from ..planning.rule import Histogram
 from .arithmetic import F, Values, between
 
 
