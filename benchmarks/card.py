@@ -8,7 +8,7 @@ import numpy as np
 import pyopencl as cl
 
 import clhe
-from clhe.api import prepared
+from clhe.arrays import prepared
 from clhe.backends.opencl.backend import OpenCLBackend
 from clhe.backends.opencl.limits import Limits, default_tuning
 from clhe.backends.opencl.running.kernel import Kernel
@@ -38,7 +38,7 @@ def calls_of(job, transfer: str = "copies") -> Counter[str]:
         )
 
     with ExitStack() as stack:
-        stack.enter_context(mock.patch("clhe.api.arrays.kind.backend_for", lambda _: backend))
+        stack.enter_context(mock.patch("clhe.arrays.kind.backend_for", lambda _: backend))
         # A call like an earlier one would go to that one's backend.
         prepared.forget()
         stack.callback(prepared.forget)

@@ -3,10 +3,12 @@
 The names in ``__all__`` are the whole public interface. The submodules are private.
 """
 
-from .api.fitting import fit
-from .api.luts import apply_lut, equalize_lut, histogram, match_lut, stretch_lut
-from .api.mapping import Mapping
-from .api.methods import (
+from .errors import DeviceError
+from .mapping.fitting import fit
+from .mapping.luts import apply_lut, equalize_lut, histogram, match_lut, stretch_lut
+from .mapping.mapping import Mapping
+from .mapping.steady.steady import Steady
+from .methods.every import (
     auto_tone,
     clahe,
     convert_color,
@@ -19,8 +21,6 @@ from .api.methods import (
     sliding_clahe,
     stretch,
 )
-from .api.steady import Steady
-from .errors import DeviceError
 from .selection import Device, device, devices
 
 __version__ = "0.4.0"

@@ -8,15 +8,15 @@ from typing import Any, cast
 
 import numpy as np
 
-from .api import prepared
-from .api.methods import equalize
-from .api.operands import Operands, operands
+from .arrays import prepared
+from .arrays.operands import Operands, operands
 from .engine import recipes
+from .methods.clahe import CLAHE
+from .methods.every import equalize
 from .planning import arguments, planner
 from .planning.layout import Array
 from .planning.plan import Numbers, Plan
 from .planning.windows import in_grid
-from .rules.clahe import CLAHE
 
 __all__ = ["createCLAHE", "equalizeHist"]
 

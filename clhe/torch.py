@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from .api.arrays.pillow import PillowImages, pillow_image
-from .api.keywords import OWN
-from .api.methods import clahe
-from .api.steady import Steady
+from .arrays.pillow import PillowImages, pillow_image
+from .mapping.steady.steady import Steady
+from .methods.every import clahe
+from .methods.keywords import OWN
 from .planning import arguments
 from .planning.layout import Array, Range, usual_range
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .api.declaring import Method
-from .api.methods import METHODS
+from .methods.declaring import Method
+from .methods.every import METHODS
 from .planning.layout import can_hold, filler_in
 
 __all__: list[str] = []

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 
 import clhe
 from clhe import cli as command_line
-from clhe.api import prepared
+from clhe.arrays import prepared
 from clhe.selection import all_hardware
 from clhe.selection.ranking import default_order
 

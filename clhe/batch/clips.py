@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..api.mapping import Mapping
-from ..api.methods import METHODS, convert_color, stretch
-from ..api.steady import Steady
 from ..files import FileError
+from ..mapping.mapping import Mapping
+from ..mapping.steady.steady import Steady
+from ..methods.every import METHODS, convert_color, stretch
 from ..planning.layout import Array, usual_range
 from ..video import pixels
 from ..video.coding import coding_of

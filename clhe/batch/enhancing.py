@@ -11,8 +11,8 @@ from .. import files, selection
 from ..files import FileError, Picture
 from ..video.containers import HOW_TO_INSTALL
 from .advice import TRY_PERCENTILES, better_method, is_crowded
-from .fitting import fit_files
 from .job import INPUT_ERRORS, Job, cause_of
+from .joint import fit_files
 from .paths import Item
 from .stacking import enhanced_slices
 from .workers import Listener, for_each_picture

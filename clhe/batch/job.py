@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import files, selection
-from ..api.mapping import Mapping
-from ..api.matching import measure_colors
-from ..api.methods import METHODS
-from ..api.operands import operands
+from ..arrays.operands import operands
 from ..backends.opencl.drivers import forks
 from ..errors import DeviceError, UsageError
 from ..files import FileError, Picture, spool
 from ..files.picture import turn
+from ..mapping.mapping import Mapping
+from ..methods.every import METHODS
+from ..methods.references import measure_colors
 from ..planning.layout import Array, can_hold, filler_in, usual_range
 from ..planning.moments import Moments
 

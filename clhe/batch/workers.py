@@ -10,9 +10,9 @@ from contextlib import AbstractContextManager, ExitStack, closing
 from typing import Generic, NamedTuple, TypeVar
 
 from .. import files, selection
+from ..cores import usable_cores
 from ..errors import DeviceError
 from ..files import Picture
-from ..files.cores import usable_cores
 from .job import INPUT_ERRORS, Job, cause_of
 from .paths import Item
 

@@ -8,12 +8,12 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from ..api.mapping import Mapping
-from ..batch.fitting import fit_files
 from ..batch.job import cause_of
+from ..batch.joint import fit_files
 from ..batch.paths import find_inputs
 from ..batch.workers import Listener
 from ..errors import UsageError
+from ..mapping.mapping import Mapping
 from .options import JobFlags, as_usage, option, takes_job_flags
 from .terminal import FAILED, complain, progress, say
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from typer.core import TyperCommand
 
-from ..api.keywords import OWN
+from ..methods.keywords import OWN
 
 HEADINGS = {
     "Files": ("output", "format", "recursive", "force", "skip_existing", "joint", "stack", "quality", "max_pixels"),

@@ -14,11 +14,11 @@ from typing import Annotated, Any
 import typer
 
 from .. import selection
-from ..api.keywords import OWN
-from ..api.mapping import Mapping
-from ..api.methods import METHODS
 from ..batch.job import Job, cause_of
 from ..errors import DeviceError, UsageError
+from ..mapping.mapping import Mapping
+from ..methods.every import METHODS
+from ..methods.keywords import OWN
 from ..planning import arguments
 from ..planning.form import COLOR_MODES
 from .terminal import complain

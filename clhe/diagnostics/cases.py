@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ..api.luts import apply_lut, histogram
-from ..api.methods import (
+from ..mapping.luts import apply_lut, histogram
+from ..methods.every import (
     auto_tone,
     clahe,
     convert_color,

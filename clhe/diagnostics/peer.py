@@ -6,7 +6,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from ..api.methods import METHODS, clahe, equalize, stretch
+from ..methods.every import METHODS, clahe, equalize, stretch
 from ..planning.layout import Array
 
 OneChannel = Callable[[Array], Array] | None  # what OpenCV does to a grey image, if it has the same job

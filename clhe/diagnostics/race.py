@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import selection
-from ..api.methods import clahe, equalize, sliding_clahe
 from ..backends.opencl.limits import Speeds
 from ..errors import DeviceError
+from ..methods.every import clahe, equalize, sliding_clahe
 from ..planning.layout import Array
 from .cases import agrees
 from .children import in_child

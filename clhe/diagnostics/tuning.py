@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 from .. import selection
-from ..api.methods import clahe, equalize
 from ..backends.opencl.limits import TRANSFERS, Limits, Tuning, default_tuning
 from ..errors import DeviceError
+from ..methods.every import clahe, equalize
 from ..planning.layout import Array
 from .cases import agrees
 from .samples import scene

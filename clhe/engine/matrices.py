@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..backends.interface import Handle, Stages
+from ..methods.matrices import written_range
 from ..planning.layout import FLOAT_MAX, Array, Range, usual_range
 from ..planning.moments import FLOAT_STEPS, ROUNDING_VARIANCE, Affine, Line, Moments, pairs_of
 from ..planning.plan import HIGHEST, LEAST, LOWEST, MOST, Plan
 from ..planning.rule import MatrixRule
-from ..rules.color_matrices import written_range
 
 
 def fit_matrices(plan: Plan, stages: Stages, bounds: Handle) -> Handle:

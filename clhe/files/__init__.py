@@ -13,7 +13,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from . import sidecars
-from .fitting import fit
+from .adapting import fit
 from .formats import FORMATS, UNREAD, WRITTEN
 from .picture import Admit, FileError, Picture
 from .sidecars import Listings

@@ -16,8 +16,8 @@ from PIL import Image
 from support import COLORS, assert_same, assert_within, context_on, noise, photo, small, thorough
 
 import clhe
-from clhe.api import mapping_file
-from clhe.api.arrays.host import HostArrays
+from clhe.arrays.host import HostArrays
+from clhe.mapping import json_file
 
 JOBS = {
     "auto": (clhe.auto_tone, {}),
@@ -187,7 +187,7 @@ def test_files_that_are_refused(saved, monkeypatch):
         path.write_text(content)
         with pytest.raises(ValueError, match=cause):
             clhe.Mapping.load(path)
-    monkeypatch.setattr(mapping_file, "LARGEST", 100)
+    monkeypatch.setattr(json_file, "LARGEST", 100)
     with pytest.raises(ValueError, match="larger than"):
         clhe.Mapping.load(saved)
 
@@ -257,7 +257,7 @@ def test_no_number_in_a_file_makes_a_kernel_differ_from_numpy(opencl, tmp_path_f
         numbers = getattr(mapping._learned, part).copy()
         numbers.flat[place] = value
         with contextlib.suppress(ValueError):
-            mapping = clhe.Mapping.load(edited(path, False, **{part: mapping_file._packed(numbers)}))
+            mapping = clhe.Mapping.load(edited(path, False, **{part: json_file._packed(numbers)}))
         assert_same(mapping(image, device=opencl), mapping(image, device="numpy"))
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from support import METHODS, ROOT, assert_same, context_on, noise, small
 
 import clhe
-from clhe.api import prepared
+from clhe.arrays import prepared
 from clhe.backends.opencl.running.stages import OpenCLStages
 from clhe.selection import hardware_of, with_tuning
 

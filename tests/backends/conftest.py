@@ -1,7 +1,7 @@
 import pytest
 
 from clhe.backends.opencl import backend
-from clhe.backends.opencl.drivers.discovery import forks
+from clhe.backends.opencl.drivers import forks
 from clhe.selection import automatic, machine, ranking
 
 

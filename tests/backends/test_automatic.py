@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from clhe.backends.opencl.drivers.discovery.discovery import Hardware, assign_ids
 from hypothesis import given
 from hypothesis import strategies as st
 from processes import output_of
@@ -15,7 +14,8 @@ from support import assert_same, moves_the_cache, noise, python
 import clhe
 from clhe import selection
 from clhe.backends.opencl import backend
-from clhe.backends.opencl.drivers.discovery import stored_tuning
+from clhe.backends.opencl.drivers import stored_tuning
+from clhe.backends.opencl.drivers.discovery import Hardware, assign_ids
 from clhe.backends.opencl.limits import Limits, Speeds
 from clhe.diagnostics import race
 from clhe.errors import InexactError

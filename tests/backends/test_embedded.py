@@ -13,7 +13,7 @@ pytestmark = pytest.mark.skipif(not bundled_pocl._path(), reason="the bundled Po
 
 FORKING = """
 import signal
-from clhe.backends.opencl import embedded
+from clhe.backends.opencl import bundled_pocl
 
 def in_child(work):
     sys.stdout.flush()
@@ -86,7 +86,7 @@ def test_with_no_linker_at_all(output_of, tmp_path):
 
 def test_a_linker_needs_its_libraries(monkeypatch):
     monkeypatch.setattr("shutil.which", lambda name: name)
-    monkeypatch.setattr(embedded, "LINK_LIBRARIES", {"libgcc.a": ("no/such/folder",)})
+    monkeypatch.setattr(bundled_pocl, "LINK_LIBRARIES", {"libgcc.a": ("no/such/folder",)})
     assert bundled_pocl.missing_link_tool() == "libgcc.a"
 
 
@@ -149,7 +149,7 @@ def test_the_child_of_a_gpu_gets_the_cpu(output_of):
     "cause",
     [
         "import pyopencl; pyopencl.get_platforms()",
-        "clhe.devices(); bundled_pocl.c_int.from_address(bundled_pocl._address(bundled_pocl.GLOBAL_LOCKS[-1])).value = 1",
+        "clhe.devices(); p = bundled_pocl; p.c_int.from_address(p._address(p.GLOBAL_LOCKS[-1])).value = 1",
     ],
     ids=["other code came first", "other code is compiling"],
 )

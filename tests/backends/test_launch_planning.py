@@ -14,20 +14,20 @@ from support import assert_same, small
 
 import clhe
 from clhe.backends.opencl.building import programs, templates
-from clhe.backends.opencl.drivers.discovery import discovery
+from clhe.backends.opencl.drivers import discovery
 from clhe.backends.opencl.limits import Limits, default_tuning, launch_limit, piece_limit
 from clhe.backends.opencl.running import runtime
 from clhe.backends.opencl.running.execution import Execution
 from clhe.backends.opencl.running.stages import OpenCLStages
 from clhe.backends.opencl.scheduling import cells, launches, variants
 from clhe.diagnostics.cases import cases
+from clhe.methods.clahe import CLAHE
+from clhe.methods.equalize import TEXTBOOK
 from clhe.planning import planner
 from clhe.planning.arguments import Settings
 from clhe.planning.layout import layout_of
 from clhe.planning.plan import Numbers
 from clhe.planning.windows import Axis
-from clhe.rules.clahe import CLAHE
-from clhe.rules.equalize import TEXTBOOK
 from clhe.selection import hardware_of, opencl_backend
 
 GIB = 2**30
@@ -205,7 +205,7 @@ def test_a_kernel_that_allows_less_than_its_device_is_rebuilt_smaller(monkeypatc
     backend = opencl_backend(device)
     backend._runtimes[False] = runtime.Runtime(hardware_of(device.id))
     monkeypatch.setattr(programs, "largest_group", lambda *_: 1)
-    monkeypatch.setattr("clhe.api.arrays.kind.backend_for", lambda _: backend)
+    monkeypatch.setattr("clhe.arrays.kind.backend_for", lambda _: backend)
     result = method(small())
     monkeypatch.undo()
     assert_same(result, method(small(), device="numpy"))

@@ -3,12 +3,12 @@
 import numpy as np
 import pyopencl as cl
 import pytest
-from clhe.backends.opencl.drivers.discovery.discovery import Hardware
 from support import assert_same, context_on, noise, small
 
 import clhe
 from clhe.backends.opencl import backend, bindings
 from clhe.backends.opencl.building import cache, programs
+from clhe.backends.opencl.drivers.discovery import Hardware
 from clhe.backends.opencl.running import probe
 from clhe.backends.opencl.running.memory import page_aligned
 from clhe.selection import backend_for, with_tuning

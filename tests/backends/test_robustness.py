@@ -11,7 +11,7 @@ from processes import PRELUDE, output_of
 from support import assert_same, noise, python, thorough
 
 import clhe
-from clhe.backends.opencl.drivers.discovery import discovery
+from clhe.backends.opencl.drivers import discovery
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these break the machine in Linux's ways")
 
@@ -205,7 +205,7 @@ def test_a_driver_of_the_active_conda_environment_is_found(tmp_path):
     (tmp_path / "etc/OpenCL/vendors").mkdir(parents=True)
     shutil.copy(driver, tmp_path / "etc/OpenCL/vendors")
     code = f"""
-        from clhe.backends.opencl import drivers
+        from clhe.backends.opencl.drivers import discovery
         discovery.SYSTEM_DRIVERS = discovery.Path({str(tmp_path / "none")!r})
         print(sum(not each.is_bundled for each in discovery.discover().values() if each.is_pocl))
     """

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from clhe.api.declaring import METHODS
+from clhe.methods.declaring import METHODS
 
 pytestmark = pytest.mark.thorough
 

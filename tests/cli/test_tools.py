@@ -11,7 +11,7 @@ from support import ROOT, python, small
 
 import clhe
 from clhe import selection
-from clhe.backends.opencl.drivers.discovery import stored_tuning
+from clhe.backends.opencl.drivers import stored_tuning
 from clhe.cli import bench, check
 from clhe.diagnostics import sweeps, tuning
 

@@ -11,7 +11,7 @@ from support import small
 
 import clhe
 from clhe import selection
-from clhe.backends.opencl.drivers.discovery import adapters, stored_tuning
+from clhe.backends.opencl.drivers import adapters, stored_tuning
 from clhe.diagnostics import sweeps, tuning, verdicts
 from clhe.diagnostics.timing import Split, Timing
 

@@ -13,7 +13,7 @@ from support import assert_same, assert_within, noise, photo
 
 import clhe
 import clhe.xarray
-from clhe.api import prepared
+from clhe.arrays import prepared
 from clhe.selection import with_tuning
 
 PROMISES = {}

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from support import photo
 
-from clhe.api.keywords import OWN
+from clhe.methods.keywords import OWN
 
 # Two values for a keyword, by the way in which its flag is written.
 VALUES = {

@@ -5,10 +5,10 @@ import pytest
 from promises import PROMISES
 
 import clhe
-from clhe.api import declaring
+from clhe.methods import declaring
+from clhe.methods.equalize import EQUALIZING_RULES, OpenCV
 from clhe.planning import planner
 from clhe.planning.plan import Numbers
-from clhe.rules.equalize import EQUALIZING_RULES, OpenCV
 
 
 class BlackIfFlat(OpenCV):

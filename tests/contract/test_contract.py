@@ -9,7 +9,7 @@ from samples import at_depth, own_arguments, picture, run, values_of_keywords
 from support import COLORS, assert_same, noise, thorough
 
 import clhe
-from clhe.api.declaring import METHODS
+from clhe.methods.declaring import METHODS
 
 each_method = pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 each_promise = pytest.mark.parametrize("promise", PROMISES.values(), ids=PROMISES)

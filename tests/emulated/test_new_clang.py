@@ -9,10 +9,10 @@ import pytest
 from clhe.backends.opencl.building import templates
 from clhe.backends.opencl.limits import Limits, default_tuning
 from clhe.backends.opencl.scheduling import variants
+from clhe.methods.equalize import TEXTBOOK
 from clhe.planning import planner
 from clhe.planning.arguments import Settings
 from clhe.planning.layout import layout_of
-from clhe.rules.equalize import TEXTBOOK
 
 CPU = Limits(True, 1, 1, 2**15, 2**30, 2**32)
 CLANG = os.environ.get("NEW_CLANG")

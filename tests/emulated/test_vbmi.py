@@ -12,10 +12,10 @@ from support import python
 from clhe.backends.opencl.building import templates
 from clhe.backends.opencl.limits import Limits, default_tuning
 from clhe.backends.opencl.scheduling import variants
+from clhe.methods.equalize import TEXTBOOK
 from clhe.planning import planner
 from clhe.planning.arguments import Settings
 from clhe.planning.layout import layout_of
-from clhe.rules.equalize import TEXTBOOK
 from clhe.selection import all_hardware
 
 HERE = Path(__file__).parent
@@ -64,7 +64,7 @@ def test_the_bundled_driver_compiles_them(tmp_path):
         pytest.skip("needs the bundled PoCL and objdump")
     code = f"""
         import clhe, numpy
-        from clhe.backends.opencl import embedded
+        from clhe.backends.opencl import bundled_pocl
         features = bundled_pocl._host_features() | bundled_pocl.VBMI2_FEATURES
         bundled_pocl._host_features = lambda: features
         clhe.histogram(numpy.zeros((99, 99, 3), "u1"), color="lab", device={bundled[0]!r})

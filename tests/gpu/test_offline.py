@@ -11,7 +11,7 @@ from jobs import every_kernel
 from products import bare_products
 
 import clhe
-from clhe.api import prepared
+from clhe.arrays import prepared
 from clhe.backends.opencl.building import templates
 from clhe.backends.opencl.limits import Limits
 from clhe.backends.opencl.running import runtime, stages
@@ -39,7 +39,7 @@ def sources(name):
         patch.setattr(Execution, "run", lambda *_: None)
         patch.setattr(Execution, "download", lambda _, handle: np.ones(handle.shape, handle.dtype))
         patch.setattr(stages.OpenCLStages, "is_settled", lambda *_: False)
-        for module in ("api.arrays.kind", "api.luts"):
+        for module in ("arrays.kind", "mapping.luts"):
             patch.setattr(f"clhe.{module}.backend_for", lambda _: backend)
         prepared.forget()
         every_kernel(21, 37)[name]()

@@ -25,9 +25,9 @@ from support import (
 
 import clhe
 import clhe.xarray
-from clhe.api import matching
 from clhe.engine.matrices import moments_of
 from clhe.engine.merging import add_counts
+from clhe.methods import references
 from clhe.planning.moments import pairs_of
 from clhe.selection import with_tuning
 
@@ -183,7 +183,7 @@ def test_whole_in_pieces_in_chunks_and_on_the_device(opencl, method):
 def test_no_sum_overflows():
     """Those of 2**40 pixels of 16 bits are made by doubling those of a small image."""
     image = noise((32, 32, 3), np.uint16) | 0xF000
-    plan, stages = matching._pooled(*_operands_and_plan(image))
+    plan, stages = references._pooled(*_operands_and_plan(image))
     bounds = plan.fixed_bounds
     sums = many = stages.sum_products(bounds)
     for _ in range(30):
@@ -195,8 +195,8 @@ def test_no_sum_overflows():
 
 
 def _operands_and_plan(image):
-    given = matching.operands(image, {})
-    return given, clhe.api.methods.METHODS["decorrelate"].plan(given, {})
+    given = references.operands(image, {})
+    return given, clhe.methods.every.METHODS["decorrelate"].plan(given, {})
 
 
 @pytest.mark.parametrize("dtype", ["uint8", "uint16", "int32", "float32", "float64"])

@@ -1,11 +1,11 @@
 import json
 
 import pytest
-from clhe.backends.opencl.drivers.discovery.discovery import Hardware
 from support import moves_the_cache, python
 
 import clhe
-from clhe.backends.opencl.drivers.discovery import stored_tuning
+from clhe.backends.opencl.drivers import stored_tuning
+from clhe.backends.opencl.drivers.discovery import Hardware
 from clhe.backends.opencl.limits import Limits, default_tuning
 
 CARD = Hardware(None, "Card", "Vendor", "Platform", "1.0", Limits(False, 20, 256, 2**15, 2**30, 2**32), True)

@@ -7,8 +7,8 @@ import imagecodecs
 import numpy as np
 from PIL import JpegImagePlugin
 
+from ...cores import map_on_cores
 from ...planning.layout import Array
-from ..cores import map_on_cores
 
 try:
     import simplejpeg

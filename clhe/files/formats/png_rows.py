@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ...cores import map_on_cores
 from ...planning.layout import Array
-from ..cores import map_on_cores
 
 try:
     from isal import isal_zlib

@@ -1,4 +1,4 @@
-/* Equalizing with a cap on each bin. Twin of rules/clahe.py. */
+/* Equalizing with a cap on each bin. Twin of methods/clahe.py. */
 <%include file="/common/table.cl"/>
 
 KERNEL clahe_tables(TABLE_ARGUMENTS)

@@ -1,4 +1,4 @@
-/* The three ways to equalize a histogram. Twin of rules/equalize.py. */
+/* The three ways to equalize a histogram. Twin of methods/equalize.py. */
 <%include file="/common/table.cl"/>
 
 enum { OPENCV, TEXTBOOK, PILLOW };

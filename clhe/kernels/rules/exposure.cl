@@ -1,4 +1,4 @@
-/* The tables of correct_exposure. Twin of rules/exposure.py; docs/definitions.md explains each step and constant.
+/* The tables of correct_exposure. Twin of methods/exposure.py; docs/definitions.md explains each step and constant.
  * Each tile's task meters the whole picture for itself, which costs less than another launch. */
 <%include file="metering.cl"/>
 

@@ -1,4 +1,4 @@
-/* Reads a picture's black, white and brightness from its histogram. Twin of rules/metering.py, whose classes explain
+/* Reads a picture's black, white and brightness from its histogram. Twin of methods/metering.py, whose classes explain
  * the fields here; docs/definitions.md explains each step and constant.
  *
  * Levels are counted in bins from black, and shares of the samples in whole numbers up to ALL. While it is metered, a

@@ -1,4 +1,4 @@
-/* A straight line between two levels. Twin of rules/stretch.py. */
+/* A straight line between two levels. Twin of methods/stretch.py. */
 <%include file="/common/table.cl"/>
 
 /* A line from the bin `low` to the bin `high`, bent by gamma. */

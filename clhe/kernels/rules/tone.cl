@@ -1,4 +1,4 @@
-/* The one curve of auto_tone. Twin of rules/tone.py. */
+/* The one curve of auto_tone. Twin of methods/auto_tone.py. */
 <%include file="metering.cl"/>
 
 INLINE float tone_at(Setup setup, Reading reading, float bend, int index)

@@ -53,7 +53,7 @@ def _may_have_loaded_drivers() -> bool:
         return False
     from .. import bundled_pocl
 
-    # Unless the loader was told of a single driver, it loads the embedded one with the others.
+    # Unless the loader was told of a single driver, it loads the bundled one with the others.
     lists_all = Path(os.environ.get("OCL_ICD_VENDORS") or ".").is_dir()
     return not (lists_all and bundled_pocl.is_untouched())
 

@@ -10,9 +10,9 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
+from ....cores import coding_threads
 from ....planning.layout import FLOAT_MAX, Array, can_hold
 from ... import spool
-from ...cores import coding_threads
 from ...picture import Admit, FileError, Picture, blank
 from . import exif_tags, page_tags
 from .cloud import is_cloud_optimized

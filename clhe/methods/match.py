@@ -1,4 +1,4 @@
-"""Gives each level the value of the reference's level of the same rank. api/matching.py counts the reference."""
+"""Gives each level the value of the reference's level of the same rank. methods/references.py counts the reference."""
 
 import numpy as np
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.recipes import Recipe
-from ...planning.plan import Plan
+from ..engine.recipes import Recipe
+from ..planning.plan import Plan
 from .host import HostArrays
 from .kind import Operands
 

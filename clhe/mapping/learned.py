@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arrays.operands import Operands, operands
 from ..engine.recipes import Fitted
+from ..methods.every import METHODS
+from ..methods.references import FITTED_ALREADY
 from ..planning.layout import DTYPE_RANGES, Array, Range
 from ..planning.plan import LEAST, MOST, USABLE, Plan
 from ..planning.shifting import unit_scales_for
-from .matching import FITTED_ALREADY
-from .methods import METHODS
-from .operands import Operands, operands
 
 
 class MismatchError(ValueError):

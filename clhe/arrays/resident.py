@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ...backends.interface import Backend, Piece
-from ...engine import pieces
-from ...engine.recipes import Recipe
-from ...planning.layout import DTYPE_RANGES, Array
-from ...planning.plan import Plan
-from ...selection import backend_on_queue
+from ..backends.interface import Backend, Piece
+from ..engine import pieces
+from ..engine.recipes import Recipe
+from ..planning.layout import DTYPE_RANGES, Array
+from ..planning.plan import Plan
+from ..selection import backend_on_queue
 from .kind import Kind, Operands, check_out
 
 

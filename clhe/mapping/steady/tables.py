@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends.interface import Stages, fetch
-from ..backends.reference.levels import keys_of, levels_of
-from ..numerics.arithmetic import F
-from ..numerics.tables import as_entries, weaken
-from ..planning.layout import Array
-from ..planning.plan import ENTRIES, FIRST_EDGE, HIGHEST, LOWEST, RANKS, USABLE, Numbers, Plan
+from ...backends.interface import Stages, fetch
+from ...backends.reference.levels import keys_of, levels_of
+from ...engine.recipes import fit
+from ...numerics.arithmetic import F
+from ...numerics.tables import as_entries, weaken
+from ...planning.layout import Array
+from ...planning.plan import ENTRIES, FIRST_EDGE, HIGHEST, LOWEST, RANKS, USABLE, Numbers, Plan
 from .lighting import Light
-from .recipes import fit
 
 Place = tuple[int, int, int]  # an image of a batch, a separate band and a plane
 

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays.operands import Operands, operands, takes_band_for_alpha, warn_unless_like_alpha
 from ..engine import recipes
 from ..engine.narrowing import narrowed_extremes
 from ..engine.pooling import PooledStages, Summarize
+from ..methods.declaring import Method, method_with_tables
+from ..methods.keywords import OWN
 from ..numerics.tables import histograms_of
 from ..planning.arguments import Settings
 from ..planning.layout import FLOAT_MAX, Array, Range
 from ..planning.plan import GAPS, HIGHEST, LEAST, LOWEST, MOST, Plan, pooled_extremes
-from .declaring import Method, method_with_tables
-from .keywords import OWN
 from .learned import Call, Learned, bands_of, in_step_with
 from .mapping import Mapping
-from .operands import Operands, operands, takes_band_for_alpha, warn_unless_like_alpha
 
 # Calls a function on each image and its shared keywords, reading them anew, and gives its results.
 VisitImages = Callable[[Callable[[Any, dict[str, Any]], Any]], Iterable[Any]]

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends.interface import Piece
-from ..planning.form import Form
-from ..planning.layout import Array
-from ..planning.plan import Plan
+from ...backends.interface import Piece
+from ...planning.form import Form
+from ...planning.layout import Array
+from ...planning.plan import Plan
 
 SAMPLES_ACROSS, PATCHES_ACROSS, RANKS = 96, 4, 16
 CUT = 0.12  # of the picture's own contrast

@@ -3,26 +3,26 @@
 from collections.abc import Sequence
 from typing import Any, Unpack, cast, get_args
 
+from ..arrays import prepared
+from ..arrays.operands import Operands, operands
 from ..engine import recipes
 from ..planning import arguments, planner
 from ..planning.layout import Range
 from ..planning.plan import Numbers, Plan
 from ..planning.rule import Rule
 from ..planning.windows import CLAHE_GRID, Sizes
-from ..rules.clahe import CLAHE
-from ..rules.color_matrices import DECORRELATE, MATCHING_RULES, matrix_plan
-from ..rules.conversion import conversion_plan
-from ..rules.equalize import EQUALIZING_RULES, TEXTBOOK
-from ..rules.exposure import exposure_plan
-from ..rules.match import MATCH
-from ..rules.stretch import stretch_plan
-from ..rules.tone import tone_plan
 from ..selection import Device
-from . import prepared
+from .auto_tone import tone_plan
+from .clahe import CLAHE
+from .convert_color import conversion_plan
 from .declaring import METHODS, keeps_kind, method
+from .equalize import EQUALIZING_RULES, TEXTBOOK
+from .exposure import exposure_plan
 from .keywords import Axes, Blend, MatchingRule, Options, PerImage, RuleName, Space
-from .matching import FITTED_ALREADY, aimed_at, aimed_at_colors
-from .operands import Operands, operands
+from .match import MATCH
+from .matrices import DECORRELATE, MATCHING_RULES, matrix_plan
+from .references import FITTED_ALREADY, aimed_at, aimed_at_colors
+from .stretch import stretch_plan
 
 __all__ = ["METHODS"]
 

@@ -8,17 +8,16 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import kind_of, prepared
+from ..arrays.operands import Operands, operands
 from ..engine import recipes
+from ..methods.declaring import Kept
+from ..methods.every import METHODS
 from ..planning.layout import Array, Range
 from ..planning.plan import Plan
 from ..selection import Device
 from ..writing import write_whole
-from . import prepared
-from .arrays import kind_of
-from .declaring import Kept
 from .learned import Call, Learned, MismatchError, bands_of, in_step_with
-from .methods import METHODS
-from .operands import Operands, operands
 
 LARGEST_PREPARED = 2**20  # bytes of tables; a prepared call keeps them on the device
 
@@ -107,19 +106,19 @@ class Mapping:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON, which `load` reads; or if the name ends in .cube, export it for editors and FFmpeg."""
-        from . import cube, mapping_file
+        from . import cube, json_file
 
         path = Path(path)
         is_cube = path.suffix.lower() == ".cube"
-        text = cube.text_of(self._learned, self._plan, self._apply) if is_cube else mapping_file.text_of(self._learned)
+        text = cube.text_of(self._learned, self._plan, self._apply) if is_cube else json_file.text_of(self._learned)
         write_whole(path, text.encode(), mode=0o666)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Mapping":
         """Read what `save` wrote as JSON. It raises ValueError for any other file."""
-        from . import mapping_file
+        from . import json_file
 
-        return cls._of(mapping_file.read(Path(path)))
+        return cls._of(json_file.read(Path(path)))
 
     def _apply(self, image: Any, keywords: dict[str, Any]) -> Any:
         """`keywords` are shared ones that describe this image, in place of those that were fitted."""

@@ -6,25 +6,24 @@ from typing import Any, TypedDict, Unpack, overload
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from ..arrays import kind_of, prepared
+from ..arrays.operands import Operands, operands
 from ..backends.interface import Piece
 from ..engine import recipes
 from ..engine.pieces import Pieces
+from ..methods.declaring import Lazy, keeps_kind
+from ..methods.equalize import EQUALIZING_RULES, TEXTBOOK
+from ..methods.every import shares_of
+from ..methods.keywords import CountOptions, Options, RuleName, settings_of, takes_shared_keywords
+from ..methods.match import MATCH
+from ..methods.references import edge_values
+from ..methods.stretch import STRETCH
 from ..planning import arguments, planner
 from ..planning.layout import DTYPE_RANGES, Array, Range, layout_of, working_dtype
 from ..planning.plan import ENTRIES, FIRST_EDGE, USABLE, Numbers, Plan, Target
 from ..planning.ranges import MAX_BINS
 from ..planning.rule import Rule
-from ..rules.equalize import EQUALIZING_RULES, TEXTBOOK
-from ..rules.match import MATCH
-from ..rules.stretch import STRETCH
 from ..selection import Device, backend_for
-from . import prepared
-from .arrays import kind_of
-from .declaring import Lazy, keeps_kind
-from .keywords import CountOptions, Options, RuleName, settings_of, takes_shared_keywords
-from .matching import edge_values
-from .methods import shares_of
-from .operands import Operands, operands
 
 MAX_TOTAL = 2**45  # so that a count times a level fits 63 bits
 LARGEST_PREPARED = 2**13  # bytes; the table is part of a prepared call's key, and a larger one is slow to hash

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..planning.layout import Array
-from ..planning.plan import Plan
+from ...planning.layout import Array
+from ...planning.plan import Plan
 
 FEWEST_FALLS = 3  # frames that lose contrast one after the other, before that is taken for a fade
 LONGEST_PAUSE = 0.1  # seconds within a fade that change nothing, as where a clip repeats its frames

@@ -20,14 +20,14 @@ from typing import (
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import prepared
+from ..arrays.operands import Operands, operands, takes_band_for_alpha, warn_unless_like_alpha
 from ..engine import recipes
 from ..planning import arguments
 from ..planning.layout import Array
 from ..planning.plan import Plan
 from ..planning.planner import with_strength
-from . import prepared
 from .keywords import OWN, takes_shared_keywords
-from .operands import Operands, operands, takes_band_for_alpha, warn_unless_like_alpha
 from .volumes import band_by_band, has_bands_and_slices
 
 P = ParamSpec("P")

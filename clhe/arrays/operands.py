@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..methods.keywords import settings_of
 from ..planning.arguments import Settings
 from ..planning.layout import Layout, layout_of
-from .arrays import kind_of
-from .arrays.kind import Operands
-from .keywords import settings_of
+from . import kind_of
+from .kind import Operands
 
 __all__ = ["Operands", "operands"]
 

@@ -14,12 +14,12 @@ from ..backends.interface import Handle, Piece, Replay, Stages, UnpreparedError
 from ..backends.opencl.drivers import forks
 from ..engine.narrowing import needs_narrowing
 from ..engine.recipes import Recipe
+from ..methods.keywords import OWN
 from ..planning.layout import Array, Layout
 from ..planning.plan import Numbers, Plan
 from ..selection import Device
-from .arrays import HOST, KINDS, kind_of
-from .arrays.kind import Kind
-from .keywords import OWN
+from . import HOST, KINDS, kind_of
+from .kind import Kind
 from .operands import Operands, arranged_mask, takes_band_for_alpha
 
 MOST_CALLS = 256

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import kind_of
+from ..arrays.operands import Operands, operands
 from ..backends.reference.levels import levels_of
 from ..engine import ranges
 from ..engine.matrices import moments_of, read_range
@@ -15,10 +17,8 @@ from ..planning.form import COLOR_MODELS
 from ..planning.layout import Array, Range, can_hold, working_dtype
 from ..planning.moments import Line, Moments
 from ..planning.plan import HIGHEST, LOWEST, Numbers, Plan, Target, pooled_extremes
-from ..rules.color_matrices import DECORRELATE, matrix_plan, written_range
-from ..rules.match import MATCH
-from .arrays import kind_of
-from .operands import Operands, operands
+from .match import MATCH
+from .matrices import DECORRELATE, matrix_plan, written_range
 
 FITTED_ALREADY = object()  # stands for the reference where tables that were fitted to it are applied
 NOTHING_COUNTED = "reference has no pixel to count: all are masked, nodata or not finite"

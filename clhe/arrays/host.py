@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ...backends.interface import Piece
-from ...engine import pieces
-from ...engine.masked import without_masked_entries
-from ...engine.narrowing import extremes_of
-from ...engine.recipes import Recipe
-from ...planning.layout import Array, Layout
-from ...planning.plan import Plan
+from ..backends.interface import Piece
+from ..engine import pieces
+from ..engine.masked import without_masked_entries
+from ..engine.narrowing import extremes_of
+from ..engine.recipes import Recipe
+from ..planning.layout import Array, Layout
+from ..planning.plan import Plan
 from .kind import Kind, Operands, check_out
 
 

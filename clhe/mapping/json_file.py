@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from ..methods.every import METHODS
 from ..planning import arguments
 from ..planning.layout import Array, Range
 from ..planning.plan import RANKS
 from ..planning.planner import MAX_TABLE_ENTRIES
 from ..planning.ranges import MAX_BINS
-from . import mapping_checks
+from . import consistency
 from .learned import Call, Learned
-from .methods import METHODS
 
 FORMAT, VERSION = "clhe mapping", 1
 LARGEST = 2**27  # bytes
@@ -119,7 +119,7 @@ def _learned(fields: dict[str, Any]) -> Learned:
         bounds=_unpacked("bounds", fields["bounds"], (*rows, RANKS + MAX_BINS * plan.ranges.ranked)),
         tables=_unpacked("tables", fields["tables"], (images, *plan.table_shape, plan.table_row)),
     )
-    mapping_checks.check(learned, plan)
+    consistency.check(learned, plan)
     return learned
 
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...backends.interface import Backend
-from ...engine.recipes import Recipe
-from ...planning.arguments import Settings
-from ...planning.layout import Array, Layout, layout_of
-from ...planning.plan import Plan
-from ...selection import backend_for
+from ..backends.interface import Backend
+from ..engine.recipes import Recipe
+from ..planning.arguments import Settings
+from ..planning.layout import Array, Layout, layout_of
+from ..planning.plan import Plan
+from ..selection import backend_for
 
 
 class Operands(NamedTuple):
@@ -68,7 +68,7 @@ class Kind(ABC):
         """An array of this kind, in a form that can be the mask of `image`, which may be of any kind."""
         return np.asarray(mask)
 
-    # The rest is for kinds whose calls can be prepared once and then repeated; see api/prepared.py. The first two are
+    # The rest is for kinds whose calls can be prepared once and then repeated; see prepared.py. The first two are
     # plain callables, since a method would add to the time of a small call.
     traits_of: Callable[[Any], Hashable]  # all of an array that a call's commands depend on
     may_overlap: Callable[[Any, Any], bool]

@@ -11,25 +11,26 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..backends.interface import Piece
-from ..engine import fading, lighting, recipes
-from ..engine.fading import Fade, Frame
-from ..engine.lighting import Light
-from ..engine.masked import without_masked_entries
-from ..engine.steady_matrices import steady_matrices
-from ..engine.steadying import Place, steady
-from ..numerics.tables import weakens_tables
-from ..planning import arguments
-from ..planning.arguments import Settings
-from ..planning.layout import DTYPE_RANGES, Array
-from ..planning.plan import HIGHEST, LOWEST, RANKS, Numbers, Plan
-from ..rules.stretch import stretch_plan
-from .arrays import kind_of
-from .arrays.lazy import DaskArrays
-from .declaring import Kept, method_with_tables
-from .keywords import settings_of
-from .methods import METHODS, stretch
-from .operands import Operands, arranged_mask, operands
+from ...arrays import kind_of
+from ...arrays.lazy import DaskArrays
+from ...arrays.operands import Operands, arranged_mask, operands
+from ...backends.interface import Piece
+from ...engine import recipes
+from ...engine.masked import without_masked_entries
+from ...methods.declaring import Kept, method_with_tables
+from ...methods.every import METHODS, stretch
+from ...methods.keywords import settings_of
+from ...methods.stretch import stretch_plan
+from ...numerics.tables import weakens_tables
+from ...planning import arguments
+from ...planning.arguments import Settings
+from ...planning.layout import DTYPE_RANGES, Array
+from ...planning.plan import HIGHEST, LOWEST, RANKS, Numbers, Plan
+from . import fading, lighting
+from .fading import Fade, Frame
+from .lighting import Light
+from .matrices import steady_matrices
+from .tables import Place, steady
 
 MEMORY = ("_format", "_plan", "_kept", "_sketch", "_time", "_fades")  # what frames leave in a Steady
 DESCRIBING = ("axes", "alpha", "nodata", "hides_clear")  # the settings that say which samples count

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 
-from ..backends.interface import Stages, fetch
-from ..planning.moments import Affine, Line
-from ..planning.plan import Plan
+from ...backends.interface import Stages, fetch
+from ...engine.matrices import affine_of, moments_of, rows_of
+from ...engine.ranges import range_of
+from ...planning.moments import Affine, Line
+from ...planning.plan import Plan
 from .lighting import Light
-from .matrices import affine_of, moments_of, rows_of
-from .ranges import range_of
-from .steadying import Place
+from .tables import Place
 
 
 def steady_matrices(

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ...backends.interface import Piece
-from ...engine.recipes import Recipe
-from ...planning.layout import Array
-from ...planning.plan import Plan
+from ..backends.interface import Piece
+from ..engine.recipes import Recipe
+from ..planning.layout import Array
+from ..planning.plan import Plan
 from .kind import Kind, Operands
 
 
@@ -23,7 +23,7 @@ class DaskArrays(Kind):
         return array
 
     def transform(self, given: Operands, plan: Plan, recipe: Recipe) -> Any:
-        from ...engine import chunks
+        from ..engine import chunks
 
         if given.options.get("out") is not None:
             raise ValueError("out cannot be used with a Dask array, whose result is lazy; use result.store(out)")
@@ -31,12 +31,12 @@ class DaskArrays(Kind):
         return given.result_layout(plan).restore(result)
 
     def summarize(self, given: Operands, plan: Plan, recipe: Recipe, shape: tuple[int, ...], dtype: type) -> Any:
-        from ...engine import chunks
+        from ..engine import chunks
 
         return chunks.summarize(plan, _piece(given), given.options.get("device"), recipe, shape, dtype)
 
     def extremes(self, given: Operands, plan: Plan) -> Array:
-        from ...engine import chunks
+        from ..engine import chunks
 
         return chunks.extremes(plan, _piece(given))
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ..api.fitting import Fitter
-from ..api.learned import MismatchError, SizeMismatchError
-from ..api.mapping import Mapping
 from ..files import FileError, Picture
+from ..mapping.fitting import Fitter
+from ..mapping.learned import MismatchError, SizeMismatchError
+from ..mapping.mapping import Mapping
 from ..planning.layout import Array
 from .job import INPUT_ERRORS, Job, cause_of
 from .paths import Item

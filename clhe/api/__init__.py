@@ -1,1 +1,0 @@
-"""The public functions, and an adapter for each kind of array."""

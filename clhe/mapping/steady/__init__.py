@@ -1,0 +1,1 @@
+"""A method over the frames of a clip."""
