@@ -97,7 +97,7 @@ def _enhance(method: Method, array: xr.DataArray, keywords: dict[str, Any]) -> x
         if not has_own_axes and (order := _alpha_last(array, channel)):
             return _with_alpha_moved(method, array, keywords, channel, order)
         defaults = _band_defaults(array, channel, isinstance(keywords.get("mask"), str))
-        keywords = defaults | ({"color": None} if method.has_matrix else {}) | keywords
+        keywords = defaults | ({"color": None} if method.mixes_channels else {}) | keywords
     elif not has_own_axes and array.ndim > 2:
         _warn_of_color(method, keywords, f"none of the dims {array.dims} is known to hold bands; rename one to band")
     stated = _stated_nodata(array)

@@ -64,7 +64,7 @@ class FrameEnhancer:
         else:
             stated = {"bits": 16} if depth > 8 else {}
         keywords = stated | job.shared | job.own | mask
-        if job.declared.takes_reference and job.declared.has_matrix:
+        if job.declared.takes_reference and job.declared.mixes_channels:
             keywords["reference"] = job.reference_colors()
         elif job.declared.takes_reference:
             keywords["reference"] = self._reference(np.dtype(np.uint8 if depth <= 8 else np.uint16), stated)

@@ -143,7 +143,7 @@ class Job:
             axes = "N" + axes[1:]
         has_bands = picture.axes is not None and not (picture.is_color and picture.channels - picture.has_alpha == 3)
         keywords = {
-            "color": "channels" if has_bands and not self.declared.has_matrix else None,
+            "color": "channels" if has_bands and not self.declared.mixes_channels else None,
             "order": "bgr" if picture.bgr else "rgb",
             "alpha": picture.alpha and not has_stacked_channels,
             "bits": picture.bits,
@@ -163,7 +163,7 @@ class Job:
             keywords["mask"] = picture.valid
         elif picture.is_partly_clear and keywords["alpha"] and _has_alpha_axis(pixels, axes):
             keywords["mask"] = "alpha"
-        keeps_units = self.declared.takes_reference or self.declared.has_matrix
+        keeps_units = self.declared.takes_reference or self.declared.mixes_channels
         if picture.is_stored_value and pixels.dtype.name not in ("uint8", "uint16") and not keeps_units:
             keywords.setdefault("dtype", "uint16")
         is_wide = pixels.dtype.kind in "iu" and pixels.itemsize > 2 and keywords.get("dtype") is None
@@ -174,7 +174,7 @@ class Job:
     def _minds_channels_of(self, picture: Picture) -> bool:
         """Where each channel of a microscope's stack gets tables from itself alone, it may as well be another image."""
         shares_tables = self.declared.takes_reference or self.pools or np.ndim(self.shared.get("in_range", 0)) == 2
-        mixes_channels = self.declared.has_matrix or self.shared.get("color") not in (None, "channels")
+        mixes_channels = self.declared.mixes_channels or self.shared.get("color") not in (None, "channels")
         if picture.stacked_channels is None or self._axes:
             return False
         if self.shared.get("color") == "gray":
@@ -185,7 +185,7 @@ class Job:
         if not self.declared.takes_reference:
             return self.own
         assert self.reference
-        if self.declared.has_matrix:
+        if self.declared.mixes_channels:
             colors = self.reference_colors()
             return self.own | {"reference": colors.blue_first() if picture.bgr and len(colors.mean) > 2 else colors}
         pixels, keywords = self.call(self.reference.in_order(picture.bgr), masked=False)

@@ -82,7 +82,7 @@ def _every_result(flags: JobFlags, picture: Picture) -> dict[str, dict[str, Arra
     from .figures import thumbnail
 
     colors = picture.channels - picture.has_alpha
-    usable = (each for each in METHODS.values() if not each.has_matrix)
+    usable = (each for each in METHODS.values() if not each.mixes_channels)
     methods = [Method(each.name) for each in usable if flags.reference or not each.takes_reference]
     modes = COLOR_MODES if colors == 3 else ("channels",) if colors == 1 else ("channels", "shared")
     results: dict[str, dict[str, Array]] = {method: {} for method in methods}

@@ -52,7 +52,7 @@ class Row(NamedTuple):
 
 
 def images_for(method: str) -> list[str]:
-    return [image for image, channels in CHANNELS.items() if channels > 1 or not METHODS[method].has_matrix]
+    return [image for image, channels in CHANNELS.items() if channels > 1 or not METHODS[method].mixes_channels]
 
 
 def job_for(method: str, size: Size, image: str) -> "partial[Array]":

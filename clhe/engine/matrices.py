@@ -6,8 +6,8 @@ from ..backends.interface import Handle, Stages
 from ..methods.matrices import written_range
 from ..planning.layout import FLOAT_MAX, Array, Range, usual_range
 from ..planning.moments import FLOAT_STEPS, ROUNDING_VARIANCE, Affine, Line, Moments, pairs_of
+from ..planning.operations import MatrixRule
 from ..planning.plan import HIGHEST, LEAST, LOWEST, MOST, Plan
-from ..planning.rule import MatrixRule
 
 
 def fit_matrices(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
@@ -25,8 +25,8 @@ def moments_of(plan: Plan, sums: Array, bounds: Array, shifts_and_scales: Array)
 
 
 def affine_of(plan: Plan, moments: Moments) -> Affine:
-    assert isinstance(plan.form.rule, MatrixRule)
-    return plan.form.rule.affine(moments, plan.target_moments)
+    assert isinstance(plan.form.operation, MatrixRule)
+    return plan.form.operation.affine(moments, plan.target_moments)
 
 
 def rows_of(plan: Plan, found: list[Moments | None], affines: list[Affine | None], shifts_and_scales: Array) -> Array:
@@ -76,7 +76,8 @@ def _row(plan: Plan, strength: float, moments: Moments | None, affine: Affine | 
         affine = line.around(np.zeros(plan.pixels.colors))
     else:
         affine = affine if target else affine.then(line)
-        affine = affine if plan.ranges.mixes_samples else line.around(affine.center).toward(affine, strength)
+        if not plan.ranges.mixes_samples:
+            affine = line.around(affine.center).toward(affine, strength)
 
     ends = plan.ranges.out_range
     if moments and plan.ranges.unit and plan.pixels.result.startswith("float"):

@@ -38,7 +38,7 @@ def _is_foreign(array: object) -> bool:
 def needs_extremes(plan: Plan) -> bool:
     """Whether `extremes_of` the whole images must be known before a piece of them can be narrowed."""
     is_shift_known = plan.ranges.shift_scale is not None or plan.shifts_and_scales is not None
-    is_needed = not is_shift_known or plan.pixels.watches_gaps or bool(plan.ranges.mixes_samples)
+    is_needed = not is_shift_known or plan.pixels.watches_gaps or plan.ranges.mixes_samples
     return plan.pixels.source not in DTYPE_RANGES and is_needed
 
 
@@ -58,7 +58,7 @@ def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Sta
         extremes = extremes_of(plan, piece, image)
     shifting = plan.shifting(extremes)
     shifts, scales = shifting[:, :, :, None, None]  # so that they broadcast over whole images
-    if plan.ranges.mixes_samples == "on_unit_scale" and plan.unit_scales is None and extremes is not None:
+    if plan.ranges.mixing == "on_unit_scale" and plan.unit_scales is None and extremes is not None:
         # They are rounded as a mapping keeps them, so that it gives the same result.
         plan = plan._replace(unit_scales=unit_scales_for(*narrowed_extremes(extremes, shifting), shifting))
     is_moved = shifts.any() or (scales != 1).any() or plan.pixels.nodata is not None or plan.ranges.shift_scale
@@ -164,7 +164,7 @@ def _lattice_within(size: int, side: range) -> tuple[Array, Array]:
 
 
 def _narrow(plan: Plan, block: Piece, shifts: Array, scales: Array) -> None:
-    if plan.pixels.source in DTYPE_RANGES or plan.form.rule.spaces:
+    if plan.pixels.source in DTYPE_RANGES or plan.form.conversion:
         np.copyto(block.out, block.image, casting="unsafe")
         return
     if shifts.shape[1] > 1:

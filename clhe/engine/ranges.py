@@ -53,7 +53,7 @@ def range_of(plan: Plan, stages: Stages, images: range) -> Handle:
 
 def with_levels(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
     """The bounds, with what a float method needs to know of the levels inside them."""
-    if plan.form.rule.needs_percentiles:
+    if plan.form.operation.needs_percentiles:
         return _radix_select(plan, stages, bounds, "levels")
     return stages.refine(Step("rank"), stages.count(bounds, COARSE), bounds) if plan.ranges.ranked else bounds
 

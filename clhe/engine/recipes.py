@@ -3,10 +3,12 @@
 Every method but sliding CLAHE has two halves: `fit` looks at pixels, and `apply` takes pixels through what it found.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from ..backends.interface import Handle, Stages, fetch
 from ..planning.layout import Array
+from ..planning.operations import OperationKind
 from ..planning.plan import Plan
 from ..planning.ranges import Binning
 from .matrices import fit_matrices
@@ -26,11 +28,32 @@ class Fitted(NamedTuple):
     counts: Handle = None  # that the tables were made from, if any; applying does not need them
 
 
-def fit(plan: Plan, stages: Stages, images: range) -> Fitted:
+class _Halves(NamedTuple):
+    """How one kind of operation is fitted, and how what was fitted is applied."""
+
+    fit: Callable[[Plan, Stages, range], Fitted]
+    write: Callable[[Stages, Handle, Handle], None]
+
+
+def _fit_tables(plan: Plan, stages: Stages, images: range) -> Fitted:
     bounds = with_levels(plan, stages, range_of(plan, stages, images))
-    if plan.form.has_matrix:
-        return Fitted(bounds, fit_matrices(plan, stages, bounds))
-    return fit_counts(stages, stages.count(bounds) if plan.form.rule.needs_counts else None, bounds)
+    return fit_counts(stages, stages.count(bounds) if plan.form.operation.needs_counts else None, bounds)
+
+
+def _fit_matrices(plan: Plan, stages: Stages, images: range) -> Fitted:
+    bounds = range_of(plan, stages, images)
+    return Fitted(bounds, fit_matrices(plan, stages, bounds))
+
+
+HALVES: dict[OperationKind, _Halves] = {
+    "tables": _Halves(_fit_tables, lambda stages, bounds, tables: stages.apply(bounds, tables)),
+    "matrices": _Halves(_fit_matrices, lambda stages, bounds, matrices: stages.apply_matrices(bounds, matrices)),
+    "conversion": _Halves(lambda *_: Fitted(None, None), lambda stages, *_: stages.convert()),
+}
+
+
+def fit(plan: Plan, stages: Stages, images: range) -> Fitted:
+    return HALVES[plan.form.operation.kind].fit(plan, stages, images)
 
 
 def fit_counts(stages: Stages, counts: Handle, bounds: Handle) -> Fitted:
@@ -71,12 +94,8 @@ def measure(plan: Plan, stages: Stages, images: range) -> Handle:
     return fetch(stages, stages.measure())
 
 
-def convert(plan: Plan, stages: Stages, images: range) -> None:
-    stages.convert()
-
-
 def _write(plan: Plan, stages: Stages, bounds: Handle, tables: Handle) -> None:
-    (stages.apply_matrices if plan.form.has_matrix else stages.apply)(bounds, tables)
+    HALVES[plan.form.operation.kind].write(stages, bounds, tables)
 
 
 def _for_each(images: range, rows: Array) -> Array:

@@ -30,10 +30,10 @@ def widen(plan: Plan, block: Piece, computed: Array, extremes: Array | None) -> 
     form = plan.form
     gaps: Any = np.zeros(len(computed), bool) if extremes is None else extremes[..., GAPS].any(axis=(1, 2))
     colors = 1 if form.pixels.color == "gray" else form.pixels.colors
-    if form.rule.spaces or not form.pixels.wide:
+    if form.conversion or not form.pixels.wide:
         alpha = block.image[..., form.pixels.colors :].copy()
         block.out[...] = computed
-        if form.rule.spaces and form.out_channels == form.pixels.channels:
+        if form.conversion and form.out_channels == form.pixels.channels:
             block.out[..., form.pixels.colors :] = alpha
         return
     values: Any = computed[..., :colors]
@@ -74,12 +74,12 @@ def _mixed(plan: Plan, block: Piece, values: Array) -> Array:
     old = block.image[..., : form.pixels.colors]
     old = _plain_grey(form, old) if form.pixels.color == "gray" else old
     line, strength = old.astype(np.float64), np.reshape(plan.numbers.strength, for_each_image)
-    if form.ranges.mixes_samples == "on_unit_scale":
+    if form.ranges.mixing == "on_unit_scale":
         assert plan.unit_scales is not None
         least, most = (each.reshape(for_each_image) for each in plan.unit_scales.T)
         line = ((line / 2 - least / 2) / (most / 2 - least / 2)).clip(0, 1)  # halved, so that no difference overflows
     results = _as_result(form, line * (1 - strength) + values * strength)
-    is_exact = form.ranges.mixes_samples == "as_it_was"  # float64 cannot hold every 64-bit integer
+    is_exact = form.ranges.mixing == "as_it_was"  # float64 cannot hold every 64-bit integer
     return np.where(strength == 0, old.astype(results.dtype), results) if is_exact else results
 
 

@@ -6,9 +6,11 @@ that disagree could make one read a table wrongly, or past its end.
 
 import numpy as np
 
+from ..methods.stretch import STRETCH
 from ..numerics.tables import make_tables
 from ..planning.layout import Array
-from ..planning.plan import FIRST_EDGE, HIGHEST, LOWEST, RANKS, USABLE, Plan, line_columns
+from ..planning.operations import FIRST_EDGE, USABLE
+from ..planning.plan import HIGHEST, LOWEST, RANKS, Plan, line_columns
 from ..planning.ranges import MAX_BINS
 from .fitting import ranges_of
 from .learned import Learned
@@ -17,7 +19,7 @@ from .learned import Learned
 def check(learned: Learned, plan: Plan) -> None:
     """Raise ValueError if the parts disagree. `plan` is that of the keywords alone."""
     written = learned.out_range, learned.unit
-    if not plan.form.rule.has_own_out_range and written != (plan.ranges.out_range, plan.ranges.unit):
+    if not plan.form.operation.has_own_out_range and written != (plan.ranges.out_range, plan.ranges.unit):
         raise ValueError("its out_range and unit do not fit its keywords")
     if (learned.shifts_and_scales is not None) != plan.form.lacks_shift_scale:
         raise ValueError("its shifts and scales do not fit its dtype")
@@ -28,9 +30,13 @@ def check(learned: Learned, plan: Plan) -> None:
         or not _are_ranks(learned.bounds)
     ):
         raise ValueError("its bounds do not fit its keywords")
-    if not np.isfinite(learned.tables).all() or not (plan.form.has_matrix or _are_tables(plan.narrowed, learned)):
+    if not np.isfinite(learned.tables).all() or not _are_tables(plan.narrowed, learned):
         raise ValueError("its tables do not fit its keywords")
-    if not _are_ranges(plan, learned):
+
+
+def check_ranges(learned: Learned) -> None:
+    """Raise ValueError unless the ranges are known to be those of the tables. It is for a file with no digest."""
+    if not _are_ranges(learned.first_plan(), learned):
         raise ValueError("its ranges are not those of its tables; to change them, fit again with in_range")
 
 
@@ -55,10 +61,12 @@ def _are_ranks(bounds: Array) -> bool:
 
 
 def _are_tables(plan: Plan, learned: Learned) -> bool:
+    if plan.form.operation.kind == "matrices":  # any finite numbers make a matrix
+        return True
     flags, values = learned.tables[..., USABLE], learned.tables[..., FIRST_EDGE:]
     if not np.isin(flags, (0, 1)).all() or values[flags == 0].any():
         return False
-    if not plan.form.rule.needs_counts:  # they follow from the bounds and the keywords
+    if not plan.form.operation.needs_counts:  # they follow from the bounds and the keywords
         return np.allclose(learned.tables, make_tables(plan, None, learned.bounds), rtol=0, atol=1e-5)
     if plan.pixels.real_tables:
         return bool(plan.ranges.unit) or bool(((values >= -1e-5) & (values <= 1 + 1e-5)).all())
@@ -67,7 +75,7 @@ def _are_tables(plan: Plan, learned: Learned) -> bool:
 
 def _are_ranges(plan: Plan, learned: Learned) -> bool:
     stated = np.array(learned.ranges, float)
-    if not plan.form.rule.takes_range_from_counts:
+    if plan.form.operation != STRETCH:
         return np.array_equal(stated, np.array(ranges_of(plan, learned.fitted), float), equal_nan=True)
     # The counts are not kept, but the same rule makes the same tables of a sample at each end of a range.
     bins = stated - learned.bounds[..., LOWEST].reshape(-1, 1)

@@ -17,7 +17,7 @@ FLOAT_POINTS, MOST_POINTS = 4097, 2**22  # of one curve; of all together
 
 
 def curves_of(learned: Learned, plan: Plan) -> tuple[Array, Array]:
-    if plan.form.has_matrix:
+    if plan.form.operation.kind != "tables":
         raise ValueError("this mapping is a matrix, which mixes the channels, so it has no curves")
     places = list(np.ndindex(learned.tables.shape[:-1]))
     levels = _levels(learned, plan, max(MOST_POINTS // len(places), 257))

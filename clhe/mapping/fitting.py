@@ -17,6 +17,7 @@ from ..methods.keywords import OWN
 from ..numerics.tables import histograms_of
 from ..planning.arguments import Settings
 from ..planning.layout import FLOAT_MAX, Array, Range
+from ..planning.operations import Rule
 from ..planning.plan import GAPS, HIGHEST, LEAST, LOWEST, MOST, Plan, pooled_extremes
 from .learned import Call, Learned, bands_of, in_step_with
 from .mapping import Mapping
@@ -74,7 +75,7 @@ class Fitter:
         if pools and any(isinstance(own.get(name), tuple) for name in own if OWN[name].per_image):
             raise ValueError("images that are fitted together take one number for them all, not one for each")
         given = operands(image, shared)
-        if takes_band_for_alpha(given, method.has_matrix):
+        if takes_band_for_alpha(given, method.mixes_channels):
             warn_unless_like_alpha(given)
         self._plan, self._backend = method.plan(given, own), given.kind.backend(given)
         self._apart, self._pools = 1 if pools else given.layout.images, pools
@@ -107,7 +108,7 @@ class Fitter:
         bounds = np.array(fitted.bounds)
         if any(has_masks):
             bounds[..., GAPS] = 0  # it would remember the mask
-        if extremes is not None and plan.ranges.mixes_samples == "on_unit_scale":
+        if extremes is not None and plan.ranges.mixing == "on_unit_scale":
             # A backend may have measured only grey, but the host mixes on a scale that holds every channel.
             lows, highs = narrowed_extremes(extremes, plan.shifting())
             bounds[..., LEAST], bounds[..., MOST] = lows.clip(-FLOAT_MAX, 0), highs.clip(0, FLOAT_MAX)
@@ -160,9 +161,14 @@ def _as_keywords(settings: Settings, bands: int) -> dict[str, Any]:
 def ranges_of(plan: Plan, fitted: recipes.Fitted) -> tuple[Range, ...]:
     """For each image, separate band and plane, in the image's own units."""
     ends = np.array(fitted.bounds[..., [LOWEST, HIGHEST]], float)
-    if not plan.windows.is_local:
+    operation = plan.form.operation
+    if (
+        isinstance(operation, Rule)
+        and not plan.windows.is_local
+        and (fitted.counts is not None or not operation.needs_counts)
+    ):
         for histogram in histograms_of(plan.narrowed, fitted.counts, fitted.bounds):
-            if used := plan.form.rule.range_used(histogram):
+            if used := operation.range_used(histogram):
                 image, band, _, _, plane = histogram.place
                 ends[image, band, plane] = used
     ends[~(ends[..., 0] <= ends[..., 1])] = np.nan

@@ -80,7 +80,10 @@ def read(path: Path) -> Learned:
         digest = fields.pop("digest", None)
         if digest is not None and digest != _digest_of(json.dumps(fields)):
             raise ValueError("it was changed after it was saved; to get other ranges or keywords, fit again")
-        return _learned(fields)
+        learned = _learned(fields)
+        if digest is None:
+            consistency.check_ranges(learned)
+        return learned
     except KeyError as error:
         raise ValueError(f"{path} is a damaged mapping: it has no {error}") from None
     except (ValueError, TypeError, OverflowError, RecursionError, zlib.error) as error:

@@ -9,7 +9,8 @@ from ..engine.recipes import Fitted
 from ..methods.every import METHODS
 from ..methods.references import FITTED_ALREADY
 from ..planning.layout import DTYPE_RANGES, Array, Range
-from ..planning.plan import LEAST, MOST, USABLE, Plan
+from ..planning.operations import USABLE
+from ..planning.plan import LEAST, MOST, Plan
 from ..planning.shifting import unit_scales_for
 
 
@@ -73,7 +74,7 @@ def in_step_with(first: Plan, plan: Plan) -> Plan:
     """The plan of another image, changed so that it reads the bounds and tables of the first."""
 
     def in_common(each: Plan) -> tuple[Any, ...]:
-        return each.pixels.dtype, each.ranges.in_range, each.ranges.bins, each.pixels.planes, each.form.rule
+        return each.pixels.dtype, each.ranges.in_range, each.ranges.bins, each.pixels.planes, each.form.operation
 
     shifts = first.shifts_and_scales
     is_shifted = shifts is not None and bool(shifts[0].any() or (shifts[1] != 1).any())

@@ -20,9 +20,9 @@ from ..methods.references import edge_values
 from ..methods.stretch import STRETCH
 from ..planning import arguments, planner
 from ..planning.layout import DTYPE_RANGES, Array, Range, layout_of, working_dtype
-from ..planning.plan import ENTRIES, FIRST_EDGE, USABLE, Numbers, Plan, Target
+from ..planning.operations import ENTRIES, FIRST_EDGE, USABLE, Rule
+from ..planning.plan import Numbers, Plan, Target
 from ..planning.ranges import MAX_BINS
-from ..planning.rule import Rule
 from ..selection import Device, backend_for
 
 MAX_TOTAL = 2**45  # so that a count times a level fits 63 bits

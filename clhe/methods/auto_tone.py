@@ -5,8 +5,8 @@ from ..numerics.tables import as_entries
 from ..planning import planner
 from ..planning.arguments import Settings
 from ..planning.layout import Layout
+from ..planning.operations import Histogram, Rule
 from ..planning.plan import Numbers, Plan
-from ..planning.rule import Histogram, Rule
 from .metering import ALL, bent, edges_of, meter, settled, stretched, upward_bend
 
 MOST_COUNTED_PIXELS = 2**20  # of a larger image a third is plenty, and counting it all would be most of the work

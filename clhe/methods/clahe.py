@@ -5,7 +5,7 @@ import numpy as np
 from ..numerics.arithmetic import Values
 from ..numerics.tables import shares_of
 from ..planning.form import Form
-from ..planning.rule import Histogram, Rule
+from ..planning.operations import Histogram, Rule
 
 
 class Clahe(Rule):

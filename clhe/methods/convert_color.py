@@ -5,15 +5,8 @@ import numpy as np
 from ..planning import planner
 from ..planning.arguments import Settings
 from ..planning.layout import Layout
+from ..planning.operations import Conversion
 from ..planning.plan import Plan
-from ..planning.rule import Rule
-
-
-class Conversion(Rule):
-    needs_counts = False
-
-    def __init__(self, source: str, target: str) -> None:
-        self.spaces = source, target
 
 
 def conversion_plan(layout: Layout, source: str, target: str) -> Plan:

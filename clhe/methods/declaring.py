@@ -26,7 +26,7 @@ from ..engine import recipes
 from ..planning import arguments
 from ..planning.layout import Array
 from ..planning.plan import Plan
-from ..planning.planner import with_strength
+from ..planning.strength import with_mixing
 from .keywords import OWN, takes_shared_keywords
 from .volumes import band_by_band, has_bands_and_slices
 
@@ -84,12 +84,12 @@ class Method(NamedTuple):
         return self.scope != "pixel"
 
     @property
-    def has_matrix(self) -> bool:
+    def mixes_channels(self) -> bool:
         return self.color is None
 
     @property
     def has_curves(self) -> bool:
-        return self.has_tables and not self.has_matrix
+        return self.has_tables and not self.mixes_channels
 
     @property
     def is_global(self) -> bool:
@@ -130,7 +130,7 @@ class Method(NamedTuple):
                 "use clahe, or axes='NYX' for each slice"
             )
         has_percentiles = own.get("percentiles") not in (None, self.defaults.get("percentiles"))
-        return with_strength(self.planner(given, *positional, **own), given.settings, has_percentiles)
+        return with_mixing(self.planner(given, *positional, **own), given.settings, has_percentiles)
 
 
 METHODS: dict[str, Method] = {}
@@ -145,7 +145,7 @@ def method(
         def planned(image: Any, keywords: dict[str, Any], *positional: Any) -> tuple[Operands, Plan, recipes.Recipe]:
             own, shared = declared.split(keywords)
             given = operands(image, shared)
-            if takes_band_for_alpha(given, declared.has_matrix):
+            if takes_band_for_alpha(given, declared.mixes_channels):
                 warn_unless_like_alpha(given)
             return given, declared.plan(given, own, *positional), recipes.enhance
 

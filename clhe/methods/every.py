@@ -8,8 +8,9 @@ from ..arrays.operands import Operands, operands
 from ..engine import recipes
 from ..planning import arguments, planner
 from ..planning.layout import Range
+from ..planning.operations import Rule
 from ..planning.plan import Numbers, Plan
-from ..planning.rule import Rule
+from ..planning.strength import with_mixing
 from ..planning.windows import CLAHE_GRID, Sizes
 from ..selection import Device
 from .auto_tone import tone_plan
@@ -258,7 +259,7 @@ def match(image: Operands, reference: Any, *, strength: PerImage = 1.0, **option
     array([[  5,  90, 200]], dtype=uint8)
     """
     plan = planner.global_plan(image.layout, image.settings, MATCH, Numbers(strength=strength))
-    plan = planner.with_strength(plan, image.settings, has_percentiles=False)  # it bears on how the target is held
+    plan = with_mixing(plan, image.settings, has_percentiles=False)  # it bears on how the target is held
     return plan if reference is FITTED_ALREADY else aimed_at(reference, image, plan)
 
 
@@ -348,7 +349,7 @@ def convert_color(
 
     def planned(image: Any, keywords: dict[str, Any]) -> tuple[Operands, Plan, recipes.Recipe]:
         given = operands(image, keywords)
-        return given, conversion_plan(given.layout, *pair), recipes.convert
+        return given, conversion_plan(given.layout, *pair), recipes.enhance
 
     return prepared.call(("convert_color", pair), planned, image, {"axes": axes, "out": out, "device": device})
 

@@ -12,8 +12,8 @@ from ..numerics.tables import as_entries
 from ..planning import planner
 from ..planning.arguments import Settings
 from ..planning.layout import Array, Layout
+from ..planning.operations import Histogram, Rule
 from ..planning.plan import Numbers, Plan
-from ..planning.rule import Histogram, Rule
 from ..planning.windows import CLAHE_GRID
 from .metering import (
     ALL,

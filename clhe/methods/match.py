@@ -4,7 +4,7 @@ import numpy as np
 
 from ..numerics.arithmetic import Values
 from ..planning.layout import Array
-from ..planning.rule import Histogram, Rule
+from ..planning.operations import Histogram, Rule
 
 
 class Match(Rule):

@@ -6,8 +6,8 @@ from ..planning import planner
 from ..planning.arguments import Settings
 from ..planning.layout import FLOAT_MAX, Array, Layout, Range, usual_range
 from ..planning.moments import Affine, Moments
+from ..planning.operations import MatrixRule
 from ..planning.plan import Numbers, Plan
-from ..planning.rule import MatrixRule
 
 
 class MatchCovariance(MatrixRule):

@@ -10,8 +10,8 @@ from ..planning import planner
 from ..planning.arguments import Settings
 from ..planning.form import COLOR_MODELS, Form
 from ..planning.layout import Layout, Pixel, Range
+from ..planning.operations import Histogram, Rule
 from ..planning.plan import BLACK, LOWEST, WHITE, Numbers, Plan
-from ..planning.rule import Histogram, Rule
 
 
 class Ramp(Rule):
@@ -42,7 +42,7 @@ class Stretch(Rule):
     """The line runs between two percentiles of a histogram."""
 
     file, kernel = "stretch", "stretch_tables"
-    takes_empty_range = takes_range_from_counts = True
+    takes_empty_range = True
 
     def entries(self, histogram: Histogram) -> Values:
         return _line(histogram, *_percentile_bins(histogram))
@@ -65,13 +65,13 @@ def _form(pixel: Pixel, settings: Settings, spans_all: bool, is_weakened: bool) 
     form = planner.inferring_white(planner.plain_form(pixel, settings, STRETCH))
     pixels = form.pixels
     if settings.in_range is not None:
-        form = form._replace(rule=RAMP)
+        form = form._replace(operation=RAMP)
     elif spans_all and pixels.color not in COLOR_MODELS:
         # The ends are then the minimum and the maximum, which are cheaper to find than a histogram.
-        form = form._replace(rule=RAMP).with_ranges(ends="extremes")
+        form = form._replace(operation=RAMP).with_ranges(ends="extremes")
     elif pixels.continuous:
-        form = form._replace(rule=FLOAT_STRETCH)
-    if is_weakened and form.rule == RAMP and (settings.bits or not pixels.continuous):
+        form = form._replace(operation=FLOAT_STRETCH)
+    if is_weakened and form.operation == RAMP and (settings.bits or not pixels.continuous):
         line = planner.depth_range(pixels.dtype, settings.bits)
         form = form.with_ranges(line=line, bins=int(line[1] - line[0]) + 1)
     return form.with_ranges(bins=1) if pixels.continuous else form

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..planning.form import Form
 from ..planning.layout import Array
-from ..planning.plan import ENTRIES, FIRST_EDGE, HIGHEST, LOWEST, USABLE, Numbers, Plan
-from ..planning.rule import Histogram
+from ..planning.operations import ENTRIES, FIRST_EDGE, USABLE, Histogram
+from ..planning.plan import HIGHEST, LOWEST, Numbers, Plan
 from .arithmetic import F, Values, between
 
 
@@ -19,7 +19,7 @@ def make_tables(plan: Plan, counts: Array | None, bounds: Array) -> Array:
         if values is not None:
             row, end, strength = tables[histogram.place], ENTRIES + histogram.bins, histogram.numbers.strength
             row[USABLE], row[end - len(values) : end] = 1, values
-            if strength != 1 and weakens_tables(form):
+            if strength != 1 and form.ranges.mixing == "in_tables":
                 weaken(form, F(strength), histogram.bounds, row[FIRST_EDGE:end])
     return tables
 
@@ -41,11 +41,6 @@ def ranks_of(numbers: Numbers, total: int) -> list[int]:
     return [max(math.ceil(total * share), 1) for share in (numbers.low_share, numbers.high_share)]
 
 
-def weakens_tables(form: Form) -> bool:
-    """Whether strength goes into the tables, rather than into each pixel."""
-    return not form.pixels.continuous and not form.ranges.mixes_samples
-
-
 def weaken(form: Form, strength: F, bounds: Array, edges: Array) -> None:
     """Mixes the value at each edge with that of the straight line."""
     last = bounds[HIGHEST] - bounds[LOWEST]
@@ -63,6 +58,6 @@ def shares_of(form: Form, part: Values, whole: int) -> Values:
     """The entry for part / whole of the output range."""
     if form.pixels.real_tables:
         return part.astype(F) / F(np.int64(whole))
-    if form.rule.rounds_like_opencv(form):
+    if form.operation.rounds_like_opencv(form):
         return np.rint(part.astype(F) * (F(form.top) / F(np.int64(whole))))
     return (2 * int(form.top) * part + whole) // (2 * whole)

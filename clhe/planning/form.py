@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .layout import DTYPE_RANGES, FLOAT_MAX, Range, filler_in
+from .operations import Conversion, Operation, Rule
 from .pixel_format import PixelFormat
 from .ranges import Ranges
-from .rule import MatrixRule, Rule
 
 COLOR_MODELS = ("ycrcb", "hsv", "hls", "hsi", "lab")
 COLOR_MODES = (*COLOR_MODELS, "channels", "weighted", "shared", "gray")
@@ -20,13 +20,13 @@ class Form(NamedTuple):
 
     pixels: PixelFormat
     ranges: Ranges
-    rule: Rule
+    operation: Operation
 
     def with_pixels(self, **changes: Any) -> "Form":
-        return Form(self.pixels._replace(**changes), self.ranges, self.rule)
+        return Form(self.pixels._replace(**changes), self.ranges, self.operation)
 
     def with_ranges(self, **changes: Any) -> "Form":
-        return Form(self.pixels, self.ranges._replace(**changes), self.rule)
+        return Form(self.pixels, self.ranges._replace(**changes), self.operation)
 
     @property
     def top(self) -> float:
@@ -35,8 +35,15 @@ class Form(NamedTuple):
         return 1.0 if self.pixels.real_tables else high - low
 
     @property
-    def has_matrix(self) -> bool:
-        return isinstance(self.rule, MatrixRule)
+    def rule(self) -> Rule:
+        """The operation of a form that has tables."""
+        assert isinstance(self.operation, Rule)
+        return self.operation
+
+    @property
+    def conversion(self) -> tuple[str, str] | None:
+        """The colour spaces that are converted from and to, if that is the operation."""
+        return self.operation.spaces if isinstance(self.operation, Conversion) else None
 
     @property
     def interpolated(self) -> bool:
@@ -46,17 +53,17 @@ class Form(NamedTuple):
 
     @property
     def measures_grey(self) -> bool:
-        return self.pixels.color == "gray" or (self.pixels.color == "weighted" and self.rule.measures_grey)
+        return self.pixels.color == "gray" or (self.pixels.color == "weighted" and self.operation.measures_grey)
 
     @property
     def mixes_on_device(self) -> bool:
         """Wide numbers are mixed on the host instead, at their full precision."""
-        return bool(self.ranges.mixes_samples) and not self.pixels.marks_unmapped
+        return self.ranges.mixes_samples and not self.pixels.marks_unmapped
 
     @property
     def out_channels(self) -> int:
-        if self.rule.spaces and "gray" in self.rule.spaces:
-            return 1 if self.rule.spaces[1] == "gray" else 3
+        if self.conversion and "gray" in self.conversion:
+            return 1 if self.conversion[1] == "gray" else 3
         return 1 if self.pixels.color == "gray" else self.pixels.channels
 
     @property
@@ -92,7 +99,7 @@ class Form(NamedTuple):
 
 @lru_cache(maxsize=64)
 def _in_float32(form: Form) -> Form:
-    pixels, ranges, rule = form
+    pixels, ranges, _ = form
 
     def shifted(ends: Range) -> Range:
         shift, scale = ranges.shift_scale or (0, 1)
@@ -102,7 +109,7 @@ def _in_float32(form: Form) -> Form:
         source=pixels.dtype,
         result="float32",
         nodata=pixels.nodata if pixels.source in DTYPE_RANGES else None,
-        marks_unmapped=not rule.spaces,
+        marks_unmapped=not form.conversion,
     ).with_ranges(
         in_range=ranges.in_range if ranges.measured else shifted(ranges.in_range),
         band_ranges=tuple(map(shifted, ranges.band_ranges)),

@@ -8,15 +8,11 @@ import numpy as np
 
 from .form import Form
 from .layout import Array
-from .moments import Moments, matrix_row
+from .moments import Moments
 from .pixel_format import PixelFormat
 from .ranges import Binning, Ranges
 from .shifting import shifts_and_scales_for, sparing_the_bulk
 from .windows import Windows
-
-# A table is a float32 row: a flag, the value at the lower edge of the first bin, then the value at the upper
-# edge of each bin. Values run from 0 to Form.top. The flag is 0 where there is nothing to go by.
-USABLE, FIRST_EDGE, ENTRIES = 0, 1, 2
 
 # Bounds are a float32 row for each image, separate band and plane. It holds the black and white of the colour model,
 # the lowest and highest level, whether any sample is not finite, and what engine/ranges.py keeps while it searches.
@@ -83,8 +79,8 @@ class Plan(NamedTuple):
 
     def shifts_and_scales_for(self, extremes: Array) -> Array:
         """For each row of `extremes`, as engine/narrowing.py finds them."""
-        lows, highs, keeps_offset = extremes[..., LOWEST], extremes[..., HIGHEST], self.form.rule.keeps_offset
-        if self.ranges.ends == "extremes" and not self.ranges.ranked and not self.form.rule.needs_percentiles:
+        lows, highs, keeps_offset = extremes[..., LOWEST], extremes[..., HIGHEST], self.form.operation.keeps_offset
+        if self.ranges.ends == "extremes" and not self.ranges.ranked and not self.form.operation.needs_percentiles:
             return np.array(shifts_and_scales_for(lows, highs, keeps_offset))  # the range is theirs, outliers or not
         return np.array(sparing_the_bulk(lows, highs, extremes[..., SAMPLES:], keeps_offset))
 
@@ -114,8 +110,7 @@ class Plan(NamedTuple):
     @property
     def curved(self) -> bool:
         """Whether gamma and strength are applied to each pixel, since no table has an entry for each level."""
-        is_weakened = self.numbers.strength != 1 and not self.ranges.mixes_samples
-        return (is_weakened or self.numbers.gamma != 1) and (self.pixels.continuous or self.windows.blend == "sliding")
+        return self.ranges.mixing == "in_levels" or (self.numbers.gamma != 1 and self.pixels.continuous)
 
     @property
     def table_shape(self) -> tuple[int, ...]:
@@ -126,7 +121,7 @@ class Plan(NamedTuple):
     @property
     def table_row(self) -> int:
         """The length of one table, or of the matrix that takes its place."""
-        return matrix_row(self.pixels.colors) if self.form.has_matrix else self.ranges.bins + ENTRIES
+        return self.form.operation.row_length(self.form)
 
     @property
     def table_entries(self) -> int:

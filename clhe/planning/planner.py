@@ -8,10 +8,10 @@ import numpy as np
 from .arguments import Settings, level_range
 from .form import COLOR_MODELS, Form
 from .layout import DTYPE_RANGES, FLOAT_MAX, Layout, Pixel, Range, usual_range, working_dtype
+from .operations import Operation
 from .pixel_format import PixelFormat
 from .plan import Numbers, Plan
 from .ranges import MAX_BINS, Ranges
-from .rule import Rule
 from .shifting import shift_scale_for
 from .windows import Axis, Sizes, Windows, regions, sliding, tiles, whole
 
@@ -20,33 +20,21 @@ MAX_TABLE_ENTRIES = 2**26
 FLOAT16_MAX = 65504
 
 
-def global_plan(layout: Layout, settings: Settings, rule: Rule, numbers: Numbers) -> Plan:
-    return whole_plan(layout, global_form(layout.pixel, settings, rule), numbers)
+def global_plan(layout: Layout, settings: Settings, operation: Operation, numbers: Numbers) -> Plan:
+    return whole_plan(layout, global_form(layout.pixel, settings, operation), numbers)
 
 
-def stage_plan(layout: Layout, settings: Settings, rule: Rule) -> Plan:
+def stage_plan(layout: Layout, settings: Settings, operation: Operation) -> Plan:
     """For counting alone or applying alone. The frames of a clip must agree, so nothing is inferred from one."""
-    return whole_plan(layout, plain_form(layout.pixel, settings, rule), Numbers())
+    return whole_plan(layout, plain_form(layout.pixel, settings, operation), Numbers())
 
 
-def local_plan(layout: Layout, settings: Settings, rule: Rule, numbers: Numbers, has_percentiles: bool) -> Plan:
+def local_plan(
+    layout: Layout, settings: Settings, operation: Operation, numbers: Numbers, has_percentiles: bool
+) -> Plan:
     """With one window, until `tiled`, `in_regions` or `slid` cuts it up."""
     ends = None if not has_percentiles else "extremes" if numbers.spans_all else "percentiles"
-    return whole_plan(layout, _local_form(layout.pixel, settings, rule, ends), numbers)
-
-
-def with_strength(plan: Plan, settings: Settings, has_percentiles: bool) -> Plan:
-    """A strength of 0 should give the image back. Where the tables' straight line would not, samples are mixed."""
-    pixels, ranges, rule = plan.form
-    if plan.numbers.strength == 1 or pixels.converts or settings.out_range is not None:
-        return plan
-    if rule.has_own_out_range:
-        return plan.with_ranges(mixes_samples="as_it_was")
-    if not ranges.unstated or not ranges.measured or ranges.line or plan.form.has_matrix:
-        return plan
-    if pixels.source.startswith("float"):
-        return plan.with_ranges(mixes_samples="on_unit_scale")
-    return plan if has_percentiles else plan.with_ranges(mixes_samples="as_it_was")
+    return whole_plan(layout, _local_form(layout.pixel, settings, operation, ends), numbers)
 
 
 def tiled(plan: Plan, is_volume: bool, grid: Sizes, tile: Sizes | None) -> Plan:
@@ -65,10 +53,10 @@ def slid(plan: Plan, window: Sizes) -> Plan:
     return plan
 
 
-def table_plan(layout: Layout, settings: Settings, rule: Rule, numbers: Numbers, rows: int) -> Plan:
+def table_plan(layout: Layout, settings: Settings, operation: Operation, numbers: Numbers, rows: int) -> Plan:
     """For making tables alone: independent ones, like those of an image's separate bands."""
     windows = Windows((Axis(rows, rows, 1), Axis.whole(1), Axis.whole(1)))
-    return within_limits(Plan(plain_form(layout.pixel, settings, rule), windows, numbers))
+    return within_limits(Plan(plain_form(layout.pixel, settings, operation), windows, numbers))
 
 
 def whole_plan(layout: Layout, form: Form, numbers: Numbers) -> Plan:
@@ -78,16 +66,16 @@ def whole_plan(layout: Layout, form: Form, numbers: Numbers) -> Plan:
 
 
 @lru_cache(maxsize=256)
-def global_form(pixel: Pixel, settings: Settings, rule: Rule) -> Form:
-    form = inferring_white(plain_form(pixel, settings, rule))
+def global_form(pixel: Pixel, settings: Settings, operation: Operation) -> Form:
+    form = inferring_white(plain_form(pixel, settings, operation))
     fits = form.pixels.color != "channels" or pixel.channels * MAX_BINS <= MAX_TABLE_ENTRIES
     is_ranked = form.pixels.continuous and form.ranges.measured and settings.bins is None and fits
     return form.with_ranges(ranked=True, bins=MAX_BINS) if is_ranked else form
 
 
 @lru_cache(maxsize=256)
-def _local_form(pixel: Pixel, settings: Settings, rule: Rule, ends: str | None) -> Form:
-    form = plain_form(pixel, settings._replace(bins=settings.bins or LOCAL_BINS), rule)
+def _local_form(pixel: Pixel, settings: Settings, operation: Operation, ends: str | None) -> Form:
+    form = plain_form(pixel, settings._replace(bins=settings.bins or LOCAL_BINS), operation)
     if ends and settings.in_range is None:
         return form.with_ranges(ends=ends)
     return form.with_ranges(ends="outliers") if form.pixels.dtype != "uint8" and form.ranges.unstated else form
@@ -101,11 +89,11 @@ def inferring_white(form: Form) -> Form:
 
 
 @lru_cache(maxsize=256)
-def plain_form(pixel: Pixel, settings: Settings, rule: Rule) -> Form:
+def plain_form(pixel: Pixel, settings: Settings, operation: Operation) -> Form:
     """What the shared keywords say, before a method has added its own ways."""
     pixels = _pixel_format(pixel, settings)
-    form = Form(pixels, _ranges(pixels, settings, rule.takes_empty_range), rule)
-    rule.check(form)
+    form = Form(pixels, _ranges(pixels, settings, operation.takes_empty_range), operation)
+    operation.check(form)
     return form
 
 

@@ -1,10 +1,15 @@
 """The levels that a call reads and writes, and how those that it reads are found and binned."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from .layout import Range
 
 MAX_BINS = 65536
+
+# Where `strength` is mixed in. The three after "none" mix the method's answer with a straight line: in each table, for
+# each level as it is looked up, or in the matrix. The last two mix each finished sample with the old one, which for
+# "on_unit_scale" is first taken to 0..1 from the smallest range that holds both the image and 0..1.
+Mixing = Literal["none", "in_tables", "in_levels", "in_matrix", "as_it_was", "on_unit_scale"]
 
 
 class Binning(NamedTuple):
@@ -29,11 +34,13 @@ class Ranges(NamedTuple):
     writes_as_read: bool = False  # whether wide numbers come back with the shift and scale that they were read with
     shift_scale: Range | None = None  # for wide numbers, if all images share them; see shifting.py
     line: Range | None = None  # the levels that the straight line of `strength` spans, if not the range that is read
-    # If set, `strength` mixes each finished sample with the old one instead: "as_it_was", or "on_unit_scale", which
-    # first takes the smallest range that holds both the image and 0..1 to 0..1.
-    mixes_samples: str = ""
+    mixing: Mixing = "none"  # strength.py chooses it
     binning: Binning | None = None  # set while the range is still being found
 
     @property
     def measured(self) -> bool:
         return self.ends != "fixed"
+
+    @property
+    def mixes_samples(self) -> bool:
+        return self.mixing in ("as_it_was", "on_unit_scale")

@@ -153,8 +153,8 @@ def a_flat_image_passes_through(method, dtype, device, folder):
 def a_flat_channel_or_faint_noise_never_turns_black(method, dtype, device, folder):
     image = picture(dtype)
     image[..., 2] = at_depth(np.array(180), dtype)
-    result = run(method, image, device=device, **({} if method.has_matrix else {"color": "channels"}))
-    if method.flat == "unchanged" and not method.has_matrix:
+    result = run(method, image, device=device, **({} if method.mixes_channels else {"color": "channels"}))
+    if method.flat == "unchanged" and not method.mixes_channels:
         assert_same(result[..., 2], image[..., 2])
     assert in_levels(result[..., 2]).min() > 20
     faint = at_depth(156 + noise(image.shape, np.float64) / 13, dtype)  # in 16 bits, twenty levels
@@ -201,7 +201,7 @@ def the_curve_is_the_documented_one(method, dtype, device, folder):
     image = pictures(method, dtype)[-1]
     own = {name: in_levels(each) for name, each in own_arguments(method, dtype, image).items()}
     # A matrix adds the variance of rounding, which shows in 8 bits.
-    bound = 0.51 if not method.has_matrix or dtype != np.uint8 else 1.5
+    bound = 0.51 if not method.mixes_channels or dtype != np.uint8 else 1.5
     assert_within(in_levels(run(method, image, device=device)), formula(in_levels(image), **own), bound)
 
 

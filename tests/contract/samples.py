@@ -58,7 +58,7 @@ def run(method, image, **keywords):
 
 def pictures(method, dtype):
     """In colour, and in grey if the method takes that."""
-    return [picture(dtype), *([] if method.has_matrix else [picture(dtype)[..., 1].copy()])]
+    return [picture(dtype), *([] if method.mixes_channels else [picture(dtype)[..., 1].copy()])]
 
 
 def values_of_keywords(method):

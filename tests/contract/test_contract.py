@@ -69,7 +69,7 @@ def calls(draw, dtypes, colors):
     mask = np.zeros((24, 32), bool)
     mask[top:bottom, left:right] = True
     keywords = {"strength": draw(st.sampled_from([1, 0.5, 0]))}
-    if not method.has_matrix:
+    if not method.mixes_channels:
         keywords["color"] = draw(st.sampled_from(colors))
     return method, image, mask, keywords
 

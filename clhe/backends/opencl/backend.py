@@ -13,8 +13,8 @@ from ...errors import DeviceError, InexactError, OutOfMemoryError, UnusableError
 from ...planning import planner
 from ...planning.arguments import Settings
 from ...planning.layout import layout_of
+from ...planning.operations import Operation
 from ...planning.plan import Numbers, Plan
-from ...planning.rule import Rule
 from ..interface import Handle, Piece, Replay, Stages, UnpreparedError, fetch
 from . import bundled_pocl
 from .drivers import forks
@@ -129,7 +129,7 @@ class OpenCLBackend:
         pixels, form = plan.pixels, plan.form
         count = 0 if piece.image is None else piece.image.size // pixels.channels
         work = count * effort(pixels.dtype, pixels.channels, pixels.color, plan.windows.blend)
-        if pixels.eight_bit and pixels.channels == 1 and not form.rule.needs_counts:
+        if pixels.eight_bit and pixels.channels == 1 and not form.operation.needs_counts:
             return work <= MOST_INLINE_EFFORT * LOOKUP_GAIN
         has_vbmi2 = bundled_pocl.HAS_VBMI2 in self.hardware.build_options
         uses_vbmi2 = has_vbmi2 and pixels.eight_bit and piece.mask is None and pixels.nodata is None
@@ -178,7 +178,7 @@ class OpenCLBackend:
         """Whether the smallest of jobs still runs."""
         image = np.zeros((1, 1), np.uint8)
         layout = layout_of(image.shape, image.dtype, None)
-        plan, piece = planner.stage_plan(layout, Settings(), Rule()), Piece(layout.arrange(image))
+        plan, piece = planner.stage_plan(layout, Settings(), Operation()), Piece(layout.arrange(image))
         try:
             stages = OpenCLStages(Execution(runtime, "copies", piece, runtime.queue, None), self.tuning, plan, piece)
             fetch(stages, stages.count(plan.fixed_bounds))

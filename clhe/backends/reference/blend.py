@@ -10,7 +10,8 @@ import numpy as np
 
 from ...numerics.arithmetic import TINY, F, Values, between, inverse_root, reciprocal
 from ...planning.layout import Array
-from ...planning.plan import ENTRIES, USABLE, Plan
+from ...planning.operations import ENTRIES, USABLE
+from ...planning.plan import Plan
 from ...planning.windows import Axis
 from .levels import Place
 

@@ -31,14 +31,14 @@ def curved(form: Form, numbers: Numbers, bounds: Array, levels: Array, answer: V
     span = Span(form, *(bounds[[BLACK, WHITE]] if form.pixels.continuous else bounds[[LOWEST, HIGHEST]]))
     line = span.relative(levels).astype(F) * (F(form.top) / span.white if form.top else F(0))
     answer = answer if numbers.gamma == 1 else power(answer, numbers.gamma)
-    is_weakened = numbers.strength != 1 and not form.ranges.mixes_samples
+    is_weakened = numbers.strength != 1 and form.ranges.mixing == "in_levels"
     return between(line, answer, F(numbers.strength)) if is_weakened else answer
 
 
 def mixed(form: Form, numbers: Numbers, bounds: Array, old: Array, new: Array) -> Values:
     """Finished samples, mixed with the old ones by strength. `bounds` are all the rows of their image."""
     line = old.astype(F)
-    if form.ranges.mixes_samples == "on_unit_scale":
+    if form.ranges.mixing == "on_unit_scale":
         line = Span(form, bounds[..., LEAST].min(), max(bounds[..., MOST].max(), F(1))).relative(line)
     return _as_result(form, between(line, np.asarray(new, F), F(numbers.strength)))
 

@@ -173,9 +173,9 @@ class NumpyStages(HostStages):
 
     def convert(self) -> None:
         plan, piece = self._plan, self._piece
-        assert plan.form.rule.spaces
+        assert plan.form.conversion
         for channel, values in enumerate(
-            convert(self._colors(piece.image), *plan.form.rule.spaces, plan.pixels.eight_bit)
+            convert(self._colors(piece.image), *plan.form.conversion, plan.pixels.eight_bit)
         ):
             piece.out[..., channel] = values
         self._copy_alpha()
@@ -189,7 +189,7 @@ class NumpyStages(HostStages):
     def _colors(self, pixels: Array) -> list[Array]:
         form = self._plan.form
         is_own_level = (
-            form.pixels.color in ("channels", "shared") and form.pixels.dtype != "int16" and not form.rule.spaces
+            form.pixels.color in ("channels", "shared") and form.pixels.dtype != "int16" and not form.conversion
         )
         dtype = F if form.pixels.continuous else form.pixels.dtype if is_own_level else np.int32
         return [pixels[..., c].astype(dtype, copy=False) for c in range(form.pixels.colors)]

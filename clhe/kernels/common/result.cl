@@ -39,7 +39,7 @@ INLINE void prepare_curves(Setup setup, Cell cell, NUMBERS, global const float *
     bounds += bounds_start(setup, cell.image, cell.z.s0, 0) + (CONTINUOUS ? BLACK : LOWEST);
     UNROLLED for (int plane = 0; plane < PLANES; plane++, bounds += setup.bounds_row) {
         Span line = span_of(bounds[0], bounds[1], 1), *span = &spans->levels[plane];
-        span->inverse_gamma = numbers[cell.image].gamma.inverse, span->strength = setup.mixes_samples ? 1.0f : numbers[cell.image].strength.value;
+        span->inverse_gamma = numbers[cell.image].gamma.inverse, span->strength = setup.mixes_in_levels ? numbers[cell.image].strength.value : 1.0f;
         span->line_low = line.low, span->line_high = line.high, span->line_scale = line.scale;
         span->line_gain = CONTINUOUS ? line.inverse : divide(setup.top, line.white);
     }

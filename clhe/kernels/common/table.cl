@@ -55,7 +55,7 @@ INLINE float share(Setup setup, Shares shares, count_t part)
 INLINE void finish_table(Setup setup, Table table, int usable, float first_edge)
 {
     float strength = table.numbers->strength.value;
-    if (usable && strength != 1.0f && !setup.continuous && !setup.mixes_samples) {
+    if (usable && strength != 1.0f && setup.mixes_in_tables) {
         float last = table.bounds[HIGHEST] - table.bounds[LOWEST];
         float levels_in_bin = divide(last + 1.0f, table.bins), inverse = divide(1.0f, last);
         FOR_EACH_BIN(table.mine) {

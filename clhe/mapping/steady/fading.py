@@ -83,22 +83,6 @@ def contrast_of(sketch: Array) -> float:
     return float(sum(spreads) / len(spreads))
 
 
-def weakened(plan: Plan, strengths: list[float]) -> Plan:
-    """Return the plan that gives each image this share of its effect, so that a blank frame stays as it is."""
-    if min(strengths) == 1:
-        return plan
-    own = tuple(plan.numbers.of(image).strength * each for image, each in enumerate(strengths))
-    plan = plan._replace(numbers=plan.numbers._replace(strength=own))
-    pixels, ranges, rule = plan.form
-    changes_scale = pixels.converts or not (ranges.unstated or ranges.measured or ranges.in_range == ranges.out_range)
-    if ranges.mixes_samples or changes_scale:
-        return plan
-    is_rescaled_float = pixels.source.startswith("float") and not (rule.has_own_out_range or plan.form.has_matrix)
-    if not is_rescaled_float or not ranges.unstated:
-        return plan.with_ranges(mixes_samples="as_it_was")
-    return plan.with_ranges(mixes_samples="on_unit_scale") if ranges.out_range == (0, 1) else plan
-
-
 def _usual_contrast(plan: Plan) -> float:
     """Return what to expect of a scene that has not been seen yet. It is 0 where the levels have no known scale."""
     low, high = plan.ranges.in_range

@@ -21,11 +21,11 @@ from ...methods.declaring import Kept, method_with_tables
 from ...methods.every import METHODS, stretch
 from ...methods.keywords import settings_of
 from ...methods.stretch import stretch_plan
-from ...numerics.tables import weakens_tables
 from ...planning import arguments
 from ...planning.arguments import Settings
 from ...planning.layout import DTYPE_RANGES, Array
 from ...planning.plan import HIGHEST, LOWEST, RANKS, Numbers, Plan
+from ...planning.strength import faded
 from . import fading, lighting
 from .fading import Fade, Frame
 from .lighting import Light
@@ -127,7 +127,7 @@ class Steady:
             fades.append(fade.followed_by(Frame(contrast, is_flat, image not in going_on, elapsed, share), self._plan))
         # What was learned from a nearly blank frame says little of the scene that comes out of it.
         lasting = {place: each for place, each in lasting.items() if not fades[place[0]].is_emerging}
-        plan, recipe = _steady_recipe(fading.weakened(self._plan, [each.strength for each in fades]))
+        plan, recipe = _steady_recipe(faded(self._plan, [each.strength for each in fades]))
         result = given.transform(_shifted(plan, given), partial(recipe, lasting=lasting, new=new, share=share))
         self._kept, self._sketch, self._fades = new, sketch, fades
         return result
@@ -155,9 +155,9 @@ def _release() -> str:
 
 def _steady_recipe(plan: Plan) -> tuple[Plan, Callable[..., None]]:
     """Return the recipe, and the plan without any strength that the recipe mixes into the tables itself."""
-    if plan.form.has_matrix:
+    if plan.form.operation.kind == "matrices":
         return plan, steady_matrices
-    if plan.numbers.strength == 1 or plan.curved or not weakens_tables(plan.form):
+    if plan.ranges.mixing != "in_tables":
         return plan, partial(steady, weakening=Numbers())
     return plan._replace(numbers=plan.numbers._replace(strength=1.0)), partial(steady, weakening=plan.numbers)
 

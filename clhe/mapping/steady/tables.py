@@ -14,7 +14,8 @@ from ...engine.recipes import fit
 from ...numerics.arithmetic import F
 from ...numerics.tables import as_entries, weaken
 from ...planning.layout import Array
-from ...planning.plan import ENTRIES, FIRST_EDGE, HIGHEST, LOWEST, RANKS, USABLE, Numbers, Plan
+from ...planning.operations import ENTRIES, FIRST_EDGE, USABLE
+from ...planning.plan import HIGHEST, LOWEST, RANKS, Numbers, Plan
 from .lighting import Light
 
 Place = tuple[int, int, int]  # an image of a batch, a separate band and a plane

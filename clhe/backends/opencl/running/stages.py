@@ -100,7 +100,7 @@ class OpenCLStages:
         return answer
 
     def count(self, bounds: Handle, binning: Binning | None = None) -> OnDevice:
-        commands = self._runtime.commands(launches.count, self._schedule, self._plan.form.rule, binning)
+        commands = self._runtime.commands(launches.count, self._schedule, self._plan.form.operation, binning)
         counts = slots = self._reserve(COUNTERS if self._has_gpu_kernels else "slots", commands[0].shape, np.uint32)
         for command in commands:
             if command.name == "count":

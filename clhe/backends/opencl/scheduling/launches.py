@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ....planning.moments import pairs_of
+from ....planning.operations import Operation, Rule
 from ....planning.ranges import Binning
-from ....planning.rule import Rule
 from ....planning.windows import Windows
 from ...interface import Step
 from ..limits import Limits, Tuning, launch_limit
@@ -83,7 +83,7 @@ def measure(schedule: Schedule) -> list[Launch]:
     return [first._replace(shape=(cells, schedule.work.planes, 4)), merge._replace(segments=first.segments, shape=rows)]
 
 
-def count(schedule: Schedule, rule: Rule, binning: Binning | None) -> list[Launch]:
+def count(schedule: Schedule, operation: Operation, binning: Binning | None) -> list[Launch]:
     """The count; before it a clearing in the GPU kernels, and after it a merge unless each window is one slot."""
     schedule = schedule.with_binning(binning)
     work, images, bins = schedule.work, schedule.box.images, schedule.work.bins
@@ -98,7 +98,9 @@ def count(schedule: Schedule, rule: Rule, binning: Binning | None) -> list[Launc
         launches.insert(0, counting._replace(kernel="zero_counts", dispatches=clearing, steps=bins // variant.group))
     if any(axis.needs_merging for axis in cuts):
         # The kernel is in every rule's program, so a rule that has one spares a compilation.
-        merger = variants.for_rows(f"rules/{rule.file}" if rule.file else "common/table", schedule.tuning, False)
+        merger = variants.for_rows(
+            f"rules/{operation.file}" if operation.file else "common/table", schedule.tuning, False
+        )
         each = 256 if is_gpu else 4096  # bins of one task, as in kernels/common/merge.cl
         parts = math.prod(max(map(len, axis.windows)) for axis in cuts)
         own = dispatches.evenly(math.prod(totals[:-1]) * -(-bins // each), MOST_MERGED // (parts * min(bins, each)))

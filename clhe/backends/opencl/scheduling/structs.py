@@ -100,7 +100,8 @@ class Levels(NamedTuple):
     least_sample: int
     real_tables: int
     like_opencv: int
-    mixes_samples: int
+    mixes_in_tables: int
+    mixes_in_levels: int
     mixes_on_unit_scale: int
 
 
@@ -195,8 +196,8 @@ def geometry(
 
 
 def levels(form: Form, masked: bool) -> bytes:
-    pixels, ranges, rule = form
-    source, target = rule.spaces or ("bgr" if pixels.bgr else "",) * 2
+    pixels, ranges, operation = form
+    source, target = form.conversion or ("bgr" if pixels.bgr else "",) * 2
     is_filled = pixels.converts and pixels.result != "float32" and (masked or pixels.hides_clear)
     out_zero, out_one = ranges.unit or ranges.out_range
     line_low, line_high = ranges.line or (0, 0)
@@ -227,9 +228,10 @@ def levels(form: Form, masked: bool) -> bytes:
         continuous=pixels.continuous,
         least_sample=-32768 * (pixels.dtype == "int16"),
         real_tables=pixels.real_tables,
-        like_opencv=rule.rounds_like_opencv(form),
-        mixes_samples=bool(ranges.mixes_samples),
-        mixes_on_unit_scale=ranges.mixes_samples == "on_unit_scale",
+        like_opencv=operation.rounds_like_opencv(form),
+        mixes_in_tables=ranges.mixing == "in_tables",
+        mixes_in_levels=ranges.mixing == "in_levels",
+        mixes_on_unit_scale=ranges.mixing == "on_unit_scale",
     )
     return packed(fields)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ....planning.form import Form
 from ....planning.layout import DTYPE_RANGES
-from ....planning.plan import ENTRIES
+from ....planning.operations import ENTRIES
 from ....planning.ranges import MAX_BINS, Binning
 from ....planning.windows import Windows
 from ..limits import Limits, Tuning
@@ -77,14 +77,14 @@ def work_of(form: Form, masked: bool, curved: bool) -> Work:
         form.pixels.channels,
         form.pixels.colors,
         form.pixels.color,
-        form.pixels.eight_bit and (form.pixels.color not in ("channels", "shared") or bool(form.rule.spaces)),
+        form.pixels.eight_bit and (form.pixels.color not in ("channels", "shared") or bool(form.conversion)),
         "ranked" if form.ranges.ranked else "interpolated" if form.interpolated else exact,
         masked or form.pixels.nodata is not None or form.pixels.hides_clear or form.pixels.continuous,
         form.pixels.result,
         curved,
         form.mixes_on_device,
         form.ranges.bins,
-        form.rule.spaces,
+        form.conversion,
         form.measures_grey,
     )
 
