@@ -116,8 +116,8 @@ class Stages(Protocol):
     def apply_matrices(self, bounds: Handle, matrices: Handle) -> None:
         """Write the result."""
 
-    def shifts_and_scales(self) -> Handle:
-        """What lies between the image's own numbers and those of the bounds; see planning/shifting.py."""
+    def shifting(self) -> Handle:
+        """Return the Shifting between the image's own numbers and those of the bounds."""
 
     def slide(self, bounds: Handle) -> None:
         """Write the result of sliding windows, which have no tables."""

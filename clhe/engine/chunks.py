@@ -17,6 +17,7 @@ from ..backends.interface import Handle, Piece, Replay, Step, fetch
 from ..planning.layout import Array
 from ..planning.plan import Plan, Target
 from ..planning.ranges import Binning
+from ..planning.shifting import Shifting
 from ..selection import backend_for
 from .graph_copies import SUMMARY, Rereader
 from .masked import without_masked_entries
@@ -106,8 +107,8 @@ class Chunks:
     def apply_matrices(self, bounds: Handle, matrices: Handle) -> None:
         self._write(Pieces.apply_matrices, bounds, matrices)
 
-    def shifts_and_scales(self) -> Handle:
-        return self.on_host(partial(Plan.shifting, self._worker.plan), self._extremes)
+    def shifting(self) -> Handle:
+        return self.on_host(partial(_shifting_for, self._worker.plan), self._extremes)
 
     def slide(self, bounds: Handle) -> None:
         self._write(Pieces.slide, bounds)
@@ -232,3 +233,7 @@ def _on_chunk(
     if hidden.shape != out.shape:
         hidden = np.broadcast_to(hidden.any(axis=-1, keepdims=True), out.shape)
     return np.ma.MaskedArray(out, hidden.copy(), fill_value=None if worker.plan.pixels.converts else chunk.fill_value)
+
+
+def _shifting_for(plan: Plan, extremes: Array | None) -> Shifting:
+    return plan.with_shifting_for(extremes).shifting

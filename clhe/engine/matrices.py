@@ -8,20 +8,21 @@ from ..planning.layout import FLOAT_MAX, Array, Range, usual_range
 from ..planning.moments import FLOAT_STEPS, ROUNDING_VARIANCE, Affine, Line, Moments, pairs_of
 from ..planning.operations import MatrixRule
 from ..planning.plan import HIGHEST, LEAST, LOWEST, MOST, Plan
+from ..planning.shifting import Shifting
 
 
 def fit_matrices(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
-    def matrices(sums: Array, bounds: Array, shifts_and_scales: Array) -> Array:
-        found = moments_of(plan, sums, bounds, shifts_and_scales)
-        return rows_of(plan, found, [each and affine_of(plan, each) for each in found], shifts_and_scales)
+    def matrices(sums: Array, bounds: Array, shifting: Shifting) -> Array:
+        found = moments_of(plan, sums, bounds, shifting)
+        return rows_of(plan, found, [each and affine_of(plan, each) for each in found], shifting)
 
-    return stages.on_host(matrices, stages.sum_products(bounds), bounds, stages.shifts_and_scales())
+    return stages.on_host(matrices, stages.sum_products(bounds), bounds, stages.shifting())
 
 
-def moments_of(plan: Plan, sums: Array, bounds: Array, shifts_and_scales: Array) -> list[Moments | None]:
+def moments_of(plan: Plan, sums: Array, bounds: Array, shifting: Shifting) -> list[Moments | None]:
     """For each image, in its true levels. It is None where nothing was counted."""
-    rows = zip(sums.tolist(), bounds[:, 0, 0], _for_each(len(sums), shifts_and_scales), strict=True)
-    return [_moments(plan, words, own, shifting) for words, own, shifting in rows]
+    rows = enumerate(zip(sums.tolist(), bounds[:, 0, 0], strict=True))
+    return [_moments(plan, words, own, shifting.at((image, 0, 0))) for image, (words, own) in rows]
 
 
 def affine_of(plan: Plan, moments: Moments) -> Affine:
@@ -29,11 +30,13 @@ def affine_of(plan: Plan, moments: Moments) -> Affine:
     return plan.form.operation.affine(moments, plan.target_moments)
 
 
-def rows_of(plan: Plan, found: list[Moments | None], affines: list[Affine | None], shifts_and_scales: Array) -> Array:
+def rows_of(plan: Plan, found: list[Moments | None], affines: list[Affine | None], shifting: Shifting) -> Array:
     """The rules' answers with strength and ranges worked in, shaped as tables are."""
-    each = enumerate(zip(found, affines, _for_each(len(found), shifts_and_scales), strict=True))
+    each = enumerate(zip(found, affines, strict=True))
     with np.errstate(over="ignore", invalid="ignore"):
-        rows = np.array([_row(plan, plan.numbers.of(image).strength, *own) for image, own in each])
+        rows = np.array(
+            [_row(plan, plan.numbers.of(image).strength, *own, shifting.at((image, 0, 0))) for image, own in each]
+        )
     held: Array = np.fmin(np.fmax(rows, -FLOAT_MAX), FLOAT_MAX).astype(np.float32)
     return held.reshape(len(rows), *plan.table_shape, -1)
 
@@ -43,7 +46,7 @@ def read_range(plan: Plan) -> Range:
     return usual_range(plan.pixels.source) if plan.ranges.unstated else plan.ranges.in_range
 
 
-def _moments(plan: Plan, words: list[list[int]], bounds: Array, shifting: Range) -> Moments | None:
+def _moments(plan: Plan, words: list[list[int]], bounds: Array, shifting: Shifting) -> Moments | None:
     size = plan.pixels.colors + 1
     sums = np.empty((size, size), object)  # of Python's integers, which are exact at any size
     for (first, second), (low_word, high_word) in zip(pairs_of(size - 1), words, strict=True):
@@ -56,18 +59,17 @@ def _moments(plan: Plan, words: list[list[int]], bounds: Array, shifting: Range)
     step = (high - low or 1) / FLOAT_STEPS if plan.pixels.continuous else 1
     if low == high:  # the backends then read 0..1 instead
         mean, covariance = mean * 0, covariance * 0
-    shift, scale = shifting
     least, most = float(bounds[LEAST]), float(bounds[MOST])  # these are 0 unless a sample lies beyond that
     return Moments(
-        mean=(low + mean.astype(float) * step) / scale + shift,
+        mean=shifting.outward(low + mean.astype(float) * step),
         covariance=covariance.astype(float) + np.eye(size - 1) * ROUNDING_VARIANCE,
-        step=step / scale,
-        ends=np.array([low, high]) / scale + shift,
-        extremes=np.array([least if least < 0 else low, most if most > 0 else high]) / scale + shift,
+        step=step / shifting.scales,
+        ends=shifting.outward(np.array([low, high])),
+        extremes=shifting.outward(np.array([least if least < 0 else low, most if most > 0 else high])),
     )
 
 
-def _row(plan: Plan, strength: float, moments: Moments | None, affine: Affine | None, shifting: Range) -> Array:
+def _row(plan: Plan, strength: float, moments: Moments | None, affine: Affine | None, shifting: Shifting) -> Array:
     reads, writes, target = read_range(plan), written_range(plan), plan.target_moments
     if moments and plan.ranges.unstated and not plan.ranges.unit:  # data beyond its usual range must still fit
         reads = _holding(reads, moments.ends)
@@ -83,25 +85,19 @@ def _row(plan: Plan, strength: float, moments: Moments | None, affine: Affine | 
     if moments and plan.ranges.unit and plan.pixels.result.startswith("float"):
         ends = _holding(writes, target.ends if target else line.at(moments.extremes))
 
-    shift, scale = shifting
     to_values = _to_table_values(plan, shifting)
     matrix, center, offset = affine.then(to_values)
-    matrix, center = matrix / scale, (center - shift) * scale
+    matrix, center = matrix / shifting.scales, shifting.inward(center)
     rounded = center.astype(np.float32).astype(float)
     return np.concatenate([rounded, matrix.ravel(), offset + matrix @ (rounded - center), to_values.at(np.array(ends))])
 
 
-def _to_table_values(plan: Plan, shifting: Range) -> Line:
+def _to_table_values(plan: Plan, shifting: Shifting) -> Line:
     """From the levels of the result."""
     if plan.ranges.writes_as_read:
-        return Line(*shifting, 0)
+        return Line(shifting.shifts, shifting.scales, 0)
     return Line.between(plan.ranges.unit or plan.ranges.out_range, (0, plan.form.top))
 
 
 def _holding(usual: Range, ends: Array) -> Range:
     return min(usual[0], float(ends[0])), max(usual[1], float(ends[1]))
-
-
-def _for_each(images: int, shifts_and_scales: Array) -> list[Range]:
-    pairs = [(shift, scale) for shift, scale in shifts_and_scales.reshape(2, -1).T.tolist()]
-    return pairs * images if len(pairs) == 1 else pairs

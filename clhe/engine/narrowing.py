@@ -16,7 +16,7 @@ import numpy as np
 from ..backends.interface import Backend, Piece, Stages
 from ..planning.layout import DTYPE_RANGES, FLOAT_MAX, Array
 from ..planning.plan import BLACK, GAPS, HIGHEST, LATTICE_SIDE, LOWEST, NO_EXTREMES, SAMPLES, WHITE, Plan
-from ..planning.shifting import unit_scales_for
+from ..planning.shifting import Shifting, unit_scales_for
 from .merging import merge_bounds
 from .widening import left_out_of, widen
 
@@ -37,8 +37,7 @@ def _is_foreign(array: object) -> bool:
 
 def needs_extremes(plan: Plan) -> bool:
     """Whether `extremes_of` the whole images must be known before a piece of them can be narrowed."""
-    is_shift_known = plan.ranges.shift_scale is not None or plan.shifts_and_scales is not None
-    is_needed = not is_shift_known or plan.pixels.watches_gaps or plan.ranges.mixes_samples
+    is_needed = not plan.is_shifting_known or plan.pixels.watches_gaps or plan.ranges.mixes_samples
     return plan.pixels.source not in DTYPE_RANGES and is_needed
 
 
@@ -56,14 +55,14 @@ def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Sta
     is_cast = extremes is None and needs_extremes(plan)
     if is_cast:
         extremes = extremes_of(plan, piece, image)
-    shifting = plan.shifting(extremes)
-    shifts, scales = shifting[:, :, :, None, None]  # so that they broadcast over whole images
+    shifting = plan.with_shifting_for(extremes).shifting
+    of_pixels = shifting[:, :, None, None]  # so that it broadcasts over whole images
     if plan.ranges.mixing == "on_unit_scale" and plan.unit_scales is None and extremes is not None:
         # They are rounded as a mapping keeps them, so that it gives the same result.
         plan = plan._replace(unit_scales=unit_scales_for(*narrowed_extremes(extremes, shifting), shifting))
-    is_moved = shifts.any() or (scales != 1).any() or plan.pixels.nodata is not None or plan.ranges.shift_scale
+    is_moved = shifting.changes_levels or plan.pixels.nodata is not None or not plan.ranges.unstated
     if not is_cast or is_moved or _has_far_samples(extremes):
-        _in_blocks(lambda block: _narrow(plan, block, shifts, scales), piece._replace(out=image))
+        _in_blocks(lambda block: _narrow(plan, block, of_pixels), piece._replace(out=image))
 
     in_place = (
         piece.out is not None
@@ -71,23 +70,22 @@ def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Sta
         and (piece.out.shape, inner.pixels.result) == (image.shape, inner.pixels.dtype)
     )
     out = None if piece.out is None else image if in_place else np.empty(piece.out.shape, inner.pixels.result)
-    result = backend.run(inner._replace(shifts_and_scales=shifting), piece._replace(image=image, out=out), work)
+    result = backend.run(inner._replace(found_shifting=shifting), piece._replace(image=image, out=out), work)
     if out is not None:
         written = piece.without_margin()
         computed = written._replace(image=out)
 
         def widen_block(block: Piece, own: Piece) -> None:
-            widen(plan, block, own.image / scales + shifts if plan.ranges.writes_as_read else own.image, extremes)
+            widen(plan, block, of_pixels.outward(own.image) if plan.ranges.writes_as_read else own.image, extremes)
 
         _in_blocks(widen_block, written, computed)
     return result
 
 
-def narrowed_extremes(extremes: Array, shifts_and_scales: Array) -> tuple[Array, Array]:
+def narrowed_extremes(extremes: Array, shifting: Shifting) -> tuple[Array, Array]:
     """Return the lowest and the highest samples, shifted, scaled, and rounded to float32 where that can hold them."""
-    shifts, scales = shifts_and_scales
     with np.errstate(all="ignore"):
-        lows, highs = ((extremes[..., end] - shifts) * scales for end in (LOWEST, HIGHEST))
+        lows, highs = (shifting.inward(extremes[..., end]) for end in (LOWEST, HIGHEST))
         lows, highs = (np.where(abs(ends) > FLOAT_MAX, ends, ends.astype(np.float32)) for ends in (lows, highs))
     return lows, highs
 
@@ -163,20 +161,19 @@ def _lattice_within(size: int, side: range) -> tuple[Array, Array]:
     return places[inside] - side.start, inside
 
 
-def _narrow(plan: Plan, block: Piece, shifts: Array, scales: Array) -> None:
+def _narrow(plan: Plan, block: Piece, shifting: Shifting) -> None:
     if plan.pixels.source in DTYPE_RANGES or plan.form.conversion:
         np.copyto(block.out, block.image, casting="unsafe")
         return
-    if shifts.shape[1] > 1:
-        shifts, scales = (each[:, block.origin[0] :][:, : block.image.shape[1]] for each in (shifts, scales))
-    samples = block.image[..., : plan.pixels.colors]
+    if shifting.shifts.shape[1] > 1:
+        shifting = shifting[:, block.origin[0] : block.origin[0] + block.image.shape[1]]
+    shifts, samples = shifting.shifts, block.image[..., : plan.pixels.colors]
     if plan.pixels.source.endswith("int64") and plan.ranges.unstated:  # float64 cannot hold these
         whole = shifts.clip(None, np.nextafter(float(np.iinfo(plan.pixels.source).max), 0)).astype(plan.pixels.source)
         is_near = abs(samples - shifts) < 2**62  # or the difference would wrap round
-        moved = np.where(is_near, (samples - whole).astype(np.int64), samples - shifts)
+        moved = np.where(is_near, (samples - whole).astype(np.int64), samples - shifts) * shifting.scales
     else:
-        moved = samples - shifts
-    moved = moved * scales
+        moved = shifting.inward(samples)
     if (is_far := (abs(moved) > FAR) & np.isfinite(samples)).any():  # outliers beyond float32 at least keep their order
         octaves = np.log2(abs(moved[is_far]).clip(None, np.finfo(float).max) / FAR)
         moved[is_far] = np.copysign(FAR * (1 + octaves), moved[is_far])

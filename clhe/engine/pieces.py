@@ -10,6 +10,7 @@ from ..errors import OutOfMemoryError
 from ..planning.layout import Array
 from ..planning.plan import Plan
 from ..planning.ranges import Binning
+from ..planning.shifting import Shifting
 from .merging import add_counts, merge_bounds, merge_of
 from .narrowing import extremes_of, needs_extremes, needs_narrowing, run_narrowed
 from .recipes import Recipe
@@ -90,8 +91,8 @@ class Pieces(HostStages):
     def apply_matrices(self, bounds: Array, matrices: Array) -> None:
         _exhaust(self._each(self._piece, lambda portion: portion.apply_matrices(bounds, matrices)))
 
-    def shifts_and_scales(self) -> Array:
-        return self._plan.shifting(self._extremes)
+    def shifting(self) -> Shifting:
+        return self._plan.with_shifting_for(self._extremes).shifting
 
     def slide(self, bounds: Array) -> None:
         whole = self._piece

@@ -11,6 +11,7 @@ from ..planning.layout import Array
 from ..planning.moments import pairs_of
 from ..planning.plan import HIGHEST, Plan
 from ..planning.ranges import Binning
+from ..planning.shifting import Shifting
 from . import recipes
 from .merging import Merge, add_counts, merge_bounds, merge_of
 from .pieces import Pieces
@@ -50,8 +51,8 @@ class PooledStages(HostStages):
         nothing = np.zeros((self._apart, len(pairs_of(self._plan.pixels.colors)), 2), np.int64)
         return self._pool(add_counts, partial(recipes.sum_products_within, bounds=bounds), nothing)
 
-    def shifts_and_scales(self) -> Array:
-        return self._plan.shifting()
+    def shifting(self) -> Shifting:
+        return self._plan.shifting
 
     def _write(self, *_: object, **__: object) -> NoReturn:
         raise TypeError("pooled images are only read")

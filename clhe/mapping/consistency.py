@@ -21,7 +21,7 @@ def check(learned: Learned, plan: Plan) -> None:
     written = learned.out_range, learned.unit
     if not plan.form.operation.has_own_out_range and written != (plan.ranges.out_range, plan.ranges.unit):
         raise ValueError("its out_range and unit do not fit its keywords")
-    if (learned.shifts_and_scales is not None) != plan.form.lacks_shift_scale:
+    if (learned.shifts_and_scales is not None) == plan.is_shifting_known:
         raise ValueError("its shifts and scales do not fit its dtype")
     plan = learned.first_plan()
     if (

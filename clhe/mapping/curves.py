@@ -23,13 +23,12 @@ def curves_of(learned: Learned, plan: Plan) -> tuple[Array, Array]:
     levels = _levels(learned, plan, max(MOST_POINTS // len(places), 257))
     values = np.empty((len(places), len(levels)), plan.pixels.result)
     grey = plan.form.with_pixels(channels=1, colors=1, color="channels", bgr=False, nodata=None, eight_bit=False)
-    shifts = np.broadcast_to(plan.shifting(), (2, *learned.bounds.shape[:3]))
     for row, place in zip(values, places, strict=True):
         image, z, _, _, plane = place
         own = (image, z if learned.bounds.shape[1] > 1 else 0, plane)
         one = Plan(grey.with_ranges(band_ranges=()), whole((1, 1, len(levels)), False), plan.numbers.of(image))
         one = one._replace(
-            shifts_and_scales=shifts[(slice(None), *own)].reshape(2, 1, 1, 1),
+            found_shifting=plan.shifting.at(own)[None, None, None],
             unit_scales=plan.of_images(range(image, image + 1)).unit_scales,
         )
         fitted = recipes.Fitted(
@@ -42,9 +41,8 @@ def curves_of(learned: Learned, plan: Plan) -> tuple[Array, Array]:
 
 def _levels(learned: Learned, plan: Plan, most: int) -> Array:
     """Rising ones in the image's dtype that span all the bounds."""
-    shifts, scales = (np.broadcast_to(each, learned.bounds.shape[:3]) for each in plan.shifting())
     usable = learned.bounds[..., LOWEST] <= learned.bounds[..., HIGHEST]
-    ends = [(learned.bounds[..., end] / scales + shifts)[usable] for end in (LOWEST, HIGHEST)]
+    ends = [plan.shifting.outward(learned.bounds[..., end])[usable] for end in (LOWEST, HIGHEST)]
     low, high = (float(ends[0].min()), float(ends[1].max())) if usable.any() else (0.0, 1.0)
     is_whole = np.dtype(plan.pixels.source).kind in "iu"
     points = int(high - low) + 1 if is_whole and plan.pixels.source in DTYPE_RANGES else FLOAT_POINTS
@@ -53,6 +51,6 @@ def _levels(learned: Learned, plan: Plan, most: int) -> Array:
         for own in zip(*usable.nonzero(), strict=True):
             keys = (1 + np.diff(learned.bounds[own][RANKS:]).nonzero()[0]) << 16
             levels = levels_of(plan.narrowed.form, keys)[:: -(-len(keys) * int(usable.sum()) // most) or 1]
-            found.append((levels[np.isfinite(levels)] / scales[own] + shifts[own]).clip(low, high))
+            found.append(plan.shifting.at(own).outward(levels[np.isfinite(levels)]).clip(low, high))
     joined = np.concatenate(found)
     return np.unique((np.rint(joined) if is_whole else joined).astype(plan.pixels.source))

@@ -85,9 +85,8 @@ class Fitter:
         self._call = Call(method.name, keywords, given.layout.dtype.name, given.layout.shape)
 
     def fit(self, visit: VisitImages) -> Mapping:
-        extremes = self._extremes(visit) if self._plan.form.lacks_shift_scale else None
-        if extremes is not None:
-            self._plan = self._plan._replace(shifts_and_scales=self._plan.shifts_and_scales_for(extremes))
+        extremes = None if self._plan.is_shifting_known else self._extremes(visit)
+        self._plan = self._plan.with_shifting_for(extremes)
         seen: set[tuple[str, int, bool]] = set()
 
         def of_arrays(function: Callable[[Summarize], Array]) -> Iterable[Array]:
@@ -110,7 +109,7 @@ class Fitter:
             bounds[..., GAPS] = 0  # it would remember the mask
         if extremes is not None and plan.ranges.mixing == "on_unit_scale":
             # A backend may have measured only grey, but the host mixes on a scale that holds every channel.
-            lows, highs = narrowed_extremes(extremes, plan.shifting())
+            lows, highs = narrowed_extremes(extremes, plan.shifting)
             bounds[..., LEAST], bounds[..., MOST] = lows.clip(-FLOAT_MAX, 0), highs.clip(0, FLOAT_MAX)
         learned = Learned(
             call=self._call,
@@ -119,7 +118,7 @@ class Fitter:
             ranges=ranges_of(plan, fitted),
             out_range=plan.ranges.out_range,
             unit=plan.ranges.unit,
-            shifts_and_scales=plan.shifts_and_scales,
+            shifts_and_scales=None if extremes is None else np.array([plan.shifting.shifts, plan.shifting.scales]),
             bounds=bounds,
             tables=fitted.tables,
         )
@@ -172,8 +171,7 @@ def ranges_of(plan: Plan, fitted: recipes.Fitted) -> tuple[Range, ...]:
                 image, band, _, _, plane = histogram.place
                 ends[image, band, plane] = used
     ends[~(ends[..., 0] <= ends[..., 1])] = np.nan
-    shifts, scales = plan.shifting()
-    ends = ends / scales[..., None] + shifts[..., None]
+    ends = plan.shifting[..., None].outward(ends)
     is_whole = np.dtype(plan.pixels.source).kind in "iu"
     return tuple(
         (round(low), round(high)) if is_whole and low <= high else (low, high)

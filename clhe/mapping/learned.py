@@ -11,7 +11,7 @@ from ..methods.references import FITTED_ALREADY
 from ..planning.layout import DTYPE_RANGES, Array, Range
 from ..planning.operations import USABLE
 from ..planning.plan import LEAST, MOST, Plan
-from ..planning.shifting import unit_scales_for
+from ..planning.shifting import NO_SHIFTING, Shifting, unit_scales_for
 
 
 class MismatchError(ValueError):
@@ -48,7 +48,7 @@ class Learned(NamedTuple):
     ranges: tuple[Range, ...]
     out_range: Range  # a reference can have changed these two
     unit: Range | None
-    shifts_and_scales: Array | None  # as in a Plan
+    shifts_and_scales: Array | None  # those of a Shifting, if that was found from the images
     bounds: Array
     tables: Array
 
@@ -60,9 +60,10 @@ class Learned(NamedTuple):
         plan = self.call.first()[1].with_ranges(out_range=self.out_range, unit=self.unit)
         has_empty = plan.windows.is_local and not self.tables[..., USABLE].all()
         windows = plan.windows._replace(has_empty=has_empty)
-        plan = plan._replace(windows=windows, shifts_and_scales=self.shifts_and_scales)
+        shifting = None if self.shifts_and_scales is None else Shifting(*self.shifts_and_scales)
+        plan = plan._replace(windows=windows, found_shifting=shifting)
         extremes = self.bounds[..., LEAST], self.bounds[..., MOST]
-        return plan._replace(unit_scales=unit_scales_for(*extremes, plan.shifting()))
+        return plan._replace(unit_scales=unit_scales_for(*extremes, plan.shifting))
 
 
 def bands_of(given: Operands) -> int:
@@ -76,8 +77,7 @@ def in_step_with(first: Plan, plan: Plan) -> Plan:
     def in_common(each: Plan) -> tuple[Any, ...]:
         return each.pixels.dtype, each.ranges.in_range, each.ranges.bins, each.pixels.planes, each.form.operation
 
-    shifts = first.shifts_and_scales
-    is_shifted = shifts is not None and bool(shifts[0].any() or (shifts[1] != 1).any())
+    is_shifted = first.found_shifting is not None and first.found_shifting.changes_levels
     is_wide = plan.pixels.source not in DTYPE_RANGES
     if in_common(plan) != in_common(first) or (is_shifted and not is_wide):
         raise MismatchError("the images of one mapping need the same depth and number of bands")
@@ -87,7 +87,8 @@ def in_step_with(first: Plan, plan: Plan) -> Plan:
     if plan.table_shape != first.table_shape:
         raise MismatchError("the images of one mapping need the same number of bands")
     plan = plan._replace(windows=plan.windows._replace(has_empty=first.windows.has_empty))
-    if is_wide and shifts is None and plan.form.lacks_shift_scale:
-        shifts = np.array([0.0, 1.0]).reshape(2, 1, 1, 1)
     plan = plan.with_ranges(out_range=first.ranges.out_range, unit=first.ranges.unit, ends=first.ranges.ends)
-    return plan._replace(shifts_and_scales=shifts if is_wide else None, unit_scales=first.unit_scales)
+    return plan._replace(
+        found_shifting=None if plan.form.shifting else first.found_shifting or NO_SHIFTING,
+        unit_scales=first.unit_scales,
+    )

@@ -53,7 +53,7 @@ class Mapping:
         return self._learned._asdict() | {"call": self._learned.call._asdict()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._hold(Learned(**state | {"call": Call(**state["call"])}))
+        self._hold(Learned(**state)._replace(call=Call(**state["call"])))
 
     def __repr__(self) -> str:
         call = self._learned.call

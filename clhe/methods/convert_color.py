@@ -19,4 +19,4 @@ def conversion_plan(layout: Layout, source: str, target: str) -> Plan:
         needed = "1 channel" if source == "gray" else "3 channels, or 4 with alpha"
         raise ValueError(f"an image in {source} has {needed}, but image has shape {layout.shape}")
     plan = planner.stage_plan(layout, Settings(color="shared"), Conversion(source, target))
-    return plan.with_ranges(ends="fixed", shift_scale=(0, 1), bins=1)
+    return plan.with_ranges(ends="fixed", bins=1)

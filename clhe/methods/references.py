@@ -43,10 +43,10 @@ def aimed_at(reference: Any, given: Operands, plan: Plan) -> Plan:
         raise ValueError(NOTHING_COUNTED)
 
     lows, highs = (bounds[..., end].ravel().tolist() for end in (LOWEST, HIGHEST))
-    whole, (shift, scale) = (min(lows), max(highs)), counting.ranges.shift_scale or (0, 1)
+    whole, shifting = (min(lows), max(highs)), counting.shifting.at((0, 0, 0))
     keeps_levels = given.settings.out_range is None and not plan.pixels.converts
     if keeps_levels:
-        plan = plan.with_ranges(out_range=(whole[0] / scale + shift, whole[1] / scale + shift))
+        plan = plan.with_ranges(out_range=tuple(shifting.outward(np.array(whole)).tolist()))
     if not counting.ranges.ranked:
         levels = int(whole[1] - whole[0]) + 1
         bins = counting.ranges.bins if counting.pixels.continuous else min(counting.ranges.bins, levels)
@@ -57,7 +57,7 @@ def aimed_at(reference: Any, given: Operands, plan: Plan) -> Plan:
     keys = np.maximum.accumulate(stages.count(bounds, ranges.HIGHEST).reshape(rows, -1), axis=-1)
     values = np.nan_to_num(levels_of(counting.form, keys).astype(np.float64), nan=whole[0]).clip(*whole)
     if keeps_levels and plan.pixels.color not in COLOR_MODELS and not plan.curved:
-        plan = plan.with_ranges(unit=(shift, shift + 1 / scale))
+        plan = plan.with_ranges(unit=tuple(shifting.outward(np.array([0.0, 1.0])).tolist()))
     else:
         values = (values - whole[0]) / (whole[1] - whole[0] or 1)
     return plan._replace(target=Target(counts.cumsum(axis=-1), np.hstack([values[:, :1], values]).astype(np.float32)))
@@ -93,7 +93,7 @@ def measure_colors(model: Operands) -> Moments:
     """On a scale where black is 0 and white is 1, so that it serves images of any depth."""
     plan, stages = _pooled(model, matrix_plan(model.layout, model.settings, DECORRELATE, Numbers(), "reference"))
     bounds = ranges.range_of(plan, stages, range(1))
-    (found,) = moments_of(plan, stages.sum_products(bounds), bounds, stages.shifts_and_scales())
+    (found,) = moments_of(plan, stages.sum_products(bounds), bounds, stages.shifting())
     if not found:
         raise ValueError(NOTHING_COUNTED)
     return found.through(Line.between(read_range(plan), (0, 1)))
@@ -109,9 +109,8 @@ def _settings_for(reference: Any, given: Operands) -> Settings:
 
 def _pooled(model: Operands, plan: Plan) -> tuple[Plan, PooledStages]:
     """The images of a batch count as one."""
-    if plan.form.lacks_shift_scale:
-        shared = plan.shifts_and_scales_for(pooled_extremes([model.kind.extremes(model, plan)]))
-        plan = plan.with_ranges(shift_scale=tuple(shared.ravel().tolist()))
+    if not plan.is_shifting_known:
+        plan = plan.with_shifting_for(pooled_extremes([model.kind.extremes(model, plan)]))
     summarize = partial(model.summarize, plan)
     return plan, PooledStages(plan, lambda function: [function(summarize)], model.kind.backend(model))
 

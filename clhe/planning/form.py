@@ -10,6 +10,7 @@ from .layout import DTYPE_RANGES, FLOAT_MAX, Range, filler_in
 from .operations import Conversion, Operation, Rule
 from .pixel_format import PixelFormat
 from .ranges import Ranges
+from .shifting import NO_SHIFTING, Shifting, shifting_for_range
 
 COLOR_MODELS = ("ycrcb", "hsv", "hls", "hsi", "lab")
 COLOR_MODES = (*COLOR_MODELS, "channels", "weighted", "shared", "gray")
@@ -87,9 +88,11 @@ class Form(NamedTuple):
         return neighbour if abs(neighbour) >= smallest else inward * smallest
 
     @property
-    def lacks_shift_scale(self) -> bool:
-        """Whether the image has wide numbers, whose shift and scale must still be found from its extremes."""
-        return self.pixels.source not in DTYPE_RANGES and self.ranges.shift_scale is None
+    def shifting(self) -> Shifting | None:
+        """How the backends see the image's numbers, or None if that must first be found from its extremes."""
+        if self.pixels.source in DTYPE_RANGES or self.conversion:
+            return NO_SHIFTING
+        return None if self.ranges.unstated else shifting_for_range(self.ranges.in_range)
 
     @property
     def narrowed(self) -> "Form":
@@ -102,8 +105,8 @@ def _in_float32(form: Form) -> Form:
     pixels, ranges, _ = form
 
     def shifted(ends: Range) -> Range:
-        shift, scale = ranges.shift_scale or (0, 1)
-        return float(np.float32((ends[0] - shift) * scale)), float(np.float32((ends[1] - shift) * scale))
+        low, high = (form.shifting or NO_SHIFTING).inward(np.array(ends, float)).astype(np.float32).ravel().tolist()
+        return low, high
 
     return form.with_pixels(
         source=pixels.dtype,

@@ -11,7 +11,7 @@ from .layout import Array
 from .moments import Moments
 from .pixel_format import PixelFormat
 from .ranges import Binning, Ranges
-from .shifting import shifts_and_scales_for, sparing_the_bulk
+from .shifting import Shifting, shifting_for, sparing_the_bulk
 from .windows import Windows
 
 # Bounds are a float32 row for each image, separate band and plane. It holds the black and white of the colour model,
@@ -61,8 +61,7 @@ class Plan(NamedTuple):
     numbers: Numbers = Numbers()
     target: Target | None = None
     target_moments: Moments | None = None  # what a matrix aims at instead, in the levels of the result
-    # For wide numbers, if they were fitted earlier: the shift and the scale for each image, separate band and plane.
-    shifts_and_scales: Array | None = None
+    found_shifting: Shifting | None = None  # for wide numbers, once it has been found from some images' extremes
     # For wide floats that strength mixes on the unit scale: the levels that become 0 and 1, for each image or for all.
     unit_scales: Array | None = None
 
@@ -77,26 +76,36 @@ class Plan(NamedTuple):
     def with_ranges(self, **changes: Any) -> "Plan":
         return self._replace(form=self.form.with_ranges(**changes))
 
-    def shifts_and_scales_for(self, extremes: Array) -> Array:
-        """For each row of `extremes`, as engine/narrowing.py finds them."""
-        lows, highs, keeps_offset = extremes[..., LOWEST], extremes[..., HIGHEST], self.form.operation.keeps_offset
-        if self.ranges.ends == "extremes" and not self.ranges.ranked and not self.form.operation.needs_percentiles:
-            return np.array(shifts_and_scales_for(lows, highs, keeps_offset))  # the range is theirs, outliers or not
-        return np.array(sparing_the_bulk(lows, highs, extremes[..., SAMPLES:], keeps_offset))
+    @property
+    def is_shifting_known(self) -> bool:
+        return bool(self.found_shifting or self.form.shifting)
 
-    def shifting(self, extremes: Array | None = None) -> Array:
-        """The shifts and the scales in force, each by image, separate band and plane, or one for all."""
-        if self.shifts_and_scales is not None:
-            return self.shifts_and_scales
-        if self.ranges.shift_scale or extremes is None:
-            return np.array(self.ranges.shift_scale or (0, 1), float).reshape(2, 1, 1, 1)
-        return self.shifts_and_scales_for(extremes)
+    @property
+    def shifting(self) -> Shifting:
+        """How the backends see the image's numbers. For wide ones, `with_shifting_for` may have to find that first."""
+        known = self.found_shifting or self.form.shifting
+        assert known
+        return known
+
+    def with_shifting_for(self, extremes: Array | None) -> "Plan":
+        """Return the plan with a shifting for each row of `extremes`, unless it has one already."""
+        if self.is_shifting_known or extremes is None:
+            return self
+        lows, highs, operation = extremes[..., LOWEST], extremes[..., HIGHEST], self.form.operation
+        if self.ranges.ends == "extremes" and not self.ranges.ranked and not operation.needs_percentiles:
+            found = shifting_for(lows, highs, operation.keeps_offset)  # the range is theirs, outliers or not
+        else:
+            found = sparing_the_bulk(lows, highs, extremes[..., SAMPLES:], operation.keeps_offset)
+        return self._replace(found_shifting=found)
 
     def of_images(self, images: range) -> "Plan":
-        own, fitted = slice(images.start, images.stop), self.shifts_and_scales
-        fitted = fitted if fitted is None or fitted.shape[1] == 1 else fitted[:, own]
-        scales = self.unit_scales if self.unit_scales is None or len(self.unit_scales) == 1 else self.unit_scales[own]
-        return self._replace(numbers=self.numbers.of(own), shifts_and_scales=fitted, unit_scales=scales)
+        """Return the plan for some images of the batch."""
+        own, shifting, unit_scales = slice(images.start, images.stop), self.found_shifting, self.unit_scales
+        if shifting and len(shifting.shifts) > 1:
+            shifting = shifting[own]
+        if unit_scales is not None and len(unit_scales) > 1:
+            unit_scales = unit_scales[own]
+        return self._replace(numbers=self.numbers.of(own), found_shifting=shifting, unit_scales=unit_scales)
 
     def with_binning(self, binning: Binning | None) -> "Plan":
         if binning is None:

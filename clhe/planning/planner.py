@@ -12,7 +12,6 @@ from .operations import Operation
 from .pixel_format import PixelFormat
 from .plan import Numbers, Plan
 from .ranges import MAX_BINS, Ranges
-from .shifting import shift_scale_for
 from .windows import Axis, Sizes, Windows, regions, sliding, tiles, whole
 
 LOCAL_BINS, FLOAT_BINS = 256, 4096
@@ -150,7 +149,6 @@ def _ranges(pixels: PixelFormat, settings: Settings, takes_empty_range: bool) ->
         out_range=out_range,
         bins=bins,
         band_ranges=band_ranges,
-        shift_scale=None if unstated or source in DTYPE_RANGES else shift_scale_for(*in_range),
     )
 
 

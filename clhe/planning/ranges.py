@@ -32,7 +32,6 @@ class Ranges(NamedTuple):
     band_ranges: tuple[Range, ...] = ()  # if the caller gave one for each band; in_range then holds them all
     unit: Range | None = None  # what the values 0 and 1 in a real table stand for, if not the ends of out_range
     writes_as_read: bool = False  # whether wide numbers come back with the shift and scale that they were read with
-    shift_scale: Range | None = None  # for wide numbers, if all images share them; see shifting.py
     line: Range | None = None  # the levels that the straight line of `strength` spans, if not the range that is read
     mixing: Mixing = "none"  # strength.py chooses it
     binning: Binning | None = None  # set while the range is still being found

@@ -1,5 +1,8 @@
 """How wide numbers are brought into float32 without losing levels: as (x - shift) * scale."""
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 
 from .layout import Array, Range
@@ -8,8 +11,40 @@ MOST_EXPONENT = 60  # up to 2 ** ±60 values are left as they are
 FEWEST_STEPS = 1024  # of float32 that the middle half of the samples must span, or outliers have crowded them
 
 
-def shifts_and_scales_for(lows: Array, highs: Array, keeps_offset: bool = False) -> tuple[Array, Array]:
-    """The shifts and scales for data with these extremes. Most data needs neither.
+class Shifting:
+    """A shift and a scale for each image, separate band and plane; or arrays with one of each, for all of them."""
+
+    __slots__ = ("scales", "shifts")
+
+    def __init__(self, shifts: Any, scales: Any) -> None:
+        self.shifts, self.scales = shifts, scales
+
+    def inward(self, levels: Any) -> Any:
+        """Return the image's own levels as the backends see them."""
+        return (levels - self.shifts) * self.scales
+
+    def outward(self, levels: Any) -> Any:
+        """Return the backends' levels as the image has them."""
+        return levels / self.scales + self.shifts
+
+    def at(self, place: tuple[int, ...]) -> "Shifting":
+        """Return the two numbers of one image, separate band and plane."""
+        index = tuple(at if size > 1 else 0 for at, size in zip(place, self.shifts.shape, strict=True))
+        return Shifting(self.shifts[index], self.scales[index])
+
+    def __getitem__(self, index: Any) -> "Shifting":
+        return Shifting(self.shifts[index], self.scales[index])
+
+    @property
+    def changes_levels(self) -> bool:
+        return bool(self.shifts.any() or (self.scales != 1).any())
+
+
+NO_SHIFTING = Shifting(np.zeros((1, 1, 1)), np.ones((1, 1, 1)))
+
+
+def shifting_for(lows: Array, highs: Array, keeps_offset: bool = False) -> Shifting:
+    """Return what suits data with these extremes. Most data needs neither a shift nor a scale.
 
     With `keeps_offset`, data that is shifted still lies as far from 0 as it is wide.
     """
@@ -19,20 +54,22 @@ def shifts_and_scales_for(lows: Array, highs: Array, keeps_offset: bool = False)
         if keeps_offset:
             shifts = np.where(shifts > 0, shifts - (highs - lows), shifts)
         exponents = np.frexp(np.where(present, np.maximum(abs(lows - shifts), abs(highs - shifts)), 1))[1]
-    return shifts, np.ldexp(1.0, np.where(abs(exponents) > MOST_EXPONENT, -exponents.clip(-1000, 1000), 0))
+    return Shifting(shifts, np.ldexp(1.0, np.where(abs(exponents) > MOST_EXPONENT, -exponents.clip(-1000, 1000), 0)))
 
 
-def shift_scale_for(low: float, high: float, keeps_offset: bool = False) -> Range:
-    shift, scale = shifts_and_scales_for(np.array(low, float), np.array(high, float), keeps_offset)
-    return float(shift), float(scale)
+@lru_cache(maxsize=64)
+def shifting_for_range(stated: Range) -> Shifting:
+    """Return the one that all images share, where their range is stated."""
+    low, high = np.array(stated, float).reshape(2, 1, 1, 1)
+    return shifting_for(low, high)
 
 
-def sparing_the_bulk(lows: Array, highs: Array, samples: Array, keeps_offset: bool) -> tuple[Array, Array]:
-    """The same, unless a few far extremes would leave the bulk of the data no levels; it then decides alone.
+def sparing_the_bulk(lows: Array, highs: Array, samples: Array, keeps_offset: bool) -> Shifting:
+    """Return what suits these extremes, unless that would leave the bulk of the data no levels; then what suits it.
 
     `samples` has some of the data along its last axis, and -inf where there is none.
     """
-    shifts, scales = shifts_and_scales_for(lows, highs, keeps_offset)
+    of_all = shifting_for(lows, highs, keeps_offset)
     ordered, present = np.sort(samples, axis=-1), np.isfinite(samples).sum(axis=-1, keepdims=True)
     last, quarter = samples.shape[-1] - 1, present // 4
     low, high = (
@@ -40,21 +77,22 @@ def sparing_the_bulk(lows: Array, highs: Array, samples: Array, keeps_offset: bo
         for at in (last + 1 - present + quarter, last - quarter)
     )
     with np.errstate(all="ignore"):
-        ends = (low - shifts) * scales, (high - shifts) * scales
+        ends = of_all.inward(low), of_all.inward(high)
         step = np.maximum(np.spacing(np.maximum(*np.abs(ends)).astype(np.float32)), np.finfo(np.float32).tiny)
         is_crowded = (low < high) & (ends[1] - ends[0] < FEWEST_STEPS * step)
-    own_shifts, own_scales = shifts_and_scales_for(low, high, keeps_offset)
-    return np.where(is_crowded, own_shifts, shifts), np.where(is_crowded, own_scales, scales)
+    of_bulk = shifting_for(low, high, keeps_offset)
+    return Shifting(
+        np.where(is_crowded, of_bulk.shifts, of_all.shifts), np.where(is_crowded, of_bulk.scales, of_all.scales)
+    )
 
 
-def unit_scales_for(lows: Array, highs: Array, shifts_and_scales: Array) -> Array:
+def unit_scales_for(lows: Array, highs: Array, shifting: Shifting) -> Array:
     """Return the smallest range that holds both 0..1 and each image, as rows of (low, high).
 
-    `lows` and `highs` are the extremes by image, separate band and plane, as they are once shifted and scaled.
+    `lows` and `highs` are the extremes by image, separate band and plane, as the backends see them.
     """
-    shifts, scales = shifts_and_scales
     with np.errstate(over="ignore"):
-        least = (lows / scales + shifts).min(axis=(1, 2), initial=0)
-        most = (highs / scales + shifts).max(axis=(1, 2), initial=1)
+        least = shifting.outward(lows).min(axis=(1, 2), initial=0)
+        most = shifting.outward(highs).max(axis=(1, 2), initial=1)
     ranges: Array = np.stack([least, most], axis=-1)
     return np.nan_to_num(ranges)  # rounding can take the largest floats to infinity

@@ -13,6 +13,7 @@ from ...planning.form import COLOR_MODELS
 from ...planning.layout import Array
 from ...planning.plan import GAPS, HIGHEST, LEAST, LOWEST, MOST, Plan, line_columns
 from ...planning.ranges import Binning
+from ...planning.shifting import Shifting
 from ..interface import HostStages, Piece, Step
 from . import levels, results
 from .blend import blend
@@ -112,8 +113,8 @@ class NumpyStages(HostStages):
             self._put(slab, self._finished(slab, bounds[slab.image, 0], found))
         self._copy_alpha()
 
-    def shifts_and_scales(self) -> Array:
-        return self._plan.shifting()
+    def shifting(self) -> Shifting:
+        return self._plan.shifting
 
     def slide(self, bounds: Array) -> None:
         plan, sides = self._plan, self._piece.sides

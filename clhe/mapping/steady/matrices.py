@@ -21,14 +21,14 @@ def steady_matrices(
     share: float,
 ) -> None:
     """Fit, move `share` of the way from the `lasting` maps to this frame's own, keep those in `new`, and apply."""
-    bounds, shifts_and_scales = fetch(stages, range_of(plan, stages, images)), stages.shifts_and_scales()
-    found = moments_of(plan, stages.sum_products(bounds), bounds, shifts_and_scales)
+    bounds, shifting = fetch(stages, range_of(plan, stages, images)), stages.shifting()
+    found = moments_of(plan, stages.sum_products(bounds), bounds, shifting)
     places = [(image, 0, 0) for image in images]
     for place, moments in zip(places, found, strict=True):
         if moments:
             own = affine_of(plan, moments)
             new[place] = _carried(plan, *lasting[place]).toward(own, share) if place in lasting else own
-    stages.apply_matrices(bounds, rows_of(plan, found, [new.get(place) for place in places], shifts_and_scales))
+    stages.apply_matrices(bounds, rows_of(plan, found, [new.get(place) for place in places], shifting))
 
 
 def _carried(plan: Plan, old: Affine, light: Light) -> Affine:

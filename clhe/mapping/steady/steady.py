@@ -128,7 +128,7 @@ class Steady:
         # What was learned from a nearly blank frame says little of the scene that comes out of it.
         lasting = {place: each for place, each in lasting.items() if not fades[place[0]].is_emerging}
         plan, recipe = _steady_recipe(faded(self._plan, [each.strength for each in fades]))
-        result = given.transform(_shifted(plan, given), partial(recipe, lasting=lasting, new=new, share=share))
+        result = given.transform(given.with_shifting(plan), partial(recipe, lasting=lasting, new=new, share=share))
         self._kept, self._sketch, self._fades = new, sketch, fades
         return result
 
@@ -169,13 +169,6 @@ def _is_flat(frame: Operands, image: int) -> bool:
     rows = (plan.windows.separate_bands, plan.pixels.planes, RANKS)
     bounds = frame._replace(settings=settings).summarize(plan, recipes.measure, rows, np.float32)[image]
     return bool((bounds[..., LOWEST] >= bounds[..., HIGHEST]).all())
-
-
-def _shifted(plan: Plan, given: Operands) -> Plan:
-    """Wide numbers get a shift and a scale that are known here, so that curves can be kept in their true levels."""
-    if not plan.form.lacks_shift_scale:
-        return plan
-    return plan._replace(shifts_and_scales=plan.shifts_and_scales_for(given.kind.extremes(given, plan)))
 
 
 def _sample_of(frame: Operands) -> Piece:

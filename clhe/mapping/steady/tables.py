@@ -70,16 +70,15 @@ def steady(
 
 def _curves_in(plan: Plan, place: Place, bounds: Array, rows: Array) -> Curves:
     """Its values are a view of the rows. An integer bin's upper edge is its highest level."""
-    fitted = plan.shifts_and_scales
-    shift, scale = (plan.ranges.shift_scale or (0, 1)) if fitted is None else fitted[(slice(None), *place)]
+    shifting = plan.shifting.at(place)
     usable = rows[..., USABLE] != 0
     if plan.ranges.ranked:
-        levels = _levels_of_ranked_bins(plan, bounds) / scale + shift
+        levels = shifting.outward(_levels_of_ranked_bins(plan, bounds))
         return Curves(0, 0, rows[..., ENTRIES : ENTRIES + len(levels)], usable, levels)
     low, high = float(bounds[LOWEST]) - (not plan.pixels.continuous), float(bounds[HIGHEST])
     bins = plan.ranges.bins if plan.pixels.continuous else min(plan.ranges.bins, int(high - low))
     values, is_line = rows[..., FIRST_EDGE : FIRST_EDGE + bins + 1], plan.pixels.continuous and bins == 1
-    return Curves(low / scale + shift, (high - low) / bins / scale, values, usable, is_line=is_line)
+    return Curves(shifting.outward(low), (high - low) / bins / shifting.scales, values, usable, is_line=is_line)
 
 
 def _levels_of_ranked_bins(plan: Plan, bounds: Array) -> Array:

@@ -15,6 +15,7 @@ from ....planning.form import Form
 from ....planning.layout import Array
 from ....planning.plan import RANKS, Plan
 from ....planning.ranges import Binning
+from ....planning.shifting import Shifting
 from ....planning.windows import Windows
 from ...interface import Handle, Piece, Replay, Step
 from ..limits import Limits, Tuning
@@ -138,8 +139,8 @@ class OpenCLStages:
     def apply_matrices(self, bounds: Handle, matrices: Handle) -> None:
         self._write(launches.apply_matrices, NUMBERS, self._buffer(bounds), self._buffer(matrices))
 
-    def shifts_and_scales(self) -> Array:
-        return self._plan.shifting()
+    def shifting(self) -> Shifting:
+        return self._plan.shifting
 
     def convert(self) -> None:
         self._write(launches.apply)
