@@ -3,53 +3,33 @@
 The names in ``__all__`` are the whole public interface. The submodules are private.
 """
 
-from .errors import DeviceError
-from .mapping.fitting import fit
-from .mapping.luts import apply_lut, equalize_lut, histogram, match_lut, stretch_lut
-from .mapping.mapping import Mapping
-from .mapping.steady.steady import Steady
-from .methods.every import (
-    auto_tone,
-    clahe,
-    convert_color,
-    correct_exposure,
-    decorrelate,
-    equalize,
-    match,
-    match_color,
-    region_equalize,
-    sliding_clahe,
-    stretch,
-)
-from .selection import Device, device, devices
+from .errors import DeviceError as DeviceError
+from .mapping.fitting import fit as fit
+from .mapping.luts import apply_lut as apply_lut
+from .mapping.luts import equalize_lut as equalize_lut
+from .mapping.luts import histogram as histogram
+from .mapping.luts import match_lut as match_lut
+from .mapping.luts import stretch_lut as stretch_lut
+from .mapping.mapping import Mapping as Mapping
+from .mapping.steady.steady import Steady as Steady
+from .methods.auto_tone import auto_tone as auto_tone
+from .methods.clahe import clahe as clahe
+from .methods.convert_color import convert_color as convert_color
+from .methods.decorrelate import decorrelate as decorrelate
+from .methods.equalize import equalize as equalize
+from .methods.exposure import correct_exposure as correct_exposure
+from .methods.match import match as match
+from .methods.match_color import match_color as match_color
+from .methods.region import region_equalize as region_equalize
+from .methods.sliding import sliding_clahe as sliding_clahe
+from .methods.stretch import stretch as stretch
+from .selection import Device as Device
+from .selection import device as device
+from .selection import devices as devices
 
 __version__ = "0.4.0"
 
-__all__ = [
-    "Device",
-    "DeviceError",
-    "Mapping",
-    "Steady",
-    "apply_lut",
-    "auto_tone",
-    "clahe",
-    "convert_color",
-    "correct_exposure",
-    "decorrelate",
-    "device",
-    "devices",
-    "equalize",
-    "equalize_lut",
-    "fit",
-    "histogram",
-    "match",
-    "match_color",
-    "match_lut",
-    "region_equalize",
-    "sliding_clahe",
-    "stretch",
-    "stretch_lut",
-]
+__all__ = sorted(name for name, value in globals().items() if callable(value) and not name.startswith("_"))
 
 # Pickles then name only this package, so that they still open when a private module moves.
 for _name in __all__:

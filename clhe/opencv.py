@@ -12,13 +12,16 @@ from .arrays import prepared
 from .arrays.operands import Operands, operands
 from .engine import recipes
 from .methods.clahe import CLAHE
-from .methods.every import equalize
+from .methods.equalize import equalize
+from .methods.keywords import CLIP_LIMIT
 from .planning import arguments, planner
 from .planning.layout import Array
 from .planning.plan import Numbers, Plan
 from .planning.windows import in_grid
 
 __all__ = ["createCLAHE", "equalizeHist"]
+
+NUMBER_CHECKS = {"clip_limit": CLIP_LIMIT.check}
 
 
 def equalizeHist(src: Array, dst: Array | None = None) -> Array:
@@ -86,7 +89,7 @@ class _Clahe:
         if (bits := 8 * image.itemsize - shift) < 1:
             raise ValueError(f"a bit shift of {shift} leaves nothing of {image.dtype}")
         keywords = {"clip_limit": limit if limit > 0 else 0.0, "grid": self._grid, "bits": bits, "out": out}
-        result: Array = prepared.call(_planned, _planned, image >> shift if shift else image, keywords)
+        result: Array = prepared.call(_planned, _planned, image >> shift if shift else image, keywords, NUMBER_CHECKS)
         if shift:
             result <<= shift
         return result
@@ -96,7 +99,7 @@ def _planned(image: Array, keywords: dict[str, Any]) -> tuple[Operands, Plan, re
     """Unlike `clhe.clahe`, it has a bin for each level, and allows more tiles than pixels."""
     bits, (columns, rows) = keywords["bits"], keywords["grid"]
     given = operands(image, {"bits": bits, "bins": 2**bits, "out": keywords["out"]})
-    plan = planner.local_plan(given.layout, given.settings, CLAHE, Numbers(keywords["clip_limit"]), False)
+    plan = planner.local_plan(given.layout, given.settings, CLAHE, Numbers(keywords["clip_limit"]), None)
     return given, planner.within_limits(plan._replace(windows=in_grid(plan.windows, (rows, columns)))), recipes.enhance
 
 

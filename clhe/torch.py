@@ -11,8 +11,9 @@ import torch
 
 from .arrays.pillow import PillowImages, pillow_image
 from .mapping.steady.steady import Steady
-from .methods.every import clahe
-from .methods.keywords import OWN
+from .methods.clahe import clahe
+from .methods.declaring import is_per_image
+from .methods.keywords import CLIP_LIMIT, STRENGTH, Keyword
 from .planning import arguments
 from .planning.layout import Array, Range, usual_range
 
@@ -112,7 +113,9 @@ class Enhance(torch.nn.Module):
             if pixels.ndim != len(axes):
                 raise ValueError(f"axes={axes!r} names {len(axes)} axes, but image has shape {pixels.shape}")
             channels = pixels.shape[-4]
-            keywords |= {name: np.repeat(it, channels) for name, it in keywords.items() if _is_per_image(name, it)}
+            keywords |= {
+                name: np.repeat(it, channels) for name, it in keywords.items() if _has_value_for_each_image(name, it)
+            }
             axes = "NZYX"
         elif axes or pixels.ndim <= 4:
             return self._call(pixels, keywords | {"axes": axes or AXES_BY_RANK.get(pixels.ndim)})
@@ -177,7 +180,10 @@ class RandomCLAHE(Enhance):
         self, clip_limit: float | Range = (1, 4), p: float = 0.5, *, strength: float | Range = 1.0, **keywords: Any
     ) -> None:
         super().__init__(clahe, **keywords)
-        self.clip_limit, self.strength = _range_of("clip_limit", clip_limit), _range_of("strength", strength)
+        self.clip_limit, self.strength = (
+            _range_of("clip_limit", CLIP_LIMIT, clip_limit),
+            _range_of("strength", STRENGTH, strength),
+        )
         self.p = arguments.share("p", p)
 
     def extra_repr(self) -> str:
@@ -291,13 +297,13 @@ def _replaced(sample: Any, results: dict[int, Any]) -> Any:
     return results.get(id(sample), sample)
 
 
-def _range_of(name: str, value: Any) -> Range:
+def _range_of(name: str, keyword: Keyword, value: Any) -> Range:
     low, high = arguments.ordered_pair(name, value) if np.ndim(value) else (value, value)
-    return OWN[name].check(name, low), OWN[name].check(name, high)
+    return keyword.check(name, low), keyword.check(name, high)
 
 
-def _is_per_image(name: str, value: Any) -> bool:
-    return name in OWN and OWN[name].per_image and np.ndim(value) > 0
+def _has_value_for_each_image(name: str, value: Any) -> bool:
+    return is_per_image(name) and np.ndim(value) > 0
 
 
 def _empty_result(pixels: Array, keywords: Mapping[str, Any], axes: str) -> Array:

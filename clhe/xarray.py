@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .methods.declaring import Method
-from .methods.every import METHODS
+from .methods.declaring import METHODS, Method
 from .planning.layout import can_hold, filler_in
 
 __all__: list[str] = []

@@ -10,7 +10,7 @@ from ..backends.interface import Backend
 from ..engine.recipes import Recipe
 from ..planning.arguments import Settings
 from ..planning.layout import Array, Layout, layout_of
-from ..planning.plan import Plan
+from ..planning.plan import Numbers, Plan
 from ..selection import backend_for
 
 
@@ -24,6 +24,7 @@ class Operands(NamedTuple):
     mask: Any  # with five axes, any of which may have length 1; or None
     settings: Settings
     options: Mapping[str, Any]
+    numbers: Numbers = Numbers()  # the method's arguments that are declared as numbers
 
     def transform(self, plan: Plan, recipe: Recipe) -> Any:
         """The image that a recipe writes, as an array of the same kind."""

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..methods.keywords import settings_of
-from ..planning.arguments import Settings
+from ..planning.arguments import Settings, settings_of
 from ..planning.layout import Layout, layout_of
 from . import kind_of
 from .kind import Operands

@@ -4,7 +4,7 @@ Calls are alike if they differ only in their pixels, and in the numbers that ker
 """
 
 import os
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -14,7 +14,6 @@ from ..backends.interface import Handle, Piece, Replay, Stages, UnpreparedError
 from ..backends.opencl.drivers import forks
 from ..engine.narrowing import needs_narrowing
 from ..engine.recipes import Recipe
-from ..methods.keywords import OWN
 from ..planning.layout import Array, Layout
 from ..planning.plan import Numbers, Plan
 from ..selection import Device
@@ -23,12 +22,15 @@ from .kind import Kind
 from .operands import Operands, arranged_mask, takes_band_for_alpha
 
 MOST_CALLS = 256
-NUMBER_PLACES = {name: place for place, name in enumerate(Numbers._fields) if name in OWN}
+NUMBER_PLACES = {name: place for place, name in enumerate(Numbers._fields)}
 # Values of these types are equal only if they mean the same, and they cannot change.
 PLAIN_TYPES = frozenset({str, int, float, bool, type(None), type, Device, *(type(np.dtype(each)) for each in "BHhfd")})
 
 # From an image and its keywords to all that the first such call needs.
 Planner = Callable[[Any, dict[str, Any]], tuple[Operands, Plan, Recipe]]
+# The keywords that are fields of Numbers, each with the function that checks its name and value.
+NumberChecks = Mapping[str, Callable[[str, Any], float]]
+NO_NUMBERS: NumberChecks = {}
 # For a recipe that gives counts in place of an image: the shape in which the caller gets them.
 CountsShape = Callable[[Operands, Plan], tuple[int, ...]]
 
@@ -44,7 +46,12 @@ class _Prepared(NamedTuple):
 
 
 def call(
-    name: Hashable, planner: Planner, image: Any, keywords: dict[str, Any], counts_shape: CountsShape | None = None
+    name: Hashable,
+    planner: Planner,
+    image: Any,
+    keywords: dict[str, Any],
+    number_checks: NumberChecks = NO_NUMBERS,
+    counts_shape: CountsShape | None = None,
 ) -> Any:
     """`name` stands for everything but the image and the keywords that the planner's answer depends on.
 
@@ -52,11 +59,11 @@ def call(
     """
     kind = HOST if type(image) is np.ndarray else kind_of(image)
     calls = None if name is None else kind.prepared_calls(image)
-    key = None if calls is None else _key(name, kind, image, keywords)
+    key = None if calls is None else _key(name, kind, image, keywords, number_checks)
     known = calls.get(key) if calls else None
     if known:
         try:
-            return _repeat(known, kind, image, keywords)
+            return _repeat(known, kind, image, keywords, number_checks)
         except UnpreparedError:
             pass
     given, plan, recipe = planner(image, keywords)
@@ -97,14 +104,14 @@ def _run(given: Operands, plan: Plan, recipe: Recipe, counts_shape: CountsShape 
     return counts.reshape(counts_shape(given, plan))
 
 
-def _key(name: Hashable, kind: Kind, image: Any, keywords: dict[str, Any]) -> Hashable:
+def _key(name: Hashable, kind: Kind, image: Any, keywords: dict[str, Any], number_checks: NumberChecks) -> Hashable:
     """Return what tells a call from others, or None if nothing does so cheaply."""
     default_device = None if keywords.get("device") is not None else os.environ.get("CLHE_DEVICE")
     key: list[Any] = [name, kind.traits_of(image), default_device, forks.generation]
     array_type = type(image)
     for keyword, value in keywords.items():
         own_type = type(value)
-        if keyword in NUMBER_PLACES and own_type in (float, int, np.float64):
+        if keyword in number_checks and own_type in (float, int, np.float64):
             key += keyword, value == 1  # a strength or gamma of 1 is left out of the kernels
         elif own_type in PLAIN_TYPES:
             key += keyword, own_type, value
@@ -122,14 +129,14 @@ def _key(name: Hashable, kind: Kind, image: Any, keywords: dict[str, Any]) -> Ha
     return tuple(key)
 
 
-def _repeat(known: _Prepared, kind: Kind, image: Any, keywords: dict[str, Any]) -> Any:
+def _repeat(known: _Prepared, kind: Kind, image: Any, keywords: dict[str, Any], number_checks: NumberChecks) -> Any:
     replay, layout, numbers, result_shape, result_dtype, arrange_image, arrange_result = known
     mask = result = None
     for name, value in keywords.items():
-        if name in NUMBER_PLACES:
+        if name in number_checks:
             place = NUMBER_PLACES[name]
             if value != numbers[place]:
-                numbers = Numbers._make((*numbers[:place], OWN[name].check(name, value), *numbers[place + 1 :]))
+                numbers = Numbers._make((*numbers[:place], number_checks[name](name, value), *numbers[place + 1 :]))
         elif name == "out":
             result = value
         elif name == "mask" and type(value) is type(image):

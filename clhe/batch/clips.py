@@ -10,7 +10,9 @@ import numpy as np
 from ..files import FileError
 from ..mapping.mapping import Mapping
 from ..mapping.steady.steady import Steady
-from ..methods.every import METHODS, convert_color, stretch
+from ..methods.convert_color import convert_color
+from ..methods.declaring import METHODS
+from ..methods.stretch import stretch
 from ..planning.layout import Array, usual_range
 from ..video import pixels
 from ..video.coding import coding_of

@@ -19,8 +19,8 @@ from ..errors import DeviceError, UsageError
 from ..files import FileError, Picture, spool
 from ..files.picture import turn
 from ..mapping.mapping import Mapping
-from ..methods.every import METHODS
-from ..methods.references import measure_colors
+from ..methods.declaring import METHODS
+from ..methods.match_color import measure_colors
 from ..planning.layout import Array, can_hold, filler_in, usual_range
 from ..planning.moments import Moments
 

@@ -4,12 +4,12 @@ from typing import Any
 
 from typer.core import TyperCommand
 
-from ..methods.keywords import OWN
+from ..methods.declaring import methods_by_keyword
 
 HEADINGS = {
     "Files": ("output", "format", "recursive", "force", "skip_existing", "joint", "stack", "quality", "max_pixels"),
     "Running": ("jobs", "dry_run", "quiet"),
-    "Method": ("method", "mapping", *OWN),
+    "Method": ("method", "mapping", *methods_by_keyword()),
     "Colour and axes": ("color", "order", "alpha", "axes"),
     "Depth": ("bits", "in_range", "rescale", "out_range", "bins", "dtype"),
     "Pixels to leave out": ("mask", "nodata"),

@@ -11,14 +11,15 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from .. import selection
 from ..batch.job import Job, cause_of
 from ..errors import DeviceError, UsageError
 from ..mapping.mapping import Mapping
-from ..methods.every import METHODS
-from ..methods.keywords import OWN
+from ..methods import declaring
+from ..methods.declaring import METHODS, methods_by_keyword
 from ..planning import arguments
 from ..planning.form import COLOR_MODES
 from .terminal import complain
@@ -30,6 +31,15 @@ PAIR_FLAGS = ("--percentiles", "--in-range", "--out-range")
 # Typer takes its choices from an enumeration.
 Method = StrEnum("Method", list(METHODS))  # type: ignore[misc]
 DEFAULT_METHOD = Method("equalize")
+DEFAULT_COLORS: dict[str, str] = {each.name: each.color for each in METHODS.values() if each.color}
+
+
+def _by_method(texts: dict[str, str]) -> str:
+    """Return each text with the methods that have it, as in "a for x and y; b for z", or the text that all have."""
+    methods = {text: [name for name in texts if texts[name] == text] for text in texts.values()}
+    if len(methods) == 1:
+        return next(iter(methods))
+    return "; ".join(f"{text} for {', '.join(names)}" for text, names in methods.items())
 
 
 def option(text: str, metavar: str | None = None, *names: str) -> Any:
@@ -48,12 +58,7 @@ WorkGroupFlag = Annotated[int | None, option("Work-items in a work-group. Defaul
 MethodFlag = Annotated[
     Method | None,
     typer.Option(
-        help="exposure corrects a dark, washed-out or backlit photograph; "
-        "auto brightens a dark or hazy one with one curve; "
-        "equalize and stretch suit evenly lit images; "
-        "clahe, sliding and region bring out local detail; "
-        "match copies the tones of --reference, and match-color its colours; decorrelate brings out faint colours. "
-        "Default: equalize.",
+        help=f"{'; '.join(f'{each.name} {each.summary}' for each in METHODS.values())}. Default: {DEFAULT_METHOD}.",
         show_default=False,
     ),
 ]
@@ -66,8 +71,7 @@ class JobFlags:
     color: Annotated[
         str | None,
         option(
-            f"{', '.join(COLOR_MODES)}. Default: ycrcb; weighted for stretch and exposure; shared for auto; "
-            "channels for bands of data.",
+            f"{', '.join(COLOR_MODES)}. Default: {_by_method(DEFAULT_COLORS)}; channels for bands of data.",
             "MODE",
         ),
     ] = None
@@ -204,33 +208,35 @@ def takes_job_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_flags(**given: Any) -> None:
-        of_methods = {name: value for name in OWN if (value := given.pop(name)) is not None}
+        of_methods = {name: value for name in methods_by_keyword() if (value := given.pop(name)) is not None}
         command(flags=JobFlags(own=of_methods, **{name: given.pop(name) for name in shared}), **given)
 
-    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values(), *map(_flag_for, OWN))]
+    parameters = [
+        each.replace(kind=each.KEYWORD_ONLY)
+        for each in (*own, *shared.values(), *itertools.starmap(_flag_for, methods_by_keyword().items()))
+    ]
     with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
     return with_flags
 
 
-def _flag_for(name: str) -> inspect.Parameter:
-    """Its help names the methods that take it, and their defaults."""
-    own, defaults = OWN[name], {each.name: each.defaults[name] for each in METHODS.values() if name in each.defaults}
-    shown = {
-        method: ("," if own.metavar == "LOW,HIGH" else "x").join(
-            map(str, value if isinstance(value, tuple) else [value])
-        )
-        for method, value in defaults.items()
-        if value not in (None, inspect.Parameter.empty)
+def _flag_for(name: str, methods: list[declaring.Method]) -> inspect.Parameter:
+    """Return the flag of a keyword. Its help names the methods that take it, and their defaults."""
+    metavar = methods[0].keywords[name].metavar
+    defaults = {
+        each.name: ("," if metavar == "LOW,HIGH" else "x").join(map(str, np.atleast_1d(each.defaults[name])))
+        for each in methods
+        if each.defaults[name] not in (None, inspect.Parameter.empty)
     }
-    is_common = len(shown) == len(defaults) and len(set(shown.values())) == 1
-    default = (
-        next(iter(shown.values())) if is_common else ", ".join(f"{it} for {method}" for method, it in shown.items())
-    )
-    text = f"{'any method' if len(defaults) == len(METHODS) else ', '.join(defaults)}: {own.help}."
-    annotation: Any = Annotated[
-        _TYPES.get(own.metavar, str) | None, option(text + f" Default: {default}." * bool(default), own.metavar)
-    ]
+    sentences = []
+    for help in dict.fromkeys(each.keywords[name].help for each in methods):
+        owners = [each.name for each in methods if each.keywords[name].help == help]
+        sentences.append(f"{'any method' if len(owners) == len(METHODS) else ', '.join(owners)}: {help}.")
+    if defaults:
+        is_of_some = len(defaults) < len(methods) and len(set(defaults.values())) == 1
+        sentences.append(f"Default: {_by_method(defaults)}{f' for {next(iter(defaults))}' * is_of_some}.")
+    text = " ".join(sentences)
+    annotation: Any = Annotated[_TYPES.get(metavar, str) | None, option(text, metavar)]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
@@ -303,9 +309,10 @@ def _pair(name: str, text: str) -> tuple[float, float]:
 
 
 def _parsed(method: str, name: str, value: Any) -> Any:
-    metavar = OWN[name].metavar
+    keyword = METHODS[method].keywords[name]
+    metavar = keyword.metavar
     if metavar == "LOW,HIGH":
         value = _pair(name, value)
     elif re.fullmatch("[A-Z]+x[A-Z]+", metavar):
         value = sizes(name, value)
-    return METHODS[method].checked(name, value, f"--{name.replace('_', '-')}")
+    return keyword.checked(f"--{name.replace('_', '-')}", value)

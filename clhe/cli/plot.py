@@ -11,7 +11,7 @@ from ..batch.job import INPUT_ERRORS, Job, cause_of
 from ..errors import UsageError
 from ..files import Picture
 from ..mapping.fitting import fit
-from ..methods.every import METHODS
+from ..methods.declaring import METHODS
 from ..planning.form import COLOR_MODES
 from ..planning.layout import Array
 from .options import JobFlags, Method, option, takes_job_flags

@@ -17,7 +17,7 @@ from ..batch.enhancing import Enhancer, Writing
 from ..batch.paths import Item, Naming, extension_for, plan_items
 from ..batch.workers import Listener
 from ..errors import UsageError
-from ..methods.every import METHODS
+from ..methods.declaring import METHODS
 from .options import JobFlags, option, takes_job_flags
 from .pipes import Pipes
 from .terminal import FAILED, complain, progress, say

@@ -6,19 +6,17 @@ from functools import partial
 import numpy as np
 
 from ..mapping.luts import apply_lut, histogram
-from ..methods.every import (
-    auto_tone,
-    clahe,
-    convert_color,
-    correct_exposure,
-    decorrelate,
-    equalize,
-    match,
-    match_color,
-    region_equalize,
-    sliding_clahe,
-    stretch,
-)
+from ..methods.auto_tone import auto_tone
+from ..methods.clahe import clahe
+from ..methods.convert_color import convert_color
+from ..methods.decorrelate import decorrelate
+from ..methods.equalize import equalize
+from ..methods.exposure import correct_exposure
+from ..methods.match import match
+from ..methods.match_color import match_color
+from ..methods.region import region_equalize
+from ..methods.sliding import sliding_clahe
+from ..methods.stretch import stretch
 from ..planning.layout import Array
 from .samples import scene
 

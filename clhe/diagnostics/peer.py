@@ -6,7 +6,10 @@ from typing import Any
 import cv2
 import numpy as np
 
-from ..methods.every import METHODS, clahe, equalize, stretch
+from ..methods.clahe import clahe
+from ..methods.declaring import METHODS
+from ..methods.equalize import equalize
+from ..methods.stretch import stretch
 from ..planning.layout import Array
 
 OneChannel = Callable[[Array], Array] | None  # what OpenCV does to a grey image, if it has the same job

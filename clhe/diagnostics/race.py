@@ -10,7 +10,9 @@ import numpy as np
 from .. import selection
 from ..backends.opencl.limits import Speeds
 from ..errors import DeviceError
-from ..methods.every import clahe, equalize, sliding_clahe
+from ..methods.clahe import clahe
+from ..methods.equalize import equalize
+from ..methods.sliding import sliding_clahe
 from ..planning.layout import Array
 from .cases import agrees
 from .children import in_child

@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from .. import selection
-from ..methods.every import METHODS
+from ..methods.declaring import METHODS
 from ..planning.layout import Array
 from .children import in_child
 from .samples import scene

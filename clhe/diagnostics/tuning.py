@@ -7,7 +7,8 @@ from typing import Any
 from .. import selection
 from ..backends.opencl.limits import TRANSFERS, Limits, Tuning, default_tuning
 from ..errors import DeviceError
-from ..methods.every import clahe, equalize
+from ..methods.clahe import clahe
+from ..methods.equalize import equalize
 from ..planning.layout import Array
 from .cases import agrees
 from .samples import scene

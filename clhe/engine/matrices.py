@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..backends.interface import Handle, Stages
-from ..methods.matrices import written_range
 from ..planning.layout import FLOAT_MAX, Array, Range, usual_range
 from ..planning.moments import FLOAT_STEPS, ROUNDING_VARIANCE, Affine, Line, Moments, pairs_of
 from ..planning.operations import MatrixRule
@@ -39,6 +38,11 @@ def rows_of(plan: Plan, found: list[Moments | None], affines: list[Affine | None
         )
     held: Array = np.fmin(np.fmax(rows, -FLOAT_MAX), FLOAT_MAX).astype(np.float32)
     return held.reshape(len(rows), *plan.table_shape, -1)
+
+
+def written_range(plan: Plan) -> Range:
+    """From black to white in the result."""
+    return usual_range(plan.pixels.result) if plan.ranges.unit else plan.ranges.out_range
 
 
 def read_range(plan: Plan) -> Range:

@@ -13,7 +13,6 @@ from ..engine import recipes
 from ..engine.narrowing import narrowed_extremes
 from ..engine.pooling import PooledStages, Summarize
 from ..methods.declaring import Method, method_with_tables
-from ..methods.keywords import OWN
 from ..numerics.tables import histograms_of
 from ..planning.arguments import Settings
 from ..planning.layout import FLOAT_MAX, Array, Range
@@ -72,7 +71,7 @@ class Fitter:
 
     def __init__(self, method: Method, own: dict[str, Any], image: Any, shared: dict[str, Any], pools: bool) -> None:
         own, _ = method.split(own)
-        if pools and any(isinstance(own.get(name), tuple) for name in own if OWN[name].per_image):
+        if pools and any(isinstance(own[name], tuple) for name in own if method.keywords[name].is_number):
             raise ValueError("images that are fitted together take one number for them all, not one for each")
         given = operands(image, shared)
         if takes_band_for_alpha(given, method.mixes_channels):

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..methods.every import METHODS
+from ..methods.declaring import METHODS
 from ..planning import arguments
 from ..planning.layout import Array, Range
 from ..planning.plan import RANKS

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays.operands import Operands, operands
 from ..engine.recipes import Fitted
-from ..methods.every import METHODS
+from ..methods.declaring import METHODS
 from ..methods.references import FITTED_ALREADY
 from ..planning.layout import DTYPE_RANGES, Array, Range
 from ..planning.operations import USABLE

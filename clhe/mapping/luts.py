@@ -12,13 +12,12 @@ from ..backends.interface import Piece
 from ..engine import recipes
 from ..engine.pieces import Pieces
 from ..methods.declaring import Lazy, keeps_kind
-from ..methods.equalize import EQUALIZING_RULES, TEXTBOOK
-from ..methods.every import shares_of
-from ..methods.keywords import CountOptions, Options, RuleName, settings_of, takes_shared_keywords
-from ..methods.match import MATCH
-from ..methods.references import edge_values
+from ..methods.equalize import EQUALIZING_RULES, TEXTBOOK, RuleName
+from ..methods.keywords import CountOptions, Options, takes_shared_keywords
+from ..methods.match import MATCH, edge_values
 from ..methods.stretch import STRETCH
 from ..planning import arguments, planner
+from ..planning.arguments import settings_of
 from ..planning.layout import DTYPE_RANGES, Array, Range, layout_of, working_dtype
 from ..planning.operations import ENTRIES, FIRST_EDGE, USABLE, Rule
 from ..planning.plan import Numbers, Plan, Target
@@ -32,6 +31,7 @@ LARGEST_PREPARED = 2**13  # bytes; the table is part of a prepared call's key, a
 class _GivenTables(Rule):
     """The caller brings the tables, so nothing is asked of it."""
 
+    float_bins = "even"
     needs_counts = False
 
 
@@ -67,7 +67,7 @@ def histogram(image: Any, **options: Unpack[CountOptions]) -> Any:
     >>> clhe.histogram(np.array([[0, 3, 3]], np.uint8), bits=2)
     array([1, 0, 0, 2])
     """
-    return prepared.call("histogram", _planned_count, image, dict(options), _histogram_shape)
+    return prepared.call("histogram", _planned_count, image, dict(options), counts_shape=_histogram_shape)
 
 
 def _planned_count(image: Any, options: dict[str, Any]) -> tuple[Operands, Plan, recipes.Recipe]:
@@ -114,8 +114,8 @@ def stretch_lut(
     >>> clhe.stretch_lut([0, 5, 1, 0])
     array([0, 0, 3, 3], dtype=uint8)
     """
-    shares = shares_of(arguments.percentile_pair("percentiles", percentiles))
-    numbers = Numbers(0.0, 1.0, arguments.positive("gamma", gamma), *shares)
+    pair = arguments.percentile_pair("percentiles", percentiles)
+    numbers = Numbers(gamma=arguments.positive("gamma", gamma)).with_percentiles(pair)
     return _make_lut(_checked_counts("counts", counts), STRETCH, numbers, options)
 
 

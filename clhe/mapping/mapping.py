@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import kind_of, prepared
 from ..arrays.operands import Operands, operands
 from ..engine import recipes
-from ..methods.declaring import Kept
-from ..methods.every import METHODS
+from ..methods.declaring import METHODS, Kept
 from ..planning.layout import Array, Range
 from ..planning.plan import Plan
 from ..selection import Device

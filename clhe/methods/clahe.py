@@ -1,15 +1,25 @@
 """Equalizing with a cap on each bin, as OpenCV's CLAHE does it."""
 
+from collections.abc import Sequence
+from typing import Annotated, Unpack, cast
+
 import numpy as np
 
+from ..arrays.operands import Operands
 from ..numerics.arithmetic import Values
 from ..numerics.tables import shares_of
+from ..planning import arguments, planner
 from ..planning.form import Form
 from ..planning.operations import Histogram, Rule
+from ..planning.plan import Plan
+from ..planning.windows import CLAHE_GRID, Sizes
+from .declaring import method
+from .keywords import ClipLimit, Grid, Keyword, Options, Percentiles, Strength
 
 
 class Clahe(Rule):
     file, kernel = "clahe", "clahe_tables"
+    float_bins = "even"
 
     def entries(self, histogram: Histogram) -> Values:
         counts, bins, clip_limit = histogram.counts, histogram.bins, histogram.numbers.clip_limit
@@ -28,3 +38,41 @@ class Clahe(Rule):
 
 
 CLAHE = Clahe()
+TILE = Keyword("HxW", "the size of a tile in pixels, instead of --grid", arguments.sizes)
+
+
+@method("clahe", "brings out local detail, tile by tile", scope="tile", flat="raised")
+def clahe(
+    image: Operands,
+    *,
+    clip_limit: ClipLimit = 2.0,
+    grid: Grid = CLAHE_GRID,
+    tile: Annotated[int | Sequence[int] | None, TILE] = None,
+    percentiles: Percentiles = None,
+    strength: Strength = 1.0,
+    **options: Unpack[Options],
+) -> Plan:
+    """Equalize each tile with a limit on contrast, and blend between the tiles.
+
+    Parameters
+    ----------
+    image : array
+        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+    clip_limit : float, or one for each image of a batch
+        The most that a bin may hold, as a multiple of the mean bin. 0 means no limit.
+    grid : int or (rows, columns)
+        The number of tiles. A volume takes (slices, rows, columns), and by default has up to 8 of each.
+    tile : int or (height, width), optional
+        The size of a tile in pixels, instead of `grid`.
+    percentiles : (low, high), optional
+        The range to read. By default that of a deep image is measured, outliers aside.
+    strength : float, or one for each image of a batch
+        From 0, which gives the image back, to 1.
+
+    Examples
+    --------
+    >>> clhe.clahe(np.array([[10, 20, 30]], np.uint8), grid=1)
+    array([[ 85, 170, 255]], dtype=uint8)
+    """
+    plan = planner.local_plan(image.layout, image.settings, CLAHE, image.numbers, percentiles)
+    return planner.tiled(plan, "Z" in image.layout.axes, cast(Sizes, grid), cast("Sizes | None", tile))

@@ -1,15 +1,62 @@
 """From one colour space to another. It measures nothing and has no tables."""
 
+from typing import Any, Literal, get_args
+
 import numpy as np
 
-from ..planning import planner
+from ..arrays import prepared
+from ..arrays.operands import Operands, operands
+from ..engine import recipes
+from ..planning import arguments, planner
 from ..planning.arguments import Settings
 from ..planning.layout import Layout
 from ..planning.operations import Conversion
 from ..planning.plan import Plan
+from ..selection import Device
+from .declaring import keeps_kind
+from .keywords import Axes
+
+Space = Literal["rgb", "bgr", "gray", "ycrcb", "hsv", "hls", "hsi", "lab"]
 
 
-def conversion_plan(layout: Layout, source: str, target: str) -> Plan:
+@keeps_kind
+def convert_color(
+    image: Any,
+    source: Space,
+    target: Space,
+    device: str | Device | None = None,
+    *,
+    axes: Axes | None = None,
+    out: Any = None,
+) -> Any:
+    """Convert between colour spaces, in OpenCV's encodings. HSI is encoded like HSV.
+
+    Parameters
+    ----------
+    image : array
+        uint8, or float with RGB in 0..1. A fourth channel is alpha, and is copied unless the result is grey.
+    source, target : str
+        One is "rgb" or "bgr"; the other is either of those, or gray, ycrcb, hsv, hls, hsi or lab.
+    device, axes, out
+        As for `clhe.equalize`.
+
+    Examples
+    --------
+    >>> clhe.convert_color(np.array([[[0, 255, 0]]], np.uint8), "rgb", "hsv")
+    array([[[ 60, 255, 255]]], dtype=uint8)
+    """
+    pair = arguments.choice("source", source, get_args(Space)), arguments.choice("target", target, get_args(Space))
+    if not {"rgb", "bgr"} & set(pair):
+        raise ValueError(f"source or target must be rgb or bgr; convert {source} to rgb, and that to {target}")
+
+    def planned(image: Any, keywords: dict[str, Any]) -> tuple[Operands, Plan, recipes.Recipe]:
+        given = operands(image, keywords)
+        return given, _plan(given.layout, *pair), recipes.enhance
+
+    return prepared.call(("convert_color", pair), planned, image, {"axes": axes, "out": out, "device": device})
+
+
+def _plan(layout: Layout, source: str, target: str) -> Plan:
     if layout.dtype != np.uint8 and layout.dtype.kind != "f":
         raise TypeError(
             f"convert_color takes uint8 or float images, not {layout.dtype}; "

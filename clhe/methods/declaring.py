@@ -4,6 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable, Mapping
 from typing import (
+    Annotated,
     Any,
     Concatenate,
     Literal,
@@ -25,15 +26,14 @@ from ..arrays.operands import Operands, operands, takes_band_for_alpha, warn_unl
 from ..engine import recipes
 from ..planning import arguments
 from ..planning.layout import Array
-from ..planning.plan import Plan
+from ..planning.plan import Numbers, Plan
 from ..planning.strength import with_mixing
-from .keywords import OWN, takes_shared_keywords
+from .keywords import Color, Keyword, takes_shared_keywords
 from .volumes import band_by_band, has_bands_and_slices
 
 P = ParamSpec("P")
 
-# What becomes of a flat image: it stays; or it may be raised, since all its pixels have the highest rank; or it may be
-# given a level that the reference has.
+Scope = Literal["image", "tile", "region", "pixel"]
 Flat = Literal["unchanged", "raised", "reference"]
 
 
@@ -66,13 +66,17 @@ class Enhancer(Protocol[P]):
 
 
 class Method(NamedTuple):
-    name: str  # in the command
-    function: Callable[..., Any]
+    """All that is known of a method. `method` explains the fields that are declared."""
+
+    name: str
+    summary: str
+    function: Callable[..., Any]  # the public one
     planner: Callable[..., Plan]
-    defaults: Mapping[str, Any]  # of its own arguments
-    scope: str  # what a table serves: the image, a tile, a region or a pixel
-    color: str | None  # its default colour mode; None if it has a matrix, which works on all channels as they are
-    in_range_is_ends: bool  # whether in_range says what becomes black and white, and not only what is read
+    keywords: Mapping[str, Keyword]  # its own arguments
+    defaults: Mapping[str, Any]  # of the same
+    scope: Scope
+    color: Color | None
+    in_range_is_ends: bool
     flat: Flat
 
     @property
@@ -100,26 +104,20 @@ class Method(NamedTuple):
         return self.scope in ("image", "tile")
 
     def split(self, keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Its own arguments, checked, and the shared keywords."""
+        """Return the method's own arguments, checked, and the shared keywords."""
         own, shared = {}, {}
         for name, value in keywords.items():
             if name not in self.defaults:
                 shared[name] = value
             elif value is not self.defaults[name]:
-                own[name] = self.checked(name, value, name)
+                own[name] = self.keywords[name].checked(name, value)
         return own, shared
 
-    def checked(self, name: str, value: Any, label: str) -> Any:
-        """One of its own arguments. An error calls it `label`."""
-        annotation = self.planner.__annotations__[name]
-        origin: object = get_origin(annotation)
-        if origin is Literal:
-            return arguments.choice(label, value, get_args(annotation))
-        return OWN[name].checked(label, value)
-
     def plan(self, given: Operands, own: Mapping[str, Any], *positional: Any) -> Plan:
-        for name, value in own.items():
-            if OWN[name].per_image and isinstance(value, tuple) and len(value) != given.layout.images:
+        """Return the plan for an image and the method's own arguments, which have been checked."""
+        values = {name: own.get(name, self.defaults[name]) for name, each in self.keywords.items() if each.is_number}
+        for name, value in values.items():
+            if isinstance(value, tuple) and len(value) != given.layout.images:
                 raise ValueError(
                     f"{name} has {len(value)} values, but takes one, or one for each image of a batch; "
                     f"an image of shape {given.layout.shape} with axes {given.layout.axes} holds {given.layout.images}"
@@ -129,17 +127,45 @@ class Method(NamedTuple):
                 f"{self.function.__name__} does not take a volume (axes={given.layout.axes!r}); "
                 "use clahe, or axes='NYX' for each slice"
             )
+        settings = given.settings if given.settings.color else given.settings._replace(color=self.color)
+        plan = self.planner(given._replace(settings=settings, numbers=Numbers(**values)), *positional, **own)
+        if changed := [name for name, value in values.items() if getattr(plan.numbers, name) != value]:
+            raise TypeError(
+                f"the plan of {self.name} must keep {changed[0]} as it is in image.numbers, since a later call sets "
+                "it without planning; to derive a number from an argument, declare that without is_number"
+            )
         has_percentiles = own.get("percentiles") not in (None, self.defaults.get("percentiles"))
-        return with_mixing(self.planner(given, *positional, **own), given.settings, has_percentiles)
+        return with_mixing(plan, settings, has_percentiles)
 
 
 METHODS: dict[str, Method] = {}
 
 
 def method(
-    name: str, scope: str, color: str | None = "ycrcb", in_range_is_ends: bool = False, flat: Flat = "unchanged"
+    name: str,
+    summary: str,
+    *,
+    scope: Scope = "image",
+    color: Color | None = "ycrcb",
+    in_range_is_ends: bool = False,
+    flat: Flat = "unchanged",
 ) -> Callable[[Callable[Concatenate[Operands, P], Plan]], Enhancer[P]]:
-    """Makes a public function of one that makes a plan from checked arguments. keywords.OWN has their checks."""
+    """Return the decorator that makes a public method of a function from checked arguments to a plan.
+
+    Parameters
+    ----------
+    name, summary
+        Its name in the command, and the words that follow that name in the help of --method.
+    scope
+        What one table serves. A method whose scope is "pixel" has no tables to keep.
+    color
+        Its default colour mode. None says that it takes none, since a matrix mixes the channels as they are.
+    in_range_is_ends
+        Whether `in_range` says what becomes black and white, and not only what is read.
+    flat
+        What becomes of a flat image. It is "unchanged"; or it may be "raised", since all its pixels have the highest
+        rank; or it may get a level of the "reference".
+    """
 
     def declare(planner: Callable[Concatenate[Operands, P], Plan]) -> Enhancer[P]:
         def planned(image: Any, keywords: dict[str, Any], *positional: Any) -> tuple[Operands, Plan, recipes.Recipe]:
@@ -156,17 +182,43 @@ def method(
             if positional:  # a reference, which may have changed since the last call
                 given, plan, recipe = planned(image, keywords, *positional)
                 return given.transform(plan, recipe)
-            return prepared.call(name, planned, image, keywords)
+            return prepared.call(planned, planned, image, keywords, number_checks)
 
         signature = inspect.signature(planner)
         image, *own, shared = signature.parameters.values()
-        public = signature.replace(parameters=[image.replace(annotation=Any), *own, shared], return_annotation=Any)
+        keywords, defaults = {each.name: _keyword_of(each) for each in own}, {each.name: each.default for each in own}
+        number_checks = {name: each.check for name, each in keywords.items() if each.is_number}
+        plain = [each.replace(annotation=get_args(each.annotation)[0]) for each in own]
+        public = signature.replace(parameters=[image.replace(annotation=Any), *plain, shared], return_annotation=Any)
         function.__signature__ = public  # type: ignore[attr-defined]
-        defaults = {each.name: each.default for each in own}
-        declared = METHODS[name] = Method(name, function, planner, defaults, scope, color, in_range_is_ends, flat)
-        return cast(Enhancer[P], takes_shared_keywords(function))
+        declared = Method(name, summary, function, planner, keywords, defaults, scope, color, in_range_is_ends, flat)
+        METHODS[name] = declared
+        return cast(Enhancer[P], takes_shared_keywords(function, color))
 
     return declare
+
+
+def _keyword_of(parameter: inspect.Parameter) -> Keyword:
+    """Return the description in an argument's annotation. That of a Literal gets the check of its choices."""
+    kind, keyword = get_args(parameter.annotation) if get_origin(parameter.annotation) is Annotated else (None, None)
+    if not isinstance(keyword, Keyword):
+        raise TypeError(f"{parameter.name} must be annotated as Annotated[its type, Keyword(...)]")
+    if keyword.is_number and parameter.name not in Numbers._fields:
+        raise TypeError(f"{parameter.name} is declared as a number, but kernels get only {', '.join(Numbers._fields)}")
+    if get_origin(kind) is not Literal:
+        return keyword
+    return keyword._replace(check=lambda name, value: arguments.choice(name, value, get_args(kind)))
+
+
+def methods_by_keyword() -> dict[str, list[Method]]:
+    """Return each name that a method has for an argument of its own, with the methods that have it."""
+    names = dict.fromkeys(name for each in METHODS.values() for name in each.keywords)
+    return {name: [each for each in METHODS.values() if name in each.keywords] for name in names}
+
+
+def is_per_image(name: str) -> bool:
+    """Return whether a keyword of this name may have a value for each image of a batch."""
+    return any(each.keywords[name].is_number for each in methods_by_keyword().get(name, ()))
 
 
 def keeps_kind(function: Callable[Concatenate[Any, P], Any]) -> Enhancer[P]:

@@ -1,17 +1,25 @@
 """The three ways to equalize a histogram."""
 
+from typing import Annotated, Literal, Unpack
+
 import numpy as np
 
+from ..arrays.operands import Operands
 from ..numerics.arithmetic import Values
 from ..numerics.tables import shares_of
+from ..planning import planner
 from ..planning.form import Form
 from ..planning.operations import Histogram, Rule
+from ..planning.plan import Plan
+from .declaring import method
+from .keywords import Keyword, Options, Strength
 
 
 class Textbook(Rule):
     """A level's value is the share of the pixels that are no brighter."""
 
     file, kernel = "equalize", "textbook_tables"
+    float_bins = "ranked"
 
     def entries(self, histogram: Histogram) -> Values:
         return shares_of(histogram.plan.form, histogram.counts.cumsum(), histogram.counts.sum())
@@ -21,6 +29,7 @@ class OpenCV(Rule):
     """The darkest pixels are not counted, so that they become black."""
 
     file, kernel = "equalize", "opencv_tables"
+    float_bins = "ranked"
 
     def entries(self, histogram: Histogram) -> Values:
         counts = histogram.counts
@@ -35,6 +44,7 @@ class Pillow(Rule):
     """The brightest pixels are not counted, and the counts are divided by a whole number."""
 
     file, kernel = "equalize", "pillow_tables"
+    float_bins = "ranked"
 
     def entries(self, histogram: Histogram) -> Values:
         counts = histogram.counts
@@ -47,5 +57,31 @@ class Pillow(Rule):
             raise ValueError("rule='pillow' is for uint8 only, with 256 bins and the whole range in and out")
 
 
+RuleName = Literal["opencv", "textbook", "pillow"]
+RULE = Keyword("NAME", "opencv, which makes the darkest level black, textbook or pillow")
 TEXTBOOK = Textbook()
 EQUALIZING_RULES: dict[str, Rule] = {"opencv": OpenCV(), "textbook": TEXTBOOK, "pillow": Pillow()}
+
+
+@method("equalize", "spreads the levels of an evenly lit image")
+def equalize(
+    image: Operands, *, rule: Annotated[RuleName, RULE] = "opencv", strength: Strength = 1.0, **options: Unpack[Options]
+) -> Plan:
+    """Spread the levels so that the whole image's histogram is as flat as it can be.
+
+    Parameters
+    ----------
+    image : array
+        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+    rule : {"opencv", "textbook", "pillow"}
+        "opencv" sends the lowest occupied level to black; "textbook" scales the cumulative counts as they are;
+        "pillow" is that of Pillow and torchvision, for uint8.
+    strength : float, or one for each image of a batch
+        From 0, which gives the image back, to 1.
+
+    Examples
+    --------
+    >>> clhe.equalize(np.array([[10, 20, 30]], np.uint8))
+    array([[  0, 128, 255]], dtype=uint8)
+    """
+    return planner.global_plan(image.layout, image.settings, EQUALIZING_RULES[rule], image.numbers)

@@ -3,18 +3,20 @@
 This is the twin of kernels/rules/exposure.cl, and docs/definitions.md explains each step and constant.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple, Unpack
 
 import numpy as np
 
+from ..arrays.operands import Operands
 from ..numerics.arithmetic import F, Values, between
 from ..numerics.tables import as_entries
-from ..planning import planner
-from ..planning.arguments import Settings
-from ..planning.layout import Array, Layout
+from ..planning import arguments, planner
+from ..planning.layout import Array
 from ..planning.operations import Histogram, Rule
-from ..planning.plan import Numbers, Plan
+from ..planning.plan import Plan
 from ..planning.windows import CLAHE_GRID
+from .declaring import method
+from .keywords import Keyword, Options, PerImage, Strength
 from .metering import (
     ALL,
     Reading,
@@ -52,6 +54,7 @@ class Remedy(NamedTuple):
 
 class Exposure(Rule):
     file, kernel, steps_per_bin = "exposure", "exposure_tables", 400
+    float_bins = "even"
     keeps_offset = True
 
     def entries(self, histogram: Histogram) -> Values:
@@ -73,17 +76,8 @@ class Exposure(Rule):
 
 
 EXPOSURE = Exposure()
-
-
-def exposure_plan(layout: Layout, settings: Settings, numbers: Numbers) -> Plan:
-    if (settings.bins or 0) > MOST_BINS:
-        raise ValueError(f"correct_exposure takes at most {MOST_BINS} bins; got {settings.bins}")
-    settings = settings._replace(color=settings.color or "weighted", bins=settings.bins or MOST_BINS)
-    form = planner.plain_form(layout.pixel, settings, EXPOSURE)
-    if form.ranges.unstated and form.pixels.dtype != "uint8":
-        form = form.with_ranges(ends="outliers" if form.pixels.continuous else "white")
-    plan = planner.whole_plan(layout, form, numbers)
-    return planner.tiled(plan, False, CLAHE_GRID, -(-max(layout.sides[1:]) // TILES))
+SHADOWS = Keyword("X", "how far dark areas are lifted; 0 leaves them", arguments.finite_amount, is_number=True)
+HIGHLIGHTS = Keyword("X", "how far bright areas are lowered; 0 leaves them", arguments.finite_amount, is_number=True)
 
 
 def _unevenness(tiles: Array, line: Array, mean: F) -> Values:
@@ -147,3 +141,40 @@ def _mean_of_like_levels(counts: Array, curve: Array) -> Values:
         weighed = likeness * likeness * likeness * share
         weight, total = weight + weighed, total + weighed * mean
     return over(total, weight)
+
+
+@method("exposure", "corrects a dark, washed-out or backlit photograph", scope="region", color="weighted")
+def correct_exposure(
+    image: Operands,
+    *,
+    shadows: Annotated[PerImage, SHADOWS] = 1.0,
+    highlights: Annotated[PerImage, HIGHLIGHTS] = 1.0,
+    strength: Strength = 1.0,
+    **options: Unpack[Options],
+) -> Plan:
+    """Correct a photograph that is dark, washed out or backlit, and leave a good one nearly alone.
+
+    Parameters
+    ----------
+    image : array
+        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+    shadows, highlights : float, or one for each image of a batch
+        How far what is too dark is lifted, and what is too bright is lowered. 0 leaves that end alone.
+    strength : float, or one for each image of a batch
+        From 0, which gives the image back, to 1.
+
+    Examples
+    --------
+    >>> washed_out = np.linspace(140, 255, 64).astype(np.uint8)[None]
+    >>> int(clhe.correct_exposure(washed_out).mean()) < 150
+    True
+    """
+    layout, settings = image.layout, image.settings
+    if (settings.bins or 0) > MOST_BINS:
+        raise ValueError(f"correct_exposure takes at most {MOST_BINS} bins; got {settings.bins}")
+    settings = settings._replace(bins=settings.bins or MOST_BINS)
+    form = planner.plain_form(layout.pixel, settings, EXPOSURE)
+    if form.ranges.unstated and form.pixels.dtype != "uint8":
+        form = form.with_ranges(ends="outliers" if form.pixels.continuous else "white")
+    plan = planner.whole_plan(layout, form, image.numbers)
+    return planner.tiled(plan, False, CLAHE_GRID, -(-max(layout.sides[1:]) // TILES))

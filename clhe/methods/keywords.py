@@ -1,16 +1,14 @@
-"""The keywords of the public functions: those that all share, and the methods' own."""
+"""The keywords of the public functions: those that all share, and how a method describes its own."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from inspect import cleandoc
-from typing import Any, Literal, NamedTuple, TypedDict, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ..planning import arguments
-from ..planning.arguments import Settings
 from ..planning.layout import Array, Range
-from ..planning.windows import BLENDS
 from ..selection import Device
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -18,53 +16,43 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 Color = Literal["ycrcb", "hsv", "hls", "hsi", "lab", "channels", "weighted", "shared", "gray"]
 Axes = Literal["YX", "YXC", "CYX", "NYX", "NYXC", "NCYX", "ZYX", "NZYX"] | str  # or any other order of these letters
-RuleName = Literal["opencv", "textbook", "pillow"]
-MatchingRule = Literal["covariance", "channels"]
-Blend = Literal["tent", "cone", "none"]
-Space = Literal["rgb", "bgr", "gray", "ycrcb", "hsv", "hls", "hsi", "lab"]
 PerImage = float | Sequence[float] | Array
 
 
-class Own(NamedTuple):
-    """An argument of some methods. It is also their flag, whose metavar says how its text is read."""
+def _as_given(name: str, value: Any) -> Any:
+    return value
 
-    check: Callable[[str, Any], Any]
+
+class Keyword(NamedTuple):
+    """Describes one of a method's own arguments, in its annotation. The argument's flag follows from it.
+
+    The metavar says how the flag's text is read: "X" or "0..1" for a number, "LOW,HIGH" for a pair, "AxB" for sizes,
+    "FILE" for an image, and any other for a word.
+    """
+
     metavar: str
     help: str
-    per_image: bool = False  # whether a batch may have one for each image
+    check: Callable[[str, Any], Any] = _as_given  # from a name and a value to the value; a Literal needs none
+    # Whether it is the field of Numbers that has its name. Kernels then read it as it is given, it may differ for each
+    # image of a batch, and a new value is not planned for. So the plan may depend only on whether it is 1.
+    is_number: bool = False
 
     def checked(self, name: str, value: Any) -> Any:
-        if self.per_image and (isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0):
+        if self.is_number and (isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0):
             values = value.tolist() if hasattr(value, "detach") else np.asarray(value, object)
             return tuple(self.check(name, each) for each in values)
         return self.check(name, value)
 
 
-def _as_given(name: str, value: Any) -> Any:
-    """For what each method checks in its own way. A choice is checked against its annotation."""
-    return value
-
-
-OWN = {
-    "strength": Own(arguments.share, "0..1", "less mixes the result with the image as it was", per_image=True),
-    "rule": Own(
-        _as_given,
-        "NAME",
-        "for equalize opencv, which makes the darkest level black, textbook or pillow; "
-        "for match-color covariance, or channels to keep them apart",
-    ),
-    "percentiles": Own(arguments.percentile_pair, "LOW,HIGH", "the range to read"),
-    "gamma": Own(arguments.positive, "X", "above 1 is brighter", per_image=True),
-    "clip_limit": Own(arguments.non_negative, "X", "more is stronger; 0 is no limit", per_image=True),
-    "shadows": Own(arguments.finite_amount, "X", "how far dark areas are lifted; 0 leaves them", per_image=True),
-    "highlights": Own(arguments.finite_amount, "X", "how far bright areas are lowered; 0 leaves them", per_image=True),
-    "grid": Own(arguments.sizes, "ROWSxCOLS", "the number of tiles"),
-    "tile": Own(arguments.sizes, "HxW", "the size of a tile in pixels, instead of --grid"),
-    "window": Own(arguments.sizes, "HxW", "the size of each pixel's window"),
-    "overlap": Own(arguments.non_negative, "X", "how far windows reach past their core"),
-    "blend": Own(_as_given, "|".join(BLENDS), "tent leaves no seams"),
-    "reference": Own(_as_given, "FILE", "the image to look like"),
-}
+# The arguments that several methods have.
+STRENGTH = Keyword("0..1", "less mixes the result with the image as it was", arguments.share, is_number=True)
+CLIP_LIMIT = Keyword("X", "more is stronger; 0 is no limit", arguments.non_negative, is_number=True)
+PERCENTILES = Keyword("LOW,HIGH", "the range to read", arguments.percentile_pair)
+Strength = Annotated[PerImage, STRENGTH]
+ClipLimit = Annotated[PerImage, CLIP_LIMIT]
+Percentiles = Annotated[Range | None, PERCENTILES]
+Grid = Annotated[int | Sequence[int], Keyword("ROWSxCOLS", "the number of tiles", arguments.sizes)]
+Reference = Annotated[Any, Keyword("FILE", "the image to look like")]
 
 
 class CountOptions(TypedDict, total=False):
@@ -86,19 +74,12 @@ class Options(CountOptions, total=False):
     out: Any
 
 
-def settings_of(options: Mapping[str, object], known: Collection[str] = Options.__optional_keys__) -> Settings:
-    for name in options:
-        if name not in known:
-            raise TypeError(f"unexpected keyword argument {name!r}; the shared ones are {sorted(known)}")
-    return arguments.settings(options) if options else arguments.DEFAULTS
-
-
-SHARED_KEYWORDS = """
+SHARED_HELP = """
 Other Parameters
 ----------------
-color : str, default "ycrcb", but "weighted" for `stretch` and `correct_exposure`, and "shared" for `auto_tone`
+color : str, {default_color}
     What is enhanced in a colour image: ycrcb, hsv, hls, hsi, lab, channels, weighted, shared or gray.
-order : {"rgb", "bgr"}
+order : {{"rgb", "bgr"}}
     The order of the colour channels.
 alpha : bool, default True
     Whether the last of 2 or 4 channels is alpha, which is copied untouched.
@@ -125,6 +106,9 @@ device : str or Device, optional
 """
 
 
-def takes_shared_keywords(function: Function) -> Function:
-    function.__doc__ = cleandoc(function.__doc__ or "").replace("\nExamples\n", f"{SHARED_KEYWORDS}\nExamples\n")
+def takes_shared_keywords(function: Function, color: str | None = "ycrcb") -> Function:
+    """Add the shared keywords to a function's docstring, before its examples."""
+    shared = SHARED_HELP.format(default_color=f'default "{color}"' if color else "which this method does not take")
+    before, examples, after = cleandoc(function.__doc__ or "").partition("\nExamples\n")
+    function.__doc__ = f"{before}{shared}{examples}{after}"
     return function

@@ -1,14 +1,27 @@
-"""Gives each level the value of the reference's level of the same rank. methods/references.py counts the reference."""
+"""Gives each level the value of the reference's level of the same rank."""
+
+from typing import Any, Unpack
 
 import numpy as np
 
+from ..arrays.operands import Operands
+from ..backends.reference.levels import levels_of
+from ..engine import ranges
 from ..numerics.arithmetic import Values
-from ..planning.layout import Array
+from ..planning import planner
+from ..planning.form import COLOR_MODELS
+from ..planning.layout import Array, Range, working_dtype
 from ..planning.operations import Histogram, Rule
+from ..planning.plan import HIGHEST, LOWEST, Numbers, Plan, Target
+from ..planning.strength import with_mixing
+from .declaring import method
+from .keywords import Options, Reference, Strength
+from .references import FITTED_ALREADY, NOTHING_COUNTED, pooled, reference_operands
 
 
 class Match(Rule):
     file, kernel, steps_per_bin = "match", "match_tables", 20
+    float_bins = "ranked"
     has_own_out_range = True
 
     def entries(self, histogram: Histogram) -> Values:
@@ -26,3 +39,77 @@ def _matches(counts: Array, wanted: Array) -> Values:
 
 
 MATCH = Match()
+
+
+@method("match", "copies the tones of --reference", flat="reference")
+def match(image: Operands, reference: Reference, *, strength: Strength = 1.0, **options: Unpack[Options]) -> Plan:
+    """Give the image the histogram of a reference.
+
+    Parameters
+    ----------
+    image : array
+        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+    reference : array
+        An image of the same depth and any size. It is counted at once, with the same keywords but for `mask`;
+        to leave some of it out, pass a masked array. The result takes its range, unless `out_range` is given.
+    strength : float, or one for each image of a batch
+        From 0, which gives the image back, to 1.
+
+    Examples
+    --------
+    >>> clhe.match(np.array([[10, 20, 30]], np.uint8), np.array([[200, 5, 90]], np.uint8))
+    array([[  5,  90, 200]], dtype=uint8)
+    """
+    plan = planner.global_plan(image.layout, image.settings, MATCH, image.numbers)
+    plan = with_mixing(plan, image.settings, has_percentiles=False)  # it bears on how the target is held
+    return plan if reference is FITTED_ALREADY else aimed_at(reference, image, plan)
+
+
+def aimed_at(reference: Any, given: Operands, plan: Plan) -> Plan:
+    model = reference_operands(given, reference, given.settings._replace(hides_clear=False))
+    if working_dtype(model.layout.dtype) != working_dtype(given.layout.dtype):
+        raise ValueError(
+            f"reference has dtype {model.layout.dtype}, but image has {given.layout.dtype}; give both the same depth"
+        )
+    counting = planner.global_plan(model.layout, model.settings, MATCH, Numbers())
+    rows, needed = (each.windows.separate_bands * each.pixels.planes for each in (counting, plan))
+    if rows != needed:
+        raise ValueError(
+            f"reference has {rows} colour channels, but image has {needed}; color='channels' matches them one to one"
+        )
+    counting, stages = pooled(model, counting)
+    bounds = ranges.with_levels(counting, stages, ranges.range_of(counting, stages, range(1)))
+    counts = stages.count(bounds).reshape(rows, -1)
+    if not counts.any(axis=-1).all():
+        raise ValueError(NOTHING_COUNTED)
+
+    lows, highs = (bounds[..., end].ravel().tolist() for end in (LOWEST, HIGHEST))
+    whole, shifting = (min(lows), max(highs)), counting.shifting.at((0, 0, 0))
+    keeps_levels = given.settings.out_range is None and not plan.pixels.converts
+    if keeps_levels:
+        plan = plan.with_ranges(out_range=tuple(shifting.outward(np.array(whole)).tolist()))
+    if not counting.ranges.ranked:
+        levels = int(whole[1] - whole[0]) + 1
+        bins = counting.ranges.bins if counting.pixels.continuous else min(counting.ranges.bins, levels)
+        edges = [edge_values(plan, bins, own, whole) for own in zip(lows, highs, strict=True)]
+        return plan._replace(target=Target(counts[:, :bins].cumsum(axis=-1), np.stack(edges)))
+
+    # Each bin stands for the highest level in it. Shares of the range would lose the small levels beside a huge one.
+    keys = np.maximum.accumulate(stages.count(bounds, ranges.HIGHEST).reshape(rows, -1), axis=-1)
+    values = np.nan_to_num(levels_of(counting.form, keys).astype(np.float64), nan=whole[0]).clip(*whole)
+    if keeps_levels and plan.pixels.color not in COLOR_MODELS and not plan.curved:
+        plan = plan.with_ranges(unit=tuple(shifting.outward(np.array([0.0, 1.0])).tolist()))
+    else:
+        values = (values - whole[0]) / (whole[1] - whole[0] or 1)
+    return plan._replace(target=Target(counts.cumsum(axis=-1), np.hstack([values[:, :1], values]).astype(np.float32)))
+
+
+def edge_values(plan: Plan, bins: int, own: Range, whole: Range) -> Array:
+    """The table value at each bin edge of a histogram over `own`, where `whole` becomes the output range."""
+    if plan.pixels.continuous:
+        return np.array((np.linspace(*own, bins + 1) - whole[0]) / (whole[1] - whole[0] or 1), np.float32)
+    last = int(whole[1] - whole[0])
+    highest_levels = np.maximum(-(-np.arange(bins + 1) * (last + 1) // bins) - 1, 0)
+    if plan.pixels.real_tables:
+        return np.array(highest_levels / last, np.float32)
+    return np.array((2 * int(plan.form.top) * highest_levels + last) // (2 * last), np.float32)

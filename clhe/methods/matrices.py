@@ -1,49 +1,13 @@
-"""match_color and decorrelate, which mix the channels with a matrix."""
+"""What the methods that mix the channels with a matrix share."""
 
 import numpy as np
 
 from ..planning import planner
 from ..planning.arguments import Settings
-from ..planning.layout import FLOAT_MAX, Array, Layout, Range, usual_range
-from ..planning.moments import Affine, Moments
+from ..planning.layout import FLOAT_MAX, Array, Layout, Range
+from ..planning.moments import Moments
 from ..planning.operations import MatrixRule
 from ..planning.plan import Numbers, Plan
-
-
-class MatchCovariance(MatrixRule):
-    """The linear Monge-Kantorovich map of Pitié and Kokaram (2007). Of all that match, it moves colours least."""
-
-    has_own_out_range = True
-
-    def affine(self, own: Moments, target: Moments | None) -> Affine:
-        assert target
-        root, inverse_root = _root_and_its_inverse(own.covariance)
-        middle, _ = _root_and_its_inverse(root @ target.covariance @ root)
-        matrix = inverse_root @ middle @ inverse_root
-        return Affine(matrix * (target.step / own.step), own.mean, target.mean)
-
-
-class MatchChannels(MatrixRule):
-    has_own_out_range = True
-
-    def affine(self, own: Moments, target: Moments | None) -> Affine:
-        assert target
-        gains = _deviations(target) / _deviations(own)
-        return Affine(np.diag(gains * (target.step / own.step)), own.mean, target.mean)
-
-
-class Decorrelate(MatrixRule):
-    def affine(self, own: Moments, target: Moments | None) -> Affine:
-        if own.is_grey:  # it has no colour to bring out, and would only lose contrast
-            return Affine(np.eye(len(own.mean)), own.mean, own.mean)
-        deviations = _deviations(own)
-        correlation = own.covariance / np.outer(deviations, deviations)
-        _, inverse_root = _root_and_its_inverse(correlation)
-        return Affine(deviations[:, None] * inverse_root / deviations, own.mean, own.mean)
-
-
-MATCHING_RULES = {"covariance": MatchCovariance(), "channels": MatchChannels()}
-DECORRELATE = Decorrelate()
 
 
 def matrix_plan(layout: Layout, settings: Settings, rule: MatrixRule, numbers: Numbers, name: str = "image") -> Plan:
@@ -59,11 +23,6 @@ def matrix_plan(layout: Layout, settings: Settings, rule: MatrixRule, numbers: N
         is_shifted = pixels.wide and not rule.has_own_out_range
         form = form.with_ranges(out_range=_limits(pixels.result), unit=(0.0, 1.0), writes_as_read=is_shifted)
     return planner.whole_plan(layout, form, numbers)
-
-
-def written_range(plan: Plan) -> Range:
-    """From black to white in the result."""
-    return usual_range(plan.pixels.result) if plan.ranges.unit else plan.ranges.out_range
 
 
 def _check(layout: Layout, settings: Settings, name: str) -> None:
@@ -92,12 +51,12 @@ def _limits(dtype: str) -> Range:
     return -most, most
 
 
-def _deviations(moments: Moments) -> Array:
+def deviations_of(moments: Moments) -> Array:
     deviations: Array = np.sqrt(np.diag(moments.covariance))
     return deviations
 
 
-def _root_and_its_inverse(symmetric: Array) -> tuple[Array, Array]:
+def root_and_inverse_root(symmetric: Array) -> tuple[Array, Array]:
     values, vectors = np.linalg.eigh(symmetric)
     # Rounding can push an eigenvalue that is tiny beside the largest one below 0.
     roots = np.sqrt(np.maximum(values, values[-1] * 1e-30))

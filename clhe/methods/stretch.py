@@ -1,23 +1,28 @@
 """A straight line between two levels. Which rule draws it depends on how those levels are found."""
 
 from functools import lru_cache
+from typing import Annotated, Unpack
 
 import numpy as np
 
+from ..arrays.operands import Operands
 from ..numerics.arithmetic import F, Values, power
 from ..numerics.tables import as_entries, ranks_of, shares_of
-from ..planning import planner
+from ..planning import arguments, planner
 from ..planning.arguments import Settings
 from ..planning.form import COLOR_MODELS, Form
 from ..planning.layout import Layout, Pixel, Range
 from ..planning.operations import Histogram, Rule
 from ..planning.plan import BLACK, LOWEST, WHITE, Numbers, Plan
+from .declaring import method
+from .keywords import PERCENTILES, Keyword, Options, PerImage, Strength
 
 
 class Ramp(Rule):
     """The line runs across the bounds, which were stated or are the extremes."""
 
     file, kernel = "stretch", "ramp_tables"
+    float_bins = "even"
     needs_counts, measures_grey, takes_empty_range = False, True, True
 
     def entries(self, histogram: Histogram) -> Values:
@@ -42,6 +47,7 @@ class Stretch(Rule):
     """The line runs between two percentiles of a histogram."""
 
     file, kernel = "stretch", "stretch_tables"
+    float_bins = "even"
     takes_empty_range = True
 
     def entries(self, histogram: Histogram) -> Values:
@@ -52,6 +58,7 @@ class Stretch(Rule):
         return histogram.bounds[LOWEST] + low, histogram.bounds[LOWEST] + high
 
 
+GAMMA = Keyword("X", "above 1 is brighter", arguments.positive, is_number=True)
 RAMP, FLOAT_STRETCH, STRETCH = Ramp(), FloatStretch(), Stretch()
 
 
@@ -61,7 +68,7 @@ def stretch_plan(layout: Layout, settings: Settings, numbers: Numbers) -> Plan:
 
 @lru_cache(maxsize=256)
 def _form(pixel: Pixel, settings: Settings, spans_all: bool, is_weakened: bool) -> Form:
-    settings = settings._replace(bins=None, color=settings.color or "weighted")
+    settings = settings._replace(bins=None)
     form = planner.inferring_white(planner.plain_form(pixel, settings, STRETCH))
     pixels = form.pixels
     if settings.in_range is not None:
@@ -92,3 +99,35 @@ def _line(histogram: Histogram, low: int, high: int) -> Values:
     if gamma == 1:
         return shares_of(form, above, high - low)
     return as_entries(form, power(above.astype(F) / F(high - low), gamma) * F(form.top))
+
+
+@method("stretch", "draws a straight line between two levels", color="weighted", in_range_is_ends=True)
+def stretch(
+    image: Operands,
+    *,
+    percentiles: Annotated[Range, PERCENTILES] = (0, 100),
+    gamma: Annotated[PerImage, GAMMA] = 1.0,
+    strength: Strength = 1.0,
+    **options: Unpack[Options],
+) -> Plan:
+    """Map the levels along a straight line, so that they fill the output range.
+
+    A stretch is never binned, so `bins` makes no difference to it.
+
+    Parameters
+    ----------
+    image : array
+        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+    percentiles : (low, high)
+        The levels that become black and white, unless `in_range` names them.
+    gamma : float, or one for each image of a batch
+        Bends the line, as in ImageMagick's -level: above 1 is brighter.
+    strength : float, or one for each image of a batch
+        From 0, which gives the image back, to 1.
+
+    Examples
+    --------
+    >>> clhe.stretch(np.array([[10, 20, 50]], np.uint8))
+    array([[  0,  64, 255]], dtype=uint8)
+    """
+    return stretch_plan(image.layout, image.settings, image.numbers.with_percentiles(percentiles))

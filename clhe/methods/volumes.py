@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..planning.arguments import settings_of
 from ..planning.layout import MAX_PIXEL_CHANNELS
-from .keywords import settings_of
 
 
 def has_bands_and_slices(image: Any, axes: object) -> bool:

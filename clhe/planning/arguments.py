@@ -36,6 +36,7 @@ class Settings(NamedTuple):
 
 
 DEFAULTS = Settings()
+SHARED_KEYWORDS = frozenset(Settings._fields) - {"hides_clear", "band_ranges"} | {"mask", "out", "device"}
 
 
 def choice(name: str, value: object, known: Collection[str]) -> str:
@@ -193,3 +194,11 @@ def _in_range(value: Any, color: str | None) -> dict[str, Any]:
         raise ValueError(f"in_range has a pair for each band, which needs color='channels', not {color!r}")
     whole = min(low for low, _ in pairs), max(high for _, high in pairs)
     return {"in_range": whole, "band_ranges": pairs, "color": "channels"}
+
+
+def settings_of(options: Mapping[str, object], known: Collection[str] = SHARED_KEYWORDS) -> Settings:
+    """Return the settings that the shared keywords of a call give. Raise TypeError for any other keyword."""
+    for name in options:
+        if name not in known:
+            raise TypeError(f"unexpected keyword argument {name!r}; the shared ones are {sorted(known)}")
+    return settings(options) if options else DEFAULTS

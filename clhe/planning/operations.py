@@ -1,6 +1,6 @@
 """The three kinds of operation, and what the rest of clhe may ask of each. The rules themselves are in methods/."""
 
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, get_args
 
 from .layout import Array, Range
 from .moments import Affine, Moments, matrix_row
@@ -10,6 +10,9 @@ if TYPE_CHECKING:
     from .plan import Numbers, Plan
 
 OperationKind = Literal["tables", "matrices", "conversion"]
+# How a whole image of floats is binned: in "even" bins across its range; in "ranked" ones of about equal counts, where
+# no range is stated; or always in "fine" ones, which are narrow both where samples are many and where they are few.
+FloatBins = Literal["even", "ranked", "fine"]
 
 # A table is a float32 row: a flag, the value at the lower edge of the first bin, then the value at the upper
 # edge of each bin. Values run from 0 to Form.top. The flag is 0 where there is nothing to go by.
@@ -64,8 +67,13 @@ class Rule(Operation):
 
     kind = "tables"
     needs_counts = True
+    float_bins: ClassVar[FloatBins]  # every rule must say; integers have a bin for each level, unless `bins` is given
     kernel = ""  # its name in `file`. Without one, `entries` makes the tables on the host, for every device
     steps_per_bin = 7  # roughly, in the loops of that kernel
+
+    def __init_subclass__(cls) -> None:
+        if not hasattr(cls, "float_bins"):
+            raise TypeError(f"{cls.__name__} must set float_bins to one of {', '.join(get_args(FloatBins))}")
 
     def entries(self, histogram: Histogram) -> Any:
         """Return the table's values at the edges of the bins, or None if the image is to be left as it is.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .form import Form
-from .layout import Array
+from .layout import Array, Range
 from .moments import Moments
 from .pixel_format import PixelFormat
 from .ranges import Binning, Ranges
@@ -43,6 +43,9 @@ class Numbers(NamedTuple):
     def spans_all(self) -> bool:
         """Whether the percentiles are 0 and 100."""
         return bool(self.low_share == 0 and self.high_share == 1)
+
+    def with_percentiles(self, percentiles: Range) -> "Numbers":
+        return self._replace(low_share=percentiles[0] / 100, high_share=percentiles[1] / 100)
 
     def of(self, images: int | slice) -> "Numbers":
         return Numbers(*(each[images] if isinstance(each, tuple) else each for each in self))

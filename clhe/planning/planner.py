@@ -8,7 +8,7 @@ import numpy as np
 from .arguments import Settings, level_range
 from .form import COLOR_MODELS, Form
 from .layout import DTYPE_RANGES, FLOAT_MAX, Layout, Pixel, Range, usual_range, working_dtype
-from .operations import Operation
+from .operations import Operation, Rule
 from .pixel_format import PixelFormat
 from .plan import Numbers, Plan
 from .ranges import MAX_BINS, Ranges
@@ -19,8 +19,9 @@ MAX_TABLE_ENTRIES = 2**26
 FLOAT16_MAX = 65504
 
 
-def global_plan(layout: Layout, settings: Settings, operation: Operation, numbers: Numbers) -> Plan:
-    return whole_plan(layout, global_form(layout.pixel, settings, operation), numbers)
+def global_plan(layout: Layout, settings: Settings, rule: Rule, numbers: Numbers) -> Plan:
+    """Return the plan that gives the whole image one table for each plane."""
+    return whole_plan(layout, global_form(layout.pixel, settings, rule), numbers)
 
 
 def stage_plan(layout: Layout, settings: Settings, operation: Operation) -> Plan:
@@ -29,10 +30,11 @@ def stage_plan(layout: Layout, settings: Settings, operation: Operation) -> Plan
 
 
 def local_plan(
-    layout: Layout, settings: Settings, operation: Operation, numbers: Numbers, has_percentiles: bool
+    layout: Layout, settings: Settings, operation: Operation, numbers: Numbers, percentiles: Range | None
 ) -> Plan:
-    """With one window, until `tiled`, `in_regions` or `slid` cuts it up."""
-    ends = None if not has_percentiles else "extremes" if numbers.spans_all else "percentiles"
+    """Return a plan with one window, for `tiled`, `in_regions` or `slid` to cut up. `percentiles` set its range."""
+    numbers = numbers.with_percentiles(percentiles) if percentiles else numbers
+    ends = None if percentiles is None else "extremes" if numbers.spans_all else "percentiles"
     return whole_plan(layout, _local_form(layout.pixel, settings, operation, ends), numbers)
 
 
@@ -65,10 +67,12 @@ def whole_plan(layout: Layout, form: Form, numbers: Numbers) -> Plan:
 
 
 @lru_cache(maxsize=256)
-def global_form(pixel: Pixel, settings: Settings, operation: Operation) -> Form:
-    form = inferring_white(plain_form(pixel, settings, operation))
+def global_form(pixel: Pixel, settings: Settings, rule: Rule) -> Form:
+    """Return the form for a whole image, with the bins that the rule wants."""
+    form = inferring_white(plain_form(pixel, settings, rule))
     fits = form.pixels.color != "channels" or pixel.channels * MAX_BINS <= MAX_TABLE_ENTRIES
-    is_ranked = form.pixels.continuous and form.ranges.measured and settings.bins is None and fits
+    wants_ranks = rule.float_bins == "fine" or (rule.float_bins == "ranked" and form.ranges.measured)
+    is_ranked = form.pixels.continuous and wants_ranks and settings.bins is None and fits
     return form.with_ranges(ranked=True, bins=MAX_BINS) if is_ranked else form
 
 

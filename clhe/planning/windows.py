@@ -11,7 +11,6 @@ from .layout import Array
 
 Sizes = int | tuple[int, ...]
 
-BLENDS = ("tent", "cone", "none")
 CLAHE_GRID = (8, 8)
 LARGEST_WINDOW = 1023
 MOST_OVERLAPPING, MOST_LOOKUPS = 4096, 2**32

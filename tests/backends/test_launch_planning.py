@@ -43,7 +43,7 @@ DEVICES = {
 
 def plans(height, width):
     grey, rgba = layout_of((height, width), np.dtype("u1"), None), layout_of((height, width, 4), np.dtype("f4"), None)
-    local = planner.local_plan(grey, Settings(), CLAHE, Numbers(), False)
+    local = planner.local_plan(grey, Settings(), CLAHE, Numbers(), None)
     return [
         planner.global_plan(grey, Settings(), TEXTBOOK, Numbers()),
         planner.global_plan(rgba, Settings(color="channels", alpha=False, bins=4096), TEXTBOOK, Numbers()),

@@ -1,13 +1,12 @@
 """Pictures and keywords for any declared method. All follow from its declaration."""
 
+import inspect
 from functools import cache
 from typing import Literal, get_args, get_origin
 
 import cv2
 import numpy as np
 from support import photo
-
-from clhe.methods.keywords import OWN
 
 # Two values for a keyword, by the way in which its flag is written.
 VALUES = {
@@ -65,6 +64,8 @@ def values_of_keywords(method):
     """Each of the method's own keywords but the reference, with values for it."""
     found = {}
     for name in method.defaults.keys() - {"reference"}:
-        annotation = method.planner.__annotations__[name]
-        found[name] = get_args(annotation)[:2] if get_origin(annotation) is Literal else VALUES[OWN[name].metavar]
+        annotation = inspect.signature(method.function).parameters[name].annotation
+        found[name] = (
+            get_args(annotation)[:2] if get_origin(annotation) is Literal else VALUES[method.keywords[name].metavar]
+        )
     return dict(sorted(found.items()))

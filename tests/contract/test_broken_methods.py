@@ -7,8 +7,8 @@ from promises import PROMISES
 import clhe
 from clhe.methods import declaring
 from clhe.methods.equalize import EQUALIZING_RULES, OpenCV
+from clhe.methods.keywords import Strength
 from clhe.planning import planner
-from clhe.planning.plan import Numbers
 
 
 class BlackIfFlat(OpenCV):
@@ -17,19 +17,19 @@ class BlackIfFlat(OpenCV):
         return np.zeros(histogram.bins) if values is None else values
 
 
-def sound(image, *, strength: float = 1.0, **options):
-    return planner.global_plan(image.layout, image.settings, EQUALIZING_RULES["opencv"], Numbers(strength=strength))
+def sound(image, *, strength: Strength = 1.0, **options):
+    return planner.global_plan(image.layout, image.settings, EQUALIZING_RULES["opencv"], image.numbers)
 
 
-def blackening(image, *, strength: float = 1.0, **options):
-    return planner.global_plan(image.layout, image.settings, BlackIfFlat(), Numbers(strength=strength))
+def blackening(image, *, strength: Strength = 1.0, **options):
+    return planner.global_plan(image.layout, image.settings, BlackIfFlat(), image.numbers)
 
 
-def always_strong(image, *, strength: float = 1.0, **options):
-    return sound(image)
+def lifting_black(image, *, strength: Strength = 1.0, **options):
+    return sound(image._replace(settings=image.settings._replace(out_range=(100, 255))))
 
 
-def blind_to_nodata(image, *, strength: float = 1.0, **options):
+def blind_to_nodata(image, *, strength: Strength = 1.0, **options):
     return sound(image._replace(settings=image.settings._replace(nodata=None)), strength=strength)
 
 
@@ -37,14 +37,14 @@ def blind_to_nodata(image, *, strength: float = 1.0, **options):
     ("function", "promise"),
     [
         (blackening, "a_flat_image_passes_through"),
-        (always_strong, "strength_0_gives_the_image_back"),
+        (lifting_black, "strength_0_gives_the_image_back"),
         (blind_to_nodata, "what_is_left_out_changes_nothing_and_comes_back"),
     ],
 )
 def test_a_broken_promise_fails(function, promise, monkeypatch, tmp_path):
     def keep(planning):
         monkeypatch.setitem(declaring.METHODS, "trial", None)  # so that it is taken out again
-        declaring.method("trial", scope="image")(planning)
+        declaring.method("trial", "is a trial")(planning)
         PROMISES[promise](declaring.METHODS["trial"], np.dtype(np.uint8), clhe.device("numpy"), tmp_path)
 
     keep(sound)

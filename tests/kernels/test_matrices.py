@@ -183,7 +183,7 @@ def test_whole_in_pieces_in_chunks_and_on_the_device(opencl, method):
 def test_no_sum_overflows():
     """Those of 2**40 pixels of 16 bits are made by doubling those of a small image."""
     image = noise((32, 32, 3), np.uint16) | 0xF000
-    plan, stages = references._pooled(*_operands_and_plan(image))
+    plan, stages = references.pooled(*_operands_and_plan(image))
     bounds = plan.fixed_bounds
     sums = many = stages.sum_products(bounds)
     for _ in range(30):

@@ -17,12 +17,10 @@ from ...arrays.operands import Operands, arranged_mask, operands
 from ...backends.interface import Piece
 from ...engine import recipes
 from ...engine.masked import without_masked_entries
-from ...methods.declaring import Kept, method_with_tables
-from ...methods.every import METHODS, stretch
-from ...methods.keywords import settings_of
-from ...methods.stretch import stretch_plan
+from ...methods.declaring import METHODS, Kept, method_with_tables
+from ...methods.stretch import stretch, stretch_plan
 from ...planning import arguments
-from ...planning.arguments import Settings
+from ...planning.arguments import Settings, settings_of
 from ...planning.layout import DTYPE_RANGES, Array
 from ...planning.plan import HIGHEST, LOWEST, RANKS, Numbers, Plan
 from ...planning.strength import faded
