@@ -68,6 +68,7 @@ class Step(NamedTuple):
     name: str
     shift: int = 0
     # What `radix_select` looks for: outliers, bulk, percentiles (of the samples) or levels (percentiles of the levels).
+    # For `rank`, levels says that every level of the range needs a narrow bin, and not only every rank.
     outcome: str = ""
 
 

@@ -55,7 +55,10 @@ def with_levels(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
     """The bounds, with what a float method needs to know of the levels inside them."""
     if plan.form.operation.needs_percentiles:
         return _radix_select(plan, stages, bounds, "levels")
-    return stages.refine(Step("rank"), stages.count(bounds, COARSE), bounds) if plan.ranges.ranked else bounds
+    if not plan.ranges.ranked:
+        return bounds
+    step = Step("rank", outcome="levels" if plan.form.rule.float_bins == "fine" else "")
+    return stages.refine(step, stages.count(bounds, COARSE), bounds)
 
 
 def with_own_gaps(plan: Plan, stages: Stages, bounds: Array) -> Handle:

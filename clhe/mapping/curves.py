@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from ..backends.interface import Piece
-from ..backends.reference.levels import levels_of
 from ..engine import pieces, recipes
+from ..numerics.keys import levels_of
 from ..planning.layout import DTYPE_RANGES, Array
 from ..planning.plan import HIGHEST, LOWEST, RANKS, Plan
 from ..planning.windows import whole

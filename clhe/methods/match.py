@@ -5,9 +5,9 @@ from typing import Any, Unpack
 import numpy as np
 
 from ..arrays.operands import Operands
-from ..backends.reference.levels import levels_of
 from ..engine import ranges
 from ..numerics.arithmetic import Values
+from ..numerics.keys import levels_of
 from ..planning import planner
 from ..planning.form import COLOR_MODELS
 from ..planning.layout import Array, Range, working_dtype

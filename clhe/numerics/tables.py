@@ -1,7 +1,7 @@
 """Has a rule make each table, and holds the arithmetic that rules share. Twin of kernels/common/table.cl."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..planning.layout import Array
 from ..planning.operations import ENTRIES, FIRST_EDGE, USABLE, Histogram
 from ..planning.plan import HIGHEST, LOWEST, Numbers, Plan
 from .arithmetic import F, Values, between
+from .keys import ranked_bin_ends
 
 
 def make_tables(plan: Plan, counts: Array | None, bounds: Array) -> Array:
@@ -61,3 +62,34 @@ def shares_of(form: Form, part: Values, whole: int) -> Values:
     if form.operation.rounds_like_opencv(form):
         return np.rint(part.astype(F) * (F(form.top) / F(np.int64(whole))))
     return (2 * int(form.top) * part + whole) // (2 * whole)
+
+
+def bin_levels(histogram: Histogram) -> Array:
+    """Return the level that each bin stands for, which is its middle, as rising float64."""
+    form, (low, high) = histogram.plan.form, histogram.bounds[[LOWEST, HIGHEST]].tolist()
+    if form.ranges.ranked:
+        starts, ends = ranked_bin_ends(form, histogram.bounds)
+        middles = np.full(histogram.bins, high)
+        middles[: len(starts) - 1] = (starts[:-1] + ends[:-1]) / 2
+        middles[0] = low
+        return middles
+    if not form.pixels.continuous and histogram.bins > high - low:
+        return np.arange(low, high + 1)
+    edges = _edge_levels(histogram)
+    halves: Array = (edges[:-1] + edges[1:] + (not form.pixels.continuous)) / 2
+    return halves
+
+
+def entries_of_curve(histogram: Histogram, curve: Callable[[Array], Array], levels: Array) -> Values:
+    """Return the table of a curve from float64 levels to 0..1. `levels` are those of `bin_levels`."""
+    form = histogram.plan.form
+    values = curve(_edge_levels(histogram) if form.interpolated else levels)
+    return as_entries(form, values * form.top)
+
+
+def _edge_levels(histogram: Histogram) -> Array:
+    """Return the level at each edge of even bins. An integer bin's upper edge is its highest level."""
+    low, high = histogram.bounds[[LOWEST, HIGHEST]].tolist()
+    low -= not histogram.plan.pixels.continuous
+    edges: Array = low + np.arange(histogram.bins + 1) * ((high - low) / histogram.bins)
+    return edges

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numerics.arithmetic import F, Values, between, round_even, scale_for
+from ...numerics.keys import keys_of
 from ...planning.form import Form
-from ...planning.layout import DTYPE_RANGES, Array
+from ...planning.layout import Array
 from ...planning.plan import HIGHEST, KEYS, LOWEST, RANKS
 from ..interface import DIGIT_BITS
 from . import color8
@@ -54,20 +55,6 @@ class Span:
             return Place(offset, None)
         index, remainder = np.divmod(offset.astype(np.int64) * self.bins, total)
         return Place(index, np.maximum(total - self.bins - remainder, 0).astype(F) * (1 / F(total)))
-
-
-def keys_of(form: Form, levels: Array) -> Array:
-    if not form.pixels.continuous:
-        return levels.astype(np.int64) - int(DTYPE_RANGES[form.pixels.dtype][0])
-    bits = (levels + F(0)).view(np.uint32)  # the sum makes -0 into 0
-    return np.where(bits >> 31, ~bits, bits | np.uint32(1 << 31)).astype(np.int64)
-
-
-def levels_of(form: Form, keys: Array) -> Array:
-    if not form.pixels.continuous:
-        return (keys + DTYPE_RANGES[form.pixels.dtype][0]).astype(F)
-    bits = keys.astype(np.uint32)
-    return np.where(bits >> 31, bits ^ np.uint32(1 << 31), ~bits).view(F)
 
 
 def place_of(form: Form, bounds: Array, levels: Array) -> Place:

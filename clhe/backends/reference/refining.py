@@ -6,13 +6,13 @@ This is the twin of kernels/common/refine.cl, and engine/ranges.py says what the
 import numpy as np
 
 from ...numerics.arithmetic import F
+from ...numerics.keys import keys_of, levels_of
 from ...numerics.tables import ranks_of
 from ...planning.form import Form
 from ...planning.layout import DTYPE_RANGES, Array
 from ...planning.plan import BLACK, HIGHEST, KEYS, LEAST, LOWEST, RANKS, SETTLED, WHITE, Plan
 from ...planning.ranges import MAX_BINS
 from ..interface import DIGIT_BITS, Step
-from .levels import levels_of
 
 
 def refine(plan: Plan, step: Step, counts: Array | None, bounds: Array) -> Array:
@@ -24,7 +24,9 @@ def refine(plan: Plan, step: Step, counts: Array | None, bounds: Array) -> Array
     assert counts is not None
     counts = counts.reshape(len(rows), -1).astype(np.int64)
     if step.name == "rank":
-        return np.hstack([rows, np.stack([_ranks(each) for each in counts])]).reshape(*bounds.shape[:-1], -1)
+        return np.hstack(
+            [rows, np.stack([_ranks(form, step, *each) for each in zip(counts, rows, strict=True)])]
+        ).reshape(*bounds.shape[:-1], -1)
     for row, own in zip(rows, counts, strict=True):
         if step.name == "judge":
             row[SETTLED] = not row[LOWEST] < row[HIGHEST] or min(own[0], own[2]) > _outliers(own.sum())
@@ -96,10 +98,15 @@ def _find_white(form: Form, row: Array) -> None:
     row[: HIGHEST + 1] = ends * 2
 
 
-def _ranks(counts: Array) -> Array:
-    """For each coarse bin, 32 times its first fine bin, plus how many bits of the key its fine bins leave out."""
-    spare = MAX_BINS - np.count_nonzero(counts)
-    bits = np.frexp(1 + counts * spare // max(counts.sum(), 1))[1] - 1
-    sizes = np.where(counts > 0, 1 << bits, 0)
-    # An empty bin takes the last fine bin before it.
+def _ranks(form: Form, step: Step, counts: Array, row: Array) -> Array:
+    """Return for each coarse bin 32 times its first fine bin, plus how many bits of the key its fine bins leave out."""
+    is_used = counts > 0
+    if step.outcome == "levels":  # half of the fine bins go evenly to the occupied coarse ones, and none is skipped
+        counts = counts + is_used * (counts.sum() // max(is_used.sum(), 1))
+        first, last = keys_of(form, row[[LOWEST, HIGHEST]]) >> 16
+        is_used = (first <= np.arange(MAX_BINS)) & (np.arange(MAX_BINS) <= last)
+    spare = MAX_BINS - np.count_nonzero(is_used)
+    bits = (np.frexp(1 + counts * spare // max(counts.sum(), 1))[1] - 1) * is_used
+    sizes = np.where(is_used, 1 << bits, 0)
+    # A bin that is not used takes the last fine bin before it.
     return np.array(np.maximum(sizes.cumsum() - np.maximum(sizes, 1), 0) * 32 + 16 - bits, F)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numerics.arithmetic import F, Values
+from ...numerics.keys import keys_of
 from ...numerics.tables import make_tables
 from ...planning.form import COLOR_MODELS
 from ...planning.layout import Array
@@ -79,7 +80,7 @@ class NumpyStages(HostStages):
                     inside = z, slice(y.start + -(slab.box[1].start + y.start) % step, y.stop, step), x
                     row = counts[(slab.image, *window, plane)]
                     if binning and binning.name == "highest":
-                        np.maximum.at(row, found[inside], levels.keys_of(plan.form, values[inside]))
+                        np.maximum.at(row, found[inside], keys_of(plan.form, values[inside]))
                     else:
                         row += np.bincount(found[inside].ravel(), minlength=len(row))
         return counts[..., :-1]

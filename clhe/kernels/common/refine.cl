@@ -35,6 +35,9 @@ INLINE void conclude(Setup setup, float low, float high, global float *row)
     if (outcome != LEVELS) row[BLACK] = low, row[WHITE] = high;
 }
 
+/* The top 16 bits of a float's key. */
+INLINE int coarse_bin(float level) { return level < 0.0f ? ~as_uint(level) >> 16 : (as_uint(level) | 0x80000000) >> 16; }
+
 /* Each coarse bin that is occupied gets 2^bits fine ones. */
 INLINE int fine_bits(ulong count, ulong spare, ulong total) { return count * spare < total ? 0 : 63 - (int)clz(1 + count * spare / total); }
 
@@ -90,13 +93,21 @@ KERNEL rank(STEP_ARGUMENTS)
     Bins mine = my_bins(setup.bins);
     ulong total = total_of_task(tree, own_sum(counts, mine)), occupied = 0, own = 0;
     FOR_EACH_BIN(mine) occupied += counts[bin] != 0;
-    ulong spare = setup.bins - total_of_task(tree, occupied);
-    FOR_EACH_BIN(mine) if (counts[bin]) own += 1 << fine_bits(counts[bin], spare, total);
+    occupied = total_of_task(tree, occupied);
+
+    /* For LEVELS, half of the fine bins go evenly to the occupied coarse ones, and none within the range is skipped. */
+    int for_levels = setup.outcome == LEVELS, first = coarse_bin(old[LOWEST]), last = coarse_bin(old[HIGHEST]);
+    ulong extra = for_levels ? total / MAX(occupied, 1UL) : 0;
+    ulong spare = setup.bins - (for_levels ? MAX(last + 1 - first, 0) : occupied);
+    total += extra * occupied;
+#define IS_USED (for_levels ? first <= bin && bin <= last : counts[bin] != 0)
+#define BITS (IS_USED && counts[bin] ? fine_bits(counts[bin] + extra, spare, total) : 0)
+    FOR_EACH_BIN(mine) if (IS_USED) own += 1 << BITS;
     int next = scan(tree, own).before;
     FOR_EACH_BIN(mine) {
-        /* An empty bin takes the last fine bin before it. */
-        int bits = counts[bin] ? fine_bits(counts[bin], spare, total) : 0;
-        row[RANKS + bin] = (counts[bin] ? next : MAX(next - 1, 0)) * 32 + 16 - bits;
-        if (counts[bin]) next += 1 << bits;
+        /* A bin that is not used takes the last fine bin before it. */
+        int bits = BITS;
+        row[RANKS + bin] = (IS_USED ? next : MAX(next - 1, 0)) * 32 + 16 - bits;
+        if (IS_USED) next += 1 << bits;
     }
 }

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...backends.interface import Stages, fetch
-from ...backends.reference.levels import keys_of, levels_of
 from ...engine.recipes import fit
 from ...numerics.arithmetic import F
+from ...numerics.keys import ranked_bin_ends
 from ...numerics.tables import as_entries, weaken
 from ...planning.layout import Array
 from ...planning.operations import ENTRIES, FIRST_EDGE, USABLE
-from ...planning.plan import HIGHEST, LOWEST, RANKS, Numbers, Plan
+from ...planning.plan import HIGHEST, LOWEST, Numbers, Plan
 from .lighting import Light
 
 Place = tuple[int, int, int]  # an image of a batch, a separate band and a plane
@@ -73,24 +73,12 @@ def _curves_in(plan: Plan, place: Place, bounds: Array, rows: Array) -> Curves:
     shifting = plan.shifting.at(place)
     usable = rows[..., USABLE] != 0
     if plan.ranges.ranked:
-        levels = shifting.outward(_levels_of_ranked_bins(plan, bounds))
+        levels = shifting.outward(ranked_bin_ends(plan.narrowed.form, bounds)[1])
         return Curves(0, 0, rows[..., ENTRIES : ENTRIES + len(levels)], usable, levels)
     low, high = float(bounds[LOWEST]) - (not plan.pixels.continuous), float(bounds[HIGHEST])
     bins = plan.ranges.bins if plan.pixels.continuous else min(plan.ranges.bins, int(high - low))
     values, is_line = rows[..., FIRST_EDGE : FIRST_EDGE + bins + 1], plan.pixels.continuous and bins == 1
     return Curves(shifting.outward(low), (high - low) / bins / shifting.scales, values, usable, is_line=is_line)
-
-
-def _levels_of_ranked_bins(plan: Plan, bounds: Array) -> Array:
-    """The highest level of each fine bin that is in use."""
-    firsts, spare_bits = np.divmod(bounds[RANKS:].astype(np.int64), 32)
-    ends = firsts + (1 << 16 - spare_bits)
-    # An empty coarse bin shares the last fine bin before it. Those before the lowest sample share the first.
-    lowest = int(keys_of(plan.narrowed.form, bounds[[LOWEST]])[0]) >> 16
-    fine = np.arange(ends[-1])
-    coarse = np.maximum(ends.searchsorted(fine, side="right"), lowest)
-    keys = (coarse << 16) + (fine - firsts[coarse] + 1 << spare_bits[coarse]) - 1
-    return np.array(np.nan_to_num(levels_of(plan.narrowed.form, keys)).clip(bounds[LOWEST], bounds[HIGHEST]), float)
 
 
 def _mixed(old: Curves, light: Light, own: Curves, share: float) -> Curves:

@@ -29,6 +29,7 @@ class Execution:
     """With `laps`, each step is waited for, and its seconds are added to "transfer" or "kernels" there."""
 
     image: Transfer
+    numbers: Numbers
     result: Transfer | None = None
     after: list[cl.Event] | None = None  # what the next command waits for, on a queue that may run out of order
     is_writing = False  # whether a kernel that writes the result has been enqueued
@@ -83,7 +84,7 @@ class Execution:
         self.operands[IMAGE] = self.operands[RESULT] = self.operands[MASK] = None
 
     def give_numbers(self, numbers: Numbers, images: int) -> None:
-        key = numbers, images
+        self.numbers, key = numbers, (numbers, images)
         self.operands[NUMBERS] = self.pool.constants.get(key) or self.pool.keep(key, structs.numbers(*key))
 
     def run(self, steps: Iterable[Action]) -> None:
@@ -127,6 +128,12 @@ class Execution:
         cl.enqueue_copy(self.queue, array, self.pool.buffers[handle.purpose], wait_for=self.after)
         self._lap("transfer")
         return array
+
+    def upload(self, array: Array, handle: OnDevice) -> None:
+        event = cl.enqueue_copy(self.queue, self.pool.buffers[handle.purpose], array, wait_for=self.after)
+        if self.after is not None:
+            self.after = [event]
+        self._lap("transfer")
 
     def hand_over(self, piece: Piece) -> None:
         """Let whatever comes next on the caller's queue, or on another, wait for this work."""

@@ -24,6 +24,7 @@ from ..scheduling.dispatches import Dispatch
 from ..scheduling.launches import Box, Schedule
 from ..scheduling.variants import Work, work_of
 from .execution import Action, Execution
+from .host_tables import HostTables
 from .kernel import IMAGE, IMAGE_VIEW, MASK, MASK_VIEW, NUMBERS, RESULT, RESULT_VIEW, Call
 from .memory import OnDevice
 from .runtime import Command, Planner
@@ -116,6 +117,11 @@ class OpenCLStages:
 
     def tables(self, counts: Handle | None, bounds: Handle) -> OnDevice:
         images, rule, target = bounds.shape[0], self._plan.form.rule, self._plan.target
+        if not rule.kernel:
+            tables = self._reserve("tables", (images, *self._plan.table_shape, self._plan.table_row))
+            self._numbers(images)
+            self._append([HostTables(self._plan, counts, bounds, tables)])
+            return tables
         (command,) = self._runtime.commands(launches.tables, self._schedule, rule, images, _is_wide(counts))
         tables = self._reserve("tables", command.shape)
         wanted = (*map(self._buffer, target), struct.pack("i", target.cumulative.shape[1])) if target else ()
