@@ -20,6 +20,7 @@ from .methods.equalize import equalize as equalize
 from .methods.exposure import correct_exposure as correct_exposure
 from .methods.match import match as match
 from .methods.match_color import match_color as match_color
+from .methods.midtone import midtone_stretch as midtone_stretch
 from .methods.region import region_equalize as region_equalize
 from .methods.sliding import sliding_clahe as sliding_clahe
 from .methods.stretch import stretch as stretch

@@ -1,6 +1,5 @@
 """Jobs that between them run every kernel, and every branch of the templates that a device can get wrong."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,6 +8,7 @@ from ..mapping.luts import apply_lut, histogram
 from ..methods.auto_tone import auto_tone
 from ..methods.clahe import clahe
 from ..methods.convert_color import convert_color
+from ..methods.declaring import METHODS
 from ..methods.decorrelate import decorrelate
 from ..methods.equalize import equalize
 from ..methods.exposure import correct_exposure
@@ -21,8 +21,16 @@ from ..planning.layout import Array
 from .samples import scene
 
 
-def cases(height: int = 203, width: int = 317) -> dict[str, Callable[..., Array]]:
-    """Each takes `device`."""
+def cases(height: int = 203, width: int = 317) -> dict[str, partial[Array]]:
+    """Return the jobs by name. Each takes `device`. A method that none of the chosen ones runs gets one of its own."""
+    chosen = _chosen(height, width)
+    tried = {job.func for job in chosen.values()}
+    image = scene(height, width, 3, np.float32)
+    untried = [each for each in METHODS.values() if each.function not in tried]
+    return chosen | {each.name: partial(each.function, image, *[image[::2]] * each.takes_reference) for each in untried}
+
+
+def _chosen(height: int, width: int) -> dict[str, partial[Array]]:
     grey, rgb, rgba = (scene(height, width, channels) for channels in (1, 3, 4))
     deep, real = scene(height, width, 1, np.uint16), scene(height, width, 3, np.float32)
     real[1, 2, 0] = np.nan

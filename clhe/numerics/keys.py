@@ -22,15 +22,21 @@ def levels_of(form: Form, keys: Array) -> Array:
     return np.where(bits >> 31, bits ^ np.uint32(1 << 31), ~bits).view(F)
 
 
+def ranked_bins_in_use(bounds: Array) -> int:
+    """Return how many fine bins a level can lie in, from one row of bounds."""
+    first, spare_bits = divmod(int(bounds[-1]), 32)
+    return first + (1 << 16 - spare_bits)
+
+
 def ranked_bin_ends(form: Form, bounds: Array) -> tuple[Array, Array]:
     """Return the lowest and the highest level of each fine bin that is in use, from one row of bounds."""
-    firsts, spare_bits = np.divmod(bounds[RANKS:].astype(np.int32), 32)
-    ends = firsts + (1 << 16 - spare_bits)
-    # A coarse bin that is not in use shares the last fine bin before it. Those before the lowest level share the first.
-    lowest = int(keys_of(form, bounds[[LOWEST]])[0]) >> 16
-    coarse = np.arange(lowest, len(ends)).repeat(np.diff(ends[lowest:], prepend=0))
-    bits = spare_bits[coarse]
-    first_keys = (coarse << 16) + (np.arange(len(coarse)) - firsts[coarse] << bits)
+    lowest, highest = (keys_of(form, bounds[[LOWEST, HIGHEST]]) >> 16).tolist()
+    words = bounds[RANKS:][lowest : highest + 1].astype(np.int32)
+    firsts, spare_bits = words >> 5, words & 31
+    # A coarse bin that is not in use shares the last fine bin before it, so it adds none.
+    sizes = np.diff(firsts + (1 << 16 - spare_bits), prepend=0)
+    coarse, bits = np.arange(lowest, highest + 1).repeat(sizes), spare_bits.repeat(sizes)
+    first_keys = (coarse << 16) + (np.arange(len(coarse)) - firsts.repeat(sizes) << bits)
 
     def levels_at(keys: Array) -> Array:
         return np.array(np.nan_to_num(levels_of(form, keys)).clip(bounds[LOWEST], bounds[HIGHEST]), float)

@@ -10,7 +10,7 @@ from ..planning.layout import Array
 from ..planning.operations import ENTRIES, FIRST_EDGE, USABLE, Histogram
 from ..planning.plan import HIGHEST, LOWEST, Numbers, Plan
 from .arithmetic import F, Values, between
-from .keys import ranked_bin_ends
+from .keys import ranked_bin_ends, ranked_bins_in_use
 
 
 def make_tables(plan: Plan, counts: Array | None, bounds: Array) -> Array:
@@ -33,6 +33,7 @@ def histograms_of(plan: Plan, counts: Array | None, bounds: Array) -> Iterator[H
         own = bounds[image, z if plan.windows.separate_bands > 1 else 0, plane]
         if own[LOWEST] < own[HIGHEST]:
             bins = most_bins if plan.pixels.continuous else min(most_bins, int(own[HIGHEST] - own[LOWEST]) + 1)
+            bins = ranked_bins_in_use(own) if plan.ranges.ranked else bins
             in_use = None if counts is None else counts[place][:bins].astype(np.int64)
             if in_use is None or in_use.any():
                 yield Histogram(plan, each_numbers[image], own, bins, in_use, place, counts)
@@ -69,9 +70,8 @@ def bin_levels(histogram: Histogram) -> Array:
     form, (low, high) = histogram.plan.form, histogram.bounds[[LOWEST, HIGHEST]].tolist()
     if form.ranges.ranked:
         starts, ends = ranked_bin_ends(form, histogram.bounds)
-        middles = np.full(histogram.bins, high)
-        middles[: len(starts) - 1] = (starts[:-1] + ends[:-1]) / 2
-        middles[0] = low
+        middles: Array = (starts + ends) / 2
+        middles[0], middles[-1] = low, high
         return middles
     if not form.pixels.continuous and histogram.bins > high - low:
         return np.arange(low, high + 1)

@@ -40,3 +40,11 @@ def decorrelate(image):
     mean, deviation = image.mean(axis=(0, 1)), image.std(axis=(0, 1))
     whitening = _power(np.corrcoef(image.reshape(-1, 3).T), -0.5)
     return ((image - mean) / deviation @ whitening * deviation + mean).clip(0, 255)
+
+
+def midtone_stretch(image, midtone=0.25):
+    median = np.quantile(image, 0.5, method="inverted_cdf")
+    black = max(median - 2.8 * 1.4826 * np.quantile(abs(image - median), 0.5, method="inverted_cdf"), image.min())
+    x, m = ((image - black) / (image.max() - black)).clip(0), (median - black) / (image.max() - black)
+    b = midtone * (1 - m) / (m * (1 - midtone))
+    return 255 * b * x / (1 + (b - 1) * x)

@@ -14,6 +14,8 @@ from ...planning.plan import BLACK, HIGHEST, KEYS, LEAST, LOWEST, RANKS, SETTLED
 from ...planning.ranges import MAX_BINS
 from ..interface import DIGIT_BITS, Step
 
+SPARE_FOR_LEVELS = 24576  # fine bins beyond one for each coarse one; a rule on the host takes time for each
+
 
 def refine(plan: Plan, step: Step, counts: Array | None, bounds: Array) -> Array:
     form, rows = plan.form, bounds.reshape(-1, RANKS).copy()
@@ -105,7 +107,7 @@ def _ranks(form: Form, step: Step, counts: Array, row: Array) -> Array:
         counts = counts + is_used * (counts.sum() // max(is_used.sum(), 1))
         first, last = keys_of(form, row[[LOWEST, HIGHEST]]) >> 16
         is_used = (first <= np.arange(MAX_BINS)) & (np.arange(MAX_BINS) <= last)
-    spare = MAX_BINS - np.count_nonzero(is_used)
+    spare = min(MAX_BINS - np.count_nonzero(is_used), SPARE_FOR_LEVELS if step.outcome == "levels" else MAX_BINS)
     bits = (np.frexp(1 + counts * spare // max(counts.sum(), 1))[1] - 1) * is_used
     sizes = np.where(is_used, 1 << bits, 0)
     # A bin that is not used takes the last fine bin before it.

@@ -5,6 +5,7 @@
 <%include file="ranks.cl"/>
 
 enum { OUTLIERS, BULK, PERCENTILES, LEVELS };
+#define SPARE_FOR_LEVELS 24576
 
 INLINE ulong outliers_among(ulong total) { return MAX(total / 10000, MIN(total / 1000, 4UL)); }
 
@@ -98,7 +99,7 @@ KERNEL rank(STEP_ARGUMENTS)
     /* For LEVELS, half of the fine bins go evenly to the occupied coarse ones, and none within the range is skipped. */
     int for_levels = setup.outcome == LEVELS, first = coarse_bin(old[LOWEST]), last = coarse_bin(old[HIGHEST]);
     ulong extra = for_levels ? total / MAX(occupied, 1UL) : 0;
-    ulong spare = setup.bins - (for_levels ? MAX(last + 1 - first, 0) : occupied);
+    ulong spare = for_levels ? MIN(setup.bins - MAX(last + 1 - first, 0), SPARE_FOR_LEVELS) : setup.bins - occupied;
     total += extra * occupied;
 #define IS_USED (for_levels ? first <= bin && bin <= last : counts[bin] != 0)
 #define BITS (IS_USED && counts[bin] ? fine_bits(counts[bin] + extra, spare, total) : 0)

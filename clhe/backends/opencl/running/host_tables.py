@@ -1,6 +1,6 @@
 """The step that makes the tables of a rule that has no kernel. Counting and applying stay on the device."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from ....numerics.tables import make_tables
 from ....planning.plan import Plan
@@ -9,7 +9,8 @@ from .execution import Execution
 from .memory import OnDevice
 
 
-class HostTables(NamedTuple):
+@dataclass(frozen=True)
+class HostTables:
     """A step of a script, so that a warm call repeats it without planning."""
 
     plan: Plan
