@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import torch
 
+from .arrays.folding import folded_into
 from .arrays.pillow import PillowImages, pillow_image
-from .mapping.steady.steady import Steady
+from .mapping.steady.steady import Steady, keywords_of, next_frame
 from .methods.clahe import clahe
 from .methods.declaring import is_per_image
 from .methods.keywords import CLIP_LIMIT, STRENGTH, Keyword
@@ -123,10 +124,8 @@ class Enhance(torch.nn.Module):
         if isinstance(mask, np.ndarray) and mask.ndim == pixels.ndim - 1 and axes:
             mask = mask[..., None, :, :, :]  # it has no channels
         if isinstance(mask, np.ndarray) and mask.ndim == pixels.ndim:
-            keywords["mask"] = np.broadcast_to(mask, batch + mask.shape[-3:]).reshape(
-                math.prod(batch), *mask.shape[-3:]
-            )
-        result = self._call(pixels.reshape(math.prod(batch), *pixels.shape[-3:]), keywords | {"axes": axes or "NCYX"})
+            keywords["mask"] = folded_into(np.broadcast_to(mask, batch + mask.shape[-3:]), axes or "NCYX")
+        result = self._call(folded_into(pixels, axes or "NCYX"), keywords | {"axes": axes or "NCYX"})
         return result.reshape(batch + result.shape[1:])
 
     def _call(self, pixels: Array, keywords: dict[str, Any]) -> Array:
@@ -146,7 +145,7 @@ class Enhance(torch.nn.Module):
             return _empty_result(pixels, bound, axes)
         # Steady keeps its own keywords, and takes the shared ones for one frame.
         result: Array = (
-            self.method._next(pixels, None, keywords)
+            next_frame(self.method, pixels, keywords)
             if isinstance(self.method, Steady)
             else self.method(pixels, **keywords)
         )
@@ -154,7 +153,7 @@ class Enhance(torch.nn.Module):
 
     def _bound(self, keywords: Mapping[str, Any]) -> dict[str, Any]:
         """With those that the method brings along."""
-        own = self.method._keywords if isinstance(self.method, Steady) else getattr(self.method, "keywords", {})
+        own = keywords_of(self.method) if isinstance(self.method, Steady) else getattr(self.method, "keywords", {})
         return {**own, **keywords}
 
 

@@ -4,7 +4,6 @@
 """
 
 import inspect
-import math
 import warnings
 from collections.abc import Callable, Hashable
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .arrays.folding import folded_into
 from .methods.declaring import METHODS, Method
 from .planning.layout import can_hold, filler_in
 
@@ -103,11 +103,11 @@ def _enhance(method: Method, array: xr.DataArray, keywords: dict[str, Any]) -> x
     keywords = {"nodata": _nodata_in(array, stated, keywords.get("dtype"))} | keywords | {"axes": axes}
     mask, reference = keywords.get("mask"), keywords.get("reference")
     if isinstance(mask := mask if has_own_axes else _with_dims(mask, array, channel), xr.DataArray):
-        keywords["mask"] = _flattened(_aligned(mask, array).variable.set_dims(arranged.sizes).data, axes)
+        keywords["mask"] = folded_into(_aligned(mask, array).variable.set_dims(arranged.sizes).data, axes)
     if isinstance(reference, xr.DataArray):
         keywords["reference"] = _as_reference(reference, method, arranged, channel)
 
-    pixels = _flattened(arranged.data, axes)
+    pixels = folded_into(arranged.data, axes)
     values = method.function(pixels, **keywords)
     attrs = {key: it for key, it in array.attrs.items() if key not in STALE and not str(key).startswith("STATISTICS_")}
     if values.ndim < pixels.ndim:
@@ -218,11 +218,6 @@ def _arranged(array: xr.DataArray, method: Method) -> tuple[xr.DataArray, str]:
     return array.transpose(..., *(named[axis] for axis in own)), "N" * (array.ndim > len(own)) + own
 
 
-def _flattened(data: Any, axes: str) -> Any:
-    own = data.shape[1 - len(axes) :]
-    return data.reshape(math.prod(data.shape) // math.prod(own), *own) if data.ndim > len(axes) else data
-
-
 def _with_dims(mask: Any, array: xr.DataArray, channel: Hashable) -> Any:
     """A mask with no labels lies as the array does: all of it, all but its channels, its volumes, or its y and x."""
     named = _named(array)
@@ -271,7 +266,7 @@ def _as_reference(array: xr.DataArray, method: Method, image: xr.DataArray, chan
         places = _places(array, channel, image.indexes[channel])
         array = array if places is None else array.isel({channel: places})  # as of another sensor: by position
     arranged, axes = _arranged(array.transpose(..., *image.dims, missing_dims="ignore"), method)
-    data, nodata = _flattened(arranged.data, axes), _nodata_in(array, _stated_nodata(array), None)
+    data, nodata = folded_into(arranged.data, axes), _nodata_in(array, _stated_nodata(array), None)
     if nodata is None:
         return data
     return np.ma.masked_equal(data, nodata) if array.chunks is None else data.map_blocks(np.ma.masked_equal, nodata)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..files import FileError
-from ..mapping.mapping import Mapping
+from ..mapping.mapping import Mapping, apply_described, learned_by
 from ..mapping.steady.steady import Steady
 from ..methods.convert_color import convert_color
 from ..methods.declaring import METHODS
@@ -16,6 +16,7 @@ from ..methods.stretch import stretch
 from ..planning.layout import Array, usual_range
 from ..video import pixels
 from ..video.coding import coding_of
+from .arguments import reference_colors
 from .job import Job
 
 NOT_FOR_VIDEO = ("dtype", "axes", "order")
@@ -67,7 +68,7 @@ class FrameEnhancer:
             stated = {"bits": 16} if depth > 8 else {}
         keywords = stated | job.shared | job.own | mask
         if job.declared.takes_reference and job.declared.mixes_channels:
-            keywords["reference"] = job.reference_colors()
+            keywords["reference"] = reference_colors(job)
         elif job.declared.takes_reference:
             keywords["reference"] = self._reference(np.dtype(np.uint8 if depth <= 8 else np.uint16), stated)
         self._enhance = _frame_function(job.method, self._smoothing, keywords)
@@ -75,7 +76,7 @@ class FrameEnhancer:
     def _reference(self, dtype: np.dtype[Any], stated: dict[str, Any]) -> Array:
         """As the frames are: luma or RGB, at their depth and in their range."""
         assert self._job.reference
-        picture = self._job.reference.in_order(bgr=False)
+        picture = self._job.reference.picture.in_order(bgr=False)
         own = (0, 2**picture.bits - 1) if picture.bits else usual_range(picture.pixels.dtype.name)
         unit = np.atleast_3d(stretch(picture.pixels, in_range=own, dtype=np.float32, device=self._job.shared["device"]))
         rgb = unit[..., :3] if unit.shape[2] >= 3 else unit[..., [0, 0, 0]]
@@ -94,7 +95,7 @@ def _frame_function(method: str, smoothing: float, keywords: dict[str, Any]) -> 
 def _through_mapping(
     mapping: Mapping, keywords: dict[str, Any], rgb: Array, time: float | None, out: Array | None = None
 ) -> Array:
-    learned = mapping._learned
+    learned = learned_by(mapping)
     is_grey, step = learned.bands == (1,), -1 if learned.call.keywords.get("order") == "bgr" else 1
 
     def arranged(pixels: Array) -> Array:
@@ -102,5 +103,5 @@ def _through_mapping(
         return np.moveaxis(pixels[..., :3], 2, 0) if is_grey else pixels[..., :3][..., ::step]
 
     described = {"axes": "NYX" if is_grey else "YXC", "out": None if out is None else arranged(out)}
-    result: Array = mapping._apply(arranged(rgb), keywords | described)
+    result: Array = apply_described(mapping, arranged(rgb), keywords | described)
     return result

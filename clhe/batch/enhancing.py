@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,6 +12,7 @@ from .. import files, selection
 from ..files import FileError, Picture
 from ..video.containers import HOW_TO_INSTALL
 from .advice import TRY_PERCENTILES, better_method, is_crowded
+from .applying import enhanced
 from .job import INPUT_ERRORS, Job, cause_of
 from .joint import fit_files
 from .paths import Item
@@ -45,7 +47,8 @@ class Enhancer:
         pictures = [item for item in items if not item.is_video]
         if counted is not None:
             sources = [item._replace(problem=None) for item in counted if not item.source.is_dir()]
-            self._job.mapping, fitted = fit_files(self._job, sources, self._listener, "--joint")
+            mapping, fitted = fit_files(self._job, sources, self._listener, "--joint")
+            self._job = replace(self._job, mapping=mapping, pools=True)
             readable = {item.source for item in fitted}
             pictures = [item for item in pictures if item.source in readable or item.source.is_dir()]
         return self._pictures(pictures) + sum(self._video(item) for item in items if item.is_video)
@@ -76,8 +79,8 @@ class Enhancer:
         return done
 
     def _prepare(self, items: list[Item]) -> None:
-        self._job.overwrites = True
-        self._job.folder = next(each for each in items[0].target.absolute().parents if each.is_dir())
+        folder = next(each for each in items[0].target.absolute().parents if each.is_dir())
+        self._job = replace(self._job, overwrites=True, folder=folder)
 
     def _pictures(self, items: list[Item]) -> int:
         # A lone file that is large gets the bar that several files would share.
@@ -98,7 +101,7 @@ class Enhancer:
         self._advised += 1
         advises = self._advised <= ADVISED_PICTURES
         advice = better_method(picture) if advises and self._is_default_method else None
-        result = self._job.enhance(picture)
+        result = enhanced(self._job, picture)
         if advises and not advice and self._could_trim() and is_crowded(result, self._job.shared.get("out_range")):
             advice = TRY_PERCENTILES
         advance()

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..files import FileError, Picture, spool
 from ..planning.layout import Array
+from .applying import enhanced
 from .job import INPUT_ERRORS, Job, cause_of
 from .paths import Item
 
@@ -34,7 +35,7 @@ def enhanced_slices(job: Job, items: list[Item], advance: Callable[[], None]) ->
     if None not in positions:
         slices = [each for _, each in sorted(zip(positions, slices, strict=True), key=lambda pair: pair[0] or 0)]
 
-    volume = job.enhance(_volume_of([picture for _, picture in slices], job.folder))
+    volume = enhanced(job, _volume_of([picture for _, picture in slices], job.folder))
 
     def slice_of(picture: Picture, pixels: Array) -> Picture:
         valid = None if volume.valid is None else picture.valid

@@ -7,12 +7,14 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, ExitStack, closing
+from dataclasses import replace
 from typing import Generic, NamedTuple, TypeVar
 
 from .. import files, selection
 from ..cores import usable_cores
 from ..errors import DeviceError
 from ..files import Picture
+from .applying import rehearse
 from .job import INPUT_ERRORS, Job, cause_of
 from .paths import Item
 
@@ -109,7 +111,7 @@ class _Attempts(Generic[T]):
                     yield self._left.pop(index), answer[0]
 
         # Otherwise each child would load or compile the same kernels.
-        self._job.on(device).rehearse(files.glance(self._items[0].source))
+        rehearse(replace(self._job, shared=self._job.shared | {"device": device}), files.glance(self._items[0].source))
         processes = stack.enter_context(Processes(count, attempt, tidy_up))
         return outcomes()
 
@@ -133,7 +135,7 @@ class _Attempts(Generic[T]):
             stack.callback(pool.shutdown, wait=False, cancel_futures=True)
             if len(items) == 1 and not items[0].problem:  # the driver starts while the only file is decoded
                 blank = files.glance(items[0].source)
-                pool.submit(self._job.rehearse, blank)
+                pool.submit(rehearse, self._job, blank)
             futures = deque(pool.submit(attempt, item) for item in items)
             for item in items:
                 while not wait([futures[0]], timeout=0.1).done:

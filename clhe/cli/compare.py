@@ -10,6 +10,8 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from .. import __version__, selection
+from ..batch.applying import function_for
+from ..batch.arguments import arguments_for
 from ..batch.job import INPUT_ERRORS, cause_of
 from ..diagnostics import machine, verdicts
 from ..diagnostics.cases import difference
@@ -62,8 +64,8 @@ def compare(
     source = file.name if file else "a made-up scene"
     try:
         picture = job.read(file) if file else Picture(scene(1080, 1920, 3), "NPY", "YXC")
-        pixels, keywords = job.call(picture)
-        method = partial(job.function(picture), **keywords)
+        pixels, keywords = arguments_for(job, picture)
+        method = partial(function_for(job, picture), **keywords)
         expected = method(pixels)
     except INPUT_ERRORS as error:
         complain(f"{file or source}: {cause_of(error)}")

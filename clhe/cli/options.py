@@ -141,15 +141,8 @@ class JobFlags:
         shared["device"] = on or self.chosen_device()
         if self.mask and not self.mask_file:
             shared["mask"] = "alpha"
-        return Job(
-            method,
-            own,
-            shared,
-            mask=self.mask_file,
-            reference=self.reference,
-            max_pixels=self.max_pixels,
-            rescales=self.rescale,
-        )
+        job = Job(method, own, shared, max_pixels=self.max_pixels, rescales=self.rescale)
+        return job.with_helpers(self.mask_file, self.reference)
 
     def job_applying(self, path: Path) -> Job:
         shared = self.shared_keywords()
@@ -165,7 +158,8 @@ class JobFlags:
         except (OSError, ValueError) as error:
             raise UsageError(f"{path}: {cause_of(error)}" if isinstance(error, OSError) else str(error)) from error
         shared |= {"device": self.chosen_device()} | ({"mask": "alpha"} if self.mask and not self.mask_file else {})
-        return Job.applying(mapping, shared, mask=self.mask_file, max_pixels=self.max_pixels, rescales=self.rescale)
+        job = Job(self.chosen_method, {}, shared, max_pixels=self.max_pixels, rescales=self.rescale)
+        return job.applying(mapping).with_helpers(self.mask_file, None)
 
     def shared_keywords(self) -> dict[str, Any]:
         given = {

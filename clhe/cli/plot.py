@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from ..batch.applying import enhanced
+from ..batch.arguments import arguments_for, own_keywords
 from ..batch.job import INPUT_ERRORS, Job, cause_of
 from ..errors import UsageError
 from ..files import Picture
@@ -49,8 +51,8 @@ def plot(
             settings = [f"{name.replace('_', ' ')} {value}" for name, value in job.own.items()]
             label = ", ".join([job.method, *settings, *([flags.color] if flags.color else [])])
             before = before.in_order(bgr=False)
-            keywords, curves = job.call(before).keywords, _curves_of(job, before)
-            figure = figures.before_and_after(file.name, label, before, job.enhance(before), keywords, curves)
+            keywords, curves = arguments_for(job, before).keywords, _curves_of(job, before)
+            figure = figures.before_and_after(file.name, label, before, enhanced(job, before), keywords, curves)
     except INPUT_ERRORS as error:
         complain(f"{file}: {cause_of(error)}")
         raise typer.Exit(FAILED) from error
@@ -60,10 +62,10 @@ def plot(
 
 def _curves_of(job: Job, picture: Picture) -> tuple[Array, Array] | None:
     """None for a method that has none, and for a stack whose images would each have their own."""
-    pixels, keywords = job.call(picture)
+    pixels, keywords = arguments_for(job, picture)
     if not job.declared.has_curves or "N" in (keywords["axes"] or ""):
         return None
-    return fit(job.declared.function, pixels, **job.own_keywords(picture), **keywords).curves()
+    return fit(job.declared.function, pixels, **own_keywords(job, picture), **keywords).curves()
 
 
 def check_figure_path(path: Path, force: bool) -> None:
@@ -90,6 +92,6 @@ def _every_result(flags: JobFlags, picture: Picture) -> dict[str, dict[str, Arra
         for method in methods:
             for mode in modes:
                 job = replace(flags, method=method, color=mode).job(any_method=True)
-                results[method][mode if colors > 1 else "grey"] = thumbnail(job.enhance(picture))
+                results[method][mode if colors > 1 else "grey"] = thumbnail(enhanced(job, picture))
                 advance()
     return results

@@ -6,6 +6,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from functools import cache as once
 from pathlib import Path
 from typing import Annotated
@@ -114,8 +115,7 @@ def run(
         )
     extension = None if format is None else extension_for(format)
     with Pipes(inputs, output) as pipes:
-        job = flags.job_applying(mapping) if mapping else flags.job()
-        job.workers = jobs
+        job = replace(flags.job_applying(mapping) if mapping else flags.job(), workers=jobs)
         pipes.open()
         listener = Listener(lambda line: complain(pipes.named(line)), _no_progress if quiet else progress)
         naming = Naming(pipes.output, mapping.stem if mapping else job.method, extension)

@@ -153,3 +153,13 @@ class Mapping:
             return str(stated)
         is_colour = single == "YX" and len(shape) == 3 and shape[2] <= 4
         return None if is_colour else {len(single): single, len(single) + 1: "N" + single}.get(len(shape))
+
+
+def apply_described(mapping: Mapping, image: Any, keywords: dict[str, Any]) -> Any:
+    """Return an image through a mapping. `keywords` are shared ones that describe it, in place of the fitted ones."""
+    return mapping._apply(image, keywords)
+
+
+def learned_by(mapping: Mapping) -> Learned:
+    """Return all that a mapping consists of."""
+    return mapping._learned

@@ -147,6 +147,16 @@ class Steady:
         return lasting
 
 
+def next_frame(steady: Steady, frame: Any, keywords: dict[str, Any]) -> Any:
+    """Return the next frame enhanced. `keywords` are shared ones that describe this frame alone."""
+    return steady._next(frame, None, keywords)
+
+
+def keywords_of(steady: Steady) -> dict[str, Any]:
+    """Return the keywords that it was made with."""
+    return dict(steady._keywords)
+
+
 def _release() -> str:
     return str(sys.modules["clhe"].__version__)
 

@@ -1,0 +1,84 @@
+"""From what the library returns to a picture again, with metadata that fits it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..files import Picture, spool
+from ..mapping.mapping import learned_by
+from ..planning.layout import Array, filler_in, usual_range
+from .arguments import Arguments
+from .job import Job
+
+
+def room_for_result(job: Job, picture: Picture, arguments: Arguments) -> Array | None:
+    """Return where the result is to be written, or None to leave that to the library.
+
+    That is the pixels themselves if nothing needs them afterwards, since new memory takes longer than the kernels.
+    Otherwise a spooled picture gets a spooled result.
+    """
+    pixels, keywords = arguments
+    axes, dtype = keywords["axes"], np.dtype(keywords.get("dtype") or pixels.dtype)
+    is_alike = dtype == pixels.dtype and keywords["color"] != "gray" and picture.channels <= 4
+    is_spooled = spool.is_spooled(pixels)
+    is_usable = is_spooled or (pixels.flags.writeable and pixels.flags.c_contiguous)  # a .npy file shows its order
+    if is_alike and is_usable and job.overwrites and job.declared.has_tables:
+        return pixels
+    if not is_spooled:
+        return None
+    drops_channels = keywords["color"] == "gray" and picture.channels >= 3
+    shape = tuple(size for axis, size in zip(axes, pixels.shape, strict=False) if axis != "C" or not drops_channels)
+    return spool.beside(pixels, shape, dtype)
+
+
+def picture_of(job: Job, picture: Picture, arguments: Arguments, result: Array) -> Picture:
+    """Return the picture with the result for its pixels."""
+    pixels, keywords = arguments
+    if picture.is_stored_value and picture.valid is not None:
+        result[~picture.valid] = (keywords.get("out_range") or (0,))[0]
+        picture = replace(picture, valid=None)
+    if picture.format == "TIFF":
+        picture = replace(picture, nodata=_nodata_used(job, picture, keywords))
+    if result.ndim < pixels.ndim:
+        new = _as_grey(picture, result, keywords["alpha"])
+    else:
+        new = replace(picture, pixels=result.reshape(picture.pixels.shape))
+        if picture.channels > 4 and picture.alpha and picture.axes and picture.format == "TIFF":
+            new.planes[-1] = _alpha_as(picture, result.dtype)  # the library takes it for one more band
+    if result.dtype.name == pixels.dtype.name:
+        return new
+    nodata = None if new.nodata is None else filler_in(result.dtype, new.nodata, keywords.get("out_range"))
+    return replace(new, nodata=nodata, bits=None)
+
+
+def _nodata_used(job: Job, picture: Picture, keywords: dict[str, Any]) -> Any:
+    """Return the user's nodata value, or else the file's, or else the one that a mapping was fitted with."""
+    if job.mapping and keywords["nodata"] is None:
+        return learned_by(job.mapping).call.keywords.get("nodata", picture.nodata)
+    return job.shared.get("nodata", picture.nodata)
+
+
+def _alpha_as(picture: Picture, dtype: np.dtype[Any]) -> Array:
+    alpha: Array = picture.planes[-1]
+    if dtype.name == alpha.dtype.name:
+        return alpha
+    opaque = usual_range(dtype.name)[1]
+    gain = np.float32(opaque / (2**picture.bits - 1 if picture.bits else usual_range(alpha.dtype.name)[1]))
+
+    def rescaled(band: Array) -> Array:
+        scaled: Array = band * gain
+        return (scaled if dtype.kind == "f" else np.rint(np.nan_to_num(scaled).clip(0, opaque))).astype(dtype)
+
+    return spool.by_bands(rescaled, alpha, alpha.ndim - 2)
+
+
+def _as_grey(picture: Picture, grey: Array, keep_alpha: bool) -> Picture:
+    axes, grey = picture.known_axes, grey.reshape(picture.planes.shape[1:])
+    notes = picture.notes + ["the ICC profile describes colour, so the grey result has none"] * bool(picture.icc)
+    new = replace(picture, icc=None, notes=notes, pixels=grey, axes=axes.replace("C", ""))
+    if keep_alpha and picture.channels == 4:
+        shape = tuple(2 if axis == "C" else size for axis, size in zip(axes, picture.pixels.shape, strict=True))
+        new = replace(new, pixels=spool.beside(picture.pixels, shape, grey.dtype), axes=axes)
+        new.planes[0], new.planes[1] = grey, _alpha_as(picture, grey.dtype)
+    return new
