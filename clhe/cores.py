@@ -1,4 +1,4 @@
-"""Spreads the coding of one large picture over the CPU's cores."""
+"""Spreads work on one large picture over the CPU's cores."""
 
 import os
 from collections import deque

@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import replace
 from typing import Generic, NamedTuple, TypeVar
 
-from .. import files, selection
+from .. import files, selection, writing
 from ..cores import usable_cores
 from ..errors import DeviceError
 from ..files import Picture
@@ -101,7 +101,7 @@ class _Attempts(Generic[T]):
 
         def tidy_up(pid: int, unfinished: Sequence[int]) -> None:
             for index in unfinished:
-                files.remove_unfinished_of(pid, self._items[index].target.parent)
+                writing.remove_unfinished_of(pid, self._items[index].target.parent)
 
         def outcomes() -> Iterator[tuple[Item, T | _Failure]]:
             for index, answer in _in_order(processes.outcomes(list(self._left))):

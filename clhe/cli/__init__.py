@@ -13,7 +13,7 @@ from typing import Annotated
 
 import typer
 
-from .. import __version__, files
+from .. import __version__, files, writing
 from ..backends.opencl.building import foreign_caches
 from ..batch import workers
 from ..errors import DeviceError, UsageError
@@ -76,7 +76,7 @@ def main() -> None:
     except SystemExit as stop:
         # A codec or a kernel cannot be interrupted, so after a signal such a worker is left behind.
         if isinstance(stop.code, int) and stop.code > 128 and workers.still_busy(PATIENCE):
-            files.remove_unfinished()
+            writing.remove_unfinished()
             foreign_caches.remove_own_markers()
             os._exit(stop.code)
         raise

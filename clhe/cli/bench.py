@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import __version__, files, selection
+from .. import __version__, selection, writing
 from ..diagnostics import machine, sweeps, verdicts
 from ..diagnostics.sweeps import NAMED_SIZES, Row, Size
 from ..diagnostics.timing import Timing
@@ -75,7 +75,7 @@ def bench(
         for sentence in ("", *verdict):
             say(sentence)
     if csv_path:
-        files.replace_whole(csv_path, partial(_write_csv, own_rows, method))
+        writing.replace_whole(csv_path, partial(_write_csv, own_rows, method))
     if plot_path:
         from . import bench_figure, figures
 

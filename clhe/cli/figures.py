@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from .. import files
+from .. import writing
 from ..files import Picture
 from ..planning.layout import Array, Range
 from .terminal import printable
@@ -26,7 +26,9 @@ CLIPPED = {"black": (0.1, 0.45, 1.0), "white": (1.0, 0.1, 0.1)}  # the colours t
 def save(figure: Figure, path: Path) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
-        files.replace_whole(path, lambda temporary: figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=110))
+        writing.replace_whole(
+            path, lambda temporary: figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=110)
+        )
 
 
 def thumbnail(picture: Picture, side: int = 480, levels: Range | None = None) -> Array:

@@ -5,15 +5,14 @@ range, with NaN wherever no table applied, and those samples are then taken from
 full precision.
 """
 
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache, reduce
 from typing import TypeVar
 
 import numpy as np
 
 from ..backends.interface import Backend, Piece, Stages
+from ..cores import map_on_cores, usable_cores
 from ..planning.layout import DTYPE_RANGES, FLOAT_MAX, Array
 from ..planning.plan import BLACK, GAPS, HIGHEST, LATTICE_SIDE, LOWEST, NO_EXTREMES, SAMPLES, WHITE, Plan
 from ..planning.shifting import Shifting, unit_scales_for
@@ -97,17 +96,14 @@ def _has_far_samples(extremes: Array | None) -> bool:
 def _in_blocks(work: Callable[..., T], *pieces: Piece) -> list[T]:
     """NumPy lets other threads run while it converts, and one thread cannot fill the memory bus."""
     blocks = pieces[0].blocks(BLOCK)
-    threads = min(len(blocks) // 4 + 1, os.cpu_count() or 1, MOST_THREADS)
+    threads = min(len(blocks) // 4 + 1, usable_cores(), MOST_THREADS)
     rows = list(zip(blocks, *(each.blocks(BLOCK, like=pieces[0]) for each in pieces[1:]), strict=True))
 
     def share(nth: int) -> list[T]:
         with np.errstate(all="ignore"):
             return [work(*row) for row in rows[nth * len(rows) // threads : (nth + 1) * len(rows) // threads]]
 
-    if threads == 1:
-        return share(0)
-    with ThreadPoolExecutor(threads) as pool:
-        return [result for results in pool.map(share, range(threads)) for result in results]
+    return [result for results in map_on_cores(share, range(threads)) for result in results]
 
 
 def _block_extremes(plan: Plan, block: Piece) -> Array:

@@ -12,6 +12,7 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
+from ..writing import replace_together
 from . import sidecars
 from .adapting import fit
 from .formats import FORMATS, UNREAD, WRITTEN
@@ -29,15 +30,11 @@ __all__ = [
     "format_by_content",
     "format_by_name",
     "read",
-    "replace_whole",
     "write",
 ]
 
 
 SIGNATURE_BYTES = 352
-
-_RUN = os.urandom(4).hex()  # tells our temporary files from those of another machine on the same disk
-_unfinished: set[Path] = set()
 
 
 def format_by_content(path: Path) -> str | None:
@@ -133,7 +130,7 @@ def write(
     fills: dict[Path, Callable[[Path], object]] = {path: lambda new: FORMATS[name].codec.write(picture, new, quality)}
     fills |= {each: partial(Path.write_bytes, data=content) for each, content in beside.written.items()}
     try:
-        _replace_together(fills)
+        replace_together(fills)
     except (FileError, MemoryError, OSError):
         raise
     except Exception as error:  # as do encoders, for metadata that they cannot store
@@ -141,56 +138,3 @@ def write(
     for stale in beside.removed:
         stale.unlink(missing_ok=True)
     return losses + beside.notes
-
-
-def replace_whole(path: Path, fill: Callable[[Path], object]) -> None:
-    _replace_together({path: fill})
-
-
-def _replace_together(fills: dict[Path, Callable[[Path], object]]) -> None:
-    """Fill temporary files and only then rename them, so that a failure leaves every path as it was."""
-    temporaries = {
-        path: path.with_name(f"{_temporary_prefix(os.getpid())}{os.urandom(4).hex()}.part") for path in fills
-    }
-    _unfinished.update(temporaries.values())
-    try:
-        for path, temporary in temporaries.items():
-            if not path.parent.is_dir():
-                path.parent.mkdir(parents=True, exist_ok=True)
-            fills[path](temporary)
-            with contextlib.suppress(FileNotFoundError):
-                _prepare_to_replace(path, temporary)
-        for path, temporary in temporaries.items():
-            temporary.replace(path)
-            _unfinished.discard(temporary)
-    finally:
-        for temporary in _unfinished.intersection(temporaries.values()):
-            temporary.unlink(missing_ok=True)
-            _unfinished.discard(temporary)
-
-
-def _prepare_to_replace(old: Path, new: Path) -> None:
-    mode = old.stat().st_mode
-    if not stat.S_ISREG(mode):
-        raise FileError(f"{old} is not a regular file")
-    with new.open("rb+") as file:  # the old file must not go before the new one is on the disk
-        os.fsync(file.fileno())
-    new.chmod(mode)
-
-
-def _temporary_prefix(process: int) -> str:
-    return f".clhe-{_RUN}-{process}-"
-
-
-def remove_unfinished() -> None:
-    """For a process that is about to exit without waiting for its writers."""
-    for path in list(_unfinished):
-        with contextlib.suppress(OSError):
-            path.unlink()
-
-
-def remove_unfinished_of(child: int, folder: Path) -> None:
-    """Remove what a forked process was writing when it was killed."""
-    with contextlib.suppress(OSError):
-        for path in folder.glob(f"{_temporary_prefix(child)}*.part"):
-            path.unlink()

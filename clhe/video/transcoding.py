@@ -13,7 +13,8 @@ from typing import Any, NamedTuple, TypeVar
 import av
 import av.logging
 
-from ..files import FileError, replace_whole
+from ..files import FileError
+from ..writing import replace_whole
 from . import adts, decoding, streams, tags
 from .coding import coding_of, converted
 from .containers import TIMED_PACKETS, WRITERS, reader_of

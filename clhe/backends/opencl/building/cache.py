@@ -10,7 +10,7 @@ from pathlib import Path
 
 import platformdirs
 
-from ....writing import write_new, write_whole
+from ....writing import write_whole
 
 # Called when a program is not in the cache, so that a command can say what takes so long.
 before_compiling: Callable[[], None] = type(None)
@@ -22,7 +22,9 @@ def cache_folder(name: str = "clhe") -> Path:
 
 def is_writable(folder: Path) -> bool:
     try:
-        write_new(folder, b"").unlink()
+        # Not with tempfile, which on Windows takes a refusal for a name that is in use, and tries 2^31 others.
+        write_whole(trial := folder / os.urandom(8).hex(), b"")
+        trial.unlink()
     except OSError:
         return False
     return True
