@@ -5,9 +5,11 @@ from typing import Any
 
 import clhe
 
-from .mapping.learned import Call, Learned
+from .mapping.learned import FittedCall, Learned
 
 __all__ = ["Call", "Learned"]
+
+Call = FittedCall
 
 for _name in ("fitting", "learned", "luts", "mapping", "methods", "steady"):
     sys.modules[f"{__name__}.{_name}"] = sys.modules[__name__]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends.interface import Handle, Piece, Replay, Stages, UnpreparedError
+from ..backends.interface import BoundScript, Handle, Piece, Stages, UnpreparedError
 from ..backends.opencl.drivers import forks
 from ..engine.narrowing import needs_narrowing
 from ..engine.recipes import Recipe
@@ -36,7 +36,7 @@ CountsShape = Callable[[Operands, Plan], tuple[int, ...]]
 
 
 class _Prepared(NamedTuple):
-    replay: Replay
+    bound_script: BoundScript
     layout: Layout
     numbers: Numbers
     result_shape: tuple[int, ...]
@@ -79,15 +79,21 @@ def call(
 
     result = _run(given, plan, watched, counts_shape)
     # The commands stand for the whole call only if they ran once, on the caller's own arrays.
-    if len(used) == 1 and used[0].replay and not needs_narrowing(plan, Piece(image, None, result)):
+    if len(used) == 1 and used[0].bound_script and not needs_narrowing(plan, Piece(image, None, result)):
         if known:
-            used[0].replay.learn_from(known.replay)
+            used[0].bound_script.learn_from(known.bound_script)
         if len(calls) >= MOST_CALLS:
             for old in list(calls)[: MOST_CALLS // 4]:
                 calls.pop(old, None)
         layout, arrange_result = given.layout, None if counts_shape else _arranger(kind, given.result_layout(plan))
         calls[key] = _Prepared(
-            used[0].replay, layout, plan.numbers, result.shape, result.dtype, _arranger(kind, layout), arrange_result
+            used[0].bound_script,
+            layout,
+            plan.numbers,
+            result.shape,
+            result.dtype,
+            _arranger(kind, layout),
+            arrange_result,
         )
     return result
 
@@ -130,7 +136,7 @@ def _key(name: Hashable, kind: Kind, image: Any, keywords: dict[str, Any], numbe
 
 
 def _repeat(known: _Prepared, kind: Kind, image: Any, keywords: dict[str, Any], number_checks: NumberChecks) -> Any:
-    replay, layout, numbers, result_shape, result_dtype, arrange_image, arrange_result = known
+    bound_script, layout, numbers, result_shape, result_dtype, arrange_image, arrange_result = known
     mask = result = None
     for name, value in keywords.items():
         if name in number_checks:
@@ -143,16 +149,16 @@ def _repeat(known: _Prepared, kind: Kind, image: Any, keywords: dict[str, Any], 
             mask = value if kind.has_own_device else arranged_mask(value, layout)
     pixels = arrange_image(image)
     if arrange_result is None:
-        counts: Array = replay.run(Piece(pixels, mask), numbers)
+        counts: Array = bound_script.run(Piece(pixels, mask), numbers)
         return counts.astype(result_dtype).reshape(result_shape)
     if result is None:
         result = kind.new_result(image, result_shape, result_dtype)
-    replay.run(Piece(pixels, mask, pixels if result is image else arrange_result(result)), numbers)
+    bound_script.run(Piece(pixels, mask, pixels if result is image else arrange_result(result)), numbers)
     return result
 
 
 def _arranger(kind: Kind, layout: Layout) -> Callable[[Any], Any]:
-    """Return the quickest function that makes an array fit for a replay."""
-    if kind.has_own_device:  # a replay reads only the array's buffer and events, and a view would take long to make
+    """Return the quickest function that makes an array fit for a script."""
+    if kind.has_own_device:  # a script reads only the array's buffer and events, and a view would take long to make
         return lambda array: array
     return itemgetter(layout.padding) if layout.padding else layout.arrange

@@ -73,22 +73,22 @@ class Step(NamedTuple):
 
 
 class UnpreparedError(Exception):
-    """A replay cannot serve these pixels. It has not written anything."""
+    """A script cannot serve these pixels. It has not written anything."""
 
 
-class Replay(Protocol):
+class BoundScript(Protocol):
     def run(self, piece: Piece, numbers: Numbers) -> Handle:
         """Do what the recipe did, on arrays of the same shapes, strides and dtypes, and give its `answer`, if any."""
 
-    def learn_from(self, other: "Replay") -> None:
-        """Adopt the branches that an earlier replay of the same call recorded, so that this one serves both."""
+    def learn_from(self, other: "BoundScript") -> None:
+        """Adopt the branches that an earlier script of the same call recorded, so that this one serves both."""
 
 
 class Stages(Protocol):
     """The stages of every method, bound to a plan and to some pixels."""
 
     rereads: bool  # whether each pass fetches the pixels anew
-    replay: Replay | None  # once a recipe has run, if it can be repeated without being planned again
+    bound_script: BoundScript | None  # once a recipe has run, if it can be repeated without being planned again
 
     def measure(self) -> Handle:
         """The bounds of the counted pixels; low is above high where there are none."""
@@ -145,7 +145,7 @@ class HostStages:
     """For stages whose handles are NumPy arrays already."""
 
     rereads = False
-    replay: Replay | None = None
+    bound_script: BoundScript | None = None
 
     def is_settled(self, bounds: Handle) -> bool:
         return bool(bounds[..., SETTLED].all())

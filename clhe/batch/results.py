@@ -66,11 +66,11 @@ def _alpha_as(picture: Picture, dtype: np.dtype[Any]) -> Array:
     opaque = usual_range(dtype.name)[1]
     gain = np.float32(opaque / (2**picture.bits - 1 if picture.bits else usual_range(alpha.dtype.name)[1]))
 
-    def rescaled(band: Array) -> Array:
-        scaled: Array = band * gain
+    def rescaled(strip: Array) -> Array:
+        scaled: Array = strip * gain
         return (scaled if dtype.kind == "f" else np.rint(np.nan_to_num(scaled).clip(0, opaque))).astype(dtype)
 
-    return spool.by_bands(rescaled, alpha, alpha.ndim - 2)
+    return spool.by_strips(rescaled, alpha, alpha.ndim - 2)
 
 
 def _as_grey(picture: Picture, grey: Array, keep_alpha: bool) -> Picture:

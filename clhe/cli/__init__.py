@@ -13,7 +13,7 @@ from typing import Annotated
 
 import typer
 
-from .. import __version__, files, writing
+from .. import __version__, writing
 from ..backends.opencl.building import foreign_caches
 from ..batch import workers
 from ..errors import DeviceError, UsageError

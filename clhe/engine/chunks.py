@@ -13,7 +13,7 @@ from dask.base import compute
 from dask.delayed import Delayed, delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from ..backends.interface import Handle, Piece, Replay, Step, fetch
+from ..backends.interface import BoundScript, Handle, Piece, Step, fetch
 from ..planning.layout import Array
 from ..planning.plan import Plan, Target
 from ..planning.ranges import Binning
@@ -65,7 +65,7 @@ class Chunks:
     """Stages whose handles are delayed. The device is looked up by the worker that runs each task."""
 
     rereads = True
-    replay: Replay | None = None
+    bound_script: BoundScript | None = None
 
     def __init__(self, plan: Plan, image: Any, mask: Any, device: Any) -> None:
         # The target is large, and only one task needs it.

@@ -2,7 +2,6 @@
 
 import contextlib
 import gzip
-import os
 import re
 import stat
 import zlib
@@ -14,7 +13,7 @@ from pathlib import Path
 
 from ..writing import replace_together
 from . import sidecars
-from .adapting import fit
+from .adapting import adapted
 from .formats import FORMATS, UNREAD, WRITTEN
 from .picture import Admit, FileError, Picture
 from .sidecars import Listings
@@ -125,7 +124,7 @@ def write(
     picture: Picture, path: Path, name: str, quality: int | None = None, listings: Listings | None = None
 ) -> list[str]:
     """Write in the format `name`, and tell what it could not hold."""
-    picture, losses = fit(picture, name)
+    picture, losses = adapted(picture, name)
     beside = sidecars.changes(picture, path, listings or Listings())
     fills: dict[Path, Callable[[Path], object]] = {path: lambda new: FORMATS[name].codec.write(picture, new, quality)}
     fills |= {each: partial(Path.write_bytes, data=content) for each, content in beside.written.items()}

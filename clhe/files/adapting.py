@@ -11,7 +11,7 @@ from .picture import FileError, Picture, rescale
 from .sidecars import holds_nodata
 
 
-def fit(picture: Picture, name: str) -> tuple[Picture, list[str]]:
+def adapted(picture: Picture, name: str) -> tuple[Picture, list[str]]:
     """The picture as a format can hold it, and a sentence on what that cost, if anything."""
     holds = FORMATS[name].holds
     lost: list[str] = []
@@ -37,7 +37,7 @@ def fit(picture: Picture, name: str) -> tuple[Picture, list[str]]:
 
 
 def _rescaled(picture: Picture, source: tuple[float, float], dtype: type) -> Picture:
-    pixels = spool.by_bands(lambda band: rescale(band, source, dtype), picture.pixels, picture.known_axes.index("Y"))
+    pixels = spool.by_strips(lambda strip: rescale(strip, source, dtype), picture.pixels, picture.known_axes.index("Y"))
     nodata = None if picture.nodata is None else int(rescale(np.array(picture.nodata), source, dtype))
     return replace(picture, pixels=pixels, nodata=nodata, bits=None)
 

@@ -17,7 +17,7 @@ import numpy as np
 from ..planning.layout import Array
 
 LARGE = 2**27  # bytes
-BAND = 2**22  # samples
+STRIP = 2**22  # samples
 TRIM_SECONDS = 0.01
 
 _folders: "weakref.WeakKeyDictionary[mmap.mmap, Path | None]" = weakref.WeakKeyDictionary()
@@ -57,17 +57,17 @@ def beside(array: Array, shape: tuple[int, ...], dtype: Any) -> Array:
     return np.empty(shape, dtype) if memory is None else empty(shape, dtype, _folders[memory])
 
 
-def by_bands(function: Callable[[Array], Array], pixels: Array, y: int, new_y: int | None = None) -> Array:
+def by_strips(function: Callable[[Array], Array], pixels: Array, y: int, new_y: int | None = None) -> Array:
     """For a function of single pixels. `y` is the axis of the rows, and `new_y` that of its result."""
     if not is_spooled(pixels):
         return function(pixels)
     new_y, height = y if new_y is None else new_y, pixels.shape[y]
-    step, result = max(BAND * height // pixels.size, 1), None
+    step, result = max(STRIP * height // pixels.size, 1), None
     for start in range(0, height, step):
-        band = function(np.array(pixels[(*[slice(None)] * y, slice(start, start + step))]))
+        strip = function(np.array(pixels[(*[slice(None)] * y, slice(start, start + step))]))
         if result is None:
-            result = beside(pixels, (*band.shape[:new_y], height, *band.shape[new_y + 1 :]), band.dtype)
-        result[(*[slice(None)] * new_y, slice(start, start + step))] = band
+            result = beside(pixels, (*strip.shape[:new_y], height, *strip.shape[new_y + 1 :]), strip.dtype)
+        result[(*[slice(None)] * new_y, slice(start, start + step))] = strip
     assert result is not None
     return result
 

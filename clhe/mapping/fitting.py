@@ -18,7 +18,7 @@ from ..planning.arguments import Settings
 from ..planning.layout import FLOAT_MAX, Array, Range
 from ..planning.operations import Rule
 from ..planning.plan import GAPS, HIGHEST, LEAST, LOWEST, MOST, Plan, pooled_extremes
-from .learned import Call, Learned, bands_of, in_step_with
+from .learned import FittedCall, Learned, bands_of, in_step_with
 from .mapping import Mapping
 
 # Calls a function on each image and its shared keywords, reading them anew, and gives its results.
@@ -81,7 +81,7 @@ class Fitter:
         self._bands = bands_of(given)
         keywords = {name: value for name, value in own.items() if name != "reference"}
         keywords |= _as_keywords(given.settings, self._bands)
-        self._call = Call(method.name, keywords, given.layout.dtype.name, given.layout.shape)
+        self._call = FittedCall(method.name, keywords, given.layout.dtype.name, given.layout.shape)
 
     def fit(self, visit: VisitImages) -> Mapping:
         extremes = None if self._plan.is_shifting_known else self._extremes(visit)

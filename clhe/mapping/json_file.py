@@ -18,7 +18,7 @@ from ..planning.plan import RANKS
 from ..planning.planner import MAX_TABLE_ENTRIES
 from ..planning.ranges import MAX_BINS
 from . import consistency
-from .learned import Call, Learned
+from .learned import FittedCall, Learned
 
 FORMAT, VERSION = "clhe mapping", 1
 LARGEST = 2**27  # bytes
@@ -102,7 +102,7 @@ def _learned(fields: dict[str, Any]) -> Learned:
     if NOT_KEPT & keywords.keys():
         raise ValueError(f"its keywords include one of {sorted(NOT_KEPT)}")
     shape = tuple(arguments.integer("shape", side, 1) for side in fields["shape"])
-    call = Call(method, keywords, arguments.choice("dtype", fields["dtype"], DTYPES), shape)
+    call = FittedCall(method, keywords, arguments.choice("dtype", fields["dtype"], DTYPES), shape)
     given, plan = call.first()
     images = arguments.integer("images", fields["images"], 1)
     rows = (images, plan.windows.separate_bands, plan.pixels.planes)

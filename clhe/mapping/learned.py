@@ -22,7 +22,7 @@ class SizeMismatchError(MismatchError):
     """The cause is the image's size."""
 
 
-class Call(NamedTuple):
+class FittedCall(NamedTuple):
     """The call that a mapping stands for. Planning it again tells how its tables are read."""
 
     method: str  # as the command names it
@@ -42,7 +42,7 @@ class Call(NamedTuple):
 
 
 class Learned(NamedTuple):
-    call: Call
+    call: FittedCall
     dtypes: tuple[str, ...]  # of all the images
     bands: tuple[int, ...]  # the numbers of colour channels that they had
     ranges: tuple[Range, ...]

@@ -16,13 +16,13 @@ from ..planning.layout import Array, Range
 from ..planning.plan import Plan
 from ..selection import Device
 from ..writing import write_whole
-from .learned import Call, Learned, MismatchError, bands_of, in_step_with
+from .learned import FittedCall, Learned, MismatchError, bands_of, in_step_with
 
 LARGEST_PREPARED = 2**20  # bytes of tables; a prepared call keeps them on the device
 
 
 class Mapping:
-    """The ranges and tables that `clhe.fit` found. Call it with an image. It can be pickled.
+    """The ranges and tables that `clhe.fit` found. FittedCall it with an image. It can be pickled.
 
     Examples
     --------
@@ -52,7 +52,7 @@ class Mapping:
         return self._learned._asdict() | {"call": self._learned.call._asdict()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._hold(Learned(**state)._replace(call=Call(**state["call"])))
+        self._hold(Learned(**state)._replace(call=FittedCall(**state["call"])))
 
     def __repr__(self) -> str:
         call = self._learned.call

@@ -61,13 +61,13 @@ def test_launches_fit_the_device_and_cover_the_image(name, size):
         schedule = launches.Schedule(work, plan.windows, box, limits, default_tuning(limits))
         counting, (apply,) = launches.count(schedule, plan.form.rule, None), launches.apply(schedule)
         for launch in (*counting, apply, *launches.tables(schedule, plan.form.rule, 1, False)):
-            group, tasks = launch.variant.group, [task for each in launch.dispatches for task in each.tasks]
+            group, tasks = launch.variant.group, [task for each in launch.task_ranges for task in each.tasks]
             assert tasks == list(range(len(tasks)))
             assert 1 <= group <= limits.max_work_group
             assert 0 < len(tasks) * group < 2**31
         # Each axis is covered once, in order, so the segments' lengths add up to the sides.
         assert np.diff(np.frombuffer(apply.segments, np.int32).reshape(-1, 4)[:, :2]).sum() == 1 + sum(size)
-        assert apply.dispatches[-1].tasks.stop >= min(limits.compute_units, size[0] * size[1] // 2**16)
+        assert apply.task_ranges[-1].tasks.stop >= min(limits.compute_units, size[0] * size[1] // 2**16)
         holes = dict(counting[0].variant.parameters)
         if counting[0].variant.kernels == "gpu":
             counters = work.planes * holes["bins"] * holes["copies"]

@@ -10,7 +10,7 @@ from PIL import Image
 from support import assert_same, assert_within, noise, photo, small
 
 import clhe
-from clhe.batch import job
+from clhe.batch import arguments
 
 IMAGE, LOOK = small(color=True)[:64, :96].copy(), photo("chelsea")[::4, ::4]
 MATCH = ("--method", "match-color", "--reference", "look.png")
@@ -26,8 +26,8 @@ def pictures(cli):
 
 
 def test_a_folder_of_any_depths_measures_the_reference_once(cli, monkeypatch):
-    measured, measure = [], job.measure_colors
-    monkeypatch.setattr(job, "measure_colors", lambda model: measured.append(model) or measure(model))
+    measured, measure = [], arguments.measure_colors
+    monkeypatch.setattr(arguments, "measure_colors", lambda model: measured.append(model) or measure(model))
     cli("run", "in", "-o", "out", *MATCH, "--strength", "0.8", "--jobs", "1")
     assert len(measured) == 1
     assert_same(np.asarray(Image.open("out/a.png")), clhe.match_color(IMAGE, LOOK, strength=0.8))

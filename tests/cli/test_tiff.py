@@ -248,7 +248,7 @@ def test_a_spooled_file_gets_the_same_bytes(cli, monkeypatch, settings, flags):
     flags = [*flags.split(), "--device", "numpy", "-f"]
     expected, folders, create = through(cli, STACK, *flags, **settings), [], spool.tempfile.TemporaryFile
     monkeypatch.setattr(spool, "LARGE", 1000)
-    monkeypatch.setattr(spool, "BAND", 5000)
+    monkeypatch.setattr(spool, "STRIP", 5000)
     monkeypatch.setattr(spool.tempfile, "TemporaryFile", lambda dir: folders.append(dir) or create(dir=dir))
     assert_same(through(cli, STACK, *flags, **settings), expected)
     assert set(folders) == {Path.cwd()}

@@ -12,13 +12,13 @@ from clhe.selection import backend_for, hardware_of, with_tuning
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16, thorough(np.float32)])
 @pytest.mark.parametrize("max_piece", [1500, 90])
-def test_bands_give_the_bytes_of_one_piece(opencl, method, dtype, max_piece):
+def test_pieces_give_the_bytes_of_one_piece(opencl, method, dtype, max_piece):
     image = small(dtype)[: 67 if max_piece > 100 else 9]
     expected = METHODS[method](image, device=opencl)
     assert_same(METHODS[method](image, out=image, device=with_tuning(opencl, max_piece=max_piece)), expected)
 
 
-def test_bands_of_volumes_batches_and_masks(opencl):
+def test_pieces_of_volumes_batches_and_masks(opencl):
     stack, banded = noise((5, 30, 40), np.uint16), with_tuning(opencl, max_piece=1000)
     for options in ({"axes": "ZYX"}, {"axes": "NYX"}, {"axes": "CYX", "color": "channels"}):
         options |= {"grid": 2, "mask": stack[0] > 9000}
@@ -57,7 +57,7 @@ def small_memory(monkeypatch):
 
 
 @pytest.mark.parametrize("scarce", ["image", "result"])
-def test_out_of_memory_retries_in_smaller_bands(opencl, small_memory, scarce):
+def test_out_of_memory_retries_in_smaller_pieces(opencl, small_memory, scarce):
     refused = small_memory(lambda purpose: 1500 if purpose == scarce else 10**9)
     assert_same(clhe.clahe(small(), device=with_tuning(opencl, transfer="copies")), clhe.clahe(small(), device="numpy"))
     assert refused

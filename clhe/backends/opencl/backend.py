@@ -15,7 +15,7 @@ from ...planning.arguments import Settings
 from ...planning.layout import layout_of
 from ...planning.operations import Operation
 from ...planning.plan import Numbers, Plan
-from ..interface import Handle, Piece, Replay, Stages, UnpreparedError, fetch
+from ..interface import BoundScript, Handle, Piece, Stages, UnpreparedError, fetch
 from . import bundled_pocl
 from .drivers import forks
 from .drivers.discovery import Hardware
@@ -147,7 +147,9 @@ class OpenCLBackend:
             raise
         if stages.is_repeatable and (self._queue is None or execution.is_reusable):
             execution.let_go()
-            stages.replay = _Replay(self, runtime, stages.script, execution if execution.is_reusable else None)
+            stages.bound_script = _BoundScript(
+                self, runtime, stages.script, execution if execution.is_reusable else None
+            )
         return result
 
     def recover(self, runtime: Runtime, execution: Execution | None, error: BaseException) -> None:
@@ -187,7 +189,7 @@ class OpenCLBackend:
         return True
 
 
-class _Replay:
+class _BoundScript:
     def __init__(self, backend: OpenCLBackend, runtime: Runtime, script: Script, execution: Execution | None) -> None:
         self._backend, self._runtime, self._script, self._execution = backend, runtime, script, execution
 
@@ -218,6 +220,6 @@ class _Replay:
         except (OutOfMemoryError, _DeadContextError) as error:  # a call that is planned anew can work round these
             raise UnpreparedError from error
 
-    def learn_from(self, other: Replay) -> None:
-        if isinstance(other, _Replay) and other._runtime is self._runtime:
+    def learn_from(self, other: BoundScript) -> None:
+        if isinstance(other, _BoundScript) and other._runtime is self._runtime:
             self._script.sequels = other._script.sequels | self._script.sequels

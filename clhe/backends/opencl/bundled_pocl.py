@@ -125,7 +125,7 @@ def binaries_without_machine_code(device: int) -> Iterator[bool]:
 
 
 def start(write_script: Callable[[str, bytes], Path | None]) -> Driver | None:
-    """Call this once, if possible before the platforms are listed. None if the driver is not the known one."""
+    """Command this once, if possible before the platforms are listed. None if the driver is not the known one."""
     if not _path():
         return None
     # Every PoCL reads the variable as it starts, so this one is started alone, before the loader starts the others.

@@ -13,7 +13,7 @@ from ....planning.plan import Numbers
 from ...interface import Piece
 from ..bindings import BareAddress
 from ..scheduling import structs
-from .kernel import IMAGE, IMAGE_VIEW, MASK, MASK_VIEW, NUMBERS, RESULT, RESULT_VIEW, Call
+from .kernel import IMAGE, IMAGE_VIEW, MASK, MASK_VIEW, NUMBERS, RESULT, RESULT_VIEW, Command
 from .memory import PAGE, OnDevice, Pool, view_of
 from .runtime import Runtime
 from .transfers import Copied, InPlace, Pinned, Pointer, Resident, Staging, Transfer, Uploaded, span
@@ -22,7 +22,7 @@ ALL_ROWS = 2**62
 BUFFER_OF = attrgetter("base_data")  # a PyOpenCL array
 
 # A call of a kernel, or one of the methods of Execution that take no argument.
-Action = Call | Callable[["Execution"], None]
+ScriptStep = Command | Callable[["Execution"], None]
 
 
 class Execution:
@@ -87,13 +87,13 @@ class Execution:
         self.numbers, key = numbers, (numbers, images)
         self.operands[NUMBERS] = self.pool.constants.get(key) or self.pool.keep(key, structs.numbers(*key))
 
-    def run(self, steps: Iterable[Action]) -> None:
+    def run(self, steps: Iterable[ScriptStep]) -> None:
         running = None
         for step in steps:
-            if type(step) is not Call:
+            if type(step) is not Command:
                 step(self)  # type: ignore[operator]
                 continue
-            tasks, rows_needed, rows_finished = step.dispatch
+            tasks, rows_needed, rows_finished = step.task_range
             if rows_needed and self.image.streams:
                 self.image.send(rows_needed)
                 self._lap("transfer")

@@ -1,4 +1,4 @@
-"""One device in one context: its queue, its kernels and the commands that are ready to go."""
+"""One device in one context: its queue, its kernels and the launches that are built."""
 
 from collections.abc import Callable
 from functools import cache, lru_cache
@@ -13,8 +13,8 @@ from ..building import foreign_caches, programs
 from ..drivers import forks
 from ..drivers.discovery import Hardware
 from ..scheduling import structs
-from ..scheduling.dispatches import Dispatch
 from ..scheduling.launches import Launch
+from ..scheduling.task_ranges import TaskRange
 from ..scheduling.variants import Variant
 from . import probe
 from .kernel import Kernel
@@ -24,12 +24,12 @@ from .transfers import Staging
 Planner = Callable[..., list[Launch]]
 
 
-class Command(NamedTuple):
+class BuiltLaunch(NamedTuple):
     """A launch whose kernel is built, and whose cells are on the device."""
 
     name: str
     kernel: Kernel
-    dispatches: list[tuple[Dispatch, bytes]]  # each with the first two parts of its Setup
+    task_ranges: list[tuple[TaskRange, bytes]]  # each with the first two parts of its Setup
     segments: cl.Buffer | None
     shape: tuple[int, ...]
 
@@ -45,7 +45,7 @@ class Runtime:
         self.pool = Pool(self.context, hardware, self.trust.odd_addresses)
         self.lock = forks.new_lock()
         self.is_dead = False
-        self.commands: Callable[..., list[Command]] = lru_cache(maxsize=256)(self._commands)
+        self.built: Callable[..., list[BuiltLaunch]] = lru_cache(maxsize=256)(self._built)
         # Work on a caller's queue outlives the call, so each queue has buffers of its own.
         self.pool_on = lru_cache(maxsize=8)(lambda queue: Pool(self.context, hardware, self.trust.odd_addresses))
         self.color_tables = cache(lambda: self.pool.upload(b"".join(map(bytes, color_tables())), "colour tables"))
@@ -55,17 +55,17 @@ class Runtime:
         self._loaded: set[Variant] = set()  # from the cache, rather than compiled by this process
         self._kernels: dict[tuple[Variant, str], Kernel] = {}
 
-    def _commands(self, planner: Planner, *arguments: Any) -> list[Command]:
-        commands = []
+    def _built(self, planner: Planner, *arguments: Any) -> list[BuiltLaunch]:
+        built = []
         for launch in planner(*arguments):
             kernel = self._kernel(launch.variant, launch.kernel)
             self._check_loops(launch)
-            calls = [
-                (each, structs.packed(structs.Start(each.tasks.start)) + launch.geometry) for each in launch.dispatches
+            ranges = [
+                (each, structs.packed(structs.Start(each.tasks.start)) + launch.geometry) for each in launch.task_ranges
             ]
             segments = self.pool.upload(launch.segments, "cells") if launch.segments else None
-            commands.append(Command(launch.kernel, kernel, calls, segments, launch.shape))
-        return commands
+            built.append(BuiltLaunch(launch.kernel, kernel, ranges, segments, launch.shape))
+        return built
 
     def _kernel(self, variant: Variant, name: str, may_retry: bool = True) -> Kernel:
         """Only a built kernel knows its limit, so build, ask, and shrink."""

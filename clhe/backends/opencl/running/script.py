@@ -3,7 +3,7 @@
 from ....planning.layout import Array
 from ....planning.plan import SETTLED
 from ...interface import UnpreparedError
-from .execution import Action, Execution
+from .execution import Execution, ScriptStep
 from .memory import OnDevice
 
 
@@ -11,7 +11,7 @@ class Script:
     """Steps to run in order. If the host then checks whether a range is settled, each answer has its own sequel."""
 
     def __init__(self) -> None:
-        self.steps: list[Action] = []
+        self.steps: list[ScriptStep] = []
         self.scratch_sizes: dict[str, int] = {}
         self.judged: OnDevice | None = None  # the bounds that are looked at after the steps
         self.sequels: dict[bool, Script] = {}  # by whether those were settled

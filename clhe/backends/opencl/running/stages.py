@@ -17,17 +17,17 @@ from ....planning.plan import RANKS, Plan
 from ....planning.ranges import Binning
 from ....planning.shifting import Shifting
 from ....planning.windows import Windows
-from ...interface import Handle, Piece, Replay, Step
+from ...interface import BoundScript, Handle, Piece, Step
 from ..limits import Limits, Tuning
 from ..scheduling import launches, sliding, structs
-from ..scheduling.dispatches import Dispatch
 from ..scheduling.launches import Box, Schedule
+from ..scheduling.task_ranges import TaskRange
 from ..scheduling.variants import Work, work_of
-from .execution import Action, Execution
+from .execution import Execution, ScriptStep
 from .host_tables import HostTables
-from .kernel import IMAGE, IMAGE_VIEW, MASK, MASK_VIEW, NUMBERS, RESULT, RESULT_VIEW, Call
+from .kernel import IMAGE, IMAGE_VIEW, MASK, MASK_VIEW, NUMBERS, RESULT, RESULT_VIEW, Command
 from .memory import OnDevice
-from .runtime import Command, Planner
+from .runtime import BuiltLaunch, Planner
 from .script import Script, are_settled
 from .transposing import turn_for
 from .zeroing import COUNTERS, Zeroing
@@ -50,7 +50,7 @@ def _schedule(
 
 class OpenCLStages:
     rereads = False
-    replay: Replay | None = None  # the backend sets it when the recipe has run
+    bound_script: BoundScript | None = None  # the backend sets it when the recipe has run
 
     def __init__(self, execution: Execution, tuning: Tuning, plan: Plan, piece: Piece) -> None:
         self._execution, self._runtime, self._plan, self._piece = execution, execution.runtime, plan, piece
@@ -78,19 +78,17 @@ class OpenCLStages:
             self._pixels = (*(source or (IMAGE, IMAGE_VIEW)), *masking, color_tables)
 
     def measure(self) -> OnDevice:
-        cells, merge = self._runtime.commands(launches.measure, self._schedule)
+        cells, merge = self._runtime.built(launches.measure, self._schedule)
         found, bounds = self._reserve("extremes", cells.shape), self._reserve("bounds", (*merge.shape, RANKS))
-        self._launch(cells, cells.segments, *self._pixels, found.purpose)
-        self._launch(merge, merge.segments, found.purpose, bounds.purpose)
+        self._start(cells, cells.segments, *self._pixels, found.purpose)
+        self._start(merge, merge.segments, found.purpose, bounds.purpose)
         return bounds
 
     def refine(self, step: Step, counts: Handle | None, bounds: Handle) -> OnDevice:
         shape, bins = bounds.shape[:-1], 0 if counts is None else counts.shape[-1]
-        (command,) = self._runtime.commands(
-            launches.refine, self._schedule, step, math.prod(shape), bins, _is_wide(counts)
-        )
+        (launch,) = self._runtime.built(launches.refine, self._schedule, step, math.prod(shape), bins, _is_wide(counts))
         refined = self._reserve(f"bounds after {step}", (*shape, RANKS + bins * (step.name == "rank")))
-        self._launch(command, self._numbers(shape[0]), self._buffer(counts), self._buffer(bounds), refined.purpose)
+        self._start(launch, self._numbers(shape[0]), self._buffer(counts), self._buffer(bounds), refined.purpose)
         return refined
 
     def is_settled(self, bounds: Handle) -> bool:
@@ -102,17 +100,17 @@ class OpenCLStages:
         return answer
 
     def count(self, bounds: Handle, binning: Binning | None = None) -> OnDevice:
-        commands = self._runtime.commands(launches.count, self._schedule, self._plan.form.operation, binning)
-        counts = slots = self._reserve(COUNTERS if self._has_gpu_kernels else "slots", commands[0].shape, np.uint32)
-        for command in commands:
-            if command.name == "count":
-                self._launch(command, command.segments, *self._pixels, self._buffer(bounds), slots.purpose)
-            elif command.name == "zero_counts":
-                self._zeroing = Zeroing(self._calls(command, slots.purpose), math.prod(slots.shape))
+        built = self._runtime.built(launches.count, self._schedule, self._plan.form.operation, binning)
+        counts = slots = self._reserve(COUNTERS if self._has_gpu_kernels else "slots", built[0].shape, np.uint32)
+        for launch in built:
+            if launch.name == "count":
+                self._start(launch, launch.segments, *self._pixels, self._buffer(bounds), slots.purpose)
+            elif launch.name == "zero_counts":
+                self._zeroing = Zeroing(self._commands(launch, slots.purpose), math.prod(slots.shape))
                 self._append([self._zeroing.before_counting])
             else:
-                counts = self._reserve("histograms", command.shape, np.uint32)
-                self._launch(command, command.segments, slots.purpose, counts.purpose)
+                counts = self._reserve("histograms", launch.shape, np.uint32)
+                self._start(launch, launch.segments, slots.purpose, counts.purpose)
         return counts
 
     def tables(self, counts: Handle | None, bounds: Handle) -> OnDevice:
@@ -122,12 +120,10 @@ class OpenCLStages:
             self._numbers(images)
             self._append([HostTables(self._plan, counts, bounds, tables)])
             return tables
-        (command,) = self._runtime.commands(launches.tables, self._schedule, rule, images, _is_wide(counts))
-        tables = self._reserve("tables", command.shape)
+        (launch,) = self._runtime.built(launches.tables, self._schedule, rule, images, _is_wide(counts))
+        tables = self._reserve("tables", launch.shape)
         wanted = (*map(self._buffer, target), struct.pack("i", target.cumulative.shape[1])) if target else ()
-        self._launch(
-            command, self._numbers(images), self._buffer(counts), self._buffer(bounds), tables.purpose, *wanted
-        )
+        self._start(launch, self._numbers(images), self._buffer(counts), self._buffer(bounds), tables.purpose, *wanted)
         return tables
 
     def apply(self, bounds: Handle, tables: Handle) -> None:
@@ -137,9 +133,9 @@ class OpenCLStages:
             self._append([zeroing.after_applying])
 
     def sum_products(self, bounds: Handle) -> Handle:
-        (command,) = self._runtime.commands(launches.sum_products, self._schedule)
-        of_cells = self._reserve("sums", command.shape, np.uint32)
-        self._launch(command, command.segments, *self._pixels, self._buffer(bounds), of_cells.purpose)
+        (launch,) = self._runtime.built(launches.sum_products, self._schedule)
+        of_cells = self._reserve("sums", launch.shape, np.uint32)
+        self._start(launch, launch.segments, *self._pixels, self._buffer(bounds), of_cells.purpose)
         return self.on_host(lambda words: words.sum(axis=1, dtype=np.int64), of_cells)
 
     def apply_matrices(self, bounds: Handle, matrices: Handle) -> None:
@@ -152,24 +148,24 @@ class OpenCLStages:
         self._write(launches.apply)
 
     def slide(self, bounds: Handle) -> None:
-        piece, whole, commands = self._piece, self._schedule, self._runtime.commands
+        piece, whole, built = self._piece, self._schedule, self._runtime.built
         core, bounds = piece.core or piece.sides, self._buffer(bounds)
         self._append([Execution.send_whole_image])
         # In place, every bin must be found before any pixel is written.
         for tile in [core] if piece.out is piece.image else sliding.cores(whole, core):
             inner, outer = self._schedule_for(*tile), self._schedule_for(*whole.windows.around(tile))
-            (write_bins,), (slide,) = commands(launches.write_bins, outer), commands(sliding.slide, inner)
+            (write_bins,), (slide,) = built(launches.write_bins, outer), built(sliding.slide, inner)
             bins, ranks, columns = (
                 self._reserve(purpose, (-(-size // 4),)).purpose
                 for purpose, size in sliding.buffer_sizes(inner, outer.box).items()
             )
-            self._launch(write_bins, write_bins.segments, *self._pixels, bounds, bins)
-            self._launch(slide, sliding.arguments(inner, outer.box), NUMBERS, bounds, bins, columns, ranks)
-            (apply,) = commands(launches.apply, inner)
+            self._start(write_bins, write_bins.segments, *self._pixels, bounds, bins)
+            self._start(slide, sliding.arguments(inner, outer.box), NUMBERS, bounds, bins, columns, ranks)
+            (apply,) = built(launches.apply, inner)
             # A tile's rows are not the result's, so none can be fetched early.
-            apply = apply._replace(dispatches=[(Dispatch(each.tasks), setup) for each, setup in apply.dispatches])
+            apply = apply._replace(task_ranges=[(TaskRange(each.tasks), setup) for each, setup in apply.task_ranges])
             arguments = NUMBERS, bounds, ranks, *self._to_clear(None)
-            self._launch(apply, apply.segments, *self._pixels, *arguments, RESULT, RESULT_VIEW, writes=True)
+            self._start(apply, apply.segments, *self._pixels, *arguments, RESULT, RESULT_VIEW, writes=True)
             self._append([Execution.let_signals_in])
         self._append([Execution.finish_result])
 
@@ -182,8 +178,8 @@ class OpenCLStages:
         return self._execution.download(handle)
 
     def _write(self, planner: Planner, *arguments: Any) -> None:
-        (command,) = self._runtime.commands(planner, self._schedule)
-        self._launch(command, command.segments, *self._pixels, *arguments, RESULT, RESULT_VIEW, writes=True)
+        (launch,) = self._runtime.built(planner, self._schedule)
+        self._start(launch, launch.segments, *self._pixels, *arguments, RESULT, RESULT_VIEW, writes=True)
         self._append([Execution.finish_result])
 
     def _to_clear(self, zeroing: Zeroing | None) -> tuple[Any, ...]:
@@ -204,10 +200,10 @@ class OpenCLStages:
         if turn is None:
             return None
         self.is_repeatable = self._execution.pool.alignment == 1  # or the view depends on the array's address
-        (command,) = self._runtime.commands(launches.transpose, self._schedule, turn.tasks)
+        (launch,) = self._runtime.built(launches.transpose, self._schedule, turn.tasks)
         copy = self._reserve("turned image", (-(-turn.view.end * array.dtype.itemsize // 4),))
         self._append([Execution.send_whole_image])
-        self._launch(command, turn.matrices, IMAGE, copy.purpose)
+        self._start(launch, turn.matrices, IMAGE, copy.purpose)
         return copy.purpose, turn.view.packed
 
     def _numbers(self, images: int) -> str:
@@ -232,14 +228,14 @@ class OpenCLStages:
             self._uploads[id(handle)] = handle, self._execution.pool.constant(handle, "bounds, counts or tables")
         return self._uploads[id(handle)][1]
 
-    def _launch(self, command: Command, *arguments: Any, writes: bool = False) -> None:
-        self._append(self._calls(command, *arguments, writes=writes))
+    def _start(self, launch: BuiltLaunch, *arguments: Any, writes: bool = False) -> None:
+        self._append(self._commands(launch, *arguments, writes=writes))
 
-    def _calls(self, command: Command, *arguments: Any, writes: bool = False) -> list[Call]:
-        kernel, levels = command.kernel, self._levels
-        return [Call(kernel, each, (setup + levels, *arguments), writes) for each, setup in command.dispatches]
+    def _commands(self, launch: BuiltLaunch, *arguments: Any, writes: bool = False) -> list[Command]:
+        kernel, levels = launch.kernel, self._levels
+        return [Command(kernel, each, (setup + levels, *arguments), writes) for each, setup in launch.task_ranges]
 
-    def _append(self, steps: Sequence[Action]) -> None:
+    def _append(self, steps: Sequence[ScriptStep]) -> None:
         self._open_script.steps += steps
         self._execution.run(steps)
 

@@ -5,7 +5,7 @@ on its way, since nothing reads them by then.
 """
 
 from .execution import Execution
-from .kernel import Call
+from .kernel import Command
 
 COUNTERS = "counters"  # the purpose of their buffer
 
@@ -13,7 +13,7 @@ COUNTERS = "counters"  # the purpose of their buffer
 class Zeroing:
     """The two steps of a script that keep track of the counters of one count."""
 
-    def __init__(self, clearing: list[Call], words: int) -> None:
+    def __init__(self, clearing: list[Command], words: int) -> None:
         self._clearing, self.words = clearing, words
         self._words_at_zero = 0  # before the count, and so again once its own are cleared
 

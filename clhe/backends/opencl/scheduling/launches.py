@@ -10,9 +10,9 @@ from ....planning.ranges import Binning
 from ....planning.windows import Windows
 from ...interface import Step
 from ..limits import Limits, Tuning, launch_limit
-from . import dispatches, structs, variants
+from . import structs, task_ranges, variants
 from .cells import Cuts, for_applying, for_counting, limit_cells, own_slots
-from .dispatches import Dispatch
+from .task_ranges import TaskRange
 from .variants import SAMPLE_SIZES, Variant, Work
 
 # Below these a task costs more to start than it saves. The first is in the units of `effort`, and was measured on
@@ -59,7 +59,7 @@ class Launch(NamedTuple):
 
     variant: Variant
     kernel: str
-    dispatches: list[Dispatch]
+    task_ranges: list[TaskRange]
     geometry: bytes
     steps: int  # roughly the most loop steps of one work-item, where the device has a limit
     segments: bytes = b""
@@ -76,7 +76,7 @@ def measure(schedule: Schedule) -> list[Launch]:
     variant, images = variants.measure(schedule.work, schedule.tuning), schedule.box.images
     cuts = [own_slots(axis) for axis in _limited(schedule, variant, _for_counting(schedule))]
     first = _over_cells(schedule, variant, "measure", cuts)
-    cells, rows = first.dispatches[-1].tasks.stop, (images, schedule.windows.separate_bands, schedule.work.planes)
+    cells, rows = first.task_ranges[-1].tasks.stop, (images, schedule.windows.separate_bands, schedule.work.planes)
     merge = Launch(
         variant, "merge_bounds", _at_once(math.prod(rows)), first.geometry, cells // images // variant.group + 16
     )
@@ -95,7 +95,7 @@ def count(schedule: Schedule, operation: Operation, binning: Binning | None) -> 
     launches = [counting := _over_cells(schedule, variant, "count", cuts, binning)._replace(shape=slots)]
     if is_gpu:
         clearing = _at_once(math.prod(slots[:-1]))
-        launches.insert(0, counting._replace(kernel="zero_counts", dispatches=clearing, steps=bins // variant.group))
+        launches.insert(0, counting._replace(kernel="zero_counts", task_ranges=clearing, steps=bins // variant.group))
     if any(axis.needs_merging for axis in cuts):
         # The kernel is in every rule's program, so a rule that has one spares a compilation.
         merger = variants.for_rows(
@@ -103,7 +103,7 @@ def count(schedule: Schedule, operation: Operation, binning: Binning | None) -> 
         )
         each = 256 if is_gpu else 4096  # bins of one task, as in kernels/common/merge.cl
         parts = math.prod(max(map(len, axis.windows)) for axis in cuts)
-        own = dispatches.evenly(math.prod(totals[:-1]) * -(-bins // each), MOST_MERGED // (parts * min(bins, each)))
+        own = task_ranges.evenly(math.prod(totals[:-1]) * -(-bins // each), MOST_MERGED // (parts * min(bins, each)))
         steps = (parts + 1) * (-(-min(bins, each) // merger.group) + 3)
         launches.append(Launch(merger, "merge_counts", own, counting.geometry, steps, counting.segments, totals))
     return launches
@@ -135,7 +135,7 @@ def apply(schedule: Schedule) -> list[Launch]:
 def sum_products(schedule: Schedule) -> list[Launch]:
     variant, images = variants.matrix(schedule.work, schedule.tuning), schedule.box.images
     launch = _over_cells(schedule, variant, "sum_products", _limited(schedule, variant, _for_applying(schedule)))
-    cells, pairs = launch.dispatches[-1].tasks.stop // images, len(pairs_of(schedule.work.colors))
+    cells, pairs = launch.task_ranges[-1].tasks.stop // images, len(pairs_of(schedule.work.colors))
     return [launch._replace(shape=(images, cells, pairs, 2))]
 
 
@@ -154,8 +154,8 @@ def transpose(schedule: Schedule, tasks: int) -> list[Launch]:
     return [Launch(variants.transpose(schedule.work, schedule.tuning), "transpose", _at_once(tasks), geometry, 2**30)]
 
 
-def _at_once(tasks: int) -> list[Dispatch]:
-    return [Dispatch(range(tasks))]
+def _at_once(tasks: int) -> list[TaskRange]:
+    return [TaskRange(range(tasks))]
 
 
 def _for_counting(schedule: Schedule) -> list[Cuts]:
@@ -213,7 +213,7 @@ def _over_cells(
         + x.packed_windows
     )
     steps = _steps(schedule, variant, cuts) if schedule.limits.max_loop_steps else 0
-    return Launch(variant, kernel, dispatches.of_cells(box.images, box.sides, cuts, most), geometry, steps, segments)
+    return Launch(variant, kernel, task_ranges.of_cells(box.images, box.sides, cuts, most), geometry, steps, segments)
 
 
 def _steps(schedule: Schedule, variant: Variant, cuts: list[Cuts]) -> int:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from . import dispatches, structs, variants
+from . import structs, task_ranges, variants
 from .launches import NO_CUTS, Box, Launch, Schedule
 from .variants import Variant, Work
 
@@ -31,7 +31,7 @@ def cores(schedule: Schedule, core: Sequence[range]) -> list[list[range]]:
     pixels = room // (sum(_plane_bytes(schedule.work)) * box.images * box.size[0])
     width = min(len(core[1]), max(math.isqrt(pixels), MOST_COLUMNS * limits.compute_units * limits.is_cpu, window[1]))
     sizes = max(pixels // width, window[0]), width
-    rows, columns = (dispatches.evenly(len(side), size) for side, size in zip(core, sizes, strict=True))
+    rows, columns = (task_ranges.evenly(len(side), size) for side, size in zip(core, sizes, strict=True))
     return [
         [core[0][y.tasks.start : y.tasks.stop], core[1][x.tasks.start : x.tasks.stop]] for y in rows for x in columns
     ]
@@ -44,7 +44,7 @@ def slide(schedule: Schedule) -> list[Launch]:
     steps = (2 * rows + height) * (width + 3) + rows * 260 * work.colors
     steps *= windows.pooled_levels(work.color, work.colors)
     steps *= shares.columns if shares.variant.kernels == "cpu" else 1
-    return [Launch(shares.variant, "slide", dispatches.evenly(shares.tasks, shares.at_once), geometry, steps)]
+    return [Launch(shares.variant, "slide", task_ranges.evenly(shares.tasks, shares.at_once), geometry, steps)]
 
 
 def arguments(schedule: Schedule, around: Box) -> bytes:

@@ -11,7 +11,7 @@ def shrunk(pixels: Array, y: int, shape: tuple[int, int], averages: bool) -> Arr
     result = spool.beside(pixels, (*pixels.shape[:y], *shape, *pixels.shape[y + 2 :]), pixels.dtype)
     old, new = (np.moveaxis(each, (y, y + 1), (0, 1)) for each in (pixels, result))
     rows, columns = (np.arange(size + 1) * before // size for size, before in zip(shape, old.shape, strict=False))
-    step = max(spool.BAND * shape[0] // pixels.size, 1)
+    step = max(spool.STRIP * shape[0] // pixels.size, 1)
     for start in range(0, shape[0], step):
         edges = rows[start : start + step + 1]
         if not averages:

@@ -62,7 +62,7 @@ def as_seen(picture: Picture, pages: list[Any]) -> Picture:
     def convert(band: Array) -> Array:
         return _converted(replace(picture, pixels=band), pages, is_ycbcr).pixels
 
-    return replace(seen, pixels=spool.by_bands(convert, picture.pixels, y, seen.known_axes.index("Y")))
+    return replace(seen, pixels=spool.by_strips(convert, picture.pixels, y, seen.known_axes.index("Y")))
 
 
 def _is_ycbcr(page: Any) -> bool:

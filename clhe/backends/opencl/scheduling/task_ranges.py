@@ -8,7 +8,7 @@ import numpy as np
 from .cells import Cuts
 
 
-class Dispatch(NamedTuple):
+class TaskRange(NamedTuple):
     """Rows are numbered through the images and slices of a piece."""
 
     tasks: range
@@ -16,16 +16,16 @@ class Dispatch(NamedTuple):
     rows_finished: int = 0  # once it and those before it have run
 
 
-def evenly(tasks: int, most: int) -> list[Dispatch]:
+def evenly(tasks: int, most: int) -> list[TaskRange]:
     count = -(-tasks // max(most, 1))
-    return [Dispatch(range(tasks * nth // count, tasks * (nth + 1) // count)) for nth in range(count)]
+    return [TaskRange(range(tasks * nth // count, tasks * (nth + 1) // count)) for nth in range(count)]
 
 
-def of_cells(images: int, sides: Sequence[range], cuts: Sequence[Cuts], most: int) -> list[Dispatch]:
+def of_cells(images: int, sides: Sequence[range], cuts: Sequence[Cuts], most: int) -> list[TaskRange]:
     """A task for each cell."""
     depth, height, across = len(sides[0]), len(sides[1]), len(cuts[2].segments)
     if (tasks := images * len(cuts[0].segments) * len(cuts[1].segments) * across) <= most:
-        return [Dispatch(range(tasks), images * depth * height, images * depth * height)]
+        return [TaskRange(range(tasks), images * depth * height, images * depth * height)]
     z, y = (np.array(cut.segments)[:, :2] - side.start for cut, side in zip(cuts[:2], sides, strict=False))
     before = np.arange(images)[:, None, None] * depth
     firsts = ((before + z[:, :1]) * height + y[:, 0]).ravel()
@@ -33,6 +33,6 @@ def of_cells(images: int, sides: Sequence[range], cuts: Sequence[Cuts], most: in
     needed = np.maximum.accumulate(ends)
     finished = np.minimum.accumulate(np.append(firsts, images * depth * height)[::-1])[::-1]
     return [
-        Dispatch(own, int(needed[(own.stop - 1) // across]), int(finished[own.stop // across]))
+        TaskRange(own, int(needed[(own.stop - 1) // across]), int(finished[own.stop // across]))
         for own, *_ in evenly(tasks, most)
     ]
