@@ -68,7 +68,7 @@ def test_on_an_emulated_zen_5(output_of):
 
 @pytest.mark.parametrize("change", ["BUILD_ID = bytes(20)", "CPU_NAME = bundled_pocl.SHORT_NAME"])
 def test_what_is_not_as_expected_is_left_alone(output_of, change):
-    code = f"embedded.{change}; print(*clhe.selection.hardware_of('cpu0').build_options, clhe.device().name)"
+    code = f"bundled_pocl.{change}; print(*clhe.selection.hardware_of('cpu0').build_options, clhe.device().name)"
     assert output_of(code)[0].removeprefix(bundled_pocl.NO_HEADER).split()[0].startswith("pthread-")
 
 

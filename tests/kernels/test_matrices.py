@@ -196,7 +196,7 @@ def test_no_sum_overflows():
 
 def _operands_and_plan(image):
     given = references.operands(image, {})
-    return given, clhe.methods.every.METHODS["decorrelate"].plan(given, {})
+    return given, clhe.methods.declaring.METHODS["decorrelate"].plan(given, {})
 
 
 @pytest.mark.parametrize("dtype", ["uint8", "uint16", "int32", "float32", "float64"])

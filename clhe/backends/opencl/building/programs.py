@@ -125,7 +125,7 @@ def _built(program: Program, hardware: Hardware) -> Program:
 def _to_store(program: Program, hardware: Hardware, source: str) -> bytes:
     if not hardware.is_pocl:
         return _binary_of(program, hardware.handle)
-    if bundled_pocl.NO_HEADER in hardware.build_options:  # it is the very build that `embedded` knows
+    if bundled_pocl.NO_HEADER in hardware.build_options:  # it is the very build that `bundled_pocl` knows
         with bundled_pocl.binaries_without_machine_code(hardware.handle.int_ptr) as is_quick:
             if is_quick:
                 return _binary_of(program, hardware.handle)

@@ -96,7 +96,7 @@ def discover() -> dict[str, Hardware]:
         import pyopencl as cl
     except Exception as error:  # a missing DLL or loader, or a build for another NumPy
         raise UnusableError(f"PyOpenCL cannot be imported ({type(error).__name__}: {error})") from error
-    _embedded_driver()
+    _bundled_driver()
     try:
         with _conda_drivers_listed():
             platforms = cl.get_platforms()
@@ -147,7 +147,7 @@ def survivors(found: dict[str, Hardware]) -> dict[str, Hardware]:
 
 
 @cache
-def _embedded_driver() -> bundled_pocl.Driver | None:
+def _bundled_driver() -> bundled_pocl.Driver | None:
     _avoid_unusable_caches()
     with forks.starting:
         return bundled_pocl.start(write_script)
@@ -171,7 +171,7 @@ def describe(device: Any) -> Hardware:
     found = Hardware(
         device, name, next(texts), next(texts), next(texts), limits, not device.host_unified_memory, device_type
     )
-    driver = _embedded_driver() if found.is_bundled else None
+    driver = _bundled_driver() if found.is_bundled else None
     if driver is None or driver.threaded != getattr(device, "int_ptr", None):
         return found
     inline = driver.inline and type(device).from_int_ptr(driver.inline)
