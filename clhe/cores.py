@@ -21,7 +21,10 @@ def coding_threads() -> int:
 
 
 def map_on_cores(function: Callable[[T], R], parts: Sequence[T]) -> Iterator[R]:
-    """Like `map`, on threads. They run only a little ahead of the consumer, so few results are held at once."""
+    """Yield the function's result for each part, like `map` but on threads.
+
+    They run only a little ahead of the consumer, so few results are held at once.
+    """
     threads = min(coding_threads(), len(parts))
     if threads < 2:
         yield from map(function, parts)

@@ -36,7 +36,7 @@ def equalizeHist(src: Array, dst: Array | None = None) -> Array:
 
 
 def createCLAHE(clipLimit: float = 40.0, tileGridSize: Sequence[int] = (8, 8)) -> "_Clahe":
-    """An object whose `apply` does CLAHE on a grey uint8 or uint16 image. The grid is (columns, rows).
+    """Return an object whose `apply` does CLAHE on a grey uint8 or uint16 image. The grid is (columns, rows).
 
     Examples
     --------
@@ -82,7 +82,7 @@ class _Clahe:
         self._shift = arguments.integer("bitShift", bitShift, 0, 15)
 
     def collectGarbage(self) -> None:
-        """There is none: buffers belong to the device."""
+        """Do nothing, since buffers belong to the device."""
 
     def _enhance(self, image: Array, out: Array | None) -> Array:
         shift, limit = self._shift, self._clip_limit
@@ -96,7 +96,10 @@ class _Clahe:
 
 
 def _planned(image: Array, keywords: dict[str, Any]) -> tuple[Operands, Plan, recipes.Recipe]:
-    """Unlike `clhe.clahe`, it has a bin for each level, and allows more tiles than pixels."""
+    """Return the operands, the plan and the recipe of OpenCV's CLAHE.
+
+    Unlike `clhe.clahe`, it has a bin for each level, and allows more tiles than pixels.
+    """
     bits, (columns, rows) = keywords["bits"], keywords["grid"]
     given = operands(image, {"bits": bits, "bins": 2**bits, "out": keywords["out"]})
     plan = planner.local_plan(given.layout, given.settings, CLAHE, Numbers(keywords["clip_limit"]), None)

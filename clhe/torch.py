@@ -108,7 +108,7 @@ class Enhance(torch.nn.Module):
         return result.to(image.device, torch.bfloat16 if is_bfloat else half)
 
     def _enhance(self, pixels: Array, keywords: dict[str, Any]) -> Array:
-        """Folds any axes that the library has no name for into its N."""
+        """Return the enhanced pixels, with any axes that the library has no name for folded into its N."""
         axes, mask = self._bound(keywords).get("axes"), keywords.get("mask")
         if axes in VOLUMES:
             if pixels.ndim != len(axes):
@@ -152,7 +152,7 @@ class Enhance(torch.nn.Module):
         return np.expand_dims(result, axes.index("C")) if result.ndim < pixels.ndim and channels else result
 
     def _bound(self, keywords: Mapping[str, Any]) -> dict[str, Any]:
-        """With those that the method brings along."""
+        """Return the keywords, with those that the method brings along."""
         own = keywords_of(self.method) if isinstance(self.method, Steady) else getattr(self.method, "keywords", {})
         return {**own, **keywords}
 
@@ -223,7 +223,10 @@ class RandomCLAHE(Enhance):
     def _on_their_own_scales(
         self, pixels: Array, keywords: dict[str, Any], drawn: dict[str, list[float]], batch: tuple[int, ...]
     ) -> Array:
-        """Each image is read and written over its own range, so that the chosen ones stay like the others."""
+        """Return a batch with its chosen images enhanced.
+
+        Each image is read and written over its own range, so that the chosen ones stay like the others.
+        """
         places = list(np.ndindex(batch))
         ranges = [_own_ranges(pixels[place], keywords) for place in places]
         if all(each == ranges[0] for each in ranges):
@@ -241,7 +244,10 @@ class RandomCLAHE(Enhance):
 
 
 def _own_ranges(image: Array, keywords: Mapping[str, Any]) -> dict[str, Range]:
-    """Floats keep the smallest range that holds them and 0..1, and integers their own."""
+    """Return the keywords by which an image keeps its range.
+
+    Floats keep the smallest range that holds them and 0..1, and integers their own.
+    """
     counted = np.isfinite(image) & (image != keywords["nodata"] if keywords.get("nodata") is not None else True)
     samples, result = image if counted.all() else image[counted], np.dtype(keywords.get("dtype") or image.dtype)
     if image.dtype.kind == "f":
@@ -259,7 +265,10 @@ def _own_ranges(image: Array, keywords: Mapping[str, Any]) -> dict[str, Range]:
 
 
 def _torchvision_kind(thing: object) -> str | None:
-    """Such as Image or Mask. It goes by names, since torchvision need not be installed."""
+    """Return torchvision's name for the kind of a thing, such as Image or Mask.
+
+    It goes by names, since torchvision need not be installed.
+    """
     own = (each for each in type(thing).__mro__ if each.__module__.startswith("torchvision.tv_tensors"))
     return next((each.__name__ for each in own), None)
 
@@ -276,7 +285,7 @@ def _leaves(sample: Any) -> list[Any]:
 
 
 def _images_in(sample: Any) -> list[Any]:
-    """All that torchvision calls an image or a video. Failing those, the first plain tensor or Pillow image."""
+    """Return all that torchvision calls an image or a video. Failing those, the first plain tensor or Pillow image."""
     leaves = _leaves(sample)
     marked = [each for each in leaves if _torchvision_kind(each) in ("Image", "Video")]
     plain = [
@@ -312,7 +321,7 @@ def _empty_result(pixels: Array, keywords: Mapping[str, Any], axes: str) -> Arra
 
 
 def _for_numpy(value: Any) -> Any:
-    """A tensor on the CPU is not copied."""
+    """Return a tensor or a torch dtype as NumPy takes it, without a copy of a tensor on the CPU."""
     if isinstance(value, torch.dtype):
         return str(value).removeprefix("torch.")
     if not isinstance(value, torch.Tensor):

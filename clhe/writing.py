@@ -62,7 +62,7 @@ def _temporary_prefix(process: int) -> str:
 
 
 def remove_unfinished() -> None:
-    """For a process that is about to exit without waiting for its writers."""
+    """Remove the unfinished files of a process that is about to exit without waiting for its writers."""
     for path in list(_unfinished):
         with contextlib.suppress(OSError):
             path.unlink()

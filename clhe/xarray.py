@@ -132,7 +132,9 @@ def _enhance(method: Method, array: xr.DataArray, keywords: dict[str, Any]) -> x
 
 
 def _band_defaults(array: xr.DataArray, channel: Hashable, hides_clear: bool) -> dict[str, Any]:
-    """Three bands are taken for red, green and blue, and a fourth for alpha if its label or the dim's name says so.
+    """Return the keywords that an array's bands imply.
+
+    Three bands are taken for red, green and blue, and a fourth for alpha if its label or the dim's name says so.
 
     The variables of a Dataset are measurements, so they are colours only if a colour mode is asked for.
     """
@@ -144,7 +146,7 @@ def _band_defaults(array: xr.DataArray, channel: Hashable, hides_clear: bool) ->
 
 
 def _labels(array: xr.DataArray, channel: Hashable) -> list[str]:
-    """Of the bands, from their coordinate or from the descriptions that GDAL gives."""
+    """Return the labels of the bands, from their coordinate or from the descriptions that GDAL gives."""
     for labels in (array.coords[channel].values.tolist(), array.attrs.get("long_name")):
         if isinstance(labels, list | tuple) and len(labels) == array.sizes[channel] and isinstance(labels[0], str):
             return [str(each).lower() for each in labels]
@@ -152,7 +154,7 @@ def _labels(array: xr.DataArray, channel: Hashable) -> list[str]:
 
 
 def _alpha_last(array: xr.DataArray, channel: Hashable) -> list[int]:
-    """An order of the bands that moves one which is labelled alpha to the end; empty if there is none to move."""
+    """Return the order that puts a band labelled alpha last. It is empty if there is none to move."""
     labels = _labels(array, channel)
     if len(labels) not in (2, 4) or "alpha" not in labels[:-1]:
         return []
@@ -173,20 +175,26 @@ def _with_alpha_moved(
 
 
 def _warn_of_color(method: Method, keywords: dict[str, Any], cause: str) -> None:
-    """Without bands each image gets a table of its own, which is what color="channels" asks, except of a reference."""
+    """Warn if `color` cannot be followed, since the array has no bands.
+
+    Without bands each image gets a table of its own, which is what color="channels" asks, except of a reference.
+    """
     color = keywords.get("color")
     if color is not None and (color != "channels" or method.takes_reference):
         warnings.warn(f"color={color!r} has no effect here: {cause}", stacklevel=1)
 
 
 def _stated_nodata(array: xr.DataArray) -> Any:
-    """In the encoding it stands for what has been decoded to NaN."""
+    """Return the nodata value that an array states. In the encoding it stands for what has been decoded to NaN."""
     places = (array.attrs, array.encoding) if array.dtype.kind == "f" else (array.attrs,)
     return next((place[name] for place in places for name in NODATA_NAMES if place.get(name) is not None), None)
 
 
 def _nodata_in(array: xr.DataArray, stated: Any, dtype: Any) -> Any:
-    """The library's keyword. With one, counted pixels keep clear of the level that the holes get."""
+    """Return the library's keyword for an array's nodata.
+
+    With one, counted pixels keep clear of the level that the holes get.
+    """
     is_decoded = not any(name in array.attrs for name in NODATA_NAMES)
     is_scaled = is_decoded and any(
         array.encoding.get(name, plain) != plain for name, plain in zip(SCALING, (1, 0), strict=True)
@@ -203,7 +211,7 @@ def _named(array: xr.DataArray) -> dict[str, Hashable]:
 
 
 def _arranged(array: xr.DataArray, method: Method) -> tuple[xr.DataArray, str]:
-    """The array with its dims in an order that the library knows. Several dims may stand for its N."""
+    """Return the array with its dims in an order that the library knows. Several dims may stand for its N."""
     named = _named(array)
     if not {"Y", "X"} <= named.keys():
         if array.ndim != 2:
@@ -219,7 +227,10 @@ def _arranged(array: xr.DataArray, method: Method) -> tuple[xr.DataArray, str]:
 
 
 def _with_dims(mask: Any, array: xr.DataArray, channel: Hashable) -> Any:
-    """A mask with no labels lies as the array does: all of it, all but its channels, its volumes, or its y and x."""
+    """Return a mask with the dims that it stands for.
+
+    A mask with no labels lies as the array does: all of it, all but its channels, its volumes, or its y and x.
+    """
     named = _named(array)
     spatial = ([dim for dim in array.dims if dim in map(named.get, axes)] for axes in ("ZYX", "YX"))
     for dims in (array.dims, [dim for dim in array.dims if dim != channel], *spatial):
@@ -247,7 +258,7 @@ def _aligned(mask: xr.DataArray, array: xr.DataArray) -> xr.DataArray:
 
 
 def _places(array: xr.DataArray, dim: Hashable, labels: Any) -> Any:
-    """Where each of the labels lies along a dim, or None. Coordinates may differ by their rounding."""
+    """Return where each of the labels lies along a dim, or None. Coordinates may differ by their rounding."""
     index = array.indexes[dim]
     if index.equals(labels):
         return slice(None)

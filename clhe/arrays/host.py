@@ -90,7 +90,7 @@ def _checked(out: Any, layout: Layout) -> Any:
 
 
 def _apart(image: Any, mask: Any, out: Any, is_new: bool) -> Piece:
-    """An input that `out` would overwrite too early is copied."""
+    """Return the piece of these arrays, with a copy of any input that `out` would overwrite too early."""
     # The same memory may not be given to the driver twice, so nearness counts as overlap.
     if mask is not None and (np.may_share_memory(mask, image) or np.may_share_memory(mask, out)):
         mask = mask.copy()

@@ -27,11 +27,11 @@ class Operands(NamedTuple):
     numbers: Numbers = Numbers()  # the method's arguments that are declared as numbers
 
     def transform(self, plan: Plan, recipe: Recipe) -> Any:
-        """The image that a recipe writes, as an array of the same kind."""
+        """Return the image that a recipe writes, as an array of the same kind."""
         return self.kind.transform(self, plan, recipe)
 
     def summarize(self, plan: Plan, recipe: Recipe, shape: tuple[int, ...], dtype: type) -> Any:
-        """What a recipe returns, for all images: `shape` for each."""
+        """Return what a recipe returns, for all images: `shape` for each."""
         return self.kind.summarize(self, plan, recipe, shape, dtype)
 
     def with_shifting(self, plan: Plan) -> Plan:
@@ -51,7 +51,7 @@ class Kind(ABC):
 
     @abstractmethod
     def adopt(self, array: Any, name: str) -> Any:
-        """The array, checked, as something with a shape and a dtype."""
+        """Return the array, checked, as something with a shape and a dtype."""
 
     @abstractmethod
     def transform(self, given: Operands, plan: Plan, recipe: Recipe) -> Any: ...
@@ -63,14 +63,17 @@ class Kind(ABC):
         return backend_for(given.options.get("device"))
 
     def extremes(self, given: Operands, plan: Plan) -> Array:
-        """See engine/narrowing.py. Only kinds that can hold wide numbers are asked."""
+        """Return the lowest and highest samples of each image, as engine/narrowing.py needs them.
+
+        Only kinds that can hold wide numbers are asked.
+        """
         raise NotImplementedError
 
     def on_host(self, array: Any) -> Array:
         return np.asarray(array)
 
     def as_mask(self, mask: Any, image: Any) -> Any:
-        """An array of this kind, in a form that can be the mask of `image`, which may be of any kind."""
+        """Return an array of this kind, in a form that can be the mask of `image`, which may be of any kind."""
         return np.asarray(mask)
 
     # The rest is for kinds whose calls can be prepared once and then repeated; see prepared.py. The first two are

@@ -23,7 +23,7 @@ def operands(image: Any, options: Mapping[str, Any], settings: Settings | None =
 
 
 def takes_band_for_alpha(given: Operands, mixes_channels: bool) -> bool:
-    """Whether the last band is left alone as alpha only because nobody said what it is."""
+    """Return whether the last band is left alone as alpha only because nobody said what it is."""
     settings = given.settings
     is_unsaid = given.options.get("alpha") is None and not settings.hides_clear
     is_plain_array = not hasattr(given.original, "getbands") and isinstance(given.image, np.ndarray)
@@ -32,7 +32,10 @@ def takes_band_for_alpha(given: Operands, mixes_channels: bool) -> bool:
 
 
 def warn_unless_like_alpha(given: Operands) -> None:
-    """Alpha is mostly clear or opaque, and a band of data seldom is."""
+    """Warn if the band that was taken for alpha does not look like it.
+
+    Alpha is mostly clear or opaque, and a band of data seldom is.
+    """
     _, height, width = given.layout.sides
     pixels = given.layout.arrange(np.asarray(given.image))
     last = pixels[:8, :1, :: max(height // 32, 1), :: max(width // 32, 1), -1]

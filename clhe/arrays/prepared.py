@@ -53,7 +53,9 @@ def call(
     number_checks: NumberChecks = NO_NUMBERS,
     counts_shape: CountsShape | None = None,
 ) -> Any:
-    """`name` stands for everything but the image and the keywords that the planner's answer depends on.
+    """Run a call that was prepared before, or plan and prepare it, and return its result.
+
+    `name` stands for everything but the image and the keywords that the planner's answer depends on.
 
     A call whose name is None is planned each time, and not kept.
     """

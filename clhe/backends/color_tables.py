@@ -50,13 +50,15 @@ def color_tables() -> ColorTables:
 
 
 def _as_stairs(table: Array) -> Array:
-    """A table of 4096 that rises by 0 or 1, as three rows: every 16th entry, and two bytes with a bit for each rise."""
+    """Return a table of 4096 that rises by 0 or 1, as three rows: every 16th entry, and two bytes with a bit for each
+    rise.
+    """
     rises = np.diff(table, append=table[-1]).reshape(256, 16) > 0
     return np.concatenate([table[::16].astype(np.uint8), *np.packbits(rises, axis=1, bitorder="little").T])
 
 
 def _as_quartic(table: Array, a: int, b: int, c: int, d: int) -> Array:
-    """A smooth table of 256 as a polynomial and what that leaves: the struct Quartic.
+    """Return a smooth table of 256 as a polynomial and what that leaves: the struct Quartic.
 
     The factors are those of a least-squares fit, moved until past the first 16 entries the excess has two values.
     A bit for each entry says which, and `first` is how far those 16 fall short of the lesser.

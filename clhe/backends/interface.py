@@ -32,7 +32,7 @@ class Piece(NamedTuple):
 
     @property
     def sides(self) -> list[range]:
-        """Its rows and columns in the whole image."""
+        """Return the piece's rows and columns in the whole image."""
         return [range(at, at + size) for at, size in zip(self.origin[1:], self.image.shape[2:4], strict=True)]
 
     def within(self, sides: Sequence[range]) -> "Piece":
@@ -91,25 +91,26 @@ class Stages(Protocol):
     bound_script: BoundScript | None  # once a recipe has run, if it can be repeated without being planned again
 
     def measure(self) -> Handle:
-        """The bounds of the counted pixels; low is above high where there are none."""
+        """Return the bounds of the counted pixels; low is above high where there are none."""
 
     def count(self, bounds: Handle, binning: Binning | None = None) -> Handle:
-        """Histograms, shaped (images, *plan.table_shape, bins) and valid until the next count or apply."""
+        """Return histograms, shaped (images, *plan.table_shape, bins) and valid until the next count or apply."""
 
     def refine(self, step: Step, counts: Handle | None, bounds: Handle) -> Handle:
-        """New bounds."""
+        """Return the bounds after one step of finding a range."""
 
     def is_settled(self, bounds: Handle) -> bool:
-        """Whether all bounds are known to be SETTLED. It is False where asking would mean waiting."""
+        """Return whether all bounds are known to be SETTLED. It is False where asking would mean waiting."""
 
     def tables(self, counts: Handle | None, bounds: Handle) -> Handle:
-        """Tables, shaped (images, *plan.table_shape, bins + 2)."""
+        """Return tables, shaped (images, *plan.table_shape, bins + 2)."""
 
     def apply(self, bounds: Handle, tables: Handle) -> None:
         """Write the result."""
 
     def sum_products(self, bounds: Handle) -> Handle:
-        """Of the counted pixels' levels above the lowest bound, shaped (images, pairs, 2); see planning/moments.py.
+        """Return the sums of products of the counted pixels' levels above the lowest bound, shaped (images, pairs, 2);
+        see planning/moments.py.
 
         Each sum is the first of its two int64 plus 2**32 times the second, so that adding them up never overflows.
         """
@@ -130,12 +131,15 @@ class Stages(Protocol):
         """Call a function on the NumPy arrays behind the handles."""
 
     def answer(self, handle: Handle) -> Handle:
-        """`fetch` as a recipe's last step. Since nothing depends on what is fetched, the recipe can be replayed."""
+        """Fetch a result as a recipe's last step.
+
+        Since nothing depends on what is fetched, the recipe can be replayed.
+        """
 
 
 class Backend(Protocol):
     def piece_limit(self, plan: Plan) -> int:
-        """The most samples that one piece may hold."""
+        """Return the most samples that one piece may hold."""
 
     def run(self, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
         """Call `work` with the stages of one piece. No device handle may outlive the call."""

@@ -15,7 +15,7 @@ DARK, LIGHT, NEARLY_WHITE = 0.2, 0.7, 0.95  # of white
 
 
 def better_method(picture: Picture) -> str | None:
-    """A tip, if it is a colour photograph that is dark, washed out or backlit."""
+    """Return a tip, if it is a colour photograph that is dark, washed out or backlit."""
     is_colour = picture.is_color and picture.channels - picture.has_alpha == 3 and picture.pixels.ndim == 3
     if not is_colour or picture.pixels.dtype.name not in ("uint8", "uint16"):
         return None
@@ -34,7 +34,7 @@ def better_method(picture: Picture) -> str | None:
 
 
 def is_crowded(picture: Picture, out_range: tuple[float, float] | None) -> bool:
-    """Whether nearly all of it, though it is not flat, lies within a tenth of its range."""
+    """Return whether nearly all of it, though it is not flat, lies within a tenth of its range."""
     sample, (black, white) = _sample(picture), out_range or _range_of(picture)
     if not sample.size or not np.ptp(sample):
         return False
@@ -43,7 +43,10 @@ def is_crowded(picture: Picture, out_range: tuple[float, float] | None) -> bool:
 
 
 def _percentiles(rising: Array, *percents: float) -> list[float]:
-    """NumPy's own function imports numpy.ma, which takes as long as enhancing a photograph."""
+    """Return percentiles of samples that are in rising order.
+
+    NumPy's own function imports numpy.ma, which takes as long as enhancing a photograph.
+    """
     return [rising[round((len(rising) - 1) * percent / 100)] for percent in percents]
 
 
@@ -52,7 +55,7 @@ def _range_of(picture: Picture) -> tuple[float, float]:
 
 
 def _sample(picture: Picture) -> Array:
-    """The visible colour samples of a few rows and columns, in a few frames, in rising order."""
+    """Return the visible colour samples of a few rows and columns, in a few frames, in rising order."""
     sizes = zip(picture.known_axes, picture.pixels.shape, strict=True)
     most = {"Y": math.isqrt(SAMPLES), "X": math.isqrt(SAMPLES), "C": math.inf}
     sparse = picture.pixels[tuple(slice(None, None, int(max(size // most.get(axis, 2), 1))) for axis, size in sizes)]

@@ -72,7 +72,10 @@ def _through(mapping: Mapping, pixels: Array, **keywords: Any) -> Array:
 
 
 def _by_volumes(function: Callable[..., Array], picture: Picture, keywords: dict[str, Any]) -> Array:
-    """A stack with other axes beside Z is one volume for each place along those."""
+    """Return the stack as the function enhances it, a volume at a time.
+
+    A stack with other axes beside Z is one volume for each place along those.
+    """
     shape, z = picture.pixels.shape, picture.known_axes.index("Z")
     result: Array = (
         keywords["out"] if "out" in keywords else np.empty(shape, keywords.get("dtype") or picture.pixels.dtype)

@@ -138,7 +138,7 @@ def _measured(job: Job, reference: Picture) -> Moments:
 
 
 def _negated(keywords: dict[str, Any]) -> dict[str, Any]:
-    """The keywords that name levels, for pixels whose sign has been turned."""
+    """Return the keywords that name levels, for pixels whose sign has been turned."""
     ranges = {"in_range": tuple(-end for end in keywords["in_range"][::-1])} if keywords.get("in_range") else {}
     return ranges | ({} if keywords["nodata"] is None else {"nodata": -keywords["nodata"]})
 

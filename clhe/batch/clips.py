@@ -74,7 +74,7 @@ class FrameEnhancer:
         self._enhance = _frame_function(job.method, self._smoothing, keywords)
 
     def _reference(self, dtype: np.dtype[Any], stated: dict[str, Any]) -> Array:
-        """As the frames are: luma or RGB, at their depth and in their range."""
+        """Return the reference as the frames are: luma or RGB, at their depth and in their range."""
         assert self._job.reference
         picture = self._job.reference.picture.in_order(bgr=False)
         own = (0, 2**picture.bits - 1) if picture.bits else usual_range(picture.pixels.dtype.name)
@@ -99,7 +99,10 @@ def _through_mapping(
     is_grey, step = learned.bands == (1,), -1 if learned.call.keywords.get("order") == "bgr" else 1
 
     def arranged(pixels: Array) -> Array:
-        """A mapping of grey takes each channel for a grey image."""
+        """Return a frame's pixels with the axes that the job reads.
+
+        A mapping of grey takes each channel for a grey image.
+        """
         return np.moveaxis(pixels[..., :3], 2, 0) if is_grey else pixels[..., :3][..., ::step]
 
     described = {"axes": "NYX" if is_grey else "YXC", "out": None if out is None else arranged(out)}

@@ -40,7 +40,10 @@ class Enhancer:
         self.advice: str | None = None
 
     def enhance(self, items: list[Item], counted: list[Item] | None) -> int:
-        """How many were written. With `counted`, all pictures get the one table that those files give together."""
+        """Enhance and write the pictures, and return how many were written.
+
+        With `counted`, all pictures get the one table that those files give together.
+        """
         if not items:
             return 0
         self._prepare(items)
@@ -54,7 +57,7 @@ class Enhancer:
         return self._pictures(pictures) + sum(self._video(item) for item in items if item.is_video)
 
     def enhance_stack(self, items: list[Item], slices: list[Item]) -> int:
-        """The same, where all of `slices` are one volume."""
+        """Enhance all of `slices` as one volume, write the items, and return how many were written."""
         if not items:
             return 0
         self._prepare(items)
@@ -96,7 +99,10 @@ class Enhancer:
         return done
 
     def _picture(self, advance: Callable[[], None], item: Item, picture: Picture) -> tuple[list[str], str | None]:
-        """Its notes and any advice. This may run in another process, so it returns them."""
+        """Enhance and write one picture, and return its notes and any advice.
+
+        They are not printed here, since this may run in another process.
+        """
         advance()
         self._advised += 1
         advises = self._advised <= ADVISED_PICTURES

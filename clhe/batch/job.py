@@ -75,7 +75,7 @@ class Job:
 
     @property
     def axes(self) -> str | None:
-        """Those that the user has named."""
+        """Return the axes that the user has named."""
         return self.shared.get("axes")
 
     def applying(self, mapping: Mapping) -> "Job":

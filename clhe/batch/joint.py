@@ -16,7 +16,10 @@ from .workers import Listener, for_each_picture
 
 
 def fit_files(job: Job, items: list[Item], listener: Listener, asker: str) -> tuple[Mapping | None, list[Item]]:
-    """The mapping, and the items that it has counted. Each of the others gets a complaint, which may name `asker`."""
+    """Return the mapping, and the items that it has counted.
+
+    Each of the others gets a complaint, which may name `asker`.
+    """
     counted, job = list(items), replace(job, pools=True)
     while counted:
         try:

@@ -41,7 +41,9 @@ class _Found(NamedTuple):
 def plan_items(
     inputs: list[Path], naming: Naming, recursive: bool, helpers: list[Path]
 ) -> tuple[list[Item], Counter[str]]:
-    """`helpers` are the mask and the reference, which are neither taken from a folder nor overwritten.
+    """Return each input file with its target.
+
+    `helpers` are the mask and the reference, which are neither taken from a folder nor overwritten.
 
     It also counts, by kind, the files that were passed over in folders.
     """
@@ -94,7 +96,7 @@ def plan_items(
 
 
 def find_inputs(inputs: list[Path], recursive: bool, helpers: list[Path]) -> list[Item]:
-    """For a command that writes no images. Each file is its own target."""
+    """Return the input files of a command that writes no images. Each file is its own target."""
     unwanted = {_identity(path) for path in helpers}
     found = (each for path in inputs for each in _expand(path, recursive, None, Counter()))
     distinct = {_identity(each.path): each for each in found if each.named or _identity(each.path) not in unwanted}
@@ -102,7 +104,7 @@ def find_inputs(inputs: list[Path], recursive: bool, helpers: list[Path]) -> lis
 
 
 def extension_for(format: str) -> str:
-    """For the value of --format."""
+    """Return the extension that a value of --format stands for."""
     extension = "." + format.lower().removeprefix(".")
     if not _kind_of(extension):
         known = ", ".join(files.FORMATS[name].suffixes[0][1:] for name in files.WRITTEN)
@@ -172,7 +174,10 @@ def _format_of(path: Path) -> str | None:
 
 
 def _unread_kind(path: Path) -> str | None:
-    """None for a file to take from a folder. An image's name is enough, so that a broken one is reported."""
+    """Return the kind of a file that is passed over in a folder, or None for one to take.
+
+    An image's name is enough, so that a broken one is reported.
+    """
     if files.format_by_name(path):
         return None
     name = _format_of(path)
@@ -187,7 +192,10 @@ def _unread_kind(path: Path) -> str | None:
 
 
 def _result_name(path: Path) -> tuple[str, str]:
-    """Its stem and extension. A format that is only read gives a PNG, or a TIFF for frames or bands."""
+    """Return the stem and the extension of a file's result.
+
+    A format that is only read gives a PNG, or a TIFF for frames or bands.
+    """
     name = _format_of(path)
     if name is None or name in files.WRITTEN or files.obstacle(name):
         return path.stem, path.suffix

@@ -47,7 +47,7 @@ class Processes:
             self._bury(worker)
 
     def outcomes(self, tasks: Sequence[int]) -> Iterator[tuple[int, Any]]:
-        """Each task with its outcome, as they finish. Some are left out if no worker remains."""
+        """Yield each task with its outcome, as they finish. Some are left out if no worker remains."""
         waiting = deque(tasks)
         while True:
             for worker in self._workers.values():
@@ -80,7 +80,10 @@ class Processes:
         self._workers[ours] = _Worker(pid, ours, deque())
 
     def _serve(self, connection: "Connection[Any, Any]") -> NoReturn:
-        """The parent ends its workers, so they ignore signals. If it is killed instead, their connections close."""
+        """Do a worker's tasks until its connection closes.
+
+        The parent ends its workers, so they ignore signals. If it is killed instead, their connections close.
+        """
         try:
             for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
                 signal.signal(number, signal.SIG_IGN)

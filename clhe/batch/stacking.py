@@ -14,7 +14,10 @@ from .paths import Item
 
 
 def enhanced_slices(job: Job, items: list[Item], advance: Callable[[], None]) -> list[tuple[Item, Picture]]:
-    """Each item with its part of the result. A volume with a slice missing would be wrong, so any failure ends it."""
+    """Return each item with its part of the enhanced volume.
+
+    A volume with a slice missing would be wrong, so any failure ends it.
+    """
     slices = []
     for item in sorted(items, key=lambda item: _natural_order(item.source)):
         try:
@@ -66,5 +69,5 @@ def _check_alike(slices: list[tuple[Item, Picture]], what: str, trait: Callable[
 
 
 def _natural_order(path: Path) -> list[str | int]:
-    """So that 2 comes before 10."""
+    """Return a key for sorting by which 2 comes before 10."""
     return [int(part) if index % 2 else part.casefold() for index, part in enumerate(re.split(r"(\d+)", str(path)))]

@@ -59,7 +59,7 @@ class _TooLargeError(BaseException):
 def for_each_picture(
     job: Job, items: Sequence[Item], work: Callable[[Item, Picture], T], listener: Listener, label: str
 ) -> Iterator[tuple[Item, T]]:
-    """The items that succeeded, with their results. Each of the others gets a complaint.
+    """Yield the items that succeeded, with their results. Each of the others gets a complaint.
 
     Many small pictures go to forked processes where the device allows it. All others go to threads, which overlap
     well on them, since codecs and kernels run outside the interpreter's lock.
@@ -83,7 +83,10 @@ class _Attempts(Generic[T]):
         self._left = dict(enumerate(items))
 
     def in_processes(self, stack: ExitStack) -> Iterator[tuple[Item, T | _Failure]]:
-        """It forks at once. Pictures that are too large are left for the threads."""
+        """Fork workers at once, and return their outcomes as they come.
+
+        Pictures that are too large are left for the threads.
+        """
         count = min(self._job.workers or min(usable_cores(), MOST_PROCESSES), len(self._items) // FEWEST_FILES_TO_FORK)
         if count < 2 or (device := self._device_for_children()) is None:
             return iter(())
@@ -168,7 +171,7 @@ def _in_order(numbered: Iterator[tuple[int, T]]) -> Iterator[tuple[int, T]]:
 
 
 def still_busy(patience: float) -> bool:
-    """Whether a worker is still at work after these seconds."""
+    """Return whether a worker is still at work after these seconds."""
     deadline = time.monotonic() + patience
     workers = [thread for thread in threading.enumerate() if thread.name.startswith(THREAD_NAME)]
     for thread in workers:

@@ -83,7 +83,10 @@ def main() -> None:
 
 
 def expand_wildcards(words: list[str]) -> list[str]:
-    """Windows' shells leave this to the program. Brackets are plain characters there, and a miss stays as typed."""
+    """Return the words with their wildcards expanded.
+
+    Windows' shells leave this to the program. Brackets are plain characters there, and a miss stays as typed.
+    """
     expanded = []
     for word in words:
         is_pattern = not word.startswith("-") and ("*" in word or "?" in word)

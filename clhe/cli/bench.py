@@ -228,5 +228,5 @@ def _write_csv(rows: list[Row], method: str, path: Path) -> None:
 
 
 def _as_text(cell: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
+    """Return a cell so that it stays text. A spreadsheet would run a cell that starts like a formula."""
     return "'" * cell.lstrip().startswith(("=", "+", "-", "@")) + printable(cell)

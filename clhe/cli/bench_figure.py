@@ -18,7 +18,9 @@ PEER_COLORS = {"numpy": "#a4abb5", OPENCV: INK}
 
 
 def draw(rows: list[Row], method: str, devices: Sequence[Device]) -> Figure:
-    """A row of panels for each kind of image that the method takes: time, speed-up, and transfer against kernels."""
+    """Return a figure with a row of panels for each kind of image that the method takes: time, speed-up, and transfer
+    against kernels.
+    """
     sizes = list(dict.fromkeys(row.size for row in rows if row.entry))
     colors = {each.id: DEVICE_COLORS[index % len(DEVICE_COLORS)] for index, each in enumerate(devices)} | PEER_COLORS
     labels = {each.id: printable(f"{each.id}: {each.name}, driver {each.driver}") for each in devices}

@@ -95,7 +95,7 @@ def compare(
 
 
 def _resident(device: selection.Device, method: Callable[..., Any], pixels: Array) -> Entrant | None:
-    """None for a job that cannot stay on the device, such as one of float64."""
+    """Return the entrant whose pixels stay on the device, or None for a job that cannot, such as one of float64."""
     from ..backends.opencl.running.resident import put_on
 
     def run(image: Any, _context: object) -> Any:
@@ -116,7 +116,10 @@ def _resident(device: selection.Device, method: Callable[..., Any], pixels: Arra
 
 
 def _race(entrants: list[Entrant], expected: Array) -> list[Result]:
-    """NumPy is timed apart, as it can take so long that the others would get only a few turns."""
+    """Time the entrants, and return their results.
+
+    NumPy is timed apart, as it can take so long that the others would get only a few turns.
+    """
     quick = [each for each in entrants if each.id != "numpy"]
     found = dict(zip(quick, timings([each.run for each in quick], SECONDS, fewest=5), strict=True)) if quick else {}
     results = []

@@ -75,7 +75,7 @@ def _wins(order: list[str], speeds: dict[str, Speeds]) -> list[str]:
 
 
 def _fitting_lines(found: list[dict[str, Any]]) -> list[str]:
-    """A table, or a paragraph for each device if the terminal is too narrow for that."""
+    """Return a table, or a paragraph for each device if the terminal is too narrow for that."""
     rows = [
         [each.get(key, "-") for key in TEXTS + NUMBERS]
         + [each[key] // unit if key in each else "-" for key, unit in SIZES.items()]

@@ -32,7 +32,9 @@ def save(figure: Figure, path: Path) -> None:
 
 
 def thumbnail(picture: Picture, side: int = 480, levels: Range | None = None) -> Array:
-    """Grey or RGB in 0..1. Of a stack it shows the middle image, and of many bands the first three.
+    """Return a small copy of a picture, as grey or RGB in 0..1.
+
+    Of a stack it shows the middle image, and of many bands the first three.
 
     `levels` become black and white. By default they are the ends of the range in use.
     """
@@ -44,7 +46,10 @@ def thumbnail(picture: Picture, side: int = 480, levels: Range | None = None) ->
 def before_and_after(
     name: str, label: str, before: Picture, after: Picture, keywords: dict[str, Any], curves: tuple[Array, Array] | None
 ) -> Figure:
-    """`keywords` say what is counted. Without `curves`, it draws what became of each level."""
+    """Return the figure of a picture before and after, with its histograms and curves.
+
+    `keywords` say what is counted. Without `curves`, it draws what became of each level.
+    """
     described = [keywords, keywords | {"nodata": after.nodata if after.nodata is not None else keywords["nodata"]}]
     samples = [_counted_samples(*each) for each in zip((before, after), described, strict=True)]
     ranges = [_range_in_use(*each) for each in zip((before, after), samples, strict=True)]
@@ -93,7 +98,7 @@ def sheet(name: str, original: Array, results: dict[str, dict[str, Array]]) -> F
 
 
 def _planes(picture: Picture, pixels: Array) -> Array:
-    """As NYXC, red first, without alpha."""
+    """Return the pixels as NYXC, red first, without alpha."""
     axes = picture.known_axes
     pixels = np.moveaxis(pixels, axes.index("C"), -1) if "C" in axes else pixels[..., None]
     pixels = pixels.reshape(-1, *pixels.shape[-3:])[..., : picture.channels - picture.has_alpha]
@@ -109,7 +114,7 @@ def _full_scale(picture: Picture) -> tuple[float, float]:
 
 
 def _counted_samples(picture: Picture, keywords: dict[str, Any]) -> Array:
-    """A sparse sample, with a column for each channel and NaN for what is left out."""
+    """Return a sparse sample, with a column for each channel and NaN for what is left out."""
     pixels, mask = _planes(picture, picture.pixels), keywords.get("mask")
     step = 1 + int((pixels.size / MOST_SAMPLES) ** 0.5)
     samples = pixels[:, ::step, ::step].astype(np.float64)
@@ -123,7 +128,7 @@ def _counted_samples(picture: Picture, keywords: dict[str, Any]) -> Array:
 
 
 def _range_in_use(picture: Picture, samples: Array) -> Range:
-    """The full scale, unless a deep image uses so little of it that it would look black or flat."""
+    """Return the full scale, unless a deep image uses so little of it that it would look black or flat."""
     black, white = _full_scale(picture)
     if picture.pixels.dtype == np.uint8 or np.isnan(samples).all():
         return black, white
@@ -157,7 +162,9 @@ def _what_is_shown(picture: Picture, levels: Range) -> str:
 
 
 def _mark_clipped(axes: Axes, before: Picture, after: Picture, ends: Range, shape: tuple[int, ...]) -> str:
-    """Colours the pixels in which the job has pushed a channel to an end, and says how many those are."""
+    """Colour the pixels in which the job has pushed a channel to an end, and return a text that says how many those
+    are.
+    """
     old, new = _shown(before, 900), _shown(after, 900)
     marks, shares = np.zeros((*new.shape[:2], 4), np.float32), []
     for (name, color), end, old_end in zip(CLIPPED.items(), ends, _full_scale(before), strict=True):

@@ -124,7 +124,7 @@ class JobFlags:
 
     @property
     def helpers(self) -> list[Path]:
-        """The files that the job reads beside its inputs."""
+        """Return the files that the job reads beside its inputs."""
         return [path for path in (self.mask_file, self.reference) if path]
 
     @property
@@ -188,14 +188,17 @@ class JobFlags:
                 complain(f"warning: --{name.replace('_', '-')} does nothing without --method {owners}")
 
     def chosen_device(self) -> selection.Device | str:
-        """With no overrides `auto` stays a word, so that it may still move on to another device."""
+        """Return the device that the flags choose.
+
+        With no overrides `auto` stays a word, so that it may still move on to another device.
+        """
         if not selection.is_named(self.device or None) and self.kernels is None and self.work_group is None:
             return "auto"
         return find_device(self.device, self.kernels, self.work_group)
 
 
 def takes_job_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Shows Typer the fields of JobFlags in place of a command's `flags` parameter."""
+    """Return the command so that Typer sees the fields of JobFlags in place of its `flags` parameter."""
     own = [each for each in inspect.signature(command).parameters.values() if each.name != "flags"]
     taken = {"own", *(each.name for each in own)}  # a command may have a flag of its own in place of a shared one
     shared = {name: each for name, each in inspect.signature(JobFlags).parameters.items() if name not in taken}
@@ -240,7 +243,7 @@ def find_device(id: str | None, kernels: str | None = None, work_group: int | No
 
 
 def find_devices(ids: list[str] | None, kernels: str | None, work_group: int | None) -> list[selection.Device]:
-    """The OpenCL devices among those named, each once; or all."""
+    """Return the OpenCL devices among those named, each once; or all."""
     found = dict.fromkeys(find_device(id).id for id in ids) if ids else [each.id for each in selection.devices()]
     return [find_device(id, kernels, work_group) for id in found if id != "numpy"]
 
@@ -263,7 +266,7 @@ def as_usage() -> Iterator[None]:
 
 
 def join_pairs(words: list[str]) -> list[str]:
-    """Lets a pair be written `--in-range 0 255` as well as `--in-range 0,255`."""
+    """Return the words with each pair joined, so that `--in-range 0 255` means `--in-range 0,255`."""
     joined: list[str] = []
     for word in words:
         if len(joined) > 1 and joined[-2] in PAIR_FLAGS and _is_number(joined[-1]) and _is_number(word):
@@ -274,7 +277,10 @@ def join_pairs(words: list[str]) -> list[str]:
 
 
 def warn_of_several_methods(words: list[str]) -> None:
-    """Like any flag, --method takes its last value; but here users expect a chain."""
+    """Warn if --method is given more than once.
+
+    Like any flag, --method takes its last value; but here users expect a chain.
+    """
     spelled_out = [part for word in words for part in (word.split("=", 1) if word.startswith("--method=") else [word])]
     methods = [value for flag, value in itertools.pairwise(spelled_out) if flag == "--method"]
     if len(set(methods)) > 1:

@@ -49,7 +49,7 @@ class Pipes(contextlib.ExitStack):
                 self.inputs[self._words.index(DASH)] = _receive(self._folder / "stdin")
 
     def named(self, line: str) -> str:
-        """A message, with the temporary files called what they stand for."""
+        """Return a message, with the temporary files called what they stand for."""
         if self._folder is None:
             return line
         folder = re.escape(f"{self._folder}{os.sep}")

@@ -61,7 +61,9 @@ def plot(
 
 
 def _curves_of(job: Job, picture: Picture) -> tuple[Array, Array] | None:
-    """None for a method that has none, and for a stack whose images would each have their own."""
+    """Return the levels and values of the job's curves, or None for a method that has none, and for a stack whose
+    images would each have their own.
+    """
     pixels, keywords = arguments_for(job, picture)
     if not job.declared.has_curves or "N" in (keywords["axes"] or ""):
         return None

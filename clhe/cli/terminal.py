@@ -22,7 +22,7 @@ def stand_in_for_closed_streams() -> None:
 
 
 def printable(text: object) -> str:
-    """With control characters spelled out, so that they cannot act on the terminal or break a line."""
+    """Return the text with control characters spelled out, so that they cannot act on the terminal or break a line."""
     return "".join(
         ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp") or char in REORDERING else char
         for char in str(text)
@@ -47,7 +47,7 @@ def show_table(header: Sequence[str], rows: Sequence[Sequence[object]], text_col
 
 
 def table_lines(header: Sequence[str], rows: Sequence[Sequence[object]], text_columns: int) -> list[str]:
-    """The first `text_columns` are aligned left, and the others right."""
+    """Return the lines of a table. The first `text_columns` are aligned left, and the others right."""
     cells = [[printable(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = []
@@ -63,7 +63,7 @@ def milliseconds(seconds: float | None) -> str:
 
 @contextmanager
 def progress(label: str, total: int, unit: str = "") -> Iterator[Callable[[], None]]:
-    """A bar on a terminal, and nothing elsewhere. It gives the function that advances it."""
+    """Show a bar on a terminal, and nothing elsewhere. It gives the function that advances it."""
     if total < 2 or not sys.stderr.isatty():
         yield lambda: None
         return
@@ -77,7 +77,7 @@ def progress(label: str, total: int, unit: str = "") -> Iterator[Callable[[], No
 
 
 def works(run: Callable[[], object]) -> bool:
-    """Whether a job runs on its device. If not, the user is told why."""
+    """Return whether a job runs on its device. If not, the user is told why."""
     try:
         run()
     except DeviceError as error:

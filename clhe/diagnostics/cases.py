@@ -78,12 +78,12 @@ def _chosen(height: int, width: int) -> dict[str, partial[Array]]:
 
 
 def difference(result: Array, expected: Array) -> float:
-    """The largest difference; infinite where only one is NaN."""
+    """Return the largest difference, which is infinite where only one is NaN."""
     gaps = np.abs(result.astype(np.float64) - np.where(np.isinf(expected), 0, expected))
     same = (result == expected) | (np.isnan(result) & np.isnan(expected))
     return float(np.where(same, 0, np.nan_to_num(gaps, nan=np.inf, posinf=np.inf)).max())
 
 
 def agrees(result: Array, expected: Array) -> bool:
-    """Integers must be equal. Floats in 0..1 may differ by 1e-5."""
+    """Return whether a result is the expected one. Integers must be equal. Floats in 0..1 may differ by 1e-5."""
     return difference(result, expected) <= (1e-5 if expected.dtype.kind == "f" else 0)

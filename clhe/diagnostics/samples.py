@@ -6,7 +6,7 @@ from ..planning.layout import Array
 
 
 def scene(height: int, width: int, channels: int = 1, dtype: type = np.uint8) -> Array:
-    """Dim, uneven light with some grain, which loads the counters as a photograph does."""
+    """Return dim, uneven light with some grain, which loads the counters as a photograph does."""
     random = np.random.default_rng(0)
     y, x = np.linspace(0, 1, height, dtype=np.float32)[:, None], np.linspace(0, 1, width, dtype=np.float32)
     pixels: Array = np.empty((height, width, channels), dtype)

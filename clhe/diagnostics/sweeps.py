@@ -61,7 +61,7 @@ def job_for(method: str, size: Size, image: str) -> "partial[Array]":
 
 
 def by_size(method: str, size: Size, image: str, devices: list[selection.Device], seconds: float) -> list[Row]:
-    """A row for each device, for NumPy, and for OpenCV if it has the job."""
+    """Return a row for each device, for NumPy, and for OpenCV if it has the job."""
     from .peer import opencv_function
 
     job = job_for(method, size, image)
@@ -82,7 +82,7 @@ def by_size(method: str, size: Size, image: str, devices: list[selection.Device]
 
 
 def by_work_group(method: str, size: Size, device: selection.Device, numpy: float, seconds: float) -> list[Row]:
-    """In the GPU kernels, the only ones whose work-items work together."""
+    """Return a row for each work-group size, in the GPU kernels, the only ones whose work-items work together."""
     image = images_for(method)[0]
     job, most = job_for(method, size, image), selection.hardware_of(device.id).limits.max_work_group
     groups = [group for group in WORK_GROUPS if group <= most] or [most]
@@ -129,7 +129,7 @@ def threads_and_time(
 
 
 def first_win(rows: list[Row]) -> Size | None:
-    """The smallest size from which a device beats NumPy at every size measured. `rows` ascend in size."""
+    """Return the smallest size from which a device beats NumPy at every size measured. `rows` ascend in size."""
     winner = None
     for row in rows:
         winner = (winner or row.size) if row.over_numpy > 1 else None
@@ -137,7 +137,7 @@ def first_win(rows: list[Row]) -> Size | None:
 
 
 def entries_by_device(rows: list[Row], image: str) -> dict[str, list[Entry]]:
-    """Those of the sweep over sizes, in rising order of size."""
+    """Return each device's entries in the sweep over sizes, in rising order of size."""
     found: dict[str, list[Entry]] = {}
     for row in rows:
         if row.entry and row.image == image:
@@ -146,6 +146,6 @@ def entries_by_device(rows: list[Row], image: str) -> dict[str, list[Entry]]:
 
 
 def rivals(ids: list[str]) -> list[tuple[str, str]]:
-    """Each OpenCL device with each later one, and with OpenCV. NumPy is a rival only if there is no device."""
+    """Return each OpenCL device with each later one, and with OpenCV. NumPy is a rival only if there is no device."""
     contenders = [id for id in ids if id != "numpy"]
     return list(itertools.combinations(contenders if set(contenders) - {OPENCV} else ids[::-1], 2))

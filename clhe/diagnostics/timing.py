@@ -21,11 +21,11 @@ class Timing(NamedTuple):
 
     @property
     def spread(self) -> float:
-        """To each side, as a share of the median."""
+        """Return how far the times spread to each side, as a share of the median."""
         return (self.high - self.low) / 2 / self.median
 
     def beats(self, other: "Timing") -> bool:
-        """Whether it is faster by more than the noise."""
+        """Return whether it is faster by more than the noise."""
         return self.high < other.low and self.median * LEAST_DIFFERENCE < other.median
 
 
@@ -39,7 +39,7 @@ def medians(calls: Sequence[Callable[[], object]], seconds: float, fewest: int =
 
 
 def timings(calls: Sequence[Callable[[], object]], seconds: float, fewest: int = 3) -> list[Timing]:
-    """Of each call, after a warm-up. They take turns, so that noise hits them alike."""
+    """Return the timing of each call, after a warm-up. They take turns, so that noise hits them alike."""
     for call in calls:
         call()
     times: list[list[float]] = [[] for _ in calls]
@@ -53,7 +53,10 @@ def timings(calls: Sequence[Callable[[], object]], seconds: float, fewest: int =
 
 
 def split_of(call: Callable[[], object], device: selection.Device) -> Split:
-    """From extra runs that wait after each step, so the parts need not add up to the whole."""
+    """Return how a call's time divides into steps.
+
+    It comes from extra runs that wait after each step, so the parts need not add up to the whole.
+    """
     backend: Any = selection.backend_for(device)
     laps: list[dict[str, float]] = [{} for _ in range(LAPS)]
     try:

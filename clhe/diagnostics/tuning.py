@@ -41,7 +41,9 @@ def candidates(limits: Limits, kernels: str) -> dict[str, list[Any]]:
 
 
 def search(device: selection.Device, limits: Limits, work: Work, say: Callable[[str], None]) -> Tuning | None:
-    """Changes one parameter at a time, and keeps each change that is right and faster."""
+    """Return the best tuning found by changing one parameter at a time, and keeping each change that is right and
+    faster.
+    """
     expected = [job(device="numpy") for job in work]
 
     def results(tuning: Tuning) -> list[Any]:
@@ -72,7 +74,7 @@ def search(device: selection.Device, limits: Limits, work: Work, say: Callable[[
 
 
 def lost_to(default: Tuning, best: Tuning, device: selection.Device, work: Work) -> tuple[float, float] | None:
-    """The seconds of both, if the default gives right results and is faster than the best."""
+    """Return the seconds of both tunings, if the default gives right results and is faster than the best."""
     seconds = None if best == default else seconds_of(default, best, device, work)
     if seconds is None or seconds[1] <= seconds[0]:
         return None
@@ -81,7 +83,7 @@ def lost_to(default: Tuning, best: Tuning, device: selection.Device, work: Work)
 
 
 def seconds_of(one: Tuning, other: Tuning, device: selection.Device, work: Work) -> tuple[float, float] | None:
-    """For all the work. None if either fails."""
+    """Return the seconds that each tuning takes for all the work, or None if either fails."""
 
     def run(tuning: Tuning) -> None:
         for job in work:

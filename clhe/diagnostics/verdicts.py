@@ -49,7 +49,7 @@ def relation(one: Entry, other: Entry) -> str:
 
 
 def over_sizes(sizes: Sequence[str], ones: Sequence[Entry], others: Sequence[Entry]) -> str:
-    """Of two devices that were timed at each of these rising sizes."""
+    """Return a sentence that compares two devices, which were timed at each of these rising sizes."""
     winners = [
         one.label if one.timing.beats(other.timing) else other.label if other.timing.beats(one.timing) else None
         for one, other in zip(ones, others, strict=True)

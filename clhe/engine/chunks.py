@@ -49,7 +49,10 @@ def extremes(plan: Plan, whole: Piece) -> Array:
 
 
 def _groups(plan: Plan, whole: Piece, device: Any) -> Iterator[tuple["Chunks", range]]:
-    """Images are independent, so each run of chunks along N gets a graph of its own."""
+    """Yield the groups of chunks that are computed together, each with its images.
+
+    Images are independent, so each run of chunks along N gets a graph of its own.
+    """
     image, mask = whole.image.rechunk({4: -1} | ({1: -1} if plan.windows.blend == "sliding" else {})), whole.mask
     if any(0 in sizes for sizes in image.chunks):
         image = image.rechunk(tuple(tuple(size for size in sizes if size) for sizes in image.chunks))
@@ -144,7 +147,7 @@ class Chunks:
     def _layer(
         self, stage: Callable[..., Any], arguments: tuple[Any, ...], writes: bool
     ) -> tuple[str, dict[Any, Any], list[Any]]:
-        """A task for each chunk, and the collections that they depend on."""
+        """Return a task for each chunk, and the collections that they depend on."""
         name = f"{'clhe-' if writes else SUMMARY}{stage.__name__}-{uuid4().hex}"
         shared = [
             each if isinstance(each, Delayed) else delayed(each, traverse=False)
@@ -171,7 +174,7 @@ class Chunks:
 
 
 def _area_of(array: Any, outer: tuple[int, ...], sides: list[range], starts: list[list[int]]) -> Any:
-    """The key of the chunk that is these rows and columns, or a task that joins them from several."""
+    """Return the key of the chunk that is these rows and columns, or a task that joins them from several."""
     # A mask has one block along the axes over which it is broadcast.
     outer = tuple(min(index, count - 1) for index, count in zip(outer, array.numblocks, strict=False))
     rows, columns = (

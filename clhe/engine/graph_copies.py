@@ -41,7 +41,7 @@ class Rereader:
                 pending += task.dependencies
 
     def anew(self, after: Sequence[Delayed]) -> Any:
-        """The same array, from tasks that do not start before `after` is done."""
+        """Return the same array, from tasks that do not start before `after` is done."""
         array, suffix = self._array, f"-{uuid4().hex}"
         if not all(key in self._tasks for key in flatten(array.__dask_keys__())):
             return array

@@ -19,7 +19,7 @@ def fit_matrices(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
 
 
 def moments_of(plan: Plan, sums: Array, bounds: Array, shifting: Shifting) -> list[Moments | None]:
-    """For each image, in its true levels. It is None where nothing was counted."""
+    """Return the moments of each image, in its true levels, or None where nothing was counted."""
     rows = enumerate(zip(sums.tolist(), bounds[:, 0, 0], strict=True))
     return [_moments(plan, words, own, shifting.at((image, 0, 0))) for image, (words, own) in rows]
 
@@ -30,7 +30,7 @@ def affine_of(plan: Plan, moments: Moments) -> Affine:
 
 
 def rows_of(plan: Plan, found: list[Moments | None], affines: list[Affine | None], shifting: Shifting) -> Array:
-    """The rules' answers with strength and ranges worked in, shaped as tables are."""
+    """Return the rules' answers with strength and ranges worked in, shaped as tables are."""
     each = enumerate(zip(found, affines, strict=True))
     with np.errstate(over="ignore", invalid="ignore"):
         rows = np.array(
@@ -41,12 +41,12 @@ def rows_of(plan: Plan, found: list[Moments | None], affines: list[Affine | None
 
 
 def written_range(plan: Plan) -> Range:
-    """From black to white in the result."""
+    """Return the range from black to white in the result."""
     return usual_range(plan.pixels.result) if plan.ranges.unit else plan.ranges.out_range
 
 
 def read_range(plan: Plan) -> Range:
-    """From black to white in the image."""
+    """Return the range from black to white in the image."""
     return usual_range(plan.pixels.source) if plan.ranges.unstated else plan.ranges.in_range
 
 
@@ -97,7 +97,7 @@ def _row(plan: Plan, strength: float, moments: Moments | None, affine: Affine | 
 
 
 def _to_table_values(plan: Plan, shifting: Shifting) -> Line:
-    """From the levels of the result."""
+    """Return the line that takes the levels of the result to table values."""
     if plan.ranges.writes_as_read:
         return Line(shifting.shifts, shifting.scales, 0)
     return Line.between(plan.ranges.unit or plan.ranges.out_range, (0, plan.form.top))

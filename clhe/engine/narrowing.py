@@ -35,19 +35,25 @@ def _is_foreign(array: object) -> bool:
 
 
 def needs_extremes(plan: Plan) -> bool:
-    """Whether `extremes_of` the whole images must be known before a piece of them can be narrowed."""
+    """Return whether `extremes_of` the whole images must be known before a piece of them can be narrowed."""
     is_needed = not plan.is_shifting_known or plan.pixels.watches_gaps or plan.ranges.mixes_samples
     return plan.pixels.source not in DTYPE_RANGES and is_needed
 
 
 def extremes_of(plan: Plan, piece: Piece, copy: Array | None = None) -> Array:
-    """Like the start of bounds, but in the image's own numbers. Meanwhile the image can be cast into `copy`."""
+    """Return the lowest and highest samples, laid out like the start of bounds but in the image's own numbers.
+
+    Meanwhile the image can be cast into `copy`.
+    """
     found = _in_blocks(lambda block: _block_extremes(plan, block), piece._replace(out=copy))
     return reduce(merge_bounds, found)
 
 
 def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Stages], T], extremes: Array | None) -> T:
-    """`backend.run`, for pieces of any dtype, byte order and alignment. With no `extremes` it is whole images."""
+    """Do what `backend.run` does, for pieces of any dtype, byte order and alignment.
+
+    With no `extremes` it is whole images.
+    """
     if not needs_narrowing(plan, piece):
         return backend.run(plan, piece, work)
     inner, image = plan.narrowed, np.empty(piece.image.shape, plan.pixels.dtype)
@@ -94,7 +100,10 @@ def _has_far_samples(extremes: Array | None) -> bool:
 
 
 def _in_blocks(work: Callable[..., T], *pieces: Piece) -> list[T]:
-    """NumPy lets other threads run while it converts, and one thread cannot fill the memory bus."""
+    """Do the work on blocks of rows, in several threads, and return its results.
+
+    NumPy lets other threads run while it converts, and one thread cannot fill the memory bus.
+    """
     blocks = pieces[0].blocks(BLOCK)
     threads = min(len(blocks) // 4 + 1, usable_cores(), MOST_THREADS)
     rows = list(zip(blocks, *(each.blocks(BLOCK, like=pieces[0]) for each in pieces[1:]), strict=True))
@@ -129,7 +138,10 @@ def _block_extremes(plan: Plan, block: Piece) -> Array:
 
 
 def _take_samples(plan: Plan, block: Piece, rows: Array) -> None:
-    """Those of a lattice over the whole image that lie in this block. So they do not depend on how it is cut up."""
+    """Keep the samples of a lattice over the whole image that lie in this block.
+
+    So they do not depend on how it is cut up.
+    """
     depth, *sides = (axis.size for axis in plan.windows.axes)
     slices = (
         slice(None)
@@ -151,7 +163,7 @@ def _take_samples(plan: Plan, block: Piece, rows: Array) -> None:
 
 @lru_cache(maxsize=256)
 def _lattice_within(size: int, side: range) -> tuple[Array, Array]:
-    """The lattice's places within a part of a side, counted from its start; and which of all places they are."""
+    """Return the lattice's places within a part of a side, counted from its start; and which of all places they are."""
     places = np.unique((2 * np.arange(LATTICE_SIDE) + 1) * size // (2 * LATTICE_SIDE))
     (inside,) = ((side.start <= places) & (places < side.stop)).nonzero()
     return places[inside] - side.start, inside

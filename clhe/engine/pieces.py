@@ -24,7 +24,7 @@ RANGE_HISTOGRAM_BINS = 4096
 
 
 def run(plan: Plan, piece: Piece, backend: Backend, recipe: Recipe) -> list[Handle]:
-    """The recipe's results for consecutive groups of images."""
+    """Return the recipe's results for consecutive groups of images."""
     total, limit, results, done = piece.image.shape[0], _piece_limit(plan, piece, backend), [], 0
     samples, most = piece.image.size // total, 1 if total == 1 else _most_images(plan)
     while done < total:

@@ -30,7 +30,7 @@ HIGHEST = Binning("highest", MAX_BINS)
 
 
 def range_of(plan: Plan, stages: Stages, images: range) -> Handle:
-    """The bounds that `Ranges.ends` asks for."""
+    """Return the bounds that `Ranges.ends` asks for."""
     if plan.ranges.band_ranges and not plan.ranges.measured:
         return with_own_gaps(plan, stages, plan.fixed_bounds.repeat(len(images), axis=0))
     if not plan.ranges.measured and not plan.form.narrowed.pixels.watches_gaps:
@@ -52,7 +52,7 @@ def range_of(plan: Plan, stages: Stages, images: range) -> Handle:
 
 
 def with_levels(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
-    """The bounds, with what a float method needs to know of the levels inside them."""
+    """Return the bounds, with what a float method needs to know of the levels inside them."""
     if plan.form.operation.needs_percentiles:
         return _radix_select(plan, stages, bounds, "levels")
     if not plan.ranges.ranked:
@@ -62,7 +62,7 @@ def with_levels(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
 
 
 def with_own_gaps(plan: Plan, stages: Stages, bounds: Array) -> Handle:
-    """Bounds that were not measured on these pixels, with whether these have a NaN, where that matters."""
+    """Return bounds from other pixels, marked with whether these pixels have a NaN if that matters."""
     if not plan.form.narrowed.pixels.watches_gaps:
         return bounds
     return stages.on_host(partial(_with_gaps, bounds), stages.measure())

@@ -17,7 +17,7 @@ from .ranges import range_of, with_levels, with_own_gaps
 
 class Recipe(Protocol):
     def __call__(self, plan: Plan, stages: Stages, images: range) -> Handle:
-        """It is told which images of the batch its stages are bound to."""
+        """Run the stages, which are bound to these images of the batch, and return the answer."""
 
 
 class Fitted(NamedTuple):

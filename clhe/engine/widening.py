@@ -12,7 +12,7 @@ from ..planning.plan import GAPS, Plan
 
 
 def left_out_of(form: Form, block: Piece) -> Array:
-    """Of the colour samples."""
+    """Return which of the colour samples are left out."""
     colors = block.image[..., : form.pixels.colors]
     left_out: Array = ~np.isfinite(colors)
     if form.pixels.nodata is not None:
@@ -69,7 +69,7 @@ def widen(plan: Plan, block: Piece, computed: Array, extremes: Array | None) -> 
 
 
 def _mixed(plan: Plan, block: Piece, values: Array) -> Array:
-    """The results, mixed with the old samples by strength."""
+    """Return the results, mixed with the old samples by strength."""
     form, for_each_image = plan.form, (-1, 1, 1, 1, 1)
     old = block.image[..., : form.pixels.colors]
     old = _plain_grey(form, old) if form.pixels.color == "gray" else old

@@ -37,7 +37,7 @@ SIGNATURE_BYTES = 352
 
 
 def format_by_content(path: Path) -> str | None:
-    """It may be one of UNREAD."""
+    """Return the format that a file's first bytes show, which may be one of UNREAD."""
     with path.open("rb") as file:
         start = file.read(SIGNATURE_BYTES)
     if start.startswith(b"\x1f\x8b"):  # as NIfTI usually is
@@ -51,12 +51,12 @@ def _matching(signatures: dict[str, bytes], start: bytes) -> str | None:
 
 
 def format_by_name(path: Path) -> str | None:
-    """Among those that are written."""
+    """Return the format that a file's extension names, among those that are written."""
     return next((name for name in WRITTEN if path.suffix.lower() in FORMATS[name].suffixes), None)
 
 
 def obstacle(name: str) -> str | None:
-    """Why files of a format cannot be read, and what to do."""
+    """Return why files of a format cannot be read, and what to do."""
     if name in UNREAD:
         return f"it is {name}, which is not read; {UNREAD[name][1]}"
     extra = FORMATS[name].extra
@@ -68,7 +68,7 @@ def obstacle(name: str) -> str | None:
 
 
 def frames_in(path: Path, name: str) -> int:
-    """For a format that is only read."""
+    """Return the number of frames in a file of a format that is only read."""
     try:
         return int(FORMATS[name].codec.frames(path))
     except Exception:  # it has only single images, or reading it will say what is wrong
@@ -76,7 +76,7 @@ def frames_in(path: Path, name: str) -> int:
 
 
 def needs_tiff(path: Path, name: str) -> bool:
-    """Whether a file of a format that is only read has several frames, or bands that a PNG has no place for."""
+    """Return whether a file of a format that is only read has several frames, or bands that a PNG has no place for."""
     with contextlib.suppress(Exception):  # as above
         if FORMATS[name].codec.has_bands(path):
             return True
@@ -84,7 +84,7 @@ def needs_tiff(path: Path, name: str) -> bool:
 
 
 def glance(path: Path) -> Picture | None:
-    """A blank picture like the file's, if a look at its header is enough to tell."""
+    """Return a blank picture like the file's, if a look at its header is enough to tell."""
     try:
         name = format_by_content(path) if path.is_file() else None
         picture: Picture | None = FORMATS[name or ""].codec.glance(path)

@@ -12,7 +12,7 @@ from .sidecars import holds_nodata
 
 
 def adapted(picture: Picture, name: str) -> tuple[Picture, list[str]]:
-    """The picture as a format can hold it, and a sentence on what that cost, if anything."""
+    """Return the picture as a format can hold it, and a sentence on what that cost, if anything."""
     holds = FORMATS[name].holds
     lost: list[str] = []
     if picture.bits and (picture.pixels.dtype.kind == "f" or picture.pixels.max() >> picture.bits):

@@ -16,10 +16,10 @@ ORIENTATION = 0x0112  # its tag in EXIF
 class Admit(Protocol):
     @property
     def folder(self) -> Path | None:
-        """Where temporary files go."""
+        """Return where temporary files go."""
 
     def __call__(self, pixels: int, spooled: bool = False) -> None:
-        """Is told the number of pixels that a header claims before any is decoded, and may raise."""
+        """Check the number of pixels that a header claims before any is decoded, and raise if they are too many."""
 
 
 class FileError(Exception):
@@ -73,7 +73,7 @@ class Picture:
 
     @property
     def planes(self) -> Array:
-        """A view of the pixels by channel."""
+        """Return a view of the pixels by channel."""
         return np.moveaxis(self.pixels, self.known_axes.index("C"), 0)
 
     @property
@@ -82,7 +82,7 @@ class Picture:
 
     @property
     def is_partly_clear(self) -> bool:
-        """Whether there are both fully transparent and visible pixels."""
+        """Return whether there are both fully transparent and visible pixels."""
         if not self.has_alpha:
             return False
         alpha = self.planes[-1]
@@ -100,7 +100,7 @@ class Picture:
         return replace(self, pixels=self.pixels.take(order, axis=self.known_axes.index("C")), bgr=bgr)
 
     def counted(self) -> Array:
-        """The upright picture as a mask: false where it is black or transparent."""
+        """Return the upright picture as a mask: false where it is black or transparent."""
         counted: Array = self.upright() != 0
         if "C" in self.known_axes:
             channels = np.moveaxis(counted, self.known_axes.index("C"), 0)
@@ -108,7 +108,7 @@ class Picture:
         return counted
 
     def upright(self) -> Array:
-        """The pixels as a viewer shows them."""
+        """Return the pixels as a viewer shows them."""
         return turn(self.pixels, self.orientation, self.known_axes.index("Y"))
 
 
@@ -124,7 +124,7 @@ def parse_exif(exif: bytes) -> Any:
 
 
 def blank(height: int, width: int, channels: int, dtype: Any) -> Picture:
-    """A black picture that takes no memory."""
+    """Return a black picture that takes no memory."""
     shape = (height, width) if channels == 1 else (height, width, channels)
     pixels = np.broadcast_to(np.zeros((), dtype), shape)
     return Picture(pixels, "NPY", axes_of(pixels))
@@ -145,7 +145,7 @@ def turn(pixels: Array, orientation: int, y: int = 0, back: bool = False) -> Arr
 
 
 def rescale(pixels: Array, source: tuple[float, float], dtype: type) -> Array:
-    """Pixels that span `source` as ones that span an unsigned dtype."""
+    """Return pixels that span `source` as ones that span an unsigned dtype."""
     top = np.iinfo(dtype).max
     scaled = (pixels.astype(np.float32) - source[0]) * (top / (source[1] - source[0]))
     result: Array = np.rint(np.nan_to_num(scaled).clip(0, top)).astype(dtype)
@@ -158,7 +158,7 @@ def white_of(picture: Picture) -> float:
 
 
 def unmultiplied(picture: Picture) -> Picture:
-    """With plain alpha. Premultiplied colours would be enhanced as if they were dark."""
+    """Return the picture with plain alpha. Premultiplied colours would be enhanced as if they were dark."""
     picture = replace(picture, pixels=picture.pixels.copy())
     planes, white = picture.planes, white_of(picture)
     straight = planes[:-1] * (white / np.where(planes[-1] > 0, planes[-1], np.inf))
@@ -167,7 +167,7 @@ def unmultiplied(picture: Picture) -> Picture:
 
 
 def from_cmyk(picture: Picture) -> Picture:
-    """A picture whose last axis starts with four inks, as RGB."""
+    """Return a picture whose last axis starts with four inks, as RGB."""
     inks, extra = picture.pixels[..., :4], picture.pixels[..., 4:5]
     rgb = _through_profile(inks, picture.icc) if picture.icc and inks.dtype == np.uint8 else None
     how = "to sRGB by its ICC profile" if rgb is not None else "to RGB without a colour profile"

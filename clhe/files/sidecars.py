@@ -56,7 +56,7 @@ class Changes(NamedTuple):
 
 
 def names(image: Path) -> dict[str, list[Path]]:
-    """By what it holds, where each may be. The first is where it is written."""
+    """Return where each sidecar of an image may be, by what it holds. The first is where it is written."""
     suffix, whole = image.suffix or ".", image.name
 
     def beside(start: str, *ends: str) -> list[Path]:
@@ -108,7 +108,10 @@ def read(path: Path, picture: Picture, listings: Listings) -> Picture:
 
 
 def changes(picture: Picture, path: Path, listings: Listings) -> Changes:
-    """The sidecars of a file that is replaced go with it. One that another image may be using is left alone."""
+    """Return the sidecars to write and to remove when a picture is saved.
+
+    The sidecars of a file that is replaced go with it. One that another image may be using is left alone.
+    """
     if not picture.sidecars and not listings.may_have_any(path):
         return Changes({}, [], [])
     places, contents = names(path), dict(picture.sidecars)
@@ -155,7 +158,7 @@ def _renewed(xml: bytes, picture: Picture) -> bytes:
 
 
 def _with_mask(picture: Picture, path: Path) -> Picture | None:
-    """None unless it is one mask for all bands."""
+    """Return the picture with the mask in this file, or None unless it is one mask for all bands."""
     import tifffile
 
     y = picture.known_axes.index("Y")
@@ -176,5 +179,8 @@ def _used_by_others(path: Path, source: Path | None) -> set[Path]:
 
 
 def _is_file(path: Path) -> bool:
-    """Unlike `Path.is_file`, this does not fail on a name that is too long to exist."""
+    """Return whether there is such a file.
+
+    Unlike `Path.is_file`, this does not fail on a name that is too long to exist.
+    """
     return os.path.isfile(path)  # noqa: PTH113

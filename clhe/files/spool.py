@@ -52,13 +52,16 @@ def is_spooled(array: Array) -> bool:
 
 
 def beside(array: Array, shape: tuple[int, ...], dtype: Any) -> Array:
-    """An empty array, which is spooled if this one is."""
+    """Return an empty array, which is spooled if this one is."""
     memory = _memory_of(array)
     return np.empty(shape, dtype) if memory is None else empty(shape, dtype, _folders[memory])
 
 
 def by_strips(function: Callable[[Array], Array], pixels: Array, y: int, new_y: int | None = None) -> Array:
-    """For a function of single pixels. `y` is the axis of the rows, and `new_y` that of its result."""
+    """Return what a function of single pixels makes of them, a strip at a time.
+
+    `y` is the axis of the rows, and `new_y` that of its result.
+    """
     if not is_spooled(pixels):
         return function(pixels)
     new_y, height = y if new_y is None else new_y, pixels.shape[y]
@@ -79,7 +82,10 @@ def _memory_of(array: Any) -> mmap.mmap | None:
 
 
 def _keep_trimmed(reference: "weakref.ref[mmap.mmap]") -> None:
-    """The pages go back to the system's file cache, from where they return when they are touched."""
+    """Release a spooled array's pages from time to time, for as long as it lives.
+
+    The pages go back to the system's file cache, from where they return when they are touched.
+    """
     while (memory := reference()) is not None:
         with contextlib.suppress(OSError):
             memory.madvise(mmap.MADV_DONTNEED)

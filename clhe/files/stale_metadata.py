@@ -18,7 +18,7 @@ THUMBNAIL_OFFSET, THUMBNAIL_LENGTH = 0x0201, 0x0202  # tags in EXIF
 
 
 def exif_without_thumbnail(exif: bytes) -> bytes:
-    """In place, since makers' notes hold offsets of their own."""
+    """Return the EXIF with its thumbnail blanked in place, since makers' notes hold offsets of their own."""
     order, data = "<" if exif[:2] == b"II" else ">", bytearray(exif)
     try:
         (first,) = struct.unpack_from(order + "I", exif, 4)
@@ -46,7 +46,7 @@ def xmp_without_parts(xmp: bytes) -> bytes:
 
 
 def xmp_upright(xmp: bytes) -> bytes:
-    """For pixels that their decoder has turned."""
+    """Return the XMP with an upright orientation, for pixels that their decoder has turned."""
 
     def edit(element: xml_edits.Element) -> bool:
         if element.hasAttribute("tiff:Orientation"):
@@ -70,7 +70,7 @@ def photoshop_without_thumbnail(resources: bytes) -> bytes:
 
 
 def gdal_without_values(xml: bytes) -> bytes:
-    """For the tag and for .aux.xml."""
+    """Return GDAL's metadata, of the tag or of .aux.xml, without what describes the old values."""
 
     def is_still_true(element: xml_edits.Element) -> bool:
         name = element.getAttribute("name") or element.getAttribute("key")

@@ -23,7 +23,7 @@ def parsed(xml: bytes) -> Any:
 
 
 def edited(xml: bytes, edit: Callable[[Element], bool]) -> bytes:
-    """`edit` may change each element, and tells whether to keep it."""
+    """Return the XML as `edit` leaves it. `edit` may change each element, and tells whether to keep it."""
     document = parsed(xml)
     if document is None:
         return xml
@@ -37,7 +37,7 @@ def edited(xml: bytes, edit: Callable[[Element], bool]) -> bytes:
 
 
 def name_of(element: Element) -> str:
-    """Without its prefix."""
+    """Return an element's name without its prefix."""
     return str(element.tagName.rpartition(":")[2])
 
 

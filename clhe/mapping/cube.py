@@ -14,7 +14,10 @@ FLOAT_ENTRIES = 4096
 
 
 def text_of(learned: Learned, plan: Plan, apply: Callable[[Array, dict[str, Any]], Array]) -> str:
-    """It is one-dimensional if each channel goes its own way, and else three-dimensional."""
+    """Return a mapping as the text of a .cube file.
+
+    It is one-dimensional if each channel goes its own way, and else three-dimensional.
+    """
     if len(learned.tables) > 1 or plan.table_shape[:3] != (1, 1, 1) or not set(learned.bands) <= {1, 3}:
         raise ValueError("a .cube holds one table for grey or RGB, not tiles, other bands or a batch; save it as .json")
     pixels = plan.pixels
@@ -39,7 +42,7 @@ def text_of(learned: Learned, plan: Plan, apply: Callable[[Array, dict[str, Any]
 
 
 def _full_scale(learned: Learned, dtype: str) -> Range:
-    """What 0 and 1 stand for."""
+    """Return what 0 and 1 stand for."""
     bits = learned.call.keywords.get("bits")
     return (0, 2**bits - 1) if bits and dtype == learned.call.dtype else usual_range(dtype)
 

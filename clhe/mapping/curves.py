@@ -40,7 +40,7 @@ def curves_of(learned: Learned, plan: Plan) -> tuple[Array, Array]:
 
 
 def _levels(learned: Learned, plan: Plan, most: int) -> Array:
-    """Rising ones in the image's dtype that span all the bounds."""
+    """Return rising levels in the image's dtype that span all the bounds."""
     usable = learned.bounds[..., LOWEST] <= learned.bounds[..., HIGHEST]
     ends = [plan.shifting.outward(learned.bounds[..., end])[usable] for end in (LOWEST, HIGHEST)]
     low, high = (float(ends[0].min()), float(ends[1].max())) if usable.any() else (0.0, 1.0)

@@ -139,12 +139,12 @@ class Fitter:
 
 
 def _is_image(thing: object) -> bool:
-    """Rather than a row of an image that is written as nested lists."""
+    """Return whether this is an image, rather than a row of one that is written as nested lists."""
     return hasattr(thing, "getbands") or len(getattr(thing, "shape", ())) >= 2
 
 
 def _as_keywords(settings: Settings, bands: int) -> dict[str, Any]:
-    """The shared keywords that differ from their defaults, and that a mapping keeps."""
+    """Return the shared keywords that differ from their defaults, and that a mapping keeps."""
     given = {name: it for name, it in settings._asdict().items() if it != Settings._field_defaults[name]}
     given.pop("hides_clear", None)
     if "band_ranges" in given:
@@ -157,7 +157,7 @@ def _as_keywords(settings: Settings, bands: int) -> dict[str, Any]:
 
 
 def ranges_of(plan: Plan, fitted: recipes.Fitted) -> tuple[Range, ...]:
-    """For each image, separate band and plane, in the image's own units."""
+    """Return the range of each image, separate band and plane, in the image's own units."""
     ends = np.array(fitted.bounds[..., [LOWEST, HIGHEST]], float)
     operation = plan.form.operation
     if (

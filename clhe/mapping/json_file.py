@@ -143,7 +143,7 @@ def _shifts_and_scales(value: Any, rows: tuple[int, ...]) -> Array | None:
 
 
 def _finite(value: Any) -> Any:
-    """JSON has no infinity, which a clip limit or an overlap may be."""
+    """Return a value as JSON can hold it. JSON has no infinity, which a clip limit or an overlap may be."""
     if isinstance(value, tuple):
         return [_finite(each) for each in value]
     return 1e30 if value == math.inf else value

@@ -37,7 +37,7 @@ class FittedCall(NamedTuple):
         return given, declared.plan(given, own | ({"reference": FITTED_ALREADY} if declared.takes_reference else {}))
 
     def first(self) -> tuple[Operands, Plan]:
-        """For a blank image like the first."""
+        """Return the operands and the plan for a blank image like the first that was fitted."""
         return self.plan(np.broadcast_to(np.zeros((), self.dtype), self.shape), {})
 
 
@@ -67,12 +67,12 @@ class Learned(NamedTuple):
 
 
 def bands_of(given: Operands) -> int:
-    """The image's channels, but for alpha."""
+    """Return the image's channels, but for alpha."""
     return given.layout.channels - given.settings.has_alpha(given.layout.channels)
 
 
 def in_step_with(first: Plan, plan: Plan) -> Plan:
-    """The plan of another image, changed so that it reads the bounds and tables of the first."""
+    """Return the plan of another image, changed so that it reads the bounds and tables of the first."""
 
     def in_common(each: Plan) -> tuple[Any, ...]:
         return each.pixels.dtype, each.ranges.in_range, each.ranges.bins, each.pixels.planes, each.form.operation

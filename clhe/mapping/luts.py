@@ -185,7 +185,7 @@ def _planned_lookup(values: Array, image: Any, options: dict[str, Any]) -> tuple
 
 
 def _holding(values: Array, plan: Plan, given: Operands) -> Plan:
-    """The plan with an output range that holds a caller's table."""
+    """Return the plan with an output range that holds a caller's table."""
     is_real = plan.pixels.result.startswith("float")
     if values.dtype.kind not in (
         "f" if is_real else "iuf" if plan.pixels.continuous and not plan.pixels.converts else "iu"

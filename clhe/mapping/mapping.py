@@ -84,17 +84,20 @@ class Mapping:
         out: Any = None,
         device: str | Device | None = None,
     ) -> Any:
-        """The image through the tables. The keywords are those of the methods; `nodata` defaults to the fitted one."""
+        """Return the image through the tables.
+
+        The keywords are those of the methods; `nodata` defaults to the fitted one.
+        """
         given = {"mask": mask, "nodata": nodata, "out": out, "device": device}
         return self._apply(image, {name: value for name, value in given.items() if value is not None})
 
     @property
     def ranges(self) -> list[Range]:
-        """The (low, high) that each table reads, which can be passed as `in_range`. Tiles share theirs."""
+        """Return the (low, high) that each table reads, which can be passed as `in_range`. Tiles share theirs."""
         return list(self._learned.ranges)
 
     def curves(self) -> tuple[Array, Array]:
-        """Levels, and the values that they become, in the units of the image and of the result.
+        """Return levels, and the values that they become, in the units of the image and of the result.
 
         Both have a row for each table: by image of a batch, then by tile, then by channel. Under a colour model they
         are those of its level.
@@ -120,7 +123,10 @@ class Mapping:
         return cls._of(json_file.read(Path(path)))
 
     def _apply(self, image: Any, keywords: dict[str, Any]) -> Any:
-        """`keywords` are shared ones that describe this image, in place of those that were fitted."""
+        """Return the image through the mapping.
+
+        `keywords` are shared ones that describe this image, in place of those that were fitted.
+        """
         name = self._token if self._learned.tables.nbytes <= LARGEST_PREPARED else None
         return prepared.call(name, self._planned, image, keywords)
 
@@ -145,7 +151,7 @@ class Mapping:
         return given, in_step_with(self._plan, plan), partial(recipes.apply, fitted=learned.fitted)
 
     def _axes_for(self, shape: tuple[int, ...]) -> str | None:
-        """The fitted ones, with or without an axis for a batch. None leaves them to be guessed."""
+        """Return the axes that were fitted, with or without an axis for a batch. None leaves them to be guessed."""
         call = self._learned.call
         stated = call.keywords.get("axes")
         single = (stated or "YXC"[: len(call.shape)]).replace("N", "")

@@ -81,7 +81,7 @@ HIGHLIGHTS = Keyword("X", "how far bright areas are lowered; 0 leaves them", arg
 
 
 def _unevenness(tiles: Array, line: Array, mean: F) -> Values:
-    """How much the tiles' means differ, beside the most that they could."""
+    """Return how much the tiles' means differ, beside the most that they could."""
     pixels = tiles.sum(axis=2)
     means = tiles @ (line * F(STEPS)).astype(np.int64) // np.maximum(pixels, 1)
     distance = int((pixels * abs(means - int(mean * F(STEPS)))).sum()) // int(pixels.sum())
@@ -106,7 +106,10 @@ def _remedy(reading: Reading, unevenness: F, shadows: F, highlights: F) -> Remed
 
 
 def _sparing_the_night(reading: Reading) -> Reading:
-    """Where half of a picture is black though it has lights in it, that is the night and no fault."""
+    """Return the reading, corrected for a night scene.
+
+    Where half of a picture is black though it has lights in it, that is the night and no fault.
+    """
     middle, glint = own_level(reading.scale, reading.marks.middle), own_level(reading.scale, reading.marks.glint)
     is_night = ramp(glint, 0.55, 5) * (1 - ramp(middle, 0.015, 40))
     return reading._replace(plainness=max(reading.plainness, MOST_HELD * is_night))
@@ -127,7 +130,7 @@ def _around(tiles: Array, y: int, x: int) -> Array:
 
 
 def _mean_of_like_levels(counts: Array, curve: Array) -> Values:
-    """For each edge of the curve, the mean of the levels around that are like its own."""
+    """Return, for each edge of the curve, the mean of the levels around that are like its own."""
     starts = np.arange(GROUPS + 1) * len(counts) // GROUPS
     sums = [np.append(0, each.cumsum())[starts] for each in (counts, counts * (curve[1:] * F(STEPS)).astype(np.int64))]
     sizes, totals = np.diff(sums[0]), np.diff(sums[1])

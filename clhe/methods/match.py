@@ -32,7 +32,7 @@ class Match(Rule):
 
 
 def _matches(counts: Array, wanted: Array) -> Values:
-    """For each bin, the lowest bin of `wanted` whose cumulative share is at least its own."""
+    """Return, for each bin, the lowest bin of `wanted` whose cumulative share is at least its own."""
     own, total = counts.cumsum(), int(wanted[-1])
     exact = np.int64 if int(own[-1]) * total < 2**63 else object
     return np.searchsorted(wanted.astype(exact) * int(own[-1]), own.astype(exact) * total)
@@ -105,7 +105,7 @@ def aimed_at(reference: Any, given: Operands, plan: Plan) -> Plan:
 
 
 def edge_values(plan: Plan, bins: int, own: Range, whole: Range) -> Array:
-    """The table value at each bin edge of a histogram over `own`, where `whole` becomes the output range."""
+    """Return the table value at each bin edge of a histogram over `own`, where `whole` becomes the output range."""
     if plan.pixels.continuous:
         return np.array((np.linspace(*own, bins + 1) - whole[0]) / (whole[1] - whole[0] or 1), np.float32)
     last = int(whole[1] - whole[0])

@@ -81,7 +81,10 @@ def match_color(
 
 
 def aimed_at_colors(reference: Any, given: Operands, plan: Plan) -> Plan:
-    """`reference` is an image, or what `measure_colors` has found in one."""
+    """Return the plan with the reference's colours as its aim.
+
+    `reference` is an image, or what `measure_colors` has found in one.
+    """
     if not isinstance(reference, Moments):
         reference = measure_colors(reference_operands(given, reference, _settings_for(reference, given)))
     if len(reference.mean) != plan.pixels.colors:
@@ -96,7 +99,9 @@ def aimed_at_colors(reference: Any, given: Operands, plan: Plan) -> Plan:
 
 
 def measure_colors(model: Operands) -> Moments:
-    """On a scale where black is 0 and white is 1, so that it serves images of any depth."""
+    """Return the moments of an image's colours, on a scale where black is 0 and white is 1, so that they serve images
+    of any depth.
+    """
     plan, stages = pooled(model, matrix_plan(model.layout, model.settings, MatrixRule(), Numbers(), "reference"))
     bounds = ranges.range_of(plan, stages, range(1))
     (found,) = moments_of(plan, stages.sum_products(bounds), bounds, stages.shifting())
@@ -106,7 +111,10 @@ def measure_colors(model: Operands) -> Moments:
 
 
 def _settings_for(reference: Any, given: Operands) -> Settings:
-    """Keywords that name levels hold for a reference of the image's own depth."""
+    """Return the settings with which a reference is measured.
+
+    Keywords that name levels hold for a reference of the image's own depth.
+    """
     adopted, settings = kind_of(reference).adopt(reference, "reference"), given.settings._replace(out_range=None)
     if working_dtype(adopted.dtype, "reference") != working_dtype(given.layout.dtype):
         settings = settings._replace(bits=None, in_range=None)

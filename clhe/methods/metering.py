@@ -63,22 +63,22 @@ class Shares:
         self.first = first  # the level of the first bin
 
     def level_at(self, low: int, high: int) -> Values:
-        """The mean level of the samples between two ranks."""
+        """Return the mean level of the samples between two ranks."""
         return self.first + over(F(np.int64((high - self.up_to.clip(low, high)).sum())), F(high - low))
 
     def below(self, low: F, high: F) -> int:
-        """The share of the samples below a level, on average from one level to another."""
+        """Return the share of the samples below a level, on average from one level to another."""
         begin = int((low - self.first) * F(256))
         end = max(int((high - self.first) * F(256)), begin + 1)
         edges = (np.arange(len(self.up_to) + 1) * 256).clip(begin, end)
         return int(np.diff(edges) @ self.up_to + (end - edges[-1]) * ALL) // (end - begin)
 
     def occupied(self, low: int = 0, high: int = ALL) -> Values:
-        """How many levels the samples between two ranks occupy."""
+        """Return how many levels the samples between two ranks occupy."""
         return F(np.minimum(np.diff(self.up_to.clip(low, high), prepend=low), FULL_LEVEL).sum()) * F(1 / FULL_LEVEL)
 
     def tail_beyond(self, bulk_end: F, reach: F, tail: int, sign: int) -> Values:
-        """How far the outermost samples lie beyond an end of the bulk: above it for a sign of 1, and else below.
+        """Return how far the outermost samples lie beyond an end of the bulk: above it for a sign of 1, and else below.
 
         A sample counts as lying where it is, but at most `reach` out. Beyond two reaches it counts as coming back,
         so that one at three counts for nothing.
@@ -94,7 +94,10 @@ class Shares:
 
 
 def meter(form: Form, bounds: Array, counts: Array, tail: int) -> Reading | None:
-    """None for a flat image. The outermost samples, a share of `tail` at each end, say where the picture ends."""
+    """Return what the counts say of a picture's exposure, or None for a flat image.
+
+    The outermost samples, a share of `tail` at each end, say where the picture ends.
+    """
     scale, cumulative = _scale_of(form, bounds, len(counts)), counts.cumsum()
     shares = Shares(cumulative, scale.start + F(0.5 * scale.is_binned))
     if shares.occupied() <= 1:
@@ -130,7 +133,7 @@ def stretched(reading: Reading, edges: Values) -> Values:
 
 
 def upward_bend(reading: Reading, share: F) -> Values:
-    """The bend that takes the mean of a dark picture this share of the way to where it should be."""
+    """Return the bend that takes the mean of a dark picture this share of the way to where it should be."""
     mean = reading.mean
     if not mean < FAIR_MEAN:
         return F(1)
@@ -143,7 +146,7 @@ def bend_between(old: F, new: F) -> Values:
 
 
 def bent(x: Values, bend: Values) -> Values:
-    """A curve from 0 to 1 whose slope at 0 is `bend`."""
+    """Return a curve from 0 to 1 whose slope at 0 is `bend`."""
     return np.where(x < 1, np.minimum(over(bend * x, 1 + (bend - 1) * x), 1), F(1))
 
 
@@ -152,12 +155,12 @@ def as_it_is(scale: Scale, edges: Values) -> Values:
 
 
 def own_level(scale: Scale, level: F) -> Values:
-    """How bright it is in the image, from 0 to 1."""
+    """Return how bright a level is in the image, from 0 to 1."""
     return as_it_is(scale, level - scale.start)
 
 
 def settled(reading: Reading, edges: Values, curve: Values) -> Values:
-    """The curve, given up as far as the picture is a drawing or a plain ground."""
+    """Return the curve, given up as far as the picture is a drawing or a plain ground."""
     drawn = between((edges * (1 / reading.scale.across)).clip(0, 1), curve, reading.depth)
     return between(drawn, as_it_is(reading.scale, edges), reading.plainness).clip(0, 1)
 
@@ -167,7 +170,7 @@ def over(a: Values, b: Values) -> Values:
 
 
 def ramp(x: Values, start: float, slope: float) -> Values:
-    """0 up to `start`, and from there rising to 1."""
+    """Return a value that is 0 up to `start`, and from there rises to 1."""
     return np.minimum(np.maximum((x - F(start)) * F(slope), F(0)), F(1))
 
 
@@ -197,7 +200,10 @@ def _scale_of(form: Form, bounds: Array, bins: int) -> Scale:
 
 
 def _without_lamps(scale: Scale, top: F) -> Scale:
-    """Floats above 1 have their own white where the picture ends, and not at a lamp beyond that."""
+    """Return the scale without the lamps.
+
+    Floats above 1 have their own white where the picture ends, and not at a lamp beyond that.
+    """
     gain = 1 / max(scale.own_one, own_level(scale, top), F(1e-9))
     return scale._replace(own_start=scale.own_start * gain, own_step=scale.own_step * gain)
 
@@ -214,7 +220,10 @@ def _marks_of(shares: Shares) -> Marks:
 
 
 def _without_borders(shares: Shares) -> Shares:
-    """A scanner's border, or a lamp, is a heap of samples at one end with next to nothing beside it."""
+    """Return the shares without any heap at their ends.
+
+    A scanner's border, or a lamp, is a heap of samples at one end with next to nothing beside it.
+    """
     lowest, highest = shares.level_at(ALL // 512, ALL // 256), shares.level_at(ALL - ALL // 256, ALL - ALL // 512)
     near, far = (highest - lowest) * F(1 / 32) + 1, (highest - lowest) * F(1 / 4) + 2
     dark_heap, bright_heap = (
@@ -233,7 +242,7 @@ def _border_in(heap: int, gap: int) -> int:
 
 
 def _plainness(scale: Scale, shares: Shares, marks: Marks) -> Values:
-    """How far most of the picture is one ground with some grain."""
+    """Return how far most of the picture is one ground with some grain."""
     dark, shadow, middle, light, bright, _ = marks
     spread = light - shadow
     own_spread, own_light = spread * scale.own_step, own_level(scale, light)
@@ -260,6 +269,9 @@ def _black_and_span(scale: Scale, floor: F, top: F, levels: F) -> tuple[Values, 
 
 
 def _share_of_next_power_of_two(x: F) -> Values:
-    """Above a half and up to 1. It keeps the mantissa of the next float down, under the exponent of a half."""
+    """Return x as a share of the next power of two, which is above a half and up to 1.
+
+    It keeps the mantissa of the next float down, under the exponent of a half.
+    """
     mantissa = (x.view(np.int32) - 1) & 0x7FFFFF
     return (mantissa + F(0.5).view(np.int32) + 1).astype(np.int32).view(F)

@@ -14,7 +14,7 @@ NOTHING_COUNTED = "reference has no pixel to count: all are masked, nodata or no
 
 
 def pooled(model: Operands, plan: Plan) -> tuple[Plan, PooledStages]:
-    """The images of a batch count as one."""
+    """Return the plan and the stages in which the images of a batch count as one."""
     if not plan.is_shifting_known:
         plan = plan.with_shifting_for(pooled_extremes([model.kind.extremes(model, plan)]))
     summarize = partial(model.summarize, plan)
@@ -22,7 +22,10 @@ def pooled(model: Operands, plan: Plan) -> tuple[Plan, PooledStages]:
 
 
 def reference_operands(given: Operands, reference: Any, settings: Settings) -> Operands:
-    """The reference has the image's axes, or those without N or Z, or the default ones."""
+    """Return the operands of a reference.
+
+    The reference has the image's axes, or those without N or Z, or the default ones.
+    """
     axes = settings.axes
     kind = kind_of(reference)
     rank = kind.adopt(reference, "reference").ndim

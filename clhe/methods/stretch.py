@@ -91,7 +91,7 @@ def _percentile_bins(histogram: Histogram) -> tuple[int, int]:
 
 
 def _line(histogram: Histogram, low: int, high: int) -> Values:
-    """From the bin `low` to the bin `high`, bent by gamma."""
+    """Return the entries of a line from the bin `low` to the bin `high`, bent by gamma."""
     if not low < high:
         return None
     form, gamma = histogram.plan.form, histogram.numbers.gamma

@@ -12,7 +12,7 @@ Values = Any
 
 
 def inverse_root(x: Values, n: int) -> Values:
-    """x ** (-1 / n) by Newton's method: devices divide and take roots differently, but multiply alike."""
+    """Return x ** (-1 / n) by Newton's method: devices divide and take roots differently, but multiply alike."""
     x = np.asarray(x, F)
     y = np.asarray(1064828928 // n * (n + 1) - x.view(np.int32) // n, np.int32).view(F)
     for _ in range(3 if n == 1 else 4):
@@ -24,18 +24,21 @@ def inverse_root(x: Values, n: int) -> Values:
 
 
 def reciprocal(x: Values) -> Values:
-    """1 / x, and something large but finite for x = 0."""
+    """Return 1 / x, and something large but finite for x = 0."""
     return inverse_root(np.maximum(x, TINY), 1)
 
 
 def scale_for(low: Values, high: Values) -> Values:
-    """A power of two. Scaling by it keeps the width of any range, and its inverse, finite."""
+    """Return a power of two by which to scale a range.
+
+    Scaling by it keeps the width of any range, and its inverse, finite.
+    """
     exponent = int(np.maximum(abs(low), abs(high)).view(np.int32)) >> 23
     return F(2.0 ** (127 - min(max(exponent, 1), 253)))
 
 
 def power(x: Values, gamma: float) -> Values:
-    """x ** (1 / gamma), for x from 0 to 1."""
+    """Return x ** (1 / gamma), for x from 0 to 1."""
     bits = np.asarray(np.maximum(x, F(2**-126)), F).view(np.int32)
     octaves = (bits - 0x3F3504F3) >> 23  # so that the rest lies within a root of 2 from 1
     rest = np.asarray(bits - (octaves << 23)).view(F)

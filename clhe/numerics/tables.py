@@ -26,7 +26,7 @@ def make_tables(plan: Plan, counts: Array | None, bounds: Array) -> Array:
 
 
 def histograms_of(plan: Plan, counts: Array | None, bounds: Array) -> Iterator[Histogram]:
-    """One for each window that has a range, and has counted something."""
+    """Yield a histogram for each window that has a range, and has counted something."""
     each_numbers, most_bins = [plan.numbers.of(image) for image in range(len(bounds))], plan.ranges.bins
     for place in np.ndindex(len(bounds), *plan.table_shape):
         image, z, _, _, plane = place
@@ -44,7 +44,7 @@ def ranks_of(numbers: Numbers, total: int) -> list[int]:
 
 
 def weaken(form: Form, strength: F, bounds: Array, edges: Array) -> None:
-    """Mixes the value at each edge with that of the straight line."""
+    """Mix the value at each edge with that of the straight line."""
     last = bounds[HIGHEST] - bounds[LOWEST]
     levels = np.arange(len(edges), dtype=F) * ((last + 1) / F(len(edges) - 1)) - 1
     line = (levels * (1 / last)).clip(0, 1)
@@ -52,12 +52,12 @@ def weaken(form: Form, strength: F, bounds: Array, edges: Array) -> None:
 
 
 def as_entries(form: Form, values: Values) -> Values:
-    """The tables of an integer result hold whole levels."""
+    """Return values as a table's entries, which are whole levels for an integer result."""
     return values if form.pixels.real_tables else np.rint(values)
 
 
 def shares_of(form: Form, part: Values, whole: int) -> Values:
-    """The entry for part / whole of the output range."""
+    """Return the entry for part / whole of the output range."""
     if form.pixels.real_tables:
         return part.astype(F) / F(np.int64(whole))
     if form.operation.rounds_like_opencv(form):

@@ -31,7 +31,7 @@ class Settings(NamedTuple):
     band_ranges: tuple[Range, ...] = ()  # if in_range was a pair for each band; it then holds them all
 
     def has_alpha(self, channels: int) -> bool:
-        """Whether the last of so many channels is alpha."""
+        """Return whether the last of so many channels is alpha."""
         return self.alpha and channels in (2, 4)
 
 
@@ -102,7 +102,7 @@ def flag(name: str, value: object) -> bool:
 
 
 def sizes(name: str, value: Any) -> int | tuple[int, ...]:
-    """One positive size for every axis, or one for each."""
+    """Return one positive size for every axis, or one for each."""
     if isinstance(value, tuple | list) or np.ndim(value) == 1:
         return tuple(integer(name, item, 1) for item in value)
     return integer(name, value, 1)
@@ -127,7 +127,7 @@ def percentile_pair(name: str, value: object) -> Range:
 
 
 def level_range(name: str, value: Range, dtype: str) -> Range:
-    """A range, checked against the dtype that must hold its ends."""
+    """Return a range, checked against the dtype that must hold its ends."""
     if dtype not in DTYPE_RANGES:
         return value
     if dtype == "float32":
@@ -141,7 +141,7 @@ def level_range(name: str, value: Range, dtype: str) -> Range:
 
 
 def axes(value: object) -> str:
-    """T, for time, is another name for N."""
+    """Return the checked names of an image's axes. T, for time, is another name for N."""
     letters = value.replace("T", "N") if isinstance(value, str) else ""
     if len(set(letters)) != len(letters) or not set("YX") <= set(letters) <= set(CANONICAL):
         raise ValueError(
@@ -184,7 +184,7 @@ def settings(options: Mapping[str, object]) -> Settings:
 
 
 def _in_range(value: Any, color: str | None) -> dict[str, Any]:
-    """The settings that one pair, or a pair for each band, stands for."""
+    """Return the settings that one pair, or a pair for each band, stands for."""
     is_listed = isinstance(value, tuple | list) and len(value) > 0 and all(np.ndim(each) == 1 for each in value)
     is_nested = is_listed or (getattr(value, "ndim", 0) == 2 and len(value) > 0)
     pairs = tuple(ordered_pair("in_range", each) for each in (value if is_nested else [value]))

@@ -31,24 +31,24 @@ class Form(NamedTuple):
 
     @property
     def top(self) -> float:
-        """The highest value in a table."""
+        """Return the highest value in a table."""
         low, high = self.ranges.out_range
         return 1.0 if self.pixels.real_tables else high - low
 
     @property
     def rule(self) -> Rule:
-        """The operation of a form that has tables."""
+        """Return the operation of a form that has tables."""
         assert isinstance(self.operation, Rule)
         return self.operation
 
     @property
     def conversion(self) -> tuple[str, str] | None:
-        """The colour spaces that are converted from and to, if that is the operation."""
+        """Return the colour spaces that are converted from and to, if that is the operation."""
         return self.operation.spaces if isinstance(self.operation, Conversion) else None
 
     @property
     def interpolated(self) -> bool:
-        """Whether a bin spans several levels, so that each level needs its place inside the bin."""
+        """Return whether a bin spans several levels, so that each level needs its place inside the bin."""
         low, high = self.ranges.line or self.ranges.in_range
         return not self.ranges.ranked and (self.pixels.continuous or self.ranges.bins <= high - low)
 
@@ -58,7 +58,10 @@ class Form(NamedTuple):
 
     @property
     def mixes_on_device(self) -> bool:
-        """Wide numbers are mixed on the host instead, at their full precision."""
+        """Return whether the backend mixes the result with the image by strength.
+
+        Wide numbers are mixed on the host instead, at their full precision.
+        """
         return self.ranges.mixes_samples and not self.pixels.marks_unmapped
 
     @property
@@ -69,7 +72,7 @@ class Form(NamedTuple):
 
     @property
     def filler(self) -> float:
-        """The value of left-out samples in the result. Counted samples are kept from having it."""
+        """Return the value of left-out samples in the result. Counted samples are kept from having it."""
         pixels = self.pixels
         if pixels.converts:
             return filler_in(np.dtype(pixels.result), pixels.nodata, self.ranges.out_range)
@@ -77,7 +80,7 @@ class Form(NamedTuple):
 
     @property
     def substitute(self) -> float:
-        """What a counted sample becomes when it would come out as `filler`."""
+        """Return what a counted sample becomes when it would come out as `filler`."""
         filler, result = self.filler, self.pixels.result
         inward = 1 if filler <= sum(self.ranges.out_range) / 2 else -1
         if not result.startswith("float") or math.isnan(filler):
@@ -89,14 +92,14 @@ class Form(NamedTuple):
 
     @property
     def shifting(self) -> Shifting | None:
-        """How the backends see the image's numbers, or None if that must first be found from its extremes."""
+        """Return how the backends see the image's numbers, or None if that must first be found from its extremes."""
         if self.pixels.source in DTYPE_RANGES or self.conversion:
             return NO_SHIFTING
         return None if self.ranges.unstated else shifting_for_range(self.ranges.in_range)
 
     @property
     def narrowed(self) -> "Form":
-        """The part of the work that a backend does. For wide numbers, engine/narrowing.py does the rest."""
+        """Return the part of the work that a backend does. For wide numbers, engine/narrowing.py does the rest."""
         return _in_float32(self) if self.pixels.wide else self
 
 

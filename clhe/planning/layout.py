@@ -25,7 +25,7 @@ DTYPE_RANGES: dict[str, Range] = {
 
 @lru_cache(maxsize=64)
 def working_dtype(dtype: np.dtype[Any], name: str = "image") -> str:
-    """The dtype in which samples of `dtype` are computed."""
+    """Return the dtype in which samples of `dtype` are computed."""
     if dtype.name in DTYPE_RANGES:
         return dtype.name
     if dtype.kind in "iuf" and dtype.itemsize <= 8:
@@ -37,7 +37,7 @@ def working_dtype(dtype: np.dtype[Any], name: str = "image") -> str:
 
 
 def usual_range(dtype: str) -> Range:
-    """From black to white in a result of this dtype."""
+    """Return the range from black to white in a result of this dtype."""
     if np.dtype(dtype).kind == "f":
         return 0.0, 1.0
     return (0, 65535) if np.dtype(dtype).itemsize > 2 else (int(np.iinfo(dtype).min), int(np.iinfo(dtype).max))
@@ -50,7 +50,7 @@ def can_hold(dtype: np.dtype[Any], value: float | None) -> bool:
 
 
 def filler_in(dtype: np.dtype[Any], nodata: float | None, out_range: Range | None) -> float:
-    """What a sample that is left out becomes in a result of another dtype."""
+    """Return what a sample that is left out becomes in a result of another dtype."""
     if dtype.kind == "f":
         return math.nan
     return nodata if nodata is not None and can_hold(dtype, nodata) else (out_range or usual_range(dtype.name))[0]
@@ -79,7 +79,7 @@ class Layout(NamedTuple):
     padding: tuple[Any, ...] | None  # what arranges an array whose axes are in order already
 
     def arrange(self, array: Any) -> Any:
-        """A five-axis view of a NumPy, Dask or PyOpenCL array that has these axes."""
+        """Return a five-axis view of a NumPy, Dask or PyOpenCL array that has these axes."""
         return (
             array[self.padding]
             if self.padding
@@ -87,12 +87,12 @@ class Layout(NamedTuple):
         )
 
     def restore(self, array: Any) -> Any:
-        """The inverse of `arrange`."""
+        """Return an arranged array with its own axes again, as the inverse of `arrange`."""
         inverse = tuple(self.order.index(axis) for axis in range(5))
         return array.transpose(inverse)[(..., *(0,) * (5 - len(self.shape)))]
 
     def with_channels(self, channels: int) -> "Layout":
-        """The layout of a result with this many channels; a single one gets no axis."""
+        """Return the layout of a result with this many channels; a single one gets no axis."""
         if channels == self.channels:
             return self
         axes = self.axes.replace("C", "") if channels == 1 else self.axes + "C" * ("C" not in self.axes)
@@ -122,7 +122,7 @@ def layout_of(shape: tuple[int, ...], dtype: np.dtype[Any], axes: str | None, na
 
 @cache
 def _arrangement(axes: str) -> tuple[tuple[int, ...], tuple[Any, ...] | None]:
-    """The `order` and the `padding` of a layout."""
+    """Return the `order` and the `padding` of a layout."""
     padded = axes + "".join(axis for axis in CANONICAL if axis not in axes)
     is_ordered = sorted(axes, key=CANONICAL.index) == list(axes)
     padding = tuple(slice(None) if axis in axes else None for axis in CANONICAL) if is_ordered else None

@@ -20,7 +20,7 @@ def matrix_row(colors: int) -> int:
 
 
 def pairs_of(colors: int) -> list[tuple[int, int]]:
-    """The factors of each product that is summed. Factor 0 is the number 1, and the others are the colours."""
+    """Return the factors of each product that is summed. Factor 0 is the number 1, and the others are the colours."""
     return [(first, second) for first in range(colors + 1) for second in range(first, colors + 1)]
 
 
@@ -62,7 +62,7 @@ class Line(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """Of an image's counted pixels."""
+    """The mean and the covariance of an image's counted pixels."""
 
     mean: Array
     covariance: Array  # in steps squared, so that it cannot overflow; it includes the variance of rounding
@@ -72,7 +72,7 @@ class Moments(NamedTuple):
 
     @property
     def is_grey(self) -> bool:
-        """Whether the channels of every pixel are equal."""
+        """Return whether the channels of every pixel are equal."""
         of_equal_channels = self.covariance[0, 1] + np.eye(len(self.mean)) * ROUNDING_VARIANCE
         return bool((self.mean == self.mean[0]).all()) and np.array_equal(self.covariance, of_equal_channels)
 

@@ -28,26 +28,26 @@ class PixelFormat(NamedTuple):
 
     @property
     def real_tables(self) -> bool:
-        """Whether tables hold shares of the output range, rather than whole levels."""
+        """Return whether tables hold shares of the output range, rather than whole levels."""
         return self.dtype == "float32" or self.result.startswith("float")
 
     @property
     def planes(self) -> int:
-        """The number of tables for each window."""
+        """Return the number of tables for each window."""
         return self.colors if self.color == "channels" else 1
 
     @property
     def converts(self) -> bool:
-        """Whether samples cannot simply be copied from the image to the result."""
+        """Return whether samples cannot simply be copied from the image to the result."""
         return self.result != self.source or self.marks_unmapped
 
     def result_dtype(self, own: np.dtype[Any]) -> np.dtype[Any]:
-        """An image's own byte order is kept."""
+        """Return the result's dtype, with the image's own byte order unless it is converted."""
         return np.dtype(self.result) if self.converts else own
 
     @property
     def watches_gaps(self) -> bool:
-        """Whether the result depends on there being a NaN in the image, which would need an integer to itself."""
+        """Return whether an integer result must keep one value free for NaN."""
         return self.source.startswith("float") and not self.result.startswith("float")
 
     @property
@@ -56,5 +56,5 @@ class PixelFormat(NamedTuple):
 
     @property
     def wide(self) -> bool:
-        """Whether the image or the result has a dtype that the backends do not know."""
+        """Return whether the image or the result has a dtype that the backends do not know."""
         return self.source not in DTYPE_RANGES or self.result not in DTYPE_RANGES

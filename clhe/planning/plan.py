@@ -41,7 +41,7 @@ class Numbers(NamedTuple):
 
     @property
     def spans_all(self) -> bool:
-        """Whether the percentiles are 0 and 100."""
+        """Return whether the percentiles are 0 and 100."""
         return bool(self.low_share == 0 and self.high_share == 1)
 
     def with_percentiles(self, percentiles: Range) -> "Numbers":
@@ -85,7 +85,10 @@ class Plan(NamedTuple):
 
     @property
     def shifting(self) -> Shifting:
-        """How the backends see the image's numbers. For wide ones, `with_shifting_for` may have to find that first."""
+        """Return how the backends see the image's numbers.
+
+        For wide ones, `with_shifting_for` may have to find that first.
+        """
         known = self.found_shifting or self.form.shifting
         assert known
         return known
@@ -121,18 +124,18 @@ class Plan(NamedTuple):
 
     @property
     def curved(self) -> bool:
-        """Whether gamma and strength are applied to each pixel, since no table has an entry for each level."""
+        """Return whether gamma and strength are applied to each pixel, since no table has an entry for each level."""
         return self.ranges.mixing == "in_levels" or (self.numbers.gamma != 1 and self.pixels.continuous)
 
     @property
     def table_shape(self) -> tuple[int, ...]:
-        """The tables of one image, by Z, Y, X and plane."""
+        """Return the shape of one image's tables, by Z, Y, X and plane."""
         z, y, x = self.windows.axes
         return z.number, y.number, x.number, self.pixels.planes
 
     @property
     def table_row(self) -> int:
-        """The length of one table, or of the matrix that takes its place."""
+        """Return the length of one table, or of the matrix that takes its place."""
         return self.form.operation.row_length(self.form)
 
     @property
@@ -142,7 +145,7 @@ class Plan(NamedTuple):
 
     @property
     def fixed_bounds(self) -> Array:
-        """The bounds of one image whose range is not measured."""
+        """Return the bounds of one image whose range is not measured."""
         return _fixed_bounds(self.form, self.windows.separate_bands)
 
 
@@ -154,7 +157,7 @@ def pooled_extremes(extremes: Sequence[Array]) -> Array:
 
 
 def line_columns(form: Form) -> slice:
-    """Where Ranges.line stands in a row of bounds. A table must span it; a float finds its own place on it."""
+    """Return where Ranges.line stands in a row of bounds. A table must span it; a float finds its own place on it."""
     return slice(BLACK, WHITE + 1) if form.pixels.continuous else slice(LOWEST, HIGHEST + 1)
 
 

@@ -25,7 +25,10 @@ def global_plan(layout: Layout, settings: Settings, rule: Rule, numbers: Numbers
 
 
 def stage_plan(layout: Layout, settings: Settings, operation: Operation) -> Plan:
-    """For counting alone or applying alone. The frames of a clip must agree, so nothing is inferred from one."""
+    """Return the plan for counting alone or applying alone.
+
+    The frames of a clip must agree, so nothing is inferred from one.
+    """
     return whole_plan(layout, plain_form(layout.pixel, settings, operation), Numbers())
 
 
@@ -55,13 +58,13 @@ def slid(plan: Plan, window: Sizes) -> Plan:
 
 
 def table_plan(layout: Layout, settings: Settings, operation: Operation, numbers: Numbers, rows: int) -> Plan:
-    """For making tables alone: independent ones, like those of an image's separate bands."""
+    """Return the plan for making tables alone: independent ones, like those of an image's separate bands."""
     windows = Windows((Axis(rows, rows, 1), Axis.whole(1), Axis.whole(1)))
     return within_limits(Plan(plain_form(layout.pixel, settings, operation), windows, numbers))
 
 
 def whole_plan(layout: Layout, form: Form, numbers: Numbers) -> Plan:
-    """With the whole image as its one window."""
+    """Return a plan with the whole image as its one window."""
     plan = Plan(form, whole(layout.sides, layout.banded and form.pixels.color == "channels"), numbers)
     return within_limits(plan) if layout.banded else plan
 
@@ -85,7 +88,10 @@ def _local_form(pixel: Pixel, settings: Settings, operation: Operation, ends: st
 
 
 def inferring_white(form: Form) -> Form:
-    """A colour model needs a white, which a deep image does not state."""
+    """Return the form with its white to be inferred, if it needs one.
+
+    A colour model needs a white, which a deep image does not state.
+    """
     if form.pixels.color not in COLOR_MODELS or not form.ranges.unstated or form.pixels.dtype == "uint8":
         return form
     return form.with_ranges(ends="outliers" if form.pixels.continuous else "white")
@@ -93,7 +99,7 @@ def inferring_white(form: Form) -> Form:
 
 @lru_cache(maxsize=256)
 def plain_form(pixel: Pixel, settings: Settings, operation: Operation) -> Form:
-    """What the shared keywords say, before a method has added its own ways."""
+    """Return what the shared keywords say, before a method has added its own ways."""
     pixels = _pixel_format(pixel, settings)
     form = Form(pixels, _ranges(pixels, settings, operation.takes_empty_range), operation)
     operation.check(form)
@@ -157,7 +163,7 @@ def _ranges(pixels: PixelFormat, settings: Settings, takes_empty_range: bool) ->
 
 
 def depth_range(dtype: str, bits: int | None) -> Range:
-    """All the levels that an image of this dtype and bit depth can have."""
+    """Return all the levels that an image of this dtype and bit depth can have."""
     if bits is None:
         return DTYPE_RANGES[dtype]
     if dtype != "float32" and 2**bits - 1 > DTYPE_RANGES[dtype][1]:

@@ -47,7 +47,7 @@ class Axis(NamedTuple):
         return range(max(core.start - self.grow, 0), min(core.stop + self.grow, self.size))
 
     def spans(self, index: int) -> list[range]:
-        """The spans of the real image that a window counts. A mirrored pixel appears again."""
+        """Return the spans of the real image that a window counts. A mirrored pixel appears again."""
         window, edge = self.window(index), self.size - 1
         spans = [range(window.start, min(window.stop, self.size))]
         position = max(window.start, self.size)
@@ -60,7 +60,7 @@ class Axis(NamedTuple):
         return [span for span in spans if span]
 
     def tile_position(self, coordinates: Array) -> Array:
-        """Coordinates in units of tiles, with the first tile's centre at 0."""
+        """Return coordinates in units of tiles, with the first tile's centre at 0."""
         return coordinates.astype(np.float32) * self.inverse_step - np.float32(0.5)
 
 
@@ -74,22 +74,22 @@ class Windows(NamedTuple):
 
     @property
     def is_local(self) -> bool:
-        """Whether what becomes of a level can depend on where it lies in the image."""
+        """Return whether what becomes of a level can depend on where it lies in the image."""
         return self.blend != "none" or self.axes[1].number * self.axes[2].number > 1
 
     @property
     def separate_bands(self) -> int:
-        """The number of Z slices that have a range of their own."""
+        """Return the number of Z slices that have a range of their own."""
         depth = self.axes[0]
         return 1 if depth.tiled else depth.number
 
     @property
     def pooled_slices(self) -> int:
-        """The Z slices that a sliding window takes in, which are the bands of color="shared"."""
+        """Return the Z slices that a sliding window takes in, which are the bands of color="shared"."""
         return self.axes[0].size // self.separate_bands
 
     def pooled_levels(self, color: str, colors: int) -> int:
-        """How many levels a sliding window counts for each of its pixels."""
+        """Return how many levels a sliding window counts for each of its pixels."""
         return self.pooled_slices * (colors if color == "shared" else 1)
 
     @property
@@ -103,7 +103,7 @@ class Windows(NamedTuple):
 
     @property
     def lookups(self) -> int:
-        """The most tables that one level is looked up in."""
+        """Return the most tables that one level is looked up in."""
         if self.blend in ("none", "sliding"):
             return 1
         if self.blend == "linear":
@@ -111,7 +111,7 @@ class Windows(NamedTuple):
         return math.prod(min(1 + 2 * -(-a.grow // a.step), a.number) for a in self.axes)
 
     def around(self, core: Sequence[range]) -> list[range]:
-        """The rows and columns that the sliding windows of these reach."""
+        """Return the rows and columns that the sliding windows of these reach."""
         sides = zip(core, self.sliding, self.axes[1:], strict=True)
         return [range(max(at.start - size // 2, 0), min(at.stop + size // 2, axis.size)) for at, size, axis in sides]
 
@@ -140,7 +140,7 @@ def tiles(image: Windows, is_volume: bool, grid: Sizes, tile: Sizes | None) -> W
 
 
 def in_grid(image: Windows, counts: Sequence[int]) -> Windows:
-    """OpenCV's tiles, of which there may be more than pixels."""
+    """Return OpenCV's tiles, of which there may be more than pixels."""
     sides = list(zip((axis.size for axis in image.axes[-len(counts) :]), counts, strict=True))
     is_padded = any(side % count for side, count in sides)
     return _tiled(image, [Axis(side, count, side // count + is_padded, tiled=True) for side, count in sides])

@@ -107,7 +107,7 @@ def backend_for(spec: "str | Device | None") -> Backend:
 
 
 def backend_on_queue(spec: "str | Device | None", queue: Any) -> Backend:
-    """The backend for pixels that live on a device: there is no choice but in how kernels are launched."""
+    """Return the backend for pixels that live on a device, where there is no choice but in how kernels are launched."""
     if forks.has_inherited_drivers():
         raise DeviceError(forks.ADVICE)
     with forks.starting:

@@ -26,7 +26,7 @@ _expected_jobs = math.inf
 
 @contextlib.contextmanager
 def expecting(jobs: int) -> Iterator[None]:
-    """Within this block, `auto` starts a device only if it would win its start back over so many jobs."""
+    """Let `auto` start a device, within this block, only if it would win its start back over so many jobs."""
     global _expected_jobs
     before, _expected_jobs = _expected_jobs, max(jobs, 1)
     try:

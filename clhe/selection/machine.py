@@ -62,7 +62,7 @@ def devices() -> list[Device]:
 
 
 def with_tuning(chosen: Device, **overrides: Any) -> Device:
-    """A device with any fields of its Tuning replaced."""
+    """Return a device with any fields of its Tuning replaced."""
     return replace(chosen, _overrides=tuple(sorted((dict(chosen._overrides) | overrides).items())))
 
 
@@ -75,7 +75,7 @@ def opencl_backend(chosen: Device) -> "OpenCLBackend":
 
 
 def tuning_for(chosen: Device, hardware: "Hardware") -> Tuning:
-    """An override comes first, then what `clhe tune` stored, then the default."""
+    """Return a device's tuning. An override comes first, then what `clhe tune` stored, then the default."""
     tuning = _machine().tunings.get(hardware)
     if tuning is None or chosen.kernels not in (None, tuning.kernels):
         tuning = default_tuning(hardware.limits, chosen.kernels)
@@ -105,7 +105,7 @@ def why_no_opencl() -> str:
 
 
 def why_no_gpu() -> list[str]:
-    """A sentence for each display adapter, if OpenCL offers no GPU."""
+    """Return a sentence for each display adapter, if OpenCL offers no GPU."""
     from ..backends.opencl.drivers import adapters
 
     return [] if any(id.startswith("gpu") for id in all_hardware()) else adapters.why_no_gpu()
@@ -163,7 +163,7 @@ def find(id: str) -> Device:
 
 @lru_cache(maxsize=64)
 def named_backend(wanted: "str | Device", generation: int, must_be_exact: bool = False) -> Backend:
-    """A forked child looks again, since it is of another generation."""
+    """Return the backend of the device that is named. A forked child looks again, since it is of another generation."""
     chosen = find(wanted) if isinstance(wanted, str) else wanted
     if chosen.id != "numpy":
         backend = opencl_backend(chosen)

@@ -43,7 +43,7 @@ class Coding(NamedTuple):
 
 
 def coding_of(frame: Any) -> Coding:
-    """An unstated range is limited, but for RGB and grey."""
+    """Return how a frame's samples are coded. An unstated range is limited, but for RGB and grey."""
     coding = Coding(frame.format, frame.color_range == ColorRange.JPEG, frame.colorspace)
     is_grey_in_full = coding.is_grey and frame.color_range != ColorRange.MPEG
     is_full = is_grey_in_full or frame.format.name.startswith("yuvj") or not (coding.is_yuv or coding.is_grey)
@@ -51,7 +51,7 @@ def coding_of(frame: Any) -> Coding:
 
 
 def coding_for(source: Coding, format: Any, codec: str, container: str) -> Coding:
-    """As near to the source's as the codec or the container can state."""
+    """Return the coding that is as near to the source's as the codec or the container can state."""
     target = Coding(format, source.is_full and source.is_yuv, source.matrix if source.is_yuv else BT_601)
     if not target.is_yuv:
         keeps_limits = target.is_grey and source.is_grey and not source.is_full and container == "matroska"

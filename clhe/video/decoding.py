@@ -47,7 +47,7 @@ def video_of(clip: Any) -> Any:
 
 
 def contents(clip: Any, video: Any, notes: list[str]) -> Iterator[Any]:
-    """The frames of the video, and the packets of the other streams."""
+    """Yield the frames of the video, and the packets of the other streams."""
     decoder, end, last = _Decoder(clip, video), 0.0, 0.0
     with _reading():
         for packet in clip.demux():
@@ -133,7 +133,7 @@ class _Decoder:
             )
 
     def _time_of(self, frame: Any) -> int:
-        """Its own, or where that is missing or out of order, the end of the frame before."""
+        """Return a frame's own time, or where that is missing or out of order, the end of the frame before."""
         own: int | None = heapq.heappop(self._slots) if self._slots else frame.pts
         if not self._last:
             return own or 0

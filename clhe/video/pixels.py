@@ -25,7 +25,7 @@ def luma_keywords(coding: Coding, in_range_is_ends: bool) -> dict[str, Any]:
 
 
 def samples_of(frame: Any, channels: int = 1) -> Array:
-    """The first plane, as a view that may be written to."""
+    """Return the first plane, as a view that may be written to."""
     frame.make_writable()  # or the decoder's reference frames would change too
     plane = frame.planes[0]
     dtype = np.dtype(np.uint8 if coding_of(frame).depth <= 8 else ">u2" if frame.format.is_big_endian else "<u2")
@@ -35,7 +35,7 @@ def samples_of(frame: Any, channels: int = 1) -> Array:
 
 
 def through_rgb(frame: Any, enhance: Callable[[Array], None]) -> Any:
-    """A frame like this one, enhanced in place as RGB."""
+    """Return a frame like this one, enhanced in place as RGB."""
     own = coding_of(frame)
     has_alpha = own.has_alpha or frame.format.has_palette
     rgb = Coding(VideoFormat(("rgb24", "rgba", "rgb48le", "rgba64le")[has_alpha + 2 * (own.depth > 8)]), True, 0)

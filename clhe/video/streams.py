@@ -81,7 +81,10 @@ def encoder_options(name: str, quality: int | None) -> dict[str, str]:
 def add_video(
     output: Any, source: Any, first: Any, enhanced: Any, codec: Any, quality: int | None, notes: list[str]
 ) -> tuple[Any, Coding]:
-    """`first` is the first frame of the source, and `enhanced` that of the result."""
+    """Add the video stream to the output, and return it with its coding.
+
+    `first` is the first frame of the source, and `enhanced` that of the result.
+    """
     rate = source.guessed_rate or source.average_rate or 25
     stream = output.add_stream(codec.name, rate, encoder_options(codec.name, quality), time_base=source.time_base)
     context, old = stream.codec_context, source.codec_context
@@ -132,7 +135,7 @@ def add_video(
 
 
 def attach(output: Any, cover: Any, content: bytes) -> None:
-    """Matroska holds a cover as a file."""
+    """Attach a cover as a file, which is how Matroska holds one."""
     suffix = "png" if _codec_of(cover) == "png" else "jpeg"
     output.add_attachment(
         cover.metadata.get("filename", f"cover.{suffix}"), cover.metadata.get("mimetype", f"image/{suffix}"), content
@@ -140,13 +143,13 @@ def attach(output: Any, cover: Any, content: bytes) -> None:
 
 
 def is_made_anew(stream: Any) -> bool:
-    """The streams that hold chapters and a timecode, which a writer makes from those."""
+    """Return whether a stream holds chapters or a timecode, which a writer makes anew."""
     holds_chapters = stream.container.chapters() and stream.metadata.get("handler_name") == "SubtitleHandler"
     return stream.type == "data" and bool(holds_chapters or "timecode" in stream.metadata)
 
 
 def add_copy(output: Any, source: Any, notes: list[str]) -> Any:
-    """None if the container cannot hold the stream."""
+    """Add a copy of a stream to the output and return it, or None if the container cannot hold it."""
     name = _codec_of(source)
     try:
         if source.type in ("audio", "subtitle", "video") and not _holds(output, name, source):
@@ -167,7 +170,7 @@ def _is_uneven(source: Any) -> bool:
 
 
 def _field_order(frame: Any) -> int:
-    """Where only the frames state it. PyAV does not show that, but a filter can ask."""
+    """Return the field order where only the frames state it. PyAV does not show that, but a filter can ask."""
     graph = av.filter.Graph()
     source = graph.add_buffer(width=frame.width, height=frame.height, format=frame.format, time_base=frame.time_base)
     graph.link_nodes(source, graph.add("select", "eq(interlace_type,TOPFIRST)"), graph.add("buffersink")).configure()
@@ -189,12 +192,15 @@ def _keep_fields(context: Any, order: int, notes: list[str]) -> None:
 
 
 def _codec_of(stream: Any) -> str:
-    """Or only its type, if FFmpeg has no decoder for it."""
+    """Return the name of a stream's codec, or only its type if FFmpeg has no decoder for it."""
     return str(stream.codec_context.codec.canonical_name if stream.codec_context else stream.type)
 
 
 def _holds(output: Any, name: str, source: Any) -> bool:
-    """MPEG's containers list only their default codecs, so what the source has shown them to hold counts too."""
+    """Return whether the output can hold a codec.
+
+    MPEG's containers list only their default codecs, so what the source has shown them to hold counts too.
+    """
     is_own = output.format.name == source.container.format.name and name == _codec_of(source)
     return is_own or name in output.supported_codecs or name in UNLISTED.get(output.format.name, ())
 

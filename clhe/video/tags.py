@@ -23,13 +23,19 @@ def still_true(tags: Mapping[str, str]) -> dict[str, str]:
 
 
 def of_clip(clip: Any) -> dict[str, str]:
-    """A timecode is a stream in some containers, and is made anew from this tag."""
+    """Return the tags of a clip that its result gets.
+
+    A timecode is a stream in some containers, and is made anew from this tag.
+    """
     timecodes = [each.metadata["timecode"] for each in clip.streams if "timecode" in each.metadata]
     return ({"timecode": timecodes[0]} if timecodes else {}) | still_true(clip.metadata)
 
 
 def needs_named_keys(clip: Any) -> bool:
-    """Apple's and Android's have no box of their own in a QuickTime file."""
+    """Return whether a clip's tags must be written as named keys.
+
+    Apple's and Android's have no box of their own in a QuickTime file.
+    """
     return any(key.lower().startswith("com.") for key in clip.metadata)
 
 

@@ -35,7 +35,10 @@ class Encoding(NamedTuple):
 def transcode(
     source: Path, target: Path, enhance: Callable[[Any], Any], encoding: Encoding, progress: Callable[[int], Any]
 ) -> list[str]:
-    """It returns what was lost. `progress` is a context manager for a number of frames, which gives its step."""
+    """Write a clip with its frames enhanced, and return notes on what was lost.
+
+    `progress` is a context manager for a number of frames, which gives its step.
+    """
     notes: list[str] = []
     writer = WRITERS.get(target.suffix.lower()) or reader_of(source)
     with decoding.open_clip(source) as clip:
@@ -145,7 +148,10 @@ def _write(
 
 @contextlib.contextmanager
 def _with_causes() -> Iterator[None]:
-    """FFmpeg logs why it fails, and its errors then carry that. Left on, it can stall FFmpeg's threads."""
+    """Turn on FFmpeg's log within this block.
+
+    FFmpeg logs why it fails, and its errors then carry that. Left on, it can stall FFmpeg's threads.
+    """
     before = av.logging.get_level()
     av.logging.set_level(av.logging.ERROR)
     try:
@@ -155,14 +161,14 @@ def _with_causes() -> Iterator[None]:
 
 
 def _next_of(waiting: "queue.Queue[T]") -> T:
-    """It waits in short spells, since on Windows Ctrl-C does not end a wait."""
+    """Return the next item of a queue. It waits in short spells, since on Windows Ctrl-C does not end a wait."""
     while True:
         with contextlib.suppress(queue.Empty):
             return waiting.get(timeout=0.1)
 
 
 def _ahead(items: Iterator[Any]) -> Generator[Any, None, None]:
-    """The same items, made by another thread a few in advance."""
+    """Return the same items, made by another thread a few in advance."""
     waiting: queue.Queue[tuple[Any, BaseException | None]] = queue.Queue(WAITING)
     stopping = threading.Event()
 

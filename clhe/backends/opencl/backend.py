@@ -57,7 +57,7 @@ class _DeadContextError(DeviceError):
 
 @lru_cache(maxsize=16)
 def _runtimes(hardware: Hardware, context: cl.Context | None) -> list[Runtime]:
-    """The one in use, if it has been started."""
+    """Return the runtime that is in use, if it has been started."""
     return []
 
 
@@ -166,7 +166,10 @@ class OpenCLBackend:
             raise self._diagnosis(runtime, error, is_spoiled) from error
 
     def _diagnosis(self, runtime: Runtime, error: cl.Error, is_spoiled: bool) -> DeviceError:
-        """A job that may have overwritten part of its image must not be tried again."""
+        """Return the error to raise for a job that failed.
+
+        A job that may have overwritten part of its image must not be tried again.
+        """
         name, code = f"{self.label} ({self.hardware.name})", error.code
         runtime.is_dead = code in MAYBE_DEAD and not self._responds(runtime)
         if runtime.is_dead:
@@ -177,7 +180,7 @@ class OpenCLBackend:
         return DeviceError(f"{name} failed: {error}")
 
     def _responds(self, runtime: Runtime) -> bool:
-        """Whether the smallest of jobs still runs."""
+        """Return whether the smallest of jobs still runs."""
         image = np.zeros((1, 1), np.uint8)
         layout = layout_of(image.shape, image.dtype, None)
         plan, piece = planner.stage_plan(layout, Settings(), Operation()), Piece(layout.arrange(image))

@@ -44,7 +44,7 @@ def default_tuning(limits: Limits, kernels: str | None = None) -> Tuning:
 
 
 def piece_limit(limits: Limits, tuning: Tuning, sample_size: int, tiled_axes: int) -> int:
-    """The most samples in one piece."""
+    """Return the most samples in one piece."""
     # Counts are 31-bit within a piece, and mirroring can count a pixel twice along each tiled axis.
     countable = (2**31 - 1) >> tiled_axes
     # The image, the result and a mask, with room left for the tables and for other programs.
@@ -53,7 +53,7 @@ def piece_limit(limits: Limits, tuning: Tuning, sample_size: int, tiled_axes: in
 
 
 def launch_limit(limits: Limits, tuning: Tuning, sample_size: int, lookups: int) -> int:
-    """The most samples in one launch, where each costs `lookups` table lookups."""
+    """Return the most samples in one launch, where each costs `lookups` table lookups."""
     # A display GPU is reset after about 2 s in one launch, and Ctrl-C has to wait for one anywhere.
     bounded = 2**28 // max(lookups, 4) if limits.is_cpu else 2**27 // max(lookups, 2)
     return max(min(bounded, STAGING_BYTES // sample_size if tuning.transfer == "pinned" else bounded), 2**12)

@@ -84,7 +84,7 @@ def _weighted_mean(plan: Plan, tables: Array, place: Place, box: Sequence[range]
 
 
 def _overlaps(axis: Axis, side: range) -> list[tuple[int, slice, Array]]:
-    """For each window that meets `side`: its index, that part of `side`, and that part of the window."""
+    """Return, for each window that meets `side`, its index, that part of `side`, and that part of the window."""
     found = []
     for index in range(axis.number):
         window = axis.window(index)

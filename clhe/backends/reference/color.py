@@ -84,7 +84,7 @@ def lab_pixel(p: Rgb, white: Values, level: Values, top: Values) -> Rgb:
 
 
 def to_cie(p: Rgb, scale: Values) -> Rgb:
-    """f(X), f(Y) and f(Z) of sRGB channels that `scale` brings to 0..1."""
+    """Return f(X), f(Y) and f(Z) of sRGB channels that `scale` brings to 0..1."""
     return [_cie_f(t) for t in _transform(TO_XYZ, [_decode(c * scale) for c in p])]
 
 

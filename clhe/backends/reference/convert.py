@@ -82,7 +82,7 @@ def _decode(p: Rgb, space: str) -> Rgb:
 
 
 def _pure_color(hue: Values) -> Rgb:
-    """The brightest, most saturated colour of a hue in degrees."""
+    """Return the brightest, most saturated colour of a hue in degrees."""
     turns = hue * F(1 / 360)
     h = (turns - np.floor(turns)) * 6
     return [c.clip(0, 1) for c in (np.abs(h - 3) - 1, 2 - np.abs(h - 2), 2 - np.abs(h - 4))]

@@ -35,7 +35,7 @@ class Span:
         self.bins = form.ranges.bins if form.pixels.continuous else min(form.ranges.bins, self.high - self.low + 1)
 
     def relative(self, values: Array) -> Values:
-        """Values as distances from `low`, from 0 to `white`."""
+        """Return values as distances from `low`, from 0 to `white`."""
         if not self._continuous:
             holds_all = (self.low, self.high) == (0, np.iinfo(values.dtype).max)
             return values if holds_all else values.astype(np.int32, copy=False).clip(self.low, self.high) - self.low
@@ -58,7 +58,10 @@ class Span:
 
 
 def place_of(form: Form, bounds: Array, levels: Array) -> Place:
-    """`bounds` is one row. The binnings that serve to find a range are in engine/ranges.py."""
+    """Return the bin of each level, and its place within that bin.
+
+    `bounds` is one row. The binnings that serve to find a range are in engine/ranges.py.
+    """
     name = form.ranges.binning.name if form.ranges.binning else None
     if name == "thirds":
         low, high = (between(bounds[LOWEST], bounds[HIGHEST], F(share)) for share in (0.33, 0.67))

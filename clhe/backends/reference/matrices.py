@@ -21,7 +21,7 @@ def sums_of(form: Form, bounds: Array, colors: list[Array], counted: Values) -> 
 
 
 def values_of(form: Form, row: Array, colors: list[Array]) -> list[Array]:
-    """What the matrix makes of each colour, as a table's values."""
+    """Return what the matrix makes of each colour, as a table's values."""
     count, (low, high) = len(colors), row[-2:]
     center, *weights, offsets = row[:-2].reshape(count + 2, count)
     lowest, highest = map(F, form.ranges.in_range)

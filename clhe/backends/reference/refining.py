@@ -38,7 +38,7 @@ def refine(plan: Plan, step: Step, counts: Array | None, bounds: Array) -> Array
 
 
 def from_level_counts(plan: Plan, outcome: str, counts: Array) -> Array:
-    """The same bounds that `radix_select` ends with, from a count of each integer level."""
+    """Return the same bounds that `radix_select` ends with, from a count of each integer level."""
     bounds = np.zeros((len(counts), plan.windows.separate_bands, plan.pixels.planes, RANKS), F)
     for row, own in zip(bounds.reshape(-1, RANKS), counts.reshape(-1, counts.shape[-1]), strict=True):
         row[: HIGHEST + 1] = np.inf, -np.inf, np.inf, -np.inf
@@ -89,7 +89,9 @@ def _conclude(form: Form, outcome: str, ends: Array, row: Array) -> None:
 
 
 def _held(extreme: F, end: F, width: F) -> F:
-    """Where a range starts: at the lowest sample, unless that lies more than `width` below the `end` of the bulk."""
+    """Return where a range starts: at the lowest sample, unless that lies more than `width` below the `end` of the
+    bulk.
+    """
     tail = end - extreme
     return extreme if tail <= width else end - max(width - (tail - width), F(0))
 
@@ -101,7 +103,7 @@ def _find_white(form: Form, row: Array) -> None:
 
 
 def _ranks(form: Form, step: Step, counts: Array, row: Array) -> Array:
-    """Return for each coarse bin 32 times its first fine bin, plus how many bits of the key its fine bins leave out."""
+    """Return, for each coarse bin 32 times its first fine bin, plus how many bits of the key its fine bins leave out."""
     is_used = counts > 0
     if step.outcome == "levels":  # half of the fine bins go evenly to the occupied coarse ones, and none is skipped
         counts = counts + is_used * (counts.sum() // max(is_used.sum(), 1))

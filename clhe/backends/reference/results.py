@@ -14,7 +14,7 @@ HALF_UP = F(0.5003)  # exact for 8-bit channels; the kernel says why
 
 
 def model_pixel(form: Form, gamut: Span, p: Rgb, level: Array) -> Rgb:
-    """The pixel with a new level, which is a value from a table, or a sample for a round trip."""
+    """Return the pixel with a new level, which is a value from a table, or a sample for a round trip."""
     if uses_round_trip(form):
         there, back = color8.ROUND_TRIPS[form.pixels.color]
         return back([level, *there(p)[1:]])
@@ -27,7 +27,7 @@ def model_pixel(form: Form, gamut: Span, p: Rgb, level: Array) -> Rgb:
 
 
 def curved(form: Form, numbers: Numbers, bounds: Array, levels: Array, answer: Values) -> Values:
-    """What a table gave for these levels, with gamma and strength."""
+    """Return what a table gave for these levels, with gamma and strength."""
     span = Span(form, *(bounds[[BLACK, WHITE]] if form.pixels.continuous else bounds[[LOWEST, HIGHEST]]))
     line = span.relative(levels).astype(F) * (F(form.top) / span.white if form.top else F(0))
     answer = answer if numbers.gamma == 1 else power(answer, numbers.gamma)
@@ -36,7 +36,7 @@ def curved(form: Form, numbers: Numbers, bounds: Array, levels: Array, answer: V
 
 
 def mixed(form: Form, numbers: Numbers, bounds: Array, old: Array, new: Array) -> Values:
-    """Finished samples, mixed with the old ones by strength. `bounds` are all the rows of their image."""
+    """Return finished samples, mixed with the old ones by strength. `bounds` are all the rows of their image."""
     line = old.astype(F)
     if form.ranges.mixing == "on_unit_scale":
         line = Span(form, bounds[..., LEAST].min(), max(bounds[..., MOST].max(), F(1))).relative(line)
@@ -44,7 +44,7 @@ def mixed(form: Form, numbers: Numbers, bounds: Array, old: Array, new: Array) -
 
 
 def output(form: Form, value: Array) -> Values:
-    """A value from a table as a sample."""
+    """Return a value from a table as a sample."""
     if not form.pixels.real_tables:
         return round_even(value.clip(0, F(form.top))) + int(form.ranges.out_range[0])
     zero, one = form.ranges.unit or form.ranges.out_range
@@ -52,7 +52,7 @@ def output(form: Form, value: Array) -> Values:
 
 
 def unchanged(form: Form, old: Array) -> Values:
-    """A sample or a level that no table applies to."""
+    """Return a sample or a level that no table applies to."""
     return np.full(old.shape, np.nan, F) if form.pixels.marks_unmapped else _within_range(form, old.astype(F))
 
 

@@ -19,7 +19,7 @@ def slide(
     core: Sequence[range],
     places: Sequence[Place],
 ) -> list[Array]:
-    """The table value for each of `places`, which are ZYX over the core.
+    """Return the table value for each of `places`, which are ZYX over the core.
 
     `counted` has the bins that the windows count, as (any number, Y, X) over `sides`, with `bins` for none.
     """

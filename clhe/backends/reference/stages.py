@@ -158,7 +158,7 @@ class NumpyStages(HostStages):
             self._piece.out[slab.place][..., channel] = values
 
     def _goes_by_level(self, slab: Slab) -> bool:
-        """Whether what becomes of a sample depends on nothing but its own byte."""
+        """Return whether what becomes of a sample depends on nothing but its own byte."""
         form = self._plan.form
         return (
             form.pixels.dtype == "uint8"
@@ -168,7 +168,7 @@ class NumpyStages(HostStages):
         )
 
     def _through_bytes(self, slab: Slab, bounds: Array, remap: Remap) -> list[Array]:
-        """Works each of the 256 out once."""
+        """Return the new samples of an 8-bit image, working each of the 256 levels out once."""
         every_byte = [np.arange(256, dtype=np.int32).reshape(1, 1, -1)] * len(slab.colors)
         found = self._new_colors(slab._replace(colors=every_byte), bounds, remap)
         return [new.astype(self._plan.pixels.result).take(old) for new, old in zip(found, slab.colors, strict=True)]
@@ -237,7 +237,7 @@ class NumpyStages(HostStages):
         return [levels.gray(self._plan.form, slab.colors)] if self._plan.pixels.color == "weighted" else slab.colors
 
     def _samples(self, slab: Slab) -> list[Array]:
-        """What a range is measured on."""
+        """Return what a range is measured on."""
         if self._plan.pixels.color == "weighted" and self._plan.form.measures_grey:
             return [levels.gray(self._plan.form, slab.colors)]
         return slab.colors
@@ -266,7 +266,7 @@ class NumpyStages(HostStages):
         return self._finished(slab, bounds, found)
 
     def _finished(self, slab: Slab, bounds: Array, found: Sequence[tuple[Values, Values]]) -> list[Array]:
-        """From each colour's new samples, and where they are usable, to what is written."""
+        """Return what is written, given each colour's new samples and where they are usable."""
         plan = self._plan
         keeps_clear = plan.pixels.nodata is not None or self._piece.mask is not None or plan.pixels.hides_clear
         keeps_clear |= plan.pixels.watches_gaps and bool(bounds[0, GAPS])
@@ -280,7 +280,7 @@ class NumpyStages(HostStages):
 
 
 def _window_parts(plan: Plan, box: list[range]) -> Iterator[tuple[tuple[int, ...], tuple[slice, ...]]]:
-    """Each part of the box that a window counts, with that window's Z, Y and X."""
+    """Yield each part of the box that a window counts, with that window's Z, Y and X."""
     along = [
         [
             (window, slice(max(span.start - side.start, 0), span.stop - side.start))

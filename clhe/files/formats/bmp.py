@@ -28,7 +28,7 @@ def read(path: Path, admit: Admit) -> Picture:
 
 
 def _from_bit_fields(data: bytes, start: int, size: int, admit: Admit) -> Picture:
-    """Pillow and OpenCV know only a few sets of masks."""
+    """Decode a BMP whose channels are given by bit masks. Pillow and OpenCV know only a few sets of masks."""
     width, height, _, bits, coding, _, across, down = struct.unpack_from("<iiHHIIii", data, 18)
     admit(abs(width * height))
     masks = [mask for mask in struct.unpack_from("<4I" if size >= 56 or coding == 6 else "<3I", data, 54) if mask]

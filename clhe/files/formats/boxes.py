@@ -22,13 +22,16 @@ def boxes_of(data: bytes) -> list[tuple[bytes, bytes]]:
 
 
 def not_kept(boxes: Iterable[bytes], meanings: Mapping[bytes, str]) -> list[str]:
-    """A note that names them, if there are any."""
+    """Return a note that names the boxes that are not kept, if there are any."""
     names = dict.fromkeys(meanings.get(each, f"its part {each.decode('latin-1')!r}") for each in boxes)
     return [f"not kept: {', '.join(names)}"] if names else []
 
 
 def in_colours(picture: Picture, codes: tuple[int, int] | None) -> Picture:
-    """With the primaries and transfer that a file states. A profile says more, and 2 stands for unstated."""
+    """Return the picture with the primaries and transfer that a file states.
+
+    A profile says more, and 2 stands for unstated.
+    """
     if codes is None or picture.icc:
         return picture
     primaries, transfer = (usual if code == 2 else code for code, usual in zip(codes, SRGB, strict=True))
@@ -36,7 +39,7 @@ def in_colours(picture: Picture, codes: tuple[int, int] | None) -> Picture:
 
 
 def at_depth(picture: Picture, bits: int) -> Picture:
-    """For samples that use only this many of their dtype's bits."""
+    """Return the picture for samples that use only this many of their dtype's bits."""
     if picture.pixels.dtype.kind != "u" or bits >= 8 * picture.pixels.itemsize:
         return picture
     if 8 < bits < 16:
@@ -45,7 +48,7 @@ def at_depth(picture: Picture, bits: int) -> Picture:
 
 
 def already_upright(exif: bytes | None) -> bytes | None:
-    """For pixels that their decoder has turned."""
+    """Return the EXIF with an upright orientation, for pixels that their decoder has turned."""
     if not exif or (parsed := parse_exif(exif)).get(ORIENTATION, 1) == 1:
         return exif or None
     parsed[ORIENTATION] = 1

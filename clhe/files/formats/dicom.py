@@ -55,7 +55,7 @@ def frames(path: Path) -> int:
 
 
 def _rescales(data: Any, count: int) -> list[Any]:
-    """For each frame, the part of the header that holds its rescale. Empty if none changes a value."""
+    """Return, for each frame, the part of the header that holds its rescale. Empty if none changes a value."""
     shared, each = (data.get(f"{name}FunctionalGroupsSequence") or [] for name in ("Shared", "PerFrame"))
 
     def of_frame(index: int) -> Any:
@@ -89,7 +89,7 @@ def _frames_in(data: Any) -> int:
 
 
 def _as_sample(value: float, pixels: Array) -> float:
-    """Writers often give a negative value as unsigned."""
+    """Return a value of the header as a sample of these pixels. Writers often give a negative value as unsigned."""
     return value - 65536 if pixels.dtype.kind == "i" and value > 32767 else value
 
 
@@ -120,7 +120,7 @@ def _stored_values(data: Any, count: int, kind: str) -> Array:
 
 
 def _from_jpeg(frame: bytes, kind: str) -> Array:
-    """As it is stored: the header knows the colour space better than the stream does."""
+    """Decode a frame as it is stored, since the header knows the colour space better than the stream does."""
     space = "YCbCr" if kind.startswith("YBR") else "RGB" if kind == "RGB" else None
     pixels: Array = imagecodecs.jpeg_decode(frame, colorspace=space, outcolorspace=space)
     return pixels

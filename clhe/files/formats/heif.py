@@ -54,7 +54,7 @@ def stated_colours(found: Properties) -> tuple[int, int] | None:
 
 
 def crop(found: Properties, height: int, width: int) -> tuple[slice, slice]:
-    """The rows and columns that are shown."""
+    """Return the rows and columns that are shown."""
     if not (box := dict(found).get(b"clap")):
         return slice(None), slice(None)
     numbers = struct.unpack(">8i", box)

@@ -60,7 +60,10 @@ def _notes_on(lacks_end: bool, fault: str | None) -> list[str]:
 
 
 def _subsampling_of(header: Any) -> str:
-    """A layout that cannot be written becomes 4:4:4, which loses nothing."""
+    """Return the chroma subsampling with which to write this file again.
+
+    A layout that cannot be written becomes 4:4:4, which loses nothing.
+    """
     factors = [(across, down) for _, across, down, _ in header.layer]
     if len(factors) != 3 or factors[1] != factors[2]:
         return "444"
@@ -69,7 +72,7 @@ def _subsampling_of(header: Any) -> str:
 
 
 def _describe(picture: Picture, header: Any) -> Picture:
-    """`header` is the file as Pillow has opened it."""
+    """Return the picture with the file's metadata. `header` is the file as Pillow has opened it."""
     # Pillow's own dpi falls back on EXIF, which is carried as it is, and then on a made-up 72.
     scale = {1: 1.0, 2: 2.54}.get(header.info.get("jfif_unit"))
     across, down = header.info.get("jfif_density", (0, 0))

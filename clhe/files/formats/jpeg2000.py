@@ -92,12 +92,15 @@ def has_bands(path: Path) -> bool:
 
 
 def _boxes_in(data: bytes) -> Boxes:
-    """With those of the header among them."""
+    """Return the boxes of a file, with those of its header among them."""
     found = [(b"jp2c", data)] if data.startswith(CODESTREAM) else boxes.boxes_of(data)
     return found + boxes.boxes_of(dict(found).get(b"jp2h", b""))
 
 
 def _last_channel(found: Boxes) -> int:
-    """What it is. A bare stream cannot say, and its second or fourth is taken for alpha."""
+    """Return what kind of channel the last one is.
+
+    A bare stream cannot say, and its second or fourth is taken for alpha.
+    """
     definitions = sorted(struct.iter_unpack(">3H", dict(found).get(b"cdef", b"")[2:]))
     return definitions[-1][1] if definitions else ALPHA if len(found) == 1 else 0

@@ -22,7 +22,7 @@ FRAME, SCAN, RESTART_INTERVAL, FIRST_RESTART, END = 0xC0, 0xDA, 0xDD, 0xD0, 0xD9
 
 
 def decode(data: bytes, mode: str) -> tuple[Array, str | None]:
-    """Grey, RGB or CMYK pixels, and any fault that libjpeg found. Only simplejpeg hands its warnings over."""
+    """Return grey, RGB or CMYK pixels, and any fault that libjpeg found. Only simplejpeg hands its warnings over."""
     fault = None
     try:
         if simplejpeg:
@@ -35,7 +35,7 @@ def decode(data: bytes, mode: str) -> tuple[Array, str | None]:
 
 
 def encode(pixels: Array, bgr: bool, quality: int, subsampling: str) -> list[bytes]:
-    """The parts of a JPEG file, of which the first holds all its headers. `pixels` has the axes YXC.
+    """Return the parts of a JPEG file, of which the first holds all its headers. `pixels` has the axes YXC.
 
     A large picture is coded in strips on all cores. Every strip gets the same tables, so their scans can be joined
     with restart markers, and they decode to the same pixels as a single scan would.

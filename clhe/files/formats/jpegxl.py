@@ -105,7 +105,7 @@ class _Bits:
         return 32  # floats
 
     def extra_channel(self) -> tuple[int, bool]:
-        """Its type, and whether colours are multiplied by it."""
+        """Read an extra channel, and return its type and whether colours are multiplied by it."""
         if self.take(1):
             return ALPHA, False
         kind = self.code()
@@ -123,7 +123,7 @@ def _header_of(path: Path) -> _Header:
 
 
 def _header(stream: bytes) -> _Header:
-    """The decoder tells neither the size before it allocates, nor what its samples mean."""
+    """Read a stream's header. The decoder tells neither the size before it allocates, nor what its samples mean."""
     bits = _Bits(stream[2 : 2**14])
     pixels, is_animation = bits.area(), False
     if bits.take(1):

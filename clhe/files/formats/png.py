@@ -68,7 +68,7 @@ def write(picture: Picture, path: Path, quality: int | None) -> None:
 
 
 def _decode(bare: bytes, chunks: dict[bytes, bytes]) -> tuple[Array, bool]:
-    """The pixels, and whether blue comes first. libspng is the faster, and OpenCV expands the rarer kinds."""
+    """Return the pixels, and whether blue comes first. libspng is the faster, and OpenCV expands the rarer kinds."""
     depth, color_type = chunks[b"IHDR"][8:10]
     if depth == 8 and color_type in (0, 2, 6) and b"tRNS" not in chunks:
         return imagecodecs.spng_decode(bare), False
@@ -78,7 +78,7 @@ def _decode(bare: bytes, chunks: dict[bytes, bytes]) -> tuple[Array, bool]:
 
 
 def _split(data: bytes) -> tuple[bytes, Chunks]:
-    """The file with only what its pixels need, on which libpng has no remarks to print; and its other chunks."""
+    """Return the file with only what its pixels need, on which libpng has no remarks to print; and its other chunks."""
     chunks = list(_walk(memoryview(data)))
     needed = [whole for kind, whole in chunks if kind in PIXEL_CHUNKS]
     bare = data if len(needed) == len(chunks) else b"".join([SIGNATURE, *needed])
@@ -86,7 +86,7 @@ def _split(data: bytes) -> tuple[bytes, Chunks]:
 
 
 def _describe(picture: Picture, chunks: Chunks) -> Picture:
-    """Adds what the chunks say, and undoes OpenCV's handling of grey with transparency."""
+    """Return the picture with what the chunks say, and with OpenCV's handling of grey with transparency undone."""
     found, pixels = dict(chunks), picture.pixels
     depth, color_type = found[b"IHDR"][8:10]
     if color_type in (0, 4) and pixels.ndim == 3:
@@ -145,7 +145,7 @@ def _walk(data: memoryview) -> Iterator[tuple[bytes, memoryview]]:
 
 
 def _checksum(data: memoryview) -> int:
-    """zlib gives up the interpreter's lock for a longer step.
+    """Return the CRC of the data, computed in short steps. zlib gives up the interpreter's lock for a longer step.
 
     A file can have thousands of chunks, and each would then wait for the thread that is importing the driver.
     """

@@ -23,7 +23,7 @@ ZLIB_HEADER, LAST_BLOCK = b"\x78\x01", b"\x03\x00"
 
 
 def zlib_stream(pixels: Array, channel_order: list[int]) -> Iterator[bytes]:
-    """The parts of the stream that the IDAT chunks hold. `pixels` has the axes YXC."""
+    """Yield the parts of the stream that the IDAT chunks hold. `pixels` has the axes YXC."""
     height = max(STRIP_BYTES // pixels[0].nbytes, 1)
     strips = [range(top, min(top + height, len(pixels))) for top in range(0, len(pixels), height)]
     checksum = 1
@@ -50,7 +50,7 @@ def _coded_strip(pixels: Array, channel_order: list[int], rows: range) -> tuple[
 
 
 def _stored_rows(pixels: Array, channel_order: list[int], rows: range) -> Array:
-    """The bytes of these rows as PNG orders them, after those of the row above. Above the picture lie zeros."""
+    """Return the bytes of these rows as PNG orders them, after those of the row above. Above the picture lie zeros."""
     strip = pixels[max(rows.start - 1, 0) : rows.stop]
     if channel_order != sorted(channel_order):
         strip = np.stack([strip[..., channel] for channel in channel_order], axis=-1)
@@ -59,7 +59,7 @@ def _stored_rows(pixels: Array, channel_order: list[int], rows: range) -> Array:
 
 
 def _filtered(stored: Array, kind: int, pixel_bytes: int) -> Array:
-    """All rows but the first, each after the byte that names its filter."""
+    """Return all rows but the first, each after the byte that names its filter."""
     rows = stored[1:]
     filtered = np.empty((len(rows), 1 + rows.shape[1]), np.uint8)
     filtered[:, 0] = kind
@@ -76,11 +76,11 @@ def _by_isal(filtered: Array) -> bytes:
 
 
 def _by_runs(filtered: Array) -> bytes:
-    """As OpenCV deflates. On grainy grey pictures this is a little smaller than ISA-L's."""
+    """Deflate by runs alone, as OpenCV does. On grainy grey pictures this is a little smaller than ISA-L's."""
     return _blocks(zlib.compressobj(1, wbits=-15, strategy=zlib.Z_RLE), filtered)
 
 
 def _blocks(deflater: Any, filtered: Array) -> bytes:
-    """Deflate blocks that end on a whole byte and refer to nothing before them, so that strips can be joined."""
+    """Return deflate blocks that end on a whole byte and refer to nothing before them, so that strips can be joined."""
     deflated: bytes = deflater.compress(filtered.data) + deflater.flush(zlib.Z_SYNC_FLUSH)
     return deflated

@@ -38,7 +38,7 @@ class Fade(NamedTuple):
 
     @property
     def strength(self) -> float:
-        """How much of the method's effect the frame gets. Half of the light may go before any is given up."""
+        """Return how much of the method's effect the frame gets. Half of the light may go before any is given up."""
         if self.is_flat:
             return 0.0
         kept = min(2 * self.contrast / self.full, 1.0) if self.full else 1.0

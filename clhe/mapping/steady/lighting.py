@@ -23,7 +23,8 @@ class Light(NamedTuple):
 
 
 def sketch(plan: Plan, sample: Piece) -> Array:
-    """By image, separate band and plane: for each of 4 x 4 patches, the means of its sixteenths in order of level.
+    """Return a sketch of a frame's light by image, separate band and plane: for each of 4 x 4 patches, the means of its
+    sixteenths in order of level.
 
     A patch with nothing to count has NaN.
     """
@@ -48,7 +49,10 @@ def sketch(plan: Plan, sample: Piece) -> Array:
 
 
 def relate(old: Array, new: Array, step: float) -> Light:
-    """Of two sketches of one plane. `step` is the least contrast that means anything."""
+    """Return how the light has changed between two sketches of one plane.
+
+    `step` is the least contrast that means anything.
+    """
     if math.isnan(old.sum() + new.sum()):
         shared = ~np.isnan(old[:, 0] + new[:, 0])
         if not shared.any():
@@ -76,12 +80,15 @@ def relate(old: Array, new: Array, step: float) -> Light:
 
 
 def is_cut(lights: list[Light]) -> bool:
-    """Of the planes of one image."""
+    """Return whether the changes of light in one image's planes amount to a cut."""
     return _median(np.array([light.unexplained for light in lights])) > CUT
 
 
 def _levels(form: Form, sample: Piece) -> Array:
-    """NZYX and plane, with NaN for what is left out. Near enough to the counted levels to rise and fall with them."""
+    """Return a sample's levels by NZYX and plane, with NaN for what is left out.
+
+    They are near enough to the counted levels to rise and fall with them.
+    """
     # Channel by channel in memory, or NumPy's loops would be three long.
     planes = sample.image[..., : form.pixels.colors].transpose(4, 0, 1, 2, 3)
     colors = planes.astype(np.float64 if planes.itemsize > 2 else np.float32, order="C").transpose(1, 2, 3, 4, 0)
@@ -112,7 +119,7 @@ def _misses(old: Array, new: Array) -> Array:
 
 
 def _median(values: Array) -> float:
-    """In plain Python, which for so few is ten times as fast as NumPy's."""
+    """Return the median in plain Python, which for so few values is ten times as fast as NumPy's."""
     ordered = sorted(values.tolist())
     return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 

@@ -32,7 +32,7 @@ def steady_matrices(
 
 
 def _carried(plan: Plan, old: Affine, light: Light) -> Affine:
-    """What the old map would have made of the things that now have the new levels."""
+    """Return what the old map would have made of the things that now have the new levels."""
     relit = Line(light.offset, 1 / light.gain, 0)
     carried = Affine(old.matrix * light.gain, relit.at(old.center), old.offset)
     return carried if plan.target_moments else carried.then(relit)  # with no reference, a frame keeps its own light

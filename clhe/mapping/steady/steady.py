@@ -96,11 +96,11 @@ class Steady:
     @overload
     def __call__(self, frame: ArrayLike, time: float | None = None, mask: Any = None, out: Any = None) -> Array: ...
     def __call__(self, frame: Any, time: float | None = None, mask: Any = None, out: Any = None) -> Any:
-        """The enhanced frame. `time` is in seconds, and by default one frame after the last."""
+        """Return the enhanced frame. `time` is in seconds, and by default one frame after the last."""
         return self._next(frame, time, {name: it for name, it in (("mask", mask), ("out", out)) if it is not None})
 
     def _next(self, frame: Any, time: float | None, extra: dict[str, Any]) -> Any:
-        """`extra` are shared keywords for this frame alone."""
+        """Return the next frame, enhanced. `extra` are shared keywords for this frame alone."""
         time = None if time is None else arguments.number("time", time)  # unsigned ones would wrap round below
         if time is not None and not math.isfinite(time):
             raise ValueError(f"time must be finite; got {time!r}")
@@ -135,7 +135,7 @@ class Steady:
         self._plan, self._format = METHODS[self._name].plan(given, self._own), (given.layout, given.settings)
 
     def _lasting(self, sketch: Array) -> dict[Place, tuple[Any, Light]]:
-        """What was kept of the images whose scene goes on, with what has become of their light."""
+        """Return what was kept of the images whose scene goes on, with what has become of their light."""
         lasting: dict[Place, tuple[Any, Light]] = {}
         step = float(not self._plan.pixels.source.startswith("float"))
         for image in range(len(sketch)):
@@ -180,7 +180,7 @@ def _is_flat(frame: Operands, image: int) -> bool:
 
 
 def _sample_of(frame: Operands) -> Piece:
-    """On the host."""
+    """Return a sparse sample of a frame, on the host."""
     depth, height, width = frame.layout.sides
     steps = [1 if frame.layout.banded else max(depth // 4, 1)]
     steps += [max(side // lighting.SAMPLES_ACROSS, 1) for side in (height, width)]

@@ -69,7 +69,10 @@ def steady(
 
 
 def _curves_in(plan: Plan, place: Place, bounds: Array, rows: Array) -> Curves:
-    """Its values are a view of the rows. An integer bin's upper edge is its highest level."""
+    """Return the curves that these rows of tables hold, with values that are a view of the rows.
+
+    An integer bin's upper edge is its highest level.
+    """
     shifting = plan.shifting.at(place)
     usable = rows[..., USABLE] != 0
     if plan.ranges.ranked:
@@ -99,7 +102,7 @@ def _carried_unevenly(old: Curves, light: Light, own: Curves) -> Array:
 
 
 def _carried(old: Curves, light: Light, own: Curves) -> Array:
-    """What the old curves would have made of the things that now have the levels of the new ones."""
+    """Return what the old curves would have made of the things that now have the levels of the new ones."""
     if not 1e-300 < old.step < 1e300:  # float64 cannot place levels on such a scale
         return own.values
     start, step = (own.first * light.gain + light.offset - old.first) / old.step, own.step * light.gain / old.step

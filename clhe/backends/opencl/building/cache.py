@@ -31,7 +31,7 @@ def is_writable(folder: Path) -> bool:
 
 
 def scratch_folder() -> Path:
-    """For when there is no cache. It goes when this process ends."""
+    """Return a temporary folder, for when there is no cache. It goes when this process ends."""
     folder, owner = tempfile.mkdtemp(prefix="clhe-"), os.getpid()
 
     @atexit.register
@@ -43,7 +43,7 @@ def scratch_folder() -> Path:
 
 
 def write_script(name: str, content: bytes) -> Path | None:
-    """None if no folder both takes it and lets it run."""
+    """Write an executable script and return its path, or None if no folder both takes it and lets it run."""
     for folder in (cache_folder, scratch_folder):
         with contextlib.suppress(OSError):
             write_whole(path := folder() / name, content, 0o700)

@@ -47,7 +47,10 @@ def renew_pocl_salt(symptom: str) -> None:
 
 
 def restore_bitcode(binary: bytes) -> None:
-    """PoCL reads its cached copy of a binary's bitcode instead, and if that is damaged it aborts only at exit."""
+    """Mend PoCL's cached copy of a binary's bitcode.
+
+    PoCL reads its cached copy of a binary's bitcode instead, and if that is damaged it aborts only at exit.
+    """
     if header := BITCODE_IN_BINARY.match(binary):
         bitcode = binary[header.end() :][: int.from_bytes(header["size"], "little")]
         with contextlib.suppress(OSError):
@@ -60,7 +63,7 @@ def restore_bitcode(binary: bytes) -> None:
 
 @contextlib.contextmanager
 def reading_pocl_cache() -> Iterator[None]:
-    """If the process dies within this block, the next one gets a new salt."""
+    """Mark PoCL's cache as being read. If the process dies within this block, the next one gets a new salt."""
     marker = cache.cache_folder() / "loading" / os.urandom(8).hex()
     with contextlib.ExitStack() as stack:
         if sys.platform != "win32":
@@ -78,13 +81,16 @@ def reading_pocl_cache() -> Iterator[None]:
 
 
 def remove_own_markers() -> None:
-    """For a process that is about to exit on purpose, without waiting for its threads."""
+    """Remove the marks of reading, for a process that is about to exit on purpose without waiting for its threads."""
     for marker in list(_own_markers):
         _remove_marker(marker)
 
 
 def despite_pytools_cache(action: Callable[[], T]) -> T:
-    """PyOpenCL keeps the code that passes a kernel's arguments in pytools' cache, and can do without it."""
+    """Run an action and return its result, even if pytools' cache is broken.
+
+    PyOpenCL keeps the code that passes a kernel's arguments in pytools' cache, and can do without it.
+    """
     import pyopencl as cl
 
     from .. import bindings
@@ -113,7 +119,7 @@ def _remove_marker(marker: Path) -> None:
 
 
 def _remove_dead_markers() -> bool:
-    """Whether there were any."""
+    """Remove the marks that dead processes left, and return whether there were any."""
     found = False
     if sys.platform != "win32":
         import fcntl

@@ -19,7 +19,9 @@ KERNEL {name}(Setup setup, {parameters}) {{ {name}_task(&setup, get_global_id(0)
 
 
 def outlined(source: str) -> str:
-    """A function that asked for its work-item would be inlined again, so each is told of it in the Setup.
+    """Return the source with each kernel's body moved into a function that is not inlined.
+
+    A function that asked for its work-item would be inlined again, so each is told of it in the Setup.
 
     The Setup is handed over by its address, since a copy for each task would slow small cells down.
     """

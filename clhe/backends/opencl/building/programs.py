@@ -50,12 +50,15 @@ def options_for(hardware: Hardware) -> list[str]:
 
 
 def users_options() -> dict[str, str]:
-    """The variables that change how kernels are compiled. They can change results, so they count in every key."""
+    """Return the variables that change how kernels are compiled.
+
+    They can change results, so they count in every key.
+    """
     return {name: os.environ[name] for name in ("PYOPENCL_BUILD_OPTIONS", *DRIVERS_OPTIONS) if os.environ.get(name)}
 
 
 def load(context: cl.Context, hardware: Hardware, variant: Variant) -> Program | None:
-    """The program that an earlier process stored, if there is one and it is whole."""
+    """Return the program that an earlier process stored, if there is one and it is whole."""
     try:
         stored = _path_of(hardware, variant).read_bytes()
     except OSError:

@@ -19,7 +19,10 @@ BLEND_FILES = {"linear": "tiles", "tent": "regions", "cone": "regions"}
 
 
 def render(variant: Variant) -> str:
-    """Each parameter is a variable of the template. Numbers and C types are also constants, in capitals."""
+    """Return the OpenCL C of a variant.
+
+    Each parameter is a variable of the template. Numbers and C types are also constants, in capitals.
+    """
     parameters: dict[str, Any] = dict(variant.parameters) | {"kernels": variant.kernels, "group": variant.group}
     parameters["lanes"] = 16 if variant.kernels == "cpu" else 4  # pixels that are computed on at once
     parameters |= _of_samples(**parameters) if "sample" in parameters else {}
@@ -83,7 +86,7 @@ def _of_pixels(color: str, channels: int, colors: int, eight_bit: bool, placing:
 
 @cache
 def fingerprint() -> str:
-    """Changes whenever a template does."""
+    """Return a digest that changes whenever a template does."""
     sources = [path.read_bytes() for path in sorted(FOLDER.rglob("*.cl"))]
     return hashlib.sha256(b"".join([*sources, structs.declarations().encode()])).hexdigest()
 
@@ -104,15 +107,15 @@ def _listed(items: Iterable[object]) -> str:
 
 
 def _as_chars(unsigned: Iterable[int]) -> str:
-    """The same bytes as signed numbers."""
+    """Return the same bytes as signed numbers."""
     return _listed(each - 256 * (each > 127) for each in unsigned)
 
 
 def _each(pattern: str, count: int) -> str:
-    """The pattern for each lane, whose number stands for # and, as in a swizzle, for @."""
+    """Return the pattern for each lane, whose number stands for # and, as in a swizzle, for @."""
     return _listed(pattern.replace("#", str(lane)).replace("@", f"{lane:x}") for lane in range(count))
 
 
 def _lanes_of(lanes: int, vectors: str, positions: Iterable[int]) -> str:
-    """Some lanes of an array of vectors, numbered through."""
+    """Return some lanes of an array of vectors, numbered through."""
     return _listed(f"{vectors}[{position // lanes}].s{position % lanes:x}" for position in positions)

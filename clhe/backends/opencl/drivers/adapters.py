@@ -23,7 +23,7 @@ class Adapter(NamedTuple):
 
 
 def why_no_gpu() -> list[str]:
-    """A sentence for each adapter. It is empty where the system lists none."""
+    """Return a sentence for each adapter. It is empty where the system lists none."""
     return [_advice(each) for each in (_in_registry() if sys.platform == "win32" else _on_pci_bus())]
 
 
@@ -47,7 +47,7 @@ def _on_pci_bus() -> list[Adapter]:
 
 
 def _model_name(vendor: int, model: int) -> str | None:
-    """From the system's list of PCI ids, in which a vendor's models are indented below it."""
+    """Return a model's name from the system's list of PCI ids, in which a vendor's models are indented below it."""
     for path in PCI_NAMES:
         with contextlib.suppress(OSError):
             pattern = rf"^{vendor:04x} .*\n(?:[\t#].*\n)*?\t{model:04x} +(.*)"

@@ -26,7 +26,7 @@ _locks: "weakref.WeakSet[threading.RLock]" = weakref.WeakSet()
 
 
 def new_lock() -> threading.RLock:
-    """A lock that a fork and the exit wait for, so that they find what it guards at rest.
+    """Return a lock that a fork and the exit wait for, so that they find what it guards at rest.
 
     Use it directly in a `with` statement. With a wrapper written in Python, Ctrl-C could come between taking the
     lock and entering the block, and the lock would never be released.
@@ -48,7 +48,10 @@ def has_inherited_drivers() -> bool:
 
 
 def _may_have_loaded_drivers() -> bool:
-    """Other code than ours may have used PyOpenCL, and there is no asking it whether it has."""
+    """Return whether a driver may have been loaded in this process.
+
+    Other code than ours may have used PyOpenCL, and there is no asking it whether it has.
+    """
     if "pyopencl" not in sys.modules:
         return False
     from .. import bundled_pocl
@@ -59,7 +62,7 @@ def _may_have_loaded_drivers() -> bool:
 
 
 def _inherited_before_import() -> bool:
-    """Whether a fork came before this module, and PyOpenCL before the fork."""
+    """Return whether a fork came before this module, and PyOpenCL before the fork."""
     if sys.platform != "linux" or not _may_have_loaded_drivers():
         return False
     try:

@@ -38,7 +38,7 @@ def path() -> Path:
 
 
 def load(present: Iterable[Hardware]) -> dict[Hardware, Tuning]:
-    """The stored tunings of those devices that have one."""
+    """Return the stored tunings of those devices that have one."""
     try:
         entries = _read().devices
     except ValueError as error:

@@ -184,7 +184,10 @@ class Execution:
         return Copied(self.queue, pool, purpose, array, origin, read)
 
     def _claim(self, array: Any, span: int) -> bool:
-        """A GPU's driver may keep a copy of what it shares, so it gets no gaps, and no memory twice."""
+        """Return whether the device may use this array's memory in place, and note that it does.
+
+        A GPU's driver may keep a copy of what it shares, so it gets no gaps, and no memory twice.
+        """
         low, high = np.lib.array_utils.byte_bounds(array)
         own = range(low - low % self.pool.alignment, high + 63)
         if span > array.size or any(own.start < each.stop and each.start < own.stop for each in self._shared_spans):

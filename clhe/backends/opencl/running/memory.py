@@ -31,7 +31,7 @@ class View:
 
     @property
     def has_planes(self) -> bool:
-        """Whether there are several channels, and each has rows of its own, as in a channels-first image."""
+        """Return whether there are several channels, and each has rows of its own, as in a channels-first image."""
         *_, along_row, between_channels = self.steps
         return along_row == 1 and between_channels != 0
 
@@ -39,7 +39,7 @@ class View:
         return View(self.start + samples, self.first + samples, self.end + samples, self.steps)
 
     def fenced(self) -> "View":
-        """A view that forbids reads past its pixels, since another task may be writing there."""
+        """Return a view that forbids reads past its pixels, since another task may be writing there."""
         return View(self.start, self.first, 0, self.steps)
 
 
@@ -94,14 +94,14 @@ class Pool:
         return self._takes_odd_addresses or np.lib.array_utils.byte_bounds(array)[0] % 16 == 0
 
     def upload(self, content: Array | bytes, purpose: str) -> cl.Buffer:
-        """A new buffer that holds a copy."""
+        """Return a new buffer that holds a copy."""
         if isinstance(content, bytes):
             return self._create(purpose, UPLOAD, len(content), content)
         dense = np.ascontiguousarray(content) if self.can_reach(content) else content.copy()
         return self._create(purpose, UPLOAD, dense.nbytes, dense)
 
     def constant(self, array: Array, purpose: str) -> cl.Buffer:
-        """The same, but a small one serves again for the same content."""
+        """Return a buffer that holds a copy. A small one serves again for the same content."""
         if array.nbytes > LARGEST_CONSTANT:
             return self.upload(array, purpose)
         content = array.tobytes()
@@ -130,7 +130,7 @@ def page_aligned(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
 
 @lru_cache(maxsize=256)
 def view_of(shape: tuple[int, ...], strides: tuple[int, ...], itemsize: int, origin: tuple[int, ...]) -> View:
-    """For a buffer that begins at the array's lowest address."""
+    """Return the view of an array, in a buffer that begins at the array's lowest address."""
     steps = [stride // itemsize if size > 1 else 0 for size, stride in zip(shape, strides, strict=True)]
     reaches = [step * (size - 1) for size, step in zip(shape, steps, strict=True)]
     first = -sum(reach for reach in reaches if reach < 0)

@@ -11,7 +11,10 @@ from ..drivers.discovery import Hardware
 
 
 def put_on(hardware: Hardware, array: Array) -> tuple[Any, cl.Context]:
-    """The context must be kept, since Intel's queues do not keep it alive."""
+    """Return a copy of the array on the device, and its context.
+
+    The context must be kept, since Intel's queues do not keep it alive.
+    """
     try:
         context = cl.Context([hardware.handle])
         return pyopencl.array.to_device(cl.CommandQueue(context), array.copy()), context

@@ -68,7 +68,10 @@ class Runtime:
         return built
 
     def _kernel(self, variant: Variant, name: str, may_retry: bool = True) -> Kernel:
-        """Only a built kernel knows its limit, so build, ask, and shrink."""
+        """Return a kernel that is built for a work-group size that it can run with.
+
+        Only a built kernel knows its limit, so build, ask, and shrink.
+        """
         if (variant, name) not in self._kernels:
             device, group = self.hardware.handle, variant.group
             if variant not in self._programs:

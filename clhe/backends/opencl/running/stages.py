@@ -37,7 +37,7 @@ NO_VIEW = structs.packed(structs.View(0, 0, 0, 0, 0, 0, 0, 0))
 
 @lru_cache(maxsize=256)
 def compiled(form: Form, masked: bool, curved: bool) -> tuple[Work, bytes]:
-    """What chooses a form's programs, and what they are told of it."""
+    """Return what chooses a form's programs, and what they are told of it."""
     return work_of(form, masked, curved), structs.levels(form, masked)
 
 
@@ -194,7 +194,7 @@ class OpenCLStages:
         return _schedule(whole.work, whole.windows, shape, origin, whole.limits, whole.tuning)
 
     def _upright(self) -> tuple[str, bytes] | None:
-        """The buffer and the view of a copy of the image whose rows run along memory, if its own do not."""
+        """Return the buffer and the view of a copy of the image whose rows run along memory, if its own do not."""
         array = self._piece.image
         turn = turn_for(self._execution.image.view, array.shape, self._piece.origin, array.dtype.itemsize)
         if turn is None:
@@ -212,14 +212,14 @@ class OpenCLStages:
         return NUMBERS
 
     def _reserve(self, purpose: str, shape: tuple[int, ...], dtype: type = np.float32) -> OnDevice:
-        """Room for four-byte words."""
+        """Reserve room on the device for an array of four-byte words."""
         sizes = self._open_script.scratch_sizes
         sizes[purpose] = max(math.prod(shape) * 4, sizes.get(purpose, 0))
         self._execution.pool.get(purpose, sizes[purpose])
         return OnDevice(purpose, shape, dtype)
 
     def _buffer(self, handle: Handle) -> Any:
-        """The argument that stands for it."""
+        """Return the argument that stands for a buffer."""
         if type(handle) is OnDevice:
             return handle.purpose
         if handle is None:

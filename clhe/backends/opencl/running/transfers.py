@@ -30,10 +30,10 @@ class Transfer:
     streams = False  # whether `send` and `fetch` have anything to do
 
     def send(self, rows: int) -> None:
-        """Kernels that are enqueued next may read this many rows."""
+        """Upload so many rows, so that the kernels that are enqueued next may read them."""
 
     def fetch(self, rows: int) -> None:
-        """Kernels that are enqueued have written this many rows."""
+        """Download so many rows, which the kernels that are enqueued have written."""
 
     def finish(self) -> None:
         """Wait until the caller's array holds all that was written."""
@@ -150,12 +150,12 @@ class Staging:
             self._busy.append((*self._free_slot(), None))
 
     def abandon(self) -> None:
-        """After a failure: nothing more may be written to the caller's arrays."""
+        """Make sure, after a failure, that nothing more is written to the caller's arrays."""
         self._busy = deque((slot, [], None) for slot in range(SLOTS))
         self._second.finish()
 
     def _free_slot(self) -> tuple[int, list[cl.Event]]:
-        """The slot whose host memory is free first, and the events that still use its buffer on the device."""
+        """Return the slot whose host memory is free first, and the events that still use its buffer on the device."""
         slot, events, portion = self._busy.popleft()
         if events:
             cl.wait_for_events(events[:1])
@@ -191,13 +191,13 @@ class Pinned(Copied):
             self._fetched += len(portion)
 
     def _bytes_in(self, rows: int) -> int:
-        """0 unless the rows follow each other in memory."""
+        """Return the number of bytes in these rows, or 0 unless they follow each other in memory."""
         dense = self._dense
         return min(rows * math.prod(dense.shape[3:]) * dense.itemsize, len(self._bytes)) * dense.flags.c_contiguous
 
 
 def _from_aligned_address(memory: Array, alignment: int) -> tuple[Array, int]:
-    """The caller's memory and a little more, within the same pages; and how many bytes were added before it."""
+    """Return the caller's memory and a little more, within the same pages; and how many bytes were added before it."""
     lead = memory.ctypes.data % alignment
     if not lead:
         return memory, 0
@@ -206,7 +206,7 @@ def _from_aligned_address(memory: Array, alignment: int) -> tuple[Array, int]:
 
 
 def span(array: Array, samples: int) -> Array:
-    """All the memory from an array's lowest sample to its highest."""
+    """Return all the memory from an array's lowest sample to its highest."""
     if array.flags.c_contiguous:
         return array
     # Channels-first images are dense in another order of the axes, which is quicker to find than new strides.

@@ -19,7 +19,10 @@ class Turn(NamedTuple):
 
 @lru_cache(maxsize=64)
 def turn_for(view: View, shape: tuple[int, ...], origin: tuple[int, ...], itemsize: int) -> Turn | None:
-    """The axes with shorter steps than X become one row of a matrix, and those with longer ones count matrices."""
+    """Return the transposition that makes an image's rows run along memory, or None if none is of use.
+
+    The axes with shorter steps than X become one row of a matrix, and those with longer ones count matrices.
+    """
     steps, width = view.steps, shape[X]
     if min(abs(steps[X]), width) * itemsize < STRIP_BYTES:
         return None

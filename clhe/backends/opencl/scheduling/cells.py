@@ -26,7 +26,7 @@ class Cuts:
 
 @lru_cache(maxsize=1024)
 def for_counting(axis: Axis, side: range) -> Cuts:
-    """Segments whose `a` is a slot. Where windows overlap they share slots, so each pixel is read once."""
+    """Return segments whose `a` is a slot. Where windows overlap they share slots, so each pixel is read once."""
     segments: list[Segment] = []
     if not axis.tiled:
         windows = [axis.window(index) for index in range(axis.number)]
@@ -46,7 +46,7 @@ def for_counting(axis: Axis, side: range) -> Cuts:
 
 @lru_cache(maxsize=1024)
 def for_applying(axis: Axis, side: range, overlaps: bool, has_empty: bool) -> Cuts:
-    """Segments whose pixels all use the windows from `a` to `b`."""
+    """Return segments whose pixels all use the windows from `a` to `b`."""
     if axis.tiled:
         segments = _between_centres(axis, side)
         return Cuts(_with_centres_apart(axis, segments) if has_empty else segments)

@@ -67,7 +67,7 @@ class Launch(NamedTuple):
 
 
 def effort(dtype: str, channels: int, color: str, blend: str) -> int:
-    """Roughly a pixel's time on a CPU, where equalizing a grey byte is 1."""
+    """Return roughly a pixel's time on a CPU, where equalizing a grey byte is 1."""
     return (channels + {"none": 0, "linear": 1}.get(blend, 8) + 6 * (color == "lab")) * SAMPLE_SIZES[dtype]
 
 
@@ -84,7 +84,9 @@ def measure(schedule: Schedule) -> list[Launch]:
 
 
 def count(schedule: Schedule, operation: Operation, binning: Binning | None) -> list[Launch]:
-    """The count; before it a clearing in the GPU kernels, and after it a merge unless each window is one slot."""
+    """Return the launches that count: a clearing first in the GPU kernels, and a merge last unless each window is one
+    slot.
+    """
     schedule = schedule.with_binning(binning)
     work, images, bins = schedule.work, schedule.box.images, schedule.work.bins
     variant, is_gpu = variants.count(work, schedule.limits, schedule.tuning), schedule.tuning.kernels == "gpu"
@@ -180,7 +182,7 @@ def _pixels_in_launch(schedule: Schedule, variant: Variant) -> int:
 def _limited(
     schedule: Schedule, variant: Variant, cuts: list[Cuts], fewest: int = 0, most: float = math.inf
 ) -> list[Cuts]:
-    """Cells small enough to keep every compute unit busy, and no smaller."""
+    """Return cells small enough to keep every compute unit busy, and no smaller."""
     box, limits, is_gpu = schedule.box, schedule.limits, variant.kernels == "gpu"
     at_once, width = _pixels_in_launch(schedule, variant), box.size[-1]
     tasks = limits.compute_units * schedule.tuning.tasks_per_unit if is_gpu or limits.compute_units > 1 else 1
@@ -198,7 +200,7 @@ def _limited(
 def _over_cells(
     schedule: Schedule, variant: Variant, kernel: str, cuts: list[Cuts], binning: Binning | None = None
 ) -> Launch:
-    """A task for each cell."""
+    """Return a task for each cell."""
     work, box, (z, y, x) = schedule.work, schedule.box, cuts
     most = _pixels_in_launch(schedule, variant) // (z.longest * y.longest * max(x.longest, NARROWEST_ROW))
     geometry = structs.geometry(

@@ -25,7 +25,7 @@ class Shares(NamedTuple):
 
 
 def cores(schedule: Schedule, core: Sequence[range]) -> list[list[range]]:
-    """The core in tiles whose planes are small, but which are no smaller than the window."""
+    """Return the core cut into tiles whose planes are small, but which are no smaller than the window."""
     limits, box, window = schedule.limits, schedule.box, schedule.windows.sliding
     room = CPU_PLANE_BYTES * limits.compute_units if limits.is_cpu else min(GPU_PLANE_BYTES, limits.max_allocation // 4)
     pixels = room // (sum(_plane_bytes(schedule.work)) * box.images * box.size[0])
@@ -66,7 +66,7 @@ def buffer_sizes(schedule: Schedule, around: Box) -> dict[str, int]:
 
 
 def _plane_bytes(work: Work) -> tuple[int, int]:
-    """Of bins and of ranks, for each pixel of one slice."""
+    """Return the bytes of bins and those of ranks, for each pixel of one slice."""
     looked_up = work.colors if work.color in ("channels", "shared", "weighted") else 1
     bin_planes = looked_up + (work.color == "weighted")
     rank_planes = 1 + (work.placing == "interpolated") + work.may_leave_out

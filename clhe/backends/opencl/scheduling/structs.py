@@ -153,7 +153,7 @@ def packed(fields: tuple[Any, ...]) -> bytes:
 
 @cache
 def declarations() -> str:
-    """In OpenCL C. A Setup is a Start, a Geometry and a Levels in a row."""
+    """Return the structs as OpenCL C. A Setup is a Start, a Geometry and a Levels in a row."""
     structs: dict[str, Sequence[type]] = {
         each.__name__: [each] for each in (Axis, Area, Number, View, Sliding, Matrices)
     }
@@ -237,7 +237,7 @@ def levels(form: Form, masked: bool) -> bytes:
 
 
 def numbers(own: Numbers, images: int) -> bytes:
-    """A row for each image."""
+    """Return the numbers as kernels read them, with a row for each image."""
     if tuple in map(type, own):
         return b"".join(numbers(own.of(image), 1) for image in range(images))
     return b"".join(map(_number, own)) * images
@@ -266,7 +266,7 @@ def _packer(kind: type) -> struct.Struct:
 
 
 def _fields(kind: type) -> list[tuple[str, str, str]]:
-    """The name, the C type and the code for `struct` of each."""
+    """Return the name, the C type and the code for `struct` of each field."""
     fields = []
     for name, hint in get_type_hints(kind, include_extras=True).items():
         c_type = hint.__metadata__[0] if hasattr(hint, "__metadata__") else hint.__name__

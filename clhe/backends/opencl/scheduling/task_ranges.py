@@ -22,7 +22,7 @@ def evenly(tasks: int, most: int) -> list[TaskRange]:
 
 
 def of_cells(images: int, sides: Sequence[range], cuts: Sequence[Cuts], most: int) -> list[TaskRange]:
-    """A task for each cell."""
+    """Return a task for each cell."""
     depth, height, across = len(sides[0]), len(sides[1]), len(cuts[2].segments)
     if (tasks := images * len(cuts[0].segments) * len(cuts[1].segments) * across) <= most:
         return [TaskRange(range(tasks), images * depth * height, images * depth * height)]

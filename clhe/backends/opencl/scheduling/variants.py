@@ -91,7 +91,7 @@ def work_of(form: Form, masked: bool, curved: bool) -> Work:
 
 @lru_cache(maxsize=64)
 def for_rows(template: str, tuning: Tuning, wide_counts: bool = False) -> Variant:
-    """For the kernels that see no pixels, but rows of counts or bounds."""
+    """Return the variant of a kernel that sees no pixels, but rows of counts or bounds."""
     return _variant(f"/{template}.cl", tuning, MOST_TABLE_WORKERS, wide_counts=wide_counts)
 
 
@@ -158,7 +158,10 @@ def _variant(template: str, tuning: Tuning, most_workers: int = 2**16, **paramet
 
 
 def _reading(work: Work, tuning: Tuning, out: str = "uint8", overlaps: bool = False) -> dict[str, Any]:
-    """For a kernel that reads pixels. In the GPU kernels `packet` is how many they move at once."""
+    """Return the parameters of a kernel that reads pixels.
+
+    In the GPU kernels `packet` is how many they move at once.
+    """
     parameters = {
         name: getattr(work, name)
         for name in ("sample", "channels", "colors", "color", "eight_bit", "placing", "may_leave_out")

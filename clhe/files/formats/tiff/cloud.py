@@ -22,7 +22,9 @@ MASKS_BESIDE_TILES = b"MASK_INTERLEAVED_WITH_IMAGERY=YES\n"
 
 
 def is_cloud_optimized(tiff: Any, pages: list[Any]) -> bool:
-    """By GDAL's note after the header; or, for older tools, by overviews whose directories precede all tiles."""
+    """Return whether a TIFF is cloud-optimized: by GDAL's note after the header, or, for older tools, by overviews
+    whose directories precede all tiles.
+    """
     images = [page for page in pages if not (page.is_reduced or page.is_mask)]
     if len(images) != 1 or images[0].subifds or not all(page.is_tiled for page in pages):
         return False
@@ -50,7 +52,7 @@ def make_cloud_optimized(path: Path) -> None:
 
 
 def _head(tiff: Any, old: IO[bytes], pages: list[Any], note: bytes, offsets: list[list[int]]) -> bytes:
-    """The header, GDAL's note, and each directory followed by its long values."""
+    """Return the header, GDAL's note, and each directory followed by its long values."""
     order, is_big = tiff.byteorder, tiff.is_bigtiff
     word, word_size = order + "IQ"[is_big], 8 if is_big else 4
     head = io.BytesIO()
@@ -81,7 +83,7 @@ def _head(tiff: Any, old: IO[bytes], pages: list[Any], note: bytes, offsets: lis
 
 
 def _copy_tiles(old: IO[bytes], new: IO[bytes], pages: list[Any], offsets: list[list[int]]) -> None:
-    """Each tile of a mask follows that of its image. It notes their new places in `offsets`."""
+    """Copy the tiles, each of a mask after that of its image, and note their new places in `offsets`."""
     sizes = sorted({(page.imagewidth, page.imagelength) for page in pages})
     tiles = [
         (sizes.index((page.imagewidth, page.imagelength)), index, page.is_mask, number)

@@ -12,7 +12,7 @@ BLOCKS, BLOCK_HEIGHT, BLOCK_WIDTH = 6, 64, 256
 
 
 def quickest_level(pages: Array, page_axes: str, predictor: bool) -> int:
-    """The lowest level at which a sample of the pages comes out hardly larger than at the usual one."""
+    """Return the lowest level at which a sample of the pages comes out hardly larger than at the usual one."""
     if pages.nbytes < SMALL:
         return USUAL_LEVEL
     blocks = [_block(pages, page_axes, (index + 0.5) / BLOCKS, predictor) for index in range(BLOCKS)]
@@ -25,7 +25,7 @@ def quickest_level(pages: Array, page_axes: str, predictor: bool) -> int:
 
 
 def _block(pages: Array, page_axes: str, place: float, predictor: bool) -> bytes:
-    """The samples of a block at this fraction of the way through the pages and along their diagonal."""
+    """Return the samples of a block at this fraction of the way through the pages and along their diagonal."""
     page = pages[int(place * len(pages))]
     if page_axes[0] == "C":
         page = page[int(place * len(page))]

@@ -49,7 +49,7 @@ def _packed(tags: dict[int, Any]) -> bytes:
 
 
 def tags(exif: bytes) -> list[tuple[Any, ...]]:
-    """As tifffile's extratags. If any is a stand-in, `append_directories` must follow."""
+    """Return the EXIF as tifffile's extratags. If any is a stand-in, `append_directories` must follow."""
     parsed = parse_exif(exif)
     found: list[tuple[Any, ...]] = [
         (code, "s", 0, parsed[code].encode("latin-1", "replace"), True)

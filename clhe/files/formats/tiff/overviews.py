@@ -7,7 +7,10 @@ from ... import spool
 
 
 def shrunk(pixels: Array, y: int, shape: tuple[int, int], averages: bool) -> Array:
-    """Each new pixel is the mean of those that it covers, or the first of them. X is the axis after `y`."""
+    """Return the pixels shrunk to a shape.
+
+    Each new pixel is the mean of those that it covers, or the first of them. X is the axis after `y`.
+    """
     result = spool.beside(pixels, (*pixels.shape[:y], *shape, *pixels.shape[y + 2 :]), pixels.dtype)
     old, new = (np.moveaxis(each, (y, y + 1), (0, 1)) for each in (pixels, result))
     rows, columns = (np.arange(size + 1) * before // size for size, before in zip(shape, old.shape, strict=False))

@@ -64,7 +64,10 @@ def imagej_tags(tiff: Any) -> list[Tag]:
 
 
 def descriptions(page: Any, is_described: bool, images: int) -> tuple[list[bytes], list[str]]:
-    """Those that are still true, and what was lost. `images` is how many of OME's are kept."""
+    """Return the descriptions that are still true, and notes on what was lost.
+
+    `images` is how many of OME's are kept.
+    """
     kept, lost = [], []
     for tag in page.tags.getall(DESCRIPTION, []):
         text = _bytes_of(tag).rstrip(b"\0")
@@ -94,7 +97,7 @@ def descriptions(page: Any, is_described: bool, images: int) -> tuple[list[bytes
 def renewed(
     text: bytes, old: tuple[int, ...], new: tuple[int, ...], samples: tuple[int, int], dtype: np.dtype[Any]
 ) -> bytes | None:
-    """A description for pages that may have a new shape, number of samples or dtype."""
+    """Return a description for pages that may have a new shape, number of samples or dtype."""
     if _is_shape(text) and old != new:
         rest = (
             {key: value for key, value in json.loads(text).items() if key not in ("shape", "axes")}
@@ -117,7 +120,7 @@ def renewed(
 
 
 def _is_still_true(element: xml_edits.Element, seen: Iterator[int], images: int) -> bool:
-    """Of OME-XML."""
+    """Return whether an element of OME-XML still holds for the result."""
     xml_edits.drop_attributes(element, ("UUID", "SignificantBits").__contains__)
     return next(seen) < images if xml_edits.name_of(element) == "Image" else xml_edits.name_of(element) != "UUID"
 

@@ -80,7 +80,10 @@ def overview_shapes(tiff: Any, every_page: list[Any], first: Any) -> list[tuple[
 
 
 def _without_small_extras(tiff: Any, pages: list[Any]) -> list[Any]:
-    """An OME slide ends with single small images: a thumbnail, a label, a view of the whole glass."""
+    """Return the images without a slide's small extras.
+
+    An OME slide ends with single small images: a thumbnail, a label, a view of the whole glass.
+    """
     first = pages[0]
     alike = list(itertools.takewhile(lambda page: page.shape == first.shape, pages))
     rest = pages[len(alike) :]

@@ -93,7 +93,7 @@ def glance(path: Path) -> Picture | None:
 
 
 def threads_for(page: Array) -> int:
-    """tifffile would use only half the cores."""
+    """Return the number of threads with which to decode a page. tifffile would use only half the cores."""
     return coding_threads() if page.nbytes > SMALL_PAGE else 1
 
 
@@ -124,7 +124,7 @@ def _decode(pages: list[Any], shape: tuple[int, ...], folder: Path | None) -> Ar
 
 
 def _mark_lerc_gaps(page: Any, samples: Array) -> None:
-    """LERC keeps NaN as a mask, which tifffile passes over."""
+    """Set the samples that LERC has masked to NaN. LERC keeps NaN as a mask, which tifffile passes over."""
     for data, index in page.parent.filehandle.read_segments(page.dataoffsets, page.databytecounts, buffersize=BUFFER):
         if data and (valid := imagecodecs.lerc_decode(data, masks=True)[1]) is not None:
             _, (band, depth, y, x, _), (_, height, width, _) = page.decode(None, index)

@@ -18,7 +18,7 @@ READABLE = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.RGB, PHO
 
 
 def check_readable(page: Any) -> None:
-    """A valid file that we cannot read is named for what it is."""
+    """Raise an error that names what a valid page is, if it cannot be read."""
     kind, coding = page.photometric, page.compression
     if page.sampleformat in (SAMPLEFORMAT.COMPLEXINT, SAMPLEFORMAT.COMPLEXIEEEFP):
         raise FileError("its samples are complex numbers; save their amplitude instead")
@@ -34,14 +34,14 @@ def check_readable(page: Any) -> None:
 
 
 def is_display_table(page: Any) -> bool:
-    """Whether a palette only says in which colours a microscope's levels are shown. Such a table is smooth."""
+    """Return whether a palette only says in which colours a microscope's levels are shown. Such a table is smooth."""
     if page.photometric != PHOTOMETRIC.PALETTE or not (page.parent.is_imagej or page.parent.is_ome):
         return False
     return bool(np.abs(np.diff(page.colormap.astype(int))).sum(axis=1).max() <= 8 * int(page.colormap.max()))
 
 
 def notes_on(page: Any) -> list[str]:
-    """Of tags that bear on the samples' meaning, and are neither followed nor kept."""
+    """Return notes on the tags that bear on the samples' meaning, and are neither followed nor kept."""
     names = ["TransferFunction", "DotRange"] + ["YCbCrCoefficients", "ReferenceBlackWhite"] * _is_ycbcr(page)
     stated = {name: page.tags.valueof(name) for name in names if name in page.tags}
     return [f"its tag {name} is not followed or kept" for name, value in stated.items() if not _is_usual(name, value)]
@@ -52,7 +52,7 @@ def _is_usual(name: str, value: Any) -> bool:
 
 
 def as_seen(picture: Picture, pages: list[Any]) -> Picture:
-    """The samples as brightness, from black up, at a depth that the library takes."""
+    """Return the samples as brightness, from black up, at a depth that the library takes."""
     y, is_ycbcr = picture.known_axes.index("Y"), _is_ycbcr(pages[0])
     row = np.array(picture.pixels[(*[slice(None)] * y, slice(1))])
     seen = _converted(replace(picture, pixels=row), pages, is_ycbcr)
@@ -66,7 +66,7 @@ def as_seen(picture: Picture, pages: list[Any]) -> Picture:
 
 
 def _is_ycbcr(page: Any) -> bool:
-    """Whether the decoder leaves it so. libvips and Aperio store JPEG 2000 that way, and call it RGB."""
+    """Return whether the decoder leaves it so. libvips and Aperio store JPEG 2000 that way, and call it RGB."""
     if page.compression not in JPEG_2000S or page.samplesperpixel != 3:
         return page.photometric == PHOTOMETRIC.YCBCR and page.compression not in JPEGS
     return page.compression in (33003, 33004) or page.photometric == PHOTOMETRIC.YCBCR
@@ -81,7 +81,7 @@ def _from_ycbcr(picture: Picture) -> Picture:
 
 
 def _from_palette(picture: Picture, pages: list[Any]) -> Picture:
-    """Each page has its own."""
+    """Return the picture in the colours of its palettes, of which each page has its own."""
     axes, palettes = picture.known_axes, np.stack([page.colormap.T for page in pages])
     palettes = (palettes >> 8 if palettes.max() > 255 else palettes).astype(np.uint8)
     is_grey = (palettes == palettes[..., :1]).all()

@@ -82,7 +82,10 @@ def write(picture: Picture, path: Path, quality: int | None) -> None:
 
 
 def _plain(picture: Picture, pixels: Array, planes: Array) -> Own:
-    """For a picture from another format. Pages alone cannot say that they stack along several axes."""
+    """Return the TIFF metadata for a picture from another format.
+
+    Pages alone cannot say that they stack along several axes.
+    """
     descriptions = [json.dumps({"shape": pixels.shape}).encode()] * (pixels.ndim > planes.ndim)
     descriptions += exif_tags.captions(picture.exif)
     resolution = {"resolution": picture.dpi, "resolutionunit": RESUNIT.INCH} if picture.dpi else {}
