@@ -22,7 +22,7 @@ LARGEST_PREPARED = 2**20  # bytes of tables; a prepared call keeps them on the d
 
 
 class Mapping:
-    """The ranges and tables that `clhe.fit` found. FittedCall it with an image. It can be pickled.
+    """The ranges and tables that `clhe.fit` found. Call it with an image. It can be pickled.
 
     Examples
     --------

@@ -35,7 +35,7 @@ DESCRIBING = ("axes", "alpha", "nodata", "hides_clear")  # the settings that say
 
 
 class Steady:
-    """FittedCall it with each frame in turn. Its tables follow light at once, and content slowly until a cut.
+    """Call it with each frame in turn. Its tables follow light at once, and content slowly until a cut.
 
     A fade stays a fade.
 
