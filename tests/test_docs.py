@@ -6,6 +6,7 @@ import pytest
 from support import ROOT, photo, thorough_unless
 
 import clhe
+from clhe.methods.declaring import METHODS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 SNIPPET = re.compile(r"```python\n(.*?)```", re.DOTALL)
@@ -19,6 +20,7 @@ SNIPPET = re.compile(r"```python\n(.*?)```", re.DOTALL)
 )
 def test_snippets_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(METHODS, "plain-midtone", None)  # so that the method that a page declares is taken out again
     monkeypatch.setenv("NO_ALBUMENTATIONS_UPDATE", "1")  # or importing it asks the internet
     names = {"np": np, "clhe": clhe, "grey": photo("camera"), "rgb": photo("coffee")}
     for snippet in SNIPPET.findall(page.read_text("utf-8")):
