@@ -103,7 +103,7 @@ def _find_white(form: Form, row: Array) -> None:
 
 
 def _ranks(form: Form, step: Step, counts: Array, row: Array) -> Array:
-    """Return, for each coarse bin 32 times its first fine bin, plus how many bits of the key its fine bins leave out."""
+    """Return, for each coarse bin, 32 times its first fine bin plus the bits of the key that its fine bins omit."""
     is_used = counts > 0
     if step.outcome == "levels":  # half of the fine bins go evenly to the occupied coarse ones, and none is skipped
         counts = counts + is_used * (counts.sum() // max(is_used.sum(), 1))
