@@ -13,6 +13,7 @@ from ..methods.match_color import measure_colors
 from ..planning.layout import Array, can_hold
 from ..planning.moments import Moments
 from .job import Job
+from .scans import mirrored_range, with_window
 
 
 class Arguments(NamedTuple):
@@ -22,7 +23,7 @@ class Arguments(NamedTuple):
 
 def arguments_for(job: Job, picture: Picture) -> Arguments:
     """Return a picture's pixels and the shared keywords that go with them."""
-    pixels, keywords = _described(job, picture, job.axes)
+    pixels, keywords = _described(with_window(job, picture), picture, job.axes)
     mask = _mask_of(job, picture, pixels, keywords)
     return Arguments(pixels, keywords if mask is None else keywords | {"mask": mask})
 
@@ -69,8 +70,8 @@ def _described(job: Job, picture: Picture, named_axes: str | None) -> Arguments:
         **job.shared,
         "axes": axes,
     }
-    if job.rescales and picture.scan and picture.scan.is_negated:
-        keywords |= _negated(keywords)
+    if picture.scan and picture.scan.mirror is not None:
+        keywords |= _mirrored(keywords, picture.scan.mirror)
     keeps_units = job.declared.takes_reference or job.declared.mixes_channels
     return Arguments(pixels, keywords if keeps_units else _for_viewers(picture, keywords) | keywords)
 
@@ -137,10 +138,14 @@ def _measured(job: Job, reference: Picture) -> Moments:
     return measure_colors(operands(pixels, keywords | own, name="reference"))
 
 
-def _negated(keywords: dict[str, Any]) -> dict[str, Any]:
-    """Return the keywords that name levels, for pixels whose sign has been turned."""
-    ranges = {"in_range": tuple(-end for end in keywords["in_range"][::-1])} if keywords.get("in_range") else {}
-    return ranges | ({} if keywords["nodata"] is None else {"nodata": -keywords["nodata"]})
+def _mirrored(keywords: dict[str, Any], mirror: int) -> dict[str, Any]:
+    """Return the keywords that name levels, for pixels that have been turned into `mirror` minus their value."""
+    changed = {}
+    if keywords.get("in_range"):
+        changed["in_range"] = mirrored_range(keywords["in_range"], mirror)
+    if keywords["nodata"] is not None:
+        changed["nodata"] = mirror - keywords["nodata"]
+    return changed
 
 
 def _has_alpha_axis(pixels: Array, axes: str | None) -> bool:

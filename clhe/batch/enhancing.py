@@ -16,6 +16,7 @@ from .applying import enhanced
 from .job import INPUT_ERRORS, Job, cause_of
 from .joint import fit_files
 from .paths import Item
+from .scans import on_one_scale
 from .stacking import enhanced_slices
 from .workers import Listener, for_each_picture
 
@@ -50,26 +51,30 @@ class Enhancer:
         pictures = [item for item in items if not item.is_video]
         if counted is not None:
             sources = [item._replace(problem=None) for item in counted if not item.source.is_dir()]
+            self._job = on_one_scale(self._job, sources, self._listener.complain)
             mapping, fitted = fit_files(self._job, sources, self._listener, "--joint")
             self._job = replace(self._job, mapping=mapping, pools=True)
             readable = {item.source for item in fitted}
             pictures = [item for item in pictures if item.source in readable or item.source.is_dir()]
+        elif self._job.is_fitted_elsewhere:
+            self._job = on_one_scale(self._job, pictures, self._listener.complain)
         return self._pictures(pictures) + sum(self._video(item) for item in items if item.is_video)
 
-    def enhance_stack(self, items: list[Item], slices: list[Item]) -> int:
-        """Enhance all of `slices` as one volume, write the items, and return how many were written."""
-        if not items:
+    def enhance_stack(self, wanted: set[Item], slices: list[Item]) -> int:
+        """Enhance all of `slices` as one volume, write those that are wanted, and return how many were written."""
+        if not wanted:
             return 0
-        self._prepare(items)
-        done, wanted = 0, set(items)
+        self._prepare(slices)
+        done = 0
+        job = on_one_scale(self._job, slices, self._listener.complain)
         try:
             with self._listener.progress("Reading", len(slices)) as advance, selection.expecting(1):
-                results = enhanced_slices(self._job, slices, advance)
+                results = enhanced_slices(job, slices, advance)
         except INPUT_ERRORS as error:
             self._listener.complain(cause_of(error))
             return 0
         told: set[str] = set()  # what holds for every slice is said once
-        with self._listener.progress("Writing", len(items)) as advance:
+        with self._listener.progress("Writing", len(wanted)) as advance:
             for item, result in (each for each in results if each[0] in wanted):
                 try:
                     notes = self._write(item, result)

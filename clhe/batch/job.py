@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from .. import files
 from ..backends.opencl.drivers import forks
@@ -17,6 +17,9 @@ from ..planning.moments import Moments
 INPUT_ERRORS = (FileError, OSError, ValueError, TypeError, MemoryError, DeviceError)
 
 MOST_PIXELS, MOST_SPOOLED_PIXELS = 2**30, 2**36
+
+# How a DICOM file is read: as its stored values; in real units; or in those as floats even if it stores them.
+Units = Literal["stored", "real", "real floats"]
 
 
 class _Admit(NamedTuple):
@@ -63,7 +66,8 @@ class Job:
     is_fitted_elsewhere: bool = False  # whether that mapping comes from a file
     pools: bool = False  # whether all pictures share their tables
     max_pixels: int | None = None
-    rescales: bool = False  # whether a DICOM file is read in its real units
+    units: Units = "stored"
+    uses_window: bool = False  # whether a DICOM file's own window is the range to read
     workers: int | None = None  # how many files are worked on at once, if the user says
     folder: Path | None = None  # for temporary files
     overwrites: bool = False  # whether a picture may be lost once it is enhanced
@@ -101,15 +105,18 @@ class Job:
 
     def _in_wanted_units(self, picture: Picture) -> Picture:
         scan = picture.scan
-        if self.rescales and scan and scan.in_real_units:
-            return replace(picture, pixels=scan.in_real_units())
-        if self.rescales and not scan:
-            picture.notes.append("--rescale is for DICOM, so this file's values are used as they are stored")
-        elif scan and scan.in_real_units and self.shared.get("in_range"):
-            picture.notes.append(
-                "--in-range means its stored values; for real units, such as Hounsfield's, add --rescale"
-            )
-        return picture
+        if not scan:
+            if self.units != "stored" and not self.uses_window:
+                picture.notes.append("--rescale is for DICOM, so this file's values are used as they are stored")
+            return picture
+        if self.units == "stored":
+            if self.shared.get("in_range") and not scan.stores_real_units:
+                picture.notes.append(
+                    "--in-range means its stored values; for real units, such as Hounsfield's, add --rescale"
+                )
+            return picture
+        is_real_already = self.units == "real" and scan.stores_real_units and scan.mirror is None
+        return picture.in_real_units() if picture.in_real_units and not is_real_already else picture
 
     def _read_helper(self, path: Path) -> Picture:
         try:

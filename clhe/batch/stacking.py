@@ -1,6 +1,5 @@
 """Reads a file for each slice as one volume, and cuts the result into slices again."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import replace
@@ -11,15 +10,16 @@ from ..planning.layout import Array
 from .applying import enhanced
 from .job import INPUT_ERRORS, Job, cause_of
 from .paths import Item
+from .series import named
 
 
 def enhanced_slices(job: Job, items: list[Item], advance: Callable[[], None]) -> list[tuple[Item, Picture]]:
-    """Return each item with its part of the enhanced volume.
+    """Return each item with its part of the enhanced volume. The items are in the order of the slices.
 
     A volume with a slice missing would be wrong, so any failure ends it.
     """
     slices = []
-    for item in sorted(items, key=lambda item: _natural_order(item.source)):
+    for item in items:
         try:
             if item.problem:
                 raise FileError(item.problem)
@@ -29,14 +29,10 @@ def enhanced_slices(job: Job, items: list[Item], advance: Callable[[], None]) ->
         if slices[-1][1].known_axes not in ("YX", "YXC"):
             raise FileError(f"{item.source} is a stack already; --stack takes a file for each slice")
         advance()
-    _check_alike(slices, "series", lambda picture: picture.scan and picture.scan.series)
     _check_alike(
         slices, "size or depth", lambda picture: (picture.pixels.shape, picture.pixels.dtype.name, picture.bits)
     )
     _check_alike(slices, "nodata value", lambda picture: repr(picture.nodata))
-    positions = [picture.scan.position if picture.scan else None for _, picture in slices]
-    if None not in positions:
-        slices = [each for _, each in sorted(zip(positions, slices, strict=True), key=lambda pair: pair[0] or 0)]
 
     volume = enhanced(job, _volume_of([picture for _, picture in slices], job.folder))
 
@@ -63,11 +59,5 @@ def _volume_of(pictures: list[Picture], folder: Path | None) -> Picture:
 def _check_alike(slices: list[tuple[Item, Picture]], what: str, trait: Callable[[Picture], Hashable]) -> None:
     usual = Counter(trait(picture) for _, picture in slices).most_common(1)[0][0]
     example = next(item.source for item, picture in slices if trait(picture) == usual)
-    if odd := [str(item.source) for item, picture in slices if trait(picture) != usual]:
-        named = ", ".join(odd[:3]) + f" and {len(odd) - 3} more" * (len(odd) > 3)
-        raise FileError(f"--stack needs one {what}, but that of {named} differs from that of {example}")
-
-
-def _natural_order(path: Path) -> list[str | int]:
-    """Return a key for sorting by which 2 comes before 10."""
-    return [int(part) if index % 2 else part.casefold() for index, part in enumerate(re.split(r"(\d+)", str(path)))]
+    if odd := [item for item, picture in slices if trait(picture) != usual]:
+        raise FileError(f"--stack needs one {what}, but that of {named(odd)} differs from that of {example}")

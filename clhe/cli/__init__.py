@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import glob
 import importlib
 import os
 import signal
@@ -18,8 +17,8 @@ from ..backends.opencl.building import foreign_caches
 from ..batch import workers
 from ..errors import DeviceError, UsageError
 from .headings import CommandWithHeadings
-from .options import join_pairs, warn_of_several_methods
 from .terminal import FAILED, INTERRUPTED, USAGE, complain, say, stand_in_for_closed_streams
+from .words import rewritten
 
 PATIENCE = 0.7  # seconds
 # These end the command as Ctrl-C does, with its unfinished files removed. Not every system has them all.
@@ -82,25 +81,11 @@ def main() -> None:
         raise
 
 
-def expand_wildcards(words: list[str]) -> list[str]:
-    """Return the words with their wildcards expanded.
-
-    Windows' shells leave this to the program. Brackets are plain characters there, and a miss stays as typed.
-    """
-    expanded = []
-    for word in words:
-        is_pattern = not word.startswith("-") and ("*" in word or "?" in word)
-        matches = glob.glob(word.replace("[", "[[]")) if is_pattern else []  # noqa: PTH207
-        expanded += sorted(matches) or [word]
-    return expanded
-
-
 def _dispatch() -> None:
     try:
-        words = expand_wildcards(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
-        warn_of_several_methods(words)
+        words = rewritten(sys.argv[1:])
         app = app_of(words[:1] if words and words[0] in COMMANDS else COMMANDS)  # the others take time to set up
-        app(join_pairs(words), prog_name="clhe")
+        app(words, prog_name="clhe")
     except (UsageError, DeviceError, OSError) as error:
         complain(str(error))
         sys.exit(USAGE if isinstance(error, UsageError) else FAILED)

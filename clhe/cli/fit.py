@@ -11,9 +11,10 @@ import typer
 from ..batch.job import cause_of
 from ..batch.joint import fit_files
 from ..batch.paths import find_inputs
+from ..batch.scans import as_in_the_file, on_one_scale
 from ..batch.workers import Listener
 from ..errors import UsageError
-from ..mapping.mapping import Mapping
+from ..planning.layout import Range
 from .options import JobFlags, as_usage, option, takes_job_flags
 from .terminal import FAILED, complain, progress, say
 
@@ -55,7 +56,9 @@ def fit(
     for item in items:
         if item.problem:
             complain(f"{item.source}: {item.problem}")
-    mapping, counted = fit_files(job, [item for item in items if not item.problem], Listener(complain, progress), "fit")
+    usable = [item for item in items if not item.problem]
+    job = on_one_scale(job, usable, complain)
+    mapping, counted = fit_files(job, usable, Listener(complain, progress), "fit")
     if mapping and counted:
         if output:  # before anything is printed, since a reader that has gone ends the command
             try:
@@ -64,18 +67,18 @@ def fit(
             except OSError as error:
                 raise OSError(f"cannot write {output}: {cause_of(error)}") from error
         say(f"Fitted on {len(counted)} of {len(items)} files.")
-        _show_ranges(mapping)
+        _show_ranges(as_in_the_file(job, counted[0], mapping.ranges))
         if output:
             say(f"Wrote {output}")
     if len(counted) < len(items):
         raise typer.Exit(FAILED)
 
 
-def _show_ranges(mapping: Mapping) -> None:
+def _show_ranges(ranges: list[Range]) -> None:
     def spelled(end: float) -> str:
         return str(np.float32(end)) if isinstance(end, float) and float(np.float32(end)) == end else str(end)
 
-    pairs = [None if math.isnan(low) else (spelled(low), spelled(high)) for low, high in mapping.ranges]
+    pairs = [None if math.isnan(low) else (spelled(low), spelled(high)) for low, high in ranges]
     for number, pair in enumerate(pairs, 1):
         label = f"Band {number}" if len(pairs) > 1 else "Range"
         say(f"{label}: {' to '.join(pair) if pair else 'nothing was counted'}")

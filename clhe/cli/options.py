@@ -6,7 +6,7 @@ import itertools
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,7 +15,7 @@ import numpy as np
 import typer
 
 from .. import selection
-from ..batch.job import Job, cause_of
+from ..batch.job import Job, Units, cause_of
 from ..errors import DeviceError, UsageError
 from ..mapping.mapping import Mapping
 from ..methods import declaring
@@ -23,9 +23,9 @@ from ..methods.declaring import METHODS, methods_by_keyword
 from ..planning import arguments
 from ..planning.form import COLOR_MODES
 from .terminal import complain
+from .words import OWN_WINDOW, is_number, is_sizes
 
 _TYPES: dict[str, Any] = {"X": float, "0..1": float, "FILE": Path}  # by metavar
-PAIR_FLAGS = ("--percentiles", "--in-range", "--out-range")
 
 
 # Typer takes its choices from an enumeration.
@@ -93,8 +93,14 @@ class JobFlags:
     ] = None
     rescale: Annotated[
         bool,
-        option("Read DICOM in its real units, such as Hounsfield's, which --in-range then means.", None, "--rescale"),
+        option(
+            "Read DICOM in its real units, such as Hounsfield's, which --in-range then means. "
+            "--window with no value also does, and reads the range of the file's own window.",
+            None,
+            "--rescale",
+        ),
     ] = False
+    own_window: Annotated[bool, typer.Option(OWN_WINDOW, hidden=True)] = False
     out_range: Annotated[str | None, option("The levels to write.", "LOW,HIGH")] = None
     bins: Annotated[int | None, option("Number of histogram bins.", "N")] = None
     dtype: Annotated[str | None, option(f"Of the result: {', '.join(arguments.RESULT_DTYPES)}.", "TYPE")] = None
@@ -141,14 +147,14 @@ class JobFlags:
         shared["device"] = on or self.chosen_device()
         if self.mask and not self.mask_file:
             shared["mask"] = "alpha"
-        job = Job(method, own, shared, max_pixels=self.max_pixels, rescales=self.rescale)
-        return job.with_helpers(self.mask_file, self.reference)
+        return self._reading(Job(method, own, shared)).with_helpers(self.mask_file, self.reference)
 
     def job_applying(self, path: Path) -> Job:
         shared = self.shared_keywords()
         decided = [
             *(["method"] if self.method else []),
             *self.own,
+            *(["window"] if self.own_window else []),
             *(shared.keys() - {"order", "alpha", "axes", "nodata"}),
         ]
         if decided:
@@ -158,8 +164,15 @@ class JobFlags:
         except (OSError, ValueError) as error:
             raise UsageError(f"{path}: {cause_of(error)}" if isinstance(error, OSError) else str(error)) from error
         shared |= {"device": self.chosen_device()} | ({"mask": "alpha"} if self.mask and not self.mask_file else {})
-        job = Job(self.chosen_method, {}, shared, max_pixels=self.max_pixels, rescales=self.rescale)
+        job = self._reading(Job(self.chosen_method, {}, shared))
         return job.applying(mapping).with_helpers(self.mask_file, None)
+
+    def _reading(self, job: Job) -> Job:
+        """Return the job with the flags that say how its files are read."""
+        if self.own_window and self.in_range:
+            raise UsageError("pass either --window or --in-range, not both")
+        units: Units = "real floats" if self.own_window else "real" if self.rescale else "stored"
+        return replace(job, max_pixels=self.max_pixels, units=units, uses_window=self.own_window)
 
     def shared_keywords(self) -> dict[str, Any]:
         given = {
@@ -265,45 +278,16 @@ def as_usage() -> Iterator[None]:
         raise UsageError(str(error)) from error
 
 
-def join_pairs(words: list[str]) -> list[str]:
-    """Return the words with each pair joined, so that `--in-range 0 255` means `--in-range 0,255`."""
-    joined: list[str] = []
-    for word in words:
-        if len(joined) > 1 and joined[-2] in PAIR_FLAGS and _is_number(joined[-1]) and _is_number(word):
-            joined[-1] += f",{word}"
-        else:
-            joined.append(word)
-    return joined
-
-
-def warn_of_several_methods(words: list[str]) -> None:
-    """Warn if --method is given more than once.
-
-    Like any flag, --method takes its last value; but here users expect a chain.
-    """
-    spelled_out = [part for word in words for part in (word.split("=", 1) if word.startswith("--method=") else [word])]
-    methods = [value for flag, value in itertools.pairwise(spelled_out) if flag == "--method"]
-    if len(set(methods)) > 1:
-        complain(
-            f"warning: only the last --method, {methods[-1]}, is run; to chain methods, use a pipe: "
-            f"clhe run --method {methods[0]} IN -o - --format png | clhe run --method {methods[-1]} - -o OUT"
-        )
-
-
 def sizes(name: str, text: str) -> int | tuple[int, ...]:
-    if not re.fullmatch(r"\d{1,12}([x,]\d{1,12}){0,2}", text, re.IGNORECASE):
+    if not is_sizes(text):
         raise UsageError(f"--{name} must be whole numbers as in 8 or 8x16; got {text!r}")
     numbers = [int(part) for part in re.findall(r"\d+", text)]
     return arguments.sizes(name, numbers if len(numbers) > 1 else numbers[0])
 
 
-def _is_number(word: str) -> bool:
-    return re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", word, re.IGNORECASE) is not None
-
-
 def _pair(name: str, text: str) -> tuple[float, float]:
     parts = re.split(r"\s*(?:,|:|\.\.|\s)\s*", text.strip())
-    if len(parts) != 2 or not all(map(_is_number, parts)):
+    if len(parts) != 2 or not all(map(is_number, parts)):
         raise UsageError(f"--{name.replace('_', '-')} must be two numbers as in 2,98; got {text!r}")
     return float(parts[0]), float(parts[1])
 

@@ -16,6 +16,7 @@ import typer
 from ..backends.opencl.building import cache
 from ..batch.enhancing import Enhancer, Writing
 from ..batch.paths import Item, Naming, extension_for, plan_items
+from ..batch.series import volumes_of
 from ..batch.workers import Listener
 from ..errors import UsageError
 from ..methods.declaring import METHODS
@@ -66,7 +67,8 @@ def run(
         option("One table for all inputs, so that frames do not flicker. For the global methods.", None, "--joint"),
     ] = False,
     stack: Annotated[
-        bool, option("Read the inputs as the slices of one volume: DICOM by position, others by name.", None, "--stack")
+        bool,
+        option("Read the inputs as slices: a volume for each DICOM series, or one by name.", None, "--stack"),
     ] = False,
     mapping: Annotated[Path | None, option("Apply what `clhe fit` has saved, in place of a method.", "FILE")] = None,
     quality: Annotated[
@@ -124,6 +126,12 @@ def run(
             raise UsageError("--joint is for image files; a video is kept steady by --smoothing")
         if stack and not job.declared.takes_volumes:
             raise UsageError(f"--method {job.method} does not take a volume; use clahe, or leave --stack out")
+        volumes = volumes_of(planned, listener.complain) if stack else []
+        if stack:
+            passed_over += Counter(localizer=len(planned) - sum(map(len, volumes)))
+            planned = [item for volume in volumes for item in volume]
+            if not planned:
+                raise UsageError("--stack found only localizers; leave it out to enhance those")
         existing = [item for item in planned if item.target_exists and not item.problem and not force]
         if existing and not skip_existing:
             listener.complain(_refusal(existing))
@@ -133,7 +141,7 @@ def run(
         if dry_run:
             done = sum(_foretell(item, pipes) for item in wanted)
         elif stack:
-            done = enhancer.enhance_stack(wanted, planned)
+            done = sum(enhancer.enhance_stack(set(wanted).intersection(volume), volume) for volume in volumes)
         else:
             # A file whose output exists is still counted, so that a run that is resumed uses the same table.
             done = enhancer.enhance(wanted, counted=planned if joint else None)

@@ -15,7 +15,7 @@ from ..writing import replace_together
 from . import sidecars
 from .adapting import adapted
 from .formats import FORMATS, UNREAD, WRITTEN
-from .picture import Admit, FileError, Picture
+from .picture import Admit, FileError, Picture, Scan
 from .sidecars import Listings
 from .spool import SpoolError
 from .stale_metadata import CLIP_IS_LOST, HAS_CLIP, exif_without_thumbnail, xmp_without_parts
@@ -83,6 +83,15 @@ def needs_tiff(path: Path, name: str) -> bool:
     return frames_in(path, name) > 1
 
 
+def scan_in(path: Path) -> Scan | None:
+    """Return what the header of a DICOM file says, or None for any other file."""
+    try:
+        scan: Scan = FORMATS[(path.is_file() and format_by_content(path)) or ""].codec.scan(path)
+    except Exception:  # it is no scan, or reading it will say what is wrong
+        return None
+    return scan
+
+
 def glance(path: Path) -> Picture | None:
     """Return a blank picture like the file's, if a look at its header is enough to tell."""
     try:
@@ -95,7 +104,7 @@ def glance(path: Path) -> Picture | None:
 
 def read(path: Path, admit: Admit, listings: Listings | None = None) -> Picture:
     if not stat.S_ISREG(path.stat().st_mode):
-        raise FileError("not a regular file")
+        raise FileError("not a regular file; only the inputs of `clhe run` may be pipes")
     name = format_by_content(path)
     if name is None:
         empty = path.stat().st_size == 0

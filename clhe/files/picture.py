@@ -1,16 +1,19 @@
 """Pixels with all that a file said about them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..planning.layout import Array
+from ..planning.layout import Array, Range
 
 INCH = 0.0254
 ORIENTATION = 0x0112  # its tag in EXIF
+NO_RESCALE = (1.0, 0.0)  # a slope and an intercept
+
+Vector = tuple[float, ...]
 
 
 class Admit(Protocol):
@@ -30,9 +33,18 @@ class Scan(NamedTuple):
     """What a DICOM header says of its pixels' values and place. None of it names a patient."""
 
     series: str
-    position: float | None  # along the normal of the slice
-    is_negated: bool  # whether low values are shown bright, so that the pixels have been turned over
-    in_real_units: Callable[[], Array] | None  # the pixels as float32, if the stored values are not those already
+    position: Vector | None  # of its first pixel
+    normal: Vector | None  # of the slice
+    location: float | None  # SliceLocation
+    number: float | None  # InstanceNumber
+    is_localizer: bool
+    rescales: frozenset[Hashable]  # the ways in which its frames' stored values become real units
+    window: Range | None  # in real units
+    mirror: int | None  # if low values are shown bright, each pixel has been turned into this minus its value
+
+    @property
+    def stores_real_units(self) -> bool:
+        return self.rescales == {NO_RESCALE}
 
 
 @dataclass(frozen=True)
@@ -50,6 +62,7 @@ class Picture:
     valid: Array | None = None  # the file's own mask, by Y and X or like the pixels
     is_stored_value: bool = False  # whether levels are a scanner's numbers, to be shown unsigned with padding black
     scan: "Scan | None" = None
+    in_real_units: "Callable[[], Picture] | None" = None  # gives a scan as float32, such as in Hounsfield's units
     stacked_channels: int | None = None  # which of the N is a microscope's channels
     sidecars: dict[str, bytes] = field(default_factory=dict)  # see sidecars.py
     source: Path | None = None

@@ -45,13 +45,6 @@ def test_a_series_is_stacked_by_position(cli):
     cli("run", "--stack", "--method", "clahe", "--grid", "2x2x2", "in", "-o", "out")
     expected = clhe.clahe(volume, axes="ZYX", grid=2, dtype=np.uint16)
     assert_same(np.stack([load(f"out/{name}.png") for name in "bdfaec"]), expected)
-    data.SeriesInstanceUID = "1.2.3"
-    data.save_as("in/other.dcm")
-    assert (
-        f"one series, but that of {Path('in/other.dcm')} differs"
-        in cli("run", "--stack", "in", "-o", "no", status=1).err
-    )
-    assert not Path("no").exists()
 
 
 @pytest.mark.parametrize("shape", [(20, 30), (20, 30, 3)])

@@ -11,7 +11,7 @@ from PIL import Image
 from support import assert_same, python, small
 
 import clhe
-from clhe.cli import expand_wildcards
+from clhe.cli.words import expand_wildcards
 from clhe.files.formats import jpeg, jpeg_pixels
 
 

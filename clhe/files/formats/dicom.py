@@ -1,6 +1,7 @@
 """DICOM, through the extra `dicom`. It is only read, and none of its header, which names a patient, is passed on."""
 
 import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,12 @@ import imagecodecs
 import numpy as np
 import pydicom
 from pydicom import encaps, uid
-from pydicom.pixels.processing import apply_color_lut, apply_modality_lut, convert_color_space
+from pydicom.pixels.processing import apply_color_lut, convert_color_space
 from pydicom.pixels.utils import pixel_array
 
 from ...planning.layout import Array
 from ..picture import Admit, FileError, Picture, Scan, axes_of
+from .dicom_header import frames_in, in_real_units, notes_on, of_each_frame, scan_of
 
 PIXEL_DATA = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 
@@ -24,10 +26,9 @@ def read(path: Path, admit: Admit) -> Picture:
     data = pydicom.dcmread(path, force=True)
     if not any(name in data for name in PIXEL_DATA):
         raise FileError("it is a DICOM file with no image, such as a report or an index")
-    count, kind = _frames_in(data), str(data.get("PhotometricInterpretation", "MONOCHROME2"))
+    count, kind = frames_in(data), str(data.get("PhotometricInterpretation", "MONOCHROME2"))
     admit(count * data.Rows * data.Columns)
     pixels, valid = _stored_values(data, count, kind), None
-    bits = int(data.get("BitsStored", 8 * pixels.itemsize))
     prefix = "" if pixels.dtype.kind != "f" else "Float" if pixels.itemsize == 4 else "DoubleFloat"
     padding, limit = data.get(f"{prefix}PixelPaddingValue"), data.get(f"{prefix}PixelPaddingRangeLimit")
     if isinstance(padding, int | float) and data.SamplesPerPixel == 1:
@@ -35,57 +36,43 @@ def read(path: Path, admit: Admit) -> Picture:
             _as_sample(each, pixels) for each in (padding, limit if isinstance(limit, int | float) else padding)
         )
         valid = (pixels < ends[0]) | (pixels > ends[1])
-    rescales, is_negated = _rescales(data, count), kind == "MONOCHROME1"
-    real = partial(_in_real_units, pixels, rescales, is_negated) if rescales or is_negated else None
-    scan = Scan(str(data.get("SeriesInstanceUID", "")), _position_of(data), is_negated, real)
-    if is_negated:
-        pixels = (2**bits - 1 if pixels.dtype.kind == "u" else -1) - pixels
+    scan, stored = scan_of(data), pixels
+    if scan.mirror is not None:
+        pixels = scan.mirror - pixels
     elif kind == "PALETTE COLOR":
         pixels, valid = apply_color_lut(pixels, data), None
-    icc = data.get("ICCProfile")
-    notes = ["its overlays are not kept"] * any(tag.group & 0xFF00 == 0x6000 for tag in data.keys())  # noqa: SIM118
-    return Picture(
-        pixels, "DICOM", axes_of(pixels, count > 1), valid=valid, is_stored_value=True, scan=scan, icc=icc, notes=notes
+    picture = Picture(
+        pixels,
+        "DICOM",
+        axes_of(pixels, count > 1),
+        valid=valid,
+        is_stored_value=True,
+        scan=scan,
+        icc=data.get("ICCProfile"),
+        notes=notes_on(data),
     )
+    is_grey = kind.startswith("MONOCHROME")
+    return replace(picture, in_real_units=partial(_in_real_units, picture, stored, data)) if is_grey else picture
+
+
+def scan(path: Path) -> Scan:
+    """Return what the header says, without reading the pixels."""
+    return scan_of(pydicom.dcmread(path, force=True, stop_before_pixels=True))
 
 
 def frames(path: Path) -> int:
     header = pydicom.dcmread(path, force=True, stop_before_pixels=True)
-    return _frames_in(header) if "Rows" in header else 0
+    return frames_in(header) if "Rows" in header else 0
 
 
-def _rescales(data: Any, count: int) -> list[Any]:
-    """Return, for each frame, the part of the header that holds its rescale. Empty if none changes a value."""
-    shared, each = (data.get(f"{name}FunctionalGroupsSequence") or [] for name in ("Shared", "PerFrame"))
-
-    def of_frame(index: int) -> Any:
-        groups = (group.get("PixelValueTransformationSequence") for group in (*each[index : index + 1], *shared))
-        return next((found[0] for found in groups if found), data)
-
-    def changes_values(part: Any) -> bool:
-        is_plain = (part.get("RescaleSlope") or 1, part.get("RescaleIntercept") or 0) == (1, 0)
-        return bool(part.get("ModalityLUTSequence")) or not is_plain
-
-    found = [of_frame(index) for index in range(count)]
-    return found if data.SamplesPerPixel == 1 and any(map(changes_values, found)) else []
-
-
-def _in_real_units(stored: Array, rescales: list[Any], is_negated: bool) -> Array:
-    frames = stored.reshape(len(rescales) or 1, -1)
-    real = [apply_modality_lut(frame, part) for frame, part in zip(frames, rescales, strict=False)] or frames
-    return np.array(real, np.float32).reshape(stored.shape) * np.float32(-1 if is_negated else 1)
-
-
-def _position_of(data: Any) -> float | None:
-    place, axes = data.get("ImagePositionPatient"), data.get("ImageOrientationPatient")
-    try:
-        return float(np.cross(np.array(axes[:3], float), np.array(axes[3:], float)) @ np.array(place, float))
-    except (TypeError, ValueError):  # either is missing or malformed
-        return None
-
-
-def _frames_in(data: Any) -> int:
-    return int(data.get("NumberOfFrames") or 1)
+def _in_real_units(picture: Picture, stored: Array, data: Any) -> Picture:
+    assert picture.scan
+    rescales = of_each_frame(data, "PixelValueTransformationSequence")
+    frames = zip(stored.reshape(len(rescales), -1), rescales, strict=True)
+    real = np.array([in_real_units(frame, part) for frame, part in frames], np.float32).reshape(stored.shape)
+    if picture.scan.mirror is None:
+        return replace(picture, pixels=real)
+    return replace(picture, pixels=-real, scan=picture.scan._replace(mirror=0))
 
 
 def _as_sample(value: float, pixels: Array) -> float:
