@@ -139,7 +139,7 @@ def test_nodata_follows_twelve_bits_to_sixteen(through):
     [
         ("a.tif", "vips tiffsave rgb.png a.tif --tile --compression jp2k"),
         ("a.tif", "vips tiffsave rgb.png a.tif --tile --compression jp2k --lossless"),
-        ("a.tif", "gdal_translate -q -co COMPRESS=JPEG -co INTERLEAVE=STRIP rgb.png a.tif"),
+        ("a.tif", "gdal_translate -q -co COMPRESS=JPEG -co INTERLEAVE=BAND rgb.png a.tif"),
         ("a.tif", "convert rgb.png -alpha set -colors 250 -type PaletteAlpha a.tif"),
         ("a.tif", "convert \\( rgb.png -negate -colors 250 \\) \\( rgb.png -colors 250 \\) -type Palette a.tif"),
         ("a.bmp", "convert rgb.png -colors 256 BMP2:a.bmp"),
