@@ -266,3 +266,13 @@ def test_alpha_stays_spooled_in_a_new_dtype(cli, monkeypatch, color):
     result = through(cli, image, "--dtype", "uint8", "--color", color, "--device", "numpy")
     assert_same(result[..., -1], alpha)
     assert spooled == [True]
+
+
+@pytest.mark.parametrize("layout", [{"rowsperstrip": 100}, {"tile": (256, 256)}], ids=["strip", "tile"])
+@pytest.mark.parametrize("height", [300, 3000], ids=["one thread", "several"])
+def test_a_short_segment_is_refused(cli, layout, height):
+    tifffile.imwrite("a.tif", noise((height, 2000)) // 4, compression="lzw", **layout)
+    with tifffile.TiffFile("a.tif", mode="r+b") as file:
+        counts = file.pages[0].tags["TileByteCounts" if "tile" in layout else "StripByteCounts"]
+        counts.overwrite([count // 2 if index == 1 else count for index, count in enumerate(counts.value)])
+    assert "damaged TIFF" in cli("run", "a.tif", status=1).err

@@ -30,6 +30,11 @@ class Complaints(logging.Handler):
             getattr(self.local, "found", []).append(record.getMessage().split("> ")[-1])
 
     @classmethod
+    def listen(cls) -> None:
+        """Begin to keep this thread's complaints, unless that has begun already."""
+        cls.local.found = getattr(cls.local, "found", [])
+
+    @classmethod
     def take(cls) -> list[str]:
         found, cls.local.found = getattr(cls.local, "found", []), []
         return found

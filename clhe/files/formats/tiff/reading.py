@@ -10,7 +10,6 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
-from ....cores import coding_threads
 from ....planning.layout import FLOAT_MAX, Array, can_hold
 from ... import spool
 from ...picture import Admit, FileError, Picture, blank
@@ -19,11 +18,11 @@ from .cloud import is_cloud_optimized
 from .page_tags import GEO_TAGS, LAYERS, NODATA, XMP, Tag
 from .pages import Complaints, Stack, find_stack, overview_shapes
 from .samples import as_seen, check_readable, is_display_table, notes_on
+from .segments import decode_page
 
 LOSSLESS = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD, COMPRESSION.LZMA)
 ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA, 999)  # libtiff takes Corel's 999 for the second
 BUFFER = 2**24  # bytes that are coded at once
-SMALL_PAGE = 2**20  # bytes that are coded sooner than threads would help
 # These readers of tifffile's would open other files, or rearrange the pages.
 PLAIN = {"_multifile": False, "is_mmstack": False, "is_ndtiff": False}
 
@@ -92,11 +91,6 @@ def glance(path: Path) -> Picture | None:
         return blank(page.imagelength, page.imagewidth, page.samplesperpixel, page.dtype)
 
 
-def threads_for(page: Array) -> int:
-    """Return the number of threads with which to decode a page. tifffile would use only half the cores."""
-    return coding_threads() if page.nbytes > SMALL_PAGE else 1
-
-
 def _decode(pages: list[Any], shape: tuple[int, ...], folder: Path | None) -> Array:
     first = pages[0]
     pixels = spool.empty(shape, first.dtype, folder)
@@ -116,7 +110,7 @@ def _decode(pages: list[Any], shape: tuple[int, ...], folder: Path | None) -> Ar
             page.nodata = page.dtype.type(
                 np.clip(nodata, -FLOAT_MAX, FLOAT_MAX) if page.dtype == "f4" else nodata
             )  # for absent tiles
-        page.asarray(out=plane, buffersize=BUFFER, maxworkers=threads_for(plane))
+        decode_page(page, plane)
         page.photometric = kind
         if page.compression == COMPRESSION.LERC and first.dtype.kind == "f":
             _mark_lerc_gaps(page, plane.reshape(page.shaped))

@@ -11,6 +11,7 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, RESUNIT
 
+from ....cores import coding_threads
 from ....planning.layout import Array
 from ... import spool
 from ...picture import Picture
@@ -20,10 +21,11 @@ from .cloud import make_cloud_optimized
 from .deflating import quickest_level
 from .overviews import shrunk
 from .page_tags import DESCRIPTION, NODATA, XMP, Tag
-from .reading import BUFFER, Own, Page, threads_for
+from .reading import BUFFER, Own, Page
 
 # tifffile writes only one, so Micro-Manager's second goes under the next code, which is then changed.
 SECOND_DESCRIPTION = DESCRIPTION + 1
+SMALL_PAGE = 2**20  # bytes that are coded sooner than threads would help
 LARGEST_CLASSIC = 2**31  # bytes of pixels; compression can add to them, as overviews do
 
 
@@ -40,7 +42,7 @@ def write(picture: Picture, path: Path, quality: int | None) -> None:
     )
     if pixels.dtype.kind != "f" and pixels.itemsize == 8:
         layout["predictor"] = False  # tifffile has none for them
-    layout["maxworkers"] = threads_for(planes[0])
+    layout["maxworkers"] = coding_threads() if planes[0].nbytes > SMALL_PAGE else 1  # tifffile would take half
     if layout["compression"] == COMPRESSION.ADOBE_DEFLATE:
         layout["compressionargs"] = {"level": quickest_level(planes, page_axes, layout.get("predictor", False))}
     if (
