@@ -3,6 +3,7 @@
 import itertools
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import png
 import pytest
@@ -10,6 +11,7 @@ from PIL import Image, ImageCms, ImageOps, PngImagePlugin
 from support import assert_same, assert_within, noise, photo, small
 
 import clhe
+from clhe.files.formats import jpeg_pixels
 
 pytestmark = pytest.mark.usefixtures("numpy_when_quick")
 
@@ -232,16 +234,32 @@ def test_a_truncated_file_gets_one_line(cli, suffix, share):
 
 
 @pytest.mark.parametrize("mode", ["L", "RGB", "CMYK"])
-def test_a_fault_inside_a_jpeg_gets_one_warning_that_names_the_file(cli, mode):
-    pytest.importorskip("simplejpeg", reason="only it hands libjpeg's warnings over")
-    Image.fromarray(photo("chelsea")).convert(mode).save("a.jpg")
+@pytest.mark.parametrize("progressive", [False, True])
+@pytest.mark.parametrize("damage", [b"\xff\xd3", b"\xff\xd9"], ids=["a stray marker", "missing data"])
+@pytest.mark.parametrize("hides_simplejpeg", [False, True])
+def test_a_fault_inside_a_jpeg_gets_one_warning(cli, monkeypatch, mode, progressive, damage, hides_simplejpeg):
+    if hides_simplejpeg:
+        monkeypatch.setattr(jpeg_pixels, "simplejpeg", None)
+    greyed = np.where(np.arange(451)[:, None] > 400, np.uint8(128), photo("chelsea"))  # as missing blocks look
+    Image.fromarray(greyed).convert(mode).save("a.jpg", progressive=progressive)
     assert "fault" not in cli("run", "a.jpg", "--strength", 0, "--color", "shared").err
     data = Path("a.jpg").read_bytes()
-    Path("b.jpg").write_bytes(data[:9000] + b"\xff\xd3" + data[9002:])
+    Path("b.jpg").write_bytes(data[:9000] + damage + data[9002:])
     lines = cli("run", "b.jpg", "--strength", 0, "--color", "shared", "-o", "b.png").err.splitlines()
     assert all(line.startswith("clhe: warning: b.jpg: ") for line in lines)
     assert sum("its JPEG data has a fault" in line for line in lines) == 1
     assert_same(np.asarray(Image.open("b.png")), np.asarray(Image.open("b.jpg").convert(mode.replace("CMYK", "RGB"))))
+
+
+@pytest.mark.parametrize("color", [False, True])
+def test_a_jpeg_of_12_bits(cli, color):
+    data = imagecodecs.jpeg_encode(small(np.uint16, color) >> 4, 90, bitspersample=12)
+    Path("a.jpg").write_bytes(data)
+    assert not cli("run", "a.jpg", "-o", "a.npy").err
+    assert_same(np.load("a.npy"), clhe.equalize(imagecodecs.jpeg_decode(data), bits=12))
+    assert "scaled to 8 bits" in cli("run", "a.jpg").err
+    Path("b.jpg").write_bytes(data[:-900] + data[-2:])
+    assert "has a fault" in cli("run", "b.jpg", "-o", "b.npy").err
 
 
 @pytest.mark.parametrize("suffix", ["png", "jpg", "webp", "bmp", "ppm", "tif"])

@@ -11,6 +11,7 @@ from PIL import JpegImagePlugin
 from ..picture import Admit, Picture, blank, from_cmyk
 from ..stale_metadata import CLIP_IS_LOST, photoshop_without_thumbnail, xmp_without_parts
 from . import headers, jpeg_pixels
+from .boxes import at_depth
 
 END_OF_IMAGE = b"\xff\xd9"
 MARKERS = {"APP0": 0xE0, "APP1": 0xE1, "APP2": 0xE2, "APP13": 0xED, "COM": 0xFE}
@@ -28,15 +29,17 @@ class Own(NamedTuple):
 
 def read(path: Path, admit: Admit) -> Picture:
     data = path.read_bytes()
-    stream = io.BytesIO(data)
+    bits = jpeg_pixels.bits_of(data)
+    stream = io.BytesIO(jpeg_pixels.claiming_8_bits(data) if bits > 8 else data)
     header = JpegImagePlugin.jpeg_factory(stream)
     admit(header.width * header.height)
     lacks_end = not data.endswith(END_OF_IMAGE) and data.find(END_OF_IMAGE, stream.tell()) < 0
-    pixels, fault = jpeg_pixels.decode(data + END_OF_IMAGE if lacks_end else data, header.mode)
+    ended = data + END_OF_IMAGE if lacks_end else data
+    pixels, fault = jpeg_pixels.decode_deep(ended) if bits > 8 else jpeg_pixels.decode(ended, header.mode)
     picture = replace(headers.picture_of(pixels, "JPEG", header, bgr=False), notes=_notes_on(lacks_end, fault))
     if data.endswith(b"SEFT") and b"MotionPhoto_Data" in data:  # as Samsung appends a clip, with no word in XMP
         picture.notes.append(CLIP_IS_LOST)
-    picture = _describe(picture, header)
+    picture = at_depth(_describe(picture, header), bits)
     return from_cmyk(picture) if header.mode == "CMYK" else picture
 
 

@@ -1,7 +1,9 @@
 """Codes a JPEG's pixels with libjpeg-turbo."""
 
 import io
+import re
 import struct
+from collections.abc import Collection
 
 import imagecodecs
 import numpy as np
@@ -12,26 +14,69 @@ from ...planning.layout import Array
 
 try:
     import simplejpeg
-except ImportError:  # it has no wheel for the newest Python; Pillow gives the same pixels, but no warnings
+except ImportError:  # it has no wheel for the newest Python; Pillow gives the same pixels
     simplejpeg = None
 
 # How many pixels across and down share one colour sample.
 SUBSAMPLINGS = {"444": (1, 1), "422": (2, 1), "420": (2, 2), "440": (1, 2), "411": (4, 1)}
 STRIP_PIXELS = 2**20
-FRAME, SCAN, RESTART_INTERVAL, FIRST_RESTART, END = 0xC0, 0xDA, 0xDD, 0xD0, 0xD9  # markers
+PROGRESSIVE_FRAME, SCAN, RESTART_INTERVAL, FIRST_RESTART, END = 0xC2, 0xDA, 0xDD, 0xD0, 0xD9  # markers
+FRAMES = (0xC0, 0xC1, PROGRESSIVE_FRAME, 0xC3, 0xC9, 0xCA, 0xCB)
+END_OF_CODED_DATA = re.compile(rb"\xff+[\xc4\xd0-\xd7\xd9\xda]")  # a table, a restart, the end or another scan
 
 
 def decode(data: bytes, mode: str) -> tuple[Array, str | None]:
-    """Return grey, RGB or CMYK pixels, and any fault that libjpeg found. Only simplejpeg hands its warnings over."""
+    """Return grey, RGB or CMYK pixels, and any fault in the data. Only simplejpeg hands libjpeg's warnings over."""
+    if not simplejpeg:
+        pixels = _by_pillow(data)
+        return pixels, "premature end of data segment" if _lacks_data(data, pixels) else None
     fault = None
     try:
-        if simplejpeg:
-            pixels = simplejpeg.decode_jpeg(data, "GRAY" if mode == "L" else mode, strict=True)
-            if mode != "CMYK":  # Pillow knows whether the inks are stored inverted
-                return pixels[..., 0] if mode == "L" else pixels, None
+        pixels = simplejpeg.decode_jpeg(data, "GRAY" if mode == "L" else mode, strict=True)
+        if mode != "CMYK":  # Pillow knows whether the inks are stored inverted
+            return pixels[..., 0] if mode == "L" else pixels, None
     except ValueError as error:  # or a rare subsampling, which Pillow reads
         fault = str(error).partition("Corrupt JPEG data: ")[2] or None
-    return np.array(JpegImagePlugin.JpegImageFile(io.BytesIO(data))), fault
+    return _by_pillow(data), fault
+
+
+def decode_deep(data: bytes) -> tuple[Array, str | None]:
+    """Return the pixels of a JPEG of more than 8 bits, and any fault in the data."""
+    pixels = imagecodecs.jpeg_decode(data)
+    is_whole = np.array_equal(pixels, imagecodecs.jpeg_decode(_with_filler(data)))
+    return pixels, None if is_whole else "premature end of data segment"
+
+
+def bits_of(data: bytes) -> int:
+    """Return the bits of a sample, or 8 if the header is too damaged to say."""
+    at = _position_of(FRAMES, data)
+    return data[at + 4] if at + 4 < len(data) else 8
+
+
+def claiming_8_bits(data: bytes) -> bytes:
+    """Return a deep JPEG with a header that Pillow will open."""
+    at = _position_of(FRAMES, data) + 4
+    return data[:at] + b"\x08" + data[at + 1 :]
+
+
+def _by_pillow(data: bytes) -> Array:
+    return np.array(JpegImagePlugin.JpegImageFile(io.BytesIO(data)))
+
+
+def _lacks_data(data: bytes, pixels: Array) -> bool:
+    """Return whether a scan ends before its last block does."""
+    # Missing blocks of a file in one scan are grey, and reach the right edge. That spares most files a second decoding.
+    edge = np.atleast_3d(pixels)[:, -1]
+    is_in_one_scan = data[_position_of(FRAMES, data) + 1] != PROGRESSIVE_FRAME and edge.shape[1] < 4
+    if is_in_one_scan and not (edge == 128).all(axis=1).any():
+        return False
+    return not np.array_equal(pixels, _by_pillow(_with_filler(data)))
+
+
+def _with_filler(data: bytes) -> bytes:
+    """Return a JPEG with bytes added where each run of coded data ends. Only a run that is too short reads them."""
+    scan = _position_of([SCAN], data) + 2
+    return data[:scan] + END_OF_CODED_DATA.sub(lambda marker: b"\x55" * 64 + marker[0], data[scan:])
 
 
 def encode(pixels: Array, bgr: bool, quality: int, subsampling: str) -> list[bytes]:
@@ -47,7 +92,7 @@ def encode(pixels: Array, bgr: bool, quality: int, subsampling: str) -> list[byt
     coded = list(map_on_cores(lambda strip: _encode_whole(strip, bgr, quality, subsampling), strips))
     if len(coded) == 1:
         return coded
-    frame, scan = _position_of(FRAME, coded[0]), _position_of(SCAN, coded[0])
+    frame, scan = _position_of(FRAMES, coded[0]), _position_of([SCAN], coded[0])
     data_start = scan + 2 + int.from_bytes(coded[0][scan + 2 : scan + 4])
     tables = coded[0][: frame + 5] + height.to_bytes(2) + coded[0][frame + 7 : scan]
     interval = struct.pack(">BBHH", 0xFF, RESTART_INTERVAL, 4, unit_rows * -(-width // across))
@@ -61,13 +106,15 @@ def encode(pixels: Array, bgr: bool, quality: int, subsampling: str) -> list[byt
 def _encode_whole(pixels: Array, bgr: bool, quality: int, subsampling: str) -> bytes:
     # Not with simplejpeg, which takes the less accurate DCT below quality 96, whatever it is asked for.
     if pixels.shape[2] == 1:
-        return bytes(imagecodecs.jpeg8_encode(np.ascontiguousarray(pixels[..., 0]), quality, optimize=False))
+        return bytes(imagecodecs.jpeg_encode(np.ascontiguousarray(pixels[..., 0]), quality, optimize=False))
     rgb = np.stack([pixels[..., channel] for channel in (2, 1, 0)], axis=-1) if bgr else np.ascontiguousarray(pixels)
-    return bytes(imagecodecs.jpeg8_encode(rgb, quality, subsampling=subsampling, optimize=False))
+    return bytes(imagecodecs.jpeg_encode(rgb, quality, subsampling=subsampling, optimize=False))
 
 
-def _position_of(marker: int, data: bytes) -> int:
+def _position_of(markers: Collection[int], data: bytes) -> int:
+    """Return where the first segment with one of these markers begins, or a place past the end if none does."""
     position = 2
-    while data[position + 1] != marker:
-        position += 2 + int.from_bytes(data[position + 2 : position + 4])
+    while position + 1 < len(data) and not (data[position] == 0xFF and data[position + 1] in markers):
+        is_segment = data[position] == 0xFF and data[position + 1] != 0xFF  # rather than padding
+        position += 2 + int.from_bytes(data[position + 2 : position + 4]) if is_segment else 1
     return position
