@@ -101,6 +101,7 @@ class Enhancer:
                 if advice and (advice != TRY_PERCENTILES or not self.advice):  # a better method outranks percentiles
                     self.advice = advice
                 self._warn(item, notes)
+        self._job = replace(self._job, is_rehearsed=True)
         return done
 
     def _picture(self, advance: Callable[[], None], item: Item, picture: Picture) -> tuple[list[str], str | None]:

@@ -71,6 +71,7 @@ class Job:
     workers: int | None = None  # how many files are worked on at once, if the user says
     folder: Path | None = None  # for temporary files
     overwrites: bool = False  # whether a picture may be lost once it is enhanced
+    is_rehearsed: bool = False  # whether its device has been started, and its kernels loaded
     listings: files.Listings = field(default_factory=files.Listings)
 
     @property

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from .. import files
 from ..errors import UsageError
+from ..files.sidecars import TIFFS_OF_ANOTHER_IMAGE
 from ..files.sidecars import names as sidecar_names
 from ..video.containers import WRITERS, reader_of
 
@@ -49,7 +50,7 @@ def plan_items(
     """
     passed_over: Counter[str] = Counter()
     target = None if naming.output is None else Path(naming.output)
-    single = _names_one_file(inputs, naming.output)
+    single = _is_single(inputs, naming.output)
     if single and target and naming.extension and _kind_of(target.suffix) != _kind_of(naming.extension):
         raise UsageError(f"--format {naming.extension[1:]} contradicts the name of the output, {target}")
     identity_of = _Identities()
@@ -95,12 +96,23 @@ def plan_items(
     return items, passed_over
 
 
-def find_inputs(inputs: list[Path], recursive: bool, helpers: list[Path]) -> list[Item]:
-    """Return the input files of a command that writes no images. Each file is its own target."""
+def find_inputs(inputs: list[Path], recursive: bool, helpers: list[Path]) -> tuple[list[Item], Counter[str]]:
+    """Return the input files of a command that writes no images, each its own target, and what was passed over."""
+    passed_over: Counter[str] = Counter()
     unwanted = {_identity(path) for path in helpers}
-    found = (each for path in inputs for each in _expand(path, recursive, None, Counter()))
+    found = (each for path in inputs for each in _expand(path, recursive, None, passed_over))
     distinct = {_identity(each.path): each for each in found if each.named or _identity(each.path) not in unwanted}
-    return [Item(each.path, each.path, None, each.problem, _is_video(each.path)) for each in distinct.values()]
+    items = [Item(each.path, each.path, None, each.problem, _is_video(each.path)) for each in distinct.values()]
+    return items, passed_over
+
+
+def missing_extras(passed_over: Counter[str]) -> list[str]:
+    """Return a warning for each kind of file that was passed over only because a package is not installed."""
+    return [
+        f"warning: {passed_over[kind]} passed over: {cause}"
+        for kind in passed_over
+        if kind in files.FORMATS and (cause := files.obstacle(kind))
+    ]
 
 
 def extension_for(format: str) -> str:
@@ -116,19 +128,27 @@ def _kind_of(extension: str) -> str | None:
     return files.format_by_name(Path(f"a{extension}")) or WRITERS.get(extension.lower())
 
 
-def _names_one_file(inputs: list[Path], output: str | None) -> bool:
-    if output is None:
+def names_one_file(output: str | None) -> bool:
+    """Return whether the output, for a single input, is a file rather than a folder."""
+    return bool(output and Path(output).suffix and not _names_a_folder(output))
+
+
+def _names_a_folder(output: str) -> bool:
+    return Path(output).is_dir() or output.endswith(("/", os.sep))
+
+
+def _is_single(inputs: list[Path], output: str | None) -> bool:
+    """Return whether there is one input and one output file. Raise UsageError if they do not suit each other."""
+    if output is None or _names_a_folder(output):
         return False
     path, many = Path(output), len(inputs) > 1 or inputs[0].is_dir()
-    if path.is_dir() or output.endswith(("/", os.sep)):
-        return False
     is_known = files.format_by_name(path) or path.suffix.lower() in WRITERS
     if many and (is_known or path.exists()):
         raise UsageError(f"-o {output} names one file, but there are several inputs; name a folder")
     if not many and (path.suffix or path.exists()) and not is_known:
         suffixes = " ".join(files.FORMATS[name].suffixes[0] for name in files.WRITTEN)
         raise UsageError(f"-o {output} must end in one of {suffixes}, in that of a video, or in / for a folder")
-    return not many and bool(path.suffix)
+    return not many and names_one_file(output)
 
 
 def _expand(path: Path, recursive: bool, output: Path | None, passed_over: Counter[str]) -> Iterator[_Found]:
@@ -180,6 +200,8 @@ def _unread_kind(path: Path) -> str | None:
     """
     if files.format_by_name(path):
         return None
+    if path.suffix.lower() in TIFFS_OF_ANOTHER_IMAGE:
+        return path.suffix.lower()
     name = _format_of(path)
     if name in files.WRITTEN:
         return None

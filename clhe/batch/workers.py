@@ -136,7 +136,8 @@ class _Attempts(Generic[T]):
         pool = ThreadPoolExecutor(self._job.workers or min(usable_cores() + 1, MOST_THREADS), THREAD_NAME)
         with selection.expecting(len(items)), ExitStack() as stack:
             stack.callback(pool.shutdown, wait=False, cancel_futures=True)
-            if len(items) == 1 and not items[0].problem:  # the driver starts while the only file is decoded
+            if len(items) == 1 and not items[0].problem and not self._job.is_rehearsed:
+                # The driver starts while the only file is decoded.
                 blank = files.glance(items[0].source)
                 pool.submit(rehearse, self._job, blank)
             futures = deque(pool.submit(attempt, item) for item in items)

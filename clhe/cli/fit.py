@@ -10,7 +10,7 @@ import typer
 
 from ..batch.job import cause_of
 from ..batch.joint import fit_files
-from ..batch.paths import find_inputs
+from ..batch.paths import find_inputs, missing_extras
 from ..batch.scans import as_in_the_file, on_one_scale
 from ..batch.workers import Listener
 from ..errors import UsageError
@@ -50,7 +50,9 @@ def fit(
         raise UsageError(f"-o {output} must end in .json or .cube")
     if output and os.path.lexists(output) and not force:
         raise UsageError(f"{output} exists; pass --force to replace it")
-    items = find_inputs(inputs, recursive, flags.helpers)
+    items, passed_over = find_inputs(inputs, recursive, flags.helpers)
+    for line in missing_extras(passed_over):
+        complain(line)
     if videos := [item.source for item in items if item.is_video]:
         raise UsageError(f"{videos[0]} is a video; save some of its frames as images, and fit on those")
     for item in items:

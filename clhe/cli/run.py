@@ -6,7 +6,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cache as once
 from pathlib import Path
 from typing import Annotated
@@ -15,7 +15,7 @@ import typer
 
 from ..backends.opencl.building import cache
 from ..batch.enhancing import Enhancer, Writing
-from ..batch.paths import Item, Naming, extension_for, plan_items
+from ..batch.paths import Item, Naming, extension_for, missing_extras, plan_items
 from ..batch.series import volumes_of
 from ..batch.workers import Listener
 from ..errors import UsageError
@@ -31,7 +31,7 @@ def run(
     inputs: Annotated[
         list[str],
         typer.Argument(
-            help="Image files, folders of them, videos, or - for standard input.",
+            help="Image files, folders of them, videos, or a pipe; - is standard input.",
             metavar="INPUT...",
             show_default=False,
         ),
@@ -118,46 +118,71 @@ def run(
     extension = None if format is None else extension_for(format)
     with Pipes(inputs, output) as pipes:
         job = replace(flags.job_applying(mapping) if mapping else flags.job(), workers=jobs)
-        pipes.open()
-        listener = Listener(lambda line: complain(pipes.named(line)), _no_progress if quiet else progress)
-        naming = Naming(pipes.output, mapping.stem if mapping else job.method, extension)
-        planned, passed_over = plan_items(pipes.inputs, naming, recursive, flags.helpers)
-        if joint and any(item.is_video for item in planned):
-            raise UsageError("--joint is for image files; a video is kept steady by --smoothing")
         if stack and not job.declared.takes_volumes:
             raise UsageError(f"--method {job.method} does not take a volume; use clahe, or leave --stack out")
-        volumes = volumes_of(planned, listener.complain) if stack else []
-        if stack:
-            passed_over += Counter(localizer=len(planned) - sum(map(len, volumes)))
-            planned = [item for volume in volumes for item in volume]
-            if not planned:
-                raise UsageError("--stack found only localizers; leave it out to enhance those")
-        existing = [item for item in planned if item.target_exists and not item.problem and not force]
-        if existing and not skip_existing:
-            listener.complain(_refusal(existing))
-        wanted = [item for item in planned if not item.target_exists or item.problem or force]
-
+        pipes.open()
+        listener = Listener(pipes.complain, _no_progress if quiet else progress)
+        naming = Naming(pipes.output, mapping.stem if mapping else job.method, extension)
         enhancer = Enhancer(job, Writing(force, quality, smoothing, codec), listener, not (flags.method or mapping))
-        if dry_run:
-            done = sum(_foretell(item, pipes) for item in wanted)
-        elif stack:
-            done = sum(enhancer.enhance_stack(set(wanted).intersection(volume), volume) for volume in volumes)
-        else:
-            # A file whose output exists is still counted, so that a run that is resumed uses the same table.
-            done = enhancer.enhance(wanted, counted=planned if joint else None)
-            if done and pipes.writes_to_stdout:
-                pipes.send(planned[0].target)
+        tally = _Tally()
+        for paths in pipes.batches(are_needed_together=joint or stack):
+            planned, passed_over = plan_items(paths, naming, recursive, flags.helpers)
+            for line in missing_extras(passed_over):
+                complain(line)
+            if joint and any(item.is_video for item in planned):
+                raise UsageError("--joint is for image files; a video is kept steady by --smoothing")
+            volumes = volumes_of(planned, listener.complain) if stack else []
+            if stack:
+                passed_over += Counter(localizer=len(planned) - sum(map(len, volumes)))
+                planned = [item for volume in volumes for item in volume]
+                if not planned:
+                    raise UsageError("--stack found only localizers; leave it out to enhance those")
+            existing = [item for item in planned if item.target_exists and not item.problem and not force]
+            if existing and not skip_existing:
+                listener.complain(_refusal(existing))
+            wanted = [item for item in planned if not item.target_exists or item.problem or force]
 
-    skipped = len(existing) if skip_existing else 0
+            if dry_run:
+                tally.done += sum(_foretell(item, pipes) for item in wanted)
+            elif stack:
+                tally.done += sum(enhancer.enhance_stack(set(wanted).intersection(each), each) for each in volumes)
+            else:
+                # A file whose output exists is still counted, so that a run that is resumed uses the same table.
+                tally.done += enhancer.enhance(wanted, counted=planned if joint else None)
+            if pipes.writes_to_stdout:
+                pipes.send([item.target for item in planned])
+            tally.planned += len(planned)
+            tally.skipped += len(existing) if skip_existing else 0
+            tally.passed_over += passed_over
+
     if not quiet and not pipes.writes_to_stdout:
-        if len(planned) > 1 or passed_over or skipped:
-            say(_summary("Would enhance" if dry_run else "Enhanced", done, len(planned), skipped, passed_over))
-        elif done and not dry_run:
+        if tally.planned > 1 or tally.passed_over or tally.skipped:
+            say(tally.summary("Would enhance" if dry_run else "Enhanced"))
+        elif tally.done and not dry_run:
             say(f"Wrote {planned[0].target}")
     if enhancer.advice and not quiet:
         complain(f"tip: {enhancer.advice}")
-    if done + skipped < len(planned):
+    if tally.done + tally.skipped < tally.planned:
         raise typer.Exit(FAILED)
+
+
+@dataclass
+class _Tally:
+    """Counts the files of a run."""
+
+    planned: int = 0
+    done: int = 0
+    skipped: int = 0
+    passed_over: Counter[str] = field(default_factory=Counter)
+
+    def summary(self, verb: str) -> str:
+        sentences = [f"{verb} {self.done} of {self.planned} files."]
+        if self.skipped:
+            sentences.append(f"Skipped {self.skipped} whose result exists.")
+        if self.passed_over:
+            kinds = ", ".join(f"{count} {kind}" for kind, count in self.passed_over.most_common())
+            sentences.append(f"Passed over {self.passed_over.total()}: {kinds}.")
+        return " ".join(sentences)
 
 
 def _no_progress(label: str, total: int, unit: str = "") -> AbstractContextManager[Callable[[], None]]:
@@ -183,13 +208,3 @@ def _foretell(item: Item, pipes: Pipes) -> bool:
         line = pipes.named(f"{item.source} -> {item.target}") + " (replacing it)" * item.target_exists
         say(line, sys.stderr if pipes.writes_to_stdout else sys.stdout)
     return not problem
-
-
-def _summary(verb: str, done: int, total: int, skipped: int, passed_over: Counter[str]) -> str:
-    sentences = [f"{verb} {done} of {total} files."]
-    if skipped:
-        sentences.append(f"Skipped {skipped} whose result exists.")
-    if passed_over:
-        kinds = ", ".join(f"{count} {kind}" for kind, count in passed_over.most_common())
-        sentences.append(f"Passed over {passed_over.total()}: {kinds}.")
-    return " ".join(sentences)

@@ -14,6 +14,7 @@ from .stale_metadata import gdal_without_values
 LARGEST = 2**24
 CARRIED = ("world", "projection", "gdal", "camera", "camera text")
 NOT_CARRIED = {"overviews": "overviews", "MapInfo": "MapInfo's georeferencing", "Erdas": "Erdas' metadata"}
+TIFFS_OF_ANOTHER_IMAGE = (".ovr", ".msk")  # its overviews and its mask
 # What may own a sidecar that is named by the stem alone.
 OWNERS = (".shp", *(suffix for each in FORMATS.values() for suffix in each.suffixes))
 # How the names that `names` gives can end, in lower case. A world file's ends in "w".

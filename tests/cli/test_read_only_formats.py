@@ -2,6 +2,7 @@
 
 import gzip
 import shutil
+import sys
 from pathlib import Path
 
 import imagecodecs
@@ -95,3 +96,14 @@ def test_what_is_not_read_is_named_and_counted(cli, monkeypatch):
     assert last == "Enhanced 2 of 2 files. Passed over 3: 1 NIfTI, 1 FITS, 1 DICOM.\n"
     with Image.open("in/d.gif") as gif:
         assert_same(read("out/d.gif.png"), clhe.equalize(np.asarray(gif.convert("RGB")), device="numpy"))
+
+
+def test_a_folder_names_the_extra_that_its_files_need(cli, monkeypatch):
+    Path("in").mkdir()
+    Image.fromarray(small()).save("in/a.png")
+    Path("in/b.heic").write_bytes(b"\0\0\0\x18ftypheic")
+    monkeypatch.setitem(sys.modules, "pillow_heif", None)
+    for words in (("run", "-q", "in", "-o", "out"), ("fit", "in")):
+        said = cli(*words).err
+        assert "1 passed over: it is HEIC" in said
+        assert 'the extra "heic"' in said

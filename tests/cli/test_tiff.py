@@ -276,3 +276,13 @@ def test_a_short_segment_is_refused(cli, layout, height):
         counts = file.pages[0].tags["TileByteCounts" if "tile" in layout else "StripByteCounts"]
         counts.overwrite([count // 2 if index == 1 else count for index, count in enumerate(counts.value)])
     assert "damaged TIFF" in cli("run", "a.tif", status=1).err
+
+
+def test_masks_and_overviews_in_a_folder_are_no_images(cli):
+    Path("in").mkdir()
+    valid = small() > 60
+    for name, pixels in (("a.tif", small()), ("a.tif.msk", valid * np.uint8(255)), ("b.vrt.ovr", small()[::2, ::2])):
+        tifffile.imwrite(f"in/{name}", pixels)
+    assert "Enhanced 1 of 1 files. Passed over 1: 1 .ovr." in cli("run", "in", "-o", "out").out
+    assert [each.name for each in Path("out").iterdir()] == ["a.tif"]
+    assert_same(tifffile.imread("out/a.tif", key=0), clhe.equalize(small(), mask=valid))

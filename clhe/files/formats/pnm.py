@@ -9,6 +9,7 @@ import numpy as np
 from PIL import PpmImagePlugin
 
 from ..picture import Admit, Picture, rescale
+from ..streams import RAW_PNM_START, raw_pnm_size
 from . import headers, opencv
 
 PNM_HEADER = re.compile(rb"(P[2356](?:(?:\s|#[^\r\n]*+)++\d++){2}(?:\s|#[^\r\n]*+)++)(\d++)")
@@ -16,6 +17,13 @@ PNM_HEADER = re.compile(rb"(P[2356](?:(?:\s|#[^\r\n]*+)++\d++){2}(?:\s|#[^\r\n]*
 
 def read(path: Path, admit: Admit) -> Picture:
     data = path.read_bytes()
+    picture = _first_picture(data, admit)
+    if RAW_PNM_START.match(data[raw_pnm_size(data) or len(data) :].lstrip()):
+        picture.notes.append("it holds more images, but only the first is read; to get them all, pipe it into -")
+    return picture
+
+
+def _first_picture(data: bytes, admit: Admit) -> Picture:
     header = PpmImagePlugin.PpmImageFile(io.BytesIO(data))
     headers.admit_still(header, admit)
     found = PNM_HEADER.match(data)
