@@ -14,6 +14,7 @@ from ..batch.paths import find_inputs, missing_extras
 from ..batch.scans import as_in_the_file, on_one_scale
 from ..batch.workers import Listener
 from ..errors import UsageError
+from ..mapping.mapping import save_described
 from ..planning.layout import Range
 from .options import JobFlags, as_usage, option, takes_job_flags
 from .terminal import FAILED, complain, progress, say
@@ -30,6 +31,10 @@ def fit(
         Path | None,
         option("A .json file for `clhe run --mapping`, or a .cube for editors and FFmpeg.", "OUT", "-o", "--output"),
     ] = None,
+    cube_size: Annotated[
+        int | None,
+        typer.Option(help="Write a .cube in 3-D with so many points a side, such as 33.", metavar="N", min=2, max=256),
+    ] = None,
     recursive: Annotated[bool, option("Look in subfolders too.", None, "-r", "--recursive")] = False,
     force: Annotated[bool, option("Replace the output if it exists.", None, "-f", "--force")] = False,
 ) -> None:
@@ -41,13 +46,15 @@ def fit(
     Examples:
       clhe fit --method stretch --percentiles 2,98 --color channels june/ -o look.json
       clhe run --mapping look.json july/ -o out/
-      clhe fit --method auto still.png -o look.cube
+      clhe fit --method auto still.png -o look.cube --cube-size 33
     """
     job = flags.job()
     if not job.declared.has_tables:
         raise UsageError(f"--method {job.method} has no tables to keep; use clahe")
     if output and output.suffix.lower() not in (".json", ".cube"):
         raise UsageError(f"-o {output} must end in .json or .cube")
+    if cube_size and not (output and output.suffix.lower() == ".cube"):
+        raise UsageError("--cube-size needs -o with a name that ends in .cube")
     if output and os.path.lexists(output) and not force:
         raise UsageError(f"{output} exists; pass --force to replace it")
     items, passed_over = find_inputs(inputs, recursive, flags.helpers)
@@ -65,13 +72,15 @@ def fit(
         if output:  # before anything is printed, since a reader that has gone ends the command
             try:
                 with as_usage():
-                    mapping.save(output)
+                    kind = save_described(mapping, output, cube_size)
             except OSError as error:
                 raise OSError(f"cannot write {output}: {cause_of(error)}") from error
         say(f"Fitted on {len(counted)} of {len(items)} files.")
         _show_ranges(as_in_the_file(job, counted[0], mapping.ranges))
         if output:
-            say(f"Wrote {output}")
+            say(f"Wrote {output}, {kind}" if kind else f"Wrote {output}")
+            if kind and "lut1d" in kind:
+                say("Most editors, and FFmpeg's lut3d, want 3-D: add --cube-size 33")
     if len(counted) < len(items):
         raise typer.Exit(FAILED)
 

@@ -7,7 +7,18 @@ from typer.core import TyperCommand
 from ..methods.declaring import methods_by_keyword
 
 HEADINGS = {
-    "Files": ("output", "format", "recursive", "force", "skip_existing", "joint", "stack", "quality", "max_pixels"),
+    "Files": (
+        "output",
+        "format",
+        "cube_size",
+        "recursive",
+        "force",
+        "skip_existing",
+        "joint",
+        "stack",
+        "quality",
+        "max_pixels",
+    ),
     "Running": ("jobs", "dry_run", "quiet"),
     "Method": ("method", "mapping", *methods_by_keyword()),
     "Colour and axes": ("color", "order", "alpha", "axes"),

@@ -1,6 +1,7 @@
 """What a method has learned, as an object that can be applied, inspected and saved."""
 
 import os
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any, overload
@@ -106,14 +107,13 @@ class Mapping:
 
         return curves_of(self._learned, self._plan)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it as JSON, which `load` reads; or if the name ends in .cube, export it for editors and FFmpeg."""
-        from . import cube, json_file
+    def save(self, path: str | os.PathLike[str], *, size: int | None = None) -> None:
+        """Write it as JSON, which `load` reads; or if the name ends in .cube, export it for editors and FFmpeg.
 
-        path = Path(path)
-        is_cube = path.suffix.lower() == ".cube"
-        text = cube.text_of(self._learned, self._plan, self._apply) if is_cube else json_file.text_of(self._learned)
-        write_whole(path, text.encode(), mode=0o666)
+        With `size`, such as 33 or 65, a .cube is 3-D with that many points a side. Without, it is 1-D if the channels
+        go their own ways. There is a warning if it would be visibly off.
+        """
+        save_described(self, Path(path), size)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Mapping":
@@ -164,6 +164,22 @@ class Mapping:
 def apply_described(mapping: Mapping, image: Any, keywords: dict[str, Any]) -> Any:
     """Return an image through a mapping. `keywords` are shared ones that describe it, in place of the fitted ones."""
     return mapping._apply(image, keywords)
+
+
+def save_described(mapping: Mapping, path: Path, size: int | None) -> str | None:
+    """Save a mapping, and return what kind of table was written if it is a .cube."""
+    from . import cube, json_file
+
+    if path.suffix.lower() != ".cube":
+        if size is not None:
+            raise ValueError(f"only a .cube has a size, and {path} is saved as JSON")
+        write_whole(path, json_file.text_of(mapping._learned).encode(), mode=0o666)
+        return None
+    table = cube.cube_of(mapping._learned, mapping._plan, mapping._apply, size)
+    write_whole(path, table.text.encode(), mode=0o666)
+    for warning in table.warnings:
+        warnings.warn(warning, stacklevel=3)
+    return table.description
 
 
 def learned_by(mapping: Mapping) -> Learned:

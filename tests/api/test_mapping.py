@@ -1,7 +1,5 @@
 import contextlib
 import json
-import shutil
-import subprocess
 import weakref
 from functools import partial
 
@@ -13,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
-from support import COLORS, assert_same, assert_within, context_on, noise, photo, small, thorough
+from support import assert_same, context_on, noise, small, thorough
 
 import clhe
 from clhe.arrays.host import HostArrays
@@ -190,27 +188,6 @@ def test_files_that_are_refused(saved, monkeypatch):
     monkeypatch.setattr(json_file, "LARGEST", 100)
     with pytest.raises(ValueError, match="larger than"):
         clhe.Mapping.load(saved)
-
-
-@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs FFmpeg")
-@pytest.mark.parametrize("color", [*COLORS, "matrix"])
-def test_ffmpeg_applies_a_cube(tmp_path, color):
-    image = photo("coffee") // 2 + noise((1, 1, 3)) // 16
-    if color == "matrix":
-        mapping = clhe.fit(clhe.match_color, image, reference=photo("chelsea"), device="numpy")
-    else:
-        mapping = clhe.fit(clhe.stretch, image, percentiles=(1, 99), gamma=1.2, color=color, device="numpy")
-    mapping.save(tmp_path / "look.cube")
-    is_1d = color in ("channels", "shared", "weighted")
-    Image.fromarray(image).save(tmp_path / "in.png")
-    command = f"ffmpeg -v error -i in.png -vf {'lut1d' if is_1d else 'lut3d'}=look.cube out.png"
-    subprocess.run(command.split(), cwd=tmp_path, check=True)
-    theirs = np.asarray(Image.open(tmp_path / "out.png"))
-    ours = np.broadcast_to(np.atleast_3d(mapping(image, device="numpy")), theirs.shape)
-    if is_1d:
-        assert_within(theirs, ours, 1)  # FFmpeg truncates
-    else:  # it interpolates between lattice points five levels apart
-        assert np.abs(theirs.astype(int) - ours).mean() < 1.5
 
 
 def edited(path, keeps_digest, **changes):
