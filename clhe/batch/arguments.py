@@ -9,9 +9,8 @@ from ..arrays.folding import folded
 from ..arrays.operands import operands
 from ..files import FileError, Picture
 from ..files.picture import turn
-from ..methods.match_color import measure_colors
+from ..methods.match_color import Colors, measure_colors
 from ..planning.layout import Array, can_hold
-from ..planning.moments import Moments
 from .job import Job
 from .scans import mirrored_range, with_window
 
@@ -35,13 +34,13 @@ def own_keywords(job: Job, picture: Picture) -> dict[str, Any]:
     assert job.reference
     if job.declared.mixes_channels:
         colors = reference_colors(job)
-        return job.own | {"reference": colors.blue_first() if picture.bgr and len(colors.mean) > 2 else colors}
+        return job.own | {"reference": colors.blue_first() if picture.bgr else colors}
     pixels, keywords = _as_reference(job, job.reference.picture.in_order(picture.bgr))
     counted = pixels if keywords["nodata"] is None else np.ma.masked_equal(pixels, keywords["nodata"])
     return job.own | {"reference": counted}
 
 
-def reference_colors(job: Job) -> Moments:
+def reference_colors(job: Job) -> Colors:
     """Return the reference's colours, red first. They serve pictures and clips of any depth."""
     assert job.reference
     return job.reference.colors(partial(_measured, job))
@@ -126,7 +125,7 @@ def _as_reference(job: Job, picture: Picture) -> Arguments:
     return _described(job, picture, job.axes if len(job.axes or "") == picture.pixels.ndim else None)
 
 
-def _measured(job: Job, reference: Picture) -> Moments:
+def _measured(job: Job, reference: Picture) -> Colors:
     picture = reference.in_order(bgr=False)
     pixels, keywords = _as_reference(job, picture)
     has_clear = picture.is_partly_clear and keywords["alpha"]
@@ -135,6 +134,8 @@ def _measured(job: Job, reference: Picture) -> Moments:
         own["nodata"] = None
     if pixels.dtype == np.uint8:  # --bits and --in-range are then meant for deeper pictures
         own |= {"bits": picture.bits, "in_range": None}
+    if stated := job.own.get("reference_range"):
+        own |= {"bits": None, "in_range": stated}
     return measure_colors(operands(pixels, keywords | own, name="reference"))
 
 

@@ -9,9 +9,10 @@ from .. import files
 from ..backends.opencl.drivers import forks
 from ..errors import DeviceError, UsageError
 from ..files import FileError, Picture
+from ..files.color_spaces import is_same_space
 from ..mapping.mapping import Mapping, learned_by
 from ..methods.declaring import METHODS, Method
-from ..planning.moments import Moments
+from ..methods.match_color import Colors
 
 # What can go wrong with one input and leave the others to be done.
 INPUT_ERRORS = (FileError, OSError, ValueError, TypeError, MemoryError, DeviceError)
@@ -45,9 +46,9 @@ class Reference:
 
     def __init__(self, picture: Picture) -> None:
         self.picture, self._lock = picture, forks.new_lock()
-        self._colors: Moments | None = None
+        self._colors: Colors | None = None
 
-    def colors(self, measure: Callable[[Picture], Moments]) -> Moments:
+    def colors(self, measure: Callable[[Picture], Colors]) -> Colors:
         with self._lock:
             self._colors = self._colors or measure(self.picture)
         return self._colors
@@ -98,6 +99,11 @@ class Job:
         """Return a file's picture as the user's flags describe it. `reserve` is told its size before it is decoded."""
         picture = files.read(path, _Admit(self.max_pixels, self.folder, reserve), self.listings)
         picture = self._in_wanted_units(picture)
+        if self.reference and not is_same_space(picture, self.reference.picture):
+            picture.notes.append(
+                "its colour profile differs from the reference's, so equal numbers will not look alike; "
+                "convert both to one profile first"
+            )
         if self.shared.get("order") == "bgr":
             picture = picture.in_order(bgr=False)  # as the file has them; the flag then says what they are
         if picture.axes is None and self.axes and len(self.axes) == picture.pixels.ndim:

@@ -24,9 +24,9 @@ def pooled(model: Operands, plan: Plan) -> tuple[Plan, PooledStages]:
 def reference_operands(given: Operands, reference: Any, settings: Settings) -> Operands:
     """Return the operands of a reference.
 
-    The reference has the image's axes, or those without N or Z, or the default ones.
+    The reference has the image's axes, or those without N or Z, or the default ones. Pillow's has its own.
     """
-    axes = settings.axes
+    axes = None if hasattr(reference, "getbands") else settings.axes
     kind = kind_of(reference)
     rank = kind.adopt(reference, "reference").ndim
     if axes and rank != len(axes):

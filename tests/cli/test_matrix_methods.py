@@ -1,5 +1,6 @@
 """--method match-color and decorrelate, on files, folders and clips."""
 
+import warnings
 from pathlib import Path
 
 import av
@@ -78,3 +79,31 @@ def test_refusals(cli):
     assert "--rule must be one of covariance, channels" in cli("run", "in", *MATCH, "--rule", "pillow", status=2).err
     assert "--rule must be one of opencv" in cli("run", "in", "--rule", "channels", status=2).err
     assert "needs --reference" in cli("run", "in", "--method", "match-color", status=2).err
+
+
+@pytest.mark.parametrize("dtype", ["uint16", "int16", "int64"])
+def test_a_reference_that_does_not_fill_its_dtype(cli, dtype):
+    deep = LOOK.astype(dtype) * 16
+    with pytest.warns(UserWarning, match=r"reference_range=\(0, 4095\)"):
+        clhe.match_color(IMAGE, deep)
+    stated = clhe.match_color(IMAGE, deep, reference_range=(0, 255 * 16))
+    assert np.abs(stated.astype(int) - clhe.match_color(IMAGE, LOOK)).max() <= 1
+    with warnings.catch_warnings(action="error"):
+        clhe.match_color(IMAGE.astype(dtype) * 9, deep)
+        clhe.match_color(IMAGE, deep * 7)
+    np.save("deep.npy", deep)
+    words = ("run", "in/a.png", "--method", "match-color", "--reference", "deep.npy", "-fo", "a.png")
+    with warnings.catch_warnings(action="default"):
+        assert "--reference-range 0,4095" in cli(*words).err
+    assert not cli(*words, "--reference-range", 0, 255 * 16).err
+    assert_same(np.asarray(Image.open("a.png")), stated)
+
+
+@pytest.mark.parametrize("method", ["match", "match-color"])
+@pytest.mark.parametrize(("profile", "warns"), [("srgb", False), ("p3", True)])
+def test_profiles_that_differ(cli, method, profile, warns):
+    pyvips = pytest.importorskip("pyvips")
+    image = pyvips.Image.new_from_array(IMAGE, interpretation="srgb")
+    image.icc_transform(profile, input_profile="srgb").write_to_file("a.png")
+    assert Image.open("a.png").info["icc_profile"]
+    assert ("profile differs" in cli("run", "a.png", "--method", method, "--reference", "look.png").err) == warns
