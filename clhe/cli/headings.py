@@ -7,18 +7,8 @@ from typer.core import TyperCommand
 from ..methods.declaring import methods_by_keyword
 
 HEADINGS = {
-    "Files": (
-        "output",
-        "format",
-        "cube_size",
-        "recursive",
-        "force",
-        "skip_existing",
-        "joint",
-        "stack",
-        "quality",
-        "max_pixels",
-    ),
+    "Inputs": ("recursive", "joint", "stack", "max_pixels"),
+    "Results": ("output", "format", "quality", "cube_size", "force", "skip_existing"),
     "Running": ("jobs", "dry_run", "quiet"),
     "Method": ("method", "mapping", *methods_by_keyword()),
     "Colour and axes": ("color", "order", "alpha", "axes"),

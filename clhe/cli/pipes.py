@@ -64,11 +64,8 @@ class Pipes(contextlib.ExitStack):
                 path.unlink()
                 del self._names[str(path)]
         else:
-            yield [
-                path
-                for word in self._words
-                for path in (self._images_in(word) if word in self._pipes else [Path(word)])
-            ]
+            groups = [self._images_in(word) if word in self._pipes else [Path(word)] for word in self._words]
+            yield list(itertools.chain.from_iterable(groups))
 
     def complain(self, line: str) -> None:
         """Print a message. A warning that holds for many images of a stream is printed once."""
