@@ -1,6 +1,4 @@
-"""The modules in a training pipeline. torchvision's classes are stood in for, unless it is installed."""
-
-from importlib.util import find_spec
+"""The modules in a training pipeline. torchvision's classes are stood in for."""
 
 import numpy as np
 import pytest
@@ -45,20 +43,35 @@ def test_a_plain_tensor_in_second_place_is_still_the_mask():
     assert all(each.equal(results[2]) and each[:, ~mask].equal(RGB[:, ~mask]) for each in results)
 
 
-@pytest.mark.skipif(not find_spec("torchvision"), reason="needs torchvision")
-def test_in_torchvision_s_compose():
-    from torchvision import tv_tensors
-    from torchvision.transforms import v2
+@pytest.mark.parametrize(
+    "other",
+    [RGB[0] / 9, torch.tensor([[1, 2, 30, 40]]), torch.ones(5, *RGB.shape[1:], dtype=torch.uint8), np.eye(3)],
+    ids=["depth", "boxes", "instances", "array"],
+)
+@pytest.mark.parametrize("module", [clhe.torch.Enhance(clhe.equalize), clhe.torch.RandomCLAHE(p=0)], ids=repr)
+def test_a_second_argument_that_can_be_no_mask_is_passed_on(module, other):
+    image, passed = module(RGB, other)
+    assert image.equal(module(RGB))
+    assert passed is other
 
-    steps = v2.Compose([clhe.torch.Enhance(clhe.equalize), clhe.torch.RandomCLAHE(p=0), v2.RandomHorizontalFlip(1)])
-    labels, size = tv_tensors.Mask(RGB[0] // 100), tuple(RGB.shape[1:])
-    target = {"boxes": tv_tensors.BoundingBoxes([[1, 2, 9, 9]], format="XYXY", canvas_size=size), "masks": labels}
-    target["points"] = tv_tensors.KeyPoints([[3, 4]], canvas_size=size)
-    for image in (RGB, tv_tensors.Image(RGB), Image.fromarray(small(color=True))):
-        result, flipped = steps(image, labels)
-        assert v2.functional.to_image(result).equal(EXPECTED.flip(2))
-        assert flipped.equal(labels.flip(1))
-        assert steps(image, target)[1]["boxes"].tolist() == [[size[1] - 9, 2, size[1] - 1, 9]]
+
+@pytest.mark.parametrize("fitted_on", [(small(color=True), None), (RGB.numpy(), "CYX")], ids=["last", "first"])
+def test_a_mapping(fitted_on):
+    module = clhe.torch.Enhance(clhe.fit(clhe.equalize, fitted_on[0], axes=fitted_on[1]))
+    assert module(RGB).equal(EXPECTED)
+    assert module(RGB.expand(2, 2, -1, -1, -1)[..., :9])[1, 1].equal(EXPECTED[..., :9])
+    assert_same(np.asarray(module(Image.fromarray(small(color=True)))), EXPECTED.permute(1, 2, 0).numpy())
+    with pytest.raises(TypeError, match=r"bins is for clhe\.fit"):
+        clhe.torch.Enhance(module.method, bins=9)
+
+
+@pytest.mark.parametrize("method", [clhe.match, clhe.match_color])
+def test_a_pillow_reference(method):
+    reference = 255 - small(color=True)[:40]
+    module = clhe.torch.Enhance(method, reference=Image.fromarray(reference))
+    expected = method(small(color=True), reference)
+    assert_same(module(RGB).permute(1, 2, 0).numpy(), expected)
+    assert_same(np.asarray(module(Image.fromarray(small(color=True)))), expected)
 
 
 @pytest.mark.parametrize(

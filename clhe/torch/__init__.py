@@ -3,25 +3,29 @@
 import math
 import operator
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import torch
 
-from .arrays.folding import folded_into
-from .arrays.pillow import PillowImages, pillow_image
-from .mapping.steady.steady import Steady, keywords_of, next_frame
-from .methods.clahe import clahe
-from .methods.declaring import is_per_image
-from .methods.keywords import CLIP_LIMIT, STRENGTH, Keyword
-from .planning import arguments
-from .planning.layout import Array, Range, usual_range
+from ..arrays.folding import folded_into
+from ..arrays.operands import arranged_mask
+from ..arrays.pillow import PillowImages, pillow_image
+from ..mapping.mapping import Mapping, apply_described, learned_by
+from ..mapping.steady.steady import Steady, keywords_of, next_frame
+from ..methods.clahe import clahe
+from ..methods.declaring import is_per_image
+from ..methods.keywords import CLIP_LIMIT, STRENGTH, Keyword
+from ..planning import arguments
+from ..planning.layout import Array, Range, layout_of, usual_range
+from .samples import images_in, leaves_of, replaced, torchvision_kind
 
 __all__ = ["Enhance", "RandomCLAHE"]
 
 AXES_BY_RANK = {2: "YX", 3: "CYX", 4: "NCYX"}
 VOLUMES = ("CZYX", "NCZYX")
+OF_THE_IMAGE = ("axes", "alpha", "order", "mask", "nodata", "device")  # the keywords that a mapping leaves open
 HALF_DTYPES = {"float16": torch.float16, "bfloat16": torch.bfloat16}
 SECOND_IS_MASK = (
     "clhe took its second argument for the mask of the pixels to enhance. If it is, pass it as mask=; if it holds "
@@ -35,7 +39,7 @@ class Enhance(torch.nn.Module):
 
     Parameters
     ----------
-    method : function or clhe.Steady
+    method : function, clhe.Mapping or clhe.Steady
         Such as `clhe.clahe`.
     **keywords
         Those of the method. Tensors and torch dtypes may stand for arrays and NumPy dtypes. With `axes` of "CZYX" or
@@ -55,6 +59,8 @@ class Enhance(torch.nn.Module):
             raise TypeError(f"method must be a function such as clhe.clahe; got {method!r}")
         if "out" in keywords:
             raise TypeError(f"{type(self).__name__} returns a new tensor, so it takes no out")
+        if isinstance(method, Mapping) and (decided := keywords.keys() - set(OF_THE_IMAGE)):
+            raise TypeError(f"{min(decided)} is for clhe.fit; a mapping takes only {', '.join(OF_THE_IMAGE)}")
         self.method, self.keywords = method, {name: _for_numpy(value) for name, value in keywords.items()}
 
     def forward(self, image: Any, *others: Any, mask: Any = None) -> Any:
@@ -74,31 +80,49 @@ class Enhance(torch.nn.Module):
     def _outside_graphs(self, first: Any, others: tuple[Any, ...], mask: Any) -> Any:
         if torch.jit.is_tracing() or getattr(torch.compiler, "is_exporting", bool)():  # type: ignore[attr-defined, no-untyped-call]
             raise RuntimeError(NO_GRAPH)
-        if mask is None and len(others) == 1 and isinstance(first, torch.Tensor) and _could_be_our_mask(others[0]):
+        if mask is None and len(others) == 1 and isinstance(first, torch.Tensor) and self._is_mask(others[0], first):
             (mask,), others = others, ()
             if isinstance(mask, torch.Tensor) and not self._has_warned_of_mask:
                 self._has_warned_of_mask = True
                 warnings.warn(SECOND_IS_MASK, stacklevel=1)
         sample = (first, *others) if others else first
-        images = _images_in(sample)
-        if not images:
+        images = images_in(sample)
+        if not images and not any(map(torchvision_kind, leaves_of(sample))):
             raise TypeError(f"Enhance takes a tensor or a Pillow image, not {type(first).__name__}")
-        return _replaced(sample, {id(each): self._one_image(each, mask) for each in images})
+        keywords = self._keywords_for(images) | ({} if mask is None else {"mask": _for_numpy(mask)})
+        return replaced(sample, {id(each): self._one_image(each, dict(keywords)) for each in images})
 
-    def _one_image(self, image: Any, mask: Any) -> Any:
+    def _is_mask(self, thing: Any, image: torch.Tensor) -> bool:
+        """Return whether a second argument can be the mask of the pixels to enhance. Anything else is passed on."""
+        if not isinstance(thing, torch.Tensor | np.ndarray):
+            return thing is None or (isinstance(thing, str) and thing == "alpha")
+        if torchvision_kind(thing) or torchvision_kind(image) not in (None, "Image", "Video"):
+            return False
+        try:
+            blank = np.broadcast_to(np.uint8(0), tuple(image.shape))
+            pixels, keywords = self._folded(blank, {"mask": _for_numpy(thing), "axes": self._axes(self.keywords)})
+            if len(pixels):
+                arranged_mask(keywords["mask"], layout_of(pixels.shape, pixels.dtype, arguments.axes(keywords["axes"])))
+        except (TypeError, ValueError):
+            return False
+        return True
+
+    def _keywords_for(self, images: list[Any]) -> dict[str, Any]:
+        """Return the keywords that all the images of one sample get."""
+        return self.keywords
+
+    def _one_image(self, image: Any, keywords: dict[str, Any]) -> Any:
         if isinstance(image, torch.Tensor):
-            result = self._tensor(image, mask)
-            return result.as_subclass(type(image)) if _torchvision_kind(image) else result
+            result = self._tensor(image, keywords)
+            return result.as_subclass(type(image)) if torchvision_kind(image) else result
         pixels = np.atleast_3d(PillowImages().adopt(image, "image"))
-        own = {"axes": "CYX"} | ({"alpha": True} if "A" in image.getbands() else {})
-        keywords = self.keywords | own | ({} if mask is None else {"mask": _for_numpy(mask)})
+        keywords |= {"axes": "CYX"} | ({"alpha": True} if "A" in image.getbands() else {})
         channels = np.moveaxis(self._enhance(np.moveaxis(pixels, 2, 0), keywords), 0, 2)
         return pillow_image(channels[..., 0] if channels.shape[2] == 1 else channels, like=image)
 
-    def _tensor(self, image: torch.Tensor, mask: Any) -> torch.Tensor:
+    def _tensor(self, image: torch.Tensor, keywords: dict[str, Any]) -> torch.Tensor:
         if image.requires_grad and torch.is_grad_enabled():
             raise ValueError("image requires gradients, but clhe's methods have none; pass image.detach()")
-        keywords = self.keywords | ({} if mask is None else {"mask": _for_numpy(mask)})
         dtype = keywords.get("dtype")
         half = HALF_DTYPES.get(dtype) if isinstance(dtype, str) else torch.float16 if dtype is np.float16 else None
         if half:
@@ -108,8 +132,13 @@ class Enhance(torch.nn.Module):
         return result.to(image.device, torch.bfloat16 if is_bfloat else half)
 
     def _enhance(self, pixels: Array, keywords: dict[str, Any]) -> Array:
-        """Return the enhanced pixels, with any axes that the library has no name for folded into its N."""
-        axes, mask = self._bound(keywords).get("axes"), keywords.get("mask")
+        folded, own = self._folded(pixels, keywords)
+        result = self._call(folded, own)
+        return result if folded is pixels else result.reshape(pixels.shape[:-3] + result.shape[1:])
+
+    def _folded(self, pixels: Array, keywords: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
+        """Return the pixels and their keywords, with any axes that the library has no name for folded into its N."""
+        axes, mask = self._axes(keywords), keywords.get("mask")
         if axes in VOLUMES:
             if pixels.ndim != len(axes):
                 raise ValueError(f"axes={axes!r} names {len(axes)} axes, but image has shape {pixels.shape}")
@@ -119,14 +148,17 @@ class Enhance(torch.nn.Module):
             }
             axes = "NZYX"
         elif axes or pixels.ndim <= 4:
-            return self._call(pixels, keywords | {"axes": axes or AXES_BY_RANK.get(pixels.ndim)})
+            return pixels, keywords | {"axes": axes or AXES_BY_RANK.get(pixels.ndim)}
         batch = pixels.shape[:-3]
         if isinstance(mask, np.ndarray) and mask.ndim == pixels.ndim - 1 and axes:
             mask = mask[..., None, :, :, :]  # it has no channels
         if isinstance(mask, np.ndarray) and mask.ndim == pixels.ndim:
             keywords["mask"] = folded_into(np.broadcast_to(mask, batch + mask.shape[-3:]), axes or "NCYX")
-        result = self._call(folded_into(pixels, axes or "NCYX"), keywords | {"axes": axes or "NCYX"})
-        return result.reshape(batch + result.shape[1:])
+        return folded_into(pixels, axes or "NCYX"), keywords | {"axes": axes or "NCYX"}
+
+    def _axes(self, keywords: dict[str, Any]) -> str | None:
+        """Return the axes that the user has named. Those of a mapping were its first image's, and do not count."""
+        return (keywords if isinstance(self.method, Mapping) else self._bound(keywords)).get("axes")
 
     def _call(self, pixels: Array, keywords: dict[str, Any]) -> Array:
         axes, bound = keywords["axes"] or "", self._bound(keywords)
@@ -143,22 +175,27 @@ class Enhance(torch.nn.Module):
                 )
         if axes.startswith("N") and not len(pixels):
             return _empty_result(pixels, bound, axes)
-        # Steady keeps its own keywords, and takes the shared ones for one frame.
-        result: Array = (
-            next_frame(self.method, pixels, keywords)
-            if isinstance(self.method, Steady)
-            else self.method(pixels, **keywords)
-        )
+        result: Array
+        if isinstance(self.method, Steady):  # it keeps its own keywords, and takes the shared ones for one frame
+            result = next_frame(self.method, pixels, keywords)
+        elif isinstance(self.method, Mapping):
+            result = apply_described(self.method, pixels, keywords)
+        else:
+            result = self.method(pixels, **keywords)
         return np.expand_dims(result, axes.index("C")) if result.ndim < pixels.ndim and channels else result
 
-    def _bound(self, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    def _bound(self, keywords: dict[str, Any]) -> dict[str, Any]:
         """Return the keywords, with those that the method brings along."""
+        if isinstance(self.method, Mapping):
+            return learned_by(self.method).call.keywords | keywords
         own = keywords_of(self.method) if isinstance(self.method, Steady) else getattr(self.method, "keywords", {})
         return {**own, **keywords}
 
 
 class RandomCLAHE(Enhance):
-    """CLAHE as an augmentation. It draws for each image from torch's generator, so a seed repeats and workers differ.
+    """CLAHE as an augmentation. It draws from torch's generator, so a seed repeats and workers differ.
+
+    It draws once for a video, or for images that are passed together; and in a batch for each image.
 
     Parameters
     ----------
@@ -189,10 +226,14 @@ class RandomCLAHE(Enhance):
         drawn = f"clip_limit={self.clip_limit}, p={self.p}, strength={self.strength}"
         return drawn + super().extra_repr().removeprefix(clahe.__name__)
 
+    def _keywords_for(self, images: list[Any]) -> dict[str, Any]:
+        draws_once = len(images) > 1 or "Video" in map(torchvision_kind, images)
+        return self.keywords | ({"draw": _draws(1)} if draws_once else {})
+
     def _enhance(self, pixels: Array, keywords: dict[str, Any]) -> Array:
-        axes = keywords.get("axes")
+        axes, draw = keywords.get("axes"), keywords.pop("draw", None)
         batch = pixels.shape[: axes.count("N")] if axes else pixels.shape[:-3]
-        chances, *shares = torch.rand(3, math.prod(batch), dtype=torch.float64, device="cpu").tolist()
+        chances, *shares = (_draws(math.prod(batch)) if draw is None else draw.expand(3, math.prod(batch))).tolist()
         limits, strengths = (
             [low + (high - low) * share for share in own]
             for (low, high), own in zip((self.clip_limit, self.strength), shares, strict=True)
@@ -206,6 +247,8 @@ class RandomCLAHE(Enhance):
         drawn = {"clip_limit": limits, "strength": list(map(operator.mul, strengths, chosen))}
         if is_ranged or keywords.get("bits") or pixels.dtype == np.uint8 or not pixels.size:
             result = self._together(pixels, keywords, drawn, bool(batch))
+        elif draw is not None:  # the frames of a video share their scale too
+            result = self._together(pixels, keywords | _own_ranges(pixels, keywords), drawn, bool(batch))
         else:
             result = self._on_their_own_scales(pixels, keywords, drawn, batch)
         if can_copy and not all(chosen):  # a strength of 0 would still take them through the colour model
@@ -243,7 +286,12 @@ class RandomCLAHE(Enhance):
         return np.reshape(results, batch + results[0].shape)
 
 
-def _own_ranges(image: Array, keywords: Mapping[str, Any]) -> dict[str, Range]:
+def _draws(images: int) -> torch.Tensor:
+    """Return a chance, and shares of the ranges of the clip limit and the strength, with a column for each image."""
+    return torch.rand(3, images, dtype=torch.float64, device="cpu")
+
+
+def _own_ranges(image: Array, keywords: dict[str, Any]) -> dict[str, Range]:
     """Return the keywords by which an image keeps its range.
 
     Floats keep the smallest range that holds them and 0..1, and integers their own.
@@ -264,47 +312,6 @@ def _own_ranges(image: Array, keywords: Mapping[str, Any]) -> dict[str, Range]:
     return {"in_range": (low, high), "out_range": (start, end) if result.kind == "f" else whole}
 
 
-def _torchvision_kind(thing: object) -> str | None:
-    """Return torchvision's name for the kind of a thing, such as Image or Mask.
-
-    It goes by names, since torchvision need not be installed.
-    """
-    own = (each for each in type(thing).__mro__ if each.__module__.startswith("torchvision.tv_tensors"))
-    return next((each.__name__ for each in own), None)
-
-
-def _could_be_our_mask(thing: object) -> bool:
-    is_plain_array = isinstance(thing, torch.Tensor | np.ndarray) and not _torchvision_kind(thing) and thing.ndim >= 2
-    return is_plain_array or thing is None or (isinstance(thing, str) and thing == "alpha")
-
-
-def _leaves(sample: Any) -> list[Any]:
-    if isinstance(sample, Mapping):  # what is called an image comes first
-        sample = [sample[key] for key in sorted(sample, key=lambda key: key not in ("image", "img"))]
-    return [leaf for each in sample for leaf in _leaves(each)] if isinstance(sample, list | tuple) else [sample]
-
-
-def _images_in(sample: Any) -> list[Any]:
-    """Return all that torchvision calls an image or a video. Failing those, the first plain tensor or Pillow image."""
-    leaves = _leaves(sample)
-    marked = [each for each in leaves if _torchvision_kind(each) in ("Image", "Video")]
-    plain = [
-        each
-        for each in leaves
-        if hasattr(each, "getbands") or (isinstance(each, torch.Tensor) and not _torchvision_kind(each))
-    ]
-    return marked or ([each for each in plain if getattr(each, "ndim", 2) >= 2] or plain)[:1]
-
-
-def _replaced(sample: Any, results: dict[int, Any]) -> Any:
-    if isinstance(sample, Mapping):
-        return {key: _replaced(each, results) for key, each in sample.items()}
-    if isinstance(sample, list | tuple):
-        items = [_replaced(each, results) for each in sample]
-        return sample._make(items) if hasattr(sample, "_make") else type(sample)(items)
-    return results.get(id(sample), sample)
-
-
 def _range_of(name: str, keyword: Keyword, value: Any) -> Range:
     low, high = arguments.ordered_pair(name, value) if np.ndim(value) else (value, value)
     return keyword.check(name, low), keyword.check(name, high)
@@ -314,7 +321,7 @@ def _has_value_for_each_image(name: str, value: Any) -> bool:
     return is_per_image(name) and np.ndim(value) > 0
 
 
-def _empty_result(pixels: Array, keywords: Mapping[str, Any], axes: str) -> Array:
+def _empty_result(pixels: Array, keywords: dict[str, Any], axes: str) -> Array:
     is_grey = keywords.get("color") == "gray"
     shape = [1 if axis == "C" and is_grey and size > 2 else size for axis, size in zip(axes, pixels.shape, strict=True)]
     return np.empty(shape, keywords.get("dtype") or pixels.dtype)
