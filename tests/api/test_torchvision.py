@@ -89,7 +89,7 @@ def test_labels_in_a_palette_are_passed_on():
 
 @pytest.mark.parametrize("dtype", [torch.uint8, torch.int16, torch.float32])
 def test_random_clahe_draws_once_for_a_sample(dtype):
-    augment, frame, seen = clhe.torch.RandomCLAHE((1, 40), grid=1), RGB.to(dtype), set()
+    augment, frame, seen = clhe.torch.RandomCLAHE((1, 3), grid=1), RGB.to(dtype), set()
     torch.manual_seed(0)
     for _ in range(24):
         frames, image = augment(tv_tensors.Video(torch.stack([frame] * 4)), tv_tensors.Image(frame))
