@@ -18,9 +18,9 @@ SNIPPET = re.compile(r"```python\n(.*?)```", re.DOTALL)
     [thorough_unless(page.name == "README.md", page) for page in PAGES if SNIPPET.search(page.read_text("utf-8"))],
     ids=lambda page: page.name,
 )
-def test_snippets_run(page, tmp_path, monkeypatch):
+def test_snippets_run(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setitem(METHODS, "plain-midtone", None)  # so that the method that a page declares is taken out again
+    request.addfinalizer(lambda: METHODS.pop("plain-midtone", None))  # which a page declares
     monkeypatch.setenv("NO_ALBUMENTATIONS_UPDATE", "1")  # or importing it asks the internet
     names = {"np": np, "clhe": clhe, "grey": photo("camera"), "rgb": photo("coffee")}
     for snippet in SNIPPET.findall(page.read_text("utf-8")):

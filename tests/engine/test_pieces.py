@@ -32,6 +32,7 @@ def test_copying_path_with_junk_in_reused_buffers(opencl, method):
     for image in (small(np.uint16), small(), small()[:40, :50]):
         for buffer in runtime.pool.buffers.values():
             cl.enqueue_copy(runtime.queue, buffer, np.full(buffer.size, 0xFB, np.uint8))
+        runtime.pool.words_at_zero.clear()  # as for a new buffer
         assert_same(METHODS[method](image, device=copying), METHODS[method](image, device="numpy"))
     assert {"image", "result"} <= runtime.pool.buffers.keys()
 
