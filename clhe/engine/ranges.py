@@ -10,7 +10,9 @@ binnings, and a step then updates the bounds from the counts:
 | coarse  | the top 16 bits of the key                  | rank         | how many fine bins each coarse one gets |
 | highest | the fine bins; it keeps the top key of each |              |                                         |
 
-The step `white` rounds a range up to a power of two, and needs no counts.
+The binning `brightest` counts each pixel's brightest channel in the method's own bins, on a few rows, and the step
+`darkest` notes where the darkest of those lie. The step `white` rounds a range up to a power of two, and needs
+no counts.
 """
 
 from functools import partial
@@ -52,7 +54,9 @@ def range_of(plan: Plan, stages: Stages, images: range) -> Handle:
 
 
 def with_levels(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
-    """Return the bounds, with what a float method needs to know of the levels inside them."""
+    """Return the bounds, with what a method needs to know of the levels inside them."""
+    if plan.form.operation.reads_darkest and plan.pixels.pools_rgb:
+        return stages.refine(Step("darkest"), stages.count(bounds, Binning("brightest", plan.ranges.bins)), bounds)
     if plan.form.operation.needs_percentiles:
         return _radix_select(plan, stages, bounds, "levels")
     if not plan.ranges.ranked:

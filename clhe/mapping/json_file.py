@@ -18,9 +18,9 @@ from ..planning.plan import RANKS
 from ..planning.planner import MAX_TABLE_ENTRIES
 from ..planning.ranges import MAX_BINS
 from . import consistency
-from .learned import FittedCall, Learned
+from .learned import VERSION, FittedCall, Learned
 
-FORMAT, VERSION = "clhe mapping", 1
+FORMAT = "clhe mapping"
 LARGEST = 2**27  # bytes
 # Each value takes up to a hundred bytes once it is parsed. The largest batch that can be saved has fewer than this.
 MOST_VALUES = 2**23
@@ -103,6 +103,7 @@ def _learned(fields: dict[str, Any]) -> Learned:
         raise ValueError(f"its keywords include one of {sorted(NOT_KEPT)}")
     shape = tuple(arguments.integer("shape", side, 1) for side in fields["shape"])
     call = FittedCall(method, keywords, arguments.choice("dtype", fields["dtype"], DTYPES), shape)
+    call = call.as_meant_in(fields["version"])
     given, plan = call.first()
     images = arguments.integer("images", fields["images"], 1)
     rows = (images, plan.windows.separate_bands, plan.pixels.planes)

@@ -13,6 +13,8 @@ from ..planning.operations import USABLE
 from ..planning.plan import LEAST, MOST, Plan
 from ..planning.shifting import NO_SHIFTING, Shifting, unit_scales_for
 
+VERSION = 2  # of mappings that are saved or pickled
+
 
 class MismatchError(ValueError):
     """An image cannot go through the tables of another."""
@@ -29,6 +31,12 @@ class FittedCall(NamedTuple):
     keywords: dict[str, Any]  # but for the reference, the mask, the result and the device
     dtype: str  # of the first image
     shape: tuple[int, ...]
+
+    def as_meant_in(self, version: int) -> "FittedCall":
+        """Return the call that gives today what this one gave when mappings had that version."""
+        if version == 1 and self.method == "exposure":  # its default did not keep hues
+            return self._replace(keywords={"color": "weighted"} | self.keywords)
+        return self
 
     def plan(self, image: Any, overrides: dict[str, Any]) -> tuple[Operands, Plan]:
         declared = METHODS[self.method]

@@ -17,7 +17,7 @@ from ..planning.layout import Array, Range
 from ..planning.plan import Plan
 from ..selection import Device
 from ..writing import write_whole
-from .learned import FittedCall, Learned, MismatchError, bands_of, in_step_with
+from .learned import VERSION, FittedCall, Learned, MismatchError, bands_of, in_step_with
 
 LARGEST_PREPARED = 2**20  # bytes of tables; a prepared call keeps them on the device
 
@@ -50,10 +50,11 @@ class Mapping:
 
     def __getstate__(self) -> dict[str, Any]:
         """Return plain data, which names no private class."""
-        return self._learned._asdict() | {"call": self._learned.call._asdict()}
+        return self._learned._asdict() | {"call": self._learned.call._asdict(), "version": VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._hold(Learned(**state)._replace(call=FittedCall(**state["call"])))
+        version = state.pop("version", 1)
+        self._hold(Learned(**state)._replace(call=FittedCall(**state["call"]).as_meant_in(version)))
 
     def __repr__(self) -> str:
         call = self._learned.call

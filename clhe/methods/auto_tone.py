@@ -10,9 +10,9 @@ from ..planning.operations import Histogram, Rule
 from ..planning.plan import Plan
 from .declaring import method
 from .keywords import Options, Strength
-from .metering import ALL, bent, edges_of, meter, settled, stretched, upward_bend
+from .metering import ALL, bent, darkest_edge, edges_of, holding_black, meter, settled, stretched, upward_bend
 
-MOST_COUNTED_PIXELS = 2**20  # of a larger image a third is plenty, and counting it all would be most of the work
+HIGHEST_BLACK = F(0.115)  # just below 30 of 255
 # Floats are binned between about these shares of the samples, so that a lamp cannot take all the bins.
 BULK = {"low_share": 1 / 64, "high_share": 63 / 64}
 
@@ -21,6 +21,7 @@ class Tone(Rule):
     file, kernel, steps_per_bin = "tone", "tone_tables", 60
     float_bins = "even"
     keeps_offset = True  # a picture with nothing dark in it is hazy
+    reads_darkest = True
 
     def entries(self, histogram: Histogram) -> Values:
         form = histogram.plan.form
@@ -28,8 +29,10 @@ class Tone(Rule):
         if reading is None:
             return None
         edges = edges_of(reading, histogram.bins)
-        curve = bent(stretched(reading, edges), upward_bend(reading, F(1)))
-        return as_entries(form, settled(reading, edges, curve) * F(form.top))
+        bend = upward_bend(reading, F(1))
+        curve, lifted = (bent(stretched(reading, each), bend) for each in (edges, darkest_edge(reading)))
+        held = holding_black(reading, curve, lifted, HIGHEST_BLACK)
+        return as_entries(form, settled(reading, edges, held) * F(form.top))
 
 
 TONE = Tone()
@@ -55,7 +58,4 @@ def auto_tone(image: Operands, *, strength: Strength = 1.0, **options: Unpack[Op
     form = planner.global_form(layout.pixel, settings, TONE)
     if form.ranges.unstated and form.pixels.continuous:
         form = form.with_ranges(ends="bulk")
-    plan = planner.whole_plan(layout, form, image.numbers._replace(**BULK))
-    _, height, width = layout.sides
-    is_large = height * width > MOST_COUNTED_PIXELS and height > 512
-    return plan._replace(windows=plan.windows._replace(row_step=3)) if is_large else plan
+    return planner.sampled(planner.whole_plan(layout, form, image.numbers._replace(**BULK)))

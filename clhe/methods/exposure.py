@@ -22,7 +22,9 @@ from .metering import (
     Reading,
     as_it_is,
     bent,
+    darkest_edge,
     edges_of,
+    holding_black,
     meter,
     over,
     own_level,
@@ -38,6 +40,7 @@ GROUPS = 32  # of bins, whose likeness to a level is weighed as one
 STEPS = 1024  # from black to white, where levels are summed as whole numbers
 NEIGHBOURS = (3, 8, 3)  # the weights of a tile and of those beside it, along one axis
 MOST_AMOUNT = 100  # of shadows or highlights
+HIGHEST_BLACK = F(0.105)  # well below 30 of 255, since some channels of the darkest grey lie above it
 MOST_DIMMING, MOST_LIFT, MOST_FALL, MOST_HELD = F(0.28), F(2.5), F(0.8), F(0.85)
 
 
@@ -55,7 +58,7 @@ class Remedy(NamedTuple):
 class Exposure(Rule):
     file, kernel, steps_per_bin = "exposure", "exposure_tables", 400
     float_bins = "even"
-    keeps_offset = True
+    keeps_offset = reads_darkest = True
 
     def entries(self, histogram: Histogram) -> Values:
         form, (image, z, y, x, plane) = histogram.plan.form, histogram.place
@@ -69,9 +72,10 @@ class Exposure(Rule):
         edges = edges_of(reading, histogram.bins)
         remedy = _remedy(reading, _unevenness(tiles, stretched(reading, edges[1:]), reading.mean), shadows, highlights)
         curve = _whole_curve(reading, remedy, edges)
-        base = _mean_of_like_levels(_around(tiles, y, x), curve)
-        slope = over(1 + remedy.lift * ramp(F(0.42) - base, 0, 2.4), 1 + remedy.fall * ramp(base, 0.55, 2.2))
-        rising = np.maximum.accumulate(settled(_sparing_the_night(reading), edges, bent(curve, slope)))
+        groups = _groups_of(_around(tiles, y, x), curve)
+        lifted = _local_curve(remedy, groups, _whole_curve(reading, remedy, darkest_edge(reading)))
+        held = holding_black(reading, _local_curve(remedy, groups, curve), lifted, HIGHEST_BLACK)
+        rising = np.maximum.accumulate(settled(_sparing_the_night(reading), edges, held))
         return as_entries(form, rising * F(form.top))
 
 
@@ -89,19 +93,20 @@ def _unevenness(tiles: Array, line: Array, mean: F) -> Values:
 
 
 def _remedy(reading: Reading, unevenness: F, shadows: F, highlights: F) -> Remedy:
-    dark, _, _, light, bright, _ = (own_level(reading.scale, each) for each in reading.marks)
-    is_fair = ramp(bright, 0.55, 8) * (1 - ramp(dark, 0.3, 8))  # stretching its grey to white would clip its colours
+    dark, shadow, _, light, bright, _ = (own_level(reading.scale, each) for each in reading.marks)
+    # Stretching the grey of a fair picture to white would clip its colours. A grey page has none, and is not fair.
+    is_fair = ramp(bright, 0.55, 8) * (1 - ramp(dark, 0.3, 8)) * ramp(light - shadow, 0.1, 12)
     has_lit_subject = unevenness * ramp(bright, 0.6, 5)  # which one curve for the whole picture would wash out
     is_backlit = unevenness * ramp(light, 0.48, 8)
-    glares = ramp(bright, 0.92, 16)
+    glares = ramp(bright, 0.95, 32)
     is_washed_out = glares * ramp(reading.mean, 0.48, 12)
     return Remedy(
         gain=min(shadows, F(1)) * (1 - is_fair),
         clearing=min(highlights, F(1)),
         bend=max(upward_bend(reading, 1 - MOST_HELD * has_lit_subject) - 1, F(0)) * F(1.1) * shadows,
-        dimming=MOST_DIMMING * is_washed_out * highlights,
+        dimming=MOST_DIMMING * is_washed_out * (1 - reading.backdrop) * highlights,
         lift=MOST_LIFT * is_backlit * reading.fullness * (1 - is_washed_out) * shadows,
-        fall=MOST_FALL * is_backlit * glares * highlights,
+        fall=MOST_FALL * is_backlit * glares * (1 - reading.backdrop) * highlights,
     )
 
 
@@ -129,16 +134,27 @@ def _around(tiles: Array, y: int, x: int) -> Array:
     return counts
 
 
-def _mean_of_like_levels(counts: Array, curve: Array) -> Values:
-    """Return, for each edge of the curve, the mean of the levels around that are like its own."""
+def _groups_of(counts: Array, curve: Array) -> list[tuple[F, F]]:
+    """Return, for each group of bins, its share of the samples and their mean level on the curve."""
     starts = np.arange(GROUPS + 1) * len(counts) // GROUPS
     sums = [np.append(0, each.cumsum())[starts] for each in (counts, counts * (curve[1:] * F(STEPS)).astype(np.int64))]
     sizes, totals = np.diff(sums[0]), np.diff(sums[1])
-    weights = over(sizes.astype(F), F(max(counts.sum(), 1)))
-    means = (totals // np.maximum(sizes, 1)).astype(F) * F(1 / STEPS)
-    weight = np.full(len(curve), 0.001, F)
+    shares = over(sizes.astype(F), F(max(counts.sum(), 1)))
+    return list(zip(shares, (totals // np.maximum(sizes, 1)).astype(F) * F(1 / STEPS), strict=True))
+
+
+def _local_curve(remedy: Remedy, groups: list[tuple[F, F]], curve: Values) -> Values:
+    """Return values of the whole picture's curve, bent by the light around them."""
+    base = _mean_of_like_levels(groups, curve)
+    slope = over(1 + remedy.lift * ramp(F(0.42) - base, 0, 2.4), 1 + remedy.fall * ramp(base, 0.55, 2.2))
+    return bent(curve, slope)
+
+
+def _mean_of_like_levels(groups: list[tuple[F, F]], curve: Values) -> Values:
+    """Return, for each value of the curve, the mean of the levels around that are like it."""
+    weight = F(0.001)
     total = weight * curve
-    for share, mean in zip(weights, means, strict=True):
+    for share, mean in groups:
         distance = (mean - curve) * F(2)
         likeness = np.maximum(1 - distance * distance, F(0))
         weighed = likeness * likeness * likeness * share
@@ -179,5 +195,6 @@ def correct_exposure(
     form = planner.plain_form(layout.pixel, settings, EXPOSURE)
     if form.ranges.unstated and form.pixels.dtype != "uint8":
         form = form.with_ranges(ends="outliers" if form.pixels.continuous else "white")
+    form = form.with_pixels(keeps_hue=image.options.get("color") is None and form.pixels.color == "weighted")
     plan = planner.whole_plan(layout, form, image.numbers)
     return planner.tiled(plan, False, CLAHE_GRID, -(-max(layout.sides[1:]) // TILES))

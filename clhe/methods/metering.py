@@ -11,12 +11,13 @@ import numpy as np
 from ..numerics.arithmetic import F, Values, between, scale_for
 from ..planning.form import Form
 from ..planning.layout import Array
-from ..planning.plan import HIGHEST, LOWEST
+from ..planning.plan import DARKEST, HIGHEST, LOWEST
 
 ALL = 2**24
 FULL_LEVEL = ALL // 2048  # the share that makes a level count as occupied
 FEWEST_IN_TAIL = 8  # samples
 MOST_GAIN, MOST_BEND, WANTED_MEAN, FAIR_MEAN = F(4), F(6), F(0.53), F(0.42)
+DEEPEST_BLACK = F(0.05)
 
 
 class Scale(NamedTuple):
@@ -46,12 +47,14 @@ class Marks(NamedTuple):
 class Reading(NamedTuple):
     scale: Scale
     marks: Marks
+    darkest: F  # the level of the darkest half percent of the pixels
     low: F  # the level that becomes black
     inverse_span: F  # from there to the one that becomes white
     mean: F  # of the levels, once they run from 0 to 1
     fullness: F  # 0 for a picture that is mostly an empty dark ground, like a star field
     depth: F  # 0 for a drawing of a few levels
     plainness: F  # 1 for paper, snow or an empty frame
+    backdrop: F  # 1 where the brightest samples are a heap by themselves, as behind a product
 
 
 class Shares:
@@ -106,6 +109,8 @@ def meter(form: Form, bounds: Array, counts: Array, tail: int) -> Reading | None
     levels, marks = shares.occupied(), _marks_of(shares)
     dark, shadow, _, light, bright, _ = marks
 
+    # Where the channels are pooled, one that is weak would hide a picture's black.
+    darkest = max(shares.level_at(ALL // 320, ALL // 144), shares.first + bounds[DARKEST])
     reach, tail = bright - dark + 1, min(max(tail, FEWEST_IN_TAIL * ALL // int(cumulative[-1])), ALL // 96)
     floor, top = dark - shares.tail_beyond(dark, reach, tail, -1), bright + shares.tail_beyond(bright, reach, tail, 1)
     kept = shares.below(bright + reach, bright + reach + reach)
@@ -115,13 +120,14 @@ def meter(form: Form, bounds: Array, counts: Array, tail: int) -> Reading | None
         zero = (scale.across + 1) * F(0.5)
         black = min(floor, zero) * ramp(over(floor, zero), 0.5, 4)
         scale = scale._replace(start=scale.start - black, most=scale.most - black)
-        shares.first, floor, top = shares.first - black, floor - black, top - black
+        shares.first, floor, top, darkest = shares.first - black, floor - black, top - black, darkest - black
         marks = Marks(*(each - black for each in marks))
 
     scale = _without_lamps(scale, top)
     low, span = _black_and_span(scale, floor, max(top, F(1)), levels)
     mean = max(1 - over(F(shares.below(low, low + span)), F(max(kept, 1))), F(0.001))
-    return Reading(scale, marks, low, 1 / span, mean, fullness, ramp(levels, 2, 0.25), _plainness(scale, shares, marks))
+    depth, plainness = ramp(levels, 2, 0.25), _plainness(scale, shares, marks)
+    return Reading(scale, marks, darkest, low, 1 / span, mean, fullness, depth, plainness, _backdrop(shares, marks))
 
 
 def edges_of(reading: Reading, bins: int) -> Array:
@@ -148,6 +154,27 @@ def bend_between(old: F, new: F) -> Values:
 def bent(x: Values, bend: Values) -> Values:
     """Return a curve from 0 to 1 whose slope at 0 is `bend`."""
     return np.where(x < 1, np.minimum(over(bend * x, 1 + (bend - 1) * x), 1), F(1))
+
+
+def darkest_edge(reading: Reading) -> Values:
+    return reading.darkest - reading.scale.start
+
+
+def holding_black(reading: Reading, curve: Values, lifted: Values, highest: F) -> Values:
+    """Return a curve that does not lift black. `lifted` is what the given one makes of the darkest pixels.
+
+    They may be lifted as far as `highest`. The farther they would have been lifted, the deeper they are put,
+    since their level was then only fog or an offset.
+    """
+    own = own_level(reading.scale, reading.darkest)
+    limit = max(own - (lifted - own), highest)
+    if not lifted > limit:
+        return curve
+    held = max(limit - (lifted - limit) * F(0.125), DEEPEST_BLACK)
+    # The correction fades toward white, so that the middle tones keep most of their brightness.
+    nearness = np.minimum(over(1 - curve, max(1 - lifted, F(0.01))), 1)
+    above = curve - (lifted - held) * (nearness * nearness * nearness)
+    return np.where(curve < lifted, curve * over(held, lifted), above)
 
 
 def as_it_is(scale: Scale, edges: Values) -> Values:
@@ -257,6 +284,14 @@ def _plainness(scale: Scale, shares: Shares, marks: Marks) -> Values:
     is_bell = (1 - ramp(misfit, 0.12, 8)) * ramp(own_spread, 0.004, 250) * (1 - ramp(own_spread, 0.035, 50))
     is_grain = max(has_few_levels, is_bell) * (1 - ramp(over(spread, max(light, F(1))), 0.42, 8))
     return max(is_paper, is_grain)
+
+
+def _backdrop(shares: Shares, marks: Marks) -> Values:
+    """Return how far the brightest samples are a heap with little below it. Over-exposure leads up to its heap."""
+    heap_begins, slope_begins = (max(marks.bright * F(share), shares.first) for share in (0.94, 0.75))
+    heap = ALL - shares.below(heap_begins, heap_begins + 1)
+    slope = ALL - shares.below(slope_begins, slope_begins + 1) - heap
+    return ramp(F(heap) * F(1 / ALL), 0.15, 7) * (1 - ramp(over(F(max(slope, 0)), F(max(heap, 1))), 0.2, 6))
 
 
 def _black_and_span(scale: Scale, floor: F, top: F, levels: F) -> tuple[Values, Values]:

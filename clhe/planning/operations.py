@@ -27,7 +27,7 @@ class Histogram(NamedTuple):
     bounds: Array  # its row
     bins: int  # in use
     counts: Any  # int64, one for each bin in use; None for a rule that needs no counts
-    place: tuple[int, ...]  # its image, Z, Y, X and plane
+    place: tuple[Any, ...]  # its image, Z, Y, X and plane
     all_counts: Any  # of all windows, indexed by such places
 
 
@@ -38,6 +38,7 @@ class Operation:
     file = ""  # the source of a rule's kernel, in kernels/rules/
     needs_counts = False
     needs_percentiles = False  # whether the bounds must first be narrowed to the percentiles of the levels
+    reads_darkest = False  # whether it must know the darkest pixels even where their channels are pooled
     measures_grey = False  # whether color="weighted" has its range measured on grey, rather than on all channels
     keeps_offset = False  # whether it matters that samples lie far from 0
     has_own_out_range = False  # whether the result's levels come from elsewhere, as from a reference
@@ -88,6 +89,19 @@ class Rule(Operation):
 
     def row_length(self, form: "Form") -> int:
         return ENTRIES + form.ranges.bins
+
+
+class JointRule(Rule):
+    """A rule that makes all the tables of an image together, on the host. It needs no kernel."""
+
+    float_bins = "even"
+
+    def all_entries(self, planes: list[Histogram]) -> list[Any]:
+        """Return what `entries` would for each plane, or nothing if the image is to be left as it is.
+
+        The counts of a plane, and so its entries, have two more axes in front: the rows and columns of the windows.
+        """
+        raise NotImplementedError
 
 
 class MatrixRule(Operation):

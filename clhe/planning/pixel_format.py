@@ -19,6 +19,7 @@ class PixelFormat(NamedTuple):
     nodata: float | None = None
     hides_clear: bool = False  # whether pixels whose alpha is 0 are left out
     opaque: float = 1.0  # the image's highest alpha
+    keeps_hue: bool = False  # whether a pixel that gets darker has its old hue put back, after the tables
     # Write NaN for pixels that no table applies to, so that the host can restore them at full precision.
     marks_unmapped: bool = False
 
@@ -35,6 +36,11 @@ class PixelFormat(NamedTuple):
     def planes(self) -> int:
         """Return the number of tables for each window."""
         return self.colors if self.color == "channels" else 1
+
+    @property
+    def pools_rgb(self) -> bool:
+        """Return whether three colours share one histogram."""
+        return self.color == "shared" and self.colors == 3
 
     @property
     def converts(self) -> bool:

@@ -19,6 +19,7 @@ from .windows import Windows
 # LEAST and MOST are the measured extremes, outliers included, widened to hold 0. Where floats are ranked, a word for
 # each coarse bin follows.
 BLACK, WHITE, LOWEST, HIGHEST, GAPS, SETTLED, KEYS, LEAST, MOST, RANKS = 0, 1, 2, 3, 4, 5, 6, 10, 11, 12
+DARKEST = KEYS  # once the range is found; for a rule that `reads_darkest`, the bin of the darkest pixels
 
 # The extremes of wide numbers are a float64 row that begins like bounds. From SAMPLES on it has the samples at a
 # lattice of places in the image, or -inf.
@@ -116,7 +117,11 @@ class Plan(NamedTuple):
     def with_binning(self, binning: Binning | None) -> "Plan":
         if binning is None:
             return self
-        return Plan(self.form.with_ranges(binning=binning, bins=binning.bins), self.windows.whole, self.numbers)
+        if binning.name != "brightest":
+            form = self.form.with_ranges(binning=binning, bins=binning.bins)
+        else:
+            form = self.form.with_pixels(color="hsv", eight_bit=False) if self.pixels.pools_rgb else self.form
+        return Plan(form, self.windows.for_binning(binning), self.numbers)
 
     @property
     def narrowed(self) -> "Plan":

@@ -16,6 +16,7 @@ from .windows import Axis, Sizes, Windows, regions, sliding, tiles, whole
 
 LOCAL_BINS, FLOAT_BINS = 256, 4096
 MAX_TABLE_ENTRIES = 2**26
+MOST_COUNTED_PIXELS = 2**20  # of a larger image a third is plenty, and counting it all would be most of the work
 FLOAT16_MAX = 65504
 
 
@@ -43,6 +44,13 @@ def local_plan(
 
 def tiled(plan: Plan, is_volume: bool, grid: Sizes, tile: Sizes | None) -> Plan:
     return within_limits(Plan(plan.form, tiles(plan.windows, is_volume, grid, tile), plan.numbers))
+
+
+def sampled(plan: Plan) -> Plan:
+    """Return the plan that counts only every third row of a large image."""
+    _, height, width = (axis.size for axis in plan.windows.axes)
+    is_large = height * width > MOST_COUNTED_PIXELS and height > 512
+    return plan._replace(windows=plan.windows._replace(row_step=3)) if is_large else plan
 
 
 def in_regions(plan: Plan, grid: Sizes, overlap: float, blend: str) -> Plan:

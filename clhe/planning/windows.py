@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .layout import Array
+from .ranges import Binning
 
 Sizes = int | tuple[int, ...]
 
 CLAHE_GRID = (8, 8)
 LARGEST_WINDOW = 1023
+SPARSE_ROWS = 96
 MOST_OVERLAPPING, MOST_LOOKUPS = 4096, 2**32
 
 
@@ -100,6 +102,11 @@ class Windows(NamedTuple):
     def whole(self) -> "Windows":
         z, y, x = self.axes
         return whole((z.size, y.size, x.size), self.separate_bands > 1)
+
+    def for_binning(self, binning: Binning) -> "Windows":
+        """Return the whole image as one window. For its brightest channels, about a hundred rows are enough."""
+        is_sparse = binning.name == "brightest"
+        return self.whole._replace(row_step=self.axes[1].size // SPARSE_ROWS | 1) if is_sparse else self.whole
 
     @property
     def lookups(self) -> int:

@@ -178,7 +178,7 @@ def test_files_that_are_refused(saved, monkeypatch):
         (text[:-40], "not whole JSON"),
         ("[" * 10**5, "not whole JSON"),
         ("{}", "not a mapping of clhe's"),
-        (text.replace('"version": 1', '"version": 2'), "version 2.*upgrade"),
+        (text.replace('"version": 2', '"version": 3'), "version 3.*upgrade"),
         (text[:-30] + "AAAA" + text[-26:], "damaged mapping"),
         (text.replace('"bits": 15', '"bits": 12'), "damaged mapping"),
     ]:

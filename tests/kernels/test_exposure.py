@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import COLORS, assert_like_numpy, assert_within, photo, small, thorough, thorough_unless
+from support import COLORS, as_dtype, assert_like_numpy, assert_within, photo, small, thorough, thorough_unless
 
 import clhe
 
@@ -41,10 +41,10 @@ def test_each_fault_is_mended_and_a_good_picture_left():
 
 
 def test_there_is_no_halo_at_the_edge_of_the_sky():
-    subject = np.random.default_rng(0).integers(20, 70, (150, 226, 3), np.uint8)
+    subject = np.random.default_rng(0).integers(20, 70, (1, 226, 3), np.uint8).repeat(150, axis=0)
     rows = corrected(against_the_sky(subject))[100:].mean(axis=(1, 2))
     assert rows.min() > subject.mean() + 15
-    assert np.ptp(rows) < 5
+    assert np.ptp(rows) < 3
 
 
 def test_the_night_and_a_star_field_stay_dark():
@@ -131,3 +131,55 @@ def test_too_many_bins_or_a_volume():
         clhe.correct_exposure(small(np.uint16), bins=4096)
     with pytest.raises(ValueError, match="does not take a volume"):
         clhe.correct_exposure(small()[None], axes="ZYX")
+
+
+def chroma_and_hue(pixels):
+    tints = pixels.astype(float) - (pixels @ [0.299, 0.587, 0.114])[..., None]
+    plane = tints[..., 0] + 1j * tints[..., 2]
+    return np.abs(plane), plane / np.maximum(np.abs(plane), 1e-9)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
+def test_what_is_darkened_keeps_its_hue(device, dtype):
+    image = (photo("coffee")[::2, ::2] * 0.6 + 60).astype(np.uint8)
+    image[:45], image[45:85] = 253, (197, 215, 252)
+    result = assert_like_numpy(device, clhe.correct_exposure, as_dtype(image / 255, dtype), dtype=np.uint8)
+    is_darker = (result.mean(axis=2) < image.mean(axis=2) - 6) & (chroma_and_hue(image)[0] > 15)
+    (chroma, hue), (new_chroma, new_hue) = chroma_and_hue(image[is_darker]), chroma_and_hue(result[is_darker])
+    assert is_darker[45:85].all()
+    assert np.abs(new_hue - hue).max() < 0.07
+    assert (new_chroma <= 1.25 * chroma + 1).all()
+    named = clhe.correct_exposure(image, color="weighted", device=device)
+    assert chroma_and_hue(named[60, 99])[0] > 1.5 * chroma_and_hue(image[60, 99])[0]
+
+
+@pytest.mark.parametrize("ground", [245, 255])
+def test_a_white_backdrop_is_no_over_exposure(ground):
+    image, subject = (ground + np.random.default_rng(0).normal(0, 0.8, (250, 300, 3))).clip(0, 255), photo("astronaut")
+    image[60:188, 85:213] = subject[::4, ::4]
+    result = corrected(image.astype(np.uint8))
+    assert result[:50].mean() > ground - 2
+    assert abs(result[60:188, 85:213].mean() - subject.mean()) < 6
+
+
+def test_paper_is_not_greyed():
+    page = photo("page")
+    assert np.percentile(corrected(page), 90) >= np.percentile(page, 90)
+    dull = np.where(np.random.default_rng(0).random((200, 150)) < 0.08, 40, 170) * np.linspace(0.85, 1, 150)
+    dull = (dull + np.random.default_rng(1).normal(0, 2, dull.shape)).astype(np.uint8)
+    assert np.median(corrected(dull)) >= np.median(clhe.auto_tone(dull, device="numpy")) - 2
+
+
+@pytest.mark.parametrize("method", [clhe.auto_tone, clhe.correct_exposure])
+def test_brightening_does_not_lift_black(device, method):
+    def darkest(pixels):
+        return np.percentile(pixels if pixels.ndim == 2 else pixels @ [0.299, 0.587, 0.114], 0.5)
+
+    yellowed = ((photo("astronaut")[::2, ::2] / 255) ** 3 * [150, 150, 90] + [35, 32, 2]).astype(np.uint8)
+    result = assert_like_numpy(device, method, yellowed)
+    assert result.mean() > yellowed.mean() + 10
+    assert darkest(result) <= max(darkest(yellowed), 30)
+    random = np.random.default_rng(0)
+    clouded = np.where(random.random((256, 256)) < 0.03, random.uniform(12000, 40000, (256, 256)), 6400)
+    offset = (clouded + photo("camera")[::2, ::2] * 20.0).astype(np.uint16)
+    assert darkest(assert_like_numpy(device, method, offset, dtype=np.uint8)) <= 30

@@ -28,7 +28,15 @@ CORRECTED_SINCE_THIRD = {
     "auto tone uint16": "ea65aad61a1d48fa",
     "auto tone int16": "319555eda937e7ab",
 }
-DIGESTS = FOURTH["digests"]
+# Brightening does not lift black, and what `correct_exposure` darkens keeps its hue.
+CORRECTED_SINCE_FOURTH = {
+    "auto tone uint8": "acd00204fc538f30",
+    "auto tone uint16": "cfda46bf93ba6884",
+    "exposure uint8": "e3266d94d5288207",
+    "exposure uint16": "7852d098ad5efb03",
+    "exposure int16": "a431987c3ce4f57a",
+}
+DIGESTS = FOURTH["digests"] | CORRECTED_SINCE_FOURTH
 
 
 def test_integer_results_keep_their_bytes():

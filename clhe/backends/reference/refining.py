@@ -10,7 +10,7 @@ from ...numerics.keys import keys_of, levels_of
 from ...numerics.tables import ranks_of
 from ...planning.form import Form
 from ...planning.layout import DTYPE_RANGES, Array
-from ...planning.plan import BLACK, HIGHEST, KEYS, LEAST, LOWEST, RANKS, SETTLED, WHITE, Plan
+from ...planning.plan import BLACK, DARKEST, HIGHEST, KEYS, LEAST, LOWEST, RANKS, SETTLED, WHITE, Plan
 from ...planning.ranges import MAX_BINS
 from ..interface import DIGIT_BITS, Step
 
@@ -32,6 +32,8 @@ def refine(plan: Plan, step: Step, counts: Array | None, bounds: Array) -> Array
     for row, own in zip(rows, counts, strict=True):
         if step.name == "judge":
             row[SETTLED] = not row[LOWEST] < row[HIGHEST] or min(own[0], own[2]) > _outliers(own.sum())
+        elif step.name == "darkest":
+            row[DARKEST] = _darkest_bin(own)
         elif not row[SETTLED] or step.outcome == "levels":
             _radix_select(plan, step, own, row)
     return rows.reshape(bounds.shape)
@@ -50,6 +52,13 @@ def from_level_counts(plan: Plan, outcome: str, counts: Array) -> Array:
 
 def _outliers(total: int) -> int:
     return max(total // 10000, min(total // 1000, 4))
+
+
+def _darkest_bin(counts: Array) -> F:
+    """Return the mean bin of the ranks around half a percent, or 0 if nothing was counted."""
+    cumulative = counts.cumsum()
+    low, high = int(cumulative[-1]) // 320, -(-int(cumulative[-1]) // 144)
+    return F(np.int64((high - cumulative.clip(low, high)).sum())) * (1 / F(np.int64(max(high - low, 1))))
 
 
 def _bins_at_ranks(plan: Plan, outcome: str, counts: Array) -> Array:

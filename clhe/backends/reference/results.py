@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from ...numerics.arithmetic import F, Values, between, power, round_even
+from ...numerics.arithmetic import F, Values, between, power, reciprocal, round_even
 from ...planning.form import Form
 from ...planning.layout import Array, usual_range
 from ...planning.plan import BLACK, HIGHEST, LEAST, LOWEST, MOST, WHITE, Numbers
 from . import color8
-from .color import MODELS, Rgb
+from .color import MODELS, Rgb, brightest, darkest, luma
 from .levels import Span, uses_round_trip
 
 HALF_UP = F(0.5003)  # exact for 8-bit channels; the kernel says why
+MOST_TINT_GAIN = F(1.25)
+FULL_FALLS = F(64)  # in the range; a smaller fall keeps only part of the hue, so that a gradient shows no edge
 
 
 def model_pixel(form: Form, gamut: Span, p: Rgb, level: Array) -> Rgb:
@@ -24,6 +26,25 @@ def model_pixel(form: Form, gamut: Span, p: Rgb, level: Array) -> Rgb:
     level = level.clip(0, top) if form.pixels.real_tables else np.rint(level.astype(F).clip(0, top))
     new = MODELS[form.pixels.color][1]([gamut.relative(c).astype(F) for c in p], gamut.white, level, top)
     return [(c + HALF_UP).astype(np.int32) if form.pixels.eight_bit else output(form, c.clip(0, top)) for c in new]
+
+
+def with_hue_kept(form: Form, bounds: Array, old: Rgb, new: Rgb) -> Rgb:
+    """Return the new samples, but with its old hue for each pixel of which a channel has fallen."""
+    low, high = bounds[LOWEST], bounds[HIGHEST]
+    if form.pixels.continuous and form.ranges.measured:
+        low, high = min(low, F(0)), max(high, F(1))
+    own = Span(form, low, high)
+    zero, one = map(F, form.ranges.unit or form.ranges.out_range)
+    scale, inverse = 1 / own.white, 1 / (one - zero)
+    before = [own.relative(c).astype(F) * scale for c in old]
+    after = [(c.astype(F) - zero) * inverse for c in new]
+    was, grey = luma(before), luma(after)
+    fall = brightest([b - a for b, a in zip(before, after, strict=True)])
+    room = np.minimum(grey * reciprocal(was - darkest(before)), (1 - grey) * reciprocal(brightest(before) - was))
+    gain = np.minimum((1 + (was - grey)).clip(1, MOST_TINT_GAIN), room)
+    share = np.minimum(fall * FULL_FALLS, 1)
+    kept = [between(a, grey + (b - was) * gain, share) for b, a in zip(before, after, strict=True)]
+    return [np.where(fall > 0, _within_range(form, between(zero, one, k)), c) for k, c in zip(kept, new, strict=True)]
 
 
 def curved(form: Form, numbers: Numbers, bounds: Array, levels: Array, answer: Values) -> Values:

@@ -10,7 +10,7 @@ import numpy as np
 from ...numerics.arithmetic import F, Values
 from ...numerics.keys import keys_of
 from ...numerics.tables import make_tables
-from ...planning.form import COLOR_MODELS
+from ...planning.form import COLOR_MODELS, Form
 from ...planning.layout import Array
 from ...planning.plan import GAPS, HIGHEST, LEAST, LOWEST, MOST, Plan, line_columns
 from ...planning.ranges import Binning
@@ -67,9 +67,11 @@ class NumpyStages(HostStages):
         counts = np.zeros(
             (len(bounds), *plan.table_shape, plan.ranges.bins + 1), np.int64
         )  # the last is for those left out
-        for slab in self._slabs():
+        for slab in self._slabs(plan.pixels.color):
             own = bounds[slab.image, slab.band]
-            counted = self._samples(slab) if binning and binning.of_samples else self._counted_levels(slab, own[0])
+            counted = (
+                self._samples(slab) if binning and binning.of_samples else _counted_levels(plan.form, slab, own[0])
+            )
             for index, values in enumerate(counted):
                 plane = index % plan.pixels.planes
                 found = levels.place_of(plan.form, own[plane], values).bin
@@ -123,7 +125,7 @@ class NumpyStages(HostStages):
 
         def remap(slab: Slab, own: Array, looked_up: list[Array]) -> Iterator[tuple[Values, Values]]:
             around = wider[slab.image, slab.band]
-            counted = list(zip(self._counted_levels(around, own[0]), around.counted, strict=False))
+            counted = list(zip(_counted_levels(plan.form, around, own[0]), around.counted, strict=False))
             for plane, row in enumerate(own):
                 span = levels.Span(plan.form, row[LOWEST], row[HIGHEST])
                 found = [
@@ -196,7 +198,7 @@ class NumpyStages(HostStages):
         dtype = F if form.pixels.continuous else form.pixels.dtype if is_own_level else np.int32
         return [pixels[..., c].astype(dtype, copy=False) for c in range(form.pixels.colors)]
 
-    def _counted(self, index: tuple[int, slice], colors: list[Array]) -> list[Values]:
+    def _counted(self, index: tuple[int, slice], colors: list[Array], color: str) -> list[Values]:
         form, piece = self._plan.form, self._piece
         tests: list[list[Array]] = [[] for _ in colors]
         for channel, (values, own) in enumerate(zip(colors, tests, strict=True)):
@@ -208,11 +210,12 @@ class NumpyStages(HostStages):
                 own.append(values != form.pixels.nodata)
             if form.pixels.continuous:
                 own.append(np.isfinite(values))
-        if form.pixels.color not in ("channels", "shared"):
+        if color not in ("channels", "shared"):
             tests = [[each for own in tests for each in own]] * len(colors)
         return [reduce(np.logical_and, own) if own else True for own in tests]
 
-    def _slabs(self) -> Iterator[Slab]:
+    def _slabs(self, color: str | None = None) -> Iterator[Slab]:
+        """Yield the slabs. `color` is the mode that says what is counted, if that is not the plan's."""
         plan, piece = self._plan, self._piece
         images, depth, height, width, _ = piece.image.shape
         z0, y0, x0 = piece.origin
@@ -220,7 +223,7 @@ class NumpyStages(HostStages):
         for image, z in itertools.product(range(images), range(0, depth, step)):
             index = (image, slice(z, z + step))
             colors = self._colors(piece.image[index])
-            counted = self._counted(index, colors)
+            counted = self._counted(index, colors, color or plan.pixels.color)
             if plan.pixels.bgr:
                 colors.reverse()
             if plan.pixels.color == "gray":
@@ -230,11 +233,6 @@ class NumpyStages(HostStages):
                 colors, counted = [grey], counted[:1]
             box = [range(z0 + z, z0 + z + step), range(y0, y0 + height), range(x0, x0 + width)]
             yield Slab(image, z0 + z if plan.windows.separate_bands > 1 else 0, index, box, colors, counted)
-
-    def _counted_levels(self, slab: Slab, bounds: Array) -> list[Array]:
-        if self._plan.pixels.color in COLOR_MODELS:
-            return [levels.model_level(self._plan.form, levels.gamut_of(self._plan.form, bounds), slab.colors)]
-        return [levels.gray(self._plan.form, slab.colors)] if self._plan.pixels.color == "weighted" else slab.colors
 
     def _samples(self, slab: Slab) -> list[Array]:
         """Return what a range is measured on."""
@@ -263,6 +261,9 @@ class NumpyStages(HostStages):
             found = [(new, usable) for new in results.model_pixel(plan.form, gamut, slab.colors, value)]
         else:
             found = [(results.output(plan.form, value), usable) for value, usable in remapped(slab.colors)]
+        if plan.pixels.keeps_hue and np.any(found[0][1]):
+            kept = results.with_hue_kept(plan.form, bounds[0], slab.colors, [new for new, _ in found])
+            found = [(new, usable) for new, (_, usable) in zip(kept, found, strict=True)]
         return self._finished(slab, bounds, found)
 
     def _finished(self, slab: Slab, bounds: Array, found: Sequence[tuple[Values, Values]]) -> list[Array]:
@@ -277,6 +278,12 @@ class NumpyStages(HostStages):
                 mapped = results.mixed(plan.form, plan.numbers.of(slab.image), self._bounds[slab.image], old, mapped)
             colors.append(results.settled(plan.form, mapped, old, counted, keeps_clear))
         return colors
+
+
+def _counted_levels(form: Form, slab: Slab, bounds: Array) -> list[Array]:
+    if form.pixels.color in COLOR_MODELS:
+        return [levels.model_level(form, levels.gamut_of(form, bounds), slab.colors)]
+    return [levels.gray(form, slab.colors)] if form.pixels.color == "weighted" else slab.colors
 
 
 def _window_parts(plan: Plan, box: list[range]) -> Iterator[tuple[tuple[int, ...], tuple[slice, ...]]]:

@@ -66,6 +66,22 @@ KERNEL white(STEP_ARGUMENTS)
     }
 }
 
+/* The mean bin of the ranks around half a percent. */
+KERNEL darkest(STEP_ARGUMENTS)
+{
+    SHARED ulong tree[LEAVES];
+    BEGIN_STEP;
+    Bins mine = my_bins(setup.bins);
+    Sums sums = sums_of(tree, counts, mine);
+    ulong low = sums.all / 320, high = (sums.all + 143) / 144, cumulative = sums.before, above = 0;
+    ROLLED FOR_EACH_BIN(mine) {
+        cumulative += counts[bin];
+        above += high - MIN(MAX(cumulative, low), high);
+    }
+    above = total_of_task(tree, above);
+    if (WORKER == 0) row[DARKEST] = (float)(long)above * divide(1.0f, (long)MAX(high - low, 1UL));
+}
+
 KERNEL radix_select(STEP_ARGUMENTS)
 {
     SHARED ulong tree[LEAVES];

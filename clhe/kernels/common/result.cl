@@ -77,6 +77,37 @@ INLINE resultv mixed(Setup setup, Mix mix, valuev old, resultv fresh)
 }
 #endif
 
+#if KEEPS_HUE
+#define MOST_TINT_GAIN 1.25f
+#define FULL_FALLS 64.0f
+
+/* Takes old samples and new ones to where black is 0 and white is 1. */
+typedef struct { Span old; float old_gain, new_gain; } UnitScales;
+
+INLINE UnitScales unit_scales_of(Setup setup, Span levels)
+{
+    Span old = CONTINUOUS && !setup.fixed ? span_of(MIN((float)levels.low, 0.0f), MAX((float)levels.high, 1.0f), 1) : levels;
+    UnitScales scales = {old, divide(1.0f, old.white), divide(1.0f, setup.out_one - setup.out_zero)};
+    return scales;
+}
+
+/* A pixel of which a channel has fallen gets its old hue back, around its new grey. */
+INLINE Results with_hue_kept(Setup setup, UnitScales scales, Pixels p, Results results)
+{
+    Rgb before = times(rgb_of(scales.old, p), scales.old_gain);
+    Rgb after = times(minus(rgb(to_float(results.c[0]), to_float(results.c[1]), to_float(results.c[2])), setup.out_zero), scales.new_gain);
+    floatv fall = brightest(rgb(before.r - after.r, before.g - after.g, before.b - after.b));
+    floatv was = luma(before), grey = luma(after), share = least(fall * FULL_FALLS, 1.0f);
+    floatv room = least(grey * reciprocal(was - darkest(before)), (1.0f - grey) * reciprocal(brightest(before) - was));
+    Rgb kept = around(grey, minus(before, was), least(within(1.0f + (was - grey), 1.0f, MOST_TINT_GAIN), room));
+#define KEPT(channel) as_result(within(between(setup.out_zero, setup.out_one, between(after.channel, kept.channel, share)), setup.out_low, setup.out_high))
+    results.c[0] = fall > 0.0f ? KEPT(r) : results.c[0];
+    results.c[1] = fall > 0.0f ? KEPT(g) : results.c[1];
+    results.c[2] = fall > 0.0f ? KEPT(b) : results.c[2];
+    return results;
+}
+#endif
+
 /* A sample or a level that no table applies to. */
 INLINE resultv unchanged(Setup setup, valuev old) { return as_result(REAL_OUT && setup.marks_unmapped ? (floatv)NAN : within(to_float(old), setup.out_low, setup.out_high)); }
 

@@ -25,12 +25,15 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
 #if MIXES
     Mix mix = mix_of(setup, cell, numbers, bounds);
 #endif
+#if KEEPS_HUE
+    UnitScales scales = unit_scales_of(setup, spans.levels[0]);
+#endif
     Blend with[PLANES];
     int usable[PLANES];
     ROLLED for (int plane = 0; plane < PLANES; plane++)
         usable[plane] = prepare_blend(setup, cell, tables, plane, spans.levels[plane], &with[plane]) && spans.levels[plane].usable;
 
-#if defined(BLENDS_STRAIGHT) && !MIXES
+#if defined(BLENDS_STRAIGHT) && !MIXES && !KEEPS_HUE
     if (usable[0] && blend_straight(setup, cell, with, image, view, out, out_view)) return;
 #endif
     FOR_EACH_RUN(run, cell) {
@@ -50,6 +53,9 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
             if (usable[plane]) blend_rows(setup, cell, &with[plane], &run, spans.levels[plane], c, levels, run.in->results[c]);
             else leave_unchanged(setup, &run, levels, run.in->results[c]);
         }
+#endif
+#if KEEPS_HUE
+        if (usable[0]) keep_hue(setup, scales, &run);
 #endif
 #if MIXES
         mix_with_old(setup, mix, &run);

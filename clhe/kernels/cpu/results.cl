@@ -17,6 +17,24 @@ INLINE void leave_unchanged(Setup setup, const Run *run, const SAMPLE *old, OUT 
     FOR_EACH_VECTOR(run) PUT(OUT, results, unchanged(setup, to_value(GET(SAMPLE, old))));
 }
 
+#if KEEPS_HUE
+INLINE void keep_hue(Setup setup, UnitScales scales, Run *run)
+{
+#if EIGHT_BIT
+    /* Most runs of a dark picture have no sample that falls. */
+    VECTOR(char) falls = setup.in_low != setup.out_low || setup.in_high != setup.out_high;
+    UNROLLED for (int c = 0; c < 3; c++) FOR_EACH_VECTOR(run) falls |= GET(uchar, run->in->results[c]) < GET(uchar, run->in->planes[c]);
+    if (!(as_long2(falls).s0 | as_long2(falls).s1)) return;
+#endif
+    FOR_EACH_VECTOR(run) {
+        Results results = {0};
+        UNROLLED for (int c = 0; c < 3; c++) results.c[c] = CONVERT(RESULT, GET(OUT, run->in->results[c]));
+        results = with_hue_kept(setup, scales, pixels_at(run, i), results);
+        UNROLLED for (int c = 0; c < 3; c++) PUT(OUT, run->in->results[c], results.c[c]);
+    }
+}
+#endif
+
 #if MIXES
 INLINE void mix_with_old(Setup setup, Mix mix, Run *run)
 {

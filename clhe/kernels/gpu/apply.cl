@@ -41,6 +41,9 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
 #if MIXES
     Mix mix = mix_of(setup, cell, numbers, bounds);
 #endif
+#if KEEPS_HUE
+    UnitScales scales = unit_scales_of(setup, spans.levels[0]);
+#endif
     ROLLED for (int plane = 0; plane < PLANES; plane++) stage_corners(setup, cell, tables, &staged, plane);
     UNROLLED for (int plane = 0; PLANES > 1 && WORKER == 0 && plane < PLANES; plane++) span_of_plane[plane] = spans.levels[plane];
     SYNC;
@@ -76,6 +79,9 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
                 ROTATE(valuev, p.c, OUT_COLORS);
                 ROTATE(int, header.summaries, PLANES);
             }
+#endif
+#if KEEPS_HUE
+            if (IS_USABLE) results = with_hue_kept(setup, scales, p, results);
 #endif
 #if MIXES
             UNROLLED for (int c = 0; c < OUT_COLORS; c++) results.c[c] = mixed(setup, mix, p.c[c], results.c[c]);

@@ -6,6 +6,7 @@
 #define GROUPS 32
 #define STEPS 1024.0f
 #define MOST_AMOUNT 100.0f
+#define HIGHEST_BLACK 0.105f
 #define MOST_DIMMING 0.28f
 #define MOST_LIFT 2.5f
 #define MOST_FALL 0.8f
@@ -58,19 +59,20 @@ INLINE Remedy remedy_for(Reading reading, float unevenness, global const Numbers
 {
     float shadows = MIN(numbers->shadows.value, MOST_AMOUNT), highlights = MIN(numbers->highlights.value, MOST_AMOUNT);
     float light = own_level(reading.scale, reading.marks.light), bright = own_level(reading.scale, reading.marks.bright);
-    /* Stretching the grey of a fair picture to white would clip its colours. */
-    float is_fair = ROUNDED(ramp(bright, 0.55f, 8.0f) * (1.0f - ramp(own_level(reading.scale, reading.marks.dark), 0.3f, 8.0f)));
+    float dark = own_level(reading.scale, reading.marks.dark), shadow = own_level(reading.scale, reading.marks.shadow);
+    /* Stretching the grey of a fair picture to white would clip its colours. A grey page has none, and is not fair. */
+    float is_fair = ROUNDED(ramp(bright, 0.55f, 8.0f) * (1.0f - ramp(dark, 0.3f, 8.0f)) * ramp(light - shadow, 0.1f, 12.0f));
     float has_lit_subject = unevenness * ramp(bright, 0.6f, 5.0f); /* which one curve for the whole picture would wash out */
     float is_backlit = unevenness * ramp(light, 0.48f, 8.0f);
-    float glares = ramp(bright, 0.92f, 16.0f);
+    float glares = ramp(bright, 0.95f, 32.0f);
     float is_washed_out = ROUNDED(glares * ramp(reading.mean, 0.48f, 12.0f));
     Remedy remedy;
     remedy.gain = ROUNDED(MIN(shadows, 1.0f) * (1.0f - is_fair));
     remedy.clearing = MIN(highlights, 1.0f);
     remedy.bend = ROUNDED(MAX(upward_bend(reading, 1.0f - ROUNDED(MOST_HELD * has_lit_subject)) - 1.0f, 0.0f) * 1.1f * shadows);
-    remedy.dimming = ROUNDED(MOST_DIMMING * is_washed_out * highlights);
+    remedy.dimming = ROUNDED(MOST_DIMMING * is_washed_out * (1.0f - reading.backdrop) * highlights);
     remedy.lift = MOST_LIFT * is_backlit * reading.fullness * (1.0f - is_washed_out) * shadows;
-    remedy.fall = MOST_FALL * is_backlit * glares * highlights;
+    remedy.fall = MOST_FALL * is_backlit * glares * (1.0f - reading.backdrop) * highlights;
     return remedy;
 }
 
@@ -136,11 +138,11 @@ INLINE float mean_of_like_levels(SHARED const float2 *groups, float level)
     return over(total, weight);
 }
 
-INLINE float local_curve(Reading reading, Remedy remedy, SHARED const float2 *groups, float edge, float level)
+/* A value of the whole picture's curve, bent by the light around it. */
+INLINE float local_curve(Remedy remedy, SHARED const float2 *groups, float level)
 {
     float base = mean_of_like_levels(groups, level);
-    float slope = over(1.0f + ROUNDED(remedy.lift * ramp(0.42f - base, 0.0f, 2.4f)), 1.0f + ROUNDED(remedy.fall * ramp(base, 0.55f, 2.2f)));
-    return settled(reading, edge, bent(level, slope));
+    return bent(level, over(1.0f + ROUNDED(remedy.lift * ramp(0.42f - base, 0.0f, 2.4f)), 1.0f + ROUNDED(remedy.fall * ramp(base, 0.55f, 2.2f))));
 }
 
 KERNEL exposure_tables(TABLE_ARGUMENTS)
@@ -160,12 +162,14 @@ KERNEL exposure_tables(TABLE_ARGUMENTS)
     ROLLED FOR_EACH_BIN(table.mine) levels[bin] = whole_curve(reading, remedy, edge_of(reading, bin + 1));
     SYNC;
     weigh_groups(tree, groups, levels, table.bins, tiles);
-    ROLLED FOR_EACH_BIN(table.mine) levels[bin] = local_curve(reading, remedy, groups, edge_of(reading, bin + 1), levels[bin]);
+    float lifted = local_curve(remedy, groups, whole_curve(reading, remedy, darkest_edge(reading)));
+#define FINISHED(edge, level) settled(reading, edge, holding_black(reading, local_curve(remedy, groups, level), lifted, HIGHEST_BLACK))
+    ROLLED FOR_EACH_BIN(table.mine) levels[bin] = FINISHED(edge_of(reading, bin + 1), levels[bin]);
     SYNC;
 
     /* Each entry is the highest value so far, so that the table never falls. */
     float first_edge = edge_of(reading, 0);
-    float first = local_curve(reading, remedy, groups, first_edge, whole_curve(reading, remedy, first_edge)), highest = first;
+    float first = FINISHED(first_edge, whole_curve(reading, remedy, first_edge)), highest = first;
     for (int bin = 0; bin < table.mine.first; bin++) highest = MAX(highest, levels[bin]);
     ROLLED FOR_EACH_BIN(table.mine) {
         highest = MAX(highest, levels[bin]);

@@ -13,10 +13,11 @@
 #define MOST_BEND 6.0f
 #define WANTED_MEAN 0.53f
 #define FAIR_MEAN 0.42f
+#define DEEPEST_BLACK 0.05f
 
 typedef struct { int is_binned; float across, start, white, most, own_start, own_step, own_one, inverse_across; } Scale;
 typedef struct { float dark, shadow, middle, light, bright, glint; } Marks;
-typedef struct { int usable; Scale scale; Marks marks; float low, inverse_span, mean, fullness, depth, plainness; } Reading;
+typedef struct { int usable; Scale scale; Marks marks; float darkest, low, inverse_span, mean, fullness, depth, plainness, backdrop; } Reading;
 
 INLINE float over(float a, float b) { return ROUNDED(a * divide(1.0f, b)); }
 INLINE float unit(float x) { return MIN(MAX(x, 0.0f), 1.0f); }
@@ -174,6 +175,15 @@ INLINE float plainness_of(Scale scale, Marks marks, float levels)
     return MAX(is_paper, is_grain);
 }
 
+/* How far the brightest samples are a heap with little below it. Over-exposure leads up to its heap. */
+INLINE float backdrop_of(SHARED ulong *tree, Table table, float first, float bright)
+{
+    float heap_begins = MAX(ROUNDED(bright * 0.94f), first), slope_begins = MAX(ROUNDED(bright * 0.75f), first);
+    int heap = ALL - share_below(tree, table, first, heap_begins, heap_begins + 1.0f);
+    int slope = ALL - share_below(tree, table, first, slope_begins, slope_begins + 1.0f) - heap;
+    return ROUNDED(ramp(heap * ${f32(1 / 2**24)}, 0.15f, 7.0f) * (1.0f - ramp(over(MAX(slope, 0), MAX(heap, 1)), 0.2f, 6.0f)));
+}
+
 /* Above a half and up to 1. It keeps the mantissa of the next float down, under the exponent of a half. */
 INLINE float share_of_next_power_of_two(float x) { return as_float(((as_int(x) - 1) & 0x7fffff) + as_int(0.5f) + 1); }
 
@@ -200,6 +210,9 @@ INLINE Reading meter(SHARED ulong *tree, Setup setup, Table table, ulong samples
     float levels = occupied(tree, table, 0, ALL);
     Marks marks = marks_of(tree, table, first);
 
+    /* Where the channels are pooled, one that is weak would hide a picture's black. */
+    float darkest = level_at(tree, table, first, ALL / 320, ALL / 144);
+    darkest = MAX(darkest, first + table.bounds[DARKEST]);
     float reach = marks.bright - marks.dark + 1.0f;
     tail = clamped((ulong)FEWEST_IN_TAIL * ALL / MAX(samples, 1UL), tail, ALL / 96);
     float bottom = marks.dark - tail_beyond(tree, table, first, marks.dark, reach, tail, -1);
@@ -209,17 +222,18 @@ INLINE Reading meter(SHARED ulong *tree, Setup setup, Table table, ulong samples
 
     if (!setup.continuous && lowest == -32768.0f) { /* few images of int16 have their black there */
         float zero = (scale.across + 1.0f) * 0.5f, black = ROUNDED(MIN(bottom, zero) * ramp(over(bottom, zero), 0.5f, 4.0f));
-        scale.start -= black, scale.most -= black, first -= black, bottom -= black, top -= black;
+        scale.start -= black, scale.most -= black, first -= black, bottom -= black, top -= black, darkest -= black;
         marks = lowered(marks, black);
     }
 
     scale = without_lamps(scale, top);
     float2 line = black_and_span(scale, bottom, MAX(top, 1.0f), levels);
     float mean = 1.0f - over(share_below(tree, table, first, line.s0, line.s0 + line.s1), MAX(kept, 1));
-    reading.scale = scale, reading.marks = marks;
+    reading.scale = scale, reading.marks = marks, reading.darkest = darkest;
     reading.low = line.s0, reading.inverse_span = divide(1.0f, line.s1), reading.mean = MAX(mean, 0.001f);
     reading.depth = ramp(levels, 2.0f, 0.25f);
     reading.plainness = plainness_of(scale, marks, occupied(tree, table, ALL / 7, ALL - ALL / 7));
+    reading.backdrop = backdrop_of(tree, table, first, marks.bright);
     SYNC_TABLE;
     return reading;
 }
@@ -242,6 +256,20 @@ INLINE float upward_bend(Reading reading, float share)
 INLINE float bent(float x, float bend)
 {
     return x <= 0.0f ? 0.0f : x < 1.0f ? MIN(over(bend * x, 1.0f + ROUNDED((bend - 1.0f) * x)), 1.0f) : 1.0f;
+}
+
+INLINE float darkest_edge(Reading reading) { return reading.darkest - reading.scale.start; }
+
+/* A curve's value, changed so that black is not lifted. `lifted` is what the curve makes of the darkest pixels. */
+INLINE float holding_black(Reading reading, float value, float lifted, float highest)
+{
+    float own = own_level(reading.scale, reading.darkest), limit = MAX(own - (lifted - own), highest);
+    if (!(lifted > limit)) return value;
+    float held = MAX(limit - (lifted - limit) * 0.125f, DEEPEST_BLACK);
+    if (value < lifted) return ROUNDED(value * over(held, lifted));
+    /* The correction fades toward white, so that the middle tones keep most of their brightness. */
+    float nearness = MIN(over(1.0f - value, MAX(1.0f - lifted, 0.01f)), 1.0f);
+    return value - ROUNDED((lifted - held) * (nearness * nearness * nearness));
 }
 
 /* A curve's value, given up as far as the picture is a drawing or a plain ground. */

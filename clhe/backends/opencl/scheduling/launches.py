@@ -47,7 +47,9 @@ class Schedule:
     def with_binning(self, binning: Binning | None) -> "Schedule":
         if binning is None:
             return self
-        return Schedule(self.work.with_binning(binning), self.windows.whole, self.box, self.limits, self.tuning)
+        return Schedule(
+            self.work.with_binning(binning), self.windows.for_binning(binning), self.box, self.limits, self.tuning
+        )
 
     def table_shape(self, images: int) -> tuple[int, ...]:
         z, y, x = self.windows.axes

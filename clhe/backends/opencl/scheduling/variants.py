@@ -50,6 +50,7 @@ class Work(NamedTuple):
     bins: int
     conversion: tuple[str, str] | None
     measures_grey: bool
+    keeps_hue: bool
     reads_planes: bool = False  # whether the image is channels-first; only the GPU kernels are told
     writes_planes: bool = False  # the same of the result
 
@@ -58,7 +59,10 @@ class Work(NamedTuple):
         return self.colors if self.color == "channels" else 1
 
     def with_binning(self, binning: Binning) -> "Work":
-        work = self._replace(placing=binning.name, bins=binning.bins, out=self.sample, curved=False, mixes=False)
+        work = self._replace(out=self.sample, curved=False, mixes=False, keeps_hue=False)
+        if binning.name == "brightest":
+            return work._replace(color="hsv") if (self.color, self.colors) == ("shared", 3) else work
+        work = work._replace(placing=binning.name, bins=binning.bins)
         if binning.of_samples and self.color not in ("channels", "shared"):  # so that colour modes share a program
             return (
                 work._replace(color="gray") if self.measures_grey else work._replace(color="samples", eight_bit=False)
@@ -86,6 +90,7 @@ def work_of(form: Form, masked: bool, curved: bool) -> Work:
         form.ranges.bins,
         form.conversion,
         form.measures_grey,
+        form.pixels.keeps_hue,
     )
 
 
@@ -126,6 +131,7 @@ def apply(work: Work, blend: str, tiled_axes: int, limits: Limits, tuning: Tunin
         fits = (work.planes << tiled_axes) * (256 + ENTRIES) * 4 + 512 < min(limits.local_memory, LOCAL_MEMORY)
         parameters |= {"staged": fits and work.bins <= 256 and blend in ("none", "linear"), "crowded": blend == "cone"}
     parameters |= {"blend": blend, "tiled_axes": tiled_axes, "curved": work.curved, "mixes": work.mixes}
+    parameters["keeps_hue"] = work.keeps_hue
     return _variant(f"/{tuning.kernels}/apply.cl", tuning, bins=256 if work.bins <= 256 else MAX_BINS, **parameters)
 
 
