@@ -18,12 +18,14 @@ from .methods.convert_color import convert_color as convert_color
 from .methods.decorrelate import decorrelate as decorrelate
 from .methods.equalize import equalize as equalize
 from .methods.exposure import correct_exposure as correct_exposure
+from .methods.flatten_background import flatten_background as flatten_background
 from .methods.match import match as match
 from .methods.match_color import match_color as match_color
 from .methods.midtone import midtone_stretch as midtone_stretch
 from .methods.region import region_equalize as region_equalize
 from .methods.sliding import sliding_clahe as sliding_clahe
 from .methods.stretch import stretch as stretch
+from .methods.white_balance import white_balance as white_balance
 from .selection import Device as Device
 from .selection import device as device
 from .selection import devices as devices

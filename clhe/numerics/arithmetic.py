@@ -68,3 +68,8 @@ def between(low: Values, high: Values, share: Values) -> Values:
 
 def descale(x: Values, bits: int) -> Values:
     return (x + (1 << bits - 1)) >> bits
+
+
+def rise(x: Values, start: float, end: float) -> Values:
+    """Return a share that goes from 0 at `start` to 1 at `end`, along a straight line."""
+    return np.minimum(np.maximum((x - start) / (end - start), 0), 1)

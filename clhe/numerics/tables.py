@@ -1,13 +1,15 @@
 """Has a rule make each table, and holds the arithmetic that rules share. Twin of kernels/common/table.cl."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from ..planning.form import Form
 from ..planning.layout import Array
-from ..planning.operations import ENTRIES, FIRST_EDGE, USABLE, Histogram
+from ..planning.operations import ENTRIES, FIRST_EDGE, USABLE, Histogram, JointRule
 from ..planning.plan import HIGHEST, LOWEST, Numbers, Plan
 from .arithmetic import F, Values, between
 from .keys import ranked_bin_ends, ranked_bins_in_use
@@ -15,26 +17,44 @@ from .keys import ranked_bin_ends, ranked_bins_in_use
 
 def make_tables(plan: Plan, counts: Array | None, bounds: Array) -> Array:
     form, tables = plan.form, np.zeros((len(bounds), *plan.table_shape, plan.ranges.bins + ENTRIES), F)
-    for histogram in histograms_of(plan, counts, bounds):
-        values = form.rule.entries(histogram)
-        if values is not None:
-            row, end, strength = tables[histogram.place], ENTRIES + histogram.bins, histogram.numbers.strength
-            row[USABLE], row[end - len(values) : end] = 1, values
-            if strength != 1 and form.ranges.mixing == "in_tables":
-                weaken(form, F(strength), histogram.bounds, row[FIRST_EDGE:end])
+    for histogram, values in _entries_of_all(plan, counts, bounds):
+        if values is None:
+            continue
+        rows, end, strength = tables[histogram.place], ENTRIES + histogram.bins, histogram.numbers.strength
+        rows[..., USABLE], rows[..., end - values.shape[-1] : end] = 1, values
+        if strength != 1 and form.ranges.mixing == "in_tables":
+            weaken(form, F(strength), histogram.bounds, rows[..., FIRST_EDGE:end])
+        if rows.ndim > 1:
+            rows[~histogram.counts.any(axis=-1)] = 0
     return tables
 
 
+def _entries_of_all(plan: Plan, counts: Array | None, bounds: Array) -> Iterator[tuple[Histogram, Values]]:
+    rule, histograms = plan.form.rule, histograms_of(plan, counts, bounds)
+    if not isinstance(rule, JointRule):
+        yield from ((each, rule.entries(each)) for each in histograms)
+        return
+    for _, of_image in itertools.groupby(histograms, lambda each: each.place[0]):
+        planes = list(of_image)
+        yield from zip(planes, rule.all_entries(planes), strict=False)
+
+
 def histograms_of(plan: Plan, counts: Array | None, bounds: Array) -> Iterator[Histogram]:
-    """Yield a histogram for each window that has a range, and has counted something."""
+    """Yield a histogram for each window that has a range, and has counted something.
+
+    A JointRule gets those of all the windows of a plane as one.
+    """
     each_numbers, most_bins = [plan.numbers.of(image) for image in range(len(bounds))], plan.ranges.bins
-    for place in np.ndindex(len(bounds), *plan.table_shape):
+    depth, rows, columns, planes = plan.table_shape
+    is_joint = isinstance(plan.form.operation, JointRule)
+    windows: list[Any] = [[slice(None)]] * 2 if is_joint else [range(rows), range(columns)]
+    for place in itertools.product(range(len(bounds)), range(depth), *windows, range(planes)):
         image, z, _, _, plane = place
         own = bounds[image, z if plan.windows.separate_bands > 1 else 0, plane]
         if own[LOWEST] < own[HIGHEST]:
             bins = most_bins if plan.pixels.continuous else min(most_bins, int(own[HIGHEST] - own[LOWEST]) + 1)
             bins = ranked_bins_in_use(own) if plan.ranges.ranked else bins
-            in_use = None if counts is None else counts[place][:bins].astype(np.int64)
+            in_use = None if counts is None else counts[place][..., :bins].astype(np.int64)
             if in_use is None or in_use.any():
                 yield Histogram(plan, each_numbers[image], own, bins, in_use, place, counts)
 
@@ -46,7 +66,7 @@ def ranks_of(numbers: Numbers, total: int) -> list[int]:
 def weaken(form: Form, strength: F, bounds: Array, edges: Array) -> None:
     """Mix the value at each edge with that of the straight line."""
     last = bounds[HIGHEST] - bounds[LOWEST]
-    levels = np.arange(len(edges), dtype=F) * ((last + 1) / F(len(edges) - 1)) - 1
+    levels = np.arange(edges.shape[-1], dtype=F) * ((last + 1) / F(edges.shape[-1] - 1)) - 1
     line = (levels * (1 / last)).clip(0, 1)
     edges[:] = as_entries(form, between(line * F(form.top), edges, strength))
 

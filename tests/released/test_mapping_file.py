@@ -1,5 +1,6 @@
 """Each version of the mapping file opens in every later release. These files never change."""
 
+import json
 from functools import partial
 from pathlib import Path
 
@@ -22,10 +23,30 @@ VERSION_1 = {
     "match-color": (scene("uint8", 3), "462321f8c02e9239"),
     "decorrelate": (scene("uint16", 3), "f51cfa14d7c9b06f"),
 }
+VERSION_2 = {
+    "exposure": (scene("uint8", 3) // 2 + 128, "30bafb9243c73826"),
+    "midtone": (scene("uint8", 3) // 3, "956140e9e60f9519"),
+    "white-balance": (scene("uint8", 3) // 2 + 40, "8774c1cfef3709dd"),
+    "flatten-background": (scene("uint8", 1), "dbbd7f07f08fabef"),
+}
+VERSIONS = {1: VERSION_1, 2: VERSION_2}
 
 
-@pytest.mark.parametrize("name", VERSION_1)
-def test_version_1_gives_the_same_bytes(name):
-    image, expected = VERSION_1[name]
-    mapping = clhe.Mapping.load(Path(__file__).with_name("mappings_1") / f"{name}.json")
-    assert digest([partial(mapping, image[::-1])], "numpy") == expected
+@pytest.mark.parametrize(("version", "name"), [(version, name) for version in VERSIONS for name in VERSIONS[version]])
+def test_each_version_gives_the_same_bytes(version, name, tmp_path):
+    image, expected = VERSIONS[version][name]
+    mapping = clhe.Mapping.load(Path(__file__).with_name(f"mappings_{version}") / f"{name}.json")
+    mapping.save(tmp_path / "again.json")
+    for each in (mapping, clhe.Mapping.load(tmp_path / "again.json")):
+        assert digest([partial(each, image[::-1])], "numpy") == expected
+
+
+def test_an_exposure_of_version_1_does_not_begin_to_keep_hues(tmp_path):
+    image = VERSION_2["exposure"][0]
+    clhe.fit(clhe.correct_exposure, image, device="numpy").save(tmp_path / "new.json")
+    fields = json.loads((tmp_path / "new.json").read_text()) | {"version": 1}
+    del fields["digest"]
+    (tmp_path / "old.json").write_text(json.dumps(fields))
+    by_channel = clhe.correct_exposure(image, color="weighted", device="numpy")
+    assert (clhe.Mapping.load(tmp_path / "old.json")(image, device="numpy") == by_channel).all()
+    assert (clhe.Mapping.load(tmp_path / "new.json")(image, device="numpy") != by_channel).any()

@@ -1,0 +1,153 @@
+"""Takes a colour cast out of a photograph. docs/definitions.md explains each step and constant."""
+
+import math
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from ..arrays.operands import Operands
+from ..numerics.arithmetic import Values, between, rise
+from ..numerics.tables import bin_levels, entries_of_curve
+from ..planning import planner
+from ..planning.layout import Array, Range
+from ..planning.operations import Histogram, JointRule
+from ..planning.plan import HIGHEST, LOWEST, Plan
+from .declaring import method
+from .keywords import Options, Strength
+
+TAIL = 0.001  # the share of the samples that lie beyond each end of a channel
+STEPS = 2**20  # from 0 to 1, where values are summed as whole numbers
+LUMA_WEIGHTS = (0.3, 0.59, 0.11)
+MOST_CAST = 0.5  # as a logarithm of a channel's gain
+
+
+@method("white-balance", "takes out a colour cast, as of wrong light or a faded print", color="channels")
+def white_balance(image: Operands, *, strength: Strength = 1.0, **options: Unpack[Options]) -> Plan:
+    """Take a colour cast out of a photograph: wrong light, faded dyes or water. A good one stays nearly as it is.
+
+    Parameters
+    ----------
+    image : array
+        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+    strength : float, or one for each image of a batch
+        From 0, which gives the image back, to 1.
+
+    Examples
+    --------
+    >>> yellowed = (np.arange(200)[None, :, None] * [1.1, 1, 0.8]).astype(np.uint8)
+    >>> yellowed[0, 100], clhe.white_balance(yellowed)[0, 100]
+    (array([110, 100,  80], dtype=uint8), array([100, 100, 100], dtype=uint8))
+    """
+    form = planner.global_form(image.layout.pixel, image.settings, WhiteBalance(is_bgr=image.settings.order == "bgr"))
+    if form.ranges.unstated and form.pixels.continuous:
+        form = form.with_ranges(ends="outliers")
+    return planner.sampled(planner.whole_plan(image.layout, form, image.numbers))
+
+
+class WhiteBalance(JointRule):
+    keeps_offset = True  # a picture with nothing dark in it has faded
+
+    def __init__(self, is_bgr: bool) -> None:
+        self.luma_weights = LUMA_WEIGHTS[::-1] if is_bgr else LUMA_WEIGHTS
+
+    def all_entries(self, planes: list[Histogram]) -> list[Values]:
+        counts, levels = [each.counts[0, 0] for each in planes], [bin_levels(each) for each in planes]
+        if any(np.count_nonzero(each) < 2 for each in counts):
+            return []
+        ends = np.array([_ends(*each) for each in zip(counts, levels, strict=True)])
+        whole = _whole_range(planes)
+        black, white = _black_and_white(planes[0], whole, ends)
+        lows, highs = ((ends - black) / (white - black)).T
+
+        faded = rise(_mean(lows), 0.07, 0.16) * rise(lows.min(), 0, 0.06)
+        # A picture that still reaches white in every channel is only pale, and the colour of its shadows is its own.
+        own_lows = between(lows, lows.min(), rise(highs.min(), 0.96, 1))
+        fogs = np.minimum(own_lows, 0.5) * (0.92 * faded)
+        floors = black + fogs * (white - black)  # the levels that become black
+        tops = (highs - fogs) / (1 - fogs)
+        means = [_bright_mean(*each, white) for each in zip(counts, levels, floors, strict=True)]
+        gains = _gains(tops, np.array(means), is_clipped=rise(highs.max(), 0.9, 1))
+        gains /= math.fsum(gains * self.luma_weights) if len(gains) == 3 else _mean(gains)  # the brightness stays
+        gains *= 1 + faded * max(0.97 / max((tops * gains).max(), 0.3) - 1, 0)
+
+        def curve(floor: float, gain: float, levels: Array) -> Array:
+            new = black + _amplified(((levels - floor) / (white - floor)).clip(0, 1), gain) * (white - black)
+            shares: Array = (np.where(levels > white, levels, new) - whole[0]) / (whole[1] - whole[0])
+            return shares
+
+        each_plane = zip(planes, floors, gains, levels, strict=True)
+        return [entries_of_curve(plane, partial(curve, floor, gain), own) for plane, floor, gain, own in each_plane]
+
+
+def _ends(counts: Array, levels: Array) -> Array:
+    """Return the levels at which a channel begins and ends, but for its tails."""
+    up_to = counts.cumsum()
+    ends: Array = levels[up_to.searchsorted([up_to[-1] * TAIL, up_to[-1] * (1 - TAIL)])]
+    return ends
+
+
+def _whole_range(planes: list[Histogram]) -> Range:
+    """Return the levels that the result's range stands for. For floats that is the least that holds them and 0..1."""
+    low, high = min(each.bounds[LOWEST] for each in planes), max(each.bounds[HIGHEST] for each in planes)
+    plan = planes[0].plan
+    is_open = plan.pixels.continuous and plan.ranges.measured
+    return (min(float(low), 0), max(float(high), 1)) if is_open else (float(low), float(high))
+
+
+def _black_and_white(plane: Histogram, whole: Range, ends: Array) -> Range:
+    """Return the picture's own black and white, which for 12 bits in 16 are 0 and 4095."""
+    pixels, ranges, _ = plane.plan.form
+    if pixels.dtype not in ("uint16", "int16") or not ranges.unstated or ends.min() < 0:
+        return whole
+    bits = max(int(ends.max()).bit_length(), 8)
+    return 0, 2**bits - 1 if bits <= 14 else whole[1]
+
+
+def _bright_mean(counts: Array, levels: Array, black: float, white: float) -> float:
+    """Return the fourth root of the mean fourth power, from 0 to 1. Bright samples count the most in it."""
+    shares = ((levels - black) / (white - black)).clip(0, 1)
+    squares = shares * shares
+    total = int((counts * (squares * squares * STEPS).astype(np.int64)).sum())
+    return float(np.sqrt(np.sqrt(total / STEPS / int(counts.sum()))))
+
+
+def _gains(tops: Array, means: Array, is_clipped: float) -> Array:
+    """Return the gain of each channel, from two guesses at the colour of the light.
+
+    A red door fools the means, but not the tops, so they are trusted only as far as they agree.
+    """
+    by_tops, by_means = (_centred(_logarithm(np.maximum(each, 0.02))) for each in (tops, means))
+    agreed = np.where(by_tops * by_means > 0, np.sign(by_tops) * np.minimum(abs(by_tops), abs(by_means)), 0)
+    cast = _centred(agreed + 0.6 * is_clipped * (by_means - agreed))  # tops that are clipped say little
+    return _exponential(-(cast * rise(np.ptp(cast), 0.04, 0.12)).clip(-MOST_CAST, MOST_CAST))
+
+
+def _amplified(x: Array, gain: float) -> Array:
+    """Return values from 0 to 1 times a gain, which gives way near 1 so that white stays white."""
+    fourth = (x * x) * (x * x)
+    amplified: Array = np.minimum(x * gain / (1 + (gain - 1) * (fourth * fourth)), 1)
+    return amplified
+
+
+def _mean(values: Array) -> float:
+    """Return a mean that does not depend on the order of the values."""
+    return math.fsum(values) / len(values)
+
+
+def _centred(values: Array) -> Array:
+    return values - _mean(values)
+
+
+def _logarithm(x: Array) -> Array:
+    """Return nearly the natural logarithm, from square roots, which every machine rounds alike."""
+    near: Array = (np.sqrt(np.sqrt(np.sqrt(np.sqrt(x / x.max())))) - 1) * 16
+    return near
+
+
+def _exponential(x: Array) -> Array:
+    """Return the inverse of `_logarithm`."""
+    power: Array = 1 + x / 16
+    for _ in range(4):
+        power = power * power
+    return power
