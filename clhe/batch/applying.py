@@ -14,13 +14,23 @@ from ..mapping.mapping import Mapping, apply_described, learned_by
 from ..planning.layout import Array
 from .arguments import arguments_for, minds_stacked_channels, own_keywords
 from .job import INPUT_ERRORS, Job
-from .results import picture_of, room_for_result
+from .results import picture_of, room_for_result, with_padding_black
 
 REHEARSAL_SIDE = 1100  # large enough for a CPU to use the same kernels and threads as for any larger picture
 
 
 def enhanced(job: Job, picture: Picture) -> Picture:
     """Return the job's result."""
+    return with_padding_black(job.last, through_steps(job, picture))
+
+
+def through_steps(job: Job, picture: Picture) -> Picture:
+    """Return a picture through each of the job's methods. What its file leaves out is still marked so."""
+    result = _through_step(job, picture)
+    return through_steps(replace(job.then, overwrites=True), result) if job.then else result
+
+
+def _through_step(job: Job, picture: Picture) -> Picture:
     picture = _in_needed_order(job, picture)
     arguments, function = arguments_for(job, picture), function_for(job, picture)
     room = room_for_result(job, picture, arguments)

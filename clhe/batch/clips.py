@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -22,8 +22,14 @@ from .job import Job
 NOT_FOR_VIDEO = ("dtype", "axes", "order")
 
 
+def frame_function(job: Job, smoothing: float) -> Callable[[Any], Any]:
+    """Return the function that takes each frame of one clip through all the job's methods."""
+    enhancers = [FrameEnhancer(step, smoothing) for step in job.steps]
+    return lambda frame: reduce(lambda so_far, enhance: enhance(so_far), enhancers, frame)
+
+
 class FrameEnhancer:
-    """It is set up by the first frame that it is called with."""
+    """Does one method to frames. It is set up by the first frame that it is called with."""
 
     def __init__(self, job: Job, smoothing: float) -> None:
         if unfit := [name for name in NOT_FOR_VIDEO if job.shared.get(name)]:
@@ -71,7 +77,7 @@ class FrameEnhancer:
             keywords["reference"] = reference_colors(job)
         elif job.declared.takes_reference:
             keywords["reference"] = self._reference(np.dtype(np.uint8 if depth <= 8 else np.uint16), stated)
-        self._enhance = _frame_function(job.method, self._smoothing, keywords)
+        self._enhance = _steadied(job.method, self._smoothing, keywords)
 
     def _reference(self, dtype: np.dtype[Any], stated: dict[str, Any]) -> Array:
         """Return the reference as the frames are: luma or RGB, at their depth and in their range."""
@@ -85,7 +91,7 @@ class FrameEnhancer:
         return np.array(np.rint(low + levels * (high - low)), dtype)
 
 
-def _frame_function(method: str, smoothing: float, keywords: dict[str, Any]) -> Callable[..., Array]:
+def _steadied(method: str, smoothing: float, keywords: dict[str, Any]) -> Callable[..., Array]:
     if not METHODS[method].has_tables:
         return lambda frame, time, out=None: METHODS[method].function(frame, out=out, **keywords)
     steady = Steady(METHODS[method].function, smoothing, **keywords)

@@ -1,7 +1,8 @@
 """Enhances the planned files and writes their results."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
@@ -14,7 +15,7 @@ from ..video.containers import HOW_TO_INSTALL
 from .advice import TRY_PERCENTILES, better_method, is_crowded
 from .applying import enhanced
 from .job import INPUT_ERRORS, Job, cause_of
-from .joint import fit_files
+from .joint import fitted_jointly
 from .paths import Item
 from .scans import on_one_scale
 from .stacking import enhanced_slices
@@ -30,6 +31,7 @@ class Writing(NamedTuple):
     quality: int | None
     smoothing: float  # of a video, in seconds
     codec: str | None
+    keeps_dates: bool
 
 
 class Enhancer:
@@ -52,8 +54,7 @@ class Enhancer:
         if counted is not None:
             sources = [item._replace(problem=None) for item in counted if not item.source.is_dir()]
             self._job = on_one_scale(self._job, sources, self._listener.complain)
-            mapping, fitted = fit_files(self._job, sources, self._listener, "--joint")
-            self._job = replace(self._job, mapping=mapping, pools=True)
+            self._job, fitted = fitted_jointly(self._job, sources, self._listener)
             readable = {item.source for item in fitted}
             pictures = [item for item in pictures if item.source in readable or item.source.is_dir()]
         elif self._job.is_fitted_elsewhere:
@@ -114,7 +115,7 @@ class Enhancer:
         advises = self._advised <= ADVISED_PICTURES
         advice = better_method(picture) if advises and self._is_default_method else None
         result = enhanced(self._job, picture)
-        if advises and not advice and self._could_trim() and is_crowded(result, self._job.shared.get("out_range")):
+        if advises and not advice and self._could_trim() and is_crowded(result, self._job.last.shared.get("out_range")):
             advice = TRY_PERCENTILES
         advance()
         return self._write(item, result), advice
@@ -124,10 +125,19 @@ class Enhancer:
             raise FileError(f"{item.target} exists; pass --force to replace it")
         try:
             format = item.format or result.format
-            losses = files.write(result, item.target, format, self._writing.quality, self._job.listings)
+            with self._dated_like_source(item):
+                losses = files.write(result, item.target, format, self._writing.quality, self._job.listings)
         except OSError as error:
             raise FileError(f"cannot write {item.target}: {cause_of(error)}") from error
         return result.notes + losses
+
+    @contextmanager
+    def _dated_like_source(self, item: Item) -> Iterator[None]:
+        """Give the file that is written inside it the times of its source, if the user asked for that."""
+        status = item.source.stat() if self._writing.keeps_dates else None  # before the result may replace it
+        yield
+        if status:
+            os.utime(item.target, ns=(status.st_atime_ns, status.st_mtime_ns))
 
     def _could_trim(self) -> bool:
         given = {*self._job.own, *self._job.shared}
@@ -142,12 +152,13 @@ class Enhancer:
             if item.problem or not find_spec("av"):
                 raise FileError(item.problem or HOW_TO_INSTALL)
             from ..video.transcoding import Encoding, transcode
-            from .clips import FrameEnhancer
+            from .clips import frame_function
 
-            enhancer = FrameEnhancer(self._job, self._writing.smoothing)
             bar = partial(self._listener.progress, "Enhancing", unit="frames")
             encoding = Encoding(self._writing.codec, self._writing.quality)
-            self._warn(item, transcode(item.source, item.target, enhancer, encoding, bar))
+            enhance = frame_function(self._job, self._writing.smoothing)
+            with self._dated_like_source(item):
+                self._warn(item, transcode(item.source, item.target, enhance, encoding, bar))
         except INPUT_ERRORS as error:
             self._listener.complain(f"{item.source}: {cause_of(error)}")
             return False

@@ -61,6 +61,7 @@ class Job:
     method: str
     own: dict[str, Any]  # the method's keywords, as far as the user gave them
     shared: dict[str, Any]  # the same of the shared ones
+    then: "Job | None" = None  # what is done to the result, if several methods were named
     mask: Picture | None = None
     reference: Reference | None = None
     mapping: Mapping | None = None  # if it is set, pictures go through it and teach the method nothing
@@ -80,6 +81,15 @@ class Job:
         return METHODS[self.method]
 
     @property
+    def steps(self) -> list["Job"]:
+        """Return a job for each of its methods, in their order."""
+        return [replace(self, then=None), *(self.then.steps if self.then else ())]
+
+    @property
+    def last(self) -> "Job":
+        return self.then.last if self.then else self
+
+    @property
     def axes(self) -> str | None:
         """Return the axes that the user has named."""
         return self.shared.get("axes")
@@ -92,8 +102,9 @@ class Job:
 
     def with_helpers(self, mask: Path | None, reference: Path | None) -> "Job":
         """Return the job with these files read. Raise UsageError if one cannot be."""
-        job = replace(self, mask=self._read_helper(mask)) if mask else self
-        return replace(job, reference=Reference(self._read_helper(reference))) if reference else job
+        drawn = self._read_helper(mask) if mask else None
+        model = Reference(self._read_helper(reference)) if reference else None
+        return chained([replace(step, mask=drawn, reference=model) for step in self.steps])
 
     def read(self, path: Path, reserve: Callable[[int], None] = lambda pixels: None) -> Picture:
         """Return a file's picture as the user's flags describe it. `reserve` is told its size before it is decoded."""
@@ -130,3 +141,8 @@ class Job:
             return self.read(path)
         except INPUT_ERRORS as error:
             raise UsageError(f"{path}: {cause_of(error)}") from error
+
+
+def chained(steps: list[Job]) -> Job:
+    """Return the job that does these one after the other. The first says how files are read."""
+    return replace(steps[0], then=chained(steps[1:])) if len(steps) > 1 else steps[0]

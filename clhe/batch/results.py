@@ -35,9 +35,6 @@ def room_for_result(job: Job, picture: Picture, arguments: Arguments) -> Array |
 def picture_of(job: Job, picture: Picture, arguments: Arguments, result: Array) -> Picture:
     """Return the picture with the result for its pixels."""
     pixels, keywords = arguments
-    if picture.is_stored_value and picture.valid is not None:
-        result[~picture.valid] = (keywords.get("out_range") or (0,))[0]
-        picture = replace(picture, valid=None)
     if picture.format == "TIFF":
         picture = replace(picture, nodata=_nodata_used(job, picture, keywords))
     if result.ndim < pixels.ndim:
@@ -50,6 +47,14 @@ def picture_of(job: Job, picture: Picture, arguments: Arguments, result: Array) 
         return new
     nodata = None if new.nodata is None else filler_in(result.dtype, new.nodata, keywords.get("out_range"))
     return replace(new, nodata=nodata, bits=None)
+
+
+def with_padding_black(job: Job, result: Picture) -> Picture:
+    """Return the finished result of a scan with its padding black, and no longer marked."""
+    if not result.is_stored_value or result.valid is None:
+        return result
+    result.pixels[~result.valid] = (job.shared.get("out_range") or (0,))[0]
+    return replace(result, valid=None)
 
 
 def _nodata_used(job: Job, picture: Picture, keywords: dict[str, Any]) -> Any:

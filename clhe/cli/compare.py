@@ -60,7 +60,7 @@ def compare(
     """
     from ..diagnostics.peer import opencv_function
 
-    wanted, job = find_devices(device, flags.kernels, flags.work_group), flags.job(on="numpy")
+    wanted, job = find_devices(device, flags.kernels, flags.work_group), flags.job_of_one_method("compare", on="numpy")
     source = file.name if file else "a made-up scene"
     try:
         picture = job.read(file) if file else Picture(scene(1080, 1920, 3), "NPY", "YXC")

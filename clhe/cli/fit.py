@@ -48,7 +48,7 @@ def fit(
       clhe run --mapping look.json july/ -o out/
       clhe fit --method auto still.png -o look.cube --cube-size 33
     """
-    job = flags.job()
+    job = flags.job_of_one_method("fit")
     if not job.declared.has_tables:
         raise UsageError(f"--method {job.method} has no tables to keep; use clahe")
     if output and output.suffix.lower() not in (".json", ".cube"):

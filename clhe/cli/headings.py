@@ -8,7 +8,7 @@ from ..methods.declaring import methods_by_keyword
 
 HEADINGS = {
     "Inputs": ("recursive", "joint", "stack", "max_pixels"),
-    "Results": ("output", "format", "quality", "cube_size", "force", "skip_existing"),
+    "Results": ("output", "format", "quality", "cube_size", "force", "skip_existing", "keep_dates"),
     "Running": ("jobs", "dry_run", "quiet"),
     "Method": ("method", "mapping", *methods_by_keyword()),
     "Colour and axes": ("color", "order", "alpha", "axes"),

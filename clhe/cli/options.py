@@ -15,7 +15,7 @@ import numpy as np
 import typer
 
 from .. import selection
-from ..batch.job import Job, Units, cause_of
+from ..batch.job import Job, Units, cause_of, chained
 from ..errors import DeviceError, UsageError
 from ..mapping.mapping import Mapping
 from ..methods import declaring
@@ -56,10 +56,13 @@ JsonFlag = Annotated[bool, option("Print JSON, with the hardware, drivers and ve
 KernelsFlag = Annotated[str | None, option("Which kernels to run. Default: those of the device's type.", "gpu|cpu")]
 WorkGroupFlag = Annotated[int | None, option("Work-items in a work-group. Default: the device's.", "N")]
 MethodFlag = Annotated[
-    Method | None,
+    str | None,
     typer.Option(
-        help=f"{'; '.join(f'{each.name} {each.summary}' for each in METHODS.values())}. Default: {DEFAULT_METHOD}.",
+        help=f"{'; '.join(f'{each.name} {each.summary}' for each in METHODS.values())}. Default: {DEFAULT_METHOD}. "
+        "Several with commas between are run one after the other.",
+        metavar="NAME[,NAME]",
         show_default=False,
+        autocompletion=lambda: list(METHODS),
     ),
 ]
 
@@ -121,8 +124,10 @@ class JobFlags:
     work_group: WorkGroupFlag = None
 
     @property
-    def chosen_method(self) -> str:
-        return str(self.method or DEFAULT_METHOD)
+    def methods(self) -> list[str]:
+        names = (self.method or DEFAULT_METHOD).split(",")
+        with as_usage():
+            return [arguments.choice("--method", name.strip(), METHODS) for name in names]
 
     @property
     def reference(self) -> Path | None:
@@ -138,16 +143,23 @@ class JobFlags:
         return None if self.mask == Path("alpha") and not self.mask.is_file() else self.mask
 
     def job(self, any_method: bool = False, on: str | None = None) -> Job:
-        method = self.chosen_method
-        shared, own = self.shared_keywords(), self.own_keywords(method)
-        if METHODS[method].takes_reference and not self.reference:
-            raise UsageError(f"--method {method} needs --reference FILE")
+        methods, shared = self.methods, self.shared_keywords()
+        own = [self.own_keywords(method) for method in methods]
+        for method in methods:
+            if METHODS[method].takes_reference and not self.reference:
+                raise UsageError(f"--method {method} needs --reference FILE")
         if not any_method:
             self.warn_of_unused()
         shared["device"] = on or self.chosen_device()
         if self.mask and not self.mask_file:
             shared["mask"] = "alpha"
-        return self._reading(Job(method, own, shared)).with_helpers(self.mask_file, self.reference)
+        first, *rest = (Job(name, own[nth], _for_step(shared, methods, nth)) for nth, name in enumerate(methods))
+        return chained([self._reading(first), *rest]).with_helpers(self.mask_file, self.reference)
+
+    def job_of_one_method(self, command: str, on: str | None = None) -> Job:
+        if len(self.methods) > 1:
+            raise UsageError(f"`clhe {command}` takes one method; got {self.method}")
+        return self.job(on=on)
 
     def job_applying(self, path: Path) -> Job:
         shared = self.shared_keywords()
@@ -164,7 +176,7 @@ class JobFlags:
         except (OSError, ValueError) as error:
             raise UsageError(f"{path}: {cause_of(error)}" if isinstance(error, OSError) else str(error)) from error
         shared |= {"device": self.chosen_device()} | ({"mask": "alpha"} if self.mask and not self.mask_file else {})
-        job = self._reading(Job(self.chosen_method, {}, shared))
+        job = self._reading(Job(DEFAULT_METHOD, {}, shared))
         return job.applying(mapping).with_helpers(self.mask_file, None)
 
     def _reading(self, job: Job) -> Job:
@@ -196,7 +208,7 @@ class JobFlags:
 
     def warn_of_unused(self) -> None:
         for name in self.own:
-            if name not in METHODS[self.chosen_method].defaults:
+            if not any(name in METHODS[method].defaults for method in self.methods):
                 owners = " or ".join(each.name for each in METHODS.values() if name in each.defaults)
                 complain(f"warning: --{name.replace('_', '-')} does nothing without --method {owners}")
 
@@ -208,6 +220,16 @@ class JobFlags:
         if not selection.is_named(self.device or None) and self.kernels is None and self.work_group is None:
             return "auto"
         return find_device(self.device, self.kernels, self.work_group)
+
+
+def _for_step(shared: dict[str, Any], methods: list[str], nth: int) -> dict[str, Any]:
+    """Return the shared keywords that one of several methods gets."""
+    unwanted = {"in_range"} if nth else set()
+    if nth < len(methods) - 1:
+        unwanted |= {"dtype", "out_range"}
+    if METHODS[methods[nth]].mixes_channels and not all(METHODS[each].mixes_channels for each in methods):
+        unwanted |= {"color", "bins"}
+    return {name: value for name, value in shared.items() if name not in unwanted}
 
 
 def takes_job_flags(command: Callable[..., None]) -> Callable[..., None]:

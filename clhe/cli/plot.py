@@ -16,7 +16,7 @@ from ..mapping.fitting import fit
 from ..methods.declaring import METHODS
 from ..planning.form import COLOR_MODES
 from ..planning.layout import Array
-from .options import JobFlags, Method, option, takes_job_flags
+from .options import JobFlags, option, takes_job_flags
 from .terminal import FAILED, complain, progress, say
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -48,8 +48,9 @@ def plot(
         if sheet:
             figure = figures.sheet(file.name, figures.thumbnail(before), _every_result(flags, before))
         else:
-            settings = [f"{name.replace('_', ' ')} {value}" for name, value in job.own.items()]
-            label = ", ".join([job.method, *settings, *([flags.color] if flags.color else [])])
+            own = {name: value for step in job.steps for name, value in step.own.items()}
+            settings = [f"{name.replace('_', ' ')} {value}" for name, value in own.items()]
+            label = ", ".join([" then ".join(flags.methods), *settings, *([flags.color] if flags.color else [])])
             before = before.in_order(bgr=False)
             keywords, curves = arguments_for(job, before).keywords, _curves_of(job, before)
             figure = figures.before_and_after(file.name, label, before, enhanced(job, before), keywords, curves)
@@ -61,11 +62,12 @@ def plot(
 
 
 def _curves_of(job: Job, picture: Picture) -> tuple[Array, Array] | None:
-    """Return the levels and values of the job's curves, or None for a method that has none, and for a stack whose
-    images would each have their own.
+    """Return the levels and values of the job's curves.
+
+    There are none for several methods, for one that has no curves, or for a stack whose images each have their own.
     """
     pixels, keywords = arguments_for(job, picture)
-    if not job.declared.has_curves or "N" in (keywords["axes"] or ""):
+    if job.then or not job.declared.has_curves or "N" in (keywords["axes"] or ""):
         return None
     return fit(job.declared.function, pixels, **own_keywords(job, picture), **keywords).curves()
 
@@ -87,7 +89,7 @@ def _every_result(flags: JobFlags, picture: Picture) -> dict[str, dict[str, Arra
 
     colors = picture.channels - picture.has_alpha
     usable = (each for each in METHODS.values() if not each.mixes_channels)
-    methods = [Method(each.name) for each in usable if flags.reference or not each.takes_reference]
+    methods = [each.name for each in usable if flags.reference or not each.takes_reference]
     modes = COLOR_MODES if colors == 3 else ("channels",) if colors == 1 else ("channels", "shared")
     results: dict[str, dict[str, Array]] = {method: {} for method in methods}
     with progress("Enhancing", len(methods) * len(modes)) as advance:

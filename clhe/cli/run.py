@@ -56,6 +56,9 @@ def run(
     skip_existing: Annotated[
         bool, option("Pass over inputs whose result exists, as when a run is resumed.", None, "--skip-existing")
     ] = False,
+    keep_dates: Annotated[
+        bool, option("Give each result its input's time of last change, by which albums sort.", None, "--keep-dates")
+    ] = False,
     jobs: Annotated[
         int | None,
         typer.Option("-j", "--jobs", help="Files to work on at once. Default: about one a core.", metavar="N", min=1),
@@ -100,9 +103,9 @@ def run(
       clhe run --method clahe --clip-limit 3 scans/ -o enhanced/
       clhe run --method clahe dive.mp4
       clhe run --method stretch --percentiles 2,98 --joint frames/ -o steady/
-      clhe run --method auto a.jpg -o - --format png | clhe run --method clahe - -o b.jpg
+      clhe run --method white-balance,exposure album/ -o better/ --keep-dates
     """
-    if joint and not METHODS[flags.chosen_method].is_global:
+    if joint and not all(METHODS[name].is_global for name in flags.methods):
         known = ", ".join(each.name for each in METHODS.values() if each.is_global)
         raise UsageError(f"--joint needs a global method ({known}), not {flags.method}")
     if joint and mapping:
@@ -118,12 +121,13 @@ def run(
     extension = None if format is None else extension_for(format)
     with Pipes(inputs, output) as pipes:
         job = replace(flags.job_applying(mapping) if mapping else flags.job(), workers=jobs)
-        if stack and not job.declared.takes_volumes:
-            raise UsageError(f"--method {job.method} does not take a volume; use clahe, or leave --stack out")
+        if stack and (flat := [step.method for step in job.steps if not step.declared.takes_volumes]):
+            raise UsageError(f"--method {flat[0]} does not take a volume; use clahe, or leave --stack out")
         pipes.open()
         listener = Listener(pipes.complain, _no_progress if quiet else progress)
-        naming = Naming(pipes.output, mapping.stem if mapping else job.method, extension)
-        enhancer = Enhancer(job, Writing(force, quality, smoothing, codec), listener, not (flags.method or mapping))
+        naming = Naming(pipes.output, mapping.stem if mapping else "-".join(flags.methods), extension)
+        writing = Writing(force, quality, smoothing, codec, keep_dates)
+        enhancer = Enhancer(job, writing, listener, not (flags.method or mapping))
         tally = _Tally()
         for paths in pipes.batches(are_needed_together=joint or stack):
             planned, passed_over = plan_items(paths, naming, recursive, flags.helpers)

@@ -63,10 +63,7 @@ def warn_of_several_methods(words: list[str]) -> None:
     spelled_out = [part for word in words for part in (word.split("=", 1) if word.startswith("--method=") else [word])]
     methods = [value for flag, value in itertools.pairwise(spelled_out) if flag == "--method"]
     if len(set(methods)) > 1:
-        complain(
-            f"warning: only the last --method, {methods[-1]}, is run; to chain methods, use a pipe: "
-            f"clhe run --method {methods[0]} IN -o - --format png | clhe run --method {methods[-1]} - -o OUT"
-        )
+        complain(f"warning: only the last --method, {methods[-1]}, is run; for all, pass --method {','.join(methods)}")
 
 
 def is_number(word: str) -> bool:

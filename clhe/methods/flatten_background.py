@@ -136,7 +136,7 @@ def _ink(planes: list[Tiles], grounds: Array) -> float:
     each_plane = zip(planes, grounds, strict=True)
     below = sum(each.samples_below(own[..., None] * shares).sum(axis=(0, 1)) for each, own in each_plane)
     wanted = INK_RANK * sum(int(each.samples.sum()) for each in planes)
-    return float(shares[min(np.searchsorted(below, wanted), len(shares) - 1)])
+    return float(shares[min(int(np.searchsorted(below, wanted)), len(shares) - 1)])
 
 
 def _filled(values: Array, weights: Array) -> Array:

@@ -79,7 +79,7 @@ def test_named_device_with_overrides(cli):
     ("flags", "message"),
     [
         ("--device gpu99", "the devices are"),
-        ("--method blur", "not one of"),
+        ("--method blur", "must be one of"),
         ("--method match", "needs --reference"),
         ("--method clahe --clip-limit nan", "--clip-limit must be 0 or more"),
         ("--method clahe --grid 8by8", "--grid must be"),

@@ -255,7 +255,7 @@ def test_a_fault_inside_a_jpeg_gets_one_warning(cli, monkeypatch, mode, progress
 def test_a_jpeg_of_12_bits(cli, color):
     data = imagecodecs.jpeg_encode(small(np.uint16, color) >> 4, 90, bitspersample=12)
     Path("a.jpg").write_bytes(data)
-    assert not cli("run", "a.jpg", "-o", "a.npy").err
+    assert not cli("run", "a.jpg", "-o", "a.npy", "--method", "equalize").err
     assert_same(np.load("a.npy"), clhe.equalize(imagecodecs.jpeg_decode(data), bits=12))
     assert "scaled to 8 bits" in cli("run", "a.jpg").err
     Path("b.jpg").write_bytes(data[:-900] + data[-2:])

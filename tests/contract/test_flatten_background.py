@@ -1,0 +1,53 @@
+"""What flatten_background does, beyond the promises of every method."""
+
+import numpy as np
+import pytest
+from support import assert_like_numpy, photo
+
+import clhe
+
+Y, X = np.mgrid[:480, :360]
+IS_INK = (Y % 16 < 3) & (X % 9 < 5) & (X > 20)
+WARM_LAMP = (0.45 + 0.4 * X / 360 + 0.1 * Y / 480)[..., None] * [1, 0.95, 0.8]
+
+
+def photographed(page, light=WARM_LAMP):
+    return (page * light + np.random.default_rng(0).normal(0, 1, (480, 360, 3))).clip(0, 255).astype(np.uint8)
+
+
+def written(ink=(30, 30, 30)):
+    return np.where(IS_INK[..., None], ink, 240.0)
+
+
+def flattened(image, **keywords):
+    return clhe.flatten_background(image, device="numpy", **keywords)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
+def test_paper_is_white_and_ink_is_dark(device, dtype):
+    page = photographed(written()).astype(dtype) * dtype(1 if dtype == np.uint8 else 16)
+    result = assert_like_numpy(device, clhe.flatten_background, page, dtype=np.uint8)
+    assert np.percentile(result[~IS_INK], 1) >= 245
+    assert np.percentile(result[IS_INK], 99) <= 40
+
+
+def test_a_hard_shadow_leaves_no_band():
+    shadow = np.where((X - 300) ** 2 + (Y - 400) ** 2 < 170**2, 0.5, 1)[..., None]
+    result = flattened(photographed(written(), WARM_LAMP * shadow))
+    assert np.percentile(result[~IS_INK], 1) >= 240
+    assert result[IS_INK].max() <= 110
+
+
+def test_coloured_ink_and_a_figure_keep_their_colours():
+    page, figure = written((30, 60, 190)), photo("coffee")[::2, 60:540:2] * 0.94
+    page[140:340, 60:300] = figure
+    result = flattened(photographed(page)).astype(int)
+    red, green, blue = result[:100][IS_INK[:100]].mean(axis=0)
+    assert red < green < blue - 100
+    assert np.abs(result[140:340, 60:300] - figure / 0.94).mean() < 15
+
+
+def test_a_blot_as_large_as_several_tiles_stays_dark():
+    page = written()
+    page[200:300, 100:200] = 40
+    assert flattened(photographed(page))[200:300, 100:200].max() < 60
