@@ -1,12 +1,15 @@
 """The methods for photographs and colours, beside clhe's plainer ones and the nearest recipes elsewhere."""
 
+import os
 from functools import partial
+from pathlib import Path
 
 import cv2
 import numpy as np
 from jobs import rgb
 from pictures import SIZES
 from report import print_table, times
+from skimage import data
 
 import clhe
 from clhe.diagnostics.timing import medians
@@ -39,6 +42,62 @@ def exposure() -> None:
         "Pillow's `autocontrast`": partial(ImageOps.autocontrast, Image.fromarray(dark), 1, preserve_tone=True),
     }
     race("Auto tone, on the same", calls)
+
+
+def balance() -> None:
+    """OpenCV's balancers are in opencv-contrib-python-headless, and are left out without it."""
+    peers = {}
+    if hasattr(cv2, "xphoto"):
+        peers = {
+            f"OpenCV's `{name}`": partial(_in_bgr, getattr(cv2.xphoto, f"create{name}")().balanceWhite)
+            for name in ("SimpleWB", "GrayworldWB", "LearningBasedWB")
+        }
+    by_channels = partial(clhe.equalize, color="channels")
+    methods = {"`white_balance`": clhe.white_balance, "`equalize` by channels": by_channels}
+    large = CASTS["warm"](rgb("photo", SIZES["4000x2250"]))
+    calls = {name: partial(method, large) for name, method in methods.items()}
+    race("White balance, on 4000x2250", calls | {name: partial(peer.args[0], large) for name, peer in peers.items()})
+
+    good = [data.astronaut(), data.coffee(), data.chelsea(), data.rocket(), data.stereo_motorcycle()[0]]
+    if folder := os.environ.get("GOOD_PHOTOGRAPHS"):
+        good = [cv2.imread(str(path), cv2.IMREAD_COLOR_RGB) for path in sorted(Path(folder).glob("*.png"))]
+
+    def score(method, cast) -> str:
+        return f"{np.mean([min(cv2.PSNR(method(cast(each)), each), 40) for each in good]):.1f}"
+
+    rivals = {"nothing": np.array, "`white_balance`": clhe.white_balance} | peers
+    rows = ((name, *(score(method, cast) for cast in CASTS.values())) for name, method in rivals.items())
+    print_table(f"Mean dB from {len(good)} good photographs, after an imitated cast", ("Method", *CASTS), rows)
+
+
+def _lit(gains, image):
+    return np.rint(((image / 255) ** 2.2 * gains).clip(0, 1) ** (1 / 2.2) * 255).astype(np.uint8)
+
+
+CASTS = {
+    "warm": partial(_lit, [1.3, 0.95, 0.45]),
+    "cool": partial(_lit, [0.6, 1, 1.35]),
+    "faded": lambda image: (image * [0.6, 0.68, 0.55] + [85, 45, 55]).astype(np.uint8),
+    "none": np.array,
+}
+
+
+def _in_bgr(function, image):
+    return function(image[..., ::-1].copy())[..., ::-1].copy()
+
+
+def pages() -> None:
+    height, width = SIZES["4000x2250"]
+    page = cv2.cvtColor(cv2.resize(data.page(), (width, height), interpolation=cv2.INTER_CUBIC), cv2.COLOR_GRAY2RGB)
+
+    def closed_and_divided(side):
+        square = cv2.getStructuringElement(cv2.MORPH_RECT, (side, side))
+        return cv2.divide(page, cv2.morphologyEx(page, cv2.MORPH_CLOSE, square), scale=255)
+
+    calls = {"`flatten_background`": partial(clhe.flatten_background, page)}
+    for side in (31, 101, 167):
+        calls[f"OpenCV: a closing of {side}, and a division"] = partial(closed_and_divided, side)
+    race("A page, RGB of 4000x2250", calls)
 
 
 def _moments_by_covariance(image):

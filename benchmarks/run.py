@@ -9,7 +9,7 @@ from changing import changing, workers
 from cluster import cluster
 from commands import commands
 from huge import huge, slide
-from photographs import colors, exposure
+from photographs import balance, colors, exposure, pages
 from speed import cliffs, conditions, contents, peers, sliding
 from traffic import traffic, transfers
 from video import steady, video
@@ -23,6 +23,8 @@ SECTIONS = {
         changing,
         workers,
         exposure,
+        balance,
+        pages,
         colors,
         conditions,
         contents,

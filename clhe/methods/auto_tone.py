@@ -38,9 +38,9 @@ class Tone(Rule):
 TONE = Tone()
 
 
-@method("auto", "brightens a dark or hazy photograph with one curve", color="shared")
+@method("auto", "brightens a dark photograph with one curve", color="shared")
 def auto_tone(image: Operands, *, strength: Strength = 1.0, **options: Unpack[Options]) -> Plan:
-    """Brighten a dark picture and clear a hazy one, with one curve that leaves a good one nearly alone.
+    """Brighten a dark or flat picture, with one curve that leaves a good one nearly alone.
 
     Parameters
     ----------

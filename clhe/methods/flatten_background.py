@@ -56,7 +56,11 @@ def flatten_background(
     if form.ranges.unstated and form.pixels.dtype != "uint8":
         form = form.with_ranges(ends="outliers" if form.pixels.continuous else "white")
     side = max(-(-max(layout.sides[1:]) // TILES), SMALLEST_TILE)
-    return planner.tiled(planner.whole_plan(layout, form, image.numbers), False, CLAHE_GRID, cast(Sizes, tile or side))
+    plan = planner.tiled(planner.whole_plan(layout, form, image.numbers), False, CLAHE_GRID, cast(Sizes, tile or side))
+    if tile:
+        return plan
+    # The few pixels of a tile that a mask keeps may all lie between the sampled rows.
+    return planner.sampled(plan._replace(windows=plan.windows._replace(has_empty=image.mask is not None)))
 
 
 class Flatten(JointRule):

@@ -137,8 +137,8 @@ def test_bands_of_data_are_neither_colour_nor_alpha(cli, planar, bands):
 
 def test_planar_rgb_and_jpeg_compression(cli):
     image = small(color=True).transpose(2, 0, 1)
-    assert_same(through(cli, image, photometric="rgb", planarconfig="separate"), enhanced(image, axes="CYX"))
-    result = through(cli, small(color=True), "-f", compression="jpeg")
+    assert_same(through(cli, image, "-q", photometric="rgb", planarconfig="separate"), enhanced(image, axes="CYX"))
+    result = through(cli, small(color=True), "-fq", compression="jpeg")
     assert_same(result, enhanced(tifffile.imread("a.tif")))
 
 
@@ -200,7 +200,7 @@ def test_ome_planes_out_of_order_beside_an_imagej_description(cli):
     xml = ome_xml([2, 0, 1], own).replace("<OME>", '<OME UUID="urn:uuid:1">')
     tifffile.imwrite("a.tif", image, description=xml, extratags=second, metadata=None, photometric="minisblack")
     writing._name_second_description(Path("a.tif"))
-    assert cli("run", "a.tif", "-o", "out.tif", "--method", "equalize").err == ""
+    assert cli("run", "a.tif", "-o", "out.tif").err == ""
     assert_same(tifffile.imread("out.tif"), enhanced(image[[2, 0, 1]], axes="NYX"))
     with tifffile.TiffFile("out.tif") as tiff:
         assert (tiff.is_ome, "a.tif" in tiff.ome_metadata, tiff.pages[0].description1) == (True, False, "ImageJ=1.51")

@@ -51,3 +51,11 @@ def test_a_blot_as_large_as_several_tiles_stays_dark():
     page = written()
     page[200:300, 100:200] = 40
     assert flattened(photographed(page))[200:300, 100:200].max() < 60
+
+
+def test_a_large_page_is_sampled_alike_everywhere(device):
+    page = np.tile(photographed(written()), (3, 3, 1))[:1301]
+    one_row = np.arange(1301)[:, None].repeat(1080, axis=1) == 82
+    assert np.median(assert_like_numpy(device, clhe.flatten_background, page)) == 255
+    for keywords in ({"mask": one_row | (page[..., 0] > 190)}, {"nodata": 0}):
+        assert_like_numpy(device, clhe.flatten_background, page * keywords.get("mask", one_row)[..., None], **keywords)
