@@ -63,6 +63,21 @@ def exposure() -> None:
     draw("exposure.jpg", [faulty, *results])
 
 
+def casts_and_pages() -> None:
+    portrait = data.astronaut()[:342] * 0.9
+    faulty = {
+        "warm light": portrait * [1.1, 0.95, 0.65],
+        "cool light": portrait * [0.7, 0.92, 1.1],
+        "faded dyes": portrait * [0.6, 0.68, 0.55] + [85, 45, 55],
+    }
+    faulty = {name: image.astype(np.uint8) for name, image in faulty.items()}
+    draw("casts.jpg", [faulty, {f"white_balance, {name}": clhe.white_balance(it) for name, it in faulty.items()}])
+    rows, columns = np.mgrid[:172, :448]
+    lamp = (1.2 - ((columns - 330) ** 2 + (rows - 40) ** 2) / 450**2)[..., None] * [1.15, 1.05, 0.8]
+    page = (data.text()[..., None] * lamp).clip(0, 255).astype(np.uint8)
+    draw("page.jpg", [{"under a lamp": page, "flatten_background": clhe.flatten_background(page)}])
+
+
 def matching() -> None:
     reference = data.astronaut()[:342]
     mixing = [[0.55, 0.35, 0.05], [0.35, 0.5, 0.15], [0.05, 0.15, 0.7]]
@@ -106,6 +121,7 @@ if __name__ == "__main__":
     draw("first.jpg", [{"examples/dim.png": dim, "clhe run --method auto": clhe.auto_tone(dim)}])
     draw("methods.jpg", [methods(rocket), methods(data.cell()[180:550])])
     exposure()
+    casts_and_pages()
     matching()
     sliding(rocket)
     flicker()
