@@ -100,7 +100,7 @@ def slide() -> None:
             rows.append((name, "failed" if process.returncode else f"{time.perf_counter() - start:.0f}", peak >> 20))
             Path(folder, "out.tif").unlink(missing_ok=True)
     print_table(
-        "Equalizing a tiled RGB TIFF of 40000x40000, as a whole process", ("BuiltLaunch", "s", "Peak MiB"), rows
+        "Equalizing a tiled RGB TIFF of 40000x40000, as a whole process", ("Command", "s", "Peak MiB"), rows
     )
 
 
