@@ -1,7 +1,10 @@
-"""Smaller copies of an image, made a band at a time."""
+"""Smaller copies of an image, made a strip at a time."""
+
+import math
 
 import numpy as np
 
+from ....cores import map_on_cores
 from ....planning.layout import Array
 from ... import spool
 
@@ -15,13 +18,37 @@ def shrunk(pixels: Array, y: int, shape: tuple[int, int], averages: bool) -> Arr
     old, new = (np.moveaxis(each, (y, y + 1), (0, 1)) for each in (pixels, result))
     rows, columns = (np.arange(size + 1) * before // size for size, before in zip(shape, old.shape, strict=False))
     step = max(spool.STRIP * shape[0] // pixels.size, 1)
-    for start in range(0, shape[0], step):
+    is_halving = all(size == -(-before // 2) for size, before in zip(shape, old.shape, strict=False))
+    is_exact_in_float32 = pixels.dtype.kind in "iu" and pixels.itemsize <= 2
+
+    def shrink(start: int) -> None:
         edges = rows[start : start + step + 1]
         if not averages:
-            new[start : start + step] = old[edges[:-1]][:, columns[:-1]]
-            continue
-        sums = np.add.reduceat(old[edges[0] : edges[-1]], edges[:-1] - edges[0], axis=0, dtype=np.float64)
-        areas = np.outer(np.diff(edges), np.diff(columns)).clip(1).reshape(-1, shape[1], *[1] * (old.ndim - 2))
-        means = np.add.reduceat(sums, columns[:-1], axis=1) / areas
-        new[start : start + step] = means if pixels.dtype.kind == "f" else np.rint(means)
+            new[start : start + step] = old[edges[:-1]].take(columns[:-1], axis=1)
+        elif is_halving and is_exact_in_float32 and math.prod(old.shape[2:]) <= 4:
+            new[start : start + step] = np.rint(_halved(old[edges[0] : edges[-1]]))
+        else:
+            means = _means(old[edges[0] : edges[-1]], edges - edges[0], columns)
+            new[start : start + step] = means if pixels.dtype.kind == "f" else np.rint(means)
+
+    for _ in map_on_cores(shrink, range(0, shape[0], step)):
+        pass
     return result
+
+
+def _means(strip: Array, rows: Array, columns: Array) -> Array:
+    """Return the mean of each block between these edges."""
+    sums = np.add.reduceat(strip, rows[:-1], axis=0, dtype=np.float64)
+    areas = np.outer(np.diff(rows), np.diff(columns)).clip(1)
+    means: Array = np.add.reduceat(sums, columns[:-1], axis=1) / areas.reshape(*areas.shape, *[1] * (strip.ndim - 2))
+    return means
+
+
+def _halved(strip: Array) -> Array:
+    """Return the same means for blocks of two by two, much faster. Along an odd side the first block is of one."""
+    import cv2
+
+    height, width = (-(-side // 2) for side in strip.shape[:2])
+    above, left = (side % 2 for side in strip.shape[:2])
+    even = cv2.copyMakeBorder(strip.astype(np.float32, "C"), above, 0, left, 0, cv2.BORDER_REPLICATE)
+    return cv2.resize(even, (width, height), interpolation=cv2.INTER_AREA).reshape(height, width, *strip.shape[2:])
