@@ -12,6 +12,8 @@ TRY_EXPOSURE = "for a washed-out or backlit photograph, try --method exposure"
 TRY_WHITE_BALANCE = "to take out a colour cast, try --method white-balance"
 TRY_FLATTEN = "for a photographed page, try --method flatten-background"
 TRY_PERCENTILES = "nearly all of a result lies within a tenth of its range; try --percentiles 1,99"
+TRY_CLIPPING = "a few bright samples, such as clouds, leave the rest of a result dark; try --percentiles 2,98"
+TRY_NODATA = "the 0 that fills a scene's corner was counted; try --nodata 0, and under clouds --percentiles 2,98"
 SAMPLES, BLOCK = 4096, 8  # in all; along the side of a block of them
 SILHOUETTE, DARK, LIGHT, NEARLY_WHITE = 0.14, 0.2, 0.78, 0.95  # of white
 
@@ -59,16 +61,19 @@ def _has_cast(pixels: Array) -> bool:
     """Return whether the channels differ strongly, both in their brightest samples and in their bright means."""
     tops, means = np.sort(pixels, axis=0)[-1 - len(pixels) // 200], (pixels**4).mean(axis=0) ** 0.25
     by_tops, by_means = (float(np.ptp(np.log(np.maximum(each, 0.02)))) for each in (tops, means))
-    return by_means > 0.35 and by_tops + by_means > 0.62
+    return by_means > 0.35 and by_tops > 0.1 and by_tops + by_means > 0.62
 
 
-def is_crowded(picture: Picture, out_range: tuple[float, float] | None) -> bool:
-    """Return whether nearly all of it, though it is not flat, lies within a tenth of its range."""
-    sample, (black, white) = _sample(picture), out_range or _range_of(picture)
+def better_range(result: Picture, out_range: tuple[float, float] | None) -> str | None:
+    """Return a tip, if a result that is not flat has left most of its range to a few samples."""
+    sample, (black, white) = _sample(result), out_range or _range_of(result)
     if not sample.size or not np.ptp(sample):
-        return False
-    low, high = _percentiles(sample, 1.5, 98.5)
-    return bool(high - low < (white - black) / 10)
+        return None
+    low, most, high = ((each - black) / (white - black) for each in _percentiles(sample, 1.5, 85, 98.5))
+    if high - low < 0.1:
+        return TRY_PERCENTILES
+    is_data = result.place is not None or result.chosen_bands is not None
+    return TRY_CLIPPING if is_data and most < 1 / 3 else None
 
 
 def _percentiles(rising: Array, *percents: float) -> list[float]:

@@ -51,7 +51,7 @@ def rehearse(job: Job, blank: Picture | None) -> None:
     """Start the device, and load the kernels for a picture like this one. A failure is left to the real work."""
     with contextlib.suppress(*INPUT_ERRORS):
         selection.device(job.shared["device"])
-        if blank and not job.mask and not job.axes:
+        if blank and not (job.mask or job.axes or job.bands or job.merged):
             corner = np.zeros_like(blank.pixels[:REHEARSAL_SIDE, :REHEARSAL_SIDE], order="C")
             enhanced(job, replace(blank, pixels=corner))
 

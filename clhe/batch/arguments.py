@@ -58,8 +58,10 @@ def minds_stacked_channels(job: Job, picture: Picture) -> bool:
 
 def _described(job: Job, picture: Picture, named_axes: str | None) -> Arguments:
     """Return the pixels and every shared keyword but a mask from a file."""
+    named_axes = None if picture.chosen_bands else named_axes  # they were those of the file
     pixels, axes = (picture.pixels, named_axes) if named_axes else _arranged(job, picture)
     has_bands = picture.axes is not None and not (picture.is_color and picture.channels - picture.has_alpha == 3)
+    has_bands |= picture.chosen_bands is not None
     keywords = {
         "color": "channels" if has_bands and not job.declared.mixes_channels else None,
         "order": "bgr" if picture.bgr else "rgb",

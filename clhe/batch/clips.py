@@ -34,6 +34,8 @@ class FrameEnhancer:
     def __init__(self, job: Job, smoothing: float) -> None:
         if unfit := [name for name in NOT_FOR_VIDEO if job.shared.get(name)]:
             raise FileError(f"--{unfit[0]} does not apply to a video, whose stream says what its pixels are")
+        if job.bands:
+            raise FileError("--bands does not apply to a video")
         self._job, self._smoothing, self._format = job, smoothing, None
         self._enhance: Callable[..., Array]
         self._on_luma: bool

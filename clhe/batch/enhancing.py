@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 from .. import files, selection
 from ..files import FileError, Picture
+from ..files.bands import has_unmarked_fill
 from ..video.containers import HOW_TO_INSTALL
-from .advice import TRY_PERCENTILES, better_method, is_crowded
+from .advice import TRY_CLIPPING, TRY_NODATA, TRY_PERCENTILES, better_method, better_range
 from .applying import enhanced
 from .job import INPUT_ERRORS, Job, cause_of
 from .joint import fitted_jointly
@@ -99,7 +100,7 @@ class Enhancer:
             work = partial(self._picture, advance)
             for item, (notes, advice) in for_each_picture(self._job, items, work, self._listener, "Enhancing"):
                 done += 1
-                if advice and (advice != TRY_PERCENTILES or not self.advice):  # a better method outranks percentiles
+                if advice and (advice not in (TRY_PERCENTILES, TRY_CLIPPING) or not self.advice):  # these rank last
                     self.advice = advice
                 self._warn(item, notes)
         self._job = replace(self._job, is_rehearsed=True)
@@ -113,12 +114,17 @@ class Enhancer:
         advance()
         self._advised += 1
         advises = self._advised <= ADVISED_PICTURES
-        advice = better_method(picture) if advises and self._is_default_method else None
+        advice = self._advice_on(picture) if advises else None
         result = enhanced(self._job, picture)
-        if advises and not advice and self._could_trim() and is_crowded(result, self._job.last.shared.get("out_range")):
-            advice = TRY_PERCENTILES
+        if advises and not advice and self._could_trim():
+            advice = better_range(result, self._job.last.shared.get("out_range"))
         advance()
         return self._write(item, result), advice
+
+    def _advice_on(self, picture: Picture) -> str | None:
+        if has_unmarked_fill(picture) and not (self._job.mask or self._job.mapping or "nodata" in self._job.shared):
+            return TRY_NODATA
+        return better_method(picture) if self._is_default_method and not picture.chosen_bands else None
 
     def _write(self, item: Item, result: Picture) -> list[str]:
         if not self._writing.force and os.path.lexists(item.target):

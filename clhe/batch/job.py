@@ -2,14 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from .. import files
 from ..backends.opencl.drivers import forks
 from ..errors import DeviceError, UsageError
-from ..files import FileError, Picture
+from ..files import FileError, Picture, spool
+from ..files.bands import band_count, with_bands, with_fill_as_nodata, with_sidecars_renumbered
 from ..files.color_spaces import is_same_space
+from ..files.merging import merged
+from ..files.picture import Bands, RoomFor
 from ..mapping.mapping import Mapping, learned_by
 from ..methods.declaring import METHODS, Method
 from ..methods.match_color import Colors
@@ -27,6 +31,8 @@ class _Admit(NamedTuple):
     max_pixels: int | None
     folder: Path | None
     reserve: Callable[[int], None]
+    bands: Bands | None
+    room_for: RoomFor
 
     def __call__(self, pixels: int, spooled: bool = False) -> None:
         most = self.max_pixels or (MOST_SPOOLED_PIXELS if spooled else MOST_PIXELS)
@@ -67,6 +73,8 @@ class Job:
     mapping: Mapping | None = None  # if it is set, pictures go through it and teach the method nothing
     is_fitted_elsewhere: bool = False  # whether that mapping comes from a file
     pools: bool = False  # whether all pictures share their tables
+    bands: Bands | None = None  # of each picture, that make the image
+    merged: tuple[Path, ...] = ()  # files that are the bands of one image, which the first stands for
     max_pixels: int | None = None
     units: Units = "stored"
     uses_window: bool = False  # whether a DICOM file's own window is the range to read
@@ -102,23 +110,39 @@ class Job:
 
     def with_helpers(self, mask: Path | None, reference: Path | None) -> "Job":
         """Return the job with these files read. Raise UsageError if one cannot be."""
-        drawn = self._read_helper(mask) if mask else None
-        model = Reference(self._read_helper(reference)) if reference else None
+        plain = replace(self, bands=None, merged=())
+        drawn = plain._read_helper(mask) if mask else None
+        model = Reference(self._like_the_inputs(plain._read_helper(reference))) if reference else None
         return chained([replace(step, mask=drawn, reference=model) for step in self.steps])
 
     def read(self, path: Path, reserve: Callable[[int], None] = lambda pixels: None) -> Picture:
         """Return a file's picture as the user's flags describe it. `reserve` is told its size before it is decoded."""
-        picture = files.read(path, _Admit(self.max_pixels, self.folder, reserve), self.listings)
-        picture = self._in_wanted_units(picture)
+        if self.merged:
+            read_band = partial(replace(self, bands=None)._read_file, reserve=lambda pixels: None)
+            picture = merged(self.merged, read_band, self.shared.get("nodata"), self.folder)
+        else:
+            picture = self._read_file(path, partial(spool.empty, folder=self.folder), reserve)
+        if picture.chosen_bands and "nodata" not in self.shared:
+            picture = with_fill_as_nodata(picture)
         if self.reference and not is_same_space(picture, self.reference.picture):
             picture.notes.append(
                 "its colour profile differs from the reference's, so equal numbers will not look alike; "
                 "convert both to one profile first"
             )
+        return with_sidecars_renumbered(picture)
+
+    def _read_file(self, path: Path, room_for: RoomFor, reserve: Callable[[int], None]) -> Picture:
+        # With the user's own axes, a reader cannot know where the bands lie.
+        admit = _Admit(self.max_pixels, self.folder, reserve, None if self.axes else self.bands, room_for)
+        picture = files.read(path, admit, self.listings)
+        picture = self._in_wanted_units(picture)
         if self.shared.get("order") == "bgr":
             picture = picture.in_order(bgr=False)  # as the file has them; the flag then says what they are
-        if picture.axes is None and self.axes and len(self.axes) == picture.pixels.ndim:
-            picture = replace(picture, axes=self.axes, is_color="C" in self.axes)
+        if (picture.axes is None or self.bands) and self.axes and len(self.axes) == picture.pixels.ndim:
+            axes = self.axes.replace("T", "N") if self.bands else self.axes
+            picture = replace(picture, axes=axes, is_color="C" in axes, stacked_channels=None)
+        if self.bands and not picture.chosen_bands:
+            return with_bands(picture, self.bands)
         return picture if picture.axes else replace(picture, alpha=self.shared.get("alpha", picture.alpha))
 
     def _in_wanted_units(self, picture: Picture) -> Picture:
@@ -135,6 +159,11 @@ class Job:
             return picture
         is_real_already = self.units == "real" and scan.stores_real_units and scan.mirror is None
         return picture.in_real_units() if picture.in_real_units and not is_real_already else picture
+
+    def _like_the_inputs(self, reference: Picture) -> Picture:
+        """Return the reference's chosen bands if it has them all. Otherwise it is made up already."""
+        has_all = self.bands and not self.merged and max(self.bands) < band_count(reference)
+        return with_fill_as_nodata(with_bands(reference, self.bands)) if self.bands and has_all else reference
 
     def _read_helper(self, path: Path) -> Picture:
         try:

@@ -30,6 +30,7 @@ class Naming(NamedTuple):
     output: str | None  # a file or a folder; None for beside each input
     suffix: str  # is added to a name that stays beside its input
     extension: str | None = None  # None to keep each input's
+    is_cloud_optimized: bool = False
 
 
 class _Found(NamedTuple):
@@ -92,6 +93,7 @@ def plan_items(
             kinds = ("a video", "an image") if is_video else ("an image", "a video")
             problem = problem or (f"{kinds[0]} cannot be written as {kinds[1]}" if each.path.exists() else None)
         format = files.format_by_name(path) if is_chosen or path.suffix != each.path.suffix else None
+        format = files.COG if naming.is_cloud_optimized else format
         items.append(Item(each.path, path, format, problem, is_video, os.path.lexists(path)))
     return items, passed_over
 
@@ -117,10 +119,10 @@ def missing_extras(passed_over: Counter[str]) -> list[str]:
 
 def extension_for(format: str) -> str:
     """Return the extension that a value of --format stands for."""
-    extension = "." + format.lower().removeprefix(".")
+    extension = ".tif" if format.lower() == "cog" else "." + format.lower().removeprefix(".")
     if not _kind_of(extension):
         known = ", ".join(files.FORMATS[name].suffixes[0][1:] for name in files.WRITTEN)
-        raise UsageError(f"--format must be one of {known}, or a video's extension such as mp4; got {format!r}")
+        raise UsageError(f"--format must be one of {known}, cog, or a video's extension such as mp4; got {format!r}")
     return extension
 
 

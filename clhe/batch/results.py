@@ -22,7 +22,8 @@ def room_for_result(job: Job, picture: Picture, arguments: Arguments) -> Array |
     axes, dtype = keywords["axes"], np.dtype(keywords.get("dtype") or pixels.dtype)
     is_alike = dtype == pixels.dtype and keywords["color"] != "gray" and picture.channels <= 4
     is_spooled = spool.is_spooled(pixels)
-    is_usable = is_spooled or (pixels.flags.writeable and pixels.flags.c_contiguous)  # a .npy file shows its order
+    # A .npy file shows its order, and chosen bands lie in planes, though they are written pixel by pixel.
+    is_usable = (is_spooled and not picture.chosen_bands) or (pixels.flags.writeable and pixels.flags.c_contiguous)
     if is_alike and is_usable and job.overwrites and job.declared.has_tables:
         return pixels
     if not is_spooled:
@@ -35,7 +36,7 @@ def room_for_result(job: Job, picture: Picture, arguments: Arguments) -> Array |
 def picture_of(job: Job, picture: Picture, arguments: Arguments, result: Array) -> Picture:
     """Return the picture with the result for its pixels."""
     pixels, keywords = arguments
-    if picture.format == "TIFF":
+    if picture.format == "TIFF" or picture.place or picture.chosen_bands:
         picture = replace(picture, nodata=_nodata_used(job, picture, keywords))
     if result.ndim < pixels.ndim:
         new = _as_grey(picture, result, keywords["alpha"])

@@ -17,7 +17,7 @@ from ..diagnostics import machine, verdicts
 from ..diagnostics.cases import difference
 from ..diagnostics.samples import scene
 from ..diagnostics.timing import Split, Timing, split_of, timings
-from ..errors import DeviceError
+from ..errors import DeviceError, UsageError
 from ..files import Picture
 from ..planning.layout import Array
 from .options import DevicesFlag, JobFlags, JsonFlag, find_devices, forcing_note, takes_job_flags
@@ -61,6 +61,8 @@ def compare(
     from ..diagnostics.peer import opencv_function
 
     wanted, job = find_devices(device, flags.kernels, flags.work_group), flags.job_of_one_method("compare", on="numpy")
+    if flags.merge:
+        raise UsageError("`clhe compare` times one file, so it takes no --merge")
     source = file.name if file else "a made-up scene"
     try:
         picture = job.read(file) if file else Picture(scene(1080, 1920, 3), "NPY", "YXC")

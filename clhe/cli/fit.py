@@ -57,6 +57,7 @@ def fit(
         raise UsageError("--cube-size needs -o with a name that ends in .cube")
     if output and os.path.lexists(output) and not force:
         raise UsageError(f"{output} exists; pass --force to replace it")
+    job, inputs = flags.merging(job, inputs)
     items, passed_over = find_inputs(inputs, recursive, flags.helpers)
     for line in missing_extras(passed_over):
         complain(line)

@@ -7,7 +7,7 @@ from typer.core import TyperCommand
 from ..methods.declaring import methods_by_keyword
 
 HEADINGS = {
-    "Inputs": ("recursive", "joint", "stack", "max_pixels"),
+    "Inputs": ("recursive", "bands", "merge", "joint", "stack", "max_pixels"),
     "Results": ("output", "format", "quality", "cube_size", "force", "skip_existing", "keep_dates"),
     "Running": ("jobs", "dry_run", "quiet"),
     "Method": ("method", "mapping", *methods_by_keyword()),

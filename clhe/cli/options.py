@@ -71,6 +71,10 @@ MethodFlag = Annotated[
 class JobFlags:
     method: MethodFlag = None
     own: dict[str, Any] = field(default_factory=dict)  # the methods' own flags that were given
+    bands: Annotated[
+        str | None, option("Make the image of these bands, counted from 1, as in 4,3,2. Three are RGB.", "LIST")
+    ] = None
+    merge: Annotated[bool, option("Take the inputs as the bands of one image, in order.", None, "--merge")] = False
     color: Annotated[
         str | None,
         option(
@@ -184,7 +188,25 @@ class JobFlags:
         if self.own_window and self.in_range:
             raise UsageError("pass either --window or --in-range, not both")
         units: Units = "real floats" if self.own_window else "real" if self.rescale else "stored"
-        return replace(job, max_pixels=self.max_pixels, units=units, uses_window=self.own_window)
+        return replace(job, bands=self._bands(), max_pixels=self.max_pixels, units=units, uses_window=self.own_window)
+
+    def _bands(self) -> tuple[int, ...] | None:
+        if self.bands is None:
+            return None
+        if not re.fullmatch(r"\s*0*[1-9]\d{0,5}(\s*,\s*0*[1-9]\d{0,5})*\s*", self.bands):
+            raise UsageError(f"--bands must be numbers from 1 with commas between, as in 4,3,2; got {self.bands!r}")
+        return tuple(int(number) - 1 for number in self.bands.split(","))
+
+    def merging(self, job: Job, inputs: list[Path]) -> tuple[Job, list[Path]]:
+        """Return the job and its inputs. With --merge, the first band's file stands for the whole image."""
+        if not self.merge:
+            return job, inputs
+        if folders := [each for each in inputs if each.is_dir()]:
+            raise UsageError(f"--merge takes a file for each band, in their order; {folders[0]} is a folder")
+        if job.bands and max(job.bands) >= len(inputs):
+            raise UsageError(f"--bands names band {max(job.bands) + 1}, but --merge has {len(inputs)}")
+        chosen = tuple(inputs[band] for band in job.bands or range(len(inputs)))
+        return replace(job, merged=chosen), [chosen[0]]
 
     def shared_keywords(self) -> dict[str, Any]:
         given = {

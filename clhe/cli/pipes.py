@@ -26,16 +26,17 @@ STANDARD_INPUTS, STANDARD_OUTPUTS = (DASH, "/dev/stdin", "/dev/fd/0"), (DASH, "/
 class Pipes(contextlib.ExitStack):
     """Inside it, inputs and `output` are plain paths. The result of a lone pipe goes to standard output by default."""
 
-    def __init__(self, inputs: list[str], output: str | None) -> None:
+    def __init__(self, inputs: list[str], output: str | None, merges: bool) -> None:
         super().__init__()
         self._words, self.output = [DASH if word in STANDARD_INPUTS else word for word in inputs], output
         self._pipes = [word for word in self._words if word == DASH or Path(word).is_fifo()]
-        self._is_lone_pipe = len(inputs) == 1 and bool(self._pipes)
+        self._is_lone_pipe, self._merges = len(inputs) == 1 and bool(self._pipes), merges
         self.writes_to_stdout = output in STANDARD_OUTPUTS or (output is None and self._is_lone_pipe)
         self._folder: Path | None = None
         self._names: dict[str, str] = {}  # of what the temporary files stand for, by their paths
         self._warnings: set[str] = set()
-        if self.writes_to_stdout and (len(inputs) > 1 or (not self._pipes and Path(inputs[0]).is_dir())):
+        are_several = len(inputs) > 1 or (not self._pipes and Path(inputs[0]).is_dir())
+        if self.writes_to_stdout and are_several and not merges:
             raise UsageError("standard output takes one image, but there are several inputs; name a folder")
         if len(set(self._pipes)) < len(self._pipes) or (self._pipes and output is None and len(inputs) > 1):
             raise UsageError("beside other inputs, - or a pipe may be given once, and needs -o FOLDER")
@@ -116,7 +117,7 @@ class Pipes(contextlib.ExitStack):
             except OSError as error:
                 raise OSError(f"cannot copy {name} to a temporary file: {error.strerror}") from error
             format = files.format_by_content(folder / "arriving")
-            if has_next and self._is_lone_pipe and names_one_file(self.output):
+            if has_next and self._is_lone_pipe and not self._merges and names_one_file(self.output):
                 raise UsageError(f"{name} holds several images, but -o {self.output} is one; name a folder, or -")
             if holds_further_images(folder / "arriving", format):
                 raise UsageError(f"{name} holds several {format} images; only PNG, JPEG and binary PNM can be streamed")

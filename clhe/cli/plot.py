@@ -25,7 +25,10 @@ FIGURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 @takes_job_flags
 def plot(
     flags: JobFlags,
-    file: Annotated[Path, typer.Argument(help="An image file.", metavar="INPUT", show_default=False)],
+    inputs: Annotated[
+        list[Path],
+        typer.Argument(help="An image file, or the bands of --merge.", metavar="INPUT", show_default=False),
+    ],
     output: Annotated[
         Path | None,
         option("A .png, .jpg, .svg or .pdf. Default: img-plot.png beside img.png.", "OUT", "-o", "--output"),
@@ -38,11 +41,13 @@ def plot(
     """Draw an image before and after, with its histograms, the curve that was applied, and what it clipped."""
     from . import figures
 
+    if len(inputs) > 1 and not flags.merge:
+        raise UsageError("`clhe plot` draws one image; for the bands of one, pass --merge")
+    job, (file,) = flags.merging(flags.job(any_method=sheet), inputs)
     output = output or file.parent / f"{file.stem}-plot.png"
     check_figure_path(output, force)
-    if output.resolve() == file.resolve():
+    if output.resolve() in map(Path.resolve, inputs):
         raise UsageError(f"-o {output} is the input")
-    job = flags.job(any_method=sheet)
     try:
         before = job.read(file)
         if sheet:

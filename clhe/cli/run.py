@@ -47,7 +47,7 @@ def run(
         ),
     ] = None,
     format: Annotated[
-        str | None, option("Of the results in a folder or a pipe, such as png or jpg. Default: the input's.", "EXT")
+        str | None, option("Of the results, such as png, jpg, or cog for a cloud-optimized GeoTIFF.", "EXT")
     ] = None,
     recursive: Annotated[
         bool, option("Look in subfolders too, and keep their tree under OUT.", None, "-r", "--recursive")
@@ -102,6 +102,7 @@ def run(
       clhe run --method auto photo.jpg
       clhe run --method clahe --clip-limit 3 scans/ -o enhanced/
       clhe run --method clahe dive.mp4
+      clhe run --method stretch --percentiles 2,98 --dtype uint8 --merge B4.tif B3.tif B2.tif -o look.png
       clhe run --method stretch --percentiles 2,98 --joint frames/ -o steady/
       clhe run --method white-balance,exposure album/ -o better/ --keep-dates
     """
@@ -112,6 +113,8 @@ def run(
         raise UsageError("pass either --joint or --mapping, not both")
     if stack and (joint or flags.axes):
         raise UsageError("--stack makes one volume of all inputs, so it takes neither --joint nor --axes")
+    if flags.merge and (joint or stack):
+        raise UsageError("--merge makes one image of all inputs, so it takes neither --joint nor --stack")
     if force and skip_existing:
         raise UsageError("pass either --force or --skip-existing, not both")
     if sys.stderr.isatty() and not quiet:
@@ -119,18 +122,22 @@ def run(
             lambda: complain("compiling kernels, which is needed only once for each kind of job")
         )
     extension = None if format is None else extension_for(format)
-    with Pipes(inputs, output) as pipes:
+    is_cog = (format or "").lower() == "cog"
+    with Pipes(inputs, output, flags.merge) as pipes:
         job = replace(flags.job_applying(mapping) if mapping else flags.job(), workers=jobs)
         if stack and (flat := [step.method for step in job.steps if not step.declared.takes_volumes]):
             raise UsageError(f"--method {flat[0]} does not take a volume; use clahe, or leave --stack out")
         pipes.open()
         listener = Listener(pipes.complain, _no_progress if quiet else progress)
-        naming = Naming(pipes.output, mapping.stem if mapping else "-".join(flags.methods), extension)
+        naming = Naming(pipes.output, mapping.stem if mapping else "-".join(flags.methods), extension, is_cog)
         writing = Writing(force, quality, smoothing, codec, keep_dates)
-        enhancer = Enhancer(job, writing, listener, not (flags.method or mapping))
-        tally = _Tally()
-        for paths in pipes.batches(are_needed_together=joint or stack):
-            planned, passed_over = plan_items(paths, naming, recursive, flags.helpers)
+        batches, helpers = pipes.batches(are_needed_together=joint or stack or flags.merge), flags.helpers
+        if flags.merge:
+            job, first = flags.merging(job, next(batches))
+            batches, helpers = iter([first]), [*helpers, *job.merged[1:]]
+        enhancer, tally = Enhancer(job, writing, listener, not (flags.method or mapping)), _Tally()
+        for paths in batches:
+            planned, passed_over = plan_items(paths, naming, recursive, helpers)
             for line in missing_extras(passed_over):
                 complain(line)
             if joint and any(item.is_video for item in planned):

@@ -13,14 +13,15 @@ from pathlib import Path
 
 from ..writing import replace_together
 from . import sidecars
-from .adapting import adapted
-from .formats import FORMATS, UNREAD, WRITTEN
+from .adapting import adapted, for_the_cloud
+from .formats import COG, FORMATS, UNREAD, WRITTEN
 from .picture import Admit, FileError, Picture, Scan
 from .sidecars import Listings
 from .spool import SpoolError
 from .stale_metadata import CLIP_IS_LOST, HAS_CLIP, exif_without_thumbnail, xmp_without_parts
 
 __all__ = [
+    "COG",
     "FORMATS",
     "WRITTEN",
     "FileError",
@@ -133,6 +134,8 @@ def write(
     picture: Picture, path: Path, name: str, quality: int | None = None, listings: Listings | None = None
 ) -> list[str]:
     """Write in the format `name`, and tell what it could not hold."""
+    if name == COG:
+        picture, name = for_the_cloud(picture), "TIFF"
     picture, losses = adapted(picture, name)
     beside = sidecars.changes(picture, path, listings or Listings())
     fills: dict[Path, Callable[[Path], object]] = {path: lambda new: FORMATS[name].codec.write(picture, new, quality)}

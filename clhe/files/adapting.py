@@ -5,9 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..planning.layout import can_hold
 from . import spool
+from .bands import band_axis
 from .formats import FORMATS, METADATA
 from .picture import FileError, Picture, rescale
+from .places import Place, world_file, world_in
 from .sidecars import holds_nodata
 
 
@@ -21,11 +24,15 @@ def adapted(picture: Picture, name: str) -> tuple[Picture, list[str]]:
         picture = _rescaled(picture, (0, 2**picture.bits - 1), np.uint16)
     if "any" not in holds:
         picture = _fit_channels(_fit_depth(_one_image(picture, name), holds, lost), name, lost)
+    if picture.place and name != "TIFF":
+        picture = _with_place_beside(picture, name, lost)
     if name != picture.format:
         lost += picture.own_names
         picture = replace(picture, own=None)
 
     dropped = [key for key in METADATA if getattr(picture, key) is not None and key not in holds]
+    if name == "PNG" and picture.nodata is not None and not _can_be_clear(picture):
+        dropped.append("nodata")
     dropped = [key for key in dropped if key != "nodata" or not holds_nodata(picture)]
     room = {"exif": FORMATS[name].longest_block + 27, "xmp": FORMATS[name].longest_block}  # XMP has a longer label
     dropped += [key for key, size in room.items() if len(getattr(picture, key) or b"") > size]
@@ -34,6 +41,37 @@ def adapted(picture: Picture, name: str) -> tuple[Picture, list[str]]:
     lost += [METADATA[key] for key in dropped]
     picture = replace(picture, **dict.fromkeys(dropped))  # type: ignore[arg-type]
     return picture, [f"{name} cannot hold {'; '.join(lost)}"] if lost else []
+
+
+def for_the_cloud(picture: Picture) -> Picture:
+    """Return the picture as a cloud-optimized GeoTIFF has it. Readers fetch no sidecar, so its place goes inside."""
+    world = world_in(picture.sidecars.get("world", b""))
+    place = picture.place or (Place.of_world(world) if world else None)
+    axes = picture.known_axes
+    if "C" in axes and axes[-1] != "C":
+        picture = replace(picture, pixels=np.moveaxis(picture.planes, 0, -1), axes=axes.replace("C", "") + "C")
+    return replace(picture, is_cloud_optimized=True, place=place)
+
+
+def _with_place_beside(picture: Picture, name: str, lost: list[str]) -> Picture:
+    """Return the picture with its place in a world file, and its coordinate system in a .aux.xml."""
+    assert picture.place
+    world, system, beside = picture.place.world, picture.place.system, dict(picture.sidecars)
+    if world is None or "any" in FORMATS[name].holds:
+        lost.append("its georeferencing")
+        return picture
+    beside["world"] = world_file(world)
+    if isinstance(system, int) and b"<SRS" not in beside.get("gdal", b""):
+        stated = f"<PAMDataset><SRS>EPSG:{system}</SRS>".encode()
+        beside["gdal"] = beside.get("gdal", b"<PAMDataset></PAMDataset>").replace(b"<PAMDataset>", stated, 1)
+    elif isinstance(system, tuple):
+        lost.append("its coordinate system, which has no EPSG code")
+    return replace(picture, sidecars=beside)
+
+
+def _can_be_clear(picture: Picture) -> bool:
+    """Return whether a PNG can mark the picture's nodata as its one transparent colour."""
+    return not picture.has_alpha and can_hold(picture.pixels.dtype, picture.nodata)
 
 
 def _rescaled(picture: Picture, source: tuple[float, float], dtype: type) -> Picture:
@@ -48,7 +86,9 @@ def _one_image(picture: Picture, name: str) -> Picture:
     images = math.prod(pixels.shape[:-3])
     if images > 1 or picture.channels > 4 or (picture.channels in (2, 4) and not picture.alpha):
         what = f"a stack of {images} images" if images > 1 else f"{picture.channels} bands"
-        raise FileError(f"{name} cannot hold {what}; write a .tif or .npy file")
+        has_bands = images == 1 or band_axis(picture) is not None
+        cure = "choose 1 or 3 of its bands with --bands, or " * has_bands
+        raise FileError(f"{name} cannot hold {what}; {cure}write a .tif or .npy file")
     if max(pixels.shape[-3:-1]) > FORMATS[name].longest_side:
         raise FileError(f"{name} cannot hold a side longer than {FORMATS[name].longest_side}; write a .tif file")
     return replace(picture, pixels=pixels.reshape(pixels.shape[-3:]), axes="YXC")

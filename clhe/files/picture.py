@@ -8,18 +8,29 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..planning.layout import Array, Range
+from .places import Place
 
 INCH = 0.0254
 ORIENTATION = 0x0112  # its tag in EXIF
 NO_RESCALE = (1.0, 0.0)  # a slope and an intercept
 
 Vector = tuple[float, ...]
+Bands = tuple[int, ...]  # counted from 0
+RoomFor = Callable[[tuple[int, ...], Any], Array]  # from a shape and a dtype to an empty array
 
 
 class Admit(Protocol):
     @property
     def folder(self) -> Path | None:
         """Return where temporary files go."""
+
+    @property
+    def bands(self) -> Bands | None:
+        """Return the only bands that are wanted. A reader that can pass over the others may choose these itself."""
+
+    @property
+    def room_for(self) -> RoomFor:
+        """Return the function that gives an array for the file's pixels, which is spooled if it is large."""
 
     def __call__(self, pixels: int, spooled: bool = False) -> None:
         """Check the number of pixels that a header claims before any is decoded, and raise if they are too many."""
@@ -64,6 +75,9 @@ class Picture:
     scan: "Scan | None" = None
     in_real_units: "Callable[[], Picture] | None" = None  # gives a scan as float32, such as in Hounsfield's units
     stacked_channels: int | None = None  # which of the N is a microscope's channels
+    chosen_bands: Bands | None = None  # if the user has made the image up of bands, those of its first file
+    place: Place | None = None  # as GeoTIFF tags state it
+    is_cloud_optimized: bool = False
     sidecars: dict[str, bytes] = field(default_factory=dict)  # see sidecars.py
     source: Path | None = None
     icc: bytes | None = None

@@ -82,3 +82,17 @@ def gdal_without_values(xml: bytes) -> bytes:
         )
 
     return xml_edits.edited(xml, is_still_true)
+
+
+def gdal_of_bands(xml: bytes, bands: tuple[int, ...]) -> bytes:
+    """Return GDAL's metadata for an image of some of the bands. Their colours and their nodata are stated elsewhere."""
+
+    def edit(element: xml_edits.Element) -> bool:
+        for name, first in (("sample", 0), ("band", 1)):  # as the tag and .aux.xml count
+            if (number := element.getAttribute(name)).isdecimal():
+                if int(number) - first not in bands:
+                    return False
+                element.setAttribute(name, str(bands.index(int(number) - first) + first))
+        return element.getAttribute("role") != "colorinterp" and element.tagName not in ("ColorInterp", "NoDataValue")
+
+    return xml_edits.edited(xml, edit)

@@ -220,7 +220,10 @@ def test_what_jpeg_2000_says(cli):
     assert_same(tifffile.imread("a-equalize.tif")[..., 3], clhe.equalize(RGB[..., 0]))
     for box in ("GeoJP2", "GMLJP2"):
         shell(f"{PLACED} {lossless} -co {box}=NO rgb.tif placed.jp2 && rm -f placed.jp2.aux.xml")
-        assert "its georeferencing" in cli("run", "placed.jp2", "-f").err
+        assert not cli("run", "placed.jp2", "-fo", "placed.tif").err
+        assert gdal("placed.tif")["geoTransform"] == gdal("placed.jp2")["geoTransform"]
+    shell(f"gdal_translate -q -a_srs EPSG:4326 -a_ullr 5 50 6 49 {lossless} -co GeoJP2=NO rgb.tif degrees.jp2")
+    assert "may hold georeferencing" in cli("run", "degrees.jp2").err
 
 
 @pytest.mark.parametrize("pixels", ["yuv411p", "yuv420p"])

@@ -88,7 +88,7 @@ def test_statistics_and_scale_go_and_the_rest_stays(through):
     ("name", "options"), [("a.tif", "-co PROFILE=BASELINE -co TFW=YES"), ("a.png", "-co WORLDFILE=YES"), ("a.jpg", "")]
 )
 def test_sidecars(through, name, options):
-    assert through(f"{PLACED} -a_nodata 0 -stats {options} rgb.png {name}", name).err == ""
+    assert through(f"{PLACED} -a_nodata 0 -stats {options} rgb.png {name}", name, "-q").err == ""
     before, after = gdal(name), gdal(f"out{name[1:]}")
     assert [after[key] for key in ("geoTransform", "coordinateSystem")] == [
         before[key] for key in ("geoTransform", "coordinateSystem")

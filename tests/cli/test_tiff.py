@@ -118,7 +118,7 @@ def test_geotiff_and_its_nodata(cli, dtype, nodata):
     with Image.open("out.tif") as written:
         assert [written.tag_v2[tag[0]] for tag in GEO] == [tag[3] for tag in GEO]
         np.testing.assert_equal(float(written.tag_v2[42113]), float(nodata))
-    assert "GeoTIFF tags" in cli("run", "a.tif", "-o", "out.png").err
+    assert "georeferencing" in cli("run", "a.tif", "-o", "out.npy").err
 
 
 def test_nodata_flag_is_written_to_the_tag(cli):
@@ -137,7 +137,7 @@ def test_bands_of_data_are_neither_colour_nor_alpha(cli, planar, bands):
 
 def test_planar_rgb_and_jpeg_compression(cli):
     image = small(color=True).transpose(2, 0, 1)
-    assert_same(through(cli, image, "-q", photometric="rgb", planarconfig="separate"), enhanced(image, axes="CYX"))
+    assert_same(through(cli, image, photometric="rgb", planarconfig="separate"), enhanced(image, axes="CYX"))
     result = through(cli, small(color=True), "-fq", compression="jpeg")
     assert_same(result, enhanced(tifffile.imread("a.tif")))
 

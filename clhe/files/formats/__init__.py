@@ -46,7 +46,7 @@ FORMATS = {
         rb"\x89PNG\r\n\x1a\n",
         (".png",),
         "png",
-        ("grey", "alpha", "grey alpha", "uint16", "dpi", "cicp", *PHOTO_METADATA),
+        ("grey", "alpha", "grey alpha", "uint16", "dpi", "cicp", "nodata", *PHOTO_METADATA),
         10**6,
     ),
     "JPEG": Format(
@@ -65,6 +65,7 @@ FORMATS = {
     "JPEG 2000": Format(rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51", (".jp2", ".j2k", ".jpx", ".j2c"), "jpeg2000"),
     "JPEG XL": Format(rb"\0\0\0\x0cJXL |\xff\x0a", (".jxl",), "jpegxl"),
 }
+COG = "cloud-optimized GeoTIFF"  # a way of writing TIFF
 WRITTEN = [name for name, each in FORMATS.items() if each.holds]
 
 # Formats that are not read, by a pattern for their start, and what to do. They are told before those above.

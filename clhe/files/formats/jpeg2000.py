@@ -9,7 +9,9 @@ import imagecodecs
 import numpy as np
 from PIL import Jpeg2KImagePlugin
 
+from ...cores import coding_threads
 from ..picture import Admit, FileError, Picture, axes_of, from_cmyk, unmultiplied
+from ..places import Place
 from . import boxes
 
 CODESTREAM = b"\xff\x4f\xff\x51"
@@ -29,9 +31,9 @@ UNDERSTOOD = (
     b"cmap",
     b"cdef",
 )
-MEANINGS = {GEO_ID: "its georeferencing", b"asoc": "its georeferencing or other GML", b"res ": "its resolution"}
+MEANINGS = {GEO_ID: "its georeferencing", b"asoc": "its GML, which may hold georeferencing", b"res ": "its resolution"}
 MEANINGS |= {b"xml ": "its XML", b"uuid": "a maker's data", b"opct": "its colour key"}
-CMYK, SRGB, GREY, SYCC = 12, 16, 17, 18
+UNSTATED, CMYK, SRGB, GREY, SYCC = 0, 12, 16, 17, 18
 ALPHA, PREMULTIPLIED = 1, 2
 
 Boxes = list[tuple[bytes, bytes]]
@@ -45,21 +47,25 @@ def read(path: Path, admit: Admit) -> Picture:
     right, bottom, left, top = struct.unpack_from(">4I", stream, 8)
     admit((right - left) * (bottom - top))
     space = int.from_bytes(color[3:7]) if color[0] == 1 else None
-    if space not in (None, CMYK, SRGB, GREY, SYCC):
+    if space not in (None, UNSTATED, CMYK, SRGB, GREY, SYCC):
         raise FileError(
             f"its colours are in JPEG 2000's space {space}, such as Lab, which cannot be read; save it as RGB"
         )
     components = [stream[at : at + 3] for at in range(42, 42 + 3 * int.from_bytes(stream[40:42]), 3)]
     bits = ((first[b"pclr"][3] if b"pclr" in first else components[0][0]) & 127) + 1
     extras = {body[:16]: body[16:] for name, body in found if name == b"uuid"}
+    place = next((_place_in(body) for key, body in extras.items() if key.startswith(GEO_ID)), None)
+    place = place or Place.in_gml(first.get(b"asoc", b""))
     others = [
         GEO_ID if body.startswith(GEO_ID) else name
         for name, body in found
         if name not in UNDERSTOOD and body[:16] not in (EXIF_ID, XMP_ID)
     ]
+    if place:  # both boxes say the same
+        others = [each for each in others if each not in (GEO_ID, b"asoc")]
     notes = boxes.not_kept(others, MEANINGS)
     if all(each[1:] == b"\1\1" for each in components):
-        pixels = imagecodecs.jpeg2k_decode(data)
+        pixels = imagecodecs.jpeg2k_decode(data, numthreads=coding_threads())
     else:  # only Pillow spreads subsampled components
         pixels = np.asarray(Jpeg2KImagePlugin.Jpeg2KImageFile(io.BytesIO(data)))
         notes, bits = notes + [f"its subsampled colours are read at 8 of their {bits} bits"] * (bits > 8), 8
@@ -73,6 +79,7 @@ def read(path: Path, admit: Admit) -> Picture:
         icc=color[3:] if space is None else None,
         exif=extras.get(EXIF_ID, b"").removeprefix(b"Exif\0\0") or None,
         xmp=extras.get(XMP_ID),
+        place=place,
         notes=notes,
     )
     picture = boxes.at_depth(picture, bits)
@@ -89,6 +96,17 @@ def has_bands(path: Path) -> bool:
     if color[3:7] == CMYK.to_bytes(4) or color[19:23] == b"CMYK":
         return False
     return channels > 4 or (channels in (2, 4) and _last_channel(found) not in (ALPHA, PREMULTIPLIED))
+
+
+def _place_in(geo_box: bytes) -> Place | None:
+    """Return the place in a GeoJP2 box, which is a tiny GeoTIFF, or None if that is damaged."""
+    import tifffile
+
+    try:
+        with tifffile.TiffFile(io.BytesIO(geo_box)) as tiff:
+            return Place.in_tags(tiff.pages.first.tags)
+    except (ValueError, IndexError, struct.error):
+        return None
 
 
 def _boxes_in(data: bytes) -> Boxes:

@@ -16,11 +16,14 @@ def read(path: Path, admit: Admit) -> Picture:
         )(file)
         if dtype.kind not in "biuf":
             raise FileError(f"it holds {'pickled objects' if dtype.hasobject else dtype}, not pixels")
-        admit(math.prod(shape[:-1] if len(shape) > 2 and shape[-1] <= 4 else shape))
+        if admit.bands and len(shape) == 3:
+            admit(math.prod(shape) // min(shape[0], shape[2]))
+        else:
+            admit(math.prod(shape[:-1] if len(shape) > 2 and shape[-1] <= 4 else shape))
         if file.tell() + math.prod(shape) * dtype.itemsize > path.stat().st_size:
             raise FileError("truncated NPY file")
-        file.seek(0)
-        pixels = np.load(file, allow_pickle=False)
+    # Chosen bands are copied out of a map, so the others need no memory.
+    pixels = np.asarray(np.load(path, mmap_mode="r" if admit.bands else None, allow_pickle=False))
     return Picture(pixels * np.uint8(255) if dtype.kind == "b" else pixels, "NPY", None)
 
 

@@ -120,6 +120,8 @@ def _metadata(picture: Picture) -> Chunks:
         chunks.append((b"cICP", bytes([*picture.cicp, 0, 1])))  # as RGB, in its full range
     if picture.dpi:
         chunks.append((b"pHYs", struct.pack(">IIB", *(min(round(each / INCH), 2**31 - 1) for each in picture.dpi), 1)))
+    if picture.nodata is not None and not picture.has_alpha:
+        chunks.append((b"tRNS", int(picture.nodata).to_bytes(2) * picture.channels))
     if picture.exif:
         chunks.append((b"eXIf", picture.exif))
     if picture.xmp:

@@ -41,6 +41,7 @@ NOT_CARRIED = {
     *range(tifffile.TIFF.TAGS["JPEGProc"], tifffile.TIFF.TAGS["ReferenceBlackWhite"] + 1),
     *(DESCRIPTION, XMP, LAYERS, NODATA, ORIENTATION, *exif_tags.DIRECTORIES),
 }
+OF_ALL_CHANNELS = _codes("ColorMap IJMetadataByteCounts IJMetadata")
 # ImageJ's display range would hide the new contrast, and its calibration is of the old values.
 STALE_IMAGEJ = rb"(?m)^(min|max|cf|c\d|vunit)=.*\n?"
 OME_TYPES = {"float32": "float", "float64": "double"}

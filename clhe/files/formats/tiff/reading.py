@@ -12,13 +12,15 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
 from ....planning.layout import FLOAT_MAX, Array, can_hold
 from ... import spool
+from ...bands import band_axis, bands_to_read, composite
 from ...picture import Admit, FileError, Picture, blank
+from ...places import Place
 from . import exif_tags, page_tags
 from .cloud import is_cloud_optimized
-from .page_tags import GEO_TAGS, LAYERS, NODATA, XMP, Tag
+from .page_tags import GDAL, GEO_TAGS, LAYERS, NODATA, XMP, Tag
 from .pages import Complaints, Stack, find_stack, overview_shapes
 from .samples import as_seen, check_readable, is_display_table, notes_on
-from .segments import decode_page
+from .segments import decode_bands, decode_page
 
 LOSSLESS = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD, COMPRESSION.LZMA)
 ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA, 999)  # libtiff takes Corel's 999 for the second
@@ -45,7 +47,6 @@ class Own(NamedTuple):
     is_contiguous: bool  # as ImageJ needs its planes
     overviews: list[tuple[int, int]]
     overviews_are_below: bool
-    is_cloud_optimized: bool = False
     display_table: Array | None = None
 
 
@@ -58,27 +59,20 @@ def read(path: Path, admit: Admit) -> Picture:
         first = stack.pages[0]
         check_readable(first)
         shape, samples = (*stack.shape, *first.shape), first.samplesperpixel
-        admit(
-            math.prod(shape) // (samples if samples <= 4 else 1), math.prod(shape) * first.dtype.itemsize > spool.LARGE
-        )
-        pixels = _decode(stack.pages, shape, admit.folder)
-        table = first.colormap if is_display_table(first) else None
-        for page in stack.pages if table is not None else ():
-            page.photometric = PHOTOMETRIC.MINISBLACK
-        picture = _describe(pixels, stack, path, tiff, every_page)
-        if table is not None:
-            picture = replace(
-                picture,
-                own=picture.own._replace(display_table=table),
-                own_names=(*picture.own_names, "the colour table"),
-            )
+        if admit.bands and _has_plain_bands(stack):
+            picture = _chosen_bands(_describe(np.broadcast_to(0, shape), stack, path, tiff, every_page), stack, admit)
+        else:
+            is_large = math.prod(shape) * first.dtype.itemsize > spool.LARGE
+            admit(math.prod(shape) // (samples if samples <= 4 else 1), is_large)
+            pixels = _decode(stack.pages, admit.room_for(shape, first.dtype))
+            picture = _with_display_table(pixels, stack, path, tiff, every_page)
         masks = [page for page in every_page if page.is_mask and page.shape == (first.imagelength, first.imagewidth)]
         if len(masks) == 1:
-            picture = replace(picture, valid=_decode(masks, masks[0].shape, admit.folder))
+            picture = replace(picture, valid=_decode(masks, spool.empty(masks[0].shape, masks[0].dtype, admit.folder)))
         elif masks:
             picture.notes.append("its mask pages are not used or kept")
         Complaints.check()
-        return as_seen(picture, stack.pages)
+        return picture if picture.chosen_bands else as_seen(picture, stack.pages)
 
 
 def glance(path: Path) -> Picture | None:
@@ -91,9 +85,55 @@ def glance(path: Path) -> Picture | None:
         return blank(page.imagelength, page.imagewidth, page.samplesperpixel, page.dtype)
 
 
-def _decode(pages: list[Any], shape: tuple[int, ...], folder: Path | None) -> Array:
+def _has_plain_bands(stack: Stack) -> bool:
+    """Return whether each band can be decoded by itself, and its samples need no conversion."""
+    page = stack.pages[0]
+    is_plain = page.photometric in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB) or is_display_table(page)
+    is_whole = page.bitspersample == 8 * page.dtype.itemsize and EXTRASAMPLE.ASSOCALPHA not in page.extrasamples
+    has_every_page = len(stack.pages) == math.prod(stack.shape)
+    is_lossless = page.compression in (*LOSSLESS, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE)
+    return bool(is_plain and is_whole and has_every_page and is_lossless)
+
+
+def _chosen_bands(described: Picture, stack: Stack, admit: Admit) -> Picture:
+    """Return the image of the wanted bands, without decoding the others. `described` has no pixels yet."""
+    assert admit.bands
+    first, wanted, axis = stack.pages[0], bands_to_read(described, admit.bands), band_axis(described)
+    pages = np.arange(len(stack.pages)).reshape(stack.shape)
+    is_stacked = axis is not None and axis < pages.ndim  # whether a band is a page, rather than a sample of one
+    pages = np.moveaxis(pages.take(wanted, axis), axis or 0, 0) if is_stacked else pages[None]
+    shape = (len(wanted), *pages.shape[1:], first.imagelength, first.imagewidth)
+    admit(math.prod(shape[1:] if len(wanted) <= 4 else shape), math.prod(shape) * first.dtype.itemsize > spool.LARGE)
+    planes = admit.room_for(shape, first.dtype)
+    for (nth, *at), index in np.ndenumerate(pages):
+        page = _with_nodata(stack.pages[index])
+        decode_bands(page, (0,) if is_stacked else wanted, planes[(slice(nth, nth + 1 if is_stacked else None), *at)])
+    return composite(described, planes, admit.bands)
+
+
+def _with_display_table(pixels: Array, stack: Stack, path: Path, tiff: Any, every_page: list[Any]) -> Picture:
+    """Return the described picture. A table that only says how a microscope's levels are shown is kept aside."""
+    if not is_display_table(stack.pages[0]):
+        return _describe(pixels, stack, path, tiff, every_page)
+    table = stack.pages[0].colormap
+    for page in stack.pages:
+        page.photometric = PHOTOMETRIC.MINISBLACK
+    picture = _describe(pixels, stack, path, tiff, every_page)
+    names = (*picture.own_names, "the colour table")
+    return replace(picture, own=picture.own._replace(display_table=table), own_names=names)
+
+
+def _with_nodata(page: Any) -> Any:
+    """Return the page, told the value of its absent tiles."""
+    nodata = _nodata(page) if page.dtype.kind != "b" else None
+    if nodata is not None and (can_hold(page.dtype, nodata) or (page.dtype.kind == "f" and not math.isfinite(nodata))):
+        page.nodata = page.dtype.type(np.clip(nodata, -FLOAT_MAX, FLOAT_MAX) if page.dtype == "f4" else nodata)
+    return page
+
+
+def _decode(pages: list[Any], pixels: Array) -> Array:
+    """Fill the pixels with the pages, and return them."""
     first = pages[0]
-    pixels = spool.empty(shape, first.dtype, folder)
     if pixels.size > len(pages) * first.size:
         file = first.parent.filehandle
         file.seek(first.dataoffsets[0])
@@ -103,14 +143,7 @@ def _decode(pages: list[Any], shape: tuple[int, ...], folder: Path | None) -> Ar
         kind = page.photometric
         if page.compression == COMPRESSION.JPEG and page.axes[0] == "S":
             page.photometric = PHOTOMETRIC.MINISBLACK  # as each of its bands is
-        nodata = _nodata(page) if page.dtype.kind != "b" else None
-        if nodata is not None and (
-            can_hold(page.dtype, nodata) or (page.dtype.kind == "f" and not math.isfinite(nodata))
-        ):
-            page.nodata = page.dtype.type(
-                np.clip(nodata, -FLOAT_MAX, FLOAT_MAX) if page.dtype == "f4" else nodata
-            )  # for absent tiles
-        decode_page(page, plane)
+        decode_page(_with_nodata(page), plane)
         page.photometric = kind
         if page.compression == COMPRESSION.LERC and first.dtype.kind == "f":
             _mark_lerc_gaps(page, plane.reshape(page.shaped))
@@ -135,7 +168,8 @@ def _describe(pixels: Array, stack: Stack, path: Path, tiff: Any, every_page: li
     own, notes = _own(tiff, stack, every_page)
     others = {tag[0] for tag in own.pages[0].tags} - {*GEO_TAGS, *exif_tags.TEXT_TAGS}
     names = {
-        "GeoTIFF tags": any(code in first.tags for code in GEO_TAGS),
+        "GDAL's metadata": any(tag[0] == GDAL and b"<Item" in tag[3] for tag in own.pages[0].tags),
+        "its camera model": "RPCCoefficientTag" in first.tags,
         "ImageJ tags": tiff.is_imagej,
         "OME-XML": tiff.is_ome,
         "overviews": own.overviews,
@@ -161,6 +195,8 @@ def _describe(pixels: Array, stack: Stack, path: Path, tiff: Any, every_page: li
         if per_inch and all(first.resolution)
         else None,
         stacked_channels=stack.axes.index("C") if "C" in stack.axes and first.axes == "YX" else None,
+        place=Place.in_tags(first.tags),
+        is_cloud_optimized=is_cloud_optimized(tiff, every_page),
         own=own,
         own_names=tuple(name for name, present in names.items() if present),
         notes=notes,
@@ -201,7 +237,6 @@ def _own(tiff: Any, stack: Stack, every_page: list[Any]) -> tuple[Own, list[str]
         (tiff.is_imagej and not tiff.is_ome and stack.is_described) or len(pages) < math.prod(stack.shape),
         overview_shapes(tiff, every_page, first),
         bool(first.subifds),
-        is_cloud_optimized(tiff, every_page),
     )
     return own, list(dict.fromkeys(notes))
 

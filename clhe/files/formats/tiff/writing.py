@@ -14,8 +14,9 @@ from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, RESUNIT
 from ....cores import coding_threads
 from ....planning.layout import Array
 from ... import spool
-from ...picture import Picture
+from ...picture import Bands, FileError, Picture
 from ...sidecars import holds_nodata
+from ...stale_metadata import gdal_of_bands
 from . import exif_tags, page_tags
 from .cloud import make_cloud_optimized
 from .deflating import quickest_level
@@ -26,6 +27,7 @@ from .reading import BUFFER, Own, Page
 # tifffile writes only one, so Micro-Manager's second goes under the next code, which is then changed.
 SECOND_DESCRIPTION = DESCRIPTION + 1
 SMALL_PAGE = 2**20  # bytes that are coded sooner than threads would help
+CLOUD_TILE = 512
 LARGEST_CLASSIC = 2**31  # bytes of pixels; compression can add to them, as overviews do
 
 
@@ -37,6 +39,10 @@ def write(picture: Picture, path: Path, quality: int | None) -> None:
     page_axes = axes.lstrip("NZ")
     planes = pixels.reshape(-1, *pixels.shape[-len(page_axes) :])
     own: Own = picture.own or _plain(picture, pixels, planes)
+    if picture.own and picture.chosen_bands:
+        own = _of_chosen_bands(own, _plain(picture, pixels, planes), picture.chosen_bands)
+    if picture.is_cloud_optimized:
+        own = _for_the_cloud(own, planes, page_axes)
     layout: dict[str, Any] = (
         _layout(picture, own, page_axes) | own.coding | {"software": False, "metadata": None, "buffersize": BUFFER}
     )
@@ -75,7 +81,7 @@ def write(picture: Picture, path: Path, quality: int | None) -> None:
                         own,
                         FILETYPE.MASK | FILETYPE.REDUCEDIMAGE,
                     )
-    if own.is_cloud_optimized:
+    if picture.is_cloud_optimized:
         make_cloud_optimized(path)
     if len(_descriptions(picture, own, own.pages[0], planes)) > 1:
         _name_second_description(path)
@@ -94,6 +100,36 @@ def _plain(picture: Picture, pixels: Array, planes: Array) -> Own:
     pages = [Page(plane, [], descriptions * (plane == 0), resolution) for plane in range(len(planes))]
     coding = {"compression": COMPRESSION.ADOBE_DEFLATE}
     return Own(pages, "<", False, coding, planes.shape[1:], picture.channels, (), False, [], False)
+
+
+def _of_chosen_bands(old: Own, plain: Own, bands: Bands) -> Own:
+    """Return the metadata for an image of some of a file's bands. Its first page's tags go to every page."""
+    tags = [
+        (*tag[:3], gdal_of_bands(tag[3], bands), True) if tag[0] == page_tags.GDAL else tag
+        for tag in old.pages[0].tags
+        if tag[0] not in page_tags.OF_ALL_CHANNELS
+    ]
+    pages = [page._replace(tags=tags, resolution=old.pages[0].resolution) for page in plain.pages]
+    return plain._replace(
+        pages=pages, coding=old.coding, overviews=old.overviews, overviews_are_below=old.overviews_are_below
+    )
+
+
+def _for_the_cloud(own: Own, planes: Array, page_axes: str) -> Own:
+    """Return the metadata with tiles, and with overviews down to one tile. A file that has both keeps its own."""
+    if len(planes) > 1:
+        raise FileError(f"a cloud-optimized GeoTIFF holds one image, not a stack of {len(planes)}; use --format tif")
+    if own.coding.get("tile") and own.overviews and not own.overviews_are_below:
+        return own
+    y, overviews = 1 + page_axes.index("Y"), []
+    height, width = planes.shape[y : y + 2]
+    tile = own.coding.get("tile") or (CLOUD_TILE, CLOUD_TILE)
+    while max(height, width) > max(*tile, CLOUD_TILE):
+        height, width = -(-height // 2), -(-width // 2)
+        overviews.append((height, width))
+    coding = {"compression": COMPRESSION.ADOBE_DEFLATE, "predictor": True, "tile": tile}
+    coding = own.coding if own.coding.get("tile") else coding
+    return own._replace(coding=coding, overviews=overviews, overviews_are_below=False, is_contiguous=False)
 
 
 def _layout(picture: Picture, own: Own, page_axes: str) -> dict[str, Any]:
@@ -129,6 +165,8 @@ def _tags(picture: Picture, own: Own, page: Page, planes: Array, is_first: bool)
         tag for tag in page.tags if tag[0] != page_tags.COLOR_MAP or (planes.dtype == np.uint16 and tag[2] != 3 * 65536)
     ]
     tags = [(SECOND_DESCRIPTION, "s", 0, text, True) for text in texts[1:2] if is_first] + tags + _nodata_tags(picture)
+    if picture.place and not {tag[0] for tag in tags} & picture.place.values.keys():
+        tags += picture.place.tags
     if picture.exif:
         has_own = {tag[0] for tag in tags}
         tags += [tag for tag in exif_tags.tags(picture.exif) if tag[0] not in has_own and (is_first or not tag[4])]
