@@ -99,9 +99,7 @@ def slide() -> None:
                 time.sleep(0.05)
             rows.append((name, "failed" if process.returncode else f"{time.perf_counter() - start:.0f}", peak >> 20))
             Path(folder, "out.tif").unlink(missing_ok=True)
-    print_table(
-        "Equalizing a tiled RGB TIFF of 40000x40000, as a whole process", ("Command", "s", "Peak MiB"), rows
-    )
+    print_table("Equalizing a tiled RGB TIFF of 40000x40000, as a whole process", ("Command", "s", "Peak MiB"), rows)
 
 
 def huge() -> None:

@@ -10,6 +10,7 @@ from cluster import cluster
 from commands import commands
 from huge import huge, slide
 from photographs import balance, colors, exposure, pages
+from scenes import scenes
 from speed import cliffs, conditions, contents, peers, sliding
 from traffic import traffic, transfers
 from video import steady, video
@@ -35,6 +36,7 @@ SECTIONS = {
         traffic,
         transfers,
         commands,
+        scenes,
         huge,
         slide,
         cluster,
