@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from typing import TypeVar
 
@@ -24,6 +24,7 @@ from .running.execution import Execution
 from .running.runtime import Runtime
 from .running.script import Script
 from .running.stages import OpenCLStages
+from .running.stopwatch import Lap, Stopwatch, plain_copies
 from .scheduling.launches import effort
 from .scheduling.variants import SAMPLE_SIZES
 
@@ -79,7 +80,7 @@ class OpenCLBackend:
     def __init__(self, label: str, hardware: Hardware, tuning: Tuning, queue: cl.CommandQueue | None = None) -> None:
         self.label, self.hardware, self.tuning, self._queue = label, hardware, tuning, queue
         self.must_be_exact = False  # whether a device that fuses multiply and add is refused, or only warned of
-        self.laps: dict[str, float] | None = None  # if set, each step is timed, and its seconds are added here
+        self.stopwatch: Stopwatch | None = None
         self._piece_limit = lru_cache(maxsize=16)(partial(piece_limit, hardware.limits, tuning))
         self._runtimes: dict[bool, Runtime] = {}  # by whether it is the one on the calling thread
 
@@ -93,6 +94,32 @@ class OpenCLBackend:
                     self._object_to_fusing()
                 self._runtimes[inline] = runtime
         return runtime
+
+    def laps_of(self, call: Callable[[], object]) -> list[Lap]:
+        """Make a call that uses this backend, and return its steps."""
+        self.stopwatch = stopwatch = Stopwatch()
+        try:
+            call()
+        finally:
+            self.stopwatch = None
+        return stopwatch.laps
+
+    def laps_of_copies(self, size: int, times: int) -> list[Lap]:
+        """Return the laps of plain copies between two buffers, which show how fast the device's memory is."""
+        runtime = self.runtime()
+        try:
+            with runtime.keeping_time():
+                return plain_copies(runtime.queue, min(size, self.hardware.limits.max_allocation), times)
+        except cl.Error as error:
+            raise self._diagnosis(runtime, error, is_spoiled=False) from error
+
+    @contextlib.contextmanager
+    def keeping_time(self) -> Iterator[None]:
+        """Let laps have the times of the driver's events too, for jobs that have run before."""
+        with contextlib.ExitStack() as stack:
+            for runtime in self._runtimes.values():
+                stack.enter_context(runtime.keeping_time())
+            yield
 
     def _object_to_fusing(self) -> None:
         if self.must_be_exact:
@@ -138,7 +165,7 @@ class OpenCLBackend:
     def _run(self, runtime: Runtime, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
         execution = None
         try:
-            execution = Execution(runtime, self.tuning.transfer, piece, self._queue or runtime.queue, self.laps)
+            execution = Execution(runtime, self.tuning.transfer, piece, self._queue or runtime.queue, self.stopwatch)
             stages = OpenCLStages(execution, self.tuning, plan, piece)
             result = work(stages)
             execution.hand_over(piece)
@@ -205,10 +232,10 @@ class _BoundScript:
                 if runtime.is_dead:
                     raise UnpreparedError
                 try:
-                    if execution and backend.laps is None:
+                    if execution and backend.stopwatch is None:
                         execution.point_at(piece)
                     else:
-                        execution = Execution(runtime, backend.tuning.transfer, piece, runtime.queue, backend.laps)
+                        execution = Execution(runtime, backend.tuning.transfer, piece, runtime.queue, backend.stopwatch)
                     execution.give_numbers(numbers, len(piece.image))
                     answer = self._script.run(execution)
                     if execution.after:

@@ -92,7 +92,6 @@ INLINE Bytes from_${space}8(Bytes p, COLOR_TABLES)
 
 #define Triple Bytes
 #define triple bytes
-#define STEP(function, p) function##8(p, color_tables)
 #define TO_GRAY to_gray8
 #define FIRST a
 #define SECOND b
@@ -100,7 +99,6 @@ INLINE Bytes from_${space}8(Bytes p, COLOR_TABLES)
 #else
 #define Triple Rgb
 #define triple rgb
-#define STEP(function, p) function(p)
 #define TO_GRAY luma
 #define FIRST r
 #define SECOND g
@@ -111,9 +109,9 @@ INLINE Results converted(Pixels p, COLOR_TABLES)
 {
     Triple color = triple(p.c[0], p.c[CHANNELS > 1], p.c[CHANNELS == 1 ? 0 : 2]);
 % if source not in ("rgb", "gray"):
-    color = STEP(from_${source}, color);
+    color = from_${source}${"8(color, color_tables)" if eight_bit else "(color)"};
 % elif target not in ("rgb", "gray"):
-    color = STEP(to_${target}, color);
+    color = to_${target}${"8(color, color_tables)" if eight_bit else "(color)"};
 % endif
     Results results;
 #if OUT_CHANNELS == 1

@@ -15,6 +15,7 @@ from ..scheduling.variants import Variant
 FOLDER = Path(__file__).parents[3] / "kernels"
 C_TYPES = {"uint8": "uchar", "uint16": "ushort", "int16": "short", "uint32": "uint", "float32": "float"}
 SIGNED_TYPES = {1: "char", 2: "short", 4: "int"}
+FILE_BEGINS, FILE_ENDS = "// from ", "// end of file"
 BLEND_FILES = {"linear": "tiles", "tent": "regions", "cone": "regions"}
 
 
@@ -95,7 +96,13 @@ def fingerprint() -> str:
 def _lookup() -> Any:
     from mako.lookup import TemplateLookup  # slow to import, and not needed for a cached program
 
-    return TemplateLookup([str(FOLDER)], strict_undefined=True, filesystem_checks=False)
+    return TemplateLookup([str(FOLDER)], strict_undefined=True, filesystem_checks=False, preprocessor=_fit_to_read)
+
+
+def _fit_to_read(template: str) -> str:
+    """Return a template that says where its text begins and ends, and whose long macros keep their line breaks."""
+    text = template.replace(" \\\n", " ${chr(92)}\n")  # Mako would join the lines
+    return f"{FILE_BEGINS}${{local.uri}}\n{text}{FILE_ENDS}\n"
 
 
 def _literal(value: float) -> str:

@@ -78,6 +78,11 @@ class Hardware(NamedTuple):
         return self.platform == "Oclgrind"
 
     @property
+    def misreports_times(self) -> bool:
+        """Return whether the times of its events are known to be wrong, as those of Apple's driver are."""
+        return self.platform == "Apple"
+
+    @property
     def shared_alignment(self) -> int:
         """Return the multiple at which the caller's memory must start, or Intel's runtimes copy it."""
         return (128 if self.limits.is_cpu else 4096) if self.platform.startswith("Intel") else 1

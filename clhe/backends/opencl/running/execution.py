@@ -1,6 +1,5 @@
 """Runs lists of steps on one set of arrays. Nothing here decides what is computed."""
 
-import time
 from collections.abc import Callable, Iterable
 from operator import attrgetter
 from typing import Any
@@ -16,6 +15,7 @@ from ..scheduling import structs
 from .kernel import IMAGE, IMAGE_VIEW, MASK, MASK_VIEW, NUMBERS, RESULT, RESULT_VIEW, Command
 from .memory import PAGE, OnDevice, Pool, view_of
 from .runtime import Runtime
+from .stopwatch import Stopwatch
 from .transfers import Copied, InPlace, Pinned, Pointer, Resident, Staging, Transfer, Uploaded, span
 
 ALL_ROWS = 2**62
@@ -26,7 +26,7 @@ ScriptStep = Command | Callable[["Execution"], None]
 
 
 class Execution:
-    """With `laps`, each step is waited for, and its seconds are added to "transfer" or "kernels" there."""
+    """With a `stopwatch`, each step is waited for and timed."""
 
     image: Transfer
     numbers: Numbers
@@ -35,18 +35,19 @@ class Execution:
     is_writing = False  # whether a kernel that writes the result has been enqueued
 
     def __init__(
-        self, runtime: Runtime, transfer: str, piece: Piece, queue: cl.CommandQueue, laps: dict[str, float] | None
+        self, runtime: Runtime, transfer: str, piece: Piece, queue: cl.CommandQueue, stopwatch: Stopwatch | None
     ) -> None:
         self.runtime, self.queue = runtime, queue
         self.pool: Pool = runtime.pool if queue is runtime.queue else runtime.pool_on(queue)
         self.operands: dict[str, Any] = {}
-        self._transfer, self._laps = transfer, laps
-        self._lap_start = time.perf_counter()
+        self._transfer, self.stopwatch = transfer, stopwatch
+        if stopwatch:
+            stopwatch.start(queue, piece)
         self._shared_spans: list[range] = []
         self._transfers: list[Transfer] = []  # kept so that their memory lasts while kernels run
         image, mask, out, origin, core = piece
         self.is_in_place = out is image
-        self.is_reusable = laps is None  # for other arrays like these, by `point_at`
+        self.is_reusable = stopwatch is None  # for other arrays like these, by `point_at`
         if queue is not runtime.queue:
             self._wait_for_users_of(piece)
         if image is None:
@@ -56,7 +57,7 @@ class Execution:
         self.operands[IMAGE_VIEW] = (self.image.view.fenced() if out is image else self.image.view).packed
         if mask is not None:
             placed = self._place(MASK, mask, origin, read=True, write=False)
-            placed.send(ALL_ROWS)
+            self._send(placed, ALL_ROWS, "send the mask")
             self.operands[MASK_VIEW] = placed.view.packed
         if out is image:
             self.result, self.operands[RESULT] = self.image, self.operands[IMAGE]
@@ -65,7 +66,8 @@ class Execution:
             self.result = self._place(RESULT, out, corner, read=False, write=True)
         if self.result:
             self.operands[RESULT_VIEW] = self.result.view.packed
-        self._lap("transfer")
+        if stopwatch:
+            stopwatch.lap("transfer", "place the arrays")
 
     def point_at(self, piece: Piece) -> None:
         """Take other arrays with the same shapes, strides and flags. It spares placing them anew."""
@@ -95,23 +97,24 @@ class Execution:
                 continue
             tasks, rows_needed, rows_finished = step.task_range
             if rows_needed and self.image.streams:
-                self.image.send(rows_needed)
-                self._lap("transfer")
+                self._send(self.image, rows_needed, "send the image")
             self.is_writing |= step.writes
-            event = step.kernel.enqueue(self.queue, step, self.operands, self.pool.buffers, self.after)
-            if self._laps is not None:
-                self._lap("kernels")
+            event = step.launch.kernel.enqueue(self.queue, step, self.operands, self.pool.buffers, self.after)
+            if self.stopwatch:
+                self.stopwatch.lap_of_kernel(step, event)
             if self.after is not None:
                 self.after = [event]
                 continue
             if step.writes and self.result and self.result.streams:
                 self.result.fetch(rows_finished)
+                if self.stopwatch:
+                    self.stopwatch.lap("transfer", "fetch the result", self.result.copied_bytes)
             if tasks.start and running and self.runtime.hardware.limits.is_cpu:
                 running.wait()  # Python sees a signal only between calls, and what is enqueued cannot be called off
             running = event
 
     def send_whole_image(self) -> None:
-        self.image.send(ALL_ROWS)
+        self._send(self.image, ALL_ROWS, "send the image")
 
     def let_signals_in(self) -> None:
         if self.runtime.hardware.limits.is_cpu and self.after is None:
@@ -120,20 +123,22 @@ class Execution:
     def finish_result(self) -> None:
         assert self.result
         self.result.finish()
-        if self._laps is not None:
-            self._lap("transfer")
+        if self.stopwatch:
+            self.stopwatch.lap("transfer", "fetch the result", self.result.copied_bytes)
 
     def download(self, handle: OnDevice) -> Array:
         array: Array = np.empty(handle.shape, handle.dtype)
         cl.enqueue_copy(self.queue, array, self.pool.buffers[handle.purpose], wait_for=self.after)
-        self._lap("transfer")
+        if self.stopwatch:
+            self.stopwatch.lap("transfer", f"fetch the {handle.noun}", array.nbytes)
         return array
 
     def upload(self, array: Array, handle: OnDevice) -> None:
         event = cl.enqueue_copy(self.queue, self.pool.buffers[handle.purpose], array, wait_for=self.after)
         if self.after is not None:
             self.after = [event]
-        self._lap("transfer")
+        if self.stopwatch:
+            self.stopwatch.lap("transfer", f"send the {handle.noun}", array.nbytes)
 
     def hand_over(self, piece: Piece) -> None:
         """Let whatever comes next on the caller's queue, or on another, wait for this work."""
@@ -195,8 +200,7 @@ class Execution:
         self._shared_spans.append(own)
         return True
 
-    def _lap(self, spent_on: str) -> None:
-        if self._laps is not None:
-            self.queue.finish()
-            start, self._lap_start = self._lap_start, time.perf_counter()
-            self._laps[spent_on] = self._laps.get(spent_on, 0.0) + self._lap_start - start
+    def _send(self, placed: Transfer, rows: int, step: str) -> None:
+        placed.send(rows)
+        if self.stopwatch and placed.streams:
+            self.stopwatch.lap("transfer", step, placed.copied_bytes)

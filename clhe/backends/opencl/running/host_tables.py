@@ -21,4 +21,7 @@ class HostTables:
     def __call__(self, execution: Execution) -> None:
         counts, bounds = (execution.download(it) if type(it) is OnDevice else it for it in (self.counts, self.bounds))
         assert bounds is not None
-        execution.upload(make_tables(self.plan._replace(numbers=execution.numbers), counts, bounds), self.tables)
+        tables = make_tables(self.plan._replace(numbers=execution.numbers), counts, bounds)
+        if execution.stopwatch:
+            execution.stopwatch.lap("host", "make the tables on the host")
+        execution.upload(tables, self.tables)

@@ -1,13 +1,15 @@
 """A kernel, and a command: one call of the driver that starts it, with its arguments."""
 
+import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyopencl as cl
 
 from ..bindings import ARGUMENT_SETTERS
 from ..building import foreign_caches
 from ..scheduling.task_ranges import TaskRange
+from ..scheduling.variants import Variant
 from .memory import Scratch
 
 # Arguments that are given anew each time that a command is made. The first four are buffers, and the others structs.
@@ -20,8 +22,8 @@ REMEMBERED = frozenset({NUMBERS, IMAGE_VIEW, MASK_VIEW, RESULT_VIEW})
 class Kernel:
     """All commands share it, since making one takes longer than a small job."""
 
-    def __init__(self, kernel: Any, group: int, cached_by_pocl: bool) -> None:
-        self.group = group
+    def __init__(self, kernel: Any, variant: Variant, cached_by_pocl: bool) -> None:
+        self.variant = variant
         self._kernel, self._awaits_pocl_cache = kernel, cached_by_pocl
         self._last_command: Command | None = None
         self._last_scratch: object = None
@@ -67,16 +69,33 @@ class Kernel:
         return cl.enqueue_nd_range_kernel(queue, kernel, command.global_size, command.local_size, None, after)
 
 
+class BuiltLaunch(NamedTuple):
+    """A launch whose kernel is built, and whose cells are on the device."""
+
+    name: str
+    kernel: Kernel
+    task_ranges: list[tuple[TaskRange, bytes]]  # each with the first two parts of its Setup
+    segments: cl.Buffer | None
+    shape: tuple[int, ...]
+    pixels: int
+
+    @property
+    def bytes_written(self) -> int:
+        """Return the size of the bounds, counts or tables that it writes."""
+        return 4 * math.prod(self.shape) if self.shape else 0
+
+
 class Command:
     """An argument is a struct as bytes, a buffer, or the name of an operand or of a scratch buffer.
 
     Scratch buffers go by name because the pool replaces them as they grow.
     """
 
-    __slots__ = ("arguments", "global_size", "kernel", "local_size", "operand_places", "task_range", "writes")
+    __slots__ = ("arguments", "global_size", "launch", "local_size", "operand_places", "task_range", "writes")
 
-    def __init__(self, kernel: Kernel, task_range: TaskRange, arguments: tuple[Any, ...], writes: bool) -> None:
+    def __init__(self, launch: BuiltLaunch, task_range: TaskRange, arguments: tuple[Any, ...], writes: bool) -> None:
         self.writes = writes  # whether it writes the result
-        self.kernel, self.task_range, self.arguments = kernel, task_range, arguments
-        self.global_size, self.local_size = (len(task_range.tasks) * kernel.group,), (kernel.group,)
+        self.launch, self.task_range, self.arguments = launch, task_range, arguments
+        group = launch.kernel.variant.group
+        self.global_size, self.local_size = (len(task_range.tasks) * group,), (group,)
         self.operand_places: list[tuple[int, str]] | None = None  # found when the command is first repeated

@@ -50,6 +50,10 @@ class OnDevice(NamedTuple):
     shape: tuple[int, ...]
     dtype: type
 
+    @property
+    def noun(self) -> str:
+        return self.purpose.split()[0]
+
 
 class Scratch(dict[str, cl.Buffer]):
     """A pool's buffers, by purpose. It is replaced rather than changed, so its version tells whether any is new."""

@@ -1,8 +1,9 @@
 """One device in one context: its queue, its kernels and the launches that are built."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import pyopencl as cl
 
@@ -14,24 +15,13 @@ from ..drivers import forks
 from ..drivers.discovery import Hardware
 from ..scheduling import structs
 from ..scheduling.launches import Launch
-from ..scheduling.task_ranges import TaskRange
 from ..scheduling.variants import Variant
 from . import probe
-from .kernel import Kernel
+from .kernel import BuiltLaunch, Kernel
 from .memory import Pool
 from .transfers import Staging
 
 Planner = Callable[..., list[Launch]]
-
-
-class BuiltLaunch(NamedTuple):
-    """A launch whose kernel is built, and whose cells are on the device."""
-
-    name: str
-    kernel: Kernel
-    task_ranges: list[tuple[TaskRange, bytes]]  # each with the first two parts of its Setup
-    segments: cl.Buffer | None
-    shape: tuple[int, ...]
 
 
 class Runtime:
@@ -55,6 +45,19 @@ class Runtime:
         self._loaded: set[Variant] = set()  # from the cache, rather than compiled by this process
         self._kernels: dict[tuple[Variant, str], Kernel] = {}
 
+    @contextmanager
+    def keeping_time(self) -> Iterator[None]:
+        """Use a queue whose events tell when each command ran. The usual one is spared the cost of that."""
+        timed = cl.CommandQueue(self.context, self.hardware.handle, cl.command_queue_properties.PROFILING_ENABLE)
+        with self.lock:
+            usual = self.queue, self.staging
+            self.queue, self.staging = timed, None
+        try:
+            yield
+        finally:
+            with self.lock:
+                self.queue, self.staging = usual
+
     def _built(self, planner: Planner, *arguments: Any) -> list[BuiltLaunch]:
         built = []
         for launch in planner(*arguments):
@@ -64,7 +67,7 @@ class Runtime:
                 (each, structs.packed(structs.Start(each.tasks.start)) + launch.geometry) for each in launch.task_ranges
             ]
             segments = self.pool.upload(launch.segments, "cells") if launch.segments else None
-            built.append(BuiltLaunch(launch.kernel, kernel, ranges, segments, launch.shape))
+            built.append(BuiltLaunch(launch.kernel, kernel, ranges, segments, launch.shape, launch.pixels))
         return built
 
     def _kernel(self, variant: Variant, name: str, may_retry: bool = True) -> Kernel:
@@ -90,7 +93,9 @@ class Runtime:
                     return self._kernel(variant, name, may_retry=False)
                 raise UnusableError(f"its driver cannot create the kernels ({error})") from error
             if group <= allowed:
-                self._kernels[variant, name] = Kernel(kernel, group, self.hardware.is_pocl and variant in self._loaded)
+                self._kernels[variant, name] = Kernel(
+                    kernel, variant, self.hardware.is_pocl and variant in self._loaded
+                )
             else:
                 self._kernels[variant, name] = self._kernel(variant._replace(group=allowed), name)
         return self._kernels[variant, name]

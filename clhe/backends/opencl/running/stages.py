@@ -25,9 +25,9 @@ from ..scheduling.task_ranges import TaskRange
 from ..scheduling.variants import Work, work_of
 from .execution import Execution, ScriptStep
 from .host_tables import HostTables
-from .kernel import IMAGE, IMAGE_VIEW, MASK, MASK_VIEW, NUMBERS, RESULT, RESULT_VIEW, Command
+from .kernel import IMAGE, IMAGE_VIEW, MASK, MASK_VIEW, NUMBERS, RESULT, RESULT_VIEW, BuiltLaunch, Command
 from .memory import OnDevice
-from .runtime import BuiltLaunch, Planner
+from .runtime import Planner
 from .script import Script, are_settled
 from .transposing import turn_for
 from .zeroing import COUNTERS, Zeroing
@@ -171,7 +171,10 @@ class OpenCLStages:
 
     def on_host(self, function: Callable[..., Any], *handles: Handle) -> Handle:
         self.is_repeatable = False
-        return function(*(self._execution.download(each) if type(each) is OnDevice else each for each in handles))
+        answer = function(*(self._execution.download(each) if type(each) is OnDevice else each for each in handles))
+        if self._execution.stopwatch:
+            self._execution.stopwatch.lap("host", "compute on the host")
+        return answer
 
     def answer(self, handle: Handle) -> Handle:
         self._open_script.answer = handle
@@ -232,8 +235,8 @@ class OpenCLStages:
         self._append(self._commands(launch, *arguments, writes=writes))
 
     def _commands(self, launch: BuiltLaunch, *arguments: Any, writes: bool = False) -> list[Command]:
-        kernel, levels = launch.kernel, self._levels
-        return [Command(kernel, each, (setup + levels, *arguments), writes) for each, setup in launch.task_ranges]
+        levels = self._levels
+        return [Command(launch, each, (setup + levels, *arguments), writes) for each, setup in launch.task_ranges]
 
     def _append(self, steps: Sequence[ScriptStep]) -> None:
         self._open_script.steps += steps

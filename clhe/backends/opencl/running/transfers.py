@@ -28,6 +28,7 @@ class Transfer:
     buffer: cl.Buffer
     view: View
     streams = False  # whether `send` and `fetch` have anything to do
+    copied_bytes = 0
 
     def send(self, rows: int) -> None:
         """Upload so many rows, so that the kernels that are enqueued next may read them."""
@@ -90,6 +91,7 @@ class Copied(Transfer):
         view = view_of(array.shape, self._dense.strides, array.itemsize, origin)
         self._bytes = span(self._dense, view.end).reshape(-1).view(np.uint8)
         self.buffer, self.view = pool.get(purpose, self._bytes.nbytes), view
+        self.copied_bytes = len(self._bytes)
         self._sent, self._fetched = 0 if read else len(self._bytes), 0
 
     def send(self, rows: int) -> None:

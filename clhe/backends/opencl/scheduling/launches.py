@@ -66,6 +66,7 @@ class Launch(NamedTuple):
     steps: int  # roughly the most loop steps of one work-item, where the device has a limit
     segments: bytes = b""
     shape: tuple[int, ...] = ()  # of the words that it writes, unless those are pixels
+    pixels: int = 0  # those that it goes over
 
 
 def effort(dtype: str, channels: int, color: str, blend: str) -> int:
@@ -96,10 +97,13 @@ def count(schedule: Schedule, operation: Operation, binning: Binning | None) -> 
     cuts = _limited(schedule, variant, _for_counting(schedule), 4 * bins * bool(variant.parameter("copies")), most)
     cuts = cuts if is_gpu else [own_slots(axis) for axis in cuts]
     slots, totals = (images, *(axis.slots for axis in cuts), work.planes, bins), (*schedule.table_shape(images), bins)
-    launches = [counting := _over_cells(schedule, variant, "count", cuts, binning)._replace(shape=slots)]
+    counting = _over_cells(schedule, variant, "count", cuts, binning)
+    launches = [counting._replace(shape=slots, pixels=counting.pixels // schedule.windows.row_step)]
     if is_gpu:
         clearing = _at_once(math.prod(slots[:-1]))
-        launches.insert(0, counting._replace(kernel="zero_counts", task_ranges=clearing, steps=bins // variant.group))
+        launches.insert(
+            0, Launch(variant, "zero_counts", clearing, counting.geometry, bins // variant.group, shape=slots)
+        )
     if any(axis.needs_merging for axis in cuts):
         # The kernel is in every rule's program, so a rule that has one spares a compilation.
         merger = variants.for_rows(
@@ -217,7 +221,8 @@ def _over_cells(
         + x.packed_windows
     )
     steps = _steps(schedule, variant, cuts) if schedule.limits.max_loop_steps else 0
-    return Launch(variant, kernel, task_ranges.of_cells(box.images, box.sides, cuts, most), geometry, steps, segments)
+    tasks, pixels = task_ranges.of_cells(box.images, box.sides, cuts, most), box.images * math.prod(box.size)
+    return Launch(variant, kernel, tasks, geometry, steps, segments, pixels=pixels)
 
 
 def _steps(schedule: Schedule, variant: Variant, cuts: list[Cuts]) -> int:
