@@ -25,8 +25,8 @@ PATIENCE = 0.7  # seconds
 STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
 # Each is the function of its name, in the module of its name.
-COMMANDS = ("run", "fit", "devices", "compare", "bench", "plot", "check", "tune")
-WITH_JOB_FLAGS = ("run", "fit", "compare", "plot")
+COMMANDS = ("run", "fit", "devices", "compare", "bench", "kernels", "plot", "check", "tune")
+WITH_JOB_FLAGS = ("run", "fit", "compare", "kernels", "plot")
 
 
 def app_of(commands: Sequence[str] = COMMANDS) -> typer.Typer:

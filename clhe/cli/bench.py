@@ -1,20 +1,20 @@
 """clhe bench"""
 
-import csv
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Collection
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from .. import __version__, selection, writing
 from ..diagnostics import machine, sweeps, verdicts
-from ..diagnostics.sweeps import NAMED_SIZES, Row, Size
-from ..diagnostics.timing import Timing
+from ..diagnostics.sweeps import NAMED_SIZES, SWEEPS, Row, Size
 from ..errors import UsageError
+from ..planning import arguments
+from . import bench_tables
 from .options import (
     DEFAULT_METHOD,
     DevicesFlag,
@@ -22,12 +22,16 @@ from .options import (
     KernelsFlag,
     Method,
     WorkGroupFlag,
+    as_usage,
     find_devices,
     forcing_note,
     option,
+    warn_of_idle_work_group,
 )
 from .plot import check_figure_path, check_free
-from .terminal import FAILED, milliseconds, printable, progress, say, show_table, works
+from .terminal import FAILED, progress, say, works
+
+DEFAULT_BINS = [64, 256, 1024]
 
 
 def bench(
@@ -35,6 +39,12 @@ def bench(
     sizes: Annotated[
         str, typer.Option(help="WIDTHxHEIGHT, 720p, 1080p, 4K or 8K, with commas between.", metavar="LIST")
     ] = "100x100,256x256,512x512,720p,1080p,4K,8K",
+    bins: Annotated[
+        str | None, option("Numbers of bins to sweep, on a 16-bit image. Default: 64,256,1024.", "LIST")
+    ] = None,
+    sweep: Annotated[
+        str | None, option(f"Only these of {', '.join(SWEEPS)}, with commas between. Default: all.", "LIST")
+    ] = None,
     seconds: Annotated[
         float, typer.Option(help="How long to repeat each measurement.", metavar="X", min=0, max=3600)
     ] = 0.3,
@@ -48,38 +58,49 @@ def bench(
 ) -> None:
     """Time the devices and OpenCV over image sizes, and say from which size each is ahead.
 
-    It also sweeps work-group sizes and CPU threads.
+    It also sweeps work-group sizes, bins and CPU threads, at the size nearest to 1080p.
 
     Times run from NumPy array to NumPy array, on a made-up scene, so they include any transfer.
+
+    \b
+    Examples:
+      clhe bench --method clahe --csv times.csv --plot times.png
+      clhe bench --sweep work-group --plot groups.pdf
+      clhe bench --sweep bins --bins 64,256,1024,4096 --kernels gpu
     """
     ladder = sorted({_size(text.strip()) for text in sizes.split(",")}, key=lambda size: size.width * size.height)
+    with as_usage():
+        chosen = [arguments.choice("--sweep", each.strip(), SWEEPS) for each in sweep.split(",")] if sweep else SWEEPS
+    if bins and "bins" not in chosen:
+        raise UsageError(f"--bins does nothing with --sweep {sweep}; add bins to that")
+    counts = _bins(method, bins, is_asked_for=bool(bins or sweep)) if "bins" in chosen else []
     if csv_path:
         check_free(csv_path, force)
     if plot_path:
         check_figure_path(plot_path, force)
     wanted = find_devices(device, kernels, work_group)
+    warn_of_idle_work_group(wanted)
     trial = sweeps.job_for(method, Size(8, 8), sweeps.images_for(method)[0])
     devices = [each for each in wanted if works(partial(trial, device=each))]
 
-    rows = _measure(method, ladder, devices, seconds)
-    own_rows = [row for row in rows if row.device != verdicts.OPENCV]
-    verdict = forcing_note(kernels, work_group) + _verdict(rows, ladder)
+    rows = _measure(method, chosen, ladder, counts, devices, seconds)
+    if not rows:
+        raise UsageError(f"--sweep {sweep} has nothing to time on these devices; see `clhe devices`")
+    forcing = forcing_note(kernels, [work_group] if work_group else [])
+    verdict = forcing + _verdict(rows, ladder)
     if as_json:
-        found = {"method": str(method), "results": list(map(_as_json, rows)), "verdict": verdict}
+        found = {"method": str(method), "results": list(map(bench_tables.as_json, rows)), "verdict": verdict}
         print(json.dumps(machine.setting(devices, __version__) | found, indent=2))
     else:
-        for each in devices:
-            say(f"{each.id}: {each.name}, driver {each.driver}")
-        _show(own_rows, method)
-        _show_side_by_side(rows, ladder)
-        for sentence in ("", *verdict):
-            say(sentence)
+        for line in (*verdict, "", *(f"{each.id}: {each.name}, driver {each.driver}" for each in devices)):
+            say(line)
+        bench_tables.show(rows, method)
     if csv_path:
-        writing.replace_whole(csv_path, partial(_write_csv, own_rows, method))
+        writing.replace_whole(csv_path, partial(bench_tables.write_csv, rows, method))
     if plot_path:
         from . import bench_figure, figures
 
-        figures.save(bench_figure.draw(rows, method, devices), plot_path)
+        figures.save(bench_figure.draw(rows, method, devices, forcing), plot_path)
     if len(devices) < len(wanted):
         raise typer.Exit(FAILED)
 
@@ -92,89 +113,40 @@ def _size(text: str) -> Size:
     return size
 
 
-def _measure(method: str, ladder: list[Size], devices: list[selection.Device], seconds: float) -> list[Row]:
+def _bins(method: str, text: str | None, is_asked_for: bool) -> list[int]:
+    """Return the numbers of bins to sweep. Of the default ones, those that the method does not take are left out."""
+    if text and not re.fullmatch(r"\s*\d{1,9}\s*(,\s*\d{1,9}\s*)*", text):
+        raise UsageError(f"--bins takes numbers with commas between, as in 64,256,1024; got {text!r}")
+    counts = sorted(set(map(int, text.split(",")))) if text else DEFAULT_BINS
+    problems = {each: problem for each in counts if (problem := sweeps.bins_problem(method, each))}
+    if problems and (text or (is_asked_for and len(problems) == len(counts))):
+        raise UsageError(next(iter(problems.values())))
+    return [each for each in counts if each not in problems]
+
+
+def _measure(
+    method: str,
+    chosen: Collection[str],
+    ladder: list[Size],
+    bins: list[int],
+    devices: list[selection.Device],
+    seconds: float,
+) -> list[Row]:
     middle = min(ladder, key=lambda size: abs(size.width * size.height - 1920 * 1080))
+    images, cpus = sweeps.images_for(method), [each for each in devices if each.id.startswith("cpu")]
+    of_sweeps = {
+        "size": [partial(sweeps.by_size, method, size, image, devices, seconds) for image in images for size in ladder],
+        "work-group": [partial(sweeps.by_work_group, method, middle, each, seconds) for each in devices],
+        "bins": [partial(sweeps.by_bins, method, middle, each, seconds, bins) for each in devices],
+        "threads": [partial(sweeps.by_threads, method, middle, each, seconds) for each in cpus],
+    }
+    steps = [step for sweep, own in of_sweeps.items() if sweep in chosen for step in own]
     rows: list[Row] = []
-
-    def against_numpy(sweep: Callable[..., list[Row]], device: selection.Device) -> list[Row]:
-        numpy = next(
-            row for row in rows if (row.device, row.image, row.size) == ("numpy", sweeps.images_for(method)[0], middle)
-        )
-        return sweep(method, middle, device, numpy.seconds, seconds)
-
-    steps = [
-        partial(sweeps.by_size, method, size, image, devices, seconds)
-        for image in sweeps.images_for(method)
-        for size in ladder
-    ]
-    steps += [partial(against_numpy, sweeps.by_work_group, device) for device in devices]
-    steps += [partial(against_numpy, sweeps.by_threads, device) for device in devices if device.id.startswith("cpu")]
     with progress("Timing", len(steps)) as advance:
         for step in steps:
             rows += step()
             advance()
     return rows
-
-
-def _show(rows: list[Row], method: str) -> None:
-    titles = {
-        "size": (f"{method}, by image size", ""),
-        "work-group": ("By work-group size, with the gpu kernels", "work-group"),
-        "threads": ("By CPU threads", "threads"),
-    }
-    for sweep, (title, setting) in titles.items():
-        cells = [
-            (
-                row.image,
-                row.size,
-                row.device,
-                row.setting or "",
-                milliseconds(row.seconds),
-                f"{row.over_numpy:.2f}x",
-                f"{row.over_one_thread:.2f}x" if row.over_one_thread else "",
-            )
-            for row in rows
-            if row.sweep == sweep
-        ]
-        if cells:
-            say()
-            say(title)
-            last = "speed-up over one thread" * (sweep == "threads")
-            show_table(("image", "size", "device", setting, "ms", "speed-up over NumPy", last), cells, text_columns=3)
-    say()
-    for device, image in dict.fromkeys((row.device, row.image) for row in rows if row.device != "numpy"):
-        size = sweeps.first_win([row for row in rows if (row.sweep, row.device, row.image) == ("size", device, image)])
-        say(
-            f"{device}, {image}: "
-            + (f"wins over NumPy from {size} up" if size else "does not win over NumPy at these sizes")
-        )
-
-
-def _show_side_by_side(rows: list[Row], ladder: list[Size]) -> None:
-    splits = []
-    for image in sweeps.CHANNELS:
-        entries = sweeps.entries_by_device(rows, image)
-        pairs = sweeps.rivals(list(entries))
-        ids = list(dict.fromkeys(id for pair in pairs for id in pair))
-        times, header = [], [f"{id} ms" for id in ids] + [f"{other} / {one}" for one, other in pairs]
-        for index, size in enumerate(ladder):
-            at = {id: own[index].timing for id, own in entries.items()}
-            cells = [f"{milliseconds(at[id].median)} ±{at[id].spread:.0%}" for id in ids]
-            times.append([image, size.name, *cells, *(_ratio(at[one], at[other]) for one, other in pairs)])
-            parts = {id: split for id, own in entries.items() if (split := own[index].split)}
-            splits += [[image, size.name, id, *map(milliseconds, split)] for id, split in parts.items()]
-        if header:
-            say()
-            say(f"Side by side, {image}. Half of the runs lay within ±; above 1x the device after the / is faster")
-            show_table(["image", "size", *header], times, text_columns=2)
-    if splits:
-        say()
-        say("Transfer and kernels apart, from runs that wait after each step")
-        show_table(("image", "size", "device", "transfer ms", "kernel ms"), splits, text_columns=3)
-
-
-def _ratio(one: Timing, other: Timing) -> str:
-    return f"{other.median / one.median:.2f}x" if one.beats(other) or other.beats(one) else "tie"
 
 
 def _verdict(rows: list[Row], ladder: list[Size]) -> list[str]:
@@ -183,50 +155,9 @@ def _verdict(rows: list[Row], ladder: list[Size]) -> list[str]:
         entries = sweeps.entries_by_device(rows, image)
         for one, other in sweeps.rivals(list(entries)):
             sentences.append(f"{image.capitalize()}: {verdicts.over_sizes(sizes, entries[one], entries[other])}.")
+    for sweep, varied in SWEEPS.items():
+        for own in sweeps.by_device(rows, sweep).values():
+            if sweep != "size" and len(own) > 1:
+                said = verdicts.over_settings([row.setting for row in own], [row.entry for row in own])
+                sentences.append(f"By {varied}, in the {own[0].kernels} kernels: {said}.")
     return sentences
-
-
-def _as_json(row: Row) -> dict[str, Any]:
-    job = {
-        "sweep": row.sweep,
-        "device": row.device,
-        "image": row.image,
-        "width": row.size.width,
-        "height": row.size.height,
-    }
-    if row.entry:
-        return job | machine.in_milliseconds(row.entry.timing, row.entry.split)
-    return job | {row.sweep.replace("-", "_"): row.setting, "ms": row.seconds * 1000}
-
-
-def _write_csv(rows: list[Row], method: str, path: Path) -> None:
-    names = {each.id: _as_text(each.name) for each in selection.devices()}
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(
-            [
-                "sweep",
-                "method",
-                "device",
-                "name",
-                "image",
-                "width",
-                "height",
-                "work_group",
-                "threads",
-                "milliseconds",
-                "speedup_over_numpy",
-                "speedup_over_one_thread",
-            ]
-        )
-        for row in rows:
-            settings = [row.setting if row.sweep == sweep else None for sweep in ("work-group", "threads")]
-            figures = [value and f"{value:.5g}" for value in (row.seconds * 1000, row.over_numpy, row.over_one_thread)]
-            writer.writerow(
-                [row.sweep, method, row.device, names[row.device], row.image, *row.size, *settings, *figures]
-            )
-
-
-def _as_text(cell: str) -> str:
-    """Return a cell so that it stays text. A spreadsheet would run a cell that starts like a formula."""
-    return "'" * cell.lstrip().startswith(("=", "+", "-", "@")) + printable(cell)

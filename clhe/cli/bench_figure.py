@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
 from ..diagnostics import sweeps
-from ..diagnostics.sweeps import Row, Size
+from ..diagnostics.sweeps import SWEEPS, Row, Size
 from ..diagnostics.verdicts import OPENCV, Entry
 from ..selection import Device
 from .figures import FAINT, INK
@@ -15,41 +16,73 @@ from .terminal import printable
 
 DEVICE_COLORS = ("#2f6fbf", "#d1495b", "#3f9b64", "#e09f3e", "#8457b5", "#2a9d9d")
 PEER_COLORS = {"numpy": "#a4abb5", OPENCV: INK}
+TIME_LABEL = "milliseconds; shaded, half of the runs"
 
 
-def draw(rows: list[Row], method: str, devices: Sequence[Device]) -> Figure:
-    """Return a figure with a row of panels for each kind of image that the method takes: time, speed-up, and transfer
-    against kernels.
-    """
-    sizes = list(dict.fromkeys(row.size for row in rows if row.entry))
+def draw(rows: list[Row], method: str, devices: Sequence[Device], notes: list[str]) -> Figure:
+    """Return a figure. The sweep over sizes gets a row of panels for each image, and each other sweep one panel."""
     colors = {each.id: DEVICE_COLORS[index % len(DEVICE_COLORS)] for index, each in enumerate(devices)} | PEER_COLORS
+    images = list(dict.fromkeys(row.image for row in rows if row.sweep == "size"))
+    others = [each for each in SWEEPS if each != "size" and sweeps.by_device(rows, each)]
+    across, down = 3 if images else len(others), len(images) + bool(others)
+    figure = Figure((max(13 * across / 3, 7), 4 * down + 0.6), layout="constrained")
+    grid = figure.add_gridspec(down, across)
+    for nth, image in enumerate(images):
+        _draw_sizes([figure.add_subplot(grid[nth, column]) for column in range(3)], rows, method, image, colors)
+    for column, sweep in enumerate(others):
+        _draw_settings(figure.add_subplot(grid[-1, column]), sweeps.by_device(rows, sweep), method, colors)
+
     labels = {each.id: printable(f"{each.id}: {each.name}, driver {each.driver}") for each in devices}
     labels |= {"numpy": "NumPy", OPENCV: "OpenCV"}
-    images = sweeps.images_for(method)
-    figure = Figure((13, 4 * len(images)), layout="constrained")
-    panels = figure.subplots(len(images), 3, squeeze=False)
-    for (times, gains, parts), image in zip(panels, images, strict=True):
-        entries = sweeps.entries_by_device(rows, image)
-        baseline = entries.get(OPENCV) or entries["numpy"]
-        pixels = [size.width * size.height for size in sizes]
-        for id, own in entries.items():
-            median, low, high = ([1000 * each.timing[part] for each in own] for part in range(3))
-            times.plot(pixels, median, "o-", markersize=4, color=colors[id], label=labels[id])
-            times.fill_between(pixels, low, high, color=colors[id], alpha=0.2, linewidth=0)
-            if id not in PEER_COLORS:
-                ratios = [peer.timing.median / each.timing.median for peer, each in zip(baseline, own, strict=True)]
-                gains.plot(pixels, ratios, "o-", markersize=4, color=colors[id])
-                _draw_split(parts, pixels, own, colors[id])
-        gains.axhline(1, color=colors[baseline[0].id], linewidth=1)
-        times.set(title=f"{method}, {image}: time", ylabel="milliseconds; shaded, half of the runs", yscale="log")
-        gains.set(title=f"speed-up over {baseline[0].label}", ylabel="times as fast", ylim=(0, None))
-        parts.set(title="kernels (solid) and transfer (dashed)", ylabel="milliseconds", yscale="log")
-        for axes in (times, gains, parts):
-            _finish(axes, sizes)
-    handles, names = panels[0][0].get_legend_handles_labels()
-    for text in figure.legend(handles, names, loc="outside lower center", ncols=2, frameon=False).get_texts():
+    ids = dict.fromkeys(row.device for row in rows)
+    keys = [Line2D([], [], marker="o", markersize=4, color=colors[id], label=labels[id]) for id in ids]
+    legend = figure.legend(handles=keys, loc="outside lower center", ncols=min(across, 2), frameon=False)
+    for text in legend.get_texts():
         text.set_parse_math(False)
+    if notes:
+        figure.suptitle(" ".join(notes), fontsize=10, wrap=True)
     return figure
+
+
+def _draw_sizes(panels: list[Axes], rows: list[Row], method: str, image: str, colors: dict[str, str]) -> None:
+    """Draw time, speed-up, and transfer against kernels."""
+    times, gains, parts = panels
+    sizes = list(dict.fromkeys(row.size for row in rows if row.sweep == "size"))
+    entries, pixels = sweeps.entries_by_device(rows, image), [size.width * size.height for size in sizes]
+    baseline = entries.get(OPENCV) or entries["numpy"]
+    for id, own in entries.items():
+        _draw_times(times, pixels, own, colors[id])
+        if id not in PEER_COLORS:
+            ratios = [peer.timing.median / each.timing.median for peer, each in zip(baseline, own, strict=True)]
+            gains.plot(pixels, ratios, "o-", markersize=4, color=colors[id])
+            _draw_split(parts, pixels, own, colors[id])
+    gains.axhline(1, color=colors[baseline[0].id], linewidth=1)
+    times.set(title=f"{method}, {image}: time", ylabel=TIME_LABEL, yscale="log")
+    gains.set(title=f"speed-up over {baseline[0].label}", ylabel="times as fast", ylim=(0, None))
+    parts.set(title="kernels (solid) and transfer (dashed)", ylabel="milliseconds", yscale="log")
+    for axes in panels:
+        _finish(axes, dict(zip(pixels, map(_short_name, sizes), strict=True)))
+        axes.tick_params("x", labelrotation=45)
+
+
+def _draw_settings(axes: Axes, by_device: dict[str, list[Row]], method: str, colors: dict[str, str]) -> None:
+    """Draw the times of one of the sweeps over work-group sizes, bins and threads."""
+    rows = [row for own in by_device.values() for row in own]
+    for id, own in by_device.items():
+        _draw_times(axes, [row.setting or 0 for row in own], [row.entry for row in own], colors[id])
+    first = rows[0]
+    forced = dict.fromkeys(row.device for row in rows if not row.device.startswith(row.kernels or ""))
+    kernels = f"the {first.kernels} kernels, forced on {', '.join(forced)}" if forced else "each device's own kernels"
+    title = f"{method}, {first.size.name} {first.image}\n{kernels}"
+    top = 1100 * max(row.entry.timing.high for row in rows)
+    axes.set(title=title, xlabel=SWEEPS[first.sweep], ylabel=TIME_LABEL, ylim=(0, top))
+    _finish(axes, {row.setting or 0: str(row.setting) for row in rows})
+
+
+def _draw_times(axes: Axes, places: list[int], entries: list[Entry], color: str) -> None:
+    median, low, high = ([1000 * each.timing[part] for each in entries] for part in range(3))
+    axes.plot(places, median, "o-", markersize=4, color=color)
+    axes.fill_between(places, low, high, color=color, alpha=0.2, linewidth=0)
 
 
 def _draw_split(axes: Axes, pixels: list[int], entries: list[Entry], color: str) -> None:
@@ -60,10 +93,13 @@ def _draw_split(axes: Axes, pixels: list[int], entries: list[Entry], color: str)
     )
 
 
-def _finish(axes: Axes, sizes: list[Size]) -> None:
+def _short_name(size: Size) -> str:
+    return f"{size.width}²" if size.width == size.height else size.name
+
+
+def _finish(axes: Axes, ticks: dict[int, str]) -> None:
     axes.set_xscale("log")
-    names = [f"{size.width}²" if size.width == size.height else size.name for size in sizes]
-    axes.set_xticks([size.width * size.height for size in sizes], names, fontsize=9, rotation=45)
+    axes.set_xticks(list(ticks), list(ticks.values()), fontsize=9)
     axes.xaxis.set_minor_locator(NullLocator())
     if axes.get_yscale() == "log":
         low, high = axes.get_ylim()

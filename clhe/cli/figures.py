@@ -17,6 +17,7 @@ from .terminal import printable
 
 INK, FAINT = "#22262b", "#c9ced6"
 CHANNEL_COLORS = {"red": "#d1495b", "green": "#3f9b64", "blue": "#2f6fbf"}
+FEWEST_COLUMNS = 1200  # pixels across a figure, so that one of a single panel still prints sharply
 DRAWN_BINS = 256
 MOST_SAMPLES = 2**22  # a histogram of more would look the same
 MOST_CURVES = 64
@@ -24,10 +25,11 @@ CLIPPED = {"black": (0.1, 0.45, 1.0), "white": (1.0, 0.1, 0.1)}  # the colours t
 
 
 def save(figure: Figure, path: Path) -> None:
+    dpi = max(110, FEWEST_COLUMNS / figure.get_figwidth())
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
         writing.replace_whole(
-            path, lambda temporary: figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=110)
+            path, lambda temporary: figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=dpi)
         )
 
 

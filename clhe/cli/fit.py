@@ -15,12 +15,13 @@ from ..batch.scans import as_in_the_file, on_one_scale
 from ..batch.workers import Listener
 from ..errors import UsageError
 from ..mapping.mapping import save_described
+from ..methods.declaring import METHODS
 from ..planning.layout import Range
 from .options import JobFlags, as_usage, option, takes_job_flags
 from .terminal import FAILED, complain, progress, say
 
 
-@takes_job_flags
+@takes_job_flags([each for each in METHODS.values() if each.has_tables])
 def fit(
     flags: JobFlags,
     inputs: Annotated[

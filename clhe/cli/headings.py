@@ -15,7 +15,7 @@ HEADINGS = {
     "Depth": ("bits", "in_range", "rescale", "out_range", "bins", "dtype"),
     "Pixels to leave out": ("mask", "nodata"),
     "Video": ("smoothing", "codec"),
-    "Device": ("device", "kernels", "work_group"),
+    "Device": ("device", "kernels", "work_group", "launches"),
 }
 
 

@@ -2,9 +2,8 @@
 
 import functools
 import inspect
-import itertools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -16,6 +15,7 @@ import typer
 
 from .. import selection
 from ..batch.job import Job, Units, cause_of, chained
+from ..diagnostics.machine import kernels_of
 from ..errors import DeviceError, UsageError
 from ..mapping.mapping import Mapping
 from ..methods import declaring
@@ -31,7 +31,6 @@ _TYPES: dict[str, Any] = {"X": float, "0..1": float, "FILE": Path}  # by metavar
 # Typer takes its choices from an enumeration.
 Method = StrEnum("Method", list(METHODS))  # type: ignore[misc]
 DEFAULT_METHOD = Method("equalize")
-DEFAULT_COLORS: dict[str, str] = {each.name: each.color for each in METHODS.values() if each.color}
 
 
 def _by_method(texts: dict[str, str]) -> str:
@@ -55,33 +54,34 @@ DevicesFlag = Annotated[
 JsonFlag = Annotated[bool, option("Print JSON, with the hardware, drivers and versions.", None, "--json")]
 KernelsFlag = Annotated[str | None, option("Which kernels to run. Default: those of the device's type.", "gpu|cpu")]
 WorkGroupFlag = Annotated[int | None, option("Work-items in a work-group. Default: the device's.", "N")]
-MethodFlag = Annotated[
-    str | None,
-    typer.Option(
-        help=f"{'; '.join(f'{each.name} {each.summary}' for each in METHODS.values())}. Default: {DEFAULT_METHOD}. "
-        "Several with commas between are run one after the other.",
-        metavar="NAME[,NAME]",
+
+
+def method_flag(methods: Collection[declaring.Method], takes_several: bool) -> Any:
+    text = f"{'; '.join(f'{each.name} {each.summary}' for each in methods)}. Default: {DEFAULT_METHOD}."
+    return typer.Option(
+        help=text + " Several with commas between are run one after the other." * takes_several,
+        metavar="NAME[,NAME]" if takes_several else "NAME",
         show_default=False,
-        autocompletion=lambda: list(METHODS),
-    ),
-]
+        autocompletion=lambda: [each.name for each in methods],
+    )
+
+
+def color_flag(methods: Collection[declaring.Method]) -> Any:
+    defaults = _by_method({each.name: each.color for each in methods if each.color})
+    return option(f"{', '.join(COLOR_MODES)}. Default: {defaults}; channels for bands of data.", "MODE")
 
 
 @dataclass(frozen=True)
 class JobFlags:
-    method: MethodFlag = None
+    """The help of `method` and `color` is written for each command, from the methods that it offers."""
+
+    method: str | None = None
     own: dict[str, Any] = field(default_factory=dict)  # the methods' own flags that were given
     bands: Annotated[
         str | None, option("Make the image of these bands, counted from 1, as in 4,3,2. Three are RGB.", "LIST")
     ] = None
     merge: Annotated[bool, option("Take the inputs as the bands of one image, in order.", None, "--merge")] = False
-    color: Annotated[
-        str | None,
-        option(
-            f"{', '.join(COLOR_MODES)}. Default: {_by_method(DEFAULT_COLORS)}; channels for bands of data.",
-            "MODE",
-        ),
-    ] = None
+    color: str | None = None
     order: Annotated[str | None, option("bgr for a file, such as an .npy, that has blue first.", "rgb|bgr")] = None
     alpha: Annotated[
         bool | None,
@@ -254,29 +254,38 @@ def _for_step(shared: dict[str, Any], methods: list[str], nth: int) -> dict[str,
     return {name: value for name, value in shared.items() if name not in unwanted}
 
 
-def takes_job_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Return the command so that Typer sees the fields of JobFlags in place of its `flags` parameter."""
-    own = [each for each in inspect.signature(command).parameters.values() if each.name != "flags"]
-    taken = {"own", *(each.name for each in own)}  # a command may have a flag of its own in place of a shared one
-    shared = {name: each for name, each in inspect.signature(JobFlags).parameters.items() if name not in taken}
+def takes_job_flags(
+    methods: Collection[declaring.Method] = METHODS.values(), takes_several: bool = False
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Return the decorator that lets Typer see the fields of JobFlags in place of a command's `flags` parameter.
 
-    @functools.wraps(command)
-    def with_flags(**given: Any) -> None:
-        of_methods = {name: value for name in methods_by_keyword() if (value := given.pop(name)) is not None}
-        command(flags=JobFlags(own=of_methods, **{name: given.pop(name) for name in shared}), **given)
+    The help offers these methods, and their keywords.
+    """
 
-    parameters = [
-        each.replace(kind=each.KEYWORD_ONLY)
-        for each in (*own, *shared.values(), *itertools.starmap(_flag_for, methods_by_keyword().items()))
-    ]
-    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
-    return with_flags
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own = [each for each in inspect.signature(command).parameters.values() if each.name != "flags"]
+        taken = {"own", *(each.name for each in own)}  # a command may have a flag of its own in place of a shared one
+        shared = {name: each for name, each in inspect.signature(JobFlags).parameters.items() if name not in taken}
+        for name, flag in ("method", method_flag(methods, takes_several)), ("color", color_flag(methods)):
+            shared[name] = shared[name].replace(annotation=Annotated[str | None, flag])
+
+        @functools.wraps(command)
+        def with_flags(**given: Any) -> None:
+            of_methods = {name: value for name in methods_by_keyword() if (value := given.pop(name)) is not None}
+            command(flags=JobFlags(own=of_methods, **{name: given.pop(name) for name in shared}), **given)
+
+        of_keywords = [_flag_for(name, owners, methods) for name, owners in methods_by_keyword().items()]
+        parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values(), *of_keywords)]
+        with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
+        return with_flags
+
+    return decorate
 
 
-def _flag_for(name: str, methods: list[declaring.Method]) -> inspect.Parameter:
-    """Return the flag of a keyword. Its help names the methods that take it, and their defaults."""
-    metavar = methods[0].keywords[name].metavar
+def _flag_for(name: str, takers: list[declaring.Method], offered: Collection[declaring.Method]) -> inspect.Parameter:
+    """Return the flag of a keyword. Its help names the offered methods that take it, and their defaults."""
+    metavar, methods = takers[0].keywords[name].metavar, [each for each in takers if each in offered]
     defaults = {
         each.name: ("," if metavar == "LOW,HIGH" else "x").join(map(str, np.atleast_1d(each.defaults[name])))
         for each in methods
@@ -285,12 +294,12 @@ def _flag_for(name: str, methods: list[declaring.Method]) -> inspect.Parameter:
     sentences = []
     for help in dict.fromkeys(each.keywords[name].help for each in methods):
         owners = [each.name for each in methods if each.keywords[name].help == help]
-        sentences.append(f"{'any method' if len(owners) == len(METHODS) else ', '.join(owners)}: {help}.")
+        sentences.append(f"{'any method' if len(owners) == len(offered) else ', '.join(owners)}: {help}.")
     if defaults:
         is_of_some = len(defaults) < len(methods) and len(set(defaults.values())) == 1
         sentences.append(f"Default: {_by_method(defaults)}{f' for {next(iter(defaults))}' * is_of_some}.")
-    text = " ".join(sentences)
-    annotation: Any = Annotated[_TYPES.get(metavar, str) | None, option(text, metavar)]
+    flag = option(" ".join(sentences), metavar) if methods else typer.Option(hidden=True)
+    annotation: Any = Annotated[_TYPES.get(metavar, str) | None, flag]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
@@ -305,13 +314,18 @@ def find_devices(ids: list[str] | None, kernels: str | None, work_group: int | N
     return [find_device(id, kernels, work_group) for id in found if id != "numpy"]
 
 
-def forcing_note(kernels: str | None, work_group: int | None) -> list[str]:
+def forcing_note(kernels: str | None, work_groups: Sequence[int]) -> list[str]:
     forced = []
     if kernels:
         forced.append(f"the {kernels} kernels")
-    if work_group:
-        forced.append(f"work-groups of {work_group}")
+    if work_groups:
+        forced.append(f"work-groups of {' or '.join(map(str, work_groups))}")
     return [f"Forced on every device: {' and '.join(forced)}. These are not its usual times."] if forced else []
+
+
+def warn_of_idle_work_group(devices: Sequence[selection.Device]) -> None:
+    for id in dict.fromkeys(each.id for each in devices if (each.work_group or 1) > 1 and kernels_of(each) == "cpu"):
+        complain(f"warning: --work-group does nothing on {id}, whose work-items each work alone; add --kernels gpu")
 
 
 @contextmanager

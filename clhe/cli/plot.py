@@ -22,7 +22,7 @@ from .terminal import FAILED, complain, progress, say
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
-@takes_job_flags
+@takes_job_flags(takes_several=True)
 def plot(
     flags: JobFlags,
     inputs: Annotated[

@@ -25,7 +25,7 @@ from .pipes import Pipes
 from .terminal import FAILED, complain, progress, say
 
 
-@takes_job_flags
+@takes_job_flags(takes_several=True)
 def run(
     flags: JobFlags,
     inputs: Annotated[

@@ -21,6 +21,11 @@ def describe(device: selection.Device) -> dict[str, Any]:
     return facts | launch | {name: getattr(hardware.limits, name) for name in limits} | {"transfer": tuning.transfer}
 
 
+def kernels_of(device: selection.Device) -> str:
+    """Return which set of kernels an OpenCL device runs: gpu or cpu."""
+    return selection.tuning_for(device, selection.hardware_of(device.id)).kernels
+
+
 def setting(devices: Sequence[selection.Device], version: str) -> dict[str, Any]:
     from .peer import VERSION
 

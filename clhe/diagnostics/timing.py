@@ -2,14 +2,17 @@
 
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
 from .. import selection
 
+if TYPE_CHECKING:
+    from ..backends.opencl.backend import OpenCLBackend
+
 LEAST_DIFFERENCE = 1.05  # a smaller ratio comes and goes between runs, however steady each is
-LAPS = 7
+TIMED_RUNS = 7
 
 
 class Timing(NamedTuple):
@@ -57,12 +60,10 @@ def split_of(call: Callable[[], object], device: selection.Device) -> Split:
 
     It comes from extra runs that wait after each step, so the parts need not add up to the whole.
     """
-    backend: Any = selection.backend_for(device)
-    laps: list[dict[str, float]] = [{} for _ in range(LAPS)]
-    try:
-        for lap in laps:
-            backend.laps = lap
-            call()
-    finally:
-        backend.laps = None
-    return Split(*np.median([(lap.get("transfer", 0), lap.get("kernels", 0)) for lap in laps], axis=0).tolist())
+    runs = [backend_of(device).laps_of(call) for _ in range(TIMED_RUNS)]
+    parts = [[sum(lap.seconds for lap in laps if lap.kind == kind) for kind in ("transfer", "kernel")] for laps in runs]
+    return Split(*np.median(parts, axis=0).tolist())
+
+
+def backend_of(device: selection.Device) -> "OpenCLBackend":
+    return cast("OpenCLBackend", selection.backend_for(device))

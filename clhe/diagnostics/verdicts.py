@@ -68,3 +68,14 @@ def over_sizes(sizes: Sequence[str], ones: Sequence[Entry], others: Sequence[Ent
         return f"{leader} {verb} {loser} from {sizes[first]} up"
     span = f"at {sizes[first]}" if first == last else f"from {sizes[first]} to {sizes[last]}"
     return f"{leader} {verb} {loser} {span}, and they tie above that"
+
+
+def over_settings(settings: Sequence[int | None], entries: Sequence[Entry]) -> str:
+    """Return a sentence that says which of one device's settings is the fastest."""
+    timed = sorted(zip(settings, entries, strict=True), key=lambda each: each[1].timing.median)
+    (_, fastest), (worst, slowest) = timed[0], timed[-1]
+    if not fastest.timing.beats(slowest.timing):
+        return f"{fastest.label} is as fast with each"
+    best = [str(each) for each, entry in zip(settings, entries, strict=True) if not fastest.timing.beats(entry.timing)]
+    ratio = slowest.timing.median / fastest.timing.median
+    return f"{fastest.label} is fastest with {' or '.join(best)}, and takes {ratio:.2f} times as long with {worst}"

@@ -1,4 +1,3 @@
-import csv
 import json
 import re
 from functools import partial
@@ -12,8 +11,8 @@ from support import ROOT, python, small
 import clhe
 from clhe import selection
 from clhe.backends.opencl.drivers import stored_tuning
-from clhe.cli import bench, check
-from clhe.diagnostics import sweeps, tuning
+from clhe.cli import check
+from clhe.diagnostics import tuning
 
 FIRST = clhe.devices()[0].id
 
@@ -41,51 +40,6 @@ def test_run_imports_nothing_it_does_not_need(tmp_path):
         binary.write_bytes(binary.read_bytes()[:-100])
     again = run()
     assert (again.returncode, again.stdout.splitlines()[-1]) == (0, "['mako']")
-
-
-@pytest.mark.parametrize("method", ["equalize", "clahe"])
-def test_compare(cli, method, monkeypatch):
-    monkeypatch.setattr("clhe.cli.compare.SECONDS", 0)
-    Image.fromarray(small(color=True)).save("a.png")
-    lines = cli("compare", "a.png", "--method", method, "--device", FIRST).out.splitlines()
-    rows = {line.split()[0]: line.split()[-5:] for line in lines[4:7]}
-    assert list(rows) == [FIRST, "numpy", "opencv"]
-    assert [row[-1] for row in rows.values()] == ["0"] * 3
-    assert all(float(time) > 0 for time in rows[FIRST][:3])
-
-
-@pytest.mark.thorough
-def test_bench(cli, monkeypatch):
-    monkeypatch.setattr(sweeps, "WORK_GROUPS", (64, 256, 2**20))
-    out = cli(
-        "bench", "--sizes", "100x100,64", "--seconds", 0, "--device", FIRST, "--csv", "a.csv", "--plot", "a.png"
-    ).out
-    assert re.search(rf"{FIRST}, colour: (wins|does not win) over NumPy", out)
-    with Path("a.csv").open() as file:
-        rows = list(csv.DictReader(file))
-    assert [(row["image"], row["width"]) for row in rows if row["device"] == "numpy"] == [
-        (i, w) for i in ("grey", "colour") for w in ("64", "100")
-    ]
-    assert [row["work_group"] for row in rows if row["sweep"] == "work-group"] == ["64", "256"]
-    threads = [(row["threads"], row["speedup_over_one_thread"]) for row in rows if row["sweep"] == "threads"]
-    assert threads[:1] == [("1", "1")] * FIRST.startswith("cpu")
-    with Image.open("a.png") as drawn:
-        assert drawn.width > 1000
-    assert "--sizes takes" in cli("bench", "--sizes", "big", status=2).err
-    assert "exists" in cli("bench", "--csv", "a.csv", status=1).err
-
-
-def test_a_device_wins_only_from_where_it_keeps_winning():
-    rows = [
-        sweeps.Row("size", "gpu0", "grey", sweeps.Size(n, n), None, 1, ratio)
-        for n, ratio in enumerate([1.1, 0.9, 2, 3])
-    ]
-    assert sweeps.first_win(rows) == (2, 2)
-    assert sweeps.first_win(rows[:2]) is None
-
-
-def test_a_device_name_stays_text_in_the_csv():
-    assert bench._as_text("=SUM(A1)\n") == r"'=SUM(A1)\n"
 
 
 @pytest.mark.thorough

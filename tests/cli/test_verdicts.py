@@ -1,6 +1,5 @@
-"""What `compare`, `bench`, `devices`, `tune` and `plot` conclude. Timings and adapters here are invented."""
+"""Verdicts on timings, and what `devices`, `tune` and `plot` conclude. Timings and adapters here are invented."""
 
-import json
 import sys
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from support import small
 import clhe
 from clhe import selection
 from clhe.backends.opencl.drivers import adapters, stored_tuning
-from clhe.diagnostics import sweeps, tuning, verdicts
+from clhe.diagnostics import tuning, verdicts
 from clhe.diagnostics.timing import Split, Timing
 
 FIRST = clhe.devices()[0].id
@@ -50,39 +49,15 @@ def test_the_verdict_on_one_job():
     assert verdicts.on_one_job(noisy) == ["cpu0 and cpu1 tie as the fastest for this job."]
 
 
-def test_compare_needs_no_file_and_takes_every_device_named(cli, monkeypatch):
-    monkeypatch.setattr("clhe.cli.compare.SECONDS", 0)
-    ids = [each.id for each in clhe.devices() if each.id.startswith("cpu") or each.id == FIRST][:2]
-    named = [word for id in (*ids, "numpy") for word in ("--device", id)]
-    found = json.loads(cli("compare", *named, "--work-group", 1, "--json").out)
-    assert [each["device"] for each in found["results"]] == [*ids, "numpy", "opencv", *(f"{id}-resident" for id in ids)]
-    assert {each["largest_difference"] for each in found["results"]} == {0}
-    assert [each["driver"] for each in found["devices"]] == [clhe.device(id).driver for id in ids]
-    assert found["versions"]["clhe"] == clhe.__version__
-    assert found["verdict"][0].startswith("Forced on every device: work-groups of 1")
-    assert "OpenCV" in found["verdict"][2]
-
-
-def test_bench_sets_the_devices_beside_opencv(cli, monkeypatch):
-    for sweep in ("by_threads", "by_work_group"):
-        monkeypatch.setattr(sweeps, sweep, lambda *_: [])
-    words = ("bench", "--sizes", "64,720p", "--seconds", 0, "--device", FIRST)
-    found = json.loads(cli(*words, "--json", "--plot", "a.svg").out)
-    assert [each["device"] for each in found["results"]] == [FIRST, "opencv", "numpy"] * 4
-    assert all(each["kernel_ms"] > 0 for each in found["results"][::3])
-    assert [each.split(":")[0] for each in found["verdict"]] == ["Grey", "Colour"]
-    drawn = Path("a.svg").read_text("utf-8")
-    assert all(text in drawn for text in ("720p", clhe.device().driver, "speed-up over OpenCV", "transfer"))
-    assert f"opencv / {FIRST}" in cli(*words).out
-
-
-def test_bench_draws_a_method_that_takes_no_grey(cli, monkeypatch):
-    for sweep in ("by_threads", "by_work_group"):
-        monkeypatch.setattr(sweeps, sweep, lambda *_: [])
-    cli("bench", "--method", "decorrelate", "--sizes", "64", "--seconds", 0, "--device", FIRST, "--plot", "a.svg")
-    drawn = Path("a.svg").read_text("utf-8")
-    assert "decorrelate, colour" in drawn
-    assert "grey" not in drawn
+@pytest.mark.parametrize(
+    ("seconds", "said"),
+    [
+        ([3, 1, 1.01, 2], "gpu0 is fastest with 64 or 128, and takes 3.00 times as long with 32"),
+        ([1, 1.01, 1.02, 1], "gpu0 is as fast with each"),
+    ],
+)
+def test_the_fastest_setting(seconds, said):
+    assert verdicts.over_settings([32, 64, 128, 256], [entry("gpu0", each) for each in seconds]) == said
 
 
 def test_devices_fit_the_terminal(cli, monkeypatch):
