@@ -88,19 +88,21 @@ def bench(
         raise UsageError(f"--sweep {sweep} has nothing to time on these devices; see `clhe devices`")
     forcing = forcing_note(kernels, [work_group] if work_group else [])
     verdict = forcing + _verdict(rows, ladder)
-    if as_json:
-        found = {"method": str(method), "results": list(map(bench_tables.as_json, rows)), "verdict": verdict}
-        print(json.dumps(machine.setting(devices, __version__) | found, indent=2))
-    else:
-        for line in (*verdict, "", *(f"{each.id}: {each.name}, driver {each.driver}" for each in devices)):
-            say(line)
-        bench_tables.show(rows, method)
-    if csv_path:
-        writing.replace_whole(csv_path, partial(bench_tables.write_csv, rows, method))
-    if plot_path:
-        from . import bench_figure, figures
+    try:
+        if as_json:
+            found = {"method": str(method), "results": list(map(bench_tables.as_json, rows)), "verdict": verdict}
+            print(json.dumps(machine.setting(devices, __version__) | found, indent=2))
+        else:
+            for line in (*verdict, "", *(f"{each.id}: {each.name}, driver {each.driver}" for each in devices)):
+                say(line)
+            bench_tables.show(rows, method)
+    finally:  # the files are wanted even if nobody reads the tables to their end
+        if csv_path:
+            writing.replace_whole(csv_path, partial(bench_tables.write_csv, rows, method))
+        if plot_path:
+            from . import bench_figure, figures
 
-        figures.save(bench_figure.draw(rows, method, devices, forcing), plot_path)
+            figures.save(bench_figure.draw(rows, method, devices, forcing), plot_path)
     if len(devices) < len(wanted):
         raise typer.Exit(FAILED)
 

@@ -31,6 +31,11 @@ def test_files_are_written_though_nobody_listens(shell, tmp_path, ending):
     Image.open(tmp_path / "b.png").verify()
 
 
+def test_measurements_are_saved_though_nobody_listens(shell, tmp_path):
+    shell("clhe bench --device numpy --sizes 8 --seconds 0 --csv a.csv | true")
+    assert (tmp_path / "a.csv").read_text("utf-8").startswith("sweep,")
+
+
 @pytest.mark.parametrize("line", ["clhe run a.png -o - >&-", "clhe run - -o b.png <&-"])
 def test_a_closed_stream_cannot_carry_an_image(shell, line):
     done = shell(line)
