@@ -57,10 +57,10 @@ INLINE View red_first(View view, int channels, int is_bgr)
 /* and four by exchanging two planes. */
 INLINE void exchange(void *first, void *second, long bytes)
 {
-    ROLLED for (long i = 0; i < bytes; i += 16) {
-        uchar16 kept = LOAD(private, uchar, 16, (uchar *)first + i);
-        STORE(private, uchar, 16, (uchar *)first + i, LOAD(private, uchar, 16, (uchar *)second + i));
-        STORE(private, uchar, 16, (uchar *)second + i, kept);
+    FOR_EACH_SLAB(bytes) {
+        SLAB_OF(uchar) kept = GET_SLAB(uchar, (uchar *)first);
+        PUT_SLAB(uchar, (uchar *)first, GET_SLAB(uchar, (uchar *)second));
+        PUT_SLAB(uchar, (uchar *)second, kept);
     }
 }
 
@@ -71,7 +71,7 @@ INLINE void read_row(const Run *run, global const SAMPLE *image, View view)
     int first = view.c < 0 ? CHANNELS - 1 : 0; /* the channel that comes first in memory */
 #ifdef OWN_split_row
     if (is_packed(view, CHANNELS) && n >= BLOCK) {
-        split_row((const uchar *)(size_t)(from - first), run->in->planes[first] + run->at, first ? -RUN : RUN, n, ahead);
+        split_row((const SAMPLE *)(size_t)(from - first), run->in->planes[first] + run->at, first ? -RUN : RUN, n, ahead);
         return;
     }
 #endif
@@ -84,7 +84,9 @@ INLINE void read_row(const Run *run, global const SAMPLE *image, View view)
     }
     ROLLED for (int c = 0; c < CHANNELS; c++, from += view.c) {
         SAMPLE *plane = run->in->planes[c] + run->at;
-        if (CHANNELS > 1 && view.x == 1 && (n >= LANES || from + LANES <= image + view.end)) {
+        if (CHANNELS > 1 && view.x == 1 && n >= SLAB) {
+            FOR_EACH_PIECE(n, SLAB) PREFETCH(from + ahead + i), PUT_SLAB(SAMPLE, plane, LOAD(global, SAMPLE, SLAB_SUFFIX, from + i));
+        } else if (CHANNELS > 1 && view.x == 1 && (n >= LANES || from + LANES <= image + view.end)) {
             FOR_EACH_PIECE(MAX(n, LANES), LANES) PUT(SAMPLE, plane, LOAD(global, SAMPLE, LANES, from + i));
         } else {
             ROLLED for (long i = 0; i < n; i++) plane[i] = from[i * view.x];
@@ -95,6 +97,7 @@ INLINE void read_row(const Run *run, global const SAMPLE *image, View view)
 INLINE void read_run(Setup setup, Run *run, global const SAMPLE *image, View view)
 {
     FOR_EACH_ROW_OF(run) read_row(&row, image, red_first(view, CHANNELS, setup.reads_bgr));
+    run->later_pixels = later_in(image + later_offset(view, run) + run->n * view.x, view, CHANNELS, SAMPLE_SIZE);
     if (CHANNELS == 4 && setup.reads_bgr) exchange(run->in->planes[0], run->in->planes[2 % CHANNELS], run->n * SAMPLE_SIZE);
 }
 
@@ -105,7 +108,7 @@ INLINE void write_row(const Run *run, global OUT *out, View view)
     if (n >= BLOCK && is_packed(view, OUT_CHANNELS)) {
         int first = view.c < 0 ? OUT_CHANNELS - 1 : 0;
 #ifdef OWN_join_row
-        join_row(run->in->results[first] + run->at, first ? -RUN : RUN, (uchar *)(size_t)(to - first), n, ahead);
+        join_row(run->in->results[first] + run->at, first ? -RUN : RUN, (OUT *)(size_t)(to - first), n, ahead);
 #else
         FOR_EACH_BLOCK(n) {
             UNROLLED for (int k = 0; k < BLOCK * OUT_CHANNELS; k += 64 / OUT_SIZE) PREFETCH(to + ahead + i * OUT_CHANNELS + k);
@@ -116,7 +119,9 @@ INLINE void write_row(const Run *run, global OUT *out, View view)
     }
     ROLLED for (int c = 0; c < OUT_CHANNELS; c++, to += view.c) {
         const OUT *plane = run->in->results[c] + run->at;
-        if (n >= 16 && view.x == 1) {
+        if (OUT_CHANNELS > 1 && n >= SLAB && view.x == 1) {
+            FOR_EACH_PIECE(n, SLAB) PREFETCH(to + ahead + i), STORE(global, OUT, SLAB_SUFFIX, to + i, GET_SLAB(OUT, plane));
+        } else if (n >= 16 && view.x == 1) {
             FOR_EACH_PIECE(n, 16) STORE(global, OUT, 16, to + i, LOAD(private, OUT, 16, plane + i));
         } else if (n >= 8 && view.x == 1) {
             FOR_EACH_PIECE(n, 8) STORE(global, OUT, 8, to + i, LOAD(private, OUT, 8, plane + i));
@@ -147,11 +152,18 @@ INLINE void write_run(Setup setup, const Run *run, global OUT *out, View view)
 }
 
 /* Nonzero bytes of a mask become 1. */
-INLINE void read_mask(uchar *counted, global const uchar *from, long step, long n)
+INLINE void read_mask(uchar *counted, global const uchar *from, View view, const Run *row)
 {
-    if (n >= LANES && step == 1) {
+    long n = row->n, ahead = row->rows_ahead * view.y;
+    if (n >= SLAB && view.x == 1) {
+        PREFETCH(from + ahead + n - 1); /* a row may end in one more cache line */
+        FOR_EACH_PIECE(n, SLAB) {
+            PREFETCH(from + ahead + i);
+            PUT_SLAB(uchar, counted, (LOAD(global, uchar, SLAB_SUFFIX, from + i) != (uchar)0) & (char)1);
+        }
+    } else if (n >= LANES && view.x == 1) {
         FOR_EACH_PIECE(n, LANES) PUT(uchar, counted, (LOAD(global, uchar, LANES, from + i) != (uchar)0) & (char)1);
     } else {
-        ROLLED for (long i = 0; i < n; i++) counted[i] = from[i * step] != 0;
+        ROLLED for (long i = 0; i < n; i++) counted[i] = from[i * view.x] != 0;
     }
 }

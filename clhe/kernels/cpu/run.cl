@@ -16,6 +16,7 @@
 #ifdef HAVE_VBMI2
 <%include file="x86/vbmi.cl"/>
 #endif
+<%include file="slab.cl"/>
 <%include file="bytemap.cl"/>
 
 #if BINS <= 256
@@ -26,7 +27,7 @@
 
 typedef struct {
     SAMPLE planes[CHANNELS][RUN] BUFFER;
-    uchar counted[COLORS][RUN] BUFFER; /* 1 or 0 */
+    uchar counted[COLORS][RUN + WIDEST_VECTOR] BUFFER; /* 1 or 0 */
     SAMPLE levels[RUN] BUFFER;
     BIN bins[RUN] BUFFER;
     float rest[RUN] BUFFER;
@@ -36,6 +37,27 @@ typedef struct {
 #endif
 } Buffers;
 
+/* Reading and writing ask for the memory of a later run all at once, and then wait for it. So a pass that computes for
+ * long asks first, a little at each step. The steps are in bytes, and `plane_step` is 0 where channels alternate. */
+typedef struct {
+    global const char *start;
+    long pixel_step, plane_step;
+    int channels, size;
+} Later;
+
+INLINE Later later_in(global const void *start, View view, int channels, int size)
+{
+    Later later = {(global const char *)start, view.x * size, view.x == 1 ? view.c * size : 0, channels, size};
+    return later;
+}
+
+/* Asks for so many pixels from the i-th on. */
+INLINE void fetch_meanwhile(Later later, long i, int pixels)
+{
+    long step = later.plane_step ? later.plane_step : pixels * later.size;
+    UNROLLED for (int c = 0; c < later.channels; c++) PREFETCH(later.start + i * later.pixel_step + c * step);
+}
+
 /* Apart from the buffers, so that it can live in registers. */
 typedef struct {
     Buffers *in;
@@ -43,6 +65,7 @@ typedef struct {
     int width, most_rows;
     int at; /* where a row of a run lies in the buffers */
     int rows_ahead; /* where to fetch from meanwhile */
+    Later later_pixels, later_results;
 } Run;
 
 #define FOR_EACH_VECTOR(run) ROLLED for (long i = 0, n_ = (run)->n; i < n_; i += LANES)
@@ -81,6 +104,8 @@ INLINE Run first_row(const Run *run)
 }
 
 INLINE long run_offset(View view, const Run *run) { return offset_of(view, run->image, run->z, run->y, run->x); }
+
+INLINE long later_offset(View view, const Run *run) { return run_offset(view, run) + run->rows_ahead * view.y; }
 
 INLINE Pixels pixels_at(const Run *run, long i)
 {

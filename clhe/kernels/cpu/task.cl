@@ -42,7 +42,7 @@
 #define LOAD(space, type, n, from) PASTE(vload, n)(0, from)
 #define STORE(space, type, n, to, x) PASTE(vstore, n)(x, 0, to)
 #define WORD_AT(at) as_uint(vload4(0, (const uchar *)(at)))
-#define PREFETCH(at)
+#define PREFETCH(at) (void)0
 #define ROLLED
 #define SUMMING
 #endif

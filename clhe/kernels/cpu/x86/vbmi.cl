@@ -54,52 +54,56 @@ VBMI_PASS void climb_stairs(const uchar *stairs, const uchar *coarse, const ucha
     }
 }
 
-/* Of the 192 bytes in three registers, those that `index` names. */
-VBMI_STEP Bytes64 pick_of_192(const Bytes64 *parts, Bytes64 index)
+/* Of the bytes in a register for each channel, those that `index` names. */
+VBMI_STEP Bytes64 pick_among(const Bytes64 *parts, int channels, Bytes64 index)
 {
-    return choose(top_bits(index), pick_of_128(parts[2], parts[2], index), pick_of_128(parts[0], parts[1], index));
+    if (channels == 1) return parts[0]; /* a lone channel is in order already */
+    Bytes64 early = pick_of_128(parts[0], parts[1], index);
+    return channels > 2 ? choose(top_bits(index), pick_of_128(parts[2], parts[channels - 1], index), early) : early;
 }
 
-#if CHANNELS == 3 && SAMPLE_SIZE == 1
 #define OWN_split_row
-/* Splits the first 64 of n pixels, or all if they are fewer. */
-VBMI_STEP void split_some(const uchar *pixels, uchar *planes, long plane_step, long n)
+/* Splits as many pixels as fill a register of each plane, or fewer if only so many bytes of each are left. */
+VBMI_STEP void split_some(const uchar *pixels, uchar *planes, long plane_step, long left)
 {
-    Bytes64 parts[3];
-    UNROLLED for (int k = 0; k < 3; k++) parts[k] = load_some(pixels + 64 * k, first_bytes(3 * n - 64 * k));
-% for c in range(3):
-    store_some(planes + ${c} * plane_step, pick_of_192(parts, LISTED_BYTES(${as_chars(range(c, 192, 3))})), first_bytes(n));
+    Bytes64 parts[CHANNELS];
+    UNROLLED for (int k = 0; k < CHANNELS; k++) parts[k] = load_some(pixels + 64 * k, first_bytes(CHANNELS * left - 64 * k));
+% for c in range(channels):
+<% places = [(at // sample_size * channels + c) * sample_size + at % sample_size for at in range(64)] %>\
+    store_some(planes + ${c} * plane_step, pick_among(parts, CHANNELS, LISTED_BYTES(${as_chars(places)})), first_bytes(left));
 % endfor
 }
 
-/* What lies `ahead` bytes after the pixels is fetched into the cache meanwhile. */
-VBMI_PASS void split_row(const uchar *pixels, uchar *planes, long plane_step, long n, long ahead)
+/* What lies `ahead` samples after the pixels is fetched into the cache meanwhile. */
+VBMI_PASS void split_row(const SAMPLE *pixels, SAMPLE *planes, long plane_step, long n, long ahead)
 {
-    ROLLED for (; n > 0; n -= 64, pixels += 192, planes += 64) {
-        UNROLLED for (int k = 0; k < 3; k++) PREFETCH(pixels + ahead + 64 * k);
-        if (n >= 64) split_some(pixels, planes, plane_step, 64); /* which needs no masks */
-        else split_some(pixels, planes, plane_step, n);
+    const long step = 64 / SAMPLE_SIZE;
+    PREFETCH(pixels + ahead + CHANNELS * n - 1); /* a row may end in one more cache line */
+    ROLLED for (; n > 0; n -= step, pixels += CHANNELS * step, planes += step) {
+        UNROLLED for (int k = 0; k < CHANNELS; k++) PREFETCH(pixels + ahead + step * k);
+        if (n >= step) split_some((const uchar *)pixels, (uchar *)planes, plane_step * SAMPLE_SIZE, 64); /* which needs no masks */
+        else split_some((const uchar *)pixels, (uchar *)planes, plane_step * SAMPLE_SIZE, n * SAMPLE_SIZE);
     }
 }
-#endif
 
-#if OUT_CHANNELS == 3 && OUT_SIZE == 1
 #define OWN_join_row
-VBMI_STEP void join_some(const uchar *planes, long plane_step, uchar *pixels, long n)
+VBMI_STEP void join_some(const uchar *planes, long plane_step, uchar *pixels, long left)
 {
-    Bytes64 parts[3];
-    UNROLLED for (int c = 0; c < 3; c++) parts[c] = load_some(planes + c * plane_step, first_bytes(n));
-% for k in range(3):
-    store_some(pixels + ${64 * k}, pick_of_192(parts, LISTED_BYTES(${as_chars(at % 3 * 64 + at // 3 for at in range(64 * k, 64 * k + 64))})), first_bytes(3 * n - ${64 * k}));
+    Bytes64 parts[OUT_CHANNELS];
+    UNROLLED for (int c = 0; c < OUT_CHANNELS; c++) parts[c] = load_some(planes + c * plane_step, first_bytes(left));
+% for k in range(out_channels):
+<% places = [at // out_size % out_channels * 64 + at // out_size // out_channels * out_size + at % out_size for at in range(64 * k, 64 * k + 64)] %>\
+    store_some(pixels + ${64 * k}, pick_among(parts, OUT_CHANNELS, LISTED_BYTES(${as_chars(places)})), first_bytes(OUT_CHANNELS * left - ${64 * k}));
 % endfor
 }
 
-VBMI_PASS void join_row(const uchar *planes, long plane_step, uchar *pixels, long n, long ahead)
+VBMI_PASS void join_row(const OUT *planes, long plane_step, OUT *pixels, long n, long ahead)
 {
-    ROLLED for (; n > 0; n -= 64, pixels += 192, planes += 64) {
-        UNROLLED for (int k = 0; k < 3; k++) PREFETCH(pixels + ahead + 64 * k);
-        if (n >= 64) join_some(planes, plane_step, pixels, 64);
-        else join_some(planes, plane_step, pixels, n);
+    const long step = 64 / OUT_SIZE;
+    PREFETCH(pixels + ahead + OUT_CHANNELS * n - 1);
+    ROLLED for (; n > 0; n -= step, pixels += OUT_CHANNELS * step, planes += step) {
+        UNROLLED for (int k = 0; k < OUT_CHANNELS; k++) PREFETCH(pixels + ahead + step * k);
+        if (n >= step) join_some((const uchar *)planes, plane_step * OUT_SIZE, (uchar *)pixels, 64);
+        else join_some((const uchar *)planes, plane_step * OUT_SIZE, (uchar *)pixels, n * OUT_SIZE);
     }
 }
-#endif
