@@ -26,9 +26,19 @@ def with_an_empty_tile(image, device):
     return in_tiles(image, mask=mask, device=device)
 
 
+def with_some_left_out(image, **device):
+    mask = noise(image.shape[:2], np.uint8) > np.linspace(-50, 300, len(image))[:, None]  # whole rows too
+    return clhe.equalize(image, mask=mask, nodata=7, color="channels", alpha=False, **device)
+
+
+# They split and join, and go through the passes that take whole registers of samples.
+IN_EACH_LAYOUT = [
+    (with_some_left_out, pixel, dtype)
+    for pixel, dtype in [((), np.uint8), ((2,), np.uint16), ((3,), np.int16), ((4,), np.uint8), ((3,), np.float32)]
+]
 # A job that goes through the pass, and the shape of a pixel and dtype for it.
 JOBS = {
-    "split_block": [(partial(clhe.convert_color, source="rgb", target="gray"), (3,), np.uint8)],
+    "split_block": [(partial(clhe.convert_color, source="rgb", target="gray"), (3,), np.uint8), *IN_EACH_LAYOUT],
     "join_block": [(partial(clhe.convert_color, source="gray", target="rgb"), (), np.uint8)],
     "map_bytes": [(partial(clhe.apply_lut, lut=np.random.default_rng(0).permutation(256)), (), np.uint8)],
     "look_up_words": [(partial(clhe.clahe, grid=(2, 1), clip_limit=0), (), np.uint8)],

@@ -159,8 +159,7 @@ class OpenCLBackend:
         if pixels.eight_bit and pixels.channels == 1 and not form.operation.needs_counts:
             return work <= MOST_INLINE_EFFORT * LOOKUP_GAIN
         has_vbmi2 = bundled_pocl.HAS_VBMI2 in self.hardware.build_options
-        uses_vbmi2 = has_vbmi2 and pixels.eight_bit and piece.mask is None and pixels.nodata is None
-        return work <= MOST_INLINE_EFFORT * (VBMI2_GAIN if uses_vbmi2 else 1)
+        return work <= MOST_INLINE_EFFORT * (VBMI2_GAIN if has_vbmi2 and pixels.eight_bit else 1)
 
     def _run(self, runtime: Runtime, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
         execution = None

@@ -97,6 +97,13 @@ INLINE uintv key_of(valuev levels)
 #endif
 }
 
+/* Where the lowest third of a span ends, and where the highest begins. */
+INLINE float2 thirds_of(Span span)
+{
+    float low = span.low, high = span.high;
+    return (float2)(ROUNDED(low * 0.67f) + ROUNDED(high * 0.33f), ROUNDED(low * 0.33f) + ROUNDED(high * 0.67f));
+}
+
 /* The binnings that serve to find a range are explained in engine/ranges.py. */
 INLINE Place place_of(Span span, valuev levels)
 {
@@ -104,9 +111,8 @@ INLINE Place place_of(Span span, valuev levels)
     uintv key = key_of(levels);
     Place place = {0};
 #if THIRDS
-    float low = span.low, high = span.high;
-    float one_third = ROUNDED(low * 0.67f) + ROUNDED(high * 0.33f), two_thirds = ROUNDED(low * 0.33f) + ROUNDED(high * 0.67f);
-    place.bin = to_float(levels) <= one_third ? 0 : to_float(levels) >= two_thirds ? (intv)2 : 1;
+    float2 thirds = thirds_of(span);
+    place.bin = to_float(levels) <= thirds.s0 ? 0 : to_float(levels) >= thirds.s1 ? (intv)2 : 1;
 #elif DIGITS
     intv is_upper = key >= span.keys[1];
     uintv base = is_upper ? (uintv)span.keys[1] : span.keys[0];

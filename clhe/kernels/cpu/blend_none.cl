@@ -31,7 +31,12 @@ INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int 
 #else
     global const float *table = with->table;
     const BIN *bins = find_bins(run, span, levels);
-    FOR_EACH_VECTOR(run) PUT_NEW(look_up(table, run, bins, i));
+    if (INTERPOLATED && span.bins == 1) { /* a straight line, as of a float's stretch */
+        float lower = table[ENTRIES - 1], upper = table[ENTRIES];
+        FOR_EACH_VECTOR(run) PUT_NEW(inside_bin(lower, upper, GET(float, run->in->rest)));
+    } else {
+        FOR_EACH_VECTOR(run) PUT_NEW(look_up(table, run, bins, i));
+    }
 #endif
 }
 

@@ -16,26 +16,25 @@ INLINE void find_counted(Setup setup, Run *run, global const uchar *mask, View m
 {
     int masks = !setup.masked ? 0 : mask_view.c ? COLORS : 1;
     ROLLED for (int c = 0; c < masks; c++)
-        FOR_EACH_ROW_OF(run) read_mask(run->in->counted[c] + row.at, mask + run_offset(mask_view, &row) + c * mask_view.c, mask_view.x, row.n);
+        FOR_EACH_ROW_OF(run) read_mask(run->in->counted[c] + row.at, mask + run_offset(mask_view, &row) + c * mask_view.c, mask_view, &row);
     int hides_clear = CHANNELS > COLORS && setup.hides_clear;
     if (!setup.has_nodata && !CONTINUOUS && !hides_clear && masks == (WHOLE_PIXELS ? 1 : COLORS)) return;
-    /* In lanes as narrow as the samples. */
-    typedef VECTOR(SIGNED_SAMPLE) truthv;
-    truthv has_nodata = -setup.has_nodata;
+    typedef SLAB_OF(SIGNED_SAMPLE) Truths;
+    Truths has_nodata = -setup.has_nodata;
     SAMPLE nodata = NODATA;
-    FOR_EACH_VECTOR(run) {
-        truthv counted[COLORS], whole = 1, shown = 1;
-        if (hides_clear) shown &= GET(SAMPLE, run->in->planes[CHANNELS - 1]) != (SAMPLE)0;
+    FOR_EACH_SLAB(run->n) {
+        Truths counted[COLORS], whole = 1, shown = 1;
+        if (hides_clear) shown &= GET_SLAB(SAMPLE, run->in->planes[CHANNELS - 1]) != (SAMPLE)0;
         UNROLLED for (int c = 0; c < COLORS; c++) {
-            VECTOR(SAMPLE) samples = GET(SAMPLE, run->in->planes[c]);
+            SLAB_OF(SAMPLE) samples = GET_SLAB(SAMPLE, run->in->planes[c]);
             counted[c] = shown & ~(has_nodata & (samples == nodata));
-            if (masks) counted[c] &= CONVERT(SIGNED_SAMPLE, GET(uchar, run->in->counted[masks > 1 ? c : 0]));
+            if (masks) counted[c] &= TO_SLAB(SIGNED_SAMPLE, GET_SLAB(uchar, run->in->counted[masks > 1 ? c : 0]));
 #if CONTINUOUS
             counted[c] &= is_finite(samples);
 #endif
             whole &= counted[c];
         }
-        UNROLLED for (int c = 0; c < (WHOLE_PIXELS ? 1 : COLORS); c++) PUT(uchar, run->in->counted[c], WHOLE_PIXELS ? whole : counted[c]);
+        UNROLLED for (int c = 0; c < (WHOLE_PIXELS ? 1 : COLORS); c++) PUT_SLAB(uchar, run->in->counted[c], WHOLE_PIXELS ? whole : counted[c]);
     }
 }
 
@@ -48,7 +47,10 @@ INLINE intv counted_at(const Run *run, int c, long i) { return MAY_LEAVE_OUT ? t
 INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
 {
 #if ONE_LEVEL
-    FOR_EACH_VECTOR(run) PUT(SAMPLE, run->in->levels, level_of(gamut, pixels_at(run, i), color_tables));
+    FOR_EACH_VECTOR(run) {
+        fetch_meanwhile(run->later_pixels, i, LANES);
+        PUT(SAMPLE, run->in->levels, level_of(gamut, pixels_at(run, i), color_tables));
+    }
 #endif
 }
 #endif
@@ -59,13 +61,14 @@ INLINE const BIN *find_bins(Run *run, Span span, const SAMPLE *levels)
 #if ALL_LEVELS && LEAST_SAMPLE == 0
     return levels;
 #elif !CONTINUOUS && !INTERPOLATED && !DIGITS && !COARSE
-    VECTOR(SAMPLE) low = (SAMPLE)span.low, high = (SAMPLE)span.high;
-    FOR_EACH_VECTOR(run) {
-        VECTOR(SAMPLE) raised = MAX(GET(SAMPLE, levels), low);
-        PUT(BIN, run->in->bins, CONVERT(BIN, MIN(raised, high)) - (BIN)span.low);
+    SLAB_OF(SAMPLE) low = (SAMPLE)span.low, high = (SAMPLE)span.high;
+    FOR_EACH_SLAB(run->n) {
+        SLAB_OF(SAMPLE) raised = MAX(GET_SLAB(SAMPLE, levels), low);
+        PUT_SLAB(BIN, run->in->bins, TO_SLAB(BIN, MIN(raised, high)) - (BIN)span.low);
     }
 #else
     FOR_EACH_VECTOR(run) {
+        if (!ONE_LEVEL) fetch_meanwhile(run->later_pixels, i, LANES);
         Place place = place_of(span, to_value(GET(SAMPLE, levels)));
         PUT(BIN, run->in->bins, place.bin);
         if (LOOKS_UP && INTERPOLATED) PUT(float, run->in->rest, place.rest);

@@ -33,7 +33,7 @@ KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
     }
 
     intv gaps = 0;
-#ifdef OWN_straight
+#if defined(OWN_straight) && !MAY_LEAVE_OUT
     if (is_straight(cell, view)) {
         Unsigned low = 255, high = 0;
         FOR_EACH_ROW(cell, has_no_gaps(cell, view)) widen_by_row(STRAIGHT(image, view), n, &low, &high);

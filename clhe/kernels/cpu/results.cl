@@ -5,6 +5,7 @@
 INLINE void recolor(Setup setup, Run *run, Span gamut, const FRESH *fresh, COLOR_TABLES)
 {
     FOR_EACH_VECTOR(run) {
+        fetch_meanwhile(run->later_results, i, LANES);
         freshv level = CONVERT(FRESH_VALUE, GET(FRESH, fresh));
         Results results = with_level(setup, gamut, pixels_at(run, i), level, color_tables);
         UNROLLED for (int c = 0; c < 3; c++) PUT(OUT, run->in->results[c], results.c[c]);
@@ -52,21 +53,23 @@ INLINE void mix_with_old(Setup setup, Mix mix, Run *run)
 /* A sample that is left out stays as it was, or becomes the filler. The others keep clear of that. Alpha is put back. */
 INLINE void settle(Setup setup, Spans spans, Run *run)
 {
-    typedef VECTOR(OUT) outv;
+    typedef SLAB_OF(OUT) Outs;
     int keeps_clear = setup.keeps_clear || spans.has_gaps;
     OUT filler = FILLER, substitute = SUBSTITUTE;
-    ROLLED for (int c = 0; MAY_LEAVE_OUT && c < OUT_COLORS; c++)
-        FOR_EACH_VECTOR(run) {
-#if GRAY
-            outv old = CONVERT(OUT, plain_gray(setup, pixels_at(run, i), to_value(GET(SAMPLE, run->in->levels))));
-#else
-            outv old = CONVERT(OUT, GET(SAMPLE, run->in->planes[c]));
+#if GRAY && MAY_LEAVE_OUT
+    FOR_EACH_VECTOR(run) PUT(SAMPLE, run->in->levels, plain_gray(setup, pixels_at(run, i), to_value(GET(SAMPLE, run->in->levels))));
 #endif
-            outv fresh = GET(OUT, run->in->results[c]);
-            if (keeps_clear) fresh = fresh == filler ? (outv)substitute : fresh;
+    ROLLED for (int c = 0; MAY_LEAVE_OUT && c < OUT_COLORS; c++)
+        FOR_EACH_SLAB(run->n) {
+            Outs old = TO_SLAB(OUT, GET_SLAB(SAMPLE, GRAY ? run->in->levels : run->in->planes[c]));
+            Outs fresh = GET_SLAB(OUT, run->in->results[c]);
+            if (keeps_clear) fresh = fresh == filler ? (Outs)substitute : fresh;
             if (CONVERTS) old = filler;
-            PUT(OUT, run->in->results[c], CONVERT(SIGNED_OUT, GET(uchar, run->in->COUNTED(c))) != (SIGNED_OUT)0 ? fresh : old);
+            PUT_SLAB(OUT, run->in->results[c], TO_SLAB(SIGNED_OUT, GET_SLAB(uchar, run->in->COUNTED(c))) != (SIGNED_OUT)0 ? fresh : old);
         }
-    if (OUT_CHANNELS > OUT_COLORS)
-        FOR_EACH_VECTOR(run) PUT(OUT, run->in->results[OUT_CHANNELS - 1], new_alpha(setup, to_value(GET(SAMPLE, run->in->planes[CHANNELS - 1]))));
+#if OUT_CHANNELS > OUT_COLORS
+    const SAMPLE *alpha = run->in->planes[CHANNELS - 1];
+    if (CONVERTS) FOR_EACH_VECTOR(run) PUT(OUT, run->in->results[OUT_CHANNELS - 1], new_alpha(setup, to_value(GET(SAMPLE, alpha))));
+    else FOR_EACH_SLAB(run->n) PUT_SLAB(OUT, run->in->results[OUT_CHANNELS - 1], GET_SLAB(SAMPLE, alpha));
+#endif
 }

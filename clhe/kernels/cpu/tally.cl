@@ -16,9 +16,9 @@ INLINE void start_counting(Setup setup, Cell cell, Counters *counters, global ui
     clear(counters, (is_small(cell) ? FEW : COPIES) * COPY * 4);
 }
 
-INLINE void tally_in(int copies, Counters *counters, const BIN *bins, const uchar *counted, long n)
+INLINE void tally_in(int copies, Counters *counters, const BIN *bins, long n)
 {
-#define TALLY_BIN(k, bin) counters->copies[(k) % copies][bin] += MAY_LEAVE_OUT ? counted[i + (k)] : 1
+#define TALLY_BIN(k, bin) counters->copies[(k) % copies][bin]++
 #define TALLY(k) TALLY_BIN(k, bins[i + (k)])
 #define IN_WORD (int)(4 / sizeof(BIN))
     long i = 0;
@@ -32,10 +32,10 @@ INLINE void tally_in(int copies, Counters *counters, const BIN *bins, const ucha
     if (n & 1) TALLY(0);
 }
 
-INLINE void tally(Cell cell, Counters *counters, global uint *slot, const BIN *bins, const uchar *counted, long n)
+INLINE void tally(Cell cell, Counters *counters, global uint *slot, const BIN *bins, long n)
 {
-    if (is_small(cell)) tally_in(FEW, counters, bins, counted, n);
-    else tally_in(COPIES, counters, bins, counted, n);
+    if (is_small(cell)) tally_in(FEW, counters, bins, n);
+    else tally_in(COPIES, counters, bins, n);
 }
 
 INLINE void deliver_totals(Setup setup, const uint *totals, global uint *slot)
@@ -60,30 +60,56 @@ INLINE void start_counting(Setup setup, Cell cell, Counters *counters, global ui
     for (int bin = 0; bin < setup.bins; bin++) slot[bin] = 0;
 }
 
-INLINE void tally(Cell cell, Counters *counters, global uint *slot, const BIN *bins, const uchar *counted, long n)
+INLINE void tally(Cell cell, Counters *counters, global uint *slot, const BIN *bins, long n)
 {
     long i = 0;
-    ROLLED for (; i + 4 <= n; i += 4) UNROLLED for (int k = 0; k < 4; k++) slot[bins[i + k]] += MAY_LEAVE_OUT ? counted[i + k] : 1;
-    ROLLED for (; i < n; i++) slot[bins[i]] += MAY_LEAVE_OUT ? counted[i] : 1;
+    ROLLED for (; i + 4 <= n; i += 4) UNROLLED for (int k = 0; k < 4; k++) slot[bins[i + k]]++;
+    ROLLED for (; i < n; i++) slot[bins[i]]++;
 }
 
 INLINE void deliver(Setup setup, Cell cell, Counters *counters, global uint *slot) {}
 #endif
 
-#if THIRDS
+/* Sends the samples that are left out to the first bin, so that no way of counting need know of them. */
+INLINE const BIN *with_left_out_first(Run *run, const BIN *bins, const uchar *counted)
+{
+    FOR_EACH_SLAB(run->n) PUT_SLAB(BIN, run->in->bins, GET_SLAB(BIN, bins) & -TO_SLAB(BIN, GET_SLAB(uchar, counted)));
+    return run->in->bins;
+}
+
+#if DIGITS
+/* Nearly all samples lie outside the keys that are looked at, and so share a few bins with their neighbours. */
+INLINE void tally_alike(Counters *counters, const BIN *bins, long n)
+{
+    long i = 0;
+    ROLLED for (; i + LANES <= n; i += LANES) {
+        ulong4 differences = as_ulong4(GET(BIN, bins) ^ bins[i]);
+        ulong2 either = differences.lo | differences.hi;
+        if (either.s0 | either.s1) tally_in(FEW, counters, bins + i, LANES);
+        else counters->copies[0][bins[i]] += LANES;
+    }
+    tally_in(FEW, counters, bins + i, n - i);
+}
+#elif THIRDS
+/* The greatest sample that is not above a level, and the least that is not below it. */
+INLINE SAMPLE rounded_down(float level) { return CONTINUOUS ? level : (int)level - ((int)level > level); }
+INLINE SAMPLE rounded_up(float level) { return CONTINUOUS ? level : (int)level + ((int)level < level); }
+
 /* So few bins are counted by comparing. */
 INLINE void tally_levels(Counters *counters, global uint *slot, Run *run, Span span, const SAMPLE *levels, int c)
 {
-    intv found = 0; /* ten bits for each bin */
-    FOR_EACH_VECTOR(run) {
-        intv bin = place_of(span, to_value(GET(SAMPLE, levels))).bin;
-        intv counted = counted_at(run, c, i) & (LANE_INDEX < (int)(n_ - i));
-        found += counted & (bin == 0 ? (intv)1 : bin == 1 ? (intv)(1 << 10) : 1 << 20);
+    SAMPLE one_third = rounded_down(thirds_of(span).s0), two_thirds = rounded_up(thirds_of(span).s1);
+    uchar lowest[RUN + WIDEST_VECTOR] BUFFER, highest[RUN + WIDEST_VECTOR] BUFFER, *counted = run->in->COUNTED(c);
+    FOR_EACH_SLAB(run->n) {
+        SLAB_OF(SAMPLE) each = GET_SLAB(SAMPLE, levels);
+        SLAB_OF(char) wanted = MAY_LEAVE_OUT ? TO_SLAB(char, GET_SLAB(uchar, counted)) : (char)1;
+        SLAB_OF(char) is_low = TO_SLAB(char, each <= one_third);
+        PUT_SLAB(uchar, lowest, wanted & is_low);
+        PUT_SLAB(uchar, highest, wanted & ~is_low & TO_SLAB(char, each >= two_thirds));
     }
-    int8 eight = found.lo + found.hi;
-    int4 four = eight.lo + eight.hi;
-    int all = four.s0 + four.s1 + four.s2 + four.s3;
-    UNROLLED for (int bin = 0; bin < 3; bin++) counters->copies[0][bin] += (all >> (10 * bin)) & 1023;
+    int low = count_ones(lowest, run->n), high = count_ones(highest, run->n);
+    uint *thirds = counters->copies[0];
+    thirds[0] += low, thirds[1] += (MAY_LEAVE_OUT ? count_ones(counted, run->n) : run->n) - low - high, thirds[2] += high;
 }
 #elif HIGHEST_KEYS
 INLINE void tally_levels(Counters *counters, global uint *slot, Run *run, Span span, const SAMPLE *levels, int c)

@@ -114,7 +114,7 @@ def count(work: Work, limits: Limits, tuning: Tuning) -> Variant:
     room = local_memory // 2 if tuning.kernels == "gpu" else FIRST_LEVEL_CACHE
     copies = 0 if bins > MOST_SHARED_BINS else max(1, min(tuning.copies, room // size))
     if tuning.kernels == "cpu":
-        own = {"pairs": limits.is_cpu and size == 1024 and not work.may_leave_out and work.placing != "thirds"}
+        own = {"pairs": limits.is_cpu and size == 1024 and work.placing != "thirds"}
     else:
         copies *= size // 2 <= local_memory
         own = {"halves": copies > 0 and size > local_memory, "crowded": copies > 0 and size > room}

@@ -12,6 +12,7 @@ INLINE Shorts weighed_pixels(Wide rg, Wide b, int red, int green, int blue)
 INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
 {
     FOR_EACH_WIDE(run->n) {
+        fetch_meanwhile(run->later_pixels, i, WIDTH);
         Wide r = WIDE_AT(run->in->planes[0]), g = WIDE_AT(run->in->planes[1]), b = WIDE_AT(run->in->planes[2]);
         Shorts level[2];
         UNROLLED for (int last = 0; last < 2; last++)
@@ -26,6 +27,7 @@ INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
 INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
 {
     FOR_EACH_WIDE(run->n) {
+        fetch_meanwhile(run->later_pixels, i, WIDTH);
         Unsigned most = 0;
         UNROLLED for (int c = 0; c < 3; c++) most = MAX(most, AT(private, Unsigned, run->in->planes[c] + i));
         AT(private, Unsigned, run->in->levels + i) = most;
@@ -38,6 +40,7 @@ INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
 INLINE void recolor(Setup setup, Run *run, Span gamut, const uchar *fresh, COLOR_TABLES)
 {
     FOR_EACH_WIDE(run->n) {
+        fetch_meanwhile(run->later_results, i, WIDTH);
         Shorts r[2], g[2], b[2];
         UNROLLED for (int last = 0; last < 2; last++) {
             Shorts old = widened(WIDE_AT(run->in->levels), last), y = widened(WIDE_AT(fresh), last);

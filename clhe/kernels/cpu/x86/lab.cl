@@ -122,6 +122,7 @@ INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
     }
 #define F(c) look_up_shorts(color_tables->short_f, places[c] + i + last * (WIDTH / 2))
     FOR_EACH_WIDE(run->n) {
+        fetch_meanwhile(run->later_pixels, i, WIDTH);
         Shorts level[2];
         FOR_EACH_HALF {
             Shorts fy = F(1);
@@ -151,6 +152,7 @@ INLINE void recolor(Setup setup, Run *run, Span gamut, const uchar *fresh, COLOR
     START_LOOKING_UP(luminance, fresh, 1, run);
     FOR_EACH_WIDE(run->n) LOOK_UP_SMOOTH(luminance, fresh, 0, (Shorts *)(places[1] + i));
     FOR_EACH_WIDE(run->n) FOR_EACH_HALF {
+        if (last) fetch_meanwhile(run->later_results, i, WIDTH);
         Shorts level = widened(WIDE_AT(fresh), last), fours, x, z;
         Shorts fy = level * (short)55 + scaled(level - (short)255, 12736) + (short)2359, y = HALF_AT(places[1]);
         cube(fy + HALF_AT(run->in->chroma[0]), &fours, &x);

@@ -1,6 +1,6 @@
 /* Where all the bytes of a row are treated alike and follow each other, they need no planes, and are worked on where
- * they lie. On x86 the image's memory is as good as private memory. */
-#if !MAY_LEAVE_OUT && PLANES == 1 && CHANNELS == COLORS && SAMPLE_SIZE == 1 && (!ONE_LEVEL || (WEIGHTED && LOOKS_UP))
+ * they lie. These passes leave no sample out. On x86 the image's memory is as good as private memory. */
+#if PLANES == 1 && CHANNELS == COLORS && SAMPLE_SIZE == 1 && (!ONE_LEVEL || (WEIGHTED && LOOKS_UP))
 #define OWN_straight
 #define STRAIGHT(pixels, view) ((uchar *)(size_t)(pixels + offset_of(view, cell.image, z, y, cell.x.s0)))
 

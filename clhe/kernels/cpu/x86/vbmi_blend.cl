@@ -92,15 +92,14 @@ VBMI_STEP void look_up_bins(const Bytes64 *tables, Bytes64 bins, uintv *found)
 }
 
 /* The new levels of the first or the last 32 of the pixels that were looked up. */
-VBMI_STEP Bytes64 blend_half(const Blend *with, const uintv *found, int last, const Across *across, Toward toward)
+VBMI_STEP Bytes64 blend_half(const Blend *with, int empty, const uintv *found, int last, const Across *across, Toward toward)
 {
-    floatv first = blend_vector(found, 2 * last, across[0], toward, with->empty);
-    return rounded_to_bytes(first, blend_vector(found, 2 * last + 1, across[1], toward, with->empty)) + with->black;
+    floatv first = blend_vector(found, 2 * last, across[0], toward, empty);
+    return rounded_to_bytes(first, blend_vector(found, 2 * last + 1, across[1], toward, empty)) + with->black;
 }
 
-VBMI_PASS void blend_bytes(const Blend *restrict with, const Rows *given)
+VBMI_STEP void blend_all(const Blend *restrict with, int empty, Rows rows)
 {
-    Rows rows = *given;
     Bytes64 tables[4 * CORNERS];
     UNROLLED for (int k = 0; k < 4 * CORNERS; k++) tables[k] = BYTES64_AT(with->entries[0] + 64 * k);
     uintv found[CORNERS];
@@ -111,8 +110,8 @@ VBMI_PASS void blend_bytes(const Blend *restrict with, const Rows *given)
     ROLLED for (; rows.width <= 32 && y + 2 <= end; y += 2, rows.bins += 2 * rows.bins_step, rows.fresh += 2 * rows.fresh_step) {
         ulong present = first_bytes(rows.width);
         look_up_bins(tables, load_two_rows(rows.bins, rows.bins_step, present), found);
-        store_some(rows.fresh, blend_half(with, found, 0, with->across, TOWARD(y)), present);
-        store_some(rows.fresh + rows.fresh_step, blend_half(with, found, 1, with->across, TOWARD(y + 1)), present);
+        store_some(rows.fresh, blend_half(with, empty, found, 0, with->across, TOWARD(y)), present);
+        store_some(rows.fresh + rows.fresh_step, blend_half(with, empty, found, 1, with->across, TOWARD(y + 1)), present);
     }
     ROLLED for (; y < end; y++, rows.bins += rows.bins_step, rows.fresh += rows.fresh_step) {
         const Across *across = with->across;
@@ -122,11 +121,18 @@ VBMI_PASS void blend_bytes(const Blend *restrict with, const Rows *given)
             PREFETCH(later_bins + i), PREFETCH(later_fresh + i);
             ulong present = first_bytes(rows.width - i);
             look_up_bins(tables, load_some(rows.bins + i, present), found);
-            Bytes64 levels = blend_half(with, found, 0, across, TOWARD(y));
-            if (rows.width - i > 32) levels = choose(first_bytes(32), levels, blend_half(with, found, 1, across + 2, TOWARD(y)));
+            Bytes64 levels = blend_half(with, empty, found, 0, across, TOWARD(y));
+            if (rows.width - i > 32) levels = choose(first_bytes(32), levels, blend_half(with, empty, found, 1, across + 2, TOWARD(y)));
             store_some(rows.fresh + i, levels, present);
         }
     }
+}
+
+VBMI_PASS void blend_bytes(const Blend *restrict with, const Rows *rows)
+{
+    /* Few cells lie beside an empty tile, and making up for one takes registers, so the others get a loop without that. */
+    if (MAY_LEAVE_OUT && with->empty) blend_all(with, with->empty, *rows);
+    else blend_all(with, 0, *rows);
 }
 
 INLINE void blend_rows(Setup setup, Cell cell, Blend *with, Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)
