@@ -2,6 +2,7 @@
 
 import sys
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -14,8 +15,9 @@ from support import METHODS, ROOT, assert_same, context_on, noise, small
 
 import clhe
 from clhe.arrays import prepared
+from clhe.backends.opencl.building import programs
 from clhe.backends.opencl.running.stages import OpenCLStages
-from clhe.selection import hardware_of, with_tuning
+from clhe.selection import backend_for, hardware_of, with_tuning
 
 
 @pytest.fixture
@@ -181,3 +183,25 @@ def test_no_device_array_is_kept_alive(opencl, queue):
         clhe.equalize(image, out=image, device=opencl)
     after = sys.getrefcount(image.base_data)
     assert after == before
+
+
+@pytest.mark.parametrize("transfer", ["in_place", "copies", "pinned"])
+def test_warm_calls_go_on_while_another_thread_compiles(opencl, transfer, monkeypatch):
+    """They run at each point where the first job stops for a kernel, and must not spoil what it has counted."""
+    device, image, other = with_tuning(opencl, transfer=transfer), noise((60, 70)) // 3, noise((90, 80), seed=1)
+    clhe.equalize(other, device=device)
+    for runtime in backend_for(device)._runtimes.values():
+        runtime._kernels.clear()
+        runtime.built.cache_clear()
+    results, kernel_of = [], programs.kernel_of
+
+    def after_a_warm_call(*arguments):
+        results.append(pool.submit(clhe.equalize, other, device=device).result(timeout=60))
+        return kernel_of(*arguments)
+
+    monkeypatch.setattr(programs, "kernel_of", after_a_warm_call)
+    with ThreadPoolExecutor(1) as pool:
+        assert_same(clhe.equalize(image, device=device), clhe.equalize(image, device="numpy"))
+    assert len(results) >= 3
+    for each in results:
+        assert_same(each, clhe.equalize(other, device="numpy"))

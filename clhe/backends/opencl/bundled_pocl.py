@@ -37,6 +37,8 @@ GLOBAL_LOCKS = (0x54A7260, 0x54A72E0, 0x54A8120, 0x54A86A0, 0x54A86E0)  # contex
 # Fields of a device, and two of its operations.
 TYPE, SHORT_NAME, CPU_NAME, LINK_FLAGS, OPERATIONS = 80, 544, 640, 696, 880
 BUILD_HASH, BEFORE_BINARY = 0x1E0, 0x178
+# A command, as far as it names a kernel's machine code: the kernel, the number of groups, their size and the device.
+COMMAND = struct.Struct("16x Q 3Q 24x 3Q 88x Q 16x")
 CPU_TYPE, ALL_TYPES = 2, 0xFFFFFFFF
 
 # The CPU that each library of built-ins was compiled for, and what it needs. PoCL takes the last that fits.
@@ -124,6 +126,17 @@ def binaries_without_machine_code(device: int) -> Iterator[bool]:
         yield is_arranged
     finally:
         _exchange(c_uint64, operation, nothing, usual)
+
+
+def make_machine_code(kernel: int, device: int, group: int) -> None:
+    """Put a kernel's machine code into the driver's cache, unless it is there.
+
+    Left to itself the driver makes it at the first launch, and meanwhile holds a lock that every other launch needs.
+    """
+    if _path():
+        command = ctypes.create_string_buffer(COMMAND.pack(kernel, 1, 1, 1, group, 1, 1, device))
+        find_or_make = CFUNCTYPE(c_void_p, c_void_p, c_int)(("pocl_check_kernel_disk_cache", _library()))
+        _library().free(c_void_p(find_or_make(command, True)))  # it returns the file's path
 
 
 def start(write_script: Callable[[str, bytes], Path | None]) -> Driver | None:

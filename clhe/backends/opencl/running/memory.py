@@ -1,7 +1,8 @@
 """Buffers on a device, and how arrays lie in them."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -82,6 +83,16 @@ class Pool:
         self.buffers = Scratch()
         self.constants.clear()
         self.words_at_zero.clear()
+
+    @contextmanager
+    def set_aside(self) -> Iterator[None]:
+        """Keep the buffers as they are within this block, by handing out others."""
+        kept = self.buffers, self.words_at_zero, self.last_use
+        self.buffers, self.words_at_zero, self.last_use = Scratch(), {}, []
+        try:
+            yield
+        finally:
+            self.buffers, self.words_at_zero, self.last_use = kept
 
     def get(self, purpose: str, size: int) -> cl.Buffer:
         buffer = self.buffers.get(purpose)

@@ -1,7 +1,8 @@
 """One device in one context: its queue, its kernels and the launches that are built."""
 
+import weakref
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cache, lru_cache
 from typing import Any
 
@@ -9,6 +10,7 @@ import pyopencl as cl
 
 from ....errors import DeviceError, UnusableError
 from ...color_tables import color_tables
+from .. import bundled_pocl
 from ..bindings import Program
 from ..building import foreign_caches, programs
 from ..drivers import forks
@@ -32,12 +34,13 @@ class Runtime:
         self.queue = cl.CommandQueue(self.context, hardware.handle)
         self.trust = probe.examine(hardware, self.queue)
         self.hardware = hardware if self.trust.obeys_pragma else hardware.guarded_against_fusing
-        self.pool = Pool(self.context, hardware, self.trust.odd_addresses)
-        self.lock = forks.new_lock()
+        self._pools: weakref.WeakSet[Pool] = weakref.WeakSet()
+        self.pool = self._new_pool()
+        self.lock, self._compiling = forks.new_lock(), forks.new_lock()
         self.is_dead = False
         self.built: Callable[..., list[BuiltLaunch]] = lru_cache(maxsize=256)(self._built)
         # Work on a caller's queue outlives the call, so each queue has buffers of its own.
-        self.pool_on = lru_cache(maxsize=8)(lambda queue: Pool(self.context, hardware, self.trust.odd_addresses))
+        self.pool_on = lru_cache(maxsize=8)(lambda queue: self._new_pool())
         self.color_tables = cache(lambda: self.pool.upload(b"".join(map(bytes, color_tables())), "colour tables"))
         self.unused = self.pool.upload(bytes(16), "arguments")  # not every driver takes a null pointer
         self.staging: Staging | None = None
@@ -58,10 +61,30 @@ class Runtime:
             with self.lock:
                 self.queue, self.staging = usual
 
+    def _new_pool(self) -> Pool:
+        self._pools.add(pool := Pool(self.context, self.hardware, self.trust.odd_addresses))
+        return pool
+
+    @contextmanager
+    def _letting_others_run(self) -> Iterator[None]:
+        """Give up `lock` in the middle of a job. The jobs that run meanwhile get buffers of their own."""
+        self.queue.finish()  # a fork or the exit may now come, and must find the device at rest
+        with ExitStack() as stack:
+            for pool in list(self._pools):
+                stack.enter_context(pool.set_aside())
+            stack.callback(setattr, self, "staging", self.staging)
+            self.staging = None
+            self.lock.release()
+            stack.callback(self.lock.acquire)
+            yield
+
     def _built(self, planner: Planner, *arguments: Any) -> list[BuiltLaunch]:
         built = []
         for launch in planner(*arguments):
-            kernel = self._kernel(launch.variant, launch.kernel)
+            kernel = self._kernels.get((launch.variant, launch.kernel))
+            if kernel is None:
+                with self._letting_others_run(), self._compiling:
+                    kernel = self._kernel(launch.variant, launch.kernel)
             self._check_loops(launch)
             ranges = [
                 (each, structs.packed(structs.Start(each.tasks.start)) + launch.geometry) for each in launch.task_ranges
@@ -93,9 +116,11 @@ class Runtime:
                     return self._kernel(variant, name, may_retry=False)
                 raise UnusableError(f"its driver cannot create the kernels ({error})") from error
             if group <= allowed:
-                self._kernels[variant, name] = Kernel(
-                    kernel, variant, self.hardware.is_pocl and variant in self._loaded
-                )
+                is_cached_by_pocl = self.hardware.is_pocl and variant in self._loaded
+                if self.hardware.is_bundled:
+                    with foreign_caches.reading_pocl_cache() if is_cached_by_pocl else nullcontext():
+                        bundled_pocl.make_machine_code(kernel.int_ptr, device.int_ptr, group)
+                self._kernels[variant, name] = Kernel(kernel, variant, is_cached_by_pocl)
             else:
                 self._kernels[variant, name] = self._kernel(variant._replace(group=allowed), name)
         return self._kernels[variant, name]
