@@ -1,6 +1,6 @@
 """NumPy arrays, masked or not, and whatever NumPy can read."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from operator import attrgetter
 from typing import Any
 
@@ -15,16 +15,23 @@ from ..planning.layout import Array, Layout
 from ..planning.plan import Plan
 from .kind import Kind, Operands, check_out
 
+PLAIN_ARRAYS = (np.ndarray, np.memmap)  # other subclasses may mean more than their pixels
+
 
 class HostArrays(Kind):
     traits_of = attrgetter("shape", "strides", "dtype", "flags.num")
-    may_overlap = staticmethod(np.may_share_memory)
+    traits_of_image: Callable[[Any], Hashable] = traits_of
+    bare = staticmethod(np.asarray)
+    may_overlap: Callable[[Any, Any], bool] = staticmethod(np.may_share_memory)
 
     def __init__(self) -> None:
         self._calls: dict[Hashable, Any] = {}
 
     def prepared_calls(self, image: Any) -> dict[Hashable, Any] | None:
-        return self._calls if type(image) is np.ndarray else None
+        return self._calls if type(image) in PLAIN_ARRAYS else None
+
+    def is_plain(self, array: Any) -> bool:
+        return type(array) in PLAIN_ARRAYS
 
     def forget_calls(self) -> None:
         self._calls.clear()

@@ -76,10 +76,17 @@ class Kind(ABC):
         """Return an array of this kind, in a form that can be the mask of `image`, which may be of any kind."""
         return np.asarray(mask)
 
-    # The rest is for kinds whose calls can be prepared once and then repeated; see prepared.py. The first two are
+    # The rest is for kinds whose calls can be prepared once and then repeated; see prepared.py. The first few are
     # plain callables, since a method would add to the time of a small call.
-    traits_of: Callable[[Any], Hashable]  # all of an array that a call's commands depend on
+    traits_of: Callable[[Any], Hashable]  # all of a mask or an `out` that a call's commands depend on
+    traits_of_image: Callable[[Any], Hashable]
     may_overlap: Callable[[Any, Any], bool]
+    bare: Callable[[Any], Any]  # an array as the commands take it
+    dressed: Callable[[Any, Any], Any] | None = None  # a new result as an array like the image, unless it is one
+
+    def is_plain(self, array: Any) -> bool:
+        """Return whether a prepared call on an image of this kind can have this array as its mask or its `out`."""
+        return False
 
     def prepared_calls(self, image: Any) -> dict[Hashable, Any] | None:
         """Return the cache for calls on this image, or None if they must be planned each time."""

@@ -4,7 +4,8 @@ Calls are alike if they differ only in their pixels, and in the numbers that ker
 """
 
 import os
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -23,8 +24,11 @@ from .operands import Operands, arranged_mask, takes_band_for_alpha
 
 MOST_CALLS = 256
 NUMBER_PLACES = {name: place for place, name in enumerate(Numbers._fields)}
+NUMPY_NUMBERS = frozenset(np.dtype(each).type for each in np.typecodes["AllInteger"] + "efd")
+NUMBER_TYPES = NUMPY_NUMBERS | {int, float}
 # Values of these types are equal only if they mean the same, and they cannot change.
-PLAIN_TYPES = frozenset({str, int, float, bool, type(None), type, Device, *(type(np.dtype(each)) for each in "BHhfd")})
+PLAIN_TYPES = NUMBER_TYPES | {str, bool, np.bool_, type(None), type, Device, *(type(np.dtype(it)) for it in "BHhfd")}
+LARGEST_REFERENCE = 2**18  # bytes; each call's key keeps a copy, and for a larger one planning is the smaller cost
 
 # From an image and its keywords to all that the first such call needs.
 Planner = Callable[[Any, dict[str, Any]], tuple[Operands, Plan, Recipe]]
@@ -33,6 +37,14 @@ NumberChecks = Mapping[str, Callable[[str, Any], float]]
 NO_NUMBERS: NumberChecks = {}
 # For a recipe that gives counts in place of an image: the shape in which the caller gets them.
 CountsShape = Callable[[Operands, Plan], tuple[int, ...]]
+
+
+@dataclass(frozen=True)
+class _Content:
+    """An array's bytes as a key. Only a sample is hashed, since comparing is many times as fast."""
+
+    sample: bytes
+    whole: bytes = field(hash=False)
 
 
 class _Prepared(NamedTuple):
@@ -81,21 +93,21 @@ def call(
 
     result = _run(given, plan, watched, counts_shape)
     # The commands stand for the whole call only if they ran once, on the caller's own arrays.
-    if len(used) == 1 and used[0].bound_script and not needs_narrowing(plan, Piece(image, None, result)):
+    if len(used) == 1 and used[0].bound_script and not needs_narrowing(plan, Piece(given.image, None, result)):
         if known:
             used[0].bound_script.learn_from(known.bound_script)
         if len(calls) >= MOST_CALLS:
             for old in list(calls)[: MOST_CALLS // 4]:
                 calls.pop(old, None)
-        layout, arrange_result = given.layout, None if counts_shape else _arranger(kind, given.result_layout(plan))
+        like = result if counts_shape else given.result_layout(plan)
         calls[key] = _Prepared(
             used[0].bound_script,
-            layout,
+            given.layout,
             plan.numbers,
-            result.shape,
-            result.dtype,
-            _arranger(kind, layout),
-            arrange_result,
+            like.shape,
+            like.dtype,
+            _arranger(kind, given.layout),
+            None if counts_shape else _arranger(kind, like),
         )
     return result
 
@@ -115,48 +127,64 @@ def _run(given: Operands, plan: Plan, recipe: Recipe, counts_shape: CountsShape 
 def _key(name: Hashable, kind: Kind, image: Any, keywords: dict[str, Any], number_checks: NumberChecks) -> Hashable:
     """Return what tells a call from others, or None if nothing does so cheaply."""
     default_device = None if keywords.get("device") is not None else os.environ.get("CLHE_DEVICE")
-    key: list[Any] = [name, kind.traits_of(image), default_device, forks.generation]
-    array_type = type(image)
+    key: list[Any] = [name, kind.traits_of_image(image), default_device, forks.generation]
     for keyword, value in keywords.items():
         own_type = type(value)
-        if keyword in number_checks and own_type in (float, int, np.float64):
+        if keyword in number_checks and own_type in NUMBER_TYPES:
             key += keyword, value == 1  # a strength or gamma of 1 is left out of the kernels
         elif own_type in PLAIN_TYPES:
             key += keyword, own_type, value
-        elif own_type is tuple and PLAIN_TYPES.issuperset(map(type, value)):
-            key += keyword, value, *map(type, value)
-        elif own_type is array_type and (keyword == "out" or (keyword == "mask" and value.dtype.itemsize == 1)):
-            if value is not image and kind.may_overlap(value, image):
+        elif own_type in (tuple, list) and (items := _items_of(value)) is not None:
+            key += keyword, items
+        elif keyword == "reference" and own_type is np.ndarray and value.nbytes <= LARGEST_REFERENCE:
+            content = value.tobytes()
+            key += keyword, value.shape, value.dtype, _Content(content[::251], content)
+        elif (keyword == "out" or keyword == "mask") and kind.is_plain(value):
+            if (keyword == "mask" and value.dtype.itemsize > 1) or (
+                value is not image and kind.may_overlap(value, image)
+            ):
                 return None
             key += keyword, value is image, kind.traits_of(value)
         else:
             return None
     mask, out = keywords.get("mask"), keywords.get("out")
-    if type(mask) is array_type and (mask is image or (type(out) is array_type and kind.may_overlap(mask, out))):
+    if hasattr(mask, "shape") and (mask is image or (hasattr(out, "shape") and kind.may_overlap(mask, out))):
         return None
     return tuple(key)
 
 
+def _items_of(values: Sequence[Any]) -> Hashable:
+    """Return the items of a sequence with their types, or None unless they are plain, or sequences of such."""
+    types = tuple(map(type, values))
+    if PLAIN_TYPES.issuperset(types):
+        return *values, *types
+    inner = tuple(_items_of(each) if type(each) in (tuple, list) else None for each in values)
+    return None if None in inner else inner
+
+
 def _repeat(known: _Prepared, kind: Kind, image: Any, keywords: dict[str, Any], number_checks: NumberChecks) -> Any:
     bound_script, layout, numbers, result_shape, result_dtype, arrange_image, arrange_result = known
-    mask = result = None
+    mask = out = None
     for name, value in keywords.items():
         if name in number_checks:
             place = NUMBER_PLACES[name]
-            if value != numbers[place]:
+            # NumPy would round the old number to the type of the new one before comparing them.
+            if (value.item() if type(value) in NUMPY_NUMBERS else value) != numbers[place]:
                 numbers = Numbers._make((*numbers[:place], number_checks[name](name, value), *numbers[place + 1 :]))
         elif name == "out":
-            result = value
-        elif name == "mask" and type(value) is type(image):
-            mask = value if kind.has_own_device else arranged_mask(value, layout)
-    pixels = arrange_image(image)
+            out = value
+        elif name == "mask" and type(value) not in PLAIN_TYPES:
+            mask = value if kind.has_own_device else arranged_mask(kind.bare(value), layout)
+    pixels = arrange_image(kind.bare(image))
     if arrange_result is None:
         counts: Array = bound_script.run(Piece(pixels, mask), numbers)
         return counts.astype(result_dtype).reshape(result_shape)
-    if result is None:
-        result = kind.new_result(image, result_shape, result_dtype)
-    bound_script.run(Piece(pixels, mask, pixels if result is image else arrange_result(result)), numbers)
-    return result
+    if out is not None:
+        bound_script.run(Piece(pixels, mask, pixels if out is image else arrange_result(kind.bare(out))), numbers)
+        return out
+    result = kind.new_result(image, result_shape, result_dtype)
+    bound_script.run(Piece(pixels, mask, arrange_result(result)), numbers)
+    return kind.dressed(result, image) if kind.dressed else result
 
 
 def _arranger(kind: Kind, layout: Layout) -> Callable[[Any], Any]:

@@ -19,8 +19,12 @@ from .kind import Kind, Operands, check_out
 
 class DeviceArrays(Kind):
     has_own_device = True
-    traits_of = attrgetter("shape", "strides", "dtype", "offset", "context.int_ptr")
+    traits_of = traits_of_image = attrgetter("shape", "strides", "dtype", "offset", "context.int_ptr")
     may_overlap = staticmethod(lambda one, other: one.base_data == other.base_data)
+    bare = staticmethod(lambda array: array)
+
+    def is_plain(self, array: Any) -> bool:
+        return _is_resident(array)
 
     def prepared_calls(self, image: Any) -> dict[Hashable, Any] | None:
         return None if image.queue is None else _calls_on(image.queue)

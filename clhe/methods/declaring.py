@@ -168,20 +168,20 @@ def method(
     """
 
     def declare(planner: Callable[Concatenate[Operands, P], Plan]) -> Enhancer[P]:
-        def planned(image: Any, keywords: dict[str, Any], *positional: Any) -> tuple[Operands, Plan, recipes.Recipe]:
+        def planned(image: Any, keywords: dict[str, Any]) -> tuple[Operands, Plan, recipes.Recipe]:
             own, shared = declared.split(keywords)
             given = operands(image, shared)
             if takes_band_for_alpha(given, declared.mixes_channels):
                 warn_unless_like_alpha(given)
-            return given, declared.plan(given, own, *positional), recipes.enhance
+            return given, declared.plan(given, own), recipes.enhance
 
         @functools.wraps(planner)
         def function(image: Any, *positional: Any, **keywords: Any) -> Any:
             if "axes" in keywords and has_bands_and_slices(image, keywords["axes"]):
                 return band_by_band(function, image, dict(zip(defaults, positional, strict=False)) | keywords)
-            if positional:  # a reference, which may have changed since the last call
-                given, plan, recipe = planned(image, keywords, *positional)
-                return given.transform(plan, recipe)
+            if positional:
+                signature.bind(image, *positional, **keywords)  # it raises Python's own error for a wrong call
+                keywords = dict(zip(defaults, positional, strict=False)) | keywords
             return prepared.call(planned, planned, image, keywords, number_checks)
 
         signature = inspect.signature(planner)
