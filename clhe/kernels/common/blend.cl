@@ -77,18 +77,18 @@ INLINE int2 window_of(Axis axis, int index)
 }
 
 #if !CONE
-INLINE floatv weight_at(int y, intv x, int height, int width)
+INLINE floatv weight_at(intv y, intv x, int height, int width)
 {
-    return ROUNDED((float)MIN(y + 1, height - y) * to_float(least_int(x + 1, width - x)));
+    return ROUNDED(to_float(least_int(y + 1, height - y)) * to_float(least_int(x + 1, width - x)));
 }
 #else
 INLINE floatv root(floatv x) { return ROUNDED(x * inverse_root(most(x, TINY), 2, 0.5f)); }
 
 /* 1 - d / far, written as (far^2 - d^2) / (far^2 + far d) so that it is exactly 0 in a corner. */
-INLINE floatv weight_at(int y, intv x, int height, int width)
+INLINE floatv weight_at(intv y, intv x, int height, int width)
 {
-    float cy = height / 2, cx = width / 2, dy = y - height / 2;
-    floatv dx = to_float(x - width / 2);
+    float cy = height / 2, cx = width / 2;
+    floatv dy = to_float(y - height / 2), dx = to_float(x - width / 2);
     float far = root(ROUNDED(cy * cy) + ROUNDED(cx * cx)).s0;
     floatv difference = ROUNDED((cy - dy) * (cy + dy)) + ROUNDED((cx - dx) * (cx + dx));
     return ROUNDED(difference * reciprocal(far * (far + root(ROUNDED(dy * dy) + ROUNDED(dx * dx)))));

@@ -1,8 +1,9 @@
 /* Writes each pixel of a cell with its new level. `out` may be `image` itself.
  *
  * A blend is a struct Blend for one plane of a cell, and two functions: prepare_blend fills it in and tells whether
- * there is a table to go by, and `blend` is the pass from the c-th levels of one row to new levels. A blend may
- * also have `blend_straight`, which does a whole cell without buffers where the views allow, and tells whether they did.
+ * there is a table to go by, and blend_rows is the pass from the c-th levels of a run to new levels. A blend that goes
+ * row by row has `blend` instead. It may also have blend_straight, which does a whole cell without buffers where the
+ * views allow, and tells whether they did.
  */
 <%include file="levels.cl"/>
 <%include file="results.cl"/>

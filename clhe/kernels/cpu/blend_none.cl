@@ -24,7 +24,8 @@ INLINE int prepare_blend(Setup setup, Cell cell, global const float *tables, int
     return with->table[USABLE] != 0.0f;
 }
 
-INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)
+#define OWN_blend_rows
+INLINE void blend_rows(Setup setup, Cell cell, Blend *with, Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)
 {
 #if BYTE_TABLES
     map_bytes(&with->bytes, levels, fresh, run->n);

@@ -26,8 +26,12 @@ INLINE int prepare_blend(Setup setup, Cell cell, global const float *tables, int
     return has_usable_window(setup, cell, tables, plane);
 }
 
-INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)
+/* The cells of a small image are narrow and lie in many windows, so all the rows of a run go through each window at once. */
+#define OWN_blend_rows
+INLINE void blend_rows(Setup setup, Cell cell, Blend *with, Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)
 {
+    int xs[RUN] BUFFER, ys[RUN] BUFFER;
+    FOR_EACH_ROW_OF(run) FOR_EACH_VECTOR(&row) PUT(int, xs + row.at, row.x + (int)i + LANE_INDEX), PUT(int, ys + row.at, (intv)row.y);
     const BIN *bins = find_bins(run, span, levels);
     float totals[RUN] BUFFER, weights[RUN] BUFFER;
     uchar found[RUN] BUFFER;
@@ -36,12 +40,12 @@ INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int 
         global const float *table = window_table(setup, cell, with->tables, cell.z.s2, row, column, with->plane);
         if (MAY_LEAVE_OUT && table[USABLE] == 0.0f) continue;
         int2 down = window_of(setup.y, row), across = window_of(setup.x, column);
-        int mapped = BYTE_TABLES && nth < NEARBY, y = run->y - down.s0, x = run->x - across.s0;
+        int mapped = BYTE_TABLES && nth < NEARBY;
 #if BYTE_TABLES
         if (mapped) map_bytes(&with->nearby[nth], bins, found, run->n);
 #endif
         FOR_EACH_VECTOR(run) {
-            floatv weight = weight_at(y, x + (int)i + LANE_INDEX, down.s1, across.s1);
+            floatv weight = weight_at(GET(int, ys) - down.s0, GET(int, xs) - across.s0, down.s1, across.s1);
             floatv value = mapped ? to_float(GET(uchar, found)) : look_up(table, run, bins, i);
             PUT(float, totals, GET(float, totals) + ROUNDED(weight * value));
             PUT(float, weights, GET(float, weights) + weight);
