@@ -1,5 +1,6 @@
 """Tells when a clip fades out or in, so that the fade is not undone like any other change of light."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -76,8 +77,8 @@ class Fade(NamedTuple):
 def contrast_of(sketch: Array) -> float:
     """Return the contrast of one image from its sketch, in its own levels. A few stars on a flat sky count too."""
     spreads = []
-    for plane in sketch.reshape(-1, sketch.shape[-2] * sketch.shape[-1]):
-        levels = np.sort(plane[np.isfinite(plane)]).tolist() or [0.0]
+    for plane in np.sort(sketch.reshape(-1, sketch.shape[-2] * sketch.shape[-1])):
+        levels = (plane[~np.isnan(plane)] if math.isnan(plane[-1]) else plane).tolist() or [0.0]
         tenth = len(levels) // 10
         spreads.append(max(levels[-1 - tenth] - levels[tenth], (levels[-1] - levels[0]) / 4))
     return float(sum(spreads) / len(spreads))

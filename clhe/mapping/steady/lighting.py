@@ -33,7 +33,8 @@ def sketch(plan: Plan, sample: Piece) -> Array:
     down, across = min(PATCHES_ACROSS, height), min(PATCHES_ACROSS, width)
     patches = levels[:, :, : height - height % down, : width - width % across]
     patches = patches.reshape(images, bands, depth // bands, down, height // down, across, width // across, planes)
-    ordered = np.sort(patches.transpose(0, 1, 7, 3, 5, 2, 4, 6).reshape(images * bands * planes * down * across, -1))
+    rows = patches.transpose(0, 1, 7, 3, 5, 2, 4, 6).reshape(images * bands * planes * down * across, -1)
+    ordered = np.sort(rows, kind=None if rows.dtype.kind == "f" else "stable")  # which for short integers is by radix
     if ordered.shape[1] >= RANKS and not np.isnan(ordered[:, -1]).any():
         edges = ordered.shape[1] * np.arange(RANKS + 1) // RANKS
         means = np.add.reduceat(ordered, edges[:-1], axis=-1, dtype=np.float64) / (edges[1:] - edges[:-1])
@@ -43,8 +44,8 @@ def sketch(plan: Plan, sample: Piece) -> Array:
         stops = np.maximum(counted * np.arange(1, RANKS + 1) // RANKS, starts + 1)
         sums = np.zeros((len(ordered), ordered.shape[1] + 1))
         ordered.cumsum(axis=-1, dtype=np.float64, out=sums[:, 1:])
-        rows = np.arange(len(sums))[:, None]
-        means = (sums[rows, stops] - sums[rows, starts]) / (stops - starts)
+        patch = np.arange(len(sums))[:, None]
+        means = (sums[patch, stops] - sums[patch, starts]) / (stops - starts)
     return np.reshape(means, (images, bands, planes, down * across, RANKS))
 
 
@@ -53,17 +54,18 @@ def relate(old: Array, new: Array, step: float) -> Light:
 
     `step` is the least contrast that means anything.
     """
-    if math.isnan(old.sum() + new.sum()):
+    old_reach, new_reach = np.abs(both := np.array([old, new])).max(axis=(1, 2)).tolist()
+    if math.isnan(old_reach + new_reach):
         shared = ~np.isnan(old[:, 0] + new[:, 0])
-        if not shared.any():
-            return Light(unexplained=math.inf)
-        old, new = old[shared], new[shared]
-    unit = 2.0 ** math.frexp(max(np.abs(old).max(), np.abs(new).max()))[1]  # so that squares stay finite
-    old, new, step = old / unit, new / unit, step / unit
+        return relate(old[shared], new[shared], step) if shared.any() else Light(unexplained=math.inf)
+    unit = 2.0 ** math.frexp(max(old_reach, new_reach))[1]  # so that squares stay finite
+    both /= unit
+    (old, new), step = both, step / unit
     left = unmoved = _median(_misses(old, new))
-    gain, offset, both = 1.0, 0.0, np.array([old, new])
-    agreeing = both
-    for _ in range(3 if unmoved else 0):  # each time among the half of the patches that agreed best
+    if not unmoved:  # most of the picture is as it was, as in a recording of a screen
+        return Light()
+    gain, offset, agreeing = 1.0, 0.0, both
+    for _ in range(3):  # each time among the half of the patches that agreed best
         flat = agreeing.reshape(2, -1)
         means = flat.sum(axis=1) / flat.shape[1]
         old_spread, new_spread = np.square(flat - means[:, None]).sum(axis=1).tolist()
@@ -75,7 +77,9 @@ def relate(old: Array, new: Array, step: float) -> Light:
         if (missed := _median(misses)) < min(left, unmoved / 2):
             left, gain, offset = missed, scale, shift
         agreeing = both.take(misses.argsort(kind="stable")[: len(misses) // 2 + 1], axis=1)
-    contrast = max(min(_contrast(old), gain * _contrast(new)), step)
+    ordered, tenth = np.sort(both.reshape(2, -1)), old.size // 10
+    old_contrast, new_contrast = (ordered[:, -1 - tenth] - ordered[:, tenth]).tolist()
+    contrast = max(min(old_contrast, gain * new_contrast), step)
     return Light(gain, offset * unit, left / contrast if contrast else math.inf if left else 0.0)
 
 
@@ -91,7 +95,9 @@ def _levels(form: Form, sample: Piece) -> Array:
     """
     # Channel by channel in memory, or NumPy's loops would be three long.
     planes = sample.image[..., : form.pixels.colors].transpose(4, 0, 1, 2, 3)
-    colors = planes.astype(np.float64 if planes.itemsize > 2 else np.float32, order="C").transpose(1, 2, 3, 4, 0)
+    is_whole = planes.dtype.kind != "f" and form.pixels.nodata is None and form.pixels.color == "channels"
+    dtype = np.float64 if planes.itemsize > 2 else planes.dtype if is_whole else np.float32
+    colors = planes.astype(dtype, order="C").transpose(1, 2, 3, 4, 0)
     if form.pixels.continuous:
         colors[np.isinf(colors)] = np.nan
     if form.pixels.nodata is not None:
@@ -122,8 +128,3 @@ def _median(values: Array) -> float:
     """Return the median in plain Python, which for so few values is ten times as fast as NumPy's."""
     ordered = sorted(values.tolist())
     return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
-
-
-def _contrast(means: Array) -> float:
-    ordered = np.sort(means, axis=None)
-    return float(ordered[~(len(ordered) // 10)] - ordered[len(ordered) // 10])
