@@ -130,6 +130,12 @@ class Stages(Protocol):
     def on_host(self, function: Callable[..., Any], *handles: Handle) -> Handle:
         """Call a function on the NumPy arrays behind the handles."""
 
+    def tables_on_host(self, make: Callable[..., Array], plan: Plan, *handles: Handle) -> Handle:
+        """Return the tables, or matrices, that a function makes of the plan and the arrays behind the handles.
+
+        Unlike `on_host`, this can be repeated: the function is then called again, with that call's numbers in the plan.
+        """
+
     def answer(self, handle: Handle) -> Handle:
         """Fetch a result as a recipe's last step.
 
@@ -156,6 +162,9 @@ class HostStages:
 
     def on_host(self, function: Callable[..., Any], *handles: Handle) -> Handle:
         return function(*handles)
+
+    def tables_on_host(self, make: Callable[..., Array], plan: Plan, *handles: Handle) -> Handle:
+        return make(plan, *handles)
 
     def answer(self, handle: Handle) -> Handle:
         return handle

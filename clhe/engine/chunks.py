@@ -122,6 +122,9 @@ class Chunks:
     def on_host(self, function: Callable[..., Any], *handles: Handle) -> Handle:
         return delayed(function)(*handles, dask_key_name=f"{SUMMARY}{uuid4().hex}")
 
+    def tables_on_host(self, make: Callable[..., Array], plan: Plan, *handles: Handle) -> Handle:
+        return self.on_host(partial(make, plan), *handles)
+
     def answer(self, handle: Handle) -> Handle:
         return fetch(self, handle)
 

@@ -11,11 +11,12 @@ from ..planning.shifting import Shifting
 
 
 def fit_matrices(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
-    def matrices(sums: Array, bounds: Array, shifting: Shifting) -> Array:
-        found = moments_of(plan, sums, bounds, shifting)
-        return rows_of(plan, found, [each and affine_of(plan, each) for each in found], shifting)
+    return stages.tables_on_host(_matrices, plan, stages.sum_products(bounds), bounds, stages.shifting())
 
-    return stages.on_host(matrices, stages.sum_products(bounds), bounds, stages.shifting())
+
+def _matrices(plan: Plan, sums: Array, bounds: Array, shifting: Shifting) -> Array:
+    found = moments_of(plan, sums, bounds, shifting)
+    return rows_of(plan, found, [each and affine_of(plan, each) for each in found], shifting)
 
 
 def moments_of(plan: Plan, sums: Array, bounds: Array, shifting: Shifting) -> list[Moments | None]:

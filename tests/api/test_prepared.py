@@ -11,6 +11,7 @@ import pyopencl.array as cl_array
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from PIL import Image
 from support import METHODS, ROOT, assert_same, context_on, noise, small
 
 import clhe
@@ -99,6 +100,66 @@ def test_each_conversion_is_prepared_apart(opencl, plannings):
             convert = partial(clhe.convert_color, noise((20, 30, 3), seed=seed) // 2, *spaces)
             assert_same(convert(device=opencl), convert(device="numpy"))
     assert len(plannings) == 3
+
+
+def test_memory_maps_are_planned_once(opencl, plannings, tmp_path):
+    image, mask, out = (np.memmap(tmp_path / name, "u1", "w+", shape=(40, 50)) for name in "abc")
+    for seed in range(3):
+        image[:], mask[:] = noise((40, 50), seed=seed) // 2, noise((40, 50), seed=seed + 9) > 40
+        expected = clhe.equalize(np.array(image), mask=np.array(mask), device="numpy")
+        result = clhe.equalize(image, mask=mask, device=opencl)
+        assert type(result) is np.ndarray
+        assert clhe.equalize(image, mask=mask, out=out, device=opencl) is out
+        assert clhe.equalize(image, mask=mask, out=image, device=opencl) is image
+        for each in (result, out, image):
+            assert_same(np.asarray(each), expected)
+    assert len(plannings) == 3
+
+
+@pytest.mark.parametrize(("pixel", "dtype"), [((), np.uint8), ((4,), np.uint8), ((), np.uint16)])
+def test_pillow_images_are_planned_once(opencl, plannings, pixel, dtype):
+    for seed in range(3):
+        pixels, mask = noise((40, 50, *pixel), dtype, seed=seed), noise((40, 50), seed=seed + 9) > 40
+        image = Image.fromarray(pixels)
+        image.info["dpi"] = seed
+        result = clhe.equalize(image, mask=mask, device=opencl)
+        assert (result.mode, result.info) == (image.mode, {"dpi": seed})
+        assert_same(np.asarray(result), clhe.equalize(pixels, mask=mask, device="numpy"))
+    assert len(plannings) == 1
+    with pytest.raises(ValueError, match="out cannot be used"):
+        clhe.equalize(image, mask=mask, out=pixels, device=opencl)
+
+
+def test_lists_and_numpy_numbers_are_known_by_their_values(opencl, plannings):
+    image, grid, ranges = noise((40, 50, 3)), [2, np.int64(3)], [[0, 200], [9, 99], [5, 250]]
+    for rows, clip_limit in [(2, 2.5), (2, np.float32(3.3)), (2, np.uint8(9)), (4, 2.5)]:
+        grid[0] = rows
+        call = partial(clhe.clahe, image, grid=grid, clip_limit=clip_limit, color="channels", in_range=ranges)
+        assert_same(call(device=opencl), call(device="numpy"))
+    assert len(plannings) == 2
+
+
+@pytest.mark.parametrize("method", [clhe.match, clhe.match_color])
+def test_a_reference_is_known_by_its_content(opencl, plannings, method):
+    reference = noise((30, 20, 3), seed=9) // 2
+    method(noise((40, 50, 3)), reference, strength=0.9, device=opencl)
+    plannings.clear()
+    for seed in range(1, 3):
+        call = partial(method, noise((40, 50, 3), seed=seed) // seed, reference.copy(), strength=0.4 * seed)
+        assert_same(call(device=opencl), call(device="numpy"))
+    assert not plannings
+    reference[5, 5:15] = 255
+    call = partial(method, noise((40, 50, 3)), reference, strength=0.9)
+    assert_same(call(device=opencl), call(device="numpy"))
+
+
+@pytest.mark.parametrize("method", [clhe.equalize, clhe.midtone_stretch, clhe.decorrelate])
+def test_a_clip_is_planned_once(opencl, plannings, method):
+    scene, on_device, in_numpy = small(color=True), *(clhe.Steady(method, device=it) for it in (opencl, "numpy"))
+    for shift in range(5):
+        frame = np.roll(scene, shift, axis=1) // 2 + 9 * shift
+        assert_same(on_device(frame), in_numpy(frame))
+    assert len(plannings) == 1
 
 
 def test_images_with_and_without_outliers_take_turns(opencl, plannings):

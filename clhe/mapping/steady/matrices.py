@@ -1,34 +1,32 @@
 """Smooths a matrix over the frames of a clip. It follows a change of light at once, and a change of content slowly."""
 
-from collections.abc import Mapping
+from functools import partial
 
-from ...backends.interface import Stages, fetch
+from ...backends.interface import Stages
 from ...engine.matrices import affine_of, moments_of, rows_of
 from ...engine.ranges import range_of
+from ...planning.layout import Array
 from ...planning.moments import Affine, Line
 from ...planning.plan import Plan
+from ...planning.shifting import Shifting
 from .lighting import Light
-from .tables import Place
+from .turn import Turn
 
 
-def steady_matrices(
-    plan: Plan,
-    stages: Stages,
-    images: range,
-    *,
-    lasting: Mapping[Place, tuple[Affine, Light]],
-    new: dict[Place, Affine],
-    share: float,
-) -> None:
-    """Fit, move `share` of the way from the `lasting` maps to this frame's own, keep those in `new`, and apply."""
-    bounds, shifting = fetch(stages, range_of(plan, stages, images)), stages.shifting()
-    found = moments_of(plan, stages.sum_products(bounds), bounds, shifting)
-    places = [(image, 0, 0) for image in images]
+def steady_matrices(plan: Plan, stages: Stages, images: range, *, turn: Turn) -> None:
+    """Fit, move from the lasting maps toward this frame's own, keep those, and apply."""
+    bounds = range_of(plan, stages, images)
+    found = stages.sum_products(bounds), bounds, stages.shifting()
+    stages.apply_matrices(bounds, stages.tables_on_host(partial(_smoothed, images, turn), plan, *found))
+
+
+def _smoothed(images: range, turn: Turn, plan: Plan, sums: Array, bounds: Array, shifting: Shifting) -> Array:
+    found, places = moments_of(plan, sums, bounds, shifting), [(image, 0, 0) for image in images]
     for place, moments in zip(places, found, strict=True):
         if moments:
-            own = affine_of(plan, moments)
-            new[place] = _carried(plan, *lasting[place]).toward(own, share) if place in lasting else own
-    stages.apply_matrices(bounds, rows_of(plan, found, [new.get(place) for place in places], shifting))
+            own, lasting = affine_of(plan, moments), turn.lasting.get(place)
+            turn.new[place] = _carried(plan, *lasting).toward(own, turn.share) if lasting else own
+    return rows_of(plan, found, [turn.new.get(place) for place in places], shifting)
 
 
 def _carried(plan: Plan, old: Affine, light: Light) -> Affine:

@@ -11,7 +11,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import kind_of
+from ...arrays import kind_of, prepared
 from ...arrays.lazy import DaskArrays
 from ...arrays.operands import Operands, arranged_mask, operands
 from ...backends.interface import Piece
@@ -28,7 +28,8 @@ from . import fading, lighting
 from .fading import Fade, Frame
 from .lighting import Light
 from .matrices import steady_matrices
-from .tables import Place, steady
+from .tables import steady
+from .turn import Place, Turn
 
 MEMORY = ("_format", "_plan", "_kept", "_sketch", "_time", "_fades")  # what frames leave in a Steady
 DESCRIBING = ("axes", "alpha", "nodata", "hides_clear")  # the settings that say which samples count
@@ -69,6 +70,7 @@ class Steady:
         self._own, self._options = declared.split(keywords)
         self._settings = settings_of(self._options)
         self._format: tuple[Any, ...] = ()  # of the frames so far
+        self._turn = Turn()
         self.reset()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -107,7 +109,8 @@ class Steady:
         function = METHODS[self._name].function
         if not self._smoothing:
             return function(frame, **self._keywords | extra)
-        given = operands(frame, self._options | extra, None if extra.keys() - {"out"} else self._settings)
+        options = self._options | extra
+        given = operands(frame, options, None if extra.keys() - {"out"} else self._settings)
         if isinstance(given.kind, DaskArrays):
             raise TypeError("Steady needs each frame in turn, not a Dask array; pass frame.compute()")
         now = time if time is not None else 0.0 if self._time is None else self._time + self._interval
@@ -116,7 +119,7 @@ class Steady:
         elapsed, self._time = now - (now if self._time is None else self._time), now
         # Rounded, so that no system's last digit can change a result.
         share = round(1 - 2 ** (-elapsed / self._smoothing), 6)
-        sketch, new = lighting.sketch(self._plan, _sample_of(given)), dict[Place, Any]()
+        sketch = lighting.sketch(self._plan, _sample_of(given))
         lasting = self._lasting(sketch)
         going_on, fades = {image for image, _, _ in lasting}, []
         for image, (fade, own) in enumerate(zip(self._fades or [Fade()] * len(sketch), sketch, strict=True)):
@@ -124,14 +127,22 @@ class Steady:
             is_flat = contrast == 0 and _is_flat(given, image)
             fades.append(fade.followed_by(Frame(contrast, is_flat, image not in going_on, elapsed, share), self._plan))
         # What was learned from a nearly blank frame says little of the scene that comes out of it.
-        lasting = {place: each for place, each in lasting.items() if not fades[place[0]].is_emerging}
-        plan, recipe = _steady_recipe(faded(self._plan, [each.strength for each in fades]))
-        result = given.transform(given.with_shifting(plan), partial(recipe, lasting=lasting, new=new, share=share))
-        self._kept, self._sketch, self._fades = new, sketch, fades
+        turn, strengths = self._turn, [each.strength for each in fades]
+        turn.lasting = {place: each for place, each in lasting.items() if not fades[place[0]].is_emerging}
+        turn.new, turn.share = {}, share
+
+        def planned(*_: object) -> tuple[Operands, Plan, recipes.Recipe]:
+            plan, recipe = _steady_recipe(faded(self._plan, strengths))
+            return given, given.with_shifting(plan), partial(recipe, turn=turn)
+
+        # In a fade each frame has a plan of its own.
+        result = prepared.call(turn if min(strengths) == 1 else None, planned, frame, options)
+        self._kept, self._sketch, self._fades = turn.new, sketch, fades
         return result
 
     def _start(self, given: Operands) -> None:
         self.reset()
+        self._turn = Turn()  # calls that were prepared with the old plan are of no use now
         self._plan, self._format = METHODS[self._name].plan(given, self._own), (given.layout, given.settings)
 
     def _lasting(self, sketch: Array) -> dict[Place, tuple[Any, Light]]:

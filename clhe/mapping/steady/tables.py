@@ -3,12 +3,12 @@
 Tables are small, so they are kept and mixed on the host, in arithmetic that no device can differ on.
 """
 
-from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ...backends.interface import Stages, fetch
+from ...backends.interface import Stages
 from ...engine.recipes import fit
 from ...numerics.arithmetic import F
 from ...numerics.keys import ranked_bin_ends
@@ -17,8 +17,7 @@ from ...planning.layout import Array
 from ...planning.operations import ENTRIES, FIRST_EDGE, USABLE
 from ...planning.plan import HIGHEST, LOWEST, Numbers, Plan
 from .lighting import Light
-
-Place = tuple[int, int, int]  # an image of a batch, a separate band and a plane
+from .turn import Place, Turn
 
 
 class Curves(NamedTuple):
@@ -32,23 +31,17 @@ class Curves(NamedTuple):
     is_line: bool = False  # as that of a float stretch
 
 
-def steady(
-    plan: Plan,
-    stages: Stages,
-    images: range,
-    *,
-    weakening: Numbers,
-    lasting: Mapping[Place, tuple[Curves, Light]],
-    new: dict[Place, Curves],
-    share: float,
-) -> None:
-    """Fit, move `share` of the way from the `lasting` curves to this frame's own, keep those in `new`, and apply.
+def steady(plan: Plan, stages: Stages, images: range, *, weakening: Numbers, turn: Turn) -> None:
+    """Fit, move from the lasting curves toward this frame's own, keep those, and apply.
 
     Strength is not smoothed. Where it would go into the tables, the plan has none, and `weakening` has it.
     """
-    form = plan.form
-    pending = fit(plan, stages, images)
-    bounds, tables = fetch(stages, pending.bounds), fetch(stages, pending.tables)
+    bounds, tables, _ = fit(plan, stages, images)
+    stages.apply(bounds, stages.tables_on_host(partial(_smoothed, images, weakening, turn), plan, bounds, tables))
+
+
+def _smoothed(images: range, weakening: Numbers, turn: Turn, plan: Plan, bounds: Array, tables: Array) -> Array:
+    form, lasting, new = plan.form, turn.lasting, turn.new
     for index, band, plane in np.ndindex(bounds.shape[:3]):
         own, place = bounds[index, band, plane], (images[index], band, plane)
         if not own[LOWEST] < own[HIGHEST]:
@@ -57,7 +50,7 @@ def steady(
         with np.errstate(all="ignore"):  # levels near the ends of float64 overflow; the frame's own curves then stand
             curves = _curves_in(plan, (index, band, plane), own, rows)
             new[place] = (
-                _mixed(*lasting[place], curves, share)
+                _mixed(*lasting[place], curves, turn.share)
                 if place in lasting
                 else curves._replace(values=curves.values.copy())
             )
@@ -65,7 +58,7 @@ def steady(
         if (strength := weakening.of(place[0]).strength) != 1:
             for window in zip(*curves.usable.nonzero(), strict=True):
                 weaken(form, F(strength), own, curves.values[window])
-    stages.apply(bounds, tables)
+    return tables
 
 
 def _curves_in(plan: Plan, place: Place, bounds: Array, rows: Array) -> Curves:

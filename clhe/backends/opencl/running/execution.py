@@ -131,7 +131,7 @@ class Execution:
         cl.enqueue_copy(self.queue, array, self.pool.buffers[handle.purpose], wait_for=self.after)
         if self.stopwatch:
             self.stopwatch.lap("transfer", f"fetch the {handle.noun}", array.nbytes)
-        return array
+        return array if handle.summed_axis is None else array.sum(axis=handle.summed_axis, dtype=np.int64)
 
     def upload(self, array: Array, handle: OnDevice) -> None:
         event = cl.enqueue_copy(self.queue, self.pool.buffers[handle.purpose], array, wait_for=self.after)

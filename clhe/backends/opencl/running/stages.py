@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ....numerics.tables import make_tables
 from ....planning.form import Form
 from ....planning.layout import Array
 from ....planning.plan import RANKS, Plan
@@ -116,10 +117,8 @@ class OpenCLStages:
     def tables(self, counts: Handle | None, bounds: Handle) -> OnDevice:
         images, rule, target = bounds.shape[0], self._plan.form.rule, self._plan.target
         if not rule.kernel:
-            tables = self._reserve("tables", (images, *self._plan.table_shape, self._plan.table_row))
             self._numbers(images)
-            self._append([HostTables(self._plan, counts, bounds, tables)])
-            return tables
+            return self.tables_on_host(make_tables, self._plan, counts, bounds)
         (launch,) = self._runtime.built(launches.tables, self._schedule, rule, images, _is_wide(counts))
         tables = self._reserve("tables", launch.shape)
         wanted = (*map(self._buffer, target), struct.pack("i", target.cumulative.shape[1])) if target else ()
@@ -136,7 +135,7 @@ class OpenCLStages:
         (launch,) = self._runtime.built(launches.sum_products, self._schedule)
         of_cells = self._reserve("sums", launch.shape, np.uint32)
         self._start(launch, launch.segments, *self._pixels, self._buffer(bounds), of_cells.purpose)
-        return self.on_host(lambda words: words.sum(axis=1, dtype=np.int64), of_cells)
+        return of_cells._replace(summed_axis=1)
 
     def apply_matrices(self, bounds: Handle, matrices: Handle) -> None:
         self._write(launches.apply_matrices, NUMBERS, self._buffer(bounds), self._buffer(matrices))
@@ -175,6 +174,14 @@ class OpenCLStages:
         if self._execution.stopwatch:
             self._execution.stopwatch.lap("host", "compute on the host")
         return answer
+
+    def tables_on_host(self, make: Callable[..., Array], plan: Plan, *handles: Handle) -> OnDevice:
+        step = HostTables(make, plan, handles)
+        tables = step.made(self._execution)
+        step.tables = self._reserve("tables", tables.shape)
+        self._execution.upload(tables, step.tables)
+        self._open_script.steps.append(step)
+        return step.tables
 
     def answer(self, handle: Handle) -> Handle:
         self._open_script.answer = handle
