@@ -1,6 +1,5 @@
 """A straight line between two levels. Which rule draws it depends on how those levels are found."""
 
-from functools import lru_cache
 from typing import Annotated, Unpack
 
 import numpy as np
@@ -66,7 +65,6 @@ def stretch_plan(layout: Layout, settings: Settings, numbers: Numbers) -> Plan:
     return planner.whole_plan(layout, _form(layout.pixel, settings, numbers.spans_all, numbers.strength != 1), numbers)
 
 
-@lru_cache(maxsize=256)
 def _form(pixel: Pixel, settings: Settings, spans_all: bool, is_weakened: bool) -> Form:
     settings = settings._replace(bins=None)
     form = planner.inferring_white(planner.plain_form(pixel, settings, STRETCH))

@@ -77,7 +77,6 @@ def whole_plan(layout: Layout, form: Form, numbers: Numbers) -> Plan:
     return within_limits(plan) if layout.banded else plan
 
 
-@lru_cache(maxsize=256)
 def global_form(pixel: Pixel, settings: Settings, rule: Rule) -> Form:
     """Return the form for a whole image, with the bins that the rule wants."""
     form = inferring_white(plain_form(pixel, settings, rule))
@@ -87,7 +86,6 @@ def global_form(pixel: Pixel, settings: Settings, rule: Rule) -> Form:
     return form.with_ranges(ranked=True, bins=MAX_BINS) if is_ranked else form
 
 
-@lru_cache(maxsize=256)
 def _local_form(pixel: Pixel, settings: Settings, operation: Operation, ends: str | None) -> Form:
     form = plain_form(pixel, settings._replace(bins=settings.bins or LOCAL_BINS), operation)
     if ends and settings.in_range is None:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -123,7 +122,6 @@ class Windows(NamedTuple):
         return [range(max(at.start - size // 2, 0), min(at.stop + size // 2, axis.size)) for at, size, axis in sides]
 
 
-@lru_cache(maxsize=256)
 def whole(sides: tuple[int, ...], separate_bands: bool) -> Windows:
     depth, height, width = sides
     return Windows(
@@ -131,7 +129,6 @@ def whole(sides: tuple[int, ...], separate_bands: bool) -> Windows:
     )
 
 
-@lru_cache(maxsize=256)
 def tiles(image: Windows, is_volume: bool, grid: Sizes, tile: Sizes | None) -> Windows:
     sides = [axis.size for axis in image.axes[0 if is_volume else 1 :]]
     if tile is None:
@@ -157,7 +154,6 @@ def _tiled(image: Windows, axes: list[Axis]) -> Windows:
     return Windows((axes[0] if len(axes) == 3 else image.axes[0], axes[-2], axes[-1]), "linear")
 
 
-@lru_cache(maxsize=256)
 def regions(image: Windows, grid: Sizes, overlap: float, blend: str) -> Windows:
     sides = [axis.size for axis in image.axes[1:]]
     rows, columns = (

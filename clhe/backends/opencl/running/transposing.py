@@ -1,7 +1,6 @@
 """Plans the copy that turns an image whose rows do not run along its memory, as in Fortran order."""
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 from ..scheduling import structs
@@ -17,7 +16,6 @@ class Turn(NamedTuple):
     view: View  # of the copy
 
 
-@lru_cache(maxsize=64)
 def turn_for(view: View, shape: tuple[int, ...], origin: tuple[int, ...], itemsize: int) -> Turn | None:
     """Return the transposition that makes an image's rows run along memory, or None if none is of use.
 

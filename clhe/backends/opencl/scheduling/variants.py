@@ -94,13 +94,11 @@ def work_of(form: Form, masked: bool, curved: bool) -> Work:
     )
 
 
-@lru_cache(maxsize=64)
 def for_rows(template: str, tuning: Tuning, wide_counts: bool = False) -> Variant:
     """Return the variant of a kernel that sees no pixels, but rows of counts or bounds."""
     return _variant(f"/{template}.cl", tuning, MOST_TABLE_WORKERS, wide_counts=wide_counts)
 
 
-@lru_cache(maxsize=256)
 def measure(work: Work, tuning: Tuning) -> Variant:
     return _variant(f"/{tuning.kernels}/measure.cl", tuning, MOST_TABLE_WORKERS, **_reading(work, tuning))
 
