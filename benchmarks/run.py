@@ -6,12 +6,13 @@ import sys
 
 import cv2
 from changing import changing, workers
+from cliffs import cliffs, layouts
 from cluster import cluster
 from commands import commands
 from huge import huge, slide
 from photographs import balance, colors, exposure, pages
 from scenes import scenes
-from speed import cliffs, conditions, contents, peers, sliding
+from speed import conditions, contents, peers, sliding
 from traffic import traffic, transfers
 from video import steady, video
 
@@ -30,6 +31,7 @@ SECTIONS = {
         conditions,
         contents,
         cliffs,
+        layouts,
         sliding,
         steady,
         video,

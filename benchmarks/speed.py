@@ -7,7 +7,6 @@ import sys
 from functools import partial
 
 import cv2
-import numpy as np
 from jobs import JOBS, Job
 from pictures import CONTENTS, SIZES, picture
 from report import print_table, times
@@ -66,27 +65,6 @@ def contents() -> None:
         return job.name, *(times(other / photo) for other in others)
 
     print_table("clhe's time on other images, over its time on the photograph", ("Job", *CONTENTS[1:]), map(row, JOBS))
-
-
-def cliffs() -> None:
-    grey, rgb, deep = (picture("photo", SIZES["4K"], *kind) for kind in ((), (np.uint8, True), (np.uint16,)))
-    volume = deep[:2048, :2048].reshape(64, 256, 256)
-    twins = {
-        "float64 over float32": (deep / 65535, (deep / 65535).astype(np.float32), None),
-        "`bgr[..., ::-1]` over contiguous": (rgb[..., ::-1].copy()[..., ::-1], rgb, None),
-        "Fortran order, uint8": (np.asfortranarray(grey), grey, None),
-        "Fortran order, uint16": (np.asfortranarray(deep), deep, None),
-        "Fortran order, a uint16 volume": (np.asfortranarray(volume), volume.copy(), "ZYX"),
-        "transposed RGB": (rgb.swapaxes(0, 1).copy().swapaxes(0, 1), rgb, None),
-    }
-
-    def row(name: str) -> tuple[str, ...]:
-        *images, axes = twins[name]
-        methods = (clhe.equalize, clhe.stretch, clhe.clahe)
-        pairs = (medians([partial(method, image, axes=axes) for image in images], SECONDS / 2) for method in methods)
-        return name, *(times(awkward / plain) for awkward, plain in pairs)
-
-    print_table("Awkward inputs, over their plain twins", ("Input", "equalize", "stretch", "CLAHE"), map(row, twins))
 
 
 def sliding() -> None:
