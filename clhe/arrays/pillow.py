@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Hashable
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -27,8 +26,13 @@ def pillow_image(pixels: Any, like: Any) -> Any:
     return result
 
 
+def _mode_and_size(image: Any) -> Hashable:
+    image.load()  # some formats know these only when the file has been read
+    return image.mode, image.size
+
+
 class PillowImages(HostArrays):
-    traits_of_image = attrgetter("mode", "size")
+    traits_of_image = staticmethod(_mode_and_size)
     may_overlap = staticmethod(lambda one, other: False)  # its pixels are copied
     dressed = staticmethod(pillow_image)
 

@@ -28,6 +28,7 @@ NUMPY_NUMBERS = frozenset(np.dtype(each).type for each in np.typecodes["AllInteg
 NUMBER_TYPES = NUMPY_NUMBERS | {int, float}
 # Values of these types are equal only if they mean the same, and they cannot change.
 PLAIN_TYPES = NUMBER_TYPES | {str, bool, np.bool_, type(None), type, Device, *(type(np.dtype(it)) for it in "BHhfd")}
+ARRAY_KEYWORDS = ("mask", "out", "reference")
 LARGEST_REFERENCE = 2**18  # bytes; each call's key keeps a copy, and for a larger one planning is the smaller cost
 
 # From an image and its keywords to all that the first such call needs.
@@ -134,7 +135,7 @@ def _key(name: Hashable, kind: Kind, image: Any, keywords: dict[str, Any], numbe
             key += keyword, value == 1  # a strength or gamma of 1 is left out of the kernels
         elif own_type in PLAIN_TYPES:
             key += keyword, own_type, value
-        elif own_type in (tuple, list) and (items := _items_of(value)) is not None:
+        elif own_type in (tuple, list) and keyword not in ARRAY_KEYWORDS and (items := _items_of(value)) is not None:
             key += keyword, items
         elif keyword == "reference" and own_type is np.ndarray and value.nbytes <= LARGEST_REFERENCE:
             content = value.tobytes()
