@@ -140,10 +140,8 @@ def _key(name: Hashable, kind: Kind, image: Any, keywords: dict[str, Any], numbe
         elif keyword == "reference" and own_type is np.ndarray and value.nbytes <= LARGEST_REFERENCE:
             content = value.tobytes()
             key += keyword, value.shape, value.dtype, _Content(content[::251], content)
-        elif (keyword == "out" or keyword == "mask") and kind.is_plain(value):
-            if (keyword == "mask" and value.dtype.itemsize > 1) or (
-                value is not image and kind.may_overlap(value, image)
-            ):
+        elif kind.is_plain(value) and (keyword == "out" or (keyword == "mask" and value.dtype.itemsize == 1)):
+            if value is not image and kind.may_overlap(value, image):
                 return None
             key += keyword, value is image, kind.traits_of(value)
         else:
