@@ -89,7 +89,7 @@ def test_pieces_fit_memory_and_bound_the_work(name):
 @pytest.fixture
 def wanted(fresh, monkeypatch):
     """The programs that calls ask for. None is built or run."""
-    found, kernel = set(), SimpleNamespace(group=1, enqueue=lambda *_: None)
+    found, kernel = set(), SimpleNamespace(variant=SimpleNamespace(group=1), enqueue=lambda *_: None)
     monkeypatch.setattr(runtime.Runtime, "_kernel", lambda _, variant, name: found.add(variant) or kernel)
     return found
 
@@ -120,7 +120,7 @@ def test_keywords_share_programs(wanted, kernels):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # nothing runs, so results are junk
 def test_check_reaches_every_kernel(fresh, monkeypatch):
-    reached, kernel = set(), SimpleNamespace(group=1, enqueue=lambda *_: None)
+    reached, kernel = set(), SimpleNamespace(variant=SimpleNamespace(group=1), enqueue=lambda *_: None)
     monkeypatch.setattr(runtime.Runtime, "_kernel", lambda _, variant, name: reached.add(name) or kernel)
     monkeypatch.setattr(Execution, "download", lambda _, handle: np.ones(handle.shape, handle.dtype))
     monkeypatch.setattr(OpenCLStages, "is_settled", lambda *_: False)
@@ -209,4 +209,4 @@ def test_a_kernel_that_allows_less_than_its_device_is_rebuilt_smaller(monkeypatc
     result = method(small())
     monkeypatch.undo()
     assert_same(result, method(small(), device="numpy"))
-    assert {kernel.group for kernel in backend.runtime()._kernels.values()} == {1}
+    assert {kernel.variant.group for kernel in backend.runtime()._kernels.values()} == {1}
