@@ -165,7 +165,7 @@ def _repeat(known: _Prepared, kind: Kind, image: Any, keywords: dict[str, Any], 
     bound_script, layout, numbers, result_shape, result_dtype, arrange_image, arrange_result = known
     mask = out = None
     for name, value in keywords.items():
-        if name in number_checks:
+        if name in number_checks and type(value) in NUMBER_TYPES:  # any other value is part of the key
             place = NUMBER_PLACES[name]
             # NumPy would round the old number to the type of the new one before comparing them.
             if (value.item() if type(value) in NUMPY_NUMBERS else value) != numbers[place]:

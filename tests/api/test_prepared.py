@@ -63,6 +63,13 @@ def test_numbers_change_freely(opencl, numbers):
         assert_same(call(device=opencl), call(device="numpy"))
 
 
+def test_a_list_of_numbers_for_a_batch_may_come_again_or_change(opencl):
+    batch = noise((2, 40, 50))
+    for limits in ([1.0, 9.0], [1.0, 9.0], [9.0, 1.0]):
+        call = partial(clhe.clahe, batch, axes="NYX", grid=2, clip_limit=limits)
+        assert_same(call(device=opencl), call(device="numpy"))
+
+
 def test_a_new_number_is_not_planned_for_but_is_checked(opencl, plannings):
     for clip_limit in (2.0, 3.0, 4):
         clhe.clahe(small(), clip_limit=clip_limit, grid=(2, 2), device=opencl)
