@@ -122,7 +122,8 @@ def test_keywords_share_programs(wanted, kernels):
 def test_check_reaches_every_kernel(fresh, monkeypatch):
     reached, kernel = set(), SimpleNamespace(variant=SimpleNamespace(group=1), enqueue=lambda *_: None)
     monkeypatch.setattr(runtime.Runtime, "_kernel", lambda _, variant, name: reached.add(name) or kernel)
-    monkeypatch.setattr(Execution, "download", lambda _, handle: np.ones(handle.shape, handle.dtype))
+    download = Execution.download
+    monkeypatch.setattr(Execution, "download", lambda *arguments: np.ones_like(download(*arguments)))
     monkeypatch.setattr(OpenCLStages, "is_settled", lambda *_: False)
     for job, kernels in itertools.product(cases().values(), ("cpu", "gpu")):
         job(device=clhe.device(kernels=kernels))

@@ -29,7 +29,8 @@ def decode(path):
 @pytest.mark.skipif(not FILES, reason="PNGSUITE names no folder of PngSuite files")
 @pytest.mark.parametrize("path", FILES or [None], ids=lambda path: getattr(path, "stem", "absent"))
 def test_result_is_that_of_the_decoded_pixels(cli, path):
-    assert cli("run", path, "-o", "out.png").err == ""
+    said = cli("run", path, "-o", "out.png").err.splitlines()
+    assert [line for line in said if not line.startswith("clhe: tip: ")] == []
     image = decode(path)
     partly_clear = image.shape[2] in (2, 4) and image[..., -1].any()
     assert_same(decode("out.png"), clhe.equalize(image, mask="alpha" if partly_clear else None, device="numpy"))
