@@ -20,7 +20,7 @@ BULK = {"low_share": 1 / 64, "high_share": 63 / 64}
 class Tone(Rule):
     file, kernel, steps_per_bin = "tone", "tone_tables", 60
     float_bins = "even"
-    keeps_offset = True  # a picture with nothing dark in it is hazy
+    kept_offset = 1  # a picture with nothing dark in it is hazy
     reads_darkest = True
 
     def entries(self, histogram: Histogram) -> Values:

@@ -58,7 +58,8 @@ class Remedy(NamedTuple):
 class Exposure(Rule):
     file, kernel, steps_per_bin = "exposure", "exposure_tables", 400
     float_bins = "even"
-    keeps_offset = reads_darkest = True
+    kept_offset = 256  # a pale picture must stay one, and float32 then still has 16 bits for its levels
+    reads_darkest = True
 
     def entries(self, histogram: Histogram) -> Values:
         form, (image, z, y, x, plane) = histogram.plan.form, histogram.place

@@ -1,5 +1,6 @@
 """Makes an unevenly lit light ground white. docs/definitions.md explains each step and constant."""
 
+import math
 from collections.abc import Sequence
 from functools import partial, reduce
 from typing import Annotated, Any, Unpack, cast
@@ -64,7 +65,7 @@ def flatten_background(
 
 
 class Flatten(JointRule):
-    keeps_offset = True  # light multiplies, so it matters where 0 is
+    kept_offset = math.inf  # light multiplies, so it matters where 0 is
 
     def all_entries(self, planes: list[Histogram]) -> list[Values]:
         varied = [Tiles(each) for each in planes if np.count_nonzero(each.counts.any(axis=(0, 1))) > 1]

@@ -46,7 +46,7 @@ def white_balance(image: Operands, *, strength: Strength = 1.0, **options: Unpac
 
 
 class WhiteBalance(JointRule):
-    keeps_offset = True  # a picture with nothing dark in it has faded
+    kept_offset = math.inf  # the channels are compared as they are
 
     def __init__(self, is_bgr: bool) -> None:
         self.luma_weights = LUMA_WEIGHTS[::-1] if is_bgr else LUMA_WEIGHTS

@@ -40,7 +40,7 @@ class Operation:
     needs_percentiles = False  # whether the bounds must first be narrowed to the percentiles of the levels
     reads_darkest = False  # whether it must know the darkest pixels even where their channels are pooled
     measures_grey = False  # whether color="weighted" has its range measured on grey, rather than on all channels
-    keeps_offset = False  # whether it matters that samples lie far from 0
+    kept_offset: float = 0  # how many times their own width wide numbers must still lie from 0, if they are shifted
     has_own_out_range = False  # whether the result's levels come from elsewhere, as from a reference
     takes_empty_range = False
 

@@ -100,9 +100,9 @@ class Plan(NamedTuple):
             return self
         lows, highs, operation = extremes[..., LOWEST], extremes[..., HIGHEST], self.form.operation
         if self.ranges.ends == "extremes" and not self.ranges.ranked and not operation.needs_percentiles:
-            found = shifting_for(lows, highs, operation.keeps_offset)  # the range is theirs, outliers or not
+            found = shifting_for(lows, highs, operation.kept_offset)  # the range is theirs, outliers or not
         else:
-            found = sparing_the_bulk(lows, highs, extremes[..., SAMPLES:], operation.keeps_offset)
+            found = sparing_the_bulk(lows, highs, extremes[..., SAMPLES:], operation.kept_offset)
         return self._replace(found_shifting=found)
 
     def of_images(self, images: range) -> "Plan":

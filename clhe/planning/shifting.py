@@ -43,16 +43,16 @@ class Shifting:
 NO_SHIFTING = Shifting(np.zeros((1, 1, 1)), np.ones((1, 1, 1)))
 
 
-def shifting_for(lows: Array, highs: Array, keeps_offset: bool = False) -> Shifting:
+def shifting_for(lows: Array, highs: Array, kept_offset: float = 0) -> Shifting:
     """Return what suits data with these extremes. Most data needs neither a shift nor a scale.
 
-    With `keeps_offset`, data that is shifted still lies as far from 0 as it is wide.
+    Data above 0 is shifted only until it lies `kept_offset` times its own width from 0.
     """
     with np.errstate(over="ignore", invalid="ignore"):
         present = lows <= highs
         shifts = np.where(present & (highs - lows < np.minimum(abs(lows), abs(highs))), lows, 0)
-        if keeps_offset:
-            shifts = np.where(shifts > 0, shifts - (highs - lows), shifts)
+        if kept_offset:
+            shifts = np.where(shifts > 0, np.fmax(shifts - kept_offset * (highs - lows), 0), shifts)
         exponents = np.frexp(np.where(present, np.maximum(abs(lows - shifts), abs(highs - shifts)), 1))[1]
     return Shifting(shifts, np.ldexp(1.0, np.where(abs(exponents) > MOST_EXPONENT, -exponents.clip(-1000, 1000), 0)))
 
@@ -64,12 +64,12 @@ def shifting_for_range(stated: Range) -> Shifting:
     return shifting_for(low, high)
 
 
-def sparing_the_bulk(lows: Array, highs: Array, samples: Array, keeps_offset: bool) -> Shifting:
+def sparing_the_bulk(lows: Array, highs: Array, samples: Array, kept_offset: float) -> Shifting:
     """Return what suits these extremes, unless that would leave the bulk of the data no levels; then what suits it.
 
     `samples` has some of the data along its last axis, and -inf where there is none.
     """
-    of_all = shifting_for(lows, highs, keeps_offset)
+    of_all = shifting_for(lows, highs, kept_offset)
     ordered, present = np.sort(samples, axis=-1), np.isfinite(samples).sum(axis=-1, keepdims=True)
     last, quarter = samples.shape[-1] - 1, present // 4
     low, high = (
@@ -80,7 +80,7 @@ def sparing_the_bulk(lows: Array, highs: Array, samples: Array, keeps_offset: bo
         ends = of_all.inward(low), of_all.inward(high)
         step = np.maximum(np.spacing(np.maximum(*np.abs(ends)).astype(np.float32)), np.finfo(np.float32).tiny)
         is_crowded = (low < high) & (ends[1] - ends[0] < FEWEST_STEPS * step)
-    of_bulk = shifting_for(low, high, keeps_offset)
+    of_bulk = shifting_for(low, high, kept_offset)
     return Shifting(
         np.where(is_crowded, of_bulk.shifts, of_all.shifts), np.where(is_crowded, of_bulk.scales, of_all.scales)
     )

@@ -30,6 +30,13 @@ def test_on_opencl(opencl, promise, method, dtype, tmp_path):
 
 
 @each_method
+def test_a_pale_picture_looks_the_same_in_float64(method):
+    pale = 0.55 + picture(np.float64) * [0.35, 0.3, 0.2]
+    wide, narrow = (run(method, pale.astype(dtype), device="numpy") for dtype in (np.float64, np.float32))
+    assert abs(wide - narrow).mean() < 1 / 255
+
+
+@each_method
 def test_the_command_gives_what_the_function_gives(cli, method):
     image, own = picture(np.uint16), own_arguments(method, np.uint16)
     for name, array in ({"image": image} | own).items():
