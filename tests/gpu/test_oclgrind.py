@@ -41,7 +41,7 @@ def test_no_report(work_group, tmp_path):
 
 def test_a_missing_barrier_is_reported(tmp_path):
     code = """
-from clhe.backends.opencl import templates
+from clhe.backends.opencl.building import templates
 render = templates.render
 templates.render = lambda variant: render(variant).replace("clear(counters);\\n    SYNC;", "clear(counters);")
 simulate.run(64, ["histogram"])

@@ -34,10 +34,11 @@ def sources(name):
     backend = opencl_backend(device)
     backend._runtimes[False] = runtime.Runtime(hardware_of(device.id)._replace(limits=CARD))
     with pytest.MonkeyPatch.context() as patch, np.errstate(all="ignore"):
-        stand_in = SimpleNamespace(group=256)
+        stand_in = SimpleNamespace(variant=SimpleNamespace(group=256))
         patch.setattr(runtime.Runtime, "_kernel", lambda _, variant, __: variants.setdefault(variant, stand_in))
         patch.setattr(Execution, "run", lambda *_: None)
-        patch.setattr(Execution, "download", lambda _, handle: np.ones(handle.shape, handle.dtype))
+        download = Execution.download
+        patch.setattr(Execution, "download", lambda *arguments: np.ones_like(download(*arguments)))
         patch.setattr(stages.OpenCLStages, "is_settled", lambda *_: False)
         for module in ("arrays.kind", "mapping.luts"):
             patch.setattr(f"clhe.{module}.backend_for", lambda _: backend)

@@ -178,7 +178,8 @@ class OpenCLStages:
     def tables_on_host(self, make: Callable[..., Array], plan: Plan, *handles: Handle) -> OnDevice:
         step = HostTables(make, plan, handles)
         tables = step.made(self._execution)
-        step.tables = self._reserve("tables", tables.shape)
+        # Kernels must not write this buffer, since Oclgrind loses track of what lies behind the host's write.
+        step.tables = self._reserve("tables from the host", tables.shape)
         self._execution.upload(tables, step.tables)
         self._open_script.steps.append(step)
         return step.tables
