@@ -26,12 +26,9 @@ INLINE int prepare_blend(Setup setup, Cell cell, global const float *tables, int
     return has_usable_window(setup, cell, tables, plane);
 }
 
-/* The cells of a small image are narrow and lie in many windows, so all the rows of a run go through each window at once. */
-#define OWN_blend_rows
-INLINE void blend_rows(Setup setup, Cell cell, Blend *with, Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)
+/* `xs` and `ys` are where each pixel lies, or null if the run is one row. */
+INLINE void blend_at(Setup setup, Cell cell, Blend *with, Run *run, Span span, const SAMPLE *levels, FRESH *fresh, const int *xs, const int *ys)
 {
-    int xs[RUN] BUFFER, ys[RUN] BUFFER;
-    FOR_EACH_ROW_OF(run) FOR_EACH_VECTOR(&row) PUT(int, xs + row.at, row.x + (int)i + LANE_INDEX), PUT(int, ys + row.at, (intv)row.y);
     const BIN *bins = find_bins(run, span, levels);
     float totals[RUN] BUFFER, weights[RUN] BUFFER;
     uchar found[RUN] BUFFER;
@@ -45,7 +42,8 @@ INLINE void blend_rows(Setup setup, Cell cell, Blend *with, Run *run, Span span,
         if (mapped) map_bytes(&with->nearby[nth], bins, found, run->n);
 #endif
         FOR_EACH_VECTOR(run) {
-            floatv weight = weight_at(GET(int, ys) - down.s0, GET(int, xs) - across.s0, down.s1, across.s1);
+            intv y = ys ? GET(int, ys) : run->y, x = xs ? GET(int, xs) : run->x + (int)i + LANE_INDEX;
+            floatv weight = weight_at(y - down.s0, x - across.s0, down.s1, across.s1);
             floatv value = mapped ? to_float(GET(uchar, found)) : look_up(table, run, bins, i);
             PUT(float, totals, GET(float, totals) + ROUNDED(weight * value));
             PUT(float, weights, GET(float, weights) + weight);
@@ -57,4 +55,17 @@ INLINE void blend_rows(Setup setup, Cell cell, Blend *with, Run *run, Span span,
         if (CONE) mean = weight > 0.0f ? mean : look_up(own, run, bins, i);
         PUT_NEW(mean);
     }
+}
+
+/* The cells of a small image are narrow and lie in many windows, so all the rows of a run go through each window at once. */
+#define OWN_blend_rows
+INLINE void blend_rows(Setup setup, Cell cell, Blend *with, Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)
+{
+    if (run->n == run->width) {
+        blend_at(setup, cell, with, run, span, levels, fresh, 0, 0);
+        return;
+    }
+    int xs[RUN] BUFFER, ys[RUN] BUFFER;
+    FOR_EACH_ROW_OF(run) FOR_EACH_VECTOR(&row) PUT(int, xs + row.at, row.x + (int)i + LANE_INDEX), PUT(int, ys + row.at, (intv)row.y);
+    blend_at(setup, cell, with, run, span, levels, fresh, xs, ys);
 }
