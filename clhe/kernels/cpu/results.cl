@@ -22,10 +22,13 @@ INLINE void leave_unchanged(Setup setup, const Run *run, const SAMPLE *old, OUT 
 INLINE void keep_hue(Setup setup, UnitScales scales, Run *run)
 {
 #if EIGHT_BIT
-    /* Most runs of a dark picture have no sample that falls. */
-    VECTOR(char) falls = setup.in_low != setup.out_low || setup.in_high != setup.out_high;
-    UNROLLED for (int c = 0; c < 3; c++) FOR_EACH_VECTOR(run) falls |= GET(uchar, run->in->results[c]) < GET(uchar, run->in->planes[c]);
-    if (!(as_long2(falls).s0 | as_long2(falls).s1)) return;
+    /* Most runs of a dark picture have no sample that falls. The junk behind a run would hide that, so it is not read. */
+    SLAB_OF(char) falls = setup.in_low != setup.out_low || setup.in_high != setup.out_high;
+    UNROLLED for (int c = 0; c < 3; c++)
+        FOR_EACH_PIECE(MAX(run->n, SLAB), SLAB) falls |= GET_SLAB(uchar, run->in->results[c]) < GET_SLAB(uchar, run->in->planes[c]);
+    uchar flags[2 * SLAB];
+    STORE(private, uchar, SLAB_SUFFIX, flags, TO_SLAB(uchar, falls & (char)1));
+    if (!count_ones(flags, SLAB)) return;
 #endif
     FOR_EACH_VECTOR(run) {
         Results results = {0};
