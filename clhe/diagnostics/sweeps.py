@@ -109,7 +109,7 @@ def bins_problem(method: str, bins: int) -> str | None:
     """Return why a method cannot be timed with so many bins, if it cannot."""
     pixels, *reference = job_for(method, Size(8, 8), images_for(method)[0], np.uint16).args
     try:
-        plan = METHODS[method].plan(operands(pixels, {"bins": bins}), {}, *reference)
+        plan = METHODS[method].plan(operands(pixels, {"bins": bins}), {"reference": reference[0]} if reference else {})
     except ValueError as error:
         return str(error)
     return None if plan.ranges.bins == bins else f"--method {method} chooses its bins itself"

@@ -113,7 +113,7 @@ class Method(NamedTuple):
                 own[name] = self.keywords[name].checked(name, value)
         return own, shared
 
-    def plan(self, given: Operands, own: Mapping[str, Any], *positional: Any) -> Plan:
+    def plan(self, given: Operands, own: Mapping[str, Any]) -> Plan:
         """Return the plan for an image and the method's own arguments, which have been checked."""
         values = {name: own.get(name, self.defaults[name]) for name, each in self.keywords.items() if each.is_number}
         for name, value in values.items():
@@ -128,7 +128,7 @@ class Method(NamedTuple):
                 "use clahe, or axes='NYX' for each slice"
             )
         settings = given.settings if given.settings.color else given.settings._replace(color=self.color)
-        plan = self.planner(given._replace(settings=settings, numbers=Numbers(**values)), *positional, **own)
+        plan = self.planner(given._replace(settings=settings, numbers=Numbers(**values)), **own)
         if changed := [name for name, value in values.items() if getattr(plan.numbers, name) != value]:
             raise TypeError(
                 f"the plan of {self.name} must keep {changed[0]} as it is in image.numbers, since a later call sets "
