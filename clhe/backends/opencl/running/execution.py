@@ -22,7 +22,7 @@ ALL_ROWS = 2**62
 BUFFER_OF = attrgetter("base_data")  # a PyOpenCL array
 
 # A call of a kernel, or one of the methods of Execution that take no argument.
-ScriptStep = Command | Callable[["Execution"], None]
+ScriptStep = Command | Callable[["Execution"], object]
 
 
 class Execution:

@@ -177,12 +177,8 @@ class OpenCLStages:
 
     def tables_on_host(self, make: Callable[..., Array], plan: Plan, *handles: Handle) -> OnDevice:
         step = HostTables(make, plan, handles)
-        tables = step.made(self._execution)
-        # Kernels must not write this buffer, since Oclgrind loses track of what lies behind the host's write.
-        step.tables = self._reserve("tables from the host", tables.shape)
-        self._execution.upload(tables, step.tables)
         self._open_script.steps.append(step)
-        return step.tables
+        return step(self._execution)
 
     def answer(self, handle: Handle) -> Handle:
         self._open_script.answer = handle
