@@ -194,8 +194,7 @@ def correct_exposure(
         raise ValueError(f"correct_exposure takes at most {MOST_BINS} bins; got {settings.bins}")
     settings = settings._replace(bins=settings.bins or MOST_BINS)
     form = planner.plain_form(layout.pixel, settings, EXPOSURE)
-    if form.ranges.unstated and form.pixels.dtype != "uint8":
-        form = form.with_ranges(ends="outliers" if form.pixels.continuous else "white")
+    form = planner.with_white_inferred(form)
     form = form.with_pixels(keeps_hue=image.options.get("color") is None and form.pixels.color == "weighted")
     plan = planner.whole_plan(layout, form, image.numbers)
     return planner.tiled(plan, False, CLAHE_GRID, -(-max(layout.sides[1:]) // TILES))

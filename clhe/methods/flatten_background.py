@@ -54,8 +54,7 @@ def flatten_background(
     """
     layout, settings = image.layout, image.settings
     form = planner.plain_form(layout.pixel, settings._replace(bins=settings.bins or planner.LOCAL_BINS), Flatten())
-    if form.ranges.unstated and form.pixels.dtype != "uint8":
-        form = form.with_ranges(ends="outliers" if form.pixels.continuous else "white")
+    form = planner.with_white_inferred(form)
     side = max(-(-max(layout.sides[1:]) // TILES), SMALLEST_TILE)
     plan = planner.tiled(planner.whole_plan(layout, form, image.numbers), False, CLAHE_GRID, cast(Sizes, tile or side))
     if tile:

@@ -98,7 +98,12 @@ def inferring_white(form: Form) -> Form:
 
     A colour model needs a white, which a deep image does not state.
     """
-    if form.pixels.color not in COLOR_MODELS or not form.ranges.unstated or form.pixels.dtype == "uint8":
+    return with_white_inferred(form) if form.pixels.color in COLOR_MODELS else form
+
+
+def with_white_inferred(form: Form) -> Form:
+    """Return the form that finds a deep image's white from its samples, unless a range is stated."""
+    if not form.ranges.unstated or form.pixels.dtype == "uint8":
         return form
     return form.with_ranges(ends="outliers" if form.pixels.continuous else "white")
 
