@@ -37,7 +37,7 @@ GLOBAL_LOCKS = (0x54A7260, 0x54A72E0, 0x54A8120, 0x54A86A0, 0x54A86E0)  # contex
 # Fields of a device, and two of its operations.
 TYPE, SHORT_NAME, CPU_NAME, LINK_FLAGS, OPERATIONS = 80, 544, 640, 696, 880
 BUILD_HASH, BEFORE_BINARY = 0x1E0, 0x178
-# A command, as far as it names a kernel's machine code: the kernel, the number of groups, their size and the device.
+# The fields of a launch by which the driver finds its machine code: kernel, number of groups, group size, device.
 COMMAND = struct.Struct("16x Q 3Q 24x 3Q 88x Q 16x")
 CPU_TYPE, ALL_TYPES = 2, 0xFFFFFFFF
 

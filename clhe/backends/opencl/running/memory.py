@@ -50,7 +50,7 @@ class OnDevice(NamedTuple):
     purpose: str
     shape: tuple[int, ...]
     dtype: type
-    summed_axis: int | None = None  # that of the cells, if each has its own part, which the host adds up
+    summed_axis: int | None = None  # the host adds the array up along this axis when it fetches it
 
     @property
     def noun(self) -> str:
