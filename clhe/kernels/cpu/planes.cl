@@ -97,7 +97,7 @@ INLINE void read_row(const Run *run, global const SAMPLE *image, View view)
 INLINE void read_run(Setup setup, Run *run, global const SAMPLE *image, View view)
 {
     FOR_EACH_ROW_OF(run) read_row(&row, image, red_first(view, CHANNELS, setup.reads_bgr));
-    run->later_pixels = later_in(image + later_offset(view, run) + run->n * view.x, view, CHANNELS, SAMPLE_SIZE);
+    run->later_pixels = later_in(image + later_offset(view, run) + run->n * view.x, view, SAMPLE_SIZE);
     if (CHANNELS == 4 && setup.reads_bgr) exchange(run->in->planes[0], run->in->planes[2 % CHANNELS], run->n * SAMPLE_SIZE);
 }
 

@@ -42,12 +42,12 @@ typedef struct {
 typedef struct {
     global const char *start;
     long pixel_step, plane_step;
-    int channels, size;
+    int size;
 } Later;
 
-INLINE Later later_in(global const void *start, View view, int channels, int size)
+INLINE Later later_in(global const void *start, View view, int size)
 {
-    Later later = {(global const char *)start, view.x * size, view.x == 1 ? view.c * size : 0, channels, size};
+    Later later = {(global const char *)start, view.x * size, view.x == 1 ? view.c * size : 0, size};
     return later;
 }
 
@@ -55,7 +55,7 @@ INLINE Later later_in(global const void *start, View view, int channels, int siz
 INLINE void fetch_meanwhile(Later later, long i, int pixels)
 {
     long step = later.plane_step ? later.plane_step : pixels * later.size;
-    UNROLLED for (int c = 0; c < later.channels; c++) PREFETCH(later.start + i * later.pixel_step + c * step);
+    UNROLLED for (int c = 0; c < CHANNELS; c++) PREFETCH(later.start + i * later.pixel_step + c * step);
 }
 
 /* Apart from the buffers, so that it can live in registers. */
