@@ -70,6 +70,7 @@ class Step(NamedTuple):
     # What `radix_select` looks for: outliers, bulk, percentiles (of the samples) or levels (percentiles of the levels).
     # For `rank`, levels says that every level of the range needs a narrow bin, and not only every rank.
     outcome: str = ""
+    most_outliers: int = 0  # for `judge`, where only some rows were counted: how many the whole image can have
 
 
 class UnpreparedError(Exception):
@@ -88,6 +89,7 @@ class Stages(Protocol):
     """The stages of every method, bound to a plan and to some pixels."""
 
     rereads: bool  # whether each pass fetches the pixels anew
+    can_branch: bool  # whether what one pass has found can decide which passes follow
     bound_script: BoundScript | None  # once a recipe has run, if it can be repeated without being planned again
 
     def measure(self) -> Handle:
@@ -100,7 +102,7 @@ class Stages(Protocol):
         """Return the bounds after one step of finding a range."""
 
     def is_settled(self, bounds: Handle) -> bool:
-        """Return whether all bounds are known to be SETTLED. It is False where asking would mean waiting."""
+        """Return whether all bounds are known to be SETTLED. It is False where the stages cannot branch."""
 
     def tables(self, counts: Handle | None, bounds: Handle) -> Handle:
         """Return tables, shaped (images, *plan.table_shape, bins + 2)."""
@@ -155,6 +157,7 @@ class HostStages:
     """For stages whose handles are NumPy arrays already."""
 
     rereads = False
+    can_branch = True
     bound_script: BoundScript | None = None
 
     def is_settled(self, bounds: Handle) -> bool:

@@ -15,20 +15,23 @@ The binning `brightest` counts each pixel's brightest channel in the method's ow
 no counts.
 """
 
+import math
 from functools import partial
 
 import numpy as np
 
 from ..backends.interface import DIGIT_BITS, Handle, Stages, Step, fetch
-from ..backends.reference.refining import from_level_counts
+from ..backends.reference.refining import from_level_counts, outliers_among
 from ..planning.layout import Array
 from ..planning.plan import GAPS, Plan
 from ..planning.ranges import MAX_BINS, Binning
 
 THIRDS = Binning("thirds", 3, of_samples=True)
+SPARSE_THIRDS = THIRDS._replace(is_sparse=True)
 COARSE = Binning("coarse", MAX_BINS)
 EVERY_LEVEL = Binning("coarse", MAX_BINS, of_samples=True)
 HIGHEST = Binning("highest", MAX_BINS)
+FEWEST_SAMPLES_TO_SKIM = 2**20  # in a smaller image, counting all rows takes little longer than starting to count
 
 
 def range_of(plan: Plan, stages: Stages, images: range) -> Handle:
@@ -44,19 +47,18 @@ def range_of(plan: Plan, stages: Stages, images: range) -> Handle:
         # Passes are dear, and one count of every level tells all.
         level_counts = fetch(stages, stages.count(plan.fixed_bounds.repeat(len(images), axis=0), EVERY_LEVEL))
         bounds = stages.on_host(partial(from_level_counts, plan.narrowed, outcome), level_counts)
+    elif outcome == "outliers":
+        bounds = _without_outliers(plan, stages)
     else:
-        bounds = stages.measure()
-        if outcome == "outliers":
-            bounds = stages.refine(Step("judge"), stages.count(bounds, THIRDS), bounds)
-        if outcome != "outliers" or not stages.is_settled(bounds):
-            bounds = _radix_select(plan, stages, bounds, outcome)
+        bounds = _radix_select(plan, stages, stages.measure(), outcome)
     return stages.refine(Step("white"), None, bounds) if plan.ranges.ends == "white" else bounds
 
 
 def with_levels(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
     """Return the bounds, with what a method needs to know of the levels inside them."""
     if plan.form.operation.reads_darkest and plan.pixels.pools_rgb:
-        return stages.refine(Step("darkest"), stages.count(bounds, Binning("brightest", plan.ranges.bins)), bounds)
+        brightest = Binning("brightest", plan.ranges.bins, is_sparse=True)
+        return stages.refine(Step("darkest"), stages.count(bounds, brightest), bounds)
     if plan.form.operation.needs_percentiles:
         return _radix_select(plan, stages, bounds, "levels")
     if not plan.ranges.ranked:
@@ -76,6 +78,25 @@ def _with_gaps(bounds: Array, measured: Array) -> Array:
     joined = bounds.copy()
     joined[..., GAPS] = np.maximum(bounds[..., GAPS], measured[..., GAPS])
     return joined
+
+
+def _without_outliers(plan: Plan, stages: Stages) -> Handle:
+    """Return the extremes, held near the bulk of the samples.
+
+    Each way of finding them gives the same bounds, so the quickest is tried first: for most pictures a few rows prove
+    that neither extreme is an outlier.
+    """
+    bounds, windows = stages.measure(), plan.windows
+    all_samples = math.prod(axis.size for axis in windows.axes) * plan.pixels.colors
+    looks = [(THIRDS, Step("judge"))]
+    if all_samples >= FEWEST_SAMPLES_TO_SKIM and stages.can_branch and not stages.rereads:
+        in_one_range = all_samples // (windows.separate_bands * plan.pixels.planes)
+        looks.insert(0, (SPARSE_THIRDS, Step("judge", most_outliers=outliers_among(in_one_range))))
+    for binning, judge in looks:
+        bounds = stages.refine(judge, stages.count(bounds, binning), bounds)
+        if stages.is_settled(bounds):
+            return bounds
+    return _radix_select(plan, stages, bounds, "outliers")
 
 
 def _radix_select(plan: Plan, stages: Stages, bounds: Handle, outcome: str) -> Handle:

@@ -19,6 +19,7 @@ class Binning(NamedTuple):
     bins: int
     of_samples: bool = False  # rather than of the levels that the method counts
     shift: int = 0
+    is_sparse: bool = False  # whether only about a hundred rows are counted
 
 
 class Ranges(NamedTuple):

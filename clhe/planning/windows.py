@@ -103,9 +103,8 @@ class Windows(NamedTuple):
         return whole((z.size, y.size, x.size), self.separate_bands > 1)
 
     def for_binning(self, binning: Binning) -> "Windows":
-        """Return the whole image as one window. For its brightest channels, about a hundred rows are enough."""
-        is_sparse = binning.name == "brightest"
-        return self.whole._replace(row_step=self.axes[1].size // SPARSE_ROWS | 1) if is_sparse else self.whole
+        """Return the whole image as one window, of which a sparse binning counts only some rows."""
+        return self.whole._replace(row_step=self.axes[1].size // SPARSE_ROWS | 1) if binning.is_sparse else self.whole
 
     @property
     def lookups(self) -> int:

@@ -178,6 +178,17 @@ def test_images_with_and_without_outliers_take_turns(opencl, plannings):
     assert len(plannings) == 2
 
 
+def test_large_images_take_turns_whichever_look_settles_their_range(opencl, plannings):
+    plain = noise((1100, 1000), np.uint16) // 256 + 7900
+    glinting, spoiled = plain.copy(), plain.copy()
+    glinting[1, :200] = 8300  # too many for outliers, but in a row that a sparse look skips
+    spoiled[0, 0] = 0
+    expected = [(image, clhe.clahe(image, device="numpy")) for image in (glinting, spoiled, plain)]
+    for image, result in expected * 2:
+        assert_same(clhe.clahe(image, device=opencl), result)
+    assert len(plannings) == 3
+
+
 def test_arrays_that_overlap_are_not_taken_for_separate_ones(opencl):
     room = np.tile(small(), (3, 1))
     height = len(small())

@@ -107,6 +107,15 @@ def test_the_range_follows_its_definition_however_it_is_run(device, dtype, outli
         assert_within(clhe.clahe(da.from_array(image, 50), grid=2, device=device).compute(), expected, 1e-5)
 
 
+@pytest.mark.parametrize("row", [0, 1], ids=["in a sampled row", "between them"])
+@pytest.mark.parametrize("strays", [110, 111], ids=["outliers", "too many for outliers"])
+def test_a_large_range_follows_its_definition_though_few_rows_are_looked_at_first(device, strays, row):
+    image = np.random.default_rng(0).integers(4000, 4700, (1100, 1000), np.uint16)
+    image[row, :strays] = 9000
+    assert (held_range(image)[1] == 9000) == (strays == 111)
+    assert_same(clhe.clahe(image, device=device), clhe.clahe(image, in_range=held_range(image), device="numpy"))
+
+
 @pytest.mark.parametrize("dtype", [np.uint16, thorough(np.uint8), thorough(np.float32)])
 @pytest.mark.parametrize("percentiles", [(2, 97.5), (0, 100)])
 def test_percentiles_set_a_local_range(device, dtype, percentiles):

@@ -251,4 +251,4 @@ class _BoundScript:
 
     def learn_from(self, other: BoundScript) -> None:
         if isinstance(other, _BoundScript) and other._runtime is self._runtime:
-            self._script.sequels = other._script.sequels | self._script.sequels
+            self._script.learn_from(other._script)

@@ -31,7 +31,8 @@ def refine(plan: Plan, step: Step, counts: Array | None, bounds: Array) -> Array
         ).reshape(*bounds.shape[:-1], -1)
     for row, own in zip(rows, counts, strict=True):
         if step.name == "judge":
-            row[SETTLED] = not row[LOWEST] < row[HIGHEST] or min(own[0], own[2]) > _outliers(own.sum())
+            outliers = max(outliers_among(own.sum()), step.most_outliers)
+            row[SETTLED] = not row[LOWEST] < row[HIGHEST] or min(own[0], own[2]) > outliers
         elif step.name == "darkest":
             row[DARKEST] = _darkest_bin(own)
         elif not row[SETTLED] or step.outcome == "levels":
@@ -50,7 +51,8 @@ def from_level_counts(plan: Plan, outcome: str, counts: Array) -> Array:
     return bounds
 
 
-def _outliers(total: int) -> int:
+def outliers_among(total: int) -> int:
+    """Return how many of so many samples may be set aside at each end."""
     return max(total // 10000, min(total // 1000, 4))
 
 
@@ -66,7 +68,7 @@ def _bins_at_ranks(plan: Plan, outcome: str, counts: Array) -> Array:
     total = int(cumulative[-1])
     ranks = ranks_of(plan.numbers, total)
     return np.searchsorted(
-        cumulative, [_outliers(total) + 1, total - _outliers(total)] if outcome == "outliers" else ranks
+        cumulative, [outliers_among(total) + 1, total - outliers_among(total)] if outcome == "outliers" else ranks
     )
 
 

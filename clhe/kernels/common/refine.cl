@@ -52,7 +52,7 @@ INLINE int fine_bits(ulong count, ulong spare, ulong total) { return count * spa
 KERNEL judge(STEP_ARGUMENTS)
 {
     BEGIN_STEP;
-    ulong outliers = outliers_among((ulong)counts[0] + counts[1] + counts[2]);
+    ulong outliers = MAX(outliers_among((ulong)counts[0] + counts[1] + counts[2]), (ulong)setup.most_outliers);
     if (WORKER == 0) row[SETTLED] = !(old[LOWEST] < old[HIGHEST]) || (ulong)MIN(counts[0], counts[2]) > outliers;
 }
 

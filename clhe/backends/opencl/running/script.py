@@ -32,6 +32,14 @@ class Script:
             return sequel.run(execution)
         return execution.download(self.answer) if self.answer else None
 
+    def learn_from(self, other: "Script") -> None:
+        """Adopt the sequels, at any depth, that only the other script of the same call has recorded."""
+        for answer, sequel in other.sequels.items():
+            if answer in self.sequels:
+                self.sequels[answer].learn_from(sequel)
+            else:
+                self.sequels[answer] = sequel
+
 
 def are_settled(execution: Execution, bounds: OnDevice) -> bool:
     return bool(execution.download(bounds)[..., SETTLED].all())

@@ -55,6 +55,7 @@ class OpenCLStages:
 
     def __init__(self, execution: Execution, tuning: Tuning, plan: Plan, piece: Piece) -> None:
         self._execution, self._runtime, self._plan, self._piece = execution, execution.runtime, plan, piece
+        self.can_branch = execution.after is None  # nothing waits on a caller's own queue
         self.script = self._open_script = Script()
         self.is_repeatable = True  # False once the host has computed something from these very pixels
         self._uploads: dict[int, tuple[Array, Any]] = {}
@@ -88,12 +89,14 @@ class OpenCLStages:
     def refine(self, step: Step, counts: Handle | None, bounds: Handle) -> OnDevice:
         shape, bins = bounds.shape[:-1], 0 if counts is None else counts.shape[-1]
         (launch,) = self._runtime.built(launches.refine, self._schedule, step, math.prod(shape), bins, _is_wide(counts))
-        refined = self._reserve(f"bounds after {step}", (*shape, RANKS + bins * (step.name == "rank")))
+        refined = self._reserve(
+            f"bounds after {step.name} {step.shift} {step.outcome}", (*shape, RANKS + bins * (step.name == "rank"))
+        )
         self._start(launch, self._numbers(shape[0]), self._buffer(counts), self._buffer(bounds), refined.purpose)
         return refined
 
     def is_settled(self, bounds: Handle) -> bool:
-        if self._execution.after is not None:
+        if not self.can_branch:
             return False
         answer, script = are_settled(self._execution, bounds), self._open_script
         script.judged = bounds

@@ -127,7 +127,9 @@ def tables(schedule: Schedule, rule: Rule, images: int, wide_counts: bool) -> li
 def refine(schedule: Schedule, step: Step, rows: int, bins: int, wide_counts: bool) -> list[Launch]:
     variant = variants.for_rows("common/refine", schedule.tuning, wide_counts)
     work = schedule.work._replace(bins=bins, placing="ranked" if step.name == "rank" else "")
-    geometry = structs.geometry(work, schedule.windows, NO_CUTS, shift=step.shift, outcome=step.outcome)
+    geometry = structs.geometry(
+        work, schedule.windows, NO_CUTS, shift=step.shift, outcome=step.outcome, most_outliers=step.most_outliers
+    )
     return [Launch(variant, step.name, _at_once(rows), geometry, 3 * bins // variant.group + 100)]
 
 
@@ -210,7 +212,11 @@ def _over_cells(
     work, box, (z, y, x) = schedule.work, schedule.box, cuts
     most = _pixels_in_launch(schedule, variant) // (z.longest * y.longest * max(x.longest, NARROWEST_ROW))
     geometry = structs.geometry(
-        work, schedule.windows, cuts, (*box.origin, *box.size), *(binning[2:] if binning else ())
+        work,
+        schedule.windows,
+        cuts,
+        (*box.origin, *box.size),
+        *((binning.of_samples, binning.shift) if binning else ()),
     )
     segments = (
         z.packed_segments

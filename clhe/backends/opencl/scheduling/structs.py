@@ -62,11 +62,12 @@ class Geometry(NamedTuple):
     bounds_row: int
     row_step: int
     window_area: int  # the number of levels that a sliding window counts, if none is left out
-    # These four belong to a Binning or a Step; see engine/ranges.py.
+    # These five belong to a Binning or a Step; see engine/ranges.py.
     shift: int
     of_samples: int
     keeps_highest: int
     outcome: int
+    most_outliers: int
 
 
 class Levels(NamedTuple):
@@ -174,6 +175,7 @@ def geometry(
     of_samples: bool = False,
     shift: int = 0,
     outcome: str = "",
+    most_outliers: int = 0,
 ) -> bytes:
     z, y, x = [_axis(axis, len(cut.segments), cut.slots) for axis, cut in zip(windows.axes, cuts, strict=True)]
     fields = Geometry(
@@ -191,6 +193,7 @@ def geometry(
         of_samples=of_samples,
         keeps_highest=work.placing == "highest",
         outcome=OUTCOMES.index(outcome),
+        most_outliers=most_outliers,
     )
     return packed(fields)
 
