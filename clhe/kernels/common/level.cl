@@ -151,15 +151,24 @@ INLINE Rgb rgb_of(Span gamut, Pixels p)
     return rgb(to_float(relative(gamut, p.c[0])), to_float(relative(gamut, p.c[1])), to_float(relative(gamut, p.c[2])));
 }
 
+#if MODELLED && !ROUND_TRIP
+INLINE valuev model_level(Span gamut, Rgb p)
+{
+#if CONTINUOUS
+    return between(gamut.low, gamut.high, ${color}_level(p, gamut.white));
+#else
+    return gamut.low + to_int(${color}_level(p, gamut.white) + 0.5f);
+#endif
+}
+#endif
+
 /* The one level of a colour pixel: that of its model, or its grey. */
 INLINE valuev level_of(Span gamut, Pixels p, COLOR_TABLES)
 {
 #if ROUND_TRIP
     return to_${color}8(bytes_of(p), color_tables).a;
-#elif MODELLED && CONTINUOUS
-    return between(gamut.low, gamut.high, ${color}_level(rgb_of(gamut, p), gamut.white));
 #elif MODELLED
-    return gamut.low + to_int(${color}_level(rgb_of(gamut, p), gamut.white) + 0.5f);
+    return model_level(gamut, rgb_of(gamut, p));
 #elif EIGHT_BIT
     return to_gray8(bytes_of(p));
 #elif CONTINUOUS

@@ -49,7 +49,13 @@ INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
 #if ONE_LEVEL
     FOR_EACH_VECTOR(run) {
         fetch_meanwhile(run->later_pixels, i, LANES);
+#if KEEPS_RGB
+        Rgb p = rgb_of(gamut, pixels_at(run, i));
+        PUT(float, run->in->rgb[0], p.r), PUT(float, run->in->rgb[1], p.g), PUT(float, run->in->rgb[2], p.b);
+        PUT(SAMPLE, run->in->levels, model_level(gamut, p));
+#else
         PUT(SAMPLE, run->in->levels, level_of(gamut, pixels_at(run, i), color_tables));
+#endif
     }
 #endif
 }

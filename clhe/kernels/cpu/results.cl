@@ -7,7 +7,12 @@ INLINE void recolor(Setup setup, Run *run, Span gamut, const FRESH *fresh, COLOR
     FOR_EACH_VECTOR(run) {
         fetch_meanwhile(run->later_results, i, LANES);
         freshv level = CONVERT(FRESH_VALUE, GET(FRESH, fresh));
+#if KEEPS_RGB
+        Rgb old = rgb(GET(float, run->in->rgb[0]), GET(float, run->in->rgb[1]), GET(float, run->in->rgb[2]));
+        Results results = with_model_level(setup, gamut, old, level);
+#else
         Results results = with_level(setup, gamut, pixels_at(run, i), level, color_tables);
+#endif
         UNROLLED for (int c = 0; c < 3; c++) PUT(OUT, run->in->results[c], results.c[c]);
     }
 }
