@@ -84,7 +84,9 @@ INLINE Run first_run(Setup setup, Buffers *buffers, Cell cell)
 {
     if (CONTINUOUS) clear(buffers, sizeof(Buffers)); /* junk is often denormal, and then slow */
     int width = cell.x.s1 - cell.x.s0, most_rows = setup.row_step > 1 ? 1 : MAX((RUN - WIDEST_VECTOR) / width, 1);
-    Run run = {buffers, cell.image, cell.z.s0, 0, 0, 0, 0, most_rows, 0, 1 + PREFETCH_BYTES / (CHANNELS * SAMPLE_SIZE) / width};
+    int rows_ahead = 1 + PREFETCH_BYTES / (CHANNELS * SAMPLE_SIZE) / width;
+    if (!LOOKS_UP) rows_ahead *= setup.row_step; /* rows that are not counted are not read either */
+    Run run = {buffers, cell.image, cell.z.s0, 0, 0, 0, 0, most_rows, 0, rows_ahead};
     return run;
 }
 
