@@ -31,7 +31,7 @@ INLINE void keep_hue(Setup setup, UnitScales scales, Run *run)
     SLAB_OF(char) falls = setup.in_low != setup.out_low || setup.in_high != setup.out_high;
     UNROLLED for (int c = 0; c < 3; c++)
         FOR_EACH_PIECE(MAX(run->n, SLAB), SLAB) falls |= GET_SLAB(uchar, run->in->results[c]) < GET_SLAB(uchar, run->in->planes[c]);
-    uchar flags[2 * SLAB];
+    uchar flags[SLAB + FLAGS];
     STORE(private, uchar, SLAB_SUFFIX, flags, TO_SLAB(uchar, falls & (char)1));
     if (!count_ones(flags, SLAB)) return;
 #endif

@@ -17,14 +17,25 @@ SLAB_TYPE(char) SLAB_TYPE(uchar) SLAB_TYPE(short) SLAB_TYPE(ushort) SLAB_TYPE(in
 #define GET_SLAB(type, buffer) LOAD(private, type, SLAB_SUFFIX, (buffer) + i)
 #define PUT_SLAB(type, buffer, x) STORE(private, type, SLAB_SUFFIX, (buffer) + i, TO_SLAB(type, x))
 
-/* How many of n bytes, which are each 1 or 0, are 1. The slab after them is cleared. */
+/* Flags are bytes whatever the samples are, so more of them fill a register. */
+#ifdef HAVE_AVX2
+typedef Unsigned uchar_flags;
+#define FLAGS WIDTH
+#define FLAGS_SUFFIX _flags
+#else
+#define FLAGS LANES
+#define FLAGS_SUFFIX LANES
+#endif
+
+/* How many of n bytes, which are each 1 or 0, are 1. A register's worth after them is cleared. */
 INLINE int count_ones(uchar *flags, long n)
 {
-    STORE(private, uchar, SLAB_SUFFIX, flags + n, (SLAB_OF(uchar))0);
-    union { SLAB_OF(uchar) bytes; ulong words[SLAB / 8]; } sums = {(SLAB_OF(uchar))0};
-    FOR_EACH_SLAB(n) sums.bytes += GET_SLAB(uchar, flags);
+    typedef PASTE(uchar, FLAGS_SUFFIX) Flags;
+    STORE(private, uchar, FLAGS_SUFFIX, flags + n, (Flags)0);
+    union { Flags bytes; ulong words[FLAGS / 8]; } sums = {(Flags)0};
+    ROLLED for (long i = 0; i < n; i += FLAGS) sums.bytes += LOAD(private, uchar, FLAGS_SUFFIX, flags + i);
     ulong eight = 0;
-    UNROLLED for (int k = 0; k < SLAB / 8; k++) eight += sums.words[k];
+    UNROLLED for (int k = 0; k < FLAGS / 8; k++) eight += sums.words[k];
     ulong four = (eight & 0x00ff00ff00ff00ffUL) + (eight >> 8 & 0x00ff00ff00ff00ffUL);
     return four * 0x0001000100010001UL >> 48;
 }
