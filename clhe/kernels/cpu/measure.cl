@@ -17,8 +17,9 @@ INLINE void widen_by_run(const Run *run, const SAMPLE *levels, const uchar *coun
         samplev each = GET(SAMPLE, levels);
         intv wanted = LANE_INDEX < (int)(n - i);
         if (MAY_LEAVE_OUT) wanted &= to_int(GET(uchar, counted)) != 0;
-        low = CONVERT(SIGNED_SAMPLE, wanted) & (each < low) ? each : low;
-        high = CONVERT(SIGNED_SAMPLE, wanted) & (each > high) ? each : high;
+        /* Choosing first keeps the choice out of the chain from each vector to the next. */
+        samplev for_low = CONVERT(SIGNED_SAMPLE, wanted) ? each : *lows, for_high = CONVERT(SIGNED_SAMPLE, wanted) ? each : *highs;
+        low = MIN(for_low, low), high = MAX(for_high, high);
     }
     *lows = low, *highs = high;
 }
@@ -32,7 +33,7 @@ KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
         highs[plane] = (SAMPLE)(CONTINUOUS ? -INFINITY : setup.in_low);
     }
 
-    intv gaps = 0;
+    int has_gaps = 0;
 #if defined(OWN_straight) && !MAY_LEAVE_OUT
     if (is_straight(cell, view)) {
         Unsigned low = 255, high = 0;
@@ -47,7 +48,7 @@ KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
     FOR_EACH_RUN(run, cell) {
         READ(&run);
         ROLLED for (int c = 0; CONTINUOUS && setup.watches_gaps && c < COLORS; c++)
-            FOR_EACH_VECTOR(&run) gaps |= ~counted_at(&run, c, i) & (LANE_INDEX < (int)(n_ - i));
+            has_gaps |= count_ones(run.in->COUNTED(c), run.n) < run.n;
         find_levels(&run, every_level(), color_tables);
         ROLLED for (int c = 0; c < LEVELS; c++)
             widen_by_run(&run, ONE_LEVEL ? run.in->levels : run.in->planes[c], run.in->COUNTED(c), &lows[c % PLANES], &highs[c % PLANES]);
@@ -57,6 +58,6 @@ KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
         float2 extremes = NOTHING;
         const SAMPLE *low = (const SAMPLE *)&lows[plane], *high = (const SAMPLE *)&highs[plane];
         ROLLED for (int i = 0; i < LANES; i++) extremes = widen(extremes, (float2)(low[i], high[i]));
-        found[TASK * PLANES + plane] = (float4)(extremes, any(gaps), 0.0f);
+        found[TASK * PLANES + plane] = (float4)(extremes, has_gaps, 0.0f);
     }
 }
