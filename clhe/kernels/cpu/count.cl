@@ -30,7 +30,7 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
     if (in_pairs && !looks_flat(bins, n)) tally_pairs(&pairs, counters->copies[0], bins, n); \
     else tally(cell, counters, counts, bins, n)
 #elif DIGITS
-#define TALLY_BINS(plane, found, n) tally_alike(&counters[plane], found, n)
+#define TALLY_BINS(plane, found, n) tally_alike(cell, &counters[plane], counts + plane * setup.bins, found, n)
 #else
 #define TALLY_BINS(plane, found, n) tally(cell, &counters[plane], counts + plane * setup.bins, found, n)
 #endif

@@ -79,16 +79,24 @@ INLINE const BIN *with_left_out_first(Run *run, const BIN *bins, const uchar *co
 
 #if DIGITS
 /* Nearly all samples lie outside the keys that are looked at, and so share a few bins with their neighbours. */
-INLINE void tally_alike(Counters *counters, const BIN *bins, long n)
+INLINE int are_alike(const BIN *bins, long n)
+{
+    union { SLAB_OF(BIN) bins; ulong words[SLAB * sizeof(BIN) / 8]; } differences = {(SLAB_OF(BIN))0};
+    UNROLLED for (long i = 0; i < n; i += SLAB) differences.bins |= GET_SLAB(BIN, bins) ^ bins[0];
+    ulong any_bit = 0;
+    UNROLLED for (int k = 0; k < SLAB * sizeof(BIN) / 8; k++) any_bit |= differences.words[k];
+    return !any_bit;
+}
+
+#define STRETCH 64
+INLINE void tally_alike(Cell cell, Counters *counters, global uint *slot, const BIN *bins, long n)
 {
     long i = 0;
-    ROLLED for (; i + LANES <= n; i += LANES) {
-        ulong4 differences = as_ulong4(GET(BIN, bins) ^ bins[i]);
-        ulong2 either = differences.lo | differences.hi;
-        if (either.s0 | either.s1) tally_in(FEW, counters, bins + i, LANES);
-        else counters->copies[0][bins[i]] += LANES;
+    ROLLED for (; i + STRETCH <= n; i += STRETCH) {
+        if (are_alike(bins + i, STRETCH)) counters->copies[0][bins[i]] += STRETCH;
+        else tally(cell, counters, slot, bins + i, STRETCH);
     }
-    tally_in(FEW, counters, bins + i, n - i);
+    tally(cell, counters, slot, bins + i, n - i);
 }
 #elif THIRDS
 /* The greatest sample that is not above a level, and the least that is not below it. */

@@ -110,6 +110,8 @@ def count(work: Work, limits: Limits, tuning: Tuning) -> Variant:
     size, local_memory = work.planes * bins * 4, min(limits.local_memory, LOCAL_MEMORY)
     # On a GPU, half of the local memory leaves room for a second group.
     room = local_memory // 2 if tuning.kernels == "gpu" else FIRST_LEVEL_CACHE
+    if tuning.kernels == "cpu" and work.placing == "digits":
+        room *= 4  # samples crowd into a few of these bins, so little of each copy is touched
     copies = 0 if bins > MOST_SHARED_BINS else max(1, min(tuning.copies, room // size))
     if tuning.kernels == "cpu":
         own = {"pairs": limits.is_cpu and size == 1024 and work.placing != "thirds"}
