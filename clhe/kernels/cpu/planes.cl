@@ -85,6 +85,7 @@ INLINE void read_row(const Run *run, global const SAMPLE *image, View view)
     ROLLED for (int c = 0; c < CHANNELS; c++, from += view.c) {
         SAMPLE *plane = run->in->planes[c] + run->at;
         if (CHANNELS > 1 && view.x == 1 && n >= SLAB) {
+            PREFETCH(from + ahead + n - 1); /* a row may end in one more cache line */
             FOR_EACH_PIECE(n, SLAB) PREFETCH(from + ahead + i), PUT_SLAB(SAMPLE, plane, LOAD(global, SAMPLE, SLAB_SUFFIX, from + i));
         } else if (CHANNELS > 1 && view.x == 1 && (n >= LANES || from + LANES <= image + view.end)) {
             FOR_EACH_PIECE(MAX(n, LANES), LANES) PUT(SAMPLE, plane, LOAD(global, SAMPLE, LANES, from + i));
@@ -120,6 +121,7 @@ INLINE void write_row(const Run *run, global OUT *out, View view)
     ROLLED for (int c = 0; c < OUT_CHANNELS; c++, to += view.c) {
         const OUT *plane = run->in->results[c] + run->at;
         if (OUT_CHANNELS > 1 && n >= SLAB && view.x == 1) {
+            PREFETCH(to + ahead + n - 1);
             FOR_EACH_PIECE(n, SLAB) PREFETCH(to + ahead + i), STORE(global, OUT, SLAB_SUFFIX, to + i, GET_SLAB(OUT, plane));
         } else if (n >= 16 && view.x == 1) {
             FOR_EACH_PIECE(n, 16) STORE(global, OUT, 16, to + i, LOAD(private, OUT, 16, plane + i));
