@@ -78,9 +78,9 @@ def contrast_of(sketch: Array) -> float:
     """Return the contrast of one image from its sketch, in its own levels. A few stars on a flat sky count too."""
     spreads = []
     for plane in np.sort(sketch.reshape(-1, sketch.shape[-2] * sketch.shape[-1])):
-        levels = (plane[~np.isnan(plane)] if math.isnan(plane[-1]) else plane).tolist() or [0.0]
+        levels = plane[~np.isnan(plane)] if math.isnan(plane[-1]) else plane
         tenth = len(levels) // 10
-        spreads.append(max(levels[-1 - tenth] - levels[tenth], (levels[-1] - levels[0]) / 4))
+        spreads.append(max(levels[-1 - tenth] - levels[tenth], (levels[-1] - levels[0]) / 4) if len(levels) else 0.0)
     return float(sum(spreads) / len(spreads))
 
 

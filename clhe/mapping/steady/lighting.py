@@ -34,10 +34,12 @@ def sketch(plan: Plan, sample: Piece) -> Array:
     patches = levels[:, :, : height - height % down, : width - width % across]
     patches = patches.reshape(images, bands, depth // bands, down, height // down, across, width // across, planes)
     rows = patches.transpose(0, 1, 7, 3, 5, 2, 4, 6).reshape(images * bands * planes * down * across, -1)
-    ordered = np.sort(rows, kind=None if rows.dtype.kind == "f" else "stable")  # which for short integers is by radix
-    if ordered.shape[1] >= RANKS and not np.isnan(ordered[:, -1]).any():
-        edges = ordered.shape[1] * np.arange(RANKS + 1) // RANKS
-        means = np.add.reduceat(ordered, edges[:-1], axis=-1, dtype=np.float64) / (edges[1:] - edges[:-1])
+    is_real, length = rows.dtype.kind == "f", rows.shape[1]
+    ordered = np.sort(rows, kind=None if is_real else "stable")  # which for short integers is by radix
+    if length >= RANKS and not (is_real and np.isnan(ordered[:, -1]).any()):
+        edges = np.arange(0, length * (RANKS + 1), length) // RANKS
+        sums = np.add.reduceat(ordered, edges[:-1], axis=-1, dtype=np.float64 if is_real else np.int64)
+        means = sums / (edges[1:] - edges[:-1])
     else:
         counted = np.count_nonzero(ordered == ordered, axis=-1)[:, None]
         starts = counted * np.arange(RANKS) // RANKS
@@ -46,7 +48,8 @@ def sketch(plan: Plan, sample: Piece) -> Array:
         ordered.cumsum(axis=-1, dtype=np.float64, out=sums[:, 1:])
         patch = np.arange(len(sums))[:, None]
         means = (sums[patch, stops] - sums[patch, starts]) / (stops - starts)
-    return np.reshape(means, (images, bands, planes, down * across, RANKS))
+    shaped: Array = means.reshape(images, bands, planes, down * across, RANKS)
+    return shaped
 
 
 def relate(old: Array, new: Array, step: float) -> Light:
@@ -54,16 +57,17 @@ def relate(old: Array, new: Array, step: float) -> Light:
 
     `step` is the least contrast that means anything.
     """
-    old_reach, new_reach = np.abs(both := np.array([old, new])).max(axis=(1, 2)).tolist()
-    if math.isnan(old_reach + new_reach):
-        shared = ~np.isnan(old[:, 0] + new[:, 0])
+    as_they_are = _misses(old, new).tolist()
+    if math.isnan(sum(as_they_are)):
+        shared = ~np.isnan(as_they_are)
         return relate(old[shared], new[shared], step) if shared.any() else Light(unexplained=math.inf)
-    unit = 2.0 ** math.frexp(max(old_reach, new_reach))[1]  # so that squares stay finite
+    if not (unmoved := _median(as_they_are)):  # most of the picture is as it was, as in a recording of a screen
+        return Light()
+    both = np.array([old, new])
+    unit = 2.0 ** math.frexp(np.abs(both).max())[1]  # so that squares stay finite
     both /= unit
     (old, new), step = both, step / unit
-    left = unmoved = _median(_misses(old, new))
-    if not unmoved:  # most of the picture is as it was, as in a recording of a screen
-        return Light()
+    left = unmoved = unmoved / unit
     gain, offset, agreeing = 1.0, 0.0, both
     for _ in range(3):  # each time among the half of the patches that agreed best
         flat = agreeing.reshape(2, -1)
@@ -74,7 +78,7 @@ def relate(old: Array, new: Array, step: float) -> Light:
         scale = math.sqrt(old_spread / new_spread)
         shift = float(means[0] - scale * means[1])
         misses = _misses(old, new * scale + shift)
-        if (missed := _median(misses)) < min(left, unmoved / 2):
+        if (missed := _median(misses.tolist())) < min(left, unmoved / 2):
             left, gain, offset = missed, scale, shift
         agreeing = both.take(misses.argsort(kind="stable")[: len(misses) // 2 + 1], axis=1)
     ordered, tenth = np.sort(both.reshape(2, -1)), old.size // 10
@@ -85,7 +89,7 @@ def relate(old: Array, new: Array, step: float) -> Light:
 
 def is_cut(lights: list[Light]) -> bool:
     """Return whether the changes of light in one image's planes amount to a cut."""
-    return _median(np.array([light.unexplained for light in lights])) > CUT
+    return _median([light.unexplained for light in lights]) > CUT
 
 
 def _levels(form: Form, sample: Piece) -> Array:
@@ -93,16 +97,17 @@ def _levels(form: Form, sample: Piece) -> Array:
 
     They are near enough to the counted levels to rise and fall with them.
     """
-    # Channel by channel in memory, or NumPy's loops would be three long.
-    planes = sample.image[..., : form.pixels.colors].transpose(4, 0, 1, 2, 3)
-    is_whole = planes.dtype.kind != "f" and form.pixels.nodata is None and form.pixels.color == "channels"
-    dtype = np.float64 if planes.itemsize > 2 else planes.dtype if is_whole else np.float32
-    colors = planes.astype(dtype, order="C").transpose(1, 2, 3, 4, 0)
+    colors = sample.image[..., : form.pixels.colors]
+    is_wide = colors.itemsize > 2
+    if is_wide or colors.dtype.kind == "f" or form.pixels.nodata is not None or form.pixels.color != "channels":
+        # Channel by channel in memory, or NumPy's loops would be three long.
+        planes = colors.transpose(4, 0, 1, 2, 3).astype(np.float64 if is_wide else np.float32, order="C")
+        colors = planes.transpose(1, 2, 3, 4, 0)
     if form.pixels.continuous:
         colors[np.isinf(colors)] = np.nan
     if form.pixels.nodata is not None:
         colors[colors == form.pixels.nodata] = np.nan
-    if planes.itemsize == 8:
+    if sample.image.itemsize == 8:
         colors[(abs(colors) > 1e300).any(axis=(1, 2, 3, 4))] = np.nan  # its sums would overflow, so it counts as a cut
     if sample.mask is not None:
         colors = np.where(sample.mask[..., : form.pixels.colors] != 0, colors, np.nan)
@@ -124,7 +129,7 @@ def _misses(old: Array, new: Array) -> Array:
     return misses
 
 
-def _median(values: Array) -> float:
+def _median(values: list[float]) -> float:
     """Return the median in plain Python, which for so few values is ten times as fast as NumPy's."""
-    ordered = sorted(values.tolist())
-    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+    ordered = sorted(values)
+    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2

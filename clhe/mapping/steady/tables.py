@@ -3,6 +3,7 @@
 Tables are small, so they are kept and mixed on the host, in arithmetic that no device can differ on.
 """
 
+import itertools
 from functools import partial
 from typing import NamedTuple
 
@@ -42,7 +43,7 @@ def steady(plan: Plan, stages: Stages, images: range, *, weakening: Numbers, tur
 
 def _smoothed(images: range, weakening: Numbers, turn: Turn, plan: Plan, bounds: Array, tables: Array) -> Array:
     form, lasting, new = plan.form, turn.lasting, turn.new
-    for index, band, plane in np.ndindex(bounds.shape[:3]):
+    for index, band, plane in itertools.product(*map(range, bounds.shape[:3])):
         own, place = bounds[index, band, plane], (images[index], band, plane)
         if not own[LOWEST] < own[HIGHEST]:
             continue
@@ -55,7 +56,7 @@ def _smoothed(images: range, weakening: Numbers, turn: Turn, plan: Plan, bounds:
                 else curves._replace(values=curves.values.copy())
             )
         curves.values[...] = as_entries(form, new[place].values)
-        if (strength := weakening.of(place[0]).strength) != 1:
+        if weakening.strength != 1 and (strength := weakening.of(place[0]).strength) != 1:
             for window in zip(*curves.usable.nonzero(), strict=True):
                 weaken(form, F(strength), own, curves.values[window])
     return tables
@@ -80,8 +81,10 @@ def _curves_in(plan: Plan, place: Place, bounds: Array, rows: Array) -> Curves:
 def _mixed(old: Curves, light: Light, own: Curves, share: float) -> Curves:
     carried = _carried(old, light, own) if own.uneven_levels is None else _carried_unevenly(old, light, own)
     values = own.values - (own.values - carried) * np.float32(1 - share)
-    if not (both := old.usable & own.usable & np.isfinite(values).all(axis=-1)).all():
-        values[~both] = own.values[~both]
+    is_mixed = (old.usable & own.usable)[..., None] & np.isfinite(values)
+    if np.count_nonzero(is_mixed) < is_mixed.size:
+        failed = ~is_mixed.all(axis=-1)
+        values[failed] = own.values[failed]
     return own._replace(values=values)
 
 
