@@ -20,7 +20,7 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
     is_sorted = pixels_in(cell) >= FEWEST_FOR_SORTING;
     if (is_sorted) start_queues(&queues);
 #define TALLY_BINS(plane, bins, n) \
-    if (is_sorted) tally_sorted(&queues, bins, n, 1, 0); \
+    if (is_sorted) tally_sorted(&queues, byte_rows(bins, 0), NO_MASK, n, 1); \
     else tally(cell, counters, counts, bins, n)
 #elif PAIRS
     Pairs pairs;
@@ -37,14 +37,20 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
     ROLLED for (int plane = 0; plane < PLANES && !is_sorted; plane++) start_counting(setup, cell, &counters[plane], counts + plane * setup.bins);
 
     /* Nodata that has a bin to itself is counted like any level, and that bin is emptied afterwards. */
-    int counts_all = !MAY_LEAVE_OUT || (ALL_LEVELS && !WHOLE_PIXELS && !setup.masked && !setup.hides_clear);
+    int counts_all = !MAY_LEAVE_OUT || (ALL_LEVELS && !WHOLE_PIXELS && !setup.masked && !setup.hides_clear), counts_nodata = counts_all;
     Cell walked = cell;
     if (!spans.has_work) walked.z.s1 = cell.z.s0;
 #if defined(OWN_straight) && ALL_LEVELS && defined(OWN_tally_sorted)
-    if (counts_all && is_sorted && has_adjacent_bytes(view) && setup.row_step == 1) {
+    /* Sorting can also read a mask where it lies, if that has a byte for each sample. */
+    int sorts_by_mask = MAY_LEAVE_OUT && setup.masked && CHANNELS == 1 && mask_view.x == 1;
+    if ((counts_all || sorts_by_mask) && is_sorted && has_adjacent_bytes(view) && setup.row_step == 1) {
         long rows = cell.y.s1 - cell.y.s0, n = (cell.x.s1 - cell.x.s0) * CHANNELS;
-        if (has_no_gaps(cell, view)) n *= rows, rows = 1;
-        for (int z = walked.z.s0, y = cell.y.s0; z < walked.z.s1; z++) tally_sorted(&queues, STRAIGHT(image, view), n, rows, view.y);
+        if (has_no_gaps(cell, view) && (!sorts_by_mask || has_no_gaps(cell, mask_view))) n *= rows, rows = 1;
+        for (int z = walked.z.s0, y = cell.y.s0; z < walked.z.s1; z++) {
+            ByteRows mask_rows = sorts_by_mask ? byte_rows(STRAIGHT(mask, mask_view), mask_view.y) : NO_MASK;
+            tally_sorted(&queues, byte_rows(STRAIGHT(image, view), view.y), mask_rows, n, rows);
+        }
+        counts_nodata = 1;
         walked.z.s1 = cell.z.s0;
     }
 #endif
@@ -87,6 +93,6 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
     ROLLED for (int plane = 0; plane < PLANES; plane++, counts += setup.bins) {
         if (!is_sorted) deliver(setup, cell, &counters[plane], counts);
         if (!counts_all) counts[0] -= left_out[plane];
-        else if (MAY_LEAVE_OUT && setup.has_nodata) counts[(int)NODATA - LEAST_SAMPLE] = 0;
+        if (MAY_LEAVE_OUT && counts_nodata && setup.has_nodata) counts[(int)NODATA - LEAST_SAMPLE] = 0;
     }
 }

@@ -84,28 +84,46 @@ VBMI_STEP void shorten_queues(Queues *queues, uchar **ends)
     }
 }
 
-/* Takes `rows` rows of n bytes, which begin `step` apart. */
-VBMI_PASS void tally_sorted(Queues *queues, const uchar *bins, long n, long rows, long step)
+/* Rows of bytes that begin `step` apart. */
+typedef struct { const uchar *start; long step; } ByteRows;
+
+INLINE ByteRows byte_rows(const uchar *start, long step)
+{
+    ByteRows rows = {start, step};
+    return rows;
+}
+
+#define NO_MASK byte_rows(0, 0)
+
+/* Takes so many rows of n bins, but for those whose byte in the mask is 0. */
+VBMI_PASS void tally_sorted(Queues *queues, ByteRows bins, ByteRows mask, long n, long rows)
 {
     uchar *ends[4];
     UNROLLED for (int quarter = 0; quarter < 4; quarter++) ends[quarter] = queues->ends[quarter];
-    long unchecked = 0, ahead = rows > 1 ? (1 + PREFETCH_BYTES / n) * step : PREFETCH_BYTES;
+    long unchecked = 0, rows_ahead = 1 + PREFETCH_BYTES / n;
+    long ahead = rows > 1 ? rows_ahead * bins.step : PREFETCH_BYTES, mask_ahead = rows > 1 ? rows_ahead * mask.step : PREFETCH_BYTES;
+    int is_masked = MAY_LEAVE_OUT && mask.start;
+#define PRESENT(mask_bytes, all) (is_masked ? top_bits(AS(Bytes64, (mask_bytes) != 0)) : (all))
+#define FETCH_AHEAD(i) { PREFETCH(bins.start + ahead + (i)); if (is_masked) PREFETCH(mask.start + mask_ahead + (i)); }
     /* The queues have room for RUN more bytes, so they are looked at after that many. */
 #define SORT(bytes, present) { \
         sort_into(ends, bytes, present); \
         if ((unchecked += 64) == RUN) shorten_queues(queues, ends), unchecked = 0; \
     }
     /* Two narrow rows, as of a small image's tile, share a register. */
-    ROLLED for (; n <= 32 && rows >= 2; rows -= 2, bins += 2 * step)
-        SORT(load_two_rows(bins, step, first_bytes(n)), first_bytes(n) | first_bytes(n) << 32)
-    ROLLED for (; rows > 0; rows--, bins += step) {
+    ROLLED for (; n <= 32 && rows >= 2; rows -= 2, bins.start += 2 * bins.step, mask.start += 2 * mask.step) {
+        ulong one_row = first_bytes(n);
+        SORT(load_two_rows(bins.start, bins.step, one_row), PRESENT(load_two_rows(mask.start, mask.step, one_row), one_row | one_row << 32))
+    }
+    ROLLED for (; rows > 0; rows--, bins.start += bins.step, mask.start += mask.step) {
         long i = 0;
         ROLLED for (; i + 64 <= n; i += 64) {
-            PREFETCH(bins + ahead + i);
-            SORT(BYTES64_AT(bins + i), ~0UL)
+            FETCH_AHEAD(i)
+            SORT(BYTES64_AT(bins.start + i), PRESENT(BYTES64_AT(mask.start + i), ~0UL))
         }
-        PREFETCH(bins + ahead + n - 1);
-        if (i < n) SORT(load_some(bins + i, first_bytes(n - i)), first_bytes(n - i))
+        FETCH_AHEAD(n - 1)
+        ulong rest = first_bytes(n - i);
+        if (rest) SORT(load_some(bins.start + i, rest), PRESENT(load_some(mask.start + i, rest), rest))
     }
     shorten_queues(queues, ends);
     UNROLLED for (int quarter = 0; quarter < 4; quarter++) queues->ends[quarter] = ends[quarter];
