@@ -41,9 +41,10 @@ INLINE void blend_rows(Setup setup, Cell cell, Blend *with, Run *run, Span span,
 #endif
 }
 
-#if defined(OWN_straight) && BYTE_TABLES
+#if defined(OWN_straight) && BYTE_TABLES && !MAY_LEAVE_OUT
 #define BLENDS_STRAIGHT
-INLINE int blend_straight(Setup setup, Cell cell, Blend *with, global const uchar *image, View view, global uchar *out, View out_view)
+INLINE int blend_straight(Setup setup, Cell cell, Blend *with, global const uchar *image, View view,
+                          global const uchar *mask, View mask_view, global uchar *out, View out_view)
 {
     if (!is_straight(cell, view) || !is_straight(cell, out_view)) return 0;
     int is_dense = has_no_gaps(cell, view) && has_no_gaps(cell, out_view);

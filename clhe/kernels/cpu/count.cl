@@ -41,8 +41,7 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
     Cell walked = cell;
     if (!spans.has_work) walked.z.s1 = cell.z.s0;
 #if defined(OWN_straight) && ALL_LEVELS && defined(OWN_tally_sorted)
-    /* Sorting can also read a mask where it lies, if that has a byte for each sample. */
-    int sorts_by_mask = MAY_LEAVE_OUT && setup.masked && CHANNELS == 1 && mask_view.x == 1;
+    int sorts_by_mask = MAY_LEAVE_OUT && setup.masked && has_byte_for_each(mask_view);
     if ((counts_all || sorts_by_mask) && is_sorted && has_adjacent_bytes(view) && setup.row_step == 1) {
         long rows = cell.y.s1 - cell.y.s0, n = (cell.x.s1 - cell.x.s0) * CHANNELS;
         if (has_no_gaps(cell, view) && (!sorts_by_mask || has_no_gaps(cell, mask_view))) n *= rows, rows = 1;

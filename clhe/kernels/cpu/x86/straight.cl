@@ -1,5 +1,5 @@
 /* Where all the bytes of a row are treated alike and follow each other, they need no planes, and are worked on where
- * they lie. These passes leave no sample out. On x86 the image's memory is as good as private memory. */
+ * they lie. On x86 the image's memory is as good as private memory. */
 #if PLANES == 1 && CHANNELS == COLORS && SAMPLE_SIZE == 1 && (!ONE_LEVEL || (WEIGHTED && LOOKS_UP))
 #define OWN_straight
 #define STRAIGHT(pixels, view) ((uchar *)(size_t)(pixels + offset_of(view, cell.image, z, y, cell.x.s0)))
@@ -14,6 +14,9 @@
 INLINE int has_no_gaps(Cell cell, View view) { return view.y == (cell.x.s1 - cell.x.s0) * CHANNELS; }
 
 INLINE int has_adjacent_bytes(View view) { return view.x == CHANNELS && (CHANNELS == 1 || view.c == 1); }
+
+/* Whether a mask's bytes follow each other as the image's do. */
+INLINE int has_byte_for_each(View mask_view) { return CHANNELS == 1 && mask_view.x == 1; }
 
 /* The passes below need rows of at least one register. */
 INLINE int is_straight(Cell cell, View view) { return has_adjacent_bytes(view) && (cell.x.s1 - cell.x.s0) * CHANNELS >= WIDTH; }

@@ -20,6 +20,14 @@ typedef struct {
     char black;                     /* the level that an entry of 0 stands for */
 } Blend;
 
+/* For rows that are blended where they lie: which of their bytes stay as they are, and which level the others avoid. */
+typedef struct {
+    int is_wanted, has_nodata, keeps_clear;
+    char nodata, filler, substitute;
+    const uchar *mask;
+    long mask_step;
+} Settling;
+
 /* Some rows of up to RUN bins, and where their new levels go. The steps lead from one row to the next. */
 typedef struct {
     const uchar *bins;
@@ -27,6 +35,7 @@ typedef struct {
     long bins_step, fresh_step, width;
     int y, height, rows_ahead;
     float toward_z;
+    Settling settling;
 } Rows;
 
 /* Two vectors of numbers from 0 to 255, rounded to bytes. They fill both halves of the result. */
@@ -98,31 +107,44 @@ VBMI_STEP Bytes64 blend_half(const Blend *with, int empty, const uintv *found, i
     return rounded_to_bytes(first, blend_vector(found, 2 * last + 1, across[1], toward, empty)) + with->black;
 }
 
+/* The twin of `settle`, for the bytes at i of a row. */
+VBMI_STEP Bytes64 settled(Settling settling, long i, ulong present, Bytes64 old, Bytes64 fresh)
+{
+    ulong counted = settling.mask ? nonzero_bytes(load_some(settling.mask + i, present)) : present;
+    if (settling.has_nodata) counted &= nonzero_bytes(old ^ settling.nodata);
+    if (settling.keeps_clear) fresh = choose(nonzero_bytes(fresh ^ settling.filler), fresh, AS(Bytes64, (Wide)settling.substitute));
+    return choose(counted, fresh, old);
+}
+
 VBMI_STEP void blend_all(const Blend *restrict with, int empty, Rows rows)
 {
     Bytes64 tables[4 * CORNERS];
     UNROLLED for (int k = 0; k < 4 * CORNERS; k++) tables[k] = BYTES64_AT(with->entries[0] + 64 * k);
     uintv found[CORNERS];
-    int y = rows.y, end = rows.y + rows.height;
+    int y = rows.y, end = rows.y + rows.height, settles = MAY_LEAVE_OUT && rows.settling.is_wanted;
 #define TOWARD(y) (Toward){0.0f, PAST_CENTRE(with->inverse_height, with->tile_row, (float)(y)), rows.toward_z}
 
     /* Two narrow rows, as of a small image's cell, share a register. */
-    ROLLED for (; rows.width <= 32 && y + 2 <= end; y += 2, rows.bins += 2 * rows.bins_step, rows.fresh += 2 * rows.fresh_step) {
+    ROLLED for (; rows.width <= 32 && !settles && y + 2 <= end; y += 2, rows.bins += 2 * rows.bins_step, rows.fresh += 2 * rows.fresh_step) {
         ulong present = first_bytes(rows.width);
         look_up_bins(tables, load_two_rows(rows.bins, rows.bins_step, present), found);
         store_some(rows.fresh, blend_half(with, empty, found, 0, with->across, TOWARD(y)), present);
         store_some(rows.fresh + rows.fresh_step, blend_half(with, empty, found, 1, with->across, TOWARD(y + 1)), present);
     }
-    ROLLED for (; y < end; y++, rows.bins += rows.bins_step, rows.fresh += rows.fresh_step) {
+    ROLLED for (; y < end; y++, rows.bins += rows.bins_step, rows.fresh += rows.fresh_step, rows.settling.mask += rows.settling.mask_step) {
         const Across *across = with->across;
         const uchar *later_bins = rows.bins + rows.rows_ahead * rows.bins_step, *later_fresh = rows.fresh + rows.rows_ahead * rows.fresh_step;
-        PREFETCH(later_bins + rows.width - 1), PREFETCH(later_fresh + rows.width - 1); /* a row may end in one more cache line */
+        const uchar *later_mask = rows.settling.mask + rows.rows_ahead * rows.settling.mask_step;
+#define FETCH_AHEAD(i) { PREFETCH(later_bins + (i)), PREFETCH(later_fresh + (i)); if (settles && later_mask) PREFETCH(later_mask + (i)); }
+        FETCH_AHEAD(rows.width - 1) /* a row may end in one more cache line */
         ROLLED for (long i = 0; i < rows.width; i += 64, across += 4) {
-            PREFETCH(later_bins + i), PREFETCH(later_fresh + i);
+            FETCH_AHEAD(i)
             ulong present = first_bytes(rows.width - i);
-            look_up_bins(tables, load_some(rows.bins + i, present), found);
+            Bytes64 bins = load_some(rows.bins + i, present);
+            look_up_bins(tables, bins, found);
             Bytes64 levels = blend_half(with, empty, found, 0, across, TOWARD(y));
             if (rows.width - i > 32) levels = choose(first_bytes(32), levels, blend_half(with, empty, found, 1, across + 2, TOWARD(y)));
+            if (settles) levels = settled(rows.settling, i, present, bins, levels);
             store_some(rows.fresh + i, levels, present);
         }
     }
@@ -146,15 +168,19 @@ INLINE void blend_rows(Setup setup, Cell cell, Blend *with, Run *run, Span span,
 
 #if defined(OWN_straight) && ALL_LEVELS
 #define BLENDS_STRAIGHT
-INLINE int blend_straight(Setup setup, Cell cell, Blend *with, global const uchar *image, View view, global uchar *out, View out_view)
+INLINE int blend_straight(Setup setup, Cell cell, Blend *with, global const uchar *image, View view,
+                          global const uchar *mask, View mask_view, global uchar *out, View out_view)
 {
     if (!has_adjacent_bytes(view) || !has_adjacent_bytes(out_view)) return 0;
+    if (MAY_LEAVE_OUT && (WHOLE_PIXELS || (setup.masked && !has_byte_for_each(mask_view)))) return 0;
     for (int first = 0, end = (cell.x.s1 - cell.x.s0) * CHANNELS; first < end; first += RUN) {
         int width = MIN(end - first, RUN);
         find_weights(setup, cell, with, first, width, CHANNELS);
         for (int z = cell.z.s0, y = cell.y.s0; z < cell.z.s1; z++) {
+            Settling settling = {1, setup.has_nodata, setup.keeps_clear, NODATA, FILLER, SUBSTITUTE};
+            if (MAY_LEAVE_OUT && setup.masked) settling.mask = STRAIGHT(mask, mask_view) + first, settling.mask_step = mask_view.y;
             Rows rows = {STRAIGHT(image, view) + first, STRAIGHT(out, out_view) + first, view.y, out_view.y, width,
-                         y, cell.y.s1 - y, 1 + PREFETCH_BYTES / width, TOWARD_NEXT(z, (float)z)};
+                         y, cell.y.s1 - y, 1 + PREFETCH_BYTES / width, TOWARD_NEXT(z, (float)z), settling};
             blend_bytes(with, &rows);
         }
     }

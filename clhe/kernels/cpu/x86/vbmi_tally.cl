@@ -103,7 +103,7 @@ VBMI_PASS void tally_sorted(Queues *queues, ByteRows bins, ByteRows mask, long n
     long unchecked = 0, rows_ahead = 1 + PREFETCH_BYTES / n;
     long ahead = rows > 1 ? rows_ahead * bins.step : PREFETCH_BYTES, mask_ahead = rows > 1 ? rows_ahead * mask.step : PREFETCH_BYTES;
     int is_masked = MAY_LEAVE_OUT && mask.start;
-#define PRESENT(mask_bytes, all) (is_masked ? top_bits(AS(Bytes64, (mask_bytes) != 0)) : (all))
+#define PRESENT(mask_bytes, all) (is_masked ? nonzero_bytes(mask_bytes) : (all))
 #define FETCH_AHEAD(i) { PREFETCH(bins.start + ahead + (i)); if (is_masked) PREFETCH(mask.start + mask_ahead + (i)); }
     /* The queues have room for RUN more bytes, so they are looked at after that many. */
 #define SORT(bytes, present) { \
