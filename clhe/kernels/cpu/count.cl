@@ -71,7 +71,7 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
 #if THIRDS || HIGHEST_KEYS
             tally_levels(&counters[plane], counts + plane * setup.bins, &run, spans.levels[plane], levels, c);
 #else
-            int counted = counts_all ? run.n : count_ones(run.in->COUNTED(c), run.n);
+            int counted = run.may_have_gaps ? count_ones(run.in->COUNTED(c), run.n) : run.n;
             if (!counted) continue;
             const BIN *bins = find_bins(&run, spans.levels[plane], levels);
             if (counted < run.n) bins = with_left_out_first(&run, bins, run.in->COUNTED(c));

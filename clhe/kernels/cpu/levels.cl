@@ -12,8 +12,28 @@
 /* Which of run->in->counted is that of a colour. */
 #define COUNTED(c) counted[WHOLE_PIXELS ? 0 : c]
 
+#if CONTINUOUS
+/* Junk behind the run can only make this say no. */
+INLINE int is_all_finite(const Run *run)
+{
+    intv largest = 0;
+    UNROLLED for (int c = 0; c < COLORS; c++)
+        FOR_EACH_VECTOR(run) largest = most_int(largest, as_intv(GET(float, run->in->planes[c])) & INT_MAX);
+    return !has_any_lane(~is_finite(as_floatv(largest)));
+}
+#endif
+
 INLINE void find_counted(Setup setup, Run *run, global const uchar *mask, View mask_view)
 {
+    run->may_have_gaps = 1;
+#if CONTINUOUS
+    /* Any float may be a NaN, but in most runs none is. */
+    if (!setup.masked && !setup.has_nodata && !setup.hides_clear && is_all_finite(run)) {
+        UNROLLED for (int c = 0; c < (WHOLE_PIXELS ? 1 : COLORS); c++) set_ones(run->in->counted[c], run->n);
+        run->may_have_gaps = 0;
+        return;
+    }
+#endif
     int masks = !setup.masked ? 0 : mask_view.c ? COLORS : 1;
     ROLLED for (int c = 0; c < masks; c++)
         FOR_EACH_ROW_OF(run) read_mask(run->in->counted[c] + row.at, mask + run_offset(mask_view, &row) + c * mask_view.c, mask_view, &row);

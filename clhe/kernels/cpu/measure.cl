@@ -8,7 +8,7 @@ INLINE void widen_by_run(const Run *run, const SAMPLE *levels, const uchar *coun
 {
     samplev low = *lows, high = *highs;
     long i = 0, n = run->n;
-    ROLLED for (; !MAY_LEAVE_OUT && i + 4 * LANES <= n; i += 4 * LANES) {
+    ROLLED for (; !run->may_have_gaps && i + 4 * LANES <= n; i += 4 * LANES) {
         samplev a = GET(SAMPLE, levels), b = GET(SAMPLE, levels + LANES);
         samplev c = GET(SAMPLE, levels + 2 * LANES), d = GET(SAMPLE, levels + 3 * LANES);
         low = MIN(low, MIN(MIN(a, b), MIN(c, d))), high = MAX(high, MAX(MAX(a, b), MAX(c, d)));
@@ -47,7 +47,7 @@ KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
 #endif
     FOR_EACH_RUN(run, cell) {
         READ(&run);
-        ROLLED for (int c = 0; CONTINUOUS && setup.watches_gaps && c < COLORS; c++)
+        ROLLED for (int c = 0; CONTINUOUS && setup.watches_gaps && run.may_have_gaps && c < COLORS; c++)
             has_gaps |= count_ones(run.in->COUNTED(c), run.n) < run.n;
         find_levels(&run, every_level(), color_tables);
         ROLLED for (int c = 0; c < LEVELS; c++)

@@ -67,7 +67,7 @@ INLINE void settle(Setup setup, Spans spans, Run *run)
 #if GRAY && MAY_LEAVE_OUT
     FOR_EACH_VECTOR(run) PUT(SAMPLE, run->in->levels, plain_gray(setup, pixels_at(run, i), to_value(GET(SAMPLE, run->in->levels))));
 #endif
-    ROLLED for (int c = 0; MAY_LEAVE_OUT && c < OUT_COLORS; c++)
+    ROLLED for (int c = 0; MAY_LEAVE_OUT && (run->may_have_gaps || keeps_clear) && c < OUT_COLORS; c++)
         FOR_EACH_SLAB(run->n) {
             Outs old = TO_SLAB(OUT, GET_SLAB(SAMPLE, GRAY ? run->in->levels : run->in->planes[c]));
             Outs fresh = GET_SLAB(OUT, run->in->results[c]);

@@ -68,6 +68,7 @@ typedef struct {
     int width, most_rows;
     int at; /* where a row of a run lies in the buffers */
     int rows_ahead; /* where to fetch from meanwhile */
+    int may_have_gaps; /* 0 if all its samples are known to be counted */
     Later later_pixels, later_results;
 } Run;
 

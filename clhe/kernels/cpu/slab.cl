@@ -17,6 +17,13 @@ SLAB_TYPE(char) SLAB_TYPE(uchar) SLAB_TYPE(short) SLAB_TYPE(ushort) SLAB_TYPE(in
 #define GET_SLAB(type, buffer) LOAD(private, type, SLAB_SUFFIX, (buffer) + i)
 #define PUT_SLAB(type, buffer, x) STORE(private, type, SLAB_SUFFIX, (buffer) + i, TO_SLAB(type, x))
 
+/* Whether a comparison holds in any lane. */
+INLINE int has_any_lane(intv truths)
+{
+    ulong2 halves = as_ulong2(CONVERT(char, truths));
+    return (halves.s0 | halves.s1) != 0;
+}
+
 /* Flags are bytes whatever the samples are, so more of them fill a register. */
 #ifdef HAVE_AVX2
 typedef Unsigned uchar_flags;
@@ -26,11 +33,16 @@ typedef Unsigned uchar_flags;
 #define FLAGS LANES
 #define FLAGS_SUFFIX LANES
 #endif
+typedef PASTE(uchar, FLAGS_SUFFIX) Flags;
+
+INLINE void set_ones(uchar *flags, long n)
+{
+    ROLLED for (long i = 0; i < n; i += FLAGS) STORE(private, uchar, FLAGS_SUFFIX, flags + i, (Flags)1);
+}
 
 /* How many of n bytes, which are each 1 or 0, are 1. A register's worth after them is cleared. */
 INLINE int count_ones(uchar *flags, long n)
 {
-    typedef PASTE(uchar, FLAGS_SUFFIX) Flags;
     STORE(private, uchar, FLAGS_SUFFIX, flags + n, (Flags)0);
     union { Flags bytes; ulong words[FLAGS / 8]; } sums = {(Flags)0};
     ROLLED for (long i = 0; i < n; i += FLAGS) sums.bytes += LOAD(private, uchar, FLAGS_SUFFIX, flags + i);
