@@ -1,7 +1,8 @@
 /* Colour models as real-valued formulas. Twin of reference/color.py.
  *
- * A model is two functions. NAME_level gives a pixel's level, from 0 to `white`. NAME_pixel gives the pixel,
- * from 0 to `top`, that has a new level. Constants are written out, since a compiler may fold 1.0f / 3 its own way.
+ * A model is three functions. NAME_level gives a pixel's level, from 0 to `white`. NAME_color gives the three numbers
+ * that it keeps of the pixel, and from those NAME_pixel gives the pixel, from 0 to `top`, that has a new level.
+ * Constants are written out, since a compiler may fold 1.0f / 3 its own way.
  */
 typedef struct { floatv r, g, b; } Rgb;
 
@@ -29,13 +30,11 @@ INLINE Rgb around(floatv level, Rgb offsets, floatv gain)
 INLINE floatv luma(Rgb p) { return p.g + (ROUNDED((p.r - p.g) * 0.299f) + ROUNDED((p.b - p.g) * 0.114f)); }
 
 INLINE floatv ycrcb_level(Rgb p, float white) { return luma(p); }
-
-INLINE Rgb ycrcb_pixel(Rgb p, float white, floatv level, float top)
-{
-    return around(level, minus(p, luma(p)), top * reciprocal(white));
-}
+INLINE Rgb ycrcb_color(Rgb p, float white) { return minus(p, luma(p)); }
+INLINE Rgb ycrcb_pixel(Rgb offsets, float white, floatv level, float top) { return around(level, offsets, top * reciprocal(white)); }
 
 INLINE floatv hsv_level(Rgb p, float white) { return brightest(p); }
+INLINE Rgb hsv_color(Rgb p, float white) { return p; }
 
 INLINE Rgb hsv_pixel(Rgb p, float white, floatv level, float top)
 {
@@ -44,6 +43,7 @@ INLINE Rgb hsv_pixel(Rgb p, float white, floatv level, float top)
 }
 
 INLINE floatv hls_level(Rgb p, float white) { return (brightest(p) + darkest(p)) * 0.5f; }
+INLINE Rgb hls_color(Rgb p, float white) { return p; }
 
 INLINE Rgb hls_pixel(Rgb p, float white, floatv level, float top)
 {
@@ -54,6 +54,7 @@ INLINE Rgb hls_pixel(Rgb p, float white, floatv level, float top)
 }
 
 INLINE floatv hsi_level(Rgb p, float white) { return ROUNDED((p.r + p.g + p.b) * ${f32(1 / 3)}); }
+INLINE Rgb hsi_color(Rgb p, float white) { return p; }
 
 INLINE Rgb hsi_pixel(Rgb p, float white, floatv level, float top)
 {
@@ -113,14 +114,11 @@ INLINE Rgb from_cie(Rgb f)
     return p;
 }
 
-INLINE floatv lab_level(Rgb p, float white)
-{
-    return ROUNDED((ROUNDED(to_cie(times(p, reciprocal(white))).g * 1.16f) - 0.16f) * white);
-}
+INLINE Rgb lab_color(Rgb p, float white) { return to_cie(times(p, reciprocal(white))); }
+INLINE floatv lab_level(Rgb p, float white) { return ROUNDED((ROUNDED(lab_color(p, white).g * 1.16f) - 0.16f) * white); }
 
-INLINE Rgb lab_pixel(Rgb p, float white, floatv level, float top)
+INLINE Rgb lab_pixel(Rgb f, float white, floatv level, float top)
 {
-    Rgb f = to_cie(times(p, reciprocal(white)));
     floatv fy = ROUNDED((ROUNDED(level * reciprocal(top)) + 0.16f) * ${f32(1 / 1.16)});
     return times(from_cie(rgb(fy + (f.r - f.g), fy, fy + (f.b - f.g))), top);
 }

@@ -152,6 +152,8 @@ INLINE Rgb rgb_of(Span gamut, Pixels p)
 }
 
 #if MODELLED && !ROUND_TRIP
+INLINE Rgb model_color(Span gamut, Rgb p) { return ${color}_color(p, gamut.white); }
+
 INLINE valuev model_level(Span gamut, Rgb p)
 {
 #if CONTINUOUS

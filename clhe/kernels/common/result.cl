@@ -137,10 +137,10 @@ INLINE resultv channel_result(Setup setup, floatv channel)
 #endif
 }
 
-INLINE Results with_model_level(Setup setup, Span gamut, Rgb old, freshv level)
+INLINE Results with_model_level(Setup setup, Span gamut, Rgb color, freshv level)
 {
     floatv above_black = to_float(level) - (EIGHT_BIT || REAL_TABLES ? 0.0f : setup.out_low);
-    Rgb fresh = ${color}_pixel(old, gamut.white, above_black, EIGHT_BIT ? 255.0f : setup.top);
+    Rgb fresh = ${color}_pixel(color, gamut.white, above_black, EIGHT_BIT ? 255.0f : setup.top);
     Results results = {0};
     results.c[0] = channel_result(setup, fresh.r);
     results.c[1] = channel_result(setup, fresh.g);
@@ -148,7 +148,10 @@ INLINE Results with_model_level(Setup setup, Span gamut, Rgb old, freshv level)
     return results;
 }
 
-INLINE Results with_level(Setup setup, Span gamut, Pixels p, freshv level, COLOR_TABLES) { return with_model_level(setup, gamut, rgb_of(gamut, p), level); }
+INLINE Results with_level(Setup setup, Span gamut, Pixels p, freshv level, COLOR_TABLES)
+{
+    return with_model_level(setup, gamut, model_color(gamut, rgb_of(gamut, p)), level);
+}
 #endif
 
 #define OUT_COLORS (GRAY ? 1 : COLORS)

@@ -69,10 +69,10 @@ INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
 #if ONE_LEVEL
     FOR_EACH_VECTOR(run) {
         fetch_meanwhile(run->later_pixels, i, LANES);
-#if KEEPS_RGB
-        Rgb p = rgb_of(gamut, pixels_at(run, i));
-        PUT(float, run->in->rgb[0], p.r), PUT(float, run->in->rgb[1], p.g), PUT(float, run->in->rgb[2], p.b);
+#if KEEPS_COLOR
+        Rgb p = rgb_of(gamut, pixels_at(run, i)), color = model_color(gamut, p);
         PUT(SAMPLE, run->in->levels, model_level(gamut, p));
+        PUT(float, run->in->color[0], color.r), PUT(float, run->in->color[1], color.g), PUT(float, run->in->color[2], color.b);
 #else
         PUT(SAMPLE, run->in->levels, level_of(gamut, pixels_at(run, i), color_tables));
 #endif

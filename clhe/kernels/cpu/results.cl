@@ -7,9 +7,9 @@ INLINE void recolor(Setup setup, Run *run, Span gamut, const FRESH *fresh, COLOR
     FOR_EACH_VECTOR(run) {
         fetch_meanwhile(run->later_results, i, LANES);
         freshv level = CONVERT(FRESH_VALUE, GET(FRESH, fresh));
-#if KEEPS_RGB
-        Rgb old = rgb(GET(float, run->in->rgb[0]), GET(float, run->in->rgb[1]), GET(float, run->in->rgb[2]));
-        Results results = with_model_level(setup, gamut, old, level);
+#if KEEPS_COLOR
+        Rgb color = rgb(GET(float, run->in->color[0]), GET(float, run->in->color[1]), GET(float, run->in->color[2]));
+        Results results = with_model_level(setup, gamut, color, level);
 #else
         Results results = with_level(setup, gamut, pixels_at(run, i), level, color_tables);
 #endif

@@ -8,7 +8,7 @@
 #define WIDEST_VECTOR 64 /* pixels */
 #define PREFETCH_BYTES 2048
 #define LAB8 (ROUND_TRIP && ${int(color == "lab")})
-#define KEEPS_RGB (MODELLED && !EIGHT_BIT && LOOKS_UP) /* for recolouring, as it was found for the levels */
+#define KEEPS_COLOR (MODELLED && !EIGHT_BIT && LOOKS_UP) /* from finding the levels, which is most of the same work, to recolouring */
 #define BUFFER __attribute__((aligned(64)))
 
 #ifdef HAVE_AVX2
@@ -35,8 +35,8 @@ typedef struct {
     OUT results[OUT_CHANNELS][RUN] BUFFER;
 #if LAB8
     short chroma[2][RUN] BUFFER;
-#elif KEEPS_RGB
-    float rgb[3][RUN] BUFFER;
+#elif KEEPS_COLOR
+    float color[3][RUN] BUFFER;
 #endif
 } Buffers;
 
