@@ -23,7 +23,7 @@ int check(void)
         join_row(planes[0], RUN, to, n, 0);
         ROLLED for (long i = 0; i <= 3 * n; i++) if (to[i] != (i < 3 * n ? from[i] : 77)) return 4;
         ROLLED for (long i = 0; i < 3 * n; i++) expected[from[i] &= kept]++;
-        tally_sorted(&queues, from, n, 3, n);
+        tally_sorted(&queues, byte_rows(from, n), NO_MASK, n, 3);
     }
     empty_queues(&queues);
     ROLLED for (int i = 0; i < 256; i++) if (queues.totals[i] != expected[i]) return 5;

@@ -31,6 +31,12 @@ def with_some_left_out(image, **device):
     return clhe.equalize(image, mask=mask, nodata=7, color="channels", alpha=False, **device)
 
 
+def under_a_wider_mask(method, image, **keywords):
+    """The mask's rows lie further apart than the image's, and its bytes are not only 0 and 1."""
+    mask = noise((image.shape[0], image.shape[1] + 9), np.uint8, seed=1) & 0x83
+    return method(image, mask=mask[:, 4:-5], **keywords)
+
+
 # They split and join, and go through the passes that take whole registers of samples.
 IN_EACH_LAYOUT = [
     (with_some_left_out, pixel, dtype)
@@ -56,18 +62,25 @@ JOBS = {
         (partial(in_tiles, color="channels", in_range=(9, 200), out_range=(20, 180)), (3,), np.uint8),
         (partial(clhe.clahe, grid=(2, 1, 2), axes="ZYX"), (70,), np.uint8),
         (with_an_empty_tile, (), np.uint8),
+        *((partial(under_a_wider_mask, in_tiles, nodata=nodata), (), np.uint8) for nodata in (None, 200)),
+        (partial(in_tiles, color="shared", nodata=7), (3,), np.uint8),
     ],
     "tally_sorted": [
         (clhe.histogram, (), np.uint8),
         (lambda image, **device: clhe.histogram(image // 200 * 7, **device), (), np.uint8),  # one queue gets them all
         (partial(clhe.histogram, color="shared"), (3,), np.uint8),
+        *((partial(under_a_wider_mask, clhe.histogram, nodata=nodata), (), np.uint8) for nodata in (None, 200)),
     ],
     "add_run": [
         (partial(clhe.decorrelate, dtype="float32"), (3,), np.uint8),
         (partial(clhe.decorrelate, nodata=7, alpha=False), (4,), np.uint8),
     ],
     "apply_to_run": [(partial(clhe.decorrelate, out_range=ends), (3,), np.uint8) for ends in (None, (20, 180))],
-    "straight": [(partial(method, color="shared"), (3,), np.uint8) for method in (clhe.equalize, clhe.stretch)],
+    "straight": [
+        (partial(method, color="shared", nodata=nodata), (3,), np.uint8)
+        for method in (clhe.equalize, clhe.stretch)
+        for nodata in (None, 7)
+    ],
 }
 
 

@@ -8,6 +8,9 @@ typedef char Bytes64 __attribute__((vector_size(64)));
 /* A bit for each of the first n bytes. */
 VBMI_STEP ulong first_bytes(long n) { return n >= 64 ? ~0UL : n <= 0 ? 0 : (1UL << n) - 1; }
 
+/* A bit for each byte that is not 0. */
+VBMI_STEP ulong nonzero_bytes(Bytes64 bytes) { return top_bits(AS(Bytes64, bytes != 0)); }
+
 /* Up to 32 bytes from each of two rows, in the two halves of a register. */
 VBMI_STEP Bytes64 load_two_rows(const uchar *from, long step, ulong present) { return load_some(from, present) | load_some(from + step - 32, present << 32); }
 

@@ -13,9 +13,6 @@ VBMI_STEP Bytes64 pick_of_128(Bytes64 low, Bytes64 high, Bytes64 index) { return
 /* The top bit of each byte. */
 VBMI_STEP ulong top_bits(Bytes64 bytes) { return __builtin_ia32_cvtb2mask512(bytes); }
 
-/* A bit for each byte that is not 0. */
-VBMI_STEP ulong nonzero_bytes(Bytes64 bytes) { return top_bits(AS(Bytes64, bytes != 0)); }
-
 /* The bytes of `chosen` where `where` has a bit, and those of `others` elsewhere. */
 VBMI_STEP Bytes64 choose(ulong where, Bytes64 chosen, Bytes64 others) { return __builtin_ia32_selectb_512(where, chosen, others); }
 
