@@ -88,7 +88,7 @@ INLINE int are_alike(const BIN *bins, long n)
     return !any_bit;
 }
 
-#define STRETCH 64
+#define STRETCH 32
 INLINE void tally_alike(Cell cell, Counters *counters, global uint *slot, const BIN *bins, long n)
 {
     long i = 0;
