@@ -127,6 +127,10 @@ VBMI_STEP void blend_all(const Blend *restrict with, int empty, Rows rows)
     /* Two narrow rows, as of a small image's cell, share a register. */
     ROLLED for (; rows.width <= 32 && !settles && y + 2 <= end; y += 2, rows.bins += 2 * rows.bins_step, rows.fresh += 2 * rows.fresh_step) {
         ulong present = first_bytes(rows.width);
+        UNROLLED for (int ahead = 0; ahead < 2; ahead++) {
+            PREFETCH(rows.bins + (rows.rows_ahead + ahead) * rows.bins_step);
+            PREFETCH(rows.fresh + (rows.rows_ahead + ahead) * rows.fresh_step);
+        }
         look_up_bins(tables, load_two_rows(rows.bins, rows.bins_step, present), found);
         store_some(rows.fresh, blend_half(with, empty, found, 0, with->across, TOWARD(y)), present);
         store_some(rows.fresh + rows.fresh_step, blend_half(with, empty, found, 1, with->across, TOWARD(y + 1)), present);

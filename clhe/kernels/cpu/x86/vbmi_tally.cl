@@ -113,6 +113,7 @@ VBMI_PASS void tally_sorted(Queues *queues, ByteRows bins, ByteRows mask, long n
     /* Two narrow rows, as of a small image's tile, share a register. */
     ROLLED for (; n <= 32 && rows >= 2; rows -= 2, bins.start += 2 * bins.step, mask.start += 2 * mask.step) {
         ulong one_row = first_bytes(n);
+        PREFETCH(bins.start + ahead), PREFETCH(bins.start + ahead + bins.step);
         SORT(load_two_rows(bins.start, bins.step, one_row), PRESENT(load_two_rows(mask.start, mask.step, one_row), one_row | one_row << 32))
     }
     ROLLED for (; rows > 0; rows--, bins.start += bins.step, mask.start += mask.step) {
