@@ -78,23 +78,24 @@ INLINE const BIN *with_left_out_first(Run *run, const BIN *bins, const uchar *co
 }
 
 #if DIGITS
-/* Nearly all samples lie outside the keys that are looked at, and so share a few bins with their neighbours. */
-INLINE int are_alike(const BIN *bins, long n)
+#define NEIGHBOURS MAX(SLAB, 32)
+
+INLINE int are_alike(const BIN *bins)
 {
     union { SLAB_OF(BIN) bins; ulong words[SLAB * sizeof(BIN) / 8]; } differences = {(SLAB_OF(BIN))0};
-    UNROLLED for (long i = 0; i < n; i += SLAB) differences.bins |= GET_SLAB(BIN, bins) ^ bins[0];
+    UNROLLED for (long i = 0; i < NEIGHBOURS; i += SLAB) differences.bins |= GET_SLAB(BIN, bins) ^ bins[0];
     ulong any_bit = 0;
     UNROLLED for (int k = 0; k < SLAB * sizeof(BIN) / 8; k++) any_bit |= differences.words[k];
     return !any_bit;
 }
 
-#define STRETCH 32
+/* Nearly all samples lie outside the keys that are looked at, and so share a few bins with their neighbours. */
 INLINE void tally_alike(Cell cell, Counters *counters, global uint *slot, const BIN *bins, long n)
 {
     long i = 0;
-    ROLLED for (; i + STRETCH <= n; i += STRETCH) {
-        if (are_alike(bins + i, STRETCH)) counters->copies[0][bins[i]] += STRETCH;
-        else tally(cell, counters, slot, bins + i, STRETCH);
+    ROLLED for (; i + NEIGHBOURS <= n; i += NEIGHBOURS) {
+        if (are_alike(bins + i)) counters->copies[0][bins[i]] += NEIGHBOURS;
+        else tally(cell, counters, slot, bins + i, NEIGHBOURS);
     }
     tally(cell, counters, slot, bins + i, n - i);
 }
