@@ -26,26 +26,28 @@ INLINE int has_any_lane(intv truths)
 
 /* Flags are bytes whatever the samples are, so more of them fill a register. */
 #ifdef HAVE_AVX2
-typedef Unsigned uchar_flags;
+typedef Unsigned Flags;
 #define FLAGS WIDTH
-#define FLAGS_SUFFIX _flags
+#define GET_FLAGS(from) AT(private const, Flags, from)
+#define PUT_FLAGS(to, flag) (AT(private, Flags, to) = (Flags)(flag))
 #else
+typedef VECTOR(uchar) Flags;
 #define FLAGS LANES
-#define FLAGS_SUFFIX LANES
+#define GET_FLAGS(from) LOAD(private, uchar, LANES, from)
+#define PUT_FLAGS(to, flag) STORE(private, uchar, LANES, to, (Flags)(flag))
 #endif
-typedef PASTE(uchar, FLAGS_SUFFIX) Flags;
 
 INLINE void set_ones(uchar *flags, long n)
 {
-    ROLLED for (long i = 0; i < n; i += FLAGS) STORE(private, uchar, FLAGS_SUFFIX, flags + i, (Flags)1);
+    ROLLED for (long i = 0; i < n; i += FLAGS) PUT_FLAGS(flags + i, 1);
 }
 
 /* How many of n bytes, which are each 1 or 0, are 1. A register's worth after them is cleared. */
 INLINE int count_ones(uchar *flags, long n)
 {
-    STORE(private, uchar, FLAGS_SUFFIX, flags + n, (Flags)0);
+    PUT_FLAGS(flags + n, 0);
     union { Flags bytes; ulong words[FLAGS / 8]; } sums = {(Flags)0};
-    ROLLED for (long i = 0; i < n; i += FLAGS) sums.bytes += LOAD(private, uchar, FLAGS_SUFFIX, flags + i);
+    ROLLED for (long i = 0; i < n; i += FLAGS) sums.bytes += GET_FLAGS(flags + i);
     ulong eight = 0;
     UNROLLED for (int k = 0; k < FLAGS / 8; k++) eight += sums.words[k];
     ulong four = (eight & 0x00ff00ff00ff00ffUL) + (eight >> 8 & 0x00ff00ff00ff00ffUL);
