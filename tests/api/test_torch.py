@@ -46,6 +46,7 @@ def test_gradients_are_refused(torch):
 def test_in_a_data_loader(start):
     code = f"""
         import clhe, clhe.torch, torch
+        torch.manual_seed(0)  # two random limits can be close enough to give the same picture
         enhance, images = clhe.torch.Enhance(clhe.clahe), torch.randint(0, 99, (4, 3, 30, 40), dtype=torch.uint8)
         expected = enhance(images)
         options = dict(batch_size=None, collate_fn=enhance, num_workers=2, multiprocessing_context={start!r})

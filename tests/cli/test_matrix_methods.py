@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
-from support import assert_same, assert_within, noise, photo, small
+from support import assert_same, assert_within, noise, photo, python, small
 
 import clhe
 from clhe.batch import arguments
@@ -93,8 +93,8 @@ def test_a_reference_that_does_not_fill_its_dtype(cli, dtype):
         clhe.match_color(IMAGE, deep * 7)
     np.save("deep.npy", deep)
     words = ("run", "in/a.png", "--method", "match-color", "--reference", "deep.npy", "-fo", "a.png")
-    with warnings.catch_warnings(action="default"):
-        assert "--reference-range 0,4095" in cli(*words).err
+    # In a process of its own, since any thread that other tests have left can reset how warnings are shown.
+    assert "--reference-range 0,4095" in python("from clhe.cli import main; main()", *words).stderr
     assert not cli(*words, "--reference-range", 0, 255 * 16).err
     assert_same(np.asarray(Image.open("a.png")), stated)
 
