@@ -36,8 +36,9 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
 #endif
     ROLLED for (int plane = 0; plane < PLANES && !is_sorted; plane++) start_counting(setup, cell, &counters[plane], counts + plane * setup.bins);
 
-    /* Nodata that has a bin to itself is counted like any level, and that bin is emptied afterwards. */
-    int counts_all = !MAY_LEAVE_OUT || (ALL_LEVELS && !WHOLE_PIXELS && !setup.masked && !setup.hides_clear), counts_nodata = counts_all;
+    /* Nodata that has a bin to itself may be counted like any level, and that bin is emptied afterwards. */
+    int nodata_has_a_bin = MAY_LEAVE_OUT && ALL_LEVELS && !WHOLE_PIXELS;
+    int counts_all = !MAY_LEAVE_OUT || (nodata_has_a_bin && !setup.masked && !setup.hides_clear);
     Cell walked = cell;
     if (!spans.has_work) walked.z.s1 = cell.z.s0;
 #if defined(OWN_straight) && ALL_LEVELS && defined(OWN_tally_sorted)
@@ -49,7 +50,6 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
             ByteRows mask_rows = sorts_by_mask ? byte_rows(STRAIGHT(mask, mask_view), mask_view.y) : NO_MASK;
             tally_sorted(&queues, byte_rows(STRAIGHT(image, view), view.y), mask_rows, n, rows);
         }
-        counts_nodata = 1;
         walked.z.s1 = cell.z.s0;
     }
 #endif
@@ -92,6 +92,6 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
     ROLLED for (int plane = 0; plane < PLANES; plane++, counts += setup.bins) {
         if (!is_sorted) deliver(setup, cell, &counters[plane], counts);
         if (!counts_all) counts[0] -= left_out[plane];
-        if (MAY_LEAVE_OUT && counts_nodata && setup.has_nodata) counts[(int)NODATA - LEAST_SAMPLE] = 0;
+        if (nodata_has_a_bin && setup.has_nodata) counts[(int)NODATA - LEAST_SAMPLE] = 0;
     }
 }
