@@ -13,7 +13,7 @@
 #define COUNTED(c) counted[WHOLE_PIXELS ? 0 : c]
 
 #if CONTINUOUS
-/* Junk behind the run can only make this say no. */
+/* Whether a run has no NaN or infinity. Old samples behind its end are looked at too, and may give a harmless no. */
 INLINE int is_all_finite(const Run *run)
 {
     intv largest = 0;

@@ -17,7 +17,7 @@ INLINE void widen_by_run(const Run *run, const SAMPLE *levels, const uchar *coun
         samplev each = GET(SAMPLE, levels);
         intv wanted = LANE_INDEX < (int)(n - i);
         if (MAY_LEAVE_OUT) wanted &= to_int(GET(uchar, counted)) != 0;
-        /* Choosing first keeps the choice out of the chain from each vector to the next. */
+        /* Unwanted lanes get an earlier extreme first, so that each vector waits only for the last one's MIN and MAX. */
         samplev for_low = CONVERT(SIGNED_SAMPLE, wanted) ? each : *lows, for_high = CONVERT(SIGNED_SAMPLE, wanted) ? each : *highs;
         low = MIN(for_low, low), high = MAX(for_high, high);
     }

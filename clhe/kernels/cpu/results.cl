@@ -27,7 +27,8 @@ INLINE void leave_unchanged(Setup setup, const Run *run, const SAMPLE *old, OUT 
 INLINE void keep_hue(Setup setup, UnitScales scales, Run *run)
 {
 #if EIGHT_BIT
-    /* Most runs of a dark picture have no sample that falls. The junk behind a run would hide that, so it is not read. */
+    /* In a dark picture most runs have no sample that gets darker, and need no work. Old samples behind a run's end
+     * could seem to, so the last slab overlaps the one before instead. */
     SLAB_OF(char) falls = setup.in_low != setup.out_low || setup.in_high != setup.out_high;
     UNROLLED for (int c = 0; c < 3; c++)
         FOR_EACH_PIECE(MAX(run->n, SLAB), SLAB) falls |= GET_SLAB(uchar, run->in->results[c]) < GET_SLAB(uchar, run->in->planes[c]);

@@ -8,7 +8,8 @@
 #define WIDEST_VECTOR 64 /* pixels */
 #define PREFETCH_BYTES 2048
 #define LAB8 (ROUND_TRIP && ${int(color == "lab")})
-#define KEEPS_COLOR (MODELLED && !EIGHT_BIT && LOOKS_UP) /* from finding the levels, which is most of the same work, to recolouring */
+/* A pixel's level and its colour take mostly the same work, so both are found at once, and the colour is kept for later. */
+#define KEEPS_COLOR (MODELLED && !EIGHT_BIT && LOOKS_UP)
 #define BUFFER __attribute__((aligned(64)))
 
 #ifdef HAVE_AVX2
