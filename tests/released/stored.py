@@ -7,21 +7,41 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from surface import digest, scene
+from results import digest, scene
 
 import clhe
 import clhe.opencv
+from clhe.methods.declaring import METHODS
 
 IMAGE = scene("uint8", 3) // 2
-METHODS = ("auto_tone", "correct_exposure", "equalize", "stretch", "clahe", "region_equalize", "decorrelate")
-WITH_REFERENCE = ("match", "match_color")
+DEEP, GREY = scene("uint16", 3) >> 4, scene("uint8", 1)
+REFERENCE = scene("uint8", 3)[::-2]
+# Mappings of other images, and with other keywords: the method, the image and those keywords.
+VARIED = {
+    "12 bits to 8": (clhe.stretch, DEEP, {"percentiles": (2, 98), "gamma": 1.5, "dtype": "uint8"}),
+    "ranges by band": (clhe.stretch, DEEP, {"in_range": [(300, 2000), (400, 2500), (500, 3000)]}),
+    "blue first": (clhe.equalize, IMAGE, {"order": "bgr", "color": "lab", "rule": "textbook"}),
+    "nodata": (clhe.equalize, GREY, {"nodata": int(GREY[20, 9]), "out_range": (16, 235)}),
+    "masked tiles": (clhe.clahe, GREY, {"grid": (2, 4), "mask": np.indices(GREY.shape)[1] > 30}),
+    "signed": (clhe.clahe, scene("int16", 1), {"tile": 24, "bins": 64, "clip_limit": 3}),
+    "volume": (clhe.clahe, np.moveaxis(scene("uint8", 6), 2, 0), {"grid": 2, "axes": "ZYX"}),
+    "batch": (clhe.equalize, np.moveaxis(IMAGE, 2, 0), {"axes": "NYX", "strength": (1, 0.5, 0.2)}),
+    "cones": (clhe.region_equalize, IMAGE, {"grid": 2, "blend": "cone", "color": "hsv"}),
+    "ranked floats": (clhe.equalize, (GREY // 16).astype("float32"), {"dtype": "uint8"}),
+    "float64": (clhe.stretch, scene("uint16", 1) + 1e12, {"strength": 0.5}),
+    "int32": (clhe.midtone_stretch, scene("uint16", 1).astype("int32") * 1000, {"bins": 512}),
+    "pale": (clhe.correct_exposure, IMAGE + np.uint8(128), {}),
+    "deep colours": (clhe.match_color, DEEP, {"reference": REFERENCE, "rule": "channels", "bits": 12}),
+}
 
 
 def mappings():
-    """One for each method that has one."""
-    found = {name: clhe.fit(getattr(clhe, name), IMAGE, strength=0.8) for name in METHODS}
-    reference = scene("uint8", 3)[::-2]
-    return found | {name: clhe.fit(getattr(clhe, name), IMAGE, reference=reference) for name in WITH_REFERENCE}
+    """One for each method that has one, and the varied ones."""
+    found = {}
+    for each in (each for each in METHODS.values() if each.has_tables):
+        keywords = {"reference": REFERENCE} if each.takes_reference else {"strength": 0.8}
+        found[each.function.__name__] = clhe.fit(each.function, IMAGE, **keywords)
+    return found | {name: clhe.fit(method, image, **keywords) for name, (method, image, keywords) in VARIED.items()}
 
 
 def objects():
@@ -39,6 +59,7 @@ def torch_objects():
     return {
         "Enhance": Enhance(clhe.stretch, percentiles=(2, 98)),
         "Enhance of Steady": Enhance(clhe.Steady(clhe.equalize)),
+        "Enhance of Mapping": Enhance(clhe.fit(clhe.equalize, IMAGE)),
         "RandomCLAHE": RandomCLAHE(3, p=1, grid=2),
     }
 
@@ -55,11 +76,13 @@ def digest_of_use(name, thing):
             return thing(sys.modules["torch"].from_numpy(frame.transpose(2, 0, 1).copy())).numpy()
         return thing(frame)
 
-    return digest([partial(use, frame) for frame in (IMAGE, np.roll(IMAGE, 1, axis=1))], None)
+    _, image, _ = VARIED.get(name.removeprefix("Mapping of "), (None, IMAGE, None))
+    return digest([partial(use, frame) for frame in (image, np.roll(image, 1, axis=1))], None)
 
 
 if __name__ == "__main__":
     folder, digests = Path(sys.argv[1]), {}
+    folder.mkdir()
     for name, thing in (objects() | torch_objects()).items():
         path = folder / name.replace(" ", "_")
         path.with_suffix(".pickle").write_bytes(pickle.dumps(thing))

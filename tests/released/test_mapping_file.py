@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from surface import digest, scene
+from results import digest, scene
 
 import clhe
 

@@ -1,4 +1,4 @@
-"""What release 0.3 pickled or saved opens in every later one, and gives its bytes. These files never change."""
+"""What a release pickled or saved opens in every later one, and gives its bytes. These files never change."""
 
 import json
 import pickle
@@ -12,29 +12,41 @@ from support import assert_same, thorough, thorough_unless
 
 import clhe
 
-FOLDER = Path(__file__).with_name("stored_fourth")
-DIGESTS = json.loads((FOLDER / "digests.json").read_text())
+STORED = {
+    folder / name.replace(" ", "_"): (name, digest)
+    for folder in sorted(Path(__file__).parent.glob("stored_*"))
+    for name, digest in json.loads((folder / "digests.json").read_text()).items()
+}
 NEED_TORCH = ("Enhance", "Random")
 
 
-def path_of(name, suffix):
-    return FOLDER / f"{name.replace(' ', '_')}{suffix}"
+def label(path):
+    return f"{path.parent.name}/{path.name}"
 
 
-@pytest.mark.parametrize("name", [thorough_unless(not name.startswith(NEED_TORCH), name) for name in DIGESTS])
-def test_a_pickle_opens_and_works(name, monkeypatch):
+@pytest.mark.parametrize("path", [thorough_unless(not it.name.startswith(NEED_TORCH), it) for it in STORED], ids=label)
+def test_a_pickle_opens_and_works(path, monkeypatch):
     monkeypatch.setenv("CLHE_DEVICE", "numpy")
+    name, digest = STORED[path]
     if name.startswith(NEED_TORCH):
         pytest.importorskip("torch")
-    thing = pickle.loads(path_of(name, ".pickle").read_bytes())
+    thing = pickle.loads(path.with_suffix(".pickle").read_bytes())
     again = pickle.loads(pickle.dumps(thing))
-    assert digest_of_use(name, thing) == digest_of_use(name, again) == DIGESTS[name]
+    assert digest_of_use(name, thing) == digest_of_use(name, again) == digest
 
 
-@pytest.mark.parametrize("name", [name for name in DIGESTS if name.startswith("Mapping")])
-def test_a_mapping_file_opens_and_works(name, monkeypatch):
+@pytest.mark.parametrize("path", [path for path in STORED if path.name.startswith("Mapping")], ids=label)
+def test_a_mapping_file_opens_and_works(path, monkeypatch):
     monkeypatch.setenv("CLHE_DEVICE", "numpy")
-    assert digest_of_use(name, clhe.Mapping.load(path_of(name, ".json"))) == DIGESTS[name]
+    name, digest = STORED[path]
+    assert digest_of_use(name, clhe.Mapping.load(path.with_suffix(".json"))) == digest
+
+
+@pytest.mark.parametrize("path", sorted(Path(__file__).with_name("devices").iterdir()), ids=label)
+def test_a_pickled_device_keeps_its_overrides(path):
+    device = pickle.loads(path.read_bytes())
+    assert device == clhe.device("cpu0", kernels="gpu", work_group=64)
+    assert (device.name, device.vendor, device.driver) == ("Name", "Vendor", "1.0")
 
 
 @pytest.mark.parametrize("made", [objects, thorough(torch_objects)])

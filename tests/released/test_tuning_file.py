@@ -75,7 +75,7 @@ def test_damaged_or_outdated_file_is_ignored_with_a_warning(path, content, cause
 
 @moves_the_cache
 def test_a_new_process_uses_the_file_unless_overridden(tmp_path):
-    first, content = clhe.devices()[0], json.loads(VERSION_1)
+    first, content = clhe.device(), json.loads(VERSION_1)
     content["devices"][0] |= {"device": first.name, "driver": first.driver}
     (tmp_path / "clhe").mkdir()
     (tmp_path / "clhe/tuning.json").write_text(json.dumps(content))

@@ -1,31 +1,17 @@
-"""What a release promises, as plain data. `python surface.py` prints it for the clhe that is installed."""
+"""Jobs whose integer results are pinned. `python results.py > digests.json` renews the table of their digests."""
 
 import hashlib
-import inspect
 import itertools
 import json
-import pickle
-import re
 from functools import partial
-from operator import attrgetter
 
 import numpy as np
-import typer
 
 import clhe
 import clhe.opencv
-from clhe.cli import app_of
 
 COLORS = ("ycrcb", "hsv", "hls", "hsi", "lab", "channels", "weighted", "shared", "gray")
 SPACES = ("bgr", "gray", "ycrcb", "hsv", "hls", "hsi", "lab")
-CALLABLES = (
-    "Steady.__call__",
-    "Mapping.__call__",
-    "Mapping.save",
-    "Mapping.load",
-    "opencv.equalizeHist",
-    "opencv.createCLAHE",
-)  # beside those of clhe.__all__
 METHODS = {
     "equalize": clhe.equalize,
     "textbook": partial(clhe.equalize, rule="textbook", bins=100),
@@ -81,15 +67,10 @@ def jobs():
     for name in ("equalize", "stretch", "clahe"):
         found[f"{name} uint8 default colour"] = [partial(METHODS[name], scene("uint8", 3))]
         found[f"{name} 12-bit default colour"] = [partial(METHODS[name], scene("uint16", 3) >> 4)]
-    return (
-        found
-        | jobs_since_the_second_release(disc)
-        | jobs_since_the_third_release(disc)
-        | jobs_since_the_fourth_release(disc)
-    )
+    return found | jobs_on_other_images(disc) | jobs_on_curves_and_clips(disc) | jobs_on_colours(disc)
 
 
-def jobs_since_the_second_release(disc):
+def jobs_on_other_images(disc):
     found, sliding = {}, partial(clhe.sliding_clahe, window=(9, 14))
     methods = METHODS | {"sliding": sliding, "local percentiles": partial(clhe.clahe, grid=2, percentiles=(2, 97))}
     for dtype, color in itertools.product(("uint8", "uint16", "int16"), COLORS):
@@ -109,7 +90,7 @@ def jobs_since_the_second_release(disc):
     return found
 
 
-def jobs_since_the_third_release(disc):
+def jobs_on_curves_and_clips(disc):
     found = {}
     for dtype in ("uint8", "uint16", "int16"):
         dim = scene(dtype, 3) // 3
@@ -131,7 +112,7 @@ def jobs_since_the_third_release(disc):
     return found
 
 
-def jobs_since_the_fourth_release(disc):
+def jobs_on_colours(disc):
     found = {}
     for dtype in ("uint8", "uint16", "int16"):
         image, reference = scene(dtype, 3), scene("uint8", 4)[::2, :, 1:] // 2
@@ -140,6 +121,9 @@ def jobs_since_the_fourth_release(disc):
             "match colour by channels": partial(clhe.match_color, image, reference, rule="channels"),
             "decorrelate": partial(clhe.decorrelate, image),
             "exposure": partial(clhe.correct_exposure, image // 3),
+            "white balance": partial(clhe.white_balance, image // 3),
+            "flatten background": partial(clhe.flatten_background, image),
+            "midtone": partial(clhe.midtone_stretch, image // 3),
         }
         for name, call in methods.items():
             found[f"{name} {dtype}"] = [call, partial(call, mask=disc), partial(call, strength=0.5)]
@@ -164,45 +148,5 @@ def digest(calls, device):
     return hashlib.sha256(repr(described).encode()).hexdigest()[:16]
 
 
-def parameters(name):
-    """Each as (name, kind, default)."""
-    own = inspect.signature(attrgetter(name)(clhe)).parameters.values()
-    return [[each.name, each.kind.name, None if each.default is each.empty else repr(each.default)] for each in own]
-
-
-def keywords():
-    """The shared ones, which signatures hide, as the error for an unknown one lists them."""
-    found = {}
-    for function in (clhe.equalize, clhe.histogram, clhe.equalize_lut):
-        try:
-            function(np.ones((2, 2), np.uint8), no_such_keyword=1)
-        except TypeError as error:
-            found[function.__name__] = re.findall(r"'(\w+)'", str(error))[1:]
-    return found
-
-
-def members():
-    import clhe.xarray
-
-    owners = (clhe.Steady, clhe.Mapping, clhe.xarray.Accessor, type(clhe.opencv.createCLAHE()))
-    return {owner.__name__: [name for name in dir(owner) if name[0] != "_"] for owner in owners}
-
-
-def flags():
-    commands = typer.main.get_command(app_of()).commands
-    return {
-        name: sorted(flag for each in command.params for flag in each.opts + each.secondary_opts if flag[0] == "-")
-        for name, command in commands.items()
-    }
-
-
 if __name__ == "__main__":
-    surface = {
-        "device": pickle.dumps(clhe.Device("cpu0", "Name", "Vendor", "1.0", "gpu", 64)).hex(),
-        "parameters": {name: parameters(name) for name in (*clhe.__all__, *CALLABLES) if name != "DeviceError"},
-        "keywords": keywords(),
-        "members": members(),
-        "flags": flags(),
-        "digests": {name: digest(calls, "numpy") for name, calls in jobs().items()},
-    }
-    print(json.dumps(surface, indent=1))
+    print(json.dumps({name: digest(calls, "numpy") for name, calls in jobs().items()}, indent=1))
