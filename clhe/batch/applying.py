@@ -31,8 +31,10 @@ def through_steps(job: Job, picture: Picture) -> Picture:
 
 
 def _through_step(job: Job, picture: Picture) -> Picture:
-    picture = _in_needed_order(job, picture)
-    arguments, function = arguments_for(job, picture), function_for(job, picture)
+    if job.mapping and "order" not in job.shared and learned_by(job.mapping).call.keywords.get("order") == "bgr":
+        blue_first = replace(job, shared=job.shared | {"order": "bgr"})  # as its tables are
+        return _through_step(blue_first, picture.with_red_and_blue_swapped()).with_red_and_blue_swapped()
+    arguments, function = arguments_for(job, picture), function_for(job)
     room = room_for_result(job, picture, arguments)
     keywords = arguments.keywords if room is None else arguments.keywords | {"out": room}
     if _has_several_volumes(job, picture):
@@ -40,11 +42,11 @@ def _through_step(job: Job, picture: Picture) -> Picture:
     return picture_of(job, picture, arguments, function(arguments.pixels, **keywords))
 
 
-def function_for(job: Job, picture: Picture) -> Callable[..., Array]:
+def function_for(job: Job) -> Callable[..., Array]:
     """Return the method with its own arguments bound. It takes pixels and the shared keywords."""
     if job.mapping:
         return partial(_through, job.mapping)
-    return partial(job.declared.function, **own_keywords(job, picture))
+    return partial(job.declared.function, **own_keywords(job))
 
 
 def rehearse(job: Job, blank: Picture | None) -> None:
@@ -54,15 +56,6 @@ def rehearse(job: Job, blank: Picture | None) -> None:
         if blank and not (job.mask or job.axes or job.bands or job.merged):
             corner = np.zeros_like(blank.pixels[:REHEARSAL_SIDE, :REHEARSAL_SIDE], order="C")
             enhanced(job, replace(blank, pixels=corner))
-
-
-def _in_needed_order(job: Job, picture: Picture) -> Picture:
-    """Return the picture with its channels in the order of any tables or ranges that are given for each."""
-    if "order" in job.shared:
-        return picture
-    if job.mapping:
-        return picture.in_order(bgr=learned_by(job.mapping).call.keywords.get("order") == "bgr")
-    return picture.in_order(bgr=False) if np.ndim(job.shared.get("in_range", 0)) == 2 else picture
 
 
 def _has_several_volumes(job: Job, picture: Picture) -> bool:

@@ -27,15 +27,14 @@ def arguments_for(job: Job, picture: Picture) -> Arguments:
     return Arguments(pixels, keywords if mask is None else keywords | {"mask": mask})
 
 
-def own_keywords(job: Job, picture: Picture) -> dict[str, Any]:
-    """Return the method's own keywords, with any reference in the order of the picture's channels."""
+def own_keywords(job: Job) -> dict[str, Any]:
+    """Return the method's own keywords, with any reference."""
     if not job.declared.takes_reference:
         return job.own
     assert job.reference
     if job.declared.mixes_channels:
-        colors = reference_colors(job)
-        return job.own | {"reference": colors.blue_first() if picture.bgr else colors}
-    pixels, keywords = _as_reference(job, job.reference.picture.in_order(picture.bgr))
+        return job.own | {"reference": reference_colors(job)}
+    pixels, keywords = _as_reference(job, job.reference.picture)
     counted = pixels if keywords["nodata"] is None else np.ma.masked_equal(pixels, keywords["nodata"])
     return job.own | {"reference": counted}
 
@@ -64,7 +63,7 @@ def _described(job: Job, picture: Picture, named_axes: str | None) -> Arguments:
     has_bands |= picture.chosen_bands is not None
     keywords = {
         "color": "channels" if has_bands and not job.declared.mixes_channels else None,
-        "order": "bgr" if picture.bgr else "rgb",
+        "order": "rgb",
         "alpha": picture.alpha and not minds_stacked_channels(job, picture),
         "bits": picture.bits,
         "nodata": picture.nodata if can_hold(pixels.dtype, picture.nodata) else None,
@@ -127,8 +126,7 @@ def _as_reference(job: Job, picture: Picture) -> Arguments:
     return _described(job, picture, job.axes if len(job.axes or "") == picture.pixels.ndim else None)
 
 
-def _measured(job: Job, reference: Picture) -> Colors:
-    picture = reference.in_order(bgr=False)
+def _measured(job: Job, picture: Picture) -> Colors:
     pixels, keywords = _as_reference(job, picture)
     has_clear = picture.is_partly_clear and keywords["alpha"]
     own: dict[str, Any] = {"mask": "alpha" if has_clear else picture.valid, "dtype": None, "out_range": None}

@@ -84,7 +84,7 @@ class FrameEnhancer:
     def _reference(self, dtype: np.dtype[Any], stated: dict[str, Any]) -> Array:
         """Return the reference as the frames are: luma or RGB, at their depth and in their range."""
         assert self._job.reference
-        picture = self._job.reference.picture.in_order(bgr=False)
+        picture = self._job.reference.picture
         own = (0, 2**picture.bits - 1) if picture.bits else usual_range(picture.pixels.dtype.name)
         unit = np.atleast_3d(stretch(picture.pixels, in_range=own, dtype=np.float32, device=self._job.shared["device"]))
         rgb = unit[..., :3] if unit.shape[2] >= 3 else unit[..., [0, 0, 0]]

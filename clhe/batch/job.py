@@ -136,8 +136,6 @@ class Job:
         admit = _Admit(self.max_pixels, self.folder, reserve, None if self.axes else self.bands, room_for)
         picture = files.read(path, admit, self.listings)
         picture = self._in_wanted_units(picture)
-        if self.shared.get("order") == "bgr":
-            picture = picture.in_order(bgr=False)  # as the file has them; the flag then says what they are
         if (picture.axes is None or self.bands) and self.axes and len(self.axes) == picture.pixels.ndim:
             axes = self.axes.replace("T", "N") if self.bands else self.axes
             picture = replace(picture, axes=axes, is_color="C" in axes, stacked_channels=None)

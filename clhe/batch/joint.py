@@ -36,12 +36,12 @@ def fit_files(
     reading = before or job
 
     def prepared(picture: Picture) -> Picture:
-        return (through_steps(before, picture) if before else picture).in_order(bgr=False)
+        return through_steps(before, picture) if before else picture
 
     while counted:
         try:
             first = prepared(reading.read(counted[0].source))
-            fitter = Fitter(job.declared, own_keywords(job, first), *arguments_for(job, first), pools=True)
+            fitter = Fitter(job.declared, own_keywords(job), *arguments_for(job, first), pools=True)
             break
         except INPUT_ERRORS as error:
             listener.complain(f"{counted.pop(0).source}: {cause_of(error)}")

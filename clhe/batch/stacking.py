@@ -23,7 +23,7 @@ def enhanced_slices(job: Job, items: list[Item], advance: Callable[[], None]) ->
         try:
             if item.problem:
                 raise FileError(item.problem)
-            slices.append((item, job.read(item.source).in_order(bgr=False)))
+            slices.append((item, job.read(item.source)))
         except INPUT_ERRORS as error:
             raise FileError(f"{item.source}: {cause_of(error)}") from error
         if slices[-1][1].known_axes not in ("YX", "YXC"):

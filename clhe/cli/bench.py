@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Collection
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
@@ -87,7 +88,7 @@ def bench(
     if not rows:
         raise UsageError(f"--sweep {sweep} has nothing to time on these devices; see `clhe devices`")
     forcing = forcing_note(kernels, [work_group] if work_group else [])
-    verdict = forcing + _verdict(rows, ladder)
+    verdict = forcing + _verdict(rows, ladder) + [verdicts.NO_OPENCV] * (not find_spec("cv2"))
     try:
         if as_json:
             found = {"method": str(method), "results": list(map(bench_tables.as_json, rows)), "verdict": verdict}

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -183,7 +184,8 @@ def _verdict(results: list[Result], names_groups: bool) -> list[str]:
         if not each.entrant.is_resident
     ]
     has_peer = any(each.id == verdicts.OPENCV for each in results)
-    return verdicts.on_one_job(entries) + ([] if has_peer else ["OpenCV has no equivalent of this job."])
+    absence = "OpenCV has no equivalent of this job." if find_spec("cv2") else verdicts.NO_OPENCV
+    return verdicts.on_one_job(entries) + ([] if has_peer else [absence])
 
 
 def _show(races: Races, devices: list[selection.Device], names_groups: bool) -> None:

@@ -4,11 +4,11 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import cv2
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
+from PIL import Image
 
 from .. import writing
 from ..files import Picture
@@ -42,7 +42,7 @@ def thumbnail(picture: Picture, side: int = 480, levels: Range | None = None) ->
     """
     low, high = levels or _range_in_use(picture, _counted_samples(picture, {}))
     unit = np.nan_to_num(((_shown(picture, side) - low) / (high - low)).clip(0, 1)).astype(np.float32)
-    return _shrunk(unit, side, cv2.INTER_AREA).clip(0, 1)
+    return _shrunk(unit, side, Image.Resampling.BOX).clip(0, 1)
 
 
 def before_and_after(
@@ -100,11 +100,10 @@ def sheet(name: str, original: Array, results: dict[str, dict[str, Array]]) -> F
 
 
 def _planes(picture: Picture, pixels: Array) -> Array:
-    """Return the pixels as NYXC, red first, without alpha."""
+    """Return the pixels as NYXC, without alpha."""
     axes = picture.known_axes
     pixels = np.moveaxis(pixels, axes.index("C"), -1) if "C" in axes else pixels[..., None]
-    pixels = pixels.reshape(-1, *pixels.shape[-3:])[..., : picture.channels - picture.has_alpha]
-    return pixels[..., ::-1] if picture.bgr else pixels
+    return pixels.reshape(-1, *pixels.shape[-3:])[..., : picture.channels - picture.has_alpha]
 
 
 def _full_scale(picture: Picture) -> tuple[float, float]:
@@ -145,11 +144,11 @@ def _shown(picture: Picture, side: int) -> Array:
     return np.array(middle[::step, ::step, : 3 if middle.shape[2] >= 3 else 1], np.float64)
 
 
-def _shrunk(image: Array, side: int, interpolation: int) -> Array:
+def _shrunk(image: Array, side: int, resampling: Image.Resampling) -> Array:
     scale = min(1, side / max(image.shape[:2]))
     size = (max(1, round(image.shape[1] * scale)), max(1, round(image.shape[0] * scale)))
-    small: Array = cv2.resize(image, size, interpolation=interpolation)
-    return small
+    planes = [np.asarray(Image.fromarray(plane).resize(size, resampling)) for plane in np.moveaxis(image, 2, 0)]
+    return planes[0] if len(planes) == 1 else np.dstack(planes)
 
 
 def _what_is_shown(picture: Picture, levels: Range) -> str:
@@ -173,7 +172,7 @@ def _mark_clipped(axes: Axes, before: Picture, after: Picture, ends: Range, shap
         clipped = ((new == end) & (old != old_end) & (old != before.nodata)).any(axis=2)
         marks[clipped] = (*color, 1)
         shares.append(f"{clipped.mean():.1%} to {name}")
-    axes.imshow(_shrunk(marks, max(shape), cv2.INTER_NEAREST), interpolation="nearest")
+    axes.imshow(_shrunk(marks, max(shape), Image.Resampling.NEAREST), interpolation="nearest")
     return f"clipped in some channel:\n{shares[0]} (blue)\n{shares[1]} (red)"
 
 

@@ -56,7 +56,6 @@ def plot(
             own = {name: value for step in job.steps for name, value in step.own.items()}
             settings = [f"{name.replace('_', ' ')} {value}" for name, value in own.items()]
             label = ", ".join([" then ".join(flags.methods), *settings, *([flags.color] if flags.color else [])])
-            before = before.in_order(bgr=False)
             keywords, curves = arguments_for(job, before).keywords, _curves_of(job, before)
             figure = figures.before_and_after(file.name, label, before, enhanced(job, before), keywords, curves)
     except INPUT_ERRORS as error:
@@ -74,7 +73,7 @@ def _curves_of(job: Job, picture: Picture) -> tuple[Array, Array] | None:
     pixels, keywords = arguments_for(job, picture)
     if job.then or not job.declared.has_curves or "N" in (keywords["axes"] or ""):
         return None
-    return fit(job.declared.function, pixels, **own_keywords(job, picture), **keywords).curves()
+    return fit(job.declared.function, pixels, **own_keywords(job), **keywords).curves()
 
 
 def check_figure_path(path: Path, force: bool) -> None:

@@ -45,7 +45,7 @@ def subject_of(command: str, flags: JobFlags, file: Path | Picture) -> Subject:
     try:
         picture = job.read(file) if isinstance(file, Path) else file
         pixels, keywords = arguments_for(job, picture)
-        method = partial(function_for(job, picture), **keywords)
+        method = partial(function_for(job), **keywords)
         return Subject(job, source, pixels, keywords, method, method(pixels))
     except INPUT_ERRORS as error:
         complain(f"{file if isinstance(file, Path) else source}: {cause_of(error)}")

@@ -1,9 +1,9 @@
-"""The same job in OpenCV, where it has one. `clhe compare` and `clhe bench` time it."""
+"""The same job in OpenCV, if that is installed and has one. `clhe compare` and `clhe bench` time it."""
 
 from collections.abc import Callable
+from importlib.util import find_spec
 from typing import Any
 
-import cv2
 import numpy as np
 
 from ..methods.clahe import clahe
@@ -14,7 +14,10 @@ from ..planning.layout import Array
 
 OneChannel = Callable[[Array], Array] | None  # what OpenCV does to a grey image, if it has the same job
 
-VERSION = cv2.__version__
+if IS_INSTALLED := find_spec("cv2") is not None:
+    import cv2
+
+VERSION = cv2.__version__ if IS_INSTALLED else None
 MODELS = {"ycrcb": ("YCrCb", 0), "hsv": ("HSV", 2), "hls": ("HLS", 1), "lab": ("Lab", 0)}
 
 
@@ -24,7 +27,8 @@ def opencv_function(
     special = ("mask", "nodata", "in_range", "out_range", "dtype")
     is_weakened = own.get("strength", 1) != 1 or own.get("gamma", 1) != 1
     if (
-        is_weakened
+        not IS_INSTALLED
+        or is_weakened
         or any(keywords.get(name) is not None for name in special)
         or keywords["axes"] not in (None, "YX", "YXC")
     ):

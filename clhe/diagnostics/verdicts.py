@@ -6,6 +6,7 @@ from typing import NamedTuple
 from .timing import Split, Timing
 
 OPENCV = "opencv"
+NO_OPENCV = 'OpenCV is not installed. To time it too, install any build of it, or clhe with the extra "opencv".'
 
 
 class Entry(NamedTuple):

@@ -40,7 +40,7 @@ def bands_to_read(picture: Picture, bands: Bands) -> Bands:
 
 def with_bands(picture: Picture, bands: Bands) -> Picture:
     """Return the image that some of a picture's bands make."""
-    picture, axis = picture.in_order(bgr=False), band_axis(picture)
+    axis = band_axis(picture)
     wanted = bands_to_read(picture, bands)
     old = picture.pixels[None] if axis is None else np.moveaxis(picture.pixels, axis, 0)
     planes = spool.beside(picture.pixels, (len(wanted), *old.shape[1:]), old.dtype)

@@ -65,7 +65,6 @@ class Picture:
     axes: (
         str | None
     )  # as the library takes them, but with any number of N, before or after Z; None if the file does not say
-    bgr: bool = False
     alpha: bool = True  # whether the last of 2 or 4 channels is alpha
     is_color: bool = True  # False where channels are bands of data rather than red, green and blue
     bits: int | None = None  # where fewer than the dtype's are used
@@ -120,11 +119,10 @@ class Picture:
         value = parse_exif(self.exif).get(ORIENTATION, 1) if self.exif else 1
         return int(value) if value in range(1, 9) else 1
 
-    def in_order(self, bgr: bool) -> "Picture":
-        if bgr == self.bgr or self.channels not in (3, 4):
-            return replace(self, bgr=bgr)
-        order = [2, 1, 0, 3][: self.channels]
-        return replace(self, pixels=self.pixels.take(order, axis=self.known_axes.index("C")), bgr=bgr)
+    def with_red_and_blue_swapped(self) -> "Picture":
+        if self.channels not in (3, 4):
+            return self
+        return replace(self, pixels=self.pixels.take([2, 1, 0, 3][: self.channels], axis=self.known_axes.index("C")))
 
     def counted(self) -> Array:
         """Return the upright picture as a mask: false where it is black or transparent."""
@@ -203,9 +201,7 @@ def from_cmyk(picture: Picture) -> Picture:
         paper = top - inks.astype(np.uint32)
         rgb = ((paper[..., :3] * paper[..., 3:] + top // 2) // top).astype(inks.dtype)
     notes = [*picture.notes, f"CMYK was converted {how}"]
-    return replace(
-        picture, pixels=np.concatenate([rgb, extra], axis=-1), icc=None, bgr=False, is_color=True, notes=notes
-    )
+    return replace(picture, pixels=np.concatenate([rgb, extra], axis=-1), icc=None, is_color=True, notes=notes)
 
 
 def _through_profile(inks: Array, icc: bytes) -> Array | None:

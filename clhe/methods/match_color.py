@@ -52,9 +52,6 @@ class Colors(NamedTuple):
     dtype: np.dtype[Any]
     highest: float | None = None  # its highest sample, if that lies far below a white that nobody has stated
 
-    def blue_first(self) -> "Colors":
-        return self._replace(moments=self.moments.blue_first()) if len(self.moments.mean) > 2 else self
-
 
 def _rising_pair(name: str, value: Any) -> Range:
     low, high = arguments.ordered_pair(name, value)

@@ -80,7 +80,3 @@ class Moments(NamedTuple):
         return Moments(
             line.at(self.mean), self.covariance, self.step * line.gain, line.at(self.ends), line.at(self.extremes)
         )
-
-    def blue_first(self) -> "Moments":
-        order = [2, 1, 0, 3][: len(self.mean)]
-        return self._replace(mean=self.mean[order], covariance=self.covariance[np.ix_(order, order)])

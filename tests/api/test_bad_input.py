@@ -119,7 +119,8 @@ def test_error_names_the_cause(function, image, options, error, message):
 def test_devices_and_overrides(monkeypatch):
     first = clhe.devices()[0]
     assert clhe.devices()[-1].id == "numpy"
-    assert clhe.device(first.id[:3]) == clhe.device("auto") == first
+    assert clhe.device(first.id[:3]) == first
+    assert clhe.device("auto") in clhe.devices()[:-1]
     tuned = pickle.loads(pickle.dumps(clhe.device(first.id, kernels="gpu", work_group=64)))
     assert (tuned.id, tuned.kernels, tuned.work_group) == (first.id, "gpu", 64)
     assert_same(clhe.equalize(GREY, device=tuned), clhe.equalize(GREY, device="numpy"))

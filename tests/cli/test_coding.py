@@ -25,21 +25,19 @@ UNCHANGED = ("--strength", 0, "--color", "shared")
 @given(
     shape=st.tuples(st.integers(1, 40), st.integers(1, 40), st.integers(1, 4)),
     dtype=st.sampled_from([np.uint8, np.uint16]),
-    bgr=st.booleans(),
     has_isal=st.booleans(),
     strip_bytes=st.sampled_from([1, 300, 2**20]),
     slope=st.integers(0, 1),
 )
-def test_other_readers_get_a_png_s_pixels(tmp_path_factory, shape, dtype, bgr, has_isal, strip_bytes, slope):
+def test_other_readers_get_a_png_s_pixels(tmp_path_factory, shape, dtype, has_isal, strip_bytes, slope):
     path = tmp_path_factory.getbasetemp() / "strips.png"
     image = noise(shape, dtype).cumsum(axis=slope, dtype=dtype)
     image[len(image) // 2 :] = image[len(image) // 2]  # so that strips differ in their best filter
-    given_pixels = image[..., [2, 1, 0, 3][: shape[2]]] if bgr and shape[2] >= 3 else image
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(png_rows, "STRIP_BYTES", strip_bytes)
         if not has_isal:
             patch.setattr(png_rows, "isal_zlib", None)
-        png.write(Picture(given_pixels, "PNG", "YXC", bgr=bgr), path, None)
+        png.write(Picture(image, "PNG", "YXC"), path, None)
     data = path.read_bytes()
     assert_same(imagecodecs.png_decode(data).reshape(shape), image)  # libpng
     assert_same(pyvips.Image.new_from_buffer(data, "", fail_on="warning").numpy().reshape(shape), image)
@@ -50,19 +48,19 @@ def test_other_readers_get_a_png_s_pixels(tmp_path_factory, shape, dtype, bgr, h
 @pytest.mark.parametrize("name", ["camera", "coffee", "astronaut", "page", "moon", "logo"])
 def test_a_png_is_at_most_five_percent_larger_than_opencv_s(tmp_path, name):
     image = np.atleast_3d(photo(name))
-    png.write(Picture(image, "PNG", "YXC", bgr=True), tmp_path / "a.png", None)
-    assert (tmp_path / "a.png").stat().st_size <= 1.05 * len(cv2.imencode(".png", image)[1])
+    png.write(Picture(image, "PNG", "YXC"), tmp_path / "a.png", None)
+    blue_first = image[..., [2, 1, 0, 3][: image.shape[2]]] if image.shape[2] > 2 else image
+    assert (tmp_path / "a.png").stat().st_size <= 1.05 * len(cv2.imencode(".png", blue_first)[1])
 
 
 @pytest.mark.parametrize("subsampling", [*jpeg_pixels.SUBSAMPLINGS, "grey"])
-@pytest.mark.parametrize("bgr", [False, True])
-def test_a_jpeg_in_strips_has_the_pixels_of_one_scan(monkeypatch, subsampling, bgr):
+def test_a_jpeg_in_strips_has_the_pixels_of_one_scan(monkeypatch, subsampling):
     image = photo("chelsea")[:299, :, : 1 if subsampling == "grey" else 3]
     subsampling = subsampling.replace("grey", "420")
     factor = cv2.IMWRITE_JPEG_SAMPLING_FACTOR, getattr(cv2, f"IMWRITE_JPEG_SAMPLING_FACTOR_{subsampling}")
     whole = cv2.imencode(".jpg", image[..., ::-1], (cv2.IMWRITE_JPEG_QUALITY, 90, *factor))[1]
     monkeypatch.setattr(jpeg_pixels, "STRIP_PIXELS", 9000)
-    parts = jpeg_pixels.encode(image[..., ::-1] if bgr else image, bgr, 90, subsampling)
+    parts = jpeg_pixels.encode(image, 90, subsampling)
     assert len(parts) > 20
     assert_same(np.asarray(Image.open(io.BytesIO(b"".join(parts)))), np.asarray(Image.open(io.BytesIO(whole))))
 

@@ -17,7 +17,7 @@ def read(path: Path, admit: Admit) -> Picture:
     header: Any = AvifImagePlugin.AvifImageFile(io.BytesIO(data))
     admit(header.width * header.height * header.n_frames)
     pixels = imagecodecs.avif_decode(data)
-    picture = replace(headers.picture_of(pixels, "AVIF", header), bgr=False, axes=axes_of(pixels, header.n_frames > 1))
+    picture = replace(headers.picture_of(pixels, "AVIF", header), axes=axes_of(pixels, header.n_frames > 1))
     found, y = heif.properties(data), picture.known_axes.index("Y")
     shown = pixels[(*[slice(None)] * y, *heif.crop(found, *pixels.shape[y : y + 2]))]
     notes = heif.notes_on(found) + ["its gain map is not kept"] * (b"tmap" in data[:4096])

@@ -2,14 +2,14 @@
 
 import io
 import struct
-from dataclasses import replace
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 from PIL import BmpImagePlugin
 
 from ..picture import INCH, Admit, Picture, rescale
-from . import headers, opencv
+from . import headers
 
 CORE_HEADER, BIT_FIELDS = 12, (3, 6)
 
@@ -21,14 +21,13 @@ def read(path: Path, admit: Admit) -> Picture:
         return _from_bit_fields(data, start, size, admit)
     header = BmpImagePlugin.BmpImageFile(io.BytesIO(data))
     headers.admit_still(header, admit)
-    if size == CORE_HEADER:  # OpenCV takes its palette for grey
-        pixels = np.array(header.convert("L" if header.mode in ("1", "L") else "RGB"))
-        return replace(headers.picture_of(pixels, "BMP", header), bgr=False)
-    return headers.picture_of(opencv.decode(data, "BMP"), "BMP", header)
+    palette = np.reshape(header.getpalette() or (), (-1, 3))
+    is_grey = header.mode in ("1", "L") or (header.mode == "P" and not np.ptp(palette, axis=1).any())
+    return headers.picture_of(np.array(header.convert("L" if is_grey else "RGB")), "BMP", header)
 
 
 def _from_bit_fields(data: bytes, start: int, size: int, admit: Admit) -> Picture:
-    """Decode a BMP whose channels are given by bit masks. Pillow and OpenCV know only a few sets of masks."""
+    """Decode a BMP whose channels are given by bit masks. Pillow knows only a few sets of masks."""
     width, height, _, bits, coding, _, across, down = struct.unpack_from("<iiHHIIii", data, 18)
     admit(abs(width * height))
     masks = [mask for mask in struct.unpack_from("<4I" if size >= 56 or coding == 6 else "<3I", data, 54) if mask]
@@ -42,6 +41,7 @@ def _from_bit_fields(data: bytes, start: int, size: int, admit: Admit) -> Pictur
 
 
 def write(picture: Picture, path: Path, quality: int | None) -> None:
-    data = opencv.encode(".bmp", picture.in_order(bgr=True).pixels)
+    pixels = picture.pixels[..., 0] if picture.channels == 1 else picture.pixels
+    data = bytes(imagecodecs.bmp_encode(np.ascontiguousarray(pixels)))
     per_metre = (min(round(each / INCH), 2**31 - 1) for each in picture.dpi or (0, 0))
     path.write_bytes(data[:38] + struct.pack("<ii", *per_metre) + data[46:])

@@ -1,7 +1,6 @@
 """Still GIF. It is only read."""
 
 import io
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,7 @@ def read(path: Path, admit: Admit) -> Picture:
     header = GifImagePlugin.GifImageFile(io.BytesIO(path.read_bytes()))
     headers.admit_still(header, admit)
     pixels = np.array(header.convert("RGBA" if "transparency" in header.info else "L" if header.mode == "L" else "RGB"))
-    return replace(headers.picture_of(pixels, "GIF", header), bgr=False)
+    return headers.picture_of(pixels, "GIF", header)
 
 
 def frames(path: Path) -> int:

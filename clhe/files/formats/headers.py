@@ -14,14 +14,13 @@ def admit_still(header: Any, admit: Admit) -> None:
         raise FileError(f"it is an animation of {header.n_frames} frames; save them as a TIFF stack or single files")
 
 
-def picture_of(pixels: Array, name: str, header: Any, bgr: bool = True) -> Picture:
+def picture_of(pixels: Array, name: str, header: Any) -> Picture:
     info = header.info
     dpi = tuple(map(float, info.get("dpi", (0, 0))))
     return Picture(
         pixels,
         name,
         "YXC"[: pixels.ndim],
-        bgr=bgr,
         icc=info.get("icc_profile") or None,
         exif=info.get("exif", b"").removeprefix(b"Exif\0\0") or None,
         xmp=info.get("xmp") or None,

@@ -36,7 +36,7 @@ def read(path: Path, admit: Admit) -> Picture:
     lacks_end = not data.endswith(END_OF_IMAGE) and data.find(END_OF_IMAGE, stream.tell()) < 0
     ended = data + END_OF_IMAGE if lacks_end else data
     pixels, fault = jpeg_pixels.decode_deep(ended) if bits > 8 else jpeg_pixels.decode(ended, header.mode)
-    picture = replace(headers.picture_of(pixels, "JPEG", header, bgr=False), notes=_notes_on(lacks_end, fault))
+    picture = replace(headers.picture_of(pixels, "JPEG", header), notes=_notes_on(lacks_end, fault))
     if data.endswith(b"SEFT") and b"MotionPhoto_Data" in data:  # as Samsung appends a clip, with no word in XMP
         picture.notes.append(CLIP_IS_LOST)
     picture = at_depth(_describe(picture, header), bits)
@@ -51,7 +51,7 @@ def glance(path: Path) -> Picture | None:
 
 def write(picture: Picture, path: Path, quality: int | None) -> None:
     subsampling = "444" if quality == 100 else picture.own.subsampling if picture.own else "420"
-    parts = jpeg_pixels.encode(picture.pixels, picture.bgr, quality or headers.DEFAULT_QUALITY, subsampling)
+    parts = jpeg_pixels.encode(picture.pixels, quality or headers.DEFAULT_QUALITY, subsampling)
     with path.open("wb") as file:
         file.writelines([*_with_metadata(parts[0], picture), *parts[1:]])
 

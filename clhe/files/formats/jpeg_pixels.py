@@ -79,7 +79,7 @@ def _with_filler(data: bytes) -> bytes:
     return data[:scan] + END_OF_CODED_DATA.sub(lambda marker: b"\x55" * 64 + marker[0], data[scan:])
 
 
-def encode(pixels: Array, bgr: bool, quality: int, subsampling: str) -> list[bytes]:
+def encode(pixels: Array, quality: int, subsampling: str) -> list[bytes]:
     """Return the parts of a JPEG file, of which the first holds all its headers. `pixels` has the axes YXC.
 
     A large picture is coded in strips on all cores. Every strip gets the same tables, so their scans can be joined
@@ -89,7 +89,7 @@ def encode(pixels: Array, bgr: bool, quality: int, subsampling: str) -> list[byt
     across, down = (8 * each for each in SUBSAMPLINGS[subsampling if channels == 3 else "444"])
     unit_rows = max(STRIP_PIXELS // (width * down), 1)  # rows of minimum coded units in a strip
     strips = [pixels[top : top + unit_rows * down] for top in range(0, height, unit_rows * down)]
-    coded = list(map_on_cores(lambda strip: _encode_whole(strip, bgr, quality, subsampling), strips))
+    coded = list(map_on_cores(lambda strip: _encode_whole(strip, quality, subsampling), strips))
     if len(coded) == 1:
         return coded
     frame, scan = _position_of(FRAMES, coded[0]), _position_of([SCAN], coded[0])
@@ -103,12 +103,13 @@ def encode(pixels: Array, bgr: bool, quality: int, subsampling: str) -> list[byt
     return parts
 
 
-def _encode_whole(pixels: Array, bgr: bool, quality: int, subsampling: str) -> bytes:
+def _encode_whole(pixels: Array, quality: int, subsampling: str) -> bytes:
     # Not with simplejpeg, which takes the less accurate DCT below quality 96, whatever it is asked for.
     if pixels.shape[2] == 1:
         return bytes(imagecodecs.jpeg_encode(np.ascontiguousarray(pixels[..., 0]), quality, optimize=False))
-    rgb = np.stack([pixels[..., channel] for channel in (2, 1, 0)], axis=-1) if bgr else np.ascontiguousarray(pixels)
-    return bytes(imagecodecs.jpeg_encode(rgb, quality, subsampling=subsampling, optimize=False))
+    return bytes(
+        imagecodecs.jpeg_encode(np.ascontiguousarray(pixels), quality, subsampling=subsampling, optimize=False)
+    )
 
 
 def _position_of(markers: Collection[int], data: bytes) -> int:

@@ -29,4 +29,4 @@ def read(path: Path, admit: Admit) -> Picture:
 
 def write(picture: Picture, path: Path, quality: int | None) -> None:
     with path.open("wb") as file:
-        np.save(file, picture.in_order(bgr=False).pixels, allow_pickle=False)
+        np.save(file, picture.pixels, allow_pickle=False)

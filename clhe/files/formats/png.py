@@ -1,6 +1,7 @@
 """The chunks of a PNG file. Other modules code the pixels, and this carries everything else."""
 
 import io
+import logging
 import struct
 import zlib
 from collections.abc import Iterator
@@ -33,6 +34,8 @@ COLOR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by the number of channels
 
 Chunks = list[tuple[bytes, bytes]]
 
+logging.getLogger("imagecodecs").addHandler(logging.NullHandler())  # or libpng remarks on every interlaced file
+
 
 def read(path: Path, admit: Admit) -> Picture:
     data = path.read_bytes()
@@ -40,8 +43,7 @@ def read(path: Path, admit: Admit) -> Picture:
     header = PngImagePlugin.PngImageFile(io.BytesIO(data))
     headers.admit_still(header, admit)
     bare, chunks = _split(data)
-    pixels, bgr = _decode(bare, dict(chunks))
-    return _describe(headers.picture_of(pixels, "PNG", header, bgr), chunks)
+    return _describe(headers.picture_of(_decode(bare, dict(chunks)), "PNG", header), chunks)
 
 
 def glance(path: Path) -> Picture | None:
@@ -56,25 +58,21 @@ def glance(path: Path) -> Picture | None:
 def write(picture: Picture, path: Path, quality: int | None) -> None:
     pixels = picture.pixels
     height, width, channels = pixels.shape
-    order = [2, 1, 0, 3][:channels] if picture.bgr and channels >= 3 else list(range(channels))
     header = struct.pack(">IIBB3x", width, height, 8 * pixels.itemsize, COLOR_TYPES[channels])
     with path.open("wb") as file:
         file.write(SIGNATURE)
         for kind, body in [(b"IHDR", header), *_metadata(picture)]:
             file.writelines(_packed(kind, body))
-        for part in png_rows.zlib_stream(pixels, order):
+        for part in png_rows.zlib_stream(pixels):
             file.writelines(_packed(b"IDAT", part))
         file.writelines(_packed(b"IEND", b""))
 
 
-def _decode(bare: bytes, chunks: dict[bytes, bytes]) -> tuple[Array, bool]:
-    """Return the pixels, and whether blue comes first. libspng is the faster, and OpenCV expands the rarer kinds."""
+def _decode(bare: bytes, chunks: dict[bytes, bytes]) -> Array:
+    """Return the pixels. libspng is the faster, and libpng expands palettes, transparent colours and low depths."""
     depth, color_type = chunks[b"IHDR"][8:10]
-    if depth == 8 and color_type in (0, 2, 6) and b"tRNS" not in chunks:
-        return imagecodecs.spng_decode(bare), False
-    from . import opencv
-
-    return opencv.decode(bare, "PNG"), True
+    is_plain = depth == 8 and color_type in (0, 2, 6) and b"tRNS" not in chunks
+    return imagecodecs.spng_decode(bare) if is_plain else imagecodecs.png_decode(bare)
 
 
 def _split(data: bytes) -> tuple[bytes, Chunks]:
@@ -86,15 +84,8 @@ def _split(data: bytes) -> tuple[bytes, Chunks]:
 
 
 def _describe(picture: Picture, chunks: Chunks) -> Picture:
-    """Return the picture with what the chunks say, and with OpenCV's handling of grey with transparency undone."""
-    found, pixels = dict(chunks), picture.pixels
-    depth, color_type = found[b"IHDR"][8:10]
-    if color_type in (0, 4) and pixels.ndim == 3:
-        pixels = pixels[..., [0, 3]]
-    elif color_type == 0 and b"tRNS" in found:
-        top = np.iinfo(pixels.dtype).max
-        clear = int.from_bytes(found[b"tRNS"]) * (top // (2**depth - 1))
-        pixels = np.dstack([pixels, np.where(pixels == clear, 0, top).astype(pixels.dtype)])
+    """Return the picture with what the chunks say."""
+    found = dict(chunks)
     xmp = next((body for kind, body in chunks if kind == b"iTXt" and body.startswith(XMP)), None)
     own = [(kind, body) for kind, body in chunks if kind in CARRIED and body is not xmp]
     others = [kind for kind in found if kind not in (*PIXEL_CHUNKS, *CARRIED, *UNDERSTOOD)]
@@ -102,8 +93,6 @@ def _describe(picture: Picture, chunks: Chunks) -> Picture:
         own = [chunk for chunk in own if chunk[0] != b"pHYs"]
     return replace(
         picture,
-        pixels=pixels,
-        axes="YXC"[: pixels.ndim],
         exif=found.get(b"eXIf", picture.exif),
         xmp=xmp and xmp[len(XMP) :],
         own=own,

@@ -22,20 +22,20 @@ SUB, UP = 1, 2  # PNG's filters that subtract the pixel to the left, and the one
 ZLIB_HEADER, LAST_BLOCK = b"\x78\x01", b"\x03\x00"
 
 
-def zlib_stream(pixels: Array, channel_order: list[int]) -> Iterator[bytes]:
+def zlib_stream(pixels: Array) -> Iterator[bytes]:
     """Yield the parts of the stream that the IDAT chunks hold. `pixels` has the axes YXC."""
     height = max(STRIP_BYTES // pixels[0].nbytes, 1)
     strips = [range(top, min(top + height, len(pixels))) for top in range(0, len(pixels), height)]
     checksum = 1
     yield ZLIB_HEADER
-    for filtered, deflated in map_on_cores(partial(_coded_strip, pixels, channel_order), strips):
+    for filtered, deflated in map_on_cores(partial(_coded_strip, pixels), strips):
         checksum = (isal_zlib or zlib).adler32(filtered.data, checksum)
         yield deflated
     yield LAST_BLOCK + checksum.to_bytes(4)
 
 
-def _coded_strip(pixels: Array, channel_order: list[int], rows: range) -> tuple[Array, bytes]:
-    stored = _stored_rows(pixels, channel_order, rows)
+def _coded_strip(pixels: Array, rows: range) -> tuple[Array, bytes]:
+    stored = _stored_rows(pixels, rows)
     pixel_bytes = pixels[0, 0].nbytes
     trial_rows = max(TRIAL_BYTES // stored.shape[1], 1)
     middle = max(len(rows) - trial_rows, 0) // 2
@@ -49,11 +49,9 @@ def _coded_strip(pixels: Array, channel_order: list[int], rows: range) -> tuple[
     return filtered, deflate(filtered)
 
 
-def _stored_rows(pixels: Array, channel_order: list[int], rows: range) -> Array:
+def _stored_rows(pixels: Array, rows: range) -> Array:
     """Return the bytes of these rows as PNG orders them, after those of the row above. Above the picture lie zeros."""
     strip = pixels[max(rows.start - 1, 0) : rows.stop]
-    if channel_order != sorted(channel_order):
-        strip = np.stack([strip[..., channel] for channel in channel_order], axis=-1)
     stored = np.ascontiguousarray(strip, strip.dtype.newbyteorder(">")).reshape(len(strip), -1).view(np.uint8)
     return stored if rows.start else np.concatenate([np.zeros_like(stored[:1]), stored])
 

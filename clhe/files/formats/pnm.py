@@ -1,6 +1,7 @@
 """PBM, PGM and PPM."""
 
 import io
+import math
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -8,11 +9,13 @@ from pathlib import Path
 import numpy as np
 from PIL import PpmImagePlugin
 
-from ..picture import Admit, Picture, rescale
+from ...planning.layout import Array
+from ..picture import Admit, FileError, Picture, rescale
 from ..streams import RAW_PNM_START, raw_pnm_size
-from . import headers, opencv
+from . import headers
 
-PNM_HEADER = re.compile(rb"(P[2356](?:(?:\s|#[^\r\n]*+)++\d++){2}(?:\s|#[^\r\n]*+)++)(\d++)")
+PNM_HEADER = re.compile(rb"P[2356](?:(?:\s|#[^\r\n]*+)++\d++){2}(?:\s|#[^\r\n]*+)++(\d++)\s")
+COMMENT = re.compile(rb"#[^\r\n]*")
 
 
 def read(path: Path, admit: Admit) -> Picture:
@@ -26,22 +29,32 @@ def read(path: Path, admit: Admit) -> Picture:
 def _first_picture(data: bytes, admit: Admit) -> Picture:
     header = PpmImagePlugin.PpmImageFile(io.BytesIO(data))
     headers.admit_still(header, admit)
-    found = PNM_HEADER.match(data)
-    maximum = int(found[2]) if found else 255
+    if header.mode == "1":
+        return headers.picture_of(np.array(header.convert("L")), "PNM", header)
+    # Pillow would reduce 16-bit colour to 8 bits, and scale the samples by the file's maximum.
+    if not (found := PNM_HEADER.match(data)):
+        raise FileError("truncated or damaged PNM file")
+    maximum, shape = int(found[1]), (header.height, header.width, *[3] * (header.mode == "RGB"))
+    pixels = _samples(data, found.end(), math.prod(shape), maximum).reshape(shape)
+    picture = headers.picture_of(pixels, "PNM", header)
     if maximum in (255, 65535):
-        return headers.picture_of(opencv.decode(data, "PNM"), "PNM", header)
-    # OpenCV scales some kinds of file by their maximum and not others, so it is kept from knowing.
-    dtype = np.uint8 if maximum < 255 else np.uint16
-    picture = headers.picture_of(opencv.decode(_with_maximum(data, np.iinfo(dtype).max), "PNM"), "PNM", header)
+        return picture
     if maximum > 255 and maximum & (maximum + 1) == 0:
         return replace(picture, bits=maximum.bit_length())
-    return replace(picture, pixels=rescale(picture.pixels, (0, maximum), dtype))
+    return replace(picture, pixels=rescale(pixels, (0, maximum), pixels.dtype.type))
+
+
+def _samples(data: bytes, start: int, count: int, maximum: int) -> Array:
+    dtype = np.dtype(np.uint8 if maximum <= 255 else np.uint16)
+    if RAW_PNM_START.match(data):
+        return np.frombuffer(data, dtype.newbyteorder(">"), count, start).astype(dtype)
+    numbers = np.fromiter(map(int, COMMENT.sub(b" ", data[start:]).split()), np.int64, count)
+    return numbers.clip(0, maximum).astype(dtype)
 
 
 def write(picture: Picture, path: Path, quality: int | None) -> None:
-    data = opencv.encode(".pnm", picture.in_order(bgr=True).pixels)
-    path.write_bytes(_with_maximum(data, 2**picture.bits - 1) if picture.bits else data)
-
-
-def _with_maximum(pnm: bytes, maximum: int) -> bytes:
-    return PNM_HEADER.sub(rb"\g<1>%d" % maximum, pnm, count=1)
+    height, width, channels = picture.pixels.shape
+    maximum = 2 ** (picture.bits or 8 * picture.pixels.itemsize) - 1
+    with path.open("wb") as file:
+        file.write(b"P%d\n%d %d\n%d\n" % (5 if channels == 1 else 6, width, height, maximum))
+        file.write(np.ascontiguousarray(picture.pixels, ">u2" if maximum > 255 else "u1").data)

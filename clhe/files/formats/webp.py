@@ -4,27 +4,30 @@ import io
 from dataclasses import replace
 from pathlib import Path
 
-import cv2
+import imagecodecs
 import numpy as np
-from PIL import WebPImagePlugin
+from PIL import Image, WebPImagePlugin
 
-from ...planning.layout import Array
 from ..picture import Admit, Picture
-from . import headers, opencv
+from . import headers
 
-LOSSLESS_WEBP = 101
+LOSSLESS_EFFORT = 70  # what Pillow calls the quality of a lossless file
 
 
 def read(path: Path, admit: Admit) -> Picture:
     data = path.read_bytes()
     header = WebPImagePlugin.WebPImageFile(io.BytesIO(data))
     headers.admit_still(header, admit)
-    picture = headers.picture_of(opencv.decode(data, "WebP"), "WebP", header)
+    picture = headers.picture_of(imagecodecs.webp_decode(data), "WebP", header)
     return replace(picture, own="lossless" if _is_lossless_webp(data) else None)
 
 
 def write(picture: Picture, path: Path, quality: int | None) -> None:
-    path.write_bytes(_encode_webp(picture.in_order(bgr=True).pixels, picture, quality))
+    was_lossy = picture.format == "JPEG" or (picture.format == "WebP" and picture.own != "lossless")
+    quality = quality or (headers.DEFAULT_QUALITY if was_lossy else None)
+    metadata = {"icc_profile": picture.icc or b"", "exif": picture.exif or b"", "xmp": picture.xmp or b""}
+    image = Image.fromarray(np.ascontiguousarray(picture.pixels))
+    image.save(path, "WEBP", lossless=not quality, quality=quality or LOSSLESS_EFFORT, **metadata)
 
 
 def _is_lossless_webp(data: bytes) -> bool:
@@ -32,15 +35,3 @@ def _is_lossless_webp(data: bytes) -> bool:
     while position < len(data) and data[position : position + 4] not in (b"VP8L", b"VP8 "):
         position += 8 + (int.from_bytes(data[position + 4 : position + 8], "little") + 1) // 2 * 2
     return data[position : position + 4] == b"VP8L"
-
-
-def _encode_webp(pixels: Array, picture: Picture, quality: int | None) -> bytes:
-    was_lossy = picture.format == "JPEG" or (picture.format == "WebP" and picture.own != "lossless")
-    settings = [cv2.IMWRITE_WEBP_QUALITY, quality or (headers.DEFAULT_QUALITY if was_lossy else LOSSLESS_WEBP)]
-    kinds = {
-        cv2.IMAGE_METADATA_ICCP: picture.icc,
-        cv2.IMAGE_METADATA_EXIF: picture.exif,
-        cv2.IMAGE_METADATA_XMP: picture.xmp,
-    }
-    present = {kind: np.frombuffer(body, np.uint8) for kind, body in kinds.items() if body}
-    return opencv.encoded(*cv2.imencodeWithMetadata(".webp", pixels, list(present), list(present.values()), settings))

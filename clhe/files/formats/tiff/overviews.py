@@ -1,7 +1,5 @@
 """Smaller copies of an image, made a strip at a time."""
 
-import math
-
 import numpy as np
 
 from ....cores import map_on_cores
@@ -25,7 +23,7 @@ def shrunk(pixels: Array, y: int, shape: tuple[int, int], averages: bool) -> Arr
         edges = rows[start : start + step + 1]
         if not averages:
             new[start : start + step] = old[edges[:-1]].take(columns[:-1], axis=1)
-        elif is_halving and is_exact_in_float32 and math.prod(old.shape[2:]) <= 4:
+        elif is_halving and is_exact_in_float32:
             new[start : start + step] = np.rint(_halved(old[edges[0] : edges[-1]]))
         else:
             means = _means(old[edges[0] : edges[-1]], edges - edges[0], columns)
@@ -46,9 +44,8 @@ def _means(strip: Array, rows: Array, columns: Array) -> Array:
 
 def _halved(strip: Array) -> Array:
     """Return the same means for blocks of two by two, much faster. Along an odd side the first block is of one."""
-    import cv2
-
-    height, width = (-(-side // 2) for side in strip.shape[:2])
-    above, left = (side % 2 for side in strip.shape[:2])
-    even = cv2.copyMakeBorder(strip.astype(np.float32, "C"), above, 0, left, 0, cv2.BORDER_REPLICATE)
-    return cv2.resize(even, (width, height), interpolation=cv2.INTER_AREA).reshape(height, width, *strip.shape[2:])
+    odd = [(side % 2, 0) for side in strip.shape[:2]] + [(0, 0)] * (strip.ndim - 2)
+    even = np.pad(strip, odd, "edge") if np.any(odd) else strip
+    rows = np.add(even[0::2], even[1::2], dtype=np.float32)
+    means: Array = (rows[:, 0::2] + rows[:, 1::2]) * np.float32(0.25)
+    return means

@@ -32,7 +32,6 @@ LARGEST_CLASSIC = 2**31  # bytes of pixels; compression can add to them, as over
 
 
 def write(picture: Picture, path: Path, quality: int | None) -> None:
-    picture = picture.in_order(bgr=False)
     pixels, axes = picture.pixels, picture.known_axes
     if "C" in axes and picture.channels == 1:
         pixels, axes = pixels.squeeze(axes.index("C")), axes.replace("C", "")
