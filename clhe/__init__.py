@@ -30,7 +30,7 @@ from .selection import Device as Device
 from .selection import device as device
 from .selection import devices as devices
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = sorted(name for name, value in globals().items() if callable(value) and not name.startswith("_"))
 

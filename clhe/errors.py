@@ -1,5 +1,8 @@
 """What can go wrong with a device, or with a command."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class DeviceError(RuntimeError):
     """A device does not exist, cannot be used, or failed while it worked."""
@@ -19,3 +22,12 @@ class OutOfMemoryError(DeviceError):
 
 class UsageError(Exception):
     """The command was called wrongly, or names a device that does not exist."""
+
+
+@contextmanager
+def as_usage() -> Iterator[None]:
+    """Take the library's errors within this block for wrong usage of the command."""
+    try:
+        yield
+    except (ValueError, TypeError, DeviceError) as error:
+        raise UsageError(str(error)) from error

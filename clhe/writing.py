@@ -1,33 +1,42 @@
-"""Writes files so that nobody ever sees a part of one."""
+"""Writes files so that nobody ever sees a part of one, or one that is not theirs to see."""
 
 import contextlib
 import os
 import stat
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
+PRIVATE, PUBLIC = 0o600, 0o666  # permissions, from which the umask takes more
 _RUN = os.urandom(4).hex()  # tells our temporary files from those of another machine on the same disk
 
 
 _unfinished: set[Path] = set()
 
 
-def write_whole(path: Path, content: bytes, mode: int = 0o600) -> None:
-    """Write some bytes. `mode` is that of a new file."""
-
-    def fill(temporary: Path) -> None:
-        with open(temporary, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-            file.write(content)
-
-    replace_whole(path, fill)
-
-
-def replace_whole(path: Path, fill: Callable[[Path], object]) -> None:
-    replace_together({path: fill})
+def permissions_of(*sources: Path) -> int:
+    """Return the permissions of a new file that is no more readable than any of these files or folders."""
+    mode = PUBLIC
+    for source in sources:
+        own = source.stat().st_mode
+        # Only those who may enter a folder can read or write what is in it.
+        mode &= (own & 0o011) * 6 if stat.S_ISDIR(own) else own
+    return mode | PRIVATE
 
 
-def replace_together(fills: dict[Path, Callable[[Path], object]]) -> None:
-    """Fill temporary files and only then rename them, so that a failure leaves every path as it was."""
+def write_whole(path: Path, content: bytes, mode: int = PRIVATE) -> None:
+    replace_whole(path, lambda temporary: temporary.write_bytes(content), mode)
+
+
+def replace_whole(path: Path, fill: Callable[[Path], object], mode: int = PUBLIC) -> None:
+    replace_together({path: fill}, mode)
+
+
+def replace_together(fills: dict[Path, Callable[[Path], object]], mode: int, stale: Iterable[Path] = ()) -> None:
+    """Fill temporary files and only then rename them, so that a failure leaves every path as it was.
+
+    The first file takes its name last, once the others have theirs and the `stale` ones are gone. So whoever finds
+    it finds them all. No file ever has a permission beyond `mode`, or beyond those of a file that it replaces.
+    """
     temporaries = {
         path: path.with_name(f"{_temporary_prefix(os.getpid())}{os.urandom(4).hex()}.part") for path in fills
     }
@@ -36,10 +45,10 @@ def replace_together(fills: dict[Path, Callable[[Path], object]]) -> None:
         for path, temporary in temporaries.items():
             if not path.parent.is_dir():
                 path.parent.mkdir(parents=True, exist_ok=True)
-            fills[path](temporary)
-            with contextlib.suppress(FileNotFoundError):
-                _prepare_to_replace(path, temporary)
-        for path, temporary in temporaries.items():
+            _fill(temporary, fills[path], path, mode)
+        for path in stale:
+            path.unlink(missing_ok=True)
+        for path, temporary in reversed(temporaries.items()):
             temporary.replace(path)
             _unfinished.discard(temporary)
     finally:
@@ -48,13 +57,20 @@ def replace_together(fills: dict[Path, Callable[[Path], object]]) -> None:
             _unfinished.discard(temporary)
 
 
-def _prepare_to_replace(old: Path, new: Path) -> None:
-    mode = old.stat().st_mode
-    if not stat.S_ISREG(mode):
+def _fill(temporary: Path, fill: Callable[[Path], object], path: Path, mode: int) -> None:
+    try:
+        old = path.stat().st_mode
+    except FileNotFoundError:
+        temporary.touch(mode, exist_ok=False)
+        fill(temporary)
+        return
+    if not stat.S_ISREG(old):
         raise OSError("it is not a regular file")
-    with new.open("rb+") as file:  # the old file must not go before the new one is on the disk
+    temporary.touch(PRIVATE, exist_ok=False)
+    fill(temporary)
+    with temporary.open("rb+") as file:  # the old file must not go before the new one is on the disk
         os.fsync(file.fileno())
-    new.chmod(mode)
+    temporary.chmod(old & ~(PUBLIC & ~mode))
 
 
 def _temporary_prefix(process: int) -> str:

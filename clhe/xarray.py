@@ -13,6 +13,7 @@ import xarray as xr
 
 from .arrays.folding import folded_into
 from .methods.declaring import METHODS, Method
+from .planning.arguments import respelled
 from .planning.layout import can_hold, filler_in
 
 __all__: list[str] = []
@@ -57,7 +58,7 @@ def _bound(method: Method) -> Callable[..., Any]:
     def call(self: Accessor, *arguments: Any, **keywords: Any) -> Any:
         if "out" in keywords:
             raise TypeError(f"the accessor returns a new {type(self._data).__name__}, so it takes no out")
-        keywords = inspect.signature(method.function).bind_partial(None, *arguments).arguments | keywords
+        keywords = inspect.signature(method.function).bind_partial(None, *arguments).arguments | respelled(keywords)
         del keywords["image"]
         return (_enhance_each if isinstance(self._data, xr.Dataset) else _enhance)(method, self._data, keywords)  # type: ignore[arg-type]
 

@@ -31,6 +31,7 @@ PLAIN_TYPES = NUMBER_TYPES | {str, bool, np.bool_, type(None), type, Device, *(t
 ARRAY_KEYWORDS = ("mask", "out", "reference")
 LARGEST_REFERENCE = 2**18  # bytes; each call's key keeps a copy, and for a larger one planning is the smaller cost
 
+Calls = dict[Hashable, Any]
 # From an image and its keywords to all that the first such call needs.
 Planner = Callable[[Any, dict[str, Any]], tuple[Operands, Plan, Recipe]]
 # The keywords that are fields of Numbers, each with the function that checks its name and value.
@@ -65,15 +66,19 @@ def call(
     keywords: dict[str, Any],
     number_checks: NumberChecks = NO_NUMBERS,
     counts_shape: CountsShape | None = None,
+    own_calls: Calls | None = None,
 ) -> Any:
     """Run a call that was prepared before, or plan and prepare it, and return its result.
 
     `name` stands for everything but the image and the keywords that the planner's answer depends on.
 
-    A call whose name is None is planned each time, and not kept.
+    A call whose name is None is planned each time, and not kept. An object whose calls hold its data keeps them
+    in `own_calls`, so that they go when it does.
     """
     kind = HOST if type(image) is np.ndarray else kind_of(image)
     calls = None if name is None else kind.prepared_calls(image)
+    if calls is not None and own_calls is not None:
+        name, calls = (name, kind, image.queue if kind.has_own_device else None), own_calls
     key = None if calls is None else _key(name, kind, image, keywords, number_checks)
     known = calls.get(key) if calls else None
     if known:

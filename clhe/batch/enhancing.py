@@ -130,12 +130,12 @@ class Enhancer:
         if not self._writing.force and os.path.lexists(item.target):
             raise FileError(f"{item.target} exists; pass --force to replace it")
         try:
-            format = item.format or result.format
+            format, mode = item.format or result.format, item.permissions(*self._job.merged)
             with self._dated_like_source(item):
-                losses = files.write(result, item.target, format, self._writing.quality, self._job.listings)
+                losses = files.write(result, item.target, format, self._writing.quality, self._job.listings, mode)
         except OSError as error:
             raise FileError(f"cannot write {item.target}: {cause_of(error)}") from error
-        return result.notes + losses
+        return result.notes + result.remarks + losses
 
     @contextmanager
     def _dated_like_source(self, item: Item) -> Iterator[None]:
@@ -164,7 +164,7 @@ class Enhancer:
             encoding = Encoding(self._writing.codec, self._writing.quality)
             enhance = frame_function(self._job, self._writing.smoothing)
             with self._dated_like_source(item):
-                self._warn(item, transcode(item.source, item.target, enhance, encoding, bar))
+                self._warn(item, transcode(item.source, item.target, enhance, encoding, bar, item.permissions()))
         except INPUT_ERRORS as error:
             self._listener.complain(f"{item.source}: {cause_of(error)}")
             return False

@@ -125,7 +125,7 @@ class Job:
         if picture.chosen_bands and "nodata" not in self.shared:
             picture = with_fill_as_nodata(picture)
         if self.reference and not is_same_space(picture, self.reference.picture):
-            picture.notes.append(
+            picture.remarks.append(
                 "its colour profile differs from the reference's, so equal numbers will not look alike; "
                 "convert both to one profile first"
             )
@@ -147,11 +147,11 @@ class Job:
         scan = picture.scan
         if not scan:
             if self.units != "stored" and not self.uses_window:
-                picture.notes.append("--rescale is for DICOM, so this file's values are used as they are stored")
+                picture.remarks.append("--rescale is for DICOM, so this file's values are used as they are stored")
             return picture
         if self.units == "stored":
             if self.shared.get("in_range") and not scan.stores_real_units:
-                picture.notes.append(
+                picture.remarks.append(
                     "--in-range means its stored values; for real units, such as Hounsfield's, add --rescale"
                 )
             return picture

@@ -13,6 +13,7 @@ from ..errors import UsageError
 from ..files.sidecars import TIFFS_OF_ANOTHER_IMAGE
 from ..files.sidecars import names as sidecar_names
 from ..video.containers import WRITERS, reader_of
+from ..writing import permissions_of
 
 
 class Item(NamedTuple):
@@ -22,6 +23,11 @@ class Item(NamedTuple):
     problem: str | None = None
     is_video: bool = False
     target_exists: bool = False
+    folders: tuple[Path, ...] = ()  # through which the source was found
+
+    def permissions(self, *other_sources: Path) -> int:
+        """Return the most that what is made of it may allow."""
+        return permissions_of(self.source, *self.folders, *other_sources)
 
 
 class Naming(NamedTuple):
@@ -39,13 +45,17 @@ class _Found(NamedTuple):
     named: bool  # rather than found in a folder
     problem: str | None = None
 
+    @property
+    def folders(self) -> tuple[Path, ...]:
+        return () if self.named else tuple(self.path.parents[: len(self.relative.parts)])
+
 
 def plan_items(
     inputs: list[Path], naming: Naming, recursive: bool, helpers: list[Path]
 ) -> tuple[list[Item], Counter[str]]:
     """Return each input file with its target.
 
-    `helpers` are the mask and the reference, which are neither taken from a folder nor overwritten.
+    `helpers` are the mask, the reference and the bands of a merge. They are not taken from a folder, or replaced.
 
     It also counts, by kind, the files that were passed over in folders.
     """
@@ -75,7 +85,7 @@ def plan_items(
     if target is None:  # in a folder, the results of an earlier run are not inputs
         results = {identity_of(target_of(each)) for each in found.values()}
         found = {key: each for key, each in found.items() if each.named or identity_of(each.path) not in results}
-    protected |= {identity_of(each.path) for each in found.values()}
+    sources = {identity_of(each.path) for each in found.values()}
 
     items = []
     claimed: dict[str, Path] = {}
@@ -84,7 +94,9 @@ def plan_items(
         identity = identity_of(path)
         if identity in claimed:
             problem = problem or f"{path} is the output of {claimed[identity]} already"
-        elif identity in protected and identity != identity_of(each.path):
+        elif identity in protected:
+            problem = problem or f"its output, {path}, is a band, mask or reference, which is never replaced"
+        elif identity in sources and identity != identity_of(each.path):
             problem = problem or f"its output, {path}, is another input"
         claimed.setdefault(identity, each.path)
         is_video = each.named and _is_video(each.path)
@@ -94,7 +106,7 @@ def plan_items(
             problem = problem or (f"{kinds[0]} cannot be written as {kinds[1]}" if each.path.exists() else None)
         format = files.format_by_name(path) if is_chosen or path.suffix != each.path.suffix else None
         format = files.COG if naming.is_cloud_optimized else format
-        items.append(Item(each.path, path, format, problem, is_video, os.path.lexists(path)))
+        items.append(Item(each.path, path, format, problem, is_video, os.path.lexists(path), each.folders))
     return items, passed_over
 
 
@@ -104,7 +116,10 @@ def find_inputs(inputs: list[Path], recursive: bool, helpers: list[Path]) -> tup
     unwanted = {_identity(path) for path in helpers}
     found = (each for path in inputs for each in _expand(path, recursive, None, passed_over))
     distinct = {_identity(each.path): each for each in found if each.named or _identity(each.path) not in unwanted}
-    items = [Item(each.path, each.path, None, each.problem, _is_video(each.path)) for each in distinct.values()]
+    items = [
+        Item(each.path, each.path, None, each.problem, _is_video(each.path), folders=each.folders)
+        for each in distinct.values()
+    ]
     return items, passed_over
 
 

@@ -81,8 +81,8 @@ def _alpha_as(picture: Picture, dtype: np.dtype[Any]) -> Array:
 
 def _as_grey(picture: Picture, grey: Array, keep_alpha: bool) -> Picture:
     axes, grey = picture.known_axes, grey.reshape(picture.planes.shape[1:])
-    notes = picture.notes + ["the ICC profile describes colour, so the grey result has none"] * bool(picture.icc)
-    new = replace(picture, icc=None, notes=notes, pixels=grey, axes=axes.replace("C", ""))
+    remarks = picture.remarks + ["the ICC profile describes colour, so the grey result has none"] * bool(picture.icc)
+    new = replace(picture, icc=None, remarks=remarks, pixels=grey, axes=axes.replace("C", ""))
     if keep_alpha and picture.channels == 4:
         shape = tuple(2 if axis == "C" else size for axis, size in zip(axes, picture.pixels.shape, strict=True))
         new = replace(new, pixels=spool.beside(picture.pixels, shape, grey.dtype), axes=axes)

@@ -13,7 +13,8 @@ import typer
 from .. import __version__, selection, writing
 from ..diagnostics import machine, sweeps, verdicts
 from ..diagnostics.sweeps import NAMED_SIZES, SWEEPS, Row, Size
-from ..errors import UsageError
+from ..errors import UsageError, as_usage
+from ..methods.declaring import METHODS, method_named
 from ..planning import arguments
 from . import bench_tables
 from .options import (
@@ -21,9 +22,7 @@ from .options import (
     DevicesFlag,
     JsonFlag,
     KernelsFlag,
-    Method,
     WorkGroupFlag,
-    as_usage,
     find_devices,
     forcing_note,
     option,
@@ -36,7 +35,9 @@ DEFAULT_BINS = [64, 256, 1024]
 
 
 def bench(
-    method: Annotated[Method, typer.Option(help="The method to time.")] = DEFAULT_METHOD,
+    method: Annotated[
+        str, option(f"The method to time: {', '.join(METHODS)}. Default: {DEFAULT_METHOD}.", "NAME")
+    ] = DEFAULT_METHOD,
     sizes: Annotated[
         str, typer.Option(help="WIDTHxHEIGHT, 720p, 1080p, 4K or 8K, with commas between.", metavar="LIST")
     ] = "100x100,256x256,512x512,720p,1080p,4K,8K",
@@ -71,7 +72,8 @@ def bench(
     """
     ladder = sorted({_size(text.strip()) for text in sizes.split(",")}, key=lambda size: size.width * size.height)
     with as_usage():
-        chosen = [arguments.choice("--sweep", each.strip(), SWEEPS) for each in sweep.split(",")] if sweep else SWEEPS
+        method = method_named("--method", method).name
+        chosen = [arguments.choice("--sweep", each, SWEEPS) for each in sweep.split(",")] if sweep else SWEEPS
     if bins and "bins" not in chosen:
         raise UsageError(f"--bins does nothing with --sweep {sweep}; add bins to that")
     counts = _bins(method, bins, is_asked_for=bool(bins or sweep)) if "bins" in chosen else []
@@ -91,7 +93,7 @@ def bench(
     verdict = forcing + _verdict(rows, ladder) + [verdicts.NO_OPENCV] * (not find_spec("cv2"))
     try:
         if as_json:
-            found = {"method": str(method), "results": list(map(bench_tables.as_json, rows)), "verdict": verdict}
+            found = {"method": method, "results": list(map(bench_tables.as_json, rows)), "verdict": verdict}
             print(json.dumps(machine.setting(devices, __version__) | found, indent=2))
         else:
             for line in (*verdict, "", *(f"{each.id}: {each.name}, driver {each.driver}" for each in devices)):
@@ -109,7 +111,7 @@ def bench(
 
 
 def _size(text: str) -> Size:
-    found = re.fullmatch(r"(\d{1,5})(?:x(\d{1,5}))?", text.lower())
+    found = re.fullmatch(r"(\d{1,5})(?:x(\d{1,5}))?", text.lower().replace("\N{MULTIPLICATION SIGN}", "x"))
     size = Size(int(found[1]), int(found[2] or found[1])) if found else NAMED_SIZES.get(text.lower().replace("k", "K"))
     if size is None or min(size) < 8 or size.width * size.height > 2**28:
         raise UsageError(f"--sizes takes WIDTHxHEIGHT (from 8x8 to 2^28 pixels), 720p, 1080p, 4K or 8K; got {text!r}")

@@ -12,6 +12,7 @@ from PIL import Image
 
 from .. import writing
 from ..files import Picture
+from ..files.picture import over_white
 from ..planning.layout import Array, Range
 from .terminal import printable
 
@@ -24,12 +25,12 @@ MOST_CURVES = 64
 CLIPPED = {"black": (0.1, 0.45, 1.0), "white": (1.0, 0.1, 0.1)}  # the colours that mark them
 
 
-def save(figure: Figure, path: Path) -> None:
+def save(figure: Figure, path: Path, mode: int = writing.PUBLIC) -> None:
     dpi = max(110, FEWEST_COLUMNS / figure.get_figwidth())
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
         writing.replace_whole(
-            path, lambda temporary: figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=dpi)
+            path, lambda temporary: figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=dpi), mode
         )
 
 
@@ -138,6 +139,7 @@ def _range_in_use(picture: Picture, samples: Array) -> Range:
 
 
 def _shown(picture: Picture, side: int) -> Array:
+    picture = over_white(picture) if picture.has_alpha else picture
     pixels = _planes(picture, picture.upright())
     middle = pixels[len(pixels) // 2]
     step = max(1, max(middle.shape[:2]) // (4 * side))

@@ -2,6 +2,8 @@
 
 import math
 import os
+from functools import reduce
+from operator import and_
 from pathlib import Path
 from typing import Annotated
 
@@ -13,11 +15,11 @@ from ..batch.joint import fit_files
 from ..batch.paths import find_inputs, missing_extras
 from ..batch.scans import as_in_the_file, on_one_scale
 from ..batch.workers import Listener
-from ..errors import UsageError
+from ..errors import UsageError, as_usage
 from ..mapping.mapping import save_described
 from ..methods.declaring import METHODS
 from ..planning.layout import Range
-from .options import JobFlags, as_usage, option, takes_job_flags
+from .options import JobFlags, check_inputs, option, takes_job_flags
 from .terminal import FAILED, complain, progress, say
 
 
@@ -49,6 +51,7 @@ def fit(
       clhe run --mapping look.json july/ -o out/
       clhe fit --method auto still.png -o look.cube --cube-size 33
     """
+    check_inputs(inputs)
     job = flags.job_of_one_method("fit")
     if not job.declared.has_tables:
         raise UsageError(f"--method {job.method} has no tables to keep; use clahe")
@@ -72,9 +75,10 @@ def fit(
     mapping, counted = fit_files(job, usable, Listener(complain, progress), "fit")
     if mapping and counted:
         if output:  # before anything is printed, since a reader that has gone ends the command
+            mode = reduce(and_, (item.permissions(*job.merged) for item in counted))
             try:
                 with as_usage():
-                    kind = save_described(mapping, output, cube_size)
+                    kind = save_described(mapping, output, cube_size, mode)
             except OSError as error:
                 raise OSError(f"cannot write {output}: {cause_of(error)}") from error
         say(f"Fitted on {len(counted)} of {len(items)} files.")

@@ -73,7 +73,7 @@ def kernels(
         heading = _comment([name, "", *_parameters(variant), "", *_launch_table(own, names)])
         source = listing(runtime.context, runtime.hardware, variant, {each.launch.name for each in own})
         if output:
-            writing.write_whole(output / name, f"{heading}\n{source}".encode(), mode=0o666)
+            writing.write_whole(output / name, f"{heading}\n{source}".encode(), writing.PUBLIC)
             say(f"Wrote {output / name}")
         else:
             print(f"\n{heading}\n{source}", end="")

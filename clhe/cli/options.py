@@ -2,11 +2,10 @@
 
 import functools
 import inspect
+import os
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,10 +15,10 @@ import typer
 from .. import selection
 from ..batch.job import Job, Units, cause_of, chained
 from ..diagnostics.machine import kernels_of
-from ..errors import DeviceError, UsageError
+from ..errors import UsageError, as_usage
 from ..mapping.mapping import Mapping
 from ..methods import declaring
-from ..methods.declaring import METHODS, methods_by_keyword
+from ..methods.declaring import METHODS, method_named, methods_by_keyword
 from ..planning import arguments
 from ..planning.form import COLOR_MODES
 from .terminal import complain
@@ -27,10 +26,7 @@ from .words import OWN_WINDOW, is_number, is_sizes
 
 _TYPES: dict[str, Any] = {"X": float, "0..1": float, "FILE": Path}  # by metavar
 
-
-# Typer takes its choices from an enumeration.
-Method = StrEnum("Method", list(METHODS))  # type: ignore[misc]
-DEFAULT_METHOD = Method("equalize")
+DEFAULT_METHOD = "equalize"
 
 
 def _by_method(texts: dict[str, str]) -> str:
@@ -131,7 +127,7 @@ class JobFlags:
     def methods(self) -> list[str]:
         names = (self.method or DEFAULT_METHOD).split(",")
         with as_usage():
-            return [arguments.choice("--method", name.strip(), METHODS) for name in names]
+            return [method_named("--method", name).name for name in names]
 
     @property
     def reference(self) -> Path | None:
@@ -144,7 +140,7 @@ class JobFlags:
 
     @property
     def mask_file(self) -> Path | None:
-        return None if self.mask == Path("alpha") and not self.mask.is_file() else self.mask
+        return None if self.mask and str(self.mask).lower() == "alpha" and not self.mask.is_file() else self.mask
 
     def job(self, any_method: bool = False, on: str | None = None) -> Job:
         methods, shared = self.methods, self.shared_keywords()
@@ -153,7 +149,7 @@ class JobFlags:
             if METHODS[method].takes_reference and not self.reference:
                 raise UsageError(f"--method {method} needs --reference FILE")
         if not any_method:
-            self.warn_of_unused()
+            self._check_all_are_taken()
         shared["device"] = on or self.chosen_device()
         if self.mask and not self.mask_file:
             shared["mask"] = "alpha"
@@ -218,8 +214,10 @@ class JobFlags:
                 given["in_range"] = tuple(pairs) if len(pairs) > 1 else pairs[0]
             if "out_range" in given:
                 given["out_range"] = _pair("out_range", given["out_range"])
+            if "axes" in given:
+                given["axes"] = given["axes"].upper()
             arguments.settings(given)
-        return given
+        return arguments.respelled(given)
 
     def own_keywords(self, method: str) -> dict[str, Any]:
         given = {name: it for name, it in self.own.items() if name in METHODS[method].defaults and name != "reference"}
@@ -228,11 +226,11 @@ class JobFlags:
         with as_usage():
             return {name: _parsed(method, name, value) for name, value in given.items()}
 
-    def warn_of_unused(self) -> None:
+    def _check_all_are_taken(self) -> None:
         for name in self.own:
             if not any(name in METHODS[method].defaults for method in self.methods):
                 owners = " or ".join(each.name for each in METHODS.values() if name in each.defaults)
-                complain(f"warning: --{name.replace('_', '-')} does nothing without --method {owners}")
+                raise UsageError(f"--{name.replace('_', '-')} does nothing without --method {owners}")
 
     def chosen_device(self) -> selection.Device | str:
         """Return the device that the flags choose.
@@ -303,6 +301,15 @@ def _flag_for(name: str, takers: list[declaring.Method], offered: Collection[dec
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
+def check_inputs(inputs: Iterable[str | Path]) -> None:
+    """Raise UsageError for a number that is no file. It is the rest of a flag's value, which would be misread."""
+    for word in map(str, inputs):
+        if is_number(word.strip(",%")) and not os.path.lexists(word):
+            raise UsageError(
+                f"there is no file {word}; numbers for one flag go together, as in --bands 4,3,2 or --grid 8x8"
+            )
+
+
 def find_device(id: str | None, kernels: str | None = None, work_group: int | None = None) -> selection.Device:
     with as_usage():
         return selection.device(id, kernels=kernels, work_group=work_group)
@@ -328,14 +335,6 @@ def warn_of_idle_work_group(devices: Sequence[selection.Device]) -> None:
         complain(f"warning: --work-group does nothing on {id}, whose work-items each work alone; add --kernels gpu")
 
 
-@contextmanager
-def as_usage() -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, TypeError, DeviceError) as error:
-        raise UsageError(str(error)) from error
-
-
 def sizes(name: str, text: str) -> int | tuple[int, ...]:
     if not is_sizes(text):
         raise UsageError(f"--{name} must be whole numbers as in 8 or 8x16; got {text!r}")
@@ -345,9 +344,13 @@ def sizes(name: str, text: str) -> int | tuple[int, ...]:
 
 def _pair(name: str, text: str) -> tuple[float, float]:
     parts = re.split(r"\s*(?:,|:|\.\.|\s)\s*", text.strip())
+    parts = [part.removesuffix("%") for part in parts] if name == "percentiles" else parts
     if len(parts) != 2 or not all(map(is_number, parts)):
         raise UsageError(f"--{name.replace('_', '-')} must be two numbers as in 2,98; got {text!r}")
-    return float(parts[0]), float(parts[1])
+    low, high = map(float, parts)
+    if name == "percentiles" and low <= high <= 1:
+        raise UsageError(f"--percentiles run from 0 to 100, so {text} probably means {100 * low:g},{100 * high:g}")
+    return low, high
 
 
 def _parsed(method: str, name: str, value: Any) -> Any:

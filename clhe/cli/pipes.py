@@ -20,6 +20,7 @@ from ..video.containers import WRITERS, reader_of
 from .terminal import BROKEN_PIPE, complain
 
 DASH = "-"
+PNM_SUFFIXES = {b"P3": ".ppm", b"P6": ".ppm"}  # by their first bytes
 STANDARD_INPUTS, STANDARD_OUTPUTS = (DASH, "/dev/stdin", "/dev/fd/0"), (DASH, "/dev/stdout", "/dev/fd/1")
 
 
@@ -133,7 +134,8 @@ class Pipes(contextlib.ExitStack):
 def _suffix_for(path: Path, format: str | None) -> str:
     """Return the usual extension of an image or a video."""
     if format in files.FORMATS:
-        return files.FORMATS[format].suffixes[0]
+        with path.open("rb") as file:
+            return PNM_SUFFIXES.get(file.read(2), files.FORMATS[format].suffixes[0])
     container = reader_of(path)
     container = "mp4" if container == "mov" else container  # FFmpeg has one reader for both
     return next((end for end, each in WRITERS.items() if each == container), "")

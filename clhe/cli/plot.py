@@ -16,7 +16,8 @@ from ..mapping.fitting import fit
 from ..methods.declaring import METHODS
 from ..planning.form import COLOR_MODES
 from ..planning.layout import Array
-from .options import JobFlags, option, takes_job_flags
+from ..writing import permissions_of
+from .options import JobFlags, check_inputs, option, takes_job_flags
 from .terminal import FAILED, complain, progress, say
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -41,13 +42,14 @@ def plot(
     """Draw an image before and after, with its histograms, the curve that was applied, and what it clipped."""
     from . import figures
 
+    check_inputs(inputs)
     if len(inputs) > 1 and not flags.merge:
         raise UsageError("`clhe plot` draws one image; for the bands of one, pass --merge")
     job, (file,) = flags.merging(flags.job(any_method=sheet), inputs)
     output = output or file.parent / f"{file.stem}-plot.png"
+    if output.exists() and any(each.exists() and output.samefile(each) for each in (*inputs, *flags.helpers)):
+        raise UsageError(f"-o {output} is the input, or its mask or reference")
     check_figure_path(output, force)
-    if output.resolve() in map(Path.resolve, inputs):
-        raise UsageError(f"-o {output} is the input")
     try:
         before = job.read(file)
         if sheet:
@@ -61,7 +63,7 @@ def plot(
     except INPUT_ERRORS as error:
         complain(f"{file}: {cause_of(error)}")
         raise typer.Exit(FAILED) from error
-    figures.save(figure, output)
+    figures.save(figure, output, permissions_of(file, *job.merged))
     say(f"Wrote {output}")
 
 

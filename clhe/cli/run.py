@@ -20,9 +20,11 @@ from ..batch.series import volumes_of
 from ..batch.workers import Listener
 from ..errors import UsageError
 from ..methods.declaring import METHODS
-from .options import JobFlags, option, takes_job_flags
+from .options import JobFlags, check_inputs, option, takes_job_flags
 from .pipes import Pipes
 from .terminal import FAILED, complain, progress, say
+
+SMOOTHING = 0.5  # seconds
 
 
 @takes_job_flags(takes_several=True)
@@ -77,16 +79,21 @@ def run(
     quality: Annotated[
         int | None,
         typer.Option(
-            help="How much detail JPEG, WebP and video keep: 80 is smaller, 100 the best. By default JPEG gets 95, "
-            "WebP 95 or no loss if its input had none, and video what shows no loss.",
+            help="How much detail JPEG, WebP and video keep: 80 is smaller, 100 the best. By default JPEG gets 95 "
+            "or its input's if that is higher, WebP 95 or no loss if its input had none, and video what shows no loss.",
             metavar="1..100",
             min=1,
             max=100,
         ),
     ] = None,
     smoothing: Annotated[
-        float, typer.Option(help="How slowly the contrast follows the content; 0 is off.", metavar="SECONDS", min=0)
-    ] = 0.5,
+        float | None,
+        typer.Option(
+            help=f"How slowly the contrast follows the content; 0 is off. Default: {SMOOTHING}.",
+            metavar="SECONDS",
+            min=0,
+        ),
+    ] = None,
     codec: Annotated[
         str | None, option("Such as h264, hevc, or ffv1 for no loss. Default: the input's.", "NAME")
     ] = None,
@@ -106,6 +113,7 @@ def run(
       clhe run --method stretch --percentiles 2,98 --joint frames/ -o steady/
       clhe run --method white-balance,exposure album/ -o better/ --keep-dates
     """
+    check_inputs(inputs)
     if joint and not all(METHODS[name].is_global for name in flags.methods):
         known = ", ".join(each.name for each in METHODS.values() if each.is_global)
         raise UsageError(f"--joint needs a global method ({known}), not {flags.method}")
@@ -130,11 +138,11 @@ def run(
         pipes.open()
         listener = Listener(pipes.complain, _no_progress if quiet else progress)
         naming = Naming(pipes.output, mapping.stem if mapping else "-".join(flags.methods), extension, is_cog)
-        writing = Writing(force, quality, smoothing, codec, keep_dates)
+        writing = Writing(force, quality, SMOOTHING if smoothing is None else smoothing, codec, keep_dates)
         batches, helpers = pipes.batches(are_needed_together=joint or stack or flags.merge), flags.helpers
         if flags.merge:
-            job, first = flags.merging(job, next(batches))
-            batches, helpers = iter([first]), [*helpers, *job.merged[1:]]
+            job, first = flags.merging(job, bands := next(batches))
+            batches, helpers = iter([first]), [*helpers, *bands]
         enhancer, tally = Enhancer(job, writing, listener, not (flags.method or mapping)), _Tally()
         for paths in batches:
             planned, passed_over = plan_items(paths, naming, recursive, helpers)
@@ -142,6 +150,7 @@ def run(
                 complain(line)
             if joint and any(item.is_video for item in planned):
                 raise UsageError("--joint is for image files; a video is kept steady by --smoothing")
+            _check_output_flags(planned, quality, {"smoothing": smoothing, "codec": codec})
             volumes = volumes_of(planned, listener.complain) if stack else []
             if stack:
                 passed_over += Counter(localizer=len(planned) - sum(map(len, volumes)))
@@ -194,6 +203,16 @@ class _Tally:
             kinds = ", ".join(f"{count} {kind}" for kind, count in self.passed_over.most_common())
             sentences.append(f"Passed over {self.passed_over.total()}: {kinds}.")
         return " ".join(sentences)
+
+
+def _check_output_flags(items: list[Item], quality: int | None, of_video: dict[str, object]) -> None:
+    """Raise UsageError for a flag that would do nothing to any of these files."""
+    if not items or any(item.is_video or item.problem or not item.source.exists() for item in items):
+        return
+    if given := [name for name, value in of_video.items() if value is not None]:
+        raise UsageError(f"--{given[0]} is for videos, and no input is one; for a set of frames, see --joint")
+    if quality and all(item.format not in (None, "JPEG", "WebP") for item in items):
+        raise UsageError(f"--quality is for JPEG, WebP and video; {items[0].format} is written without loss")
 
 
 def _no_progress(label: str, total: int, unit: str = "") -> AbstractContextManager[Callable[[], None]]:

@@ -2,11 +2,11 @@
 
 import glob
 import itertools
-import os
 import re
 import sys
 
-from .terminal import complain
+from ..errors import UsageError, as_usage
+from ..methods.declaring import method_named
 
 PAIR_FLAGS = ("--percentiles", "--in-range", "--out-range", "--reference-range")
 OWN_WINDOW = "--window-of-the-file"  # what --window with no value is called for Typer
@@ -15,7 +15,6 @@ OWN_WINDOW = "--window-of-the-file"  # what --window with no value is called for
 def rewritten(words: list[str]) -> list[str]:
     """Return the words as Typer is to see them."""
     words = expand_wildcards(words) if sys.platform == "win32" else words
-    warn_of_several_methods(words)
     return _with_own_window(_join_pairs(words))
 
 
@@ -36,7 +35,7 @@ def _join_pairs(words: list[str]) -> list[str]:
     """Return the words with each pair joined, so that `--in-range 0 255` means `--in-range 0,255`."""
     joined: list[str] = []
     for word in words:
-        if len(joined) > 1 and joined[-2] in PAIR_FLAGS and is_number(joined[-1]) and is_number(word):
+        if len(joined) > 1 and joined[-2] in PAIR_FLAGS and all(is_number(it.rstrip("%")) for it in (joined[-1], word)):
             joined[-1] += f",{word}"
         else:
             joined.append(word)
@@ -44,26 +43,35 @@ def _join_pairs(words: list[str]) -> list[str]:
 
 
 def _with_own_window(words: list[str]) -> list[str]:
-    """Return the words with each --window renamed that has no value. With one, it is the size for --method sliding."""
-    slides = any("sliding" in re.split("[=,]", word) for word in words)
+    """Return the words with each --window renamed that has no value. With one, it is the size for --method sliding.
 
-    def is_value(word: str) -> bool:
-        is_something_else = word.startswith("-") or os.path.lexists(word)  # DICOM files are often named by a number
-        return (is_sizes(word) or not is_something_else) if slides else (is_sizes(word) and not is_something_else)
-
-    pairs = itertools.pairwise([*words, "-"])
-    return [OWN_WINDOW if word == "--window" and not is_value(after) else word for word, after in pairs]
-
-
-def warn_of_several_methods(words: list[str]) -> None:
-    """Warn if --method is given more than once.
-
-    Like any flag, --method takes its last value; but here users expect a chain.
+    Without that method, a single number after it is an input, since DICOM files are often named by one.
     """
+    with as_usage():
+        chosen = [method_named("--method", name) for value in _methods_in(words) for name in value.split(",")]
+    takes_size = "--all" in words or any("window" in each.keywords for each in chosen)
+    renamed = []
+    for word, after in itertools.pairwise([*words, "-"]):
+        flag, equals, value = word.partition("=")
+        pair = re.split("[,/:]", value if equals else after)
+        if flag == "--window" and not takes_size and len(pair) == 2 and all(map(is_number, pair)):
+            width, level = map(float, pair)
+            raise UsageError(
+                "--window takes no value but the size for --method sliding; for a width and a level of "
+                f"{width:g} and {level:g}, pass --rescale --in-range={level - width / 2:g},{level + width / 2:g}"
+            )
+        is_size = is_sizes(after) and (takes_size or not after.isdecimal())
+        renamed.append(OWN_WINDOW if word == "--window" and not is_size else word)
+    return renamed
+
+
+def _methods_in(words: list[str]) -> list[str]:
+    """Return the value of --method, if it is given. Other flags take their last value; here users expect a chain."""
     spelled_out = [part for word in words for part in (word.split("=", 1) if word.startswith("--method=") else [word])]
     methods = [value for flag, value in itertools.pairwise(spelled_out) if flag == "--method"]
-    if len(set(methods)) > 1:
-        complain(f"warning: only the last --method, {methods[-1]}, is run; for all, pass --method {','.join(methods)}")
+    if len(methods) > 1:
+        raise UsageError(f"--method may be given once; to run several in turn, pass --method {','.join(methods)}")
+    return methods
 
 
 def is_number(word: str) -> bool:
@@ -71,4 +79,4 @@ def is_number(word: str) -> bool:
 
 
 def is_sizes(word: str) -> bool:
-    return re.fullmatch(r"\d{1,12}([x,]\d{1,12}){0,2}", word, re.IGNORECASE) is not None
+    return re.fullmatch(r"\d{1,12}( *[x,\N{MULTIPLICATION SIGN}] *\d{1,12}){0,2}", word, re.IGNORECASE) is not None

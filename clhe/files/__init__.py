@@ -11,7 +11,8 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
-from ..writing import replace_together
+from ..planning.layout import can_hold
+from ..writing import PUBLIC, permissions_of, replace_together
 from . import sidecars
 from .adapting import adapted, for_the_cloud
 from .formats import COG, FORMATS, UNREAD, WRITTEN
@@ -19,6 +20,7 @@ from .picture import Admit, FileError, Picture, Scan
 from .sidecars import Listings
 from .spool import SpoolError
 from .stale_metadata import CLIP_IS_LOST, HAS_CLIP, exif_without_thumbnail, xmp_without_parts
+from .streams import SEVERAL_IMAGES, holds_further_images
 
 __all__ = [
     "COG",
@@ -35,6 +37,8 @@ __all__ = [
 
 
 SIGNATURE_BYTES = 352
+# Their readers cannot tell where the first image ends, so the file is searched for another.
+ENDS_UNKNOWN = ("BMP", "GIF", "AVIF", "HEIC", "JPEG 2000", "JPEG XL")
 
 
 def format_by_content(path: Path) -> str | None:
@@ -113,6 +117,8 @@ def read(path: Path, admit: Admit, listings: Listings | None = None) -> Picture:
     if cause := obstacle(name):
         raise FileError(cause)
     try:
+        if name in ENDS_UNKNOWN and holds_further_images(path, name):
+            raise FileError(SEVERAL_IMAGES)
         picture: Picture = FORMATS[name].codec.read(path, admit)
     except (FileError, MemoryError, PermissionError, SpoolError):
         raise
@@ -127,25 +133,41 @@ def read(path: Path, admit: Admit, listings: Listings | None = None) -> Picture:
     if HAS_CLIP.search(picture.xmp or b"") and CLIP_IS_LOST not in picture.notes:
         picture.notes.append(CLIP_IS_LOST)
     exif, xmp = picture.exif and exif_without_thumbnail(picture.exif), picture.xmp and xmp_without_parts(picture.xmp)
-    return sidecars.read(path, replace(picture, exif=exif, xmp=xmp), listings or Listings())
+    picture = sidecars.read(path, replace(picture, exif=exif or None, xmp=xmp or None), listings or Listings())
+    # A nodata value that no sample can have marks nothing, and would come to mean black in another dtype.
+    is_possible = picture.nodata is None or picture.pixels.dtype.kind == "f"
+    return picture if is_possible or can_hold(picture.pixels.dtype, picture.nodata) else replace(picture, nodata=None)
 
 
 def write(
-    picture: Picture, path: Path, name: str, quality: int | None = None, listings: Listings | None = None
+    picture: Picture,
+    path: Path,
+    name: str,
+    quality: int | None = None,
+    listings: Listings | None = None,
+    mode: int = PUBLIC,
 ) -> list[str]:
-    """Write in the format `name`, and tell what it could not hold."""
+    """Write in the format `name`, with no permissions beyond `mode`, and tell what it could not hold."""
     if name == COG:
         picture, name = for_the_cloud(picture), "TIFF"
     picture, losses = adapted(picture, name)
+    if picture.source:
+        other_bands = ["only some of its bands were read"] * bool(picture.chosen_bands)
+        check_replaceable(picture.source, path, other_bands + picture.notes + losses)
+        mode &= permissions_of(*sidecars.found_beside(picture.source).values()) if picture.sidecars else PUBLIC
     beside = sidecars.changes(picture, path, listings or Listings())
     fills: dict[Path, Callable[[Path], object]] = {path: lambda new: FORMATS[name].codec.write(picture, new, quality)}
     fills |= {each: partial(Path.write_bytes, data=content) for each, content in beside.written.items()}
     try:
-        replace_together(fills)
+        replace_together(fills, mode, beside.removed)
     except (FileError, MemoryError, OSError):
         raise
     except Exception as error:  # as do encoders, for metadata that they cannot store
         raise FileError(f"cannot write it as {name} ({error})") from error
-    for stale in beside.removed:
-        stale.unlink(missing_ok=True)
     return losses + beside.notes
+
+
+def check_replaceable(source: Path, target: Path, losses: list[str]) -> None:
+    """Raise FileError if a result that lacks a part of its input would take that input's place."""
+    if losses and target.exists() and target.samefile(source):
+        raise FileError(f"it is not replaced, since the result lacks a part of it ({losses[0]}); name another output")

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..planning.layout import can_hold
+from ..planning.layout import Array
 from . import spool
 from .bands import band_axis
 from .formats import FORMATS, METADATA
-from .picture import FileError, Picture, rescale
+from .picture import FileError, Picture, over_white, rescale
 from .places import Place, world_file, world_in
 from .sidecars import holds_nodata
 
@@ -31,11 +31,13 @@ def adapted(picture: Picture, name: str) -> tuple[Picture, list[str]]:
         picture = replace(picture, own=None)
 
     dropped = [key for key in METADATA if getattr(picture, key) is not None and key not in holds]
-    if name == "PNG" and picture.nodata is not None and not _can_be_clear(picture):
+    if name == "PNG" and picture.nodata is not None and picture.has_alpha:  # it has no transparent colour beside alpha
         dropped.append("nodata")
     dropped = [key for key in dropped if key != "nodata" or not holds_nodata(picture)]
     room = {"exif": FORMATS[name].longest_block + 27, "xmp": FORMATS[name].longest_block}  # XMP has a longer label
     dropped += [key for key, size in room.items() if len(getattr(picture, key) or b"") > size]
+    if "valid" in dropped and "any" not in holds:
+        picture = _with_masked_pixels_blank(picture)
     if "exif" in dropped:
         picture = replace(picture, pixels=picture.upright())
     lost += [METADATA[key] for key in dropped]
@@ -69,15 +71,29 @@ def _with_place_beside(picture: Picture, name: str, lost: list[str]) -> Picture:
     return replace(picture, sidecars=beside)
 
 
-def _can_be_clear(picture: Picture) -> bool:
-    """Return whether a PNG can mark the picture's nodata as its one transparent colour."""
-    return not picture.has_alpha and can_hold(picture.pixels.dtype, picture.nodata)
+def _with_masked_pixels_blank(picture: Picture) -> Picture:
+    """Return the picture with nodata, or else 0, where its mask hides it, for a format that has no mask."""
+    assert picture.valid is not None
+    pixels = picture.pixels.copy()
+    planes = np.moveaxis(pixels, picture.known_axes.index("C"), 0) if "C" in picture.known_axes else pixels
+    np.copyto(planes, picture.nodata or 0, "unsafe", where=picture.valid == 0)
+    return replace(picture, pixels=pixels)
 
 
 def _rescaled(picture: Picture, source: tuple[float, float], dtype: type) -> Picture:
-    pixels = spool.by_strips(lambda strip: rescale(strip, source, dtype), picture.pixels, picture.known_axes.index("Y"))
-    nodata = None if picture.nodata is None else int(rescale(np.array(picture.nodata), source, dtype))
-    return replace(picture, pixels=pixels, nodata=nodata, bits=None)
+    old = picture.nodata
+    new = None if old is None else int(rescale(np.array(old), source, dtype))
+
+    def rescaled(strip: Array) -> Array:
+        result = rescale(strip, source, dtype)
+        if new is not None:  # a sample that only rounds to the new nodata value must not vanish with it
+            is_nodata = (strip == old) | ~np.isfinite(strip)
+            result[result == new] = new - 1 if new else 1
+            result[is_nodata] = new
+        return result
+
+    pixels = spool.by_strips(rescaled, picture.pixels, picture.known_axes.index("Y"))
+    return replace(picture, pixels=pixels, nodata=new, bits=None)
 
 
 def _one_image(picture: Picture, name: str) -> Picture:
@@ -113,7 +129,7 @@ def _fit_channels(picture: Picture, name: str, lost: list[str]) -> Picture:
     holds = FORMATS[name].holds
     if picture.has_alpha and "alpha" not in holds:
         lost.append("the alpha channel")
-        picture = replace(picture, pixels=picture.pixels[..., :-1])
+        picture = over_white(picture)
     if picture.channels <= 2 and ("grey" not in holds or (picture.has_alpha and "grey alpha" not in holds)):
         lost.append("grey" + " with alpha" * picture.has_alpha + " (stored as colour)")
         if picture.icc:

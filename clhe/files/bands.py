@@ -85,7 +85,7 @@ def with_fill_as_nodata(picture: Picture) -> Picture:
     if not has_unmarked_fill(picture):
         return picture
     note = "it states no nodata, but a corner is filled with 0, so 0 is left out; --nodata can name another value"
-    return replace(picture, nodata=0, notes=[*picture.notes, note])
+    return replace(picture, nodata=0, remarks=[*picture.remarks, note])
 
 
 def with_sidecars_renumbered(picture: Picture) -> Picture:

@@ -50,8 +50,8 @@ def merged(paths: Sequence[Path], read: ReadBand, nodata: float | None, folder: 
             plane[...] = band.pixels
         bands.append(replace(band, pixels=plane, in_real_units=None))
     masks = [band.valid != 0 for band in bands if band.valid is not None]
-    notes = list(dict.fromkeys(note for band in bands for note in band.notes))
-    first = replace(bands[0], valid=np.logical_and.reduce(masks) if masks else None, notes=notes, icc=None)
+    notes = list(dict.fromkeys(note for band in bands for note in (*band.notes, *band.remarks)))
+    first = replace(bands[0], valid=np.logical_and.reduce(masks) if masks else None, notes=notes, remarks=[], icc=None)
     image = replace(composite(first, room.all, (0,) * len(paths)), chosen_bands=(0,))
     image = with_fill_as_nodata(image) if nodata is None else replace(image, nodata=nodata)
     _share_gaps(room.all, image.nodata)

@@ -86,7 +86,8 @@ class Picture:
     dpi: tuple[float, float] | None = None
     own: Any = None  # what only the same format can hold or needs to know
     own_names: tuple[str, ...] = ()  # those parts of it that a user would miss
-    notes: list[str] = field(default_factory=list)  # what was lost in reading
+    notes: list[str] = field(default_factory=list)  # what was lost in reading, so that no result replaces the file
+    remarks: list[str] = field(default_factory=list)  # other warnings
 
     @property
     def known_axes(self) -> str:
@@ -180,6 +181,16 @@ def rescale(pixels: Array, source: tuple[float, float], dtype: type) -> Array:
 def white_of(picture: Picture) -> float:
     dtype = picture.pixels.dtype
     return 2**picture.bits - 1 if picture.bits else 1.0 if dtype.kind == "f" else np.iinfo(dtype).max
+
+
+def over_white(picture: Picture) -> Picture:
+    """Return the picture without its alpha, as it looks on white. An alpha that is 0 throughout hides nothing."""
+    axis, white = picture.known_axes.index("C"), np.float32(white_of(picture))
+    colors, alpha = np.split(picture.pixels, [-1], axis)
+    if alpha.any() and alpha.min() < white:
+        mixed = white - (white - colors) * (alpha / white).clip(0, 1)
+        colors = (mixed if colors.dtype.kind == "f" else np.rint(mixed)).astype(colors.dtype)
+    return replace(picture, pixels=colors, alpha=False)
 
 
 def unmultiplied(picture: Picture) -> Picture:

@@ -1,13 +1,14 @@
 """The files that GIS programs keep beside an image: its place in the world, its mask and its nodata value."""
 
+import glob
 import os
+import re
 import unicodedata
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from . import xml_edits
-from .formats import FORMATS
 from .picture import FileError, Picture
 from .stale_metadata import gdal_without_values
 
@@ -15,8 +16,16 @@ LARGEST = 2**24
 CARRIED = ("world", "projection", "gdal", "camera", "camera text")
 NOT_CARRIED = {"overviews": "overviews", "MapInfo": "MapInfo's georeferencing", "Erdas": "Erdas' metadata"}
 TIFFS_OF_ANOTHER_IMAGE = (".ovr", ".msk")  # its overviews and its mask
-# What may own a sidecar that is named by the stem alone.
-OWNERS = (".shp", *(suffix for each in FORMATS.values() for suffix in each.suffixes))
+# Other programs use these extensions too, so such a file is a sidecar only if it has this in it.
+SIGNS = {
+    "world": rb"\A[\s\x80-\xff]*[-+.\d]",
+    "projection": rb"(?i)CS\s*\[|CRS\s*\[|\A\s*Projection\s|\+proj=|EPSG",
+    "camera": rb"(?i)line_?off",
+    "camera text": rb"(?i)line_?off",
+    "MapInfo": rb"(?is)!table.*Type\s+.RASTER",
+}
+# With these, a viewer shows an image in another place, or with other pixels.
+MISLEADING = ("world", "gdal", "mask", "overviews")
 # How the names that `names` gives can end, in lower case. A world file's ends in "w".
 ENDINGS = ("w", ".wld", ".prj", ".rpb", "_rpc.txt", ".tab", ".aux", ".aux.xml", ".msk", ".ovr")
 
@@ -78,12 +87,17 @@ def names(image: Path) -> dict[str, list[Path]]:
     }
 
 
+def found_beside(image: Path) -> dict[str, Path]:
+    """Return an image's sidecars by what they hold."""
+    return {
+        role: path for path, role in reversed(_all_beside(image).items()) if role in CARRIED or _is_sidecar(path, role)
+    }
+
+
 def read(path: Path, picture: Picture, listings: Listings) -> Picture:
     if not listings.may_have_any(path):
         return replace(picture, source=path)
-    present = {
-        role: found[0] for role, paths in names(path).items() if (found := [each for each in paths if _is_file(each)])
-    }
+    present = found_beside(path)
     kept = {
         role: each.read_bytes() for role, each in present.items() if role in CARRIED and each.stat().st_size < LARGEST
     }
@@ -91,13 +105,17 @@ def read(path: Path, picture: Picture, listings: Listings) -> Picture:
     if "mask" in present and picture.valid is None and (masked := _with_mask(picture, present["mask"])):
         picture = masked
         del present["mask"]
-    lost = [
-        f"{each.name} ({NOT_CARRIED.get(role, role)}) is not used or kept"
+    dropped = {
+        role: f"{each.name} ({NOT_CARRIED.get(role, role)}) is not used or kept"
         for role, each in present.items()
         if role not in kept
-    ]
+    }
+    remarks = [dropped.pop("overviews")] if "overviews" in dropped else []  # they only show the old pixels
+    lost = list(dropped.values())
     if "gdal" in kept and xml_edits.parsed(kept["gdal"]) is None:
-        lost.append(f"{present['gdal'].name} is not well-formed XML, so it is not used or kept")
+        lost.append(
+            f"{present['gdal'].name} is not well-formed XML, or is nested too deeply, so it is not used or kept"
+        )
         del kept["gdal"]
     stated = _nodata_values(picture)
     if len(set(stated)) > 1 or 0 < len(stated) < picture.channels - picture.has_alpha:
@@ -105,13 +123,15 @@ def read(path: Path, picture: Picture, listings: Listings) -> Picture:
             f"{present['gdal'].name} does not give all bands the same nodata ({', '.join(stated)}); "
             "give them one, as with gdalwarp -dstnodata"
         )
-    return replace(picture, nodata=float(stated[0]) if stated else picture.nodata, notes=picture.notes + lost)
+    nodata = float(stated[0]) if stated else picture.nodata
+    return replace(picture, nodata=nodata, notes=picture.notes + lost, remarks=picture.remarks + remarks)
 
 
 def changes(picture: Picture, path: Path, listings: Listings) -> Changes:
     """Return the sidecars to write and to remove when a picture is saved.
 
-    The sidecars of a file that is replaced go with it. One that another image may be using is left alone.
+    The sidecars of a file that is replaced go with it. Raise FileError if any other file is in the way of one, or
+    would mislead the programs that open the result.
     """
     if not picture.sidecars and not listings.may_have_any(path):
         return Changes({}, [], [])
@@ -119,18 +139,21 @@ def changes(picture: Picture, path: Path, listings: Listings) -> Changes:
     if "gdal" in contents:
         contents["gdal"] = _renewed(contents["gdal"], picture)
     written = {places[role][0]: content for role, content in contents.items()}
-    old = [each for paths in places.values() for each in paths if _is_file(each)]
-    shared = _used_by_others(path, picture.source) if old else set()
-    unwanted = [each for each in old if each not in written or each.read_bytes() != written[each]]
-    # Where names are not told apart by case, one file answers to several.
-    unwanted = [
-        each for each in unwanted if each in written or not any(_is_file(it) and each.samefile(it) for it in written)
-    ]
-    left = [each for each in unwanted if each in shared or not (path.exists() or each in written)]
-    is_own = picture.source is not None and picture.source.with_suffix("") == path.with_suffix("")
-    notes = [f"{each.name} was there already, and may be taken for the result's" for each in left if not is_own]
-    written = {each: content for each, content in written.items() if each not in left}
-    return Changes(written, [each for each in unwanted if each not in left and each not in written], notes)
+    removed, notes = [], []
+    for old, role in _all_beside(path).items():
+        # Where names are not told apart by case, one file answers to several.
+        own = next((each for each in written if _is_file(each) and old.samefile(each)), None)
+        if own and _holds(old, written[own]):
+            continue
+        if path.exists() and _is_sidecar(old, role) and not _may_serve_another(old, path):
+            removed += [old] * (own is None)
+        elif own:
+            raise FileError(f"{old} is in the way of the result's sidecar; move it, or name another output")
+        elif _is_sidecar(old, role) and role not in contents and not _is_shared_with_source(old, picture):
+            if role in MISLEADING and not (role == "world" and picture.place):
+                raise FileError(f"{old} would be taken for the result's; move it, or name another output")
+            notes.append(f"{old.name} was there already, and may be taken for the result's")
+    return Changes({each: it for each, it in written.items() if not _holds(each, it)}, removed, notes)
 
 
 def holds_nodata(picture: Picture) -> bool:
@@ -171,12 +194,31 @@ def _with_mask(picture: Picture, path: Path) -> Picture | None:
         raise FileError(f"its mask, {path.name}, cannot be read ({error})") from error
 
 
-def _used_by_others(path: Path, source: Path | None) -> set[Path]:
-    others = [path.with_suffix(each) for suffix in OWNERS for each in (suffix, suffix.upper())]
-    if source and source.parent.resolve() == path.parent.resolve():
-        others.append(path.with_name(source.name))
-    others = [each for each in others if _is_file(each) and not (path.exists() and each.samefile(path))]
-    return {sidecar for each in others for paths in names(each).values() for sidecar in paths}
+def _all_beside(image: Path) -> dict[Path, str]:
+    """Return the files that are named like an image's sidecars, each with what it would hold."""
+    return {each: role for role, paths in names(image).items() for each in paths if _is_file(each)}
+
+
+def _is_sidecar(path: Path, role: str) -> bool:
+    if role not in SIGNS:
+        return True
+    with path.open("rb") as file:
+        return bool(re.search(SIGNS[role], file.read(2**16).replace(b"\0", b"")))  # it may be UTF-16
+
+
+def _may_serve_another(sidecar: Path, image: Path) -> bool:
+    """Return whether another file, of whatever kind, has a name by which this is its sidecar too."""
+    own = {image, *_all_beside(image)}
+    others = (each for each in image.parent.glob(glob.escape(image.stem) + ".*") if each not in own)
+    return any(sidecar in _all_beside(each) for each in others if not each.name.lower().endswith(ENDINGS[1:]))
+
+
+def _is_shared_with_source(sidecar: Path, picture: Picture) -> bool:
+    return picture.source is not None and any(map(sidecar.samefile, _all_beside(picture.source)))
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    return _is_file(path) and path.read_bytes() == content
 
 
 def _is_file(path: Path) -> bool:

@@ -1,11 +1,13 @@
 """Takes out of metadata what new pixels would make false."""
 
+import contextlib
 import re
 import struct
 
 from . import xml_edits
+from .jpeg_structure import with_images_blanked
 
-PHOTOSHOP_THUMBNAILS = (0x409, 0x40C)
+PHOTOSHOP_THUMBNAILS = (0x409, 0x40C, 0x422, 0x423, 0x424)  # its own; and copies of EXIF and XMP, which have theirs
 # Properties of XMP that show the old picture, or point to parts of the old file.
 STALE_XMP = re.compile(
     r"(hdrgm|HDRGainMap|apdi|GImage|GDepth):\w+|\w*Container:Directory|xmpNote:HasExtendedXMP|(xmp|xap):Thumbnails"
@@ -14,34 +16,50 @@ STALE_XMP = re.compile(
 HAS_CLIP = re.compile(rb"Camera:(MotionPhoto|MicroVideo)\s*(=\s*.|>\s*)1")
 CLIP_IS_LOST = "it is a motion photo, and its clip is not kept"
 STALE_GDAL = ("Histograms", "Offset", "Scale", "UnitType", "ColorTable", "CategoryNames", "GDALRasterAttributeTable")
-THUMBNAIL_OFFSET, THUMBNAIL_LENGTH = 0x0201, 0x0202  # tags in EXIF
+THUMBNAIL_TAGS = ((0x0201, 0x0202), (0x0111, 0x0117))  # in EXIF, its offsets and lengths: as a JPEG, and in strips
+ENCODED_IMAGE = ("/9j/", "iVBORw0KGgo")  # how a JPEG and a PNG begin in Base64
+NUMBER_FORMATS = {3: "H", 4: "I"}  # by TIFF's types
 
 
 def exif_without_thumbnail(exif: bytes) -> bytes:
-    """Return the EXIF with its thumbnail blanked in place, since makers' notes hold offsets of their own."""
-    order, data = "<" if exif[:2] == b"II" else ">", bytearray(exif)
-    try:
+    """Return the EXIF with its thumbnail and previews blanked in place, since makers' notes hold offsets."""
+    order, data = "<" if exif[:2] == b"II" else ">", bytearray(with_images_blanked(exif))
+    with contextlib.suppress(struct.error):  # damaged EXIF is carried over as it is
         (first,) = struct.unpack_from(order + "I", exif, 4)
         link = first + 2 + 12 * struct.unpack_from(order + "H", exif, first)[0]
         (second,) = struct.unpack_from(order + "I", exif, link)
-        if not second:
-            return exif
         data[link : link + 4] = bytes(4)
-        entries = range(second + 2, second + 2 + 12 * struct.unpack_from(order + "H", exif, second)[0], 12)
-        values = dict(struct.unpack_from(order + "H6xI", exif, at) for at in entries)
-        start, end = values[THUMBNAIL_OFFSET], values[THUMBNAIL_OFFSET] + values[THUMBNAIL_LENGTH]
-        if exif[start : start + 2] == b"\xff\xd8":
-            data[start:end] = bytes(end - start) * (end + 1 < len(exif))
-    except (struct.error, KeyError):
-        pass  # damaged EXIF is carried over as it is
+        tags = _numbers_in_directory(exif, order, second) if second else {}
+        for offsets, lengths in THUMBNAIL_TAGS:
+            for start, length in zip(tags.get(offsets, ()), tags.get(lengths, ()), strict=False):
+                if start > link:  # a damaged offset must not blank the main directory
+                    data[start : start + length] = bytes(len(data[start : start + length]))
+                    del data[start if start + length + 1 >= len(data) else len(data) :]
     return bytes(data)
 
 
-def xmp_without_parts(xmp: bytes) -> bytes:
-    def edit(element: xml_edits.Element) -> bool:
-        xml_edits.drop_attributes(element, STALE_XMP.fullmatch)
-        return not STALE_XMP.fullmatch(element.tagName)
+def _numbers_in_directory(exif: bytes, order: str, start: int) -> dict[int, tuple[int, ...]]:
+    found = {}
+    for at in range(start + 2, start + 2 + 12 * struct.unpack_from(order + "H", exif, start)[0], 12):
+        tag, kind, count, offset = struct.unpack_from(order + "HHII", exif, at)
+        if kind in NUMBER_FORMATS and any(tag in pair for pair in THUMBNAIL_TAGS):
+            layout = f"{order}{count}{NUMBER_FORMATS[kind]}"
+            found[tag] = struct.unpack_from(layout, exif, at + 8 if struct.calcsize(layout) <= 4 else offset)
+    return found
 
+
+def xmp_without_parts(xmp: bytes) -> bytes:
+    """Return the XMP without what shows the old picture. If it has that but cannot be parsed, none of it is kept."""
+
+    def edit(element: xml_edits.Element) -> bool:
+        def is_stale(name: str) -> bool:
+            return bool(STALE_XMP.fullmatch(name) or element.getAttribute(name).startswith(ENCODED_IMAGE))
+
+        xml_edits.drop_attributes(element, is_stale)
+        return not (STALE_XMP.fullmatch(element.tagName) or xml_edits.text_of(element).startswith(ENCODED_IMAGE))
+
+    if any(start.encode() in xmp for start in ENCODED_IMAGE) and xml_edits.parsed(xmp) is None:
+        return b""
     return xml_edits.edited(xmp, edit)
 
 
@@ -66,7 +84,7 @@ def photoshop_without_thumbnail(resources: bytes) -> bytes:
         end = body + (int.from_bytes(resources[body - 4 : body]) + 1) // 2 * 2
         kept += [resources[at:end]] * (int.from_bytes(resources[at + 4 : at + 6]) not in PHOTOSHOP_THUMBNAILS)
         at = end
-    return b"".join([*kept, resources[max(at, 0) :]])
+    return with_images_blanked(b"".join([*kept, resources[max(at, 0) :]]))  # IPTC has room for a preview too
 
 
 def gdal_without_values(xml: bytes) -> bytes:

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+DEEPEST = 100  # levels of nesting; minidom recurses, and real metadata has about ten
+
 Element = Any  # of xml.dom.minidom, which keeps prefixes, comments and the wrapper of an XMP packet
 
 
@@ -17,9 +19,13 @@ def parsed(xml: bytes) -> Any:
     except UnicodeDecodeError:
         text = xml.decode("utf-16" if xml[:2] in (b"\xff\xfe", b"\xfe\xff") else "latin-1", "replace").rstrip("\0")
     try:
-        return parseString(text.lstrip("\ufeff \t\r\n"), namespaces=False)  # writers often leave prefixes undeclared
+        document = parseString(text.lstrip("\ufeff \t\r\n"), namespaces=False)  # prefixes are often undeclared
     except ExpatError:
         return None
+    nodes: list[Any] = [document]
+    for _ in range(DEEPEST):
+        nodes = [child for node in nodes for child in node.childNodes]
+    return None if nodes else document
 
 
 def edited(xml: bytes, edit: Callable[[Element], bool]) -> bytes:

@@ -65,7 +65,10 @@ def cube_of(learned: Learned, plan: Plan, apply: Apply, size: int | None) -> Cub
     error = np.quantile(np.abs(looked_up - mapped(probes)).max(axis=1), 0.9)
     if error > VISIBLE_ERROR:
         cure = _cure(plan, dimensions, is_separable, low + top * (high - low), high)
-        warnings.append(f"the .cube is too coarse for this mapping, and misses it by {error * 255:.0f} of 255; {cure}")
+        fault = f"the .cube is too coarse for this mapping, and misses it by {error * 255:.0f} of 255; {cure}"
+        if size is None:
+            raise ValueError(f"{fault}; with a size it is written all the same")
+        warnings.append(fault)
     if not is_counted and low != 0:
         warnings.append(
             f"the .cube begins at {low:g}, but FFmpeg ignores DOMAIN_MIN; for FFmpeg, fit on data that begins at 0"

@@ -22,7 +22,16 @@ def curves_of(learned: Learned, plan: Plan) -> tuple[Array, Array]:
     places = list(np.ndindex(learned.tables.shape[:-1]))
     levels = _levels(learned, plan, max(MOST_POINTS // len(places), 257))
     values = np.empty((len(places), len(levels)), plan.pixels.result)
-    grey = plan.form.with_pixels(channels=1, colors=1, color="channels", bgr=False, nodata=None, eight_bit=False)
+    grey = plan.form.with_pixels(
+        channels=1,
+        colors=1,
+        color="channels",
+        bgr=False,
+        nodata=None,
+        eight_bit=False,
+        keeps_hue=False,
+        hides_clear=False,
+    )
     for row, place in zip(values, places, strict=True):
         image, z, _, _, plane = place
         own = (image, z if learned.bounds.shape[1] > 1 else 0, plane)

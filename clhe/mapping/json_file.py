@@ -77,7 +77,7 @@ def read(path: Path) -> Learned:
         raise ValueError(f"{path} is a mapping of version {version}, but this clhe reads up to {VERSION}; upgrade it")
     try:
         arguments.integer("version", version, 1)
-        digest = fields.pop("digest", None)
+        digest = fields.pop("digest", None) if version == 1 else fields.pop("digest")
         if digest is not None and digest != _digest_of(json.dumps(fields)):
             raise ValueError("it was changed after it was saved; to get other ranges or keywords, fit again")
         learned = _learned(fields)

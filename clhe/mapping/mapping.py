@@ -16,7 +16,7 @@ from ..methods.declaring import METHODS, Kept
 from ..planning.layout import Array, Range
 from ..planning.plan import Plan
 from ..selection import Device
-from ..writing import write_whole
+from ..writing import PUBLIC, write_whole
 from .learned import VERSION, FittedCall, Learned, MismatchError, bands_of, in_step_with
 
 LARGEST_PREPARED = 2**20  # bytes of tables; a prepared call keeps them on the device
@@ -34,7 +34,7 @@ class Mapping:
 
     _learned: Learned
     _plan: Plan  # of the first image
-    _token: object  # stands for it among the prepared calls
+    _calls: prepared.Calls
 
     def __init__(self) -> None:
         raise TypeError("a Mapping comes from clhe.fit or from clhe.Mapping.load")
@@ -46,7 +46,7 @@ class Mapping:
         return mapping
 
     def _hold(self, learned: Learned) -> None:
-        self._learned, self._plan, self._token = learned, learned.first_plan(), object()
+        self._learned, self._plan, self._calls = learned, learned.first_plan(), {}
 
     def __getstate__(self) -> dict[str, Any]:
         """Return plain data, which names no private class."""
@@ -112,7 +112,7 @@ class Mapping:
         """Write it as JSON, which `load` reads; or if the name ends in .cube, export it for editors and FFmpeg.
 
         With `size`, such as 33 or 65, a .cube is 3-D with that many points a side. Without, it is 1-D if the channels
-        go their own ways. There is a warning if it would be visibly off.
+        go their own ways, and it is a ValueError if it would be visibly off.
         """
         save_described(self, Path(path), size)
 
@@ -128,8 +128,8 @@ class Mapping:
 
         `keywords` are shared ones that describe this image, in place of those that were fitted.
         """
-        name = self._token if self._learned.tables.nbytes <= LARGEST_PREPARED else None
-        return prepared.call(name, self._planned, image, keywords)
+        name = "mapping" if self._learned.tables.nbytes <= LARGEST_PREPARED else None
+        return prepared.call(name, self._planned, image, keywords, own_calls=self._calls)
 
     def _planned(self, image: Any, keywords: dict[str, Any]) -> tuple[Operands, Plan, recipes.Recipe]:
         learned, array = self._learned, kind_of(image).adopt(image, "image")
@@ -167,17 +167,17 @@ def apply_described(mapping: Mapping, image: Any, keywords: dict[str, Any]) -> A
     return mapping._apply(image, keywords)
 
 
-def save_described(mapping: Mapping, path: Path, size: int | None) -> str | None:
+def save_described(mapping: Mapping, path: Path, size: int | None, mode: int = PUBLIC) -> str | None:
     """Save a mapping, and return what kind of table was written if it is a .cube."""
     from . import cube, json_file
 
     if path.suffix.lower() != ".cube":
         if size is not None:
             raise ValueError(f"only a .cube has a size, and {path} is saved as JSON")
-        write_whole(path, json_file.text_of(mapping._learned).encode(), mode=0o666)
+        write_whole(path, json_file.text_of(mapping._learned).encode(), mode)
         return None
     table = cube.cube_of(mapping._learned, mapping._plan, mapping._apply, size)
-    write_whole(path, table.text.encode(), mode=0o666)
+    write_whole(path, table.text.encode(), mode)
     for warning in table.warnings:
         warnings.warn(warning, stacklevel=3)
     return table.description

@@ -1,5 +1,6 @@
 """A method is declared once. The public function, the flags, --joint, Steady, torch and xarray all follow from that."""
 
+import contextlib
 import functools
 import inspect
 from collections.abc import Callable, Mapping
@@ -214,6 +215,14 @@ def methods_by_keyword() -> dict[str, list[Method]]:
     """Return each name that a method has for an argument of its own, with the methods that have it."""
     names = dict.fromkeys(name for each in METHODS.values() for name in each.keywords)
     return {name: [each for each in METHODS.values() if name in each.keywords] for name in names}
+
+
+def method_named(flag: str, name: str) -> Method:
+    """Return the method that the command or the library calls so."""
+    by_function = {each.function.__name__: each for each in METHODS.values()}
+    with contextlib.suppress(ValueError):
+        return by_function[arguments.choice(flag, name, by_function)]
+    return METHODS[arguments.choice(flag, name, METHODS)]
 
 
 def is_per_image(name: str) -> bool:

@@ -40,9 +40,17 @@ SHARED_KEYWORDS = frozenset(Settings._fields) - {"hides_clear", "band_ranges"} |
 
 
 def choice(name: str, value: object, known: Collection[str]) -> str:
-    if not isinstance(value, str) or value not in known:
-        raise ValueError(f"{name} must be one of {', '.join(known)}; got {value!r}")
-    return value
+    """Return the known word that a value spells, in any case, with - or _, and with grey for gray."""
+    if isinstance(value, str):
+        spelled = _plainly(value)
+        for each in known:
+            if _plainly(each) == spelled:
+                return each
+    raise ValueError(f"{name} must be one of {', '.join(known)}; got {value!r}")
+
+
+def _plainly(word: str) -> str:
+    return word.strip().lower().replace("_", "-").replace("grey", "gray")
 
 
 def number(name: str, value: Any) -> float:
@@ -170,6 +178,12 @@ _CHECKS: dict[str, Any] = {
     "dtype": result_dtype,
     "nodata": lambda value: number("nodata", value),
 }
+
+
+def respelled(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keywords with each word that has several spellings in its usual one, so that it can be compared."""
+    words = (name for name in ("color", "order", "dtype") if isinstance(keywords.get(name), str))
+    return {**keywords, **{name: _CHECKS[name](keywords[name]) for name in words}}
 
 
 def settings(options: Mapping[str, object]) -> Settings:

@@ -69,7 +69,7 @@ def device(id: "str | Device | None" = None, *, kernels: str | None = None, work
     'numpy'
     """
     if kernels is not None:
-        arguments.choice("kernels", kernels, ("gpu", "cpu"))
+        kernels = arguments.choice("kernels", kernels, ("gpu", "cpu"))
     if work_group is not None:
         work_group = arguments.integer("work_group", work_group, 1)
     wanted = _wanted(id)
@@ -115,7 +115,7 @@ def backend_on_queue(spec: "str | Device | None", queue: Any) -> Backend:
         from ..backends.opencl.drivers.discovery import describe
 
     hardware = describe(queue.device)
-    chosen = Device("") if spec is None or spec == "auto" else device(spec)
+    chosen = Device("") if spec is None or not is_named(spec) else device(spec)
     if chosen.id and (chosen.id == "numpy" or hardware_of(chosen.id).handle != queue.device):
         raise ValueError(f"image is on {hardware.name}, not on {chosen.id}; leave device out, or pass image.get()")
     return OpenCLBackend(chosen.id or "the array's device", hardware, tuning_for(chosen, hardware), queue)
@@ -123,7 +123,7 @@ def backend_on_queue(spec: "str | Device | None", queue: Any) -> Backend:
 
 def _wanted(spec: object) -> "str | Device":
     if spec is None:
-        return os.environ.get("CLHE_DEVICE") or "auto"
+        spec = os.environ.get("CLHE_DEVICE") or "auto"
     if not isinstance(spec, str | Device):
         raise TypeError(f"device must be an id such as 'gpu0', or a clhe.Device; got {spec!r}")
-    return spec
+    return spec.strip().lower() if isinstance(spec, str) else spec

@@ -61,7 +61,8 @@ class Enhance(torch.nn.Module):
             raise TypeError(f"{type(self).__name__} returns a new tensor, so it takes no out")
         if isinstance(method, Mapping) and (decided := keywords.keys() - set(OF_THE_IMAGE)):
             raise TypeError(f"{min(decided)} is for clhe.fit; a mapping takes only {', '.join(OF_THE_IMAGE)}")
-        self.method, self.keywords = method, {name: _for_numpy(value) for name, value in keywords.items()}
+        self.method = method
+        self.keywords = arguments.respelled({name: _for_numpy(value) for name, value in keywords.items()})
 
     def forward(self, image: Any, *others: Any, mask: Any = None) -> Any:
         """Enhance a tensor or a Pillow image; or the images among several things, as torchvision passes them.
@@ -189,7 +190,7 @@ class Enhance(torch.nn.Module):
         if isinstance(self.method, Mapping):
             return learned_by(self.method).call.keywords | keywords
         own = keywords_of(self.method) if isinstance(self.method, Steady) else getattr(self.method, "keywords", {})
-        return {**own, **keywords}
+        return arguments.respelled({**own, **keywords})
 
 
 class RandomCLAHE(Enhance):

@@ -7,6 +7,7 @@ import numpy as np
 from av import VideoFormat
 from av.video.reformatter import Interpolation
 
+from ..files import picture
 from ..planning.layout import Array
 from .coding import Coding, coding_of, converted
 
@@ -43,3 +44,12 @@ def through_rgb(frame: Any, enhance: Callable[[Array], None]) -> Any:
     pixels = converted(frame, own, rgb, Interpolation.POINT)
     enhance(samples_of(pixels, 3 + has_alpha))
     return pixels if frame.format.has_palette else converted(pixels, rgb, own, Interpolation.AREA)
+
+
+def over_white(frame: Any) -> Any:
+    """Return a frame with alpha as it looks on white, for a codec that has no alpha."""
+
+    def flatten(rgba: Array) -> None:
+        rgba[..., :3] = picture.over_white(picture.Picture(rgba, "", "YXC")).pixels
+
+    return through_rgb(frame, flatten)

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple, TypeVar
 import av
 import av.logging
 
-from ..files import FileError
+from ..files import FileError, check_replaceable
 from ..writing import replace_whole
-from . import adts, decoding, streams, tags
+from . import adts, decoding, pixels, streams, tags
 from .coding import coding_of, converted
 from .containers import TIMED_PACKETS, WRITERS, reader_of
 
@@ -33,11 +33,16 @@ class Encoding(NamedTuple):
 
 
 def transcode(
-    source: Path, target: Path, enhance: Callable[[Any], Any], encoding: Encoding, progress: Callable[[int], Any]
+    source: Path,
+    target: Path,
+    enhance: Callable[[Any], Any],
+    encoding: Encoding,
+    progress: Callable[[int], Any],
+    mode: int,
 ) -> list[str]:
     """Write a clip with its frames enhanced, and return notes on what was lost.
 
-    `progress` is a context manager for a number of frames, which gives its step.
+    `progress` is a context manager for a number of frames, which gives its step. `mode` limits the permissions.
     """
     notes: list[str] = []
     writer = WRITERS.get(target.suffix.lower()) or reader_of(source)
@@ -60,10 +65,11 @@ def transcode(
                 with decoding.open_clip(path) as result:
                     if lost := tags.lost(clip, result):
                         notes.append(f"this file cannot hold the tags {', '.join(lost)}")
+            check_replaceable(source, target, notes)
             clip.close()  # the result may replace it, and Windows replaces no file that is open
 
         try:
-            replace_whole(target, fill)
+            replace_whole(target, fill, mode)
         except OSError as error:
             raise FileError(f"cannot write {target}: {error.strerror}") from error
         except av.FFmpegError as error:
@@ -135,7 +141,8 @@ def _write(
             new.pts, new.time_base, new.duration = last, clock, max(end - last, 0)
             if new.duration:
                 durations[last] = new.duration
-            encode(converted(new, coding_of(new), coding))
+            shown = pixels.over_white(new) if coding_of(new).has_alpha and not coding.has_alpha else new
+            encode(converted(shown, coding_of(shown), coding))
             advance()
         elif (copy := copies.get(old.stream.index)) is not None:
             packet = adts.without_header(old) if old.stream.index in in_adts else old

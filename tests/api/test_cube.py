@@ -10,6 +10,7 @@ import pytest
 from support import COLORS, assert_same, noise, photo
 
 import clhe
+from clhe.mapping.cube import LATTICE_SIDE
 
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs FFmpeg")
 PHOTO = photo("coffee")[::2, ::2] // 2 + noise((1, 1, 3)) // 16
@@ -76,7 +77,11 @@ def test_a_mapping_of_grey_or_of_16_bits():
 )
 def test_a_lattice_that_is_too_coarse_names_its_cure(image, keywords, size, cure):
     mapping = clhe.fit(clhe.equalize, image, **keywords)
-    said = saved(mapping, size=size)
+    if size is None:
+        with pytest.raises(ValueError, match=cure):
+            mapping.save("look.cube")
+        assert not Path("look.cube").exists()
+    said = saved(mapping, size=size or LATTICE_SIDE)
     errors = np.abs(through_ffmpeg(image).astype(int) - mapping(image)).max(axis=2) * 255 / np.iinfo(image.dtype).max
     assert cure in said
     assert 0.5 < int(said.split("misses it by ")[1].split()[0]) / np.quantile(errors, 0.9) < 2

@@ -194,6 +194,7 @@ def edited(path, keeps_digest, **changes):
     fields = json.loads(path.read_text()) | changes
     if not keeps_digest:
         del fields["digest"]
+        fields["version"] = 1
     path.with_name("edited.json").write_text(json.dumps(fields))
     return path.with_name("edited.json")
 
@@ -214,6 +215,13 @@ def test_an_edited_file_is_refused(tmp_path, keeps_digest, own):
     ):
         with pytest.raises(ValueError, match="damaged mapping"):
             clhe.Mapping.load(edited(path, keeps_digest, **changes))
+
+
+def test_a_file_without_its_digest_is_refused(tmp_path):
+    clhe.fit(clhe.clahe, small(), device="numpy").save(path := tmp_path / "look.json")
+    path.write_text(json.dumps({name: it for name, it in json.loads(path.read_text()).items() if name != "digest"}))
+    with pytest.raises(ValueError, match="no 'digest'"):
+        clhe.Mapping.load(path)
 
 
 def test_a_file_that_an_editor_has_only_laid_out_anew_is_read(tmp_path):

@@ -1,5 +1,6 @@
 """A call that is like an earlier one repeats its commands."""
 
+import gc
 import sys
 import weakref
 from concurrent.futures import ThreadPoolExecutor
@@ -284,3 +285,16 @@ def test_warm_calls_go_on_while_another_thread_compiles(opencl, transfer, monkey
     assert len(results) >= 3
     for each in results:
         assert_same(each, clhe.equalize(other, device="numpy"))
+
+
+@pytest.mark.parametrize("make", [clhe.Steady, lambda method, **own: clhe.fit(method, small(), **own)])
+def test_an_object_that_is_gone_leaves_no_prepared_call_behind(opencl, make):
+    def scripts():
+        gc.collect()
+        return sum(type(each) is prepared._Prepared for each in gc.get_objects())
+
+    before, enhance = scripts(), make(clhe.equalize, device=opencl)
+    enhance(small(), **({} if make is clhe.Steady else {"device": opencl}))
+    assert scripts() == before + 1
+    del enhance
+    assert scripts() == before

@@ -166,7 +166,7 @@ def test_files_that_do_not_go_together(cli, odd, tags, cause):
     write_files()
     tifffile.imwrite("b2.tif", odd, extratags=tags)
     assert cause in cli("run", "--merge", *FILES, "-o", "a.tif", status=1).err
-    assert "is another input" in cli("run", "--merge", *FILES, "-fo", "b1.tif", status=1).err
+    assert "is a band, mask or reference" in cli("run", "--merge", *FILES, "-fo", "b1.tif", status=1).err
 
 
 @pytest.mark.parametrize("tags", [nodata_tag(0), []], ids=["stated", "fill"])

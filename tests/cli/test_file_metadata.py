@@ -82,7 +82,7 @@ def test_an_inputs_sidecars_stay_unless_it_is_replaced(cli):
     before, place = folder(), gdal("a.tif")["geoTransform"]
     for _ in range(2):
         cli("run", "a.tif", "-fo", "a.png")
-    cli("run", "rgb.tif", "-fo", "a.png")
+    assert "a.wld would be taken" in cli("run", "rgb.tif", "-fo", "a.png", status=1).err
     assert before.items() <= folder().items()
     Path("a.png").unlink()
     cli("run", "a.tif", "-fo", "a.tif")
@@ -96,6 +96,7 @@ def test_a_failure_touches_neither_a_file_nor_its_sidecars(cli, monkeypatch):
 
     for name in ("a", "out"):
         shell(f"{PLACED} -co PROFILE=BASELINE -co TFW=YES rgb.tif {name}.tif && gdaladdo -q -ro {name}.tif 2")
+    Path("out.tfw").write_text("1\n0\n0\n-1\n0\n0\n")
     before = folder()
     monkeypatch.setattr(Path, "write_bytes", full)  # the image is whole by then
     assert "No space" in cli("run", "a.tif", "-fo", "out.tif", status=1).err

@@ -98,11 +98,6 @@ def test_wrong_usage(cli, flags, message):
     assert tree() == ["a.png"]
 
 
-def test_flag_of_another_method_is_pointed_out(cli):
-    save("a.png")
-    assert "--clip-limit does nothing without --method clahe" in cli("run", "a.png", "--clip-limit", 3).err
-
-
 def test_folders(cli):
     for name in ("in/a.png", "in/no suffix", "in/.hidden.png", "in/sub/b.PNG", "in/.git/c.png"):
         save(name)

@@ -91,14 +91,6 @@ def test_format_dry_run_and_quiet(cli):
     assert "several inputs" in cli("run", "in", "-o", "-", status=2).err
 
 
-def test_a_second_method_gets_a_warning_with_the_cure(cli):
-    images = fill("in", 1)
-    (line,) = cli("run", "in/00.png", "--method", "auto", "--method=stretch").err.splitlines()
-    assert "only the last --method, stretch, is run" in line
-    assert "--method auto,stretch" in line
-    assert_same(np.asarray(Image.open("in/00-stretch.png")), clhe.stretch(images["00.png"]))
-
-
 def test_completion(cli, monkeypatch):
     for name, value in {"_CLHE_COMPLETE": "complete_bash", "COMP_WORDS": "clhe run --sk", "COMP_CWORD": "2"}.items():
         monkeypatch.setenv(name, value)

@@ -25,7 +25,7 @@ def shell(tmp_path):
 
 @pytest.mark.parametrize("ending", ["| true", ">&-", "2>&-", "<&- >&- 2>&-", "2>&1 | true"])
 def test_files_are_written_though_nobody_listens(shell, tmp_path, ending):
-    done = shell(f"clhe fit a.png -o look.json {ending}; clhe run --gamma 2 a.png -o b.png {ending}")
+    done = shell(f"clhe fit a.png -o look.json {ending}; clhe run --rescale a.png -o b.png {ending}")
     assert "Traceback" not in done.stderr
     assert (tmp_path / "look.json").exists()
     Image.open(tmp_path / "b.png").verify()

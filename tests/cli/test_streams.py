@@ -123,9 +123,62 @@ def test_a_stream_of_another_format_is_refused(cli, feed, format):
     assert "only PNG, JPEG and binary PNM" in cli("run", "-", "-o", "b.png", status=2).err
 
 
-def test_a_file_of_several_images_says_so(cli):
-    Path("a.ppm").write_bytes(coded(FRAMES[0], "PPM") * 2)
-    assert "only the first is read" in cli("run", "a.ppm").err
+@pytest.mark.parametrize("padding", [b"", b"\0", b"\n"])
+@pytest.mark.parametrize("format", ["PPM", "JPEG", "PNG", "WEBP", "BMP", "AVIF", "JPEG2000"])
+def test_a_file_of_several_images_is_refused(cli, format, padding):
+    Path("several").write_bytes(padding.join(coded(frame, format) for frame in FRAMES))
+    assert "several images" in cli("run", "several", "-o", "out.png", status=1).err
+
+
+def test_so_is_one_of_several_arrays(cli):
+    with Path("a.npy").open("wb") as file:
+        for frame in FRAMES:
+            np.save(file, frame)
+    assert "several images" in cli("run", "a.npy", status=1).err
+
+
+def with_preview(pixels):
+    return coded(pixels, "MPO", save_all=True, append_images=[Image.fromarray(pixels[::4, ::4])])
+
+
+def with_thumbnail(pixels):
+    return coded(pixels, "JPEG", comment=coded(pixels[:8, :8], "JPEG"))
+
+
+def with_clip(pixels):
+    still = coded(pixels[:8, :8], "JPEG")
+    return coded(pixels, "JPEG") + b"\0\0\0\x0cftypmp42" + (8 + len(still)).to_bytes(4) + b"mdat" + still
+
+
+def with_stale_index(pixels):
+    photograph = with_preview(pixels)
+    return photograph[: photograph.index(b"\xff\xd9") + 2]
+
+
+WHOLE = [coded(FRAMES[0], format) for format in ("JPEG", "PNG", "PPM")]
+WHOLE += [make(FRAMES[1]) for make in (with_preview, with_thumbnail, with_clip, with_stale_index)]
+PADDINGS = [
+    b"",
+    b"\0",
+    b"\xff" * 3,
+    bytes(4099),
+    b"\r\n--frame\r\nContent-Type: image/jpeg\r\n\r\n",
+    b"\0\xff\xd8\xff\0",
+]
+
+
+@given(
+    st.lists(st.tuples(*map(st.sampled_from, (WHOLE, PADDINGS))), min_size=1, max_size=5), st.sampled_from([7, 2**20])
+)
+def test_nothing_between_images_loses_one(parts, block):
+    images = [image + padding for image, padding in parts]
+    assert split(b"".join(images), block) == images
+
+
+@given(st.sampled_from(WHOLE[:3]), st.floats(0, 1, exclude_max=True), st.sampled_from([7, 2**20]))
+def test_an_image_that_is_cut_short_does_not_take_the_next_along(image, kept, block):
+    images = [image, image[: 20 + int(kept**3 * (len(image) - 20))], image, image]
+    assert split(b"".join(images), block) == images
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs named pipes")

@@ -203,3 +203,16 @@ def test_an_interrupt_leaves_nothing(cli, stop):
     process.send_signal(stop)
     assert "Traceback" not in process.communicate(timeout=60)[1]
     assert (process.returncode, list(Path("out").iterdir())) == (128 + stop, [])
+
+
+def test_a_codec_without_alpha_gets_the_clip_over_white_and_replaces_no_input(cli):
+    ffmpeg(f"{PICTURE} -vf format=yuva420p,geq=lum=p(X\\,Y):a=255*gte(Y\\,60) -c:v ffv1 a.mkv")
+    Path("a.mkv").chmod(0o600)
+    before = Path("a.mkv").read_bytes()
+    assert "lacks a part" in cli("run", "a.mkv", "--codec", "h264", "-fo", "a.mkv", status=1).err
+    assert Path("a.mkv").read_bytes() == before
+    cli("run", "a.mkv", "--codec", "h264", "-o", "out.mkv")
+    frames = np.frombuffer(ffmpeg("-i out.mkv -f rawvideo -pix_fmt gray -"), np.uint8).reshape(-1, 120, 160)
+    assert frames[:, :48].min() > 250
+    assert frames[:, 72:].min() < 100
+    assert Path("out.mkv").stat().st_mode == Path("a.mkv").stat().st_mode

@@ -176,7 +176,7 @@ def test_photo_and_its_mask_stay_upright(cli, orientation):
 @pytest.mark.parametrize(
     ("image", "target", "loss"),
     [
-        (RGBA, "jpg", "the alpha channel"),
+        (RGBA | np.uint8([0, 0, 0, 255]), "jpg", "the alpha channel"),
         (small(np.uint16), "jpg", "uint16 samples"),
         (GREY, "webp", "grey"),
         (small(np.float32), "png", "float32 samples"),

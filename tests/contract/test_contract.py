@@ -48,6 +48,28 @@ def test_the_command_gives_what_the_function_gives(cli, method):
         assert_same(np.load("out.npy"), method.function(image, device="numpy", **own, **{name: value}))
 
 
+@each_method
+def test_it_is_plotted(cli, method, monkeypatch):
+    drawn, own = [], own_arguments(method, np.uint8)
+    monkeypatch.setattr("clhe.cli.figures.save", lambda figure, *_: drawn.append(figure))  # which takes the time
+    for name, array in ({"image": picture(np.uint8)} | own).items():
+        np.save(f"{name}.npy", array)
+    words = (word for name in own for word in (f"--{name}", f"{name}.npy"))
+    cli("plot", "image.npy", "--device", "numpy", "--method", method.function.__name__, *words)
+    titles = [axes.get_title() for axes in drawn[0].axes]
+    assert any(title.startswith("the curve") for title in titles) == method.has_curves
+
+
+@pytest.mark.parametrize("method", [it for it in METHODS.values() if it.has_curves], ids=lambda it: it.name)
+@pytest.mark.parametrize("dtype", ["uint8", "uint16", "float32"])
+def test_its_curves_rise(method, dtype):
+    image = picture(np.dtype(dtype))
+    levels, values = fitted(method, image, device="numpy").curves()
+    assert levels.shape == values.shape
+    assert (np.diff(values.astype(float)) >= -1e-6).all()
+    assert (values[:, -1] > values[:, 0]).any()
+
+
 @pytest.mark.thorough
 @each_method
 def test_torch_gives_what_the_function_gives(method):

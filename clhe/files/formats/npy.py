@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..picture import Admit, FileError, Picture
+from ..streams import BLOCK, notes_on_trailer
 
 
 def read(path: Path, admit: Admit) -> Picture:
@@ -20,11 +21,13 @@ def read(path: Path, admit: Admit) -> Picture:
             admit(math.prod(shape) // min(shape[0], shape[2]))
         else:
             admit(math.prod(shape[:-1] if len(shape) > 2 and shape[-1] <= 4 else shape))
-        if file.tell() + math.prod(shape) * dtype.itemsize > path.stat().st_size:
+        if (end := file.tell() + math.prod(shape) * dtype.itemsize) > path.stat().st_size:
             raise FileError("truncated NPY file")
+        file.seek(end)
+        notes = notes_on_trailer(file.read(BLOCK))
     # Chosen bands are copied out of a map, so the others need no memory.
     pixels = np.asarray(np.load(path, mmap_mode="r" if admit.bands else None, allow_pickle=False))
-    return Picture(pixels * np.uint8(255) if dtype.kind == "b" else pixels, "NPY", None)
+    return Picture(pixels * np.uint8(255) if dtype.kind == "b" else pixels, "NPY", None, notes=notes)
 
 
 def write(picture: Picture, path: Path, quality: int | None) -> None:

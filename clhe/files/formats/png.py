@@ -14,7 +14,8 @@ from PIL import PngImagePlugin
 
 from ...planning.layout import Array
 from ..picture import INCH, Admit, FileError, Picture, blank
-from . import headers, png_rows
+from ..streams import notes_on_trailer
+from . import headers, png_rows, png_text
 from .boxes import not_kept
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -42,8 +43,9 @@ def read(path: Path, admit: Admit) -> Picture:
     PngImagePlugin.MAX_TEXT_CHUNK = LARGEST_PROFILE
     header = PngImagePlugin.PngImageFile(io.BytesIO(data))
     headers.admit_still(header, admit)
-    bare, chunks = _split(data)
-    return _describe(headers.picture_of(_decode(bare, dict(chunks)), "PNG", header), chunks)
+    bare, chunks, trailer = _split(data)
+    picture = headers.picture_of(_decode(bare, dict(chunks)), "PNG", header)
+    return _describe(replace(picture, notes=notes_on_trailer(trailer)), chunks)
 
 
 def glance(path: Path) -> Picture | None:
@@ -75,19 +77,20 @@ def _decode(bare: bytes, chunks: dict[bytes, bytes]) -> Array:
     return imagecodecs.spng_decode(bare) if is_plain else imagecodecs.png_decode(bare)
 
 
-def _split(data: bytes) -> tuple[bytes, Chunks]:
-    """Return the file with only what its pixels need, on which libpng has no remarks to print; and its other chunks."""
+def _split(data: bytes) -> tuple[bytes, Chunks, bytes]:
+    """Return the file with only what its pixels need; its other chunks; and what follows its end."""
     chunks = list(_walk(memoryview(data)))
     needed = [whole for kind, whole in chunks if kind in PIXEL_CHUNKS]
     bare = data if len(needed) == len(chunks) else b"".join([SIGNATURE, *needed])
-    return bare, [(kind, bytes(whole[8:-4])) for kind, whole in chunks if kind != b"IDAT"]
+    end = len(SIGNATURE) + sum(len(whole) for _, whole in chunks)
+    return bare, [(kind, bytes(whole[8:-4])) for kind, whole in chunks if kind != b"IDAT"], data[end:]
 
 
 def _describe(picture: Picture, chunks: Chunks) -> Picture:
     """Return the picture with what the chunks say."""
     found = dict(chunks)
     xmp = next((body for kind, body in chunks if kind == b"iTXt" and body.startswith(XMP)), None)
-    own = [(kind, body) for kind, body in chunks if kind in CARRIED and body is not xmp]
+    own = [png_text.without_thumbnails(kind, body) for kind, body in chunks if kind in CARRIED and body is not xmp]
     others = [kind for kind in found if kind not in (*PIXEL_CHUNKS, *CARRIED, *UNDERSTOOD)]
     if picture.dpi:
         own = [chunk for chunk in own if chunk[0] != b"pHYs"]
@@ -96,7 +99,7 @@ def _describe(picture: Picture, chunks: Chunks) -> Picture:
         exif=found.get(b"eXIf", picture.exif),
         xmp=xmp and xmp[len(XMP) :],
         own=own,
-        notes=not_kept(others, MEANINGS),
+        notes=picture.notes + not_kept(others, MEANINGS),
         own_names=tuple(dict.fromkeys(CARRIED[kind] for kind, _ in own)),
     )
 

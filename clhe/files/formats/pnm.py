@@ -11,7 +11,7 @@ from PIL import PpmImagePlugin
 
 from ...planning.layout import Array
 from ..picture import Admit, FileError, Picture, rescale
-from ..streams import RAW_PNM_START, raw_pnm_size
+from ..streams import RAW_PNM_START, notes_on_trailer, raw_pnm_size
 from . import headers
 
 PNM_HEADER = re.compile(rb"P[2356](?:(?:\s|#[^\r\n]*+)++\d++){2}(?:\s|#[^\r\n]*+)++(\d++)\s")
@@ -21,9 +21,7 @@ COMMENT = re.compile(rb"#[^\r\n]*")
 def read(path: Path, admit: Admit) -> Picture:
     data = path.read_bytes()
     picture = _first_picture(data, admit)
-    if RAW_PNM_START.match(data[raw_pnm_size(data) or len(data) :].lstrip()):
-        picture.notes.append("it holds more images, but only the first is read; to get them all, pipe it into -")
-    return picture
+    return replace(picture, notes=notes_on_trailer(data[raw_pnm_size(data) or len(data) :]))
 
 
 def _first_picture(data: bytes, admit: Admit) -> Picture:

@@ -9,6 +9,7 @@ import numpy as np
 from PIL import Image, WebPImagePlugin
 
 from ..picture import Admit, Picture
+from ..streams import notes_on_trailer
 from . import headers
 
 LOSSLESS_EFFORT = 70  # what Pillow calls the quality of a lossless file
@@ -19,7 +20,8 @@ def read(path: Path, admit: Admit) -> Picture:
     header = WebPImagePlugin.WebPImageFile(io.BytesIO(data))
     headers.admit_still(header, admit)
     picture = headers.picture_of(imagecodecs.webp_decode(data), "WebP", header)
-    return replace(picture, own="lossless" if _is_lossless_webp(data) else None)
+    notes = notes_on_trailer(data[8 + int.from_bytes(data[4:8], "little") :])
+    return replace(picture, own="lossless" if _is_lossless_webp(data) else None, notes=notes)
 
 
 def write(picture: Picture, path: Path, quality: int | None) -> None:

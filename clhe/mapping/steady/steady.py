@@ -70,7 +70,7 @@ class Steady:
         self._own, self._options = declared.split(keywords)
         self._settings = settings_of(self._options)
         self._format: tuple[Any, ...] = ()  # of the frames so far
-        self._turn = Turn()
+        self._turn, self._calls = Turn(), prepared.Calls()
         self.reset()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -136,13 +136,15 @@ class Steady:
             return given, given.with_shifting(plan), partial(recipe, turn=turn)
 
         # In a fade each frame has a plan of its own.
-        result = prepared.call(turn if min(strengths) == 1 else None, planned, frame, options)
+        result = prepared.call(
+            "steady" if min(strengths) == 1 else None, planned, frame, options, own_calls=self._calls
+        )
         self._kept, self._sketch, self._fades = turn.new, sketch, fades
         return result
 
     def _start(self, given: Operands) -> None:
         self.reset()
-        self._turn = Turn()  # calls that were prepared with the old plan are of no use now
+        self._calls.clear()  # they were prepared with the old plan
         self._plan, self._format = METHODS[self._name].plan(given, self._own), (given.layout, given.settings)
 
     def _lasting(self, sketch: Array) -> dict[Place, tuple[Any, Light]]:

@@ -13,6 +13,7 @@ import tifffile
 from tifffile import DATATYPE, PHOTOMETRIC
 
 from ... import xml_edits
+from ...jpeg_structure import with_images_blanked
 from ...picture import ORIENTATION
 from ...stale_metadata import gdal_without_values, photoshop_without_thumbnail
 from . import exif_tags
@@ -152,4 +153,6 @@ def _as_extra(tag: Any) -> Tag:
     elif dtype not in (DATATYPE.BYTE, DATATYPE.UNDEFINED):  # as numbers, since the byte order may change
         each, kind = tuple(tifffile.TIFF.DATA_FORMATS[dtype])
         value = struct.unpack(f"{tag.parent.byteorder}{count * int(each)}{kind}", value)
+    else:
+        value = with_images_blanked(value)  # a maker's tag may hold a preview
     return code, dtype, count, value, True
