@@ -21,6 +21,7 @@ from .timing import medians
 
 SIZES = ((224, 224), (512, 512), (1080, 1920), (2250, 4000))
 SECONDS_PER_HEAT = 0.3
+USUAL_START = 0.5  # seconds
 
 
 class Job(NamedTuple):
@@ -53,7 +54,15 @@ def race(devices: list[selection.Device], say: Callable[[str], None]) -> dict[st
             times = medians([partial(call, device=each) for each in entrants], SECONDS_PER_HEAT)
             for device, own in zip(entrants, times, strict=True):
                 seconds[device.id].setdefault(kind, []).append((call.args[0].size, own))
-    return {id: Speeds(in_child(seconds_to_start, id), own) for id, own in seconds.items() if own}
+    return {id: Speeds(_start_of(id, say), own) for id, own in seconds.items() if own}
+
+
+def _start_of(id: str, say: Callable[[str], None]) -> float:
+    try:
+        return float(in_child(seconds_to_start, id))
+    except DeviceError as error:  # as on a card that allows only one process, which this one still is
+        say(f"  {id} is taken to start in {USUAL_START:g} s, since a second process cannot time that ({error})")
+        return USUAL_START
 
 
 def seconds_to_start(id: str) -> float:

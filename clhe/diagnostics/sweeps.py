@@ -14,7 +14,7 @@ from ..planning.layout import Array
 from .children import in_child
 from .machine import kernels_of
 from .samples import scene
-from .timing import Split, Timing, split_of, timings
+from .timing import Split, Timing, split_of, timings, work_group_used
 from .verdicts import OPENCV, Entry
 
 # Each sweep, with what it varies.
@@ -82,10 +82,12 @@ def by_size(method: str, size: Size, image: str, devices: list[selection.Device]
 
 
 def by_work_group(method: str, size: Size, device: selection.Device, seconds: float) -> list[Row]:
-    """Return a row for each work-group size, in the GPU kernels, the only ones whose work-items work together."""
+    """Return a row for each work-group size that runs. Only in the GPU kernels do work-items work together."""
     image = images_for(method)[0]
     job, most = job_for(method, size, image), selection.hardware_of(device.id).limits.max_work_group
-    groups = [group for group in WORK_GROUPS if group <= most] or [most]
+    wanted = [group for group in WORK_GROUPS if group <= most] or [most]
+    tried = [selection.device(device, kernels="gpu", work_group=each) for each in wanted]
+    groups = sorted({work_group_used(partial(job, device=each), each) for each in tried})
     entries = _entries([(job, selection.device(device, kernels="gpu", work_group=each)) for each in groups], seconds)
     numpy = _in_numpy(job, seconds)
     return [

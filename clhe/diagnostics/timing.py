@@ -65,5 +65,10 @@ def split_of(call: Callable[[], object], device: selection.Device) -> Split:
     return Split(*np.median(parts, axis=0).tolist())
 
 
+def work_group_used(call: Callable[[], object], device: selection.Device) -> int:
+    """Return the largest work-group that a call launches. A driver may allow a kernel less than the device."""
+    return max(lap.command.local_size[0] for lap in backend_of(device).laps_of(call) if lap.command)
+
+
 def backend_of(device: selection.Device) -> "OpenCLBackend":
     return cast("OpenCLBackend", selection.backend_for(device))

@@ -19,6 +19,7 @@ BULK = {"low_share": 1 / 64, "high_share": 63 / 64}
 
 class Tone(Rule):
     file, kernel, steps_per_bin = "tone", "tone_tables", 60
+    makes_parts = False
     float_bins = "even"
     kept_offset = 1  # a picture with nothing dark in it is hazy
     reads_darkest = True

@@ -57,6 +57,7 @@ class Remedy(NamedTuple):
 
 class Exposure(Rule):
     file, kernel, steps_per_bin = "exposure", "exposure_tables", 400
+    makes_parts = False
     float_bins = "even"
     kept_offset = 256  # a pale picture must stay one, and float32 then still has 16 bits for its levels
     reads_darkest = True

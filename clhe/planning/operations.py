@@ -70,6 +70,7 @@ class Rule(Operation):
     needs_counts = True
     float_bins: ClassVar[FloatBins]  # every rule must say; integers have a bin for each level, unless `bins` is given
     kernel = ""  # its name in `file`. Without one, `entries` makes the tables on the host, for every device
+    makes_parts = True  # whether that kernel lets several work-groups share a long table
     steps_per_bin = 7  # roughly, in the loops of that kernel
 
     def __init_subclass__(cls) -> None:

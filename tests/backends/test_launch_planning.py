@@ -89,7 +89,7 @@ def test_pieces_fit_memory_and_bound_the_work(name):
 @pytest.fixture
 def wanted(fresh, monkeypatch):
     """The programs that calls ask for. None is built or run."""
-    found, kernel = set(), SimpleNamespace(variant=SimpleNamespace(group=1), enqueue=lambda *_: None)
+    found, kernel = set(), SimpleNamespace(variant=SimpleNamespace(group=1), largest_group=256, enqueue=lambda *_: None)
     monkeypatch.setattr(runtime.Runtime, "_kernel", lambda _, variant, name: found.add(variant) or kernel)
     return found
 
@@ -120,7 +120,10 @@ def test_keywords_share_programs(wanted, kernels):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # nothing runs, so results are junk
 def test_check_reaches_every_kernel(fresh, monkeypatch):
-    reached, kernel = set(), SimpleNamespace(variant=SimpleNamespace(group=1), enqueue=lambda *_: None)
+    reached, kernel = (
+        set(),
+        SimpleNamespace(variant=SimpleNamespace(group=1), largest_group=256, enqueue=lambda *_: None),
+    )
     monkeypatch.setattr(runtime.Runtime, "_kernel", lambda _, variant, name: reached.add(name) or kernel)
     download = Execution.download
     monkeypatch.setattr(Execution, "download", lambda *arguments: np.ones_like(download(*arguments)))
@@ -201,13 +204,22 @@ def test_ids_put_discrete_gpus_first_and_the_bundled_runtime_last(monkeypatch):
 
 
 @pytest.mark.parametrize("method", [clhe.clahe, clhe.region_equalize, clhe.sliding_clahe])
-def test_a_kernel_that_allows_less_than_its_device_is_rebuilt_smaller(monkeypatch, method):
+def test_a_kernel_that_allows_less_than_its_device_is_planned_anew(monkeypatch, method):
     device = clhe.device(kernels="gpu", work_group=64)
     backend = opencl_backend(device)
     backend._runtimes[False] = runtime.Runtime(hardware_of(device.id))
     monkeypatch.setattr(programs, "largest_group", lambda *_: 1)
     monkeypatch.setattr("clhe.arrays.kind.backend_for", lambda _: backend)
-    result = method(small())
+    results = []
+    laps = backend.laps_of(lambda: results.append(method(small())))
     monkeypatch.undo()
-    assert_same(result, method(small(), device="numpy"))
-    assert {kernel.variant.group for kernel in backend.runtime()._kernels.values()} == {1}
+    assert_same(results[0], method(small(), device="numpy"))
+    planned_for_one = opencl_backend(smallest := clhe.device(kernels="gpu", work_group=1))
+    monkeypatch.setattr("clhe.arrays.kind.backend_for", lambda _: planned_for_one)
+    expected = planned_for_one.laps_of(partial(method, small(), device=smallest))
+
+    def sizes(laps):
+        commands = (lap.command for lap in laps if lap.command and lap.name != "zero_counts")
+        return [(each.global_size, each.local_size) for each in commands]
+
+    assert sizes(laps) == sizes(expected)

@@ -27,8 +27,9 @@ def assert_right(image, **options):
 
 def test_a_pass_is_remembered(fresh, records, monkeypatch):
     assert_right(small(), device=fresh)
-    assert len(list(records.iterdir())) == 1
+    assert len(list(records.iterdir())) == 2  # of the probes, and of the real job
     monkeypatch.setattr(probe, "_Probe", None)
+    probe.try_real_job(clhe.selection.hardware_of(fresh), None)
     hardware = clhe.selection.hardware_of(fresh)
     queue = cl.CommandQueue(context_on(fresh))
     assert all(probe.examine(hardware, queue))
@@ -39,6 +40,12 @@ def test_a_pass_is_remembered(fresh, records, monkeypatch):
 def spoil(monkeypatch, right, wrong):
     complete = programs.complete
     monkeypatch.setattr(programs, "complete", lambda hardware, source: complete(hardware, source.replace(right, wrong)))
+
+
+def test_a_driver_that_passes_the_probes_but_miscounts_a_real_job_is_passed_over(fresh, monkeypatch):
+    monkeypatch.setattr(backend, "fetch", lambda *arguments, fetch=backend.fetch: fetch(*arguments) + 1)
+    with pytest.warns(UserWarning, match="gets a small histogram wrong"):
+        assert clhe.device().id == "numpy"
 
 
 def test_a_compiler_that_obeys_is_not_guarded_against(fresh):

@@ -34,7 +34,7 @@ def sources(name):
     backend = opencl_backend(device)
     backend._runtimes[False] = runtime.Runtime(hardware_of(device.id)._replace(limits=CARD))
     with pytest.MonkeyPatch.context() as patch, np.errstate(all="ignore"):
-        stand_in = SimpleNamespace(variant=SimpleNamespace(group=256))
+        stand_in = SimpleNamespace(variant=SimpleNamespace(group=256), largest_group=256)
         patch.setattr(runtime.Runtime, "_kernel", lambda _, variant, __: variants.setdefault(variant, stand_in))
         patch.setattr(Execution, "run", lambda *_: None)
         download = Execution.download

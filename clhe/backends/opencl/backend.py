@@ -19,7 +19,8 @@ from ..interface import BoundScript, Handle, Piece, Stages, UnpreparedError, fet
 from . import bundled_pocl
 from .drivers import forks
 from .drivers.discovery import Hardware
-from .limits import Tuning, piece_limit
+from .limits import Tuning, default_tuning, piece_limit
+from .running import probe
 from .running.execution import Execution
 from .running.runtime import Runtime
 from .running.script import Script
@@ -68,10 +69,23 @@ def _runtime(hardware: Hardware, context: cl.Context | None) -> Runtime:
         if obstacle := hardware.obstacle():
             raise UnusableError(obstacle)
         try:
-            started[:] = [Runtime(hardware, context)]
+            runtime = Runtime(hardware, context)
+            with runtime.lock:
+                probe.try_real_job(hardware, partial(_counts_right, runtime))
+            started[:] = [runtime]
         except cl.Error as error:
             raise UnusableError(f"its driver cannot start it ({error})") from error
     return started[0]
+
+
+def _counts_right(runtime: Runtime) -> bool:
+    """Return whether a small histogram comes out right. Raise the driver's error if it does not run."""
+    image = (np.arange(37 * 53) ** 2 // 7 % 251).astype(np.uint8).reshape(37, 53)
+    layout, tuning = layout_of(image.shape, image.dtype, None), default_tuning(runtime.hardware.limits)
+    plan, piece = planner.stage_plan(layout, Settings(), Operation()), Piece(layout.arrange(image))
+    stages = OpenCLStages(Execution(runtime, "copies", piece, runtime.queue, None), tuning, plan, piece)
+    counts = fetch(stages, stages.count(plan.fixed_bounds))
+    return np.array_equal(counts.ravel(), np.bincount(image.ravel(), minlength=256))
 
 
 class OpenCLBackend:
@@ -171,6 +185,7 @@ class OpenCLBackend:
         except BaseException as error:
             self.recover(runtime, execution, error)
             raise
+        runtime.has_worked = True
         if stages.is_repeatable and (self._queue is None or execution.is_reusable):
             execution.let_go()
             stages.bound_script = _BoundScript(
@@ -203,19 +218,16 @@ class OpenCLBackend:
             return DeviceError(f"{name}: {cause}") if is_spoiled or self._queue else _DeadContextError(cause)
         if isinstance(error, cl.MemoryError) or code in (*OUT_OF_MEMORY, cl.status_code.OUT_OF_RESOURCES):
             return (DeviceError if is_spoiled else OutOfMemoryError)(f"{self.label} ran out of memory ({error})")
+        if not (runtime.has_worked or is_spoiled or self._queue):
+            return UnusableError(f"its driver refuses its first job ({error})")
         return DeviceError(f"{name} failed: {error}")
 
     def _responds(self, runtime: Runtime) -> bool:
-        """Return whether the smallest of jobs still runs."""
-        image = np.zeros((1, 1), np.uint8)
-        layout = layout_of(image.shape, image.dtype, None)
-        plan, piece = planner.stage_plan(layout, Settings(), Operation()), Piece(layout.arrange(image))
+        """Return whether a small job still runs."""
         try:
-            stages = OpenCLStages(Execution(runtime, "copies", piece, runtime.queue, None), self.tuning, plan, piece)
-            fetch(stages, stages.count(plan.fixed_bounds))
+            return _counts_right(runtime)
         except (cl.Error, DeviceError):
             return False
-        return True
 
 
 class _BoundScript:

@@ -139,17 +139,19 @@ def make_machine_code(kernel: int, device: int, group: int) -> None:
         _library().free(c_void_p(find_or_make(command, True)))  # it returns the file's path
 
 
-def start(write_script: Callable[[str, bytes], Path | None]) -> Driver | None:
+def start(write_script: Callable[[str, bytes], Path | None], threads: int) -> Driver | None:
     """Start the bundled driver and return it, or None if it is not the known one.
 
     Call this once, if possible before the platforms are listed.
     """
     if not _path():
         return None
-    # Every PoCL reads the variable as it starts, so this one is started alone, before the loader starts the others.
+    # Every PoCL reads these variables as it starts, so this one is started alone, before the loader starts the others.
     is_ours = is_untouched() and "POCL_DEVICES" not in os.environ
     try:
-        with _devices_wanted("pthread basic") if is_ours else contextlib.nullcontext():
+        # Left to itself, it starts a thread for each core of the machine.
+        wanted = {"POCL_MAX_PTHREAD_COUNT": str(threads)} | ({"POCL_DEVICES": "pthread basic"} if is_ours else {})
+        with _unless_set(wanted):
             devices = _devices()
     except OSError:
         return None
@@ -211,12 +213,16 @@ def _exchange(kind: Any, address: int, expected: object, new: object) -> bool:
 
 
 @contextlib.contextmanager
-def _devices_wanted(names: str) -> Iterator[None]:
-    os.putenv("POCL_DEVICES", names)  # not os.environ, which another thread may be copying for a subprocess
+def _unless_set(variables: dict[str, str]) -> Iterator[None]:
+    """Give the environment those of the variables that the user has not set, within this block."""
+    ours = variables.keys() - os.environ.keys()
+    for name in ours:
+        os.putenv(name, variables[name])  # not os.environ, which another thread may be copying for a subprocess
     try:
         yield
     finally:
-        os.unsetenv("POCL_DEVICES")
+        for name in ours:
+            os.unsetenv(name)
 
 
 def _devices() -> list[int]:

@@ -81,10 +81,15 @@ def place_of(form: Form, bounds: Array, levels: Array) -> Place:
     return Span(form, bounds[LOWEST], bounds[HIGHEST]).place(levels)
 
 
+def _flushed(level: Values, least: float) -> Values:
+    """Return 0 for a level so faint that a device which takes denormals for 0 would compute another."""
+    return np.where(np.abs(level) < least, F(0), level)
+
+
 def gray(form: Form, p: Rgb) -> Values:
     if form.pixels.eight_bit:
         return color8.gray(p)
-    return luma(p) if form.pixels.continuous else round_even(luma([c.astype(F) for c in p]))
+    return _flushed(luma(p), 2**-110) if form.pixels.continuous else round_even(luma([c.astype(F) for c in p]))
 
 
 def uses_round_trip(form: Form) -> bool:
@@ -100,5 +105,5 @@ def model_level(form: Form, gamut: Span, p: Rgb) -> Values:
         return color8.ROUND_TRIPS[form.pixels.color][0](p)[0]
     level = MODELS[form.pixels.color][0]([gamut.relative(c).astype(F) for c in p], gamut.white)
     if form.pixels.continuous:
-        return between(gamut.low, gamut.high, level)
+        return between(gamut.low, gamut.high, _flushed(level, 2**-80))
     return gamut.low + (level + F(0.5)).astype(np.int32)

@@ -22,7 +22,7 @@ INLINE global const float *corner_table(Setup setup, Cell cell, global const flo
 INLINE int empty_corners(Setup setup, Cell cell, global const float *tables, int plane)
 {
     int empty = 0;
-    ROLLED for (int corner = 0; corner < CORNERS; corner++)
+    UNROLLED for (int corner = 0; corner < CORNERS; corner++)
         empty |= (corner_table(setup, cell, tables, corner, plane)[USABLE] == 0.0f) << corner;
     return empty;
 }

@@ -90,7 +90,7 @@ typedef struct {
 INLINE uintv key_of(valuev levels)
 {
 #if CONTINUOUS
-    intv bits = levels == 0.0f ? 0 : as_intv(levels);
+    intv bits = as_intv(levels) == INT_MIN ? 0 : as_intv(levels); /* by its bits, since a device may take a denormal for 0 */
     return as_uintv(bits ^ ((bits >> 31) | INT_MIN));
 #else
     return as_uintv(levels - LEAST_SAMPLE);
@@ -142,6 +142,9 @@ INLINE Place place_of(Span span, valuev levels)
 }
 
 #if ONE_LEVEL
+/* A level that is computed from denormal samples differs on a device that takes those for 0, and so would its rank. */
+INLINE floatv flushed(floatv level, float least) { return (as_intv(level) & INT_MAX) < as_int(least) ? 0.0f : level; }
+
 #if EIGHT_BIT
 INLINE Bytes bytes_of(Pixels p) { return bytes(p.c[0], p.c[1], p.c[2]); }
 #endif
@@ -157,7 +160,7 @@ INLINE Rgb model_color(Span gamut, Rgb p) { return ${color}_color(p, gamut.white
 INLINE valuev model_level(Span gamut, Rgb p)
 {
 #if CONTINUOUS
-    return between(gamut.low, gamut.high, ${color}_level(p, gamut.white));
+    return between(gamut.low, gamut.high, flushed(${color}_level(p, gamut.white), 0x1p-80f));
 #else
     return gamut.low + to_int(${color}_level(p, gamut.white) + 0.5f);
 #endif
@@ -174,7 +177,7 @@ INLINE valuev level_of(Span gamut, Pixels p, COLOR_TABLES)
 #elif EIGHT_BIT
     return to_gray8(bytes_of(p));
 #elif CONTINUOUS
-    return luma(rgb(p.c[0], p.c[1], p.c[2]));
+    return flushed(luma(rgb(p.c[0], p.c[1], p.c[2])), 0x1p-110f);
 #else
     return round_even(luma(rgb(to_float(p.c[0]), to_float(p.c[1]), to_float(p.c[2]))));
 #endif

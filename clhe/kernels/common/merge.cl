@@ -1,7 +1,7 @@
 /* Adds up the slots of each window. After the segments come the windows of Z, Y and X, each as
  * (first slot, end of its slots). A task sums MERGED bins of one histogram.
  */
-#define MERGED (LANES == 4 ? 256 : 4096) /* not GROUP, which a driver may lower after the tasks are planned */
+#define MERGED (LANES == 4 ? 256 : 4096)
 
 KERNEL merge_counts(Setup setup, global const int4 *segments, global const uint *restrict counts, global uint *restrict totals)
 {

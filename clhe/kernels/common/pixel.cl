@@ -19,6 +19,12 @@ typedef VECTOR(VALUE) valuev;
 typedef VECTOR(RESULT) resultv;
 
 #define NODATA PASTE(as_, VALUE)(setup.nodata)
+#if CONTINUOUS
+/* By its bits, since a device may take a denormal for 0. Zero has two patterns. */
+#define IS_NODATA(x) (((as_intv(x) ^ as_int(NODATA)) & (as_int(NODATA) & INT_MAX ? -1 : INT_MAX)) == 0)
+#else
+#define IS_NODATA(x) ((x) == NODATA)
+#endif
 #define FILLER PASTE(as_, RESULT)(setup.filler)
 #define SUBSTITUTE PASTE(as_, RESULT)(setup.substitute)
 

@@ -1,4 +1,5 @@
-/* Each kernel narrows a row of bounds by what a histogram of the samples shows. One task makes one row.
+/* Each kernel narrows a row of bounds by what a histogram of the samples shows. One task makes one row, or a
+ * part of the ranks in it.
  * This is the twin of reference/refining.py, and engine/ranges.py says what the steps are.
  */
 <%include file="program.cl"/>
@@ -39,15 +40,20 @@ INLINE void conclude(Setup setup, float low, float high, global float *row)
 /* The top 16 bits of a float's key. */
 INLINE int coarse_bin(float level) { return level < 0.0f ? ~as_uint(level) >> 16 : (as_uint(level) | 0x80000000) >> 16; }
 
-/* Each coarse bin that is occupied gets 2^bits fine ones. */
-INLINE int fine_bits(ulong count, ulong spare, ulong total) { return count * spare < total ? 0 : 63 - (int)clz(1 + count * spare / total); }
+/* Each coarse bin that is occupied gets 2^bits fine ones: at most 1 + count * spare / total. */
+INLINE int fine_bits(ulong count, ulong spare, ulong total)
+{
+    ulong most = total + count * spare;
+    int bits = (int)clz(total) - (int)clz(most);
+    return bits - (total << bits > most);
+}
 
 #define STEP_ARGUMENTS Setup setup, NUMBERS, global const count_t *restrict counts, global const float *old, global float *row
 
 /* Moves the arguments on to this task's rows, and starts the new bounds from the old. */
 #define BEGIN_STEP \
-    counts += (long)TASK * setup.bins, old += (long)TASK * RANKS, row += (long)TASK * setup.bounds_row; \
-    for (int i = 0; WORKER == 0 && i < RANKS; i++) row[i] = old[i]
+    counts += (long)MY_ROW * setup.bins, old += (long)MY_ROW * RANKS, row += (long)MY_ROW * setup.bounds_row; \
+    for (int i = 0; MY_PART == 0 && WORKER == 0 && i < RANKS; i++) row[i] = old[i]
 
 KERNEL judge(STEP_ARGUMENTS)
 {
@@ -71,8 +77,8 @@ KERNEL darkest(STEP_ARGUMENTS)
 {
     SHARED ulong tree[LEAVES];
     BEGIN_STEP;
-    Bins mine = my_bins(setup.bins);
-    Sums sums = sums_of(tree, counts, mine);
+    Bins mine = my_bins(setup, setup.bins);
+    Histogram sums = summed(setup, tree, counts, setup.bins);
     ulong low = sums.all / 320, high = (sums.all + 143) / 144, cumulative = sums.before, above = 0;
     ROLLED FOR_EACH_BIN(mine) {
         cumulative += counts[bin];
@@ -87,15 +93,14 @@ KERNEL radix_select(STEP_ARGUMENTS)
     SHARED ulong tree[LEAVES];
     BEGIN_STEP;
     numbers += TASK / (PLANES * setup.separate_bands);
-    Bins mine = my_bins(setup.bins);
-    Sums sums = sums_of(tree, counts, mine);
+    Histogram sums = summed(setup, tree, counts, setup.bins);
     ulong low = setup.outcome == OUTLIERS ? outliers_among(sums.all) + 1 : rank_at(numbers->low_share, sums.all);
     ulong high = setup.outcome == OUTLIERS ? sums.all - outliers_among(sums.all) : rank_at(numbers->high_share, sums.all);
-    int2 bins = bins_at_ranks(tree, counts, mine, sums.before, low, high);
+    int low_bin = bin_at_rank(tree, sums, low), high_bin = bin_at_rank(tree, sums, high);
     if (WORKER == 0 && sums.all && (setup.outcome == LEVELS || old[SETTLED] == 0.0f)) {
         uint keys[2];
         UNROLLED for (int i = 0; i < 2; i++) {
-            uint bin = i ? bins.s1 : bins.s0;
+            uint bin = i ? high_bin : low_bin;
             keys[i] = key_at(old, bin >> DIGIT_BITS) + (bin % (1 << DIGIT_BITS) << setup.shift);
             row[KEYS + 2 * i] = setup.shift ? keys[i] >> 16 : 0, row[KEYS + 2 * i + 1] = setup.shift ? keys[i] & 0xffff : 0;
         }
@@ -107,24 +112,26 @@ KERNEL rank(STEP_ARGUMENTS)
 {
     SHARED ulong tree[LEAVES];
     BEGIN_STEP;
-    Bins mine = my_bins(setup.bins);
-    ulong total = total_of_task(tree, own_sum(counts, mine)), occupied = 0, own = 0;
-    FOR_EACH_BIN(mine) occupied += counts[bin] != 0;
-    occupied = total_of_task(tree, occupied);
+    Bins mine = my_bins(setup, setup.bins);
+    ulong total = 0, occupied = 0, own = 0, surveyed = 0;
+    if (PARTS == 1) FOR_EACH_BIN(mine) total += counts[bin], occupied += counts[bin] != 0;
+    SURVEY(counts, setup.bins, (total += count, occupied += count != 0));
+    total = total_of_task(tree, total), occupied = total_of_task(tree, occupied);
 
     /* For LEVELS, half of the fine bins go evenly to the occupied coarse ones, and none within the range is skipped. */
     int for_levels = setup.outcome == LEVELS, first = coarse_bin(old[LOWEST]), last = coarse_bin(old[HIGHEST]);
     ulong extra = for_levels ? total / MAX(occupied, 1UL) : 0;
     ulong spare = for_levels ? MIN(setup.bins - MAX(last + 1 - first, 0), SPARE_FOR_LEVELS) : setup.bins - occupied;
     total += extra * occupied;
-#define IS_USED (for_levels ? first <= bin && bin <= last : counts[bin] != 0)
-#define BITS (IS_USED && counts[bin] ? fine_bits(counts[bin] + extra, spare, total) : 0)
-    FOR_EACH_BIN(mine) if (IS_USED) own += 1 << BITS;
-    int next = scan(tree, own).before;
+#define IS_USED(count) (for_levels ? first <= bin && bin <= last : (count) != 0)
+#define BITS(count) (IS_USED(count) && (count) ? fine_bits((count) + extra, spare, total) : 0)
+    FOR_EACH_BIN(mine) if (IS_USED(counts[bin])) own += 1 << BITS(counts[bin]);
+    SURVEY(counts, setup.bins, if (IS_USED(count)) surveyed += 1 << BITS(count));
+    int next = sums_across(tree, own, surveyed, MY_PART).before;
     FOR_EACH_BIN(mine) {
         /* A bin that is not used takes the last fine bin before it. */
-        int bits = BITS;
-        row[RANKS + bin] = (IS_USED ? next : MAX(next - 1, 0)) * 32 + 16 - bits;
-        if (IS_USED) next += 1 << bits;
+        int bits = BITS(counts[bin]), is_used = IS_USED(counts[bin]);
+        row[RANKS + bin] = (is_used ? next : MAX(next - 1, 0)) * 32 + 16 - bits;
+        if (is_used) next += 1 << bits;
     }
 }

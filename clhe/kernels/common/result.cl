@@ -160,7 +160,6 @@ INLINE Results with_level(Setup setup, Span gamut, Pixels p, freshv level, COLOR
 /* The grey that a pixel has when it is left out. */
 INLINE valuev plain_gray(Setup setup, Pixels p, valuev gray)
 {
-    VALUE nodata = NODATA;
-    return MAY_LEAVE_OUT ? (((p.c[0] == nodata) | (p.c[1] == nodata) | (p.c[2] == nodata)) ? nodata : gray) : gray;
+    return MAY_LEAVE_OUT ? ((IS_NODATA(p.c[0]) | IS_NODATA(p.c[1]) | IS_NODATA(p.c[2])) ? NODATA : gray) : gray;
 }
 #endif

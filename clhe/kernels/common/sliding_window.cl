@@ -1,6 +1,7 @@
 /* What `slide` does alike in both sets of kernels. A *pool* is the planes that share a histogram; see sliding_planes.cl. */
 <%include file="level.cl"/>
 <%include file="sliding_planes.cl"/>
+#define PARTS 1
 <%include file="ranks.cl"/>
 
 /* A counter in the histogram of a column, one in that of a window, and a product of those with a bin. */

@@ -1,4 +1,4 @@
-/* What the kernels in rules/ share. One task makes one table. An unusable table is all zeros. */
+/* What the kernels in rules/ share. One task makes one table, or a part of a long one. An unusable table is all zeros. */
 <%include file="program.cl"/>
 <%include file="ranks.cl"/>
 <%include file="merge.cl"/>
@@ -18,13 +18,13 @@ typedef struct {
 
 INLINE Table my_table(TABLE_ARGUMENTS)
 {
-    int plane = TASK % PLANES, slice = TASK / (PLANES * setup.x.windows * setup.y.windows);
+    int plane = MY_ROW % PLANES, slice = MY_ROW / (PLANES * setup.x.windows * setup.y.windows);
     int image = slice / setup.z.windows, band = slice % setup.z.windows;
     bounds += bounds_start(setup, image, band, plane);
     float low = bounds[LOWEST], high = bounds[HIGHEST];
     int bins = low >= high ? 0 : setup.continuous ? setup.bins : MIN(setup.bins, (int)(high - low) + 1);
-    Table table = {numbers + image, counts + (long)TASK * setup.bins, bounds, tables + (long)TASK * TABLE_ROW + ENTRIES,
-                   bins, band * PLANES + plane, my_bins(bins)};
+    Table table = {numbers + image, counts + (long)MY_ROW * setup.bins, bounds, tables + (long)MY_ROW * TABLE_ROW + ENTRIES,
+                   bins, band * PLANES + plane, my_bins(setup, bins)};
     return table;
 }
 
@@ -64,6 +64,6 @@ INLINE void finish_table(Setup setup, Table table, int usable, float first_edge)
         }
         first_edge = as_entry(setup, first_edge * strength);
     }
-    for (int bin = table.bins + WORKER; bin < setup.bins; bin += WORKERS) table.entries[bin] = 0.0f;
-    if (WORKER == 0) table.entries[USABLE - ENTRIES] = usable, table.entries[-1] = first_edge;
+    for (int bin = table.bins + MY_PART * WORKERS + WORKER; bin < setup.bins; bin += PARTS * WORKERS) table.entries[bin] = 0.0f;
+    if (MY_PART == 0 && WORKER == 0) table.entries[USABLE - ENTRIES] = usable, table.entries[-1] = first_edge;
 }

@@ -41,17 +41,17 @@ INLINE void find_counted(Setup setup, Run *run, global const uchar *mask, View m
     if (!setup.has_nodata && !CONTINUOUS && !hides_clear && masks == (WHOLE_PIXELS ? 1 : COLORS)) return;
     typedef SLAB_OF(SIGNED_SAMPLE) Truths;
     Truths has_nodata = -setup.has_nodata;
-    SAMPLE nodata = NODATA;
     FOR_EACH_SLAB(run->n) {
         Truths counted[COLORS], whole = 1, shown = 1;
         if (hides_clear) shown &= GET_SLAB(SAMPLE, run->in->planes[CHANNELS - 1]) != (SAMPLE)0;
         UNROLLED for (int c = 0; c < COLORS; c++) {
             SLAB_OF(SAMPLE) samples = GET_SLAB(SAMPLE, run->in->planes[c]);
-            counted[c] = shown & ~(has_nodata & (samples == nodata));
-            if (masks) counted[c] &= TO_SLAB(SIGNED_SAMPLE, GET_SLAB(uchar, run->in->counted[masks > 1 ? c : 0]));
 #if CONTINUOUS
-            counted[c] &= is_finite(samples);
+            counted[c] = shown & ~(has_nodata & IS_NODATA(samples)) & is_finite(samples);
+#else
+            counted[c] = shown & ~(has_nodata & (samples == (SAMPLE)NODATA));
 #endif
+            if (masks) counted[c] &= TO_SLAB(SIGNED_SAMPLE, GET_SLAB(uchar, run->in->counted[masks > 1 ? c : 0]));
             whole &= counted[c];
         }
         UNROLLED for (int c = 0; c < (WHOLE_PIXELS ? 1 : COLORS); c++) PUT_SLAB(uchar, run->in->counted[c], WHOLE_PIXELS ? whole : counted[c]);

@@ -14,19 +14,6 @@
 #define UNUSABLE (-1)
 <%include file="${blend_file}"/>
 
-/* What all workers of a cell need to know first. */
-typedef struct {
-    Cell cell;
-    int summaries[4]; /* by plane; four leave no padding, which Oclgrind takes for uninitialized */
-} Header;
-
-INLINE Header my_header(Setup setup, global const int4 *segments, global const float *tables)
-{
-    Header header = {my_cell(setup, segments)};
-    UNROLLED for (int plane = 0; plane < PLANES; plane++) header.summaries[plane] = sum_up_tables(setup, header.cell, tables, plane);
-    return header;
-}
-
 KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const float *restrict tables, global uint *counters, uint used_counters, global OUT *out, View out_view)
 {
     if (setup.first_task == 0)
@@ -34,8 +21,8 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
 
     local Staged staged;
     local Span span_of_plane[PLANES];
-    FETCH_ONCE(Header, header, my_header(setup, segments, tables));
-    Cell cell = header.cell;
+    local int summary_of_plane[PLANES];
+    FETCH_ONCE(Cell, cell, my_cell(setup, segments));
     Spans spans = spans_of(setup, cell, bounds);
     prepare_curves(setup, cell, numbers, bounds, &spans);
 #if MIXES
@@ -44,20 +31,21 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
 #if KEEPS_HUE
     UnitScales scales = unit_scales_of(setup, spans.levels[0]);
 #endif
+    ROLLED for (int plane = WORKER; plane < PLANES; plane += WORKERS) summary_of_plane[plane] = sum_up_tables(setup, cell, tables, plane);
     ROLLED for (int plane = 0; plane < PLANES; plane++) stage_corners(setup, cell, tables, &staged, plane);
     UNROLLED for (int plane = 0; PLANES > 1 && WORKER == 0 && plane < PLANES; plane++) span_of_plane[plane] = spans.levels[plane];
     SYNC;
+    int summary = summary_of_plane[0];
 
-#define IS_USABLE (spans.levels[0].usable && header.summaries[0] != UNUSABLE)
+#define IS_USABLE (spans.levels[0].usable && summary != UNUSABLE)
 #define NEW_LEVEL(c, level) \
     new_level(setup, curved(spans.levels[0], level, \
-        blend(setup, cell, tables, &staged, c % PLANES, c, header.summaries[0], &packet, place_of(spans.levels[0], level))))
+        blend(setup, cell, tables, &staged, c % PLANES, c, summary, &packet, place_of(spans.levels[0], level))))
 
     Packet packet;
     FOR_EACH_PACKET(packet, cell) {
-        start_writing(&packet, cell, out, out_view);
-        FOR_EACH_QUAD(packet, cell) {
-            Pixels p = read_quad(setup, &packet, cell, image, view);
+        FOR_EACH_QUAD(packet) {
+            Pixels p = read_quad(setup, &packet);
 #if GRAY
             Counted counted = find_counted(setup, &packet, cell, p, mask, mask_view);
             p.c[0] = plain_gray(setup, p, level_of(spans.gamut, p, color_tables));
@@ -74,10 +62,10 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
             /* Each channel takes its turn at the front, so that there is one blend in the registers at a time. */
             ROLLED for (int c = 0; c < OUT_COLORS; c++) {
                 if (PLANES > 1 && !ALL_LEVELS) spans.levels[0] = span_of_plane[c % PLANES];
+                if (PLANES > 1) summary = summary_of_plane[c % PLANES];
                 results.c[0] = IS_USABLE ? NEW_LEVEL(c, p.c[0]) : unchanged(setup, p.c[0]);
                 ROTATE(resultv, results.c, OUT_COLORS);
                 ROTATE(valuev, p.c, OUT_COLORS);
-                ROTATE(int, header.summaries, PLANES);
             }
 #endif
 #if KEEPS_HUE
@@ -90,7 +78,7 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
             Counted counted = find_counted(setup, &packet, cell, p, mask, mask_view); /* late, to spare registers */
 #endif
             settle(setup, spans, p, counted, &results);
-            write_quad(setup, &packet, cell, results, out, out_view);
+            write_quad(setup, &packet, results);
         }
         finish_writing(&packet, cell, out, out_view);
     }

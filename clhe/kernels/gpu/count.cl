@@ -11,6 +11,27 @@ KERNEL zero_counts(Setup setup, global uint *counts)
     for (int bin = WORKER; bin < setup.bins; bin += WORKERS) counts[(long)TASK * setup.bins + bin] = 0;
 }
 
+INLINE void count_quad(Setup setup, const Packet *packet, Cell cell, const Spans *spans, global const uchar *mask, View mask_view,
+                       COLOR_TABLES, global uint *counts, COUNTER_SPACE uint *counters, Streak *streaks, intv inside)
+{
+    Pixels p = read_quad(setup, packet);
+    Counted counted = find_counted(setup, packet, cell, p, mask, mask_view);
+#if ONE_LEVEL
+    p.c[0] = level_of(spans->gamut, p, color_tables);
+#endif
+    UNROLLED for (int c = 0; c < LEVELS; c++) {
+        int plane = c % PLANES;
+        intv bins = place_of(spans->levels[plane], p.c[c]).bin, wanted = counted.c[c] & inside;
+% for lane in range(lanes):
+#if HIGHEST_KEYS
+        if (wanted.s${lane}) atomic_max(counts + plane * setup.bins + bins.s${lane}, key_of(p.c[c]).s${lane});
+#else
+        if (wanted.s${lane}) tally(counters, setup, plane, &streaks[plane], bins.s${lane});
+#endif
+% endfor
+    }
+}
+
 KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict counts)
 {
     FETCH_ONCE(Cell, cell, my_cell(setup, segments));
@@ -28,25 +49,13 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
     UNROLLED for (int plane = 0; plane < PLANES; plane++) streaks[plane].bin = -1, streaks[plane].length = 0;
     if (!spans.has_work) cell.z.s1 = cell.z.s0;
     Packet packet;
-    FOR_EACH_PACKET(packet, cell)
-        if (IS_COUNTED(packet.y)) FOR_EACH_QUAD(packet, cell) {
-            Pixels p = read_quad(setup, &packet, cell, image, view);
-            Counted counted = find_counted(setup, &packet, cell, p, mask, mask_view);
-#if ONE_LEVEL
-            p.c[0] = level_of(spans.gamut, p, color_tables);
-#endif
-            UNROLLED for (int c = 0; c < LEVELS; c++) {
-                int plane = c % PLANES;
-                intv bins = place_of(spans.levels[plane], p.c[c]).bin | ~(counted.c[c] & in_cell(&packet, cell));
-% for lane in range(lanes):
-#if HIGHEST_KEYS
-                if (bins.s${lane} >= 0) atomic_max(counts + plane * setup.bins + bins.s${lane}, key_of(p.c[c]).s${lane});
-#else
-                tally(counters, setup, plane, &streaks[plane], bins.s${lane});
-#endif
-% endfor
-            }
-        }
+#define COUNT_QUAD(inside) count_quad(setup, &packet, cell, &spans, mask, mask_view, color_tables, counts, counters, streaks, inside)
+    FOR_EACH_PACKET(packet, cell) {
+        if (!IS_COUNTED(packet.y)) continue;
+        /* Testing where a light pixel lies would take as long as counting it. */
+        if (IS_LIGHT && is_inside(&packet, cell)) FOR_EACH_QUAD(packet) COUNT_QUAD(-1);
+        else FOR_EACH_QUAD(packet) COUNT_QUAD(in_cell(&packet, cell));
+    }
     UNROLLED for (int plane = 0; plane < PLANES; plane++) end_streak(counters, setup, plane, streaks[plane]);
 
 #if COPIES

@@ -21,22 +21,24 @@ INLINE floatv look_up(global const float *table, Place place)
 #define CORNER_ARGUMENTS Setup setup, Cell cell, global const float *tables, local Staged *staged, int plane
 
 #if BYTE_TABLES && TILED_AXES == 2
-/* Four 8-bit entries share a word of local memory. */
-typedef struct { uint packed[PLANES][256]; } Staged;
+/* A byte as a float has no bits in its lower half, so two entries share a word, and all four take one load. Converting
+ * packed bytes instead would take four times as long as any other arithmetic. */
+typedef struct { uint2 packed[PLANES][256]; } Staged;
 
 INLINE void stage_corners(CORNER_ARGUMENTS)
 {
     for (int bin = WORKER; bin < setup.bins; bin += WORKERS) {
-        uint four = 0;
-        UNROLLED for (int corner = 0; corner < 4; corner++)
-            four |= (uint)corner_table(setup, cell, tables, corner, plane)[ENTRIES + bin] << (8 * corner);
-        staged->packed[plane][bin] = four;
+        uint bits[4];
+        UNROLLED for (int corner = 0; corner < 4; corner++) bits[corner] = as_uint(corner_table(setup, cell, tables, corner, plane)[ENTRIES + bin]);
+        staged->packed[plane][bin] = (uint2)(bits[0] | bits[1] >> 16, bits[2] | bits[3] >> 16);
     }
 }
 
 INLINE floatv look_up_corner(CORNER_ARGUMENTS, int corner, Place place)
 {
-    return to_float((GATHER(uintv, staged->packed[plane], place.bin) >> (8 * corner)) & 255);
+    uint2 four[LANES] = {${each("staged->packed[plane][(uint)place.bin.s@]", lanes)}};
+    uintv pairs = (uintv)(${each("corner < 2 ? four[#].s0 : four[#].s1", lanes)});
+    return as_floatv(corner % 2 ? pairs << 16 : pairs & 0xffff0000);
 }
 #elif STAGED
 /* Small tables are copied to local memory. */

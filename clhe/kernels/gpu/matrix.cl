@@ -21,8 +21,8 @@ KERNEL sum_products(IMAGE_ARGUMENTS, global const float *bounds, global uint2 *f
     OWN_SUM sums[PAIRS] = {0};
     Packet packet;
     FOR_EACH_PACKET(packet, cell)
-        FOR_EACH_QUAD(packet, cell) {
-            Pixels p = read_quad(setup, &packet, cell, image, view);
+        FOR_EACH_QUAD(packet) {
+            Pixels p = read_quad(setup, &packet);
             intv counted = find_counted(setup, &packet, cell, p, mask, mask_view).c[0] & in_cell(&packet, cell);
             uintv factors[COLORS + 1];
             factors[0] = as_uintv(counted & 1);
@@ -52,9 +52,8 @@ KERNEL apply_matrices(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, glob
 #endif
     Packet packet;
     FOR_EACH_PACKET(packet, cell) {
-        start_writing(&packet, cell, out, out_view);
-        FOR_EACH_QUAD(packet, cell) {
-            Pixels p = read_quad(setup, &packet, cell, image, view);
+        FOR_EACH_QUAD(packet) {
+            Pixels p = read_quad(setup, &packet);
             Results results = {0};
             ROLLED for (int c = 0; c < COLORS; c++) {
                 results.c[0] = new_color(setup, &matrix, p, c);
@@ -64,7 +63,7 @@ KERNEL apply_matrices(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, glob
             UNROLLED for (int c = 0; c < COLORS; c++) results.c[c] = mixed(setup, mix, p.c[c], results.c[c]);
 #endif
             settle(setup, spans, p, find_counted(setup, &packet, cell, p, mask, mask_view), &results);
-            write_quad(setup, &packet, cell, results, out, out_view);
+            write_quad(setup, &packet, results);
         }
         finish_writing(&packet, cell, out, out_view);
     }

@@ -12,8 +12,8 @@ KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
 
     Packet packet;
     FOR_EACH_PACKET(packet, cell)
-        FOR_EACH_QUAD(packet, cell) {
-            Pixels p = read_quad(setup, &packet, cell, image, view);
+        FOR_EACH_QUAD(packet) {
+            Pixels p = read_quad(setup, &packet);
             Counted counted = find_counted(setup, &packet, cell, p, mask, mask_view);
 #if ONE_LEVEL
             p.c[0] = level_of(every_level(), p, color_tables);

@@ -2,7 +2,8 @@
  *
  * It takes PACKET pixels of a row at a time, placed so that they are aligned in the image's memory wherever the cell
  * begins, and moves them with wide loads and stores. It computes on LANES of them at a time, a *quad*, so that few
- * registers are needed. Pixels outside the cell are masked. Strided images go sample by sample.
+ * registers are needed. Only loading and storing know of edges and strides: every quad of a packet is computed alike,
+ * and what lies outside the cell is neither counted nor stored.
  *
  * A quad's words hold its samples in the order of memory: pixel by pixel, or for a channels-first image, whose channels
  * lie in *planes*, channel by channel.
@@ -16,8 +17,6 @@
 
 typedef struct {
     int z, y, x; /* of the first pixel of the current quad */
-    int whole, whole_out; /* whether the words below serve */
-    long from;
     uint words[QUADS * QUAD_WORDS], out_words[QUADS * OUT_QUAD_WORDS];
 } Packet;
 
@@ -30,15 +29,45 @@ INLINE int past_alignment(global const SAMPLE *image, long offset)
     return (READS_PLANES ? sample : CHANNELS == 3 ? sample * 11 : sample / CHANNELS) % PACKET; /* 11 is a third, modulo 16 */
 }
 
-/* Runs the statement after it for each packet of a cell that is this worker's. A row may need one more than fit it. */
+INLINE int misalignment(Cell cell, global const SAMPLE *image, View view, int z, int y)
+{
+    return READS_PLANES || is_packed(view, CHANNELS) ? past_alignment(image, offset_of(view, cell.image, z, y, cell.x.s0)) : 0;
+}
+
+/* If rows differ in their alignment, each gets as many packets as the worst placed one needs. */
+INLINE uint packets_in_row(Cell cell, global const SAMPLE *image, View view, int z)
+{
+    int first = misalignment(cell, image, view, z, cell.y.s0);
+    int are_alike = (uint)view.y % (PACKET * (READS_PLANES || CHANNELS == 3 ? 1 : CHANNELS)) == 0;
+    return (uint)(cell.x.s1 - cell.x.s0 + (are_alike ? first : PACKET - 1) + PACKET - 1) / PACKET;
+}
+
+/* Runs the statement after it for each packet of a cell that is this worker's. */
 #define FOR_EACH_PACKET(packet, cell) \
-    for (int across_ = (cell.x.s1 - cell.x.s0 + 2 * PACKET - 2) / PACKET, z_ = cell.z.s0; z_ < cell.z.s1; z_++) \
-        for (uint at_ = WORKER; at_ < across_ * (cell.y.s1 - cell.y.s0); at_ += WORKERS) \
+    for (int z_ = cell.z.s0; z_ < cell.z.s1; z_++) \
+        for (uint across_ = packets_in_row(cell, image, view, z_), at_ = WORKER; at_ < across_ * (cell.y.s1 - cell.y.s0); at_ += WORKERS) \
             if (read_packet(&packet, cell, image, view, z_, cell.y.s0 + at_ / across_, at_ % across_))
 
-#define FOR_EACH_QUAD(packet, cell) \
-    ROLLED for (int quad_ = 0; quad_ < QUADS; quad_++, next_quad(&packet, view)) \
-        if (packet.x + LANES > cell.x.s0 && packet.x < cell.x.s1)
+/* Registers cannot be indexed, so a loop over quads moves the words down instead. Unrolled, that costs nothing. */
+#define DROP_QUAD(words, quad_words) UNROLLED for (int k = quad_words; k < QUADS * quad_words; k++) (words)[k - quad_words] = (words)[k]
+#if IS_LIGHT
+#define BY_QUAD UNROLLED
+#else
+#define BY_QUAD ROLLED
+#endif
+#define FOR_EACH_QUAD(packet) BY_QUAD for (int quad_ = 0; quad_ < QUADS; quad_++, next_quad(&packet))
+
+INLINE void next_quad(Packet *packet)
+{
+    packet->x += LANES;
+    DROP_QUAD(packet->words, QUAD_WORDS);
+}
+
+/* Whether a packet, before its first quad is done, lies wholly in the cell. */
+INLINE int is_inside(const Packet *packet, Cell cell) { return packet->x >= cell.x.s0 && packet->x + PACKET <= cell.x.s1; }
+
+/* The lane nearest to this one of the current quad that is in the cell. It may be one of another quad. */
+INLINE int lane_in_cell(const Packet *packet, Cell cell, int lane) { return MIN(MAX(lane, cell.x.s0 - packet->x), cell.x.s1 - 1 - packet->x); }
 
 #if READS_PLANES
 /* Whether load_packet may be used. Planes that are not aligned like the first are read a little past both ends. */
@@ -71,25 +100,32 @@ INLINE void load_packet(uint *words, global const SAMPLE *from, View view)
 }
 #endif
 
-INLINE int read_packet(Packet *packet, Cell cell, global const SAMPLE *image, View view, int z, int y, int nth)
+/* Loads sample by sample. A pixel outside the cell repeats the nearest one inside. */
+INLINE void gather_packet(Packet *packet, Cell cell, global const SAMPLE *from, View view)
 {
-    long row = offset_of(view, cell.image, z, y, cell.x.s0);
-    int x = nth * PACKET - (READS_PLANES || is_packed(view, CHANNELS) ? past_alignment(image, row) : 0);
-    packet->z = z, packet->y = y, packet->x = cell.x.s0 + x, packet->from = row + x * view.x;
-    if (packet->x >= cell.x.s1) return 0;
-    int inside = x >= 0 && packet->x + PACKET <= cell.x.s1;
-    packet->whole = can_load(image, view, packet->from, inside);
-    packet->whole_out = inside;
     UNROLLED for (int k = 0; k < QUADS * QUAD_WORDS; k++) packet->words[k] = 0;
-    if (packet->whole) load_packet(packet->words, image + packet->from, view);
-    return 1;
+    ROLLED for (int first = 0; first < PACKET; first += LANES) {
+        DROP_QUAD(packet->words, QUAD_WORDS);
+        uint *last = packet->words + (QUADS - 1) * QUAD_WORDS;
+        UNROLLED for (int k = 0; k < QUAD_WORDS; k++) last[k] = 0;
+        UNROLLED for (int lane = 0; lane < LANES; lane++)
+            UNROLLED for (int c = 0; c < CHANNELS; c++) {
+                int byte = (READS_PLANES ? c * LANES + lane : lane * CHANNELS + c) * SAMPLE_SIZE;
+                uint bits = as_uint((VALUE)from[lane_in_cell(packet, cell, first + lane) * view.x + c * view.c]);
+                last[byte / 4] |= (bits & (0xffffffffu >> (32 - 8 * SAMPLE_SIZE))) << (byte % 4 * 8);
+            }
+    }
 }
 
-/* Registers cannot be indexed, so the words move down instead. */
-INLINE void next_quad(Packet *packet, View view)
+INLINE int read_packet(Packet *packet, Cell cell, global const SAMPLE *image, View view, int z, int y, int nth)
 {
-    packet->x += LANES, packet->from += LANES * view.x;
-    UNROLLED for (int k = QUAD_WORDS; k < QUADS * QUAD_WORDS; k++) packet->words[k - QUAD_WORDS] = packet->words[k];
+    packet->z = z, packet->y = y, packet->x = cell.x.s0 + nth * PACKET - misalignment(cell, image, view, z, y);
+    if (packet->x >= cell.x.s1) return 0;
+    long from = offset_of(view, cell.image, z, y, packet->x);
+    if (can_load(image, view, from, is_inside(packet, cell))) load_packet(packet->words, image + from, view);
+    else gather_packet(packet, cell, image + from, view);
+    UNROLLED for (int k = 0; k < QUADS * OUT_QUAD_WORDS; k++) packet->out_words[k] = 0;
+    return 1;
 }
 
 INLINE intv in_cell(const Packet *packet, Cell cell)
@@ -103,9 +139,6 @@ INLINE int holds_quad(const Packet *packet, Cell cell) { return packet->x >= cel
 /* Going lane by lane, a loop moves the lanes down rather than hold an address for each. */
 #define PUSH(type, vector, x) vector = (type)(vector.s1, vector.s2, vector.s3, x)
 
-/* The nearest lane of the current quad that is in the cell. */
-INLINE int lane_in_cell(const Packet *packet, Cell cell, int lane) { return MIN(MAX(lane, cell.x.s0 - packet->x), cell.x.s1 - 1 - packet->x); }
-
 INLINE VALUE sample_of(const Packet *packet, int index)
 {
 #if CONTINUOUS
@@ -118,18 +151,10 @@ INLINE VALUE sample_of(const Packet *packet, int index)
 #define RED_FIRST(type, c, channels, is_bgr) \
     if (channels > 2 && is_bgr) { type blue_ = c[0]; c[0] = c[2 % channels], c[2 % channels] = blue_; }
 
-INLINE Pixels read_quad(Setup setup, const Packet *packet, Cell cell, global const SAMPLE *image, View view)
+INLINE Pixels read_quad(Setup setup, const Packet *packet)
 {
     Pixels p;
-    if (packet->whole) {
-        UNROLLED for (int c = 0; c < CHANNELS; c++) p.c[c] = (valuev)(${each("sample_of(packet, READS_PLANES ? c * LANES + # : # * CHANNELS + c)", lanes)});
-    } else {
-        UNROLLED for (int c = 0; c < CHANNELS; c++) p.c[c] = 0;
-        ROLLED for (int lane = 0; lane < LANES; lane++) {
-            long from = packet->from + lane_in_cell(packet, cell, lane) * view.x;
-            UNROLLED for (int c = 0; c < CHANNELS; c++) PUSH(valuev, p.c[c], (VALUE)image[from + c * view.c]);
-        }
-    }
+    UNROLLED for (int c = 0; c < CHANNELS; c++) p.c[c] = (valuev)(${each("sample_of(packet, READS_PLANES ? c * LANES + # : # * CHANNELS + c)", lanes)});
     RED_FIRST(valuev, p.c, CHANNELS, setup.reads_bgr);
     return p;
 }
@@ -150,7 +175,7 @@ INLINE Counted find_counted(Setup setup, const Packet *packet, Cell cell, Pixels
                 ROLLED for (int lane = 0; lane < LANES; lane++) PUSH(intv, unmasked, (int)mask[from + lane_in_cell(packet, cell, lane) * view.x]);
             unmasked = unmasked != 0;
         }
-        counted.c[c] = MAY_LEAVE_OUT ? unmasked & (p.c[c] != NODATA) : -1;
+        counted.c[c] = MAY_LEAVE_OUT ? unmasked & ~IS_NODATA(p.c[c]) : -1;
         if (CONTINUOUS) counted.c[c] &= is_finite(to_float(p.c[c]));
         if (MAY_LEAVE_OUT && CHANNELS > COLORS && setup.hides_clear) counted.c[c] &= p.c[CHANNELS - 1] != 0;
         whole &= counted.c[c];

@@ -9,8 +9,8 @@ KERNEL write_bins(IMAGE_ARGUMENTS, global const float *bounds, global ushort *re
     Spans spans = spans_of(setup, cell, bounds);
     Packet packet;
     FOR_EACH_PACKET(packet, cell)
-        FOR_EACH_QUAD(packet, cell) {
-            Pixels p = read_quad(setup, &packet, cell, image, view);
+        FOR_EACH_QUAD(packet) {
+            Pixels p = read_quad(setup, &packet);
             Counted counted = find_counted(setup, &packet, cell, p, mask, mask_view);
             UNROLLED for (int c = 0; c < BIN_PLANES; c++) {
                 valuev level = p.c[MAX(c - WEIGHTED, 0)];

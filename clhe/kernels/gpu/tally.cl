@@ -26,13 +26,13 @@ INLINE uint total_of(local const uint *counters, int plane, int bin)
 
 INLINE void add(local uint *counters, Setup setup, int plane, int bin, uint length)
 {
-    atomic_add(counters + (plane * BINS + bin) * COPIES + WORKER % COPIES, length);
+    atomic_add(counters + (plane * BINS + bin) * COPIES + (uint)WORKER % COPIES, length);
 }
 
 INLINE uint total_of(local const uint *counters, int plane, int bin)
 {
     uint total = 0;
-    for (int copy = 0; copy < COPIES; copy++) total += counters[(plane * BINS + bin) * COPIES + (copy + WORKER) % COPIES];
+    for (int copy = 0; copy < COPIES; copy++) total += counters[(plane * BINS + bin) * COPIES + (uint)(copy + WORKER) % COPIES];
     return total;
 }
 #endif
@@ -42,7 +42,8 @@ INLINE uint total_of(local const uint *counters, int plane, int bin)
 
 INLINE void clear(local uint *counters)
 {
-    for (int i = WORKER; i < COUNTERS; i += WORKERS) counters[i] = 0;
+    for (int first = 0; first < COUNTERS; first += WORKERS) /* in a constant number of steps, so that it unrolls */
+        if (COUNTERS % WORKERS == 0 || first + WORKER < COUNTERS) counters[first + WORKER] = 0;
 }
 
 INLINE void deliver(global uint *counts, int bins, local const uint *counters, int plane)
@@ -63,11 +64,10 @@ INLINE void end_streak(COUNTER_SPACE uint *counters, Setup setup, int plane, Str
     if (streak.bin >= 0) add(counters, setup, plane, streak.bin, streak.length);
 }
 
-/* The bin -1 is not counted. */
 INLINE void tally(COUNTER_SPACE uint *counters, Setup setup, int plane, Streak *streak, int bin)
 {
     if (COPIES) {
-        if (bin >= 0) add(counters, setup, plane, bin, 1);
+        add(counters, setup, plane, bin, 1);
         return;
     }
     if (bin != streak->bin) {

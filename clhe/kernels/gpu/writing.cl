@@ -1,11 +1,4 @@
-/* Writes the results of a packet: start_writing, then write_quad for each quad, then finish_writing. */
-
-INLINE void start_writing(Packet *packet, Cell cell, global OUT *out, View view)
-{
-    long to = offset_of(view, cell.image, packet->z, packet->y, packet->x);
-    packet->whole_out &= WRITES_PLANES || (is_packed(view, OUT_CHANNELS) && ((size_t)out + to * OUT_SIZE) % (PACKET * OUT_SIZE) == 0);
-    UNROLLED for (int k = 0; k < QUADS * OUT_QUAD_WORDS; k++) packet->out_words[k] = 0;
-}
+/* Writes the results of a packet: write_quad for each quad, then finish_writing. */
 
 INLINE RESULT lane_of(resultv results, int lane)
 {
@@ -25,43 +18,15 @@ INLINE uint word_of(Results results, int k)
     return word;
 }
 
-INLINE void write_quad(Setup setup, Packet *packet, Cell cell, Results results, global OUT *out, View view)
+INLINE void write_quad(Setup setup, Packet *packet, Results results)
 {
     RED_FIRST(resultv, results.c, OUT_CHANNELS, setup.writes_bgr);
-    if (packet->whole_out) {
-        uint *words = packet->out_words;
-        UNROLLED for (int k = 0; k < (QUADS - 1) * OUT_QUAD_WORDS; k++) words[k] = words[k + OUT_QUAD_WORDS];
-        UNROLLED for (int k = 0; k < OUT_QUAD_WORDS; k++) words[(QUADS - 1) * OUT_QUAD_WORDS + k] = word_of(results, k);
-        return;
-    }
-    long to = offset_of(view, cell.image, packet->z, packet->y, packet->x);
-#if WRITES_PLANES
-    if (holds_quad(packet, cell)) {
-        UNROLLED for (int c = 0; c < OUT_CHANNELS; c++) {
-            uint plane[4];
-            UNROLLED for (int k = 0; k < OUT_SIZE; k++) plane[k] = word_of(results, c * OUT_SIZE + k);
-            store_anywhere(plane, OUT_SIZE, out + to + c * view.c);
-        }
-        return;
-    }
-#else
-    if (holds_quad(packet, cell) && is_packed(view, OUT_CHANNELS) && ((size_t)out + to * OUT_SIZE) % 4 == 0) {
-        UNROLLED for (int k = 0; k < OUT_QUAD_WORDS; k++) ((global uint *)(out + to))[k] = word_of(results, k);
-        return;
-    }
-#endif
-    ROLLED for (int lane = 0; lane < LANES; lane++, to += view.x)
-        UNROLLED for (int c = 0; c < OUT_CHANNELS; c++) {
-            if (lane_in_cell(packet, cell, lane) == lane) out[to + c * view.c] = results.c[c].s0;
-            PUSH(resultv, results.c[c], (RESULT)0);
-        }
+    DROP_QUAD(packet->out_words, OUT_QUAD_WORDS);
+    UNROLLED for (int k = 0; k < OUT_QUAD_WORDS; k++) packet->out_words[(QUADS - 1) * OUT_QUAD_WORDS + k] = word_of(results, k);
 }
 
-INLINE void finish_writing(const Packet *packet, Cell cell, global OUT *out, View view)
+INLINE void store_packet(const uint *words, global OUT *to, View view)
 {
-    if (!packet->whole_out) return;
-    const uint *words = packet->out_words;
-    global OUT *to = out + offset_of(view, cell.image, packet->z, packet->y, packet->x - PACKET);
     UNROLLED for (int c = 0; c < OUT_CHANNELS; c++) {
 #if WRITES_PLANES
         uint plane[4];
@@ -70,5 +35,37 @@ INLINE void finish_writing(const Packet *packet, Cell cell, global OUT *out, Vie
 #else
         store_aligned(words + c * QUADS * OUT_SIZE, PACKET * OUT_SIZE, to + c * PACKET);
 #endif
+    }
+}
+
+/* Stores those pixels of a quad that lie in the cell. Its first is at `x`. */
+INLINE void store_quad(uint *words, int x, Cell cell, global OUT *to, View view)
+{
+    int is_inside = x >= cell.x.s0 && x + LANES <= cell.x.s1;
+    if (WRITES_PLANES && is_inside) {
+        UNROLLED for (int c = 0; c < OUT_CHANNELS; c++) store_anywhere(words + c * OUT_SIZE, OUT_SIZE, to + c * view.c);
+    } else if (is_inside && is_packed(view, OUT_CHANNELS) && (size_t)to % 4 == 0) {
+        UNROLLED for (int k = 0; k < OUT_QUAD_WORDS; k++) ((global uint *)to)[k] = words[k];
+    } else {
+        UNROLLED for (int lane = 0; lane < LANES; lane++, to += view.x)
+            UNROLLED for (int c = 0; c < OUT_CHANNELS; c++) {
+                int byte = (WRITES_PLANES ? c * LANES + lane : lane * OUT_CHANNELS + c) * OUT_SIZE;
+                uint bits = words[byte / 4] >> (byte % 4 * 8);
+                if (x + lane >= cell.x.s0 && x + lane < cell.x.s1) store_aligned(&bits, OUT_SIZE, to + c * view.c);
+            }
+    }
+}
+
+INLINE void finish_writing(Packet *packet, Cell cell, global OUT *out, View view)
+{
+    packet->x -= PACKET;
+    global OUT *to = out + offset_of(view, cell.image, packet->z, packet->y, packet->x);
+    if (is_inside(packet, cell) && (WRITES_PLANES || (is_packed(view, OUT_CHANNELS) && (size_t)to % (PACKET * OUT_SIZE) == 0))) {
+        store_packet(packet->out_words, to, view);
+        return;
+    }
+    ROLLED for (int x = packet->x; x < MIN(packet->x + PACKET, cell.x.s1); x += LANES, to += LANES * view.x) {
+        if (x + LANES > cell.x.s0) store_quad(packet->out_words, x, cell, to, view);
+        DROP_QUAD(packet->out_words, OUT_QUAD_WORDS);
     }
 }

@@ -5,10 +5,11 @@ KERNEL clahe_tables(TABLE_ARGUMENTS)
 {
     SHARED ulong tree[LEAVES];
     Table table = MY_TABLE;
-    ulong area = total_of_task(tree, own_sum(table.counts, table.mine)), divisor = MAX(table.bins, 1);
-    count_t cap = cap_of(table.numbers->clip_limit, area, table.bins), own = 0;
+    ulong area = total_of_task(tree, PARTS > 1 ? surveyed_sum(table.counts, table.bins) : own_sum(table.counts, table.mine)), divisor = MAX(table.bins, 1);
+    count_t cap = cap_of(table.numbers->clip_limit, area, table.bins), own = 0, surveyed = 0;
     SUMMING FOR_EACH_BIN(table.mine) own += MIN(table.counts[bin], cap);
-    Sums kept = scan(tree, own);
+    SURVEY(table.counts, table.bins, surveyed += MIN(count, cap));
+    Sums kept = sums_across(tree, own, surveyed, MY_PART);
 
     /* What was cut goes evenly to all bins, and the remainder one each to every `gap`-th bin. */
     ulong each = (area - kept.all) / divisor;

@@ -5,15 +5,13 @@ enum { OPENCV, TEXTBOOK, PILLOW };
 
 INLINE void equalize(Setup setup, Table table, SHARED ulong *tree, int rule)
 {
-    Sums sums = sums_of(tree, table.counts, table.mine);
+    Histogram sums = summed(setup, tree, table.counts, table.bins);
     /* OpenCV's rule leaves out the count of the first occupied bin, and Pillow's that of the last. */
     ulong left_out = 0, cumulative = sums.before;
-    for (int bin = table.mine.first; rule != TEXTBOOK && bin < table.mine.end && !left_out; bin++) {
-        ulong count = table.counts[bin];
-        left_out = (rule == OPENCV ? cumulative == 0 : cumulative + count == sums.all) ? count : 0;
-        cumulative += count;
+    if (rule != TEXTBOOK) {
+        int bin = bin_at_rank(tree, sums, rule == OPENCV ? 1 : sums.all);
+        left_out = sums.all ? table.counts[bin] : 0;
     }
-    left_out = total_of_task(tree, left_out), cumulative = sums.before;
     ulong step = (sums.all - left_out) / 255;
     Shares shares = shares_of(setup, sums.all - left_out);
     ROLLED FOR_EACH_BIN(table.mine) {

@@ -12,14 +12,16 @@ KERNEL match_tables(TABLE_ARGUMENTS, global const ulong *wanted, global const fl
 {
     SHARED ulong tree[LEAVES];
     Table table = MY_TABLE;
-    Sums sums = sums_of(tree, table.counts, table.mine);
+    Histogram sums = summed(setup, tree, table.counts, table.bins);
     wanted += table.row * (long)wanted_bins, wanted_edges += table.row * (wanted_bins + 1L);
     ulong wanted_total = wanted[wanted_bins - 1], cumulative = sums.before;
     int low = 0;
     FOR_EACH_BIN(table.mine) {
         cumulative += table.counts[bin];
-        /* Most bins stay at the answer of the last; the rest search above it. */
-        int high = reaches(wanted[low], sums.all, cumulative, wanted_total) ? low : wanted_bins - 1;
+        /* A bin's answer lies a little above that of the last, so the search begins with small steps. */
+        int high = bin == table.mine.first ? wanted_bins - 1 : low;
+        for (int step = 1; high < wanted_bins - 1 && !reaches(wanted[high], sums.all, cumulative, wanted_total); step *= 2)
+            low = high + 1, high = MIN(high + step, wanted_bins - 1);
         while (low < high) {
             int middle = (low + high) / 2;
             if (reaches(wanted[middle], sums.all, cumulative, wanted_total)) high = middle;

@@ -30,9 +30,9 @@ KERNEL stretch_tables(TABLE_ARGUMENTS)
 {
     SHARED ulong tree[LEAVES];
     Table table = MY_TABLE;
-    Sums sums = sums_of(tree, table.counts, table.mine);
+    Histogram sums = summed(setup, tree, table.counts, table.bins);
     ulong low = rank_at(table.numbers->low_share, sums.all), high = rank_at(table.numbers->high_share, sums.all);
-    int2 ends = bins_at_ranks(tree, table.counts, table.mine, sums.before, low, high);
-    draw_line(setup, table, ends.s0, ends.s1);
-    finish_table(setup, table, ends.s0 < ends.s1, 0.0f);
+    int black = bin_at_rank(tree, sums, low), white = bin_at_rank(tree, sums, high);
+    draw_line(setup, table, black, white);
+    finish_table(setup, table, black < white, 0.0f);
 }

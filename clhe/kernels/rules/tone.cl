@@ -13,7 +13,7 @@ KERNEL tone_tables(TABLE_ARGUMENTS)
 {
     SHARED ulong tree[LEAVES];
     Table table = MY_TABLE;
-    Sums sums = sums_of(tree, table.counts, table.mine);
+    Histogram sums = summed(setup, tree, table.counts, table.bins);
     float step = step_for(sums.all);
     ulong cumulative = sums.before;
     ROLLED FOR_EACH_BIN(table.mine) table.entries[bin] = share_up_to(cumulative += table.counts[bin], sums.all, step);

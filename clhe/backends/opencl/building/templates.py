@@ -66,6 +66,8 @@ def _of_samples(sample: str, out: str = "", placing: str = "", **_: Any) -> dict
 
 def _of_pixels(color: str, channels: int, colors: int, eight_bit: bool, placing: str, **others: Any) -> dict[str, Any]:
     source, target, blend = (others.get(name) for name in ("source", "target", "blend"))
+    is_light = others["sample"] == "uint8" and color in ("channels", "shared", "ycrcb") and placing != "interpolated"
+    is_light &= blend in (None, "none") and not any(map(others.get, ("may_leave_out", "curved", "mixes", "source")))
     return {
         "planes": colors if color == "channels" else 1,
         "out_channels": 1 if "gray" in (target, blend and color) else 3 if source == "gray" else channels,
@@ -79,6 +81,7 @@ def _of_pixels(color: str, channels: int, colors: int, eight_bit: bool, placing:
         "ranked": placing in ("ranked", "highest"),
         "highest_keys": placing == "highest",
         "looks_up": bool(blend),
+        "is_light": is_light,  # whether a pixel is so little work that a packet's are unrolled
         "cone": blend == "cone",
         "blend_file": f"blend_{BLEND_FILES.get(blend or '', blend)}.cl",
         "bins": others.get("bins", 256),

@@ -11,6 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ....cores import usable_cores
 from ....errors import UnusableError
 from .. import bundled_pocl
 from ..building.cache import cache_folder, is_writable, scratch_folder, write_script
@@ -163,7 +164,7 @@ def survivors(found: dict[str, Hardware]) -> dict[str, Hardware]:
 def _bundled_driver() -> bundled_pocl.Driver | None:
     _avoid_unusable_caches()
     with forks.starting:
-        return bundled_pocl.start(write_script)
+        return bundled_pocl.start(write_script, usable_cores())
 
 
 def describe(device: Any) -> Hardware:

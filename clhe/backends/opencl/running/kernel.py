@@ -22,8 +22,8 @@ REMEMBERED = frozenset({NUMBERS, IMAGE_VIEW, MASK_VIEW, RESULT_VIEW})
 class Kernel:
     """All commands share it, since making one takes longer than a small job."""
 
-    def __init__(self, kernel: Any, variant: Variant, cached_by_pocl: bool) -> None:
-        self.variant = variant
+    def __init__(self, kernel: Any, variant: Variant, largest_group: int, cached_by_pocl: bool) -> None:
+        self.variant, self.largest_group = variant, largest_group
         self._kernel, self._awaits_pocl_cache = kernel, cached_by_pocl
         self._last_command: Command | None = None
         self._last_scratch: object = None

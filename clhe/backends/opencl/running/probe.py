@@ -3,6 +3,8 @@
 import contextlib
 import hashlib
 import json
+from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -32,13 +34,10 @@ class Trust(NamedTuple):
 
 def examine(hardware: Hardware, queue: cl.CommandQueue) -> Trust:
     """Return what the device does rightly, and remember it. Raise UnusableError if it cannot be used at all."""
-    users_options = programs.users_options()
-    if hardware.is_proven and not users_options:
+    if hardware.is_proven and not programs.users_options():
         return Trust()
     source = "".join((templates.FOLDER / "common" / name).read_text() for name in ("products.cl", "probe.cl"))
-    options = programs.options_for(hardware), users_options
-    key = repr((source, hardware.platform, hardware.name, hardware.driver, options))
-    record = cache.cache_folder() / "proven" / hashlib.sha256(key.encode()).hexdigest()
+    record = _record_of(hardware, source)
     with contextlib.suppress(OSError, ValueError, TypeError):
         return Trust(**json.loads(record.read_bytes()))
     with foreign_caches.reading_pocl_cache() if hardware.is_pocl else contextlib.nullcontext():
@@ -46,6 +45,21 @@ def examine(hardware: Hardware, queue: cl.CommandQueue) -> Trust:
     with contextlib.suppress(OSError):
         write_whole(record, json.dumps(trust._asdict()).encode())
     return trust
+
+
+def try_real_job(hardware: Hardware, counts_right: Callable[[], bool]) -> None:
+    """Raise UnusableError unless one of clhe's own kernels runs. The probe's are too simple to show that."""
+    if not hardware.is_proven and not (record := _record_of(hardware, "a real job")).exists():
+        if not counts_right():
+            raise UnusableError("it gets a small histogram wrong")
+        with contextlib.suppress(OSError):
+            write_whole(record, b"")
+
+
+def _record_of(hardware: Hardware, question: str) -> Path:
+    options = programs.options_for(hardware), programs.users_options()
+    key = repr((question, hardware.platform, hardware.name, hardware.driver, options))
+    return cache.cache_folder() / "proven" / hashlib.sha256(key.encode()).hexdigest()
 
 
 def _run_probes(hardware: Hardware, queue: cl.CommandQueue, source: str) -> Trust:

@@ -16,7 +16,7 @@ from ..building import foreign_caches, programs
 from ..drivers import forks
 from ..drivers.discovery import Hardware
 from ..scheduling import structs
-from ..scheduling.launches import Launch
+from ..scheduling.launches import Launch, Schedule
 from ..scheduling.variants import Variant
 from . import probe
 from .kernel import BuiltLaunch, Kernel
@@ -37,7 +37,7 @@ class Runtime:
         self._pools: weakref.WeakSet[Pool] = weakref.WeakSet()
         self.pool = self._new_pool()
         self.lock, self._compiling = forks.new_lock(), forks.new_lock()
-        self.is_dead = False
+        self.is_dead = self.has_worked = False
         self.built: Callable[..., list[BuiltLaunch]] = lru_cache(maxsize=256)(self._built)
         # Work on a caller's queue outlives the call, so each queue has buffers of its own.
         self.pool_on = lru_cache(maxsize=8)(lambda queue: self._new_pool())
@@ -78,13 +78,16 @@ class Runtime:
             stack.callback(self.lock.acquire)
             yield
 
-    def _built(self, planner: Planner, *arguments: Any) -> list[BuiltLaunch]:
+    def _built(self, planner: Planner, schedule: Schedule, *arguments: Any) -> list[BuiltLaunch]:
+        """Return a planner's launches. Only a built kernel knows its largest work-group: build, ask, plan anew."""
         built = []
-        for launch in planner(*arguments):
+        for launch in planner(schedule, *arguments):
             kernel = self._kernels.get((launch.variant, launch.kernel))
             if kernel is None:
                 with self._letting_others_run(), self._compiling:
                     kernel = self._kernel(launch.variant, launch.kernel)
+            if kernel.largest_group < launch.variant.group:
+                return self._built(planner, schedule.with_work_group(kernel.largest_group), *arguments)
             self._check_loops(launch)
             ranges = [
                 (each, structs.packed(structs.Start(each.tasks.start)) + launch.geometry) for each in launch.task_ranges
@@ -94,10 +97,6 @@ class Runtime:
         return built
 
     def _kernel(self, variant: Variant, name: str, may_retry: bool = True) -> Kernel:
-        """Return a kernel that is built for a work-group size that it can run with.
-
-        Only a built kernel knows its limit, so build, ask, and shrink.
-        """
         if (variant, name) not in self._kernels:
             device, group = self.hardware.handle, variant.group
             if variant not in self._programs:
@@ -115,14 +114,11 @@ class Runtime:
                     self._loaded.discard(variant)
                     return self._kernel(variant, name, may_retry=False)
                 raise UnusableError(f"its driver cannot create the kernels ({error})") from error
-            if group <= allowed:
-                is_cached_by_pocl = self.hardware.is_pocl and variant in self._loaded
-                if self.hardware.is_bundled:
-                    with foreign_caches.reading_pocl_cache() if is_cached_by_pocl else nullcontext():
-                        bundled_pocl.make_machine_code(kernel.int_ptr, device.int_ptr, group)
-                self._kernels[variant, name] = Kernel(kernel, variant, is_cached_by_pocl)
-            else:
-                self._kernels[variant, name] = self._kernel(variant._replace(group=allowed), name)
+            is_cached_by_pocl = self.hardware.is_pocl and variant in self._loaded
+            if self.hardware.is_bundled and group <= allowed:
+                with foreign_caches.reading_pocl_cache() if is_cached_by_pocl else nullcontext():
+                    bundled_pocl.make_machine_code(kernel.int_ptr, device.int_ptr, group)
+            self._kernels[variant, name] = Kernel(kernel, variant, allowed, is_cached_by_pocl)
         return self._kernels[variant, name]
 
     def _check_loops(self, launch: Launch) -> None:

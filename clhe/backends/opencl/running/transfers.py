@@ -18,7 +18,8 @@ from .. import limits
 from .memory import Pool, View, view_of
 
 SLOTS = 2
-READ_IN_PLACE = cl.mem_flags.READ_ONLY | cl.mem_flags.USE_HOST_PTR
+# Intel's driver cannot pin read-only pages, and copies them only if the host promises not to write the buffer.
+READ_IN_PLACE = cl.mem_flags.READ_ONLY | cl.mem_flags.HOST_READ_ONLY | cl.mem_flags.USE_HOST_PTR
 WRITE_IN_PLACE = cl.mem_flags.READ_WRITE | cl.mem_flags.USE_HOST_PTR
 
 

@@ -1,7 +1,7 @@
 """Plans each launch, as a pure function of a schedule."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ....planning.moments import pairs_of
@@ -21,6 +21,8 @@ LEAST_CPU_EFFORT = 2**17
 FEWEST_PIXELS_PER_WORKER = 16
 MOST_PIXELS_PER_WORKER = 4096
 NARROWEST_ROW = 64  # a shorter one takes about as long
+TABLE_PARTS = 32  # so that a work-item has 8 of 65536 bins
+FEWEST_COUNTING_TASKS = 8  # that a CPU gets, however much memory their histograms take
 MOST_MERGED = 2**30  # counts in one launch
 NO_CUTS = [Cuts([(0, 0, 0, 0)])] * 3
 EXTREMES = Binning("offsets", 1, of_samples=True)  # what `measure` looks at
@@ -50,6 +52,9 @@ class Schedule:
         return Schedule(
             self.work.with_binning(binning), self.windows.for_binning(binning), self.box, self.limits, self.tuning
         )
+
+    def with_work_group(self, work_group: int) -> "Schedule":
+        return replace(self, tuning=self.tuning._replace(work_group=work_group))
 
     def table_shape(self, images: int) -> tuple[int, ...]:
         z, y, x = self.windows.axes
@@ -94,7 +99,11 @@ def count(schedule: Schedule, operation: Operation, binning: Binning | None) -> 
     work, images, bins = schedule.work, schedule.box.images, schedule.work.bins
     variant, is_gpu = variants.count(work, schedule.limits, schedule.tuning), schedule.tuning.kernels == "gpu"
     most = 65535 // work.colors if variant.parameter("halves") else math.inf
-    cuts = _limited(schedule, variant, _for_counting(schedule), 4 * bins * bool(variant.parameter("copies")), most)
+    fewest = 4 * bins * bool(variant.parameter("copies"))
+    if not is_gpu:  # each task has histograms of its own, which together must not outgrow the image
+        as_large = 4 * bins * work.planes // (work.channels * SAMPLE_SIZES[work.sample])
+        fewest = max(fewest, min(2 * as_large, images * math.prod(schedule.box.size) // FEWEST_COUNTING_TASKS))
+    cuts = _limited(schedule, variant, _for_counting(schedule), fewest, most)
     cuts = cuts if is_gpu else [own_slots(axis) for axis in cuts]
     slots, totals = (images, *(axis.slots for axis in cuts), work.planes, bins), (*schedule.table_shape(images), bins)
     counting = _over_cells(schedule, variant, "count", cuts, binning)
@@ -118,19 +127,29 @@ def count(schedule: Schedule, operation: Operation, binning: Binning | None) -> 
 
 
 def tables(schedule: Schedule, rule: Rule, images: int, wide_counts: bool) -> list[Launch]:
-    variant, bins = variants.for_rows(f"rules/{rule.file}", schedule.tuning, wide_counts), schedule.work.bins
     shape, geometry = schedule.table_shape(images), structs.geometry(schedule.work, schedule.windows, NO_CUTS)
+    bins, rows = schedule.work.bins, math.prod(shape)
+    parts = _parts(schedule, rows, bins, wide_counts) if rule.makes_parts else 1
+    variant = variants.for_rows(f"rules/{rule.file}", schedule.tuning, wide_counts, parts)
     steps = -(-bins // variant.group) * rule.steps_per_bin + 1000
-    return [Launch(variant, rule.kernel, _at_once(math.prod(shape)), geometry, steps, shape=(*shape, bins + 2))]
+    return [Launch(variant, rule.kernel, _at_once(rows * parts), geometry, steps, shape=(*shape, bins + 2))]
 
 
 def refine(schedule: Schedule, step: Step, rows: int, bins: int, wide_counts: bool) -> list[Launch]:
-    variant = variants.for_rows("common/refine", schedule.tuning, wide_counts)
+    parts = _parts(schedule, rows, bins, wide_counts) if step.name == "rank" else 1
+    variant = variants.for_rows("common/refine", schedule.tuning, wide_counts, parts)
     work = schedule.work._replace(bins=bins, placing="ranked" if step.name == "rank" else "")
     geometry = structs.geometry(
         work, schedule.windows, NO_CUTS, shift=step.shift, outcome=step.outcome, most_outliers=step.most_outliers
     )
-    return [Launch(variant, step.name, _at_once(rows), geometry, 3 * bins // variant.group + 100)]
+    return [Launch(variant, step.name, _at_once(rows * parts), geometry, 3 * bins // variant.group + 100)]
+
+
+def _parts(schedule: Schedule, rows: int, bins: int, wide_counts: bool) -> int:
+    """Return how many tasks share a histogram. Each reads all of it, which pays only while compute units are idle."""
+    is_long = schedule.tuning.kernels == "gpu" and bins > variants.MOST_SHARED_BINS and not wide_counts
+    has_room = rows <= max(2 * schedule.limits.compute_units, 4)
+    return min(TABLE_PARTS, schedule.tuning.work_group) if is_long and has_room else 1
 
 
 def apply(schedule: Schedule) -> list[Launch]:
@@ -194,6 +213,9 @@ def _limited(
     box, limits, is_gpu = schedule.box, schedule.limits, variant.kernels == "gpu"
     at_once, width = _pixels_in_launch(schedule, variant), box.size[-1]
     tasks = limits.compute_units * schedule.tuning.tasks_per_unit if is_gpu or limits.compute_units > 1 else 1
+    if is_gpu and schedule.work.channels > 1:
+        # Such a kernel has 65 to 85 registers, so three groups fit where four of a grey one do. A fourth would wait.
+        tasks = max(tasks * 3 // 4, 1)
     pixels = -(-min(box.images * math.prod(box.size), at_once) // tasks)
     if pixels > width:  # up to whole rows, or one task more would leave all units but one waiting at the end
         pixels += -pixels % width
@@ -236,5 +258,6 @@ def _steps(schedule: Schedule, variant: Variant, cuts: list[Cuts]) -> int:
     packet = variant.parameter("packet") or 16
     vectors = z.longest * -(-y.longest * (x.longest // packet + 2) // variant.group) * (packet // 4 if is_gpu else 1)
     each = 3 + work.colors * (2 * schedule.windows.lookups if variant.parameter("blend") else 0 if is_gpu else 4)
+    each += 2 * is_gpu  # for a packet that is gathered and scattered
     counters = work.bins * work.planes * (copies + 2) if copies or not is_gpu else 0
     return int(vectors * each + (counters + 4096) // variant.group)

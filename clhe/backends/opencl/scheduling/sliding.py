@@ -12,6 +12,10 @@ MOST_COLUMNS, COLUMN_STEP = 512, 320  # as in kernels/cpu/sliding_ranks.cl
 CPU_PLANE_BYTES = 2**22  # for each compute unit
 GPU_PLANE_BYTES = 2**28
 GPU_STEPS_IN_LAUNCH = 2**30
+GPU_TASKS_PER_UNIT = (
+    24  # two waves on a card with much local memory, and so many on others that the last matters little
+)
+FEWEST_GPU_ROWS, MOST_GPU_ROWS = 4, 128  # of a task
 
 
 class Shares(NamedTuple):
@@ -41,9 +45,12 @@ def slide(schedule: Schedule) -> list[Launch]:
     work, windows, box, shares = schedule.work, schedule.windows, schedule.box, _shares(schedule)
     geometry = structs.geometry(work, windows, NO_CUTS, (*box.origin, *box.size))
     rows, (height, width) = min(shares.rows, box.size[1]), windows.sliding
-    steps = (2 * rows + height) * (width + 3) + rows * 260 * work.colors
+    if shares.variant.kernels == "cpu":
+        steps = ((2 * rows + height) * (width + 3) + rows * 260 * work.colors) * shares.columns
+    else:
+        each_row = 16 + (width + 256 + 10 * shares.columns * work.colors) // shares.variant.group
+        steps = (height * (width + shares.columns) + 4096) // shares.variant.group + rows * each_row
     steps *= windows.pooled_levels(work.color, work.colors)
-    steps *= shares.columns if shares.variant.kernels == "cpu" else 1
     return [Launch(shares.variant, "slide", task_ranges.evenly(shares.tasks, shares.at_once), geometry, steps)]
 
 
@@ -86,7 +93,10 @@ def _shares(schedule: Schedule) -> Shares:
         strips = max(-(-width // MOST_COLUMNS), min(-(-units // pools), width // 64))
         rows, columns, at_once = height, -(-width // strips), 2 * units
     else:
-        rows, columns = max(windows.sliding[0], 32), variant.group
-        steps = rows * columns * (3 * windows.sliding[1] + 768) * windows.pooled_levels(work.color, work.colors)
-        at_once = max(GPU_STEPS_IN_LAUNCH // steps, 1)
+        # A task must first count whole windows, so it gets as many rows as leave enough tasks for the device.
+        (tall, wide), columns = windows.sliding, variant.parameter("columns")
+        rows = -(-height // -(-GPU_TASKS_PER_UNIT * units // (pools * -(-width // columns))))
+        rows = min(max(rows, tall // 8, FEWEST_GPU_ROWS), MOST_GPU_ROWS)
+        steps = (tall + 2 * rows) * (wide + columns) + rows * columns * 256
+        at_once = max(GPU_STEPS_IN_LAUNCH // (steps * windows.pooled_levels(work.color, work.colors)), 1)
     return Shares(variant, rows, columns, pools * -(-height // rows) * -(-width // columns), at_once)

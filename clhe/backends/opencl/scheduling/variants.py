@@ -20,6 +20,7 @@ LOCAL_MEMORY = 32 * 1024  # what every GPU has; asking for more would also halve
 FIRST_LEVEL_CACHE = 32 * 1024
 MOST_SHARED_BINS = 4096
 MOST_TABLE_WORKERS = 256
+SLIDING_WORKERS = 128  # one for each word of a narrow histogram, and a team of 8 for each of 16 windows
 WIDEST_ACCESS = 16  # bytes that a GPU loads at once
 SAMPLE_SIZES = {"uint8": 1, "uint16": 2, "int16": 2, "float32": 4}
 
@@ -94,9 +95,9 @@ def work_of(form: Form, masked: bool, curved: bool) -> Work:
     )
 
 
-def for_rows(template: str, tuning: Tuning, wide_counts: bool = False) -> Variant:
-    """Return the variant of a kernel that sees no pixels, but rows of counts or bounds."""
-    return _variant(f"/{template}.cl", tuning, MOST_TABLE_WORKERS, wide_counts=wide_counts)
+def for_rows(template: str, tuning: Tuning, wide_counts: bool = False, parts: int = 1) -> Variant:
+    """Return the variant of a kernel that sees no pixels, but rows of counts or bounds. Each has `parts` tasks."""
+    return _variant(f"/{template}.cl", tuning, MOST_TABLE_WORKERS, wide_counts=wide_counts, parts=parts)
 
 
 def measure(work: Work, tuning: Tuning) -> Variant:
@@ -148,9 +149,13 @@ def write_bins(work: Work, tuning: Tuning) -> Variant:
 def slide(work: Work, windows: Windows, limits: Limits, tuning: Tuning) -> Variant:
     column = windows.sliding[0] * windows.pooled_levels(work.color, work.colors)
     narrow = column <= 255 and column * windows.sliding[1] <= 65535  # whether counters can be half as wide
-    fitting = min(limits.local_memory, LOCAL_MEMORY) // (512 * (2 if narrow else 4))  # 257 each, in a power of two
     parameters = _reading(work, tuning) | {"narrow": narrow, "pools_slices": windows.pooled_slices > 1}
-    return _variant(f"/{tuning.kernels}/sliding_ranks.cl", tuning, max(fitting, 1), **parameters)
+    if tuning.kernels == "gpu":  # which have no histograms of single columns
+        narrow = column * windows.sliding[1] <= 65535
+        # A window needs a little over 1 KiB with narrow counters. Several groups should fit a compute unit.
+        columns = min(limits.local_memory, LOCAL_MEMORY) // (2048 if narrow else 4096)
+        parameters |= {"narrow": narrow, "columns": max(columns, 1)}
+    return _variant(f"/{tuning.kernels}/sliding_ranks.cl", tuning, SLIDING_WORKERS, **parameters)
 
 
 def transpose(work: Work, tuning: Tuning) -> Variant:
