@@ -5,11 +5,10 @@ from typing import Any
 
 import clhe
 
-from .mapping.learned import FittedCall, Learned
+from .mapping.migration import CallOfVersion1 as Call
+from .mapping.migration import LearnedOfVersion1 as Learned
 
 __all__ = ["Call", "Learned"]
-
-Call = FittedCall
 
 for _name in ("fitting", "learned", "luts", "mapping", "methods", "steady"):
     sys.modules[f"{__name__}.{_name}"] = sys.modules[__name__]

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 PRIVATE, PUBLIC = 0o600, 0o666  # permissions, from which the umask takes more
-_RUN = os.urandom(4).hex()  # tells our temporary files from those of another machine on the same disk
+_PREFIX = f".clhe-{os.urandom(4).hex()}-"  # tells our temporary files from those of another run
 
 
 _unfinished: set[Path] = set()
@@ -37,9 +37,7 @@ def replace_together(fills: dict[Path, Callable[[Path], object]], mode: int, sta
     The first file takes its name last, once the others have theirs and the `stale` ones are gone. So whoever finds
     it finds them all. No file ever has a permission beyond `mode`, or beyond those of a file that it replaces.
     """
-    temporaries = {
-        path: path.with_name(f"{_temporary_prefix(os.getpid())}{os.urandom(4).hex()}.part") for path in fills
-    }
+    temporaries = {path: path.with_name(f"{_PREFIX}{os.urandom(8).hex()}.part") for path in fills}
     _unfinished.update(temporaries.values())
     try:
         for path, temporary in temporaries.items():
@@ -73,10 +71,6 @@ def _fill(temporary: Path, fill: Callable[[Path], object], path: Path, mode: int
     temporary.chmod(old & ~(PUBLIC & ~mode))
 
 
-def _temporary_prefix(process: int) -> str:
-    return f".clhe-{_RUN}-{process}-"
-
-
 def remove_unfinished() -> None:
     """Remove the unfinished files of a process that is about to exit without waiting for its writers."""
     for path in list(_unfinished):
@@ -84,8 +78,9 @@ def remove_unfinished() -> None:
             path.unlink()
 
 
-def remove_unfinished_of(child: int, folder: Path) -> None:
-    """Remove what a forked process was writing when it was killed."""
-    with contextlib.suppress(OSError):
-        for path in folder.glob(f"{_temporary_prefix(child)}*.part"):
-            path.unlink()
+def remove_unfinished_in(folders: Iterable[Path]) -> None:
+    """Remove what forked processes were writing when they were killed."""
+    for folder in folders:
+        with contextlib.suppress(OSError):
+            for path in folder.glob(f"{_PREFIX}*.part"):
+                path.unlink()

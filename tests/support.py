@@ -13,18 +13,29 @@ import pytest
 from skimage import data
 
 import clhe
+from clhe.methods import declaring
+from clhe.planning.pixel_format import COLOR_MODES
 from clhe.selection import hardware_of
 
 ROOT = Path(__file__).parent.parent
-COLORS = ("ycrcb", "hsv", "hls", "hsi", "lab", "channels", "weighted", "shared", "gray")
+COLORS = COLOR_MODES
+
+
+def _with_reference(function, image, **options):
+    return function(image, reference_like(image, options.get("axes")), **options)
+
+
+# Every method that takes a grey image, by its name; and then the other rules and blends that have code of their own.
 METHODS = {
-    "equalize": clhe.equalize,
+    each.name: partial(_with_reference, each.function) if each.takes_reference else each.function
+    for each in declaring.METHODS.values()
+    if not each.mixes_channels
+} | {
     "textbook": partial(clhe.equalize, rule="textbook"),
-    "stretch": clhe.stretch,
     "percentiles": partial(clhe.stretch, percentiles=(3, 90)),
-    "match": lambda image, **options: clhe.match(image, reference_like(image, options.get("axes")), **options),
     "clahe": partial(clhe.clahe, grid=(3, 4)),
-    "tent": partial(clhe.region_equalize, grid=(2, 3)),
+    "sliding": partial(clhe.sliding_clahe, window=(9, 14)),
+    "region": partial(clhe.region_equalize, grid=(2, 3)),
     "cone": partial(clhe.region_equalize, grid=(3, 2), blend="cone"),
     "none": partial(clhe.region_equalize, grid=(2, 2), blend="none"),
 }

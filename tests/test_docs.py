@@ -20,7 +20,7 @@ SNIPPET = re.compile(r"```python\n(.*?)```", re.DOTALL)
 )
 def test_snippets_run(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
-    request.addfinalizer(lambda: METHODS.pop("plain-midtone", None))  # which a page declares
+    request.addfinalizer(lambda: METHODS.pop("asinh", None))  # which a page declares
     monkeypatch.setenv("NO_ALBUMENTATIONS_UPDATE", "1")  # or importing it asks the internet
     names = {"np": np, "clhe": clhe, "grey": photo("camera"), "rgb": photo("coffee")}
     for snippet in SNIPPET.findall(page.read_text("utf-8")):

@@ -34,10 +34,6 @@ class Operands(NamedTuple):
         """Return what a recipe returns, for all images: `shape` for each."""
         return self.kind.summarize(self, plan, recipe, shape, dtype)
 
-    def with_shifting(self, plan: Plan) -> Plan:
-        """Return the plan with a shifting for each of these images, so that the host knows their true levels."""
-        return plan if plan.is_shifting_known else plan.with_shifting_for(self.kind.extremes(self, plan))
-
     def result_layout(self, plan: Plan) -> Layout:
         form = plan.form
         layout = (

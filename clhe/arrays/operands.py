@@ -8,6 +8,7 @@ import numpy as np
 
 from ..planning.arguments import Settings, settings_of
 from ..planning.layout import Layout, layout_of
+from ..planning.plan import Plan
 from . import kind_of
 from .kind import Operands
 
@@ -22,12 +23,14 @@ def operands(image: Any, options: Mapping[str, Any], settings: Settings | None =
     return Operands(original, image, kind, layout, mask, settings, options)
 
 
-def takes_band_for_alpha(given: Operands, mixes_channels: bool) -> bool:
+def takes_band_for_alpha(given: Operands, plan: Plan) -> bool:
     """Return whether the last band is left alone as alpha only because nobody said what it is."""
     settings = given.settings
     is_unsaid = given.options.get("alpha") is None and not settings.hides_clear
     is_plain_array = not hasattr(given.original, "getbands") and isinstance(given.image, np.ndarray)
-    suits_bands = given.layout.channels == 4 if mixes_channels else settings.color in ("channels", "shared")
+    suits_bands = (
+        given.layout.channels == 4 if plan.pixels.color == "samples" else settings.color in ("channels", "shared")
+    )
     return is_unsaid and is_plain_array and suits_bands and settings.has_alpha(given.layout.channels)
 
 

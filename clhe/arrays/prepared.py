@@ -88,7 +88,7 @@ def call(
             pass
     given, plan, recipe = planner(image, keywords)
     # Whether a last band looks like alpha depends on its pixels, so the planner must see each such image.
-    if calls is None or key is None or takes_band_for_alpha(given, plan.form.operation.kind == "matrices"):
+    if calls is None or key is None or takes_band_for_alpha(given, plan):
         return _run(given, plan, recipe, counts_shape)
 
     used: list[Stages] = []

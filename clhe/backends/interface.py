@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
+from ..planning.bounds import Bounds
 from ..planning.layout import Array
-from ..planning.plan import SETTLED, Numbers, Plan
+from ..planning.plan import Numbers, Plan
 from ..planning.ranges import Binning
 
 T = TypeVar("T")
@@ -62,14 +63,17 @@ class Piece(NamedTuple):
         return [block for cut in cuts for block in self.cut(*cut).blocks(limit, like and like.cut(*cut))]
 
 
+# What `radix_select` looks for: percentiles are those of the samples, and levels those of the levels.
+Outcome = Literal["", "outliers", "bulk", "percentiles", "levels"]
+
+
 class Step(NamedTuple):
     """What to learn about a range from the counts of a `Binning`. engine/ranges.py has the names."""
 
-    name: str
+    name: Literal["judge", "radix_select", "rank", "white", "darkest"]
     shift: int = 0
-    # What `radix_select` looks for: outliers, bulk, percentiles (of the samples) or levels (percentiles of the levels).
     # For `rank`, levels says that every level of the range needs a narrow bin, and not only every rank.
-    outcome: str = ""
+    outcome: Outcome = ""
     most_outliers: int = 0  # for `judge`, where only some rows were counted: how many the whole image can have
 
 
@@ -102,7 +106,7 @@ class Stages(Protocol):
         """Return the bounds after one step of finding a range."""
 
     def is_settled(self, bounds: Handle) -> bool:
-        """Return whether all bounds are known to be SETTLED. It is False where the stages cannot branch."""
+        """Return whether all bounds are known to be settled. It is False where the stages cannot branch."""
 
     def tables(self, counts: Handle | None, bounds: Handle) -> Handle:
         """Return tables, shaped (images, *plan.table_shape, bins + 2)."""
@@ -119,9 +123,6 @@ class Stages(Protocol):
 
     def apply_matrices(self, bounds: Handle, matrices: Handle) -> None:
         """Write the result."""
-
-    def shifting(self) -> Handle:
-        """Return the Shifting between the image's own numbers and those of the bounds."""
 
     def slide(self, bounds: Handle) -> None:
         """Write the result of sliding windows, which have no tables."""
@@ -161,7 +162,7 @@ class HostStages:
     bound_script: BoundScript | None = None
 
     def is_settled(self, bounds: Handle) -> bool:
-        return bool(bounds[..., SETTLED].all())
+        return bool(Bounds(bounds).is_settled.all())
 
     def on_host(self, function: Callable[..., Any], *handles: Handle) -> Handle:
         return function(*handles)

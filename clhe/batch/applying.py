@@ -31,7 +31,7 @@ def through_steps(job: Job, picture: Picture) -> Picture:
 
 
 def _through_step(job: Job, picture: Picture) -> Picture:
-    if job.mapping and "order" not in job.shared and learned_by(job.mapping).call.keywords.get("order") == "bgr":
+    if job.mapping and "order" not in job.shared and learned_by(job.mapping).settings.order == "bgr":
         blue_first = replace(job, shared=job.shared | {"order": "bgr"})  # as its tables are
         return _through_step(blue_first, picture.with_red_and_blue_swapped()).with_red_and_blue_swapped()
     arguments, function = arguments_for(job, picture), function_for(job)

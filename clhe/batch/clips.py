@@ -104,7 +104,7 @@ def _through_mapping(
     mapping: Mapping, keywords: dict[str, Any], rgb: Array, time: float | None, out: Array | None = None
 ) -> Array:
     learned = learned_by(mapping)
-    is_grey, step = learned.bands == (1,), -1 if learned.call.keywords.get("order") == "bgr" else 1
+    is_grey, step = learned.bands == (1,), -1 if learned.settings.order == "bgr" else 1
 
     def arranged(pixels: Array) -> Array:
         """Return a frame's pixels with the axes that the job reads.

@@ -104,9 +104,10 @@ class Job:
 
     def applying(self, mapping: Mapping) -> "Job":
         """Return the job that applies a mapping from a file, which has decided the method and the kind of result."""
-        call = learned_by(mapping).call
-        shared = self.shared | {name: call.keywords.get(name) for name in ("color", "dtype", "out_range")}
-        return replace(self, method=call.method, shared=shared, mapping=mapping, is_fitted_elsewhere=True, pools=True)
+        label, settings = learned_by(mapping)[:2]
+        shared = self.shared | {name: getattr(settings, name) for name in ("color", "dtype", "out_range")}
+        method = label.method if label.method in METHODS else self.method
+        return replace(self, method=method, shared=shared, mapping=mapping, is_fitted_elsewhere=True, pools=True)
 
     def with_helpers(self, mask: Path | None, reference: Path | None) -> "Job":
         """Return the job with these files read. Raise UsageError if one cannot be."""

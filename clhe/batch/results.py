@@ -61,7 +61,7 @@ def with_padding_black(job: Job, result: Picture) -> Picture:
 def _nodata_used(job: Job, picture: Picture, keywords: dict[str, Any]) -> Any:
     """Return the user's nodata value, or else the file's, or else the one that a mapping was fitted with."""
     if job.mapping and keywords["nodata"] is None:
-        return learned_by(job.mapping).call.keywords.get("nodata", picture.nodata)
+        return picture.nodata if (fitted := learned_by(job.mapping).settings.nodata) is None else fitted
     return job.shared.get("nodata", picture.nodata)
 
 

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from .. import files
 from ..files import FileError, Picture
 from ..mapping.mapping import learned_by
@@ -32,7 +30,7 @@ def on_one_scale(job: Job, items: list[Item], complain: Callable[[str], None]) -
             "warning: the slices differ in their slope or intercept, so their stored values cannot be compared; "
             "add --rescale"
         )
-    is_fitted_on_floats = job.mapping and np.dtype(learned_by(job.mapping).call.dtype).kind == "f"
+    is_fitted_on_floats = job.mapping and learned_by(job.mapping).layout.dtype.kind == "f"
     any_becomes_float = any(scan.mirror is not None or not scan.stores_real_units for scan in scans)
     if job.units == "real" and (is_fitted_on_floats if job.mapping else any_becomes_float):
         job = replace(job, units="real floats")

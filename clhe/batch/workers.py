@@ -1,14 +1,18 @@
 """Works on several files at once, so that decoding and encoding overlap the device's work."""
 
+import os
+import signal
 import sys
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import replace
-from typing import Generic, NamedTuple, TypeVar
+from functools import partial
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 from .. import files, selection, writing
 from ..cores import usable_cores
@@ -24,6 +28,9 @@ MOST_THREADS, MOST_PROCESSES = 8, 32  # unless the user asks for more
 FEWEST_FILES_TO_FORK = 4  # for each process
 THREAD_NAME = "clhe-worker"
 PIXELS_IN_FLIGHT = 2**26  # a larger picture is worked on alone
+WORKER_DIED = "a worker process died, perhaps for lack of memory; resume with --skip-existing and fewer --jobs"
+
+_child_tasks: list[Callable[[], Any]] = []
 
 
 class Listener(NamedTuple):
@@ -90,32 +97,38 @@ class _Attempts(Generic[T]):
         count = min(self._job.workers or min(usable_cores(), MOST_PROCESSES), len(self._items) // FEWEST_FILES_TO_FORK)
         if count < 2 or (device := self._device_for_children()) is None:
             return iter(())
-        from .processes import Death, Processes
+        import multiprocessing
+        from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 
         def reserve(pixels: int) -> None:
             if pixels > PIXELS_IN_FLIGHT // count:
                 raise _TooLargeError
 
-        def attempt(index: int) -> tuple[T | _Failure] | None:
-            try:
-                return (self._attempt(self._items[index], reserve),)
-            except _TooLargeError:
-                return None
-
-        def tidy_up(pid: int, unfinished: Sequence[int]) -> None:
-            for index in unfinished:
-                writing.remove_unfinished_of(pid, self._items[index].target.parent)
+        def stop() -> None:
+            """End the workers at once. A pool would wait for the pictures that they are working on."""
+            for child in multiprocessing.active_children():
+                child.kill()
+            pool.shutdown(cancel_futures=True)
+            writing.remove_unfinished_in({item.target.parent for item in self._items})
 
         def outcomes() -> Iterator[tuple[Item, T | _Failure]]:
-            for index, answer in _in_order(processes.outcomes(list(self._left))):
-                if isinstance(answer, Death):
-                    yield self._left.pop(index), _Failure(f"the process that worked on it died ({answer.cause})")
-                elif answer:
-                    yield self._left.pop(index), answer[0]
+            for index, future in enumerate(futures):
+                try:
+                    outcome = future.result()
+                except _TooLargeError:
+                    continue
+                except BrokenProcessPool:
+                    raise OSError(WORKER_DIED) from None
+                yield self._left.pop(index), outcome
 
         # Otherwise each child would load or compile the same kernels.
         rehearse(replace(self._job, shared=self._job.shared | {"device": device}), files.glance(self._items[0].source))
-        processes = stack.enter_context(Processes(count, attempt, tidy_up))
+        work = partial(self._attempt, reserve=reserve)
+        pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _start_child, (self._items, work))
+        stack.callback(stop)
+        with warnings.catch_warnings():  # Python warns of the driver's threads, which a child does without
+            warnings.simplefilter("ignore", DeprecationWarning)
+            futures = [pool.submit(_in_child, index) for index in range(len(self._items))]
         return outcomes()
 
     def in_threads(self) -> Generator[tuple[Item, T | _Failure], None, None]:
@@ -160,15 +173,24 @@ class _Attempts(Generic[T]):
             return None
 
 
-def _in_order(numbered: Iterator[tuple[int, T]]) -> Iterator[tuple[int, T]]:
-    early: dict[int, T] = {}
-    due = 0
-    for number, value in numbered:
-        early[number] = value
-        while due in early:
-            yield due, early.pop(due)
-            due += 1
-    yield from sorted(early.items(), key=lambda each: each[0])
+def _start_child(items: Sequence[Item], work: Callable[[Item], Any]) -> None:
+    """Set up a forked worker, which inherits these arguments. It leaves Ctrl-C to its parent, and ends with that."""
+    import multiprocessing
+
+    def follow_parent() -> None:
+        cast(Any, multiprocessing.parent_process()).join()
+        writing.remove_unfinished()
+        os._exit(1)
+
+    _child_tasks.extend(partial(work, item) for item in items)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _in_child(index: int) -> Any:
+    return _child_tasks[index]()
 
 
 def still_busy(patience: float) -> bool:

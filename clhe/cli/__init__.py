@@ -16,7 +16,6 @@ from .. import __version__, writing
 from ..backends.opencl.building import foreign_caches
 from ..batch import workers
 from ..errors import DeviceError, UsageError
-from .headings import CommandWithHeadings
 from .terminal import FAILED, INTERRUPTED, USAGE, complain, say, stand_in_for_closed_streams
 from .words import rewritten
 
@@ -26,22 +25,21 @@ STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREA
 
 # Each is the function of its name, in the module of its name.
 COMMANDS = ("run", "fit", "devices", "compare", "bench", "kernels", "plot", "check", "tune")
-WITH_JOB_FLAGS = ("run", "fit", "compare", "kernels", "plot")
+HELP_FLAGS = ["-h", "--help"]
 
 
-def app_of(commands: Sequence[str] = COMMANDS) -> typer.Typer:
+def app_of(commands: Sequence[str] = COMMANDS, shows_help: bool = True) -> typer.Typer:
     app = typer.Typer(
         help="Enhance the contrast of images on an OpenCL device: equalize, stretch, CLAHE and their relatives.",
         epilog="Exit status: 0 done, 1 some input or check failed, 2 wrong usage or no such device.",
         no_args_is_help=True,
-        rich_markup_mode=None,
+        rich_markup_mode="markdown" if shows_help else None,  # Rich would put an error in a box
         pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+        context_settings={"help_option_names": HELP_FLAGS},
     )
     app.callback()(_before_any_command)
     for name in commands:
-        function = getattr(importlib.import_module(f".{name}", __name__), name)
-        app.command(cls=CommandWithHeadings if name in WITH_JOB_FLAGS else None)(function)
+        app.command()(getattr(importlib.import_module(f".{name}", __name__), name))
     return app
 
 
@@ -84,7 +82,8 @@ def main() -> None:
 def _dispatch() -> None:
     try:
         words = rewritten(sys.argv[1:])
-        app = app_of(words[:1] if words and words[0] in COMMANDS else COMMANDS)  # the others take time to set up
+        commands = words[:1] if words and words[0] in COMMANDS else COMMANDS  # the others take time to set up
+        app = app_of(commands, shows_help=not words or any(word in HELP_FLAGS for word in words))
         app(words, prog_name="clhe")
     except (UsageError, DeviceError, OSError) as error:
         complain(str(error))

@@ -1,22 +1,22 @@
 """clhe bench"""
 
-import json
+import itertools
 import re
 from collections.abc import Collection
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from .. import __version__, selection, writing
-from ..diagnostics import machine, sweeps, verdicts
-from ..diagnostics.sweeps import NAMED_SIZES, SWEEPS, Row, Size
+from .. import selection, writing
+from ..diagnostics import sweeps, verdicts
+from ..diagnostics.measuring import OPENCV, Row
+from ..diagnostics.sweeps import NAMED_SIZES, SWEEPS, Size
 from ..errors import UsageError, as_usage
 from ..methods.declaring import METHODS, method_named
 from ..planning import arguments
-from . import bench_tables
+from . import reports
 from .options import (
     DEFAULT_METHOD,
     DevicesFlag,
@@ -29,7 +29,7 @@ from .options import (
     warn_of_idle_work_group,
 )
 from .plot import check_figure_path, check_free
-from .terminal import FAILED, progress, say, works
+from .terminal import FAILED, progress, works
 
 DEFAULT_BINS = [64, 256, 1024]
 
@@ -64,11 +64,11 @@ def bench(
 
     Times run from NumPy array to NumPy array, on a made-up scene, so they include any transfer.
 
-    \b
     Examples:
-      clhe bench --method clahe --csv times.csv --plot times.png
-      clhe bench --sweep work-group --plot groups.pdf
-      clhe bench --sweep bins --bins 64,256,1024,4096 --kernels gpu
+
+        clhe bench --method clahe --csv times.csv --plot times.png
+        clhe bench --sweep work-group --plot groups.pdf
+        clhe bench --sweep bins --bins 64,256,1024,4096 --kernels gpu
     """
     ladder = sorted({_size(text.strip()) for text in sizes.split(",")}, key=lambda size: size.width * size.height)
     with as_usage():
@@ -83,25 +83,23 @@ def bench(
         check_figure_path(plot_path, force)
     wanted = find_devices(device, kernels, work_group)
     warn_of_idle_work_group(wanted)
-    trial = sweeps.job_for(method, Size(8, 8), sweeps.images_for(method)[0])
-    devices = [each for each in wanted if works(partial(trial, device=each))]
+    trial = sweeps.trial_of(method, "size", Size(8, 8))
+    devices = [each for each in wanted if works(partial(trial.method, trial.pixels, device=each))]
 
     rows = _measure(method, chosen, ladder, counts, devices, seconds)
     if not rows:
         raise UsageError(f"--sweep {sweep} has nothing to time on these devices; see `clhe devices`")
     forcing = forcing_note(kernels, [work_group] if work_group else [])
-    verdict = forcing + _verdict(rows, ladder) + [verdicts.NO_OPENCV] * (not find_spec("cv2"))
+    verdict = forcing + verdicts.unless_busy(rows, _verdict(rows, ladder))
     try:
         if as_json:
-            found = {"method": method, "results": list(map(bench_tables.as_json, rows)), "verdict": verdict}
-            print(json.dumps(machine.setting(devices, __version__) | found, indent=2))
+            reports.print_json({"method": method}, rows, devices, verdict)
         else:
-            for line in (*verdict, "", *(f"{each.id}: {each.name}, driver {each.driver}" for each in devices)):
-                say(line)
-            bench_tables.show(rows, method)
+            of_sweeps = itertools.groupby(rows, lambda row: SWEEPS[row.labels["sweep"]])
+            reports.show({f"{method}, by {varied}": list(own) for varied, own in of_sweeps}, devices, verdict)
     finally:  # the files are wanted even if nobody reads the tables to their end
         if csv_path:
-            writing.replace_whole(csv_path, partial(bench_tables.write_csv, rows, method))
+            writing.replace_whole(csv_path, partial(reports.write_csv, rows, method))
         if plot_path:
             from . import bench_figure, figures
 
@@ -157,12 +155,13 @@ def _measure(
 def _verdict(rows: list[Row], ladder: list[Size]) -> list[str]:
     sizes, sentences = [size.name for size in ladder], []
     for image in sweeps.CHANNELS:
-        entries = sweeps.entries_by_device(rows, image)
-        for one, other in sweeps.rivals(list(entries)):
+        entries = sweeps.by_device(rows, sweep="size", image=image)
+        pairs = list(itertools.combinations(entries, 2))
+        for one, other in [pair for pair in pairs if pair != ("numpy", OPENCV)] or pairs:
             sentences.append(f"{image.capitalize()}: {verdicts.over_sizes(sizes, entries[one], entries[other])}.")
     for sweep, varied in SWEEPS.items():
-        for own in sweeps.by_device(rows, sweep).values():
+        for own in sweeps.by_device(rows, sweep=sweep).values():
             if sweep != "size" and len(own) > 1:
-                said = verdicts.over_settings([row.setting for row in own], [row.entry for row in own])
-                sentences.append(f"By {varied}, in the {own[0].kernels} kernels: {said}.")
+                said = verdicts.over_settings(list(map(sweeps.setting_of, own)), own)
+                sentences.append(f"By {varied}, in the {reports.record_of(own[0])['kernels']} kernels: {said}.")
     return sentences

@@ -32,24 +32,30 @@ def fit(
     ],
     output: Annotated[
         Path | None,
-        option("A .json file for `clhe run --mapping`, or a .cube for editors and FFmpeg.", "OUT", "-o", "--output"),
+        option(
+            "A .json file for `clhe run --mapping`, or a .cube for editors and FFmpeg.",
+            "OUT",
+            "-o",
+            "--output",
+            under="Results",
+        ),
     ] = None,
     cube_size: Annotated[
         int | None,
-        typer.Option(help="Write a .cube in 3-D with so many points a side, such as 33.", metavar="N", min=2, max=256),
+        option("Write a .cube in 3-D with so many points a side, such as 33.", "N", under="Results", min=2, max=256),
     ] = None,
-    recursive: Annotated[bool, option("Look in subfolders too.", None, "-r", "--recursive")] = False,
-    force: Annotated[bool, option("Replace the output if it exists.", None, "-f", "--force")] = False,
+    recursive: Annotated[bool, option("Look in subfolders too.", None, "-r", "--recursive", under="Inputs")] = False,
+    force: Annotated[bool, option("Replace the output if it exists.", None, "-f", "--force", under="Results")] = False,
 ) -> None:
     """Learn one mapping from images, print its ranges, and save it.
 
     All inputs are counted together, as if they were one image. --mask says what is counted.
 
-    \b
     Examples:
-      clhe fit --method stretch --percentiles 2,98 --color channels june/ -o look.json
-      clhe run --mapping look.json july/ -o out/
-      clhe fit --method auto still.png -o look.cube --cube-size 33
+
+        clhe fit --method stretch --percentiles 2,98 --color channels june/ -o look.json
+        clhe run --mapping look.json july/ -o out/
+        clhe fit --method auto still.png -o look.cube --cube-size 33
     """
     check_inputs(inputs)
     job = flags.job_of_one_method("fit")

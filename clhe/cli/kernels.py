@@ -34,18 +34,18 @@ def kernels(
         ),
     ] = None,
     output: Annotated[
-        Path | None, option("Write each program to a file in this folder.", "DIR", "-o", "--output")
+        Path | None, option("Write each program to a file in this folder.", "DIR", "-o", "--output", under="Results")
     ] = None,
-    force: Annotated[bool, option("Replace files that exist.", None, "-f", "--force")] = False,
+    force: Annotated[bool, option("Replace files that exist.", None, "-f", "--force", under="Results")] = False,
 ) -> None:
     """Print the OpenCL C that a job compiles, with its launches.
 
     Each program compiles by itself. Only what the job's kernels use is shown, as this device's compiler sees it.
 
-    \b
     Examples:
-      clhe kernels --kernels gpu --bins 64
-      clhe kernels --method clahe photo.jpg -o kernels/
+
+        clhe kernels --kernels gpu --bins 64
+        clhe kernels --method clahe photo.jpg -o kernels/
     """
     from ..backends.opencl.building.listing import listing
 

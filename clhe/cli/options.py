@@ -19,12 +19,13 @@ from ..errors import UsageError, as_usage
 from ..mapping.mapping import Mapping
 from ..methods import declaring
 from ..methods.declaring import METHODS, method_named, methods_by_keyword
+from ..methods.keywords import ValueType
 from ..planning import arguments
-from ..planning.form import COLOR_MODES
+from ..planning.pixel_format import COLOR_MODES
 from .terminal import complain
 from .words import OWN_WINDOW, is_number, is_sizes
 
-_TYPES: dict[str, Any] = {"X": float, "0..1": float, "FILE": Path}  # by metavar
+_FLAG_TYPES: dict[ValueType, Any] = {"number": float, "integer": int, "switch": bool, "image": Path}  # or else text
 
 DEFAULT_METHOD = "equalize"
 
@@ -37,34 +38,43 @@ def _by_method(texts: dict[str, str]) -> str:
     return "; ".join(f"{text} for {', '.join(names)}" for text, names in methods.items())
 
 
-def option(text: str, metavar: str | None = None, *names: str) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
+def option(text: str, metavar: str | None = None, *names: str, under: str | None = None, **more: Any) -> Any:
+    """Return a flag, which --help lists under this heading."""
+    return typer.Option(*names, help=text, metavar=metavar, show_default=False, rich_help_panel=under, **more)
 
 
 DeviceFlag = Annotated[
-    str | None, option("gpu0, cpu0, gpu, cpu or numpy; see `clhe devices`. Default: $CLHE_DEVICE, else the best.", "ID")
+    str | None,
+    option(
+        "gpu0, cpu0, gpu, cpu or numpy; see `clhe devices`. Default: $CLHE_DEVICE, else the best.", "ID", under="Device"
+    ),
 ]
 DevicesFlag = Annotated[
-    list[str] | None, option("Time this device beside NumPy and OpenCV. Give it again for more. Default: all.", "ID")
+    list[str] | None,
+    option("Time this device beside NumPy and OpenCV. Give it again for more. Default: all.", "ID", under="Device"),
 ]
 JsonFlag = Annotated[bool, option("Print JSON, with the hardware, drivers and versions.", None, "--json")]
-KernelsFlag = Annotated[str | None, option("Which kernels to run. Default: those of the device's type.", "gpu|cpu")]
-WorkGroupFlag = Annotated[int | None, option("Work-items in a work-group. Default: the device's.", "N")]
+KernelsFlag = Annotated[
+    str | None, option("Which kernels to run. Default: those of the device's type.", "gpu|cpu", under="Device")
+]
+WorkGroupFlag = Annotated[int | None, option("Work-items in a work-group. Default: the device's.", "N", under="Device")]
 
 
 def method_flag(methods: Collection[declaring.Method], takes_several: bool) -> Any:
-    text = f"{'; '.join(f'{each.name} {each.summary}' for each in methods)}. Default: {DEFAULT_METHOD}."
-    return typer.Option(
-        help=text + " Several with commas between are run one after the other." * takes_several,
-        metavar="NAME[,NAME]" if takes_several else "NAME",
-        show_default=False,
+    text = f"Default: {DEFAULT_METHOD}." + " Several, with commas between, run one after the other." * takes_several
+    return option(
+        text + "\n\n" + "\n".join(f"- **{each.name}** {each.summary}" for each in methods),
+        "NAME[,NAME]" if takes_several else "NAME",
+        under="Method",
         autocompletion=lambda: [each.name for each in methods],
     )
 
 
 def color_flag(methods: Collection[declaring.Method]) -> Any:
     defaults = _by_method({each.name: each.color for each in methods if each.color})
-    return option(f"{', '.join(COLOR_MODES)}. Default: {defaults}; channels for bands of data.", "MODE")
+    return option(
+        f"{', '.join(COLOR_MODES)}. Default: {defaults}; channels for bands of data.", "MODE", under="Colour and axes"
+    )
 
 
 @dataclass(frozen=True)
@@ -74,25 +84,39 @@ class JobFlags:
     method: str | None = None
     own: dict[str, Any] = field(default_factory=dict)  # the methods' own flags that were given
     bands: Annotated[
-        str | None, option("Make the image of these bands, counted from 1, as in 4,3,2. Three are RGB.", "LIST")
+        str | None,
+        option("Make the image of these bands, counted from 1, as in 4,3,2. Three are RGB.", "LIST", under="Inputs"),
     ] = None
-    merge: Annotated[bool, option("Take the inputs as the bands of one image, in order.", None, "--merge")] = False
+    merge: Annotated[
+        bool, option("Take the inputs as the bands of one image, in order.", None, "--merge", under="Inputs")
+    ] = False
     color: str | None = None
-    order: Annotated[str | None, option("bgr for a file, such as an .npy, that has blue first.", "rgb|bgr")] = None
+    order: Annotated[
+        str | None, option("bgr for a file, such as an .npy, that has blue first.", "rgb|bgr", under="Colour and axes")
+    ] = None
     alpha: Annotated[
         bool | None,
-        option("Whether the last of 2 or 4 channels is alpha. Default: as the file says.", None, "--alpha/--no-alpha"),
+        option(
+            "Whether the last of 2 or 4 channels is alpha. Default: as the file says.",
+            None,
+            "--alpha/--no-alpha",
+            under="Colour and axes",
+        ),
     ] = None
     axes: Annotated[
         str | None,
         option(
             "Such as YXC or TZCYX. N or T: separate images; Z: slices of one volume. Default: as the file says.",
             "ORDER",
+            under="Colour and axes",
         ),
     ] = None
-    bits: Annotated[int | None, option("Bits in use, such as 12 in a 16-bit file.", "N")] = None
+    bits: Annotated[int | None, option("Bits in use, such as 12 in a 16-bit file.", "N", under="Depth")] = None
     in_range: Annotated[
-        str | None, option("The levels to read; others count as the ends. For each band: 0,90/5,120/9,200.", "LOW,HIGH")
+        str | None,
+        option(
+            "The levels to read; others count as the ends. For each band: 0,90/5,120/9,200.", "LOW,HIGH", under="Depth"
+        ),
     ] = None
     rescale: Annotated[
         bool,
@@ -101,23 +125,29 @@ class JobFlags:
             "--window with no value also does, and reads the range of the file's own window.",
             None,
             "--rescale",
+            under="Depth",
         ),
     ] = False
     own_window: Annotated[bool, typer.Option(OWN_WINDOW, hidden=True)] = False
-    out_range: Annotated[str | None, option("The levels to write.", "LOW,HIGH")] = None
-    bins: Annotated[int | None, option("Number of histogram bins.", "N")] = None
-    dtype: Annotated[str | None, option(f"Of the result: {', '.join(arguments.RESULT_DTYPES)}.", "TYPE")] = None
+    out_range: Annotated[str | None, option("The levels to write.", "LOW,HIGH", under="Depth")] = None
+    bins: Annotated[int | None, option("Number of histogram bins.", "N", under="Depth")] = None
+    dtype: Annotated[
+        str | None, option(f"Of the result: {', '.join(arguments.RESULT_DTYPES)}.", "TYPE", under="Depth")
+    ] = None
     mask: Annotated[
         Path | None,
         option(
             "An image that is black where pixels are to be left as they are; or alpha, for the clear ones.",
             "FILE|alpha",
+            under="Pixels to leave out",
         ),
     ] = None
-    nodata: Annotated[float | None, option("A value to leave as it is. Default: a GeoTIFF's own.", "X")] = None
+    nodata: Annotated[
+        float | None, option("A value to leave as it is. Default: a GeoTIFF's own.", "X", under="Pixels to leave out")
+    ] = None
     max_pixels: Annotated[
         int | None,
-        typer.Option(help="Refuse a file that claims more. Default: 2^30; for a TIFF, 2^36.", metavar="N", min=1),
+        option("Refuse a file that claims more. Default: 2^30; for a TIFF, 2^36.", "N", under="Inputs", min=1),
     ] = None
     device: DeviceFlag = None
     kernels: KernelsFlag = None
@@ -283,9 +313,9 @@ def takes_job_flags(
 
 def _flag_for(name: str, takers: list[declaring.Method], offered: Collection[declaring.Method]) -> inspect.Parameter:
     """Return the flag of a keyword. Its help names the offered methods that take it, and their defaults."""
-    metavar, methods = takers[0].keywords[name].metavar, [each for each in takers if each in offered]
+    keyword, methods = takers[0].keywords[name], [each for each in takers if each in offered]
     defaults = {
-        each.name: ("," if metavar == "LOW,HIGH" else "x").join(map(str, np.atleast_1d(each.defaults[name])))
+        each.name: ("," if keyword.value_type == "pair" else "x").join(map(str, np.atleast_1d(each.defaults[name])))
         for each in methods
         if each.defaults[name] not in (None, inspect.Parameter.empty)
     }
@@ -296,8 +326,8 @@ def _flag_for(name: str, takers: list[declaring.Method], offered: Collection[dec
     if defaults:
         is_of_some = len(defaults) < len(methods) and len(set(defaults.values())) == 1
         sentences.append(f"Default: {_by_method(defaults)}{f' for {next(iter(defaults))}' * is_of_some}.")
-    flag = option(" ".join(sentences), metavar) if methods else typer.Option(hidden=True)
-    annotation: Any = Annotated[_TYPES.get(metavar, str) | None, flag]
+    flag = option(" ".join(sentences), keyword.metavar, under="Method") if methods else typer.Option(hidden=True)
+    annotation: Any = Annotated[_FLAG_TYPES.get(keyword.value_type, str) | None, flag]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
@@ -355,9 +385,8 @@ def _pair(name: str, text: str) -> tuple[float, float]:
 
 def _parsed(method: str, name: str, value: Any) -> Any:
     keyword = METHODS[method].keywords[name]
-    metavar = keyword.metavar
-    if metavar == "LOW,HIGH":
+    if keyword.value_type == "pair":
         value = _pair(name, value)
-    elif re.fullmatch("[A-Z]+x[A-Z]+", metavar):
+    elif keyword.value_type == "sizes":
         value = sizes(name, value)
     return keyword.checked(f"--{name.replace('_', '-')}", value)

@@ -14,8 +14,8 @@ from ..errors import UsageError
 from ..files import Picture
 from ..mapping.fitting import fit
 from ..methods.declaring import METHODS
-from ..planning.form import COLOR_MODES
 from ..planning.layout import Array
+from ..planning.pixel_format import COLOR_MODES
 from ..writing import permissions_of
 from .options import JobFlags, check_inputs, option, takes_job_flags
 from .terminal import FAILED, complain, progress, say
@@ -32,12 +32,18 @@ def plot(
     ],
     output: Annotated[
         Path | None,
-        option("A .png, .jpg, .svg or .pdf. Default: img-plot.png beside img.png.", "OUT", "-o", "--output"),
+        option(
+            "A .png, .jpg, .svg or .pdf. Default: img-plot.png beside img.png.",
+            "OUT",
+            "-o",
+            "--output",
+            under="Results",
+        ),
     ] = None,
     sheet: Annotated[
         bool, option("A sheet of every method in every colour mode; match needs --reference.", None, "--all")
     ] = False,
-    force: Annotated[bool, option("Replace a file that exists.", None, "-f", "--force")] = False,
+    force: Annotated[bool, option("Replace a file that exists.", None, "-f", "--force", under="Results")] = False,
 ) -> None:
     """Draw an image before and after, with its histograms, the curve that was applied, and what it clipped."""
     from . import figures

@@ -46,56 +46,84 @@ def run(
             "OUT",
             "-o",
             "--output",
+            under="Results",
         ),
     ] = None,
     format: Annotated[
-        str | None, option("Of the results, such as png, jpg, or cog for a cloud-optimized GeoTIFF.", "EXT")
+        str | None,
+        option("Of the results, such as png, jpg, or cog for a cloud-optimized GeoTIFF.", "EXT", under="Results"),
     ] = None,
     recursive: Annotated[
-        bool, option("Look in subfolders too, and keep their tree under OUT.", None, "-r", "--recursive")
+        bool,
+        option("Look in subfolders too, and keep their tree under OUT.", None, "-r", "--recursive", under="Inputs"),
     ] = False,
-    force: Annotated[bool, option("Replace files that exist.", None, "-f", "--force")] = False,
+    force: Annotated[bool, option("Replace files that exist.", None, "-f", "--force", under="Results")] = False,
     skip_existing: Annotated[
-        bool, option("Pass over inputs whose result exists, as when a run is resumed.", None, "--skip-existing")
+        bool,
+        option(
+            "Pass over inputs whose result exists, as when a run is resumed.", None, "--skip-existing", under="Results"
+        ),
     ] = False,
     keep_dates: Annotated[
-        bool, option("Give each result its input's time of last change, by which albums sort.", None, "--keep-dates")
+        bool,
+        option(
+            "Give each result its input's time of last change, by which albums sort.",
+            None,
+            "--keep-dates",
+            under="Results",
+        ),
     ] = False,
     jobs: Annotated[
         int | None,
-        typer.Option("-j", "--jobs", help="Files to work on at once. Default: about one a core.", metavar="N", min=1),
+        option("Files to work on at once. Default: about one a core.", "N", "-j", "--jobs", under="Running", min=1),
     ] = None,
-    dry_run: Annotated[bool, option("List what would be written, and write nothing.", None, "-n", "--dry-run")] = False,
-    quiet: Annotated[bool, option("Print only warnings and errors.", None, "-q", "--quiet")] = False,
+    dry_run: Annotated[
+        bool, option("List what would be written, and write nothing.", None, "-n", "--dry-run", under="Running")
+    ] = False,
+    quiet: Annotated[bool, option("Print only warnings and errors.", None, "-q", "--quiet", under="Running")] = False,
     joint: Annotated[
         bool,
-        option("One table for all inputs, so that frames do not flicker. For the global methods.", None, "--joint"),
+        option(
+            "One table for all inputs, so that frames do not flicker. For the global methods.",
+            None,
+            "--joint",
+            under="Inputs",
+        ),
     ] = False,
     stack: Annotated[
         bool,
-        option("Read the inputs as slices: a volume for each DICOM series, or one by name.", None, "--stack"),
+        option(
+            "Read the inputs as slices: a volume for each DICOM series, or one by name.",
+            None,
+            "--stack",
+            under="Inputs",
+        ),
     ] = False,
-    mapping: Annotated[Path | None, option("Apply what `clhe fit` has saved, in place of a method.", "FILE")] = None,
+    mapping: Annotated[
+        Path | None, option("Apply what `clhe fit` has saved, in place of a method.", "FILE", under="Method")
+    ] = None,
     quality: Annotated[
         int | None,
-        typer.Option(
-            help="How much detail JPEG, WebP and video keep: 80 is smaller, 100 the best. By default JPEG gets 95 "
+        option(
+            "How much detail JPEG, WebP and video keep: 80 is smaller, 100 the best. By default JPEG gets 95 "
             "or its input's if that is higher, WebP 95 or no loss if its input had none, and video what shows no loss.",
-            metavar="1..100",
+            "1..100",
+            under="Results",
             min=1,
             max=100,
         ),
     ] = None,
     smoothing: Annotated[
         float | None,
-        typer.Option(
-            help=f"How slowly the contrast follows the content; 0 is off. Default: {SMOOTHING}.",
-            metavar="SECONDS",
+        option(
+            f"How slowly the contrast follows the content; 0 is off. Default: {SMOOTHING}.",
+            "SECONDS",
+            under="Video",
             min=0,
         ),
     ] = None,
     codec: Annotated[
-        str | None, option("Such as h264, hevc, or ffv1 for no loss. Default: the input's.", "NAME")
+        str | None, option("Such as h264, hevc, or ffv1 for no loss. Default: the input's.", "NAME", under="Video")
     ] = None,
 ) -> None:
     """Enhance image files, folders of them, or videos.
@@ -104,14 +132,14 @@ def run(
     GIF, HEIC and DICOM. Depth, alpha and metadata carry over, and you are told
     if the output format cannot hold something. A file that fails does not stop the others.
 
-    \b
     Examples:
-      clhe run --method auto photo.jpg
-      clhe run --method clahe --clip-limit 3 scans/ -o enhanced/
-      clhe run --method clahe dive.mp4
-      clhe run --method stretch --percentiles 2,98 --dtype uint8 --merge B4.tif B3.tif B2.tif -o look.png
-      clhe run --method stretch --percentiles 2,98 --joint frames/ -o steady/
-      clhe run --method white-balance,exposure album/ -o better/ --keep-dates
+
+        clhe run --method auto photo.jpg
+        clhe run --method clahe --clip-limit 3 scans/ -o enhanced/
+        clhe run --method clahe dive.mp4
+        clhe run --method stretch --percentiles 2,98 --dtype uint8 --merge B4.tif B3.tif B2.tif -o look.png
+        clhe run --method stretch --percentiles 2,98 --joint frames/ -o steady/
+        clhe run --method white-balance,exposure album/ -o better/ --keep-dates
     """
     check_inputs(inputs)
     if joint and not all(METHODS[name].is_global for name in flags.methods):

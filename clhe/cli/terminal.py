@@ -3,7 +3,7 @@
 import os
 import sys
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
@@ -41,20 +41,27 @@ def complain(line: str) -> None:
         say(f"clhe: {line}", sys.stderr)
 
 
-def show_table(header: Sequence[str], rows: Sequence[Sequence[object]], text_columns: int = 1) -> None:
-    for line in table_lines(header, rows, text_columns):
+def show_table(rows: Sequence[Mapping[str, object]], text_columns: int = 1) -> None:
+    """Print rows whose keys are the columns."""
+    for line in table_lines(list(rows[0]), [list(row.values()) for row in rows], text_columns):
         say(line)
 
 
 def table_lines(header: Sequence[str], rows: Sequence[Sequence[object]], text_columns: int) -> list[str]:
     """Return the lines of a table. The first `text_columns` are aligned left, and the others right."""
-    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = []
-    for row in (cells[0], ["-" * width for width in widths], *cells[1:]):
-        padded = [(str.ljust if i < text_columns else str.rjust)(cell, widths[i]) for i, cell in enumerate(row)]
-        lines.append("  ".join(padded).rstrip())
-    return lines
+    from rich.box import Box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(
+        box=Box("    \n    \n -  \n" + "    \n" * 5, ascii=True), show_edge=False, padding=(0, 0, 0, 1), pad_edge=False
+    )
+    for index, name in enumerate(header):
+        table.add_column(Text(printable(name)), justify="left" if index < text_columns else "right")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    return ["".join(part.text for part in line).rstrip() for line in Console(width=9999).render_lines(table, pad=False)]
 
 
 def milliseconds(seconds: float | None) -> str:

@@ -9,7 +9,7 @@ from ..backends.opencl.limits import Speeds, Tuning, default_tuning
 from ..diagnostics import race, tuning
 from ..errors import DeviceError, UsageError
 from .options import DeviceFlag, KernelsFlag, find_device, option
-from .terminal import FAILED, complain, milliseconds, say, table_lines
+from .terminal import FAILED, complain, milliseconds, say, show_table
 
 
 def tune(
@@ -84,10 +84,9 @@ def _race(devices: list[selection.Device]) -> None:
         complain(f"no speeds were stored: {error}")
         raise typer.Exit(FAILED) from error
     say("The fastest for each job, and how many times as fast as the next it is:")
-    rows = [[kind, *(_winner(speeds, kind, nth) for nth in range(len(race.SIZES)))] for kind in race.JOBS]
-    header = ["job", *(f"{width}x{height}" for height, width in race.SIZES)]
-    for line in table_lines(header, rows, text_columns=len(header)):
-        say(line)
+    sizes = {f"{width}x{height}": nth for nth, (height, width) in enumerate(race.SIZES)}
+    rows = [{"job": kind} | {size: _winner(speeds, kind, nth) for size, nth in sizes.items()} for kind in race.JOBS]
+    show_table(rows, text_columns=1 + len(sizes))
     say("A new process starts " + ", ".join(f"{id} in {milliseconds(it.start)} ms" for id, it in speeds.items()) + ".")
     path = stored_tuning.store_speeds({selection.hardware_of(id): own for id, own in speeds.items()})
     say(f"Stored in {path}. `auto` now goes by these times.")

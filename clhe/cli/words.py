@@ -21,7 +21,8 @@ def rewritten(words: list[str]) -> list[str]:
 def expand_wildcards(words: list[str]) -> list[str]:
     """Return the words with their wildcards expanded.
 
-    Windows' shells leave this to the program. Brackets are plain characters there, and a miss stays as typed.
+    Windows' shells leave this to the program. Typer can do it, but it takes brackets for a pattern, so it would enhance
+    scan1.png in place of scan[1].png.
     """
     expanded = []
     for word in words:

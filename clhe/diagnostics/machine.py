@@ -7,7 +7,6 @@ from importlib import metadata
 from typing import Any
 
 from .. import selection
-from .timing import Split, Timing
 
 
 def describe(device: selection.Device) -> dict[str, Any]:
@@ -34,13 +33,4 @@ def setting(devices: Sequence[selection.Device], version: str) -> dict[str, Any]
         "system": {"platform": platform.platform(), "cpus": os.cpu_count()},
         "versions": versions | {name: metadata.version(name) for name in ("numpy", "pyopencl")},
         "devices": [describe(each) for each in devices],
-    }
-
-
-def in_milliseconds(timing: Timing, split: Split | None) -> dict[str, Any]:
-    return {
-        "ms": timing.median * 1000,
-        "quartiles_ms": [timing.low * 1000, timing.high * 1000],
-        "transfer_ms": split and split.transfer * 1000,
-        "kernel_ms": split and split.kernels * 1000,
     }

@@ -1,21 +1,17 @@
 """The measurements of `clhe bench`."""
 
-import itertools
-from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import selection
 from ..arrays.operands import operands
 from ..methods.declaring import METHODS
-from ..planning.layout import Array
 from .children import in_child
-from .machine import kernels_of
+from .measuring import Row, Trial, measure
 from .samples import scene
-from .timing import Split, Timing, split_of, timings, work_group_used
-from .verdicts import OPENCV, Entry
+from .timing import Split, Timing, work_group_used
 
 # Each sweep, with what it varies.
 SWEEPS = {"size": "image size", "work-group": "work-group size", "bins": "number of bins", "threads": "CPU threads"}
@@ -45,73 +41,48 @@ class Size(NamedTuple):
 NAMED_SIZES = {"720p": Size(1280, 720), "1080p": Size(1920, 1080), "4K": Size(3840, 2160), "8K": Size(7680, 4320)}
 
 
-class Row(NamedTuple):
-    sweep: str  # one of SWEEPS
-    image: str
-    size: Size
-    entry: Entry
-    over_numpy: float
-    kernels: str | None = None  # which set ran
-    setting: int | None = None  # the work-group size, or the number of bins or threads
-    over_one_thread: float | None = None
-
-    @property
-    def device(self) -> str:
-        return self.entry.id
-
-
 def images_for(method: str) -> list[str]:
     return [image for image, channels in CHANNELS.items() if channels > 1 or not METHODS[method].mixes_channels]
 
 
-def job_for(method: str, size: Size, image: str, dtype: type = np.uint8) -> "partial[Array]":
-    pixels = scene(size.height, size.width, CHANNELS[image], dtype)
-    return partial(METHODS[method].function, pixels, *([~pixels[::8]] if METHODS[method].takes_reference else []))
+def trial_of(method: str, sweep: str, size: Size, image: str | None = None, dtype: type = np.uint8) -> Trial:
+    image = image or images_for(method)[0]
+    pixels, declared = scene(size.height, size.width, CHANNELS[image], dtype), METHODS[method]
+    own = {"reference": ~pixels[::8]} if declared.takes_reference else {}
+    labels = {"sweep": sweep, "image": "16-bit " * (dtype is np.uint16) + image, "size": size}
+    return Trial(partial(declared.function, **own), pixels, labels=labels)
 
 
 def by_size(method: str, size: Size, image: str, devices: list[selection.Device], seconds: float) -> list[Row]:
-    """Return a row for each device, for OpenCV if it has the job, and for NumPy."""
     from .peer import opencv_function
 
-    job = job_for(method, size, image)
-    plain = {"axes": None, "bits": None, "color": None, "order": "rgb"}
-    peer = opencv_function(method, {}, job.args[0], plain)
-    entries, numpy = _entries([(job, each) for each in devices], seconds, peer), _in_numpy(job, seconds)
-    kernels = {each.id: kernels_of(each) for each in devices}
-    return [Row("size", image, size, each, _gain(each, numpy), kernels.get(each.id)) for each in (*entries, numpy)]
+    trial, plain = trial_of(method, "size", size, image), {"axes": None, "bits": None, "color": None, "order": "rgb"}
+    return measure([trial._replace(peer=opencv_function(method, {}, trial.pixels, plain))], devices, seconds)
 
 
 def by_work_group(method: str, size: Size, device: selection.Device, seconds: float) -> list[Row]:
     """Return a row for each work-group size that runs. Only in the GPU kernels do work-items work together."""
-    image = images_for(method)[0]
-    job, most = job_for(method, size, image), selection.hardware_of(device.id).limits.max_work_group
+    trial, most = trial_of(method, "work-group", size), selection.hardware_of(device.id).limits.max_work_group
     wanted = [group for group in WORK_GROUPS if group <= most] or [most]
     tried = [selection.device(device, kernels="gpu", work_group=each) for each in wanted]
-    groups = sorted({work_group_used(partial(job, device=each), each) for each in tried})
-    entries = _entries([(job, selection.device(device, kernels="gpu", work_group=each)) for each in groups], seconds)
-    numpy = _in_numpy(job, seconds)
-    return [
-        Row("work-group", image, size, entry, _gain(entry, numpy), "gpu", group)
-        for group, entry in zip(groups, entries, strict=True)
-    ]
+    groups = sorted({work_group_used(partial(trial.method, trial.pixels, device=each), each) for each in tried})
+    rows = measure([trial], [selection.device(device, kernels="gpu", work_group=each) for each in groups], seconds)
+    return [row.labelled(work_group=row.device.work_group) for row in rows if row.device]
 
 
 def by_bins(method: str, size: Size, device: selection.Device, seconds: float, bins: list[int]) -> list[Row]:
     """Return a row for each number of bins. The image is of 16 bits, since 8 cannot fill more than 256."""
-    image = images_for(method)[0]
-    jobs = [partial(job_for(method, size, image, np.uint16), bins=each) for each in bins]
-    entries = _entries([(job, device) for job in jobs], seconds)
-    return [
-        Row("bins", f"16-bit {image}", size, entry, _gain(entry, _in_numpy(job, 0)), kernels_of(device), count)
-        for count, job, entry in zip(bins, jobs, entries, strict=True)
-    ]
+    function, pixels, _, labels = trial_of(method, "bins", size, dtype=np.uint16)
+    trials = [Trial(partial(function, bins=each), pixels, labels={**labels, "bins": each}) for each in bins]
+    return [row for row in measure(trials, [device], seconds) if row.device]
 
 
 def bins_problem(method: str, bins: int) -> str | None:
     """Return why a method cannot be timed with so many bins, if it cannot."""
-    pixels, *reference = job_for(method, Size(8, 8), images_for(method)[0], np.uint16).args
+    pixels = trial_of(method, "bins", Size(8, 8), dtype=np.uint16).pixels
+    own = {"reference": pixels} if METHODS[method].takes_reference else {}
     try:
-        plan = METHODS[method].plan(operands(pixels, {"bins": bins}), {"reference": reference[0]} if reference else {})
+        plan = METHODS[method].plan(operands(pixels, {"bins": bins}), own)
     except ValueError as error:
         return str(error)
     return None if plan.ranges.bins == bins else f"--method {method} chooses its bins itself"
@@ -119,71 +90,38 @@ def bins_problem(method: str, bins: int) -> str | None:
 
 def by_threads(method: str, size: Size, device: selection.Device, seconds: float) -> list[Row]:
     """Return a row for each number of threads, or none if the runtime does not let its threads be limited."""
-    units, image = selection.hardware_of(device.id).limits.compute_units, images_for(method)[0]
-    numpy = _in_numpy(job_for(method, size, image), seconds)
+    units, labels = selection.hardware_of(device.id).limits.compute_units, trial_of(method, "threads", size).labels
     rows: list[Row] = []
     for threads in sorted({units, *(2**power for power in range(units.bit_length()))}):
-        job = method, size, device.id, device.kernels, device.work_group, seconds
-        used, timing, split = in_child(threads_and_time, *job, variables=dict.fromkeys(THREAD_VARIABLES, str(threads)))
+        job, variables = (method, size, device.id, device.kernels, device.work_group, seconds), THREAD_VARIABLES
+        used, timing, split, figures = in_child(on_threads, *job, variables=dict.fromkeys(variables, str(threads)))
         if used != threads:
             return []
-        entry = Entry(device.id, Timing(*timing), Split(*split))
-        over_one = _gain(entry, rows[0].entry if rows else entry)
-        rows.append(Row("threads", image, size, entry, _gain(entry, numpy), kernels_of(device), threads, over_one))
+        row = Row(device.id, Timing(*timing), labels, device, split=Split(*split), **figures)
+        over_one_thread = (rows[0] if rows else row).timing.median / row.timing.median
+        rows.append(row.labelled(threads=threads, over_one_thread=over_one_thread))
     return rows
 
 
-def threads_and_time(
+def on_threads(
     method: str, size: list[int], id: str, kernels: str | None, work_group: int | None, seconds: float
-) -> tuple[int, Timing, Split | None]:
-    """Return how many threads the device has in this process, and how long a job takes on them."""
+) -> tuple[int, Timing, Split | None, dict[str, Any]]:
+    """Return how many threads the device has in this process, and the figures of a job on them."""
     device = selection.device(id, kernels=kernels, work_group=work_group)
-    (entry,) = _entries([(job_for(method, Size(*size), images_for(method)[0]), device)], seconds)
-    return selection.hardware_of(id).limits.compute_units, entry.timing, entry.split
+    row = measure([trial_of(method, "threads", Size(*size))], [device], seconds)[0]
+    figures = {name: getattr(row, name) for name in ("over_numpy", "difference", "load")}
+    return selection.hardware_of(id).limits.compute_units, row.timing, row.split, figures
 
 
-def _entries(
-    jobs: list[tuple["partial[Array]", selection.Device]], seconds: float, peer: Callable[[], object] | None = None
-) -> list[Entry]:
-    """Return an entry for each job on its device, and then OpenCV's. They take turns."""
-    calls = [partial(job, device=device) for job, device in jobs]
-    everyone: list[Callable[[], object]] = [*calls, *filter(None, [peer])]
-    found = timings(everyone, seconds, fewest=5) if everyone else []
-    entries = [
-        Entry(device.id, timing, split_of(call, device))
-        for (_, device), call, timing in zip(jobs, calls, found, strict=False)
-    ]
-    return [*entries, Entry(OPENCV, found[-1])] if peer else entries
-
-
-def _in_numpy(job: "partial[Array]", seconds: float) -> Entry:
-    """Return NumPy's entry. It is timed apart from the others, as it can take seconds."""
-    (timing,) = timings([partial(job, device="numpy")], seconds, fewest=1)
-    return Entry("numpy", timing)
-
-
-def _gain(entry: Entry, baseline: Entry) -> float:
-    return baseline.timing.median / entry.timing.median
-
-
-def entries_by_device(rows: list[Row], image: str) -> dict[str, list[Entry]]:
-    """Return each device's entries in the sweep over sizes, in rising order of size."""
-    found: dict[str, list[Entry]] = {}
-    for row in rows:
-        if (row.sweep, row.image) == ("size", image):
-            found.setdefault(row.device, []).append(row.entry)
-    return found
-
-
-def rivals(ids: list[str]) -> list[tuple[str, str]]:
-    """Return each OpenCL device with each later one, with OpenCV and with NumPy; or else NumPy with OpenCV."""
-    pairs = [(one, other) for one, other in itertools.combinations(ids, 2) if one != OPENCV]
-    return pairs or list(itertools.combinations(ids[::-1], 2))
-
-
-def by_device(rows: list[Row], sweep: str) -> dict[str, list[Row]]:
+def by_device(rows: list[Row], **labels: Any) -> dict[str, list[Row]]:
+    """Return each device's rows that have these labels, in their order."""
     found: dict[str, list[Row]] = {}
     for row in rows:
-        if row.sweep == sweep:
-            found.setdefault(row.device, []).append(row)
+        if labels.items() <= row.labels.items():
+            found.setdefault(row.id, []).append(row)
     return found
+
+
+def setting_of(row: Row) -> int:
+    """Return the work-group size, or the number of bins or threads, that a sweep has varied."""
+    return int(row.labels[row.labels["sweep"].replace("-", "_")])

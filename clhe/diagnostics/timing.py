@@ -1,18 +1,22 @@
 """Times calls by the wall clock; some drivers' event timings are wrong."""
 
+import hashlib
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
 from .. import selection
+from ..cores import usable_cores
 
 if TYPE_CHECKING:
     from ..backends.opencl.backend import OpenCLBackend
 
 LEAST_DIFFERENCE = 1.05  # a smaller ratio comes and goes between runs, however steady each is
 TIMED_RUNS = 7
+LOAD_SECONDS = 0.08  # several ticks of Windows' clock of CPU time
 
 
 class Timing(NamedTuple):
@@ -41,9 +45,11 @@ def medians(calls: Sequence[Callable[[], object]], seconds: float, fewest: int =
     return [each.median for each in timings(calls, seconds, fewest)]
 
 
-def timings(calls: Sequence[Callable[[], object]], seconds: float, fewest: int = 3) -> list[Timing]:
+def timings(
+    calls: Sequence[Callable[[], object]], seconds: float, fewest: int = 3, warms_up: bool = True
+) -> list[Timing]:
     """Return the timing of each call, after a warm-up. They take turns, so that noise hits them alike."""
-    for call in calls:
+    for call in calls if warms_up else ():
         call()
     times: list[list[float]] = [[] for _ in calls]
     deadline = time.perf_counter() + seconds
@@ -53,6 +59,19 @@ def timings(calls: Sequence[Callable[[], object]], seconds: float, fewest: int =
             call()
             own.append(time.perf_counter() - start)
     return [Timing(*np.percentile(own, (50, 25, 75)).tolist()) for own in times]
+
+
+def share_of_others() -> float:
+    """Return the share of the CPU that other programs take now: what this one does not get when it asks for all."""
+
+    def spin(deadline: float) -> None:
+        while time.perf_counter() < deadline:
+            hashlib.sha256(block)  # which lets other threads run
+
+    cores, block, start, used = usable_cores(), bytes(2**21), time.perf_counter(), time.process_time()
+    with ThreadPoolExecutor(cores) as pool:
+        pool.map(spin, [start + LOAD_SECONDS] * cores)
+    return max(1 - (time.process_time() - used) / (time.perf_counter() - start) / cores, 0)
 
 
 def split_of(call: Callable[[], object], device: selection.Device) -> Split:

@@ -17,7 +17,6 @@ from ..backends.interface import BoundScript, Handle, Piece, Step, fetch
 from ..planning.layout import Array
 from ..planning.plan import Plan, Target
 from ..planning.ranges import Binning
-from ..planning.shifting import Shifting
 from ..selection import backend_for
 from .graph_copies import SUMMARY, Rereader
 from .masked import without_masked_entries
@@ -111,9 +110,6 @@ class Chunks:
     def apply_matrices(self, bounds: Handle, matrices: Handle) -> None:
         self._write(Pieces.apply_matrices, bounds, matrices)
 
-    def shifting(self) -> Handle:
-        return self.on_host(partial(_shifting_for, self._worker.plan), self._extremes)
-
     def slide(self, bounds: Handle) -> None:
         self._write(Pieces.slide, bounds)
 
@@ -124,7 +120,7 @@ class Chunks:
         return delayed(function)(*handles, dask_key_name=f"{SUMMARY}{uuid4().hex}")
 
     def tables_on_host(self, make: Callable[..., Array], plan: Plan, *handles: Handle) -> Handle:
-        return self.on_host(partial(make, plan), *handles)
+        return self.on_host(partial(_made, make, plan), self._extremes, *handles)
 
     def answer(self, handle: Handle) -> Handle:
         return fetch(self, handle)
@@ -242,5 +238,5 @@ def _on_chunk(
     return np.ma.MaskedArray(out, hidden.copy(), fill_value=None if worker.plan.pixels.converts else chunk.fill_value)
 
 
-def _shifting_for(plan: Plan, extremes: Array | None) -> Shifting:
-    return plan.with_shifting_for(extremes).shifting
+def _made(make: Callable[..., Array], plan: Plan, extremes: Array | None, *arrays: Array) -> Array:
+    return make(plan.with_shifting_for(extremes), *arrays)

@@ -3,26 +3,27 @@
 import numpy as np
 
 from ..backends.interface import Handle, Stages
+from ..planning.bounds import Bounds
 from ..planning.layout import FLOAT_MAX, Array, Range, usual_range
 from ..planning.moments import FLOAT_STEPS, ROUNDING_VARIANCE, Affine, Line, Moments, pairs_of
 from ..planning.operations import MatrixRule
-from ..planning.plan import HIGHEST, LEAST, LOWEST, MOST, Plan
+from ..planning.plan import Plan
 from ..planning.shifting import Shifting
 
 
 def fit_matrices(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
-    return stages.tables_on_host(_matrices, plan, stages.sum_products(bounds), bounds, stages.shifting())
+    return stages.tables_on_host(_matrices, plan, stages.sum_products(bounds), bounds)
 
 
-def _matrices(plan: Plan, sums: Array, bounds: Array, shifting: Shifting) -> Array:
-    found = moments_of(plan, sums, bounds, shifting)
-    return rows_of(plan, found, [each and affine_of(plan, each) for each in found], shifting)
+def _matrices(plan: Plan, sums: Array, bounds: Array) -> Array:
+    found = moments_of(plan, sums, bounds)
+    return rows_of(plan, found, [each and affine_of(plan, each) for each in found])
 
 
-def moments_of(plan: Plan, sums: Array, bounds: Array, shifting: Shifting) -> list[Moments | None]:
+def moments_of(plan: Plan, sums: Array, bounds: Array) -> list[Moments | None]:
     """Return the moments of each image, in its true levels, or None where nothing was counted."""
     rows = enumerate(zip(sums.tolist(), bounds[:, 0, 0], strict=True))
-    return [_moments(plan, words, own, shifting.at((image, 0, 0))) for image, (words, own) in rows]
+    return [_moments(plan, words, Bounds(own), plan.shifting.at((image, 0, 0))) for image, (words, own) in rows]
 
 
 def affine_of(plan: Plan, moments: Moments) -> Affine:
@@ -30,12 +31,12 @@ def affine_of(plan: Plan, moments: Moments) -> Affine:
     return plan.form.operation.affine(moments, plan.target_moments)
 
 
-def rows_of(plan: Plan, found: list[Moments | None], affines: list[Affine | None], shifting: Shifting) -> Array:
+def rows_of(plan: Plan, found: list[Moments | None], affines: list[Affine | None]) -> Array:
     """Return the rules' answers with strength and ranges worked in, shaped as tables are."""
     each = enumerate(zip(found, affines, strict=True))
     with np.errstate(over="ignore", invalid="ignore"):
         rows = np.array(
-            [_row(plan, plan.numbers.of(image).strength, *own, shifting.at((image, 0, 0))) for image, own in each]
+            [_row(plan, plan.numbers.of(image).strength, *own, plan.shifting.at((image, 0, 0))) for image, own in each]
         )
     held: Array = np.fmin(np.fmax(rows, -FLOAT_MAX), FLOAT_MAX).astype(np.float32)
     return held.reshape(len(rows), *plan.table_shape, -1)
@@ -51,7 +52,7 @@ def read_range(plan: Plan) -> Range:
     return usual_range(plan.pixels.source) if plan.ranges.unstated else plan.ranges.in_range
 
 
-def _moments(plan: Plan, words: list[list[int]], bounds: Array, shifting: Shifting) -> Moments | None:
+def _moments(plan: Plan, words: list[list[int]], bounds: Bounds, shifting: Shifting) -> Moments | None:
     size = plan.pixels.colors + 1
     sums = np.empty((size, size), object)  # of Python's integers, which are exact at any size
     for (first, second), (low_word, high_word) in zip(pairs_of(size - 1), words, strict=True):
@@ -60,11 +61,11 @@ def _moments(plan: Plan, words: list[list[int]], bounds: Array, shifting: Shifti
     if not count:
         return None
     mean, covariance = totals / count, (products * count - np.outer(totals, totals)) / count**2
-    low, high = float(bounds[LOWEST]), float(bounds[HIGHEST])
+    low, high = float(bounds.lowest), float(bounds.highest)
     step = (high - low or 1) / FLOAT_STEPS if plan.pixels.continuous else 1
     if low == high:  # the backends then read 0..1 instead
         mean, covariance = mean * 0, covariance * 0
-    least, most = float(bounds[LEAST]), float(bounds[MOST])  # these are 0 unless a sample lies beyond that
+    least, most = float(bounds.least), float(bounds.most)  # these are 0 unless a sample lies beyond that
     return Moments(
         mean=shifting.outward(low + mean.astype(float) * step),
         covariance=covariance.astype(float) + np.eye(size - 1) * ROUNDING_VARIANCE,

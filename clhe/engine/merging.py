@@ -4,16 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..planning.bounds import Bounds
 from ..planning.layout import Array
-from ..planning.plan import BLACK, LEAST, LOWEST
 from ..planning.ranges import Binning
 
 Merge = Callable[[Array, Array], Array]
 
 
 def merge_bounds(first: Array, second: Array) -> Array:
-    is_lower_end = np.isin(np.arange(first.shape[-1]), (BLACK, LOWEST, LEAST))
-    return np.where(is_lower_end, np.minimum(first, second), np.maximum(first, second))
+    merged, lower = Bounds(np.maximum(first, second)), Bounds(np.minimum(first, second))
+    merged.black, merged.lowest, merged.least = lower.black, lower.lowest, lower.least
+    return merged.rows
 
 
 def merge_of(binning: Binning | None) -> Merge:

@@ -6,15 +6,16 @@ full precision.
 """
 
 from collections.abc import Callable
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from typing import TypeVar
 
 import numpy as np
 
 from ..backends.interface import Backend, Piece, Stages
 from ..cores import map_on_cores, usable_cores
+from ..planning.bounds import LATTICE_SIDE, Bounds
 from ..planning.layout import DTYPE_RANGES, FLOAT_MAX, Array
-from ..planning.plan import BLACK, GAPS, HIGHEST, LATTICE_SIDE, LOWEST, NO_EXTREMES, SAMPLES, WHITE, Plan
+from ..planning.plan import Plan, no_extremes
 from ..planning.shifting import Shifting, unit_scales_for
 from .merging import merge_bounds
 from .widening import left_out_of, widen
@@ -49,18 +50,21 @@ def extremes_of(plan: Plan, piece: Piece, copy: Array | None = None) -> Array:
     return reduce(merge_bounds, found)
 
 
-def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Stages], T], extremes: Array | None) -> T:
+def run_narrowed(
+    backend: Backend, plan: Plan, piece: Piece, work: Callable[[Plan, Stages], T], extremes: Array | None
+) -> T:
     """Do what `backend.run` does, for pieces of any dtype, byte order and alignment.
 
-    With no `extremes` it is whole images.
+    `work` gets the plan with its shifting known. With no `extremes` the piece is whole images.
     """
     if not needs_narrowing(plan, piece):
-        return backend.run(plan, piece, work)
+        return backend.run(plan, piece, partial(work, plan))
     inner, image = plan.narrowed, np.empty(piece.image.shape, plan.pixels.dtype)
     is_cast = extremes is None and needs_extremes(plan)
     if is_cast:
         extremes = extremes_of(plan, piece, image)
-    shifting = plan.with_shifting_for(extremes).shifting
+    plan = plan.with_shifting_for(extremes)
+    shifting = plan.shifting
     of_pixels = shifting[:, :, None, None]  # so that it broadcasts over whole images
     if plan.ranges.mixing == "on_unit_scale" and plan.unit_scales is None and extremes is not None:
         # They are rounded as a mapping keeps them, so that it gives the same result.
@@ -75,7 +79,7 @@ def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Sta
         and (piece.out.shape, inner.pixels.result) == (image.shape, inner.pixels.dtype)
     )
     out = None if piece.out is None else image if in_place else np.empty(piece.out.shape, inner.pixels.result)
-    result = backend.run(inner._replace(found_shifting=shifting), piece._replace(image=image, out=out), work)
+    result = backend.run(inner, piece._replace(image=image, out=out), partial(work, plan))
     if out is not None:
         written = piece.without_margin()
         computed = written._replace(image=out)
@@ -90,13 +94,15 @@ def run_narrowed(backend: Backend, plan: Plan, piece: Piece, work: Callable[[Sta
 def narrowed_extremes(extremes: Array, shifting: Shifting) -> tuple[Array, Array]:
     """Return the lowest and the highest samples, shifted, scaled, and rounded to float32 where that can hold them."""
     with np.errstate(all="ignore"):
-        lows, highs = (shifting.inward(extremes[..., end]) for end in (LOWEST, HIGHEST))
+        lows, highs = shifting.inward(Bounds(extremes).lowest), shifting.inward(Bounds(extremes).highest)
         lows, highs = (np.where(abs(ends) > FLOAT_MAX, ends, ends.astype(np.float32)) for ends in (lows, highs))
     return lows, highs
 
 
 def _has_far_samples(extremes: Array | None) -> bool:
-    return extremes is not None and bool((extremes[..., LOWEST] < -FAR).any() or (extremes[..., HIGHEST] > FAR).any())
+    return extremes is not None and bool(
+        (Bounds(extremes).lowest < -FAR).any() or (Bounds(extremes).highest > FAR).any()
+    )
 
 
 def _in_blocks(work: Callable[..., T], *pieces: Piece) -> list[T]:
@@ -118,21 +124,21 @@ def _in_blocks(work: Callable[..., T], *pieces: Piece) -> list[T]:
 def _block_extremes(plan: Plan, block: Piece) -> Array:
     if block.out is not None:
         np.copyto(block.out, block.image, casting="unsafe")
-    found = np.tile(NO_EXTREMES, (len(block.image), plan.windows.separate_bands, plan.pixels.planes, 1))
+    found = no_extremes((len(block.image), plan.windows.separate_bands, plan.pixels.planes))
     separate = plan.windows.separate_bands > 1
     rows = found[:, block.origin[0] :][:, : block.image.shape[1]] if separate else found
     over, left_out = (2, 3, 4) if separate else (1, 2, 3, 4), None
     for plane in range(plan.pixels.planes):
         channels = (..., slice(plane, plane + 1) if plan.pixels.planes > 1 else slice(plan.pixels.colors))
-        samples, row = block.image[channels], rows[:, :, plane]
+        samples, row = block.image[channels], Bounds(rows[:, :, plane])
         low, high = samples.min(axis=over), samples.max(axis=over)
         has_gaps = ~(np.isfinite(low) & np.isfinite(high))
         if has_gaps.any() or block.mask is not None or plan.pixels.nodata is not None or plan.pixels.hides_clear:
             left_out = left_out_of(plan.form, block) if left_out is None else left_out
             low = np.where(left_out[channels], np.inf, samples).min(axis=over)
             high = np.where(left_out[channels], -np.inf, samples).max(axis=over)
-        for columns, values in (((BLACK, LOWEST), low), ((WHITE, HIGHEST), high), ((GAPS,), has_gaps)):
-            row[..., columns] = values.reshape(len(row), -1, 1)
+        row.gamut = row.levels = np.stack([low, high], axis=-1).reshape(len(rows), -1, 2)
+        row.has_gaps = has_gaps.reshape(len(rows), -1)
     _take_samples(plan, block, rows)
     return found
 
@@ -156,9 +162,9 @@ def _take_samples(plan: Plan, block: Piece, rows: Array) -> None:
     sparse = Piece(at_lattice(block.image), None if block.mask is None else at_lattice(block.mask))
     if sparse.image.size:
         samples = np.where(left_out_of(plan.form, sparse), -np.inf, sparse.image[..., : plan.pixels.colors])
-        places = SAMPLES + (down[:, None] * LATTICE_SIDE + across).ravel()
+        places = (down[:, None] * LATTICE_SIDE + across).ravel()
         by_plane = np.moveaxis(samples[..., : plan.pixels.planes], 4, 2)
-        rows[..., places] = by_plane.reshape(*by_plane.shape[:3], -1)
+        Bounds(rows).samples[..., places] = by_plane.reshape(*by_plane.shape[:3], -1)
 
 
 @lru_cache(maxsize=256)

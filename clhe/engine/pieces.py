@@ -10,7 +10,6 @@ from ..errors import OutOfMemoryError
 from ..planning.layout import Array
 from ..planning.plan import Plan
 from ..planning.ranges import Binning
-from ..planning.shifting import Shifting
 from .merging import add_counts, merge_bounds, merge_of
 from .narrowing import extremes_of, needs_extremes, needs_narrowing, run_narrowed
 from .recipes import Recipe
@@ -33,10 +32,12 @@ def run(plan: Plan, piece: Piece, backend: Backend, recipe: Recipe) -> list[Hand
         own, group = (plan, piece) if size == total else (plan.of_images(images), piece.cut(0, done, done + size))
         if samples > limit:
             extremes = extremes_of(own, group) if needs_extremes(own) else None
-            results.append(recipe(own, Pieces(own, group, backend, extremes, limit), images))
+            results.append(
+                recipe(own.with_shifting_for(extremes), Pieces(own, group, backend, extremes, limit), images)
+            )
         else:
             try:
-                results.append(run_narrowed(backend, own, group, partial(recipe, own, images=images), None))
+                results.append(run_narrowed(backend, own, group, partial(recipe, images=images), None))
             except OutOfMemoryError as error:
                 limit = _smaller_limit(size * samples, error)
                 continue
@@ -91,9 +92,6 @@ class Pieces(HostStages):
     def apply_matrices(self, bounds: Array, matrices: Array) -> None:
         _exhaust(self._each(self._piece, lambda portion: portion.apply_matrices(bounds, matrices)))
 
-    def shifting(self) -> Shifting:
-        return self._plan.with_shifting_for(self._extremes).shifting
-
     def slide(self, bounds: Array) -> None:
         whole = self._piece
         source = whole._replace(out=None, image=whole.image.copy() if whole.out is whole.image else whole.image)
@@ -114,7 +112,7 @@ class Pieces(HostStages):
                 continue
             try:
                 portion = portion._replace(out=written.within(core).out, core=core)
-                run_narrowed(self._backend, self._plan, portion, lambda stages: stages.slide(bounds), self._extremes)
+                run_narrowed(self._backend, self._plan, portion, lambda _, stages: stages.slide(bounds), self._extremes)
             except OutOfMemoryError as error:
                 self._limit = _smaller_limit(math.prod(portion.image.shape) * can_split, error)
                 pending.append(core)
@@ -136,7 +134,7 @@ class Pieces(HostStages):
             portion, *rest = pending.pop().blocks(self._limit)
             pending += reversed(rest)
             try:
-                yield run_narrowed(self._backend, self._plan, portion, work, self._extremes)
+                yield run_narrowed(self._backend, self._plan, portion, lambda _, stages: work(stages), self._extremes)
             except OutOfMemoryError as error:
                 self._limit = _smaller_limit(math.prod(portion.image.shape), error)
                 pending.append(portion)

@@ -7,11 +7,11 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..backends.interface import Backend, HostStages, Piece, Step
+from ..planning.bounds import Bounds
 from ..planning.layout import Array
 from ..planning.moments import pairs_of
-from ..planning.plan import HIGHEST, Plan
+from ..planning.plan import Plan
 from ..planning.ranges import Binning
-from ..planning.shifting import Shifting
 from . import recipes
 from .merging import Merge, add_counts, merge_bounds, merge_of
 from .pieces import Pieces
@@ -33,7 +33,7 @@ class PooledStages(HostStages):
 
     def measure(self) -> Array:
         nothing = self._plan.fixed_bounds.repeat(self._apart, axis=0)
-        nothing[..., : HIGHEST + 1] = np.inf, -np.inf, np.inf, -np.inf
+        Bounds(nothing).gamut = Bounds(nothing).levels = np.inf, -np.inf
         return self._pool(merge_bounds, recipes.measure, nothing)
 
     def count(self, bounds: Array, binning: Binning | None = None) -> Array:
@@ -50,9 +50,6 @@ class PooledStages(HostStages):
     def sum_products(self, bounds: Array) -> Array:
         nothing = np.zeros((self._apart, len(pairs_of(self._plan.pixels.colors)), 2), np.int64)
         return self._pool(add_counts, partial(recipes.sum_products_within, bounds=bounds), nothing)
-
-    def shifting(self) -> Shifting:
-        return self._plan.shifting
 
     def _write(self, *_: object, **__: object) -> NoReturn:
         raise TypeError("pooled images are only read")

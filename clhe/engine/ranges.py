@@ -4,9 +4,9 @@ A sample's *key* is an unsigned integer that sorts as the sample does. The sampl
 binnings, and a step then updates the bounds from the counts:
 
 | Binning | Its bins                                    | Step         | What the step learns                    |
-| thirds  | the lowest, middle and top third of a range | judge        | SETTLED, if both outer thirds hold more |
+| thirds  | the lowest, middle and top third of a range | judge        | settled, if both outer thirds hold more |
 |         |                                             |              | samples than could be outliers          |
-| digits  | 11 bits of the key, above each of two KEYS  | radix_select | 11 more bits of the keys at two ranks   |
+| digits  | 11 bits of the key, above each of two keys  | radix_select | 11 more bits of the keys at two ranks   |
 | coarse  | the top 16 bits of the key                  | rank         | how many fine bins each coarse one gets |
 | highest | the fine bins; it keeps the top key of each |              |                                         |
 
@@ -20,10 +20,11 @@ from functools import partial
 
 import numpy as np
 
-from ..backends.interface import DIGIT_BITS, Handle, Stages, Step, fetch
+from ..backends.interface import DIGIT_BITS, Handle, Outcome, Stages, Step, fetch
 from ..backends.reference.refining import from_level_counts, outliers_among
+from ..planning.bounds import Bounds
 from ..planning.layout import Array
-from ..planning.plan import GAPS, Plan
+from ..planning.plan import Plan
 from ..planning.ranges import MAX_BINS, Binning
 
 THIRDS = Binning("thirds", 3, of_samples=True)
@@ -42,7 +43,7 @@ def range_of(plan: Plan, stages: Stages, images: range) -> Handle:
         return plan.fixed_bounds if len(images) == 1 else plan.fixed_bounds.repeat(len(images), axis=0)
     if plan.ranges.ends in ("fixed", "extremes"):
         return stages.measure()
-    outcome = "outliers" if plan.ranges.ends == "white" else plan.ranges.ends
+    outcome: Outcome = "outliers" if plan.ranges.ends == "white" else plan.ranges.ends
     if stages.rereads and not plan.pixels.continuous:
         # Passes are dear, and one count of every level tells all.
         level_counts = fetch(stages, stages.count(plan.fixed_bounds.repeat(len(images), axis=0), EVERY_LEVEL))
@@ -76,7 +77,7 @@ def with_own_gaps(plan: Plan, stages: Stages, bounds: Array) -> Handle:
 
 def _with_gaps(bounds: Array, measured: Array) -> Array:
     joined = bounds.copy()
-    joined[..., GAPS] = np.maximum(bounds[..., GAPS], measured[..., GAPS])
+    Bounds(joined).has_gaps = np.maximum(Bounds(bounds).has_gaps, Bounds(measured).has_gaps)
     return joined
 
 
@@ -99,7 +100,7 @@ def _without_outliers(plan: Plan, stages: Stages) -> Handle:
     return _radix_select(plan, stages, bounds, "outliers")
 
 
-def _radix_select(plan: Plan, stages: Stages, bounds: Handle, outcome: str) -> Handle:
+def _radix_select(plan: Plan, stages: Stages, bounds: Handle, outcome: Outcome) -> Handle:
     for shift in (*range(8 * np.dtype(plan.pixels.dtype).itemsize - DIGIT_BITS, 0, -DIGIT_BITS), 0):
         counts = stages.count(bounds, Binning("digits", 2 << DIGIT_BITS, outcome != "levels", shift))
         bounds = stages.refine(Step("radix_select", shift, outcome), counts, bounds)

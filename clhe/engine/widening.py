@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..backends.interface import Piece
+from ..planning.bounds import Bounds
 from ..planning.form import Form
 from ..planning.layout import Array, usual_range
-from ..planning.plan import GAPS, Plan
+from ..planning.plan import Plan
 
 
 def left_out_of(form: Form, block: Piece) -> Array:
@@ -28,7 +29,7 @@ def left_out_of(form: Form, block: Piece) -> Array:
 
 def widen(plan: Plan, block: Piece, computed: Array, extremes: Array | None) -> None:
     form = plan.form
-    gaps: Any = np.zeros(len(computed), bool) if extremes is None else extremes[..., GAPS].any(axis=(1, 2))
+    gaps: Any = np.zeros(len(computed), bool) if extremes is None else Bounds(extremes).has_gaps.any(axis=(1, 2))
     colors = 1 if form.pixels.color == "gray" else form.pixels.colors
     if form.conversion or not form.pixels.wide:
         alpha = block.image[..., form.pixels.colors :].copy()

@@ -42,8 +42,9 @@ class Cube(NamedTuple):
         return "\n".join([*lines, *(f"{r:.7f} {g:.7f} {b:.7f}" for r, g, b in self.rows.tolist()), ""])
 
 
-def cube_of(learned: Learned, plan: Plan, apply: Apply, size: int | None) -> Cube:
+def cube_of(learned: Learned, apply: Apply, size: int | None) -> Cube:
     """Return a mapping as a table. It has one dimension if each channel goes its own way, unless it is given a size."""
+    plan = learned.plan
     if len(learned.tables) > 1 or plan.table_shape[:3] != (1, 1, 1) or not set(learned.bands) <= {1, 3}:
         raise ValueError("a .cube holds one table for grey or RGB, not tiles, other bands or a batch; save it as .json")
     pixels = plan.pixels
@@ -74,14 +75,14 @@ def cube_of(learned: Learned, plan: Plan, apply: Apply, size: int | None) -> Cub
             f"the .cube begins at {low:g}, but FFmpeg ignores DOMAIN_MIN; for FFmpeg, fit on data that begins at 0"
         )
     stated = None if is_counted or domain == (0, 1) else domain
-    return Cube(f"clhe {learned.call.method}", dimensions, side, stated, _raised(learned, plan, rows), warnings)
+    return Cube(f"clhe {learned.label.method}", dimensions, side, stated, _raised(learned, plan, rows), warnings)
 
 
 def _mapped(learned: Learned, plan: Plan, apply: Apply, domain: Range, colors: Array) -> Array:
     """Return what the mapping makes of rows of RGB. They are shares of the domain, and become shares of white."""
     pixels, levels = plan.pixels, domain[0] + colors * (domain[1] - domain[0])
     image = (levels if np.dtype(pixels.source).kind == "f" else np.rint(levels)).astype(pixels.source)
-    order = slice(None, None, -1 if learned.call.keywords.get("order") == "bgr" else 1)
+    order = slice(None, None, -1 if learned.settings.order == "bgr" else 1)
     keywords = {"axes": "YXC", "nodata": None, "device": "numpy"}
     result = apply(image[:, order].reshape(1, -1, pixels.colors), keywords).reshape(len(colors), -1)
     black, white = _full_scale(learned, pixels.result)
@@ -137,15 +138,15 @@ def _cure(plan: Plan, dimensions: int, is_separable: bool, top: float, white: fl
         return "fit with an in_range that leaves far samples out, on data scaled to 0..1"
     if is_separable:
         return "give no size, and a 1-D table is written, which is exact"
-    if plan.form.operation.kind == "tables":
+    if plan.pixels.color != "samples":
         return 'fit with color="weighted", whose 1-D table is exact, or give a larger size'
     return "give a larger size"
 
 
 def _full_scale(learned: Learned, dtype: str) -> Range:
     """Return what 0 and 1 stand for."""
-    bits = learned.call.keywords.get("bits")
-    return (0, 2**bits - 1) if bits and dtype == learned.call.dtype else usual_range(dtype)
+    bits = learned.settings.bits
+    return (0, 2**bits - 1) if bits and dtype == learned.layout.dtype.name else usual_range(dtype)
 
 
 def _float_domain(learned: Learned) -> Range:

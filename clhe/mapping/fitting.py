@@ -13,12 +13,12 @@ from ..engine import recipes
 from ..engine.narrowing import narrowed_extremes
 from ..engine.pooling import PooledStages, Summarize
 from ..methods.declaring import Method, method_with_tables
-from ..numerics.tables import histograms_of
 from ..planning.arguments import Settings
-from ..planning.layout import FLOAT_MAX, Array, Range
-from ..planning.operations import Rule
-from ..planning.plan import GAPS, HIGHEST, LEAST, LOWEST, MOST, Plan, pooled_extremes
-from .learned import FittedCall, Learned, bands_of, in_step_with
+from ..planning.bounds import Bounds
+from ..planning.layout import FLOAT_MAX, Array, Range, working_dtype
+from ..planning.plan import Plan, pooled_extremes
+from ..planning.planner import depth_range
+from .learned import Label, Learned, MismatchError, adapted, bands_of, describing, for_applying, ranges_of
 from .mapping import Mapping
 
 # Calls a function on each image and its shared keywords, reading them anew, and gives its results.
@@ -74,14 +74,17 @@ class Fitter:
         if pools and any(isinstance(own[name], tuple) for name in own if method.keywords[name].is_number):
             raise ValueError("images that are fitted together take one number for them all, not one for each")
         given = operands(image, shared)
-        if takes_band_for_alpha(given, method.mixes_channels):
-            warn_unless_like_alpha(given)
         self._plan, self._backend = method.plan(given, own), given.kind.backend(given)
+        if takes_band_for_alpha(given, self._plan):
+            warn_unless_like_alpha(given)
         self._apart, self._pools = 1 if pools else given.layout.images, pools
-        self._bands = bands_of(given)
-        keywords = {name: value for name, value in own.items() if name != "reference"}
-        keywords |= _as_keywords(given.settings, self._bands)
-        self._call = FittedCall(method.name, keywords, given.layout.dtype.name, given.layout.shape)
+        self._first = given._replace(
+            original=None, image=None, mask=None, options={}
+        )  # so that its pixels can be freed
+        self._default_color = method.color or self._plan.pixels.color
+        self._bands = bands_of(given.layout, given.settings)
+        own = {name: value for name, value in own.items() if name != "reference"}
+        self._label = Label(method.name, own | _as_keywords(given.settings, self._bands))
 
     def fit(self, visit: VisitImages) -> Mapping:
         extremes = None if self._plan.is_shifting_known else self._extremes(visit)
@@ -92,7 +95,11 @@ class Fitter:
             def of_image(image: Any, shared: dict[str, Any]) -> tuple[Array, tuple[str, int, bool]]:
                 given, plan = self._planned(image, shared)
                 has_mask = given.mask is not None or plan.pixels.hides_clear
-                return function(partial(given.summarize, plan)), (plan.pixels.source, bands_of(given), has_mask)
+                return function(partial(given.summarize, plan)), (
+                    plan.pixels.source,
+                    bands_of(given.layout, given.settings),
+                    has_mask,
+                )
 
             for found, kind in visit(of_image):
                 seen.add(kind)
@@ -103,29 +110,34 @@ class Fitter:
         if not seen:  # a stated range needs no pixel, but the images must still fit it
             list(of_arrays(lambda _: np.empty(0)))
         dtypes, bands, has_masks = zip(*seen, strict=True) if seen else ((), (), ())
-        bounds = np.array(fitted.bounds)
+        bounds = Bounds(np.array(fitted.bounds))
+        bounds.scratch = 0
         if any(has_masks):
-            bounds[..., GAPS] = 0  # it would remember the mask
+            bounds.has_gaps = 0  # it would remember the mask
         if extremes is not None and plan.ranges.mixing == "on_unit_scale":
             # A backend may have measured only grey, but the host mixes on a scale that holds every channel.
             lows, highs = narrowed_extremes(extremes, plan.shifting)
-            bounds[..., LEAST], bounds[..., MOST] = lows.clip(-FLOAT_MAX, 0), highs.clip(0, FLOAT_MAX)
+            bounds.least, bounds.most = lows.clip(-FLOAT_MAX, 0), highs.clip(0, FLOAT_MAX)
+        layout, color = self._first.layout, self._label.keywords.get("color", self._default_color)
         learned = Learned(
-            call=self._call,
-            dtypes=tuple(sorted({self._call.dtype, *dtypes})),
+            label=self._label,
+            settings=describing(self._first.settings, layout)._replace(color=color),
+            layout=layout,
+            dtypes=tuple(sorted({layout.dtype.name, *dtypes})),
             bands=tuple(sorted({self._bands, *bands})),
-            ranges=ranges_of(plan, fitted),
-            out_range=plan.ranges.out_range,
-            unit=plan.ranges.unit,
-            shifts_and_scales=None if extremes is None else np.array([plan.shifting.shifts, plan.shifting.scales]),
-            bounds=bounds,
+            plan=for_applying(plan, bounds.rows, fitted.tables),
+            ranges=ranges_of(plan, fitted.counts, fitted.bounds),
+            bounds=bounds.rows,
             tables=fitted.tables,
         )
         return Mapping._of(learned)
 
     def _planned(self, image: Any, shared: dict[str, Any]) -> tuple[Operands, Plan]:
-        given, plan = self._call.plan(image, dict.fromkeys(self._call.keywords.keys() & set(Settings._fields)) | shared)
-        return given, in_step_with(self._plan, plan)
+        given = operands(image, shared)
+        if _stated_range(given) != _stated_range(self._first):
+            raise MismatchError("the images of one mapping need the same depth and number of bands")
+        settings = given.settings._replace(color=given.settings.color or self._default_color)
+        return given, adapted(self._plan, given.layout, settings)
 
     def _extremes(self, visit: VisitImages) -> Array:
         """Return those of wide numbers: one row for all images if they are pooled."""
@@ -138,13 +150,17 @@ class Fitter:
         return pooled_extremes(found) if self._pools else found[0]
 
 
+def _stated_range(given: Operands) -> Range:
+    return given.settings.in_range or depth_range(working_dtype(given.layout.dtype), given.settings.bits)
+
+
 def _is_image(thing: object) -> bool:
     """Return whether this is an image, rather than a row of one that is written as nested lists."""
     return hasattr(thing, "getbands") or len(getattr(thing, "shape", ())) >= 2
 
 
 def _as_keywords(settings: Settings, bands: int) -> dict[str, Any]:
-    """Return the shared keywords that differ from their defaults, and that a mapping keeps."""
+    """Return the shared keywords that differ from their defaults, for the mapping's label."""
     given = {name: it for name, it in settings._asdict().items() if it != Settings._field_defaults[name]}
     given.pop("hides_clear", None)
     if "band_ranges" in given:
@@ -154,25 +170,3 @@ def _as_keywords(settings: Settings, bands: int) -> dict[str, Any]:
     if bands == 1 and given.get("color") == "channels":
         del given["color"]  # it means nothing for one band, and colour images may be fitted along with it
     return given
-
-
-def ranges_of(plan: Plan, fitted: recipes.Fitted) -> tuple[Range, ...]:
-    """Return the range of each image, separate band and plane, in the image's own units."""
-    ends = np.array(fitted.bounds[..., [LOWEST, HIGHEST]], float)
-    operation = plan.form.operation
-    if (
-        isinstance(operation, Rule)
-        and not plan.windows.is_local
-        and (fitted.counts is not None or not operation.needs_counts)
-    ):
-        for histogram in histograms_of(plan.narrowed, fitted.counts, fitted.bounds):
-            if used := operation.range_used(histogram):
-                image, band, _, _, plane = histogram.place
-                ends[image, band, plane] = used
-    ends[~(ends[..., 0] <= ends[..., 1])] = np.nan
-    ends = plan.shifting[..., None].outward(ends)
-    is_whole = np.dtype(plan.pixels.source).kind in "iu"
-    return tuple(
-        (round(low), round(high)) if is_whole and low <= high else (low, high)
-        for low, high in ends.reshape(-1, 2).tolist()
-    )

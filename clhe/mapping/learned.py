@@ -1,19 +1,21 @@
-"""All that a mapping consists of. It is plain data, with no backend, closure or device."""
+"""All that a mapping consists of. It is plain data, which no method is asked about again."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays.operands import Operands, operands
-from ..engine.recipes import Fitted
-from ..methods.declaring import METHODS
-from ..methods.references import FITTED_ALREADY
-from ..planning.layout import DTYPE_RANGES, Array, Range
+from ..numerics.tables import ranges_used
+from ..planning import planner
+from ..planning.arguments import Settings
+from ..planning.bounds import Bounds
+from ..planning.layout import DTYPE_RANGES, Array, Layout, Range
 from ..planning.operations import USABLE
-from ..planning.plan import LEAST, MOST, Plan
-from ..planning.shifting import NO_SHIFTING, Shifting, unit_scales_for
+from ..planning.plan import Numbers, Plan
+from ..planning.shifting import unit_scales_for
+from ..planning.windows import whole
 
-VERSION = 2  # of mappings that are saved or pickled
+# The settings that say what an image and its result are. A mapping states every one, so no default bears on it.
+DESCRIBING = ("color", "order", "alpha", "axes", "bits", "nodata", "dtype", "out_range")
 
 
 class MismatchError(ValueError):
@@ -24,79 +26,111 @@ class SizeMismatchError(MismatchError):
     """The cause is the image's size."""
 
 
-class FittedCall(NamedTuple):
-    """The call that a mapping stands for. Planning it again tells how its tables are read."""
+class Label(NamedTuple):
+    """How a mapping was made. It is only for people to read."""
 
     method: str  # as the command names it
-    keywords: dict[str, Any]  # but for the reference, the mask, the result and the device
-    dtype: str  # of the first image
-    shape: tuple[int, ...]
-
-    def as_meant_in(self, version: int) -> "FittedCall":
-        """Return the call that gives today what this one gave when mappings had that version."""
-        if version == 1 and self.method == "exposure":  # its default did not keep hues
-            return self._replace(keywords={"color": "weighted"} | self.keywords)
-        return self
-
-    def plan(self, image: Any, overrides: dict[str, Any]) -> tuple[Operands, Plan]:
-        declared = METHODS[self.method]
-        own, shared = declared.split(self.keywords | overrides)
-        given = operands(image, shared)
-        return given, declared.plan(given, own | ({"reference": FITTED_ALREADY} if declared.takes_reference else {}))
-
-    def first(self) -> tuple[Operands, Plan]:
-        """Return the operands and the plan for a blank image like the first that was fitted."""
-        return self.plan(np.broadcast_to(np.zeros((), self.dtype), self.shape), {})
+    keywords: dict[str, Any]
 
 
 class Learned(NamedTuple):
-    call: FittedCall
+    label: Label
+    settings: Settings  # only those that are DESCRIBING
+    layout: Layout  # of the first image
     dtypes: tuple[str, ...]  # of all the images
     bands: tuple[int, ...]  # the numbers of colour channels that they had
+    plan: Plan  # for the first image: how a pixel becomes a level and back, and the grid
     ranges: tuple[Range, ...]
-    out_range: Range  # a reference can have changed these two
-    unit: Range | None
-    shifts_and_scales: Array | None  # those of a Shifting, if that was found from the images
     bounds: Array
-    tables: Array
+    tables: Array  # or matrices
 
     @property
-    def fitted(self) -> Fitted:
-        return Fitted(self.bounds, self.tables)
+    def keywords(self) -> dict[str, Any]:
+        """Return the shared keywords that describe an image like the first. The colour mode is the plan's affair."""
+        return {name: getattr(self.settings, name) for name in DESCRIBING if name != "color"}
 
-    def first_plan(self) -> Plan:
-        plan = self.call.first()[1].with_ranges(out_range=self.out_range, unit=self.unit)
-        has_empty = plan.windows.is_local and not self.tables[..., USABLE].all()
-        windows = plan.windows._replace(has_empty=has_empty)
-        shifting = None if self.shifts_and_scales is None else Shifting(*self.shifts_and_scales)
-        plan = plan._replace(windows=windows, found_shifting=shifting)
-        extremes = self.bounds[..., LEAST], self.bounds[..., MOST]
-        return plan._replace(unit_scales=unit_scales_for(*extremes, plan.shifting))
+    def plan_for(self, layout: Layout, settings: Settings) -> Plan:
+        """Return the plan that takes another image through the tables."""
+        if len(self.tables) not in (1, layout.images):
+            raise MismatchError(
+                f"the mapping has tables for each of {len(self.tables)} images, but this is a batch of "
+                f"{layout.images}; to get one set for any number, fit on a list, as in fit(method, [batch])"
+            )
+        return adapted(self.plan, layout, settings._replace(color=self.settings.color))
+
+    def of_one_table(self, place: tuple[int, ...], grey: Layout) -> "Learned":
+        """Return the mapping of grey images that has only the table at this image, Z, Y, X and plane."""
+        image, z, _, _, plane = place
+        row = (image, z if self.bounds.shape[1] > 1 else 0, plane)
+        settings, plan = (
+            self.settings._replace(nodata=None, axes=grey.axes),
+            self.plan.of_images(range(image, image + 1)),
+        )
+        form = plan.form._replace(pixels=planner.pixel_format(grey.pixel, settings))
+        plan = plan._replace(
+            form=form, windows=whole(grey.sides, False), found_shifting=self.plan.shifting.at(row)[None, None, None]
+        )
+        bounds, tables = self.bounds[row][None, None, None], self.tables[place][None, None, None, None, None]
+        return self._replace(settings=settings, layout=grey, bands=(1,), plan=plan, bounds=bounds, tables=tables)
 
 
-def bands_of(given: Operands) -> int:
-    """Return the image's channels, but for alpha."""
-    return given.layout.channels - given.settings.has_alpha(given.layout.channels)
+def bands_of(layout: Layout, settings: Settings) -> int:
+    """Return an image's channels, but for alpha."""
+    return layout.channels - settings.has_alpha(layout.channels)
 
 
-def in_step_with(first: Plan, plan: Plan) -> Plan:
-    """Return the plan of another image, changed so that it reads the bounds and tables of the first."""
+def describing(settings: Settings, layout: Layout) -> Settings:
+    """Return those of the settings that a mapping keeps."""
+    own = Settings()._replace(**{name: getattr(settings, name) for name in DESCRIBING})
+    is_finite = own.nodata is not None and np.isfinite(own.nodata)  # what is not finite is always left out
+    return own._replace(axes=layout.axes, nodata=own.nodata if is_finite else None)
 
-    def in_common(each: Plan) -> tuple[Any, ...]:
-        return each.pixels.dtype, each.ranges.in_range, each.ranges.bins, each.pixels.planes, each.form.operation
 
-    is_shifted = first.found_shifting is not None and first.found_shifting.changes_levels
-    is_wide = plan.pixels.source not in DTYPE_RANGES
-    if in_common(plan) != in_common(first) or (is_shifted and not is_wide):
+def adapted(first: Plan, layout: Layout, settings: Settings) -> Plan:
+    """Return a plan for another image that reads the same bounds and tables."""
+    pixels = planner.pixel_format(layout.pixel, settings)
+    windows = whole(layout.sides, layout.banded and pixels.color == "channels")
+    is_narrow_float = pixels.source in DTYPE_RANGES and first.is_shifting_known and first.shifting.changes_levels
+    if pixels.dtype != first.pixels.dtype or is_narrow_float:
         raise MismatchError("the images of one mapping need the same depth and number of bands")
-    if first.windows.is_local and plan.windows.axes != first.windows.axes:
-        fitted, own = (tuple(axis.size for axis in each.windows.axes if axis.size > 1) for each in (first, plan))
-        raise SizeMismatchError(f"a mapping with tiles takes only images of the fitted size, {fitted}, not {own}")
-    if plan.table_shape != first.table_shape:
+    if first.windows.is_local:
+        fitted, own = (tuple(axis.size for axis in each.axes if axis.size > 1) for each in (first.windows, windows))
+        if first.windows.whole.axes != windows.axes:
+            raise SizeMismatchError(f"a mapping with tiles takes only images of the fitted size, {fitted}, not {own}")
+        windows = first.windows
+    elif first.windows.may_skip_rows:
+        windows = windows.skipping_rows()
+    plan = first._replace(form=first.form._replace(pixels=pixels), windows=windows)
+    if (plan.table_shape, plan.table_row) != (first.table_shape, first.table_row):
         raise MismatchError("the images of one mapping need the same number of bands")
-    plan = plan._replace(windows=plan.windows._replace(has_empty=first.windows.has_empty))
-    plan = plan.with_ranges(out_range=first.ranges.out_range, unit=first.ranges.unit, ends=first.ranges.ends)
-    return plan._replace(
-        found_shifting=None if plan.form.shifting else first.found_shifting or NO_SHIFTING,
-        unit_scales=first.unit_scales,
+    return plan
+
+
+def for_applying(plan: Plan, bounds: Array, tables: Array) -> Plan:
+    """Return a plan without what only served to fit it, and with what follows from its bounds and tables."""
+    pixels, ranges, operation = plan.form
+    fixed = plan.with_ranges(ends="fixed", band_ranges=(), has_stated_ends=False)
+    is_fixed = not (pixels.continuous and ranges.unstated)
+    is_fixed = is_fixed and bool((Bounds(bounds).levels == np.array(fixed.narrowed.ranges.in_range, np.float32)).all())
+    ranges = fixed.ranges._replace(ends="fixed" if is_fixed else "extremes")
+    has_empty = plan.windows.is_local and not tables[..., USABLE].all()
+    numbers = Numbers(strength=plan.numbers.strength, gamma=plan.numbers.gamma)
+    return Plan(
+        plan.form._replace(ranges=ranges, operation=operation.given),
+        plan.windows._replace(row_step=1, may_skip_rows=False, has_empty=has_empty),
+        numbers.of(0) if len(tables) == 1 else numbers,
+        found_shifting=plan.shifting,
+        unit_scales=unit_scales_for(Bounds(bounds).least, Bounds(bounds).most, plan.shifting),
+    )
+
+
+def ranges_of(plan: Plan, counts: Array | None, bounds: Array) -> tuple[Range, ...]:
+    """Return the range of each image, separate band and plane, in the image's own units."""
+    ends = ranges_used(plan.narrowed, counts, bounds)
+    ends[~(ends[..., 0] <= ends[..., 1])] = np.nan
+    ends = plan.shifting[..., None].outward(ends)
+    is_whole = np.dtype(plan.pixels.source).kind in "iu"
+    return tuple(
+        (round(low), round(high)) if is_whole and low <= high else (low, high)
+        for low, high in ends.reshape(-1, 2).tolist()
     )

@@ -17,25 +17,15 @@ from ..methods.keywords import CountOptions, Options, takes_shared_keywords
 from ..methods.match import MATCH, edge_values
 from ..methods.stretch import STRETCH
 from ..planning import arguments, planner
-from ..planning.arguments import settings_of
+from ..planning.arguments import Settings, settings_of
 from ..planning.layout import DTYPE_RANGES, Array, Range, layout_of, working_dtype
-from ..planning.operations import ENTRIES, FIRST_EDGE, USABLE, Rule
+from ..planning.operations import ENTRIES, FIRST_EDGE, GIVEN_TABLES, USABLE, KernelRule
 from ..planning.plan import Numbers, Plan, Target
 from ..planning.ranges import MAX_BINS
 from ..selection import Device, backend_for
 
 MAX_TOTAL = 2**45  # so that a count times a level fits 63 bits
 LARGEST_PREPARED = 2**13  # bytes; the table is part of a prepared call's key, and a larger one is slow to hash
-
-
-class _GivenTables(Rule):
-    """The caller brings the tables, so nothing is asked of it."""
-
-    float_bins = "even"
-    needs_counts = False
-
-
-GIVEN = _GivenTables()
 
 
 class TableOptions(TypedDict, total=False):
@@ -162,10 +152,13 @@ def apply_lut(image: Any, lut: ArrayLike, **options: Unpack[Options]) -> Any:
 
 def _planned_lookup(values: Array, image: Any, options: dict[str, Any]) -> tuple[Operands, Plan, recipes.Recipe]:
     given = operands(image, options)
-    plan = planner.stage_plan(given.layout, given.settings, GIVEN)
-    if plan.pixels.continuous and given.settings.bins is None and values.ndim and 2 <= values.shape[-1] <= MAX_BINS:
-        plan = planner.stage_plan(given.layout, given.settings._replace(bins=values.shape[-1]), GIVEN)
-    shape = _histogram_shape(given, plan)
+    settings, plan = given.settings, planner.stage_plan(given.layout, given.settings, GIVEN_TABLES)
+    if plan.pixels.continuous and settings.bins is None and values.ndim and 2 <= values.shape[-1] <= MAX_BINS:
+        settings = settings._replace(bins=values.shape[-1])
+    shape = (
+        *_histogram_shape(given, plan)[:-1],
+        settings.bins if plan.pixels.continuous and settings.bins else plan.ranges.bins,
+    )
     if values.ndim == 0 or values.shape != shape[-values.ndim :]:
         advice = (
             "pass the bits, in_range or bins that it was counted with"
@@ -173,7 +166,7 @@ def _planned_lookup(values: Array, image: Any, options: dict[str, Any]) -> tuple
             else "a table for each channel needs color='channels'"
         )
         raise ValueError(f"lut has shape {values.shape}, but this image needs {shape}; {advice}")
-    plan = _holding(values, plan, given)
+    plan = planner.stage_plan(given.layout, settings._replace(out_range=_holding(values, plan, given)), GIVEN_TABLES)
     low, high = plan.ranges.out_range
     tables = np.empty((*values.shape[:-1], plan.ranges.bins + ENTRIES), np.float32)
     tables[..., ENTRIES:] = (values.astype(np.float64) - low) / (high - low if plan.pixels.real_tables else 1)
@@ -184,8 +177,8 @@ def _planned_lookup(values: Array, image: Any, options: dict[str, Any]) -> tuple
     return given, plan, partial(recipes.apply, fitted=recipes.Fitted(None, tables))
 
 
-def _holding(values: Array, plan: Plan, given: Operands) -> Plan:
-    """Return the plan with an output range that holds a caller's table."""
+def _holding(values: Array, plan: Plan, given: Operands) -> Range:
+    """Return an output range that holds a caller's table."""
     is_real = plan.pixels.result.startswith("float")
     if values.dtype.kind not in (
         "f" if is_real else "iuf" if plan.pixels.continuous and not plan.pixels.converts else "iu"
@@ -203,8 +196,7 @@ def _holding(values: Array, plan: Plan, given: Operands) -> Plan:
             f"lut has values from {lowest} to {highest}, but this image takes {allowed[0]:g} to {allowed[1]:g}; "
             f"make it with dtype=np.{plan.pixels.result} and the same out_range"
         )
-    needed = min(lowest, plan.ranges.out_range[0]), max(highest, plan.ranges.out_range[1])
-    return plan if needed == plan.ranges.out_range else plan.with_ranges(out_range=needed)
+    return min(lowest, plan.ranges.out_range[0]), max(highest, plan.ranges.out_range[1])
 
 
 def _histogram_shape(given: Operands, plan: Plan) -> tuple[int, ...]:
@@ -228,7 +220,9 @@ def _checked_counts(name: str, counts: ArrayLike) -> Array:
     return array.astype(np.int64)
 
 
-def _make_lut(counts: Array, rule: Rule, numbers: Numbers, options: TableOptions, wanted: Array | None = None) -> Array:
+def _make_lut(
+    counts: Array, rule: KernelRule, numbers: Numbers, options: TableOptions, wanted: Array | None = None
+) -> Array:
     bins = counts.shape[-1]
     settings = settings_of({**options, "dtype": None}, TableOptions.__optional_keys__)._replace(bins=bins)
     if settings.band_ranges:
@@ -239,29 +233,31 @@ def _make_lut(counts: Array, rule: Rule, numbers: Numbers, options: TableOptions
         settings = settings._replace(bits=bins.bit_length() - 1)
     continuous = working_dtype(dtype, "dtype") == "float32"
     rows = counts.reshape(-1, bins)
-    plan = planner.table_plan(layout_of((1, 1), dtype, None), settings, rule, numbers, len(rows))
+
+    def plan_for(dtype: np.dtype[Any], settings: Settings) -> Plan:
+        return planner.table_plan(layout_of((1, 1), dtype, None), settings, rule, numbers, len(rows))
+
+    plan = plan_for(dtype, settings)
     if plan.ranges.bins != bins:
         raise ValueError(
             f"counts has {bins} bins, more than the {plan.ranges.bins} levels that dtype, bits or in_range allow"
         )
     low, high = plan.ranges.in_range if not plan.ranges.measured else plan.ranges.out_range
     if wanted is not None:
-        if settings.out_range is None:
-            plan = plan.with_ranges(out_range=(low, high))
+        plan = plan_for(dtype, settings._replace(out_range=settings.out_range or (low, high)))
         edges = edge_values(plan, bins, (low, high), (low, high))
         plan = plan._replace(target=Target(wanted.reshape(rows.shape).cumsum(axis=-1), np.tile(edges, (len(rows), 1))))
 
     # A float stretch has no table of its own, so its line is drawn through the bins, at 16 bits.
-    maker = plan
-    if continuous and rule == STRETCH:
-        form = plan.form.with_pixels(source="uint16", result="uint16", dtype="uint16")
-        maker = plan._replace(form=form.with_ranges(ends="fixed", in_range=(0, 65535), out_range=(0, 65535)))
+    maker = plan_for(np.dtype(np.uint16), Settings(bins=bins)) if continuous and rule == STRETCH else plan
     pieces = Pieces(maker, Piece(), backend_for(options.get("device")))
     fitted = recipes.fit_counts(pieces, rows.reshape(1, *plan.table_shape, bins), maker.fixed_bounds)
     tables = fitted.tables.reshape(len(rows), -1)
 
     scale = (plan.ranges.out_range[1] - plan.ranges.out_range[0]) / maker.form.top
-    unchanged = edge_values(plan.with_ranges(out_range=(low, high)), bins, (low, high), (low, high))[1:]
+    unchanged = edge_values(plan_for(dtype, settings._replace(out_range=(low, high))), bins, (low, high), (low, high))[
+        1:
+    ]
     values = np.where(
         tables[:, [USABLE]] != 0,
         plan.ranges.out_range[0] + scale * tables[:, ENTRIES:].astype(np.float64),

@@ -17,7 +17,7 @@ from ..planning.layout import Array, Range
 from ..planning.plan import Plan
 from ..selection import Device
 from ..writing import PUBLIC, write_whole
-from .learned import VERSION, FittedCall, Learned, MismatchError, bands_of, in_step_with
+from .learned import Learned, MismatchError, bands_of
 
 LARGEST_PREPARED = 2**20  # bytes of tables; a prepared call keeps them on the device
 
@@ -33,7 +33,6 @@ class Mapping:
     """
 
     _learned: Learned
-    _plan: Plan  # of the first image
     _calls: prepared.Calls
 
     def __init__(self) -> None:
@@ -42,23 +41,27 @@ class Mapping:
     @classmethod
     def _of(cls, learned: Learned) -> "Mapping":
         mapping = object.__new__(cls)
-        mapping._hold(learned)
+        mapping._learned, mapping._calls = learned, {}
         return mapping
-
-    def _hold(self, learned: Learned) -> None:
-        self._learned, self._plan, self._calls = learned, learned.first_plan(), {}
 
     def __getstate__(self) -> dict[str, Any]:
         """Return plain data, which names no private class."""
-        return self._learned._asdict() | {"call": self._learned.call._asdict(), "version": VERSION}
+        from .stored import fields_of
+
+        return fields_of(self._learned)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        version = state.pop("version", 1)
-        self._hold(Learned(**state)._replace(call=FittedCall(**state["call"]).as_meant_in(version)))
+        from . import migration, stored
+
+        if state.get("version", 1) > stored.VERSION:
+            raise ValueError("this mapping was pickled by a later clhe; upgrade it")
+        is_current = state.get("version") == stored.VERSION
+        self._learned, self._calls = stored.learned_from(state) if is_current else migration.from_pickle(state), {}
 
     def __repr__(self) -> str:
-        call = self._learned.call
-        return f"<clhe.Mapping of {METHODS[call.method].function.__name__} for {call.dtype}, ranges {self.ranges}>"
+        label, dtype = self._learned.label.method, self._learned.layout.dtype.name
+        name = METHODS[label].function.__name__ if label in METHODS else label
+        return f"<clhe.Mapping of {name} for {dtype}, ranges {self.ranges}>"
 
     @overload
     def __call__(
@@ -106,7 +109,7 @@ class Mapping:
         """
         from .curves import curves_of
 
-        return curves_of(self._learned, self._plan)
+        return curves_of(self._learned)
 
     def save(self, path: str | os.PathLike[str], *, size: int | None = None) -> None:
         """Write it as JSON, which `load` reads; or if the name ends in .cube, export it for editors and FFmpeg.
@@ -136,28 +139,19 @@ class Mapping:
         are_floats = all(np.dtype(each).kind == "f" for each in (array.dtype, *learned.dtypes))
         if array.dtype.name not in learned.dtypes and not are_floats:
             raise MismatchError(f"the mapping was fitted on {' and '.join(learned.dtypes)}, but image is {array.dtype}")
-        keywords = {"axes": self._axes_for(array.shape)} | keywords
-        # Whether the colour mode suits the image is asked only once its bands are known to fit.
-        stated = learned.call.keywords | keywords
-        bands = bands_of(operands(image, {name: stated[name] for name in ("axes", "alpha") if name in stated}))
-        if bands not in learned.bands:
+        given = operands(image, learned.keywords | {"axes": self._axes_for(array.shape)} | keywords)
+        if (bands := bands_of(given.layout, given.settings)) not in learned.bands:
             fitted_bands = " or ".join(map(str, learned.bands))
             raise MismatchError(f"the mapping was fitted on {fitted_bands} bands, but image has {bands} beside alpha")
-        given, plan = learned.call.plan(image, keywords)
-        if len(learned.tables) not in (1, given.layout.images):
-            raise MismatchError(
-                f"the mapping has tables for each of {len(learned.tables)} images, but this is a batch of "
-                f"{given.layout.images}; to get one set for any number, fit on a list, as in fit(method, [batch])"
-            )
-        return given, in_step_with(self._plan, plan), partial(recipes.apply, fitted=learned.fitted)
+        fitted = recipes.Fitted(learned.bounds, learned.tables)
+        return given, learned.plan_for(given.layout, given.settings), partial(recipes.apply, fitted=fitted)
 
     def _axes_for(self, shape: tuple[int, ...]) -> str | None:
         """Return the axes that were fitted, with or without an axis for a batch. None leaves them to be guessed."""
-        call = self._learned.call
-        stated = call.keywords.get("axes")
-        single = (stated or "YXC"[: len(call.shape)]).replace("N", "")
-        if stated and len(stated) == len(shape):
-            return str(stated)
+        fitted = self._learned.layout.axes
+        single = fitted.replace("N", "")
+        if len(fitted) == len(shape):
+            return fitted
         is_colour = single == "YX" and len(shape) == 3 and shape[2] <= 4
         return None if is_colour else {len(single): single, len(single) + 1: "N" + single}.get(len(shape))
 
@@ -176,7 +170,7 @@ def save_described(mapping: Mapping, path: Path, size: int | None, mode: int = P
             raise ValueError(f"only a .cube has a size, and {path} is saved as JSON")
         write_whole(path, json_file.text_of(mapping._learned).encode(), mode)
         return None
-    table = cube.cube_of(mapping._learned, mapping._plan, mapping._apply, size)
+    table = cube.cube_of(mapping._learned, mapping._apply, size)
     write_whole(path, table.text.encode(), mode)
     for warning in table.warnings:
         warnings.warn(warning, stacklevel=3)

@@ -6,7 +6,7 @@ from ..arrays.operands import Operands
 from ..numerics.arithmetic import F, Values
 from ..numerics.tables import as_entries
 from ..planning import planner
-from ..planning.operations import Histogram, Rule
+from ..planning.operations import Histogram, KernelRule
 from ..planning.plan import Plan
 from .declaring import method
 from .keywords import Options, Strength
@@ -17,10 +17,9 @@ HIGHEST_BLACK = F(0.115)  # just below 30 of 255
 BULK = {"low_share": 1 / 64, "high_share": 63 / 64}
 
 
-class Tone(Rule):
+class Tone(KernelRule):
     file, kernel, steps_per_bin = "tone", "tone_tables", 60
     makes_parts = False
-    float_bins = "even"
     kept_offset = 1  # a picture with nothing dark in it is hazy
     reads_darkest = True
 

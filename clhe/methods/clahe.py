@@ -10,16 +10,15 @@ from ..numerics.arithmetic import Values
 from ..numerics.tables import shares_of
 from ..planning import arguments, planner
 from ..planning.form import Form
-from ..planning.operations import Histogram, Rule
+from ..planning.operations import Histogram, KernelRule
 from ..planning.plan import Plan
 from ..planning.windows import CLAHE_GRID, Sizes
 from .declaring import method
 from .keywords import ClipLimit, Grid, Keyword, Options, Percentiles, Strength
 
 
-class Clahe(Rule):
+class Clahe(KernelRule):
     file, kernel = "clahe", "clahe_tables"
-    float_bins = "even"
 
     def entries(self, histogram: Histogram) -> Values:
         counts, bins, clip_limit = histogram.counts, histogram.bins, histogram.numbers.clip_limit

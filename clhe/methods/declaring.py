@@ -4,6 +4,7 @@ import contextlib
 import functools
 import inspect
 from collections.abc import Callable, Mapping
+from types import UnionType
 from typing import (
     Annotated,
     Any,
@@ -13,6 +14,7 @@ from typing import (
     ParamSpec,
     Protocol,
     TypeVar,
+    Union,
     cast,
     get_args,
     get_origin,
@@ -27,9 +29,10 @@ from ..arrays.operands import Operands, operands, takes_band_for_alpha, warn_unl
 from ..engine import recipes
 from ..planning import arguments
 from ..planning.layout import Array
+from ..planning.pixel_format import Color
 from ..planning.plan import Numbers, Plan
 from ..planning.strength import with_mixing
-from .keywords import Color, Keyword, takes_shared_keywords
+from .keywords import RESERVED_NAMES, VALUE_TYPES, Keyword, takes_shared_keywords
 from .volumes import band_by_band, has_bands_and_slices
 
 P = ParamSpec("P")
@@ -172,9 +175,10 @@ def method(
         def planned(image: Any, keywords: dict[str, Any]) -> tuple[Operands, Plan, recipes.Recipe]:
             own, shared = declared.split(keywords)
             given = operands(image, shared)
-            if takes_band_for_alpha(given, declared.mixes_channels):
+            plan = declared.plan(given, own)
+            if takes_band_for_alpha(given, plan):
                 warn_unless_like_alpha(given)
-            return given, declared.plan(given, own), recipes.enhance
+            return given, plan, recipes.enhance
 
         @functools.wraps(planner)
         def function(image: Any, *positional: Any, **keywords: Any) -> Any:
@@ -201,14 +205,25 @@ def method(
 
 def _keyword_of(parameter: inspect.Parameter) -> Keyword:
     """Return the description in an argument's annotation. That of a Literal gets the check of its choices."""
-    kind, keyword = get_args(parameter.annotation) if get_origin(parameter.annotation) is Annotated else (None, None)
+    name, annotation = parameter.name, parameter.annotation
+    kind, keyword = get_args(annotation) if get_origin(annotation) is Annotated else (None, None)
     if not isinstance(keyword, Keyword):
-        raise TypeError(f"{parameter.name} must be annotated as Annotated[its type, Keyword(...)]")
-    if keyword.is_number and parameter.name not in Numbers._fields:
-        raise TypeError(f"{parameter.name} is declared as a number, but kernels get only {', '.join(Numbers._fields)}")
-    if get_origin(kind) is not Literal:
-        return keyword
-    return keyword._replace(check=lambda name, value: arguments.choice(name, value, get_args(kind)))
+        raise TypeError(f"{name} must be annotated as Annotated[its type, Keyword(...)]")
+    if name in RESERVED_NAMES:
+        raise TypeError(f"{name} is taken by a shared keyword or a flag of the command; choose another name")
+    if keyword.is_number and name not in Numbers._fields:
+        raise TypeError(f"{name} is declared as a number, but kernels get only {', '.join(Numbers._fields)}")
+    if get_origin(kind) is Literal:
+        keyword = keyword._replace(check=lambda name, value: arguments.choice(name, value, get_args(kind)))
+    else:
+        allowed = get_args(kind) if get_origin(kind) in (Union, UnionType) else (kind,)
+        if not (value_types := [VALUE_TYPES[each] for each in VALUE_TYPES if each in allowed]):
+            raise TypeError(f"no flag can give {name} a {kind}; use a Literal or one of {list(VALUE_TYPES)}")
+        keyword = keyword._replace(value_type=value_types[0])
+    for other in methods_by_keyword().get(name, ()):
+        if (taken := other.keywords[name].value_type) != keyword.value_type:
+            raise TypeError(f"{name} is a {taken} for {other.name}, and one flag cannot also be a {keyword.value_type}")
+    return keyword
 
 
 def methods_by_keyword() -> dict[str, list[Method]]:

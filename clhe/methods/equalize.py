@@ -9,13 +9,13 @@ from ..numerics.arithmetic import Values
 from ..numerics.tables import shares_of
 from ..planning import planner
 from ..planning.form import Form
-from ..planning.operations import Histogram, Rule
+from ..planning.operations import Histogram, KernelRule
 from ..planning.plan import Plan
 from .declaring import method
 from .keywords import Keyword, Options, Strength
 
 
-class Textbook(Rule):
+class Textbook(KernelRule):
     """A level's value is the share of the pixels that are no brighter."""
 
     file, kernel = "equalize", "textbook_tables"
@@ -25,7 +25,7 @@ class Textbook(Rule):
         return shares_of(histogram.plan.form, histogram.counts.cumsum(), histogram.counts.sum())
 
 
-class OpenCV(Rule):
+class OpenCV(KernelRule):
     """The darkest pixels are not counted, so that they become black."""
 
     file, kernel = "equalize", "opencv_tables"
@@ -40,7 +40,7 @@ class OpenCV(Rule):
         return (form.pixels.dtype, form.ranges.bins, form.top) == ("uint8", 256, 255)
 
 
-class Pillow(Rule):
+class Pillow(KernelRule):
     """The brightest pixels are not counted, and the counts are divided by a whole number."""
 
     file, kernel = "equalize", "pillow_tables"
@@ -60,7 +60,7 @@ class Pillow(Rule):
 RuleName = Literal["opencv", "textbook", "pillow"]
 RULE = Keyword("NAME", "opencv, which makes the darkest level black, textbook or pillow")
 TEXTBOOK = Textbook()
-EQUALIZING_RULES: dict[str, Rule] = {"opencv": OpenCV(), "textbook": TEXTBOOK, "pillow": Pillow()}
+EQUALIZING_RULES: dict[str, KernelRule] = {"opencv": OpenCV(), "textbook": TEXTBOOK, "pillow": Pillow()}
 
 
 @method("equalize", "spreads the levels of an evenly lit image")

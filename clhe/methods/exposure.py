@@ -12,7 +12,7 @@ from ..numerics.arithmetic import F, Values, between
 from ..numerics.tables import as_entries
 from ..planning import arguments, planner
 from ..planning.layout import Array
-from ..planning.operations import Histogram, Rule
+from ..planning.operations import Histogram, KernelRule
 from ..planning.plan import Plan
 from ..planning.windows import CLAHE_GRID
 from .declaring import method
@@ -55,10 +55,9 @@ class Remedy(NamedTuple):
     fall: F  # of its bright areas
 
 
-class Exposure(Rule):
+class Exposure(KernelRule):
     file, kernel, steps_per_bin = "exposure", "exposure_tables", 400
     makes_parts = False
-    float_bins = "even"
     kept_offset = 256  # a pale picture must stay one, and float32 then still has 16 bits for its levels
     reads_darkest = True
 
@@ -164,7 +163,7 @@ def _mean_of_like_levels(groups: list[tuple[F, F]], curve: Values) -> Values:
     return over(total, weight)
 
 
-@method("exposure", "corrects a dark, washed-out or backlit photograph", scope="region", color="weighted")
+@method("exposure", "corrects a dark, washed-out or backlit photograph", scope="region", color="keep-hue")
 def correct_exposure(
     image: Operands,
     *,
@@ -196,6 +195,5 @@ def correct_exposure(
     settings = settings._replace(bins=settings.bins or MOST_BINS)
     form = planner.plain_form(layout.pixel, settings, EXPOSURE)
     form = planner.with_white_inferred(form)
-    form = form.with_pixels(keeps_hue=image.options.get("color") is None and form.pixels.color == "weighted")
     plan = planner.whole_plan(layout, form, image.numbers)
     return planner.tiled(plan, False, CLAHE_GRID, -(-max(layout.sides[1:]) // TILES))

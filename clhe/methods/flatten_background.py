@@ -8,12 +8,12 @@ from typing import Annotated, Any, Unpack, cast
 import numpy as np
 
 from ..arrays.operands import Operands
-from ..numerics.arithmetic import F, Values, rise
-from ..numerics.tables import bin_levels, entries_of_curve
+from ..numerics.arithmetic import F, rise
+from ..numerics.tables import bin_levels
 from ..planning import arguments, planner
 from ..planning.layout import Array
-from ..planning.operations import Histogram, JointRule
-from ..planning.plan import LOWEST, Plan
+from ..planning.operations import Curve, Histogram, JointRule
+from ..planning.plan import Plan
 from ..planning.windows import CLAHE_GRID, Sizes
 from .declaring import method
 from .keywords import Keyword, Options, Strength
@@ -66,13 +66,13 @@ def flatten_background(
 class Flatten(JointRule):
     kept_offset = math.inf  # light multiplies, so it matters where 0 is
 
-    def all_entries(self, planes: list[Histogram]) -> list[Values]:
+    def curves(self, planes: list[Histogram]) -> list[Curve | None]:
         varied = [Tiles(each) for each in planes if np.count_nonzero(each.counts.any(axis=(0, 1))) > 1]
         if not varied:
             return []
         grounds = _grounds(varied)
         ink = _ink(varied, grounds)
-        found = {id(tiles.plane): tiles.entries(own, ink) for tiles, own in zip(varied, grounds, strict=True)}
+        found = {id(tiles.plane): tiles.curves(own, ink) for tiles, own in zip(varied, grounds, strict=True)}
         return [found.get(id(each)) for each in planes]
 
 
@@ -81,7 +81,7 @@ class Tiles:
 
     def __init__(self, plane: Histogram) -> None:
         self.plane, self._up_to, self._levels = plane, plane.counts.cumsum(axis=-1), bin_levels(plane)
-        lowest, (pixels, ranges, _) = float(plane.bounds[LOWEST]), plane.plan.form
+        lowest, (pixels, ranges, _) = float(plane.bounds.lowest), plane.plan.form
         self._black = min(lowest, 0) if pixels.continuous and ranges.measured else lowest
         self.samples: Array = self._up_to[..., -1]
 
@@ -102,11 +102,10 @@ class Tiles:
         shares: Array = near / np.maximum(self.samples, 1)
         return shares
 
-    def entries(self, grounds: Array, ink: float) -> Values:
-        """Return the tables that take a share `ink` of each tile's ground to black, and its ground to white."""
+    def curves(self, grounds: Array, ink: float) -> Curve:
+        """Return the curves that take a share `ink` of each tile's ground to black, and its ground to white."""
         gains = (1 / (grounds * (1 - GRAIN - ink))).astype(F)[..., None]
-        curve = partial(_line, self._black, gains, F(ink / (1 - GRAIN - ink)))
-        return entries_of_curve(self.plane, curve, self._levels)
+        return partial(_line, self._black, gains, F(ink / (1 - GRAIN - ink)))
 
 
 def _line(black: float, gains: Array, offset: F, levels: Array) -> Array:

@@ -9,14 +9,33 @@ from numpy.typing import DTypeLike
 
 from ..planning import arguments
 from ..planning.layout import Array, Range
+from ..planning.pixel_format import Color
 from ..selection import Device
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-Color = Literal["ycrcb", "hsv", "hls", "hsi", "lab", "channels", "weighted", "shared", "gray"]
 Axes = Literal["YX", "YXC", "CYX", "NYX", "NYXC", "NCYX", "ZYX", "NZYX"] | str  # or any other order of these letters
 PerImage = float | Sequence[float] | Array
+
+ValueType = Literal["pair", "sizes", "number", "integer", "switch", "word", "image"]
+# The first of these that an annotation allows decides how its flag is read. A Literal is a word.
+VALUE_TYPES: dict[Any, ValueType] = {
+    Range: "pair",
+    Sequence[int]: "sizes",
+    float: "number",
+    int: "integer",
+    bool: "switch",
+    str: "word",
+    Any: "image",
+}
+# A method's keyword becomes a flag of every command, so it cannot have the name of one of theirs.
+RESERVED_NAMES = arguments.SHARED_KEYWORDS | {
+    *("all", "bands", "codec", "cube_size", "dry_run", "file", "flags", "force", "format", "frame_rate", "help"),
+    *("image", "images", "inputs", "jobs", "joint", "json", "as_json", "keep_dates", "kernels", "launches", "mapping"),
+    *("max_pixels", "merge", "method", "output", "own", "own_window", "quality", "quiet", "recursive", "rescale"),
+    *("sheet", "skip_existing", "smoothing", "stack", "work_group"),
+}
 
 
 def _as_given(name: str, value: Any) -> Any:
@@ -24,18 +43,15 @@ def _as_given(name: str, value: Any) -> Any:
 
 
 class Keyword(NamedTuple):
-    """Describes one of a method's own arguments, in its annotation. The argument's flag follows from it.
+    """Describes one of a method's own arguments, in its annotation. The argument's flag follows from both."""
 
-    The metavar says how the flag's text is read: "X" or "0..1" for a number, "LOW,HIGH" for a pair, "AxB" for sizes,
-    "FILE" for an image, and any other for a word.
-    """
-
-    metavar: str
+    metavar: str  # what stands for the value in --help
     help: str
     check: Callable[[str, Any], Any] = _as_given  # from a name and a value to the value; a Literal needs none
     # Whether it is the field of Numbers that has its name. Kernels then read it as it is given, it may differ for each
     # image of a batch, and a new value is not planned for. So the plan may depend only on whether it is 1.
     is_number: bool = False
+    value_type: ValueType = "word"  # it is filled in from the annotation
 
     def checked(self, name: str, value: Any) -> Any:
         if self.is_number and (isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0):
@@ -78,7 +94,7 @@ SHARED_HELP = """
 Other Parameters
 ----------------
 color : str, {default_color}
-    What is enhanced in a colour image: ycrcb, hsv, hls, hsi, lab, channels, weighted, shared or gray.
+    What is enhanced in a colour image: ycrcb, hsv, hls, hsi, lab, channels, weighted, keep-hue, shared or gray.
 order : {{"rgb", "bgr"}}
     The order of the colour channels.
 alpha : bool, default True

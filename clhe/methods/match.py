@@ -9,17 +9,18 @@ from ..engine import ranges
 from ..numerics.arithmetic import Values
 from ..numerics.keys import levels_of
 from ..planning import planner
-from ..planning.form import COLOR_MODELS
+from ..planning.bounds import Bounds
 from ..planning.layout import Array, Range, working_dtype
-from ..planning.operations import Histogram, Rule
-from ..planning.plan import HIGHEST, LOWEST, Numbers, Plan, Target
+from ..planning.operations import Histogram, KernelRule
+from ..planning.pixel_format import COLOR_MODELS
+from ..planning.plan import Numbers, Plan, Target
 from ..planning.strength import with_mixing
 from .declaring import method
 from .keywords import Options, Reference, Strength
-from .references import FITTED_ALREADY, NOTHING_COUNTED, pooled, reference_operands
+from .references import NOTHING_COUNTED, pooled, reference_operands
 
 
-class Match(Rule):
+class Match(KernelRule):
     file, kernel, steps_per_bin = "match", "match_tables", 20
     float_bins = "ranked"
     has_own_out_range = True
@@ -62,7 +63,7 @@ def match(image: Operands, reference: Reference, *, strength: Strength = 1.0, **
     """
     plan = planner.global_plan(image.layout, image.settings, MATCH, image.numbers)
     plan = with_mixing(plan, image.settings, has_percentiles=False)  # it bears on how the target is held
-    return plan if reference is FITTED_ALREADY else aimed_at(reference, image, plan)
+    return aimed_at(reference, image, plan)
 
 
 def aimed_at(reference: Any, given: Operands, plan: Plan) -> Plan:
@@ -83,7 +84,7 @@ def aimed_at(reference: Any, given: Operands, plan: Plan) -> Plan:
     if not counts.any(axis=-1).all():
         raise ValueError(NOTHING_COUNTED)
 
-    lows, highs = (bounds[..., end].ravel().tolist() for end in (LOWEST, HIGHEST))
+    lows, highs = Bounds(bounds).levels.reshape(-1, 2).T.tolist()
     whole, shifting = (min(lows), max(highs)), counting.shifting.at((0, 0, 0))
     keeps_levels = given.settings.out_range is None and not plan.pixels.converts
     if keeps_levels:

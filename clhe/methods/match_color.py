@@ -11,14 +11,15 @@ from ..engine import ranges
 from ..engine.matrices import moments_of, read_range, written_range
 from ..planning import arguments
 from ..planning.arguments import Settings
+from ..planning.bounds import Bounds
 from ..planning.layout import Range, can_hold, working_dtype
 from ..planning.moments import Affine, Line, Moments
 from ..planning.operations import MatrixRule
-from ..planning.plan import HIGHEST, Numbers, Plan
+from ..planning.plan import Numbers, Plan
 from .declaring import method
 from .keywords import Keyword, Options, Reference, Strength
 from .matrices import deviations_of, matrix_plan, root_and_inverse_root
-from .references import FITTED_ALREADY, NOTHING_COUNTED, pooled, reference_operands
+from .references import NOTHING_COUNTED, pooled, reference_operands
 
 DIM = 1 / 4  # of white; 14 bits in 16 stay below it
 
@@ -100,7 +101,7 @@ def match_color(
            [150, 140, 190]], dtype=uint8)
     """
     plan = matrix_plan(image.layout, image.settings, MATCHING_RULES[rule], image.numbers)
-    return plan if reference is FITTED_ALREADY else aimed_at_colors(reference, reference_range, image, plan)
+    return aimed_at_colors(reference, reference_range, image, plan)
 
 
 def aimed_at_colors(reference: Any, stated: Range | None, given: Operands, plan: Plan) -> Plan:
@@ -137,7 +138,7 @@ def measure_colors(model: Operands, for_dtype: np.dtype[Any] | None = None) -> C
     """Return the colours of a reference, for images of one dtype or of any."""
     plan, stages = pooled(model, matrix_plan(model.layout, model.settings, MatrixRule(), Numbers(), "reference"))
     bounds = ranges.range_of(plan, stages, range(1))
-    (found,) = moments_of(plan, stages.sum_products(bounds), bounds, stages.shifting())
+    (found,) = moments_of(plan, stages.sum_products(bounds), bounds)
     if not found:
         raise ValueError(NOTHING_COUNTED)
     (black, white), dtype = read_range(plan), model.layout.dtype
@@ -151,7 +152,7 @@ def measure_colors(model: Operands, for_dtype: np.dtype[Any] | None = None) -> C
 
 def _highest_sample(model: Operands, plan: Plan) -> float:
     plan, stages = pooled(model, plan.with_ranges(ends="extremes"))
-    return float(plan.shifting.outward(stages.measure()[..., HIGHEST]).max())
+    return float(plan.shifting.outward(Bounds(stages.measure()).highest).max())
 
 
 def _settings_for(reference: Any, given: Operands) -> Settings:

@@ -12,7 +12,7 @@ from ..planning.plan import Numbers, Plan
 
 def matrix_plan(layout: Layout, settings: Settings, rule: MatrixRule, numbers: Numbers, name: str = "image") -> Plan:
     _check(layout, settings, name)
-    form = planner.plain_form(layout.pixel, settings._replace(color="shared"), rule).with_pixels(color="samples")
+    form = planner.plain_form(layout.pixel, settings._replace(color="samples"), rule)
     if form.ranges.measured:  # floats are summed in steps across their range, which one far sample would make coarse
         form = form.with_ranges(ends="outliers")
     pixels, ranges, _ = form

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.arithmetic import F, Values, between, scale_for
+from ..planning.bounds import Bounds
 from ..planning.form import Form
 from ..planning.layout import Array
-from ..planning.plan import DARKEST, HIGHEST, LOWEST
 
 ALL = 2**24
 FULL_LEVEL = ALL // 2048  # the share that makes a level count as occupied
@@ -96,7 +96,7 @@ class Shares:
         return over(F(np.int64(total)), F(tail)) * F(1 / 256)
 
 
-def meter(form: Form, bounds: Array, counts: Array, tail: int) -> Reading | None:
+def meter(form: Form, bounds: Bounds, counts: Array, tail: int) -> Reading | None:
     """Return what the counts say of a picture's exposure, or None for a flat image.
 
     The outermost samples, a share of `tail` at each end, say where the picture ends.
@@ -110,13 +110,13 @@ def meter(form: Form, bounds: Array, counts: Array, tail: int) -> Reading | None
     dark, shadow, _, light, bright, _ = marks
 
     # Where the channels are pooled, one that is weak would hide a picture's black.
-    darkest = max(shares.level_at(ALL // 320, ALL // 144), shares.first + bounds[DARKEST])
+    darkest = max(shares.level_at(ALL // 320, ALL // 144), shares.first + bounds.darkest)
     reach, tail = bright - dark + 1, min(max(tail, FEWEST_IN_TAIL * ALL // int(cumulative[-1])), ALL // 96)
     floor, top = dark - shares.tail_beyond(dark, reach, tail, -1), bright + shares.tail_beyond(bright, reach, tail, 1)
     kept = shares.below(bright + reach, bright + reach + reach)
     fullness = ramp(over(light - shadow, bright - shadow + 1), 0.1, 6)
 
-    if not form.pixels.continuous and bounds[LOWEST] == -32768:  # few images of int16 have their black there
+    if not form.pixels.continuous and bounds.lowest == -32768:  # few images of int16 have their black there
         zero = (scale.across + 1) * F(0.5)
         black = min(floor, zero) * ramp(over(floor, zero), 0.5, 4)
         scale = scale._replace(start=scale.start - black, most=scale.most - black)
@@ -201,8 +201,8 @@ def ramp(x: Values, start: float, slope: float) -> Values:
     return np.minimum(np.maximum((x - F(start)) * F(slope), F(0)), F(1))
 
 
-def _scale_of(form: Form, bounds: Array, bins: int) -> Scale:
-    low, high = bounds[LOWEST], bounds[HIGHEST]
+def _scale_of(form: Form, bounds: Bounds, bins: int) -> Scale:
+    low, high = bounds.lowest, bounds.highest
     is_binned = bool(form.pixels.continuous or bins <= high - low)
     across = F(max(bins - (not is_binned), 1))
     if not form.ranges.measured:

@@ -6,12 +6,10 @@ from typing import Annotated, Any, Unpack
 import numpy as np
 
 from ..arrays.operands import Operands
-from ..numerics.arithmetic import Values
-from ..numerics.tables import bin_levels, entries_of_curve
 from ..planning import arguments, planner
 from ..planning.layout import Array, Range
-from ..planning.operations import Histogram, Rule
-from ..planning.plan import HIGHEST, LOWEST, Plan
+from ..planning.operations import Rule
+from ..planning.plan import Plan
 from .declaring import method
 from .keywords import Keyword, Options, Strength
 
@@ -54,44 +52,24 @@ def midtone_stretch(
     >>> clhe.midtone_stretch(np.array([[9, 10, 10, 11, 200]], np.uint8))
     array([[  0,  64,  64, 102, 255]], dtype=uint8)
     """
-    rule = Midtone(midtone, has_stated_ends=image.settings.in_range is not None)
-    return planner.global_plan(image.layout, image.settings._replace(bins=None), rule, image.numbers)
+    return planner.global_plan(image.layout, image.settings._replace(bins=None), Midtone(midtone), image.numbers)
 
 
 class Midtone(Rule):
-    float_bins = "fine"
+    def __init__(self, midtone: float) -> None:
+        self.midtone = midtone
 
-    def __init__(self, midtone: float, has_stated_ends: bool) -> None:
-        self.midtone, self.has_stated_ends = midtone, has_stated_ends
+    def interval(self, levels: Array, counts: Array) -> Range:
+        up_to = counts.cumsum()
+        lowest, median, highest = levels[up_to.searchsorted([1, (up_to[-1] + 1) // 2, up_to[-1]])].tolist()
+        return max(median - DISTANCES_TO_BLACK * _median_distance(levels, up_to, median), lowest), highest
 
-    def entries(self, histogram: Histogram) -> Values:
-        levels = bin_levels(histogram)
-        black, median, white = self._marks(histogram, levels)
-        if not black < white:
-            return None
-        place = (median - black) / (white - black)
+    def curve(self, levels: Array, counts: Array) -> Array:
+        up_to = counts.cumsum()
+        median = levels[up_to.searchsorted((up_to[-1] + 1) // 2)]
         # No curve takes a median that is black or white anywhere else, so the line then stays straight.
-        bend = self.midtone * (1 - place) / (place * (1 - self.midtone)) if 0 < place < 1 else 1.0
-
-        def curve(levels: Array) -> Array:
-            places = ((levels - black) / (white - black)).clip(0, 1)
-            bent = bend * places
-            return np.asarray(bent / (bent + (1 - places)))
-
-        return entries_of_curve(histogram, curve, levels)
-
-    def range_used(self, histogram: Histogram) -> Range:
-        black, _, white = self._marks(histogram, bin_levels(histogram))
-        return black, white
-
-    def _marks(self, histogram: Histogram, levels: Array) -> tuple[float, float, float]:
-        """Return the levels of black, the median and white."""
-        up_to = histogram.counts.cumsum()
-        total = int(up_to[-1])
-        lowest, median, highest = levels[up_to.searchsorted([1, (total + 1) // 2, total])].tolist()
-        if self.has_stated_ends:
-            return float(histogram.bounds[LOWEST]), median, float(histogram.bounds[HIGHEST])
-        return max(median - DISTANCES_TO_BLACK * _median_distance(levels, up_to, median), lowest), median, highest
+        bent = levels * (self.midtone * (1 - median) / (median * (1 - self.midtone)) if 0 < median < 1 else 1.0)
+        return np.asarray(bent / (bent + (1 - levels)))
 
 
 def _median_distance(levels: Array, up_to: Array, median: float) -> float:

@@ -9,7 +9,6 @@ from ..engine.pooling import PooledStages
 from ..planning.arguments import Settings
 from ..planning.plan import Plan, pooled_extremes
 
-FITTED_ALREADY = object()  # stands for the reference where tables that were fitted to it are applied
 NOTHING_COUNTED = "reference has no pixel to count: all are masked, nodata or not finite"
 
 

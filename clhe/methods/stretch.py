@@ -9,31 +9,31 @@ from ..numerics.arithmetic import F, Values, power
 from ..numerics.tables import as_entries, ranks_of, shares_of
 from ..planning import arguments, planner
 from ..planning.arguments import Settings
-from ..planning.form import COLOR_MODELS, Form
-from ..planning.layout import Layout, Pixel, Range
-from ..planning.operations import Histogram, Rule
-from ..planning.plan import BLACK, LOWEST, WHITE, Numbers, Plan
+from ..planning.form import Form
+from ..planning.layout import Pixel, Range
+from ..planning.operations import Histogram, KernelRule
+from ..planning.pixel_format import COLOR_MODELS
+from ..planning.plan import Plan
 from .declaring import method
 from .keywords import PERCENTILES, Keyword, Options, PerImage, Strength
 
 
-class Ramp(Rule):
+class Ramp(KernelRule):
     """The line runs across the bounds, which were stated or are the extremes."""
 
     file, kernel = "stretch", "ramp_tables"
-    float_bins = "even"
     needs_counts, measures_grey, takes_empty_range = False, True, True
 
     def entries(self, histogram: Histogram) -> Values:
         bounds, bins = histogram.bounds, histogram.bins
         if histogram.plan.pixels.continuous:
             return np.arange(1, bins + 1, dtype=F) * (1 / F(bins))
-        if not bounds[BLACK] < bounds[WHITE]:
+        if not bounds.black < bounds.white:
             return None
-        return _line(histogram, int(bounds[BLACK] - bounds[LOWEST]), int(bounds[WHITE] - bounds[LOWEST]))
+        return _line(histogram, int(bounds.black - bounds.lowest), int(bounds.white - bounds.lowest))
 
     def range_used(self, histogram: Histogram) -> Range | None:
-        return None if histogram.plan.pixels.continuous else (histogram.bounds[BLACK], histogram.bounds[WHITE])
+        return None if histogram.plan.pixels.continuous else (histogram.bounds.black, histogram.bounds.white)
 
 
 class FloatStretch(Ramp):
@@ -42,11 +42,10 @@ class FloatStretch(Ramp):
     needs_percentiles, measures_grey = True, False
 
 
-class Stretch(Rule):
+class Stretch(KernelRule):
     """The line runs between two percentiles of a histogram."""
 
     file, kernel = "stretch", "stretch_tables"
-    float_bins = "even"
     takes_empty_range = True
 
     def entries(self, histogram: Histogram) -> Values:
@@ -54,15 +53,11 @@ class Stretch(Rule):
 
     def range_used(self, histogram: Histogram) -> Range:
         low, high = _percentile_bins(histogram)
-        return histogram.bounds[LOWEST] + low, histogram.bounds[LOWEST] + high
+        return histogram.bounds.lowest + low, histogram.bounds.lowest + high
 
 
 GAMMA = Keyword("X", "above 1 is brighter", arguments.positive, is_number=True)
 RAMP, FLOAT_STRETCH, STRETCH = Ramp(), FloatStretch(), Stretch()
-
-
-def stretch_plan(layout: Layout, settings: Settings, numbers: Numbers) -> Plan:
-    return planner.whole_plan(layout, _form(layout.pixel, settings, numbers.spans_all, numbers.strength != 1), numbers)
 
 
 def _form(pixel: Pixel, settings: Settings, spans_all: bool, is_weakened: bool) -> Form:
@@ -128,4 +123,7 @@ def stretch(
     >>> clhe.stretch(np.array([[10, 20, 50]], np.uint8))
     array([[  0,  64, 255]], dtype=uint8)
     """
-    return stretch_plan(image.layout, image.settings, image.numbers.with_percentiles(percentiles))
+    layout, numbers = image.layout, image.numbers.with_percentiles(percentiles)
+    return planner.whole_plan(
+        layout, _form(layout.pixel, image.settings, numbers.spans_all, numbers.strength != 1), numbers
+    )

@@ -7,12 +7,12 @@ from typing import Unpack
 import numpy as np
 
 from ..arrays.operands import Operands
-from ..numerics.arithmetic import Values, between, rise
-from ..numerics.tables import bin_levels, entries_of_curve
+from ..numerics.arithmetic import between, rise
+from ..numerics.tables import bin_levels
 from ..planning import planner
 from ..planning.layout import Array, Range
-from ..planning.operations import Histogram, JointRule
-from ..planning.plan import HIGHEST, LOWEST, Plan
+from ..planning.operations import Curve, Histogram, JointRule
+from ..planning.plan import Plan
 from .declaring import method
 from .keywords import Options, Strength
 
@@ -51,7 +51,7 @@ class WhiteBalance(JointRule):
     def __init__(self, is_bgr: bool) -> None:
         self.luma_weights = LUMA_WEIGHTS[::-1] if is_bgr else LUMA_WEIGHTS
 
-    def all_entries(self, planes: list[Histogram]) -> list[Values]:
+    def curves(self, planes: list[Histogram]) -> list[Curve | None]:
         counts, levels = [each.counts[0, 0] for each in planes], [bin_levels(each) for each in planes]
         if any(np.count_nonzero(each) < 2 for each in counts):
             return []
@@ -76,8 +76,7 @@ class WhiteBalance(JointRule):
             shares: Array = (np.where(levels > white, levels, new) - whole[0]) / (whole[1] - whole[0])
             return shares
 
-        each_plane = zip(planes, floors, gains, levels, strict=True)
-        return [entries_of_curve(plane, partial(curve, floor, gain), own) for plane, floor, gain, own in each_plane]
+        return [partial(curve, floor, gain) for floor, gain in zip(floors, gains, strict=True)]
 
 
 def _ends(counts: Array, levels: Array) -> Array:
@@ -89,7 +88,7 @@ def _ends(counts: Array, levels: Array) -> Array:
 
 def _whole_range(planes: list[Histogram]) -> Range:
     """Return the levels that the result's range stands for. For floats that is the least that holds them and 0..1."""
-    low, high = min(each.bounds[LOWEST] for each in planes), max(each.bounds[HIGHEST] for each in planes)
+    low, high = min(each.bounds.lowest for each in planes), max(each.bounds.highest for each in planes)
     plan = planes[0].plan
     is_open = plan.pixels.continuous and plan.ranges.measured
     return (min(float(low), 0), max(float(high), 1)) if is_open else (float(low), float(high))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..planning.bounds import Bounds
 from ..planning.form import Form
 from ..planning.layout import DTYPE_RANGES, Array
-from ..planning.plan import HIGHEST, LOWEST, RANKS
 from .arithmetic import F
 
 
@@ -22,16 +22,16 @@ def levels_of(form: Form, keys: Array) -> Array:
     return np.where(bits >> 31, bits ^ np.uint32(1 << 31), ~bits).view(F)
 
 
-def ranked_bins_in_use(bounds: Array) -> int:
+def ranked_bins_in_use(bounds: Bounds) -> int:
     """Return how many fine bins a level can lie in, from one row of bounds."""
-    first, spare_bits = divmod(int(bounds[-1]), 32)
+    first, spare_bits = divmod(int(bounds.ranks[-1]), 32)
     return first + (1 << 16 - spare_bits)
 
 
-def ranked_bin_ends(form: Form, bounds: Array) -> tuple[Array, Array]:
+def ranked_bin_ends(form: Form, bounds: Bounds) -> tuple[Array, Array]:
     """Return the lowest and the highest level of each fine bin that is in use, from one row of bounds."""
-    lowest, highest = (keys_of(form, bounds[[LOWEST, HIGHEST]]) >> 16).tolist()
-    words = bounds[RANKS:][lowest : highest + 1].astype(np.int32)
+    lowest, highest = (keys_of(form, bounds.levels) >> 16).tolist()
+    words = bounds.ranks[lowest : highest + 1].astype(np.int32)
     firsts, spare_bits = words >> 5, words & 31
     # A coarse bin that is not in use shares the last fine bin before it, so it adds none.
     sizes = np.diff(firsts + (1 << 16 - spare_bits), prepend=0)
@@ -39,6 +39,6 @@ def ranked_bin_ends(form: Form, bounds: Array) -> tuple[Array, Array]:
     first_keys = (coarse << 16) + (np.arange(len(coarse)) - firsts.repeat(sizes) << bits)
 
     def levels_at(keys: Array) -> Array:
-        return np.array(np.nan_to_num(levels_of(form, keys)).clip(bounds[LOWEST], bounds[HIGHEST]), float)
+        return np.array(np.nan_to_num(levels_of(form, keys)).clip(bounds.lowest, bounds.highest), float)
 
     return levels_at(first_keys), levels_at(first_keys + (1 << bits) - 1)

@@ -2,16 +2,17 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from ..planning.bounds import Bounds
 from ..planning.form import Form
-from ..planning.layout import Array
-from ..planning.operations import ENTRIES, FIRST_EDGE, USABLE, Histogram, JointRule
-from ..planning.plan import HIGHEST, LOWEST, Numbers, Plan
-from .arithmetic import F, Values, between
+from ..planning.layout import Array, Range
+from ..planning.operations import ENTRIES, FIRST_EDGE, USABLE, Histogram, JointRule, KernelRule, Rule
+from ..planning.plan import Numbers, Plan
+from .arithmetic import F, Values, between, power
 from .keys import ranked_bin_ends, ranked_bins_in_use
 
 
@@ -31,12 +32,58 @@ def make_tables(plan: Plan, counts: Array | None, bounds: Array) -> Array:
 
 def _entries_of_all(plan: Plan, counts: Array | None, bounds: Array) -> Iterator[tuple[Histogram, Values]]:
     rule, histograms = plan.form.rule, histograms_of(plan, counts, bounds)
-    if not isinstance(rule, JointRule):
+    if isinstance(rule, KernelRule):
         yield from ((each, rule.entries(each)) for each in histograms)
-        return
-    for _, of_image in itertools.groupby(histograms, lambda each: each.place[0]):
-        planes = list(of_image)
-        yield from zip(planes, rule.all_entries(planes), strict=False)
+    elif isinstance(rule, Rule):
+        yield from ((each, _entries_of_rule(rule, each)) for each in histograms)
+    elif isinstance(rule, JointRule):
+        for _, of_image in itertools.groupby(histograms, lambda each: each.place[0]):
+            planes = list(of_image)
+            for plane, curve in zip(planes, rule.curves(planes), strict=False):
+                yield plane, curve and _as_table(plane, curve(_curve_levels(plane)))
+
+
+def _entries_of_rule(rule: Rule, histogram: Histogram) -> Values:
+    levels, counts = _levels_and_counts(histogram)
+    black, white = _interval(rule, histogram, levels, counts)
+    values = rule.curve(((levels - black) / (white - black)).clip(0, 1), counts) if black < white else None
+    if values is None:
+        return None
+    if values.shape != levels.shape or not (values.min() >= -1e-9 and values.max() <= 1 + 1e-9):
+        raise ValueError(f"{type(rule).__name__}.curve must return a value from 0 to 1 for each level")
+    return _as_table(histogram, values)
+
+
+def _as_table(histogram: Histogram, values: Array) -> Values:
+    form, gamma = histogram.plan.form, histogram.numbers.gamma
+    if gamma != 1 and not form.pixels.continuous:  # floats get it pixel by pixel
+        values = power(values.astype(F), gamma)
+    return as_entries(form, values * form.top)
+
+
+def _levels_and_counts(histogram: Histogram) -> tuple[Array, Array]:
+    """Return what a Rule is given. Where bins are wide, their samples count at their upper edges."""
+    counts = np.append(0, histogram.counts) if histogram.plan.form.interpolated else histogram.counts
+    return _curve_levels(histogram), counts
+
+
+def _interval(rule: Rule, histogram: Histogram, levels: Array, counts: Array) -> Range:
+    own = None if histogram.plan.ranges.has_stated_ends else rule.interval(levels, counts)
+    low, high = own or histogram.bounds.levels
+    return float(low), float(high)
+
+
+def ranges_used(plan: Plan, counts: Array | None, bounds: Array) -> Array:
+    """Return the levels between which each table rises, in float64, by image, separate band and plane."""
+    rule, ends = plan.form.operation, np.array(Bounds(bounds).levels, float)
+    if isinstance(rule, Rule | KernelRule) and not plan.windows.is_local:
+        for histogram in histograms_of(plan, counts, bounds):
+            image, band, _, _, plane = histogram.place
+            if isinstance(rule, Rule):
+                ends[image, band, plane] = _interval(rule, histogram, *_levels_and_counts(histogram))
+            elif used := rule.range_used(histogram):
+                ends[image, band, plane] = used
+    return ends
 
 
 def histograms_of(plan: Plan, counts: Array | None, bounds: Array) -> Iterator[Histogram]:
@@ -50,9 +97,9 @@ def histograms_of(plan: Plan, counts: Array | None, bounds: Array) -> Iterator[H
     windows: list[Any] = [[slice(None)]] * 2 if is_joint else [range(rows), range(columns)]
     for place in itertools.product(range(len(bounds)), range(depth), *windows, range(planes)):
         image, z, _, _, plane = place
-        own = bounds[image, z if plan.windows.separate_bands > 1 else 0, plane]
-        if own[LOWEST] < own[HIGHEST]:
-            bins = most_bins if plan.pixels.continuous else min(most_bins, int(own[HIGHEST] - own[LOWEST]) + 1)
+        own = Bounds(bounds[image, z if plan.windows.separate_bands > 1 else 0, plane])
+        if own.lowest < own.highest:
+            bins = most_bins if plan.pixels.continuous else min(most_bins, int(own.highest - own.lowest) + 1)
             bins = ranked_bins_in_use(own) if plan.ranges.ranked else bins
             in_use = None if counts is None else counts[place][..., :bins].astype(np.int64)
             if in_use is None or in_use.any():
@@ -63,9 +110,9 @@ def ranks_of(numbers: Numbers, total: int) -> list[int]:
     return [max(math.ceil(total * share), 1) for share in (numbers.low_share, numbers.high_share)]
 
 
-def weaken(form: Form, strength: F, bounds: Array, edges: Array) -> None:
+def weaken(form: Form, strength: F, bounds: Bounds, edges: Array) -> None:
     """Mix the value at each edge with that of the straight line."""
-    last = bounds[HIGHEST] - bounds[LOWEST]
+    last = bounds.highest - bounds.lowest
     levels = np.arange(edges.shape[-1], dtype=F) * ((last + 1) / F(edges.shape[-1] - 1)) - 1
     line = (levels * (1 / last)).clip(0, 1)
     edges[:] = as_entries(form, between(line * F(form.top), edges, strength))
@@ -87,7 +134,7 @@ def shares_of(form: Form, part: Values, whole: int) -> Values:
 
 def bin_levels(histogram: Histogram) -> Array:
     """Return the level that each bin stands for, which is its middle, as rising float64."""
-    form, (low, high) = histogram.plan.form, histogram.bounds[[LOWEST, HIGHEST]].tolist()
+    form, (low, high) = histogram.plan.form, histogram.bounds.levels.tolist()
     if form.ranges.ranked:
         starts, ends = ranked_bin_ends(form, histogram.bounds)
         middles: Array = (starts + ends) / 2
@@ -100,16 +147,14 @@ def bin_levels(histogram: Histogram) -> Array:
     return halves
 
 
-def entries_of_curve(histogram: Histogram, curve: Callable[[Array], Array], levels: Array) -> Values:
-    """Return the table of a curve from float64 levels to 0..1. `levels` are those of `bin_levels`."""
-    form = histogram.plan.form
-    values = curve(_edge_levels(histogram) if form.interpolated else levels)
-    return as_entries(form, values * form.top)
+def _curve_levels(histogram: Histogram) -> Array:
+    """Return the levels at which a table holds a curve's values."""
+    return _edge_levels(histogram) if histogram.plan.form.interpolated else bin_levels(histogram)
 
 
 def _edge_levels(histogram: Histogram) -> Array:
     """Return the level at each edge of even bins. An integer bin's upper edge is its highest level."""
-    low, high = histogram.bounds[[LOWEST, HIGHEST]].tolist()
+    low, high = histogram.bounds.levels.tolist()
     low -= not histogram.plan.pixels.continuous
     edges: Array = low + np.arange(histogram.bins + 1) * ((high - low) / histogram.bins)
     return edges

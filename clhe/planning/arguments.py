@@ -3,13 +3,15 @@
 import math
 import numbers
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from .form import COLOR_MODES
 from .layout import AXES, CANONICAL, DTYPE_RANGES, FLOAT_MAX, Range
+from .pixel_format import COLOR_MODES, ColorMode
 from .ranges import MAX_BINS
+
+Word = TypeVar("Word", bound=str)
 
 RESULT_DTYPES = (*DTYPE_RANGES, "float64")
 
@@ -17,8 +19,8 @@ RESULT_DTYPES = (*DTYPE_RANGES, "float64")
 class Settings(NamedTuple):
     """The shared keywords that shape a plan."""
 
-    color: str | None = None
-    order: str = "rgb"
+    color: ColorMode | None = None
+    order: Literal["rgb", "bgr"] = "rgb"
     alpha: bool = True
     axes: str | None = None
     bits: int | None = None
@@ -39,7 +41,7 @@ DEFAULTS = Settings()
 SHARED_KEYWORDS = frozenset(Settings._fields) - {"hides_clear", "band_ranges"} | {"mask", "out", "device"}
 
 
-def choice(name: str, value: object, known: Collection[str]) -> str:
+def choice(name: str, value: object, known: Collection[Word]) -> Word:
     """Return the known word that a value spells, in any case, with - or _, and with grey for gray."""
     if isinstance(value, str):
         spelled = _plainly(value)

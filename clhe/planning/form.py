@@ -7,13 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .layout import DTYPE_RANGES, FLOAT_MAX, Range, filler_in
-from .operations import Conversion, Operation, Rule
-from .pixel_format import PixelFormat
+from .operations import Conversion, Operation, TableRule
+from .pixel_format import WEIGHTED, PixelFormat
 from .ranges import Ranges
 from .shifting import NO_SHIFTING, Shifting, shifting_for_range
-
-COLOR_MODELS = ("ycrcb", "hsv", "hls", "hsi", "lab")
-COLOR_MODES = (*COLOR_MODELS, "channels", "weighted", "shared", "gray")
 
 
 class Form(NamedTuple):
@@ -36,9 +33,9 @@ class Form(NamedTuple):
         return 1.0 if self.pixels.real_tables else high - low
 
     @property
-    def rule(self) -> Rule:
+    def rule(self) -> TableRule:
         """Return the operation of a form that has tables."""
-        assert isinstance(self.operation, Rule)
+        assert isinstance(self.operation, TableRule)
         return self.operation
 
     @property
@@ -54,7 +51,7 @@ class Form(NamedTuple):
 
     @property
     def measures_grey(self) -> bool:
-        return self.pixels.color == "gray" or (self.pixels.color == "weighted" and self.operation.measures_grey)
+        return self.pixels.color == "gray" or (self.pixels.color in WEIGHTED and self.operation.measures_grey)
 
     @property
     def mixes_on_device(self) -> bool:

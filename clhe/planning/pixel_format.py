@@ -1,10 +1,18 @@
 """What the pixels of an image and of its result are, and which of them are left out."""
 
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
 from .layout import DTYPE_RANGES, usual_range
+
+ColorModel = Literal["ycrcb", "hsv", "hls", "hsi", "lab"]
+# Both count grey, and send each channel through its table. The second gives a pixel that gets darker its old hue back.
+Weighted = Literal["weighted", "keep-hue"]
+Color = Literal[ColorModel, "channels", Weighted, "shared", "gray"]  # what callers may choose
+# "samples" is like "shared", but leaves a whole pixel out if it leaves out one sample.
+ColorMode = Literal[Color, "samples"]
+COLOR_MODELS, WEIGHTED, COLOR_MODES = get_args(ColorModel), get_args(Weighted), get_args(Color)
 
 
 class PixelFormat(NamedTuple):
@@ -13,13 +21,12 @@ class PixelFormat(NamedTuple):
     dtype: str  # the dtype in which the image is computed on
     channels: int  # of a pixel, alpha included
     colors: int  # the same without alpha
-    color: str  # the colour mode. "samples" is like "shared", but leaves a whole pixel out if it leaves out one sample
+    color: ColorMode
     bgr: bool
     eight_bit: bool = False  # whether colour models work on 0..255, whatever the ranges are
     nodata: float | None = None
     hides_clear: bool = False  # whether pixels whose alpha is 0 are left out
     opaque: float = 1.0  # the image's highest alpha
-    keeps_hue: bool = False  # whether a pixel that gets darker has its old hue put back, after the tables
     # Write NaN for pixels that no table applies to, so that the host can restore them at full precision.
     marks_unmapped: bool = False
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .bounds import LATTICE_SIDE, Bounds
 from .form import Form
 from .layout import Array, Range
 from .moments import Moments
@@ -13,18 +14,6 @@ from .pixel_format import PixelFormat
 from .ranges import Binning, Ranges
 from .shifting import Shifting, shifting_for, sparing_the_bulk
 from .windows import Windows
-
-# Bounds are a float32 row for each image, separate band and plane. It holds the black and white of the colour model,
-# the lowest and highest level, whether any sample is not finite, and what engine/ranges.py keeps while it searches.
-# LEAST and MOST are the measured extremes, outliers included, widened to hold 0. Where floats are ranked, a word for
-# each coarse bin follows.
-BLACK, WHITE, LOWEST, HIGHEST, GAPS, SETTLED, KEYS, LEAST, MOST, RANKS = 0, 1, 2, 3, 4, 5, 6, 10, 11, 12
-DARKEST = KEYS  # once the range is found; for a rule that `reads_darkest`, the bin of the darkest pixels
-
-# The extremes of wide numbers are a float64 row that begins like bounds. From SAMPLES on it has the samples at a
-# lattice of places in the image, or -inf.
-SAMPLES, LATTICE_SIDE = RANKS, 8
-NO_EXTREMES = np.array([[np.inf, -np.inf] * 2 + [0] * (SAMPLES - GAPS) + [-np.inf] * LATTICE_SIDE**2])
 
 PerImage = Any  # a float, or a tuple with one for each image of a batch
 
@@ -98,11 +87,11 @@ class Plan(NamedTuple):
         """Return the plan with a shifting for each row of `extremes`, unless it has one already."""
         if self.is_shifting_known or extremes is None:
             return self
-        lows, highs, operation = extremes[..., LOWEST], extremes[..., HIGHEST], self.form.operation
+        lows, highs, operation = Bounds(extremes).lowest, Bounds(extremes).highest, self.form.operation
         if self.ranges.ends == "extremes" and not self.ranges.ranked and not operation.needs_percentiles:
             found = shifting_for(lows, highs, operation.kept_offset)  # the range is theirs, outliers or not
         else:
-            found = sparing_the_bulk(lows, highs, extremes[..., SAMPLES:], operation.kept_offset)
+            found = sparing_the_bulk(lows, highs, Bounds(extremes).samples, operation.kept_offset)
         return self._replace(found_shifting=found)
 
     def of_images(self, images: range) -> "Plan":
@@ -156,23 +145,23 @@ class Plan(NamedTuple):
 
 def pooled_extremes(extremes: Sequence[Array]) -> Array:
     """Return one row for all the rows of these arrays of extremes, shaped as that of one image, band and plane."""
-    rows = np.concatenate([NO_EXTREMES, *(each.reshape(-1, each.shape[-1]) for each in extremes)])
-    pooled = [0, 0, rows[:, LOWEST].min(), rows[:, HIGHEST].max(), *[0] * (SAMPLES - GAPS)]
-    return np.concatenate([pooled, rows[:, SAMPLES:].ravel()]).reshape(1, 1, 1, -1)
+    rows = Bounds(np.concatenate([no_extremes((1,)), *(each.reshape(-1, each.shape[-1]) for each in extremes)]))
+    pooled = Bounds.of_nothing((1, 1, 1), np.float64, rows.samples.size)
+    pooled.lowest, pooled.highest, pooled.samples = rows.lowest.min(), rows.highest.max(), rows.samples.ravel()
+    return pooled.rows
 
 
-def line_columns(form: Form) -> slice:
-    """Return where Ranges.line stands in a row of bounds. A table must span it; a float finds its own place on it."""
-    return slice(BLACK, WHITE + 1) if form.pixels.continuous else slice(LOWEST, HIGHEST + 1)
+def no_extremes(shape: tuple[int, ...]) -> Array:
+    return Bounds.of_nothing(shape, np.float64, LATTICE_SIDE**2).rows
 
 
 @lru_cache(maxsize=64)
 def _fixed_bounds(form: Form, bands: int) -> Array:
-    form, bounds = form.narrowed, np.zeros((1, bands, form.pixels.planes, RANKS), np.float32)
-    bounds[..., : HIGHEST + 1] = form.ranges.in_range * 2
-    if form.ranges.band_ranges:
-        bounds[..., : HIGHEST + 1] = np.tile(form.ranges.band_ranges, 2).reshape(1, bands, -1, HIGHEST + 1)
+    form, bounds = form.narrowed, Bounds.of_nothing((1, bands, form.pixels.planes))
+    bounds.gamut = bounds.levels = (
+        np.reshape(form.ranges.band_ranges, (bands, -1, 2)) if form.ranges.band_ranges else form.ranges.in_range
+    )
     if form.ranges.line:
-        bounds[..., line_columns(form)] = form.ranges.line
-    bounds.flags.writeable = False
-    return bounds
+        bounds.line(form.pixels.continuous)[...] = form.ranges.line
+    bounds.rows.flags.writeable = False
+    return bounds.rows

@@ -6,21 +6,20 @@ from functools import lru_cache
 import numpy as np
 
 from .arguments import Settings, level_range
-from .form import COLOR_MODELS, Form
+from .form import Form
 from .layout import DTYPE_RANGES, FLOAT_MAX, Layout, Pixel, Range, usual_range, working_dtype
-from .operations import Operation, Rule
-from .pixel_format import PixelFormat
+from .operations import Operation, TableRule
+from .pixel_format import COLOR_MODELS, ColorMode, PixelFormat
 from .plan import Numbers, Plan
-from .ranges import MAX_BINS, Ranges
-from .windows import Axis, Sizes, Windows, regions, sliding, tiles, whole
+from .ranges import MAX_BINS, Ends, Ranges
+from .windows import Axis, Blend, Sizes, Windows, regions, sliding, tiles, whole
 
 LOCAL_BINS, FLOAT_BINS = 256, 4096
 MAX_TABLE_ENTRIES = 2**26
-MOST_COUNTED_PIXELS = 2**20  # of a larger image a third is plenty, and counting it all would be most of the work
 FLOAT16_MAX = 65504
 
 
-def global_plan(layout: Layout, settings: Settings, rule: Rule, numbers: Numbers) -> Plan:
+def global_plan(layout: Layout, settings: Settings, rule: TableRule, numbers: Numbers) -> Plan:
     """Return the plan that gives the whole image one table for each plane."""
     return whole_plan(layout, global_form(layout.pixel, settings, rule), numbers)
 
@@ -38,7 +37,7 @@ def local_plan(
 ) -> Plan:
     """Return a plan with one window, for `tiled`, `in_regions` or `slid` to cut up. `percentiles` set its range."""
     numbers = numbers.with_percentiles(percentiles) if percentiles else numbers
-    ends = None if percentiles is None else "extremes" if numbers.spans_all else "percentiles"
+    ends: Ends | None = None if percentiles is None else "extremes" if numbers.spans_all else "percentiles"
     return whole_plan(layout, _local_form(layout.pixel, settings, operation, ends), numbers)
 
 
@@ -48,12 +47,10 @@ def tiled(plan: Plan, is_volume: bool, grid: Sizes, tile: Sizes | None) -> Plan:
 
 def sampled(plan: Plan) -> Plan:
     """Return the plan that counts only every third row of a large image."""
-    _, height, width = (axis.size for axis in plan.windows.axes)
-    is_large = height * width > MOST_COUNTED_PIXELS and height > 512
-    return plan._replace(windows=plan.windows._replace(row_step=3)) if is_large else plan
+    return plan._replace(windows=plan.windows.skipping_rows())
 
 
-def in_regions(plan: Plan, grid: Sizes, overlap: float, blend: str) -> Plan:
+def in_regions(plan: Plan, grid: Sizes, overlap: float, blend: Blend) -> Plan:
     return within_limits(Plan(plan.form, regions(plan.windows, grid, overlap, blend), plan.numbers))
 
 
@@ -77,7 +74,7 @@ def whole_plan(layout: Layout, form: Form, numbers: Numbers) -> Plan:
     return within_limits(plan) if layout.banded else plan
 
 
-def global_form(pixel: Pixel, settings: Settings, rule: Rule) -> Form:
+def global_form(pixel: Pixel, settings: Settings, rule: TableRule) -> Form:
     """Return the form for a whole image, with the bins that the rule wants."""
     form = inferring_white(plain_form(pixel, settings, rule))
     fits = form.pixels.color != "channels" or pixel.channels * MAX_BINS <= MAX_TABLE_ENTRIES
@@ -86,7 +83,7 @@ def global_form(pixel: Pixel, settings: Settings, rule: Rule) -> Form:
     return form.with_ranges(ranked=True, bins=MAX_BINS) if is_ranked else form
 
 
-def _local_form(pixel: Pixel, settings: Settings, operation: Operation, ends: str | None) -> Form:
+def _local_form(pixel: Pixel, settings: Settings, operation: Operation, ends: Ends | None) -> Form:
     form = plain_form(pixel, settings._replace(bins=settings.bins or LOCAL_BINS), operation)
     if ends and settings.in_range is None:
         return form.with_ranges(ends=ends)
@@ -111,13 +108,13 @@ def with_white_inferred(form: Form) -> Form:
 @lru_cache(maxsize=256)
 def plain_form(pixel: Pixel, settings: Settings, operation: Operation) -> Form:
     """Return what the shared keywords say, before a method has added its own ways."""
-    pixels = _pixel_format(pixel, settings)
+    pixels = pixel_format(pixel, settings)
     form = Form(pixels, _ranges(pixels, settings, operation.takes_empty_range), operation)
     operation.check(form)
     return form
 
 
-def _pixel_format(pixel: Pixel, settings: Settings) -> PixelFormat:
+def pixel_format(pixel: Pixel, settings: Settings) -> PixelFormat:
     source, dtype = pixel.dtype.name, working_dtype(pixel.dtype)
     result = settings.dtype or source
     channels = 1 if pixel.banded else pixel.channels
@@ -136,7 +133,7 @@ def _pixel_format(pixel: Pixel, settings: Settings) -> PixelFormat:
         channels=channels,
         colors=colors,
         color=color,
-        bgr=settings.order == "bgr" and color not in ("channels", "shared"),
+        bgr=settings.order == "bgr" and color not in ("channels", "shared", "samples"),
         eight_bit=dtype == result == "uint8" and levels == (0, 255),
         nodata=_nodata(settings.nodata, pixel),
         hides_clear=settings.hides_clear,
@@ -170,6 +167,7 @@ def _ranges(pixels: PixelFormat, settings: Settings, takes_empty_range: bool) ->
         out_range=out_range,
         bins=bins,
         band_ranges=band_ranges,
+        has_stated_ends=settings.in_range is not None,
     )
 
 
@@ -183,10 +181,10 @@ def depth_range(dtype: str, bits: int | None) -> Range:
     return 0, 2**bits - 1
 
 
-def _color_mode(color: str, colors: int) -> str:
+def _color_mode(color: ColorMode, colors: int) -> ColorMode:
     if colors == 1:
         return "channels"
-    if colors != 3 and color not in ("channels", "shared"):
+    if colors != 3 and color not in ("channels", "shared", "samples"):
         raise ValueError(
             f"color={color!r} needs 3 colour channels, but image has {colors}; "
             "use color='channels' (a table for each) or color='shared' (one for all)"

@@ -10,12 +10,14 @@ MAX_BINS = 65536
 # each level as it is looked up, or in the matrix. The last two mix each finished sample with the old one, which for
 # "on_unit_scale" is first taken to 0..1 from the smallest range that holds both the image and 0..1.
 Mixing = Literal["none", "in_tables", "in_levels", "in_matrix", "as_it_was", "on_unit_scale"]
+# How each image narrows in_range; "fixed" is not at all.
+Ends = Literal["fixed", "extremes", "outliers", "percentiles", "bulk", "white"]
 
 
 class Binning(NamedTuple):
     """A way to count whole images that serves only to find their range. engine/ranges.py has the names."""
 
-    name: str
+    name: Literal["offsets", "thirds", "digits", "coarse", "highest", "brightest"]
     bins: int
     of_samples: bool = False  # rather than of the levels that the method counts
     shift: int = 0
@@ -24,8 +26,7 @@ class Binning(NamedTuple):
 
 class Ranges(NamedTuple):
     in_range: Range
-    # How each image narrows in_range: fixed (not at all), extremes, outliers, percentiles, bulk or white.
-    ends: str
+    ends: Ends
     unstated: bool  # whether the caller gave neither in_range nor bits
     out_range: Range
     bins: int
@@ -35,6 +36,7 @@ class Ranges(NamedTuple):
     writes_as_read: bool = False  # whether wide numbers come back with the shift and scale that they were read with
     line: Range | None = None  # the levels that the straight line of `strength` spans, if not the range that is read
     mixing: Mixing = "none"  # strength.py chooses it
+    has_stated_ends: bool = False  # whether the caller gave in_range, which then outranks a rule's own interval
     binning: Binning | None = None  # set while the range is still being found
 
     @property

@@ -1,7 +1,7 @@
 """Chooses where `strength` is mixed in. At 0 it should give the image back, and a straight line does not always."""
 
 from .arguments import Settings
-from .plan import Plan
+from .plan import Numbers, Plan
 from .ranges import Mixing
 
 
@@ -11,7 +11,7 @@ def with_mixing(plan: Plan, settings: Settings, has_percentiles: bool) -> Plan:
         return plan
     pixels, ranges, operation = plan.form
     keeps_scale = not pixels.converts and settings.out_range is None
-    line_stretches = ranges.unstated and ranges.measured and not ranges.line and operation.kind == "tables"
+    line_stretches = ranges.unstated and ranges.measured and not ranges.line and not operation.keeps_units
     is_stretch_wanted = has_percentiles and not pixels.source.startswith("float")
     if keeps_scale and (operation.has_own_out_range or (line_stretches and not is_stretch_wanted)):
         return plan.with_ranges(mixing=_with_samples(plan))
@@ -35,15 +35,21 @@ def faded(plan: Plan, shares: list[float]) -> Plan:
     return plan.with_ranges(mixing=mixing if keeps_scale and not pixels.converts else _with_line(plan))
 
 
+def before_strength(plan: Plan) -> tuple[Plan, Numbers]:
+    """Return the plan whose tables are of full strength, and the numbers by which they must then be weakened."""
+    if plan.ranges.mixing != "in_tables":
+        return plan, Numbers()
+    return plan._replace(numbers=plan.numbers._replace(strength=1.0)), plan.numbers
+
+
 def _with_samples(plan: Plan) -> Mixing:
     """Return how old samples are mixed in. Tables take floats to 0..1, unless something else gives them a range."""
     pixels, ranges, operation = plan.form
-    has_range = not ranges.unstated or operation.has_own_out_range or operation.kind == "matrices"
+    has_range = not ranges.unstated or operation.has_own_out_range or operation.keeps_units
     return "on_unit_scale" if pixels.source.startswith("float") and not has_range else "as_it_was"
 
 
 def _with_line(plan: Plan) -> Mixing:
     """Return where the straight line is mixed in. Floats and sliding windows have no table entry for each level."""
-    if plan.form.operation.kind == "matrices":
-        return "in_matrix"
-    return "in_levels" if plan.pixels.continuous or plan.windows.blend == "sliding" else "in_tables"
+    has_no_entries = plan.pixels.continuous or plan.windows.blend == "sliding"
+    return plan.form.operation.own_mixing or ("in_levels" if has_no_entries else "in_tables")

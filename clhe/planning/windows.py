@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from .layout import Array
+from .pixel_format import ColorMode
 from .ranges import Binning
 
 Sizes = int | tuple[int, ...]
+Blend = Literal["none", "linear", "tent", "cone", "sliding"]
 
 CLAHE_GRID = (8, 8)
 LARGEST_WINDOW = 1023
 SPARSE_ROWS = 96
+MOST_COUNTED_PIXELS = 2**20  # of a larger image a third is plenty, and counting it all would be most of the work
 MOST_OVERLAPPING, MOST_LOOKUPS = 4096, 2**32
 
 
@@ -67,9 +70,10 @@ class Axis(NamedTuple):
 
 class Windows(NamedTuple):
     axes: tuple[Axis, Axis, Axis]
-    blend: str = "none"  # or linear, cone, tent, sliding
+    blend: Blend = "none"
     sliding: tuple[int, int] = (1, 1)  # the height and width of a sliding window
     row_step: int = 1  # only the rows that are multiples of this are counted
+    may_skip_rows: bool = False  # whether that would be so if the image were large
     # Whether a counted pixel can lie in a window that has no table, as under a mapping that was fitted with a mask.
     has_empty: bool = False
 
@@ -89,7 +93,7 @@ class Windows(NamedTuple):
         """Return the Z slices that a sliding window takes in, which are the bands of color="shared"."""
         return self.axes[0].size // self.separate_bands
 
-    def pooled_levels(self, color: str, colors: int) -> int:
+    def pooled_levels(self, color: ColorMode, colors: int) -> int:
         """Return how many levels a sliding window counts for each of its pixels."""
         return self.pooled_slices * (colors if color == "shared" else 1)
 
@@ -101,6 +105,12 @@ class Windows(NamedTuple):
     def whole(self) -> "Windows":
         z, y, x = self.axes
         return whole((z.size, y.size, x.size), self.separate_bands > 1)
+
+    def skipping_rows(self) -> "Windows":
+        """Return the windows that count only every third row of a large image."""
+        _, height, width = (axis.size for axis in self.axes)
+        is_large = height * width > MOST_COUNTED_PIXELS and height > 512
+        return self._replace(row_step=3 if is_large else 1, may_skip_rows=True)
 
     def for_binning(self, binning: Binning) -> "Windows":
         """Return the whole image as one window, of which a sparse binning counts only some rows."""
@@ -153,12 +163,19 @@ def _tiled(image: Windows, axes: list[Axis]) -> Windows:
     return Windows((axes[0] if len(axes) == 3 else image.axes[0], axes[-2], axes[-1]), "linear")
 
 
-def regions(image: Windows, grid: Sizes, overlap: float, blend: str) -> Windows:
+def regions(image: Windows, grid: Sizes, overlap: float, blend: Blend) -> Windows:
     sides = [axis.size for axis in image.axes[1:]]
     rows, columns = (
         Axis(side, count, side // count, int(min(overlap * (side // count), side)))
         for side, count in zip(sides, _grid(grid, sides), strict=True)
     )
+    windows = Windows((image.axes[0], rows, columns), blend)
+    check_overlap(windows)
+    return windows
+
+
+def check_overlap(windows: Windows) -> None:
+    _, rows, columns = windows.axes
     deepest = math.prod(min(1 + -(-2 * axis.grow // axis.step), axis.number) for axis in (rows, columns))
     if deepest > MOST_OVERLAPPING:
         lookups = math.prod(sum(len(axis.window(index)) for index in range(axis.number)) for axis in (rows, columns))
@@ -167,7 +184,6 @@ def regions(image: Windows, grid: Sizes, overlap: float, blend: str) -> Windows:
                 f"{deepest} windows lie over one pixel, with {lookups:.2g} lookups in all, past the limit of "
                 f"{MOST_OVERLAPPING} and 2^32; use a coarser grid or less overlap"
             )
-    return Windows((image.axes[0], rows, columns), blend)
 
 
 def sliding(image: Windows, window: Sizes) -> Windows:

@@ -188,7 +188,7 @@ class Enhance(torch.nn.Module):
     def _bound(self, keywords: dict[str, Any]) -> dict[str, Any]:
         """Return the keywords, with those that the method brings along."""
         if isinstance(self.method, Mapping):
-            return learned_by(self.method).call.keywords | keywords
+            return learned_by(self.method).label.keywords | keywords
         own = keywords_of(self.method) if isinstance(self.method, Steady) else getattr(self.method, "keywords", {})
         return arguments.respelled({**own, **keywords})
 

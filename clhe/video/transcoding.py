@@ -4,11 +4,11 @@ import contextlib
 import itertools
 import logging
 import os
-import queue
-import threading
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import av
 import av.logging
@@ -18,8 +18,6 @@ from ..writing import replace_whole
 from . import adts, decoding, pixels, streams, tags
 from .coding import coding_of, converted
 from .containers import TIMED_PACKETS, WRITERS, reader_of
-
-T = TypeVar("T")
 
 WAITING = 4  # frames or packets between two threads
 
@@ -167,37 +165,13 @@ def _with_causes() -> Iterator[None]:
         av.logging.set_level(before)
 
 
-def _next_of(waiting: "queue.Queue[T]") -> T:
-    """Return the next item of a queue. It waits in short spells, since on Windows Ctrl-C does not end a wait."""
-    while True:
-        with contextlib.suppress(queue.Empty):
-            return waiting.get(timeout=0.1)
-
-
 def _ahead(items: Iterator[Any]) -> Generator[Any, None, None]:
-    """Return the same items, made by another thread a few in advance."""
-    waiting: queue.Queue[tuple[Any, BaseException | None]] = queue.Queue(WAITING)
-    stopping = threading.Event()
-
-    def produce() -> None:
-        try:
-            for item in items:
-                waiting.put((item, None))
-                if stopping.is_set():
-                    break
-            waiting.put((None, None))
-        except BaseException as error:
-            waiting.put((None, error))
-
-    thread = threading.Thread(target=produce, daemon=True)
-    thread.start()
+    """Yield the same items, made by another thread a few in advance."""
+    pool = ThreadPoolExecutor(1)
     try:
-        while (entry := _next_of(waiting))[0] is not None:
-            yield entry[0]
-        if entry[1]:
-            raise entry[1]
+        waiting = deque(pool.submit(next, items, None) for _ in range(WAITING))
+        while (item := waiting.popleft().result()) is not None:
+            waiting.append(pool.submit(next, items, None))
+            yield item
     finally:
-        stopping.set()
-        while thread.is_alive():
-            with contextlib.suppress(queue.Empty):
-                waiting.get(timeout=0.05)
+        pool.shutdown(cancel_futures=True)

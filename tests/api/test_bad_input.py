@@ -33,7 +33,7 @@ NAN = float("nan")
             RGB,
             {"color": "yuv"},
             ValueError,
-            "ycrcb, hsv, hls, hsi, lab, channels, weighted, shared, gray",
+            "ycrcb, hsv, hls, hsi, lab, channels, weighted, keep-hue, shared, gray",
         ),
         (clhe.equalize, RGB, {"order": "gbr"}, ValueError, "order must be one of rgb, bgr"),
         (clhe.equalize, GREY, {"rule": "best"}, ValueError, "rule must be one of"),

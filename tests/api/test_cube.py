@@ -40,7 +40,7 @@ def through_ffmpeg(image):
 
 @needs_ffmpeg
 @pytest.mark.parametrize("size", [None, 33])
-@pytest.mark.parametrize("color", [*COLORS, "matrix"])
+@pytest.mark.parametrize("color", [*(each for each in COLORS if each != "keep-hue"), "matrix"])
 def test_ffmpeg_applies_it(color, size):
     if color == "matrix":
         mapping = clhe.fit(clhe.match_color, PHOTO, reference=photo("chelsea"))

@@ -11,11 +11,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
-from support import assert_same, context_on, noise, small, thorough
+from support import ROOT, assert_same, context_on, noise, small, thorough
 
 import clhe
 from clhe.arrays.host import HostArrays
 from clhe.mapping import json_file
+from clhe.mapping.packing import packed
 
 JOBS = {
     "auto": (clhe.auto_tone, {}),
@@ -157,13 +158,20 @@ JUNK = st.recursive(
 )
 
 
+def signed(path, fields):
+    """Write a file with a digest that fits, or every change would be refused for that."""
+    fields = {name: value for name, value in fields.items() if name != "digest"}
+    path.write_text(json.dumps(fields | {"digest": json_file._digest_of(json.dumps(fields))}))
+    return path
+
+
+@settings(max_examples=300)
 @given(st.data(), JUNK)
 def test_any_damaged_field_gives_a_value_error_or_a_mapping_that_runs(saved, data, junk):
     fields = json.loads(saved.read_text())
-    del fields["digest"]  # or every change would be refused for that
-    within = data.draw(st.sampled_from([fields, fields["keywords"]]))
+    within = data.draw(st.sampled_from([fields, *(each for each in fields.values() if isinstance(each, dict))]))
     within[data.draw(st.sampled_from(sorted(within)))] = junk
-    (path := saved.with_name("damaged.json")).write_text(json.dumps(fields))
+    path = signed(saved.with_name("damaged.json"), fields)
     try:
         result = clhe.Mapping.load(path)(dim(np.uint16), device="numpy")
     except ValueError as error:
@@ -178,7 +186,7 @@ def test_files_that_are_refused(saved, monkeypatch):
         (text[:-40], "not whole JSON"),
         ("[" * 10**5, "not whole JSON"),
         ("{}", "not a mapping of clhe's"),
-        (text.replace('"version": 2', '"version": 3'), "version 3.*upgrade"),
+        (text.replace('"version": 3', '"version": 4'), "version 4.*upgrade"),
         (text[:-30] + "AAAA" + text[-26:], "damaged mapping"),
         (text.replace('"bits": 15', '"bits": 12'), "damaged mapping"),
     ]:
@@ -190,31 +198,30 @@ def test_files_that_are_refused(saved, monkeypatch):
         clhe.Mapping.load(saved)
 
 
-def edited(path, keeps_digest, **changes):
-    fields = json.loads(path.read_text()) | changes
-    if not keeps_digest:
-        del fields["digest"]
-        fields["version"] = 1
-    path.with_name("edited.json").write_text(json.dumps(fields))
-    return path.with_name("edited.json")
-
-
-@pytest.mark.parametrize("keeps_digest", [True, False], ids=["as it is saved now", "as 0.3 saved it"])
-@pytest.mark.parametrize("own", [{}, {"percentiles": (2, 98)}])
-def test_an_edited_file_is_refused(tmp_path, keeps_digest, own):
-    clhe.fit(clhe.stretch, dim(color=False), device="numpy", **own).save(path := tmp_path / "look.json")
-    clhe.Mapping.load(edited(path, keeps_digest))
+@pytest.mark.parametrize("release", ["0.3", "0.4"])
+def test_an_edited_file_of_an_earlier_release_is_refused(tmp_path, release):
+    fields, path = (
+        json.loads((ROOT / f"tests/released/stored_{release}/Mapping_of_stretch.json").read_text()),
+        tmp_path / "a",
+    )
     for changes in (
         {"ranges": [[0, 255]]},
-        {"keywords": own | {"gamma": 2.2}},
-        {"keywords": own | {"strength": 0.3}},
+        {"keywords": {"gamma": 2.2}},
+        {"keywords": {"strength": 0.3}},
         {"out_range": [0, 100]},
         {"unit": [0, 1]},
         {"shifts_and_scales": [[[[1]]], [[[2]]]]},
         {"dtype": "(2,3"},
     ):
+        path.write_text(json.dumps(fields | changes))
         with pytest.raises(ValueError, match="damaged mapping"):
-            clhe.Mapping.load(edited(path, keeps_digest, **changes))
+            clhe.Mapping.load(path)
+
+
+def test_the_label_has_no_bearing_on_the_result(saved):
+    fields = json.loads(saved.read_text()) | {"label": {"method": "of a later release", "keywords": {"bits": 3}}}
+    relabelled = clhe.Mapping.load(signed(saved.with_name("relabelled.json"), fields))
+    assert_same(relabelled(dim(np.uint16), device="numpy"), clhe.Mapping.load(saved)(dim(np.uint16), device="numpy"))
 
 
 def test_a_file_without_its_digest_is_refused(tmp_path):
@@ -239,10 +246,10 @@ def test_no_number_in_a_file_makes_a_kernel_differ_from_numpy(opencl, tmp_path_f
     for method, own in ((clhe.equalize, {}), (clhe.stretch, {}), (clhe.clahe, {"grid": 2})):
         mapping = clhe.fit(method, image // 2, device="numpy", **own)
         mapping.save(path)
-        numbers = getattr(mapping._learned, part).copy()
-        numbers.flat[place] = value
+        numbers = mapping.__getstate__()[part].copy()
+        numbers.flat[place % numbers.size] = value
         with contextlib.suppress(ValueError):
-            mapping = clhe.Mapping.load(edited(path, False, **{part: json_file._packed(numbers)}))
+            mapping = clhe.Mapping.load(signed(path, json.loads(path.read_text()) | {part: packed(numbers)}))
         assert_same(mapping(image, device=opencl), mapping(image, device="numpy"))
 
 

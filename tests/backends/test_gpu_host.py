@@ -113,7 +113,7 @@ def test_the_counters_start_at_zero_whatever_came_before(calls):
 
 
 @pytest.mark.parametrize("transfer", limits.TRANSFERS)
-@pytest.mark.parametrize("method", ["clahe", thorough("stretch"), thorough("tent")])
+@pytest.mark.parametrize("method", ["clahe", thorough("stretch"), thorough("region")])
 def test_each_transfer_in_many_launches(opencl, fresh, monkeypatch, transfer, method):
     monkeypatch.setattr(limits, "STAGING_BYTES", 5000)
     device, stack = with_tuning(opencl, transfer=transfer), noise((3, 70, 190)) // 2

@@ -67,7 +67,7 @@ def test_a_sweep_names_only_work_groups_that_ran(fresh, monkeypatch):
     monkeypatch.setattr(programs, "largest_group", lambda *_: 64)
     monkeypatch.setattr(sweeps, "WORK_GROUPS", (64, 256))
     rows = sweeps.by_work_group("equalize", sweeps.Size(64, 64), clhe.device(fresh), 0)
-    assert [row.setting for row in rows] == [64]
+    assert [sweeps.setting_of(row) for row in rows] == [64]
 
 
 def test_a_device_that_a_second_process_cannot_start_keeps_its_place_in_the_race(fresh, monkeypatch):

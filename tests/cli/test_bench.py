@@ -8,8 +8,8 @@ import pytest
 from PIL import Image
 
 import clhe
-from clhe.cli import bench_tables
-from clhe.diagnostics import sweeps
+from clhe.cli import reports
+from clhe.diagnostics import measuring, sweeps
 
 FIRST = clhe.devices()[0].id
 QUICK = "bench", "--seconds", 0, "--device", FIRST
@@ -17,6 +17,11 @@ FIRST_COLUMNS = (
     "sweep,method,device,name,image,width,height,work_group,threads,milliseconds,speedup_over_numpy,"
     "speedup_over_one_thread,"
 )
+
+
+@pytest.fixture(autouse=True)
+def idle(monkeypatch):
+    monkeypatch.setattr(measuring, "share_of_others", lambda: 0)
 
 
 def csv_rows():
@@ -27,7 +32,7 @@ def csv_rows():
 def test_the_devices_stand_beside_opencv(cli):
     words = *QUICK, "--sweep", "size", "--sizes", "64,720p"
     found = json.loads(cli(*words, "--json", "--plot", "a.svg", "--csv", "a.csv").out)
-    assert [each["device"] for each in found["results"]] == [FIRST, "opencv", "numpy"] * 4
+    assert [each["device"] for each in found["results"]] == [FIRST, "numpy", "opencv"] * 4
     assert all(each["kernel_ms"] > 0 for each in found["results"][::3])
     assert [each.split(":")[0] for each in found["verdict"]] == ["Grey", "Grey", "Colour", "Colour"]
     drawn = Path("a.svg").read_text("utf-8")
@@ -46,8 +51,15 @@ def test_the_devices_stand_beside_opencv(cli):
             assert float(row[column] or 0) == pytest.approx(result[key] or 0, rel=1e-4)
 
     out = cli(*words).out
-    assert out.startswith("Grey: ")
+    assert "\nGrey: " in out
     assert out.count("over OpenCV") == out.count("over NumPy") == 1
+
+
+@pytest.mark.parametrize("words", [(*QUICK, "--sweep", "size", "--sizes", "64"), ("compare", "--device", "numpy")])
+def test_a_busy_machine_names_no_winner(cli, monkeypatch, words):
+    monkeypatch.setattr(measuring, "share_of_others", lambda: 0.5)
+    (verdict,) = json.loads(cli(*words, "--json").out)["verdict"]
+    assert verdict == "The machine was too busy to judge: other programs took up to 50% of the CPU."
 
 
 def test_a_method_that_takes_no_grey_and_no_bins(cli):
@@ -100,4 +112,4 @@ def test_every_sweep(cli, monkeypatch):
 
 
 def test_a_device_name_stays_text_in_the_csv():
-    assert bench_tables.as_text("=SUM(A1)\n") == r"'=SUM(A1)\n"
+    assert reports.as_text("=SUM(A1)\n") == r"'=SUM(A1)\n"

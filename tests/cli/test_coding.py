@@ -25,18 +25,15 @@ UNCHANGED = ("--strength", 0, "--color", "shared")
 @given(
     shape=st.tuples(st.integers(1, 40), st.integers(1, 40), st.integers(1, 4)),
     dtype=st.sampled_from([np.uint8, np.uint16]),
-    has_isal=st.booleans(),
     strip_bytes=st.sampled_from([1, 300, 2**20]),
     slope=st.integers(0, 1),
 )
-def test_other_readers_get_a_png_s_pixels(tmp_path_factory, shape, dtype, has_isal, strip_bytes, slope):
+def test_other_readers_get_a_png_s_pixels(tmp_path_factory, shape, dtype, strip_bytes, slope):
     path = tmp_path_factory.getbasetemp() / "strips.png"
     image = noise(shape, dtype).cumsum(axis=slope, dtype=dtype)
     image[len(image) // 2 :] = image[len(image) // 2]  # so that strips differ in their best filter
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(png_rows, "STRIP_BYTES", strip_bytes)
-        if not has_isal:
-            patch.setattr(png_rows, "isal_zlib", None)
         png.write(Picture(image, "PNG", "YXC"), path, None)
     data = path.read_bytes()
     assert_same(imagecodecs.png_decode(data).reshape(shape), image)  # libpng

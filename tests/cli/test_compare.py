@@ -1,6 +1,7 @@
 """`clhe compare`. Only what was timed is checked, and never how long it took."""
 
 import json
+import re
 from functools import partial
 
 import pytest
@@ -20,6 +21,7 @@ FIRST = clhe.devices()[0].id
 def quickly(cli, monkeypatch):
     monkeypatch.setattr("clhe.cli.compare.SECONDS", 0)
     monkeypatch.setattr(breakdown, "RUNS", 3)
+    monkeypatch.setattr("clhe.diagnostics.measuring.share_of_others", lambda: 0)
     Image.fromarray(small()).save("grey.png")
 
 
@@ -27,10 +29,10 @@ def quickly(cli, monkeypatch):
 def test_the_table(cli, method):
     Image.fromarray(small(color=True)).save("a.png")
     out = cli("compare", "a.png", "--method", method, "--device", FIRST).out
-    rows = {line.split()[0]: line.split()[-5:] for line in out.splitlines()[4:7]}
+    rows = {line.split()[0]: line.split() for line in out.splitlines()[5:8]}
     assert list(rows) == [FIRST, "numpy", "opencv"]
     assert [row[-1] for row in rows.values()] == ["0"] * 3
-    assert all(float(time) > 0 for time in rows[FIRST][:3])
+    assert all(float(rows[FIRST][column]) > 0 for column in (-7, -5, -4))
     assert ("-resident" in out) == FIRST.startswith("gpu")
 
 
@@ -55,7 +57,7 @@ def test_each_bin_count_and_work_group_is_timed(cli):
     ]
     assert timed == [(64, 128, 0), (64, 256, 0), (256, 128, 0), (256, 256, 0)]
     out = cli(*words).out
-    assert all(f"{FIRST} in groups of {group}, {bins} bins" in out for bins, group, _ in timed)
+    assert all(re.search(f"{FIRST} +gpu +{group} +{bins} ", out) for bins, group, _ in timed)
 
 
 def test_a_work_group_that_does_nothing_gets_a_warning(cli):

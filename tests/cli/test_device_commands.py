@@ -90,6 +90,6 @@ def test_version(cli):
 
 
 def test_every_option_of_run_has_a_heading(cli):
-    named, _, rest = cli("run", "--help").out.partition("\nOptions:\n")
-    assert re.findall(r"--[\w-]+", rest) == ["--help"]
-    assert "--clip-limit" in named.partition("\nMethod:\n")[2].partition("\n\n")[0]
+    panels = dict(re.findall(r"─ (\w[\w ]*) ─+╮(.*?)╰", cli("run", "--help").out, re.DOTALL))
+    assert re.findall(r"--[\w-]+", panels["Options"]) == ["--help"]
+    assert "--clip-limit" in panels["Method"]

@@ -66,8 +66,8 @@ def test_wrong_usage(cli):
 
 
 def test_the_help_of_fit_offers_only_what_can_be_fitted(cli):
-    assert not re.search("sliding|--window [A-Z]", cli("fit", "--help").out)
-    assert re.search("sliding.*--window [A-Z]", cli("run", "--help").out, re.DOTALL)
+    assert not re.search("sliding|--window +[A-Z]", cli("fit", "--help").out)
+    assert re.search("sliding.*--window +[A-Z]", cli("run", "--help").out, re.DOTALL)
 
 
 @pytest.mark.thorough

@@ -132,7 +132,7 @@ def test_who_works_on_a_folder(cli, monkeypatch, forks):
 
 
 @needs_fork
-def test_a_worker_that_dies_costs_only_its_file(cli, monkeypatch):
+def test_a_worker_that_dies_ends_the_run_and_leaves_no_part(cli, monkeypatch):
     def crash(picture, path, quality):
         write(picture, path, quality)
         if picture.source.name == "02.png" and os.getpid() != parent:
@@ -141,8 +141,11 @@ def test_a_worker_that_dies_costs_only_its_file(cli, monkeypatch):
     images, write, parent = fill("in", 10), png.write, os.getpid()
     monkeypatch.setattr(png, "write", crash)
     (line,) = cli("run", "in", "-o", "out", "-j", 2, "--device", "numpy", status=1).err.splitlines()
-    assert line == "clhe: in/02.png: the process that worked on it died (Killed)"
-    assert names_in("out") == [name for name in images if name != "02.png"]
+    assert line.startswith("clhe: a worker process died")
+    assert set(names_in("out")) <= set(images) - {"02.png"}
+    monkeypatch.setattr(png, "write", write)
+    cli("run", "in", "-o", "out", "--skip-existing", "--device", "numpy")
+    assert names_in("out") == list(images)
 
 
 @pytest.mark.parametrize("order", "CF")

@@ -12,7 +12,6 @@ from support import assert_same, python, small
 
 import clhe
 from clhe.cli.words import expand_wildcards
-from clhe.files.formats import jpeg, jpeg_pixels
 
 
 def test_wildcards_are_expanded_as_windows_means_them(cli):
@@ -57,14 +56,6 @@ def test_the_longest_name(cli):
     Image.fromarray(small()).save(name)
     cli("run", name, "-o", "out/")
     assert_same(np.asarray(Image.open(f"out/{name}")), clhe.equalize(small()))
-
-
-@pytest.mark.parametrize("color", [False, True])
-def test_jpeg_without_simplejpeg(tmp_path, monkeypatch, color):
-    Image.fromarray(small(color=color)).save(tmp_path / "a.jpg")
-    usual = jpeg.read(tmp_path / "a.jpg", lambda _: None)
-    monkeypatch.setattr(jpeg_pixels, "simplejpeg", None)
-    assert_same(jpeg.read(tmp_path / "a.jpg", lambda _: None).pixels, usual.pixels)
 
 
 def frames_of(name):

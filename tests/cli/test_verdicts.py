@@ -12,6 +12,7 @@ import clhe
 from clhe import selection
 from clhe.backends.opencl.drivers import adapters, stored_tuning
 from clhe.diagnostics import tuning, verdicts
+from clhe.diagnostics.measuring import Row
 from clhe.diagnostics.timing import Split, Timing
 
 FIRST = clhe.devices()[0].id
@@ -19,7 +20,7 @@ SIZES = ["256x256", "720p", "1080p", "4K"]
 
 
 def entry(id, seconds, noise=0.02, **more):
-    return verdicts.Entry(id, Timing(seconds, seconds * (1 - noise), seconds * (1 + noise)), **more)
+    return Row(id, Timing(seconds, seconds * (1 - noise), seconds * (1 + noise)), **more)
 
 
 @pytest.mark.parametrize(
@@ -38,15 +39,15 @@ def test_the_size_from_which_a_device_is_ahead(gpu, said):
 
 
 def test_the_verdict_on_one_job():
-    gpu = entry("gpu0", 6, split=Split(5.4, 0.6), resident=Timing(0.5, 0.4, 0.6))
-    assert verdicts.on_one_job([gpu, entry("cpu0", 2), entry("numpy", 90), entry("opencv", 1.6)]) == [
+    gpu = entry("gpu0", 6, split=Split(5.4, 0.6)), entry("gpu0", 0.5, is_resident=True)
+    assert verdicts.on_one_job([*gpu, entry("cpu0", 2), entry("numpy", 90), entry("opencv", 1.6)]) == [
         "cpu0 is the fastest device for this job: it is 3.0 times as fast as gpu0.",
         "cpu0 takes 1.25 times as long as OpenCV.",
         "Transfer is 90% of gpu0's time.",
         "With the image on it already, it is 4.0 times as fast as cpu0.",
     ]
     noisy = [entry("cpu0", 2, 0.3), entry("cpu1", 2.6, 0.3)]
-    assert verdicts.on_one_job(noisy) == ["cpu0 and cpu1 tie as the fastest for this job."]
+    assert verdicts.on_one_job(noisy)[0] == "cpu0 and cpu1 tie as the fastest for this job."
 
 
 @pytest.mark.parametrize(

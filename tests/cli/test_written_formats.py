@@ -11,7 +11,6 @@ from PIL import Image, ImageCms, ImageOps, PngImagePlugin
 from support import assert_same, assert_within, noise, photo, small
 
 import clhe
-from clhe.files.formats import jpeg_pixels
 
 pytestmark = pytest.mark.usefixtures("numpy_when_quick")
 
@@ -236,10 +235,7 @@ def test_a_truncated_file_gets_one_line(cli, suffix, share):
 @pytest.mark.parametrize("mode", ["L", "RGB", "CMYK"])
 @pytest.mark.parametrize("progressive", [False, True])
 @pytest.mark.parametrize("damage", [b"\xff\xd3", b"\xff\xd9"], ids=["a stray marker", "missing data"])
-@pytest.mark.parametrize("hides_simplejpeg", [False, True])
-def test_a_fault_inside_a_jpeg_gets_one_warning(cli, monkeypatch, mode, progressive, damage, hides_simplejpeg):
-    if hides_simplejpeg:
-        monkeypatch.setattr(jpeg_pixels, "simplejpeg", None)
+def test_a_fault_inside_a_jpeg_gets_one_warning(cli, mode, progressive, damage):
     greyed = np.where(np.arange(451)[:, None] > 400, np.uint8(128), photo("chelsea"))  # as missing blocks look
     Image.fromarray(greyed).convert(mode).save("a.jpg", progressive=progressive)
     assert "fault" not in cli("run", "a.jpg", "--strength", 0, "--color", "shared").err

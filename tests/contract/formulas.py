@@ -42,6 +42,11 @@ def decorrelate(image):
     return ((image - mean) / deviation @ whitening * deviation + mean).clip(0, 255)
 
 
+def asinh_stretch(image, softening=0.1):
+    """It is the example of docs/development.md."""
+    return 255 * np.arcsinh(stretch(image) / 255 / softening) / np.arcsinh(1 / softening)
+
+
 def midtone_stretch(image, midtone=0.25):
     median = np.quantile(image, 0.5, method="inverted_cdf")
     black = max(median - 2.8 * 1.4826 * np.quantile(abs(image - median), 0.5, method="inverted_cdf"), image.min())

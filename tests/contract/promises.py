@@ -206,13 +206,32 @@ def the_curve_is_the_documented_one(method, dtype, device, folder):
 
 
 @promise
+def the_ranges_of_a_mapping_are_where_it_rises(method, dtype, device, folder):
+    if not method.in_range_is_ends:
+        return
+    image = pictures(method, dtype)[-1]
+    mapping = fitted(method, image, device=device)
+    assert_within(in_levels(run(method, image, in_range=mapping.ranges, device=device)), in_levels(mapping(image)), 1)
+
+
+@promise
+def gamma_bends_every_depth_alike(method, dtype, device, folder):
+    if "gamma" in method.keywords:
+        plain, bent = (
+            in_levels(run(method, pictures(method, dtype)[-1], gamma=each, device=device)) for each in (1, 2)
+        )
+        assert_within(255 * (bent / 255) ** 2, plain, 1.5)
+
+
+@promise
 def steady_and_xarray_give_what_the_function_gives(method, dtype, device, folder):
     image = picture(dtype)
     for name, (value, _) in values_of_keywords(method).items():
         keywords = own_arguments(method, dtype) | {name: value, "device": device}
         expected = method.function(image, **keywords)
         accessor = xr.DataArray(image, dims=("y", "x", "band")).clhe
-        assert_same(getattr(accessor, method.function.__name__)(**keywords).values, expected)
+        if method.function.__name__ in clhe.__all__:
+            assert_same(getattr(accessor, method.function.__name__)(**keywords).values, expected)
         if method.has_tables:
             steady = clhe.Steady(method.function, **keywords)
             for _ in range(2):

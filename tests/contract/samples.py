@@ -8,13 +8,13 @@ import cv2
 import numpy as np
 from support import photo
 
-# Two values for a keyword, by the way in which its flag is written.
+# Two values for a keyword of each type.
 VALUES = {
-    "X": (0.5, 2.5),
-    "0..1": (0.3, 0.7),
-    "LOW,HIGH": ((2, 98), (10, 80)),
-    "ROWSxCOLS": ((2, 3), (3, 1)),
-    "HxW": ((9, 14), (20, 7)),
+    "number": (0.3, 0.7),
+    "integer": (2, 3),
+    "switch": (True, False),
+    "pair": ((2, 98), (10, 80)),
+    "sizes": ((9, 14), (5, 7)),
 }
 
 
@@ -66,6 +66,6 @@ def values_of_keywords(method):
     for name in method.defaults.keys() - {"reference"}:
         annotation = inspect.signature(method.function).parameters[name].annotation
         found[name] = (
-            get_args(annotation)[:2] if get_origin(annotation) is Literal else VALUES[method.keywords[name].metavar]
+            get_args(annotation)[:2] if get_origin(annotation) is Literal else VALUES[method.keywords[name].value_type]
         )
     return dict(sorted(found.items()))

@@ -43,7 +43,7 @@ def blind_to_nodata(image, *, strength: Strength = 1.0, **options):
 )
 def test_a_broken_promise_fails(function, promise, monkeypatch, tmp_path):
     def keep(planning):
-        monkeypatch.setitem(declaring.METHODS, "trial", None)  # so that it is taken out again
+        monkeypatch.setitem(declaring.METHODS, "trial", declaring.METHODS["equalize"])  # so that it is taken out again
         declaring.method("trial", "is a trial")(planning)
         PROMISES[promise](declaring.METHODS["trial"], np.dtype(np.uint8), clhe.device("numpy"), tmp_path)
 

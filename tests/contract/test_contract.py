@@ -43,7 +43,7 @@ def test_the_command_gives_what_the_function_gives(cli, method):
         np.save(f"{name}.npy", array)
     words = ["--method", method.name, *(word for name in own for word in (f"--{name}", f"{name}.npy"))]
     for name, (value, _) in values_of_keywords(method).items():
-        text = ("," if method.keywords[name].metavar == "LOW,HIGH" else "x").join(map(str, np.atleast_1d(value)))
+        text = ("," if method.keywords[name].value_type == "pair" else "x").join(map(str, np.atleast_1d(value)))
         cli("run", "image.npy", "-fo", "out.npy", "--device", "numpy", *words, f"--{name.replace('_', '-')}", text)
         assert_same(np.load("out.npy"), method.function(image, device="numpy", **own, **{name: value}))
 

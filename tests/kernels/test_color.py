@@ -114,7 +114,7 @@ def test_bands_have_their_own_ranges(opencl, method, dtype):
     image = np.stack([small(dtype) / (band + 1) for band in range(5)]).astype(dtype)
     assert_like_numpy(opencl, METHODS[method], image, axes="CYX", color="shared")
     result = assert_like_numpy(opencl, METHODS[method], image, axes="CYX", color="channels")
-    if method != "match":
+    if method not in ("match", "white-balance", "flatten-background"):  # these weigh the bands against each other
         np.testing.assert_allclose(result[3], METHODS[method](image[3], device="numpy"), rtol=0, atol=1e-5)
 
 

@@ -43,7 +43,7 @@ def test_every_method_at_every_depth(opencl, method, dtype):
         for color in COLORS
         for method in METHODS
         # Depth, colour and blend meet in one line each, so the rarer pairs are left to one depth.
-        if dtype == "uint16" or method not in (("cone", "tent", "clahe", "none") if dtype == "int16" else ("cone",))
+        if dtype == "uint16" or method not in (("cone", "region", "clahe", "none") if dtype == "int16" else ("cone",))
     ],
 )
 def test_every_colour_mode_at_every_depth_under_a_mask(opencl, dtype, color, method):
@@ -149,7 +149,7 @@ def test_other_floats_and_byte_orders(dtype):
 
 
 @pytest.mark.parametrize("dtype", ["uint16", "float32", "float64"])
-@pytest.mark.parametrize("method", ["equalize", "stretch", "percentiles", "clahe", "tent"])
+@pytest.mark.parametrize("method", ["equalize", "stretch", "percentiles", "clahe", "region"])
 def test_constant_deep_image_comes_back_unchanged_within_out_range(device, dtype, method):
     image = np.full((9, 20), 1234.1).astype(dtype)
     assert_same(METHODS[method](image, out_range=(0, 2000), device=device), image)

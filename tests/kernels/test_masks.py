@@ -39,7 +39,7 @@ def test_no_halo_at_the_rim(device):
     assert halo(clhe.clahe(image, clip_limit=4, device=device)) > 255 * 0.05
 
 
-@pytest.mark.parametrize("method", ["equalize", "stretch", "clahe", "tent"])
+@pytest.mark.parametrize("method", ["equalize", "stretch", "clahe", "region"])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_one_nan_stays_one_nan(device, method, dtype):
     image = small(dtype)

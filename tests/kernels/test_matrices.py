@@ -189,7 +189,7 @@ def test_no_sum_overflows():
     for _ in range(30):
         many = add_counts(many, many)
     assert int(many[0, pairs_of(3).index((0, 0)), 0]) == 2**40
-    (few_moments,), (many_moments,) = (moments_of(plan, each, bounds, plan.shifting) for each in (sums, many))
+    (few_moments,), (many_moments,) = (moments_of(plan, each, bounds) for each in (sums, many))
     assert_same(many_moments.covariance, few_moments.covariance)
     assert_within(few_moments.covariance, covariance(image) + np.eye(3) / 12, 1e-6)
 

@@ -58,7 +58,7 @@ def test_deep_and_masked_follows_the_definition(device, window, color):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(("color", "dtype"), list(zip(COLORS, [np.uint8, np.int16, np.float32] * 3, strict=True)))
+@pytest.mark.parametrize(("color", "dtype"), list(zip(COLORS, [np.uint8, np.int16, np.float32] * 4, strict=False)))
 def test_every_colour_mode(opencl, color, dtype):
     assert_like_numpy(opencl, clhe.sliding_clahe, small(dtype, color=True), window=9, color=color, dtype=np.uint8)
 

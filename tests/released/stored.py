@@ -31,6 +31,7 @@ VARIED = {
     "float64": (clhe.stretch, scene("uint16", 1) + 1e12, {"strength": 0.5}),
     "int32": (clhe.midtone_stretch, scene("uint16", 1).astype("int32") * 1000, {"bins": 512}),
     "pale": (clhe.correct_exposure, IMAGE + np.uint8(128), {}),
+    "pale floats": (clhe.correct_exposure, (IMAGE + np.float32(128)), {"in_range": (5, 255)}),
     "deep colours": (clhe.match_color, DEEP, {"reference": REFERENCE, "rule": "channels", "bits": 12}),
 }
 

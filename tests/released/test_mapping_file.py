@@ -43,10 +43,11 @@ def test_each_version_gives_the_same_bytes(version, name, tmp_path):
 
 def test_an_exposure_of_version_1_does_not_begin_to_keep_hues(tmp_path):
     image = VERSION_2["exposure"][0]
-    clhe.fit(clhe.correct_exposure, image, device="numpy").save(tmp_path / "new.json")
-    fields = json.loads((tmp_path / "new.json").read_text()) | {"version": 1}
+    second = Path(__file__).with_name("mappings_2") / "exposure.json"
+    fields = json.loads(second.read_text()) | {"version": 1}
     del fields["digest"]
-    (tmp_path / "old.json").write_text(json.dumps(fields))
-    by_channel = clhe.correct_exposure(image, color="weighted", device="numpy")
-    assert (clhe.Mapping.load(tmp_path / "old.json")(image, device="numpy") == by_channel).all()
-    assert (clhe.Mapping.load(tmp_path / "new.json")(image, device="numpy") != by_channel).any()
+    for name, keywords in (("first", {}), ("named", {"color": "weighted"})):
+        (tmp_path / name).write_text(json.dumps(fields | {"keywords": fields["keywords"] | keywords}))
+    first, named, second = (clhe.Mapping.load(each)(image) for each in (tmp_path / "first", tmp_path / "named", second))
+    assert (first == named).all()
+    assert (first != second).any()

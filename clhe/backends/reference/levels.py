@@ -6,9 +6,9 @@ import numpy as np
 
 from ...numerics.arithmetic import F, Values, between, round_even, scale_for
 from ...numerics.keys import keys_of
+from ...planning.bounds import Bounds
 from ...planning.form import Form
 from ...planning.layout import Array
-from ...planning.plan import HIGHEST, KEYS, LOWEST, RANKS
 from ..interface import DIGIT_BITS
 from . import color8
 from .color import MODELS, Rgb, luma
@@ -64,11 +64,11 @@ def place_of(form: Form, bounds: Array, levels: Array) -> Place:
     """
     name = form.ranges.binning.name if form.ranges.binning else None
     if name == "thirds":
-        low, high = (between(bounds[LOWEST], bounds[HIGHEST], F(share)) for share in (0.33, 0.67))
+        low, high = (between(Bounds(bounds).lowest, Bounds(bounds).highest, F(share)) for share in (0.33, 0.67))
         return Place((levels > low).astype(int) + ((levels > low) & (levels >= high)), None)
     if name == "digits":
         assert form.ranges.binning
-        low, high = (int(bounds[at]) << 16 | int(bounds[at + 1]) for at in (KEYS, KEYS + 2))
+        low, high = (int(upper) << 16 | int(lower) for upper, lower in Bounds(bounds).keys.reshape(2, 2))
         keys = keys_of(form, levels)
         digits = ((keys - np.where(keys < high, low, high)) >> form.ranges.binning.shift).clip(0, (1 << DIGIT_BITS) - 1)
         return Place((keys >= high) << DIGIT_BITS | digits, None)
@@ -76,9 +76,9 @@ def place_of(form: Form, bounds: Array, levels: Array) -> Place:
         return Place(keys_of(form, levels) >> 16 * form.pixels.continuous, None)
     if form.ranges.ranked:
         keys = keys_of(form, levels)
-        first, shift = np.divmod(bounds[RANKS:][keys >> 16].astype(np.int64), 32)
+        first, shift = np.divmod(Bounds(bounds).ranks[keys >> 16].astype(np.int64), 32)
         return Place(first + ((keys & 0xFFFF) >> shift), None)
-    return Span(form, bounds[LOWEST], bounds[HIGHEST]).place(levels)
+    return Span(form, *Bounds(bounds).levels).place(levels)
 
 
 def _flushed(level: Values, least: float) -> Values:
@@ -97,7 +97,7 @@ def uses_round_trip(form: Form) -> bool:
 
 
 def gamut_of(form: Form, bounds: Array) -> Span:
-    return Span(form, F(0), F(255)) if form.pixels.eight_bit else Span(form, bounds[0], bounds[1])
+    return Span(form, F(0), F(255)) if form.pixels.eight_bit else Span(form, *Bounds(bounds).gamut)
 
 
 def model_level(form: Form, gamut: Span, p: Rgb) -> Values:

@@ -3,15 +3,15 @@
 import numpy as np
 
 from ...numerics.arithmetic import F, Values, round_even
+from ...planning.bounds import Bounds
 from ...planning.form import Form
 from ...planning.layout import Array
 from ...planning.moments import FLOAT_STEPS, pairs_of
-from ...planning.plan import HIGHEST, LOWEST
 from .levels import Span
 
 
 def sums_of(form: Form, bounds: Array, colors: list[Array], counted: Values) -> Array:
-    span = Span(form, bounds[LOWEST], bounds[HIGHEST])
+    span = Span(form, Bounds(bounds).lowest, Bounds(bounds).highest)
     levels = [span.relative(each[counted].ravel()) for each in colors]
     if form.pixels.continuous:
         levels = [round_even(each * F(FLOAT_STEPS)) for each in levels]

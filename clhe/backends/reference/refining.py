@@ -8,45 +8,45 @@ import numpy as np
 from ...numerics.arithmetic import F
 from ...numerics.keys import keys_of, levels_of
 from ...numerics.tables import ranks_of
+from ...planning.bounds import BOUNDS_ROW, Bounds
 from ...planning.form import Form
 from ...planning.layout import DTYPE_RANGES, Array
-from ...planning.plan import BLACK, DARKEST, HIGHEST, KEYS, LEAST, LOWEST, RANKS, SETTLED, WHITE, Plan
+from ...planning.plan import Plan
 from ...planning.ranges import MAX_BINS
-from ..interface import DIGIT_BITS, Step
+from ..interface import DIGIT_BITS, Outcome, Step
 
 SPARE_FOR_LEVELS = 24576  # fine bins beyond one for each coarse one; a rule on the host takes time for each
 
 
 def refine(plan: Plan, step: Step, counts: Array | None, bounds: Array) -> Array:
-    form, rows = plan.form, bounds.reshape(-1, RANKS).copy()
+    form, rows = plan.form, bounds.reshape(-1, BOUNDS_ROW).copy()
     if step.name == "white":
-        for row in rows:
+        for row in map(Bounds, rows):
             _find_white(form, row)
         return rows.reshape(bounds.shape)
     assert counts is not None
     counts = counts.reshape(len(rows), -1).astype(np.int64)
     if step.name == "rank":
         return np.hstack(
-            [rows, np.stack([_ranks(form, step, *each) for each in zip(counts, rows, strict=True)])]
+            [rows, np.stack([_ranks(form, step, *each) for each in zip(counts, map(Bounds, rows), strict=True)])]
         ).reshape(*bounds.shape[:-1], -1)
-    for row, own in zip(rows, counts, strict=True):
+    for row, own in zip(map(Bounds, rows), counts, strict=True):
         if step.name == "judge":
             outliers = max(outliers_among(own.sum()), step.most_outliers)
-            row[SETTLED] = not row[LOWEST] < row[HIGHEST] or min(own[0], own[2]) > outliers
+            row.is_settled = not row.lowest < row.highest or min(own[0], own[2]) > outliers
         elif step.name == "darkest":
-            row[DARKEST] = _darkest_bin(own)
-        elif not row[SETTLED] or step.outcome == "levels":
+            row.darkest = _darkest_bin(own)
+        elif not row.is_settled or step.outcome == "levels":
             _radix_select(plan, step, own, row)
     return rows.reshape(bounds.shape)
 
 
-def from_level_counts(plan: Plan, outcome: str, counts: Array) -> Array:
+def from_level_counts(plan: Plan, outcome: Outcome, counts: Array) -> Array:
     """Return the same bounds that `radix_select` ends with, from a count of each integer level."""
-    bounds = np.zeros((len(counts), plan.windows.separate_bands, plan.pixels.planes, RANKS), F)
-    for row, own in zip(bounds.reshape(-1, RANKS), counts.reshape(-1, counts.shape[-1]), strict=True):
-        row[: HIGHEST + 1] = np.inf, -np.inf, np.inf, -np.inf
+    bounds = Bounds.of_nothing((len(counts), plan.windows.separate_bands, plan.pixels.planes)).rows
+    for row, own in zip(map(Bounds, bounds.reshape(-1, BOUNDS_ROW)), counts.reshape(-1, counts.shape[-1]), strict=True):
         if own.any():
-            row[: HIGHEST + 1] = np.tile(levels_of(plan.form, own.nonzero()[0][[0, -1]]), 2)
+            row.ends = np.tile(levels_of(plan.form, own.nonzero()[0][[0, -1]]), 2)
             _conclude(plan.form, outcome, levels_of(plan.form, _bins_at_ranks(plan, outcome, own)), row)
     return bounds
 
@@ -63,7 +63,7 @@ def _darkest_bin(counts: Array) -> F:
     return F(np.int64((high - cumulative.clip(low, high)).sum())) * (1 / F(np.int64(max(high - low, 1))))
 
 
-def _bins_at_ranks(plan: Plan, outcome: str, counts: Array) -> Array:
+def _bins_at_ranks(plan: Plan, outcome: Outcome, counts: Array) -> Array:
     cumulative = counts.cumsum(dtype=np.int64)
     total = int(cumulative[-1])
     ranks = ranks_of(plan.numbers, total)
@@ -72,31 +72,31 @@ def _bins_at_ranks(plan: Plan, outcome: str, counts: Array) -> Array:
     )
 
 
-def _radix_select(plan: Plan, step: Step, counts: Array, row: Array) -> None:
+def _radix_select(plan: Plan, step: Step, counts: Array, row: Bounds) -> None:
     if not counts.any():
         return
-    bins, halves = _bins_at_ranks(plan, step.outcome, counts), row[KEYS:LEAST].astype(np.int64)
+    bins, halves = _bins_at_ranks(plan, step.outcome, counts), row.keys.astype(np.int64)
     keys = (halves[::2] << 16 | halves[1::2])[bins >> DIGIT_BITS] + (bins % (1 << DIGIT_BITS) << step.shift)
-    row[KEYS:LEAST] = np.stack(np.divmod(keys, 65536), axis=-1).ravel() * bool(step.shift)
+    row.keys = np.stack(np.divmod(keys, 65536), axis=-1).ravel() * bool(step.shift)
     if not step.shift:
         _conclude(plan.form, step.outcome, levels_of(plan.form, keys), row)
 
 
-def _conclude(form: Form, outcome: str, ends: Array, row: Array) -> None:
+def _conclude(form: Form, outcome: Outcome, ends: Array, row: Bounds) -> None:
     low, high = ends if outcome == "levels" else ends.clip(*form.ranges.in_range)
     if outcome == "outliers":
         if not low < high:
             return
         width = high - low
-        low, high = _held(row[LOWEST], low, width), -_held(-row[HIGHEST], -high, width)
+        low, high = _held(row.lowest, low, width), -_held(-row.highest, -high, width)
     if outcome == "bulk":
         if not low < high:
             return
         reach = (high - low) * F(4)
-        low, high = max(row[LOWEST], low - reach), min(row[HIGHEST], high + reach)
-    row[LOWEST], row[HIGHEST] = low, high
+        low, high = max(row.lowest, low - reach), min(row.highest, high + reach)
+    row.lowest, row.highest = low, high
     if outcome != "levels":
-        row[BLACK], row[WHITE] = low, high
+        row.black, row.white = low, high
 
 
 def _held(extreme: F, end: F, width: F) -> F:
@@ -107,18 +107,18 @@ def _held(extreme: F, end: F, width: F) -> F:
     return extreme if tail <= width else end - max(width - (tail - width), F(0))
 
 
-def _find_white(form: Form, row: Array) -> None:
-    is_plain = 0 <= row[LOWEST] <= row[HIGHEST]
-    ends = (0, 2 ** max(int(row[HIGHEST]).bit_length(), 1) - 1) if is_plain else DTYPE_RANGES[form.pixels.dtype]
-    row[: HIGHEST + 1] = ends * 2
+def _find_white(form: Form, row: Bounds) -> None:
+    is_plain = 0 <= row.lowest <= row.highest
+    ends = (0, 2 ** max(int(row.highest).bit_length(), 1) - 1) if is_plain else DTYPE_RANGES[form.pixels.dtype]
+    row.ends = ends * 2
 
 
-def _ranks(form: Form, step: Step, counts: Array, row: Array) -> Array:
+def _ranks(form: Form, step: Step, counts: Array, row: Bounds) -> Array:
     """Return, for each coarse bin, 32 times its first fine bin plus the bits of the key that its fine bins omit."""
     is_used = counts > 0
     if step.outcome == "levels":  # half of the fine bins go evenly to the occupied coarse ones, and none is skipped
         counts = counts + is_used * (counts.sum() // max(is_used.sum(), 1))
-        first, last = keys_of(form, row[[LOWEST, HIGHEST]]) >> 16
+        first, last = keys_of(form, row.levels) >> 16
         is_used = (first <= np.arange(MAX_BINS)) & (np.arange(MAX_BINS) <= last)
     spare = min(MAX_BINS - np.count_nonzero(is_used), SPARE_FOR_LEVELS if step.outcome == "levels" else MAX_BINS)
     bits = (np.frexp(1 + counts * spare // max(counts.sum(), 1))[1] - 1) * is_used

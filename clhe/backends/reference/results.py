@@ -3,9 +3,10 @@
 import numpy as np
 
 from ...numerics.arithmetic import F, Values, between, power, reciprocal, round_even
+from ...planning.bounds import Bounds
 from ...planning.form import Form
 from ...planning.layout import Array, usual_range
-from ...planning.plan import BLACK, HIGHEST, LEAST, LOWEST, MOST, WHITE, Numbers
+from ...planning.plan import Numbers
 from . import color8
 from .color import MODELS, Rgb, brightest, darkest, luma
 from .levels import Span, uses_round_trip
@@ -30,7 +31,7 @@ def model_pixel(form: Form, gamut: Span, p: Rgb, level: Array) -> Rgb:
 
 def with_hue_kept(form: Form, bounds: Array, old: Rgb, new: Rgb) -> Rgb:
     """Return the new samples, but with its old hue for each pixel of which a channel has fallen."""
-    low, high = bounds[LOWEST], bounds[HIGHEST]
+    low, high = Bounds(bounds).lowest, Bounds(bounds).highest
     if form.pixels.continuous and form.ranges.measured:
         low, high = min(low, F(0)), max(high, F(1))
     own = Span(form, low, high)
@@ -49,7 +50,7 @@ def with_hue_kept(form: Form, bounds: Array, old: Rgb, new: Rgb) -> Rgb:
 
 def curved(form: Form, numbers: Numbers, bounds: Array, levels: Array, answer: Values) -> Values:
     """Return what a table gave for these levels, with gamma and strength."""
-    span = Span(form, *(bounds[[BLACK, WHITE]] if form.pixels.continuous else bounds[[LOWEST, HIGHEST]]))
+    span = Span(form, *(Bounds(bounds).gamut if form.pixels.continuous else Bounds(bounds).levels))
     line = span.relative(levels).astype(F) * (F(form.top) / span.white if form.top else F(0))
     answer = answer if numbers.gamma == 1 else power(answer, numbers.gamma)
     is_weakened = numbers.strength != 1 and form.ranges.mixing == "in_levels"
@@ -60,7 +61,7 @@ def mixed(form: Form, numbers: Numbers, bounds: Array, old: Array, new: Array) -
     """Return finished samples, mixed with the old ones by strength. `bounds` are all the rows of their image."""
     line = old.astype(F)
     if form.ranges.mixing == "on_unit_scale":
-        line = Span(form, bounds[..., LEAST].min(), max(bounds[..., MOST].max(), F(1))).relative(line)
+        line = Span(form, Bounds(bounds).least.min(), max(Bounds(bounds).most.max(), F(1))).relative(line)
     return _as_result(form, between(line, np.asarray(new, F), F(numbers.strength)))
 
 

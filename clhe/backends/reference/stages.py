@@ -10,11 +10,12 @@ import numpy as np
 from ...numerics.arithmetic import F, Values
 from ...numerics.keys import keys_of
 from ...numerics.tables import make_tables
-from ...planning.form import COLOR_MODELS, Form
+from ...planning.bounds import Bounds
+from ...planning.form import Form
 from ...planning.layout import Array
-from ...planning.plan import GAPS, HIGHEST, LEAST, LOWEST, MOST, Plan, line_columns
+from ...planning.pixel_format import COLOR_MODELS, WEIGHTED
+from ...planning.plan import Plan
 from ...planning.ranges import Binning
-from ...planning.shifting import Shifting
 from ..interface import HostStages, Piece, Step
 from . import levels, results
 from .blend import blend
@@ -47,19 +48,20 @@ class NumpyStages(HostStages):
         plan = self._plan
         bounds = plan.fixed_bounds.repeat(len(self._piece.image), axis=0)
         if plan.ranges.measured:
-            bounds[..., : HIGHEST + 1] = [np.inf, -np.inf] * 2
+            Bounds(bounds).ends = [np.inf, -np.inf] * 2
         for slab in self._slabs():
-            bounds[slab.image, slab.band, :, GAPS] = not all(map(np.all, slab.counted))
+            Bounds(bounds[slab.image, slab.band]).has_gaps = not all(map(np.all, slab.counted))
             found = [
                 values[counted].ravel() for values, counted in zip(self._samples(slab), slab.counted, strict=False)
             ]
             for plane, values in enumerate(found if plan.pixels.color == "channels" else [np.concatenate(found)]):
                 if values.size and plan.ranges.measured:
                     ends = np.clip([values.min(), values.max()], *plan.ranges.in_range)
-                    bounds[slab.image, slab.band, plane, : HIGHEST + 1] = np.tile(ends, 2)
-                    bounds[slab.image, slab.band, plane, [LEAST, MOST]] = min(ends[0], 0), max(ends[1], 0)
+                    own = Bounds(bounds[slab.image, slab.band, plane])
+                    own.gamut = own.levels = ends
+                    own.least, own.most = min(ends[0], 0), max(ends[1], 0)
         if plan.ranges.line:
-            bounds[..., line_columns(plan.form)] = plan.ranges.line
+            Bounds(bounds).line(plan.pixels.continuous)[...] = plan.ranges.line
         return bounds
 
     def count(self, bounds: Array, binning: Binning | None = None) -> Array:
@@ -116,9 +118,6 @@ class NumpyStages(HostStages):
             self._put(slab, self._finished(slab, bounds[slab.image, 0], found))
         self._copy_alpha()
 
-    def shifting(self) -> Shifting:
-        return self._plan.shifting
-
     def slide(self, bounds: Array) -> None:
         plan, sides = self._plan, self._piece.sides
         wider = {(slab.image, slab.band): slab for slab in self._slabs()}
@@ -127,7 +126,7 @@ class NumpyStages(HostStages):
             around = wider[slab.image, slab.band]
             counted = list(zip(_counted_levels(plan.form, around, own[0]), around.counted, strict=False))
             for plane, row in enumerate(own):
-                span = levels.Span(plan.form, row[LOWEST], row[HIGHEST])
+                span = levels.Span(plan.form, Bounds(row).lowest, Bounds(row).highest)
                 found = [
                     np.where(kept, span.place(each).bin, np.int32(span.bins))
                     for each, kept in counted[plane :: plan.pixels.planes]
@@ -164,7 +163,7 @@ class NumpyStages(HostStages):
         form = self._plan.form
         return (
             form.pixels.dtype == "uint8"
-            and form.pixels.color not in COLOR_MODELS
+            and form.pixels.color not in (*COLOR_MODELS, "keep-hue")
             and not self._plan.windows.is_local
             and slab.counted[0] is True
         )
@@ -236,7 +235,7 @@ class NumpyStages(HostStages):
 
     def _samples(self, slab: Slab) -> list[Array]:
         """Return what a range is measured on."""
-        if self._plan.pixels.color == "weighted" and self._plan.form.measures_grey:
+        if self._plan.pixels.color in WEIGHTED and self._plan.form.measures_grey:
             return [levels.gray(self._plan.form, slab.colors)]
         return slab.colors
 
@@ -248,7 +247,7 @@ class NumpyStages(HostStages):
                 own = bounds[index % plan.pixels.planes]
                 if plan.curved:
                     value = results.curved(plan.form, plan.numbers.of(slab.image), own, looked_up[index], value)
-                yield value, usable & (own[LOWEST] < own[HIGHEST])
+                yield value, usable & (Bounds(own).lowest < Bounds(own).highest)
 
         if plan.pixels.color in COLOR_MODELS:
             gamut = levels.gamut_of(plan.form, bounds[0])
@@ -261,7 +260,7 @@ class NumpyStages(HostStages):
             found = [(new, usable) for new in results.model_pixel(plan.form, gamut, slab.colors, value)]
         else:
             found = [(results.output(plan.form, value), usable) for value, usable in remapped(slab.colors)]
-        if plan.pixels.keeps_hue and np.any(found[0][1]):
+        if plan.pixels.color == "keep-hue" and np.any(found[0][1]):
             kept = results.with_hue_kept(plan.form, bounds[0], slab.colors, [new for new, _ in found])
             found = [(new, usable) for new, (_, usable) in zip(kept, found, strict=True)]
         return self._finished(slab, bounds, found)
@@ -270,7 +269,7 @@ class NumpyStages(HostStages):
         """Return what is written, given each colour's new samples and where they are usable."""
         plan = self._plan
         keeps_clear = plan.pixels.nodata is not None or self._piece.mask is not None or plan.pixels.hides_clear
-        keeps_clear |= plan.pixels.watches_gaps and bool(bounds[0, GAPS])
+        keeps_clear |= plan.pixels.watches_gaps and bool(Bounds(bounds[0]).has_gaps)
         colors = []
         for (new, usable), old, counted in zip(found, slab.colors, slab.counted, strict=True):
             mapped: Values = new if np.all(usable) else np.where(usable, new, results.unchanged(plan.form, old))
@@ -283,7 +282,7 @@ class NumpyStages(HostStages):
 def _counted_levels(form: Form, slab: Slab, bounds: Array) -> list[Array]:
     if form.pixels.color in COLOR_MODELS:
         return [levels.model_level(form, levels.gamut_of(form, bounds), slab.colors)]
-    return [levels.gray(form, slab.colors)] if form.pixels.color == "weighted" else slab.colors
+    return [levels.gray(form, slab.colors)] if form.pixels.color in WEIGHTED else slab.colors
 
 
 def _window_parts(plan: Plan, box: list[range]) -> Iterator[tuple[tuple[int, ...], tuple[slice, ...]]]:

@@ -42,8 +42,8 @@ def read(path: Path, admit: Admit) -> Picture:
     end = data.find(END, stream.tell()) + len(END)
     lacks_end = end < len(END)
     ended = data + END if lacks_end else data[:end]
-    pixels, fault = jpeg_pixels.decode_deep(ended) if bits > 8 else jpeg_pixels.decode(ended, header.mode)
-    picture = replace(headers.picture_of(pixels, "JPEG", header), notes=_notes_on(lacks_end, fault))
+    pixels, lacks_data = jpeg_pixels.decode(ended, header.mode)
+    picture = replace(headers.picture_of(pixels, "JPEG", header), notes=_notes_on(lacks_end, lacks_data))
     picture.notes.extend(_notes_on_appended(data, len(data) if lacks_end else end, header))
     picture = at_depth(_describe(picture, header), bits)
     return from_cmyk(picture) if header.mode == "CMYK" else picture
@@ -63,10 +63,10 @@ def write(picture: Picture, path: Path, quality: int | None) -> None:
         file.writelines([*_with_metadata(parts[0], picture), *parts[1:]])
 
 
-def _notes_on(lacks_end: bool, fault: str | None) -> list[str]:
+def _notes_on(lacks_end: bool, lacks_data: bool) -> list[str]:
     if lacks_end:
         return ["the JPEG file is truncated: it has no end marker, and any blocks that are missing were read as grey"]
-    return [f"part of the picture may be wrong, since its JPEG data has a fault ({fault})"] if fault else []
+    return ["part of the picture may be wrong, since its JPEG data has a fault (it ends too early)"] * lacks_data
 
 
 def _notes_on_appended(data: bytes, end: int, header: Any) -> list[str]:

@@ -12,11 +12,6 @@ from PIL import JpegImagePlugin
 from ...cores import map_on_cores
 from ...planning.layout import Array
 
-try:
-    import simplejpeg
-except ImportError:  # it has no wheel for the newest Python; Pillow gives the same pixels
-    simplejpeg = None
-
 # How many pixels across and down share one colour sample.
 SUBSAMPLINGS = {"444": (1, 1), "422": (2, 1), "420": (2, 2), "440": (1, 2), "411": (4, 1)}
 STRIP_PIXELS = 2**20
@@ -25,26 +20,15 @@ FRAMES = (0xC0, 0xC1, PROGRESSIVE_FRAME, 0xC3, 0xC9, 0xCA, 0xCB)
 END_OF_CODED_DATA = re.compile(rb"\xff+[\xc4\xd0-\xd7\xd9\xda]")  # a table, a restart, the end or another scan
 
 
-def decode(data: bytes, mode: str) -> tuple[Array, str | None]:
-    """Return grey, RGB or CMYK pixels, and any fault in the data. Only simplejpeg hands libjpeg's warnings over."""
-    if not simplejpeg:
-        pixels = _by_pillow(data)
-        return pixels, "premature end of data segment" if _lacks_data(data, pixels) else None
-    fault = None
-    try:
-        pixels = simplejpeg.decode_jpeg(data, "GRAY" if mode == "L" else mode, strict=True)
-        if mode != "CMYK":  # Pillow knows whether the inks are stored inverted
-            return pixels[..., 0] if mode == "L" else pixels, None
-    except ValueError as error:  # or a rare subsampling, which Pillow reads
-        fault = str(error).partition("Corrupt JPEG data: ")[2] or None
-    return _by_pillow(data), fault
-
-
-def decode_deep(data: bytes) -> tuple[Array, str | None]:
-    """Return the pixels of a JPEG of more than 8 bits, and any fault in the data."""
-    pixels = imagecodecs.jpeg_decode(data)
-    is_whole = np.array_equal(pixels, imagecodecs.jpeg_decode(_with_filler(data)))
-    return pixels, None if is_whole else "premature end of data segment"
+def decode(data: bytes, mode: str) -> tuple[Array, bool]:
+    """Return grey, RGB or CMYK pixels, and whether a scan ends before its last block does."""
+    decoded = _inks if mode == "CMYK" else imagecodecs.jpeg8_decode
+    pixels = decoded(data)
+    # Missing blocks of a file in one scan are grey, and reach the right edge. That spares most files a second decoding.
+    is_in_one_scan = data[_position_of(FRAMES, data) + 1] != PROGRESSIVE_FRAME and mode != "CMYK"
+    if is_in_one_scan and not (np.atleast_3d(pixels)[:, -1] == 1 << bits_of(data) - 1).all(axis=1).any():
+        return pixels, False
+    return pixels, not np.array_equal(pixels, decoded(_with_filler(data)))
 
 
 def bits_of(data: bytes) -> int:
@@ -59,18 +43,9 @@ def claiming_8_bits(data: bytes) -> bytes:
     return data[:at] + b"\x08" + data[at + 1 :]
 
 
-def _by_pillow(data: bytes) -> Array:
+def _inks(data: bytes) -> Array:
+    """Return CMYK pixels. Pillow knows whether they are stored inverted."""
     return np.array(JpegImagePlugin.JpegImageFile(io.BytesIO(data)))
-
-
-def _lacks_data(data: bytes, pixels: Array) -> bool:
-    """Return whether a scan ends before its last block does."""
-    # Missing blocks of a file in one scan are grey, and reach the right edge. That spares most files a second decoding.
-    edge = np.atleast_3d(pixels)[:, -1]
-    is_in_one_scan = data[_position_of(FRAMES, data) + 1] != PROGRESSIVE_FRAME and edge.shape[1] < 4
-    if is_in_one_scan and not (edge == 128).all(axis=1).any():
-        return False
-    return not np.array_equal(pixels, _by_pillow(_with_filler(data)))
 
 
 def _with_filler(data: bytes) -> bytes:
@@ -104,7 +79,6 @@ def encode(pixels: Array, quality: int, subsampling: str) -> list[bytes]:
 
 
 def _encode_whole(pixels: Array, quality: int, subsampling: str) -> bytes:
-    # Not with simplejpeg, which takes the less accurate DCT below quality 96, whatever it is asked for.
     if pixels.shape[2] == 1:
         return bytes(imagecodecs.jpeg_encode(np.ascontiguousarray(pixels[..., 0]), quality, optimize=False))
     return bytes(

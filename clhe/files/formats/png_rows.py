@@ -6,14 +6,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from isal import isal_zlib
 
 from ...cores import map_on_cores
 from ...planning.layout import Array
-
-try:
-    from isal import isal_zlib
-except ImportError:  # it has no wheel for every system; zlib takes about five times as long
-    isal_zlib = None  # type: ignore[assignment]
 
 STRIP_BYTES = 2**20
 TRIAL_BYTES = 2**15  # of each strip are deflated in each way, to choose one
@@ -29,7 +25,7 @@ def zlib_stream(pixels: Array) -> Iterator[bytes]:
     checksum = 1
     yield ZLIB_HEADER
     for filtered, deflated in map_on_cores(partial(_coded_strip, pixels), strips):
-        checksum = (isal_zlib or zlib).adler32(filtered.data, checksum)
+        checksum = isal_zlib.adler32(filtered.data, checksum)
         yield deflated
     yield LAST_BLOCK + checksum.to_bytes(4)
 
@@ -41,7 +37,7 @@ def _coded_strip(pixels: Array, rows: range) -> tuple[Array, bytes]:
     middle = max(len(rows) - trial_rows, 0) // 2
     trial = stored[middle : middle + trial_rows + 1]
     trials = {kind: _filtered(trial, kind, pixel_bytes) for kind in (SUB, UP)}
-    deflate = _by_isal if isal_zlib else _by_runs
+    deflate = _by_isal
     size, best = min((len(deflate(each)), kind) for kind, each in trials.items())
     if size > MOST_GROWTH * len(_by_runs(trials[SUB])):
         deflate, best = _by_runs, SUB

@@ -18,12 +18,13 @@ from ...backends.interface import Piece
 from ...engine import recipes
 from ...engine.masked import without_masked_entries
 from ...methods.declaring import METHODS, Kept, method_with_tables
-from ...methods.stretch import stretch, stretch_plan
+from ...methods.stretch import stretch
 from ...planning import arguments
-from ...planning.arguments import Settings, settings_of
+from ...planning.arguments import settings_of
 from ...planning.layout import DTYPE_RANGES, Array
-from ...planning.plan import HIGHEST, LOWEST, RANKS, Numbers, Plan
-from ...planning.strength import faded
+from ...planning.plan import Plan
+from ...planning.strength import before_strength, faded
+from ..fitting import fit
 from . import fading, lighting
 from .fading import Fade, Frame
 from .lighting import Light
@@ -32,7 +33,8 @@ from .tables import steady
 from .turn import Place, Turn
 
 MEMORY = ("_format", "_plan", "_kept", "_sketch", "_time", "_fades")  # what frames leave in a Steady
-DESCRIBING = ("axes", "alpha", "nodata", "hides_clear")  # the settings that say which samples count
+DESCRIBING = ("axes", "nodata", "mask", "device")  # the keywords that say which samples count, and where
+RECIPES = {"tables": steady, "matrices": steady_matrices}
 
 
 class Steady:
@@ -132,8 +134,8 @@ class Steady:
         turn.new, turn.share = {}, share
 
         def planned(*_: object) -> tuple[Operands, Plan, recipes.Recipe]:
-            plan, recipe = _steady_recipe(faded(self._plan, strengths))
-            return given, given.with_shifting(plan), partial(recipe, turn=turn)
+            plan, weakening = before_strength(faded(self._plan, strengths))
+            return given, plan, partial(RECIPES[plan.form.operation.kind], weakening=weakening, turn=turn)
 
         # In a fade each frame has a plan of its own.
         result = prepared.call(
@@ -174,22 +176,13 @@ def _release() -> str:
     return str(sys.modules["clhe"].__version__)
 
 
-def _steady_recipe(plan: Plan) -> tuple[Plan, Callable[..., None]]:
-    """Return the recipe, and the plan without any strength that the recipe mixes into the tables itself."""
-    if plan.form.operation.kind == "matrices":
-        return plan, steady_matrices
-    if plan.ranges.mixing != "in_tables":
-        return plan, partial(steady, weakening=Numbers())
-    return plan._replace(numbers=plan.numbers._replace(strength=1.0)), partial(steady, weakening=plan.numbers)
-
-
 def _is_flat(frame: Operands, image: int) -> bool:
     """Return whether all that is counted of an image is one colour. A sparse sample could miss a few stars."""
-    settings = Settings()._replace(**{name: getattr(frame.settings, name) for name in DESCRIBING}, color="channels")
-    plan = stretch_plan(frame.layout, settings, Numbers())
-    rows = (plan.windows.separate_bands, plan.pixels.planes, RANKS)
-    bounds = frame._replace(settings=settings).summarize(plan, recipes.measure, rows, np.float32)[image]
-    return bool((bounds[..., LOWEST] >= bounds[..., HIGHEST]).all())
+    described = {name: frame.options.get(name) for name in DESCRIBING} | {"alpha": frame.settings.alpha}
+    ranges = np.reshape(
+        fit(stretch, frame.original, color="channels", **described).ranges, (frame.layout.images, -1, 2)
+    )
+    return not (ranges[image, :, 0] < ranges[image, :, 1]).any()
 
 
 def _sample_of(frame: Operands) -> Piece:

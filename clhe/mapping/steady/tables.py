@@ -14,9 +14,10 @@ from ...engine.recipes import fit
 from ...numerics.arithmetic import F
 from ...numerics.keys import ranked_bin_ends
 from ...numerics.tables import as_entries, weaken
+from ...planning.bounds import Bounds
 from ...planning.layout import Array
 from ...planning.operations import ENTRIES, FIRST_EDGE, USABLE
-from ...planning.plan import HIGHEST, LOWEST, Numbers, Plan
+from ...planning.plan import Numbers, Plan
 from .lighting import Light
 from .turn import Place, Turn
 
@@ -44,8 +45,8 @@ def steady(plan: Plan, stages: Stages, images: range, *, weakening: Numbers, tur
 def _smoothed(images: range, weakening: Numbers, turn: Turn, plan: Plan, bounds: Array, tables: Array) -> Array:
     form, lasting, new = plan.form, turn.lasting, turn.new
     for index, band, plane in itertools.product(*map(range, bounds.shape[:3])):
-        own, place = bounds[index, band, plane], (images[index], band, plane)
-        if not own[LOWEST] < own[HIGHEST]:
+        own, place = Bounds(bounds[index, band, plane]), (images[index], band, plane)
+        if not own.lowest < own.highest:
             continue
         rows = (tables[index, band : band + 1] if bounds.shape[1] > 1 else tables[index])[..., plane, :]
         with np.errstate(all="ignore"):  # levels near the ends of float64 overflow; the frame's own curves then stand
@@ -62,7 +63,7 @@ def _smoothed(images: range, weakening: Numbers, turn: Turn, plan: Plan, bounds:
     return tables
 
 
-def _curves_in(plan: Plan, place: Place, bounds: Array, rows: Array) -> Curves:
+def _curves_in(plan: Plan, place: Place, bounds: Bounds, rows: Array) -> Curves:
     """Return the curves that these rows of tables hold, with values that are a view of the rows.
 
     An integer bin's upper edge is its highest level.
@@ -72,7 +73,7 @@ def _curves_in(plan: Plan, place: Place, bounds: Array, rows: Array) -> Curves:
     if plan.ranges.ranked:
         levels = shifting.outward(ranked_bin_ends(plan.narrowed.form, bounds)[1])
         return Curves(0, 0, rows[..., ENTRIES : ENTRIES + len(levels)], usable, levels)
-    low, high = float(bounds[LOWEST]) - (not plan.pixels.continuous), float(bounds[HIGHEST])
+    low, high = float(bounds.lowest) - (not plan.pixels.continuous), float(bounds.highest)
     bins = plan.ranges.bins if plan.pixels.continuous else min(plan.ranges.bins, int(high - low))
     values, is_line = rows[..., FIRST_EDGE : FIRST_EDGE + bins + 1], plan.pixels.continuous and bins == 1
     return Curves(shifting.outward(low), (high - low) / bins / shifting.scales, values, usable, is_line=is_line)

@@ -72,7 +72,7 @@ def load(context: cl.Context, hardware: Hardware, variant: Variant) -> Program |
             if is_source:
                 return compile_source(context, hardware, content.removeprefix(SOURCE_LABEL).decode())
             foreign_caches.restore_bitcode(content)
-            return _built(bindings.program_from_binary(context, hardware.handle, content), hardware)
+            return _built(bindings.new_program(context, [hardware.handle], [content]), hardware)
     except (UnusableError, cl.Error):
         if hardware.is_pocl:
             foreign_caches.renew_pocl_salt("a program that it has built before does not build")
@@ -107,7 +107,7 @@ def largest_group(kernel: cl.Kernel, device: cl.Device) -> int:
 
 
 def compile_source(context: cl.Context, hardware: Hardware, source: str) -> Program:
-    program = bindings.program_from_source(context, source)
+    program = bindings.new_program(context, source)
     try:
         return _built(program, hardware)
     except cl.Error as error:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ....planning.form import COLOR_MODELS
+from ....planning.pixel_format import COLOR_MODELS, WEIGHTED
 from ..scheduling import structs
 from ..scheduling.variants import Variant
 
@@ -71,7 +71,9 @@ def _of_pixels(color: str, channels: int, colors: int, eight_bit: bool, placing:
     return {
         "planes": colors if color == "channels" else 1,
         "out_channels": 1 if "gray" in (target, blend and color) else 3 if source == "gray" else channels,
-        **{mode: color == mode for mode in ("gray", "weighted")},
+        "gray": color == "gray",
+        "weighted": color in WEIGHTED,
+        "keeps_hue": color == "keep-hue",
         "modelled": color in COLOR_MODELS,
         "one_level": color not in ("channels", "shared", "samples"),
         "whole_pixels": color not in ("channels", "shared"),  # whether a sample that is left out takes its pixel along

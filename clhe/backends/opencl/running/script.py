@@ -1,7 +1,7 @@
 """The steps that a recipe took on one piece, kept so that they can be run again on other pixels like them."""
 
+from ....planning.bounds import Bounds
 from ....planning.layout import Array
-from ....planning.plan import SETTLED
 from ...interface import UnpreparedError
 from .execution import Execution, ScriptStep
 from .memory import OnDevice
@@ -42,4 +42,4 @@ class Script:
 
 
 def are_settled(execution: Execution, bounds: OnDevice) -> bool:
-    return bool(execution.download(bounds)[..., SETTLED].all())
+    return bool(Bounds(execution.download(bounds)).is_settled.all())

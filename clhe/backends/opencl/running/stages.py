@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from ....numerics.tables import make_tables
+from ....planning.bounds import BOUNDS_ROW
 from ....planning.form import Form
 from ....planning.layout import Array
-from ....planning.plan import RANKS, Plan
+from ....planning.operations import KernelRule
+from ....planning.plan import Plan
 from ....planning.ranges import Binning
-from ....planning.shifting import Shifting
 from ....planning.windows import Windows
 from ...interface import BoundScript, Handle, Piece, Step
 from ..limits import Limits, Tuning
@@ -81,7 +82,7 @@ class OpenCLStages:
 
     def measure(self) -> OnDevice:
         cells, merge = self._runtime.built(launches.measure, self._schedule)
-        found, bounds = self._reserve("extremes", cells.shape), self._reserve("bounds", (*merge.shape, RANKS))
+        found, bounds = self._reserve("extremes", cells.shape), self._reserve("bounds", (*merge.shape, BOUNDS_ROW))
         self._start(cells, cells.segments, *self._pixels, found.purpose)
         self._start(merge, merge.segments, found.purpose, bounds.purpose)
         return bounds
@@ -90,7 +91,7 @@ class OpenCLStages:
         shape, bins = bounds.shape[:-1], 0 if counts is None else counts.shape[-1]
         (launch,) = self._runtime.built(launches.refine, self._schedule, step, math.prod(shape), bins, _is_wide(counts))
         refined = self._reserve(
-            f"bounds after {step.name} {step.shift} {step.outcome}", (*shape, RANKS + bins * (step.name == "rank"))
+            f"bounds after {step.name} {step.shift} {step.outcome}", (*shape, BOUNDS_ROW + bins * (step.name == "rank"))
         )
         self._start(launch, self._numbers(shape[0]), self._buffer(counts), self._buffer(bounds), refined.purpose)
         return refined
@@ -119,7 +120,7 @@ class OpenCLStages:
 
     def tables(self, counts: Handle | None, bounds: Handle) -> OnDevice:
         images, rule, target = bounds.shape[0], self._plan.form.rule, self._plan.target
-        if not rule.kernel:
+        if not isinstance(rule, KernelRule):
             self._numbers(images)
             return self.tables_on_host(make_tables, self._plan, counts, bounds)
         (launch,) = self._runtime.built(launches.tables, self._schedule, rule, images, _is_wide(counts))
@@ -142,9 +143,6 @@ class OpenCLStages:
 
     def apply_matrices(self, bounds: Handle, matrices: Handle) -> None:
         self._write(launches.apply_matrices, NUMBERS, self._buffer(bounds), self._buffer(matrices))
-
-    def shifting(self) -> Shifting:
-        return self._plan.shifting
 
     def convert(self) -> None:
         self._write(launches.apply)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ....planning.moments import pairs_of
-from ....planning.operations import Operation, Rule
+from ....planning.operations import KernelRule, Operation
 from ....planning.ranges import Binning
 from ....planning.windows import Windows
 from ...interface import Step
@@ -126,7 +126,7 @@ def count(schedule: Schedule, operation: Operation, binning: Binning | None) -> 
     return launches
 
 
-def tables(schedule: Schedule, rule: Rule, images: int, wide_counts: bool) -> list[Launch]:
+def tables(schedule: Schedule, rule: KernelRule, images: int, wide_counts: bool) -> list[Launch]:
     shape, geometry = schedule.table_shape(images), structs.geometry(schedule.work, schedule.windows, NO_CUTS)
     bins, rows = schedule.work.bins, math.prod(shape)
     parts = _parts(schedule, rows, bins, wide_counts) if rule.makes_parts else 1
@@ -138,7 +138,7 @@ def tables(schedule: Schedule, rule: Rule, images: int, wide_counts: bool) -> li
 def refine(schedule: Schedule, step: Step, rows: int, bins: int, wide_counts: bool) -> list[Launch]:
     parts = _parts(schedule, rows, bins, wide_counts) if step.name == "rank" else 1
     variant = variants.for_rows("common/refine", schedule.tuning, wide_counts, parts)
-    work = schedule.work._replace(bins=bins, placing="ranked" if step.name == "rank" else "")
+    work = schedule.work._replace(bins=bins, placing="ranked" if step.name == "rank" else "offsets")
     geometry = structs.geometry(
         work, schedule.windows, NO_CUTS, shift=step.shift, outcome=step.outcome, most_outliers=step.most_outliers
     )

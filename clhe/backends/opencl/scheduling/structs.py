@@ -7,10 +7,12 @@ from functools import cache, lru_cache
 from typing import Annotated, Any, NamedTuple, get_type_hints
 
 from ....planning import windows as planning
+from ....planning.bounds import BOUNDS_ROW
 from ....planning.form import Form
 from ....planning.layout import usual_range
-from ....planning.plan import RANKS, Numbers
+from ....planning.plan import Numbers
 from ....planning.ranges import MAX_BINS
+from ...interface import Outcome
 from .cells import Cuts
 from .variants import Work
 
@@ -174,7 +176,7 @@ def geometry(
     area: Sequence[int] = (),
     of_samples: bool = False,
     shift: int = 0,
-    outcome: str = "",
+    outcome: Outcome = "",
     most_outliers: int = 0,
 ) -> bytes:
     z, y, x = [_axis(axis, len(cut.segments), cut.slots) for axis, cut in zip(windows.axes, cuts, strict=True)]
@@ -186,7 +188,7 @@ def geometry(
         bins=work.bins,
         planes=work.planes,
         separate_bands=windows.separate_bands,
-        bounds_row=RANKS + MAX_BINS * (work.placing in ("ranked", "highest")),
+        bounds_row=BOUNDS_ROW + MAX_BINS * (work.placing in ("ranked", "highest")),
         row_step=windows.row_step,
         window_area=math.prod(windows.sliding) * windows.pooled_levels(work.color, work.colors),
         shift=shift,

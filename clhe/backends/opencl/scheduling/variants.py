@@ -5,15 +5,16 @@ and whatever is tested outside the loops are the kernel's arguments.
 """
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ....planning.form import Form
 from ....planning.layout import DTYPE_RANGES
 from ....planning.operations import ENTRIES
+from ....planning.pixel_format import WEIGHTED, ColorMode
 from ....planning.ranges import MAX_BINS, Binning
-from ....planning.windows import Windows
+from ....planning.windows import Blend, Windows
 from ..limits import Limits, Tuning
 
 LOCAL_MEMORY = 32 * 1024  # what every GPU has; asking for more would also halve the groups that run at once
@@ -23,6 +24,9 @@ MOST_TABLE_WORKERS = 256
 SLIDING_WORKERS = 128  # one for each word of a narrow histogram, and a team of 8 for each of 16 windows
 WIDEST_ACCESS = 16  # bytes that a GPU loads at once
 SAMPLE_SIZES = {"uint8": 1, "uint16": 2, "int16": 2, "float32": 4}
+
+# How a level finds its bin: it is one; by its offset from the lowest; inside a wide one; by rank; or as a binning says.
+Placing = Literal["levels", "offsets", "interpolated", "ranked", "thirds", "digits", "coarse", "highest"]
 
 
 class Variant(NamedTuple):
@@ -41,9 +45,9 @@ class Work(NamedTuple):
     sample: str
     channels: int
     colors: int
-    color: str
+    color: ColorMode
     eight_bit: bool
-    placing: str  # how a level finds its bin: levels (it is one), offsets, interpolated, ranked, or a binning's way
+    placing: Placing
     may_leave_out: bool  # whether any sample can be left out
     out: str
     curved: bool
@@ -51,7 +55,6 @@ class Work(NamedTuple):
     bins: int
     conversion: tuple[str, str] | None
     measures_grey: bool
-    keeps_hue: bool
     reads_planes: bool = False  # whether the image is channels-first; only the GPU kernels are told
     writes_planes: bool = False  # the same of the result
 
@@ -60,7 +63,7 @@ class Work(NamedTuple):
         return self.colors if self.color == "channels" else 1
 
     def with_binning(self, binning: Binning) -> "Work":
-        work = self._replace(out=self.sample, curved=False, mixes=False, keeps_hue=False)
+        work = self._replace(out=self.sample, curved=False, mixes=False)
         if binning.name == "brightest":
             return work._replace(color="hsv") if (self.color, self.colors) == ("shared", 3) else work
         work = work._replace(placing=binning.name, bins=binning.bins)
@@ -76,7 +79,7 @@ def work_of(form: Form, masked: bool, curved: bool) -> Work:
         form.ranges.line or not form.ranges.measured
     )
     spans_dtype &= bool(form.ranges.line or not form.ranges.band_ranges)
-    exact = "levels" if spans_dtype else "offsets"
+    exact: Placing = "levels" if spans_dtype else "offsets"
     return Work(
         form.pixels.dtype,
         form.pixels.channels,
@@ -91,7 +94,6 @@ def work_of(form: Form, masked: bool, curved: bool) -> Work:
         form.ranges.bins,
         form.conversion,
         form.measures_grey,
-        form.pixels.keeps_hue,
     )
 
 
@@ -123,7 +125,7 @@ def count(work: Work, limits: Limits, tuning: Tuning) -> Variant:
 
 
 @lru_cache(maxsize=256)
-def apply(work: Work, blend: str, tiled_axes: int, limits: Limits, tuning: Tuning) -> Variant:
+def apply(work: Work, blend: Blend, tiled_axes: int, limits: Limits, tuning: Tuning) -> Variant:
     parameters: dict[str, Any] = _writing(work, tuning, blend in ("tent", "cone"))
     if work.conversion:
         source, target = (space.replace("bgr", "rgb") for space in work.conversion)
@@ -132,7 +134,6 @@ def apply(work: Work, blend: str, tiled_axes: int, limits: Limits, tuning: Tunin
         fits = (work.planes << tiled_axes) * (256 + ENTRIES) * 4 + 512 < min(limits.local_memory, LOCAL_MEMORY)
         parameters |= {"staged": fits and work.bins <= 256 and blend in ("none", "linear"), "crowded": blend == "cone"}
     parameters |= {"blend": blend, "tiled_axes": tiled_axes, "curved": work.curved, "mixes": work.mixes}
-    parameters["keeps_hue"] = work.keeps_hue
     return _variant(f"/{tuning.kernels}/apply.cl", tuning, bins=256 if work.bins <= 256 else MAX_BINS, **parameters)
 
 
@@ -168,7 +169,9 @@ def _variant(template: str, tuning: Tuning, most_workers: int = 2**16, **paramet
     return Variant(template, "gpu", min(tuning.work_group, most_workers), tuple(sorted(parameters.items())))
 
 
-def _reading(work: Work, tuning: Tuning, out: str = "uint8", overlaps: bool = False) -> dict[str, Any]:
+def _reading(
+    work: Work, tuning: Tuning, out: str = "uint8", overlaps: bool = False, writes: bool = False
+) -> dict[str, Any]:
     """Return the parameters of a kernel that reads pixels.
 
     In the GPU kernels `packet` is how many they move at once.
@@ -177,6 +180,8 @@ def _reading(work: Work, tuning: Tuning, out: str = "uint8", overlaps: bool = Fa
         name: getattr(work, name)
         for name in ("sample", "channels", "colors", "color", "eight_bit", "placing", "may_leave_out")
     }
+    if work.color in WEIGHTED and not writes:  # they count alike, so they share programs
+        parameters["color"] = "weighted"
     most = WIDEST_ACCESS // max(SAMPLE_SIZES[out], SAMPLE_SIZES[work.sample])
     if work.channels > 1 and (
         most < WIDEST_ACCESS or overlaps or (work.color, work.channels, work.may_leave_out) == ("lab", 4, True)
@@ -188,5 +193,5 @@ def _reading(work: Work, tuning: Tuning, out: str = "uint8", overlaps: bool = Fa
 
 def _writing(work: Work, tuning: Tuning, overlaps: bool = False) -> dict[str, Any]:
     """Return the parameters of a kernel that reads pixels and writes a result."""
-    parameters = _reading(work, tuning, work.out, overlaps) | {"out": work.out}
+    parameters = _reading(work, tuning, work.out, overlaps, writes=True) | {"out": work.out}
     return parameters | {"writes_planes": work.writes_planes} if tuning.kernels == "gpu" else parameters
