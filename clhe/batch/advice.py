@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..files import Picture
+from ..io.files import Raster
 from ..planning.layout import Array, usual_range
 
 TRY_AUTO = "a dark photograph keeps its colours better with --method auto"
@@ -18,7 +18,7 @@ SAMPLES, BLOCK = 4096, 8  # in all; along the side of a block of them
 SILHOUETTE, DARK, LIGHT, NEARLY_WHITE = 0.14, 0.2, 0.78, 0.95  # of white
 
 
-def better_method(picture: Picture) -> str | None:
+def better_method(picture: Raster) -> str | None:
     """Return a tip, if it is a photograph of a page, or one in colour that is dark, tinted, washed out or backlit."""
     colors = picture.channels - picture.has_alpha
     is_photograph = picture.known_axes in ("YX", "YXC") and (colors == 1 or (colors == 3 and picture.is_color))
@@ -64,7 +64,7 @@ def _has_cast(pixels: Array) -> bool:
     return by_means > 0.35 and by_tops > 0.1 and by_tops + by_means > 0.62
 
 
-def better_range(result: Picture, out_range: tuple[float, float] | None) -> str | None:
+def better_range(result: Raster, out_range: tuple[float, float] | None) -> str | None:
     """Return a tip, if a result that is not flat has left most of its range to a few samples."""
     sample, (black, white) = _sample(result), out_range or _range_of(result)
     if not sample.size or not np.ptp(sample):
@@ -84,11 +84,11 @@ def _percentiles(rising: Array, *percents: float) -> list[float]:
     return [rising[round((len(rising) - 1) * percent / 100)] for percent in percents]
 
 
-def _range_of(picture: Picture) -> tuple[float, float]:
+def _range_of(picture: Raster) -> tuple[float, float]:
     return (0, 2**picture.bits - 1) if picture.bits else usual_range(picture.pixels.dtype.name)
 
 
-def _sparse(picture: Picture) -> Array:
+def _sparse(picture: Raster) -> Array:
     """Return a few rows and columns, in a few frames, as float64."""
     sizes = zip(picture.known_axes, picture.pixels.shape, strict=True)
     most = {"Y": math.isqrt(SAMPLES), "X": math.isqrt(SAMPLES), "C": math.inf}
@@ -96,7 +96,7 @@ def _sparse(picture: Picture) -> Array:
     return np.array(picture.pixels[steps], np.float64)
 
 
-def _sample(picture: Picture) -> Array:
+def _sample(picture: Raster) -> Array:
     """Return the visible colour samples of a few rows and columns, in rising order."""
     sample = _sparse(picture)
     if picture.has_alpha:

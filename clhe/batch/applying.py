@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import selection
-from ..files import Picture
+from ..io.files import Raster
 from ..mapping.mapping import Mapping, apply_described, learned_by
 from ..planning.layout import Array
 from .arguments import arguments_for, minds_stacked_channels, own_keywords
@@ -19,18 +19,18 @@ from .results import picture_of, room_for_result, with_padding_black
 REHEARSAL_SIDE = 1100  # large enough for a CPU to use the same kernels and threads as for any larger picture
 
 
-def enhanced(job: Job, picture: Picture) -> Picture:
+def enhanced(job: Job, picture: Raster) -> Raster:
     """Return the job's result."""
     return with_padding_black(job.last, through_steps(job, picture))
 
 
-def through_steps(job: Job, picture: Picture) -> Picture:
+def through_steps(job: Job, picture: Raster) -> Raster:
     """Return a picture through each of the job's methods. What its file leaves out is still marked so."""
     result = _through_step(job, picture)
     return through_steps(replace(job.then, overwrites=True), result) if job.then else result
 
 
-def _through_step(job: Job, picture: Picture) -> Picture:
+def _through_step(job: Job, picture: Raster) -> Raster:
     if job.mapping and "order" not in job.shared and learned_by(job.mapping).settings.order == "bgr":
         blue_first = replace(job, shared=job.shared | {"order": "bgr"})  # as its tables are
         return _through_step(blue_first, picture.with_red_and_blue_swapped()).with_red_and_blue_swapped()
@@ -49,7 +49,7 @@ def function_for(job: Job) -> Callable[..., Array]:
     return partial(job.declared.function, **own_keywords(job))
 
 
-def rehearse(job: Job, blank: Picture | None) -> None:
+def rehearse(job: Job, blank: Raster | None) -> None:
     """Start the device, and load the kernels for a picture like this one. A failure is left to the real work."""
     with contextlib.suppress(*INPUT_ERRORS):
         selection.device(job.shared["device"])
@@ -58,7 +58,7 @@ def rehearse(job: Job, blank: Picture | None) -> None:
             enhanced(job, replace(blank, pixels=corner))
 
 
-def _has_several_volumes(job: Job, picture: Picture) -> bool:
+def _has_several_volumes(job: Job, picture: Raster) -> bool:
     axes = picture.known_axes
     is_stack_of_volumes = "Z" in axes and "C" not in axes and len(axes) > 3 and not job.axes
     return (
@@ -74,7 +74,7 @@ def _through(mapping: Mapping, pixels: Array, **keywords: Any) -> Array:
     return result
 
 
-def _by_volumes(function: Callable[..., Array], picture: Picture, keywords: dict[str, Any]) -> Array:
+def _by_volumes(function: Callable[..., Array], picture: Raster, keywords: dict[str, Any]) -> Array:
     """Return the stack as the function enhances it, a volume at a time.
 
     A stack with other axes beside Z is one volume for each place along those.

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..arrays.folding import folded
 from ..arrays.operands import operands
-from ..files import FileError, Picture
-from ..files.picture import turn
+from ..io.files import FileError, Raster
+from ..io.raster import turn
 from ..methods.match_color import Colors, measure_colors
 from ..planning.layout import Array, can_hold
 from .job import Job
@@ -20,7 +20,7 @@ class Arguments(NamedTuple):
     keywords: dict[str, Any]  # the shared ones
 
 
-def arguments_for(job: Job, picture: Picture) -> Arguments:
+def arguments_for(job: Job, picture: Raster) -> Arguments:
     """Return a picture's pixels and the shared keywords that go with them."""
     pixels, keywords = _described(with_window(job, picture), picture, job.axes)
     mask = _mask_of(job, picture, pixels, keywords)
@@ -45,7 +45,7 @@ def reference_colors(job: Job) -> Colors:
     return job.reference.colors(partial(_measured, job))
 
 
-def minds_stacked_channels(job: Job, picture: Picture) -> bool:
+def minds_stacked_channels(job: Job, picture: Raster) -> bool:
     """Return whether a microscope's stack needs its channel axis. Otherwise each channel is one more image."""
     if picture.stacked_channels is None or job.axes:
         return False
@@ -55,7 +55,7 @@ def minds_stacked_channels(job: Job, picture: Picture) -> bool:
     return shares_tables or job.declared.mixes_channels or job.shared.get("color") not in (None, "channels")
 
 
-def _described(job: Job, picture: Picture, named_axes: str | None) -> Arguments:
+def _described(job: Job, picture: Raster, named_axes: str | None) -> Arguments:
     """Return the pixels and every shared keyword but a mask from a file."""
     named_axes = None if picture.chosen_bands else named_axes  # they were those of the file
     pixels, axes = (picture.pixels, named_axes) if named_axes else _arranged(job, picture)
@@ -76,7 +76,7 @@ def _described(job: Job, picture: Picture, named_axes: str | None) -> Arguments:
     return Arguments(pixels, keywords if keeps_units else _for_viewers(picture, keywords) | keywords)
 
 
-def _arranged(job: Job, picture: Picture) -> tuple[Array, str | None]:
+def _arranged(job: Job, picture: Raster) -> tuple[Array, str | None]:
     """Return the pixels with axes that the library and the method take."""
     if minds_stacked_channels(job, picture):
         return _with_channel_axis(picture, job.declared.takes_volumes and not job.pools)
@@ -89,7 +89,7 @@ def _arranged(job: Job, picture: Picture) -> tuple[Array, str | None]:
     return picture.pixels, picture.axes
 
 
-def _with_channel_axis(picture: Picture, keeps_volumes: bool) -> tuple[Array, str]:
+def _with_channel_axis(picture: Raster, keeps_volumes: bool) -> tuple[Array, str]:
     """Return the pixels and their axes, with C for the stack's channels."""
     letters = list(picture.known_axes if keeps_volumes else picture.known_axes.replace("Z", "N"))
     letters[picture.stacked_channels or 0] = "C"
@@ -101,7 +101,7 @@ def _with_channel_axis(picture: Picture, keeps_volumes: bool) -> tuple[Array, st
     return pixels, axes
 
 
-def _for_viewers(picture: Picture, keywords: dict[str, Any]) -> dict[str, Any]:
+def _for_viewers(picture: Raster, keywords: dict[str, Any]) -> dict[str, Any]:
     """Return the dtype or the range that a result needs if it is to be seen. A viewer shows a dtype's whole range."""
     dtype = picture.pixels.dtype
     if picture.is_stored_value and dtype.name not in ("uint8", "uint16") and "dtype" not in keywords:
@@ -110,7 +110,7 @@ def _for_viewers(picture: Picture, keywords: dict[str, Any]) -> dict[str, Any]:
     return {"out_range": (np.iinfo(dtype).min, np.iinfo(dtype).max)} if is_wide and not keywords["bits"] else {}
 
 
-def _mask_of(job: Job, picture: Picture, pixels: Array, keywords: dict[str, Any]) -> Array | str | None:
+def _mask_of(job: Job, picture: Raster, pixels: Array, keywords: dict[str, Any]) -> Array | str | None:
     """Return the mask that the user's file or the picture itself gives, if any."""
     if job.mask:
         drawn = _mask_for(picture, job.mask)
@@ -121,12 +121,12 @@ def _mask_of(job: Job, picture: Picture, pixels: Array, keywords: dict[str, Any]
     return "alpha" if is_clear else None
 
 
-def _as_reference(job: Job, picture: Picture) -> Arguments:
+def _as_reference(job: Job, picture: Raster) -> Arguments:
     """Return the arguments of a reference. The user's axes hold for it only if it has as many."""
     return _described(job, picture, job.axes if len(job.axes or "") == picture.pixels.ndim else None)
 
 
-def _measured(job: Job, picture: Picture) -> Colors:
+def _measured(job: Job, picture: Raster) -> Colors:
     pixels, keywords = _as_reference(job, picture)
     has_clear = picture.is_partly_clear and keywords["alpha"]
     own: dict[str, Any] = {"mask": "alpha" if has_clear else picture.valid, "dtype": None, "out_range": None}
@@ -154,7 +154,7 @@ def _has_alpha_axis(pixels: Array, axes: str | None) -> bool:
     return "C" in axes and len(axes) == pixels.ndim and pixels.shape[axes.index("C")] in (2, 4)
 
 
-def _mask_for(picture: Picture, mask: Picture) -> Array:
+def _mask_for(picture: Raster, mask: Raster) -> Array:
     counted = mask.counted()
     # A mask is drawn over the picture as a viewer shows it, which is not how a phone stores it.
     stored = turn(counted, picture.orientation, counted.ndim - 2, back=True)

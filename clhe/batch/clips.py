@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..files import FileError
+from ..io.files import FileError
+from ..io.video import pixels
+from ..io.video.coding import coding_of
 from ..mapping.mapping import Mapping, apply_described, learned_by
 from ..mapping.steady.steady import Steady
 from ..methods.convert_color import convert_color
 from ..methods.declaring import METHODS
 from ..methods.stretch import stretch
 from ..planning.layout import Array, usual_range
-from ..video import pixels
-from ..video.coding import coding_of
 from .arguments import reference_colors
 from .job import Job
 

@@ -9,10 +9,11 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-from .. import files, selection
-from ..files import FileError, Picture
-from ..files.bands import has_unmarked_fill
-from ..video.containers import HOW_TO_INSTALL
+from .. import selection
+from ..io import files
+from ..io.bands import has_unmarked_fill
+from ..io.files import FileError, Raster
+from ..io.video.containers import HOW_TO_INSTALL
 from .advice import TRY_CLIPPING, TRY_NODATA, TRY_PERCENTILES, better_method, better_range
 from .applying import enhanced
 from .job import INPUT_ERRORS, Job, cause_of
@@ -106,7 +107,7 @@ class Enhancer:
         self._job = replace(self._job, is_rehearsed=True)
         return done
 
-    def _picture(self, advance: Callable[[], None], item: Item, picture: Picture) -> tuple[list[str], str | None]:
+    def _picture(self, advance: Callable[[], None], item: Item, picture: Raster) -> tuple[list[str], str | None]:
         """Enhance and write one picture, and return its notes and any advice.
 
         They are not printed here, since this may run in another process.
@@ -121,12 +122,12 @@ class Enhancer:
         advance()
         return self._write(item, result), advice
 
-    def _advice_on(self, picture: Picture) -> str | None:
+    def _advice_on(self, picture: Raster) -> str | None:
         if has_unmarked_fill(picture) and not (self._job.mask or self._job.mapping or "nodata" in self._job.shared):
             return TRY_NODATA
         return better_method(picture) if self._is_default_method and not picture.chosen_bands else None
 
-    def _write(self, item: Item, result: Picture) -> list[str]:
+    def _write(self, item: Item, result: Raster) -> list[str]:
         if not self._writing.force and os.path.lexists(item.target):
             raise FileError(f"{item.target} exists; pass --force to replace it")
         try:
@@ -157,7 +158,7 @@ class Enhancer:
         try:
             if item.problem or not find_spec("av"):
                 raise FileError(item.problem or HOW_TO_INSTALL)
-            from ..video.transcoding import Encoding, transcode
+            from ..io.video.transcoding import Encoding, transcode
             from .clips import frame_function
 
             bar = partial(self._listener.progress, "Enhancing", unit="frames")

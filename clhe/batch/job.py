@@ -6,14 +6,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from .. import files
 from ..backends.opencl.drivers import forks
 from ..errors import DeviceError, UsageError
-from ..files import FileError, Picture, spool
-from ..files.bands import band_count, with_bands, with_fill_as_nodata, with_sidecars_renumbered
-from ..files.color_spaces import is_same_space
-from ..files.merging import merged
-from ..files.picture import Bands, RoomFor
+from ..io import files, spool
+from ..io.bands import band_count, with_bands, with_fill_as_nodata, with_sidecars_renumbered
+from ..io.color_spaces import is_same_space
+from ..io.files import FileError, Raster
+from ..io.merging import merged
+from ..io.raster import Bands, RoomFor
 from ..mapping.mapping import Mapping, learned_by
 from ..methods.declaring import METHODS, Method
 from ..methods.match_color import Colors
@@ -50,11 +50,11 @@ def cause_of(error: BaseException) -> str:
 class Reference:
     """The picture that others are made to look like. Its colours are measured at most once."""
 
-    def __init__(self, picture: Picture) -> None:
+    def __init__(self, picture: Raster) -> None:
         self.picture, self._lock = picture, forks.new_lock()
         self._colors: Colors | None = None
 
-    def colors(self, measure: Callable[[Picture], Colors]) -> Colors:
+    def colors(self, measure: Callable[[Raster], Colors]) -> Colors:
         with self._lock:
             self._colors = self._colors or measure(self.picture)
         return self._colors
@@ -68,7 +68,7 @@ class Job:
     own: dict[str, Any]  # the method's keywords, as far as the user gave them
     shared: dict[str, Any]  # the same of the shared ones
     then: "Job | None" = None  # what is done to the result, if several methods were named
-    mask: Picture | None = None
+    mask: Raster | None = None
     reference: Reference | None = None
     mapping: Mapping | None = None  # if it is set, pictures go through it and teach the method nothing
     is_fitted_elsewhere: bool = False  # whether that mapping comes from a file
@@ -116,7 +116,7 @@ class Job:
         model = Reference(self._like_the_inputs(plain._read_helper(reference))) if reference else None
         return chained([replace(step, mask=drawn, reference=model) for step in self.steps])
 
-    def read(self, path: Path, reserve: Callable[[int], None] = lambda pixels: None) -> Picture:
+    def read(self, path: Path, reserve: Callable[[int], None] = lambda pixels: None) -> Raster:
         """Return a file's picture as the user's flags describe it. `reserve` is told its size before it is decoded."""
         if self.merged:
             read_band = partial(replace(self, bands=None)._read_file, reserve=lambda pixels: None)
@@ -132,7 +132,7 @@ class Job:
             )
         return with_sidecars_renumbered(picture)
 
-    def _read_file(self, path: Path, room_for: RoomFor, reserve: Callable[[int], None]) -> Picture:
+    def _read_file(self, path: Path, room_for: RoomFor, reserve: Callable[[int], None]) -> Raster:
         # With the user's own axes, a reader cannot know where the bands lie.
         admit = _Admit(self.max_pixels, self.folder, reserve, None if self.axes else self.bands, room_for)
         picture = files.read(path, admit, self.listings)
@@ -144,7 +144,7 @@ class Job:
             return with_bands(picture, self.bands)
         return picture if picture.axes else replace(picture, alpha=self.shared.get("alpha", picture.alpha))
 
-    def _in_wanted_units(self, picture: Picture) -> Picture:
+    def _in_wanted_units(self, picture: Raster) -> Raster:
         scan = picture.scan
         if not scan:
             if self.units != "stored" and not self.uses_window:
@@ -159,12 +159,12 @@ class Job:
         is_real_already = self.units == "real" and scan.stores_real_units and scan.mirror is None
         return picture.in_real_units() if picture.in_real_units and not is_real_already else picture
 
-    def _like_the_inputs(self, reference: Picture) -> Picture:
+    def _like_the_inputs(self, reference: Raster) -> Raster:
         """Return the reference's chosen bands if it has them all. Otherwise it is made up already."""
         has_all = self.bands and not self.merged and max(self.bands) < band_count(reference)
         return with_fill_as_nodata(with_bands(reference, self.bands)) if self.bands and has_all else reference
 
-    def _read_helper(self, path: Path) -> Picture:
+    def _read_helper(self, path: Path) -> Raster:
         try:
             return self.read(path)
         except INPUT_ERRORS as error:

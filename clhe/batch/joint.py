@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from ..files import FileError, Picture
+from ..io.files import FileError, Raster
 from ..mapping.fitting import Fitter
 from ..mapping.learned import MismatchError, SizeMismatchError
 from ..mapping.mapping import Mapping
@@ -35,7 +35,7 @@ def fit_files(
     counted, job = list(items), replace(job, pools=True)
     reading = before or job
 
-    def prepared(picture: Picture) -> Picture:
+    def prepared(picture: Raster) -> Raster:
         return through_steps(before, picture) if before else picture
 
     while counted:
@@ -50,7 +50,7 @@ def fit_files(
     leader = counted[0].source
 
     def visit(function: Callable[[Array, dict[str, Any]], Any]) -> Iterator[Any]:
-        def work(item: Item, picture: Picture) -> Any:
+        def work(item: Item, picture: Raster) -> Any:
             try:
                 return function(*arguments_for(job, prepared(picture)))
             except MismatchError as error:

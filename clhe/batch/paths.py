@@ -8,11 +8,11 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from .. import files
 from ..errors import UsageError
-from ..files.sidecars import TIFFS_OF_ANOTHER_IMAGE
-from ..files.sidecars import names as sidecar_names
-from ..video.containers import WRITERS, reader_of
+from ..io import files
+from ..io.sidecars import TIFFS_OF_ANOTHER_IMAGE
+from ..io.sidecars import names as sidecar_names
+from ..io.video.containers import WRITERS, reader_of
 from ..writing import permissions_of
 
 

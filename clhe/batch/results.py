@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..files import Picture, spool
+from ..io import spool
+from ..io.files import Raster
 from ..mapping.mapping import learned_by
 from ..planning.layout import Array, filler_in, usual_range
 from .arguments import Arguments
 from .job import Job
 
 
-def room_for_result(job: Job, picture: Picture, arguments: Arguments) -> Array | None:
+def room_for_result(job: Job, picture: Raster, arguments: Arguments) -> Array | None:
     """Return where the result is to be written, or None to leave that to the library.
 
     That is the pixels themselves if nothing needs them afterwards, since new memory takes longer than the kernels.
@@ -33,7 +34,7 @@ def room_for_result(job: Job, picture: Picture, arguments: Arguments) -> Array |
     return spool.beside(pixels, shape, dtype)
 
 
-def picture_of(job: Job, picture: Picture, arguments: Arguments, result: Array) -> Picture:
+def picture_of(job: Job, picture: Raster, arguments: Arguments, result: Array) -> Raster:
     """Return the picture with the result for its pixels."""
     pixels, keywords = arguments
     if picture.format == "TIFF" or picture.place or picture.chosen_bands:
@@ -50,7 +51,7 @@ def picture_of(job: Job, picture: Picture, arguments: Arguments, result: Array) 
     return replace(new, nodata=nodata, bits=None)
 
 
-def with_padding_black(job: Job, result: Picture) -> Picture:
+def with_padding_black(job: Job, result: Raster) -> Raster:
     """Return the finished result of a scan with its padding black, and no longer marked."""
     if not result.is_stored_value or result.valid is None:
         return result
@@ -58,14 +59,14 @@ def with_padding_black(job: Job, result: Picture) -> Picture:
     return replace(result, valid=None)
 
 
-def _nodata_used(job: Job, picture: Picture, keywords: dict[str, Any]) -> Any:
+def _nodata_used(job: Job, picture: Raster, keywords: dict[str, Any]) -> Any:
     """Return the user's nodata value, or else the file's, or else the one that a mapping was fitted with."""
     if job.mapping and keywords["nodata"] is None:
         return picture.nodata if (fitted := learned_by(job.mapping).settings.nodata) is None else fitted
     return job.shared.get("nodata", picture.nodata)
 
 
-def _alpha_as(picture: Picture, dtype: np.dtype[Any]) -> Array:
+def _alpha_as(picture: Raster, dtype: np.dtype[Any]) -> Array:
     alpha: Array = picture.planes[-1]
     if dtype.name == alpha.dtype.name:
         return alpha
@@ -79,7 +80,7 @@ def _alpha_as(picture: Picture, dtype: np.dtype[Any]) -> Array:
     return spool.by_strips(rescaled, alpha, alpha.ndim - 2)
 
 
-def _as_grey(picture: Picture, grey: Array, keep_alpha: bool) -> Picture:
+def _as_grey(picture: Raster, grey: Array, keep_alpha: bool) -> Raster:
     axes, grey = picture.known_axes, grey.reshape(picture.planes.shape[1:])
     remarks = picture.remarks + ["the ICC profile describes colour, so the grey result has none"] * bool(picture.icc)
     new = replace(picture, icc=None, remarks=remarks, pixels=grey, axes=axes.replace("C", ""))

@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from .. import files
-from ..files import FileError, Picture
+from ..io import files
+from ..io.files import FileError, Raster
 from ..mapping.mapping import learned_by
 from ..planning.layout import Range
 from .job import Job
 from .paths import Item
 
 
-def with_window(job: Job, picture: Picture) -> Job:
+def with_window(job: Job, picture: Raster) -> Job:
     """Return the job with the picture's own window as the range to read, if the user asked for that."""
     if not job.uses_window or "in_range" in job.shared:
         return job

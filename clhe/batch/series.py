@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import files
-from ..files.picture import Scan, Vector
+from ..io import files
+from ..io.raster import Scan, Vector
 from .paths import Item
 
 Slices = list[tuple[Item, Scan]]

@@ -5,7 +5,8 @@ from collections.abc import Callable, Hashable
 from dataclasses import replace
 from pathlib import Path
 
-from ..files import FileError, Picture, spool
+from ..io import spool
+from ..io.files import FileError, Raster
 from ..planning.layout import Array
 from .applying import enhanced
 from .job import INPUT_ERRORS, Job, cause_of
@@ -13,7 +14,7 @@ from .paths import Item
 from .series import named
 
 
-def enhanced_slices(job: Job, items: list[Item], advance: Callable[[], None]) -> list[tuple[Item, Picture]]:
+def enhanced_slices(job: Job, items: list[Item], advance: Callable[[], None]) -> list[tuple[Item, Raster]]:
     """Return each item with its part of the enhanced volume. The items are in the order of the slices.
 
     A volume with a slice missing would be wrong, so any failure ends it.
@@ -36,7 +37,7 @@ def enhanced_slices(job: Job, items: list[Item], advance: Callable[[], None]) ->
 
     volume = enhanced(job, _volume_of([picture for _, picture in slices], job.folder))
 
-    def slice_of(picture: Picture, pixels: Array) -> Picture:
+    def slice_of(picture: Raster, pixels: Array) -> Raster:
         valid = None if volume.valid is None else picture.valid
         shaped = replace(picture, pixels=pixels, axes=volume.known_axes[1:], valid=valid)
         return replace(shaped, bits=volume.bits, nodata=volume.nodata, icc=volume.icc and picture.icc)
@@ -44,7 +45,7 @@ def enhanced_slices(job: Job, items: list[Item], advance: Callable[[], None]) ->
     return [(item, slice_of(picture, pixels)) for (item, picture), pixels in zip(slices, volume.pixels, strict=True)]
 
 
-def _volume_of(pictures: list[Picture], folder: Path | None) -> Picture:
+def _volume_of(pictures: list[Raster], folder: Path | None) -> Raster:
     first = pictures[0]
     pixels, valid = spool.empty((len(pictures), *first.pixels.shape), first.pixels.dtype, folder), None
     if any(each.valid is not None for each in pictures):
@@ -56,7 +57,7 @@ def _volume_of(pictures: list[Picture], folder: Path | None) -> Picture:
     return replace(first, pixels=pixels, valid=valid, axes="Z" + first.known_axes)
 
 
-def _check_alike(slices: list[tuple[Item, Picture]], what: str, trait: Callable[[Picture], Hashable]) -> None:
+def _check_alike(slices: list[tuple[Item, Raster]], what: str, trait: Callable[[Raster], Hashable]) -> None:
     usual = Counter(trait(picture) for _, picture in slices).most_common(1)[0][0]
     example = next(item.source for item, picture in slices if trait(picture) == usual)
     if odd := [item for item, picture in slices if trait(picture) != usual]:

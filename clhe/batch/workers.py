@@ -14,10 +14,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar, cast
 
-from .. import files, selection, writing
+from .. import selection, writing
 from ..cores import usable_cores
 from ..errors import DeviceError
-from ..files import Picture
+from ..io import files
+from ..io.files import Raster
 from .applying import rehearse
 from .job import INPUT_ERRORS, Job, cause_of
 from .paths import Item
@@ -64,7 +65,7 @@ class _TooLargeError(BaseException):
 
 
 def for_each_picture(
-    job: Job, items: Sequence[Item], work: Callable[[Item, Picture], T], listener: Listener, label: str
+    job: Job, items: Sequence[Item], work: Callable[[Item, Raster], T], listener: Listener, label: str
 ) -> Iterator[tuple[Item, T]]:
     """Yield the items that succeeded, with their results. Each of the others gets a complaint.
 
@@ -85,7 +86,7 @@ def for_each_picture(
 
 
 class _Attempts(Generic[T]):
-    def __init__(self, job: Job, items: Sequence[Item], work: Callable[[Item, Picture], T]) -> None:
+    def __init__(self, job: Job, items: Sequence[Item], work: Callable[[Item, Raster], T]) -> None:
         self._job, self._items, self._work = job, items, work
         self._left = dict(enumerate(items))
 

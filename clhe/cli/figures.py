@@ -11,8 +11,8 @@ from matplotlib.ticker import FuncFormatter
 from PIL import Image
 
 from .. import writing
-from ..files import Picture
-from ..files.picture import over_white
+from ..io.files import Raster
+from ..io.raster import over_white
 from ..planning.layout import Array, Range
 from .terminal import printable
 
@@ -34,7 +34,7 @@ def save(figure: Figure, path: Path, mode: int = writing.PUBLIC) -> None:
         )
 
 
-def thumbnail(picture: Picture, side: int = 480, levels: Range | None = None) -> Array:
+def thumbnail(picture: Raster, side: int = 480, levels: Range | None = None) -> Array:
     """Return a small copy of a picture, as grey or RGB in 0..1.
 
     Of a stack it shows the middle image, and of many bands the first three.
@@ -47,7 +47,7 @@ def thumbnail(picture: Picture, side: int = 480, levels: Range | None = None) ->
 
 
 def before_and_after(
-    name: str, label: str, before: Picture, after: Picture, keywords: dict[str, Any], curves: tuple[Array, Array] | None
+    name: str, label: str, before: Raster, after: Raster, keywords: dict[str, Any], curves: tuple[Array, Array] | None
 ) -> Figure:
     """Return the figure of a picture before and after, with its histograms and curves.
 
@@ -100,14 +100,14 @@ def sheet(name: str, original: Array, results: dict[str, dict[str, Array]]) -> F
     return figure
 
 
-def _planes(picture: Picture, pixels: Array) -> Array:
+def _planes(picture: Raster, pixels: Array) -> Array:
     """Return the pixels as NYXC, without alpha."""
     axes = picture.known_axes
     pixels = np.moveaxis(pixels, axes.index("C"), -1) if "C" in axes else pixels[..., None]
     return pixels.reshape(-1, *pixels.shape[-3:])[..., : picture.channels - picture.has_alpha]
 
 
-def _full_scale(picture: Picture) -> tuple[float, float]:
+def _full_scale(picture: Raster) -> tuple[float, float]:
     pixels = picture.pixels
     if pixels.dtype.kind != "f":
         return np.iinfo(pixels.dtype).min, 2**picture.bits - 1 if picture.bits else np.iinfo(pixels.dtype).max
@@ -115,7 +115,7 @@ def _full_scale(picture: Picture) -> tuple[float, float]:
     return float(pixels.min(initial=0, where=counted)), float(pixels.max(initial=1, where=counted))
 
 
-def _counted_samples(picture: Picture, keywords: dict[str, Any]) -> Array:
+def _counted_samples(picture: Raster, keywords: dict[str, Any]) -> Array:
     """Return a sparse sample, with a column for each channel and NaN for what is left out."""
     pixels, mask = _planes(picture, picture.pixels), keywords.get("mask")
     step = 1 + int((pixels.size / MOST_SAMPLES) ** 0.5)
@@ -129,7 +129,7 @@ def _counted_samples(picture: Picture, keywords: dict[str, Any]) -> Array:
     return samples.reshape(-1, samples.shape[3])
 
 
-def _range_in_use(picture: Picture, samples: Array) -> Range:
+def _range_in_use(picture: Raster, samples: Array) -> Range:
     """Return the full scale, unless a deep image uses so little of it that it would look black or flat."""
     black, white = _full_scale(picture)
     if picture.pixels.dtype == np.uint8 or np.isnan(samples).all():
@@ -138,7 +138,7 @@ def _range_in_use(picture: Picture, samples: Array) -> Range:
     return (low, high) if 0 < high - low < (white - black) / 2 else (black, white)
 
 
-def _shown(picture: Picture, side: int) -> Array:
+def _shown(picture: Raster, side: int) -> Array:
     picture = over_white(picture) if picture.has_alpha else picture
     pixels = _planes(picture, picture.upright())
     middle = pixels[len(pixels) // 2]
@@ -153,7 +153,7 @@ def _shrunk(image: Array, side: int, resampling: Image.Resampling) -> Array:
     return planes[0] if len(planes) == 1 else np.dstack(planes)
 
 
-def _what_is_shown(picture: Picture, levels: Range) -> str:
+def _what_is_shown(picture: Raster, levels: Range) -> str:
     images, _, _, bands = _planes(picture, picture.pixels).shape
     parts = []
     if images > 1:
@@ -164,7 +164,7 @@ def _what_is_shown(picture: Picture, levels: Range) -> str:
     return "; ".join([*parts, f"black is {levels[0]:g} and white {levels[1]:g}"])
 
 
-def _mark_clipped(axes: Axes, before: Picture, after: Picture, ends: Range, shape: tuple[int, ...]) -> str:
+def _mark_clipped(axes: Axes, before: Raster, after: Raster, ends: Range, shape: tuple[int, ...]) -> str:
     """Colour the pixels in which the job has pushed a channel to an end, and return a text that says how many those
     are.
     """
@@ -211,7 +211,7 @@ def _draw_curves(axes: Axes, curves: tuple[Array, Array] | None, samples: list[A
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _draw_histogram(axes: Axes, picture: Picture, samples: Array, levels: Range) -> None:
+def _draw_histogram(axes: Axes, picture: Raster, samples: Array, levels: Range) -> None:
     low, high = levels
     if picture.pixels.dtype.kind == "f":
         edges = np.linspace(low, high, DRAWN_BINS + 1)

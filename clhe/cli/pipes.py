@@ -12,11 +12,11 @@ from io import BufferedIOBase
 from pathlib import Path
 from typing import cast
 
-from .. import files
 from ..batch.paths import names_one_file
 from ..errors import UsageError
-from ..files.streams import ImageStream, holds_further_images
-from ..video.containers import WRITERS, reader_of
+from ..io import files
+from ..io.streams import ImageStream, holds_further_images
+from ..io.video.containers import WRITERS, reader_of
 from .terminal import BROKEN_PIPE, complain
 
 DASH = "-"

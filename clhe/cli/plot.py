@@ -11,7 +11,7 @@ from ..batch.applying import enhanced
 from ..batch.arguments import arguments_for, own_keywords
 from ..batch.job import INPUT_ERRORS, Job, cause_of
 from ..errors import UsageError
-from ..files import Picture
+from ..io.files import Raster
 from ..mapping.fitting import fit
 from ..methods.declaring import METHODS
 from ..planning.layout import Array
@@ -73,7 +73,7 @@ def plot(
     say(f"Wrote {output}")
 
 
-def _curves_of(job: Job, picture: Picture) -> tuple[Array, Array] | None:
+def _curves_of(job: Job, picture: Raster) -> tuple[Array, Array] | None:
     """Return the levels and values of the job's curves.
 
     There are none for several methods, for one that has no curves, or for a stack whose images each have their own.
@@ -96,7 +96,7 @@ def check_free(path: Path, force: bool) -> None:
         raise typer.Exit(FAILED)
 
 
-def _every_result(flags: JobFlags, picture: Picture) -> dict[str, dict[str, Array]]:
+def _every_result(flags: JobFlags, picture: Raster) -> dict[str, dict[str, Array]]:
     from .figures import thumbnail
 
     colors = picture.channels - picture.has_alpha

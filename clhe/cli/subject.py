@@ -12,7 +12,7 @@ from ..batch.arguments import arguments_for
 from ..batch.job import INPUT_ERRORS, Job, cause_of
 from ..diagnostics.samples import scene
 from ..errors import UsageError
-from ..files import Picture
+from ..io.files import Raster
 from ..planning.layout import Array
 from .options import JobFlags
 from .terminal import FAILED, complain
@@ -30,13 +30,13 @@ class Subject(NamedTuple):
         return f"{self.job.method} on {self.source}: {'x'.join(map(str, self.pixels.shape))} {self.pixels.dtype.name}"
 
 
-def made_up(channels: int, most_bins: int | None) -> Picture:
+def made_up(channels: int, most_bins: int | None) -> Raster:
     """Return a 1080p scene. It is of 16 bits if 8 could not fill the bins."""
     pixels = scene(1080, 1920, channels, np.uint16 if (most_bins or 0) > 256 else np.uint8)
-    return Picture(pixels, "NPY", "YXC"[: pixels.ndim])
+    return Raster(pixels, "NPY", "YXC"[: pixels.ndim])
 
 
-def subject_of(command: str, flags: JobFlags, file: Path | Picture) -> Subject:
+def subject_of(command: str, flags: JobFlags, file: Path | Raster) -> Subject:
     """Return the job of the flags on an image. If it cannot be done, the command ends with the cause."""
     job = flags.job_of_one_method(command, on="numpy")
     if flags.merge:

@@ -15,8 +15,8 @@ from PIL import Image
 from support import assert_same, noise, small
 
 import clhe
-from clhe.files import spool
-from clhe.files.formats.tiff import overviews
+from clhe.io import spool
+from clhe.io.formats.tiff import overviews
 from clhe.methods.declaring import METHODS
 
 pytestmark = pytest.mark.usefixtures("numpy_when_quick")

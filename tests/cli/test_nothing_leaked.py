@@ -13,7 +13,7 @@ import tifffile
 from PIL import Image, PngImagePlugin
 from support import assert_same, assert_within, small
 
-from clhe.files.formats import png
+from clhe.io.formats import png
 
 pytestmark = pytest.mark.usefixtures("numpy_when_quick")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")

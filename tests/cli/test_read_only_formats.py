@@ -89,7 +89,7 @@ def test_what_is_not_read_is_named_and_counted(cli, monkeypatch):
     shutil.copy(SAMPLES / "MR_small.dcm", "in/c.dcm")
     for name in ("d.gif", "d.png"):
         Image.fromarray(RGB).save(f"in/{name}")
-    monkeypatch.setattr("clhe.files.find_spec", lambda _: None)
+    monkeypatch.setattr("clhe.io.find_spec", lambda _: None)
     for name, advice in (("a.nii.gz", "nibabel"), ("b.fits", "astropy"), ("c.dcm", "pip install pydicom")):
         assert advice in cli("run", f"in/{name}", status=1).err
     last = cli("run", "in", "-o", "out", "--device", "numpy").out

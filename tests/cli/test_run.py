@@ -15,7 +15,7 @@ from support import ROOT, assert_same, moves_the_cache, noise, photo, python, sm
 import clhe
 from clhe.batch import workers
 from clhe.batch.advice import TRY_AUTO, TRY_EXPOSURE
-from clhe.files.formats import png
+from clhe.io.formats import png
 
 GREY, RGB = small(), small(color=True)
 

@@ -15,7 +15,7 @@ from support import ROOT, assert_same, small
 import clhe
 from clhe import selection
 from clhe.batch import workers
-from clhe.files.formats import png
+from clhe.io.formats import png
 
 GREY = small()
 COMMAND = [sys.executable, ROOT / "cli.py"]

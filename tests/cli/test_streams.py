@@ -16,7 +16,7 @@ from PIL import Image
 from support import ROOT, assert_same, noise, small
 
 import clhe
-from clhe.files.streams import ImageStream
+from clhe.io.streams import ImageStream
 
 pytestmark = pytest.mark.usefixtures("numpy_when_quick")
 FRAMES = [small(color=True) // divisor for divisor in (1, 2, 3)]

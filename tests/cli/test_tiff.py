@@ -8,8 +8,8 @@ from PIL.TiffImagePlugin import IFDRational
 from support import assert_same, assert_within, noise, small
 
 import clhe
-from clhe.files import spool
-from clhe.files.formats.tiff import exif_tags, writing
+from clhe.io import spool
+from clhe.io.formats.tiff import exif_tags, writing
 
 pytestmark = pytest.mark.usefixtures("numpy_when_quick")
 
@@ -259,7 +259,7 @@ def test_alpha_stays_spooled_in_a_new_dtype(cli, monkeypatch, color):
     alpha, spooled, write = noise(DEEP.shape) | 1, [], writing.write
     monkeypatch.setattr(spool, "LARGE", 1000)
     monkeypatch.setattr(
-        "clhe.files.formats.tiff.write",
+        "clhe.io.formats.tiff.write",
         lambda *given: spooled.append(spool.is_spooled(given[0].pixels)) or write(*given),
     )
     image = np.dstack([small(np.uint16, color=True), alpha * np.uint16(257)])

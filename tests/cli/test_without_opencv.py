@@ -8,7 +8,7 @@ import tifffile
 from PIL import Image
 from support import ROOT, assert_same, noise, python, small
 
-from clhe import files
+from clhe.io import files
 
 WITHOUT_OPENCV = """
     import sys

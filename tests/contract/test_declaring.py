@@ -24,7 +24,6 @@ from clhe.numerics.logarithms import exp2, log2
 from clhe.planning import planner
 from clhe.planning.operations import Rule
 
-
 GUIDE = (ROOT / "docs/development.md").read_text("utf-8").partition("```python\n")[2].partition("```")[0]
 
 

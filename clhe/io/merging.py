@@ -1,0 +1,112 @@
+"""Reads several files as the bands of one image."""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..cores import map_on_cores
+from ..planning.layout import Array, can_hold
+from . import spool
+from .bands import band_count, composite, with_fill_as_nodata
+from .georeferencing import world_in
+from .raster import FileError, Raster, RoomFor
+
+STRIP_ROWS = 64
+
+# From a file to its picture. The reader may get the array for its pixels from the function that it is given.
+ReadBand = Callable[[Path, RoomFor], Raster]
+
+
+class _Planes:
+    """The pixels of all the bands. Readers decode straight into them, so that a huge band is not copied."""
+
+    def __init__(self, count: int, folder: Path | None) -> None:
+        self._count, self._folder = count, folder
+        self.all: Array = np.empty((count, 0))
+
+    def room_for(self, nth: int, shape: tuple[int, ...], dtype: Any) -> Array:
+        if (self.all.shape[1:], self.all.dtype.name) != (shape, np.dtype(dtype).name):
+            if nth or len(shape) != 2:
+                return spool.empty(shape, dtype, self._folder)
+            self.all = spool.empty((self._count, *shape), dtype, self._folder)
+        plane: Array = self.all[nth]
+        return plane
+
+
+def merged(paths: Sequence[Path], read: ReadBand, nodata: float | None, folder: Path | None) -> Raster:
+    """Return the image. A pixel that is nodata in any band becomes so in all. `nodata` is the user's, if any."""
+    room, bands = _Planes(len(paths), folder), list[Raster]()
+    for nth, path in enumerate(paths):
+        band = _read_band(path, read, partial(room.room_for, nth), is_first=not nth)
+        if bands:
+            _check_alike(band, bands[0], f"that of {path} differs from that of {paths[0]}", nodata is None)
+        plane = room.room_for(nth, band.pixels.shape, band.pixels.dtype)
+        if not np.may_share_memory(plane, band.pixels):
+            plane[...] = band.pixels
+        bands.append(replace(band, pixels=plane, in_real_units=None))
+    masks = [band.valid != 0 for band in bands if band.valid is not None]
+    notes = list(dict.fromkeys(note for band in bands for note in (*band.notes, *band.remarks)))
+    first = replace(bands[0], valid=np.logical_and.reduce(masks) if masks else None, notes=notes, remarks=[], icc=None)
+    image = replace(composite(first, room.all, (0,) * len(paths)), chosen_bands=(0,))
+    image = with_fill_as_nodata(image) if nodata is None else replace(image, nodata=nodata)
+    _share_gaps(room.all, image.nodata)
+    return image
+
+
+def _read_band(path: Path, read: ReadBand, room_for: RoomFor, is_first: bool) -> Raster:
+    """Return a file of one band. An error names it, unless it is the first, by which the whole image is called."""
+    name = "" if is_first else f"{path}: "
+    try:
+        band = read(path, room_for)
+    except (FileError, OSError) as error:
+        raise FileError(f"{name}{getattr(error, 'strerror', None) or error}") from error
+    if band.known_axes != "YX":
+        count = max(band_count(band), math.prod(band.pixels.shape[:-2]) * ("C" not in band.known_axes))
+        raise FileError(f"{name}--merge takes a file for each band, but this one has {count}")
+    return band
+
+
+def _check_alike(band: Raster, first: Raster, difference: str, minds_nodata: bool) -> None:
+    traits: dict[str, Callable[[Raster], Hashable]] = {
+        "size": lambda picture: "x".join(map(str, picture.pixels.shape[::-1])),
+        "depth": lambda picture: picture.pixels.dtype.name + (f" of {picture.bits} bits" if picture.bits else ""),
+        "nodata value, unless --nodata is given": lambda picture: minds_nodata and repr(picture.nodata),
+    }
+    for what, trait in traits.items():
+        if trait(band) != trait(first):
+            raise FileError(f"--merge needs one {what}, but {difference}: {trait(band)}, not {trait(first)}")
+    if not _is_same_place(band, first):
+        raise FileError(f"--merge needs one place, but {difference}")
+
+
+def _is_same_place(first: Raster, second: Raster) -> bool:
+    """Return whether two pictures of one size have one coordinate system, and corners within a tenth of a pixel."""
+    height, width = first.pixels.shape
+    systems = [each.place.system if each.place else None for each in (first, second)]
+    worlds = [each.place.world if each.place else world_in(each.sidecars.get("world", b"")) for each in (first, second)]
+    if worlds[0] is None or worlds[1] is None:
+        return worlds[0] == worlds[1] and first.place == second.place
+    corners = np.array([[0, 0, 1], [width, 0, 1], [0, height, 1]]) @ np.array(worlds).reshape(2, 3, 2)
+    is_near = np.abs(corners[0] - corners[1]).max() < 0.1 * np.abs(worlds[0][:4]).max()
+    return bool(is_near) and (None in systems or systems[0] == systems[1])
+
+
+def _share_gaps(planes: Array, nodata: float | None) -> None:
+    """Give every band a gap wherever one has, so that no pixel keeps only some of its colours."""
+    gap = nodata if can_hold(planes.dtype, nodata) else np.nan if planes.dtype.kind == "f" else None
+    if gap is not None:
+        strips = [planes[:, top : top + STRIP_ROWS] for top in range(0, planes.shape[1], STRIP_ROWS)]
+        for _ in map_on_cores(partial(_share_gaps_of_strip, planes.dtype.type(gap)), strips):
+            pass
+
+
+def _share_gaps_of_strip(gap: np.generic, strip: Array) -> None:
+    is_gap = (strip == gap) | ~np.isfinite(strip) if strip.dtype.kind == "f" else strip == gap
+    in_any = is_gap.any(axis=0)
+    if np.count_nonzero(in_any) * len(strip) != np.count_nonzero(is_gap):
+        np.copyto(strip, gap, where=in_any)

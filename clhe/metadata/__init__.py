@@ -1,0 +1,1 @@
+"""Edits EXIF, XMP and the like, for files and for Pillow images. It needs no codec."""
