@@ -1,7 +1,10 @@
 """Histogram equalization, linear stretch, CLAHE and their relatives, on OpenCL.
 
-The names in ``__all__`` are the whole public interface. The submodules are private.
+The names in ``__all__`` and the submodules io, opencv, torch and xarray are public. The others are private.
 """
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from .errors import DeviceError as DeviceError
 from .mapping.fitting import fit as fit
@@ -30,10 +33,20 @@ from .selection import Device as Device
 from .selection import device as device
 from .selection import devices as devices
 
+if TYPE_CHECKING:
+    from . import io as io
+
 __version__ = "0.5.0"
 
-__all__ = sorted(name for name, value in globals().items() if callable(value) and not name.startswith("_"))
+__all__ = sorted(name for name, value in globals().items() if getattr(value, "__module__", "").startswith("clhe."))
 
 # Pickles then name only this package, so that they still open when a private module moves.
 for _name in __all__:
     globals()[_name].__module__ = __name__
+
+
+def __getattr__(name: str) -> Any:
+    """Import a public submodule when it is first used, since its codecs are slow to import."""
+    if name != "io":
+        raise AttributeError(f"module 'clhe' has no attribute {name!r}")
+    return importlib.import_module(f".{name}", __name__)

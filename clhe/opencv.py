@@ -11,7 +11,7 @@ import numpy as np
 from .arrays import prepared
 from .arrays.operands import Operands, operands
 from .engine import recipes
-from .methods.clahe import CLAHE
+from .methods.clahe import RULES
 from .methods.equalize import equalize
 from .methods.keywords import CLIP_LIMIT
 from .planning import arguments, planner
@@ -102,7 +102,7 @@ def _planned(image: Array, keywords: dict[str, Any]) -> tuple[Operands, Plan, re
     """
     bits, (columns, rows) = keywords["bits"], keywords["grid"]
     given = operands(image, {"bits": bits, "bins": 2**bits, "out": keywords["out"]})
-    plan = planner.local_plan(given.layout, given.settings, CLAHE, Numbers(keywords["clip_limit"]), None)
+    plan = planner.local_plan(given.layout, given.settings, RULES["opencv"], Numbers(keywords["clip_limit"]), None)
     return given, planner.within_limits(plan._replace(windows=in_grid(plan.windows, (rows, columns)))), recipes.enhance
 
 

@@ -73,7 +73,8 @@ def clahe(image, clip_limit, grid, mask=None):
         excess = area - counts.sum()
         counts += excess // 256
         for i in range(excess % 256):
-            counts[i * (256 // (excess % 256))] += 1
+            is_small = area < 8 * 256
+            counts[-(-(i + 1) * 256 // (excess % 256)) - 1 if is_small else i * (256 // (excess % 256))] += 1
         weight = 1
         for at, i, side, count in zip(np.indices(image.shape), index, tile, grid, strict=True):
             weight = weight * np.maximum(1 - np.abs((at / side - 0.5).clip(0, count - 1) - i), 0)

@@ -1,5 +1,6 @@
 import doctest
 import re
+from operator import attrgetter
 
 import numpy as np
 import pytest
@@ -33,9 +34,16 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("name", [name for name in clhe.__all__ if name.islower() or name in ("Steady", "Mapping")])
+WITH_EXAMPLES = [name for name in clhe.__all__ if name.islower() or name in ("Steady", "Mapping")]
+
+
+@pytest.mark.parametrize(
+    "name", [*WITH_EXAMPLES, *(f"io.{it}" for it in ("read", "encode", "merge", "stack", "unstack", "Picture"))]
+)
 def test_docstring_examples(name):
-    examples = doctest.DocTestParser().get_doctest(getattr(clhe, name).__doc__, {"np": np, "clhe": clhe}, name, None, 0)
+    examples = doctest.DocTestParser().get_doctest(
+        attrgetter(name)(clhe).__doc__, {"np": np, "clhe": clhe}, name, None, 0
+    )
     outcome = doctest.DocTestRunner().run(examples)
     assert outcome.attempted
     assert not outcome.failed

@@ -1,4 +1,4 @@
-"""The kinds of array that the functions take. This is the one place that tells them apart."""
+"""The kinds of plain array, which differ in where their pixels lie. `adapters` has the things that hold one."""
 
 import sys
 
@@ -7,7 +7,6 @@ import numpy as np
 from .host import HostArrays, MaskedArrays
 from .kind import Kind
 from .lazy import DaskArrays
-from .pillow import PillowImages
 from .resident import DeviceArrays
 
 HOST = HostArrays()
@@ -15,7 +14,6 @@ HOST = HostArrays()
 KINDS: dict[tuple[str, str], Kind] = {
     ("numpy.ma", "MaskedArray"): MaskedArrays(),
     ("pyopencl.array", "Array"): DeviceArrays(),
-    ("PIL.Image", "Image"): PillowImages(),
     ("dask.array", "Array"): DaskArrays(),
 }
 

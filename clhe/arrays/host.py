@@ -1,5 +1,6 @@
 """NumPy arrays, masked or not, and whatever NumPy can read."""
 
+import os
 from collections.abc import Callable, Hashable
 from operator import attrgetter
 from typing import Any
@@ -20,7 +21,6 @@ PLAIN_ARRAYS = (np.ndarray, np.memmap)  # other subclasses may mean more than th
 
 class HostArrays(Kind):
     traits_of = attrgetter("shape", "strides", "dtype", "flags.num")
-    traits_of_image: Callable[[Any], Hashable] = traits_of
     bare = staticmethod(np.asarray)
     may_overlap: Callable[[Any, Any], bool] = staticmethod(np.may_share_memory)
 
@@ -39,6 +39,8 @@ class HostArrays(Kind):
     def adopt(self, array: Any, name: str) -> Any:
         if isinstance(array, np.ndarray):
             return array
+        if isinstance(array, str | bytes | os.PathLike) or hasattr(array, "read"):
+            raise TypeError(f"{name} must be an array, not {type(array).__name__}; read a file with clhe.io.read")
         if not hasattr(array, "__array__") and not isinstance(array, list | tuple | memoryview):
             raise TypeError(f"{name} must be an array, not {type(array).__name__}")
         return np.asarray(array)

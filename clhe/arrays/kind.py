@@ -1,4 +1,4 @@
-"""What an adapter for a kind of array does, and the call that it is given."""
+"""How a kind of plain array is run, and the call that it is given."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
@@ -17,7 +17,6 @@ from ..selection import backend_for
 class Operands(NamedTuple):
     """The image of one call, with the shared keywords."""
 
-    original: Any
     image: Any  # as its kind has adopted it
     kind: "Kind"
     layout: Layout
@@ -74,11 +73,9 @@ class Kind(ABC):
 
     # The rest is for kinds whose calls can be prepared once and then repeated; see prepared.py. The first few are
     # plain callables, since a method would add to the time of a small call.
-    traits_of: Callable[[Any], Hashable]  # all of a mask or an `out` that a call's commands depend on
-    traits_of_image: Callable[[Any], Hashable]
+    traits_of: Callable[[Any], Hashable]  # all of an image, a mask or an `out` that a call's commands depend on
     may_overlap: Callable[[Any, Any], bool]
     bare: Callable[[Any], Any]  # an array as the commands take it
-    dressed: Callable[[Any, Any], Any] | None = None  # a new result as an array like the image, unless it is one
 
     def is_plain(self, array: Any) -> bool:
         """Return whether a prepared call on an image of this kind can have this array as its mask or its `out`."""

@@ -20,7 +20,7 @@ from ..planning.plan import Numbers, Plan
 from ..selection import Device
 from . import HOST, KINDS, kind_of
 from .kind import Kind
-from .operands import Operands, arranged_mask, takes_band_for_alpha
+from .operands import Operands, arranged_mask
 
 MOST_CALLS = 256
 NUMBER_PLACES = {name: place for place, name in enumerate(Numbers._fields)}
@@ -87,8 +87,7 @@ def call(
         except UnpreparedError:
             pass
     given, plan, recipe = planner(image, keywords)
-    # Whether a last band looks like alpha depends on its pixels, so the planner must see each such image.
-    if calls is None or key is None or takes_band_for_alpha(given, plan):
+    if calls is None or key is None:
         return _run(given, plan, recipe, counts_shape)
 
     used: list[Stages] = []
@@ -133,7 +132,7 @@ def _run(given: Operands, plan: Plan, recipe: Recipe, counts_shape: CountsShape 
 def _key(name: Hashable, kind: Kind, image: Any, keywords: dict[str, Any], number_checks: NumberChecks) -> Hashable:
     """Return what tells a call from others, or None if nothing does so cheaply."""
     default_device = None if keywords.get("device") is not None else os.environ.get("CLHE_DEVICE")
-    key: list[Any] = [name, kind.traits_of_image(image), default_device, forks.generation]
+    key: list[Any] = [name, kind.traits_of(image), default_device, forks.generation]
     for keyword, value in keywords.items():
         own_type = type(value)
         if keyword in number_checks and own_type in NUMBER_TYPES:
@@ -188,7 +187,7 @@ def _repeat(known: _Prepared, kind: Kind, image: Any, keywords: dict[str, Any], 
         return out
     result = kind.new_result(image, result_shape, result_dtype)
     bound_script.run(Piece(pixels, mask, arrange_result(result)), numbers)
-    return kind.dressed(result, image) if kind.dressed else result
+    return result
 
 
 def _arranger(kind: Kind, layout: Layout) -> Callable[[Any], Any]:

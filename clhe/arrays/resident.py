@@ -19,7 +19,7 @@ from .kind import Kind, Operands, check_out
 
 class DeviceArrays(Kind):
     has_own_device = True
-    traits_of = traits_of_image = attrgetter("shape", "strides", "dtype", "offset", "context.int_ptr")
+    traits_of = attrgetter("shape", "strides", "dtype", "offset", "context.int_ptr")
     may_overlap = staticmethod(lambda one, other: one.base_data == other.base_data)
     bare = staticmethod(lambda array: array)
 

@@ -93,7 +93,6 @@ class Stages(Protocol):
     """The stages of every method, bound to a plan and to some pixels."""
 
     rereads: bool  # whether each pass fetches the pixels anew
-    can_branch: bool  # whether what one pass has found can decide which passes follow
     bound_script: BoundScript | None  # once a recipe has run, if it can be repeated without being planned again
 
     def measure(self) -> Handle:
@@ -106,7 +105,7 @@ class Stages(Protocol):
         """Return the bounds after one step of finding a range."""
 
     def is_settled(self, bounds: Handle) -> bool:
-        """Return whether all bounds are known to be settled. It is False where the stages cannot branch."""
+        """Return whether all bounds are known to be settled. Stages that reread are never asked."""
 
     def tables(self, counts: Handle | None, bounds: Handle) -> Handle:
         """Return tables, shaped (images, *plan.table_shape, bins + 2)."""
@@ -158,7 +157,6 @@ class HostStages:
     """For stages whose handles are NumPy arrays already."""
 
     rereads = False
-    can_branch = True
     bound_script: BoundScript | None = None
 
     def is_settled(self, bounds: Handle) -> bool:

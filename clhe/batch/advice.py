@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..io import Picture
 from ..io.files import Raster
 from ..planning.layout import Array, usual_range
 
@@ -11,18 +12,22 @@ TRY_AUTO = "a dark photograph keeps its colours better with --method auto"
 TRY_EXPOSURE = "for a washed-out or backlit photograph, try --method exposure"
 TRY_WHITE_BALANCE = "to take out a colour cast, try --method white-balance"
 TRY_FLATTEN = "for a photographed page, try --method flatten-background"
-TRY_PERCENTILES = "nearly all of a result lies within a tenth of its range; try --percentiles 1,99"
-TRY_CLIPPING = "a few bright samples, such as clouds, leave the rest of a result dark; try --percentiles 2,98"
-TRY_NODATA = "the 0 that fills a scene's corner was counted; try --nodata 0, and under clouds --percentiles 2,98"
 SAMPLES, BLOCK = 4096, 8  # in all; along the side of a block of them
 SILHOUETTE, DARK, LIGHT, NEARLY_WHITE = 0.14, 0.2, 0.78, 0.95  # of white
 
 
-def better_method(picture: Raster) -> str | None:
+def better_method(given: Picture) -> str | None:
     """Return a tip, if it is a photograph of a page, or one in colour that is dark, tinted, washed out or backlit."""
+    picture = given._raster
     colors = picture.channels - picture.has_alpha
     is_photograph = picture.known_axes in ("YX", "YXC") and (colors == 1 or (colors == 3 and picture.is_color))
-    if not is_photograph or picture.pixels.dtype.name not in ("uint8", "uint16"):
+    if (
+        not is_photograph
+        or picture.chosen_bands
+        or picture.place
+        or picture.transfer
+        or picture.pixels.dtype.name not in ("uint8", "uint16")
+    ):
         return None
     sparse, white = np.atleast_3d(_sparse(picture)), _range_of(picture)[1]
     is_shown = (sparse[..., -1] != 0 if picture.has_alpha else True) & (sparse != picture.nodata).all(axis=2)
@@ -64,18 +69,6 @@ def _has_cast(pixels: Array) -> bool:
     return by_means > 0.35 and by_tops > 0.1 and by_tops + by_means > 0.62
 
 
-def better_range(result: Raster, out_range: tuple[float, float] | None) -> str | None:
-    """Return a tip, if a result that is not flat has left most of its range to a few samples."""
-    sample, (black, white) = _sample(result), out_range or _range_of(result)
-    if not sample.size or not np.ptp(sample):
-        return None
-    low, most, high = ((each - black) / (white - black) for each in _percentiles(sample, 1.5, 85, 98.5))
-    if high - low < 0.1:
-        return TRY_PERCENTILES
-    is_data = result.place is not None or result.chosen_bands is not None
-    return TRY_CLIPPING if is_data and most < 1 / 3 else None
-
-
 def _percentiles(rising: Array, *percents: float) -> list[float]:
     """Return percentiles of samples that are in rising order.
 
@@ -94,12 +87,3 @@ def _sparse(picture: Raster) -> Array:
     most = {"Y": math.isqrt(SAMPLES), "X": math.isqrt(SAMPLES), "C": math.inf}
     steps = tuple(slice(None, None, int(max(size // most.get(axis, 2), 1))) for axis, size in sizes)
     return np.array(picture.pixels[steps], np.float64)
-
-
-def _sample(picture: Raster) -> Array:
-    """Return the visible colour samples of a few rows and columns, in rising order."""
-    sample = _sparse(picture)
-    if picture.has_alpha:
-        *colours, alpha = np.moveaxis(sample, picture.known_axes.index("C"), 0)
-        sample = np.array([each[alpha != 0] for each in colours])
-    return np.sort(sample[np.isfinite(sample) & (sample != picture.nodata)])

@@ -7,37 +7,41 @@ from typing import Any
 
 import numpy as np
 
-from ..io.files import FileError
+from ..arrays.description import Described, Description, range_in_use
+from ..arrays.hdr import display_coding
+from ..io import FileError
+from ..io.raster import HDR_TRANSFERS
 from ..io.video import pixels
 from ..io.video.coding import coding_of
-from ..mapping.mapping import Mapping, apply_described, learned_by
+from ..mapping.mapping import Mapping
 from ..mapping.steady.steady import Steady
 from ..methods.convert_color import convert_color
-from ..methods.declaring import METHODS
+from ..methods.declaring import Method
 from ..methods.stretch import stretch
-from ..planning.layout import Array, usual_range
-from .arguments import reference_colors
-from .job import Job
+from ..planning.layout import Array, Range, usual_range
+from .job import Job, Step
 
 NOT_FOR_VIDEO = ("dtype", "axes", "order")
+# It takes samples, their time, and where to write the result if it has their shape.
+Enhance = Callable[[Array, float | None, Array | None], Array]
 
 
 def frame_function(job: Job, smoothing: float) -> Callable[[Any], Any]:
     """Return the function that takes each frame of one clip through all the job's methods."""
-    enhancers = [FrameEnhancer(step, smoothing) for step in job.steps]
+    if job.reading.bands:
+        raise FileError("--bands does not apply to a video")
+    enhancers = [FrameEnhancer(step, smoothing, job.reading.max_pixels) for step in job.steps]
     return lambda frame: reduce(lambda so_far, enhance: enhance(so_far), enhancers, frame)
 
 
 class FrameEnhancer:
-    """Does one method to frames. It is set up by the first frame that it is called with."""
+    """Does one step to frames. It is set up by the first frame that it is called with."""
 
-    def __init__(self, job: Job, smoothing: float) -> None:
-        if unfit := [name for name in NOT_FOR_VIDEO if job.shared.get(name)]:
+    def __init__(self, step: Step, smoothing: float, max_pixels: int | None) -> None:
+        if unfit := [name for name in NOT_FOR_VIDEO if step.keywords.get(name)]:
             raise FileError(f"--{unfit[0]} does not apply to a video, whose stream says what its pixels are")
-        if job.bands:
-            raise FileError("--bands does not apply to a video")
-        self._job, self._smoothing, self._format = job, smoothing, None
-        self._enhance: Callable[..., Array]
+        self._step, self._smoothing, self._max_pixels, self._format = step, smoothing, max_pixels, None
+        self._enhance: Enhance
         self._on_luma: bool
 
     def __call__(self, frame: Any) -> Any:
@@ -49,70 +53,95 @@ class FrameEnhancer:
         return frame
 
     def _in_place(self, samples: Array, time: float | None) -> None:
-        if samples.ndim == 3 and self._job.shared.get("color") == "gray":
-            samples[..., :3] = self._enhance(samples, time)[..., None]
+        if samples.ndim == 3 and self._step.keywords.get("color") == "gray":
+            samples[..., :3] = self._enhance(samples, time, None)[..., None]
         else:
             self._enhance(samples, time, samples)
 
     def _start(self, frame: Any) -> None:
-        job, self._format = self._job, frame.format.name
-        if frame.width * frame.height > (job.max_pixels or math.inf):
+        (method, given), self._format = self._step, frame.format.name
+        if frame.width * frame.height > (self._max_pixels or math.inf):
             raise FileError(
-                f"a frame has {frame.width * frame.height} pixels, more than --max-pixels ({job.max_pixels})"
+                f"a frame has {frame.width * frame.height} pixels, more than --max-pixels ({self._max_pixels})"
             )
-        mask = {"mask": np.rot90(job.mask.counted(), -frame.rotation // 90)} if job.mask else {}
-        if job.mapping:  # it was fitted on pictures, so it gets the frames as RGB
-            described = {name: job.shared[name] for name in ("nodata", "device") if name in job.shared}
-            self._on_luma, self._enhance = False, partial(_through_mapping, job.mapping, described | mask)
+        if hasattr(given.get("mask"), "pixels"):
+            given = given | {"mask": np.rot90(given["mask"]._raster.counted(), -frame.rotation // 90)}
+        if isinstance(method, Mapping):  # it was fitted on pictures, so it gets the frames as RGB
+            self._on_luma, self._enhance = False, partial(_through_mapping, method, given)
             return
-        color, coding = job.shared.get("color") or job.declared.color, coding_of(frame)
+        color, coding = given.get("color") or method.color, coding_of(frame)
         # A weakened stretch starts from the dtype's whole range, which limited luma does not have.
-        needs_full_range = job.declared.in_range_is_ends and job.own.get("strength", 1) != 1 and not coding.is_full
+        needs_full_range = method.in_range_is_ends and given.get("strength", 1) != 1 and not coding.is_full
         self._on_luma = pixels.has_luma_plane(coding) and (color == "ycrcb" or coding.is_grey) and not needs_full_range
-        depth = coding.depth
-        if self._on_luma:
-            stated = pixels.luma_keywords(coding, job.declared.in_range_is_ends)
-        else:
-            stated = {"bits": 16} if depth > 8 else {}
-        keywords = stated | job.shared | job.own | mask
-        if job.declared.takes_reference and job.declared.mixes_channels:
-            keywords["reference"] = reference_colors(job)
-        elif job.declared.takes_reference:
-            keywords["reference"] = self._reference(np.dtype(np.uint8 if depth <= 8 else np.uint16), stated)
-        self._enhance = _steadied(job.method, self._smoothing, keywords)
-
-    def _reference(self, dtype: np.dtype[Any], stated: dict[str, Any]) -> Array:
-        """Return the reference as the frames are: luma or RGB, at their depth and in their range."""
-        assert self._job.reference
-        picture = self._job.reference.picture
-        own = (0, 2**picture.bits - 1) if picture.bits else usual_range(picture.pixels.dtype.name)
-        unit = np.atleast_3d(stretch(picture.pixels, in_range=own, dtype=np.float32, device=self._job.shared["device"]))
-        rgb = unit[..., :3] if unit.shape[2] >= 3 else unit[..., [0, 0, 0]]
-        low, high = stated.get("out_range") or (0, 2 ** stated.get("bits", 8 * dtype.itemsize) - 1)
-        levels = convert_color(rgb, "rgb", "gray", self._job.shared["device"]) if self._on_luma else rgb
-        return np.array(np.rint(low + levels * (high - low)), dtype)
+        dtype = np.dtype(np.uint8 if coding.depth <= 8 else np.uint16)
+        stated = (
+            pixels.luma_keywords(coding, method.in_range_is_ends) if self._on_luma else {"bits": 8 * dtype.itemsize}
+        )
+        signal: Any = stated.get("out_range") or (0, 2 ** stated.get("bits", 8 * dtype.itemsize) - 1)
+        transfer = None if given.keys() & {"in_range", "out_range"} else HDR_TRANSFERS.get(frame.color_trc)
+        stated = {"bits": 16} if transfer else stated
+        keywords = {"alpha": True} | {name: it for name, it in stated.items() if (name, it) != ("bits", 8)} | given
+        if method.takes_reference and method.color and self._on_luma:
+            levels = (0, 65535) if transfer else signal
+            keywords["reference"] = _luma_of(
+                given["reference"], levels, np.dtype("u2" if transfer else dtype), given["device"]
+            )
+        self._enhance = _steadied(method, self._smoothing, keywords)
+        if transfer:
+            self._enhance = _AsDisplayed(self._enhance, partial(display_coding, transfer, signal))
 
 
-def _steadied(method: str, smoothing: float, keywords: dict[str, Any]) -> Callable[..., Array]:
-    if not METHODS[method].has_tables:
-        return lambda frame, time, out=None: METHODS[method].function(frame, out=out, **keywords)
-    steady = Steady(METHODS[method].function, smoothing, **keywords)
-    return lambda frame, time, out=None: steady(frame, time, out=out)
+class _AsDisplayed:
+    """Enhances HDR frames as a standard display shows them. None comes out above the clip's peak so far."""
+
+    def __init__(self, enhance: Enhance, coding_for_peak: Callable[[int], Any]) -> None:
+        self._enhance, self._coding_for_peak, self._peak = enhance, coding_for_peak, 0
+
+    def __call__(self, samples: Array, time: float | None, out: Array | None) -> Array:
+        colors = samples[..., :3] if samples.ndim == 3 else samples
+        self._peak = max(self._peak, int(colors.max()))
+        coding = self._coding_for_peak(self._peak)
+        result: Array = coding.decode(self._enhance(coding.encode(colors), time, None))
+        if out is not None:
+            colors[...] = result
+        return result
+
+
+def _luma_of(reference: Any, levels: Range, dtype: np.dtype[Any], device: Any) -> Any:
+    """Return a reference as the frames' luma is: grey, at their depth and in their range."""
+    from ..io.color_spaces import in_space_of
+
+    raster = in_space_of(reference._raster, None)
+    colors = np.atleast_3d(raster.pixels)[..., : raster.channels - raster.has_alpha]
+    own = range_in_use(colors, raster.bits, raster.nodata) if colors.itemsize > 1 else usual_range(colors.dtype.name)
+    unit = stretch(
+        colors[..., :3] if colors.shape[2] >= 3 else colors[..., [0, 0, 0]],
+        in_range=own,
+        dtype=np.float32,
+        device=device,
+    )
+    luma = np.rint(levels[0] + np.nan_to_num(convert_color(unit, "rgb", "gray", device)) * (levels[1] - levels[0]))
+    is_counted = np.isfinite(colors[..., 0]) & (colors[..., 0] != raster.nodata)
+    is_counted &= raster.planes[-1] != 0 if raster.has_alpha and raster.planes[-1].any() else True
+    return Described(luma.astype(dtype), Description("YX", mask=is_counted))
+
+
+def _steadied(method: Method, smoothing: float, keywords: dict[str, Any]) -> Enhance:
+    if not method.has_tables:
+        return lambda frame, time, out: method.function(frame, out=out, **keywords)
+    steady = Steady(method.function, smoothing, **keywords)
+    return lambda frame, time, out: steady(frame, time, out=out)
 
 
 def _through_mapping(
-    mapping: Mapping, keywords: dict[str, Any], rgb: Array, time: float | None, out: Array | None = None
+    mapping: Mapping, keywords: dict[str, Any], rgb: Array, time: float | None, out: Array | None
 ) -> Array:
-    learned = learned_by(mapping)
-    is_grey, step = learned.bands == (1,), -1 if learned.settings.order == "bgr" else 1
-
-    def arranged(pixels: Array) -> Array:
-        """Return a frame's pixels with the axes that the job reads.
-
-        A mapping of grey takes each channel for a grey image.
-        """
-        return np.moveaxis(pixels[..., :3], 2, 0) if is_grey else pixels[..., :3][..., ::step]
-
-    described = {"axes": "NYX" if is_grey else "YXC", "out": None if out is None else arranged(out)}
-    result: Array = apply_described(mapping, arranged(rgb), keywords | described)
-    return result
+    """Apply a mapping in place. One of grey takes each channel for a grey image, and a grey result fills all three."""
+    colors = rgb[..., :3]
+    if mapping.bands == (1,):
+        planes = np.moveaxis(colors, 2, 0)
+        planes[...] = mapping(planes, **keywords, axes="NYX")
+    else:
+        red_first: Any = Described(colors, Description("YXC", order="rgb"))
+        colors[...] = np.atleast_3d(mapping(red_first, **keywords))
+    return rgb

@@ -1,65 +1,66 @@
 """Fits one mapping on many files. They are read once for each pass."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any
 
-from ..io.files import FileError, Raster
+from ..io import FileError, Picture, files
 from ..mapping.fitting import Fitter
 from ..mapping.learned import MismatchError, SizeMismatchError
 from ..mapping.mapping import Mapping
-from ..planning.layout import Array
-from .applying import through_steps
-from .arguments import arguments_for, own_keywords
-from .job import INPUT_ERRORS, Job, cause_of, chained
+from ..methods.declaring import Method
+from .job import Job, Step, enhanced
+from .messages import INPUT_ERRORS, cause_of, warnings_collected
 from .paths import Item
-from .workers import Listener, for_each_picture
+from .workers import Workers
 
 
-def fitted_jointly(job: Job, items: list[Item], listener: Listener) -> tuple[Job, list[Item]]:
+def fitted_jointly(job: Job, items: list[Item], workers: Workers) -> tuple[Job, list[Item]]:
     """Return the job with a mapping for each of its methods, and the items that those have counted."""
-    fitted: list[Job] = []
+    fitted: list[Step] = []
     for step in job.steps:
-        mapping, items = fit_files(step, items, listener, "--joint", chained(fitted) if fitted else None)
-        fitted.append(replace(step, mapping=mapping, pools=True))
-    return chained(fitted), items
+        mapping, items = fit_files(job._replace(steps=[*fitted, step]), items, workers, "--joint")
+        fitted.append(step.with_mapping(mapping) if mapping else step)
+    return job._replace(steps=fitted), items
 
 
-def fit_files(
-    job: Job, items: list[Item], listener: Listener, asker: str, before: Job | None = None
-) -> tuple[Mapping | None, list[Item]]:
-    """Return the mapping of one method, and the items that it has counted, after the job `before` if there is one.
+def fit_files(job: Job, items: list[Item], workers: Workers, asker: str) -> tuple[Mapping | None, list[Item]]:
+    """Return the mapping of a job's last step, after the others, and the items that it has counted.
 
     Each of the others gets a complaint, which may name `asker`.
     """
-    counted, job = list(items), replace(job, pools=True)
-    reading = before or job
-
-    def prepared(picture: Raster) -> Raster:
-        return through_steps(before, picture) if before else picture
-
+    counted, (*before, (method, keywords)) = list(items), job.steps
+    assert isinstance(method, Method)
+    own, shared = method.split(keywords)
+    if not before and not keywords.keys() & {"in_range", "percentiles"} and job.reading.rescale:
+        shared |= _one_window(items) if job.reading.window or method.follows_window else {}
     while counted:
         try:
-            first = prepared(reading.read(counted[0].source))
-            fitter = Fitter(job.declared, own_keywords(job), *arguments_for(job, first), pools=True)
+            with warnings_collected():
+                fitter = Fitter(method, own, enhanced(before, job.reading.read(counted[0].source)), shared, pools=True)
             break
         except INPUT_ERRORS as error:
-            listener.complain(f"{counted.pop(0).source}: {cause_of(error)}")
+            workers.complain(f"{counted.pop(0).source}: {cause_of(error)}")
     else:
         return None, []
     leader = counted[0].source
 
-    def visit(function: Callable[[Array, dict[str, Any]], Any]) -> Iterator[Any]:
-        def work(item: Item, picture: Raster) -> Any:
+    def visit(function: Callable[[Any, dict[str, Any]], Any]) -> Iterator[Any]:
+        def work(item: Item, picture: Picture) -> Any:
             try:
-                return function(*arguments_for(job, prepared(picture)))
+                return function(enhanced(before, picture), shared)
             except MismatchError as error:
                 alike = "size" if isinstance(error, SizeMismatchError) else "depth and number of bands"
                 raise FileError(f"{asker} needs the same {alike} as in {leader}") from None
 
         candidates, counted[:] = list(counted), []
-        for item, found in for_each_picture(reading, candidates, work, listener, "Counting"):
+        for item, found, _ in workers.for_each_picture(job, candidates, work, "Counting"):
             counted.append(item)
             yield found
 
     return fitter.fit(visit), counted
+
+
+def _one_window(items: list[Item]) -> dict[str, Any]:
+    """Return the keyword for a range that holds the windows of all the DICOM files, if they state any."""
+    ends = [end for item in items if (scan := files.scan_in(item.source)) for end in scan.window or ()]
+    return {"in_range": (min(ends), max(ends))} if ends else {}

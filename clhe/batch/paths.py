@@ -19,7 +19,7 @@ from ..writing import permissions_of
 class Item(NamedTuple):
     source: Path
     target: Path
-    format: str | None  # None to keep the source's
+    format: str | None  # as clhe.io.write takes it
     problem: str | None = None
     is_video: bool = False
     target_exists: bool = False
@@ -73,7 +73,8 @@ def plan_items(
         else:
             passed_over[f"used as mask or reference ({each.path.name})"] = 1
 
-    names = {each.path: _result_name(each.path) for each in found.values()}
+    formats = {each.path: _format_of(each.path) for each in found.values()}
+    names = {path: _result_name(path, format) for path, format in formats.items()}
 
     def target_of(each: _Found) -> Path:
         stem, extension = names[each.path]
@@ -104,8 +105,10 @@ def plan_items(
         if is_chosen and is_video != (path.suffix.lower() in WRITERS):
             kinds = ("a video", "an image") if is_video else ("an image", "a video")
             problem = problem or (f"{kinds[0]} cannot be written as {kinds[1]}" if each.path.exists() else None)
-        format = files.format_by_name(path) if is_chosen or path.suffix != each.path.suffix else None
-        format = files.COG if naming.is_cloud_optimized else format
+        # A file whose name hides its true format keeps both.
+        is_misnamed = not is_chosen and path.suffix == each.path.suffix and formats[each.path] in files.WRITTEN
+        format = files.FORMATS[str(formats[each.path])].suffixes[0] if is_misnamed else path.suffix
+        format = "cog" if naming.is_cloud_optimized else format
         items.append(Item(each.path, path, format, problem, is_video, os.path.lexists(path), each.folders))
     return items, passed_over
 
@@ -175,10 +178,9 @@ def _expand(path: Path, recursive: bool, output: Path | None, passed_over: Count
     errors: list[OSError] = []
     kinds = {file: _unread_kind(file) for file in _walk(path, recursive, output, errors)}
     images = [_Found(file, file.relative_to(path), named=False) for file, kind in kinds.items() if kind is None]
-    listings = files.Listings()
-    owners = [image.path for image in images if listings.may_have_any(image.path)]
+    owners = [image.path for image in images] * any(kinds.values())
     sidecars = {each for owner in owners for paths in sidecar_names(owner).values() for each in paths}
-    passed_over.update(kind for file, kind in kinds.items() if kind and file not in sidecars)
+    passed_over.update(kind for file, kind in kinds.items() if kind and str(file) not in sidecars)
     yield from images
     yield from (_Found(Path(error.filename), Path(Path(error.filename).name), True, error.strerror) for error in errors)
     if not images and not errors:
@@ -230,12 +232,11 @@ def _unread_kind(path: Path) -> str | None:
     return f"{name} with no image" if not frames else "animated GIF" if name == "GIF" and frames > 1 else None
 
 
-def _result_name(path: Path) -> tuple[str, str]:
+def _result_name(path: Path, name: str | None) -> tuple[str, str]:
     """Return the stem and the extension of a file's result.
 
     A format that is only read gives a PNG, or a TIFF for frames or bands.
     """
-    name = _format_of(path)
     if name is None or name in files.WRITTEN or files.obstacle(name):
         return path.stem, path.suffix
     extension = ".tif" if files.needs_tiff(path, name) else ".png"

@@ -25,11 +25,13 @@ def volumes_of(items: list[Item], complain: Callable[[str], None]) -> list[list[
             return [items]  # it may be a slice of any series, and reading it will say what is wrong
         else:
             others.append(item)
-    volumes = [_in_order(_without_localizers(slices, complain), complain) for slices in series.values()]
+    volumes = [
+        each for slices in series.values() for each in _in_order(_without_localizers(slices, complain), complain)
+    ]
     return [volume for volume in (*volumes, others) if volume]
 
 
-def named(items: list[Item]) -> str:
+def _named(items: list[Item]) -> str:
     """Return the names of a few of the items."""
     return ", ".join(str(item.source) for item in items[:3]) + f" and {len(items) - 3} more" * (len(items) > 3)
 
@@ -41,7 +43,7 @@ def _without_localizers(slices: Slices, complain: Callable[[str], None]) -> Slic
         return scan.is_localizer or bool(usual and scan.normal and abs(np.dot(usual, scan.normal)) < LEAST_ALIGNMENT)
 
     if localizers := [item for item, scan in slices if is_localizer(scan)]:
-        complain(f"warning: {named(localizers)}: a localizer, or a view across the slices, is passed over")
+        complain(f"warning: {_named(localizers)}: a localizer, or a view across the slices, is passed over")
     return [(item, scan) for item, scan in slices if not is_localizer(scan)]
 
 
@@ -55,8 +57,11 @@ def _usual_normal(slices: Slices) -> Vector | None:
     return commonest if is_aligned.mean() > 0.5 else None
 
 
-def _in_order(slices: Slices, complain: Callable[[str], None]) -> list[Item]:
-    """Return the slices by position, location and number, as far as all of them have those, and last by name."""
+def _in_order(slices: Slices, complain: Callable[[str], None]) -> list[list[Item]]:
+    """Return the slices by position, location and number, as far as all of them have those, and last by name.
+
+    If every position comes equally often, as in a dynamic scan, each time is a volume.
+    """
     normal, items = _usual_normal(slices), [item for item, _ in slices]
     positions = [
         round(float(np.dot(normal, scan.position)), 3) if normal and scan.position else None for _, scan in slices
@@ -64,11 +69,14 @@ def _in_order(slices: Slices, complain: Callable[[str], None]) -> list[Item]:
     places = [each for each in (positions, [scan.location for _, scan in slices]) if None not in each]
     numbers = [each for each in ([scan.number for _, scan in slices],) if None not in each]
     keys = [tuple(each[index] for each in places + numbers) for index in range(len(slices))]
-    if places and (repeated := _repeated(items, places[0])):
-        complain(f"warning: {named(repeated)} lie where another slice does, as echoes or times do; all are stacked")
+    repeats = set(Counter(places[0]).values()) if places and len(set(places[0])) > 1 else {1}
+    times = min(repeats) if len(repeats) == 1 else 1
+    if places and times == 1 and (repeated := _repeated(items, places[0])):
+        complain(f"warning: {_named(repeated)} lie where another slice does; all are stacked")
     if undecided := _repeated(items, keys):
-        complain(f"warning: no position or number tells {named(undecided)} apart, so they are stacked by name")
-    return [items[index] for index in sorted(range(len(items)), key=keys.__getitem__)]
+        complain(f"warning: no position or number tells {_named(undecided)} apart, so they are stacked by name")
+    ordered = [items[index] for index in sorted(range(len(items)), key=keys.__getitem__)]
+    return [ordered[time::times] for time in range(times)]
 
 
 def _repeated(items: list[Item], values: Sequence[Hashable]) -> list[Item]:

@@ -15,7 +15,9 @@ import typer
 from .. import __version__, writing
 from ..backends.opencl.building import foreign_caches
 from ..batch import workers
+from ..batch.messages import in_flags, is_collected
 from ..errors import DeviceError, UsageError
+from ..io import LossWarning
 from .terminal import FAILED, INTERRUPTED, USAGE, complain, say, stand_in_for_closed_streams
 from .words import rewritten
 
@@ -57,6 +59,11 @@ def _before_any_command(
     pass
 
 
+def _show_warning(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+    if not (issubclass(category, LossWarning) and is_collected(message)):
+        complain(f"warning: {in_flags(str(message))}")
+
+
 def main() -> None:
     stand_in_for_closed_streams()
     # This cache holds only PyOpenCL's argument glue, which takes longer to look up than to make.
@@ -64,7 +71,8 @@ def main() -> None:
     gc.set_threshold(100_000)  # or the collector walks the modules again and again while they are imported
     sys.setswitchinterval(0.0002)  # a decoder waits this long after each tile, while another thread imports the driver
     atexit.register(gc.freeze)  # or Python spends a tenth of a short run collecting modules as it exits
-    warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
+    warnings.showwarning = _show_warning
+    warnings.simplefilter("always", LossWarning)  # each file has its own
     for number in STOP_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves SIGHUP
             signal.signal(number, lambda received, _: sys.exit(128 + received))
@@ -86,7 +94,7 @@ def _dispatch() -> None:
         app = app_of(commands, shows_help=not words or any(word in HELP_FLAGS for word in words))
         app(words, prog_name="clhe")
     except (UsageError, DeviceError, OSError) as error:
-        complain(str(error))
+        complain(in_flags(str(error)))
         sys.exit(USAGE if isinstance(error, UsageError) else FAILED)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)

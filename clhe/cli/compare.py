@@ -64,7 +64,7 @@ def compare(
     image, trials = file or made_up(3, max(counts)), []
     for count in counts:
         subject = subject_of("compare", replace(flags, bins=count if bins else None), image)
-        peer = opencv_function(subject.job.method, subject.job.own, subject.pixels, subject.keywords)
+        peer = opencv_function(subject.job.method.name, subject.pixels, subject.keywords)
         trials.append(Trial(subject.method, subject.pixels, peer, {"bins": count or None}))
     devices = [each for each in wanted if all(works(partial(it.method, it.pixels, device=each)) for it in trials)]
     # A CPU has no transfer to spare, so its resident image is not worth a row of the table.
@@ -78,7 +78,12 @@ def compare(
     verdict = forcing_note(flags.kernels, groups) + verdicts.unless_busy(rows, sentences)
     if as_json:
         pixels = subject.pixels
-        job = {"method": subject.job.method, "input": subject.source, "shape": pixels.shape, "dtype": pixels.dtype.name}
+        job = {
+            "method": subject.job.method.name,
+            "input": subject.source,
+            "shape": pixels.shape,
+            "dtype": pixels.dtype.name,
+        }
         reports.print_json({"job": job}, rows, devices, verdict)
     else:
         reports.show({str(subject): rows}, devices, verdict)

@@ -53,7 +53,7 @@ def before_and_after(
 
     `keywords` say what is counted. Without `curves`, it draws what became of each level.
     """
-    described = [keywords, keywords | {"nodata": after.nodata if after.nodata is not None else keywords["nodata"]}]
+    described = [keywords, keywords | {"nodata": after.nodata if after.nodata is not None else keywords.get("nodata")}]
     samples = [_counted_samples(*each) for each in zip((before, after), described, strict=True)]
     ranges = [_range_in_use(*each) for each in zip((before, after), samples, strict=True)]
     shown = [thumbnail(picture, 900, levels) for picture, levels in zip((before, after), ranges, strict=True)]
@@ -121,8 +121,10 @@ def _counted_samples(picture: Raster, keywords: dict[str, Any]) -> Array:
     step = 1 + int((pixels.size / MOST_SAMPLES) ** 0.5)
     samples = pixels[:, ::step, ::step].astype(np.float64)
     samples[(samples == keywords.get("nodata", picture.nodata)) | np.isinf(samples)] = np.nan
-    if isinstance(mask, str):
+    if isinstance(mask, str) or (mask is None and keywords.get("_hides_clear")):
         mask = picture.planes[-1] if picture.has_alpha else None
+    elif mask is not None and mask.ndim == picture.pixels.ndim and "C" in picture.known_axes:
+        mask = mask.take(0, picture.known_axes.index("C"))
     if mask is not None and mask.shape[-2:] == pixels.shape[1:3]:
         counted = mask.reshape(-1, *mask.shape[-2:])[:, ::step, ::step] != 0
         samples[~np.broadcast_to(counted, samples.shape[:3])] = np.nan

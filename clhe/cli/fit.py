@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from functools import reduce
 from operator import and_
 from pathlib import Path
@@ -10,13 +11,14 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from ..batch.job import cause_of
+from ..arrays.adapters import describe
+from ..batch.job import Job
 from ..batch.joint import fit_files
+from ..batch.messages import cause_of, warnings_collected
 from ..batch.paths import find_inputs, missing_extras
-from ..batch.scans import as_in_the_file, on_one_scale
-from ..batch.workers import Listener
+from ..batch.workers import Workers
 from ..errors import UsageError, as_usage
-from ..mapping.mapping import save_described
+from ..io import files
 from ..methods.declaring import METHODS
 from ..planning.layout import Range
 from .options import JobFlags, check_inputs, option, takes_job_flags
@@ -59,8 +61,8 @@ def fit(
     """
     check_inputs(inputs)
     job = flags.job_of_one_method("fit")
-    if not job.declared.has_tables:
-        raise UsageError(f"--method {job.method} has no tables to keep; use clahe")
+    if not job.method.has_tables:
+        raise UsageError(f"--method {job.method.name} has no tables to keep; use clahe")
     if output and output.suffix.lower() not in (".json", ".cube"):
         raise UsageError(f"-o {output} must end in .json or .cube")
     if cube_size and not (output and output.suffix.lower() == ".cube"):
@@ -77,24 +79,43 @@ def fit(
         if item.problem:
             complain(f"{item.source}: {item.problem}")
     usable = [item for item in items if not item.problem]
-    job = on_one_scale(job, usable, complain)
-    mapping, counted = fit_files(job, usable, Listener(complain, progress), "fit")
+    mapping, counted = fit_files(job, usable, Workers(complain, progress), "fit")
     if mapping and counted:
         if output:  # before anything is printed, since a reader that has gone ends the command
-            mode = reduce(and_, (item.permissions(*job.merged) for item in counted))
+            mode = reduce(and_, (item.permissions(*job.reading.merged) for item in counted))
             try:
                 with as_usage():
-                    kind = save_described(mapping, output, cube_size, mode)
+                    mapping.save(output, size=cube_size, permissions=mode)
             except OSError as error:
                 raise OSError(f"cannot write {output}: {cause_of(error)}") from error
         say(f"Fitted on {len(counted)} of {len(items)} files.")
-        _show_ranges(as_in_the_file(job, counted[0], mapping.ranges))
+        _show_ranges(_as_in_the_file(job, counted[0].source, mapping.ranges))
         if output:
-            say(f"Wrote {output}, {kind}" if kind else f"Wrote {output}")
-            if kind and "lut1d" in kind:
-                say("Most editors, and FFmpeg's lut3d, want 3-D: add --cube-size 33")
+            _say_written(output)
     if len(counted) < len(items):
         raise typer.Exit(FAILED)
+
+
+def _say_written(output: Path) -> None:
+    with output.open() as file:
+        cube = re.search(r"LUT_(\d)D_SIZE (\d+)", file.read(200))
+    if not cube:
+        say(f"Wrote {output}")
+    elif cube[1] == "3":
+        say(f"Wrote {output}, a 3-D table of {cube[2]} a side, for FFmpeg's lut3d")
+    else:
+        say(f"Wrote {output}, a 1-D table of {cube[2]} entries, for FFmpeg's lut1d")
+        say("Most editors, and FFmpeg's lut3d, want 3-D: add --cube-size 33")
+
+
+def _as_in_the_file(job: Job, path: Path, ranges: list[Range]) -> list[Range]:
+    """Return ranges of a picture's pixels in the values that the user knows, which differ for an inverted scan."""
+    with warnings_collected():
+        mirror = describe(job.reading.read(path))[1].mirror if files.scan_in(path) else None
+    if mirror is None:
+        return ranges
+    top = 0 if job.reading.rescale else mirror
+    return [(top - high, top - low) for low, high in ranges]
 
 
 def _show_ranges(ranges: list[Range]) -> None:

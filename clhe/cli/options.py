@@ -1,11 +1,12 @@
 """The flags that describe a job, which several commands share. Each library keyword has one of its name."""
 
+import contextlib
 import functools
 import inspect
 import os
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,9 +14,11 @@ import numpy as np
 import typer
 
 from .. import selection
-from ..batch.job import Job, Units, cause_of, chained
+from ..batch.job import LEFT_OPEN_BY_A_MAPPING, Job, Reading, Step
+from ..batch.messages import INPUT_ERRORS, cause_of
 from ..diagnostics.machine import kernels_of
 from ..errors import UsageError, as_usage
+from ..io import Picture
 from ..mapping.mapping import Mapping
 from ..methods import declaring
 from ..methods.declaring import METHODS, method_named, methods_by_keyword
@@ -121,13 +124,13 @@ class JobFlags:
     rescale: Annotated[
         bool,
         option(
-            "Read DICOM in its real units, such as Hounsfield's, which --in-range then means. "
-            "--window with no value also does, and reads the range of the file's own window.",
+            "Whether DICOM is read in real units, such as Hounsfield's, or as it is stored. Default: real units. "
+            "With --window and no value, every method follows the file's own window, as stretch does anyway.",
             None,
-            "--rescale",
+            "--rescale/--no-rescale",
             under="Depth",
         ),
-    ] = False
+    ] = True
     own_window: Annotated[bool, typer.Option(OWN_WINDOW, hidden=True)] = False
     out_range: Annotated[str | None, option("The levels to write.", "LOW,HIGH", under="Depth")] = None
     bins: Annotated[int | None, option("Number of histogram bins.", "N", under="Depth")] = None
@@ -137,8 +140,8 @@ class JobFlags:
     mask: Annotated[
         Path | None,
         option(
-            "An image that is black where pixels are to be left as they are; or alpha, for the clear ones.",
-            "FILE|alpha",
+            "An image that is black where pixels are to be left as they are.",
+            "FILE",
             under="Pixels to leave out",
         ),
     ] = None
@@ -180,11 +183,16 @@ class JobFlags:
                 raise UsageError(f"--method {method} needs --reference FILE")
         if not any_method:
             self._check_all_are_taken()
-        shared["device"] = on or self.chosen_device()
-        if self.mask and not self.mask_file:
-            shared["mask"] = "alpha"
-        first, *rest = (Job(name, own[nth], _for_step(shared, methods, nth)) for nth, name in enumerate(methods))
-        return chained([self._reading(first), *rest]).with_helpers(self.mask_file, self.reference)
+        shared |= {"device": on or self.chosen_device()} | self._mask()
+        reading, reference = self._reading(shared), self._reference()
+        steps = [
+            Step(
+                METHODS[name],
+                own[nth] | _for_step(shared, methods, nth) | (reference if METHODS[name].takes_reference else {}),
+            )
+            for nth, name in enumerate(methods)
+        ]
+        return Job(reading, steps)
 
     def job_of_one_method(self, command: str, on: str | None = None) -> Job:
         if len(self.methods) > 1:
@@ -197,7 +205,7 @@ class JobFlags:
             *(["method"] if self.method else []),
             *self.own,
             *(["window"] if self.own_window else []),
-            *(shared.keys() - {"order", "alpha", "axes", "nodata"}),
+            *(shared.keys() - set(LEFT_OPEN_BY_A_MAPPING)),
         ]
         if decided:
             raise UsageError(f"--{decided[0].replace('_', '-')} is for `clhe fit`; a mapping has decided it already")
@@ -205,23 +213,38 @@ class JobFlags:
             mapping = Mapping.load(path)
         except (OSError, ValueError) as error:
             raise UsageError(f"{path}: {cause_of(error)}" if isinstance(error, OSError) else str(error)) from error
-        shared |= {"device": self.chosen_device()} | ({"mask": "alpha"} if self.mask and not self.mask_file else {})
-        job = self._reading(Job(DEFAULT_METHOD, {}, shared))
-        return job.applying(mapping).with_helpers(self.mask_file, None)
+        shared |= {"device": self.chosen_device()} | self._mask()
+        return Job(self._reading(shared), [Step(mapping, shared)])
 
-    def _reading(self, job: Job) -> Job:
-        """Return the job with the flags that say how its files are read."""
-        if self.own_window and self.in_range:
-            raise UsageError("pass either --window or --in-range, not both")
-        units: Units = "real floats" if self.own_window else "real" if self.rescale else "stored"
-        return replace(job, bands=self._bands(), max_pixels=self.max_pixels, units=units, uses_window=self.own_window)
+    def _reading(self, shared: dict[str, Any]) -> Reading:
+        """Return how the files are read. With --bands, --axes are those of the file, so they leave `shared`."""
+        if self.own_window and (self.in_range or not self.rescale):
+            raise UsageError(f"pass either --window or {'--in-range' if self.in_range else '--no-rescale'}, not both")
+        axes = shared.pop("axes", None) if self.bands or self.merge else shared.get("axes")
+        return Reading(self._bands(), axes, self.rescale, self.own_window, self.max_pixels, nodata=self.nodata)
+
+    def _mask(self) -> dict[str, Any]:
+        return {"mask": self._helper(self.mask_file) if self.mask_file else "alpha"} if self.mask else {}
+
+    def _reference(self) -> dict[str, Picture]:
+        """Return the reference's chosen bands if it has them all. Otherwise it is made up already."""
+        if self.reference and self.bands and not self.merge:
+            with contextlib.suppress(UsageError):
+                return {"reference": self._helper(self.reference, self._bands())}
+        return {"reference": self._helper(self.reference)} if self.reference else {}
+
+    def _helper(self, path: Path, bands: tuple[int, ...] | None = None) -> Picture:
+        try:
+            return Reading(bands, self.axes and self.axes.upper(), self.rescale, max_pixels=self.max_pixels).read(path)
+        except INPUT_ERRORS as error:
+            raise UsageError(f"{path}: {cause_of(error)}") from error
 
     def _bands(self) -> tuple[int, ...] | None:
         if self.bands is None:
             return None
         if not re.fullmatch(r"\s*0*[1-9]\d{0,5}(\s*,\s*0*[1-9]\d{0,5})*\s*", self.bands):
             raise UsageError(f"--bands must be numbers from 1 with commas between, as in 4,3,2; got {self.bands!r}")
-        return tuple(int(number) - 1 for number in self.bands.split(","))
+        return tuple(int(number) for number in self.bands.split(","))
 
     def merging(self, job: Job, inputs: list[Path]) -> tuple[Job, list[Path]]:
         """Return the job and its inputs. With --merge, the first band's file stands for the whole image."""
@@ -229,10 +252,11 @@ class JobFlags:
             return job, inputs
         if folders := [each for each in inputs if each.is_dir()]:
             raise UsageError(f"--merge takes a file for each band, in their order; {folders[0]} is a folder")
-        if job.bands and max(job.bands) >= len(inputs):
-            raise UsageError(f"--bands names band {max(job.bands) + 1}, but --merge has {len(inputs)}")
-        chosen = tuple(inputs[band] for band in job.bands or range(len(inputs)))
-        return replace(job, merged=chosen), [chosen[0]]
+        bands = job.reading.bands or range(1, len(inputs) + 1)
+        if max(bands) > len(inputs):
+            raise UsageError(f"--bands names band {max(bands)}, but --merge has {len(inputs)}")
+        chosen = tuple(inputs[band - 1] for band in bands)
+        return job._replace(reading=job.reading._replace(merged=chosen)), [chosen[0]]
 
     def shared_keywords(self) -> dict[str, Any]:
         given = {
@@ -378,8 +402,6 @@ def _pair(name: str, text: str) -> tuple[float, float]:
     if len(parts) != 2 or not all(map(is_number, parts)):
         raise UsageError(f"--{name.replace('_', '-')} must be two numbers as in 2,98; got {text!r}")
     low, high = map(float, parts)
-    if name == "percentiles" and low <= high <= 1:
-        raise UsageError(f"--percentiles run from 0 to 100, so {text} probably means {100 * low:g},{100 * high:g}")
     return low, high
 
 

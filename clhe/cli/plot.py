@@ -7,11 +7,11 @@ from typing import Annotated
 
 import typer
 
-from ..batch.applying import enhanced
-from ..batch.arguments import arguments_for, own_keywords
-from ..batch.job import INPUT_ERRORS, Job, cause_of
+from ..arrays.inferring import inferred
+from ..batch.job import Job, enhanced
+from ..batch.messages import INPUT_ERRORS, cause_of
 from ..errors import UsageError
-from ..io.files import Raster
+from ..io import Picture
 from ..mapping.fitting import fit
 from ..methods.declaring import METHODS
 from ..planning.layout import Array
@@ -57,31 +57,31 @@ def plot(
         raise UsageError(f"-o {output} is the input, or its mask or reference")
     check_figure_path(output, force)
     try:
-        before = job.read(file)
+        before = job.reading.read(file)
         if sheet:
-            figure = figures.sheet(file.name, figures.thumbnail(before), _every_result(flags, before))
+            figure = figures.sheet(file.name, figures.thumbnail(before._raster), _every_result(flags, before))
         else:
-            own = {name: value for step in job.steps for name, value in step.own.items()}
+            own = {name: it for method in flags.methods for name, it in flags.own_keywords(method).items()}
             settings = [f"{name.replace('_', ' ')} {value}" for name, value in own.items()]
             label = ", ".join([" then ".join(flags.methods), *settings, *([flags.color] if flags.color else [])])
-            keywords, curves = arguments_for(job, before).keywords, _curves_of(job, before)
-            figure = figures.before_and_after(file.name, label, before, enhanced(job, before), keywords, curves)
+            keywords = inferred(before, job.steps[0].keywords, job.method.needs).keywords
+            after, curves = enhanced(job.steps, before, may_overwrite=False), _curves_of(job, before, keywords["axes"])
+            figure = figures.before_and_after(file.name, label, before._raster, after._raster, keywords, curves)
     except INPUT_ERRORS as error:
         complain(f"{file}: {cause_of(error)}")
         raise typer.Exit(FAILED) from error
-    figures.save(figure, output, permissions_of(file, *job.merged))
+    figures.save(figure, output, permissions_of(file, *job.reading.merged))
     say(f"Wrote {output}")
 
 
-def _curves_of(job: Job, picture: Raster) -> tuple[Array, Array] | None:
+def _curves_of(job: Job, picture: Picture, axes: str) -> tuple[Array, Array] | None:
     """Return the levels and values of the job's curves.
 
     There are none for several methods, for one that has no curves, or for a stack whose images each have their own.
     """
-    pixels, keywords = arguments_for(job, picture)
-    if job.then or not job.declared.has_curves or "N" in (keywords["axes"] or ""):
+    if len(job.steps) > 1 or not job.method.has_curves or "N" in axes or picture._raster.transfer:
         return None
-    return fit(job.declared.function, pixels, **own_keywords(job), **keywords).curves()
+    return fit(job.method.function, picture, **job.steps[0].keywords).curves()
 
 
 def check_figure_path(path: Path, force: bool) -> None:
@@ -96,10 +96,10 @@ def check_free(path: Path, force: bool) -> None:
         raise typer.Exit(FAILED)
 
 
-def _every_result(flags: JobFlags, picture: Raster) -> dict[str, dict[str, Array]]:
+def _every_result(flags: JobFlags, picture: Picture) -> dict[str, dict[str, Array]]:
     from .figures import thumbnail
 
-    colors = picture.channels - picture.has_alpha
+    colors = picture._raster.channels - picture._raster.has_alpha
     usable = (each for each in METHODS.values() if not each.mixes_channels)
     methods = [each.name for each in usable if flags.reference or not each.takes_reference]
     modes = COLOR_MODES if colors == 3 else ("channels",) if colors == 1 else ("channels", "shared")
@@ -108,6 +108,8 @@ def _every_result(flags: JobFlags, picture: Raster) -> dict[str, dict[str, Array
         for method in methods:
             for mode in modes:
                 job = replace(flags, method=method, color=mode).job(any_method=True)
-                results[method][mode if colors > 1 else "grey"] = thumbnail(enhanced(job, picture))
+                results[method][mode if colors > 1 else "grey"] = thumbnail(
+                    enhanced(job.steps, picture, may_overwrite=False)._raster
+                )
                 advance()
     return results

@@ -6,7 +6,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache as once
 from pathlib import Path
 from typing import Annotated
@@ -17,8 +17,9 @@ from ..backends.opencl.building import cache
 from ..batch.enhancing import Enhancer, Writing
 from ..batch.paths import Item, Naming, extension_for, missing_extras, plan_items
 from ..batch.series import volumes_of
-from ..batch.workers import Listener
+from ..batch.workers import Workers
 from ..errors import UsageError
+from ..io import files
 from ..methods.declaring import METHODS
 from .options import JobFlags, check_inputs, option, takes_job_flags
 from .pipes import Pipes
@@ -160,18 +161,18 @@ def run(
     extension = None if format is None else extension_for(format)
     is_cog = (format or "").lower() == "cog"
     with Pipes(inputs, output, flags.merge) as pipes:
-        job = replace(flags.job_applying(mapping) if mapping else flags.job(), workers=jobs)
-        if stack and (flat := [step.method for step in job.steps if not step.declared.takes_volumes]):
+        job = flags.job_applying(mapping) if mapping else flags.job()
+        if stack and (flat := [name for name in flags.methods if not METHODS[name].takes_volumes]):
             raise UsageError(f"--method {flat[0]} does not take a volume; use clahe, or leave --stack out")
         pipes.open()
-        listener = Listener(pipes.complain, _no_progress if quiet else progress)
+        workers = Workers(pipes.complain, _no_progress if quiet else progress, jobs)
         naming = Naming(pipes.output, mapping.stem if mapping else "-".join(flags.methods), extension, is_cog)
         writing = Writing(force, quality, SMOOTHING if smoothing is None else smoothing, codec, keep_dates)
         batches, helpers = pipes.batches(are_needed_together=joint or stack or flags.merge), flags.helpers
         if flags.merge:
             job, first = flags.merging(job, bands := next(batches))
             batches, helpers = iter([first]), [*helpers, *bands]
-        enhancer, tally = Enhancer(job, writing, listener, not (flags.method or mapping)), _Tally()
+        enhancer, tally = Enhancer(job, writing, workers, not (flags.method or mapping)), _Tally()
         for paths in batches:
             planned, passed_over = plan_items(paths, naming, recursive, helpers)
             for line in missing_extras(passed_over):
@@ -179,7 +180,7 @@ def run(
             if joint and any(item.is_video for item in planned):
                 raise UsageError("--joint is for image files; a video is kept steady by --smoothing")
             _check_output_flags(planned, quality, {"smoothing": smoothing, "codec": codec})
-            volumes = volumes_of(planned, listener.complain) if stack else []
+            volumes = volumes_of(planned, workers.complain) if stack else []
             if stack:
                 passed_over += Counter(localizer=len(planned) - sum(map(len, volumes)))
                 planned = [item for volume in volumes for item in volume]
@@ -187,7 +188,7 @@ def run(
                     raise UsageError("--stack found only localizers; leave it out to enhance those")
             existing = [item for item in planned if item.target_exists and not item.problem and not force]
             if existing and not skip_existing:
-                listener.complain(_refusal(existing))
+                workers.complain(_refusal(existing))
             wanted = [item for item in planned if not item.target_exists or item.problem or force]
 
             if dry_run:
@@ -239,8 +240,9 @@ def _check_output_flags(items: list[Item], quality: int | None, of_video: dict[s
         return
     if given := [name for name, value in of_video.items() if value is not None]:
         raise UsageError(f"--{given[0]} is for videos, and no input is one; for a set of frames, see --joint")
-    if quality and all(item.format not in (None, "JPEG", "WebP") for item in items):
-        raise UsageError(f"--quality is for JPEG, WebP and video; {items[0].format} is written without loss")
+    formats = [files.format_by_name(Path(f"a{item.format}")) or "TIFF" for item in items]
+    if quality and not {"JPEG", "WebP"} & set(formats):
+        raise UsageError(f"--quality is for JPEG, WebP and video; {formats[0]} is written without loss")
 
 
 def _no_progress(label: str, total: int, unit: str = "") -> AbstractContextManager[Callable[[], None]]:

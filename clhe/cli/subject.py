@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import typer
 
-from ..batch.applying import function_for
-from ..batch.arguments import arguments_for
-from ..batch.job import INPUT_ERRORS, Job, cause_of
+from ..arrays.calling import folded
+from ..arrays.inferring import inferred
+from ..batch.job import Job
+from ..batch.messages import INPUT_ERRORS, cause_of
 from ..diagnostics.samples import scene
 from ..errors import UsageError
-from ..io.files import Raster
+from ..io import Picture
 from ..planning.layout import Array
 from .options import JobFlags
 from .terminal import FAILED, complain
@@ -27,25 +28,27 @@ class Subject(NamedTuple):
     expected: Array  # NumPy's result
 
     def __str__(self) -> str:
-        return f"{self.job.method} on {self.source}: {'x'.join(map(str, self.pixels.shape))} {self.pixels.dtype.name}"
+        return (
+            f"{self.job.method.name} on {self.source}: {'x'.join(map(str, self.pixels.shape))} {self.pixels.dtype.name}"
+        )
 
 
-def made_up(channels: int, most_bins: int | None) -> Raster:
+def made_up(channels: int, most_bins: int | None) -> Picture:
     """Return a 1080p scene. It is of 16 bits if 8 could not fill the bins."""
     pixels = scene(1080, 1920, channels, np.uint16 if (most_bins or 0) > 256 else np.uint8)
-    return Raster(pixels, "NPY", "YXC"[: pixels.ndim])
+    return Picture(pixels)
 
 
-def subject_of(command: str, flags: JobFlags, file: Path | Raster) -> Subject:
+def subject_of(command: str, flags: JobFlags, file: Path | Picture) -> Subject:
     """Return the job of the flags on an image. If it cannot be done, the command ends with the cause."""
     job = flags.job_of_one_method(command, on="numpy")
     if flags.merge:
         raise UsageError(f"`clhe {command}` looks at one file, so it takes no --merge")
     source = file.name if isinstance(file, Path) else "a made-up scene"
     try:
-        picture = job.read(file) if isinstance(file, Path) else file
-        pixels, keywords = arguments_for(job, picture)
-        method = partial(function_for(job), **keywords)
+        picture = job.reading.read(file) if isinstance(file, Path) else file
+        pixels, keywords = folded(inferred(picture, job.steps[0].keywords, job.method.needs))
+        method = partial(job.method.function, **keywords)
         return Subject(job, source, pixels, keywords, method, method(pixels))
     except INPUT_ERRORS as error:
         complain(f"{file if isinstance(file, Path) else source}: {cause_of(error)}")

@@ -59,7 +59,7 @@ def _with_own_window(words: list[str]) -> list[str]:
             width, level = map(float, pair)
             raise UsageError(
                 "--window takes no value but the size for --method sliding; for a width and a level of "
-                f"{width:g} and {level:g}, pass --rescale --in-range={level - width / 2:g},{level + width / 2:g}"
+                f"{width:g} and {level:g}, pass --in-range={level - width / 2:g},{level + width / 2:g}"
             )
         is_size = is_sizes(after) and (takes_size or not after.isdecimal())
         renamed.append(OWN_WINDOW if word == "--window" and not is_size else word)

@@ -21,27 +21,26 @@ VERSION = cv2.__version__ if IS_INSTALLED else None
 MODELS = {"ycrcb": ("YCrCb", 0), "hsv": ("HSV", 2), "hls": ("HLS", 1), "lab": ("Lab", 0)}
 
 
-def opencv_function(
-    method: str, own: dict[str, Any], pixels: Array, keywords: dict[str, Any]
-) -> Callable[[], Array] | None:
-    special = ("mask", "nodata", "in_range", "out_range", "dtype")
+def opencv_function(method: str, pixels: Array, keywords: dict[str, Any]) -> Callable[[], Array] | None:
+    special = ("mask", "nodata", "in_range", "out_range", "dtype", "_hides_clear")
+    own, _ = METHODS[method].split(keywords)
     is_weakened = own.get("strength", 1) != 1 or own.get("gamma", 1) != 1
     if (
         not IS_INSTALLED
         or is_weakened
         or any(keywords.get(name) is not None for name in special)
-        or keywords["axes"] not in (None, "YX", "YXC")
+        or keywords.get("axes") not in (None, "YX", "YXC")
     ):
         return None
     peer = PEERS.get(METHODS[method].function)
     plain = peer(own, pixels.dtype) if peer and pixels.dtype in (np.uint8, np.uint16) else None
-    if plain is None or (pixels.dtype == np.uint8 and (keywords["bits"] or keywords.get("bins"))):
+    if plain is None or (pixels.dtype == np.uint8 and (keywords.get("bits") or keywords.get("bins"))):
         return None
     if pixels.ndim == 2:
         return lambda: plain(pixels)
     if pixels.shape[2] != 3 or pixels.dtype != np.uint8:
         return None
-    color, order = keywords["color"] or METHODS[method].color or "", keywords["order"].upper()
+    color, order = keywords.get("color") or METHODS[method].color or "", keywords.get("order", "rgb").upper()
     if color == "channels":
         return lambda: cv2.merge([plain(channel) for channel in cv2.split(pixels)])
     if color == "gray":

@@ -56,8 +56,8 @@ def trial_of(method: str, sweep: str, size: Size, image: str | None = None, dtyp
 def by_size(method: str, size: Size, image: str, devices: list[selection.Device], seconds: float) -> list[Row]:
     from .peer import opencv_function
 
-    trial, plain = trial_of(method, "size", size, image), {"axes": None, "bits": None, "color": None, "order": "rgb"}
-    return measure([trial._replace(peer=opencv_function(method, {}, trial.pixels, plain))], devices, seconds)
+    trial = trial_of(method, "size", size, image)
+    return measure([trial._replace(peer=opencv_function(method, trial.pixels, {}))], devices, seconds)
 
 
 def by_work_group(method: str, size: Size, device: selection.Device, seconds: float) -> list[Row]:

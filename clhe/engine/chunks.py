@@ -67,7 +67,6 @@ class Chunks:
     """Stages whose handles are delayed. The device is looked up by the worker that runs each task."""
 
     rereads = True
-    can_branch = False
     bound_script: BoundScript | None = None
 
     def __init__(self, plan: Plan, image: Any, mask: Any, device: Any) -> None:

@@ -1,5 +1,7 @@
 """From the sums of an image's channels to the matrix that a backend applies. All of this runs on the host."""
 
+from typing import cast
+
 import numpy as np
 
 from ..backends.interface import Handle, Stages
@@ -77,7 +79,9 @@ def _moments(plan: Plan, words: list[list[int]], bounds: Bounds, shifting: Shift
 
 def _row(plan: Plan, strength: float, moments: Moments | None, affine: Affine | None, shifting: Shifting) -> Array:
     reads, writes, target = read_range(plan), written_range(plan), plan.target_moments
-    if moments and plan.ranges.unstated and not plan.ranges.unit:  # data beyond its usual range must still fit
+    if moments and moments.ends[0] < moments.ends[1] and cast(MatrixRule, plan.form.operation).fills_result(plan.form):
+        reads = float(moments.ends[0]), float(moments.ends[1])
+    elif moments and plan.ranges.unstated and not plan.ranges.unit:  # data beyond its usual range must still fit
         reads = _holding(reads, moments.ends)
     line = Line.between(reads, writes)
     if not moments or not affine:

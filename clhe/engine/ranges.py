@@ -1,4 +1,4 @@
-"""Finds the range of each image from counts alone, so that it adds up over pieces and never needs the host.
+"""Finds the range of each image from counts alone, so that it adds up over pieces.
 
 A sample's *key* is an unsigned integer that sorts as the sample does. The samples are counted in one of these
 binnings, and a step then updates the bounds from the counts:
@@ -12,7 +12,7 @@ binnings, and a step then updates the bounds from the counts:
 
 The binning `brightest` counts each pixel's brightest channel in the method's own bins, on a few rows, and the step
 `darkest` notes where the darkest of those lie. The step `white` rounds a range up to a power of two, and needs
-no counts.
+no counts. Where the thirds leave room for outliers, trimming.py takes over.
 """
 
 import math
@@ -21,11 +21,12 @@ from functools import partial
 import numpy as np
 
 from ..backends.interface import DIGIT_BITS, Handle, Outcome, Stages, Step, fetch
-from ..backends.reference.refining import from_level_counts, outliers_among
+from ..numerics.outliers import most_hot_pixels
 from ..planning.bounds import Bounds
 from ..planning.layout import Array
 from ..planning.plan import Plan
 from ..planning.ranges import MAX_BINS, Binning
+from . import trimming
 
 THIRDS = Binning("thirds", 3, of_samples=True)
 SPARSE_THIRDS = THIRDS._replace(is_sparse=True)
@@ -43,15 +44,14 @@ def range_of(plan: Plan, stages: Stages, images: range) -> Handle:
         return plan.fixed_bounds if len(images) == 1 else plan.fixed_bounds.repeat(len(images), axis=0)
     if plan.ranges.ends in ("fixed", "extremes"):
         return stages.measure()
-    outcome: Outcome = "outliers" if plan.ranges.ends == "white" else plan.ranges.ends
-    if stages.rereads and not plan.pixels.continuous:
-        # Passes are dear, and one count of every level tells all.
-        level_counts = fetch(stages, stages.count(plan.fixed_bounds.repeat(len(images), axis=0), EVERY_LEVEL))
-        bounds = stages.on_host(partial(from_level_counts, plan.narrowed, outcome), level_counts)
-    elif outcome == "outliers":
-        bounds = _without_outliers(plan, stages)
-    else:
-        bounds = _radix_select(plan, stages, stages.measure(), outcome)
+    if plan.ranges.ends == "percentiles" or plan.ranges.ends == "bulk":
+        is_quicker_by_level = stages.rereads and not plan.pixels.continuous  # passes are dear, and one count tells all
+        return (
+            _by_level(plan, stages, images)
+            if is_quicker_by_level
+            else _radix_select(plan, stages, stages.measure(), plan.ranges.ends)
+        )
+    bounds = _without_outliers(plan, stages, images)
     return stages.refine(Step("white"), None, bounds) if plan.ranges.ends == "white" else bounds
 
 
@@ -81,23 +81,41 @@ def _with_gaps(bounds: Array, measured: Array) -> Array:
     return joined
 
 
-def _without_outliers(plan: Plan, stages: Stages) -> Handle:
-    """Return the extremes, held near the bulk of the samples.
+def _without_outliers(plan: Plan, stages: Stages, images: range) -> Handle:
+    """Return the extremes but for hot pixels and clouds; and unless the ends are only "trimmed", held near the bulk.
 
     Each way of finding them gives the same bounds, so the quickest is tried first: for most pictures a few rows prove
     that neither extreme is an outlier.
     """
-    bounds, windows = stages.measure(), plan.windows
-    all_samples = math.prod(axis.size for axis in windows.axes) * plan.pixels.colors
-    looks = [(THIRDS, Step("judge"))]
-    if all_samples >= FEWEST_SAMPLES_TO_SKIM and stages.can_branch and not stages.rereads:
-        in_one_range = all_samples // (windows.separate_bands * plan.pixels.planes)
-        looks.insert(0, (SPARSE_THIRDS, Step("judge", most_outliers=outliers_among(in_one_range))))
-    for binning, judge in looks:
+    is_whole, windows = not plan.pixels.continuous, plan.windows
+    if is_whole and (stages.rereads or plan.ranges.cuts_clouds or plan.ranges.line):
+        return _by_level(plan, stages, images)
+    bounds, all_samples = stages.measure(), math.prod(axis.size for axis in windows.axes) * plan.pixels.colors
+    in_one_range = all_samples // (windows.separate_bands * plan.pixels.planes)
+    # Pooled images have more samples than the first, so there nothing is proved by a few.
+    looks = [] if stages.rereads else [SPARSE_THIRDS, THIRDS] if all_samples >= FEWEST_SAMPLES_TO_SKIM else [THIRDS]
+    for binning in looks:
+        judge = Step("judge", most_outliers=most_hot_pixels(in_one_range))
         bounds = stages.refine(judge, stages.count(bounds, binning), bounds)
         if stages.is_settled(bounds):
             return bounds
-    return _radix_select(plan, stages, bounds, "outliers")
+    if is_whole:
+        return _by_level(plan, stages, images)
+    if plan.ranges.ends != "trimmed":
+        bounds = _radix_select(plan, stages, bounds, "outliers")
+    coarse = fetch(stages, stages.count(plan.fixed_bounds.repeat(len(images), axis=0), EVERY_LEVEL))
+    bounds = stages.on_host(partial(trimming.with_coarse_ends, plan), coarse, bounds)
+    if isinstance(bounds, np.ndarray) and Bounds(bounds).is_settled.all():
+        return bounds
+    for shift in (trimming.FINE_BITS - DIGIT_BITS, 0):
+        counts = stages.count(bounds, Binning("digits", 2 << DIGIT_BITS, True, shift))
+        bounds = stages.on_host(partial(trimming.with_next_digits, shift, plan), coarse, counts, bounds)
+    return bounds
+
+
+def _by_level(plan: Plan, stages: Stages, images: range) -> Handle:
+    counts = stages.count(plan.fixed_bounds.repeat(len(images), axis=0), EVERY_LEVEL)
+    return stages.tables_on_host(trimming.from_level_counts, plan, counts)
 
 
 def _radix_select(plan: Plan, stages: Stages, bounds: Handle, outcome: Outcome) -> Handle:

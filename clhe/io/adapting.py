@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays.description import range_in_use
 from ..planning.layout import Array
 from . import spool
 from .bands import band_axis
+from .color_spaces import in_space_of, profile_of, tone_mapped
 from .formats import FORMATS, METADATA
-from .georeferencing import Place, world_file, world_in
-from .raster import FileError, Raster, over_white, rescale
-from .sidecars import holds_nodata
+from .georeferencing import turned
+from .raster import FileError, Raster, over_white, rescale, white_of
+from .sidecars import holds_nodata, with_place
 
 
 def adapted(picture: Raster, name: str) -> tuple[Raster, list[str]]:
@@ -20,12 +22,12 @@ def adapted(picture: Raster, name: str) -> tuple[Raster, list[str]]:
     lost: list[str] = []
     if picture.bits and (picture.pixels.dtype.kind == "f" or picture.pixels.max() >> picture.bits):
         picture = replace(picture, bits=None)
+    picture = _fit_colors(replace(picture, valid=None) if picture.is_stored_value else picture, name, lost)
     if picture.bits and "bits" not in holds:
         picture = _rescaled(picture, (0, 2**picture.bits - 1), np.uint16)
+        picture = replace(picture, bits=16) if "uint16" not in holds and "any" not in holds else picture
     if "any" not in holds:
         picture = _fit_channels(_fit_depth(_one_image(picture, name), holds, lost), name, lost)
-    if picture.place and name != "TIFF":
-        picture = _with_place_beside(picture, name, lost)
     if name != picture.format:
         lost += picture.own_names
         picture = replace(picture, own=None)
@@ -39,36 +41,52 @@ def adapted(picture: Raster, name: str) -> tuple[Raster, list[str]]:
     if "valid" in dropped and "any" not in holds:
         picture = _with_masked_pixels_blank(picture)
     if "exif" in dropped:
-        picture = replace(picture, pixels=picture.upright())
+        picture = _upright(picture)
+    if picture.place and name != "TIFF" and not picture.place.is_in_sidecars:
+        picture = _with_place_beside(picture, name, lost)
     lost += [METADATA[key] for key in dropped]
     picture = replace(picture, **dict.fromkeys(dropped))  # type: ignore[arg-type]
     return picture, [f"{name} cannot hold {'; '.join(lost)}"] if lost else []
 
 
 def for_the_cloud(picture: Raster) -> Raster:
-    """Return the picture as a cloud-optimized GeoTIFF has it. Readers fetch no sidecar, so its place goes inside."""
-    world = world_in(picture.sidecars.get("world", b""))
-    place = picture.place or (Place.of_world(world) if world else None)
+    """Return the picture as a cloud-optimized GeoTIFF has it."""
     axes = picture.known_axes
     if "C" in axes and axes[-1] != "C":
         picture = replace(picture, pixels=np.moveaxis(picture.planes, 0, -1), axes=axes.replace("C", "") + "C")
-    return replace(picture, is_cloud_optimized=True, place=place)
+    return replace(picture, is_cloud_optimized=True)
+
+
+def _fit_colors(picture: Raster, name: str, lost: list[str]) -> Raster:
+    """Return the picture in a colour space that the format can state. An array's numbers stay as they are."""
+    holds = FORMATS[name].holds
+    if name == "NPY" or "cicp" in holds or not (picture.cicp or (picture.icc and "icc" not in holds)):
+        return picture
+    lost += ["HDR (it is tone-mapped)"] * bool(picture.transfer)
+    picture = tone_mapped(picture)
+    if "icc" in holds:
+        return replace(picture, icc=profile_of(picture), cicp=None)
+    converted = in_space_of(picture, None)
+    lost += ["its colour space (it is converted to sRGB)"] * (converted is not picture)
+    return replace(converted, icc=None, cicp=None)
+
+
+def _upright(picture: Raster) -> Raster:
+    place, y = picture.place, picture.known_axes.index("Y")
+    if place and place.world and picture.orientation != 1:
+        place = place.with_world(turned(place.world, picture.orientation, *picture.pixels.shape[y : y + 2]))
+    return replace(picture, pixels=picture.upright(), place=place)
 
 
 def _with_place_beside(picture: Raster, name: str, lost: list[str]) -> Raster:
-    """Return the picture with its place in a world file, and its coordinate system in a .aux.xml."""
+    """Return the picture with its position in a world file, and its coordinate system in a .aux.xml."""
     assert picture.place
-    world, system, beside = picture.place.world, picture.place.system, dict(picture.sidecars)
+    world, system = picture.place.world, picture.place.system
     if world is None or "any" in FORMATS[name].holds:
         lost.append("its georeferencing")
         return picture
-    beside["world"] = world_file(world)
-    if isinstance(system, int) and b"<SRS" not in beside.get("gdal", b""):
-        stated = f"<PAMDataset><SRS>EPSG:{system}</SRS>".encode()
-        beside["gdal"] = beside.get("gdal", b"<PAMDataset></PAMDataset>").replace(b"<PAMDataset>", stated, 1)
-    elif isinstance(system, tuple):
-        lost.append("its coordinate system, which has no EPSG code")
-    return replace(picture, sidecars=beside)
+    lost += ["its coordinate system, which has neither an EPSG code nor a text"] * isinstance(system, tuple)
+    return with_place(picture, world, system if isinstance(system, str) else None)
 
 
 def _with_masked_pixels_blank(picture: Raster) -> Raster:
@@ -100,10 +118,10 @@ def _one_image(picture: Raster, name: str) -> Raster:
     axes, pixels = picture.known_axes, picture.pixels
     pixels = np.moveaxis(pixels, axes.index("C"), -1) if "C" in axes else pixels[..., None]
     images = math.prod(pixels.shape[:-3])
-    if images > 1 or picture.channels > 4 or (picture.channels in (2, 4) and not picture.alpha):
+    if images > 1 or picture.channels > 4 or (picture.channels in (2, 4) and not picture.has_alpha):
         what = f"a stack of {images} images" if images > 1 else f"{picture.channels} bands"
         has_bands = images == 1 or band_axis(picture) is not None
-        cure = "choose 1 or 3 of its bands with --bands, or " * has_bands
+        cure = "choose 1 or 3 of its bands with bands=, or " * has_bands
         raise FileError(f"{name} cannot hold {what}; {cure}write a .tif or .npy file")
     if max(pixels.shape[-3:-1]) > FORMATS[name].longest_side:
         raise FileError(f"{name} cannot hold a side longer than {FORMATS[name].longest_side}; write a .tif file")
@@ -115,18 +133,30 @@ def _fit_depth(picture: Raster, holds: tuple[str, ...], lost: list[str]) -> Rast
     dtype = np.uint16 if "uint16" in holds and pixels.itemsize > 1 else np.uint8
     if pixels.dtype.name == dtype.__name__:
         return replace(picture, pixels=pixels.astype(dtype, copy=False))
-    if pixels.dtype.kind == "f":
-        counted = pixels[np.isfinite(pixels) & (pixels != picture.nodata)]
-        source = (float(counted.min(initial=0)), float(counted.max(initial=1)))
-    else:
-        source = (np.iinfo(pixels.dtype).min, np.iinfo(pixels.dtype).max)
+    # A file that states its colour space is a finished picture, which uses all its bits however dark it is.
+    bits = picture.bits or (16 if pixels.dtype.name == "uint16" and (picture.icc or picture.cicp) else None)
+    source = range_in_use(pixels, bits, picture.nodata)
+    if picture.nodata is None and pixels.dtype.kind == "f" and "nodata" in holds and np.isnan(pixels).any():
+        picture = replace(picture, nodata=math.nan)
     lost.append(f"{pixels.dtype.name} samples (scaled to {np.iinfo(dtype).bits} bits)")
     with np.errstate(over="ignore"):
         return _rescaled(picture, source, dtype)
 
 
+def _with_mask_as_alpha(picture: Raster) -> Raster:
+    assert picture.valid is not None
+    pixels, is_shown = picture.pixels, (picture.valid != 0).reshape(*picture.pixels.shape[:2], 1)
+    colors, alpha = np.split(pixels, [-1], 2) if picture.has_alpha else (pixels, pixels.dtype.type(white_of(picture)))
+    is_shown = is_shown if picture.nodata is None else is_shown & (colors != picture.nodata).any(axis=2, keepdims=True)
+    return replace(
+        picture, pixels=np.dstack([colors * is_shown, alpha * is_shown]), alpha=True, valid=None, nodata=None
+    )
+
+
 def _fit_channels(picture: Raster, name: str, lost: list[str]) -> Raster:
     holds = FORMATS[name].holds
+    if picture.valid is not None and "alpha" in holds:
+        picture = _with_mask_as_alpha(picture)
     if picture.has_alpha and "alpha" not in holds:
         lost.append("the alpha channel")
         picture = over_white(picture)

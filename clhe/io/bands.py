@@ -1,6 +1,5 @@
 """Makes an image of some of a picture's bands."""
 
-import itertools
 from dataclasses import replace
 from typing import Any
 
@@ -33,7 +32,7 @@ def bands_to_read(picture: Raster, bands: Bands) -> Bands:
     """Return the chosen bands, and after them any alpha that can go along. Raise FileError if one does not exist."""
     count = band_count(picture)
     if max(bands) >= count:
-        raise FileError(f"--bands names band {max(bands) + 1}, but it has {count} {'band' if count == 1 else 'bands'}")
+        raise FileError(f"bands names band {max(bands) + 1}, but it has {count} {'band' if count == 1 else 'bands'}")
     has_alpha = picture.format != "NPY" and picture.alpha and picture.channels >= (4 if picture.is_color else 2)
     return (*bands, count - 1) if has_alpha and count - 1 not in bands and len(bands) in (1, 3) else bands
 
@@ -66,26 +65,6 @@ def composite(picture: Raster, planes: Array, bands: Bands) -> Raster:
         "notes": picture.notes + [f"its {name} would describe other channels, so the result has none" for name in lost],
     }
     return replace(picture, **changes, stacked_channels=None, chosen_bands=bands)
-
-
-def has_unmarked_fill(picture: Raster) -> bool:
-    """Return whether it is a deep scene with no nodata, of which a corner is 0, as in Landsat and Sentinel-2."""
-    is_unmarked = picture.nodata is None and picture.valid is None and not picture.has_alpha
-    is_scene = picture.place and picture.known_axes in ("YX", "YXC") and picture.pixels.dtype.name == "uint16"
-    if not (is_unmarked and is_scene):
-        return False
-    height, width = picture.pixels.shape[:2]
-    rows, columns = max(height // 64, 2), max(width // 64, 2)
-    corners = itertools.product((slice(rows), slice(-rows, None)), (slice(columns), slice(-columns, None)))
-    return any(not picture.pixels[corner].any() for corner in corners)
-
-
-def with_fill_as_nodata(picture: Raster) -> Raster:
-    """Return a scene with 0 as its nodata, if that is plainly its fill. Counted, it would wash the picture out."""
-    if not has_unmarked_fill(picture):
-        return picture
-    note = "it states no nodata, but a corner is filled with 0, so 0 is left out; --nodata can name another value"
-    return replace(picture, nodata=0, remarks=[*picture.remarks, note])
 
 
 def with_sidecars_renumbered(picture: Raster) -> Raster:

@@ -2,6 +2,7 @@
 
 import contextlib
 import gzip
+import io
 import re
 import stat
 import zlib
@@ -10,6 +11,7 @@ from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from typing import IO
 
 from ..metadata.stale import CLIP_IS_LOST, HAS_CLIP, exif_without_thumbnail, xmp_without_parts
 from ..planning.layout import can_hold
@@ -17,36 +19,23 @@ from ..writing import PUBLIC, permissions_of, replace_together
 from . import sidecars
 from .adapting import adapted, for_the_cloud
 from .formats import COG, FORMATS, UNREAD, WRITTEN
-from .raster import Admit, FileError, Raster, Scan
-from .sidecars import Listings
+from .raster import Admit, FileError, Raster, Scan, Source
 from .spool import SpoolError
 from .streams import SEVERAL_IMAGES, holds_further_images
 
-__all__ = [
-    "COG",
-    "FORMATS",
-    "WRITTEN",
-    "FileError",
-    "Listings",
-    "Raster",
-    "format_by_content",
-    "format_by_name",
-    "read",
-    "write",
-]
-
+__all__ = ["COG", "FORMATS", "WRITTEN", "FileError", "Raster"]
 
 SIGNATURE_BYTES = 352
 # Their readers cannot tell where the first image ends, so the file is searched for another.
 ENDS_UNKNOWN = ("BMP", "GIF", "AVIF", "HEIC", "JPEG 2000", "JPEG XL")
 
 
-def format_by_content(path: Path) -> str | None:
+def format_by_content(path: Source) -> str | None:
     """Return the format that a file's first bytes show, which may be one of UNREAD."""
     with path.open("rb") as file:
         start = file.read(SIGNATURE_BYTES)
     if start.startswith(b"\x1f\x8b"):  # as NIfTI usually is
-        with contextlib.suppress(OSError, EOFError, zlib.error), gzip.open(path) as unpacked:
+        with contextlib.suppress(OSError, EOFError, zlib.error), path.open("rb") as file, gzip.open(file) as unpacked:
             return _matching({name: each[0] for name, each in UNREAD.items()}, unpacked.read(SIGNATURE_BYTES))
     return _matching({name: each[0] for name, each in (UNREAD | FORMATS).items()}, start)
 
@@ -107,13 +96,15 @@ def glance(path: Path) -> Raster | None:
     return picture
 
 
-def read(path: Path, admit: Admit, listings: Listings | None = None) -> Raster:
-    if not stat.S_ISREG(path.stat().st_mode):
-        raise FileError("not a regular file; only the inputs of `clhe run` may be pipes")
+def read(path: Source, admit: Admit) -> Raster:
+    if isinstance(path, Path) and not stat.S_ISREG(path.stat().st_mode):
+        raise FileError("not a regular file")
     name = format_by_content(path)
     if name is None:
-        empty = path.stat().st_size == 0
-        raise FileError("the file is empty" if empty else f"not an image in a known format ({', '.join(FORMATS)})")
+        with path.open("rb") as file:
+            raise FileError(
+                f"not an image in a known format ({', '.join(FORMATS)})" if file.read(1) else "the file is empty"
+            )
     if cause := obstacle(name):
         raise FileError(cause)
     try:
@@ -133,38 +124,55 @@ def read(path: Path, admit: Admit, listings: Listings | None = None) -> Raster:
     if HAS_CLIP.search(picture.xmp or b"") and CLIP_IS_LOST not in picture.notes:
         picture.notes.append(CLIP_IS_LOST)
     exif, xmp = picture.exif and exif_without_thumbnail(picture.exif), picture.xmp and xmp_without_parts(picture.xmp)
-    picture = sidecars.read(path, replace(picture, exif=exif or None, xmp=xmp or None), listings or Listings())
+    picture = replace(picture, exif=exif or None, xmp=xmp or None) if picture.exif or picture.xmp else picture
+    if isinstance(path, Path):
+        picture = sidecars.read(path, replace(picture, source=path, permissions=permissions_of(path)))
     # A nodata value that no sample can have marks nothing, and would come to mean black in another dtype.
     is_possible = picture.nodata is None or picture.pixels.dtype.kind == "f"
     return picture if is_possible or can_hold(picture.pixels.dtype, picture.nodata) else replace(picture, nodata=None)
 
 
-def write(
-    picture: Raster,
-    path: Path,
-    name: str,
-    quality: int | None = None,
-    listings: Listings | None = None,
-    mode: int = PUBLIC,
-) -> list[str]:
+def write(picture: Raster, path: Path, name: str, quality: int | None = None, mode: int = PUBLIC) -> list[str]:
     """Write in the format `name`, with no permissions beyond `mode`, and tell what it could not hold."""
-    if name == COG:
-        picture, name = for_the_cloud(picture), "TIFF"
-    picture, losses = adapted(picture, name)
+    picture, name, losses = _fitted(picture, name)
     if picture.source:
         other_bands = ["only some of its bands were read"] * bool(picture.chosen_bands)
-        check_replaceable(picture.source, path, other_bands + picture.notes + losses)
-        mode &= permissions_of(*sidecars.found_beside(picture.source).values()) if picture.sidecars else PUBLIC
-    beside = sidecars.changes(picture, path, listings or Listings())
-    fills: dict[Path, Callable[[Path], object]] = {path: lambda new: FORMATS[name].codec.write(picture, new, quality)}
+        check_replaceable(picture.source, path, other_bands + picture.faults + picture.notes + losses)
+
+    def fill(temporary: Path) -> None:
+        with temporary.open("r+b") as file:
+            _encode(picture, file, name, quality)
+
+    beside = sidecars.changes(picture, path)
+    fills: dict[Path, Callable[[Path], object]] = {path: fill}
     fills |= {each: partial(Path.write_bytes, data=content) for each, content in beside.written.items()}
+    replace_together(fills, mode & picture.permissions, beside.removed)
+    return picture.notes + picture.remarks + losses + beside.notes
+
+
+def encode(picture: Raster, name: str, quality: int | None) -> tuple[bytes, list[str]]:
+    """Return a file's bytes, and what it could not hold."""
+    picture, name, losses = _fitted(picture, name)
+    _encode(picture, file := io.BytesIO(), name, quality)
+    losses += [f"{name} has its georeferencing in files beside it, which bytes lack"] * bool(
+        picture.place and name != "TIFF"
+    )
+    return file.getvalue(), picture.notes + picture.remarks + losses
+
+
+def _fitted(picture: Raster, name: str) -> tuple[Raster, str, list[str]]:
+    picture, name = (for_the_cloud(picture), "TIFF") if name == COG else (picture, name)
+    picture, losses = adapted(picture, name)
+    return picture, name, losses
+
+
+def _encode(picture: Raster, file: IO[bytes], name: str, quality: int | None) -> None:
     try:
-        replace_together(fills, mode, beside.removed)
+        FORMATS[name].codec.write(picture, file, quality)
     except (FileError, MemoryError, OSError):
         raise
     except Exception as error:  # as do encoders, for metadata that they cannot store
         raise FileError(f"cannot write it as {name} ({error})") from error
-    return losses + beside.notes
 
 
 def check_replaceable(source: Path, target: Path, losses: list[str]) -> None:

@@ -3,16 +3,23 @@
 import re
 from typing import Any, NamedTuple
 
+import numpy as np
+
 # x = a column + b row + c and y = d column + e row + f, as (a, d, b, e, c, f), for the centres of the pixels.
 World = tuple[float, ...]
 
 SCALE, TIEPOINTS, MATRIX, KEYS, KEY_NUMBERS, KEY_TEXTS = CODES = 33550, 33922, 34264, 34735, 34736, 34737
 MODEL_TYPE, RASTER_TYPE, GEOGRAPHIC_SYSTEM, PROJECTED_SYSTEM = 1024, 1025, 2048, 3072  # some of the keys
-PIXEL_IS_POINT, USER_DEFINED = 2, 32767
+PROJECTED_CITATION, PROJECTED, GEOGRAPHIC, PIXEL_IS_POINT, USER_DEFINED = 3073, 1, 2, 2, 32767
+ESRI_TEXT = "ESRI PE String = "  # before a system that GeoTIFF has no keys for, as ArcGIS and GDAL write it
+EPSG_CODE = re.compile(r'^EPSG:(\d+)$|(?:AUTHORITY|ID)\["EPSG", *"?(\d+)"?\]\s*\]$', re.IGNORECASE)
 
 
 class Place(NamedTuple):
+    """It is held as GeoTIFF's tags, which can say all that the other forms can."""
+
     values: dict[int, Any]  # of the tags, by their codes
+    is_in_sidecars: bool = False  # whether the files beside the image state it
 
     @classmethod
     def in_tags(cls, tags: Any) -> "Place | None":
@@ -21,20 +28,28 @@ class Place(NamedTuple):
         return cls(values) if values else None
 
     @classmethod
-    def of_world(cls, world: World) -> "Place":
-        a, d, b, e, c, f = world
-        return cls({MATRIX: (a, b, 0, c - (a + b) / 2, d, e, 0, f - (d + e) / 2, 0, 0, 0, 0, 0, 0, 0, 1)})
+    def of(cls, world: World | None, system: str = "") -> "Place":
+        """Return the place of a world file and a coordinate system, which is an EPSG code or well-known text."""
+        return cls(_matrix_tags(world) | _system_tags(system.strip(), world))
+
+    def with_world(self, world: World) -> "Place":
+        keys = np.reshape(self._numbers(KEYS), (-1, 4)).astype(int)
+        keys[keys[:, 0] == RASTER_TYPE, 3] = 1
+        others = {code: self.values[code] for code in (KEY_NUMBERS, KEY_TEXTS) if code in self.values}
+        return Place(_matrix_tags(world) | others | ({KEYS: tuple(keys.ravel().tolist())} if keys.size else {}))
+
+    def overridden_by(self, other: "Place") -> "Place":
+        """Return the place with the position and the system of another, as far as that has them."""
+        with_system, world = other if other.system else self, other.world or self.world
+        return with_system.with_world(world) if world else Place(self.values | other.values)
 
     @classmethod
     def in_gml(cls, gml: bytes) -> "Place | None":
         """Return the place of a grid in UTM, as Sentinel-2 states it. In other systems, GML's order of axes varies."""
-        system = re.search(rb'srsName="[^"]*EPSG[^"]*?(32[67]\d\d)"', gml)
+        system = re.search(rb'srsName="[^"]*EPSG[^"]*?(32[67](?:[0-5]\d|60))"', gml)
         found = [re.findall(rb"<gml:%s\b[^>]*>([^<]*)" % name, gml) for name in (b"offsetVector", b"pos")]
         world = world_in(b" ".join([*found[0], *found[1]]))
-        if not system or not world:
-            return None
-        keys = (1, 1, 0, 3, MODEL_TYPE, 0, 1, 1, RASTER_TYPE, 0, 1, 1, PROJECTED_SYSTEM, 0, 1, int(system[1]))
-        return cls(cls.of_world(world).values | {KEYS: keys})
+        return cls.of(world, f"EPSG:{int(system[1])}") if system and world else None
 
     @property
     def tags(self) -> list[tuple[Any, ...]]:
@@ -58,12 +73,17 @@ class Place(NamedTuple):
 
     @property
     def system(self) -> Any:
-        """Return the EPSG code of the coordinate system; or all that defines it, if it has none; or None."""
+        """Return the coordinate system: as "EPSG:" and its code, as well-known text, or as the keys that define it."""
         keys = self._keys
-        code = keys.get(PROJECTED_SYSTEM, keys.get(GEOGRAPHIC_SYSTEM))
-        if not keys or (code and code != USER_DEFINED):
-            return code
-        return self._numbers(KEYS), self._numbers(KEY_NUMBERS)
+        is_geographic = (
+            keys.get(MODEL_TYPE, PROJECTED if max(keys, default=0) >= PROJECTED_SYSTEM else GEOGRAPHIC) == GEOGRAPHIC
+        )
+        code = keys.get(GEOGRAPHIC_SYSTEM if is_geographic else PROJECTED_SYSTEM, USER_DEFINED)
+        if code not in (0, USER_DEFINED):
+            return f"EPSG:{code}"
+        if text := str(self.values.get(KEY_TEXTS, "")).partition(ESRI_TEXT)[2].partition("|")[0]:
+            return text
+        return (self._numbers(KEYS), self._numbers(KEY_NUMBERS)) if keys.keys() - {RASTER_TYPE} else None
 
     @property
     def _keys(self) -> dict[int, int]:
@@ -75,6 +95,57 @@ class Place(NamedTuple):
     def _numbers(self, code: int) -> tuple[Any, ...]:
         value = self.values.get(code, ())
         return tuple(value) if hasattr(value, "__len__") else (value,)
+
+
+def _matrix_tags(world: World | None) -> dict[int, Any]:
+    if world is None:
+        return {}
+    a, d, b, e, c, f = world
+    return {MATRIX: (a, b, 0, c - (a + b) / 2, d, e, 0, f - (d + e) / 2, 0, 0, 0, 0, 0, 0, 0, 1)}
+
+
+def _system_tags(system: str, world: World | None) -> dict[int, Any]:
+    found = EPSG_CODE.search(system)
+    code = int(found[1] or found[2]) if found else USER_DEFINED
+    if 0 < code < USER_DEFINED and not system.upper().startswith("COMP"):
+        is_bare_degrees = system[:5].upper() == "EPSG:" and 4000 <= code < 5000 and max(map(abs, world or [0])) <= 360
+        is_geographic = is_bare_degrees or system.upper().startswith("GEO")
+        model, key = (GEOGRAPHIC, GEOGRAPHIC_SYSTEM) if is_geographic else (PROJECTED, PROJECTED_SYSTEM)
+        return {KEYS: (1, 1, 0, 3, MODEL_TYPE, 0, 1, model, RASTER_TYPE, 0, 1, 1, key, 0, 1, code)}
+    if not re.match(r"\w+(CS|CRS)\s*\[", system, re.IGNORECASE):
+        return {}
+    text = ESRI_TEXT + re.sub(r"\s*\n\s*", "", system).encode("ascii", "replace").decode() + "|"
+    keys = (
+        1,
+        1,
+        0,
+        3,
+        MODEL_TYPE,
+        0,
+        1,
+        USER_DEFINED,
+        RASTER_TYPE,
+        0,
+        1,
+        1,
+        PROJECTED_CITATION,
+        KEY_TEXTS,
+        len(text),
+        0,
+    )
+    return {KEYS: keys, KEY_TEXTS: text}
+
+
+def turned(world: World, orientation: int, height: int, width: int) -> World:
+    """Return the world of pixels that an EXIF orientation has turned upright. The sizes are those before."""
+    (across, down, start), (rows, columns) = np.reshape(world, (3, 2)), (height, width)
+    if orientation >= 5:
+        across, down, rows, columns = down, across, columns, rows
+    if orientation in (2, 3, 6, 7):
+        start, across = start + (columns - 1) * across, -across
+    if orientation in (3, 4, 7, 8):
+        start, down = start + (rows - 1) * down, -down
+    return tuple((np.concatenate([across, down, start]) + 0).tolist())
 
 
 def world_in(text: bytes) -> World | None:

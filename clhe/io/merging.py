@@ -3,23 +3,24 @@
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
+from operator import and_
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..arrays.description import has_zero_corner
 from ..cores import map_on_cores
 from ..planning.layout import Array, can_hold
 from . import spool
-from .bands import band_count, composite, with_fill_as_nodata
-from .georeferencing import world_in
+from .bands import band_count, composite
 from .raster import FileError, Raster, RoomFor
 
 STRIP_ROWS = 64
 
 # From a file to its picture. The reader may get the array for its pixels from the function that it is given.
-ReadBand = Callable[[Path, RoomFor], Raster]
+ReadBand = Callable[[Any, RoomFor], Raster]
 
 
 class _Planes:
@@ -38,36 +39,46 @@ class _Planes:
         return plane
 
 
-def merged(paths: Sequence[Path], read: ReadBand, nodata: float | None, folder: Path | None) -> Raster:
+def merged(paths: Sequence[Any], read: ReadBand, nodata: float | None, folder: Path | None) -> Raster:
     """Return the image. A pixel that is nodata in any band becomes so in all. `nodata` is the user's, if any."""
     room, bands = _Planes(len(paths), folder), list[Raster]()
     for nth, path in enumerate(paths):
         band = _read_band(path, read, partial(room.room_for, nth), is_first=not nth)
         if bands:
-            _check_alike(band, bands[0], f"that of {path} differs from that of {paths[0]}", nodata is None)
+            names = (str(each.source or f"band {number}") for each, number in ((band, nth + 1), (bands[0], 1)))
+            _check_alike(band, bands[0], "that of {} differs from that of {}".format(*names), nodata is None)
         plane = room.room_for(nth, band.pixels.shape, band.pixels.dtype)
         if not np.may_share_memory(plane, band.pixels):
             plane[...] = band.pixels
-        bands.append(replace(band, pixels=plane, in_real_units=None))
+        bands.append(replace(band, pixels=plane, stored=None, window=None))
     masks = [band.valid != 0 for band in bands if band.valid is not None]
     notes = list(dict.fromkeys(note for band in bands for note in (*band.notes, *band.remarks)))
-    first = replace(bands[0], valid=np.logical_and.reduce(masks) if masks else None, notes=notes, remarks=[], icc=None)
+    first = replace(
+        bands[0],
+        valid=np.logical_and.reduce(masks) if masks else None,
+        notes=notes,
+        remarks=[],
+        icc=None,
+        permissions=reduce(and_, (band.permissions for band in bands)),
+    )
     image = replace(composite(first, room.all, (0,) * len(paths)), chosen_bands=(0,))
-    image = with_fill_as_nodata(image) if nodata is None else replace(image, nodata=nodata)
+    is_unmarked_scene = image.place and image.nodata is None and not masks and image.pixels.dtype.name == "uint16"
+    if nodata is not None or (is_unmarked_scene and has_zero_corner(image.pixels, image.known_axes)):
+        image = replace(image, nodata=nodata or 0)
     _share_gaps(room.all, image.nodata)
     return image
 
 
-def _read_band(path: Path, read: ReadBand, room_for: RoomFor, is_first: bool) -> Raster:
+def _read_band(path: Any, read: ReadBand, room_for: RoomFor, is_first: bool) -> Raster:
     """Return a file of one band. An error names it, unless it is the first, by which the whole image is called."""
-    name = "" if is_first else f"{path}: "
+    name = f"{path}: " if isinstance(path, str | Path) and not is_first else ""
     try:
         band = read(path, room_for)
     except (FileError, OSError) as error:
         raise FileError(f"{name}{getattr(error, 'strerror', None) or error}") from error
     if band.known_axes != "YX":
         count = max(band_count(band), math.prod(band.pixels.shape[:-2]) * ("C" not in band.known_axes))
-        raise FileError(f"{name}--merge takes a file for each band, but this one has {count}")
+        raise FileError(f"{name}a merge takes a file for each band, but this one has {count}")
     return band
 
 
@@ -75,20 +86,20 @@ def _check_alike(band: Raster, first: Raster, difference: str, minds_nodata: boo
     traits: dict[str, Callable[[Raster], Hashable]] = {
         "size": lambda picture: "x".join(map(str, picture.pixels.shape[::-1])),
         "depth": lambda picture: picture.pixels.dtype.name + (f" of {picture.bits} bits" if picture.bits else ""),
-        "nodata value, unless --nodata is given": lambda picture: minds_nodata and repr(picture.nodata),
+        "nodata value, unless nodata= names one": lambda picture: minds_nodata and repr(picture.nodata),
     }
     for what, trait in traits.items():
         if trait(band) != trait(first):
-            raise FileError(f"--merge needs one {what}, but {difference}: {trait(band)}, not {trait(first)}")
+            raise FileError(f"a merge needs one {what}, but {difference}: {trait(band)}, not {trait(first)}")
     if not _is_same_place(band, first):
-        raise FileError(f"--merge needs one place, but {difference}")
+        raise FileError(f"a merge needs one georeferencing, but {difference}")
 
 
 def _is_same_place(first: Raster, second: Raster) -> bool:
     """Return whether two pictures of one size have one coordinate system, and corners within a tenth of a pixel."""
     height, width = first.pixels.shape
     systems = [each.place.system if each.place else None for each in (first, second)]
-    worlds = [each.place.world if each.place else world_in(each.sidecars.get("world", b"")) for each in (first, second)]
+    worlds = [each.place.world if each.place else None for each in (first, second)]
     if worlds[0] is None or worlds[1] is None:
         return worlds[0] == worlds[1] and first.place == second.place
     corners = np.array([[0, 0, 1], [width, 0, 1], [0, height, 1]]) @ np.array(worlds).reshape(2, 3, 2)

@@ -1,61 +1,93 @@
 """Pixels with all that a file said about them."""
 
+import io
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from ..arrays.description import Transfer, Window
+from ..metadata.exif import ORIENTATION, parse_exif
 from ..planning.layout import Array, Range
+from ..writing import PUBLIC
+from . import spool
 from .georeferencing import Place
 
 INCH = 0.0254
-ORIENTATION = 0x0112  # its tag in EXIF
-NO_RESCALE = (1.0, 0.0)  # a slope and an intercept
+HDR_TRANSFERS: dict[int, Transfer] = {16: "pq", 18: "hlg"}  # by their codes in H.273
+MOST_PIXELS, MOST_SPOOLED_PIXELS = 2**30, 2**36
 
 Vector = tuple[float, ...]
 Bands = tuple[int, ...]  # counted from 0
 RoomFor = Callable[[tuple[int, ...], Any], Array]  # from a shape and a dtype to an empty array
 
 
-class Admit(Protocol):
-    @property
-    def folder(self) -> Path | None:
-        """Return where temporary files go."""
-
-    @property
-    def bands(self) -> Bands | None:
-        """Return the only bands that are wanted. A reader that can pass over the others may choose these itself."""
-
-    @property
-    def room_for(self) -> RoomFor:
-        """Return the function that gives an array for the file's pixels, which is spooled if it is large."""
-
-    def __call__(self, pixels: int, spooled: bool = False) -> None:
-        """Check the number of pixels that a header claims before any is decoded, and raise if they are too many."""
-
-
 class FileError(Exception):
     """A file cannot be read or written. The message does not repeat its name."""
+
+
+class TooManyPixelsError(FileError):
+    def __init__(self, pixels: int, most: int) -> None:
+        super().__init__(pixels, most)
+        self.pixels, self.most = pixels, most
+
+    def __str__(self) -> str:
+        return f"its header claims {self.pixels} pixels, more than max_pixels ({self.most})"
+
+
+class InMemory(NamedTuple):
+    """A file's bytes, which readers take as they take a path."""
+
+    content: bytes
+
+    def read_bytes(self) -> bytes:
+        return self.content
+
+    def open(self, mode: str) -> IO[bytes]:
+        return io.BytesIO(self.content)
+
+
+Source = Path | InMemory
+
+
+class Admit(NamedTuple):
+    """What a reader is to read, and how much it may."""
+
+    max_pixels: int | None = None
+    folder: Path | None = None  # for temporary files
+    bands: Bands | None = (
+        None  # the only ones that are wanted; a reader that can skip the others may choose them itself
+    )
+    buffer: RoomFor | None = None  # gives the array for the pixels
+
+    def __call__(self, pixels: int, spooled: bool = False) -> None:
+        """Check the number of pixels that a header claims before any is decoded."""
+        if pixels > (most := self.max_pixels or (MOST_SPOOLED_PIXELS if spooled else MOST_PIXELS)):
+            raise TooManyPixelsError(pixels, most)
+
+    def room_for(self, shape: tuple[int, ...], dtype: Any) -> Array:
+        return self.buffer(shape, dtype) if self.buffer else spool.empty(shape, dtype, self.folder)
 
 
 class Scan(NamedTuple):
     """What a DICOM header says of its pixels' values and place. None of it names a patient."""
 
-    series: str
+    series: Hashable  # is equal for the slices of one volume
     position: Vector | None  # of its first pixel
     normal: Vector | None  # of the slice
     location: float | None  # SliceLocation
     number: float | None  # InstanceNumber
     is_localizer: bool
-    rescales: frozenset[Hashable]  # the ways in which its frames' stored values become real units
     window: Range | None  # in real units
-    mirror: int | None  # if low values are shown bright, each pixel has been turned into this minus its value
 
-    @property
-    def stores_real_units(self) -> bool:
-        return self.rescales == {NO_RESCALE}
+
+class Levels(NamedTuple):
+    """One way to read a scan: as it is stored, or in real units."""
+
+    pixels: Array
+    mirror: float | None  # if low values are shown bright, each pixel has been turned into this minus its value
 
 
 @dataclass(frozen=True)
@@ -65,20 +97,23 @@ class Raster:
     axes: (
         str | None
     )  # as the library takes them, but with any number of N, before or after Z; None if the file does not say
-    alpha: bool = True  # whether the last of 2 or 4 channels is alpha
+    alpha: bool | None = True  # whether the last of 2 or 4 channels is alpha; None if the file does not say
     is_color: bool = True  # False where channels are bands of data rather than red, green and blue
     bits: int | None = None  # where fewer than the dtype's are used
     nodata: float | None = None
     valid: Array | None = None  # the file's own mask, by Y and X or like the pixels
     is_stored_value: bool = False  # whether levels are a scanner's numbers, to be shown unsigned with padding black
-    scan: "Scan | None" = None
-    in_real_units: "Callable[[], Raster] | None" = None  # gives a scan as float32, such as in Hounsfield's units
+    mirror: float | None = None  # as in Levels
+    window: Window | None = None
+    stored: Levels | None = None  # of a scan that has been read in real units
+    slices: "tuple[Raster, ...]" = ()  # without their pixels, if it was stacked from them
     stacked_channels: int | None = None  # which of the N is a microscope's channels
     chosen_bands: Bands | None = None  # if the user has made the image up of bands, those of its first file
-    place: Place | None = None  # as GeoTIFF tags state it
+    place: Place | None = None  # its georeferencing, wherever that was stated
     is_cloud_optimized: bool = False
     sidecars: dict[str, bytes] = field(default_factory=dict)  # see sidecars.py
     source: Path | None = None
+    permissions: int = PUBLIC  # the most that a file which is made of it may allow
     icc: bytes | None = None
     cicp: tuple[int, int] | None = None  # primaries and transfer by their codes in H.273, unless they are sRGB's
     exif: bytes | None = None
@@ -88,6 +123,7 @@ class Raster:
     own_names: tuple[str, ...] = ()  # those parts of it that a user would miss
     notes: list[str] = field(default_factory=list)  # what was lost in reading, so that no result replaces the file
     remarks: list[str] = field(default_factory=list)  # other warnings
+    faults: list[str] = field(default_factory=list)  # damage to the pixels, which is told as soon as it is read
 
     @property
     def known_axes(self) -> str:
@@ -105,25 +141,16 @@ class Raster:
 
     @property
     def has_alpha(self) -> bool:
-        return self.alpha and self.channels in (2, 4)
+        return self.alpha is not False and self.channels in (2, 4)
 
     @property
-    def is_partly_clear(self) -> bool:
-        """Return whether there are both fully transparent and visible pixels."""
-        if not self.has_alpha:
-            return False
-        alpha = self.planes[-1]
-        return bool(alpha.any() and not alpha.all())
+    def transfer(self) -> Transfer | None:
+        return HDR_TRANSFERS.get(self.cicp[1]) if self.cicp else None
 
     @property
     def orientation(self) -> int:
         value = parse_exif(self.exif).get(ORIENTATION, 1) if self.exif else 1
         return int(value) if value in range(1, 9) else 1
-
-    def with_red_and_blue_swapped(self) -> "Raster":
-        if self.channels not in (3, 4):
-            return self
-        return replace(self, pixels=self.pixels.take([2, 1, 0, 3][: self.channels], axis=self.known_axes.index("C")))
 
     def counted(self) -> Array:
         """Return the upright picture as a mask: false where it is black or transparent."""
@@ -136,17 +163,6 @@ class Raster:
     def upright(self) -> Array:
         """Return the pixels as a viewer shows them."""
         return turn(self.pixels, self.orientation, self.known_axes.index("Y"))
-
-
-def parse_exif(exif: bytes) -> Any:
-    from PIL import Image
-
-    parsed = Image.Exif()
-    try:
-        parsed.load(exif)
-    except Exception:  # damaged EXIF is carried over as it is, but says nothing
-        return Image.Exif()
-    return parsed
 
 
 def blank(height: int, width: int, channels: int, dtype: Any) -> Raster:
@@ -200,31 +216,3 @@ def unmultiplied(picture: Raster) -> Raster:
     straight = planes[:-1] * (white / np.where(planes[-1] > 0, planes[-1], np.inf))
     planes[:-1] = straight if planes.dtype.kind == "f" else np.rint(straight).clip(0, white)
     return picture
-
-
-def from_cmyk(picture: Raster) -> Raster:
-    """Return a picture whose last axis starts with four inks, as RGB."""
-    inks, extra = picture.pixels[..., :4], picture.pixels[..., 4:5]
-    rgb = _through_profile(inks, picture.icc) if picture.icc and inks.dtype == np.uint8 else None
-    how = "to sRGB by its ICC profile" if rgb is not None else "to RGB without a colour profile"
-    if rgb is None:
-        top = int(white_of(picture))
-        paper = top - inks.astype(np.uint32)
-        rgb = ((paper[..., :3] * paper[..., 3:] + top // 2) // top).astype(inks.dtype)
-    notes = [*picture.notes, f"CMYK was converted {how}"]
-    return replace(picture, pixels=np.concatenate([rgb, extra], axis=-1), icc=None, is_color=True, notes=notes)
-
-
-def _through_profile(inks: Array, icc: bytes) -> Array | None:
-    import io
-
-    from PIL import Image, ImageCms
-
-    rows = inks.reshape(-1, *inks.shape[-2:])
-    image = Image.frombytes("CMYK", (rows.shape[1], rows.shape[0]), rows.tobytes())
-    try:
-        profile = ImageCms.ImageCmsProfile(io.BytesIO(icc))
-        converted = ImageCms.profileToProfile(image, profile, ImageCms.createProfile("sRGB"), outputMode="RGB")
-    except (OSError, ImageCms.PyCMSError):
-        return None
-    return np.asarray(converted).reshape(*inks.shape[:-1], 3)

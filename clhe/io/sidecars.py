@@ -3,13 +3,14 @@
 import glob
 import os
 import re
-import unicodedata
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from ..metadata import xml_edits
 from ..metadata.stale import gdal_without_values
+from ..writing import permissions_of
+from .georeferencing import TIEPOINTS, Place, World, world_file, world_in
 from .raster import FileError, Raster
 
 LARGEST = 2**24
@@ -26,35 +27,8 @@ SIGNS = {
 }
 # With these, a viewer shows an image in another place, or with other pixels.
 MISLEADING = ("world", "gdal", "mask", "overviews")
-# How the names that `names` gives can end, in lower case. A world file's ends in "w".
-ENDINGS = ("w", ".wld", ".prj", ".rpb", "_rpc.txt", ".tab", ".aux", ".aux.xml", ".msk", ".ovr")
-
-
-class Listings:
-    """Tells from one listing of a folder which of its images have no sidecar, which saves 30 lookups for each."""
-
-    def __init__(self) -> None:
-        self._seen: set[Path] = set()
-        self._stems: dict[Path, set[str] | None] = {}  # of the sidecars in each folder; None if it cannot be listed
-
-    def may_have_any(self, image: Path) -> bool:
-        folder = image.parent
-        if folder not in self._seen:  # for a single image, listing a large folder would take longer than looking
-            self._seen.add(folder)
-            return True
-        if folder not in self._stems:
-            try:
-                listed = [name.casefold() for name in os.listdir(folder)]  # noqa: PTH208
-                self._stems[folder] = {self._stem(name) for name in listed if name.endswith(ENDINGS)}
-            except OSError:
-                self._stems[folder] = None
-        stems = self._stems[folder]
-        return stems is None or self._stem(image.name.casefold()) in stems
-
-    @staticmethod
-    def _stem(name: str) -> str:
-        plain = unicodedata.normalize("NFC", name)  # macOS takes both forms of an accent for the same name
-        return plain.partition(".")[0].partition("_rpc")[0]
+# How the names that `names` gives can end, in lower case, but for those of world files.
+ENDINGS = (".wld", ".prj", ".rpb", "_rpc.txt", ".tab", ".aux", ".aux.xml", ".msk", ".ovr")
 
 
 class Changes(NamedTuple):
@@ -65,21 +39,23 @@ class Changes(NamedTuple):
     notes: list[str]
 
 
-def names(image: Path) -> dict[str, list[Path]]:
-    """Return where each sidecar of an image may be, by what it holds. The first is where it is written."""
-    suffix, whole = image.suffix or ".", image.name
+def names(image: Path) -> dict[str, list[str]]:
+    """Return where each sidecar of an image may be, by what it holds. The first is where it is written.
 
-    def beside(start: str, *ends: str) -> list[Path]:
-        return [
-            image.with_name(start + each) for end in ends for each in dict.fromkeys((end, end.lower(), end.upper()))
-        ]
+    They are strings, since making 30 Paths for each image would slow a folder of small ones by a fifth.
+    """
+    whole, suffix = str(image), image.suffix or "."
+    stem = whole.removesuffix(image.suffix)
+
+    def beside(start: str, *ends: str) -> list[str]:
+        return [start + each for end in ends for each in dict.fromkeys((end, end.lower(), end.upper()))]
 
     return {
-        "world": beside(image.stem, suffix[:2] + suffix[-1] + "w", suffix + "w", ".wld"),
-        "projection": beside(image.stem, ".prj"),
-        "camera": beside(image.stem, ".RPB"),
-        "camera text": beside(image.stem, "_RPC.TXT"),
-        "MapInfo": beside(image.stem, ".tab"),
+        "world": beside(stem, suffix[:2] + suffix[-1] + "w", suffix + "w", ".wld"),
+        "projection": beside(stem, ".prj"),
+        "camera": beside(stem, ".RPB"),
+        "camera text": beside(stem, "_RPC.TXT"),
+        "MapInfo": beside(stem, ".tab"),
         "Erdas": beside(whole, ".aux"),
         "gdal": beside(whole, ".aux.xml"),
         "mask": beside(whole, ".msk"),
@@ -94,14 +70,13 @@ def found_beside(image: Path) -> dict[str, Path]:
     }
 
 
-def read(path: Path, picture: Raster, listings: Listings) -> Raster:
-    if not listings.may_have_any(path):
-        return replace(picture, source=path)
-    present = found_beside(path)
+def read(path: Path, picture: Raster) -> Raster:
+    if not (present := found_beside(path)):
+        return picture
     kept = {
         role: each.read_bytes() for role, each in present.items() if role in CARRIED and each.stat().st_size < LARGEST
     }
-    picture = replace(picture, source=path, sidecars=kept)
+    picture = replace(picture, sidecars=kept, permissions=picture.permissions & permissions_of(*present.values()))
     if "mask" in present and picture.valid is None and (masked := _with_mask(picture, present["mask"])):
         picture = masked
         del present["mask"]
@@ -124,21 +99,52 @@ def read(path: Path, picture: Raster, listings: Listings) -> Raster:
             "give them one, as with gdalwarp -dstnodata"
         )
     nodata = float(stated[0]) if stated else picture.nodata
-    return replace(picture, nodata=nodata, notes=picture.notes + lost, remarks=picture.remarks + remarks)
+    picture = replace(picture, nodata=nodata, notes=picture.notes + lost, remarks=picture.remarks + remarks)
+    return replace(picture, place=_place_of(picture))
 
 
-def changes(picture: Raster, path: Path, listings: Listings) -> Changes:
+def _place_of(picture: Raster) -> Place | None:
+    """Return a picture's georeferencing. As in GDAL, a .aux.xml outranks the file's own, and that a world file."""
+    document, kept = xml_edits.parsed(picture.sidecars.get("gdal", b"")), picture.sidecars
+    children = document.documentElement.childNodes if document else []
+    stated = {each.nodeName: xml_edits.text_of(each) for each in children if each.nodeName in ("SRS", "GeoTransform")}
+    world = None
+    if corner := world_in(stated.get("GeoTransform", "").replace(",", " ").encode()):
+        x, a, b, y, d, e = corner
+        world = a, d, b, e, x + (a + b) / 2, y + (d + e) / 2
+    text = kept.get("projection", b"").decode("utf-8-sig", "replace")
+    lowest, highest = Place.of(world_in(kept.get("world", b"")), text), Place.of(world, stated.get("SRS", ""))
+    own = picture.place
+    if own and not highest.values and (own.world or not lowest.world or TIEPOINTS in own.values):
+        return own
+    place = (lowest.overridden_by(own) if own else lowest).overridden_by(highest)
+    return place._replace(is_in_sidecars=own is None) if place.values else None
+
+
+def with_place(picture: Raster, world: World, system: str | None) -> Raster:
+    """Return the picture with sidecars that state this georeferencing, and no other."""
+    old = picture.sidecars.get("gdal", b"<PAMDataset/>" * bool(system))
+
+    def edit(element: xml_edits.Element) -> bool:
+        if element.tagName == "PAMDataset" and system and not element.getElementsByTagName("SRS"):
+            stated = element.insertBefore(element.ownerDocument.createElement("SRS"), element.firstChild)
+            stated.appendChild(element.ownerDocument.createTextNode(system))
+        return bool(element.tagName != "GeoTransform")
+
+    gdal = {"gdal": xml_edits.edited(old, edit)} if old else {}
+    return replace(picture, sidecars=picture.sidecars | {"world": world_file(world)} | gdal)
+
+
+def changes(picture: Raster, path: Path) -> Changes:
     """Return the sidecars to write and to remove when a picture is saved.
 
     The sidecars of a file that is replaced go with it. Raise FileError if any other file is in the way of one, or
     would mislead the programs that open the result.
     """
-    if not picture.sidecars and not listings.may_have_any(path):
-        return Changes({}, [], [])
     places, contents = names(path), dict(picture.sidecars)
     if "gdal" in contents:
         contents["gdal"] = _renewed(contents["gdal"], picture)
-    written = {places[role][0]: content for role, content in contents.items()}
+    written = {Path(places[role][0]): content for role, content in contents.items()}
     removed, notes = [], []
     for old, role in _all_beside(path).items():
         # Where names are not told apart by case, one file answers to several.
@@ -196,7 +202,12 @@ def _with_mask(picture: Raster, path: Path) -> Raster | None:
 
 def _all_beside(image: Path) -> dict[Path, str]:
     """Return the files that are named like an image's sidecars, each with what it would hold."""
-    return {each: role for role, paths in names(image).items() for each in paths if _is_file(each)}
+    return {
+        Path(each): role
+        for role, paths in names(image).items()
+        for each in paths
+        if os.access(each, os.F_OK) and _is_file(each)
+    }
 
 
 def _is_sidecar(path: Path, role: str) -> bool:
@@ -210,7 +221,7 @@ def _may_serve_another(sidecar: Path, image: Path) -> bool:
     """Return whether another file, of whatever kind, has a name by which this is its sidecar too."""
     own = {image, *_all_beside(image)}
     others = (each for each in image.parent.glob(glob.escape(image.stem) + ".*") if each not in own)
-    return any(sidecar in _all_beside(each) for each in others if not each.name.lower().endswith(ENDINGS[1:]))
+    return any(sidecar in _all_beside(each) for each in others if not each.name.lower().endswith(ENDINGS))
 
 
 def _is_shared_with_source(sidecar: Path, picture: Raster) -> bool:
@@ -221,7 +232,7 @@ def _holds(path: Path, content: bytes) -> bool:
     return _is_file(path) and path.read_bytes() == content
 
 
-def _is_file(path: Path) -> bool:
+def _is_file(path: Path | str) -> bool:
     """Return whether there is such a file.
 
     Unlike `Path.is_file`, this does not fail on a name that is too long to exist.

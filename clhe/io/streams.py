@@ -8,10 +8,10 @@ import zlib
 from collections.abc import Callable
 from io import BufferedIOBase
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from ..metadata import jpeg_structure
-from .raster import FileError
+from .raster import FileError, Source
 
 BLOCK = 2**20
 LARGEST_PART = 2**27  # bytes of a chunk or an appended image that are held in memory to check it
@@ -201,11 +201,12 @@ def notes_on_trailer(trailer: bytes) -> list[str]:
     return ["the data that follows its image is not kept"] if rest else []
 
 
-def holds_further_images(path: Path, format: str | None) -> bool:
+def holds_further_images(path: Source, format: str | None) -> bool:
     """Return whether more images of the same format follow the first in a file."""
     if format != "TIFF" and format not in FURTHER_IMAGE:
         return False
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+    with path.open("rb") as file:
+        content: Any = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if isinstance(path, Path) else file.read()
         if format == "TIFF":
             starts = [header.start() for header in TIFF_HEADER.finditer(content, 1)]
             return any(_is_tiff_at(content, start) for start in starts)

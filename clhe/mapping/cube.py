@@ -29,12 +29,6 @@ class Cube(NamedTuple):
     warnings: list[str]
 
     @property
-    def description(self) -> str:
-        if self.dimensions == 1:
-            return f"a 1-D table of {self.side} entries, for FFmpeg's lut1d"
-        return f"a 3-D table of {self.side} a side, for FFmpeg's lut3d"
-
-    @property
     def text(self) -> str:
         lines = [f'TITLE "{self.title}"', f"LUT_{self.dimensions}D_SIZE {self.side}"]
         for name, end in zip(("MIN", "MAX"), self.domain or (), strict=False):

@@ -8,12 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.operands import Operands, operands, takes_band_for_alpha, warn_unless_like_alpha
+from ..arrays.adapters import PLAIN, adapter_of
+from ..arrays.calling import folded
+from ..arrays.inferring import inferred
+from ..arrays.operands import Operands, operands
 from ..engine import recipes
 from ..engine.narrowing import narrowed_extremes
 from ..engine.pooling import PooledStages, Summarize
+from ..methods import masking
 from ..methods.declaring import Method, method_with_tables
-from ..planning.arguments import Settings
+from ..planning.arguments import INFERRED, Settings
 from ..planning.bounds import Bounds
 from ..planning.layout import FLOAT_MAX, Array, Range, working_dtype
 from ..planning.plan import Plan, pooled_extremes
@@ -73,14 +77,19 @@ class Fitter:
         own, _ = method.split(own)
         if pools and any(isinstance(own[name], tuple) for name in own if method.keywords[name].is_number):
             raise ValueError("images that are fitted together take one number for them all, not one for each")
-        given = operands(image, shared)
+        self._needs = method.needs._replace(pools=True)
+        pixels, keywords = self._described(image, shared | own)
+        own, keywords = method.split(keywords)
+        self._keeps_scale = keywords.get("out_range") is None
+        if masking.may_need_scale(pixels, keywords):
+            keywords = masking.with_own_scale(pixels, keywords, method.scale)
+        given = operands(pixels, keywords)
+        # What the first image has said of its levels holds for all.
+        self._settled = {name: keywords[name] for name in ("in_range", "dtype", "out_range") if name in keywords}
+        self._needs = self._needs._replace(order=given.settings.order, follows_window=False)
         self._plan, self._backend = method.plan(given, own), given.kind.backend(given)
-        if takes_band_for_alpha(given, self._plan):
-            warn_unless_like_alpha(given)
         self._apart, self._pools = 1 if pools else given.layout.images, pools
-        self._first = given._replace(
-            original=None, image=None, mask=None, options={}
-        )  # so that its pixels can be freed
+        self._first = given._replace(image=None, mask=None, options={})  # so that its pixels can be freed
         self._default_color = method.color or self._plan.pixels.color
         self._bands = bands_of(given.layout, given.settings)
         own = {name: value for name, value in own.items() if name != "reference"}
@@ -129,11 +138,17 @@ class Fitter:
             ranges=ranges_of(plan, fitted.counts, fitted.bounds),
             bounds=bounds.rows,
             tables=fitted.tables,
+            keeps_scale=self._keeps_scale,
         )
         return Mapping._of(learned)
 
+    def _described(self, image: Any, keywords: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        in_real_units = adapter_of(image).in_units_for(image, np.dtype(np.float32))  # slices may differ in their slopes
+        return folded(inferred(in_real_units, keywords, self._needs))
+
     def _planned(self, image: Any, shared: dict[str, Any]) -> tuple[Operands, Plan]:
-        given = operands(image, shared)
+        pixels, keywords = self._described(image, shared)
+        given = operands(pixels, keywords | self._settled)
         if _stated_range(given) != _stated_range(self._first):
             raise MismatchError("the images of one mapping need the same depth and number of bands")
         settings = given.settings._replace(color=given.settings.color or self._default_color)
@@ -156,13 +171,13 @@ def _stated_range(given: Operands) -> Range:
 
 def _is_image(thing: object) -> bool:
     """Return whether this is an image, rather than a row of one that is written as nested lists."""
-    return hasattr(thing, "getbands") or len(getattr(thing, "shape", ())) >= 2
+    return adapter_of(thing) is not PLAIN or len(getattr(thing, "shape", ())) >= 2
 
 
 def _as_keywords(settings: Settings, bands: int) -> dict[str, Any]:
     """Return the shared keywords that differ from their defaults, for the mapping's label."""
     given = {name: it for name, it in settings._asdict().items() if it != Settings._field_defaults[name]}
-    given.pop("hides_clear", None)
+    given = {name: it for name, it in given.items() if name not in INFERRED.values()}
     if "band_ranges" in given:
         given["in_range"] = given.pop("band_ranges")
     if not math.isfinite(given.get("nodata", 0)):

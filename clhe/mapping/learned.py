@@ -43,6 +43,9 @@ class Learned(NamedTuple):
     ranges: tuple[Range, ...]
     bounds: Array
     tables: Array  # or matrices
+    # Whether it was fitted before clhe left out transparent pixels and a scene's fill, and recoded HDR, unasked.
+    is_literal: bool = False
+    keeps_scale: bool = False  # whether its out_range is only the range of the masked image that it was fitted on
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -109,7 +112,7 @@ def adapted(first: Plan, layout: Layout, settings: Settings) -> Plan:
 def for_applying(plan: Plan, bounds: Array, tables: Array) -> Plan:
     """Return a plan without what only served to fit it, and with what follows from its bounds and tables."""
     pixels, ranges, operation = plan.form
-    fixed = plan.with_ranges(ends="fixed", band_ranges=(), has_stated_ends=False)
+    fixed = plan.with_ranges(ends="fixed", band_ranges=(), has_stated_ends=False, cuts_clouds=False)
     is_fixed = not (pixels.continuous and ranges.unstated)
     is_fixed = is_fixed and bool((Bounds(bounds).levels == np.array(fixed.narrowed.ranges.in_range, np.float32)).all())
     ranges = fixed.ranges._replace(ends="fixed" if is_fixed else "extremes")

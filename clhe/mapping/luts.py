@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from ..arrays import kind_of, prepared
+from ..arrays.calling import folded, says_nothing, through
+from ..arrays.inferring import Needs, inferred
 from ..arrays.operands import Operands, operands
 from ..backends.interface import Piece
 from ..engine import recipes
@@ -26,6 +28,7 @@ from ..selection import Device, backend_for
 
 MAX_TOTAL = 2**45  # so that a count times a level fits 63 bits
 LARGEST_PREPARED = 2**13  # bytes; the table is part of a prepared call's key, and a larger one is slow to hash
+AS_STORED = Needs(recodes_hdr=False)
 
 
 class TableOptions(TypedDict, total=False):
@@ -57,7 +60,10 @@ def histogram(image: Any, **options: Unpack[CountOptions]) -> Any:
     >>> clhe.histogram(np.array([[0, 3, 3]], np.uint8), bits=2)
     array([1, 0, 0, 2])
     """
-    return prepared.call("histogram", _planned_count, image, dict(options), counts_shape=_histogram_shape)
+    pixels, own = (
+        (image, dict(options)) if says_nothing(image, options) else folded(inferred(image, options, AS_STORED))
+    )
+    return prepared.call("histogram", _planned_count, pixels, own, counts_shape=_histogram_shape)
 
 
 def _planned_count(image: Any, options: dict[str, Any]) -> tuple[Operands, Plan, recipes.Recipe]:
@@ -147,7 +153,12 @@ def apply_lut(image: Any, lut: ArrayLike, **options: Unpack[Options]) -> Any:
     """
     values = _on_host(lut)
     name = ("apply_lut", values.dtype, values.shape, values.tobytes()) if values.nbytes <= LARGEST_PREPARED else None
-    return prepared.call(name, partial(_planned_lookup, values), image, dict(options))
+    on_plain_array = partial(prepared.call, name, partial(_planned_lookup, values))
+    return (
+        on_plain_array(image, dict(options))
+        if says_nothing(image, options)
+        else through(on_plain_array, image, options, AS_STORED)
+    )
 
 
 def _planned_lookup(values: Array, image: Any, options: dict[str, Any]) -> tuple[Operands, Plan, recipes.Recipe]:

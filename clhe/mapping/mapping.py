@@ -4,15 +4,21 @@ import os
 import warnings
 from functools import partial
 from pathlib import Path
-from typing import Any, overload
+from typing import Any, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import kind_of, prepared
+from ..arrays.adapters import adapter_of
+from ..arrays.calling import says_nothing, through
+from ..arrays.description import Description
+from ..arrays.inferring import Needs
 from ..arrays.operands import Operands, operands
 from ..engine import recipes
+from ..methods import masking
 from ..methods.declaring import METHODS, Kept
+from ..methods.keywords import Describing
 from ..planning.layout import Array, Range
 from ..planning.plan import Plan
 from ..selection import Device
@@ -71,6 +77,7 @@ class Mapping:
         nodata: float | None = None,
         out: Any = None,
         device: str | Device | None = None,
+        **described: Unpack[Describing],
     ) -> Kept: ...
     @overload
     def __call__(
@@ -80,6 +87,7 @@ class Mapping:
         nodata: float | None = None,
         out: Any = None,
         device: str | Device | None = None,
+        **described: Unpack[Describing],
     ) -> Array: ...
     def __call__(
         self,
@@ -88,13 +96,38 @@ class Mapping:
         nodata: float | None = None,
         out: Any = None,
         device: str | Device | None = None,
+        **described: Unpack[Describing],
     ) -> Any:
         """Return the image through the tables.
 
-        The keywords are those of the methods; `nodata` defaults to the fitted one.
+        The keywords are those of the methods. `nodata`, `axes`, `alpha` and `order` default to what the image says of
+        itself, or else to the fitted ones.
         """
-        given = {"mask": mask, "nodata": nodata, "out": out, "device": device}
-        return self._apply(image, {name: value for name, value in given.items() if value is not None})
+        if decided := described.keys() - Describing.__optional_keys__:
+            raise TypeError(f"{min(decided)} is for clhe.fit; a mapping has decided it already")
+        given = {"mask": mask, "nodata": nodata, "out": out, "device": device, **described}
+        keywords, learned = {name: value for name, value in given.items() if value is not None}, self._learned
+        if says_nothing(image, {"axes": keywords.get("axes") or self._axes_for(getattr(image, "shape", ()))}):
+            return self._on_plain_array(image, keywords)
+        settings, is_current = learned.settings, not learned.is_literal
+        needs = Needs(
+            takes_volumes="Z" in learned.layout.axes,
+            color=None,
+            pools=True,
+            inspects=is_current,
+            recodes_hdr=is_current,
+            order=settings.order,
+            decided={name: getattr(settings, name) for name in ("color", "bits", "dtype", "out_range")},
+            fallback=self._like_the_fitted,
+        )
+        in_units = adapter_of(image).in_units_for(image, learned.layout.dtype)
+        keywords |= {"out": in_units} if out is image else {}
+        return through(self._on_plain_array, in_units, keywords, needs)
+
+    @property
+    def bands(self) -> tuple[int, ...]:
+        """Return the numbers of channels, beside alpha, of the images that it takes."""
+        return self._learned.bands
 
     @property
     def ranges(self) -> list[Range]:
@@ -111,13 +144,23 @@ class Mapping:
 
         return curves_of(self._learned)
 
-    def save(self, path: str | os.PathLike[str], *, size: int | None = None) -> None:
+    def save(self, path: str | os.PathLike[str], *, size: int | None = None, permissions: int = PUBLIC) -> None:
         """Write it as JSON, which `load` reads; or if the name ends in .cube, export it for editors and FFmpeg.
 
         With `size`, such as 33 or 65, a .cube is 3-D with that many points a side. Without, it is 1-D if the channels
-        go their own ways, and it is a ValueError if it would be visibly off.
+        go their own ways, and it is a ValueError if it would be visibly off. The file gets no permission beyond
+        `permissions`.
         """
-        save_described(self, Path(path), size)
+        from . import cube, json_file
+
+        if Path(path).suffix.lower() != ".cube":
+            if size is not None:
+                raise ValueError(f"only a .cube has a size, and {path} is saved as JSON")
+            return write_whole(Path(path), json_file.text_of(self._learned).encode(), permissions)
+        table = cube.cube_of(self._learned, self._on_plain_array, size)
+        write_whole(Path(path), table.text.encode(), permissions)
+        for warning in table.warnings:
+            warnings.warn(warning, stacklevel=2)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Mapping":
@@ -126,11 +169,16 @@ class Mapping:
 
         return cls._of(json_file.read(Path(path)))
 
-    def _apply(self, image: Any, keywords: dict[str, Any]) -> Any:
-        """Return the image through the mapping.
+    def _on_plain_array(self, image: Any, keywords: dict[str, Any]) -> Any:
+        learned = self._learned
+        if keywords.get("mask") is None or learned.is_literal:
+            return self._as_it_is(image, keywords)
+        asked = {"out_range": None if learned.keeps_scale else learned.settings.out_range}
+        whole = learned.keywords | {"axes": self._axes_for(image.shape), "color": learned.settings.color} | keywords
+        whole["color"] = "gray" if whole["color"] == "gray" else None
+        return masking.with_protected_scaled(self._as_it_is, image, whole | asked, whole)
 
-        `keywords` are shared ones that describe this image, in place of those that were fitted.
-        """
+    def _as_it_is(self, image: Any, keywords: dict[str, Any]) -> Any:
         name = "mapping" if self._learned.tables.nbytes <= LARGEST_PREPARED else None
         return prepared.call(name, self._planned, image, keywords, own_calls=self._calls)
 
@@ -139,12 +187,19 @@ class Mapping:
         are_floats = all(np.dtype(each).kind == "f" for each in (array.dtype, *learned.dtypes))
         if array.dtype.name not in learned.dtypes and not are_floats:
             raise MismatchError(f"the mapping was fitted on {' and '.join(learned.dtypes)}, but image is {array.dtype}")
-        given = operands(image, learned.keywords | {"axes": self._axes_for(array.shape)} | keywords)
+        given = operands(
+            image,
+            learned.keywords | {"axes": self._axes_for(array.shape)} | keywords | {"color": None, "in_range": None},
+        )
         if (bands := bands_of(given.layout, given.settings)) not in learned.bands:
             fitted_bands = " or ".join(map(str, learned.bands))
             raise MismatchError(f"the mapping was fitted on {fitted_bands} bands, but image has {bands} beside alpha")
         fitted = recipes.Fitted(learned.bounds, learned.tables)
         return given, learned.plan_for(given.layout, given.settings), partial(recipes.apply, fitted=fitted)
+
+    def _like_the_fitted(self, shape: tuple[int, ...]) -> Description:
+        settings = self._learned.settings
+        return Description(self._axes_for(shape), alpha=settings.alpha, nodata=settings.nodata)
 
     def _axes_for(self, shape: tuple[int, ...]) -> str | None:
         """Return the axes that were fitted, with or without an axis for a batch. None leaves them to be guessed."""
@@ -154,29 +209,3 @@ class Mapping:
             return fitted
         is_colour = single == "YX" and len(shape) == 3 and shape[2] <= 4
         return None if is_colour else {len(single): single, len(single) + 1: "N" + single}.get(len(shape))
-
-
-def apply_described(mapping: Mapping, image: Any, keywords: dict[str, Any]) -> Any:
-    """Return an image through a mapping. `keywords` are shared ones that describe it, in place of the fitted ones."""
-    return mapping._apply(image, keywords)
-
-
-def save_described(mapping: Mapping, path: Path, size: int | None, mode: int = PUBLIC) -> str | None:
-    """Save a mapping, and return what kind of table was written if it is a .cube."""
-    from . import cube, json_file
-
-    if path.suffix.lower() != ".cube":
-        if size is not None:
-            raise ValueError(f"only a .cube has a size, and {path} is saved as JSON")
-        write_whole(path, json_file.text_of(mapping._learned).encode(), mode)
-        return None
-    table = cube.cube_of(mapping._learned, mapping._apply, size)
-    write_whole(path, table.text.encode(), mode)
-    for warning in table.warnings:
-        warnings.warn(warning, stacklevel=3)
-    return table.description
-
-
-def learned_by(mapping: Mapping) -> Learned:
-    """Return all that a mapping consists of."""
-    return mapping._learned

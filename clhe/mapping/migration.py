@@ -49,7 +49,7 @@ class _Call(NamedTuple):
     def percentiles(self) -> tuple[float, float] | None:
         """Return those that were given, unless they were the default."""
         given = self.keywords.get("percentiles")
-        pair = None if given is None else arguments.percentile_pair("percentiles", given)
+        pair = None if given is None else arguments.ordered_pair("percentiles", given)
         return None if (self.method, pair) == ("stretch", (0, 100)) else pair
 
     @property
@@ -101,6 +101,8 @@ def _migrated(old: dict[str, Any]) -> tuple[_Call, Learned]:
     fields = {
         **{name: old[name] for name in ("dtypes", "bands", "ranges", "images")},
         "label": {"method": method, "keywords": keywords},
+        "is_literal": True,
+        "keeps_scale": False,
         "first": {"dtype": old["dtype"], "shape": layout.shape},
         "pixels": {name: getattr(describing(settings, layout), name) for name in DESCRIBING},
         "reads": reads,
@@ -125,6 +127,8 @@ def _call_of(old: dict[str, Any]) -> _Call:
         raise ValueError(f"its keywords include {min(unkept)}")
     color: Any = "weighted" if (method, old["version"]) == ("exposure", 1) else COLORS[method]
     settings = arguments.settings({"order": "rgb", "alpha": True} | keywords)
+    if {"C", "Z"} <= set(axes := settings.axes or "") and axes[-1] != "C":  # these were a microscope's channels
+        settings = settings._replace(color=settings.color or "channels", alpha=keywords.get("alpha", False))
     settings = settings._replace(color=settings.color or color)
     shape = tuple(arguments.integer("shape", side, 1) for side in old["shape"])
     dtype = np.dtype(arguments.choice("dtype", old["dtype"], stored.DTYPES))

@@ -35,6 +35,8 @@ def fields_of(learned: Learned) -> dict[str, Any]:
     return {
         "version": VERSION,
         "label": learned.label._asdict(),
+        "is_literal": learned.is_literal,
+        "keeps_scale": learned.keeps_scale,
         "dtypes": learned.dtypes,
         "bands": learned.bands,
         "first": {"dtype": learned.layout.dtype.name, "shape": learned.layout.shape},
@@ -88,7 +90,18 @@ def learned_from(fields: dict[str, Any]) -> Learned:
     label = Label(str(fields["label"]["method"]), dict(fields["label"]["keywords"]))
     dtypes = tuple(arguments.choice("dtypes", each, DTYPES) for each in fields["dtypes"])
     bands = tuple(arguments.integer("bands", each, 1) for each in fields["bands"])
-    return Learned(label, settings, layout, dtypes, bands, plan, ranges, bounds, tables)
+    return Learned(
+        label,
+        settings,
+        layout,
+        dtypes,
+        bands,
+        plan,
+        ranges,
+        bounds,
+        tables,
+        *(arguments.flag(name, fields[name]) for name in ("is_literal", "keeps_scale")),
+    )
 
 
 def pair(name: str, value: Any) -> Range:

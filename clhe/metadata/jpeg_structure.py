@@ -5,7 +5,7 @@ import struct
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..io.raster import parse_exif
+from .exif import parse_exif
 
 START, END = b"\xff\xd8\xff", b"\xff\xd9"
 SCAN = 0xDA

@@ -26,7 +26,7 @@ def without_thumbnails(kind: bytes, body: bytes) -> tuple[bytes, bytes]:
         return kind, body
     try:
         text = _text_of(kind, rest)
-        new = xmp_without_parts(text) if keyword == XMP_KEYWORD else _cleaned_profile(keyword, text)
+        new = xmp_without_parts(text) if keyword == XMP_KEYWORD else cleaned_profile(keyword, text)
     except (ValueError, zlib.error):
         return b"tEXt", keyword + b"\0"
     return (kind, body) if new == text else (b"iTXt", keyword + b"\0\1\0\0\0" + zlib.compress(new))
@@ -39,12 +39,27 @@ def _text_of(kind: bytes, rest: bytes) -> bytes:
     return zlib.decompressobj().decompress(text, LONGEST_TEXT) if preamble[1] else text
 
 
-def _cleaned_profile(keyword: bytes, text: bytes) -> bytes:
+def raw_profile(kind: bytes, body: bytes, names: tuple[bytes, ...]) -> bytes | None:
+    """Return the bytes of the profile in a chunk, if it is a sound one with one of these names."""
+    keyword, _, rest = body.partition(b"\0")
+    if kind not in PREAMBLES or keyword.lower() not in [RAW_PROFILE.lower() + name for name in names]:
+        return None
+    try:
+        return _parsed_profile(_text_of(kind, rest))[1]
+    except (ValueError, zlib.error):
+        return None
+
+
+def cleaned_profile(keyword: bytes, text: bytes) -> bytes:
+    name, old = _parsed_profile(text)
+    new = CLEANERS.get(keyword.removeprefix(RAW_PROFILE).lower(), with_images_blanked)(old)
+    return text if new == old else b"\n%s\n%8d\n%s\n" % (name, len(new), new.hex("\n", -HEX_LINE).encode())
+
+
+def _parsed_profile(text: bytes) -> tuple[bytes, bytes]:
     if not (found := PROFILE.match(text)):
         raise ValueError("the profile is damaged")
-    old = bytes.fromhex(found[2].decode())
-    new = CLEANERS.get(keyword.removeprefix(RAW_PROFILE).lower(), with_images_blanked)(old)
-    return text if new == old else b"\n%s\n%8d\n%s\n" % (found[1], len(new), new.hex("\n", -HEX_LINE).encode())
+    return found[1], bytes.fromhex(found[2].decode())
 
 
 def _cleaned_exif(profile: bytes) -> bytes:

@@ -38,7 +38,7 @@ class Tone(KernelRule):
 TONE = Tone()
 
 
-@method("auto", "brightens a dark photograph with one curve", color="shared")
+@method("auto", "brightens a dark photograph with one curve", color="shared", scale="metered")
 def auto_tone(image: Operands, *, strength: Strength = 1.0, **options: Unpack[Options]) -> Plan:
     """Brighten a dark or flat picture, with one curve that leaves a good one nearly alone.
 

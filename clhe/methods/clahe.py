@@ -1,7 +1,7 @@
 """Equalizing with a cap on each bin, as OpenCV's CLAHE does it."""
 
 from collections.abc import Sequence
-from typing import Annotated, Unpack, cast
+from typing import Annotated, Literal, Unpack, cast
 
 import numpy as np
 
@@ -14,11 +14,14 @@ from ..planning.operations import Histogram, KernelRule
 from ..planning.plan import Plan
 from ..planning.windows import CLAHE_GRID, Sizes
 from .declaring import method
-from .keywords import ClipLimit, Grid, Keyword, Options, Percentiles, Strength
+from .keywords import CLIP_LIMIT, Grid, Keyword, Options, Percentiles, PerImage, Strength
+
+FEWEST_PER_BIN = 8
 
 
 class Clahe(KernelRule):
     file, kernel = "clahe", "clahe_tables"
+    spreads_evenly = True  # in a small tile, where OpenCV's way lifts the darkest bins
 
     def entries(self, histogram: Histogram) -> Values:
         counts, bins, clip_limit = histogram.counts, histogram.bins, histogram.numbers.clip_limit
@@ -28,7 +31,9 @@ class Clahe(KernelRule):
             # What was cut goes evenly to all bins, and the remainder one each to evenly spaced ones.
             each, remaining = divmod(area - int(counts.sum()), bins)
             counts += each
-            if remaining:
+            if self.spreads_evenly and bins <= 256 and area < FEWEST_PER_BIN * bins:
+                counts += np.diff(np.arange(bins + 1) * remaining // bins)
+            elif remaining:
                 counts[:: bins // remaining][:remaining] += 1
         return shares_of(histogram.plan.form, counts.cumsum(), area)
 
@@ -36,7 +41,13 @@ class Clahe(KernelRule):
         return True
 
 
+class OpenCVClahe(Clahe):
+    kernel, spreads_evenly = "opencv_clahe_tables", False
+
+
 CLAHE = Clahe()
+RULES = {"even": CLAHE, "opencv": OpenCVClahe()}
+RULE = Keyword("NAME", "even, or opencv for its bytes in small tiles too, which it brightens")
 TILE = Keyword("HxW", "the size of a tile in pixels, instead of --grid", arguments.sizes)
 
 
@@ -44,10 +55,11 @@ TILE = Keyword("HxW", "the size of a tile in pixels, instead of --grid", argumen
 def clahe(
     image: Operands,
     *,
-    clip_limit: ClipLimit = 2.0,
+    clip_limit: Annotated[PerImage, CLIP_LIMIT._replace(check=arguments.clip_limit)] = 2.0,
     grid: Grid = CLAHE_GRID,
     tile: Annotated[int | Sequence[int] | None, TILE] = None,
     percentiles: Percentiles = None,
+    rule: Annotated[Literal["even", "opencv"], RULE] = "even",
     strength: Strength = 1.0,
     **options: Unpack[Options],
 ) -> Plan:
@@ -65,6 +77,9 @@ def clahe(
         The size of a tile in pixels, instead of `grid`.
     percentiles : (low, high), optional
         The range to read. By default that of a deep image is measured, outliers aside.
+    rule : {"even", "opencv"}
+        How a tile of fewer than 8 pixels for each bin spreads what was clipped. OpenCV's way brightens it. Larger tiles
+        have OpenCV's bytes with both.
     strength : float, or one for each image of a batch
         From 0, which gives the image back, to 1.
 
@@ -73,5 +88,5 @@ def clahe(
     >>> clhe.clahe(np.array([[10, 20, 30]], np.uint8), grid=1)
     array([[ 85, 170, 255]], dtype=uint8)
     """
-    plan = planner.local_plan(image.layout, image.settings, CLAHE, image.numbers, percentiles)
+    plan = planner.local_plan(image.layout, image.settings, RULES[rule], image.numbers, percentiles)
     return planner.tiled(plan, "Z" in image.layout.axes, cast(Sizes, grid), cast("Sizes | None", tile))

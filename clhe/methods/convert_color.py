@@ -5,6 +5,8 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from ..arrays import prepared
+from ..arrays.calling import through
+from ..arrays.inferring import Needs
 from ..arrays.operands import Operands, operands
 from ..engine import recipes
 from ..planning import arguments, planner
@@ -17,6 +19,7 @@ from .declaring import keeps_kind
 from .keywords import Axes
 
 Space = Literal["rgb", "bgr", "gray", "ycrcb", "hsv", "hls", "hsi", "lab"]
+AS_IT_IS = Needs(color=None, inspects=False, recodes_hdr=False)
 
 
 @keeps_kind
@@ -50,10 +53,16 @@ def convert_color(
         raise ValueError(f"source or target must be rgb or bgr; convert {source} to rgb, and that to {target}")
 
     def planned(image: Any, keywords: dict[str, Any]) -> tuple[Operands, Plan, recipes.Recipe]:
-        given = operands(image, keywords)
-        return given, _plan(given.layout, *pair), recipes.enhance
+        own = operands(image, keywords)
+        return own, _plan(own.layout, *pair), recipes.enhance
 
-    return prepared.call(("convert_color", pair), planned, image, {"axes": axes, "out": out, "device": device})
+    def on_plain_array(pixels: Any, keywords: dict[str, Any]) -> Any:
+        return prepared.call(("convert_color", pair), planned, pixels, {name: keywords.get(name) for name in given})
+
+    given = {"axes": axes, "out": out, "device": device}
+    if type(image) is np.ndarray:
+        return prepared.call(("convert_color", pair), planned, image, given)
+    return through(on_plain_array, image, given | {"alpha": True}, AS_IT_IS)
 
 
 def _plan(layout: Layout, source: str, target: str) -> Plan:

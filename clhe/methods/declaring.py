@@ -25,15 +25,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import prepared
-from ..arrays.operands import Operands, operands, takes_band_for_alpha, warn_unless_like_alpha
+from ..arrays.calling import says_nothing, through
+from ..arrays.inferring import Needs
+from ..arrays.operands import Operands, operands
 from ..engine import recipes
 from ..planning import arguments
 from ..planning.layout import Array
 from ..planning.pixel_format import Color
 from ..planning.plan import Numbers, Plan
 from ..planning.strength import with_mixing
-from .keywords import RESERVED_NAMES, VALUE_TYPES, Keyword, takes_shared_keywords
-from .volumes import band_by_band, has_bands_and_slices
+from . import masking
+from .keywords import RESERVED_NAMES, VALUE_TYPES, Keyword, Scale, takes_shared_keywords
 
 P = ParamSpec("P")
 
@@ -53,8 +55,23 @@ class _DaskArray(Protocol):
     def rechunk(self) -> Any: ...
 
 
+class _Tensor(Protocol):
+    def as_subclass(self, cls: Any) -> Any: ...
+
+
+class _DataArray(Protocol):
+    def to_dataset(self) -> Any: ...
+
+
+class _Picture(Protocol):
+    def with_pixels(self, pixels: Any) -> Any: ...
+
+
 # Told by their methods, since a type checker takes the classes of a package that is not installed for Any.
-Kept = TypeVar("Kept", bound="np.ma.MaskedArray[Any, Any] | _PillowImage | _DeviceArray | _DaskArray")
+Kept = TypeVar(
+    "Kept",
+    bound="np.ma.MaskedArray[Any, Any] | _PillowImage | _DeviceArray | _DaskArray | _Tensor | _DataArray | _Picture",
+)
 Lazy = TypeVar("Lazy", bound=_DaskArray)
 
 
@@ -82,6 +99,12 @@ class Method(NamedTuple):
     color: Color | None
     in_range_is_ends: bool
     flat: Flat
+    follows_window: bool
+    scale: Scale
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(self.takes_volumes, self.color, self.scale != "kept", self.follows_window)
 
     @property
     def takes_reference(self) -> bool:
@@ -112,6 +135,7 @@ class Method(NamedTuple):
         own, shared = {}, {}
         for name, value in keywords.items():
             if name not in self.defaults:
+                arguments.check_keyword(name, arguments.SHARED_KEYWORDS, self.defaults)
                 shared[name] = value
             elif value is not self.defaults[name]:
                 own[name] = self.keywords[name].checked(name, value)
@@ -138,7 +162,16 @@ class Method(NamedTuple):
                 f"the plan of {self.name} must keep {changed[0]} as it is in image.numbers, since a later call sets "
                 "it without planning; to derive a number from an argument, declare that without is_number"
             )
-        has_percentiles = own.get("percentiles") not in (None, self.defaults.get("percentiles"))
+        stated = given.options.get("out_range")
+        if (
+            settings.out_range == (0, 1)
+            and not plan.pixels.result.startswith("float")
+            and np.asarray(stated).dtype.kind == "f"
+        ):
+            raise ValueError(
+                f"out_range of 0 to 1 leaves {plan.pixels.result} two levels; for fractions pass dtype='float32'"
+            )
+        has_percentiles = own.get("percentiles") not in (None, (0, 100) if self.in_range_is_ends else None)
         return with_mixing(plan, settings, has_percentiles)
 
 
@@ -153,6 +186,8 @@ def method(
     color: Color | None = "ycrcb",
     in_range_is_ends: bool = False,
     flat: Flat = "unchanged",
+    follows_window: bool = False,
+    scale: Scale = "filled",
 ) -> Callable[[Callable[Concatenate[Operands, P], Plan]], Enhancer[P]]:
     """Return the decorator that makes a public method of a function from checked arguments to a plan.
 
@@ -169,25 +204,35 @@ def method(
     flat
         What becomes of a flat image. It is "unchanged"; or it may be "raised", since all its pixels have the highest
         rank; or it may get a level of the "reference".
+    follows_window
+        Whether it reads the window that a DICOM file states, unless it is given a range or percentiles.
+    scale
+        What its result's levels are. The output range is "filled"; or they are "metered" against the dtype's white; or
+        the image's or a reference's own are "kept".
     """
 
     def declare(planner: Callable[Concatenate[Operands, P], Plan]) -> Enhancer[P]:
         def planned(image: Any, keywords: dict[str, Any]) -> tuple[Operands, Plan, recipes.Recipe]:
             own, shared = declared.split(keywords)
             given = operands(image, shared)
-            plan = declared.plan(given, own)
-            if takes_band_for_alpha(given, plan):
-                warn_unless_like_alpha(given)
-            return given, plan, recipes.enhance
+            return given, declared.plan(given, own), recipes.enhance
+
+        def as_it_is(pixels: Any, keywords: dict[str, Any]) -> Any:
+            return prepared.call(planned, planned, pixels, keywords, number_checks)
+
+        def on_plain_array(pixels: Any, keywords: dict[str, Any]) -> Any:
+            if masking.may_need_scale(pixels, keywords):
+                return masking.on_one_scale(as_it_is, pixels, arguments.respelled(keywords), declared.scale)
+            return prepared.call(planned, planned, pixels, keywords, number_checks)
 
         @functools.wraps(planner)
         def function(image: Any, *positional: Any, **keywords: Any) -> Any:
-            if "axes" in keywords and has_bands_and_slices(image, keywords["axes"]):
-                return band_by_band(function, image, dict(zip(defaults, positional, strict=False)) | keywords)
             if positional:
                 signature.bind(image, *positional, **keywords)  # it raises Python's own error for a wrong call
                 keywords = dict(zip(defaults, positional, strict=False)) | keywords
-            return prepared.call(planned, planned, image, keywords, number_checks)
+            if says_nothing(image, keywords):
+                return on_plain_array(image, keywords)
+            return through(on_plain_array, image, keywords, needs)
 
         signature = inspect.signature(planner)
         image, *own, shared = signature.parameters.values()
@@ -196,8 +241,21 @@ def method(
         plain = [each.replace(annotation=get_args(each.annotation)[0]) for each in own]
         public = signature.replace(parameters=[image.replace(annotation=Any), *plain, shared], return_annotation=Any)
         function.__signature__ = public  # type: ignore[attr-defined]
-        declared = Method(name, summary, function, planner, keywords, defaults, scope, color, in_range_is_ends, flat)
-        METHODS[name] = declared
+        declared = Method(
+            name,
+            summary,
+            function,
+            planner,
+            keywords,
+            defaults,
+            scope,
+            color,
+            in_range_is_ends,
+            flat,
+            follows_window,
+            scale,
+        )
+        METHODS[name], needs = declared, declared.needs
         return cast(Enhancer[P], takes_shared_keywords(function, color))
 
     return declare
@@ -238,11 +296,6 @@ def method_named(flag: str, name: str) -> Method:
     with contextlib.suppress(ValueError):
         return by_function[arguments.choice(flag, name, by_function)]
     return METHODS[arguments.choice(flag, name, METHODS)]
-
-
-def is_per_image(name: str) -> bool:
-    """Return whether a keyword of this name may have a value for each image of a batch."""
-    return any(each.keywords[name].is_number for each in methods_by_keyword().get(name, ()))
 
 
 def keeps_kind(function: Callable[Concatenate[Any, P], Any]) -> Enhancer[P]:

@@ -26,7 +26,7 @@ class Decorrelate(MatrixRule):
 DECORRELATE = Decorrelate()
 
 
-@method("decorrelate", "brings out faint colours", color=None)
+@method("decorrelate", "brings out faint colours", color=None, scale="kept")
 def decorrelate(image: Operands, *, strength: Strength = 1.0, **options: Unpack[Options]) -> Plan:
     """Bring out faint differences of colour: each channel keeps its mean and deviation, and none follows another.
 

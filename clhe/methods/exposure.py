@@ -163,7 +163,9 @@ def _mean_of_like_levels(groups: list[tuple[F, F]], curve: Values) -> Values:
     return over(total, weight)
 
 
-@method("exposure", "corrects a dark, washed-out or backlit photograph", scope="region", color="keep-hue")
+@method(
+    "exposure", "corrects a dark, washed-out or backlit photograph", scope="region", color="keep-hue", scale="metered"
+)
 def correct_exposure(
     image: Operands,
     *,

@@ -18,6 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Axes = Literal["YX", "YXC", "CYX", "NYX", "NYXC", "NCYX", "ZYX", "NZYX"] | str  # or any other order of these letters
 PerImage = float | Sequence[float] | Array
 
+Scale = Literal["filled", "metered", "kept"]
 ValueType = Literal["pair", "sizes", "number", "integer", "switch", "word", "image"]
 # The first of these that an annotation allows decides how its flag is read. A Literal is a word.
 VALUE_TYPES: dict[Any, ValueType] = {
@@ -71,11 +72,14 @@ Grid = Annotated[int | Sequence[int], Keyword("ROWSxCOLS", "the number of tiles"
 Reference = Annotated[Any, Keyword("FILE", "the image to look like")]
 
 
-class CountOptions(TypedDict, total=False):
-    color: Color | None
+class Describing(TypedDict, total=False):
     order: Literal["rgb", "bgr"]
-    alpha: bool
+    alpha: bool | None
     axes: Axes | None
+
+
+class CountOptions(Describing, total=False):
+    color: Color | None
     bits: int | None
     in_range: Range | Sequence[Any] | None
     bins: int | None
@@ -97,8 +101,9 @@ color : str, {default_color}
     What is enhanced in a colour image: ycrcb, hsv, hls, hsi, lab, channels, weighted, keep-hue, shared or gray.
 order : {{"rgb", "bgr"}}
     The order of the colour channels.
-alpha : bool, default True
-    Whether the last of 2 or 4 channels is alpha, which is copied untouched.
+alpha : bool, optional
+    Whether the last of 2 or 4 channels is alpha. Alpha is copied, and transparent pixels are left out. By default the
+    image says so, or else the channel must look like alpha.
 axes : str, optional
     Y, X and any of C, Z and N or T, in any order, as in YXC or TZCYX. N or T counts independent images, and Z the
     slices of one volume.
@@ -111,8 +116,8 @@ bins : int, optional
     The number of histogram bins, up to 65536.
 dtype : dtype, optional
     That of the result: uint8, uint16, int16, float32 or float64. `out_range` defaults to its range.
-mask : array or "alpha", optional
-    False where pixels are to be left out of the counts and copied unchanged; or those whose alpha is 0.
+mask : array, optional
+    False where pixels are to be left out of the counts and copied unchanged.
 nodata : number, optional
     A value that is left out in the same way, and that no other pixel is given.
 out : array, optional

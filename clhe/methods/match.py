@@ -4,20 +4,21 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ..arrays.operands import Operands
+from ..arrays.operands import Operands, operands
 from ..engine import ranges
 from ..numerics.arithmetic import Values
 from ..numerics.keys import levels_of
 from ..planning import planner
 from ..planning.bounds import Bounds
-from ..planning.layout import Array, Range, working_dtype
+from ..planning.layout import Array, Range, filler_in, usual_range, working_dtype
 from ..planning.operations import Histogram, KernelRule
 from ..planning.pixel_format import COLOR_MODELS
 from ..planning.plan import Numbers, Plan, Target
 from ..planning.strength import with_mixing
 from .declaring import method
 from .keywords import Options, Reference, Strength
-from .references import NOTHING_COUNTED, pooled, reference_operands
+from .references import NOTHING_COUNTED, is_as_deep, pooled, range_in_use_of, reference_operands
+from .stretch import stretch
 
 
 class Match(KernelRule):
@@ -42,7 +43,7 @@ def _matches(counts: Array, wanted: Array) -> Values:
 MATCH = Match()
 
 
-@method("match", "copies the tones of --reference", flat="reference")
+@method("match", "copies the tones of --reference", flat="reference", scale="kept")
 def match(image: Operands, reference: Reference, *, strength: Strength = 1.0, **options: Unpack[Options]) -> Plan:
     """Give the image the histogram of a reference.
 
@@ -51,8 +52,9 @@ def match(image: Operands, reference: Reference, *, strength: Strength = 1.0, **
     image : array
         Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
     reference : array
-        An image of the same depth and any size. It is counted at once, with the same keywords but for `mask`;
-        to leave some of it out, pass a masked array. The result takes its range, unless `out_range` is given.
+        An image of any size. It is counted at once, with the same keywords but for `mask`; to leave some of it out,
+        pass a masked array. One of another depth is first scaled to the image's. The result takes its range, unless
+        `out_range` is given.
     strength : float, or one for each image of a batch
         From 0, which gives the image back, to 1.
 
@@ -67,11 +69,15 @@ def match(image: Operands, reference: Reference, *, strength: Strength = 1.0, **
 
 
 def aimed_at(reference: Any, given: Operands, plan: Plan) -> Plan:
-    model = reference_operands(given, reference, given.settings._replace(hides_clear=False))
-    if working_dtype(model.layout.dtype) != working_dtype(given.layout.dtype):
-        raise ValueError(
-            f"reference has dtype {model.layout.dtype}, but image has {given.layout.dtype}; give both the same depth"
-        )
+    model = reference_operands(given, reference)
+    bits, is_deep = given.settings.bits, model.layout.dtype.kind != "f" and model.layout.dtype.itemsize > 1
+    whole_range = bits and is_deep and range_in_use_of(model._replace(settings=model.settings._replace(bits=None)))
+    if (
+        whole_range and model.settings.bits == bits and whole_range[1] >= 2 ** (int(bits or 0) + 1)
+    ):  # they are not its own
+        model = model._replace(settings=model.settings._replace(bits=None, in_range=None))
+    if not is_as_deep(model.layout, given) or model.settings.bits != bits:
+        model = _at_the_depth_of(given, model)
     counting = planner.global_plan(model.layout, model.settings, MATCH, Numbers())
     rows, needed = (each.windows.separate_bands * each.pixels.planes for each in (counting, plan))
     if rows != needed:
@@ -103,6 +109,28 @@ def aimed_at(reference: Any, given: Operands, plan: Plan) -> Plan:
     else:
         values = (values - whole[0]) / (whole[1] - whole[0] or 1)
     return plan._replace(target=Target(counts.cumsum(axis=-1), np.hstack([values[:, :1], values]).astype(np.float32)))
+
+
+def _at_the_depth_of(given: Operands, model: Operands) -> Operands:
+    """Return a reference scaled from its own range to the image's."""
+    dtype, stated = np.dtype(working_dtype(given.layout.dtype)), given.settings
+    levels = planner.depth_range(dtype.name, stated.bits) if stated.bits else usual_range(given.layout.dtype.name)
+    nodata = model.settings.nodata
+    if model.layout.dtype.kind == "f" and not (nodata is not None and np.isfinite(nodata)):
+        nodata = float(np.finfo(model.layout.dtype).min)  # so that no counted sample becomes what NaNs do
+    keywords = {name: value for name, value in model.options.items() if name != "memo"}
+    scaling: dict[str, Any] = {
+        "in_range": range_in_use_of(model),
+        "out_range": levels,
+        "dtype": dtype,
+        "color": "shared",
+        "bits": None,
+    }
+    scaling["nodata"] = nodata
+    scaled = stretch(model.image, **keywords | scaling)
+    filler = None if nodata is None else nodata if dtype == model.layout.dtype else filler_in(dtype, nodata, levels)
+    settings = model.settings._replace(bits=stated.bits, in_range=stated.in_range, band_ranges=stated.band_ranges)
+    return operands(scaled, keywords, settings._replace(nodata=filler), "reference")
 
 
 def edge_values(plan: Plan, bins: int, own: Range, whole: Range) -> Array:

@@ -13,7 +13,8 @@ from ..planning.plan import Numbers, Plan
 def matrix_plan(layout: Layout, settings: Settings, rule: MatrixRule, numbers: Numbers, name: str = "image") -> Plan:
     _check(layout, settings, name)
     form = planner.plain_form(layout.pixel, settings._replace(color="samples"), rule)
-    if form.ranges.measured:  # floats are summed in steps across their range, which one far sample would make coarse
+    # Floats are summed in steps across their range, which one far sample would make coarse.
+    if form.ranges.measured or rule.fills_result(form):
         form = form.with_ranges(ends="outliers")
     pixels, ranges, _ = form
     keeps_units = rule.has_own_out_range or (ranges.unstated and not pixels.converts)

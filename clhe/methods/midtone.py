@@ -6,6 +6,7 @@ from typing import Annotated, Any, Unpack
 import numpy as np
 
 from ..arrays.operands import Operands
+from ..numerics.outliers import range_in_histogram
 from ..planning import arguments, planner
 from ..planning.layout import Array, Range
 from ..planning.operations import Rule
@@ -60,16 +61,26 @@ class Midtone(Rule):
         self.midtone = midtone
 
     def interval(self, levels: Array, counts: Array) -> Range:
-        up_to = counts.cumsum()
-        lowest, median, highest = levels[up_to.searchsorted([1, (up_to[-1] + 1) // 2, up_to[-1]])].tolist()
-        return max(median - DISTANCES_TO_BLACK * _median_distance(levels, up_to, median), lowest), highest
+        (lowest, highest), up_to = range_in_histogram(counts, levels), _of_background(counts).cumsum()
+        middle = up_to.searchsorted((up_to[-1] + 1) // 2)
+        median, below = float(levels[middle]), levels[:middle][counts[:middle] > 0]
+        # Where most samples are equal, as in photon counts, the noise is the step to the next level.
+        distance = _median_distance(levels, up_to, median) or (median - below[-1] if below.size else 0)
+        return max(median - DISTANCES_TO_BLACK * distance, lowest), highest
 
     def curve(self, levels: Array, counts: Array) -> Array:
-        up_to = counts.cumsum()
+        up_to = _of_background(counts).cumsum()
         median = levels[up_to.searchsorted((up_to[-1] + 1) // 2)]
         # No curve takes a median that is black or white anywhere else, so the line then stays straight.
         bent = levels * (self.midtone * (1 - median) / (median * (1 - self.midtone)) if 0 < median < 1 else 1.0)
         return np.asarray(bent / (bent + (1 - levels)))
+
+
+def _of_background(counts: Array) -> Array:
+    """Return the counts without a heap at the lowest level: a background clipped at 0, or the black around an image."""
+    first, *others = counts.nonzero()[0][:3]
+    is_heap = 4 * counts[first] > counts.sum() and len(others) == 2
+    return np.where(np.arange(len(counts)) == first, 0, counts) if is_heap else counts
 
 
 def _median_distance(levels: Array, up_to: Array, median: float) -> float:

@@ -15,7 +15,7 @@ from ..planning.operations import Histogram, KernelRule
 from ..planning.pixel_format import COLOR_MODELS
 from ..planning.plan import Plan
 from .declaring import method
-from .keywords import PERCENTILES, Keyword, Options, PerImage, Strength
+from .keywords import Keyword, Options, Percentiles, PerImage, Strength
 
 
 class Ramp(KernelRule):
@@ -60,15 +60,18 @@ GAMMA = Keyword("X", "above 1 is brighter", arguments.positive, is_number=True)
 RAMP, FLOAT_STRETCH, STRETCH = Ramp(), FloatStretch(), Stretch()
 
 
-def _form(pixel: Pixel, settings: Settings, spans_all: bool, is_weakened: bool) -> Form:
+def _form(pixel: Pixel, settings: Settings, percentiles: Range | None, is_weakened: bool) -> Form:
     settings = settings._replace(bins=None)
     form = planner.inferring_white(planner.plain_form(pixel, settings, STRETCH))
     pixels = form.pixels
     if settings.in_range is not None:
         form = form._replace(operation=RAMP)
-    elif spans_all and pixels.color not in COLOR_MODELS:
+    elif is_weakened and (scaled := planner.scaled_from_range_in_use(form)) != form:
+        return scaled
+    elif percentiles in (None, (0, 100)) and pixels.color not in COLOR_MODELS:
         # The ends are then the minimum and the maximum, which are cheaper to find than a histogram.
-        form = form._replace(operation=RAMP).with_ranges(ends="extremes")
+        is_trimmed = percentiles is None and pixel.dtype.itemsize > 1
+        form = form._replace(operation=RAMP).with_ranges(ends="trimmed" if is_trimmed else "extremes")
     elif pixels.continuous:
         form = form._replace(operation=FLOAT_STRETCH)
     if is_weakened and form.operation == RAMP and (settings.bits or not pixels.continuous):
@@ -94,11 +97,13 @@ def _line(histogram: Histogram, low: int, high: int) -> Values:
     return as_entries(form, power(above.astype(F) / F(high - low), gamma) * F(form.top))
 
 
-@method("stretch", "draws a straight line between two levels", color="weighted", in_range_is_ends=True)
+@method(
+    "stretch", "draws a straight line between two levels", color="shared", in_range_is_ends=True, follows_window=True
+)
 def stretch(
     image: Operands,
     *,
-    percentiles: Annotated[Range, PERCENTILES] = (0, 100),
+    percentiles: Percentiles = None,
     gamma: Annotated[PerImage, GAMMA] = 1.0,
     strength: Strength = 1.0,
     **options: Unpack[Options],
@@ -111,8 +116,9 @@ def stretch(
     ----------
     image : array
         Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
-    percentiles : (low, high)
-        The levels that become black and white, unless `in_range` names them.
+    percentiles : (low, high), optional
+        The levels that become black and white, unless `in_range` names them. By default they are the minimum and the
+        maximum; above 8 bits, hot and dead pixels are ignored.
     gamma : float, or one for each image of a batch
         Bends the line, as in ImageMagick's -level: above 1 is brighter.
     strength : float, or one for each image of a batch
@@ -123,7 +129,5 @@ def stretch(
     >>> clhe.stretch(np.array([[10, 20, 50]], np.uint8))
     array([[  0,  64, 255]], dtype=uint8)
     """
-    layout, numbers = image.layout, image.numbers.with_percentiles(percentiles)
-    return planner.whole_plan(
-        layout, _form(layout.pixel, image.settings, numbers.spans_all, numbers.strength != 1), numbers
-    )
+    layout, numbers = image.layout, image.numbers.with_percentiles(percentiles or (0, 100))
+    return planner.whole_plan(layout, _form(layout.pixel, image.settings, percentiles, numbers.strength != 1), numbers)

@@ -22,7 +22,9 @@ LUMA_WEIGHTS = (0.3, 0.59, 0.11)
 MOST_CAST = 0.5  # as a logarithm of a channel's gain
 
 
-@method("white-balance", "takes out a colour cast, as of wrong light or a faded print", color="channels")
+@method(
+    "white-balance", "takes out a colour cast, as of wrong light or a faded print", color="channels", scale="metered"
+)
 def white_balance(image: Operands, *, strength: Strength = 1.0, **options: Unpack[Options]) -> Plan:
     """Take a colour cast out of a photograph: wrong light, faded dyes or water. A good one stays nearly as it is.
 
@@ -42,7 +44,7 @@ def white_balance(image: Operands, *, strength: Strength = 1.0, **options: Unpac
     form = planner.global_form(image.layout.pixel, image.settings, WhiteBalance(is_bgr=image.settings.order == "bgr"))
     if form.ranges.unstated and form.pixels.continuous:
         form = form.with_ranges(ends="outliers")
-    return planner.sampled(planner.whole_plan(image.layout, form, image.numbers))
+    return planner.sampled(planner.whole_plan(image.layout, planner.scaled_from_range_in_use(form), image.numbers))
 
 
 class WhiteBalance(JointRule):

@@ -29,8 +29,10 @@ class Settings(NamedTuple):
     bins: int | None = None
     nodata: float | None = None
     dtype: str | None = None
-    hides_clear: bool = False  # mask="alpha"
+    hides_clear: bool = False  # whether transparent pixels are left out
     band_ranges: tuple[Range, ...] = ()  # if in_range was a pair for each band; it then holds them all
+    opaque: int | None = None  # the alpha of opaque pixels, if that is not the dtype's highest
+    is_scene: bool = False  # whether it is a georeferenced uint16 image, which may have clouds
 
     def has_alpha(self, channels: int) -> bool:
         """Return whether the last of so many channels is alpha."""
@@ -38,7 +40,10 @@ class Settings(NamedTuple):
 
 
 DEFAULTS = Settings()
-SHARED_KEYWORDS = frozenset(Settings._fields) - {"hides_clear", "band_ranges"} | {"mask", "out", "device"}
+INFERRED = {f"_{name}": name for name in ("hides_clear", "opaque", "is_scene")} | {
+    "_mask_only_marks": ""
+}  # the keywords that only a description gives
+SHARED_KEYWORDS = frozenset(Settings._fields) - {"band_ranges", *INFERRED.values()} | {"mask", "out", "device"}
 
 
 def choice(name: str, value: object, known: Collection[Word]) -> Word:
@@ -73,6 +78,24 @@ def non_negative(name: str, value: object) -> float:
     if not checked >= 0:
         raise ValueError(f"{name} must be 0 or more; got {value!r}")
     return checked
+
+
+class Vouched(float):
+    """A clip limit that is known to be on OpenCV's scale, however small it is."""
+
+
+def clip_limit(name: str, value: object) -> float:
+    checked = non_negative(name, value)
+    if 0 < checked <= 0.1 and not isinstance(value, Vouched):
+        raise ValueError(
+            f"{name} is a multiple of the mean bin, and {checked:g} would do next to nothing. "
+            f"For scikit-image's {checked:g}, pass {checked * 256:g}"
+        )
+    return vouched(checked)
+
+
+def vouched(limit: float) -> float:
+    return Vouched(limit) if 0 < limit <= 0.1 else limit
 
 
 def finite_amount(name: str, value: object) -> float:
@@ -133,6 +156,8 @@ def percentile_pair(name: str, value: object) -> Range:
     low, high = ordered_pair(name, value)
     if low < 0 or high > 100:
         raise ValueError(f"{name} must lie from 0 to 100; got {value!r}")
+    if high <= 1:
+        raise ValueError(f"{name} run from 0 to 100, so {low:g},{high:g} probably means {100 * low:g},{100 * high:g}")
     return low, high
 
 
@@ -192,8 +217,7 @@ def settings(options: Mapping[str, object]) -> Settings:
     given = {name: _CHECKS[name](value) for name, value in options.items() if name in _CHECKS and value is not None}
     if options.get("in_range") is not None:
         given |= _in_range(options["in_range"], given.get("color"))
-    if {"C", "Z"} <= set(given.get("axes", "")) and given["axes"][-1] != "C":  # a microscope's channels are no colours
-        given = {"color": "channels", "alpha": isinstance(options.get("mask"), str)} | given
+    given |= {field: options[name] for name, field in INFERRED.items() if field and name in options}
     if isinstance(mask := options.get("mask"), str):
         given["hides_clear"] = bool(choice("a mask that is a word", mask, ("alpha",)))
     return Settings(**given) if given else DEFAULTS
@@ -215,6 +239,19 @@ def _in_range(value: Any, color: str | None) -> dict[str, Any]:
 def settings_of(options: Mapping[str, object], known: Collection[str] = SHARED_KEYWORDS) -> Settings:
     """Return the settings that the shared keywords of a call give. Raise TypeError for any other keyword."""
     for name in options:
-        if name not in known:
-            raise TypeError(f"unexpected keyword argument {name!r}; the shared ones are {sorted(known)}")
+        check_keyword(name, known)
     return settings(options) if options else DEFAULTS
+
+
+def check_keyword(name: str, shared: Collection[str], own: Collection[str] = ()) -> None:
+    if name not in shared and name not in INFERRED:
+        of_method = f"this method's own are {', '.join(own)}, and " * bool(own)
+        raise TypeError(
+            f"unexpected keyword argument {name!r}; {of_method}the shared ones are {', '.join(sorted(shared))}"
+        )
+
+
+def as_stored(keywords: dict[str, Any]) -> dict[str, Any]:
+    """Return the keywords of a pickled call. Its clip limit was accepted when it was made."""
+    limit = keywords.get("clip_limit")
+    return keywords | {"clip_limit": vouched(limit)} if isinstance(limit, float) else keywords

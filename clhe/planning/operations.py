@@ -165,6 +165,11 @@ class MatrixRule(Operation):
     def row_length(self, form: "Form") -> int:
         return matrix_row(form.pixels.colors)
 
+    def fills_result(self, form: "Form") -> bool:
+        """Return whether the image's measured range becomes the result's, as it must for deep data in another dtype."""
+        is_deep = form.pixels.source != "uint8"
+        return form.pixels.converts and is_deep and form.ranges.unstated and not self.has_own_out_range
+
 
 class Conversion(Operation):
     """From one colour space to another. It measures nothing and has no tables."""

@@ -21,7 +21,8 @@ FLOAT16_MAX = 65504
 
 def global_plan(layout: Layout, settings: Settings, rule: TableRule, numbers: Numbers) -> Plan:
     """Return the plan that gives the whole image one table for each plane."""
-    return whole_plan(layout, global_form(layout.pixel, settings, rule), numbers)
+    form = global_form(layout.pixel, settings, rule)
+    return whole_plan(layout, form if numbers.strength == 1 else scaled_from_range_in_use(form), numbers)
 
 
 def stage_plan(layout: Layout, settings: Settings, operation: Operation) -> Plan:
@@ -98,11 +99,16 @@ def inferring_white(form: Form) -> Form:
     return with_white_inferred(form) if form.pixels.color in COLOR_MODELS else form
 
 
+def scaled_from_range_in_use(form: Form) -> Form:
+    """Return the form that infers the white of integers that go to another dtype, or 12 bits would be black."""
+    return with_white_inferred(form) if form.pixels.converts and not form.pixels.continuous else form
+
+
 def with_white_inferred(form: Form) -> Form:
     """Return the form that finds a deep image's white from its samples, unless a range is stated."""
     if not form.ranges.unstated or form.pixels.dtype == "uint8":
         return form
-    return form.with_ranges(ends="outliers" if form.pixels.continuous else "white")
+    return form.with_ranges(ends="outliers" if form.pixels.continuous else "white", cuts_clouds=False)
 
 
 @lru_cache(maxsize=256)
@@ -137,7 +143,7 @@ def pixel_format(pixel: Pixel, settings: Settings) -> PixelFormat:
         eight_bit=dtype == result == "uint8" and levels == (0, 255),
         nodata=_nodata(settings.nodata, pixel),
         hides_clear=settings.hides_clear,
-        opaque=levels[1] if settings.bits else usual_range(source)[1],
+        opaque=levels[1] if settings.bits else settings.opaque or usual_range(source)[1],
     )
 
 
@@ -147,7 +153,8 @@ def _ranges(pixels: PixelFormat, settings: Settings, takes_empty_range: bool) ->
     unstated = settings.in_range is None and settings.bits is None
     in_range = level_range("in_range", settings.in_range or levels, source)
     band_ranges = tuple(level_range("in_range", each, source) for each in settings.band_ranges)
-    default_out = levels if settings.bits and result == source else usual_range(result)
+    own_white = levels if settings.bits else (0, settings.opaque) if settings.opaque else None
+    default_out = own_white if own_white and result == source else usual_range(result)
     out_range = level_range("out_range", settings.out_range or default_out, result)
     for low, high in (in_range, *band_ranges):
         if low == high and not takes_empty_range:
@@ -168,6 +175,7 @@ def _ranges(pixels: PixelFormat, settings: Settings, takes_empty_range: bool) ->
         bins=bins,
         band_ranges=band_ranges,
         has_stated_ends=settings.in_range is not None,
+        cuts_clouds=settings.is_scene,
     )
 
 

@@ -11,7 +11,8 @@ MAX_BINS = 65536
 # "on_unit_scale" is first taken to 0..1 from the smallest range that holds both the image and 0..1.
 Mixing = Literal["none", "in_tables", "in_levels", "in_matrix", "as_it_was", "on_unit_scale"]
 # How each image narrows in_range; "fixed" is not at all.
-Ends = Literal["fixed", "extremes", "outliers", "percentiles", "bulk", "white"]
+# "trimmed" leaves out hot pixels, and "outliers" long tails too.
+Ends = Literal["fixed", "extremes", "trimmed", "outliers", "percentiles", "bulk", "white"]
 
 
 class Binning(NamedTuple):
@@ -37,6 +38,7 @@ class Ranges(NamedTuple):
     line: Range | None = None  # the levels that the straight line of `strength` spans, if not the range that is read
     mixing: Mixing = "none"  # strength.py chooses it
     has_stated_ends: bool = False  # whether the caller gave in_range, which then outranks a rule's own interval
+    cuts_clouds: bool = False  # whether a range that is trimmed also ends near the 2nd and 98th percentile
     binning: Binning | None = None  # set while the range is still being found
 
     @property

@@ -4,9 +4,10 @@ import copy
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import torch
 
-from ..arrays.pillow import MODES
+from ..arrays.adapters.pillow import MODES
 
 
 def torchvision_kind(thing: object) -> str | None:
@@ -35,6 +36,8 @@ def images_in(sample: Any) -> list[Any]:
     marked = [each for each in leaves if torchvision_kind(each) in ("Image", "Video")]
     marked += [each for each in pictures if each.mode in MODES]
     plain = [each for each in leaves if isinstance(each, torch.Tensor) and not torchvision_kind(each)]
+    if not marked and leaves and isinstance(leaves[0], np.ndarray) and leaves[0].ndim >= 2:
+        return []  # that is the image, and a tensor beside it would be its labels
     return marked or ([each for each in plain if each.ndim >= 2] or pictures or plain)[:1]
 
 

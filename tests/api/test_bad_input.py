@@ -78,13 +78,6 @@ NAN = float("nan")
         (clhe.region_equalize, GREY, {"overlap": -0.1}, ValueError, "overlap must be 0 or more"),
         (clhe.region_equalize, GREY, {"blend": "soft"}, ValueError, "blend must be one of tent, cone, none"),
         (clhe.region_equalize, BANDS, {"axes": "ZYX"}, ValueError, "does not take a volume"),
-        (
-            clhe.match,
-            GREY,
-            {"reference": small(np.uint16)},
-            ValueError,
-            "reference has dtype uint16, but image has uint8",
-        ),
         (clhe.match, RGB, {"reference": GREY, "color": "channels"}, ValueError, "reference has 1 colour channels"),
         (clhe.match, GREY, {"reference": GREY[:0]}, ValueError, "reference is empty"),
         (clhe.match, GREY * 1.0, {"reference": GREY * NAN}, ValueError, "reference has no pixel to count"),

@@ -20,8 +20,8 @@ def test_pillow_in_and_out(mode):
     image.info = {"dpi": (300, 300)}
     result = clhe.clahe(image, device="numpy")
     assert (result.mode, result.info) == (mode, image.info)
-    assert_same(np.asarray(result), clhe.clahe(PIXELS[mode], device="numpy"))
-    assert_same(clhe.histogram(image, device="numpy"), clhe.histogram(PIXELS[mode], device="numpy"))
+    assert_same(np.asarray(result), clhe.clahe(PIXELS[mode], alpha=True, device="numpy"))
+    assert_same(clhe.histogram(image, device="numpy"), clhe.histogram(PIXELS[mode], alpha=True, device="numpy"))
 
 
 @pytest.mark.parametrize(("mode", "advised"), [("P", "RGB"), ("CMYK", "RGB"), ("1", "L")])
@@ -48,7 +48,7 @@ def test_accessor(scene, dims, lazy):
     assert result.attrs == {"_FillValue": 0, "crs": "EPSG:4326"}
     assert_same(result.x.values, scene.x.values)
     assert_same(result.transpose(*scene.dims).values, expected)
-    assert type(clhe.stretch(scene[0, 0], device="numpy")) is np.ndarray
+    assert type(clhe.stretch(scene[0, 0], device="numpy")) is xr.DataArray
 
 
 def test_accessor_with_volumes_masks_references_and_dtypes(scene):
@@ -58,5 +58,5 @@ def test_accessor_with_volumes_masks_references_and_dtypes(scene):
     assert_same(scene.clhe.match(scene[0].transpose(), **on_numpy)[0].values, scene[0].values)
     assert np.isnan(scene.clhe.equalize(dtype="float32", **on_numpy).attrs["_FillValue"])
     assert scene[:, :3].clhe.equalize(color="gray", **on_numpy).dims == ("time", "y", "x")
-    with pytest.raises(ValueError, match="cannot tell y and x"):
+    with pytest.raises(ValueError, match="pass axes"):
         scene.rename(x="east").clhe.equalize()

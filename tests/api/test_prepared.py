@@ -132,7 +132,7 @@ def test_pillow_images_are_planned_once(opencl, plannings, pixel, dtype):
         image.info["dpi"] = seed
         result = clhe.equalize(image, mask=mask, device=opencl)
         assert (result.mode, result.info) == (image.mode, {"dpi": seed})
-        assert_same(np.asarray(result), clhe.equalize(pixels, mask=mask, device="numpy"))
+        assert_same(np.asarray(result), clhe.equalize(pixels, mask=mask, alpha=True, device="numpy"))
     assert len(plannings) == 1
     with pytest.raises(ValueError, match="out cannot be used"):
         clhe.equalize(image, mask=mask, out=pixels, device=opencl)

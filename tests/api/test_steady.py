@@ -89,7 +89,7 @@ def test_a_cut_in_the_dark():
 
 
 @pytest.mark.parametrize(
-    ("rows", "level", "frames"), [(slice(20, 48), 12000, 15), (slice(120, 121), 0, 1)], ids=["hot", "torn"]
+    ("rows", "level", "frames"), [(slice(20, 48), 12000, 15), (slice(120, 124), 0, 1)], ids=["hot", "torn"]
 )
 def test_the_distance_halves_with_every_half_life(rows, level, frames):
     room = 7900 + SCENE.astype(np.uint16)

@@ -121,13 +121,15 @@ def test_a_volume_of_channels_on_a_device(opencl):
     )
 
 
-def test_a_band_that_is_taken_for_alpha_gets_a_warning():
+def test_an_unexplained_last_channel_is_alpha_a_band_or_an_error():
     bands = noise((20, 20, 4))
     rgba = np.dstack([bands[..., :3], np.where(bands[..., 3] > 99, 255, 0).astype(np.uint8)])
-    for image, keywords in ((rgba, {}), (bands, {"alpha": True}), (bands, {"alpha": False})):
-        clhe.equalize(image, color="channels", **keywords)  # a warning would be an error here
-    with pytest.warns(UserWarning, match="took the last of 4 channels for alpha"):
-        assert_same(clhe.equalize(bands, color="channels")[..., 3], bands[..., 3])
+    for image, keywords in ((rgba, {}), (bands, {"alpha": True})):
+        assert_same(clhe.equalize(image, color="channels", **keywords)[..., 3], image[..., 3])
+    for keywords in ({"color": "channels"}, {"color": "channels", "alpha": False}):
+        assert_same(clhe.equalize(bands, **keywords)[..., 3], clhe.equalize(bands[..., 3]))
+    with pytest.raises(ValueError, match="does not look like alpha; pass alpha=True"):
+        clhe.equalize(bands)
 
 
 def test_xarray_knows_variables_alpha_and_other_names():
@@ -139,15 +141,15 @@ def test_xarray_knows_variables_alpha_and_other_names():
         scene.to_array().clhe.stretch(in_range=None, **own).max(("ny", "nx")) for own in ({"color": "shared"}, {})
     ]
     np.testing.assert_allclose(highest, [[0.2, 0.5, 1], [1, 1, 1]], atol=0.02)
-    with pytest.warns(UserWarning, match="color='shared' has no effect here.*to_array"):
+    with pytest.raises(ValueError, match=r"needs bands.*to_array"):
         scene.clhe.stretch(color="shared")
-    with pytest.warns(UserWarning, match="rename one to band"):
+    with pytest.raises(ValueError, match="rename one to band"):
         scene.to_array("sensor").clhe.stretch(color="lab")
 
     rgba = np.dstack([small(color=True), small() // 2])
     labelled = xr.DataArray(rgba, dims=("y", "x", "band"), coords={"band": ["red", "green", "blue", "alpha"]})
-    assert_same(labelled.clhe.equalize().values, clhe.equalize(rgba))
-    assert_same(labelled[..., [3, 0, 1, 2]].clhe.equalize().values, clhe.equalize(rgba)[..., [3, 0, 1, 2]])
+    assert_same(labelled.clhe.equalize().values, clhe.equalize(rgba, alpha=True))
+    assert_same(labelled[..., [3, 0, 1, 2]].clhe.equalize().values, clhe.equalize(rgba, alpha=True)[..., [3, 0, 1, 2]])
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

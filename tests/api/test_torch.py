@@ -8,6 +8,7 @@ import pytest
 from support import assert_same, noise, python
 
 import clhe
+from clhe.arrays.adapters import describe
 
 pytestmark = pytest.mark.thorough
 BATCH = noise((2, 3, 3, 30, 40)) // 2
@@ -29,12 +30,12 @@ def test_images_and_batches(torch):
         assert_same(enhance(torch.from_numpy(BATCH[index])).numpy(), expected[index])
     grey = clhe.torch.Enhance(clhe.equalize, color="gray", dtype=torch.float32)(torch.from_numpy(BATCH[0]))
     assert (grey.shape, grey.dtype) == ((3, 1, 30, 40), torch.float32)
-    assert type(clhe.equalize(torch.from_numpy(BATCH[0, 0, 0]))) is np.ndarray
+    assert type(clhe.equalize(torch.from_numpy(BATCH[0, 0, 0]))) is torch.Tensor
 
 
 def test_nothing_is_copied_on_the_cpu(torch):
     image = torch.from_numpy(BATCH[0])
-    assert clhe.torch.Enhance(lambda pixels, axes: pixels)(image).data_ptr() == image.data_ptr()
+    assert describe(image)[0].ctypes.data == image.data_ptr()
 
 
 def test_gradients_are_refused(torch):
@@ -87,18 +88,13 @@ def test_each_channel_is_a_volume(torch):
     assert_same(enhance(torch.from_numpy(BATCH[1])).numpy(), np.array(expected[1]))
 
 
-@pytest.mark.parametrize("bands", [2, 4])
-def test_the_last_band_is_not_silently_alpha(torch, bands):
-    image = torch.from_numpy(noise((bands, 30, 40)) // 2)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        for color in ("channels", "shared"):
-            assert clhe.torch.Enhance(clhe.stretch, color=color)(image)[-1].max() == 255
-        assert torch.equal(clhe.torch.Enhance(clhe.stretch, alpha=True)(image)[-1], image[-1])
-        assert not caught
-        enhance = clhe.torch.Enhance(clhe.stretch)
-        assert [torch.equal(enhance(image)[-1], image[-1]) for _ in range(2)] == [True, True]
-    assert ["for alpha" in str(each.message) for each in caught] == [True]
+@pytest.mark.parametrize("channels", [2, 4])
+def test_the_last_band_is_not_silently_alpha(channels):
+    image = torch.from_numpy(noise((channels, 20, 30)) // 2)
+    with pytest.raises(ValueError, match="alpha=False"):
+        clhe.torch.Enhance(clhe.stretch)(image)
+    assert clhe.torch.Enhance(clhe.stretch, color="channels")(image)[-1].max() == 255
+    assert torch.equal(clhe.torch.Enhance(clhe.stretch, alpha=True)(image)[-1], image[-1])
 
 
 def test_graphs_do_not_see_inside(torch):

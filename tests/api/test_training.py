@@ -35,12 +35,17 @@ def test_labels_are_passed_on_untouched():
     assert label == 3
 
 
-def test_a_plain_tensor_in_second_place_is_still_the_mask():
-    module, mask = clhe.torch.Enhance(clhe.equalize), RGB[0] > 99
-    with pytest.warns(UserWarning, match="pass it as mask=") as warned:
-        results = [module(RGB, mask), module(RGB, mask), module(RGB, mask=mask)]
-    assert len(warned) == 1
-    assert all(each.equal(results[2]) and each[:, ~mask].equal(RGB[:, ~mask]) for each in results)
+def test_a_second_argument_is_passed_on_and_a_subclass_is_kept():
+    class WithAffine(torch.Tensor):
+        pass
+
+    image, labels = torch.rand(1, 20, 30).as_subclass(WithAffine), torch.ones(20, 30, dtype=torch.int64)
+    image.affine = [0.8, 2.5]
+    for module in (clhe.torch.Enhance(clhe.stretch), clhe.torch.RandomCLAHE(p=1), clhe.torch.RandomCLAHE(p=0)):
+        result, passed = module(image, labels)
+        assert (type(result), result.affine, passed is labels) == (WithAffine, [0.8, 2.5], True)
+    with pytest.raises(TypeError, match="takes a tensor"):
+        module({"image": np.zeros((20, 30)), "mask": labels})
 
 
 @pytest.mark.parametrize(

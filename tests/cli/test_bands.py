@@ -155,11 +155,11 @@ def test_fit_plot_a_mapping_joint_and_folders(cli):
     [
         (BANDS[2, :60], placed(), "one size, but that of b2.tif differs from that of b3.tif: 101x60, not 101x67"),
         (BANDS[2].astype(np.uint8), placed(), "one depth, but that of b2.tif"),
-        (BANDS[2], placed(x=300010), "one place, but that of b2.tif"),
-        (BANDS[2], placed(code=32655), "one place, but that of b2.tif"),
-        (BANDS[2], [], "one place, but that of b2.tif"),
+        (BANDS[2], placed(x=300010), "one georeferencing, but that of b2.tif"),
+        (BANDS[2], placed(code=32655), "one georeferencing, but that of b2.tif"),
+        (BANDS[2], [], "one georeferencing, but that of b2.tif"),
         (BANDS[2], placed() + nodata_tag(9), "one nodata value"),
-        (RGB, placed(), "b2.tif: --merge takes a file for each band, but this one has 3"),
+        (RGB, placed(), "b2.tif: a merge takes a file for each band, but this one has 3"),
     ],
 )
 def test_files_that_do_not_go_together(cli, odd, tags, cause):
@@ -174,20 +174,9 @@ def test_a_pixel_that_is_nodata_in_any_band_is_left_out(cli, tags):
     bands = BANDS.copy()
     bands[:, :9, :9] = bands[2, 30:, 50:] = 0
     write_files(bands, placed() + tags)
-    assert ("0 is left out" in cli(*STRETCH, "--merge", *FILES, "-o", "a.png").err) == (not tags)
+    assert not cli(*STRETCH, "--merge", *FILES, "-o", "a.png").err
     assert_same(load("a.png"), stretched(RGB * bands.all(axis=0)[..., None], nodata=0))
     assert Image.open("a.png").info["transparency"] == (0, 0, 0)
-
-
-def test_tips_for_a_scene(cli):
-    clouded = BANDS.copy()
-    clouded[:, 20:28, 20:35] = 60000 - noise((8, 15)).astype(int)
-    write_files(clouded)
-    assert "--percentiles 2,98" in cli(*STRETCH, "--merge", *FILES).err
-    assert not cli(*STRETCH, "--merge", *FILES, "--percentiles", "2,98", "-f").err
-    clouded[:, :9, :9] = 0
-    write_files(clouded)
-    assert "--nodata 0" in cli("run", "--method", "clahe", "b1.tif").err
 
 
 @needs_gdal

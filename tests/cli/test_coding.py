@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from PIL import Image, JpegImagePlugin
 from support import assert_same, noise, photo
 
-from clhe.io.files import Raster
-from clhe.io.formats import jpeg_pixels, png, png_rows
+import clhe
+from clhe.io.formats import jpeg_pixels, png_rows
 from clhe.io.formats.tiff import deflating
 
 pytestmark = pytest.mark.usefixtures("numpy_when_quick")
@@ -34,7 +34,7 @@ def test_other_readers_get_a_png_s_pixels(tmp_path_factory, shape, dtype, strip_
     image[len(image) // 2 :] = image[len(image) // 2]  # so that strips differ in their best filter
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(png_rows, "STRIP_BYTES", strip_bytes)
-        png.write(Raster(image, "PNG", "YXC"), path, None)
+        path.write_bytes(clhe.io.encode(image))
     data = path.read_bytes()
     assert_same(imagecodecs.png_decode(data).reshape(shape), image)  # libpng
     assert_same(pyvips.Image.new_from_buffer(data, "", fail_on="warning").numpy().reshape(shape), image)
@@ -45,7 +45,7 @@ def test_other_readers_get_a_png_s_pixels(tmp_path_factory, shape, dtype, strip_
 @pytest.mark.parametrize("name", ["camera", "coffee", "astronaut", "page", "moon", "logo"])
 def test_a_png_is_at_most_five_percent_larger_than_opencv_s(tmp_path, name):
     image = np.atleast_3d(photo(name))
-    png.write(Raster(image, "PNG", "YXC"), tmp_path / "a.png", None)
+    clhe.io.write(image, tmp_path / "a.png")
     blue_first = image[..., [2, 1, 0, 3][: image.shape[2]]] if image.shape[2] > 2 else image
     assert (tmp_path / "a.png").stat().st_size <= 1.05 * len(cv2.imencode(".png", blue_first)[1])
 

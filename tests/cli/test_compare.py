@@ -28,7 +28,7 @@ def quickly(cli, monkeypatch):
 @pytest.mark.parametrize("method", ["equalize", "clahe"])
 def test_the_table(cli, method):
     Image.fromarray(small(color=True)).save("a.png")
-    out = cli("compare", "a.png", "--method", method, "--device", FIRST).out
+    out = cli("compare", "a.png", "--method", method, "--rule", "opencv", "--device", FIRST).out
     rows = {line.split()[0]: line.split() for line in out.splitlines()[5:8]}
     assert list(rows) == [FIRST, "numpy", "opencv"]
     assert [row[-1] for row in rows.values()] == ["0"] * 3

@@ -29,8 +29,7 @@ def test_a_window_in_real_units(cli, kind):
     data = pydicom.dcmread(CT)
     data.PhotometricInterpretation = kind
     data.save_as("ct.dcm")
-    assert "add --rescale" in cli("run", *WINDOW, "ct.dcm", "-o", "stored.png").err
-    assert cli("run", *WINDOW, "--rescale", "ct.dcm", "-o", "real.png").err == ""
+    assert cli("run", *WINDOW, "ct.dcm", "-o", "real.png").err == ""
     share = ((data.pixel_array - 1024 + 160) / 400).clip(0, 1)
     assert np.abs(load("real.png") - 255 * (share if kind == "MONOCHROME2" else 1 - share)).max() <= 1
 

@@ -4,7 +4,9 @@ from pathlib import Path
 
 import cv2
 import numpy as np
+import pydicom
 import pytest
+from PIL import Image
 from pydicom import Dataset, FileMetaDataset, uid
 from support import assert_same, noise
 
@@ -69,9 +71,9 @@ def expected(volume=VOLUME):
         (lambda z: at(z, [1, 0, 0, 0, 0.96, 0.28] if z > 3 else AXIAL), ""),
         (lambda z: {"SliceLocation": z / 2, "InstanceNumber": 9 - z}, ""),
         (lambda z: {"InstanceNumber": z}, ""),
-        (lambda z: at(z // 2) | {"InstanceNumber": z}, "lie where another slice does"),
+        (lambda z: at(max(z, 1)) | {"InstanceNumber": z}, "lie where another slice does"),
     ],
-    ids=["position", "functional groups", "tilted", "location", "number", "echoes"],
+    ids=["position", "functional groups", "tilted", "location", "number", "twice"],
 )
 def test_slices_are_put_in_order(cli, elements_at, warning):
     save_series(elements_at)
@@ -121,16 +123,12 @@ def test_slopes_that_differ(cli, pooling):
     for z, slope in enumerate([1, 2, 4]):
         save(f"in/{z}.dcm", VOLUME[0] // slope, RescaleSlope=slope, RescaleIntercept=0, **at(z))
     method = STRETCH if pooling in ("--stack", "--joint") else ()
-    for flags in ((), ("--rescale",)):
-        said = [
-            cli("fit", *STRETCH, *flags, "in", "-fo", "look.json"),
-            cli("run", pooling, *method, *flags, "in", "-fo", "out"),
-        ]
-        assert ["add --rescale" in each.err for each in said] == [not flags] * 2
+    assert not cli("fit", *STRETCH, "in", "-o", "look.json").err
+    assert not cli("run", pooling, *method, "in", "-o", "out").err
     assert_same(results(names="012"), np.stack([clhe.stretch(VOLUME[0], dtype=np.uint8)] * 3))
 
 
-@pytest.mark.parametrize("flags", [(), ("--rescale",)])
+@pytest.mark.parametrize("flags", [(), ("--no-rescale",)])
 def test_ranges_of_an_inverted_scan_are_its_own_values(cli, flags):
     save("a.dcm", [[500, 750, 1500, 3000]], "MONOCHROME1", 12)
     assert not cli("run", *STRETCH, *flags, "--in-range", "500,1500", "a.dcm", "-o", "a.png").err
@@ -164,12 +162,42 @@ def test_the_file_s_own_window(cli, look, name):
 
 def test_slices_share_one_window(cli):
     save_series(lambda z: at(z) | {"WindowCenter": 500.5 + 100 * z, "WindowWidth": 1001})
-    assert "all get 0 to 1500" in cli("run", *STRETCH, "--joint", "--window", "in", "-o", "out").err
+    assert not cli("run", *STRETCH, "--joint", "--window", "in", "-o", "out").err
     assert np.abs(results() - (VOLUME / 1500).clip(0, 1) * 255).max() <= 0.501
 
 
-def test_a_window_that_is_missing(cli):
+def test_a_file_without_a_window_is_read_whole(cli):
     save("a.dcm", VOLUME[0])
-    np.save("a.npy", VOLUME[0])
-    assert "states no window" in cli("run", "--window", "a.dcm", status=1).err
-    assert "is for DICOM" in cli("run", "--window", "a.npy", status=1).err
+    cli("run", *STRETCH, "--window", "a.dcm", "-o", "a.png")
+    assert_same(load("a.png"), clhe.stretch(VOLUME[0], dtype=np.uint8))
+
+
+@pytest.mark.parametrize("look", ["MONOCHROME2", "MONOCHROME1"])
+@pytest.mark.parametrize("kind", ["line", "sigmoid", "table"])
+def test_a_stretch_follows_the_window_unasked(cli, look, kind):
+    levels, table = np.array([[0, 90, 100, 101, 102, 150]]), pydicom.Dataset()
+    table.add_new("LUTDescriptor", "US", [3, 100, 8])
+    table.add_new("LUTData", "US", [0, 200, 255])
+    window = {"WindowCenter": 100, "WindowWidth": 40}
+    elements, shown = {
+        "line": (window | {"VOILUTFunction": "LINEAR_EXACT"}, ((levels - 80) / 40).clip(0, 1)),
+        "sigmoid": (window | {"VOILUTFunction": "SIGMOID"}, 1 / (1 + np.exp((100 - levels) / 10))),
+        "table": ({"VOILUTSequence": [table]}, np.array([[0, 0, 0, 200, 255, 255]]) / 255),
+    }[kind]
+    save("a.dcm", levels, look, 12, **elements)
+    cli("run", *STRETCH, "a.dcm", "-o", "a.png")
+    assert np.abs(load("a.png") - 255 * (shown if look == "MONOCHROME2" else 1 - shown)).max() <= 0.501
+
+
+@pytest.mark.parametrize("said_by", ["EchoNumbers", "AcquisitionNumber"])
+def test_each_echo_or_time_is_a_volume(cli, said_by):
+    for z, time in np.ndindex(3, 2):
+        save(f"in/{z}{time}.dcm", VOLUME[z] >> 2 * time, InstanceNumber=2 * z + time, **at(z), **{said_by: time + 1})
+    cli("run", *STRETCH, "--stack", "in", "-o", "out")
+    assert_same(results(names=["01", "11", "21"]), clhe.stretch(VOLUME[:3] >> 2, axes="ZYX", dtype=np.uint8))
+
+
+def test_oblong_pixels_give_a_resolution(cli):
+    save("a.dcm", VOLUME[0], PixelSpacing=[0.254, 0.127])
+    cli("run", "a.dcm", "-o", "a.png")
+    assert Image.open("a.png").info["dpi"] == pytest.approx((200, 100), abs=0.1)

@@ -1,6 +1,5 @@
 """--method match-color and decorrelate, on files, folders and clips."""
 
-import warnings
 from pathlib import Path
 
 import av
@@ -8,10 +7,10 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
-from support import assert_same, assert_within, noise, photo, python, small
+from support import assert_same, assert_within, noise, photo, small
 
 import clhe
-from clhe.batch import arguments
+from clhe.methods import match_color
 
 IMAGE, LOOK = small(color=True)[:64, :96].copy(), photo("chelsea")[::4, ::4]
 MATCH = ("--method", "match-color", "--reference", "look.png")
@@ -27,8 +26,8 @@ def pictures(cli):
 
 
 def test_a_folder_of_any_depths_measures_the_reference_once(cli, monkeypatch):
-    measured, measure = [], arguments.measure_colors
-    monkeypatch.setattr(arguments, "measure_colors", lambda model: measured.append(model) or measure(model))
+    measured, measure = [], match_color._colors_of
+    monkeypatch.setattr(match_color, "_colors_of", lambda model: measured.append(model) or measure(model))
     cli("run", "in", "-o", "out", *MATCH, "--strength", "0.8", "--jobs", "1")
     assert len(measured) == 1
     assert_same(np.asarray(Image.open("out/a.png")), clhe.match_color(IMAGE, LOOK, strength=0.8))
@@ -81,29 +80,19 @@ def test_refusals(cli):
     assert "needs --reference" in cli("run", "in", "--method", "match-color", status=2).err
 
 
-@pytest.mark.parametrize("dtype", ["uint16", "int16", "int64"])
-def test_a_reference_that_does_not_fill_its_dtype(cli, dtype):
-    deep = LOOK.astype(dtype) * 16
-    with pytest.warns(UserWarning, match=r"reference_range=\(0, 4095\)"):
-        clhe.match_color(IMAGE, deep)
-    stated = clhe.match_color(IMAGE, deep, reference_range=(0, 255 * 16))
-    assert np.abs(stated.astype(int) - clhe.match_color(IMAGE, LOOK)).max() <= 1
-    with warnings.catch_warnings(action="error"):
-        clhe.match_color(IMAGE.astype(dtype) * 9, deep)
-        clhe.match_color(IMAGE, deep * 7)
-    np.save("deep.npy", deep)
-    words = ("run", "in/a.png", "--method", "match-color", "--reference", "deep.npy", "-fo", "a.png")
-    # In a process of its own, since any thread that other tests have left can reset how warnings are shown.
-    assert "--reference-range 0,4095" in python("from clhe.cli import main; main()", *words).stderr
-    assert not cli(*words, "--reference-range", 0, 255 * 16).err
-    assert_same(np.asarray(Image.open("a.png")), stated)
+@pytest.mark.parametrize("method", [clhe.match, clhe.match_color])
+@pytest.mark.parametrize(("dtype", "white"), [("uint16", 4095), ("uint16", 65535), ("int32", 1023), ("float32", 1)])
+def test_a_reference_is_scaled_from_its_own_range(method, dtype, white):
+    scaled = LOOK * (white / 255)
+    reference = (scaled if dtype == "float32" else np.rint(scaled)).astype(dtype)
+    assert_within(method(IMAGE, reference), method(IMAGE, LOOK), 1)
 
 
 @pytest.mark.parametrize("method", ["match", "match-color"])
-@pytest.mark.parametrize(("profile", "warns"), [("srgb", False), ("p3", True)])
-def test_profiles_that_differ(cli, method, profile, warns):
+def test_a_reference_is_converted_to_the_profile_of_the_image(cli, method):
     pyvips = pytest.importorskip("pyvips")
-    image = pyvips.Image.new_from_array(IMAGE, interpretation="srgb")
-    image.icc_transform(profile, input_profile="srgb").write_to_file("a.png")
-    assert Image.open("a.png").info["icc_profile"]
-    assert ("profile differs" in cli("run", "a.png", "--method", method, "--reference", "look.png").err) == warns
+    image = pyvips.Image.new_from_array(LOOK, interpretation="srgb")
+    image.icc_transform("p3", input_profile="srgb").write_to_file("a.png")
+    assert not cli("run", "a.png", "--method", method, "--reference", "look.png", "-o", "b.png").err
+    wide = np.asarray(Image.open("a.png"), float)
+    assert np.abs(wide - Image.open("b.png")).mean() < 0.7 < 2 < np.abs(wide - LOOK).mean()

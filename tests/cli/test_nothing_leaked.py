@@ -60,7 +60,7 @@ def test_nor_is_a_plot_a_merge_a_sidecar_or_what_a_private_folder_held(cli):
 def test_nor_is_the_temporary_file(cli, monkeypatch):
     modes, write = [], png.write
     monkeypatch.setattr(
-        png, "write", lambda picture, path, quality: (modes.append(mode_of(path)), write(picture, path, quality))
+        png, "write", lambda picture, file, quality: (modes.append(mode_of(file.name)), write(picture, file, quality))
     )
     Image.fromarray(RGB).save("a.png")
     Path("a.png").chmod(0o600)
@@ -88,7 +88,9 @@ def test_what_a_mask_hides_is_black_in_a_format_without_one(cli):
     tifffile.imwrite("a.tif", RGB)
     tifffile.imwrite("a.tif.msk", valid * np.uint8(255))
     cli("run", "a.tif", *UNCHANGED, "-o", "out.png")
-    assert_same(np.asarray(Image.open("out.png")), RGB * valid[..., None])
+    assert_same(np.asarray(Image.open("out.png")), np.dstack([RGB, np.full_like(RGB[..., 0], 255)]) * valid[..., None])
+    cli("run", "a.tif", *UNCHANGED, "-o", "out.ppm")
+    assert_same(np.asarray(Image.open("out.ppm")), RGB * valid[..., None])
 
 
 def preview():
@@ -154,8 +156,9 @@ def test_nor_one_in_a_png_s_text(cli, add, is_compressed, keyword, text):
     getattr(info, add)(keyword, text, zip=is_compressed)
     Image.fromarray(RGB).save("a.png", pnginfo=info)
     cli("run", "a.png", "-o", "out.png")
-    text = Image.open("out.png").text[keyword]
-    kept = bytes.fromhex(text.split("\n", 3)[3]) if keyword.startswith("Raw") else text.encode()
+    texts = Image.open("out.png").text.items()
+    decoded = (bytes.fromhex(it.split("\n", 3)[3]) if key.startswith("Raw") else it.encode() for key, it in texts)
+    kept = b"".join([Path("out.png").read_bytes(), *decoded])
     assert b"Cam" in kept
     assert PREVIEW[-60:] not in kept
     assert b"/9j/" not in kept

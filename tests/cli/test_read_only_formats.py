@@ -77,7 +77,7 @@ def test_dicom_padding_inversion_stored_bits_and_frames(cli):
     data.PixelData = (levels | 0x8000).tobytes()
     data.add_new("PixelPaddingValue", "US", 7)
     data.save_as("a.dcm")
-    cli("run", "a.dcm", "--device", "numpy")
+    cli("run", "a.dcm", "--no-rescale", "--device", "numpy")
     expected = clhe.equalize(4095 - levels, mask=levels != 7, axes="NYX", device="numpy") * (levels != 7)
     assert_same(tifffile.imread("a-equalize.tif"), expected)
 
@@ -89,7 +89,7 @@ def test_what_is_not_read_is_named_and_counted(cli, monkeypatch):
     shutil.copy(SAMPLES / "MR_small.dcm", "in/c.dcm")
     for name in ("d.gif", "d.png"):
         Image.fromarray(RGB).save(f"in/{name}")
-    monkeypatch.setattr("clhe.io.find_spec", lambda _: None)
+    monkeypatch.setattr("clhe.io.files.find_spec", lambda _: None)
     for name, advice in (("a.nii.gz", "nibabel"), ("b.fits", "astropy"), ("c.dcm", "pip install pydicom")):
         assert advice in cli("run", f"in/{name}", status=1).err
     last = cli("run", "in", "-o", "out", "--device", "numpy").out

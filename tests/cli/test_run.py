@@ -85,7 +85,7 @@ def test_named_device_with_overrides(cli):
         ("--method clahe --grid 8by8", "--grid must be"),
         ("--method clahe --joint", "--joint needs a global method"),
         ("--color yuv", "color must be one of"),
-        ("--in-range 9,1", "in_range is reversed"),
+        ("--in-range 9,1", "--in-range is reversed"),
         ("--mask missing.png", "missing.png: " + ("No such file" if os.name == "posix" else "")),
         ("--quality 101", "Invalid value for '--quality'"),
         ("-o out.gif", "must end in one of"),
@@ -149,8 +149,8 @@ def test_each_bad_input_gets_one_line_of_plain_text(cli):
 
 
 def test_full_disk_leaves_no_trace(cli, monkeypatch):
-    def fill_up(picture, path, *_):
-        path.write_bytes(b"half")
+    def fill_up(picture, file, *_):
+        file.write(b"half")
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     save("a.png")
@@ -204,15 +204,20 @@ def test_progress_bar_on_a_terminal(tmp_path, names, side, label):
 
 
 def test_pictures_in_flight_are_bounded(cli, monkeypatch):
-    used, take = [], workers._Budget.take
+    at_once, in_flight, write = [], set(), png.write
+
+    def watched(picture, *rest):
+        in_flight.add(picture.source)
+        write(picture, *rest)
+        at_once.append(len(in_flight))
+        in_flight.remove(picture.source)
+
     monkeypatch.setattr(workers, "PIXELS_IN_FLIGHT", GREY.size + 1)
-    monkeypatch.setattr(
-        workers._Budget, "take", lambda budget, pixels: take(budget, pixels) or used.append(budget._used)
-    )
+    monkeypatch.setattr(png, "write", watched)
     for index in range(12):
         save(f"in/{index}.png")
-    cli("run", "in", "-o", "out")
-    assert used == [GREY.size] * 12
+    cli("run", "in", "-o", "out", "-j", 4)
+    assert at_once == [1] * 12
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.float32])
@@ -262,10 +267,10 @@ def test_a_worker_that_cannot_be_interrupted_is_left_behind(tmp_path):
     code = """
         import os, signal, threading
         from clhe.cli import main
-        from clhe.files.formats import png
+        from clhe.io.formats import png
 
-        def never_ends(picture, path, quality):
-            path.write_bytes(b"half")
+        def never_ends(picture, file, quality):
+            file.write(b"half")
             os.kill(os.getpid(), signal.SIGTERM)
             threading.Event().wait()
 
@@ -313,15 +318,6 @@ def test_advice_on_exposure(cli, monkeypatch):
     assert cli("run", "a.png", "--method", "exposure", "--shadows", "1.5").err == ""
     assert_same(np.asarray(Image.open("a-exposure.png")), clhe.correct_exposure(backlit, shadows=1.5))
     assert "--highlights must be 0 or more" in cli("run", "a.png", "--method=exposure", "--highlights=-1", status=2).err
-
-
-def test_advice_on_a_burned_in_label(cli, monkeypatch):
-    monkeypatch.setenv("CLHE_DEVICE", "numpy")
-    scan = small(np.uint16) >> 4
-    scan[:4, :9] = 65535
-    Image.fromarray(scan).save("scan.png")
-    assert "--percentiles 1,99" in cli("run", "scan.png", "--method", "stretch").err
-    assert cli("run", "scan.png", "--method", "stretch", "--percentiles", "1,99", "-f").err == ""
 
 
 def test_mask_alpha_is_a_word(cli, monkeypatch):

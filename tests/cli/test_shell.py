@@ -99,8 +99,8 @@ def test_completion(cli, monkeypatch):
 
 @pytest.mark.parametrize("jobs", [1, 2, 3, 20])
 def test_any_number_of_jobs_gives_the_same_files_and_lines(cli, jobs, monkeypatch):
-    def fill_up(picture, path, quality):
-        write(picture, path, quality)
+    def fill_up(picture, file, quality):
+        write(picture, file, quality)
         if picture.source.name == "07.png":
             raise OSError(28, "No space left on device")
 
@@ -124,7 +124,7 @@ def test_who_works_on_a_folder(cli, monkeypatch, forks):
     fill("in", 9)
     Image.fromarray(np.tile(GREY, 2)).save("in/large.png")
     monkeypatch.setattr(workers, "PIXELS_IN_FLIGHT", 3 * GREY.size)
-    monkeypatch.setattr(png, "write", lambda _, path, quality: path.write_text(str(os.getpid())))
+    monkeypatch.setattr(png, "write", lambda _, file, quality: file.write(b"%d" % os.getpid()))
     monkeypatch.setattr(selection, "device_for_children", lambda spec: selection.device(spec) if forks else None)
     cli("run", "in", "-o", "out", "-j", 2, "--device", "numpy")
     by_parent = [name for name in names_in("out") if Path("out", name).read_text() == str(os.getpid())]
@@ -133,8 +133,8 @@ def test_who_works_on_a_folder(cli, monkeypatch, forks):
 
 @needs_fork
 def test_a_worker_that_dies_ends_the_run_and_leaves_no_part(cli, monkeypatch):
-    def crash(picture, path, quality):
-        write(picture, path, quality)
+    def crash(picture, file, quality):
+        write(picture, file, quality)
         if picture.source.name == "02.png" and os.getpid() != parent:
             os.kill(os.getpid(), signal.SIGKILL)
 

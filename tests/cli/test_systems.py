@@ -35,10 +35,10 @@ def test_ctrl_c_needs_no_signal_to_end_a_wait(tmp_path):
     code = """
         import _thread, signal, threading
         from clhe.cli import main
-        from clhe.files.formats import png
+        from clhe.io.formats import png
 
-        def never_ends(picture, path, quality):
-            path.write_bytes(b"half")
+        def never_ends(picture, file, quality):
+            file.write(b"half")
             threading.Timer(0.3, _thread.interrupt_main).start()
             threading.Event().wait()
 

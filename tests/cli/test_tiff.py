@@ -179,7 +179,8 @@ def test_exif_directory_in_every_layout(cli, byteorder, bigtiff):
     exif = Image.Exif()
     exif[34665] = {33434: IFDRational(1, 4), 36867: "2020:01:02 03:04:05"}
     tifffile.imwrite("a.tif", DEEP, byteorder=byteorder, bigtiff=bigtiff, extratags=exif_tags.tags(exif.tobytes()))
-    exif_tags.append_directories(Path("a.tif"), exif.tobytes())
+    with Path("a.tif").open("r+b") as file:
+        exif_tags.append_directories(file, exif.tobytes())
     cli("run", "a.tif", "-o", "out.tif")
     with tifffile.TiffFile("out.tif") as tiff:
         assert tiff.pages[0].tags[34665].value == {"ExposureTime": (1, 4), "DateTimeOriginal": "2020:01:02 03:04:05"}
@@ -199,7 +200,8 @@ def test_ome_planes_out_of_order_beside_an_imagej_description(cli):
     own = ['<UUID FileName="a.tif">urn:uuid:1</UUID>'] * 3
     xml = ome_xml([2, 0, 1], own).replace("<OME>", '<OME UUID="urn:uuid:1">')
     tifffile.imwrite("a.tif", image, description=xml, extratags=second, metadata=None, photometric="minisblack")
-    writing._name_second_description(Path("a.tif"))
+    with Path("a.tif").open("r+b") as file:
+        writing._name_second_description(file)
     assert cli("run", "a.tif", "-o", "out.tif").err == ""
     assert_same(tifffile.imread("out.tif"), enhanced(image[[2, 0, 1]], axes="NYX"))
     with tifffile.TiffFile("out.tif") as tiff:

@@ -25,7 +25,7 @@ def pixels(path):
 
 
 def enhanced(image, **options):
-    return clhe.equalize(np.asarray(image), device="numpy", **options)
+    return clhe.equalize(np.asarray(image), device="numpy", **{"alpha": True} | options)
 
 
 def phone_exif(orientation=6):

@@ -48,8 +48,12 @@ def asinh_stretch(image, softening=0.1):
 
 
 def midtone_stretch(image, midtone=0.25):
-    median = np.quantile(image, 0.5, method="inverted_cdf")
-    black = max(median - 2.8 * 1.4826 * np.quantile(abs(image - median), 0.5, method="inverted_cdf"), image.min())
+    has_heap = (image == image.min()).mean() > 0.25 and len(np.unique(image)) > 2
+    background = image[image > image.min()] if has_heap else image
+    median = np.quantile(background, 0.5, method="inverted_cdf")
+    step = median - image[image < median].max(initial=image.min())
+    noise = np.quantile(abs(background - median), 0.5, method="inverted_cdf") or step
+    black = max(median - 2.8 * 1.4826 * noise, image.min())
     x, m = ((image - black) / (image.max() - black)).clip(0), (median - black) / (image.max() - black)
     b = midtone * (1 - m) / (m * (1 - midtone))
     return 255 * b * x / (1 + (b - 1) * x)

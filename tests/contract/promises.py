@@ -8,6 +8,7 @@ import formulas
 import numpy as np
 import pytest
 import xarray as xr
+from PIL import Image
 from samples import at_depth, in_levels, own_arguments, picture, pictures, run, values_of_keywords
 from support import assert_same, assert_within, noise, photo
 
@@ -127,11 +128,34 @@ def what_is_left_out_changes_nothing_and_comes_back(method, dtype, device, folde
     if image.dtype.kind == "f":
         gapped[~mask] = np.nan
         cases.append((gapped, {}))
-    expected = run(method, image, mask=mask, nodata=nodata, device=device)
+    expected = run(method, np.ma.masked_where(holed == nodata, junk), nodata=nodata, device=device).data
     for each, keywords in [(image, {"mask": mask}), *cases]:
         result = run(method, each, nodata=nodata, device=device, **keywords)
-        assert_same(result[mask], expected[mask])
         assert_same(result[~mask], each[~mask])
+        if image.dtype.kind == "u" or not keywords:
+            assert_same(result[mask], expected[mask])
+        elif method.scale == "filled":  # with a mask, it fills the image's own range
+            own = each[each != nodata]
+            assert own.min() <= result[mask].min() < result[mask].max() <= own.max()
+
+
+@promise
+def every_way_in_gives_the_same_bytes(method, dtype, device, folder):
+    """Of a cut-out, whose transparent pixels hold junk."""
+    image, own = picture(dtype), own_arguments(method, dtype) | {"device": device}
+    shown = left_half(image)
+    cutout = np.dstack([np.where(shown[..., None], image, noise(image.shape, dtype)), at_depth(255 * shown, dtype)])
+    expected = method.function(cutout, **own)
+    marked = method.function(np.ma.masked_array(image, np.broadcast_to(~shown[..., None], image.shape)), **own)
+    if image.dtype.kind != "i":
+        assert_same(expected[shown, :3], marked.data[shown])
+    ways = [xr.DataArray(cutout, dims=("y", "x", "rgba")), clhe.io.read(clhe.io.encode(cutout, format="tif"))]
+    for each in [*ways, *([Image.fromarray(cutout)] if dtype == np.uint8 else [])]:
+        result = method.function(each, **own)
+        assert isinstance(result, type(each))
+        assert_same(np.asarray(result), expected)
+        if method.has_tables:
+            assert_same(np.asarray(clhe.fit(method.function, each, **own)(each, device=device)), expected)
 
 
 @promise

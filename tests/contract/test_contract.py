@@ -1,5 +1,7 @@
 """Holds every declared method to every promise. A new method joins by being declared."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -84,6 +86,9 @@ def test_torch_gives_what_the_function_gives(method):
         keywords = {name: value, "device": "numpy"}
         module = Enhance(method.function, **{key: tensor(each) for key, each in own.items()}, **keywords)
         assert_same(module(tensor(image)).numpy().transpose(1, 2, 0), method.function(image, **own, **keywords))
+    cutout = np.dstack([image, np.uint8(255) * (image[..., 0] > 50)])
+    result = method.function(tensor(cutout), device="numpy", **{key: tensor(each) for key, each in own.items()})
+    assert_same(result.numpy().transpose(1, 2, 0), method.function(cutout, device="numpy", **own))
 
 
 @st.composite
@@ -128,3 +133,16 @@ def test_the_same_on_opencl(opencl, call):
         mapping(image, device=opencl),
         fitted(method, image, mask=mask, device="numpy", **keywords)(image, device="numpy"),
     )
+
+
+@each_method
+def test_the_command_and_clhe_io_write_the_same_file(cli, method):
+    image, own = picture(np.uint8), own_arguments(method, np.uint8)
+    cutout = np.dstack([image, np.uint8(255) * (image[..., 0] > 50)])
+    for name, array in ({"image": cutout} | own).items():
+        clhe.io.write(array, f"{name}.png")
+    words = (word for name in own for word in (f"--{name}", f"{name}.png"))
+    cli("run", "image.png", "-o", "out.png", "--device", "numpy", "--method", method.name, *words)
+    result = method.function(clhe.io.read("image.png"), device="numpy", **own)
+    assert Path("out.png").read_bytes() == clhe.io.encode(result)
+    assert_same(result.pixels, method.function(cutout, device="numpy", **own))

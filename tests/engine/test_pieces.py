@@ -6,6 +6,7 @@ from support import METHODS, assert_same, assert_within, noise, small, thorough
 
 import clhe
 from clhe.backends.opencl.running.memory import Pool
+from clhe.planning.bounds import BOUNDS_ROW
 from clhe.selection import backend_for, hardware_of, with_tuning
 
 
@@ -80,8 +81,10 @@ def test_device_arrays_stay_on_the_device(opencl, queue, monkeypatch):
     image = small(np.uint16)
     resident = cl_array.to_device(queue, image)
     with monkeypatch.context() as patch:
-        patch.setattr(cl, "enqueue_copy", None)
+        fetched, copy = [], cl.enqueue_copy
+        patch.setattr(cl, "enqueue_copy", lambda *given, **named: fetched.append(given[1]) or copy(*given, **named))
         result = clhe.stretch(clhe.clahe(resident, device=opencl), device=opencl)
+    assert [each.size for each in fetched if isinstance(each, np.ndarray)] == [BOUNDS_ROW] * 2  # the two ranges
     assert isinstance(result, cl_array.Array)
     assert result.queue == queue
     assert_same(result.get(), clhe.stretch(clhe.clahe(image, device="numpy"), device="numpy"))

@@ -90,10 +90,10 @@ def test_modes_that_use_tables_alone(device):
 
 
 def test_alpha_passes_through(device):
-    alpha = noise((67, 101))
+    alpha = noise((67, 101)) | 1
     for colors in (small(), small(color=True)):
         expected = np.dstack([clhe.equalize(colors, device="numpy"), alpha])
-        assert_same(clhe.equalize(np.dstack([colors, alpha]), device=device), expected)
+        assert_same(clhe.equalize(np.dstack([colors, alpha]), alpha=True, device=device), expected)
 
 
 @pytest.mark.parametrize("bands", [thorough(2), 4, thorough(7)])
@@ -101,7 +101,7 @@ def test_any_number_of_bands(device, bands):
     image = noise((30, 41, bands)) // np.arange(1, bands + 1, dtype=np.uint8)
     options = {"axes": "YXC", "alpha": False, "device": device}
     each = np.dstack([opencv_clahe(image[..., band].copy(), 2, (2, 3)) for band in range(bands)])
-    assert_same(clhe.clahe(image, grid=(2, 3), color="channels", **options), each)
+    assert_same(clhe.clahe(image, grid=(2, 3), rule="opencv", color="channels", **options), each)
     assert_same(
         clhe.equalize(image, color="shared", **options), cv2.equalizeHist(image.reshape(30, -1)).reshape(image.shape)
     )

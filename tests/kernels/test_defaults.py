@@ -1,5 +1,7 @@
 """Default arguments give a good picture, on inputs that make simpler definitions go black, white or grey."""
 
+import itertools
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -28,12 +30,26 @@ def with_pixel(image, value):
     return image
 
 
+def without_hot_pixels(samples):
+    """The narrowest range that leaves out only a few samples, beyond gaps as wide as itself."""
+    ordered = np.pad(np.sort(samples, axis=None).astype(float), 1, constant_values=(-np.inf, np.inf))
+    few = range(1, 2 + min(max(64, samples.size // 10000), samples.size // 1000))
+    ranges = [
+        (ordered[i], ordered[-1 - j])
+        for i, j in itertools.product(few, few)
+        if min(ordered[i] - ordered[i - 1], ordered[-j] - ordered[-1 - j]) >= ordered[-1 - j] - ordered[i]
+    ]
+    low, high = min(ranges, key=np.ptp)
+    return (low, high) if low < high else (ordered[1], ordered[-2])
+
+
 def held_range(samples):
     ordered = np.sort(samples, axis=None).astype(float)
     k = max(ordered.size // 10000, min(ordered.size // 1000, 4))
     p, q = ordered[k], ordered[-1 - k]
     below, above = (max(0, min(d, 2 * (q - p) - d)) for d in (p - ordered[0], ordered[-1] - q))
-    return (p - below, q + above) if p < q else (ordered[0], ordered[-1])
+    held = (p - below, q + above) if p < q else (ordered[0], ordered[-1])
+    return tuple(np.clip(without_hot_pixels(samples), *held))
 
 
 def test_stretch_keeps_saturation(device):
@@ -103,6 +119,7 @@ def test_the_range_follows_its_definition_however_it_is_run(device, dtype, outli
     if np.ptp(image):
         expected = clhe.clahe(image, grid=2, in_range=held_range(image), device="numpy")
         assert_within(clhe.clahe(image, grid=2, device=device), expected, 1e-5)
+        assert clhe.fit(clhe.stretch, image, device=device).ranges == [without_hot_pixels(image)]
         assert_within(clhe.clahe(image, grid=2, device=with_tuning(device, max_piece=2000)), expected, 1e-5)
         assert_within(clhe.clahe(da.from_array(image, 50), grid=2, device=device).compute(), expected, 1e-5)
 

@@ -72,7 +72,7 @@ def test_global_16_bit_is_exact(device):
 @pytest.mark.parametrize("name", ["camera", "moon", "coins"])
 def test_a_clip_limit_looks_the_same_at_every_depth(clip_limit, name):
     image = photo(name)
-    expected = opencv_clahe(image, clip_limit)
+    expected = clhe.clahe(image, clip_limit=clip_limit)
     assert np.abs(clhe.clahe(image * np.uint16(257), bits=16, clip_limit=clip_limit) / 257 - expected).mean() < 3
     assert np.abs(clhe.clahe(image / 255, in_range=(0, 1), clip_limit=clip_limit) * 255 - expected).mean() < 3
 

@@ -63,7 +63,8 @@ def test_alpha_is_rescaled_and_can_be_the_mask(source):
     alpha = noise((67, 101)) * (noise((67, 101), seed=1) > 128)
     image = np.dstack([small(source), (alpha * (257.0 if source == "uint16" else 1 / 255)).astype(source)])
     assert_same(clhe.stretch(image, dtype=np.uint8)[..., 1], alpha)
-    assert_same(clhe.stretch(image, mask="alpha"), clhe.stretch(image, mask=alpha > 0))
+    assert_same(clhe.stretch(image), clhe.stretch(image, mask="alpha"))
+    assert_same(clhe.stretch(image)[..., 0], clhe.stretch(np.ma.masked_where(alpha == 0, image[..., 0])).data)
 
 
 @pytest.mark.parametrize("dtype", ["int8", "int32", "uint32", "int64", "uint64"])

@@ -130,7 +130,7 @@ def test_too_many_bins_or_a_volume():
     with pytest.raises(ValueError, match="at most 1024 bins"):
         clhe.correct_exposure(small(np.uint16), bins=4096)
     with pytest.raises(ValueError, match="does not take a volume"):
-        clhe.correct_exposure(small()[None], axes="ZYX")
+        clhe.correct_exposure(np.stack([small()] * 2), axes="ZYX")
 
 
 def chroma_and_hue(pixels):

@@ -5,13 +5,14 @@ import numpy as np
 import pyopencl as cl
 import pyopencl.array as cl_array
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from support import METHODS, assert_like_numpy, assert_same, noise, opencv_clahe, opencv_through, photo, small
 
 import clhe
 from clhe.backends.opencl.running.memory import View
 from clhe.backends.opencl.running.transfers import InPlace
+from clhe.planning.arguments import vouched
 from clhe.selection import hardware_of, with_tuning
 
 
@@ -19,7 +20,7 @@ from clhe.selection import hardware_of, with_tuning
 def test_photographs_equal_opencv(device, name):
     image = photo(name)
     assert_same(clhe.equalize(image, device=device), cv2.equalizeHist(image))
-    assert_same(clhe.clahe(image, device=device), opencv_clahe(image))
+    assert_same(clhe.clahe(image, rule="opencv", device=device), opencv_clahe(image))
     assert_same(clhe.histogram(image, device=device), np.bincount(image.ravel(), minlength=256))
 
 
@@ -29,7 +30,10 @@ def test_colour_photograph_equals_opencv(device, order):
     assert_same(
         clhe.equalize(image, order=order, device=device), opencv_through(image, "YCrCb", cv2.equalizeHist, order)
     )
-    assert_same(clhe.clahe(image, order=order, device=device), opencv_through(image, "YCrCb", opencv_clahe, order))
+    assert_same(
+        clhe.clahe(image, rule="opencv", order=order, device=device),
+        opencv_through(image, "YCrCb", opencv_clahe, order),
+    )
 
 
 def test_textbook_example(device):
@@ -72,6 +76,7 @@ def test_stretch_ranges(device):
 @given(st.integers(1, 250), st.lists(st.integers(0, 1000), min_size=2, max_size=2), st.sampled_from([1, 2, 4]))
 def test_percentiles_round_as_numpy_does(device, size, permilles, height):
     image, percentiles = np.tile(np.arange(size, dtype=np.uint8), (height, 1)), [p / 10 for p in sorted(permilles)]
+    assume(percentiles[1] > 1)
     low, high = map(int, np.percentile(image, percentiles, method="inverted_cdf"))
     assert_same(clhe.stretch(image, percentiles=percentiles, device=device), line(image, low, high))
 
@@ -91,7 +96,7 @@ def test_percentiles_round_as_numpy_does(device, size, permilles, height):
 def test_awkward_sizes(device, shape, grid):
     for image in (noise(shape), np.full(shape, 77, np.uint8), np.zeros(shape, np.uint8)):
         assert_same(clhe.equalize(image, device=device), cv2.equalizeHist(image))
-        assert_same(clhe.clahe(image, grid=grid, device=device), opencv_clahe(image, 2, grid))
+        assert_same(clhe.clahe(image, rule="opencv", grid=grid, device=device), opencv_clahe(image, 2, grid))
 
 
 def test_constant_image_comes_back_unchanged_within_out_range(device):
@@ -116,7 +121,8 @@ def test_any_size_grid_limit_and_work_group(device, job, work_group):
     device = clhe.device(device, work_group=work_group)
     assert_same(clhe.equalize(image, device=device), cv2.equalizeHist(image))
     assert_same(
-        clhe.clahe(image, grid=grid, clip_limit=clip_limit, device=device), opencv_clahe(image, clip_limit, grid)
+        clhe.clahe(image, rule="opencv", grid=grid, clip_limit=vouched(clip_limit), device=device),
+        opencv_clahe(image, clip_limit, grid),
     )
 
 
@@ -133,9 +139,9 @@ def test_huge_clip_limit_is_no_limit(clip_limit):
 
 def test_tile_gives_the_size(device):
     image = photo("camera")[:96, :120]
-    assert_same(clhe.clahe(image, tile=(32, 24), device=device), opencv_clahe(image, 2, (3, 5)))
+    assert_same(clhe.clahe(image, rule="opencv", tile=(32, 24), device=device), opencv_clahe(image, 2, (3, 5)))
     padded = np.pad(image, ((0, 4), (0, 30)), "reflect")
-    assert_same(clhe.clahe(image, tile=50, device=device), opencv_clahe(padded, 2, (2, 3))[:96, :120])
+    assert_same(clhe.clahe(image, rule="opencv", tile=50, device=device), opencv_clahe(padded, 2, (2, 3))[:96, :120])
 
 
 def test_above_17_megapixels(device):

@@ -97,7 +97,10 @@ def test_any_depth_looks_like_its_twin(method, dtype):
     black, white = as_dtype(np.array([0.0, 1.0]), dtype).astype(float)
     # Where the twin's rounding is coarser, decorrelating takes more of it for signal.
     assert np.abs((result - black) * 255 / (white - black) - method(IMAGE, device="numpy")).mean() < 0.5
-    assert np.abs(method(twin, dtype="uint8", device="numpy") - method(IMAGE, device="numpy").astype(int)).mean() < 0.5
+    in_8_bits = method(IMAGE, device="numpy")
+    if method is clhe.decorrelate:  # which fills another dtype
+        in_8_bits = clhe.stretch(in_8_bits, in_range=(IMAGE.min(), IMAGE.max()))
+    assert np.abs(method(twin, dtype="uint8", device="numpy") - in_8_bits.astype(int)).mean() < 0.5
 
 
 @pytest.mark.parametrize("dtype", ["uint16", "int16", "float32", "float64"])
@@ -238,7 +241,7 @@ def test_bands_of_a_data_array():
 
 
 def test_a_fourth_band_is_not_taken_for_alpha_without_a_word():
-    with pytest.warns(UserWarning, match="alpha=False"):
+    with pytest.raises(ValueError, match="alpha=False"):
         clhe.decorrelate(correlated(0, 4))
 
 
@@ -246,11 +249,11 @@ def test_a_fourth_band_is_not_taken_for_alpha_without_a_word():
     ("image", "reference", "options", "cause"),
     [
         (IMAGE[..., 0], LOOK, {}, "image has one; use match"),
-        (IMAGE[..., :2], LOOK, {}, "pass alpha=False"),
+        (IMAGE[..., :2], LOOK, {"alpha": True}, "pass alpha=False"),
         (IMAGE, LOOK[..., 0], {}, "reference has one"),
         (noise((9, 9, 6)), LOOK, {"axes": "YXC"}, "has 6; choose up to 4"),
         (IMAGE[..., :2], LOOK, {"alpha": False}, "reference has 3 colour channels, but image has 2"),
-        (IMAGE, LOOK * 1.0, {}, "for floats is 0..1"),
+        (IMAGE / 255, LOOK * 1.0, {"out_range": (0, 1)}, "for floats is 0..1"),
         (IMAGE, LOOK, {"color": "lab"}, "color='lab' does not apply"),
         (IMAGE, LOOK, {"bins": 9}, "neither bins"),
         (IMAGE, LOOK, {"rule": "opencv"}, "rule must be one of covariance, channels"),

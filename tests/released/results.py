@@ -45,7 +45,9 @@ def jobs():
             left_out = partial(plain, mask=disc, nodata=int(image.flat[1500]))
             found[f"{name} {dtype} {color}"] = [plain, left_out]
         ranges = {"in_range": (20, 200), "out_range": (16, 235)} if dtype == "uint8" else {"bits": 15}
-        found[f"{name} {dtype} ranges"] = [partial(method, scene(dtype, 4), color="hsv", order="bgr", **ranges)]
+        found[f"{name} {dtype} ranges"] = [
+            partial(method, scene(dtype, 4), color="hsv", order="bgr", alpha=True, **ranges)
+        ]
     for dtype in ("uint8", "uint16"):
         stack = np.moveaxis(scene(dtype, 5), 2, 0)
         found[f"stacks {dtype}"] = [

@@ -41,14 +41,9 @@ def refine(plan: Plan, step: Step, counts: Array | None, bounds: Array) -> Array
     return rows.reshape(bounds.shape)
 
 
-def from_level_counts(plan: Plan, outcome: Outcome, counts: Array) -> Array:
-    """Return the same bounds that `radix_select` ends with, from a count of each integer level."""
-    bounds = Bounds.of_nothing((len(counts), plan.windows.separate_bands, plan.pixels.planes)).rows
-    for row, own in zip(map(Bounds, bounds.reshape(-1, BOUNDS_ROW)), counts.reshape(-1, counts.shape[-1]), strict=True):
-        if own.any():
-            row.ends = np.tile(levels_of(plan.form, own.nonzero()[0][[0, -1]]), 2)
-            _conclude(plan.form, outcome, levels_of(plan.form, _bins_at_ranks(plan, outcome, own)), row)
-    return bounds
+def conclude_from_levels(plan: Plan, outcome: Outcome, counts: Array, row: Bounds) -> None:
+    """Narrow a row as `radix_select` would, from a count of each integer level."""
+    _conclude(plan.form, outcome, levels_of(plan.form, _bins_at_ranks(plan, outcome, counts)), row)
 
 
 def outliers_among(total: int) -> int:

@@ -1,6 +1,6 @@
 """The table of file formats. Each has a module here with `read(path, admit)`.
 
-One that holds anything also has `write(picture, path, quality)`. One that does not may have `frames(path)` and
+One that holds anything also has `write(picture, file, quality)`. One that does not may have `frames(path)` and
 `has_bands(path)`. Any may have `glance(path)`, which gives a blank picture of the file's size and pixel format, or None
 if the header does not settle them. A reader lists what it understands. Anything else that bears on what the
 pixels mean, or on where they lie, it names in a note or refuses.

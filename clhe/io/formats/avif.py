@@ -8,11 +8,11 @@ from typing import Any
 import imagecodecs
 from PIL import AvifImagePlugin
 
-from ..raster import Admit, Raster, axes_of
+from ..raster import Admit, Raster, Source, axes_of
 from . import boxes, headers, heif
 
 
-def read(path: Path, admit: Admit) -> Raster:
+def read(path: Source, admit: Admit) -> Raster:
     data = path.read_bytes()
     header: Any = AvifImagePlugin.AvifImageFile(io.BytesIO(data))
     admit(header.width * header.height * header.n_frames)

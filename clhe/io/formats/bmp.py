@@ -2,19 +2,19 @@
 
 import io
 import struct
-from pathlib import Path
+from typing import IO
 
 import imagecodecs
 import numpy as np
 from PIL import BmpImagePlugin
 
-from ..raster import INCH, Admit, Raster, rescale
+from ..raster import INCH, Admit, Raster, Source, rescale
 from . import headers
 
 CORE_HEADER, BIT_FIELDS = 12, (3, 6)
 
 
-def read(path: Path, admit: Admit) -> Raster:
+def read(path: Source, admit: Admit) -> Raster:
     data = path.read_bytes()
     start, size = struct.unpack_from("<II", data, 10)
     if size != CORE_HEADER and struct.unpack_from("<I", data, 30)[0] in BIT_FIELDS:
@@ -40,8 +40,8 @@ def _from_bit_fields(data: bytes, start: int, size: int, admit: Admit) -> Raster
     return Raster(pixels, "BMP", "YXC", dpi=(across * INCH, down * INCH) if min(across, down) > 0 else None)
 
 
-def write(picture: Raster, path: Path, quality: int | None) -> None:
+def write(picture: Raster, file: IO[bytes], quality: int | None) -> None:
     pixels = picture.pixels[..., 0] if picture.channels == 1 else picture.pixels
     data = bytes(imagecodecs.bmp_encode(np.ascontiguousarray(pixels)))
     per_metre = (min(round(each / INCH), 2**31 - 1) for each in picture.dpi or (0, 0))
-    path.write_bytes(data[:38] + struct.pack("<ii", *per_metre) + data[46:])
+    file.write(data[:38] + struct.pack("<ii", *per_metre) + data[46:])

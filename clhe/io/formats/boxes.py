@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..raster import ORIENTATION, Raster, parse_exif, rescale
-
-SRGB = (1, 13)  # its primaries and transfer
+from ...metadata.exif import ORIENTATION, parse_exif
+from ..color_spaces import SRGB
+from ..raster import Raster, rescale
 
 
 def boxes_of(data: bytes) -> list[tuple[bytes, bytes]]:

@@ -1,8 +1,8 @@
 """DICOM, through the extra `dicom`. It is only read, and none of its header, which names a patient, is passed on."""
 
+import operator
 import warnings
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +13,28 @@ from pydicom import encaps, uid
 from pydicom.pixels.processing import apply_color_lut, convert_color_space
 from pydicom.pixels.utils import pixel_array
 
+from ...arrays.description import mirrored
 from ...planning.layout import Array
-from ..raster import Admit, FileError, Raster, Scan, axes_of
-from .dicom_header import frames_in, in_real_units, notes_on, of_each_frame, scan_of
+from ..raster import Admit, FileError, Levels, Raster, Scan, Source, axes_of
+from .dicom_header import (
+    frames_in,
+    in_real_units,
+    mirror_of,
+    notes_on,
+    of_each_frame,
+    resolution_of,
+    scan_of,
+    window_of,
+)
 
 PIXEL_DATA = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 
 warnings.filterwarnings("ignore", module="pydicom")  # its remarks are about the header, and may quote it
 
 
-def read(path: Path, admit: Admit) -> Raster:
-    data = pydicom.dcmread(path, force=True)
+def read(path: Source, admit: Admit) -> Raster:
+    with path.open("rb") as file:
+        data = pydicom.dcmread(file, force=True)
     if not any(name in data for name in PIXEL_DATA):
         raise FileError("it is a DICOM file with no image, such as a report or an index")
     count, kind = frames_in(data), str(data.get("PhotometricInterpretation", "MONOCHROME2"))
@@ -36,23 +47,19 @@ def read(path: Path, admit: Admit) -> Raster:
             _as_sample(each, pixels) for each in (padding, limit if isinstance(limit, int | float) else padding)
         )
         valid = (pixels < ends[0]) | (pixels > ends[1])
-    scan, stored = scan_of(data), pixels
-    if scan.mirror is not None:
-        pixels = scan.mirror - pixels
-    elif kind == "PALETTE COLOR":
+    if kind == "PALETTE COLOR":
         pixels, valid = apply_color_lut(pixels, data), None
-    picture = Raster(
-        pixels,
-        "DICOM",
-        axes_of(pixels, count > 1),
-        valid=valid,
-        is_stored_value=True,
-        scan=scan,
-        icc=data.get("ICCProfile"),
-        notes=notes_on(data),
-    )
-    is_grey = kind.startswith("MONOCHROME")
-    return replace(picture, in_real_units=partial(_in_real_units, picture, stored, data)) if is_grey else picture
+    picture = Raster(pixels, "DICOM", axes_of(pixels, count > 1), valid=valid, is_stored_value=True)
+    picture = replace(picture, icc=data.get("ICCProfile"), dpi=resolution_of(data), notes=notes_on(data))
+    if not kind.startswith("MONOCHROME"):
+        return picture
+    mirror, window = mirror_of(data), window_of(data)
+    stored = Levels(pixels if mirror is None else mirror - pixels, mirror)
+    real = _in_real_units(pixels, data)
+    rescaled = Levels(real, None) if mirror is None else Levels(-real, 0)
+    levels = stored if real is pixels else rescaled
+    shown = window and mirrored(window, levels.mirror)
+    return replace(picture, pixels=levels.pixels, mirror=levels.mirror, window=shown, stored=stored)
 
 
 def scan(path: Path) -> Scan:
@@ -65,14 +72,15 @@ def frames(path: Path) -> int:
     return frames_in(header) if "Rows" in header else 0
 
 
-def _in_real_units(picture: Raster, stored: Array, data: Any) -> Raster:
-    assert picture.scan
-    rescales = of_each_frame(data, "PixelValueTransformationSequence")
-    frames = zip(stored.reshape(len(rescales), -1), rescales, strict=True)
-    real = np.array([in_real_units(frame, part) for frame, part in frames], np.float32).reshape(stored.shape)
-    if picture.scan.mirror is None:
-        return replace(picture, pixels=real)
-    return replace(picture, pixels=-real, scan=picture.scan._replace(mirror=0))
+def _in_real_units(stored: Array, data: Any) -> Array:
+    """Return the values in real units: as they are stored, if that is so; as int16, if they fit; or else as float32."""
+    parts = of_each_frame(data, "PixelValueTransformationSequence")
+    frames = list(stored.reshape(len(parts), -1))
+    real = [in_real_units(frame, part) for frame, part in zip(frames, parts, strict=True)]
+    if all(map(operator.is_, real, frames)):
+        return stored
+    are_whole = stored.dtype.kind != "f" and all(abs(it).max() < 2**15 and (it == np.rint(it)).all() for it in real)
+    return np.array(real, np.int16 if are_whole else np.float32).reshape(stored.shape)
 
 
 def _as_sample(value: float, pixels: Array) -> float:

@@ -1,32 +1,50 @@
 """What a DICOM header says of a slice: where it lies, what its values mean, and how it is to be shown."""
 
 import math
-from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from pydicom.pixels.processing import apply_modality_lut
 
-from ...planning.layout import Array, Range
-from ..raster import NO_RESCALE, Scan, Vector
+from ...arrays.description import Window
+from ...numerics.logarithms import exp2
+from ...planning.layout import Array
+from ..raster import Scan, Vector
+
+REPETITIONS = ("EchoNumbers", "TemporalPositionIdentifier")  # each value is a volume of its own
 
 
 def scan_of(data: Any) -> Scan:
     position = _numbers(of_each_frame(data, "PlanePositionSequence")[0], "ImagePositionPatient")
     axes = _numbers(of_each_frame(data, "PlaneOrientationSequence")[0], "ImageOrientationPatient")
-    rescales = map(_rescale_of, of_each_frame(data, "PixelValueTransformationSequence"))
-    windows = [window for part in of_each_frame(data, "FrameVOILUTSequence") if (window := _window_of(part))]
+    window = window_of(data)
     return Scan(
-        series=str(data.get("SeriesInstanceUID", "")),
+        series=(str(data.get("SeriesInstanceUID", "")), *(_numbers(data, name) for name in REPETITIONS)),
         position=position if len(position) == 3 else None,
         normal=tuple(np.cross(axes[:3], axes[3:]).tolist()) if len(axes) == 6 else None,
         location=_first_number(data, "SliceLocation"),
         number=_first_number(data, "InstanceNumber"),
         is_localizer="LOCALIZER" in (data.get("ImageType") or ()),
-        rescales=frozenset(rescales if data.get("SamplesPerPixel", 1) == 1 else [NO_RESCALE]),
-        window=(min(low for low, _ in windows), max(high for _, high in windows)) if windows else None,
-        mirror=_mirror_of(data) if _is_shown_inverted(data) else None,
+        window=window and window.levels,
     )
+
+
+def window_of(data: Any) -> Window | None:
+    """Return the first window or table that a file states, in real units. Of frames that differ, one that holds all."""
+    parts = of_each_frame(data, "FrameVOILUTSequence")
+    windows = [window for part in parts if (window := _window_of(part) or _table_of(part))]
+    if len({each.levels for each in windows}) > 1:
+        return Window((min(each.levels[0] for each in windows), max(each.levels[1] for each in windows)))
+    return windows[0] if windows else None
+
+
+def resolution_of(data: Any) -> tuple[float, float] | None:
+    """Return the pixels to the inch, across and down, if they are oblong."""
+    part = of_each_frame(data, "PixelMeasuresSequence")[0]
+    spacings = (_numbers(part, name) for name in ("PixelSpacing", "ImagerPixelSpacing", "PixelAspectRatio"))
+    down, across = next((each for each in spacings if len(each) == 2 and min(each) > 0), (1, 1))
+    return None if down == across else (25.4 / across, 25.4 / down)
 
 
 def frames_in(data: Any) -> int:
@@ -49,10 +67,10 @@ def of_each_frame(data: Any, group: str) -> list[Any]:
 
 def in_real_units(stored: Array, part: Any) -> Array:
     """Return stored values through the rescale in a part of the header."""
-    if part.get("ModalityLUTSequence"):
+    if _first_table(part, "ModalityLUTSequence"):
         return apply_modality_lut(stored, part)
-    slope, intercept = _line_of(part)
-    return stored.astype(np.float64) * slope + intercept
+    slope, intercept = _first_number(part, "RescaleSlope") or 1.0, _first_number(part, "RescaleIntercept") or 0.0
+    return stored if (slope, intercept) == (1, 0) else stored.astype(np.float64) * slope + intercept
 
 
 def notes_on(data: Any) -> list[str]:
@@ -75,32 +93,44 @@ def _is_shown_inverted(data: Any) -> bool:
     return bool(data.get("PhotometricInterpretation") == "MONOCHROME1")
 
 
-def _mirror_of(data: Any) -> int:
-    is_unsigned = data.get("PixelRepresentation") == 0
-    return int(2 ** (data.get("BitsStored") or data.BitsAllocated) - 1) if is_unsigned else -1
+def mirror_of(data: Any) -> int | None:
+    """Return what the stored values must be taken from, if low ones are shown bright."""
+    if not _is_shown_inverted(data):
+        return None
+    return int(2 ** (data.get("BitsStored") or data.BitsAllocated) - 1) if data.get("PixelRepresentation") == 0 else -1
 
 
-def _rescale_of(part: Any) -> Hashable:
-    """Return a value that is equal for equal rescales."""
-    tables = part.get("ModalityLUTSequence")
-    if not tables:
-        return _line_of(part)
-    return tuple(np.array(tables[0].get(name)).tobytes() for name in ("LUTDescriptor", "LUTData"))
-
-
-def _line_of(part: Any) -> tuple[float, float]:
-    return _first_number(part, "RescaleSlope") or 1.0, _first_number(part, "RescaleIntercept") or 0.0
-
-
-def _window_of(part: Any) -> Range | None:
-    """Return the levels that the first window shows as black and as white."""
+def _window_of(part: Any) -> Window | None:
     center, width = _first_number(part, "WindowCenter"), _first_number(part, "WindowWidth")
     if center is None or width is None or width <= 0:
         return None
+    function = part.get("VOILUTFunction") or "LINEAR"
+    if function == "SIGMOID":
+        return Window((center - width / 2, center + width / 2), partial(_sigmoid, center, width))
     # The usual function counts its width in whole levels, and the exact one as a distance.
-    if (part.get("VOILUTFunction") or "LINEAR") == "LINEAR" and width > 1:
-        center, width = center - 0.5, width - 1
-    return center - width / 2, center + width / 2
+    middle, span = (center - 0.5, width - 1) if function == "LINEAR" and width > 1 else (center, width)
+    return Window((middle - span / 2, middle + span / 2))
+
+
+def _sigmoid(center: float, width: float, levels: Array) -> Array:
+    shown: Array = 1 / (1 + exp2(((center - levels.astype(float)) * (4 / math.log(2) / width)).clip(max=1000)))
+    return shown
+
+
+def _table_of(part: Any) -> Window | None:
+    if not (table := _first_table(part, "VOILUTSequence")):
+        return None
+    _, first, bits = table.LUTDescriptor
+    entries = np.frombuffer(table.LUTData, "<u2") if isinstance(table.LUTData, bytes) else np.ravel(table.LUTData)
+    levels, shown = first + np.arange(len(entries)), entries / max(2**bits - 1, entries.max())
+    curve: Any = partial(np.interp, xp=levels, fp=shown)
+    return Window((first, int(levels[-1])), curve) if len(entries) > 1 else None
+
+
+def _first_table(part: Any, name: str) -> Any:
+    """Return the first lookup table of a sequence. Some writers leave one in the header with no values."""
+    tables = part.get(name)
+    return tables[0] if tables and tables[0].get("LUTDescriptor") and tables[0].get("LUTData") else None
 
 
 def _first_number(part: Any, name: str) -> float | None:

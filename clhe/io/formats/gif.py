@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from PIL import GifImagePlugin
 
-from ..raster import Admit, Raster
+from ..raster import Admit, Raster, Source
 from . import headers
 
 
-def read(path: Path, admit: Admit) -> Raster:
+def read(path: Source, admit: Admit) -> Raster:
     header = GifImagePlugin.GifImageFile(io.BytesIO(path.read_bytes()))
     headers.admit_still(header, admit)
     pixels = np.array(header.convert("RGBA" if "transparency" in header.info else "L" if header.mode == "L" else "RGB"))

@@ -5,15 +5,15 @@ import re
 import struct
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from PIL import JpegImagePlugin
 
 from ...metadata.jpeg_structure import END, MULTI_PICTURE, START, end_of_image, indexed_images
 from ...metadata.stale import CLIP_IS_LOST, HAS_CLIP, photoshop_without_thumbnail, xmp_without_parts
-from ..raster import Admit, FileError, Raster, blank, from_cmyk
+from ..color_spaces import from_cmyk
+from ..raster import Admit, FileError, Raster, Source, blank
 from ..streams import PADDING, SEVERAL_IMAGES, notes_on_trailer
 from . import headers, jpeg_pixels
 from .boxes import at_depth
@@ -33,7 +33,7 @@ class Own(NamedTuple):
     quality: int  # the least that is no coarser than the file's
 
 
-def read(path: Path, admit: Admit) -> Raster:
+def read(path: Source, admit: Admit) -> Raster:
     data = path.read_bytes()
     bits = jpeg_pixels.bits_of(data)
     stream = io.BytesIO(jpeg_pixels.claiming_8_bits(data) if bits > 8 else data)
@@ -43,24 +43,23 @@ def read(path: Path, admit: Admit) -> Raster:
     lacks_end = end < len(END)
     ended = data + END if lacks_end else data[:end]
     pixels, lacks_data = jpeg_pixels.decode(ended, header.mode)
-    picture = replace(headers.picture_of(pixels, "JPEG", header), notes=_notes_on(lacks_end, lacks_data))
+    picture = replace(headers.picture_of(pixels, "JPEG", header), faults=_notes_on(lacks_end, lacks_data))
     picture.notes.extend(_notes_on_appended(data, len(data) if lacks_end else end, header))
     picture = at_depth(_describe(picture, header), bits)
     return from_cmyk(picture) if header.mode == "CMYK" else picture
 
 
-def glance(path: Path) -> Raster | None:
+def glance(path: Source) -> Raster | None:
     with path.open("rb") as file:
         header = JpegImagePlugin.JpegImageFile(file)
     return blank(header.height, header.width, 1 if header.mode == "L" else 3, "uint8")
 
 
-def write(picture: Raster, path: Path, quality: int | None) -> None:
+def write(picture: Raster, file: IO[bytes], quality: int | None) -> None:
     subsampling = "444" if quality == 100 else picture.own.subsampling if picture.own else "420"
     quality = quality or (picture.own.quality if picture.own else headers.DEFAULT_QUALITY)
     parts = jpeg_pixels.encode(picture.pixels, quality, subsampling)
-    with path.open("wb") as file:
-        file.writelines([*_with_metadata(parts[0], picture), *parts[1:]])
+    file.writelines([*_with_metadata(parts[0], picture), *parts[1:]])
 
 
 def _notes_on(lacks_end: bool, lacks_data: bool) -> list[str]:

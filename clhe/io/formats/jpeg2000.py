@@ -10,8 +10,9 @@ import numpy as np
 from PIL import Jpeg2KImagePlugin
 
 from ...cores import coding_threads
+from ..color_spaces import from_cmyk
 from ..georeferencing import Place
-from ..raster import Admit, FileError, Raster, axes_of, from_cmyk, unmultiplied
+from ..raster import Admit, FileError, Raster, Source, axes_of, unmultiplied
 from . import boxes
 
 CODESTREAM = b"\xff\x4f\xff\x51"
@@ -39,7 +40,7 @@ ALPHA, PREMULTIPLIED = 1, 2
 Boxes = list[tuple[bytes, bytes]]
 
 
-def read(path: Path, admit: Admit) -> Raster:
+def read(path: Source, admit: Admit) -> Raster:
     data = path.read_bytes()
     found = _boxes_in(data)
     first = dict(reversed(found))

@@ -1,25 +1,31 @@
 """JPEG XL. It is only read."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import imagecodecs
 import numpy as np
 
-from ..raster import Admit, FileError, Raster, axes_of, unmultiplied
-from . import boxes
+from ..raster import Admit, FileError, InMemory, Raster, Source, axes_of, unmultiplied
+from . import boxes, jpeg
 
 UNDERSTOOD = (b"JXL ", b"ftyp", b"jxll", b"jxli", b"jxlc", b"jxlp", b"jbrd", b"Exif", b"xml ", b"brob")
 ALPHA, SPOT, BLACK, MOSAIC = 0, 2, 4, 5  # among the types of an extra channel
 GREY, D65, CUSTOM, DCI = 1, 1, 2, 11
 
 
-def read(path: Path, admit: Admit) -> Raster:
+def read(path: Source, admit: Admit) -> Raster:
     data = path.read_bytes()
     found = [(b"jxlc", data)] if data.startswith(b"\xff\x0a") else boxes.boxes_of(data)
     stream = next(body[4 * (kind == b"jxlp") :] for kind, body in found if kind in (b"jxlc", b"jxlp"))
     header = _header(stream)
     admit(header.pixels)
+    if header.unread and b"jbrd" in dict(
+        found
+    ):  # the decoder hands a profile over only within the JPEG that was packed
+        unpacked = jpeg.read(InMemory(bytes(imagecodecs.jpegxl_decode_jpeg(data, numthreads=1))), admit)
+        return replace(unpacked, format="JPEG XL", own=None)
     if BLACK in header.extras:
         raise FileError("it is a CMYK JPEG XL file, whose inks cannot be read without its profile; save it as RGB")
     pixels = imagecodecs.jpegxl_decode(data)

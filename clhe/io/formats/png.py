@@ -6,7 +6,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
+from typing import IO
 
 import imagecodecs
 import numpy as np
@@ -14,7 +14,8 @@ from PIL import PngImagePlugin
 
 from ...metadata import png_text
 from ...planning.layout import Array
-from ..raster import INCH, Admit, FileError, Raster, blank
+from ..color_spaces import SRGB
+from ..raster import INCH, Admit, FileError, Raster, Source, blank
 from ..streams import notes_on_trailer
 from . import headers, png_rows
 from .boxes import not_kept
@@ -25,12 +26,12 @@ LARGEST_PROFILE = 2**25  # Pillow stops at 1 MiB, which real profiles and XMP pa
 CHECKSUM_STEP = 5 * 1024  # bytes
 PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
 CARRIED = {
-    **dict.fromkeys((b"gAMA", b"cHRM", b"sRGB", b"cICP"), "PNG colour space tags"),
+    **dict.fromkeys((b"gAMA", b"cHRM", b"sRGB"), "PNG colour space tags"),
     **dict.fromkeys((b"tEXt", b"zTXt", b"iTXt"), "PNG text"),
     **dict.fromkeys((b"pHYs", b"oFFs", b"sCAL"), "PNG pixel geometry"),
 }
 # They are read apart, describe the old pixels, or say nothing about them.
-UNDERSTOOD = (b"iCCP", b"eXIf", b"sBIT", b"hIST", b"sPLT", b"bKGD", b"tIME", b"iDOT")
+UNDERSTOOD = (b"iCCP", b"cICP", b"eXIf", b"sBIT", b"hIST", b"sPLT", b"bKGD", b"tIME", b"iDOT")
 MEANINGS = {b"cLLI": "HDR light levels", b"mDCV": "HDR mastering data", b"pCAL": "the calibration of its values"}
 COLOR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by the number of channels
 
@@ -39,7 +40,7 @@ Chunks = list[tuple[bytes, bytes]]
 logging.getLogger("imagecodecs").addHandler(logging.NullHandler())  # or libpng remarks on every interlaced file
 
 
-def read(path: Path, admit: Admit) -> Raster:
+def read(path: Source, admit: Admit) -> Raster:
     data = path.read_bytes()
     PngImagePlugin.MAX_TEXT_CHUNK = LARGEST_PROFILE
     header = PngImagePlugin.PngImageFile(io.BytesIO(data))
@@ -49,7 +50,7 @@ def read(path: Path, admit: Admit) -> Raster:
     return _describe(replace(picture, notes=notes_on_trailer(trailer)), chunks)
 
 
-def glance(path: Path) -> Raster | None:
+def glance(path: Source) -> Raster | None:
     with path.open("rb") as file:
         header = PngImagePlugin.PngImageFile(file)
     if header.mode not in ("L", "RGB", "I;16") or "transparency" in header.info:
@@ -58,17 +59,16 @@ def glance(path: Path) -> Raster | None:
     return blank(header.height, header.width, len(header.getbands()), np.uint16 if is_deep else np.uint8)
 
 
-def write(picture: Raster, path: Path, quality: int | None) -> None:
+def write(picture: Raster, file: IO[bytes], quality: int | None) -> None:
     pixels = picture.pixels
     height, width, channels = pixels.shape
     header = struct.pack(">IIBB3x", width, height, 8 * pixels.itemsize, COLOR_TYPES[channels])
-    with path.open("wb") as file:
-        file.write(SIGNATURE)
-        for kind, body in [(b"IHDR", header), *_metadata(picture)]:
-            file.writelines(_packed(kind, body))
-        for part in png_rows.zlib_stream(pixels):
-            file.writelines(_packed(b"IDAT", part))
-        file.writelines(_packed(b"IEND", b""))
+    file.write(SIGNATURE)
+    for kind, body in [(b"IHDR", header), *_metadata(picture)]:
+        file.writelines(_packed(kind, body))
+    for part in png_rows.zlib_stream(pixels):
+        file.writelines(_packed(b"IDAT", part))
+    file.writelines(_packed(b"IEND", b""))
 
 
 def _decode(bare: bytes, chunks: dict[bytes, bytes]) -> Array:
@@ -95,10 +95,20 @@ def _describe(picture: Raster, chunks: Chunks) -> Raster:
     others = [kind for kind in found if kind not in (*PIXEL_CHUNKS, *CARRIED, *UNDERSTOOD)]
     if picture.dpi:
         own = [chunk for chunk in own if chunk[0] != b"pHYs"]
+
+    def taken(*names: bytes) -> bytes | None:
+        """Return the raw profile of such a name, as ImageMagick and GIMP store metadata, in place of its chunk."""
+        profiles = {chunk: png_text.raw_profile(*chunk, names) for chunk in own}
+        own[:] = [chunk for chunk in own if not profiles[chunk]]
+        return next(filter(None, profiles.values()), None)
+
+    exif = found.get(b"eXIf", picture.exif) or (taken(b"exif", b"app1") or b"").removeprefix(b"Exif\0\0")
+    picture = replace(picture, icc=picture.icc or taken(b"icc", b"icm"), xmp=xmp[len(XMP) :] if xmp else taken(b"xmp"))
+    codes = tuple(found.get(b"cICP", b"")[:2])
     return replace(
         picture,
-        exif=found.get(b"eXIf", picture.exif),
-        xmp=xmp and xmp[len(XMP) :],
+        exif=exif or None,
+        cicp=(codes[0], codes[1]) if len(codes) == 2 and codes != SRGB else None,
         own=own,
         notes=picture.notes + not_kept(others, MEANINGS),
         own_names=tuple(dict.fromkeys(CARRIED[kind] for kind, _ in own)),

@@ -4,13 +4,13 @@ import io
 import math
 import re
 from dataclasses import replace
-from pathlib import Path
+from typing import IO
 
 import numpy as np
 from PIL import PpmImagePlugin
 
 from ...planning.layout import Array
-from ..raster import Admit, FileError, Raster, rescale
+from ..raster import Admit, FileError, Raster, Source, rescale
 from ..streams import RAW_PNM_START, notes_on_trailer, raw_pnm_size
 from . import headers
 
@@ -18,7 +18,7 @@ PNM_HEADER = re.compile(rb"P[2356](?:(?:\s|#[^\r\n]*+)++\d++){2}(?:\s|#[^\r\n]*+
 COMMENT = re.compile(rb"#[^\r\n]*")
 
 
-def read(path: Path, admit: Admit) -> Raster:
+def read(path: Source, admit: Admit) -> Raster:
     data = path.read_bytes()
     picture = _first_picture(data, admit)
     return replace(picture, notes=notes_on_trailer(data[raw_pnm_size(data) or len(data) :]))
@@ -50,9 +50,8 @@ def _samples(data: bytes, start: int, count: int, maximum: int) -> Array:
     return numbers.clip(0, maximum).astype(dtype)
 
 
-def write(picture: Raster, path: Path, quality: int | None) -> None:
+def write(picture: Raster, file: IO[bytes], quality: int | None) -> None:
     height, width, channels = picture.pixels.shape
     maximum = 2 ** (picture.bits or 8 * picture.pixels.itemsize) - 1
-    with path.open("wb") as file:
-        file.write(b"P%d\n%d %d\n%d\n" % (5 if channels == 1 else 6, width, height, maximum))
-        file.write(np.ascontiguousarray(picture.pixels, ">u2" if maximum > 255 else "u1").data)
+    file.write(b"P%d\n%d %d\n%d\n" % (5 if channels == 1 else 6, width, height, maximum))
+    file.write(np.ascontiguousarray(picture.pixels, ">u2" if maximum > 255 else "u1").data)

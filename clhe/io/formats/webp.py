@@ -2,20 +2,20 @@
 
 import io
 from dataclasses import replace
-from pathlib import Path
+from typing import IO
 
 import imagecodecs
 import numpy as np
 from PIL import Image, WebPImagePlugin
 
-from ..raster import Admit, Raster
+from ..raster import Admit, Raster, Source
 from ..streams import notes_on_trailer
 from . import headers
 
 LOSSLESS_EFFORT = 70  # what Pillow calls the quality of a lossless file
 
 
-def read(path: Path, admit: Admit) -> Raster:
+def read(path: Source, admit: Admit) -> Raster:
     data = path.read_bytes()
     header = WebPImagePlugin.WebPImageFile(io.BytesIO(data))
     headers.admit_still(header, admit)
@@ -24,12 +24,12 @@ def read(path: Path, admit: Admit) -> Raster:
     return replace(picture, own="lossless" if _is_lossless_webp(data) else None, notes=notes)
 
 
-def write(picture: Raster, path: Path, quality: int | None) -> None:
+def write(picture: Raster, file: IO[bytes], quality: int | None) -> None:
     was_lossy = picture.format == "JPEG" or (picture.format == "WebP" and picture.own != "lossless")
     quality = quality or (headers.DEFAULT_QUALITY if was_lossy else None)
     metadata = {"icc_profile": picture.icc or b"", "exif": picture.exif or b"", "xmp": picture.xmp or b""}
     image = Image.fromarray(np.ascontiguousarray(picture.pixels))
-    image.save(path, "WEBP", lossless=not quality, quality=quality or LOSSLESS_EFFORT, **metadata)
+    image.save(file, "WEBP", lossless=not quality, quality=quality or LOSSLESS_EFFORT, **metadata)
 
 
 def _is_lossless_webp(data: bytes) -> bool:

@@ -42,7 +42,7 @@ DNXHR_PROFILES = {"yuv422p": "dnxhr_hq", "yuv422p10le": "dnxhr_hqx"}
 LOSSLESS = ("ffv1", "rawvideo", "png", "huffyuv", "ffvhuff", "utvideo", "qtrle")
 PROGRESSIVE, TOP_FIRST, BOTTOM_FIRST = 1, 2, 3  # FFmpeg's codes for an order of fields
 FINEST_MPEG4_CLOCK = 65535
-ADVICE = "-o NAME.mkv with --codec h264 or --codec ffv1 takes any clip"
+ADVICE = "an .mkv with codec=h264 or codec=ffv1 takes any clip"
 CODE_FIELDS = ("libx264", "mpeg2video", "mpeg4", "prores", "dnxhd", "dvvideo", *LOSSLESS)
 UNLISTED = {"mpegts": ("h264", "hevc", "aac", "ac3", "eac3", "mp3"), "ogg": ("vp8",)}
 LISTS_ONLY_DEFAULTS = ("mpeg", "mpegts", "vob", "mxf", "flv", "yuv4mpegpipe")
@@ -228,7 +228,7 @@ def _pixel_format(frame: Any, codec: Any, container: str, notes: list[str]) -> s
     nearest = Coding(best, False, 0)
     is_prores_depth = codec.canonical_name == "prores" and best.name == name.replace("12", "10")  # its decoder says 12
     if own.has_alpha and not nearest.has_alpha:
-        notes.append(f"{codec.name} cannot hold alpha here, so it is lost; --codec ffv1 -o NAME.mkv keeps it")
+        notes.append(f"{codec.name} cannot hold alpha here, so it is lost; an .mkv with codec=ffv1 keeps it")
     elif (
         best.name.replace("yuvj", "yuv") != name.replace("yuvj", "yuv")
         and codec.name != "libx264rgb"

@@ -1,8 +1,9 @@
 /* Equalizing with a cap on each bin. Twin of methods/clahe.py. */
 <%include file="/common/table.cl"/>
 
-KERNEL clahe_tables(TABLE_ARGUMENTS)
-{
+#define FEWEST_PER_BIN 8
+
+<%def name="clipped_table(spreads_evenly)">
     SHARED ulong tree[LEAVES];
     Table table = MY_TABLE;
     ulong area = total_of_task(tree, PARTS > 1 ? surveyed_sum(table.counts, table.bins) : own_sum(table.counts, table.mine)), divisor = MAX(table.bins, 1);
@@ -14,6 +15,9 @@ KERNEL clahe_tables(TABLE_ARGUMENTS)
     /* What was cut goes evenly to all bins, and the remainder one each to every `gap`-th bin. */
     ulong each = (area - kept.all) / divisor;
     int remaining = area - kept.all - each * divisor, gap = table.bins / MAX(remaining, 1);
+    /* In a small tile that would serve only the darkest bins. */
+    int is_even = ${spreads_evenly} && table.bins <= 256 && area < FEWEST_PER_BIN * divisor;
+    float per_bin = 1.0f / (float)divisor;
     float inverse_gap = 1.0f / (float)MAX(gap, 1); /* its error is far too small to move a bin */
     Shares shares = shares_of(setup, area);
     count_t running = kept.before;
@@ -27,6 +31,7 @@ KERNEL clahe_tables(TABLE_ARGUMENTS)
         clipped += (intv)((int4)0, clipped.s01234567, clipped.s89ab);
         clipped += (intv)((int8)0, clipped.s01234567);
         intv served = to_int((to_float(bins_so_far) - 0.5f) * inverse_gap) + 1;
+        if (is_even) served = to_int((to_float(bins_so_far * remaining) + 0.5f) * per_bin);
         intv part = running + clipped + (int)each * bins_so_far + least_int(served, remaining);
         STORE(global, float, LANES, table.entries + rest.first, (ROUNDED(to_float(part) * shares.step) + ROUNDER) - ROUNDER);
         running += clipped.sf;
@@ -34,8 +39,19 @@ KERNEL clahe_tables(TABLE_ARGUMENTS)
 #endif
     ROLLED FOR_EACH_BIN(rest) {
         int served = (int)(((float)bin + 0.5f) * inverse_gap) + 1;
+        if (is_even) served = (int)(((float)((bin + 1) * remaining) + 0.5f) * per_bin);
         running += MIN(table.counts[bin], cap);
         table.entries[bin] = share(setup, shares, running + (count_t)each * (bin + 1) + MIN(served, remaining));
     }
     finish_table(setup, table, area > 0, 0.0f);
+</%def>
+
+KERNEL clahe_tables(TABLE_ARGUMENTS)
+{
+    ${clipped_table(spreads_evenly=1)}
+}
+
+KERNEL opencv_clahe_tables(TABLE_ARGUMENTS)
+{
+    ${clipped_table(spreads_evenly=0)}
 }

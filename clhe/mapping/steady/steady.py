@@ -12,11 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import kind_of, prepared
+from ...arrays.adapters import adapter_of
+from ...arrays.calling import folded, rebuilt, says_nothing, unfolded
+from ...arrays.description import Description
+from ...arrays.inferring import inferred
 from ...arrays.lazy import DaskArrays
 from ...arrays.operands import Operands, arranged_mask, operands
 from ...backends.interface import Piece
 from ...engine import recipes
 from ...engine.masked import without_masked_entries
+from ...methods import masking
 from ...methods.declaring import METHODS, Kept, method_with_tables
 from ...methods.stretch import stretch
 from ...planning import arguments
@@ -69,8 +74,9 @@ class Steady:
             raise ValueError(f"frame_rate must be above 0; got {frame_rate!r}")
         inspect.signature(method).bind(None, **keywords)
         self._name, self._keywords, self._interval = declared.name, keywords, 1 / float(frame_rate)
-        self._own, self._options = declared.split(keywords)
-        self._settings = settings_of(self._options)
+        settings_of(
+            {name: it for name, it in declared.split(keywords)[1].items() if not hasattr(it, "is_floating_point")}
+        )
         self._format: tuple[Any, ...] = ()  # of the frames so far
         self._turn, self._calls = Turn(), prepared.Calls()
         self.reset()
@@ -82,7 +88,9 @@ class Steady:
         return settings | {"_keywords": self._keywords, "memory": (_release(), pickle.dumps(memory))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Steady.__init__(self, METHODS[state["_name"]].function, state["_smoothing"], **state["_keywords"])
+        Steady.__init__(
+            self, METHODS[state["_name"]].function, state["_smoothing"], **arguments.as_stored(state["_keywords"])
+        )
         self._interval = state["_interval"]
         release, memory = state.get("memory", (None, b""))
         if release == _release():
@@ -96,28 +104,60 @@ class Steady:
         self._fades: list[Fade] = []  # one for each image of a batch
 
     @overload
-    def __call__(self, frame: Kept, time: float | None = None, mask: Any = None, out: Any = None) -> Kept: ...
+    def __call__(
+        self, frame: Kept, time: float | None = None, mask: Any = None, out: Any = None, **shared: Any
+    ) -> Kept: ...
     @overload
-    def __call__(self, frame: ArrayLike, time: float | None = None, mask: Any = None, out: Any = None) -> Array: ...
-    def __call__(self, frame: Any, time: float | None = None, mask: Any = None, out: Any = None) -> Any:
-        """Return the enhanced frame. `time` is in seconds, and by default one frame after the last."""
-        return self._next(frame, time, {name: it for name, it in (("mask", mask), ("out", out)) if it is not None})
+    def __call__(
+        self, frame: ArrayLike, time: float | None = None, mask: Any = None, out: Any = None, **shared: Any
+    ) -> Array: ...
+    def __call__(self, frame: Any, time: float | None = None, mask: Any = None, out: Any = None, **shared: Any) -> Any:
+        """Return the enhanced frame.
 
-    def _next(self, frame: Any, time: float | None, extra: dict[str, Any]) -> Any:
-        """Return the next frame, enhanced. `extra` are shared keywords for this frame alone."""
+        `time` is in seconds, and by default one frame after the last. Other shared keywords hold for this frame alone.
+        """
         time = None if time is None else arguments.number("time", time)  # unsigned ones would wrap round below
         if time is not None and not math.isfinite(time):
             raise ValueError(f"time must be finite; got {time!r}")
-        function = METHODS[self._name].function
+        method = METHODS[self._name]
+        keywords = self._keywords | shared | {name: it for name, it in (("mask", mask), ("out", out)) if it is not None}
         if not self._smoothing:
-            return function(frame, **self._keywords | extra)
-        options = self._options | extra
-        given = operands(frame, options, None if extra.keys() - {"out"} else self._settings)
+            return method.function(frame, **keywords)
+        if says_nothing(frame, keywords):
+            return self._on_plain_array(frame, time, keywords)
+        # Whether the last channel is alpha is decided by the first frame.
+        alpha = self._format[1].alpha if self._format and self._format[0].channels in (2, 4) else None
+        call = inferred(frame, keywords, method.needs._replace(pools=True, fallback=lambda _: Description(alpha=alpha)))
+        pixels, own = folded(call)
+        own["out"] = adapter_of(frame).buffer_for(frame, own.get("out"), pixels, (), pixels.dtype)
+        return rebuilt(frame, unfolded(self._on_plain_array(pixels, time, own), call), call, keywords)
+
+    def _on_plain_array(self, frame: Any, time: float | None, keywords: dict[str, Any]) -> Any:
+        if not masking.may_need_scale(frame, keywords):
+            return self._next(frame, time, keywords)
+        # The first frame's scale holds for all, or the result would flicker with each frame's extremes.
+        given, is_alike = arguments.respelled(keywords), bool(self._format) and self._format[0].dtype == frame.dtype
+        own = (
+            given | {"out_range": self._format[1].out_range}
+            if is_alike and given.get("out_range") is None
+            else masking.with_own_scale(frame, given, METHODS[self._name].scale)
+        )
+        return masking.with_protected_scaled(lambda pixels, its: self._next(pixels, time, its), frame, given, own)
+
+    def _next(self, frame: Any, time: float | None, keywords: dict[str, Any]) -> Any:
+        """Return the next frame enhanced. It is a plain array."""
+        options = {name: value for name, value in keywords.items() if name not in METHODS[self._name].defaults}
+        given = operands(frame, options)
         if isinstance(given.kind, DaskArrays):
             raise TypeError("Steady needs each frame in turn, not a Dask array; pass frame.compute()")
         now = time if time is not None else 0.0 if self._time is None else self._time + self._interval
-        if (given.layout, given.settings) != self._format or (self._time is not None and now < self._time):
-            self._start(given)
+        format = given.layout, given.settings._replace(hides_clear=False), given.settings.hides_clear
+        if format[:2] != self._format[:2] or (self._time is not None and now < self._time):
+            self.reset()
+        if format != self._format:
+            self._calls.clear()  # they were prepared with the old plan
+            method = METHODS[self._name]
+            self._plan, self._format = method.plan(given, method.split(keywords)[0]), format
         elapsed, self._time = now - (now if self._time is None else self._time), now
         # Rounded, so that no system's last digit can change a result.
         share = round(1 - 2 ** (-elapsed / self._smoothing), 6)
@@ -144,11 +184,6 @@ class Steady:
         self._kept, self._sketch, self._fades = turn.new, sketch, fades
         return result
 
-    def _start(self, given: Operands) -> None:
-        self.reset()
-        self._calls.clear()  # they were prepared with the old plan
-        self._plan, self._format = METHODS[self._name].plan(given, self._own), (given.layout, given.settings)
-
     def _lasting(self, sketch: Array) -> dict[Place, tuple[Any, Light]]:
         """Return what was kept of the images whose scene goes on, with what has become of their light."""
         lasting: dict[Place, tuple[Any, Light]] = {}
@@ -162,16 +197,6 @@ class Steady:
         return lasting
 
 
-def next_frame(steady: Steady, frame: Any, keywords: dict[str, Any]) -> Any:
-    """Return the next frame enhanced. `keywords` are shared ones that describe this frame alone."""
-    return steady._next(frame, None, keywords)
-
-
-def keywords_of(steady: Steady) -> dict[str, Any]:
-    """Return the keywords that it was made with."""
-    return dict(steady._keywords)
-
-
 def _release() -> str:
     return str(sys.modules["clhe"].__version__)
 
@@ -180,7 +205,8 @@ def _is_flat(frame: Operands, image: int) -> bool:
     """Return whether all that is counted of an image is one colour. A sparse sample could miss a few stars."""
     described = {name: frame.options.get(name) for name in DESCRIBING} | {"alpha": frame.settings.alpha}
     ranges = np.reshape(
-        fit(stretch, frame.original, color="channels", **described).ranges, (frame.layout.images, -1, 2)
+        fit(stretch, frame.image, color="channels", percentiles=(0, 100), **described).ranges,
+        (frame.layout.images, -1, 2),
     )
     return not (ranges[image, :, 0] < ranges[image, :, 1]).any()
 
@@ -200,6 +226,6 @@ def _sample_of(frame: Operands) -> Piece:
         return Piece(*without_masked_entries(sample, mask)) if np.ma.isMaskedArray(sample) else Piece(sample, mask)
     # A stretch of an empty range copies, which PyOpenCL cannot do with strides.
     view = frame.image[tuple(sparse["NZYX".find(axis)] if axis != "C" else slice(None) for axis in frame.layout.axes)]
-    copying: Any = {"in_range": (0, 0), "out_range": DTYPE_RANGES[view.dtype.name], "color": "shared"}
+    copying: Any = {"in_range": (0, 0), "out_range": DTYPE_RANGES[view.dtype.name], "color": "shared", "alpha": False}
     copy = stretch(view, **copying | {"axes": frame.layout.axes, "device": frame.options.get("device")})
     return Piece(frame.layout.arrange(copy.get()), mask)

@@ -56,7 +56,6 @@ class OpenCLStages:
 
     def __init__(self, execution: Execution, tuning: Tuning, plan: Plan, piece: Piece) -> None:
         self._execution, self._runtime, self._plan, self._piece = execution, execution.runtime, plan, piece
-        self.can_branch = execution.after is None  # nothing waits on a caller's own queue
         self.script = self._open_script = Script()
         self.is_repeatable = True  # False once the host has computed something from these very pixels
         self._uploads: dict[int, tuple[Array, Any]] = {}
@@ -97,8 +96,6 @@ class OpenCLStages:
         return refined
 
     def is_settled(self, bounds: Handle) -> bool:
-        if not self.can_branch:
-            return False
         answer, script = are_settled(self._execution, bounds), self._open_script
         script.judged = bounds
         self._open_script = script.sequels[answer] = Script()

@@ -34,21 +34,23 @@ def is_cloud_optimized(tiff: Any, pages: list[Any]) -> bool:
     return LAYOUT in tiff.filehandle.read(100) or has_overviews_first
 
 
-def make_cloud_optimized(path: Path) -> None:
+def make_cloud_optimized(file: IO[bytes]) -> None:
     """Rearrange a tiled TIFF. Its tiles are copied as they are."""
-    with tempfile.TemporaryFile(dir=path.parent) as rearranged:
-        with path.open("rb") as old, tifffile.TiffFile(old) as tiff:
+    is_on_disk = hasattr(file, "name")
+    with tempfile.TemporaryFile(dir=Path(file.name).parent) if is_on_disk else io.BytesIO() as rearranged:
+        with tifffile.TiffFile(file, offset=0) as tiff:
             pages: list[Any] = [page.aspage() for page in tiff.pages]
             note = LAYOUT + PROMISES + MASKS_BESIDE_TILES * any(page.is_mask for page in pages)
             offsets = [list(page.dataoffsets) for page in pages]
             # This only makes room for the head, whose offsets are still the old ones.
-            rearranged.write(_head(tiff, old, pages, note, offsets))
-            _copy_tiles(old, rearranged, pages, offsets)
+            rearranged.write(_head(tiff, file, pages, note, offsets))
+            _copy_tiles(file, rearranged, pages, offsets)
             rearranged.seek(0)
-            rearranged.write(_head(tiff, old, pages, note, offsets))
+            rearranged.write(_head(tiff, file, pages, note, offsets))
         rearranged.seek(0)
-        with path.open("wb") as new:
-            shutil.copyfileobj(rearranged, new)
+        file.seek(0)
+        shutil.copyfileobj(rearranged, file)
+        file.truncate()
 
 
 def _head(tiff: Any, old: IO[bytes], pages: list[Any], note: bytes, offsets: list[list[int]]) -> bytes:

@@ -1,12 +1,12 @@
 """EXIF in TIFF files, where it is not one block but tags and directories among the others."""
 
 import struct
-from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import tifffile
 
-from ...raster import ORIENTATION, parse_exif
+from ....metadata.exif import ORIENTATION, parse_exif
+from ...raster import Source
 
 # Pillow names these, but is slow to import and is not needed for a TIFF that has none of them.
 TEXT_TAGS = (271, 272, 305, 306, 315, 33432)  # make, model, software, time, artist, copyright
@@ -17,7 +17,7 @@ CAPTION, LONGEST_CAPTION = 270, 2000
 STAND_IN = -1
 
 
-def read(path: Path, page: Any) -> bytes | None:
+def read(path: Source, page: Any) -> bytes | None:
     exif: dict[int, Any] = {}
     for code in (*TEXT_TAGS, ORIENTATION):
         value = page.tags.valueof(code)
@@ -66,25 +66,22 @@ def captions(exif: bytes | None) -> list[bytes]:
     return [caption.encode("latin-1", "replace")] if isinstance(caption, str) and caption else []
 
 
-def append_directories(path: Path, exif: bytes) -> None:
+def append_directories(file: IO[bytes], exif: bytes) -> None:
     parsed = parse_exif(exif)
-    with tifffile.TiffFile(path) as tiff:
+    with tifffile.TiffFile(file, offset=0) as tiff:
         order, big = tiff.byteorder, tiff.is_bigtiff
         entries = {code: tiff.pages.first.tags.get(code + STAND_IN) for code in DIRECTORIES}
-    with path.open("rb+") as file:
-        for code, entry in entries.items():
-            if entry is None:
-                continue
-            directory = _directory(tiff, code)
-            directory.update({tag: value for tag, value in parsed.get_ifd(code).items() if tag != INTEROPERABILITY})
-            offset = file.seek(0, 2) + file.write(bytes(file.tell() % 2))
-            file.write(directory.tobytes(offset))
-            file.seek(entry.offset)
-            file.write(
-                struct.pack(f"{order}HHQQ", code, 16, 1, offset)
-                if big
-                else struct.pack(f"{order}HHII", code, 4, 1, offset)
-            )
+    for code, entry in entries.items():
+        if entry is None:
+            continue
+        directory = _directory(tiff, code)
+        directory.update({tag: value for tag, value in parsed.get_ifd(code).items() if tag != INTEROPERABILITY})
+        offset = file.seek(0, 2) + file.write(bytes(file.tell() % 2))
+        file.write(directory.tobytes(offset))
+        file.seek(entry.offset)
+        file.write(
+            struct.pack(f"{order}HHQQ", code, 16, 1, offset) if big else struct.pack(f"{order}HHII", code, 4, 1, offset)
+        )
 
 
 def _directory(tiff: Any, code: int) -> Any:

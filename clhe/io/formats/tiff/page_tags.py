@@ -13,9 +13,9 @@ import tifffile
 from tifffile import DATATYPE, PHOTOMETRIC
 
 from ....metadata import xml_edits
+from ....metadata.exif import ORIENTATION
 from ....metadata.jpeg_structure import with_images_blanked
 from ....metadata.stale import gdal_without_values, photoshop_without_thumbnail
-from ...raster import ORIENTATION
 from . import exif_tags
 
 Tag = tuple[Any, ...]  # as tifffile's extratags

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import imagecodecs
@@ -14,7 +13,7 @@ from ....planning.layout import FLOAT_MAX, Array, can_hold
 from ... import spool
 from ...bands import band_axis, bands_to_read, composite
 from ...georeferencing import Place
-from ...raster import Admit, FileError, Raster, blank
+from ...raster import Admit, FileError, Raster, Source, blank
 from . import exif_tags, page_tags
 from .cloud import is_cloud_optimized
 from .page_tags import GDAL, GEO_TAGS, LAYERS, NODATA, XMP, Tag
@@ -50,7 +49,7 @@ class Own(NamedTuple):
     display_table: Array | None = None
 
 
-def read(path: Path, admit: Admit) -> Raster:
+def read(path: Source, admit: Admit) -> Raster:
     Complaints.take()
     with path.open("rb") as file, tifffile.TiffFile(file, **PLAIN) as tiff:  # type: ignore[arg-type]
         every_page = [page.aspage() for page in tiff.pages]
@@ -75,7 +74,7 @@ def read(path: Path, admit: Admit) -> Raster:
         return picture if picture.chosen_bands else as_seen(picture, stack.pages)
 
 
-def glance(path: Path) -> Raster | None:
+def glance(path: Source) -> Raster | None:
     with path.open("rb") as file, tifffile.TiffFile(file, **PLAIN) as tiff:  # type: ignore[arg-type]
         page = tiff.pages.first
         layout = (page.axes, page.photometric, page.samplesperpixel)
@@ -111,7 +110,7 @@ def _chosen_bands(described: Raster, stack: Stack, admit: Admit) -> Raster:
     return composite(described, planes, admit.bands)
 
 
-def _with_display_table(pixels: Array, stack: Stack, path: Path, tiff: Any, every_page: list[Any]) -> Raster:
+def _with_display_table(pixels: Array, stack: Stack, path: Source, tiff: Any, every_page: list[Any]) -> Raster:
     """Return the described picture. A table that only says how a microscope's levels are shown is kept aside."""
     if not is_display_table(stack.pages[0]):
         return _describe(pixels, stack, path, tiff, every_page)
@@ -160,7 +159,7 @@ def _mark_lerc_gaps(page: Any, samples: Array) -> None:
             np.copyto(block, np.nan, where=~valid[: block.shape[0], : block.shape[1]])
 
 
-def _describe(pixels: Array, stack: Stack, path: Path, tiff: Any, every_page: list[Any]) -> Raster:
+def _describe(pixels: Array, stack: Stack, path: Source, tiff: Any, every_page: list[Any]) -> Raster:
     first = min(stack.pages, key=lambda page: page.index)
     per_inch = (
         {RESUNIT.INCH: 1.0, RESUNIT.CENTIMETER: 2.54}.get(first.resolutionunit) if "XResolution" in first.tags else None

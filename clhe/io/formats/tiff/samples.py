@@ -9,7 +9,8 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, SAMPLEFORMAT
 
 from ....planning.layout import Array
 from ... import spool
-from ...raster import FileError, Raster, from_cmyk, rescale, unmultiplied, white_of
+from ...color_spaces import from_cmyk
+from ...raster import FileError, Raster, rescale, unmultiplied, white_of
 
 JPEGS = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 JPEG_2000S = (33003, 33004, 33005, COMPRESSION.JPEG2000)
@@ -116,7 +117,7 @@ def _converted(picture: Raster, pages: list[Any], is_ycbcr: bool) -> Raster:
     if kind == PHOTOMETRIC.MINISWHITE:
         picture = _inverted(picture)
     if kind == PHOTOMETRIC.SEPARATED:
-        if picture.channels - picture.alpha != 4 or pixels.dtype.kind != "u":
+        if picture.channels - bool(picture.alpha) != 4 or pixels.dtype.kind != "u":
             raise FileError("its inks are not 8-bit or 16-bit CMYK; save it as RGB")
         axes = picture.known_axes
         picture = from_cmyk(

@@ -4,8 +4,7 @@ import itertools
 import json
 import struct
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import tifffile
@@ -15,6 +14,7 @@ from ....cores import coding_threads
 from ....metadata.stale import gdal_of_bands
 from ....planning.layout import Array
 from ... import spool
+from ...georeferencing import CODES
 from ...raster import Bands, FileError, Raster
 from ...sidecars import holds_nodata
 from . import exif_tags, page_tags
@@ -31,7 +31,7 @@ CLOUD_TILE = 512
 LARGEST_CLASSIC = 2**31  # bytes of pixels; compression can add to them, as overviews do
 
 
-def write(picture: Raster, path: Path, quality: int | None) -> None:
+def write(picture: Raster, file: IO[bytes], quality: int | None) -> None:
     pixels, axes = picture.pixels, picture.known_axes
     if "C" in axes and picture.channels == 1:
         pixels, axes = pixels.squeeze(axes.index("C")), axes.replace("C", "")
@@ -58,7 +58,7 @@ def write(picture: Raster, path: Path, quality: int | None) -> None:
         layout |= {"photometric": "palette", "colormap": own.display_table}
     # Swapping bytes takes a copy.
     byteorder: Any = "=" if spool.is_spooled(pixels) else own.byteorder
-    with tifffile.TiffWriter(path, bigtiff=own.is_big or pixels.nbytes > LARGEST_CLASSIC, byteorder=byteorder) as tiff:
+    with tifffile.TiffWriter(file, bigtiff=own.is_big or pixels.nbytes > LARGEST_CLASSIC, byteorder=byteorder) as tiff:
         for index, page in enumerate(own.pages[:1] if own.is_contiguous else own.pages):
             data = planes if own.is_contiguous else planes[page.plane]
             overviews = [] if own.is_contiguous else own.overviews
@@ -81,11 +81,11 @@ def write(picture: Raster, path: Path, quality: int | None) -> None:
                         FILETYPE.MASK | FILETYPE.REDUCEDIMAGE,
                     )
     if picture.is_cloud_optimized:
-        make_cloud_optimized(path)
+        make_cloud_optimized(file)
     if len(_descriptions(picture, own, own.pages[0], planes)) > 1:
-        _name_second_description(path)
+        _name_second_description(file)
     if picture.exif:
-        exif_tags.append_directories(path, picture.exif)
+        exif_tags.append_directories(file, picture.exif)
 
 
 def _plain(picture: Raster, pixels: Array, planes: Array) -> Own:
@@ -117,7 +117,7 @@ def _of_chosen_bands(old: Own, plain: Own, bands: Bands) -> Own:
 def _for_the_cloud(own: Own, planes: Array, page_axes: str) -> Own:
     """Return the metadata with tiles, and with overviews down to one tile. A file that has both keeps its own."""
     if len(planes) > 1:
-        raise FileError(f"a cloud-optimized GeoTIFF holds one image, not a stack of {len(planes)}; use --format tif")
+        raise FileError(f"a cloud-optimized GeoTIFF holds one image, not a stack of {len(planes)}; pass format='tif'")
     if own.coding.get("tile") and own.overviews and not own.overviews_are_below:
         return own
     y, overviews = 1 + page_axes.index("Y"), []
@@ -150,12 +150,11 @@ def _descriptions(picture: Raster, own: Own, page: Page, planes: Array) -> list[
     return [text for old in page.descriptions if (text := page_tags.renewed(old, *shapes, samples, planes.dtype))]
 
 
-def _name_second_description(path: Path) -> None:
-    with tifffile.TiffFile(path) as tiff:
+def _name_second_description(file: IO[bytes]) -> None:
+    with tifffile.TiffFile(file, offset=0) as tiff:
         offset, byteorder = tiff.pages.first.tags[SECOND_DESCRIPTION].offset, tiff.byteorder
-    with path.open("rb+") as file:
-        file.seek(offset)
-        file.write(struct.pack(f"{byteorder}H", DESCRIPTION))
+    file.seek(offset)
+    file.write(struct.pack(f"{byteorder}H", DESCRIPTION))
 
 
 def _tags(picture: Raster, own: Own, page: Page, planes: Array, is_first: bool) -> dict[str, Any]:
@@ -164,8 +163,8 @@ def _tags(picture: Raster, own: Own, page: Page, planes: Array, is_first: bool) 
         tag for tag in page.tags if tag[0] != page_tags.COLOR_MAP or (planes.dtype == np.uint16 and tag[2] != 3 * 65536)
     ]
     tags = [(SECOND_DESCRIPTION, "s", 0, text, True) for text in texts[1:2] if is_first] + tags + _nodata_tags(picture)
-    if picture.place and not {tag[0] for tag in tags} & picture.place.values.keys():
-        tags += picture.place.tags
+    if picture.place and (picture.sidecars or not {tag[0] for tag in tags} & picture.place.values.keys()):
+        tags = [tag for tag in tags if tag[0] not in CODES] + picture.place.tags
     if picture.exif:
         has_own = {tag[0] for tag in tags}
         tags += [tag for tag in exif_tags.tags(picture.exif) if tag[0] not in has_own and (is_first or not tag[4])]
@@ -175,14 +174,15 @@ def _tags(picture: Raster, own: Own, page: Page, planes: Array, is_first: bool) 
 
 
 def _nodata_tags(picture: Raster) -> list[Tag]:
-    return (
-        [] if picture.nodata is None or holds_nodata(picture) else [(NODATA, "s", 0, f"{picture.nodata:.17g}", False)]
-    )
+    is_beside = holds_nodata(picture) and not picture.is_cloud_optimized
+    return [] if picture.nodata is None or is_beside else [(NODATA, "s", 0, f"{picture.nodata:.17g}", False)]
 
 
 def _overviews(picture: Raster, pixels: Array, y: int, shapes: list[tuple[int, int]]) -> Iterator[Array]:
     # A mean would take in what is left out.
-    averages = picture.nodata is None and picture.valid is None
+    averages = (
+        picture.nodata is None and picture.valid is None and (not picture.has_alpha or bool(picture.planes[-1].all()))
+    )
     return itertools.islice(
         itertools.accumulate(shapes, lambda last, shape: shrunk(last, y, shape, averages), initial=pixels), 1, None
     )
