@@ -64,13 +64,13 @@ class Piece(NamedTuple):
 
 
 # What `radix_select` looks for: percentiles are those of the samples, and levels those of the levels.
-Outcome = Literal["", "outliers", "bulk", "percentiles", "levels"]
+Outcome = Literal["", "outliers", "percentiles", "levels"]
 
 
 class Step(NamedTuple):
     """What to learn about a range from the counts of a `Binning`. engine/ranges.py has the names."""
 
-    name: Literal["judge", "radix_select", "rank", "white", "darkest"]
+    name: Literal["judge", "radix_select", "rank", "white"]
     shift: int = 0
     # For `rank`, levels says that every level of the range needs a narrow bin, and not only every rank.
     outcome: Outcome = ""

@@ -8,8 +8,7 @@ from ..io import Picture
 from ..io.files import Raster
 from ..planning.layout import Array, usual_range
 
-TRY_AUTO = "a dark photograph keeps its colours better with --method auto"
-TRY_EXPOSURE = "for a washed-out or backlit photograph, try --method exposure"
+TRY_EXPOSURE = "for a dark, washed-out or backlit photograph, try --method exposure"
 TRY_WHITE_BALANCE = "to take out a colour cast, try --method white-balance"
 TRY_FLATTEN = "for a photographed page, try --method flatten-background"
 SAMPLES, BLOCK = 4096, 8  # in all; along the side of a block of them
@@ -36,7 +35,7 @@ def better_method(given: Picture) -> str | None:
     if not greys.any():
         return None
     if greys.mean() < DARK:
-        return TRY_AUTO if colors == 3 else None
+        return TRY_EXPOSURE if colors == 3 else None
     if pixels.size < SAMPLES // 2 or np.count_nonzero(np.diff(np.sort(pixels, axis=None))) < 63:  # an icon or a drawing
         return None
     if _is_page(sparse[..., :colors].mean(axis=2)):

@@ -10,9 +10,8 @@ binnings, and a step then updates the bounds from the counts:
 | coarse  | the top 16 bits of the key                  | rank         | how many fine bins each coarse one gets |
 | highest | the fine bins; it keeps the top key of each |              |                                         |
 
-The binning `brightest` counts each pixel's brightest channel in the method's own bins, on a few rows, and the step
-`darkest` notes where the darkest of those lie. The step `white` rounds a range up to a power of two, and needs
-no counts. Where the thirds leave room for outliers, trimming.py takes over.
+The step `white` rounds a range up to a power of two, and needs no counts. Where the thirds leave room for outliers,
+trimming.py takes over. One more binning, `sums`, makes a small picture for a background; see planning/windows.py.
 """
 
 import math
@@ -44,12 +43,12 @@ def range_of(plan: Plan, stages: Stages, images: range) -> Handle:
         return plan.fixed_bounds if len(images) == 1 else plan.fixed_bounds.repeat(len(images), axis=0)
     if plan.ranges.ends in ("fixed", "extremes"):
         return stages.measure()
-    if plan.ranges.ends == "percentiles" or plan.ranges.ends == "bulk":
+    if plan.ranges.ends == "percentiles":
         is_quicker_by_level = stages.rereads and not plan.pixels.continuous  # passes are dear, and one count tells all
         return (
             _by_level(plan, stages, images)
             if is_quicker_by_level
-            else _radix_select(plan, stages, stages.measure(), plan.ranges.ends)
+            else _radix_select(plan, stages, stages.measure(), "percentiles")
         )
     bounds = _without_outliers(plan, stages, images)
     return stages.refine(Step("white"), None, bounds) if plan.ranges.ends == "white" else bounds
@@ -57,9 +56,6 @@ def range_of(plan: Plan, stages: Stages, images: range) -> Handle:
 
 def with_levels(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
     """Return the bounds, with what a method needs to know of the levels inside them."""
-    if plan.form.operation.reads_darkest and plan.pixels.pools_rgb:
-        brightest = Binning("brightest", plan.ranges.bins, is_sparse=True)
-        return stages.refine(Step("darkest"), stages.count(bounds, brightest), bounds)
     if plan.form.operation.needs_percentiles:
         return _radix_select(plan, stages, bounds, "levels")
     if not plan.ranges.ranked:

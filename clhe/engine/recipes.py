@@ -37,7 +37,9 @@ class _Halves(NamedTuple):
 
 def _fit_tables(plan: Plan, stages: Stages, images: range) -> Fitted:
     bounds = with_levels(plan, stages, range_of(plan, stages, images))
-    return fit_counts(stages, stages.count(bounds) if plan.form.operation.needs_counts else None, bounds)
+    return fit_counts(
+        stages, stages.count(bounds, plan.windows.binning) if plan.form.operation.needs_counts else None, bounds
+    )
 
 
 def _fit_matrices(plan: Plan, stages: Stages, images: range) -> Fitted:

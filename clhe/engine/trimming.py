@@ -27,7 +27,7 @@ def from_level_counts(plan: Plan, counts: Array) -> Array:
             if ranges.ends != "trimmed":
                 outcome: Any = "outliers" if ranges.ends == "white" else ranges.ends
                 conclude_from_levels(plan, outcome, own, row)
-            if ranges.ends not in ("percentiles", "bulk"):
+            if ranges.ends != "percentiles":
                 row.gamut = row.levels = np.clip(range_in_histogram(own[used], levels, ranges.cuts_clouds), *row.levels)
     if ranges.line:
         bounds.levels = ranges.line

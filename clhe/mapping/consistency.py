@@ -18,6 +18,7 @@ def check_plan(plan: Plan) -> None:
         "ranks": pixels.continuous or not ranges.ranked,
         "colour mode": (pixels.color == "samples") == (operation.kind == "matrices"),
         "grid": pixels.color != "samples" or not plan.windows.is_local,
+        "background": plan.windows.blend != "background" or (ranges.bins == 1 and plan.form.interpolated),
         "unit": pixels.real_tables or ranges.unit is None,
         "shifts and scales": pixels.source not in DTYPE_RANGES or not plan.shifting.changes_levels,
     }
@@ -27,8 +28,8 @@ def check_plan(plan: Plan) -> None:
 
 def check_grid(grid: Windows, image: Windows) -> None:
     depth, *sides = grid.axes
-    is_tiled = grid.blend == "linear"
-    fits = grid.whole.axes == image.axes and (depth == image.axes[0] or (depth.tiled and is_tiled))
+    is_tiled = grid.blend in ("linear", "background")
+    fits = grid.whole.axes == image.axes and (depth == image.axes[0] or (depth.tiled and grid.blend == "linear"))
     for axis in (depth, *sides) if depth.tiled else sides:
         covers = axis.size <= axis.number * axis.step <= 2 * axis.size and not axis.grow
         fits &= axis.tiled == is_tiled and (covers if is_tiled else axis.step == axis.size // axis.number)
@@ -68,6 +69,8 @@ def _are_tables(plan: Plan, tables: Array) -> bool:
     flags, values = tables[..., USABLE], tables[..., FIRST_EDGE:]
     if not np.isin(flags, (0, 1)).all() or values[flags == 0].any():
         return False
+    if plan.windows.blend == "background":  # whose kernel clamps
+        return bool((flags == flags[:, :, :1, :1]).all() and (abs(values) < 1e12).all())
     if plan.pixels.real_tables:
         return bool(plan.ranges.unit) or bool(((values >= -1e-5) & (values <= 1 + 1e-5)).all())
     return bool(((values >= 0) & (values <= plan.form.top) & (values == np.rint(values))).all())

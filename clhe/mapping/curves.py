@@ -1,5 +1,6 @@
 """A mapping's tables as curves. A ramp of levels is sent through each, so the curves are its very values."""
 
+import itertools
 from functools import partial
 
 import numpy as np
@@ -14,13 +15,16 @@ from ..selection import backend_for
 from .learned import Learned
 
 FLOAT_POINTS, MOST_POINTS = 4097, 2**22  # of one curve; of all together
+BACKGROUND_CURVES = 24  # along the longer side
 
 
 def curves_of(learned: Learned) -> tuple[Array, Array]:
     plan = learned.plan
     if plan.pixels.color == "samples":
         raise ValueError("this mapping is a matrix, which mixes the channels, so it has no curves")
-    places = list(np.ndindex(learned.tables.shape[:-1]))
+    images, depth, rows, columns, planes = map(range, learned.tables.shape[:-1])
+    step = -(-max(len(rows), len(columns)) // BACKGROUND_CURVES) if plan.windows.blend == "background" else 1
+    places = list(itertools.product(images, depth, rows[::step], columns[::step], planes))
     levels = _levels(learned, plan, max(MOST_POINTS // len(places), 257))
     values = np.empty((len(places), len(levels)), plan.pixels.result)
     ramp = layout_of((1, len(levels)), levels.dtype, "YX")

@@ -1,46 +1,29 @@
-"""auto_tone: one curve for a whole picture. Twin of kernels/rules/tone.cl."""
+"""auto_tone: one tone curve for a whole photograph. docs/definitions.md explains the constants."""
 
-from typing import Unpack
+from typing import NamedTuple, Unpack
+
+import numpy as np
 
 from ..arrays.operands import Operands
-from ..numerics.arithmetic import F, Values
-from ..numerics.tables import as_entries
+from ..numerics.tables import bin_levels
 from ..planning import planner
-from ..planning.operations import Histogram, KernelRule
+from ..planning.layout import Array
+from ..planning.operations import Curve, Histogram, JointRule
 from ..planning.plan import Plan
 from .declaring import method
 from .keywords import Options, Strength
-from .metering import ALL, bent, darkest_edge, edges_of, holding_black, meter, settled, stretched, upward_bend
+from .metering import Cdf, Reading, meter, ramp
 
-HIGHEST_BLACK = F(0.115)  # just below 30 of 255
-# Floats are binned between about these shares of the samples, so that a lamp cannot take all the bins.
-BULK = {"low_share": 1 / 64, "high_share": 63 / 64}
-
-
-class Tone(KernelRule):
-    file, kernel, steps_per_bin = "tone", "tone_tables", 60
-    makes_parts = False
-    kept_offset = 1  # a picture with nothing dark in it is hazy
-    reads_darkest = True
-
-    def entries(self, histogram: Histogram) -> Values:
-        form = histogram.plan.form
-        reading = meter(form, histogram.bounds, histogram.counts, ALL // 8192)
-        if reading is None:
-            return None
-        edges = edges_of(reading, histogram.bins)
-        bend = upward_bend(reading, F(1))
-        curve, lifted = (bent(stretched(reading, each), bend) for each in (edges, darkest_edge(reading)))
-        held = holding_black(reading, curve, lifted, HIGHEST_BLACK)
-        return as_entries(form, settled(reading, edges, held) * F(form.top))
+WANTED_MEAN, MOST_GAIN, MOST_BEND, MOST_DIMMING = 0.52, 4, 6, 0.26
+FINISHED_DIMMING = 0.085  # how far a finished picture may move on average, if it is over-exposed
+MOST_AMOUNT = 100  # of shadows or highlights
 
 
-TONE = Tone()
-
-
-@method("auto", "brightens a dark photograph with one curve", color="shared", scale="metered")
+@method("auto", "corrects a dark, hazy or washed-out photograph with one curve", color="shared", scale="metered")
 def auto_tone(image: Operands, *, strength: Strength = 1.0, **options: Unpack[Options]) -> Plan:
-    """Brighten a dark or flat picture, with one curve that leaves a good one nearly alone.
+    """Correct a dark, hazy or washed-out photograph with one tone curve, and leave a good one nearly unchanged.
+
+    This is the global curve of `correct_exposure`, without its local part.
 
     Parameters
     ----------
@@ -54,8 +37,91 @@ def auto_tone(image: Operands, *, strength: Strength = 1.0, **options: Unpack[Op
     >>> clhe.auto_tone(np.arange(64, dtype=np.uint8)[None])[0, ::21]
     array([  0,  84, 168, 252], dtype=uint8)
     """
-    layout, settings = image.layout, image.settings
-    form = planner.global_form(layout.pixel, settings, TONE)
-    if form.ranges.unstated and form.pixels.continuous:
-        form = form.with_ranges(ends="bulk")
-    return planner.sampled(planner.whole_plan(layout, form, image.numbers._replace(**BULK)))
+    return planner.sampled(
+        planner.whole_plan(image.layout, planner.global_form(image.layout.pixel, image.settings, Tone()), image.numbers)
+    )
+
+
+class Tone(JointRule):
+    float_bins = "fine"
+    kept_offset = 256  # a pale picture must stay one, and float32 then still has 16 bits for its levels
+
+    def curves(self, planes: list[Histogram]) -> list[Curve | None]:
+        return [curve and curve.at for curve in (tone_curve(each, each.counts[0, 0]) for each in planes)]
+
+
+class ToneCurve(NamedTuple):
+    """A line from `black` to `white`, bent upward or dimmed, and mixed with the image as it is by `effect`."""
+
+    reading: Reading
+    black: float
+    white: float
+    bend: float = 1.0
+    dimming: float = 0.0
+    effect: float = 1.0
+
+    def at(self, levels: Array) -> Array:
+        return self.on_unit_scale((levels - self.reading.scale[0]) / (self.reading.scale[1] - self.reading.scale[0]))
+
+    def on_unit_scale(self, x: Array) -> Array:
+        y = np.minimum(np.maximum((x - self.black) / (self.white - self.black), 0), 1)
+        if self.bend != 1:
+            y = bent(y, self.bend)
+        if self.dimming:  # like a shorter exposure, which keeps colours; it gives way near white, so that white stays
+            fourth = np.square(np.square(y))
+            y = y * ((1 + self.dimming * fourth * fourth) / (1 + self.dimming))
+        return y if self.effect == 1 else y * self.effect + np.minimum(np.maximum(x, 0), 1) * (1 - self.effect)
+
+
+def tone_curve(plane: Histogram, counts: Array) -> ToneCurve | None:
+    """Return the curve for a whole picture, or None for a flat one."""
+    if np.count_nonzero(counts) < 2:
+        return None
+    reading, (shadows, highlights) = meter(plane, Cdf.of(bin_levels(plane), counts)), amounts(plane)
+    samples, line = reading.samples, _line(reading, min(shadows, 1), min(highlights, 1))
+    mean = min(max(_mean(line.on_unit_scale(samples)), 0.001), 0.999)
+
+    aim = mean + (WANTED_MEAN - mean) * ramp(mean, 0.38, 0.28) * fullness(reading)
+    bend = min(aim * (1 - mean) / (mean * (1 - aim)), MOST_BEND)
+    is_washed_out = ramp(reading.bright, 0.96, 0.99) * ramp(mean, 0.48, 0.62) * (1 - reading.backdrop)
+    curve = line._replace(bend=1 + (bend - 1) * shadows, dimming=MOST_DIMMING * is_washed_out * highlights)
+    moved = _mean(abs(curve.on_unit_scale(samples) - samples))
+    allowed = FINISHED_DIMMING * is_washed_out * highlights
+    return curve._replace(effect=restraint(reading, moved, allowed) * (1 - reading.plainness))
+
+
+def amounts(plane: Histogram) -> tuple[float, float]:
+    return min(plane.numbers.shadows, MOST_AMOUNT), min(plane.numbers.highlights, MOST_AMOUNT)
+
+
+def restraint(reading: Reading, moved: float, allowed: float) -> float:
+    """Return how much of a correction to keep. A picture that has both a black and a white was probably meant so."""
+    is_finished = ramp(reading.high, 0.5, 0.7) * ramp(reading.low, 0.2, 0.05)
+    return 1 - is_finished * (1 - allowed / moved) if moved > allowed else 1.0
+
+
+def fullness(reading: Reading) -> float:
+    """Return 0 for a picture that is mostly an empty dark background, like a star field, and 1 for most others."""
+    return ramp((reading.light - reading.shadow) / (reading.bright - reading.shadow + 1e-12), 0.1, 0.27)
+
+
+def bent(x: Array, slope: float | Array) -> Array:
+    """Return a curve from 0 to 1 with this slope at 0."""
+    curve: Array = slope * x / (1 + (slope - 1) * x)
+    return curve
+
+
+def _line(reading: Reading, raising: float, lowering: float) -> ToneCurve:
+    """Return the stretch that gives a hazy picture a black, and a dark one a white."""
+    low, high = max(reading.low, 0), max(reading.high, 1e-12)
+    haze = ramp(low / high, 0.05, 0.22) * (1 - reading.backdrop)
+    black, white = low * haze, min(high, 1)
+    white += (1 - white) * ramp(high, 0.7, 0.85) * (1 - haze)
+    # Stretching a few levels far shows only noise.
+    span = min(max(white - black, (high - low) * 255 / (MOST_GAIN * max(reading.occupied, 1)), 1e-12), 1)
+    black = min(max(black - (span - (white - black)) / 2, 0), 1 - span)
+    return ToneCurve(reading, black * lowering, 1 - (1 - black - span) * raising)
+
+
+def _mean(samples: Array) -> float:
+    return float(samples.sum()) / len(samples)

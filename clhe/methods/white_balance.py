@@ -15,11 +15,12 @@ from ..planning.operations import Curve, Histogram, JointRule
 from ..planning.plan import Plan
 from .declaring import method
 from .keywords import Options, Strength
+from .metering import Cdf
 
-TAIL = 0.001  # the share of the samples that lie beyond each end of a channel
-STEPS = 2**20  # from 0 to 1, where values are summed as whole numbers
+MARKS = np.array([0.001, 0.15, 0.85, 0.99, 0.999])  # fractions of the samples
+MOST_GAIN = 2  # since noise grows with it
 LUMA_WEIGHTS = (0.3, 0.59, 0.11)
-MOST_CAST = 0.5  # as a logarithm of a channel's gain
+MOST_CAST = 0.33  # as a logarithm of a channel's gain
 
 
 @method(
@@ -52,26 +53,36 @@ class WhiteBalance(JointRule):
 
     def __init__(self, is_bgr: bool) -> None:
         self.luma_weights = LUMA_WEIGHTS[::-1] if is_bgr else LUMA_WEIGHTS
+        self.red = -1 if is_bgr else 0
 
     def curves(self, planes: list[Histogram]) -> list[Curve | None]:
         counts, levels = [each.counts[0, 0] for each in planes], [bin_levels(each) for each in planes]
         if any(np.count_nonzero(each) < 2 for each in counts):
             return []
-        ends = np.array([_ends(*each) for each in zip(counts, levels, strict=True)])
+        cdfs = [Cdf.of(*each) for each in zip(levels, counts, strict=True)]
+        marks = np.array([each.quantiles(MARKS) for each in cdfs])
+        ends = marks[:, [0, -1]]
         whole = _whole_range(planes)
         black, white = _black_and_white(planes[0], whole, ends)
-        lows, highs = ((ends - black) / (white - black)).T
+        lows, shadows, lights, brights, highs = ((marks - black) / (white - black)).T
+        # The colour of a clear sky or of open water is its own. That of plain paper is the light's, if it is warm.
+        is_varied = rise(((lights - shadows) / max(lights.max(), 1e-9)).max(), 0.12, 0.25)
+        is_warm = rise(lights[self.red] - lights.max(), -0.03, 0)
 
-        faded = rise(_mean(lows), 0.07, 0.16) * rise(lows.min(), 0, 0.06)
+        faded = rise(_mean(lows), 0.09, 0.18) * rise(lows.min(), 0, 0.1) * is_varied
         # A picture that still reaches white in every channel is only pale, and the colour of its shadows is its own.
-        own_lows = between(lows, lows.min(), rise(highs.min(), 0.96, 1))
-        fogs = np.minimum(own_lows, 0.5) * (0.92 * faded)
+        # So is a slight one, as in haze.
+        is_dyed = rise(highs.min(), 1, 0.96) * rise(np.ptp(lows), 0.04, 0.1)
+        fogs = np.minimum(between(lows.min(), lows, is_dyed), 0.5) * (0.92 * faded)
         floors = black + fogs * (white - black)  # the levels that become black
         tops = (highs - fogs) / (1 - fogs)
-        means = [_bright_mean(*each, white) for each in zip(counts, levels, floors, strict=True)]
-        gains = _gains(tops, np.array(means), is_clipped=rise(highs.max(), 0.9, 1))
+        means = [_bright_mean(*each, white) for each in zip(cdfs, floors, strict=True)]
+        # The brightest hundredth may be a lamp or a time stamp, which says nothing of the light.
+        cast = _cast((brights - fogs) / (1 - fogs), np.array(means), is_clipped=rise(brights.max(), 0.9, 1))
+        gains = _exponential(-cast * max(is_varied, is_warm))
         gains /= math.fsum(gains * self.luma_weights) if len(gains) == 3 else _mean(gains)  # the brightness stays
         gains *= 1 + faded * max(0.97 / max((tops * gains).max(), 0.3) - 1, 0)
+        gains /= max((gains / (1 - fogs)).max() / MOST_GAIN, 1)
 
         def curve(floor: float, gain: float, levels: Array) -> Array:
             new = black + _amplified(((levels - floor) / (white - floor)).clip(0, 1), gain) * (white - black)
@@ -79,13 +90,6 @@ class WhiteBalance(JointRule):
             return shares
 
         return [partial(curve, floor, gain) for floor, gain in zip(floors, gains, strict=True)]
-
-
-def _ends(counts: Array, levels: Array) -> Array:
-    """Return the levels at which a channel begins and ends, but for its tails."""
-    up_to = counts.cumsum()
-    ends: Array = levels[up_to.searchsorted([up_to[-1] * TAIL, up_to[-1] * (1 - TAIL)])]
-    return ends
 
 
 def _whole_range(planes: list[Histogram]) -> Range:
@@ -105,23 +109,24 @@ def _black_and_white(plane: Histogram, whole: Range, ends: Array) -> Range:
     return 0, 2**bits - 1 if bits <= 14 else whole[1]
 
 
-def _bright_mean(counts: Array, levels: Array, black: float, white: float) -> float:
+def _bright_mean(cdf: Cdf, black: float, white: float) -> float:
     """Return the fourth root of the mean fourth power, from 0 to 1. Bright samples count the most in it."""
-    shares = ((levels - black) / (white - black)).clip(0, 1)
-    squares = shares * shares
-    total = int((counts * (squares * squares * STEPS).astype(np.int64)).sum())
-    return float(np.sqrt(np.sqrt(total / STEPS / int(counts.sum()))))
+    levels = ((cdf.levels[1:] - black) / (white - black)).clip(0, 1)
+    return math.sqrt(math.sqrt((np.square(np.square(levels)) * np.diff(cdf.fractions)).sum()))
 
 
-def _gains(tops: Array, means: Array, is_clipped: float) -> Array:
-    """Return the gain of each channel, from two guesses at the colour of the light.
+def _cast(tops: Array, means: Array, is_clipped: float) -> Array:
+    """Return the colour of the light as logarithms, from two estimates.
 
     A red door fools the means, but not the tops, so they are trusted only as far as they agree.
     """
     by_tops, by_means = (_centred(_logarithm(np.maximum(each, 0.02))) for each in (tops, means))
     agreed = np.where(by_tops * by_means > 0, np.sign(by_tops) * np.minimum(abs(by_tops), abs(by_means)), 0)
-    cast = _centred(agreed + 0.6 * is_clipped * (by_means - agreed))  # tops that are clipped say little
-    return _exponential(-(cast * rise(np.ptp(cast), 0.04, 0.12)).clip(-MOST_CAST, MOST_CAST))
+    cast = _centred(agreed + 0.3 * is_clipped * (by_means - agreed))  # tops that are clipped say little
+    # Light scales all the levels of a channel alike, so where the two differ widely, the colour is that of a subject.
+    trust = rise(np.ptp(cast), 0.05, 0.11) * rise(np.ptp(by_means - by_tops), 0.45, 0.12)
+    held: Array = (cast * trust).clip(-MOST_CAST, MOST_CAST)
+    return held
 
 
 def _amplified(x: Array, gain: float) -> Array:

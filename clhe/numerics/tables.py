@@ -25,7 +25,7 @@ def make_tables(plan: Plan, counts: Array | None, bounds: Array) -> Array:
         rows[..., USABLE], rows[..., end - values.shape[-1] : end] = 1, values
         if strength != 1 and form.ranges.mixing == "in_tables":
             weaken(form, F(strength), histogram.bounds, rows[..., FIRST_EDGE:end])
-        if rows.ndim > 1:
+        if rows.ndim > 1 and plan.windows.blend != "background":  # which has been filled in where nothing was counted
             rows[~histogram.counts.any(axis=-1)] = 0
     return tables
 
@@ -101,7 +101,11 @@ def histograms_of(plan: Plan, counts: Array | None, bounds: Array) -> Iterator[H
         if own.lowest < own.highest:
             bins = most_bins if plan.pixels.continuous else min(most_bins, int(own.highest - own.lowest) + 1)
             bins = ranked_bins_in_use(own) if plan.ranges.ranked else bins
-            in_use = None if counts is None else counts[place][..., :bins].astype(np.int64)
+            in_use = (
+                None
+                if counts is None
+                else counts[place][..., : None if plan.windows.binning else bins].astype(np.int64)
+            )
             if in_use is None or in_use.any():
                 yield Histogram(plan, each_numbers[image], own, bins, in_use, place, counts)
 

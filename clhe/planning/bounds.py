@@ -34,7 +34,6 @@ class Bounds:
     has_gaps = _Columns(4)  # 1 if any sample is not finite
     # These serve only while the range is searched for, and while the tables are made.
     is_settled, keys, scratch = _Columns(5), _Columns(6, 10), _Columns(5, 10)
-    darkest = _Columns(6)  # for a rule that `reads_darkest`, the bin of the darkest pixels
     least, most = _Columns(10), _Columns(11)  # the measured extremes, outliers included, widened to hold 0
     ranks = _Columns(BOUNDS_ROW, to_the_end=True)  # where floats are ranked, a word for each coarse bin
     # The extremes of wide numbers are float64 rows, with the samples at a lattice of places, or -inf, as their tail.

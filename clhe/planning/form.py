@@ -8,7 +8,7 @@ import numpy as np
 
 from .layout import DTYPE_RANGES, FLOAT_MAX, Range, filler_in
 from .operations import Conversion, Operation, TableRule
-from .pixel_format import WEIGHTED, PixelFormat
+from .pixel_format import PixelFormat
 from .ranges import Ranges
 from .shifting import NO_SHIFTING, Shifting, shifting_for_range
 
@@ -51,7 +51,7 @@ class Form(NamedTuple):
 
     @property
     def measures_grey(self) -> bool:
-        return self.pixels.color == "gray" or (self.pixels.color in WEIGHTED and self.operation.measures_grey)
+        return self.pixels.color == "gray" or (self.pixels.color == "weighted" and self.operation.measures_grey)
 
     @property
     def mixes_on_device(self) -> bool:

@@ -43,7 +43,6 @@ class Operation:
     file = ""  # the source of a rule's kernel, in kernels/rules/
     needs_counts = False
     needs_percentiles = False  # whether the bounds must first be narrowed to the percentiles of the levels
-    reads_darkest = False  # whether it must know the darkest pixels even where their channels are pooled
     measures_grey = False  # whether color="weighted" has its range measured on grey, rather than on all channels
     kept_offset: float = 0  # how many times their own width wide numbers must still lie from 0, if they are shifted
     has_own_out_range = False  # whether the result's levels come from elsewhere, as from a reference
@@ -133,7 +132,6 @@ class KernelRule(TableRule):
 
     needs_counts = True
     kernel = ""
-    makes_parts = True  # whether that kernel lets several work-groups share a long table
     steps_per_bin = 7  # roughly, in its loops
 
     def entries(self, histogram: Histogram) -> Any:

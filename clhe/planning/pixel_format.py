@@ -7,12 +7,11 @@ import numpy as np
 from .layout import DTYPE_RANGES, usual_range
 
 ColorModel = Literal["ycrcb", "hsv", "hls", "hsi", "lab"]
-# Both count grey, and send each channel through its table. The second gives a pixel that gets darker its old hue back.
-Weighted = Literal["weighted", "keep-hue"]
-Color = Literal[ColorModel, "channels", Weighted, "shared", "gray"]  # what callers may choose
+# "keep-hue" pools the channels as "shared" does, and gives a pixel that gets darker its old hue back.
+Color = Literal[ColorModel, "channels", "weighted", "keep-hue", "shared", "gray"]  # what callers may choose
 # "samples" is like "shared", but leaves a whole pixel out if it leaves out one sample.
 ColorMode = Literal[Color, "samples"]
-COLOR_MODELS, WEIGHTED, COLOR_MODES = get_args(ColorModel), get_args(Weighted), get_args(Color)
+COLOR_MODELS, COLOR_MODES = get_args(ColorModel), get_args(Color)
 
 
 class PixelFormat(NamedTuple):
@@ -43,11 +42,6 @@ class PixelFormat(NamedTuple):
     def planes(self) -> int:
         """Return the number of tables for each window."""
         return self.colors if self.color == "channels" else 1
-
-    @property
-    def pools_rgb(self) -> bool:
-        """Return whether three colours share one histogram."""
-        return self.color == "shared" and self.colors == 3
 
     @property
     def converts(self) -> bool:

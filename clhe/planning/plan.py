@@ -106,10 +106,7 @@ class Plan(NamedTuple):
     def with_binning(self, binning: Binning | None) -> "Plan":
         if binning is None:
             return self
-        if binning.name != "brightest":
-            form = self.form.with_ranges(binning=binning, bins=binning.bins)
-        else:
-            form = self.form.with_pixels(color="hsv", eight_bit=False) if self.pixels.pools_rgb else self.form
+        form = self.form.with_ranges(binning=binning, bins=binning.bins)
         return Plan(form, self.windows.for_binning(binning), self.numbers)
 
     @property
@@ -135,7 +132,7 @@ class Plan(NamedTuple):
     @property
     def table_entries(self) -> int:
         z, y, x, planes = self.table_shape
-        return z * y * x * planes * max(self.ranges.bins, 256)
+        return z * y * x * planes * (3 if self.windows.blend == "background" else max(self.ranges.bins, 256))
 
     @property
     def fixed_bounds(self) -> Array:

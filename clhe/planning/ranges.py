@@ -12,16 +12,16 @@ MAX_BINS = 65536
 Mixing = Literal["none", "in_tables", "in_levels", "in_matrix", "as_it_was", "on_unit_scale"]
 # How each image narrows in_range; "fixed" is not at all.
 # "trimmed" leaves out hot pixels, and "outliers" long tails too.
-Ends = Literal["fixed", "extremes", "trimmed", "outliers", "percentiles", "bulk", "white"]
+Ends = Literal["fixed", "extremes", "trimmed", "outliers", "percentiles", "white"]
 
 
 class Binning(NamedTuple):
-    """A way to count whole images that serves only to find their range. engine/ranges.py has the names."""
+    """A way to count that is not a method's own histogram. engine/ranges.py has the names."""
 
-    name: Literal["offsets", "thirds", "digits", "coarse", "highest", "brightest"]
+    name: Literal["offsets", "thirds", "digits", "coarse", "highest", "sums"]
     bins: int
     of_samples: bool = False  # rather than of the levels that the method counts
-    shift: int = 0
+    shift: int = 0  # of the digits; for sums, the width of a cell
     is_sparse: bool = False  # whether only about a hundred rows are counted
 
 

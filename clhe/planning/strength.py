@@ -50,6 +50,6 @@ def _with_samples(plan: Plan) -> Mixing:
 
 
 def _with_line(plan: Plan) -> Mixing:
-    """Return where the straight line is mixed in. Floats and sliding windows have no table entry for each level."""
-    has_no_entries = plan.pixels.continuous or plan.windows.blend == "sliding"
+    """Return where the straight line is mixed in: in the tables, if they have an entry for each level."""
+    has_no_entries = plan.pixels.continuous or plan.windows.blend in ("sliding", "background")
     return plan.form.operation.own_mixing or ("in_levels" if has_no_entries else "in_tables")

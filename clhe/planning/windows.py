@@ -11,11 +11,13 @@ from .pixel_format import ColorMode
 from .ranges import Binning
 
 Sizes = int | tuple[int, ...]
-Blend = Literal["none", "linear", "tent", "cone", "sliding"]
+# Under "background" the tiles are the cells of a small picture, and each has a straight line for its table.
+Blend = Literal["none", "linear", "tent", "cone", "sliding", "background"]
 
 CLAHE_GRID = (8, 8)
 LARGEST_WINDOW = 1023
 SPARSE_ROWS = 96
+SUMMED_WHITE = 4095
 MOST_COUNTED_PIXELS = 2**20  # of a larger image a third is plenty, and counting it all would be most of the work
 MOST_OVERLAPPING, MOST_LOOKUPS = 4096, 2**32
 
@@ -95,7 +97,7 @@ class Windows(NamedTuple):
 
     def pooled_levels(self, color: ColorMode, colors: int) -> int:
         """Return how many levels a sliding window counts for each of its pixels."""
-        return self.pooled_slices * (colors if color == "shared" else 1)
+        return self.pooled_slices * (colors if color in ("shared", "keep-hue") else 1)
 
     @property
     def tiled_axes(self) -> int:
@@ -112,8 +114,19 @@ class Windows(NamedTuple):
         is_large = height * width > MOST_COUNTED_PIXELS and height > 512
         return self._replace(row_step=3 if is_large else 1, may_skip_rows=True)
 
+    @property
+    def binning(self) -> Binning | None:
+        """Return how a background is counted: each row of cells is one window, with three sums for each cell.
+
+        They are the number of samples, their levels from 0 to SUMMED_WHITE, and the squares on the same scale.
+        """
+        columns = self.axes[2]
+        return Binning("sums", 3 * columns.number, shift=columns.step) if self.blend == "background" else None
+
     def for_binning(self, binning: Binning) -> "Windows":
         """Return the whole image as one window, of which a sparse binning counts only some rows."""
+        if binning.name == "sums":
+            return self._replace(axes=(*self.axes[:2], Axis.whole(self.axes[2].size)), blend="linear")
         return self.whole._replace(row_step=self.axes[1].size // SPARSE_ROWS | 1) if binning.is_sparse else self.whole
 
     @property
@@ -121,7 +134,7 @@ class Windows(NamedTuple):
         """Return the most tables that one level is looked up in."""
         if self.blend in ("none", "sliding"):
             return 1
-        if self.blend == "linear":
+        if self.blend in ("linear", "background"):
             return 1 << self.tiled_axes
         return math.prod(min(1 + 2 * -(-a.grow // a.step), a.number) for a in self.axes)
 

@@ -200,7 +200,7 @@ def what_a_mapping_has_not_seen_passes_through(method, dtype, device, folder):
     assert_equal(result, mapping(image, device="numpy"))
     assert_same(mapping(image, mask=corner, device=device), run(method, image, mask=corner, device=device))
     assert_equal(result[corner], run(method, image, mask=corner, device=device)[corner])
-    if not method.is_global:
+    if not method.is_global and mapping._learned.plan.windows.blend != "background":  # which is extrapolated
         assert_given_back(method, result[:, -8:], image[:, -8:])
 
 

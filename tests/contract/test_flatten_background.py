@@ -59,3 +59,23 @@ def test_a_large_page_is_sampled_alike_everywhere(device):
     assert np.median(assert_like_numpy(device, clhe.flatten_background, page)) == 255
     for keywords in ({"mask": one_row | (page[..., 0] > 190)}, {"nodata": 0}):
         assert_like_numpy(device, clhe.flatten_background, page * keywords.get("mask", one_row)[..., None], **keywords)
+
+
+@pytest.mark.parametrize("shade", [0.2, (0.38, 0.48, 0.68)], ids=["deep", "coloured"])
+def test_a_shadow_goes_and_the_ink_beside_it_stays(shade):
+    light = np.where(((X > 100) & (X < 250) & (Y > 200))[..., None], shade, 1.0)
+    result = flattened(photographed(written((140, 140, 140)), light))
+    assert np.percentile(result[~IS_INK], 2) >= 235
+    assert np.percentile(result[IS_INK], 99) <= 150
+
+
+def test_a_dark_background_becomes_even_and_stays_dark(device):
+    board = photographed(np.where(IS_INK[..., None], 250.0, (50, 70, 60)))
+    result = assert_like_numpy(device, clhe.flatten_background, board)[..., 1]
+    assert np.ptp(np.percentile(result[~IS_INK], [2, 98])) < 8 < np.ptp(board[~IS_INK][:, 1]) / 3
+    assert result[~IS_INK].max() < 70 < result[IS_INK].min()
+
+
+def test_tissue_that_reaches_the_edge_is_no_shadow():
+    slide = photo("immunohistochemistry")
+    assert flattened(slide)[:150, :200].mean() < slide[:150, :200].mean() + 20

@@ -49,3 +49,26 @@ def test_each_table_rises_and_white_stays_white(gains, offsets):
 def test_twelve_bits_in_sixteen_stay_on_their_scale():
     warm = (GOOD * [1, 0.85, 0.6]).astype(np.uint8)
     assert distance(np.rint(balanced(warm.astype(np.uint16) * 16) / 16), balanced(warm)) < 1
+
+
+@pytest.mark.parametrize("top", [(95, 127, 152), (20, 140, 165)], ids=["sky", "water"])
+def test_a_plain_blue_scene_and_what_is_in_it_keep_their_colours(top):
+    scene = (
+        top + np.linspace(0, 1, 200)[:, None, None] * [15, 12, 4] + np.random.default_rng(0).normal(0, 1, (200, 99, 3))
+    )
+    scene[90:110, 40:60] = 110
+    assert distance(balanced(scene.astype(np.uint8)), scene) < 2
+
+
+def test_a_time_stamp_does_not_hide_a_cast():
+    warm = (GOOD * [0.66, 0.55, 0.4]).astype(np.uint8)
+    stamped = warm.copy()
+    stamped[:2, :60] = 255
+    assert distance(balanced(stamped)[2:], balanced(warm)[2:]) < 1.5 < distance(balanced(warm), warm) / 3
+
+
+@given(st.tuples(*[st.floats(0.1, 1)] * 3), st.tuples(*[st.integers(0, 150)] * 3))
+def test_noise_is_at_most_doubled(gains, offsets):
+    image = (GOOD * gains + offsets).clip(0, 255).astype(np.uint8)
+    values = clhe.fit(clhe.white_balance, image, device="numpy").curves()[1].astype(int)[:, :200]
+    assert (values[:, 10:] - values[:, :-10]).max() <= 21

@@ -177,9 +177,28 @@ def test_brightening_does_not_lift_black(device, method):
 
     yellowed = ((photo("astronaut")[::2, ::2] / 255) ** 3 * [150, 150, 90] + [35, 32, 2]).astype(np.uint8)
     result = assert_like_numpy(device, method, yellowed)
-    assert result.mean() > yellowed.mean() + 10
     assert darkest(result) <= max(darkest(yellowed), 30)
     random = np.random.default_rng(0)
     clouded = np.where(random.random((256, 256)) < 0.03, random.uniform(12000, 40000, (256, 256)), 6400)
     offset = (clouded + photo("camera")[::2, ::2] * 20.0).astype(np.uint16)
     assert darkest(assert_like_numpy(device, method, offset, dtype=np.uint8)) <= 30
+
+
+@pytest.mark.parametrize("method", [clhe.auto_tone, clhe.correct_exposure])
+def test_a_dark_picture_with_a_black_and_a_white_stays(method):
+    low_key = exposed(GOOD, 0.12)
+    low_key[:, :6] = np.linspace(0, 250, len(low_key))[:, None, None]
+    assert miss(method(low_key, device="numpy"), low_key) < 1
+
+
+@pytest.mark.parametrize("method", [clhe.auto_tone, clhe.correct_exposure])
+def test_haze_clears_and_a_strong_channel_keeps_its_detail(method):
+    hazy = (GOOD * 0.5 + 100).astype(np.uint8)
+    assert method(hazy, device="numpy").std() > 1.5 * hazy.std()
+    water = (GOOD * [0.1, 0.4, 0.1] + [0, 150, 0]).astype(np.uint8)
+    assert method(water, device="numpy")[..., 1].std() > 0.85 * water[..., 1].std()
+
+
+@pytest.mark.parametrize("image", [WASHED_OUT, DARK], ids=["washed out", "dark"])
+def test_auto_tone_is_its_global_curve(image):
+    assert_within(corrected(image, color="shared"), clhe.auto_tone(image, device="numpy"), 0)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...numerics.arithmetic import TINY, F, Values, between, inverse_root, reciprocal
 from ...planning.layout import Array
-from ...planning.operations import ENTRIES, USABLE
+from ...planning.operations import ENTRIES, FIRST_EDGE, USABLE
 from ...planning.plan import Plan
 from ...planning.windows import Axis
 from .levels import Place
@@ -22,6 +22,8 @@ def blend(plan: Plan, tables: Array, place: Place, box: Sequence[range]) -> tupl
     """Return the value of each level, and whether any window around it has a table to give one."""
     if plan.windows.blend == "linear":
         return _linear(plan, tables, place, np.ix_(*(np.arange(side.start, side.stop) for side in box)))
+    if plan.windows.blend == "background":
+        return _on_background(plan, tables[own_windows(plan, box)[0]].reshape(-1, *tables.shape[1:]), place, box)
     windows = own_windows(plan, box)
     own = _look_up(tables, windows, place)
     if plan.windows.blend == "none":
@@ -66,6 +68,18 @@ def _linear(plan: Plan, tables: Array, place: Place, coordinates: Sequence[Array
     beside_empty = mixed(lambda windows: usable[tuple(windows)] == 0)
     weight = mixed(lambda windows: usable[tuple(windows)])
     return np.where(beside_empty, value * reciprocal(weight), value), weight > 0
+
+
+def _on_background(plan: Plan, lines: Array, place: Place, box: Sequence[range]) -> tuple[Values, Values]:
+    ends = np.moveaxis(lines[..., FIRST_EDGE:], -1, 0)
+    for at in (2, 1):
+        axis = plan.windows.axes[at]
+        position = axis.tile_position(np.arange(box[at].start, box[at].stop))
+        before = np.floor(position)
+        near, far = (ends.take(before.astype(int) + i, at + 1, mode="clip") for i in (0, 1))
+        ends = between(near, far, (position - before).reshape(-1, *[1] * (2 - at)))
+    lower, upper = ends
+    return (upper - (upper - lower) * place.rest).clip(0, F(plan.form.top)), lines[:, :1, :1, USABLE] != 0
 
 
 def _weighted_mean(plan: Plan, tables: Array, place: Place, box: Sequence[range], own: Array) -> tuple[Values, Values]:

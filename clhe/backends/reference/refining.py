@@ -34,8 +34,6 @@ def refine(plan: Plan, step: Step, counts: Array | None, bounds: Array) -> Array
         if step.name == "judge":
             outliers = max(outliers_among(own.sum()), step.most_outliers)
             row.is_settled = not row.lowest < row.highest or min(own[0], own[2]) > outliers
-        elif step.name == "darkest":
-            row.darkest = _darkest_bin(own)
         elif not row.is_settled or step.outcome == "levels":
             _radix_select(plan, step, own, row)
     return rows.reshape(bounds.shape)
@@ -49,13 +47,6 @@ def conclude_from_levels(plan: Plan, outcome: Outcome, counts: Array, row: Bound
 def outliers_among(total: int) -> int:
     """Return how many of so many samples may be set aside at each end."""
     return max(total // 10000, min(total // 1000, 4))
-
-
-def _darkest_bin(counts: Array) -> F:
-    """Return the mean bin of the ranks around half a percent, or 0 if nothing was counted."""
-    cumulative = counts.cumsum()
-    low, high = int(cumulative[-1]) // 320, -(-int(cumulative[-1]) // 144)
-    return F(np.int64((high - cumulative.clip(low, high)).sum())) * (1 / F(np.int64(max(high - low, 1))))
 
 
 def _bins_at_ranks(plan: Plan, outcome: Outcome, counts: Array) -> Array:
@@ -84,11 +75,6 @@ def _conclude(form: Form, outcome: Outcome, ends: Array, row: Bounds) -> None:
             return
         width = high - low
         low, high = _held(row.lowest, low, width), -_held(-row.highest, -high, width)
-    if outcome == "bulk":
-        if not low < high:
-            return
-        reach = (high - low) * F(4)
-        low, high = max(row.lowest, low - reach), min(row.highest, high + reach)
     row.lowest, row.highest = low, high
     if outcome != "levels":
         row.black, row.white = low, high

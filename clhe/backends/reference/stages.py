@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numerics.arithmetic import F, Values
+from ...numerics.arithmetic import F, Values, descale, round_even
 from ...numerics.keys import keys_of
 from ...numerics.tables import make_tables
 from ...planning.bounds import Bounds
 from ...planning.form import Form
 from ...planning.layout import Array
-from ...planning.pixel_format import COLOR_MODELS, WEIGHTED
+from ...planning.pixel_format import COLOR_MODELS
 from ...planning.plan import Plan
 from ...planning.ranges import Binning
+from ...planning.windows import SUMMED_WHITE
 from ..interface import HostStages, Piece, Step
 from . import levels, results
 from .blend import blend
@@ -76,12 +77,14 @@ class NumpyStages(HostStages):
             )
             for index, values in enumerate(counted):
                 plane = index % plan.pixels.planes
+                if binning and binning.name == "sums":
+                    span = levels.Span(plan.form, *Bounds(own[plane]).levels)
+                    _add_sums(plan, span, values, slab.counted[index], slab.box, counts[slab.image, ..., plane, :-1])
+                    continue
                 found = levels.place_of(plan.form, own[plane], values).bin
                 if slab.counted[index] is not True:
                     found = np.where(slab.counted[index], found, np.int32(plan.ranges.bins))
-                for window, (z, y, x) in _window_parts(plan, slab.box):
-                    step = plan.windows.row_step
-                    inside = z, slice(y.start + -(slab.box[1].start + y.start) % step, y.stop, step), x
+                for window, inside in _window_parts(plan, slab.box):
                     row = counts[(slab.image, *window, plane)]
                     if binning and binning.name == "highest":
                         np.maximum.at(row, found[inside], keys_of(plan.form, values[inside]))
@@ -235,7 +238,7 @@ class NumpyStages(HostStages):
 
     def _samples(self, slab: Slab) -> list[Array]:
         """Return what a range is measured on."""
-        if self._plan.pixels.color in WEIGHTED and self._plan.form.measures_grey:
+        if self._plan.pixels.color == "weighted" and self._plan.form.measures_grey:
             return [levels.gray(self._plan.form, slab.colors)]
         return slab.colors
 
@@ -282,7 +285,17 @@ class NumpyStages(HostStages):
 def _counted_levels(form: Form, slab: Slab, bounds: Array) -> list[Array]:
     if form.pixels.color in COLOR_MODELS:
         return [levels.model_level(form, levels.gamut_of(form, bounds), slab.colors)]
-    return [levels.gray(form, slab.colors)] if form.pixels.color in WEIGHTED else slab.colors
+    return [levels.gray(form, slab.colors)] if form.pixels.color == "weighted" else slab.colors
+
+
+def _add_sums(plan: Plan, span: levels.Span, values: Array, counted: Values, box: list[range], sums: Array) -> None:
+    assert plan.ranges.binning
+    columns, gain = np.arange(box[2].start, box[2].stop) // plan.ranges.binning.shift, F(SUMMED_WHITE) / span.white
+    starts, counted = np.diff(columns, prepend=-1).nonzero()[0], np.broadcast_to(counted, values.shape)
+    for window, inside in _window_parts(plan, box):
+        level = round_even(span.relative(values[inside]).astype(F) * gain) * counted[inside]
+        for at, each in enumerate((counted[inside], level, descale(level * level, 12))):
+            sums[window][3 * columns[starts] + at] += np.add.reduceat(each.sum(axis=(0, 1)), starts)
 
 
 def _window_parts(plan: Plan, box: list[range]) -> Iterator[tuple[tuple[int, ...], tuple[slice, ...]]]:
@@ -297,4 +310,5 @@ def _window_parts(plan: Plan, box: list[range]) -> Iterator[tuple[tuple[int, ...
         for axis, side in zip(plan.windows.axes, box, strict=True)
     ]
     for z, y, x in itertools.product(*along):
-        yield (z[0], y[0], x[0]), (z[1], y[1], x[1])
+        step, rows = plan.windows.row_step, y[1]
+        yield (z[0], y[0], x[0]), (z[1], slice(rows.start + -(box[1].start + rows.start) % step, rows.stop, step), x[1])

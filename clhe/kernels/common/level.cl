@@ -141,6 +141,20 @@ INLINE Place place_of(Span span, valuev levels)
     return place;
 }
 
+#if SUMS
+/* The cells of a background add up levels from 0 to 4095, and squares on the same scale. */
+INLINE float gain_for_sums(Span span) { return divide(4095.0f, span.white); }
+INLINE intv summed_level(Span span, float gain, valuev levels) { return round_even(to_float(relative(span, levels)) * gain); }
+INLINE intv summed_square(intv level) { return descale(level * level, 12); }
+#endif
+
+#if ONE_LEVEL || KEEPS_HUE
+INLINE Rgb rgb_of(Span gamut, Pixels p)
+{
+    return rgb(to_float(relative(gamut, p.c[0])), to_float(relative(gamut, p.c[1])), to_float(relative(gamut, p.c[2])));
+}
+#endif
+
 #if ONE_LEVEL
 /* A level that is computed from denormal samples differs on a device that takes those for 0, and so would its rank. */
 INLINE floatv flushed(floatv level, float least) { return (as_intv(level) & INT_MAX) < as_int(least) ? 0.0f : level; }
@@ -148,11 +162,6 @@ INLINE floatv flushed(floatv level, float least) { return (as_intv(level) & INT_
 #if EIGHT_BIT
 INLINE Bytes bytes_of(Pixels p) { return bytes(p.c[0], p.c[1], p.c[2]); }
 #endif
-
-INLINE Rgb rgb_of(Span gamut, Pixels p)
-{
-    return rgb(to_float(relative(gamut, p.c[0])), to_float(relative(gamut, p.c[1])), to_float(relative(gamut, p.c[2])));
-}
 
 #if MODELLED && !ROUND_TRIP
 INLINE Rgb model_color(Span gamut, Rgb p) { return ${color}_color(p, gamut.white); }

@@ -5,7 +5,7 @@
 <%include file="program.cl"/>
 <%include file="ranks.cl"/>
 
-enum { OUTLIERS, BULK, PERCENTILES, LEVELS };
+enum { OUTLIERS, PERCENTILES, LEVELS };
 #define SPARE_FOR_LEVELS 24576
 
 INLINE ulong outliers_among(ulong total) { return MAX(total / 10000, MIN(total / 1000, 4UL)); }
@@ -27,11 +27,6 @@ INLINE void conclude(Setup setup, float low, float high, global float *row)
         if (!(low < high)) return;
         float width = high - low;
         low = held(row[LOWEST], low, width), high = -held(-row[HIGHEST], -high, width);
-    }
-    if (outcome == BULK) {
-        if (!(low < high)) return;
-        float reach = (high - low) * 4.0f;
-        low = MAX(row[LOWEST], low - reach), high = MIN(row[HIGHEST], high + reach);
     }
     row[LOWEST] = low, row[HIGHEST] = high;
     if (outcome != LEVELS) row[BLACK] = low, row[WHITE] = high;
@@ -70,22 +65,6 @@ KERNEL white(STEP_ARGUMENTS)
         row[BLACK] = row[LOWEST] = is_plain ? 0.0f : setup.in_low;
         row[WHITE] = row[HIGHEST] = is_plain ? 0xffffffffu >> clz((uint)old[HIGHEST] | 1) : setup.in_high;
     }
-}
-
-/* The mean bin of the ranks around half a percent. */
-KERNEL darkest(STEP_ARGUMENTS)
-{
-    SHARED ulong tree[LEAVES];
-    BEGIN_STEP;
-    Bins mine = my_bins(setup, setup.bins);
-    Histogram sums = summed(setup, tree, counts, setup.bins);
-    ulong low = sums.all / 320, high = (sums.all + 143) / 144, cumulative = sums.before, above = 0;
-    ROLLED FOR_EACH_BIN(mine) {
-        cumulative += counts[bin];
-        above += high - MIN(MAX(cumulative, low), high);
-    }
-    above = total_of_task(tree, above);
-    if (WORKER == 0) row[DARKEST] = (float)(long)above * divide(1.0f, (long)MAX(high - low, 1UL));
 }
 
 KERNEL radix_select(STEP_ARGUMENTS)

@@ -26,7 +26,7 @@ typedef struct {
 #define TABLE_ROW (setup.bins + ENTRIES)
 
 /* A row of bounds; see planning/plan.py. */
-enum { BLACK, WHITE, LOWEST, HIGHEST, GAPS, SETTLED, KEYS, LEAST = KEYS + 4, MOST, RANKS, DARKEST = KEYS };
+enum { BLACK, WHITE, LOWEST, HIGHEST, GAPS, SETTLED, KEYS, LEAST = KEYS + 4, MOST, RANKS };
 #define DIGIT_BITS 11
 
 INLINE uint key_at(global const float *row, int end) { return (uint)row[KEYS + 2 * end] << 16 | (uint)row[KEYS + 2 * end + 1]; }

@@ -11,6 +11,22 @@ KERNEL zero_counts(Setup setup, global uint *counts)
     for (int bin = WORKER; bin < setup.bins; bin += WORKERS) counts[(long)TASK * setup.bins + bin] = 0;
 }
 
+#if SUMS
+/* A quad mostly lies in one cell of a background, so its lanes are added up first. */
+INLINE void add_to_columns(global uint *sums, int step, int x, intv level, intv wanted)
+{
+    intv columns = most_int(x + LANE_INDEX, 0) / step;
+    ROLLED for (int column = columns.s0; column <= columns.s3; column++) {
+        intv own = wanted & (columns == column), levels = level & own, squares = summed_square(level) & own;
+        int number = -(own.s0 + own.s1 + own.s2 + own.s3);
+        if (!number) continue;
+        atomic_add(sums + 3 * column, number);
+        atomic_add(sums + 3 * column + 1, levels.s0 + levels.s1 + levels.s2 + levels.s3);
+        atomic_add(sums + 3 * column + 2, squares.s0 + squares.s1 + squares.s2 + squares.s3);
+    }
+}
+#endif
+
 INLINE void count_quad(Setup setup, const Packet *packet, Cell cell, const Spans *spans, global const uchar *mask, View mask_view,
                        COLOR_TABLES, global uint *counts, COUNTER_SPACE uint *counters, Streak *streaks, intv inside)
 {
@@ -22,6 +38,11 @@ INLINE void count_quad(Setup setup, const Packet *packet, Cell cell, const Spans
     UNROLLED for (int c = 0; c < LEVELS; c++) {
         int plane = c % PLANES;
         intv bins = place_of(spans->levels[plane], p.c[c]).bin, wanted = counted.c[c] & inside;
+#if SUMS
+        intv level = summed_level(spans->levels[plane], gain_for_sums(spans->levels[plane]), p.c[c]);
+        add_to_columns(counts + plane * setup.bins, setup.shift, packet->x, level, wanted);
+        continue;
+#endif
 % for lane in range(lanes):
 #if HIGHEST_KEYS
         if (wanted.s${lane}) atomic_max(counts + plane * setup.bins + bins.s${lane}, key_of(p.c[c]).s${lane});

@@ -75,7 +75,7 @@ def _curves_in(plan: Plan, place: Place, bounds: Bounds, rows: Array) -> Curves:
         return Curves(0, 0, rows[..., ENTRIES : ENTRIES + len(levels)], usable, levels)
     low, high = float(bounds.lowest) - (not plan.pixels.continuous), float(bounds.highest)
     bins = plan.ranges.bins if plan.pixels.continuous else min(plan.ranges.bins, int(high - low))
-    values, is_line = rows[..., FIRST_EDGE : FIRST_EDGE + bins + 1], plan.pixels.continuous and bins == 1
+    values, is_line = rows[..., FIRST_EDGE : FIRST_EDGE + bins + 1], bins == 1 and plan.form.interpolated
     return Curves(shifting.outward(low), (high - low) / bins / shifting.scales, values, usable, is_line=is_line)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ....planning.pixel_format import COLOR_MODELS, WEIGHTED
+from ....planning.pixel_format import COLOR_MODELS
 from ..scheduling import structs
 from ..scheduling.variants import Variant
 
@@ -72,13 +72,13 @@ def _of_pixels(color: str, channels: int, colors: int, eight_bit: bool, placing:
         "planes": colors if color == "channels" else 1,
         "out_channels": 1 if "gray" in (target, blend and color) else 3 if source == "gray" else channels,
         "gray": color == "gray",
-        "weighted": color in WEIGHTED,
+        "weighted": color == "weighted",
         "keeps_hue": color == "keep-hue",
         "modelled": color in COLOR_MODELS,
-        "one_level": color not in ("channels", "shared", "samples"),
+        "one_level": color not in ("channels", "shared", "samples", "keep-hue"),
         "whole_pixels": color not in ("channels", "shared"),  # whether a sample that is left out takes its pixel along
         "round_trip": eight_bit and color in ("ycrcb", "lab"),
-        **{way: placing == way for way in ("interpolated", "thirds", "digits", "coarse")},
+        **{way: placing == way for way in ("interpolated", "thirds", "digits", "coarse", "sums")},
         "all_levels": placing == "levels",
         "ranked": placing in ("ranked", "highest"),
         "highest_keys": placing == "highest",

@@ -11,6 +11,7 @@ import numpy as np
 from ....planning.windows import Axis
 
 Segment = tuple[int, int, int, int]  # start, stop, a and b
+RUN = 512  # pixels, as in kernels/cpu/run.cl
 
 
 class Cuts:
@@ -55,6 +56,11 @@ def for_applying(axis: Axis, side: range, overlaps: bool, has_empty: bool) -> Cu
     starts, stops = [window.start for window in windows], [window.stop for window in windows]
     edges = itertools.pairwise(_edges(windows + cores, side))
     return Cuts([(start, stop, bisect_right(stops, start), bisect_right(starts, start) - 1) for start, stop in edges])
+
+
+def in_runs(side: range) -> Cuts:
+    """Return segments that take no notice of the windows."""
+    return _split(Cuts([(side.start, side.stop, 0, 0)]), RUN, 16)
 
 
 def limit_cells(cuts: Sequence[Cuts], pixels: int, multiple: int) -> list[Cuts]:

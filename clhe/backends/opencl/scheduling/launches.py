@@ -11,7 +11,7 @@ from ....planning.windows import Windows
 from ...interface import Step
 from ..limits import Limits, Tuning, launch_limit
 from . import structs, task_ranges, variants
-from .cells import Cuts, for_applying, for_counting, limit_cells, own_slots
+from .cells import Cuts, for_applying, for_counting, in_runs, limit_cells, own_slots
 from .task_ranges import TaskRange
 from .variants import SAMPLE_SIZES, Variant, Work
 
@@ -129,7 +129,7 @@ def count(schedule: Schedule, operation: Operation, binning: Binning | None) -> 
 def tables(schedule: Schedule, rule: KernelRule, images: int, wide_counts: bool) -> list[Launch]:
     shape, geometry = schedule.table_shape(images), structs.geometry(schedule.work, schedule.windows, NO_CUTS)
     bins, rows = schedule.work.bins, math.prod(shape)
-    parts = _parts(schedule, rows, bins, wide_counts) if rule.makes_parts else 1
+    parts = _parts(schedule, rows, bins, wide_counts)
     variant = variants.for_rows(f"rules/{rule.file}", schedule.tuning, wide_counts, parts)
     steps = -(-bins // variant.group) * rule.steps_per_bin + 1000
     return [Launch(variant, rule.kernel, _at_once(rows * parts), geometry, steps, shape=(*shape, bins + 2))]
@@ -194,7 +194,10 @@ def _for_counting(schedule: Schedule) -> list[Cuts]:
 def _for_applying(schedule: Schedule) -> list[Cuts]:
     windows = schedule.windows
     sides = zip(windows.axes, schedule.box.sides, strict=True)
-    return [for_applying(axis, side, windows.blend != "none", windows.has_empty) for axis, side in sides]
+    cuts = [for_applying(axis, side, windows.blend != "none", windows.has_empty) for axis, side in sides]
+    if windows.blend == "background":
+        cuts[2] = in_runs(schedule.box.sides[2])
+    return cuts
 
 
 def _lookups(schedule: Schedule, variant: Variant) -> int:

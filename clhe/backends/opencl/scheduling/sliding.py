@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ....planning.pixel_format import WEIGHTED
 from . import structs, task_ranges, variants
 from .launches import NO_CUTS, Box, Launch, Schedule
 from .variants import Variant, Work
@@ -75,8 +74,8 @@ def buffer_sizes(schedule: Schedule, around: Box) -> dict[str, int]:
 
 def _plane_bytes(work: Work) -> tuple[int, int]:
     """Return the bytes of bins and those of ranks, for each pixel of one slice."""
-    looked_up = work.colors if work.color in ("channels", "shared", *WEIGHTED) else 1
-    bin_planes = looked_up + (work.color in WEIGHTED)
+    looked_up = work.colors if work.color in ("channels", "shared", "weighted", "keep-hue") else 1
+    bin_planes = looked_up + (work.color == "weighted")
     rank_planes = 1 + (work.placing == "interpolated") + work.may_leave_out
     return 2 * bin_planes, 4 * looked_up * rank_planes
 

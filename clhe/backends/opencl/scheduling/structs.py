@@ -17,7 +17,7 @@ from .cells import Cuts
 from .variants import Work
 
 NO_SAMPLE = 2**20
-OUTCOMES = ("outliers", "bulk", "percentiles", "levels", "")
+OUTCOMES = ("outliers", "percentiles", "levels", "")
 
 # A field is an int, a float, one of these, or another struct that is packed already.
 Long = Annotated[int, "long"]

@@ -12,7 +12,7 @@ import numpy as np
 from ....planning.form import Form
 from ....planning.layout import DTYPE_RANGES
 from ....planning.operations import ENTRIES
-from ....planning.pixel_format import WEIGHTED, ColorMode
+from ....planning.pixel_format import ColorMode
 from ....planning.ranges import MAX_BINS, Binning
 from ....planning.windows import Blend, Windows
 from ..limits import Limits, Tuning
@@ -26,7 +26,7 @@ WIDEST_ACCESS = 16  # bytes that a GPU loads at once
 SAMPLE_SIZES = {"uint8": 1, "uint16": 2, "int16": 2, "float32": 4}
 
 # How a level finds its bin: it is one; by its offset from the lowest; inside a wide one; by rank; or as a binning says.
-Placing = Literal["levels", "offsets", "interpolated", "ranked", "thirds", "digits", "coarse", "highest"]
+Placing = Literal["levels", "offsets", "interpolated", "ranked", "thirds", "digits", "coarse", "highest", "sums"]
 
 
 class Variant(NamedTuple):
@@ -64,8 +64,6 @@ class Work(NamedTuple):
 
     def with_binning(self, binning: Binning) -> "Work":
         work = self._replace(out=self.sample, curved=False, mixes=False)
-        if binning.name == "brightest":
-            return work._replace(color="hsv") if (self.color, self.colors) == ("shared", 3) else work
         work = work._replace(placing=binning.name, bins=binning.bins)
         if binning.of_samples and self.color not in ("channels", "shared"):  # so that colour modes share a program
             return (
@@ -115,9 +113,10 @@ def count(work: Work, limits: Limits, tuning: Tuning) -> Variant:
     room = local_memory // 2 if tuning.kernels == "gpu" else FIRST_LEVEL_CACHE
     if tuning.kernels == "cpu" and work.placing == "digits":
         room *= 4  # samples crowd into a few of these bins, so little of each copy is touched
-    copies = 0 if bins > MOST_SHARED_BINS else max(1, min(tuning.copies, room // size))
+    copies = 0 if bins > MOST_SHARED_BINS or work.placing == "sums" else max(1, min(tuning.copies, room // size))
     if tuning.kernels == "cpu":
-        own = {"pairs": limits.is_cpu and size == 1024 and work.placing != "thirds"}
+        way = "bytes" if limits.is_cpu and size == 1024 else "plain"
+        own: dict[str, Any] = {"way": work.placing if work.placing in ("thirds", "digits", "highest", "sums") else way}
     else:
         copies *= size // 2 <= local_memory
         own = {"halves": copies > 0 and size > local_memory, "crowded": copies > 0 and size > room}
@@ -126,13 +125,16 @@ def count(work: Work, limits: Limits, tuning: Tuning) -> Variant:
 
 @lru_cache(maxsize=256)
 def apply(work: Work, blend: Blend, tiled_axes: int, limits: Limits, tuning: Tuning) -> Variant:
-    parameters: dict[str, Any] = _writing(work, tuning, blend in ("tent", "cone"))
+    parameters: dict[str, Any] = _writing(work, tuning, blend in ("tent", "cone", "background"))
     if work.conversion:
         source, target = (space.replace("bgr", "rgb") for space in work.conversion)
         return _variant(f"/{tuning.kernels}/convert.cl", tuning, source=source, target=target, **parameters)
     if tuning.kernels == "gpu":
         fits = (work.planes << tiled_axes) * (256 + ENTRIES) * 4 + 512 < min(limits.local_memory, LOCAL_MEMORY)
-        parameters |= {"staged": fits and work.bins <= 256 and blend in ("none", "linear"), "crowded": blend == "cone"}
+        parameters |= {
+            "staged": fits and work.bins <= 256 and blend in ("none", "linear"),
+            "crowded": blend in ("cone", "background"),
+        }
     parameters |= {"blend": blend, "tiled_axes": tiled_axes, "curved": work.curved, "mixes": work.mixes}
     return _variant(f"/{tuning.kernels}/apply.cl", tuning, bins=256 if work.bins <= 256 else MAX_BINS, **parameters)
 
@@ -180,8 +182,8 @@ def _reading(
         name: getattr(work, name)
         for name in ("sample", "channels", "colors", "color", "eight_bit", "placing", "may_leave_out")
     }
-    if work.color in WEIGHTED and not writes:  # they count alike, so they share programs
-        parameters["color"] = "weighted"
+    if work.color == "keep-hue" and not writes:  # they count alike, so they share programs
+        parameters["color"] = "samples"
     most = WIDEST_ACCESS // max(SAMPLE_SIZES[out], SAMPLE_SIZES[work.sample])
     if work.channels > 1 and (
         most < WIDEST_ACCESS or overlaps or (work.color, work.channels, work.may_leave_out) == ("lab", 4, True)

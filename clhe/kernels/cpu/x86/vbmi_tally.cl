@@ -3,7 +3,6 @@
  * The bytes are first sorted into four queues by their top two bits. Each byte of a queue then becomes a 64-bit lane
  * with the one bit set that its other six bits name. Adding the lanes up bit by bit counts that quarter's 64 levels.
  */
-#define OWN_tally_sorted
 #define FEWEST_FOR_SORTING 700 /* pixels; a smaller cell would mostly count the padding of its queues */
 #define ROUND 128              /* bytes that are added up at once */
 #define QUEUED 2048            /* bytes that a queue gathers; with a run more, its counts still fit bytes */

@@ -52,3 +52,29 @@ INLINE void tally_pairs(Pairs *pairs, uint *totals, const uchar *bins, long n)
     ROLLED for (; i + 2 <= n; i += 2) pairs->square[as_ushort(LOAD(private, uchar, 2, bins + i))]++;
     if (i < n) totals[bins[i]]++;
 }
+
+typedef struct {
+    Counters counters;
+    Pairs pairs;
+} Tally;
+
+INLINE int is_for_pairs(Cell cell) { return pixels_in(cell) >= FEWEST_FOR_PAIRS / LEVELS; }
+
+INLINE void start_tally(Setup setup, Cell cell, Tally *all, global uint *counts)
+{
+    if (is_for_pairs(cell)) start_pairs(&all->pairs);
+    start_counting(setup, cell, &all->counters, counts);
+}
+
+#define OWN_tally_bins
+INLINE void tally_bins(Cell cell, Tally *all, int plane, global uint *slot, const BIN *bins, long n)
+{
+    if (is_for_pairs(cell) && !looks_flat(bins, n)) tally_pairs(&all->pairs, all->counters.copies[0], bins, n);
+    else tally(cell, &all->counters, slot, bins, n);
+}
+
+INLINE void finish_tally(Setup setup, Cell cell, Tally *all, global uint *counts)
+{
+    if (is_for_pairs(cell)) fold_pairs(&all->pairs, all->counters.copies[0]);
+    deliver(setup, cell, &all->counters, counts);
+}
