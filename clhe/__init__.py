@@ -1,6 +1,6 @@
 """Histogram equalization, linear stretch, CLAHE and their relatives, on OpenCL.
 
-The names in ``__all__`` and the submodules io, opencv, torch and xarray are public. The others are private.
+The names in ``__all__`` and the submodules io, opencv, skimage, torch and xarray are public. The others are private.
 """
 
 import importlib
@@ -29,12 +29,15 @@ from .methods.region import region_equalize as region_equalize
 from .methods.sliding import sliding_clahe as sliding_clahe
 from .methods.stretch import stretch as stretch
 from .methods.white_balance import white_balance as white_balance
+from .plotting import plot as plot
 from .selection import Device as Device
 from .selection import device as device
 from .selection import devices as devices
 
 if TYPE_CHECKING:
     from . import io as io
+    from . import opencv as opencv
+    from . import skimage as skimage
 
 __version__ = "0.5.0"
 
@@ -47,6 +50,6 @@ for _name in __all__:
 
 def __getattr__(name: str) -> Any:
     """Import a public submodule when it is first used, since its codecs are slow to import."""
-    if name != "io":
+    if name not in ("io", "opencv", "skimage"):
         raise AttributeError(f"module 'clhe' has no attribute {name!r}")
     return importlib.import_module(f".{name}", __name__)

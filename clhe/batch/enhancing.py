@@ -4,13 +4,12 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import io, selection
 from ..io import FileError, Picture
-from ..io.video.containers import HOW_TO_INSTALL
+from ..io.video.containers import require_pyav
 from .advice import better_method
 from .job import Job, enhanced
 from .joint import fitted_jointly
@@ -47,12 +46,12 @@ class Enhancer:
         if not items:
             return 0
         self._use_folder_of(items[0])
-        pictures = [item for item in items if not item.is_video]
         if counted is not None:
             sources = [item._replace(problem=None) for item in counted if not item.source.is_dir()]
             self._job, fitted = fitted_jointly(self._job, sources, self._workers)
             readable = {item.source for item in fitted}
-            pictures = [item for item in pictures if item.source in readable or item.source.is_dir()]
+            items = [item for item in items if item.source in readable or item.source.is_dir()]
+        pictures = [item for item in items if not item.is_video]
         return self._pictures(pictures) + sum(self._video(item) for item in items if item.is_video)
 
     def enhance_stack(self, wanted: set[Item], slices: list[Item]) -> int:
@@ -138,8 +137,9 @@ class Enhancer:
 
     def _video(self, item: Item) -> bool:
         try:
-            if item.problem or not find_spec("av"):
-                raise FileError(item.problem or HOW_TO_INSTALL)
+            if item.problem:
+                raise FileError(item.problem)
+            require_pyav()
             from ..io.video.transcoding import Encoding, transcode
             from .clips import frame_function
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..io import FileError, Picture, files
+from ..io.video.containers import require_pyav
 from ..mapping.fitting import Fitter
 from ..mapping.learned import MismatchError, SizeMismatchError
 from ..mapping.mapping import Mapping
@@ -12,6 +13,8 @@ from .job import Job, Step, enhanced
 from .messages import INPUT_ERRORS, cause_of, warnings_collected
 from .paths import Item
 from .workers import Workers
+
+FRAMES_OF_A_CLIP = 16
 
 
 def fitted_jointly(job: Job, items: list[Item], workers: Workers) -> tuple[Job, list[Item]]:
@@ -36,7 +39,7 @@ def fit_files(job: Job, items: list[Item], workers: Workers, asker: str) -> tupl
     while counted:
         try:
             with warnings_collected():
-                fitter = Fitter(method, own, enhanced(before, job.reading.read(counted[0].source)), shared, pools=True)
+                fitter = Fitter(method, own, enhanced(before, next(_pictures_of(job, counted[0]))), shared, pools=True)
             break
         except INPUT_ERRORS as error:
             workers.complain(f"{counted.pop(0).source}: {cause_of(error)}")
@@ -53,11 +56,27 @@ def fit_files(job: Job, items: list[Item], workers: Workers, asker: str) -> tupl
                 raise FileError(f"{asker} needs the same {alike} as in {leader}") from None
 
         candidates, counted[:] = list(counted), []
-        for item, found, _ in workers.for_each_picture(job, candidates, work, "Counting"):
+        stills = [item for item in candidates if not item.is_video]
+        for item, found, _ in workers.for_each_picture(job, stills, work, "Counting"):
             counted.append(item)
             yield found
+        for item in (item for item in candidates if item.is_video):
+            try:
+                yield from [work(item, frame) for frame in _pictures_of(job, item)]
+                counted.append(item)
+            except INPUT_ERRORS as error:
+                workers.complain(f"{item.source}: {cause_of(error)}")
 
     return fitter.fit(visit), counted
+
+
+def _pictures_of(job: Job, item: Item) -> Iterator[Picture]:
+    if not item.is_video:
+        return iter([job.reading.read(item.source)])
+    require_pyav()
+    from ..io.video.stills import frames_across, picture_of
+
+    return (picture_of(frame, job.reading.max_pixels) for frame in frames_across(item.source, FRAMES_OF_A_CLIP))
 
 
 def _one_window(items: list[Item]) -> dict[str, Any]:

@@ -46,14 +46,16 @@ def cause_of(error: BaseException) -> str:
 @contextmanager
 def warnings_collected() -> Iterator[list[str]]:
     """Collect this thread's warnings, so that they can be told with their file. Python's own way is not thread-safe."""
-    _of_thread.warnings = found = list[str]()
+    found: list[str] = []
+    (collections := vars(_of_thread).setdefault("collections", [])).append(found)
     try:
         yield found
     finally:
-        del _of_thread.warnings
+        collections.pop()
 
 
 def is_collected(warning: object) -> bool:
     """Add a warning to this thread's collection, and return whether there is one."""
-    getattr(_of_thread, "warnings", []).append(str(warning))
-    return hasattr(_of_thread, "warnings")
+    for innermost in (collections := getattr(_of_thread, "collections", []))[-1:]:
+        innermost.append(str(warning))
+    return bool(collections)

@@ -100,16 +100,16 @@ def plan_items(
         elif identity in sources and identity != identity_of(each.path):
             problem = problem or f"its output, {path}, is another input"
         claimed.setdefault(identity, each.path)
-        is_video = each.named and _is_video(each.path)
+        is_clip = each.named and is_video(each.path)
         is_chosen = single or naming.extension is not None
-        if is_chosen and is_video != (path.suffix.lower() in WRITERS):
-            kinds = ("a video", "an image") if is_video else ("an image", "a video")
+        if is_chosen and is_clip != (path.suffix.lower() in WRITERS):
+            kinds = ("a video", "an image") if is_clip else ("an image", "a video")
             problem = problem or (f"{kinds[0]} cannot be written as {kinds[1]}" if each.path.exists() else None)
         # A file whose name hides its true format keeps both.
         is_misnamed = not is_chosen and path.suffix == each.path.suffix and formats[each.path] in files.WRITTEN
         format = files.FORMATS[str(formats[each.path])].suffixes[0] if is_misnamed else path.suffix
         format = "cog" if naming.is_cloud_optimized else format
-        items.append(Item(each.path, path, format, problem, is_video, os.path.lexists(path), each.folders))
+        items.append(Item(each.path, path, format, problem, is_clip, os.path.lexists(path), each.folders))
     return items, passed_over
 
 
@@ -120,7 +120,7 @@ def find_inputs(inputs: list[Path], recursive: bool, helpers: list[Path]) -> tup
     found = (each for path in inputs for each in _expand(path, recursive, None, passed_over))
     distinct = {_identity(each.path): each for each in found if each.named or _identity(each.path) not in unwanted}
     items = [
-        Item(each.path, each.path, None, each.problem, _is_video(each.path), folders=each.folders)
+        Item(each.path, each.path, None, each.problem, is_video(each.path), folders=each.folders)
         for each in distinct.values()
     ]
     return items, passed_over
@@ -184,12 +184,10 @@ def _expand(path: Path, recursive: bool, output: Path | None, passed_over: Count
     yield from images
     yield from (_Found(Path(error.filename), Path(Path(error.filename).name), True, error.strerror) for error in errors)
     if not images and not errors:
-        yield _Found(
-            path,
-            Path(path.name),
-            True,
-            "no images in this folder" + " (--recursive looks in its subfolders)" * (not recursive),
-        )
+        hint = " (--recursive looks in its subfolders)" * (not recursive)
+        if clips := [file for file, kind in kinds.items() if kind == "video"]:
+            hint = f"; videos must be named, as in {path / ('*' + clips[0].suffix)}"
+        yield _Found(path, Path(path.name), True, f"no images in this folder{hint}")
 
 
 def _walk(top: Path, recursive: bool, output: Path | None, errors: list[OSError]) -> Iterator[Path]:
@@ -201,7 +199,7 @@ def _walk(top: Path, recursive: bool, output: Path | None, errors: list[OSError]
         yield from (Path(folder, name) for name in sorted(names) if not name.startswith("."))
 
 
-def _is_video(path: Path) -> bool:
+def is_video(path: Path) -> bool:
     return bool(reader_of(path)) and not _format_of(path)
 
 

@@ -101,7 +101,8 @@ def bench(
         if csv_path:
             writing.replace_whole(csv_path, partial(reports.write_csv, rows, method))
         if plot_path:
-            from . import bench_figure, figures
+            from ..plotting import figures
+            from . import bench_figure
 
             figures.save(bench_figure.draw(rows, method, devices, forcing), plot_path)
     if len(devices) < len(wanted):

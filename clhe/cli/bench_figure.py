@@ -10,10 +10,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLoca
 from ..diagnostics import sweeps
 from ..diagnostics.measuring import OPENCV, Row
 from ..diagnostics.sweeps import SWEEPS, Size, setting_of
+from ..plotting.figures import FAINT, INK
+from ..printing import printable
 from ..selection import Device
-from .figures import FAINT, INK
 from .reports import record_of
-from .terminal import printable
 
 DEVICE_COLORS = ("#2f6fbf", "#d1495b", "#3f9b64", "#e09f3e", "#8457b5", "#2a9d9d")
 PEER_COLORS = {"numpy": "#a4abb5", OPENCV: INK}

@@ -11,9 +11,10 @@ from typing import Annotated, Any
 from .. import selection
 from ..backends.opencl.limits import Speeds
 from ..diagnostics.machine import describe
+from ..printing import printable
 from ..selection import ranking
 from .options import option
-from .terminal import complain, printable, say, table_lines
+from .terminal import complain, say, table_lines
 
 TEXTS, NUMBERS = ("id", "name", "vendor", "driver", "kernels"), ("compute_units", "max_work_group")
 SIZES = {"global_memory": 2**20, "max_allocation": 2**20, "local_memory": 2**10}

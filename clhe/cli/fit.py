@@ -30,7 +30,9 @@ def fit(
     flags: JobFlags,
     inputs: Annotated[
         list[Path],
-        typer.Argument(help="Image files, or folders of them.", metavar="INPUT...", show_default=False, readable=False),
+        typer.Argument(
+            help="Image files, folders of them, or videos.", metavar="INPUT...", show_default=False, readable=False
+        ),
     ],
     output: Annotated[
         Path | None,
@@ -51,13 +53,13 @@ def fit(
 ) -> None:
     """Learn one mapping from images, print its ranges, and save it.
 
-    All inputs are counted together, as if they were one image. --mask says what is counted.
+    All inputs are counted together, as if they were one image; of a video, 16 frames. --mask says what is counted.
 
     Examples:
 
         clhe fit --method stretch --percentiles 2,98 --color channels june/ -o look.json
         clhe run --mapping look.json july/ -o out/
-        clhe fit --method auto still.png -o look.cube --cube-size 33
+        clhe fit --method white-balance dive.mp4 -o look.cube --cube-size 33
     """
     check_inputs(inputs)
     job = flags.job_of_one_method("fit")
@@ -73,8 +75,6 @@ def fit(
     items, passed_over = find_inputs(inputs, recursive, flags.helpers)
     for line in missing_extras(passed_over):
         complain(line)
-    if videos := [item.source for item in items if item.is_video]:
-        raise UsageError(f"{videos[0]} is a video; save some of its frames as images, and fit on those")
     for item in items:
         if item.problem:
             complain(f"{item.source}: {item.problem}")

@@ -12,10 +12,11 @@ from .. import writing
 from ..diagnostics.timing import backend_of
 from ..errors import UsageError
 from ..methods.declaring import METHODS
+from ..printing import printable
 from .options import JobFlags, find_device, option, takes_job_flags, warn_of_idle_work_group
 from .plot import check_free
 from .subject import made_up, subject_of
-from .terminal import printable, say, table_lines
+from .terminal import say, table_lines
 
 if TYPE_CHECKING:
     from ..backends.opencl.running.kernel import Command

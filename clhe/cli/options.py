@@ -306,6 +306,12 @@ def _for_step(shared: dict[str, Any], methods: list[str], nth: int) -> dict[str,
     return {name: value for name, value in shared.items() if name not in unwanted}
 
 
+def job_flags_of(given: dict[str, Any]) -> JobFlags:
+    own = methods_by_keyword()
+    shared = {name: value for name, value in given.items() if name not in own}
+    return JobFlags(own={name: given[name] for name in own if given[name] is not None}, **shared)
+
+
 def takes_job_flags(
     methods: Collection[declaring.Method] = METHODS.values(), takes_several: bool = False
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -323,8 +329,8 @@ def takes_job_flags(
 
         @functools.wraps(command)
         def with_flags(**given: Any) -> None:
-            of_methods = {name: value for name in methods_by_keyword() if (value := given.pop(name)) is not None}
-            command(flags=JobFlags(own=of_methods, **{name: given.pop(name) for name in shared}), **given)
+            of_job = {name: given.pop(name) for name in (*shared, *methods_by_keyword())}
+            command(flags=job_flags_of(of_job), **given)
 
         of_keywords = [_flag_for(name, owners, methods) for name, owners in methods_by_keyword().items()]
         parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values(), *of_keywords)]

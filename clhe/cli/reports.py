@@ -11,7 +11,8 @@ from .. import __version__, selection
 from ..diagnostics import machine
 from ..diagnostics.breakdown import Breakdown, Part
 from ..diagnostics.measuring import OPENCV, Row
-from .terminal import milliseconds, printable, say, show_table
+from ..printing import printable
+from .terminal import milliseconds, say, show_table
 
 # Each column of the CSV, with its key in a record. A new column goes last, since programs may count them.
 CSV_COLUMNS = {

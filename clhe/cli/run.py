@@ -177,8 +177,6 @@ def run(
             planned, passed_over = plan_items(paths, naming, recursive, helpers)
             for line in missing_extras(passed_over):
                 complain(line)
-            if joint and any(item.is_video for item in planned):
-                raise UsageError("--joint is for image files; a video is kept steady by --smoothing")
             _check_output_flags(planned, quality, {"smoothing": smoothing, "codec": codec})
             volumes = volumes_of(planned, workers.complain) if stack else []
             if stack:

@@ -67,10 +67,10 @@ def _with_own_window(words: list[str]) -> list[str]:
 
 
 def _methods_in(words: list[str]) -> list[str]:
-    """Return the value of --method, if it is given. Other flags take their last value; here users expect a chain."""
+    """Return the values of --method. Other flags take their last value; here users expect a chain."""
     spelled_out = [part for word in words for part in (word.split("=", 1) if word.startswith("--method=") else [word])]
     methods = [value for flag, value in itertools.pairwise(spelled_out) if flag == "--method"]
-    if len(methods) > 1:
+    if len(methods) > 1 and words[0] != "plot":
         raise UsageError(f"--method may be given once; to run several in turn, pass --method {','.join(methods)}")
     return methods
 

@@ -36,7 +36,7 @@ class Picture:
 
     def __init__(self, pixels: Any, axes: str | None = None, nodata: float | None = None) -> None:
         array, said = describe(pixels, "pixels")
-        valid: Any = ~np.ma.getmaskarray(array) if np.ma.isMaskedArray(array) else said.mask
+        valid: Any = ~np.ma.getmaskarray(array) if hasattr(array, "filled") else said.mask
         array, axes = np.asarray(array), said.axes if axes is None else arguments.axes(axes)
         if array.ndim < 2 or len(axes or "") not in (0, array.ndim):
             raise ValueError(f"pixels of shape {array.shape} are no image with axes={axes!r}")

@@ -112,7 +112,7 @@ def _migrated(old: dict[str, Any]) -> tuple[_Call, Learned]:
             "as_read": method == "decorrelate" and pixels.wide and old["unit"] is not None,
         },
         "mixing": {"where": _mixing(call, reads), **{name: keywords.get(name, 1.0) for name in ("strength", "gamma")}},
-        "grid": {"blend": grid.blend, "axes": [axis._asdict() for axis in grid.axes]} if grid.is_local else None,
+        "grid": {"blend": grid.blend, "axes": [axis.stored for axis in grid.axes]} if grid.is_local else None,
         "shifts_and_scales": old["shifts_and_scales"] if is_shifted else [shifting.shifts, shifting.scales],
         "bounds": bounds[..., BOUNDS_COLUMNS],
         **({"ranks": bounds[..., BOUNDS_ROW:]} if is_ranked else {}),

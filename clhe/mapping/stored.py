@@ -31,7 +31,7 @@ def fields_of(learned: Learned) -> dict[str, Any]:
     """Return a mapping's values. Those that are named in ARRAYS are float32 arrays, and the others fit JSON."""
     plan, bounds = learned.plan, Bounds(learned.bounds)
     ranges, windows, shifting = plan.ranges, plan.windows, plan.shifting
-    grid = {"blend": windows.blend, "axes": [axis._asdict() for axis in windows.axes]}
+    grid = {"blend": windows.blend, "axes": [axis.stored for axis in windows.axes]}
     return {
         "version": VERSION,
         "label": learned.label._asdict(),
@@ -133,7 +133,7 @@ def _ranges(fields: dict[str, Any], source: str, result: str) -> Ranges:
 
 def _grid(grid: dict[str, Any], image: Windows) -> Windows:
     def axis(own: dict[str, Any]) -> Axis:
-        sizes = (arguments.integer(name, own[name], name != "grow", 2**30) for name in Axis._fields[:-1])
+        sizes = (arguments.integer(name, own[name], name != "grow", 2**30) for name in Axis._fields[:4])
         size, number, step, grow = sizes
         return Axis(size, number, step, grow, arguments.flag("tiled", own["tiled"]))
 

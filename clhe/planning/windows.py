@@ -34,10 +34,16 @@ class Axis(NamedTuple):
     step: int
     grow: int = 0
     tiled: bool = False
+    lag: float = 0  # pixels by which a tile's centre lies later, as it does in scikit-image's tiles of odd size
 
     @classmethod
     def whole(cls, size: int) -> "Axis":
         return cls(size, 1, size)
+
+    @property
+    def stored(self) -> dict[str, int]:
+        """Return the fields that a mapping keeps."""
+        return {name: getattr(self, name) for name in ("size", "number", "step", "grow", "tiled")}
 
     @property
     def inverse_step(self) -> np.float32:
@@ -67,7 +73,7 @@ class Axis(NamedTuple):
 
     def tile_position(self, coordinates: Array) -> Array:
         """Return coordinates in units of tiles, with the first tile's centre at 0."""
-        return coordinates.astype(np.float32) * self.inverse_step - np.float32(0.5)
+        return (coordinates.astype(np.float32) - np.float32(self.lag)) * self.inverse_step - np.float32(0.5)
 
 
 class Windows(NamedTuple):

@@ -89,7 +89,7 @@ def test_each_channel_is_a_volume(torch):
 
 
 @pytest.mark.parametrize("channels", [2, 4])
-def test_the_last_band_is_not_silently_alpha(channels):
+def test_the_last_band_is_not_silently_alpha(torch, channels):
     image = torch.from_numpy(noise((channels, 20, 30)) // 2)
     with pytest.raises(ValueError, match="alpha=False"):
         clhe.torch.Enhance(clhe.stretch)(image)

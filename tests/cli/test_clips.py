@@ -185,7 +185,7 @@ def test_errors_have_causes_and_advice_that_works(cli):
     ffmpeg(f"{PICTURE} -c:v libtheora a.ogv")
     assert "so the video is vp8" in cli("run", "a.ogv", "-o", "out.ogv").err
     assert len(probe("out.ogv")["frames"]) == 50
-    assert "-o NAME.mkv with --codec h264" in cli("run", "a.ogv", "--codec", "h264", status=1).err
+    assert "an .mkv with --codec h264" in cli("run", "a.ogv", "--codec", "h264", status=1).err
     cli("run", "a.ogv", "--codec", "h264", "-o", "out.mkv")
     ffmpeg(f"{PICTURE} -vf scale=175:143 -pix_fmt yuv420p -c:v ffv1 odd.mkv")
     assert "at 175x143, so it is yuv444p" in cli("run", "odd.mkv", "--codec", "h264").err
@@ -202,3 +202,22 @@ def test_a_fade_stays_a_fade(cli, method, color):
     before, after = (played(name, "gray").reshape(28, -1) for name in ("in.mkv", "out.mkv"))
     assert abs(after - before)[22:].mean(axis=1).max() < 15
     assert (after[25:] == before[25:]).all()
+
+
+@pytest.mark.parametrize("name", ["in.mp4", "in.mkv", "in.ts", "in.avi"])
+def test_one_correction_holds_for_a_whole_clip(cli, name):
+    ffmpeg(f"-f lavfi -i nullsrc=s=64x48:r=10:d=4,geq=lum=40+X/2+T*25:cb=128:cr=128 -g 8 -q:v 2 {name}")
+    assert "Fitted on 1 of 1" in cli("fit", "--method", "stretch", name, "-o", "look.json").out
+    cli("run", "--mapping", "look.json", name, "-o", "fitted.mkv", "--codec", "ffv1")
+    cli("run", "--method", "stretch", "--joint", name, "-o", "joint.mkv", "--codec", "ffv1")
+    frames = played("joint.mkv").reshape(40, -1)
+    assert (frames.ravel() == played("fitted.mkv")).all()
+    assert frames[0].mean() < 50 < 200 < frames[-1].mean()
+    cli("plot", name, "--method", "exposure", "--method", "equalize")
+    assert Path("review.html").read_text("utf-8").count(f"<h2>{name} at") in (3, 4)  # a stream seeks only forward
+
+
+def test_a_folder_of_clips_says_how_to_name_them(cli):
+    Path("clips").mkdir()
+    ffmpeg(f"{PICTURE} clips/a.mp4")
+    assert "videos must be named, as in clips/*.mp4" in cli("run", "clips", status=1).err

@@ -55,7 +55,7 @@ def test_plot(cli):
                 r"<!-- (equalize|stretch|clahe|sliding|region|match), ", Path("all.svg").read_text(encoding="utf-8")
             )
         )
-        == 54
+        == 60
     )
     np.save("b.npy", np.where(small() > 40, small(np.float32) * 900, np.nan))
     cli("plot", "b.npy", "--device", "numpy")

@@ -151,7 +151,8 @@ def test_primaries_and_transfer(cli):
     for name, codes in (("a.avif", b"\x09\x10"), ("a.heic", b"\x0c\x0d"), ("a.jxl", b"\x09\x10")):
         assert cli("run", name, "--method", "clahe", "-fo", "out.png").err == ""
         assert b"cICP" + codes + b"\0\1" in Path("out.png").read_bytes()
-        assert "cannot hold the colour primaries and transfer" in cli("run", name, "-fo", "out.tif").err
+        assert ("tone-mapped" in cli("run", name, "-fo", "out.tif").err) == (name != "a.heic")
+        assert "InterColorProfile" in tifffile.TiffFile(io.BytesIO(Path("out.tif").read_bytes())).pages[0].tags
 
 
 def test_inks(cli):

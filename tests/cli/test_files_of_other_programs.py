@@ -52,7 +52,9 @@ def through(cli):
         shell(command)
         out = f"out{Path(name).suffix}"
         outcome = cli("run", name, "-o", out, "--device", "numpy", *flags)
-        assert warnings_on(out) <= warnings_on(name)
+        # A world file's georeferencing also goes into GeoTIFF's tags, which libtiff calls unknown.
+        is_tagged = "TFW=YES" in command
+        assert {it for it in warnings_on(out) if not (is_tagged and "Unknown field" in it)} <= warnings_on(name)
         return outcome
 
     return run

@@ -14,7 +14,7 @@ from support import ROOT, assert_same, moves_the_cache, noise, photo, python, sm
 
 import clhe
 from clhe.batch import workers
-from clhe.batch.advice import TRY_AUTO, TRY_EXPOSURE
+from clhe.batch.advice import TRY_EXPOSURE
 from clhe.io.formats import png
 
 GREY, RGB = small(), small(color=True)
@@ -287,7 +287,7 @@ def test_auto_and_the_advice_to_use_it(cli, monkeypatch):
     Path("in").mkdir()
     for name in ("in/a.png", "in/b.png"):
         Image.fromarray(dark).save(name)
-    assert cli("run", "in", "-o", "out").err.splitlines() == [f"clhe: tip: {TRY_AUTO}"]
+    assert cli("run", "in", "-o", "out").err.splitlines() == [f"clhe: tip: {TRY_EXPOSURE}"]
     assert cli("run", "in/a.png", "--method", "equalize").err == ""
     assert cli("run", "in/a.png", "--method", "auto", "--strength", "0.8").err == ""
     assert_same(np.asarray(Image.open("in/a-auto.png")), clhe.auto_tone(dark, strength=0.8))

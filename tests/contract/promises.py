@@ -135,8 +135,8 @@ def what_is_left_out_changes_nothing_and_comes_back(method, dtype, device, folde
         if image.dtype.kind == "u" or not keywords:
             assert_same(result[mask], expected[mask])
         elif method.scale == "filled":  # with a mask, it fills the image's own range
-            own = each[each != nodata]
-            assert own.min() <= result[mask].min() < result[mask].max() <= own.max()
+            own, enhanced = np.float32(each[each != nodata]), np.float32(result[mask])
+            assert own.min() <= enhanced.min() < enhanced.max() <= own.max()
 
 
 @promise
@@ -144,7 +144,9 @@ def every_way_in_gives_the_same_bytes(method, dtype, device, folder):
     """Of a cut-out, whose transparent pixels hold junk."""
     image, own = picture(dtype), own_arguments(method, dtype) | {"device": device}
     shown = left_half(image)
-    cutout = np.dstack([np.where(shown[..., None], image, noise(image.shape, dtype)), at_depth(255 * shown, dtype)])
+    cutout = np.dstack(
+        [np.where(shown[..., None], image, noise(image.shape, dtype)), at_depth(255 * shown, dtype) * shown]
+    )
     expected = method.function(cutout, **own)
     marked = method.function(np.ma.masked_array(image, np.broadcast_to(~shown[..., None], image.shape)), **own)
     if image.dtype.kind != "i":

@@ -53,7 +53,7 @@ def test_the_command_gives_what_the_function_gives(cli, method):
 @each_method
 def test_it_is_plotted(cli, method, monkeypatch):
     drawn, own = [], own_arguments(method, np.uint8)
-    monkeypatch.setattr("clhe.cli.figures.save", lambda figure, *_: drawn.append(figure))  # which takes the time
+    monkeypatch.setattr("clhe.plotting.figures.save", lambda figure, *_: drawn.append(figure))  # which takes the time
     for name, array in ({"image": picture(np.uint8)} | own).items():
         np.save(f"{name}.npy", array)
     words = (word for name in own for word in (f"--{name}", f"{name}.npy"))

@@ -16,7 +16,8 @@ RANGES = {"uint8": (0, 255), "uint16": (0, 65535), "int16": (-32768, 32767), "fl
 @pytest.mark.parametrize("method", [thorough_unless(name == "clahe", name) for name in METHODS])
 def test_16_bits_to_8_is_the_call_with_that_range(device, method):
     image = small(np.uint16) // 16
-    expected = METHODS[method](image, out_range=(0, 255), device="numpy").astype(np.uint8)
+    depth = {"bits": 12} if method == "white-balance" else {}  # it stays on its own scale, which another dtype fills
+    expected = METHODS[method](image, out_range=(0, 255), device="numpy", **depth).astype(np.uint8)
     assert_same(METHODS[method](image, dtype=np.uint8, device=device), expected)
 
 
@@ -34,7 +35,7 @@ def test_every_pair_gives_the_same_picture(source, result, method):
 @pytest.mark.parametrize(("source", "result"), list(itertools.permutations(list(RANGES)[:4], 2)))
 def test_every_pair_on_devices(opencl, source, result):
     image = np.dstack([small(source, color=True), noise((67, 101), source)])
-    assert_like_numpy(opencl, METHODS["clahe"], image, dtype=result, mask=noise((67, 101)) > 40)
+    assert_like_numpy(opencl, METHODS["clahe"], image, dtype=result, alpha=True, mask=noise((67, 101)) > 40)
 
 
 @pytest.mark.parametrize("source", ["uint16", "float64"])

@@ -35,9 +35,9 @@ def views(draw, shape, dtype):
 def test_any_strides_in_and_out(opencl, shape, axes, dtype, data):
     image, out = data.draw(views(shape, dtype)), data.draw(views(shape, dtype))
     device = with_tuning(opencl, max_piece=data.draw(st.sampled_from([0, image.size - 1])))
-    expected = clhe.clahe(image.copy(), grid=(2, 3), axes=axes, device=opencl)
-    assert_same(clhe.clahe(image, grid=(2, 3), axes=axes, device=device, out=out), expected)
-    assert_same(clhe.clahe(image, grid=(2, 3), axes=axes, device=device, out=image), expected)
+    expected = clhe.clahe(image.copy(), grid=(2, 3), axes=axes, alpha=True, device=opencl)
+    assert_same(clhe.clahe(image, grid=(2, 3), axes=axes, alpha=True, device=device, out=out), expected)
+    assert_same(clhe.clahe(image, grid=(2, 3), axes=axes, alpha=True, device=device, out=image), expected)
 
 
 @pytest.mark.parametrize("axes", ["YXC", "CYX"])

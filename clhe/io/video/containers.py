@@ -1,7 +1,10 @@
 """Recognizes a video without PyAV, so that its absence can be explained."""
 
 import re
+from importlib.util import find_spec
 from pathlib import Path
+
+from ..raster import FileError
 
 # By what a file begins with, FFmpeg's name for its reader. Naming the reader keeps a playlist from opening other files.
 SIGNATURES = {
@@ -21,7 +24,13 @@ WRITERS |= {".ts": "mpegts", ".mts": "mpegts", ".m2ts": "mpegts", ".mpg": "mpeg"
 WRITERS |= {".wmv": "asf", ".ogv": "ogg", ".mxf": "mxf", ".y4m": "yuv4mpegpipe", ".3gp": "3gp", ".3g2": "3g2"}
 WRITERS |= {".vob": "vob", ".f4v": "f4v", ".ogg": "ogg", ".asf": "asf"}
 TIMED_PACKETS = (".mts", ".m2ts")  # whose transport packets have 192 bytes
-HOW_TO_INSTALL = 'it is a video, which needs PyAV; install it with pip install av, or clhe with the extra "video"'
+
+
+def require_pyav() -> None:
+    if not find_spec("av"):
+        raise FileError(
+            'it is a video, which needs PyAV; install it with pip install av, or clhe with the extra "video"'
+        )
 
 
 def reader_of(path: Path) -> str | None:

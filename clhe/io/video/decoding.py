@@ -19,7 +19,7 @@ H264_FRESH_START = 5  # the type of the unit that needs nothing before it
 
 
 @contextlib.contextmanager
-def _reading() -> Iterator[None]:
+def reading() -> Iterator[None]:
     try:
         yield
     except av.FFmpegError as error:
@@ -31,7 +31,7 @@ def _reading() -> Iterator[None]:
 def open_clip(path: Path) -> Any:
     reader = reader_of(path)
     options = {"protocol_whitelist": "file"} | ({"export_xmp": "1"} if reader == "mov" else {})
-    with _reading():
+    with reading():
         return av.open(f"file:{path}", format=reader, container_options=options, **LENIENT_TAGS)
 
 
@@ -49,7 +49,7 @@ def video_of(clip: Any) -> Any:
 def contents(clip: Any, video: Any, notes: list[str]) -> Iterator[Any]:
     """Yield the frames of the video, and the packets of the other streams."""
     decoder, end, last = _Decoder(clip, video), 0.0, 0.0
-    with _reading():
+    with reading():
         for packet in clip.demux():
             if packet.is_corrupt:
                 raise FileError("truncated or damaged video (a packet is incomplete)")

@@ -41,7 +41,7 @@ INLINE int has_usable_window(Setup setup, Cell cell, global const float *tables,
 INLINE floatv inside_bin(floatv lower, floatv upper, floatv rest) { return upper - ROUNDED((upper - lower) * rest); }
 
 /* How far coordinates lie from the centre of tile `a` toward that of the next. */
-#define TOWARD_NEXT(axis, at) PAST_CENTRE(setup.axis.inverse_step, (float)cell.axis.s2, at)
+#define TOWARD_NEXT(axis, at) PAST_CENTRE(setup.axis.inverse_step, (float)cell.axis.s2, (at) - setup.axis.lag)
 #define PAST_CENTRE(inverse_step, tile, at) ((ROUNDED((at) * (inverse_step)) - 0.5f) - (tile))
 
 typedef struct {

@@ -114,17 +114,17 @@ INLINE ulong cap_of(Number clip_limit, ulong total, int bins)
 }
 
 /* The first bin at which the cumulative count reaches a rank. Every worker must make the call. */
-INLINE int bin_at_rank(SHARED ulong *tree, Histogram histogram, ulong rank)
+INLINE int bin_at_rank(SHARED ulong *tree, Histogram histogram, ulong wanted)
 {
     int part = 0;
     ulong cumulative = histogram.before;
     if (PARTS > 1) {
         ulong before = scan(tree, histogram.surveyed).before;
-        part = total_of_task(tree, before < rank && rank <= before + histogram.surveyed ? MY_TEAM : 0);
+        part = total_of_task(tree, before < wanted && wanted <= before + histogram.surveyed ? MY_TEAM : 0);
     }
     Bins searched = part_of(histogram.bins, part), mine = share_of_bins(searched, WORKER, WORKERS);
     if (PARTS > 1) cumulative = sums_across(tree, own_sum(histogram.counts, mine), histogram.surveyed, part).before;
     int bin = mine.first;
-    while (bin < mine.end && (cumulative += histogram.counts[bin]) < rank) bin++;
+    while (bin < mine.end && (cumulative += histogram.counts[bin]) < wanted) bin++;
     return searched.first + total_of_task(tree, bin - mine.first);
 }

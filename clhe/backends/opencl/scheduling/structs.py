@@ -33,6 +33,7 @@ class Axis(NamedTuple):
     step: int
     grow: int
     inverse_step: float
+    lag: float
 
 
 class Area(NamedTuple):
@@ -256,7 +257,9 @@ def _number(value: float) -> bytes:
 
 @lru_cache(maxsize=1024)
 def _axis(axis: planning.Axis, segments: int, slots: int) -> bytes:
-    return packed(Axis(segments, slots, axis.number, axis.size, axis.step, axis.grow, float(axis.inverse_step)))
+    return packed(
+        Axis(segments, slots, axis.number, axis.size, axis.step, axis.grow, float(axis.inverse_step), axis.lag)
+    )
 
 
 def _bits_of(sample: float, dtype: str) -> int:

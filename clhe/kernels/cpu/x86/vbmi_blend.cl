@@ -16,7 +16,7 @@ typedef struct {
     uchar entries[CORNERS][256] BUFFER;
     Across across[RUN / LANES] BUFFER;
     int x, empty; /* the run that `across` is for; see empty_corners */
-    float inverse_height, tile_row; /* of the tile above the cell */
+    float lag, inverse_height, tile_row; /* of the tile above the cell */
     char black;                     /* the level that an entry of 0 stands for */
 } Blend;
 
@@ -59,7 +59,7 @@ INLINE int prepare_blend(Setup setup, Cell cell, global const float *tables, int
         else read_byte_entries(setup, table, with->entries[corner]);
     }
     with->x = -1, with->black = (int)setup.out_low;
-    with->inverse_height = setup.y.inverse_step, with->tile_row = cell.y.s2;
+    with->lag = setup.y.lag, with->inverse_height = setup.y.inverse_step, with->tile_row = cell.y.s2;
     with->empty = empty_corners(setup, cell, tables, plane);
     return with->empty != ALL_EMPTY;
 }
@@ -112,7 +112,7 @@ VBMI_STEP Bytes64 settled(Settling settling, long i, ulong present, Bytes64 old,
 {
     ulong counted = settling.mask ? nonzero_bytes(load_some(settling.mask + i, present)) : present;
     if (settling.has_nodata) counted &= nonzero_bytes(old ^ settling.nodata);
-    if (settling.keeps_clear) fresh = choose(nonzero_bytes(fresh ^ settling.filler), fresh, AS(Bytes64, (Wide)settling.substitute));
+    if (settling.keeps_clear) fresh = choose(nonzero_bytes(fresh ^ settling.filler), fresh, AS(Bytes64, (uint16)((uchar)settling.substitute * 0x01010101u)));
     return choose(counted, fresh, old);
 }
 
@@ -122,7 +122,7 @@ VBMI_STEP void blend_all(const Blend *restrict with, int empty, Rows rows)
     UNROLLED for (int k = 0; k < 4 * CORNERS; k++) tables[k] = BYTES64_AT(with->entries[0] + 64 * k);
     uintv found[CORNERS];
     int y = rows.y, end = rows.y + rows.height, settles = MAY_LEAVE_OUT && rows.settling.is_wanted;
-#define TOWARD(y) (Toward){0.0f, PAST_CENTRE(with->inverse_height, with->tile_row, (float)(y)), rows.toward_z}
+#define TOWARD(y) (Toward){0.0f, PAST_CENTRE(with->inverse_height, with->tile_row, (float)(y) - with->lag), rows.toward_z}
 
     /* Two narrow rows, as of a small image's cell, share a register. */
     ROLLED for (; rows.width <= 32 && !settles && y + 2 <= end; y += 2, rows.bins += 2 * rows.bins_step, rows.fresh += 2 * rows.fresh_step) {
