@@ -111,7 +111,7 @@ class Stages(Protocol):
         """Return tables, shaped (images, *plan.table_shape, bins + 2)."""
 
     def apply(self, bounds: Handle, tables: Handle) -> None:
-        """Write the result."""
+        """Write the result. The tables may be None if the plan `needs_no_table`."""
 
     def sum_products(self, bounds: Handle) -> Handle:
         """Return the sums of products of the counted pixels' levels above the lowest bound, shaped (images, pairs, 2);

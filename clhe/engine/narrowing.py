@@ -47,7 +47,9 @@ def extremes_of(plan: Plan, piece: Piece, copy: Array | None = None) -> Array:
     Meanwhile the image can be cast into `copy`.
     """
     found = _in_blocks(lambda block: _block_extremes(plan, block), piece._replace(out=copy))
-    return reduce(merge_bounds, found)
+    merged = reduce(merge_bounds, found)
+    _take_samples(plan, piece, _own_rows(plan, piece, merged))
+    return merged
 
 
 def run_narrowed(
@@ -125,8 +127,7 @@ def _block_extremes(plan: Plan, block: Piece) -> Array:
     if block.out is not None:
         np.copyto(block.out, block.image, casting="unsafe")
     found = no_extremes((len(block.image), plan.windows.separate_bands, plan.pixels.planes))
-    separate = plan.windows.separate_bands > 1
-    rows = found[:, block.origin[0] :][:, : block.image.shape[1]] if separate else found
+    separate, rows = plan.windows.separate_bands > 1, _own_rows(plan, block, found)
     over, left_out = (2, 3, 4) if separate else (1, 2, 3, 4), None
     for plane in range(plan.pixels.planes):
         channels = (..., slice(plane, plane + 1) if plan.pixels.planes > 1 else slice(plan.pixels.colors))
@@ -139,8 +140,11 @@ def _block_extremes(plan: Plan, block: Piece) -> Array:
             high = np.where(left_out[channels], -np.inf, samples).max(axis=over)
         row.gamut = row.levels = np.stack([low, high], axis=-1).reshape(len(rows), -1, 2)
         row.has_gaps = has_gaps.reshape(len(rows), -1)
-    _take_samples(plan, block, rows)
     return found
+
+
+def _own_rows(plan: Plan, block: Piece, extremes: Array) -> Array:
+    return extremes[:, block.origin[0] :][:, : block.image.shape[1]] if plan.windows.separate_bands > 1 else extremes
 
 
 def _take_samples(plan: Plan, block: Piece, rows: Array) -> None:

@@ -66,6 +66,8 @@ def enhance(plan: Plan, stages: Stages, images: range) -> None:
     """Fit, and apply to the same pixels. What was fitted stays on the device."""
     if plan.windows.blend == "sliding":
         stages.slide(range_of(plan, stages, images))
+    elif plan.needs_no_table:
+        stages.apply(with_levels(plan, stages, range_of(plan, stages, images)), None)
     else:
         fitted = fit(plan, stages, images)
         _write(plan, stages, fitted.bounds, fitted.tables)

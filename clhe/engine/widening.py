@@ -39,12 +39,9 @@ def widen(plan: Plan, block: Piece, computed: Array, extremes: Array | None) -> 
         return
     values: Any = computed[..., :colors]
     zero, one = form.ranges.unit or form.ranges.out_range
-    if (zero, one) != (0, 1) or form.ranges.unit:
-        values = values.astype(np.float64)
-        values = (zero + values * (one - zero) if form.ranges.unit else zero * (1 - values) + one * values).clip(
-            *form.ranges.out_range
-        )
     has_blanks = math.isnan(values.max())
+    if (zero, one) != (0, 1) or form.ranges.unit:
+        values = _in_out_range(form, values)
     if has_blanks:
         old, left_out, blanks = (
             block.image[..., : form.pixels.colors],
@@ -54,8 +51,8 @@ def widen(plan: Plan, block: Piece, computed: Array, extremes: Array | None) -> 
         old = _plain_grey(form, old) if form.pixels.color == "gray" else old
         values = np.where(blanks, old.astype(np.float64).clip(*form.ranges.out_range), values)
     results = _mixed(plan, block, values) if form.ranges.mixes_samples else _as_result(form, values)
-    if not math.isnan(form.filler):
-        keeps_clear = form.pixels.nodata is not None or block.mask is not None or form.pixels.hides_clear
+    keeps_clear = form.pixels.nodata is not None or block.mask is not None or form.pixels.hides_clear
+    if (keeps_clear or gaps.any()) and not math.isnan(form.filler):
         clashes = (results == form.filler) & (keeps_clear | gaps[:, None, None, None, None])
         results = np.where(clashes, results.dtype.type(form.substitute), results)
     if has_blanks:
@@ -67,6 +64,15 @@ def widen(plan: Plan, block: Piece, computed: Array, extremes: Array | None) -> 
             _as_result(form, (alpha * form.pixels.alpha_gain).clip(0, opaque)) if form.pixels.converts else alpha
         )
     np.copyto(block.out[..., :colors], results, casting="unsafe")
+
+
+def _in_out_range(form: Form, shares: Array) -> Array:
+    """Return float64 values. Every pass over them counts, so they are worked on in place."""
+    zero, one = form.ranges.unit or form.ranges.out_range
+    values: Array = np.multiply(shares, one - zero if form.ranges.unit else one, dtype=np.float64)
+    if zero:
+        values += zero if form.ranges.unit else zero * (1 - shares.astype(np.float64))
+    return values.clip(*form.ranges.out_range, out=values) if zero or form.ranges.unit else values
 
 
 def _mixed(plan: Plan, block: Piece, values: Array) -> Array:
@@ -91,10 +97,10 @@ def _as_result(form: Form, values: Array) -> Array:
         return values.astype(form.pixels.result)
     limits = np.iinfo(form.pixels.result)
     highest = float(limits.max) if limits.bits < 64 else np.nextafter(float(limits.max), 0)
-    whole: Array = (
-        np.rint(np.nan_to_num(values.astype(np.float64))).clip(limits.min, highest).astype(form.pixels.result)
-    )
-    return whole
+    whole: Array = np.rint(values, dtype=np.float64)
+    if not limits.min <= whole.min() <= whole.max() <= highest:  # as with NaN
+        whole = np.nan_to_num(whole).clip(limits.min, highest)
+    return whole.astype(form.pixels.result)
 
 
 def _plain_grey(form: Form, colors: Array) -> Array:

@@ -19,6 +19,7 @@ from .declaring import keeps_kind
 from .keywords import Axes
 
 Space = Literal["rgb", "bgr", "gray", "ycrcb", "hsv", "hls", "hsi", "lab"]
+SPACES = get_args(Space)
 AS_IT_IS = Needs(color=None, inspects=False, recodes_hdr=False)
 
 
@@ -48,7 +49,7 @@ def convert_color(
     >>> clhe.convert_color(np.array([[[0, 255, 0]]], np.uint8), "rgb", "hsv")
     array([[[ 60, 255, 255]]], dtype=uint8)
     """
-    pair = arguments.choice("source", source, get_args(Space)), arguments.choice("target", target, get_args(Space))
+    pair = arguments.choice("source", source, SPACES), arguments.choice("target", target, SPACES)
     if not {"rgb", "bgr"} & set(pair):
         raise ValueError(f"source or target must be rgb or bgr; convert {source} to rgb, and that to {target}")
 

@@ -22,7 +22,7 @@ class Ramp(KernelRule):
     """The line runs across the bounds, which were stated or are the extremes."""
 
     file, kernel = "stretch", "ramp_tables"
-    needs_counts, measures_grey, takes_empty_range = False, True, True
+    needs_counts, measures_grey, takes_empty_range, is_line = False, True, True, True
 
     def entries(self, histogram: Histogram) -> Values:
         bounds, bins = histogram.bounds, histogram.bins

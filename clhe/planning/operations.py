@@ -47,6 +47,7 @@ class Operation:
     kept_offset: float = 0  # how many times their own width wide numbers must still lie from 0, if they are shifted
     has_own_out_range = False  # whether the result's levels come from elsewhere, as from a reference
     takes_empty_range = False
+    is_line = False  # whether its table runs straight from the lowest bound to the highest, but for gamma and strength
     keeps_units = False  # whether its result stays on the image's own scale, rather than fill the output range
     own_mixing: Mixing | None = None  # where it mixes `strength` in itself
 

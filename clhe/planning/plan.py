@@ -119,6 +119,14 @@ class Plan(NamedTuple):
         return self.ranges.mixing == "in_levels" or (self.numbers.gamma != 1 and self.pixels.continuous)
 
     @property
+    def needs_no_table(self) -> bool:
+        """Return whether each sample is better worked out on a line. Bytes are looked up faster."""
+        pixels, ranges, operation = self.form
+        is_plain = operation.is_line and self.numbers.gamma == 1 == self.numbers.strength and not ranges.line
+        has_arithmetic = pixels.continuous or (pixels.dtype != "uint8" and not pixels.real_tables)
+        return is_plain and has_arithmetic and pixels.color in ("channels", "shared")
+
+    @property
     def table_shape(self) -> tuple[int, ...]:
         """Return the shape of one image's tables, by Z, Y, X and plane."""
         z, y, x = self.windows.axes

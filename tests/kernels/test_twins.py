@@ -46,6 +46,10 @@ IN_EACH_LAYOUT = [
 JOBS = {
     "split_block": [(partial(clhe.convert_color, source="rgb", target="gray"), (3,), np.uint8), *IN_EACH_LAYOUT],
     "join_block": [(partial(clhe.convert_color, source="gray", target="rgb"), (), np.uint8)],
+    "convert_run": [
+        (partial(clhe.convert_color, source=source, target=target), (channels,), np.uint8)
+        for source, target, channels in [("rgb", "ycrcb", 4), ("ycrcb", "bgr", 3), ("rgb", "gray", 3)]
+    ],
     "map_bytes": [(partial(clhe.apply_lut, lut=np.random.default_rng(0).permutation(256)), (), np.uint8)],
     "look_up_words": [(partial(clhe.clahe, grid=(2, 1), clip_limit=0), (), np.uint8)],
     "look_up_corners": [(partial(clhe.clahe, grid=(2, 1)), (), dtype) for dtype in (np.uint16, np.float32)],

@@ -1,6 +1,7 @@
 """Xarray's DataArrays. Their dims give the axes, and their labels and attributes the rest."""
 
 from collections.abc import Hashable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -116,7 +117,12 @@ class DataArrays(Adapter):
 
 def named_dims(array: xr.DataArray) -> dict[str, Hashable]:
     """Return the dims that are Y, X, C and Z, as far as their names tell."""
-    dims = sorted(array.dims, key=lambda dim: dim != "variable")  # so that a dim of real bands wins over it
+    return _named(array.dims)
+
+
+@lru_cache(maxsize=64)
+def _named(own: tuple[Hashable, ...]) -> dict[str, Hashable]:
+    dims = sorted(own, key=lambda dim: dim != "variable")  # so that a dim of real bands wins over it
     return {axis: dim for axis, names in DIMENSIONS.items() for dim in dims if str(dim).lower() in names}
 
 
@@ -134,7 +140,8 @@ def _of_bands(array: xr.DataArray, channel: Hashable) -> Description:
 
 def _labels(array: xr.DataArray, channel: Hashable) -> list[str]:
     """Return the labels of the bands, from their coordinate or from the descriptions that GDAL gives."""
-    for labels in (array.coords[channel].values.tolist(), array.attrs.get("long_name")):
+    coordinate = array.coords.variables.get(channel)  # without one, xarray takes long to make up its numbers
+    for labels in (None if coordinate is None else coordinate.values.tolist(), array.attrs.get("long_name")):
         if isinstance(labels, list | tuple) and len(labels) == array.sizes[channel] and isinstance(labels[0], str):
             return [str(each).lower() for each in labels]
     return []
@@ -142,7 +149,8 @@ def _labels(array: xr.DataArray, channel: Hashable) -> list[str]:
 
 def _alpha_last(array: xr.DataArray) -> list[int]:
     """Return the order that puts a band labelled alpha last. It is empty if there is none to move."""
-    labels = _labels(array, channel) if (channel := named_dims(array).get("C")) else []
+    channel = named_dims(array).get("C") if {2, 4} & set(array.shape) else None
+    labels = _labels(array, channel) if channel else []
     if len(labels) not in (2, 4) or "alpha" not in labels[:-1]:
         return []
     return sorted(range(len(labels)), key=lambda band: labels[band] == "alpha")

@@ -10,6 +10,7 @@ from ..description import Description
 from .adapter import Adapter
 
 MODES = ("L", "LA", "RGB", "RGBA", "I;16", "I;16L", "I;16B", "I", "F")
+STRIP = 2**17  # pixels
 NEAREST_MODES = {"1": "L", "La": "LA", "PA": "RGBA", "RGBa": "RGBA"}
 
 
@@ -20,7 +21,7 @@ class PillowImages(Adapter):
         if image.mode not in MODES:
             advised = NEAREST_MODES.get(image.mode, "RGB" if key is None else "RGBA")
             raise ValueError(f"{name} has mode {image.mode}; convert it first, as in {name}.convert({advised!r})")
-        pixels = np.asarray(image.convert("RGBA") if image.mode == "RGB" and key is not None else image)
+        pixels = _pixels_of(image.convert("RGBA") if image.mode == "RGB" and key is not None else image)
         nodata = key if pixels.ndim == 2 and isinstance(key, int) else None
         return pixels, Description("YXC"[: pixels.ndim], are_colors=True, alpha=True, order="rgb", nodata=nodata)
 
@@ -39,6 +40,20 @@ class PillowImages(Adapter):
     def buffer_for(self, image: Any, out: Any, pixels: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Any:
         if out is not None:
             raise ValueError("out cannot be used with a Pillow image; pass np.asarray(image)")
+
+
+def _pixels_of(image: Any) -> Any:
+    """Return an image's array. Pillow would copy a large one three times; strips stay in the cache meanwhile."""
+    (width, height), rows = image.size, max(STRIP // max(image.width, 1), 1)
+    if height <= 2 * rows:
+        return np.asarray(image)
+    strips = ((top, np.asarray(image.crop((0, top, width, min(top + rows, height))))) for top in range(0, height, rows))
+    _, first = next(strips)
+    pixels = np.empty((height, *first.shape[1:]), first.dtype)
+    pixels[:rows] = first
+    for top, strip in strips:
+        pixels[top : top + rows] = strip
+    return pixels
 
 
 ADAPTER = PillowImages()

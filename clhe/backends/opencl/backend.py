@@ -35,7 +35,7 @@ T = TypeVar("T")
 # grey byte is an effort of 1. To measure these limits again, time growing images with the first at 0 and at infinity.
 MOST_INLINE_EFFORT = 2**18
 VBMI2_GAIN = 4  # the limit is this many times as high where VBMI2 speeds the kernels up, as measured on a Zen 5
-LOOKUP_GAIN = 8  # the same for grey bytes that are only looked up, which is about as fast as copying them
+LOOKUP_GAIN = 8  # the same for a line, or grey bytes that are only looked up, which are nearly as fast as a copy
 FUSING = "it fuses multiply and add whatever clhe does, so its results can differ by a level from other devices'"
 OUT_OF_MEMORY = (
     cl.status_code.MEM_OBJECT_ALLOCATION_FAILURE,
@@ -170,7 +170,7 @@ class OpenCLBackend:
         pixels, form = plan.pixels, plan.form
         count = 0 if piece.image is None else piece.image.size // pixels.channels
         work = count * effort(pixels.dtype, pixels.channels, pixels.color, plan.windows.blend)
-        if pixels.eight_bit and pixels.channels == 1 and not form.operation.needs_counts:
+        if plan.needs_no_table or (pixels.eight_bit and pixels.channels == 1 and not form.operation.needs_counts):
             return work <= MOST_INLINE_EFFORT * LOOKUP_GAIN
         has_vbmi2 = bundled_pocl.HAS_VBMI2 in self.hardware.build_options
         return work <= MOST_INLINE_EFFORT * (VBMI2_GAIN if has_vbmi2 and pixels.eight_bit else 1)

@@ -99,7 +99,7 @@ class NumpyStages(HostStages):
         return make_tables(self._plan, counts, bounds)
 
     def apply(self, bounds: Array, tables: Array) -> None:
-        plan = self._plan
+        plan, tables = self._plan, self.tables(None, bounds) if tables is None else tables
 
         def remap(slab: Slab, own: Array, looked_up: list[Array]) -> Iterator[tuple[Values, Values]]:
             for index, level in enumerate(looked_up):

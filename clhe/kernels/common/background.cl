@@ -17,7 +17,7 @@ INLINE Line line_at(Setup setup, Cell cell, global const float *tables, int plan
     return line;
 }
 
-INLINE floatv on_line(Setup setup, Line line, floatv rest) { return within(inside_bin(line.lower, line.upper, rest), 0.0f, setup.top); }
+INLINE floatv on_background(Setup setup, Line line, floatv rest) { return within(inside_bin(line.lower, line.upper, rest), 0.0f, setup.top); }
 
 INLINE Line between_lines(Line above, Line below, float toward)
 {

@@ -1,10 +1,13 @@
 /* Converts between colour spaces, in OpenCV's encodings. Twin of reference/convert.py. */
 
+/* Floats need not agree to the last bit, and a division takes a third of the time of a reciprocal that does. */
+INLINE floatv ratio(floatv a, floatv b) { return EIGHT_BIT ? a * reciprocal(b) : a / most(b, TINY); }
+
 INLINE floatv hue_of(Rgb p)
 {
     floatv high = brightest(p), spread = high - darkest(p);
     floatv sixths = high == p.r ? p.g - p.b : high == p.g ? p.b - p.r + spread * 2.0f : p.r - p.g + spread * 4.0f;
-    floatv hue = ROUNDED(sixths * reciprocal(spread) * 60.0f);
+    floatv hue = ROUNDED(ratio(sixths, spread) * 60.0f);
     return hue < 0.0f ? hue + 360.0f : hue;
 }
 
@@ -42,13 +45,13 @@ INLINE Rgb from_lab(Rgb p)
     return in_gamut(from_cie(rgb(fy + ROUNDED(p.g * 0.002f), fy, fy - ROUNDED(p.b * 0.005f))));
 }
 
-INLINE Rgb to_hsv(Rgb p) { return rgb(hue_of(p), (brightest(p) - darkest(p)) * reciprocal(brightest(p)), brightest(p)); }
+INLINE Rgb to_hsv(Rgb p) { return rgb(hue_of(p), ratio(brightest(p) - darkest(p), brightest(p)), brightest(p)); }
 INLINE Rgb from_hsv(Rgb p) { return around(p.b - ROUNDED(p.g * p.b), pure_color(p.r), p.g * p.b); }
 
 INLINE Rgb to_hls(Rgb p)
 {
     floatv high = brightest(p), low = darkest(p);
-    return rgb(hue_of(p), hls_level(p, 1.0f), (high - low) * reciprocal(least(high + low, (1.0f - high) + (1.0f - low))));
+    return rgb(hue_of(p), hls_level(p, 1.0f), ratio(high - low, least(high + low, (1.0f - high) + (1.0f - low))));
 }
 
 INLINE Rgb from_hls(Rgb p)

@@ -17,6 +17,6 @@ INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int 
     float toward = TOWARD_NEXT(y, (float)run->y);
     FOR_EACH_VECTOR(run) {
         Line line = between_lines(with->above[i / LANES], with->below[i / LANES], toward);
-        PUT_NEW(on_line(setup, line, place_of(span, to_value(GET(SAMPLE, levels))).rest));
+        PUT_NEW(on_background(setup, line, place_of(span, to_value(GET(SAMPLE, levels))).rest));
     }
 }

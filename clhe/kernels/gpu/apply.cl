@@ -2,7 +2,7 @@
  * tables were made from, which spares the next call a launch.
  *
  * A blend is two functions. sum_up_tables sums up what it needs to know of a plane's tables, which may be UNUSABLE,
- * and `blend` gives the table value for a quad.
+ * and `blend` gives the table value for a quad; or it defines NEW_LEVEL itself.
  */
 <%include file="/common/level.cl"/>
 <%include file="/common/result.cl"/>
@@ -38,9 +38,11 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
     int summary = summary_of_plane[0];
 
 #define IS_USABLE (spans.levels[0].usable && summary != UNUSABLE)
+#ifndef NEW_LEVEL
 #define NEW_LEVEL(c, level) \
     new_level(setup, curved(spans.levels[0], level, \
         blend(setup, cell, tables, &staged, c % PLANES, c, summary, &packet, place_of(spans.levels[0], level))))
+#endif
 
     Packet packet;
     FOR_EACH_PACKET(packet, cell) {

@@ -10,5 +10,5 @@ INLINE floatv blend(CORNER_ARGUMENTS, int c, int summary, const Packet *at, Plac
 {
     Line above = {0.0f, 0.0f}, below = above;
     ROLLED for (int row = 0; row < 2; row++) above = below, below = line_at(setup, cell, tables, plane, row, at->x + LANE_INDEX);
-    return on_line(setup, between_lines(above, below, TOWARD_NEXT(y, (float)at->y)), place.rest);
+    return on_background(setup, between_lines(above, below, TOWARD_NEXT(y, (float)at->y)), place.rest);
 }

@@ -42,4 +42,4 @@ class Script:
 
 
 def are_settled(execution: Execution, bounds: OnDevice) -> bool:
-    return bool(Bounds(execution.download(bounds)).is_settled.all())
+    return all(Bounds(execution.download(bounds)).is_settled.flat)

@@ -128,7 +128,8 @@ class OpenCLStages:
 
     def apply(self, bounds: Handle, tables: Handle) -> None:
         zeroing, self._zeroing = self._zeroing, None
-        self._write(launches.apply, NUMBERS, self._buffer(bounds), self._buffer(tables), *self._to_clear(zeroing))
+        planner = launches.apply_line if tables is None else launches.apply
+        self._write(planner, NUMBERS, self._buffer(bounds), self._buffer(tables), *self._to_clear(zeroing))
         if zeroing:
             self._append([zeroing.after_applying])
 

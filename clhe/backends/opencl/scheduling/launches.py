@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ....planning.moments import pairs_of
 from ....planning.operations import KernelRule, Operation
@@ -152,9 +152,13 @@ def _parts(schedule: Schedule, rows: int, bins: int, wide_counts: bool) -> int:
     return min(TABLE_PARTS, schedule.tuning.work_group) if is_long and has_room else 1
 
 
-def apply(schedule: Schedule) -> list[Launch]:
+def apply_line(schedule: Schedule) -> list[Launch]:
+    return apply(schedule, "line")
+
+
+def apply(schedule: Schedule, blend: Literal["line"] | None = None) -> list[Launch]:
     work, windows = schedule.work, schedule.windows
-    variant = variants.apply(work, windows.blend, windows.tiled_axes, schedule.limits, schedule.tuning)
+    variant = variants.apply(work, blend or windows.blend, windows.tiled_axes, schedule.limits, schedule.tuning)
     cuts = _limited(schedule, variant, _for_applying(schedule))
     launch = _over_cells(schedule, variant, "convert" if work.conversion else "apply", cuts)
     clearing = work.planes * work.bins // variant.group if variant.kernels == "gpu" else 0  # see zeroing.py

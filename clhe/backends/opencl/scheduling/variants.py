@@ -124,7 +124,7 @@ def count(work: Work, limits: Limits, tuning: Tuning) -> Variant:
 
 
 @lru_cache(maxsize=256)
-def apply(work: Work, blend: Blend, tiled_axes: int, limits: Limits, tuning: Tuning) -> Variant:
+def apply(work: Work, blend: Blend | Literal["line"], tiled_axes: int, limits: Limits, tuning: Tuning) -> Variant:
     parameters: dict[str, Any] = _writing(work, tuning, blend in ("tent", "cone", "background"))
     if work.conversion:
         source, target = (space.replace("bgr", "rgb") for space in work.conversion)
