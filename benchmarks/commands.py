@@ -18,6 +18,7 @@ from report import print_table, times
 import clhe
 
 LARGE, SMALL, FILES = (2592, 3872), (375, 500), 1000
+CLHE = str(Path(sys.executable).with_name("clhe"))
 OPENCV_SCRIPT = """import cv2, sys
 for name in sys.argv[1:]:
     image = cv2.cvtColor(cv2.imread(name), cv2.COLOR_BGR2YCrCb)
@@ -33,7 +34,7 @@ def commands() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_inputs(folder)
-        cold = seconds_of([sys.executable, "-m", "clhe", "run", "a.jpg", "-o", "out"], folder)
+        cold = seconds_of([CLHE, "run", "a.jpg", "-o", "out"], folder)
         for label, source, rounds in (
             ("A 10-megapixel PNG", "a.png", 9),
             ("The same as a tiled Deflate TIFF", "a.tif", 9),
@@ -64,7 +65,7 @@ def race(folder: Path, source: str, rounds: int) -> tuple[float, float, float | 
     """The median seconds of clhe, the script and libvips, which take turns. The first round only warms the caches."""
     names = [f"{source}/{index}.jpg" for index in range(FILES)] if (folder / source).is_dir() else [source]
     entrants = [
-        [sys.executable, "-m", "clhe", "run", source, "-o", "out"],
+        [CLHE, "run", source, "-o", "out"],
         [sys.executable, "-c", OPENCV_SCRIPT, *names],
     ]
     has_vips = shutil.which("vips") is not None

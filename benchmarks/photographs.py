@@ -33,7 +33,7 @@ def exposure() -> None:
     dark = rgb("photo", SIZES["4000x2250"]) // 3
     calls = {
         "`correct_exposure`": partial(clhe.correct_exposure, dark),
-        "`clahe` in the same colour mode": partial(clhe.clahe, dark, color="weighted"),
+        "`clahe` in the same colour mode": partial(clhe.clahe, dark, color="keep-hue"),
         "OpenCV's Mertens fusion": partial(mertens, dark),
     }
     race("Exposure, on a dark RGB photograph of 4000x2250", calls)
@@ -97,6 +97,9 @@ def pages() -> None:
     calls = {"`flatten_background`": partial(clhe.flatten_background, page)}
     for side in (31, 101, 167):
         calls[f"OpenCV: a closing of {side}, and a division"] = partial(closed_and_divided, side)
+    calls["OpenCV: a closing and a median of 67, and a division"] = lambda: cv2.divide(
+        page, cv2.medianBlur(cv2.morphologyEx(page, cv2.MORPH_CLOSE, np.ones((67, 67), np.uint8)), 67), scale=255
+    )
     race("A page, RGB of 4000x2250", calls)
 
 

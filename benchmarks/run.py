@@ -11,6 +11,8 @@ from cluster import cluster
 from commands import commands
 from huge import huge, slide
 from photographs import balance, colors, exposure, pages
+from registry import registry
+from replacements import scikit_image, uploads
 from scenes import scenes
 from speed import conditions, contents, peers, sliding
 from traffic import traffic, transfers
@@ -22,6 +24,9 @@ SECTIONS = {
     section.__name__: section
     for section in (
         peers,
+        registry,
+        uploads,
+        scikit_image,
         changing,
         workers,
         exposure,

@@ -183,6 +183,10 @@ def _narrow(plan: Plan, block: Piece, shifting: Shifting) -> None:
     if plan.pixels.source in DTYPE_RANGES or plan.form.conversion:
         np.copyto(block.out, block.image, casting="unsafe")
         return
+    if not shifting.changes_levels and plan.pixels.nodata is None and plan.pixels.channels == plan.pixels.colors:
+        np.copyto(block.out, block.image, casting="unsafe")
+        if block.out.min() >= -FAR and block.out.max() <= FAR:
+            return
     if shifting.shifts.shape[1] > 1:
         shifting = shifting[:, block.origin[0] : block.origin[0] + block.image.shape[1]]
     shifts, samples = shifting.shifts, block.image[..., : plan.pixels.colors]

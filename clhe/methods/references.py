@@ -44,6 +44,8 @@ def reference_operands(given: Operands, reference: Any) -> Operands:
         own = settings.axes or ""
         fewer = (own, own.replace("N", ""), own.replace("Z", ""), own.replace("N", "").replace("Z", ""))
         axes = said.axes or next((each for each in fewer if len(each) == len(shape)), None)
+        if not said.axes and axes == "CYX" and shape[0] > shape[2] == colors:  # a photograph beside a tensor
+            axes = "YXC"
         channels = shape[axes.index("C")] if axes and "C" in axes else shape[-1]
         return Description(axes, alpha=channels != colors, nodata=settings.nodata)
 

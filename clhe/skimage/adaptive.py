@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import prepared
 from ..arrays.operands import Operands, operands
+from ..cores import coding_threads, map_on_cores
 from ..engine import recipes
 from ..mapping.luts import apply_lut
 from ..methods.stretch import stretch
@@ -90,8 +91,21 @@ def _equalized(array: Array, kernel_size: Any, clip_limit: float, nbins: int) ->
         levels, bin_of_level, in_range=(low, high), dtype="uint8" if bins <= 256 else "uint16", axes=axes
     )
     equalized = prepared.call(_planned, _planned, binned, {"tile": tile, "bins": bins, "cap": cap})
-    result: Array = stretch(equalized, percentiles=(0, 100), dtype=dtype, axes=axes)
-    return result.reshape(array.shape)
+    return _in_unit_range(equalized, dtype).reshape(array.shape)
+
+
+def _in_unit_range(levels: Array, dtype: Any) -> Array:
+    """Return levels stretched to 0..1. Kernels write no float64, so the host does this while it widens them."""
+    if dtype == np.float32:
+        return stretch(levels, percentiles=(0, 100), dtype=dtype, axes="ZYX"[-levels.ndim :])
+    low, high, result = levels.min(), levels.max(), np.empty(levels.shape)
+
+    def widen(rows: slice) -> None:
+        np.divide(levels[rows] - low, float(high - low) or 1.0, out=result[rows])
+
+    step = -(-len(levels) // (coding_threads() if levels.size > 2**20 else 1))
+    list(map_on_cores(widen, [slice(top, top + step) for top in range(0, len(levels), step)]))
+    return result
 
 
 def _unsigned(array: Array) -> Array:

@@ -220,8 +220,9 @@ def _counts(plane: Array, low: int, high: int) -> Array:
     if low == high:
         return np.array([plane.size])
     levels, (first, last) = _levels_from(plane, low, high - low + 1)
-    least = DTYPE_RANGES[levels.dtype.name][0]
-    return histogram(levels)[int(first - least) : int(last - least) + 1]
+    if first < 0:
+        return histogram(levels)[int(first) + 2**15 : int(last) + 2**15 + 1]
+    return histogram(levels, bits=max(int(last).bit_length(), 8))[int(first) : int(last) + 1]
 
 
 def _looked_up(plane: Array, low: int, lut: Array) -> Array:
@@ -229,6 +230,8 @@ def _looked_up(plane: Array, low: int, lut: Array) -> Array:
     if lut.min() == lut.max():
         return np.full(plane.shape, lut[0])
     levels, ends = _levels_from(plane, low, len(lut))
+    if lut.dtype == np.float64 and abs(lut).max() < 2**16:  # which float32 holds well enough, in fewer passes
+        return apply_lut(levels, lut.astype(np.float32), in_range=ends, dtype="float32").astype(lut.dtype)
     if lut.dtype.name in arguments.RESULT_DTYPES:
         return apply_lut(levels, lut, in_range=ends, dtype=lut.dtype)
     real = apply_lut(levels, lut.astype(float), in_range=ends, dtype="float64")

@@ -120,3 +120,9 @@ def test_masks_empty_batches_halves_and_steady(torch):
     for frame in (batch[0], batch[0] // 2, batch[0]):
         assert_same(wrapped(frame).numpy(), plain(frame.numpy()))
     assert clhe.torch.Enhance(clhe.stretch, in_range=(batch.min(), batch.max()))(batch).max() == 255
+
+
+def test_a_reference_may_have_its_channels_last(torch):
+    reference = noise((20, 25, 3))
+    result = clhe.match_color(torch.from_numpy(BATCH[0, 0]), reference).numpy()
+    assert_same(result.transpose(1, 2, 0), clhe.match_color(BATCH[0, 0].transpose(1, 2, 0), reference))
