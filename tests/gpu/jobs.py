@@ -36,7 +36,7 @@ def every_kernel(height, width):
             clhe.clahe, scene(height, width, 4, np.float32), grid=2, alpha=False, color="channels"
         ),
         "masked lab, with alpha": partial(
-            clhe.clahe, np.dstack([rgb, rgb[..., 0]]), grid=2, color="lab", mask=rgb[..., 0] > 80
+            clhe.clahe, np.dstack([rgb, rgb[..., 0]]), grid=2, color="lab", alpha=True, mask=rgb[..., 0] > 80
         ),
         "sliding, weighted": partial(clhe.sliding_clahe, rgb, window=5, bins=16, color="weighted"),
         "in place": lambda **device: clhe.clahe(copy := rgb.copy(), grid=(2, 3), out=copy, **device),
@@ -44,7 +44,9 @@ def every_kernel(height, width):
         "channels first, in place": lambda **device: clhe.equalize(copy := planes(rgb), axes="CYX", out=copy, **device),
         "channels first, lab": partial(clhe.clahe, planes(rgb), axes="CYX", grid=2, color="lab", nodata=0),
         "channels first, deep": partial(clhe.clahe, planes(deep)[::-1], axes="CYX", grid=2, dtype="uint8", bits=16),
-        "channels first, floats": partial(clhe.stretch, planes(scene(height, width, 4, np.float32)), axes="CYX"),
+        "channels first, floats": partial(
+            clhe.stretch, planes(scene(height, width, 4, np.float32)), axes="CYX", alpha=True
+        ),
         "channels first, matrix": partial(clhe.decorrelate, rgb.transpose(2, 0, 1), axes="CYX"),
         "convert from lab": partial(clhe.convert_color, rgb, "lab", "bgr"),
     }
