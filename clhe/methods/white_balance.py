@@ -76,9 +76,10 @@ class WhiteBalance(JointRule):
         fogs = np.minimum(between(lows.min(), lows, is_dyed), 0.5) * (0.92 * faded)
         floors = black + fogs * (white - black)  # the levels that become black
         tops = (highs - fogs) / (1 - fogs)
-        means = [_bright_mean(*each, white) for each in zip(cdfs, floors, strict=True)]
         # The brightest hundredth may be a lamp or a time stamp, which says nothing of the light.
-        cast = _cast((brights - fogs) / (1 - fogs), np.array(means), is_clipped=rise(brights.max(), 0.9, 1))
+        ceilings = (brights - fogs) / (1 - fogs)
+        means = [_bright_mean(*each, white) for each in zip(cdfs, floors, ceilings, strict=True)]
+        cast = _cast(ceilings, np.array(means), is_clipped=rise(brights.max(), 0.9, 1))
         gains = _exponential(-cast * max(is_varied, is_warm))
         gains /= math.fsum(gains * self.luma_weights) if len(gains) == 3 else _mean(gains)  # the brightness stays
         gains *= 1 + faded * max(0.97 / max((tops * gains).max(), 0.3) - 1, 0)
@@ -109,9 +110,9 @@ def _black_and_white(plane: Histogram, whole: Range, ends: Array) -> Range:
     return 0, 2**bits - 1 if bits <= 14 else whole[1]
 
 
-def _bright_mean(cdf: Cdf, black: float, white: float) -> float:
+def _bright_mean(cdf: Cdf, black: float, ceiling: float, white: float) -> float:
     """Return the fourth root of the mean fourth power, from 0 to 1. Bright samples count the most in it."""
-    levels = ((cdf.levels[1:] - black) / (white - black)).clip(0, 1)
+    levels = ((cdf.levels[1:] - black) / (white - black)).clip(0, min(ceiling, 1))
     return math.sqrt(math.sqrt((np.square(np.square(levels)) * np.diff(cdf.fractions)).sum()))
 
 

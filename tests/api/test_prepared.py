@@ -29,8 +29,8 @@ def plannings(monkeypatch):
     return found
 
 
-@pytest.mark.parametrize("method", [clhe.equalize, clhe.auto_tone, partial(clhe.clahe, clip_limit=3.0)])
-def test_a_warm_call_makes_few_python_calls(method):
+@pytest.mark.parametrize("method", [clhe.equalize, clhe.stretch, partial(clhe.clahe, clip_limit=3.0)])
+def test_a_warm_call_whose_rule_is_a_kernel_makes_few_python_calls(method):
     image, calls = noise((224, 224)), []
     if not hardware_of(clhe.device().id).is_bundled:
         pytest.skip("copying to a device takes a few calls more")

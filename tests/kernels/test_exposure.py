@@ -201,4 +201,5 @@ def test_haze_clears_and_a_strong_channel_keeps_its_detail(method):
 
 @pytest.mark.parametrize("image", [WASHED_OUT, DARK], ids=["washed out", "dark"])
 def test_auto_tone_is_its_global_curve(image):
+    image = image[:148, :222]  # whole tiles, since one that reaches past an edge counts some pixels twice
     assert_within(corrected(image, color="shared"), clhe.auto_tone(image, device="numpy"), 0)
