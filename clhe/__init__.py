@@ -1,8 +1,9 @@
-"""Histogram equalization, linear stretch, CLAHE and their relatives, on OpenCL.
+"""Histogram equalization, contrast-limited adaptive equalization (CLAHE) and contrast stretching, on OpenCL.
 
 The names in ``__all__`` and the submodules io, opencv, skimage, torch and xarray are public. The others are private.
 """
 
+import copyreg
 import importlib
 from typing import TYPE_CHECKING, Any
 
@@ -43,8 +44,20 @@ __version__ = "0.5.0"
 
 __all__ = sorted(name for name, value in globals().items() if getattr(value, "__module__", "").startswith("clhe."))
 
-# Pickles then name only this package, so that they still open when a private module moves.
-for _name in __all__:
+
+def _unpickled(name: str) -> Any:
+    return object.__new__(globals()[name])
+
+
+def _pickled(thing: object) -> tuple[Any, ...]:
+    return _unpickled, (type(thing).__name__,), thing.__getstate__()
+
+
+# Pickles name only this package, so that they still open when a private module moves. A class keeps the name of its
+# own module, since that is how `inspect` finds its source.
+for _class in (Device, Mapping, Steady):
+    copyreg.pickle(_class, _pickled)
+for _name in filter(str.islower, __all__):
     globals()[_name].__module__ = __name__
 
 

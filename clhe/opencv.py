@@ -25,7 +25,17 @@ NUMBER_CHECKS = {"clip_limit": CLIP_LIMIT.check}
 
 
 def equalizeHist(src: Array, dst: Array | None = None) -> Array:
-    """Equalize a grey uint8 image.
+    """Equalize the histogram of a grey uint8 image.
+
+    Returns
+    -------
+    array
+        The same bytes as `cv2.equalizeHist` gives.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If `src` is not a grey uint8 array.
 
     Examples
     --------
@@ -36,7 +46,21 @@ def equalizeHist(src: Array, dst: Array | None = None) -> Array:
 
 
 def createCLAHE(clipLimit: float = 40.0, tileGridSize: Sequence[int] = (8, 8)) -> "_Clahe":
-    """Return an object whose `apply` does CLAHE on a grey uint8 or uint16 image. The grid is (columns, rows).
+    """Make an object that applies CLAHE to grey uint8 or uint16 images. The grid is (columns, rows).
+
+    Returns
+    -------
+    CLAHE
+        It has the `apply`, getters and setters of OpenCV's, and it pickles.
+
+    Raises
+    ------
+    ValueError
+        If the grid is not two positive numbers.
+
+    References
+    ----------
+    K. Zuiderveld, "Contrast limited adaptive histogram equalization", Graphics Gems IV, 1994.
 
     Examples
     --------

@@ -35,7 +35,9 @@ class Description(NamedTuple):
     axes: str | None = None  # with any number of N
     are_colors: bool | None = None  # False for bands of data
     alpha: bool | None = None  # whether the last of 2 or 4 channels is alpha
-    always_hides: bool | None = None  # whether transparent pixels are left out even by the mappings of earlier releases
+    always_masks_transparent: bool | None = (
+        None  # whether transparent pixels are left out even by the mappings of earlier releases
+    )
     order: Literal["rgb", "bgr"] | None = None
     bits: int | None = None  # where fewer than the dtype's are in use
     nodata: float | None = None

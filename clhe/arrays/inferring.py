@@ -134,10 +134,10 @@ def _of_alpha(
     found: dict[str, Any] = {"alpha": is_alpha}
     if (
         is_alpha
-        and (needs.inspects or said.always_hides)
+        and (needs.inspects or said.always_masks_transparent)
         and (not is_visible or alpha.is_partly_transparent(pixels, axes))
     ):
-        found["_hides_clear"] = True
+        found["_masks_transparent"] = True
     is_open = is_alpha and said.alpha is None and sample is not None and needs.inspects and "bits" not in own
     return (
         found | {"_opaque": level}
@@ -209,13 +209,13 @@ def _of_marks(
     if nodata is None and states_nodata and pixels.dtype.kind == "f":
         is_whole = np.dtype(arguments.result_dtype(own.get("dtype") or "float32")).kind != "f"
         if is_whole and (said.nodata is not None or (is_visible and not math.isfinite(pixels.sum(dtype=float)))):
-            nodata = float(np.finfo(pixels.dtype).min)  # with a nodata, counted samples keep clear of what NaNs become
+            nodata = float(np.finfo(pixels.dtype).min)  # with a nodata, counted samples avoid what NaNs become
         elif said.nodata is not None:
             nodata = math.nan
     if nodata is not None:
         found["nodata"] = nodata
     if said.mask is not None and isinstance(own.get("mask"), str):
-        found["_hides_clear"] = True
+        found["_masks_transparent"] = True
     if own.get("mask") is not None and not isinstance(own["mask"], str):
         drawn, _ = describe(own["mask"], "mask")
         needs_all_axes = said.mask is not None or own["axes"].count("N") > 1 or own["axes"] != axes or "Z" in axes

@@ -60,7 +60,7 @@ class Kind(ABC):
     def extremes(self, given: Operands, plan: Plan) -> Array:
         """Return the lowest and highest samples of each image, as engine/narrowing.py needs them.
 
-        Only kinds that can hold wide numbers are asked.
+        Only kinds that can hold host-converted dtypes are asked.
         """
         raise NotImplementedError
 

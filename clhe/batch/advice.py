@@ -9,7 +9,7 @@ from ..io.files import Raster
 from ..planning.layout import Array, usual_range
 
 TRY_EXPOSURE = "for a dark, washed-out or backlit photograph, try --method exposure"
-TRY_WHITE_BALANCE = "to take out a colour cast, try --method white-balance"
+TRY_WHITE_BALANCE = "to remove a colour cast, try --method white-balance"
 TRY_FLATTEN = "for a photographed page, try --method flatten-background"
 SAMPLES, BLOCK = 4096, 8  # in all; along the side of a block of them
 SILHOUETTE, DARK, LIGHT, NEARLY_WHITE = 0.14, 0.2, 0.78, 0.95  # of white
@@ -23,7 +23,7 @@ def better_method(given: Picture) -> str | None:
     if (
         not is_photograph
         or picture.chosen_bands
-        or picture.place
+        or picture.georeferencing
         or picture.transfer
         or picture.pixels.dtype.name not in ("uint8", "uint16")
     ):
@@ -51,13 +51,13 @@ def better_method(given: Picture) -> str | None:
 
 
 def _is_page(grey: Array) -> bool:
-    """Return whether most blocks of a sparse sample are an even ground, and many of those have some ink on them."""
+    """Return whether most blocks of a sparse sample are an even background, and many of those have some ink on them."""
     rows, columns = (side // BLOCK for side in grey.shape)
     blocks = grey[: rows * BLOCK, : columns * BLOCK].reshape(rows, BLOCK, columns, BLOCK).swapaxes(1, 2)
     blocks = np.sort(blocks.reshape(-1, BLOCK * BLOCK), axis=1)
-    grounds = blocks[:, [BLOCK * BLOCK * 4 // 5]]
-    is_even = (np.abs(blocks - grounds) < 0.08 * grounds).mean(axis=1) > 0.55
-    has_ink = blocks[:, 0] < 0.6 * grounds[:, 0]
+    backgrounds = blocks[:, [BLOCK * BLOCK * 4 // 5]]
+    is_even = (np.abs(blocks - backgrounds) < 0.08 * backgrounds).mean(axis=1) > 0.55
+    has_ink = blocks[:, 0] < 0.6 * backgrounds[:, 0]
     return bool(len(blocks) and is_even.mean() > 0.6 and (is_even & has_ink).mean() > 0.33)
 
 

@@ -57,9 +57,9 @@ def plan_items(
 
     `helpers` are the mask, the reference and the bands of a merge. They are not taken from a folder, or replaced.
 
-    It also counts, by kind, the files that were passed over in folders.
+    It also counts, by kind, the files that were skipped in folders.
     """
-    passed_over: Counter[str] = Counter()
+    ignored: Counter[str] = Counter()
     target = None if naming.output is None else Path(naming.output)
     single = _is_single(inputs, naming.output)
     if single and target and naming.extension and _kind_of(target.suffix) != _kind_of(naming.extension):
@@ -67,11 +67,11 @@ def plan_items(
     identity_of = _Identities()
     protected = {identity_of(path) for path in helpers}
     found: dict[str, _Found] = {}
-    for each in (each for path in inputs for each in _expand(path, recursive, target, passed_over)):
+    for each in (each for path in inputs for each in _expand(path, recursive, target, ignored)):
         if each.named or identity_of(each.path) not in protected:
             found.setdefault(identity_of.folder(each.path.parent) + os.sep + each.path.name, each)
         else:
-            passed_over[f"used as mask or reference ({each.path.name})"] = 1
+            ignored[f"used as mask or reference ({each.path.name})"] = 1
 
     formats = {each.path: _format_of(each.path) for each in found.values()}
     names = {path: _result_name(path, format) for path, format in formats.items()}
@@ -110,27 +110,27 @@ def plan_items(
         format = files.FORMATS[str(formats[each.path])].suffixes[0] if is_misnamed else path.suffix
         format = "cog" if naming.is_cloud_optimized else format
         items.append(Item(each.path, path, format, problem, is_clip, os.path.lexists(path), each.folders))
-    return items, passed_over
+    return items, ignored
 
 
 def find_inputs(inputs: list[Path], recursive: bool, helpers: list[Path]) -> tuple[list[Item], Counter[str]]:
-    """Return the input files of a command that writes no images, each its own target, and what was passed over."""
-    passed_over: Counter[str] = Counter()
+    """Return the input files of a command that writes no images, each its own target, and what was skipped."""
+    ignored: Counter[str] = Counter()
     unwanted = {_identity(path) for path in helpers}
-    found = (each for path in inputs for each in _expand(path, recursive, None, passed_over))
+    found = (each for path in inputs for each in _expand(path, recursive, None, ignored))
     distinct = {_identity(each.path): each for each in found if each.named or _identity(each.path) not in unwanted}
     items = [
         Item(each.path, each.path, None, each.problem, is_video(each.path), folders=each.folders)
         for each in distinct.values()
     ]
-    return items, passed_over
+    return items, ignored
 
 
-def missing_extras(passed_over: Counter[str]) -> list[str]:
-    """Return a warning for each kind of file that was passed over only because a package is not installed."""
+def missing_extras(ignored: Counter[str]) -> list[str]:
+    """Return a warning for each kind of file that was skipped only because a package is not installed."""
     return [
-        f"warning: {passed_over[kind]} passed over: {cause}"
-        for kind in passed_over
+        f"warning: {ignored[kind]} skipped: {cause}"
+        for kind in ignored
         if kind in files.FORMATS and (cause := files.obstacle(kind))
     ]
 
@@ -171,7 +171,7 @@ def _is_single(inputs: list[Path], output: str | None) -> bool:
     return not many and names_one_file(output)
 
 
-def _expand(path: Path, recursive: bool, output: Path | None, passed_over: Counter[str]) -> Iterator[_Found]:
+def _expand(path: Path, recursive: bool, output: Path | None, ignored: Counter[str]) -> Iterator[_Found]:
     if not path.is_dir():
         yield _Found(path, Path(path.name), named=True)
         return
@@ -180,7 +180,7 @@ def _expand(path: Path, recursive: bool, output: Path | None, passed_over: Count
     images = [_Found(file, file.relative_to(path), named=False) for file, kind in kinds.items() if kind is None]
     owners = [image.path for image in images] * any(kinds.values())
     sidecars = {each for owner in owners for paths in sidecar_names(owner).values() for each in paths}
-    passed_over.update(kind for file, kind in kinds.items() if kind and str(file) not in sidecars)
+    ignored.update(kind for file, kind in kinds.items() if kind and str(file) not in sidecars)
     yield from images
     yield from (_Found(Path(error.filename), Path(Path(error.filename).name), True, error.strerror) for error in errors)
     if not images and not errors:
@@ -211,7 +211,7 @@ def _format_of(path: Path) -> str | None:
 
 
 def _unread_kind(path: Path) -> str | None:
-    """Return the kind of a file that is passed over in a folder, or None for one to take.
+    """Return the kind of a file that is skipped in a folder, or None for one to take.
 
     An image's name is enough, so that a broken one is reported.
     """

@@ -43,7 +43,7 @@ def _without_localizers(slices: Slices, complain: Callable[[str], None]) -> Slic
         return scan.is_localizer or bool(usual and scan.normal and abs(np.dot(usual, scan.normal)) < LEAST_ALIGNMENT)
 
     if localizers := [item for item, scan in slices if is_localizer(scan)]:
-        complain(f"warning: {_named(localizers)}: a localizer, or a view across the slices, is passed over")
+        complain(f"warning: {_named(localizers)}: a localizer, or a view in another plane, is skipped")
     return [(item, scan) for item, scan in slices if not is_localizer(scan)]
 
 
@@ -72,7 +72,7 @@ def _in_order(slices: Slices, complain: Callable[[str], None]) -> list[list[Item
     repeats = set(Counter(places[0]).values()) if places and len(set(places[0])) > 1 else {1}
     times = min(repeats) if len(repeats) == 1 else 1
     if places and times == 1 and (repeated := _repeated(items, places[0])):
-        complain(f"warning: {_named(repeated)} lie where another slice does; all are stacked")
+        complain(f"warning: {_named(repeated)} have the position of another slice; all are stacked")
     if undecided := _repeated(items, keys):
         complain(f"warning: no position or number tells {_named(undecided)} apart, so they are stacked by name")
     ordered = [items[index] for index in sorted(range(len(items)), key=keys.__getitem__)]

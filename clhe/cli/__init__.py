@@ -32,7 +32,7 @@ HELP_FLAGS = ["-h", "--help"]
 
 def app_of(commands: Sequence[str] = COMMANDS, shows_help: bool = True) -> typer.Typer:
     app = typer.Typer(
-        help="Enhance the contrast of images on an OpenCL device: equalize, stretch, CLAHE and their relatives.",
+        help="Histogram equalization, CLAHE, contrast stretching and exposure correction, on OpenCL.",
         epilog="Exit status: 0 done, 1 some input or check failed, 2 wrong usage or no such device.",
         no_args_is_help=True,
         rich_markup_mode="markdown" if shows_help else None,  # Rich would put an error in a box

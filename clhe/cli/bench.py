@@ -62,7 +62,7 @@ def bench(
 
     It also sweeps work-group sizes, bins and CPU threads, at the size nearest to 1080p.
 
-    Times run from NumPy array to NumPy array, on a made-up scene, so they include any transfer.
+    Times run from NumPy array to NumPy array, on a synthetic scene, so they include any transfer.
 
     Examples:
 

@@ -20,7 +20,7 @@ from .options import (
     takes_job_flags,
     warn_of_idle_work_group,
 )
-from .subject import made_up, subject_of
+from .subject import subject_of, synthetic_scene
 from .terminal import FAILED, works
 
 SECONDS = 1.5
@@ -32,14 +32,14 @@ def compare(
     file: Annotated[
         Path | None,
         typer.Argument(
-            help="An image file. Default: a made-up 1080p colour scene, of 16 bits for more than 256 bins.",
+            help="An image file. Default: a synthetic 1080p colour scene, of 16 bits for more than 256 bins.",
             metavar="[INPUT]",
             show_default=False,
         ),
     ] = None,
     device: DevicesFlag = None,
     bins: Annotated[
-        list[int] | None, option("Number of histogram bins. Give it again to time each.", "N", under="Depth")
+        list[int] | None, option("Number of histogram bins. Give it again to time each.", "N", under="Bit depth")
     ] = None,
     work_group: Annotated[
         list[int] | None,
@@ -61,7 +61,7 @@ def compare(
         each for group in groups or [0] for each in find_devices(device, flags.kernels, group if groups else None)
     ]
     warn_of_idle_work_group(wanted)
-    image, trials = file or made_up(3, max(counts)), []
+    image, trials = file or synthetic_scene(3, max(counts)), []
     for count in counts:
         subject = subject_of("compare", replace(flags, bins=count if bins else None), image)
         peer = opencv_function(subject.job.method.name, subject.pixels, subject.keywords)

@@ -46,7 +46,7 @@ def fit(
     ] = None,
     cube_size: Annotated[
         int | None,
-        option("Write a .cube in 3-D with so many points a side, such as 33.", "N", under="Results", min=2, max=256),
+        option("Write a .cube in 3-D with this many points a side, such as 33.", "N", under="Results", min=2, max=256),
     ] = None,
     recursive: Annotated[bool, option("Look in subfolders too.", None, "-r", "--recursive", under="Inputs")] = False,
     force: Annotated[bool, option("Replace the output if it exists.", None, "-f", "--force", under="Results")] = False,
@@ -64,7 +64,7 @@ def fit(
     check_inputs(inputs)
     job = flags.job_of_one_method("fit")
     if not job.method.has_tables:
-        raise UsageError(f"--method {job.method.name} has no tables to keep; use clahe")
+        raise UsageError(f"--method {job.method.name} has no lookup table to save; use clahe")
     if output and output.suffix.lower() not in (".json", ".cube"):
         raise UsageError(f"-o {output} must end in .json or .cube")
     if cube_size and not (output and output.suffix.lower() == ".cube"):
@@ -72,8 +72,8 @@ def fit(
     if output and os.path.lexists(output) and not force:
         raise UsageError(f"{output} exists; pass --force to replace it")
     job, inputs = flags.merging(job, inputs)
-    items, passed_over = find_inputs(inputs, recursive, flags.helpers)
-    for line in missing_extras(passed_over):
+    items, ignored = find_inputs(inputs, recursive, flags.helpers)
+    for line in missing_extras(ignored):
         complain(line)
     for item in items:
         if item.problem:

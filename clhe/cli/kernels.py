@@ -15,7 +15,7 @@ from ..methods.declaring import METHODS
 from ..printing import printable
 from .options import JobFlags, find_device, option, takes_job_flags, warn_of_idle_work_group
 from .plot import check_free
-from .subject import made_up, subject_of
+from .subject import subject_of, synthetic_scene
 from .terminal import say, table_lines
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def kernels(
     file: Annotated[
         Path | None,
         typer.Argument(
-            help="An image file. Default: a made-up 1080p scene, grey and of 8 bits unless the job needs more.",
+            help="An image file. Default: a synthetic 1080p scene, grey and of 8 bits unless the job needs more.",
             metavar="[INPUT]",
             show_default=False,
         ),
@@ -57,7 +57,7 @@ def kernels(
         raise UsageError(f"-o {output} must be a folder")
     warn_of_idle_work_group([device])
     needs_color = flags.color is not None or METHODS[flags.methods[0]].mixes_channels
-    subject = subject_of("kernels", flags, file or made_up(3 if needs_color else 1, flags.bins))
+    subject = subject_of("kernels", flags, file or synthetic_scene(3 if needs_color else 1, flags.bins))
     backend = backend_of(device)
     laps = backend.laps_of(partial(subject.method, subject.pixels, device=device))
     commands = [lap.command for lap in laps if lap.command]

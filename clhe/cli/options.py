@@ -114,11 +114,13 @@ class JobFlags:
             under="Colour and axes",
         ),
     ] = None
-    bits: Annotated[int | None, option("Bits in use, such as 12 in a 16-bit file.", "N", under="Depth")] = None
+    bits: Annotated[int | None, option("Bits in use, such as 12 in a 16-bit file.", "N", under="Bit depth")] = None
     in_range: Annotated[
         str | None,
         option(
-            "The levels to read; others count as the ends. For each band: 0,90/5,120/9,200.", "LOW,HIGH", under="Depth"
+            "The input range; values outside it are clipped. For each band: 0,90/5,120/9,200.",
+            "LOW,HIGH",
+            under="Bit depth",
         ),
     ] = None
     rescale: Annotated[
@@ -128,29 +130,30 @@ class JobFlags:
             "With --window and no value, every method follows the file's own window, as stretch does anyway.",
             None,
             "--rescale/--no-rescale",
-            under="Depth",
+            under="Bit depth",
         ),
     ] = True
     own_window: Annotated[bool, typer.Option(OWN_WINDOW, hidden=True)] = False
-    out_range: Annotated[str | None, option("The levels to write.", "LOW,HIGH", under="Depth")] = None
-    bins: Annotated[int | None, option("Number of histogram bins.", "N", under="Depth")] = None
+    out_range: Annotated[str | None, option("The output range.", "LOW,HIGH", under="Bit depth")] = None
+    bins: Annotated[int | None, option("Number of histogram bins.", "N", under="Bit depth")] = None
     dtype: Annotated[
-        str | None, option(f"Of the result: {', '.join(arguments.RESULT_DTYPES)}.", "TYPE", under="Depth")
+        str | None,
+        option(f"The sample type of the result: {', '.join(arguments.RESULT_DTYPES)}.", "TYPE", under="Bit depth"),
     ] = None
     mask: Annotated[
         Path | None,
         option(
-            "An image that is black where pixels are to be left as they are.",
+            "An image that is black where pixels are ignored and left unchanged.",
             "FILE",
-            under="Pixels to leave out",
+            under="Masking",
         ),
     ] = None
     nodata: Annotated[
-        float | None, option("A value to leave as it is. Default: a GeoTIFF's own.", "X", under="Pixels to leave out")
+        float | None, option("A value that is ignored and left unchanged. Default: the file's.", "X", under="Masking")
     ] = None
     max_pixels: Annotated[
         int | None,
-        option("Refuse a file that claims more. Default: 2^30; for a TIFF, 2^36.", "N", under="Inputs", min=1),
+        option("Refuse a larger image. Default: 2^30; for a TIFF, 2^36.", "N", under="Inputs", min=1),
     ] = None
     device: DeviceFlag = None
     kernels: KernelsFlag = None

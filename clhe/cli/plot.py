@@ -87,8 +87,8 @@ def _write_page(choices: list[Choice], inputs: list[Path], output: Path, recursi
     jobs, helpers = [job for job, _ in merged], [path for each in choices for path in each.flags.helpers]
     _check_is_no_input(output, [*inputs, *helpers])
     check_free(output, force)
-    items, passed_over = find_inputs(merged[0][1], recursive, helpers)
-    for line in missing_extras(passed_over):
+    items, ignored = find_inputs(merged[0][1], recursive, helpers)
+    for line in missing_extras(ignored):
         complain(line)
     count = min(len(items), MOST_FILES)
     shown = [items[nth * len(items) // count] for nth in range(count)]

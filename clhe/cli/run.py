@@ -52,7 +52,7 @@ def run(
     ] = None,
     format: Annotated[
         str | None,
-        option("Of the results, such as png, jpg, or cog for a cloud-optimized GeoTIFF.", "EXT", under="Results"),
+        option("The output format, such as png, jpg, or cog for a cloud-optimized GeoTIFF.", "EXT", under="Results"),
     ] = None,
     recursive: Annotated[
         bool,
@@ -61,14 +61,12 @@ def run(
     force: Annotated[bool, option("Replace files that exist.", None, "-f", "--force", under="Results")] = False,
     skip_existing: Annotated[
         bool,
-        option(
-            "Pass over inputs whose result exists, as when a run is resumed.", None, "--skip-existing", under="Results"
-        ),
+        option("Skip inputs whose result exists, as when a run is resumed.", None, "--skip-existing", under="Results"),
     ] = False,
     keep_dates: Annotated[
         bool,
         option(
-            "Give each result its input's time of last change, by which albums sort.",
+            "Keep each file's modification time, by which albums sort.",
             None,
             "--keep-dates",
             under="Results",
@@ -85,7 +83,7 @@ def run(
     joint: Annotated[
         bool,
         option(
-            "One table for all inputs, so that frames do not flicker. For the global methods.",
+            "Use one lookup table for all inputs, so that they stay comparable. For the global methods.",
             None,
             "--joint",
             under="Inputs",
@@ -117,7 +115,7 @@ def run(
     smoothing: Annotated[
         float | None,
         option(
-            f"How slowly the contrast follows the content; 0 is off. Default: {SMOOTHING}.",
+            f"The half-life of the smoothing that prevents flicker; 0 is off. Default: {SMOOTHING}.",
             "SECONDS",
             under="Video",
             min=0,
@@ -135,12 +133,12 @@ def run(
 
     Examples:
 
-        clhe run --method auto photo.jpg
+        clhe run --method exposure photo.jpg
         clhe run --method clahe --clip-limit 3 scans/ -o enhanced/
         clhe run --method clahe dive.mp4
-        clhe run --method stretch --percentiles 2,98 --dtype uint8 --merge B4.tif B3.tif B2.tif -o look.png
+        clhe run --method stretch --dtype uint8 --merge B4.tif B3.tif B2.tif -o look.png
         clhe run --method stretch --percentiles 2,98 --joint frames/ -o steady/
-        clhe run --method white-balance,exposure album/ -o better/ --keep-dates
+        clhe run --method white-balance,exposure prints/ -o restored/ --keep-dates
     """
     check_inputs(inputs)
     if joint and not all(METHODS[name].is_global for name in flags.methods):
@@ -174,13 +172,13 @@ def run(
             batches, helpers = iter([first]), [*helpers, *bands]
         enhancer, tally = Enhancer(job, writing, workers, not (flags.method or mapping)), _Tally()
         for paths in batches:
-            planned, passed_over = plan_items(paths, naming, recursive, helpers)
-            for line in missing_extras(passed_over):
+            planned, ignored = plan_items(paths, naming, recursive, helpers)
+            for line in missing_extras(ignored):
                 complain(line)
             _check_output_flags(planned, quality, {"smoothing": smoothing, "codec": codec})
             volumes = volumes_of(planned, workers.complain) if stack else []
             if stack:
-                passed_over += Counter(localizer=len(planned) - sum(map(len, volumes)))
+                ignored += Counter(localizer=len(planned) - sum(map(len, volumes)))
                 planned = [item for volume in volumes for item in volume]
                 if not planned:
                     raise UsageError("--stack found only localizers; leave it out to enhance those")
@@ -200,10 +198,10 @@ def run(
                 pipes.send([item.target for item in planned])
             tally.planned += len(planned)
             tally.skipped += len(existing) if skip_existing else 0
-            tally.passed_over += passed_over
+            tally.ignored += ignored
 
     if not quiet and not pipes.writes_to_stdout:
-        if tally.planned > 1 or tally.passed_over or tally.skipped:
+        if tally.planned > 1 or tally.ignored or tally.skipped:
             say(tally.summary("Would enhance" if dry_run else "Enhanced"))
         elif tally.done and not dry_run:
             say(f"Wrote {planned[0].target}")
@@ -220,15 +218,15 @@ class _Tally:
     planned: int = 0
     done: int = 0
     skipped: int = 0
-    passed_over: Counter[str] = field(default_factory=Counter)
+    ignored: Counter[str] = field(default_factory=Counter)
 
     def summary(self, verb: str) -> str:
         sentences = [f"{verb} {self.done} of {self.planned} files."]
         if self.skipped:
             sentences.append(f"Skipped {self.skipped} whose result exists.")
-        if self.passed_over:
-            kinds = ", ".join(f"{count} {kind}" for kind, count in self.passed_over.most_common())
-            sentences.append(f"Passed over {self.passed_over.total()}: {kinds}.")
+        if self.ignored:
+            kinds = ", ".join(f"{count} {kind}" for kind, count in self.ignored.most_common())
+            sentences.append(f"Ignored {self.ignored.total()}: {kinds}.")
         return " ".join(sentences)
 
 

@@ -33,7 +33,7 @@ class Subject(NamedTuple):
         )
 
 
-def made_up(channels: int, most_bins: int | None) -> Picture:
+def synthetic_scene(channels: int, most_bins: int | None) -> Picture:
     """Return a 1080p scene. It is of 16 bits if 8 could not fill the bins."""
     pixels = scene(1080, 1920, channels, np.uint16 if (most_bins or 0) > 256 else np.uint8)
     return Picture(pixels)
@@ -44,7 +44,7 @@ def subject_of(command: str, flags: JobFlags, file: Path | Picture) -> Subject:
     job = flags.job_of_one_method(command, on="numpy")
     if flags.merge:
         raise UsageError(f"`clhe {command}` looks at one file, so it takes no --merge")
-    source = file.name if isinstance(file, Path) else "a made-up scene"
+    source = file.name if isinstance(file, Path) else "a synthetic scene"
     try:
         picture = job.reading.read(file) if isinstance(file, Path) else file
         pixels, keywords = folded(inferred(picture, job.steps[0].keywords, job.method.needs))

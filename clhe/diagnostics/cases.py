@@ -32,12 +32,12 @@ def cases(height: int = 203, width: int = 317) -> dict[str, partial[Array]]:
 
 def _chosen(height: int, width: int) -> dict[str, partial[Array]]:
     grey, rgb, rgba = (scene(height, width, channels) for channels in (1, 3, 4))
-    deep, real = scene(height, width, 1, np.uint16), scene(height, width, 3, np.float32)
+    sixteen_bit, real = scene(height, width, 1, np.uint16), scene(height, width, 3, np.float32)
     real[1, 2, 0] = np.nan
     disc = np.hypot(*np.ogrid[-1 : 1 : height * 1j, -1 : 1 : width * 1j]) < 0.7
-    hot = deep // 64
+    hot = sixteen_bit // 64
     hot[0, 0] = 65535
-    volume = np.stack([np.roll(deep, shift, axis=1) for shift in range(5)])
+    volume = np.stack([np.roll(sixteen_bit, shift, axis=1) for shift in range(5)])
     return {
         "histogram": partial(histogram, grey),
         "equalize": partial(equalize, grey),
@@ -48,7 +48,7 @@ def _chosen(height: int, width: int) -> dict[str, partial[Array]]:
         "CLAHE": partial(clahe, grey, grid=(3, 4)),
         "CLAHE, batch": partial(clahe, np.stack([grey, grey[::-1]]), grid=2, rule="opencv", axes="NYX"),
         "sliding": partial(sliding_clahe, grey, window=(9, 12)),
-        "sliding, deep and masked": partial(sliding_clahe, deep, window=(256, 1), bins=32, mask=disc),
+        "sliding, 16-bit and masked": partial(sliding_clahe, sixteen_bit, window=(256, 1), bins=32, mask=disc),
         "region, tent": partial(region_equalize, grey, grid=(2, 3)),
         "region, cone": partial(region_equalize, grey, grid=(3, 2), blend="cone"),
         "ycrcb": partial(equalize, rgb),
@@ -56,8 +56,8 @@ def _chosen(height: int, width: int) -> dict[str, partial[Array]]:
         "hsi, strided": partial(equalize, rgb[::-1, ::2], color="hsi"),
         "lab, CLAHE": partial(clahe, rgb, grid=2, color="lab"),
         "channels first": partial(clahe, rgb.transpose(2, 0, 1).copy(), grid=2, axes="CYX"),
-        "16-bit, textbook": partial(equalize, deep, rule="textbook"),
-        "16-bit, masked CLAHE": partial(clahe, deep, grid=(5, 6), mask=disc, nodata=0),
+        "16-bit, textbook": partial(equalize, sixteen_bit, rule="textbook"),
+        "16-bit, masked CLAHE": partial(clahe, sixteen_bit, grid=(5, 6), mask=disc, nodata=0),
         "16-bit, volume": partial(clahe, volume, grid=2, axes="ZYX"),
         "float, channels": partial(equalize, real, color="channels"),
         "float, lab percentiles": partial(stretch, real, color="lab", percentiles=(1, 99)),
@@ -67,7 +67,7 @@ def _chosen(height: int, width: int) -> dict[str, partial[Array]]:
         "pillow, by alpha": partial(equalize, rgba * (rgba > 60), rule="pillow", color="channels", mask="alpha"),
         "auto tone": partial(auto_tone, rgb // 4),
         "exposure": partial(correct_exposure, np.where(disc[..., None], rgb // 3, 255 - rgb // 4)),
-        "16-bit, half strength": partial(clahe, deep // 16, grid=2, strength=0.5),
+        "16-bit, half strength": partial(clahe, sixteen_bit // 16, grid=2, strength=0.5),
         "match colours": partial(match_color, rgb, real**2),
         "decorrelate, masked floats": partial(decorrelate, real, mask=disc),
         "stretch, gamma": partial(stretch, grey, gamma=2.2, strength=0.7),

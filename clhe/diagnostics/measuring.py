@@ -9,7 +9,7 @@ from ..errors import DeviceError
 from ..planning.layout import Array
 from .breakdown import Breakdown, breakdown_of
 from .cases import difference
-from .timing import Split, Timing, share_of_others, split_of, timings
+from .timing import Split, Timing, load_of_others, split_of, timings
 
 OPENCV = "opencv"
 
@@ -36,7 +36,7 @@ class Row(NamedTuple):
     over_opencv: float | None = None
     difference: float = 0  # the largest, from NumPy's result
     breakdown: Breakdown | None = None
-    load: float = 0  # the share of the CPU that other programs took meanwhile
+    load: float = 0  # the fraction of the CPU that other programs took meanwhile
 
     @property
     def name(self) -> str:
@@ -65,9 +65,9 @@ def measure(
     All take turns but NumPy, which can take so long that the others would get only a few.
     """
     entrants = [_entrants(trial, devices, holders) for trial in trials]
-    quick, load = [each.run for own in entrants for each in own if each.id != "numpy"], share_of_others()
+    quick, load = [each.run for own in entrants for each in own if each.id != "numpy"], load_of_others()
     found = dict(zip(quick, timings(quick, seconds, fewest=5), strict=True)) if quick else {}
-    load, rows = max(load, share_of_others()), []
+    load, rows = max(load, load_of_others()), []
     for trial, own in zip(trials, entrants, strict=True):
         in_numpy = next(each.run for each in own if each.id == "numpy")
         expected, found[in_numpy] = in_numpy(), timings([in_numpy], seconds / 3, fewest=1, warms_up=False)[0]

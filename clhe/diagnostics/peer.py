@@ -22,7 +22,7 @@ MODELS = {"ycrcb": ("YCrCb", 0), "hsv": ("HSV", 2), "hls": ("HLS", 1), "lab": ("
 
 
 def opencv_function(method: str, pixels: Array, keywords: dict[str, Any]) -> Callable[[], Array] | None:
-    special = ("mask", "nodata", "in_range", "out_range", "dtype", "_hides_clear")
+    special = ("mask", "nodata", "in_range", "out_range", "dtype", "_masks_transparent")
     own, _ = METHODS[method].split(keywords)
     is_weakened = own.get("strength", 1) != 1 or own.get("gamma", 1) != 1
     if (

@@ -28,7 +28,7 @@ class Timing(NamedTuple):
 
     @property
     def spread(self) -> float:
-        """Return how far the times spread to each side, as a share of the median."""
+        """Return how far the times spread to each side, as a fraction of the median."""
         return (self.high - self.low) / 2 / self.median
 
     def beats(self, other: "Timing") -> bool:
@@ -61,8 +61,8 @@ def timings(
     return [Timing(*np.percentile(own, (50, 25, 75)).tolist()) for own in times]
 
 
-def share_of_others() -> float:
-    """Return the share of the CPU that other programs take now: what this one does not get when it asks for all."""
+def load_of_others() -> float:
+    """Return the fraction of the CPU that other programs take now: what this one does not get when it asks for all."""
 
     def spin(deadline: float) -> None:
         while time.perf_counter() < deadline:

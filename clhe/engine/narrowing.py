@@ -1,6 +1,6 @@
 """Lets the backends see only four native dtypes. Any other piece is converted on the host, on the way in and out.
 
-Wide numbers are shifted and scaled on the way in (planning/shifting.py). They come out as shares of the output
+Such samples are shifted and scaled on the way in (planning/shifting.py). They come out as fractions of the output
 range, with NaN wherever no table applied, and those samples are then taken from the image at their
 full precision.
 """
@@ -18,7 +18,7 @@ from ..planning.layout import DTYPE_RANGES, FLOAT_MAX, Array
 from ..planning.plan import Plan, no_extremes
 from ..planning.shifting import Shifting, unit_scales_for
 from .merging import merge_bounds
-from .widening import left_out_of, widen
+from .widening import masked_in, widen
 
 T = TypeVar("T")
 
@@ -37,7 +37,7 @@ def _is_foreign(array: object) -> bool:
 
 def needs_extremes(plan: Plan) -> bool:
     """Return whether `extremes_of` the whole images must be known before a piece of them can be narrowed."""
-    is_needed = not plan.is_shifting_known or plan.pixels.watches_gaps or plan.ranges.mixes_samples
+    is_needed = not plan.is_shifting_known or plan.pixels.tracks_nans or plan.ranges.mixes_samples
     return plan.pixels.source not in DTYPE_RANGES and is_needed
 
 
@@ -128,18 +128,18 @@ def _block_extremes(plan: Plan, block: Piece) -> Array:
         np.copyto(block.out, block.image, casting="unsafe")
     found = no_extremes((len(block.image), plan.windows.separate_bands, plan.pixels.planes))
     separate, rows = plan.windows.separate_bands > 1, _own_rows(plan, block, found)
-    over, left_out = (2, 3, 4) if separate else (1, 2, 3, 4), None
+    over, masked_out = (2, 3, 4) if separate else (1, 2, 3, 4), None
     for plane in range(plan.pixels.planes):
         channels = (..., slice(plane, plane + 1) if plan.pixels.planes > 1 else slice(plan.pixels.colors))
         samples, row = block.image[channels], Bounds(rows[:, :, plane])
         low, high = samples.min(axis=over), samples.max(axis=over)
-        has_gaps = ~(np.isfinite(low) & np.isfinite(high))
-        if has_gaps.any() or block.mask is not None or plan.pixels.nodata is not None or plan.pixels.hides_clear:
-            left_out = left_out_of(plan.form, block) if left_out is None else left_out
-            low = np.where(left_out[channels], np.inf, samples).min(axis=over)
-            high = np.where(left_out[channels], -np.inf, samples).max(axis=over)
+        has_nans = ~(np.isfinite(low) & np.isfinite(high))
+        if has_nans.any() or block.mask is not None or plan.pixels.nodata is not None or plan.pixels.masks_transparent:
+            masked_out = masked_in(plan.form, block) if masked_out is None else masked_out
+            low = np.where(masked_out[channels], np.inf, samples).min(axis=over)
+            high = np.where(masked_out[channels], -np.inf, samples).max(axis=over)
         row.gamut = row.levels = np.stack([low, high], axis=-1).reshape(len(rows), -1, 2)
-        row.has_gaps = has_gaps.reshape(len(rows), -1)
+        row.has_nans = has_nans.reshape(len(rows), -1)
     return found
 
 
@@ -165,7 +165,7 @@ def _take_samples(plan: Plan, block: Piece, rows: Array) -> None:
 
     sparse = Piece(at_lattice(block.image), None if block.mask is None else at_lattice(block.mask))
     if sparse.image.size:
-        samples = np.where(left_out_of(plan.form, sparse), -np.inf, sparse.image[..., : plan.pixels.colors])
+        samples = np.where(masked_in(plan.form, sparse), -np.inf, sparse.image[..., : plan.pixels.colors])
         places = (down[:, None] * LATTICE_SIDE + across).ravel()
         by_plane = np.moveaxis(samples[..., : plan.pixels.planes], 4, 2)
         Bounds(rows).samples[..., places] = by_plane.reshape(*by_plane.shape[:3], -1)

@@ -38,8 +38,8 @@ FEWEST_SAMPLES_TO_SKIM = 2**17  # in a smaller image, counting all rows takes li
 def range_of(plan: Plan, stages: Stages, images: range) -> Handle:
     """Return the bounds that `Ranges.ends` asks for."""
     if plan.ranges.band_ranges and not plan.ranges.measured:
-        return with_own_gaps(plan, stages, plan.fixed_bounds.repeat(len(images), axis=0))
-    if not plan.ranges.measured and not plan.form.narrowed.pixels.watches_gaps:
+        return with_own_nans(plan, stages, plan.fixed_bounds.repeat(len(images), axis=0))
+    if not plan.ranges.measured and not plan.form.narrowed.pixels.tracks_nans:
         return plan.fixed_bounds if len(images) == 1 else plan.fixed_bounds.repeat(len(images), axis=0)
     if plan.ranges.ends in ("fixed", "extremes"):
         return stages.measure()
@@ -64,16 +64,16 @@ def with_levels(plan: Plan, stages: Stages, bounds: Handle) -> Handle:
     return stages.refine(step, stages.count(bounds, COARSE), bounds)
 
 
-def with_own_gaps(plan: Plan, stages: Stages, bounds: Array) -> Handle:
+def with_own_nans(plan: Plan, stages: Stages, bounds: Array) -> Handle:
     """Return bounds from other pixels, marked with whether these pixels have a NaN if that matters."""
-    if not plan.form.narrowed.pixels.watches_gaps:
+    if not plan.form.narrowed.pixels.tracks_nans:
         return bounds
-    return stages.on_host(partial(_with_gaps, bounds), stages.measure())
+    return stages.on_host(partial(_with_nans, bounds), stages.measure())
 
 
-def _with_gaps(bounds: Array, measured: Array) -> Array:
+def _with_nans(bounds: Array, measured: Array) -> Array:
     joined = bounds.copy()
-    Bounds(joined).has_gaps = np.maximum(Bounds(bounds).has_gaps, Bounds(measured).has_gaps)
+    Bounds(joined).has_nans = np.maximum(Bounds(bounds).has_nans, Bounds(measured).has_nans)
     return joined
 
 

@@ -12,7 +12,7 @@ from ..planning.operations import OperationKind
 from ..planning.plan import Plan
 from ..planning.ranges import Binning
 from .matrices import fit_matrices
-from .ranges import range_of, with_levels, with_own_gaps
+from .ranges import range_of, with_levels, with_own_nans
 
 
 class Recipe(Protocol):
@@ -78,7 +78,7 @@ def apply(plan: Plan, stages: Stages, images: range, fitted: Fitted) -> None:
     if fitted.bounds is None:
         bounds = range_of(plan, stages, images)
     else:
-        bounds = with_own_gaps(plan, stages, _for_each(images, fitted.bounds))
+        bounds = with_own_nans(plan, stages, _for_each(images, fitted.bounds))
     _write(plan, stages, bounds, _for_each(images, fitted.tables))
 
 

@@ -12,24 +12,24 @@ from ..planning.layout import Array, usual_range
 from ..planning.plan import Plan
 
 
-def left_out_of(form: Form, block: Piece) -> Array:
+def masked_in(form: Form, block: Piece) -> Array:
     """Return which of the colour samples are left out."""
     colors = block.image[..., : form.pixels.colors]
-    left_out: Array = ~np.isfinite(colors)
+    masked_out: Array = ~np.isfinite(colors)
     if form.pixels.nodata is not None:
-        left_out |= colors == form.pixels.nodata
+        masked_out |= colors == form.pixels.nodata
     if block.mask is not None:
-        left_out |= block.mask[..., : form.pixels.colors] == 0
-    if form.pixels.hides_clear:
-        left_out |= block.image[..., -1:] == 0
+        masked_out |= block.mask[..., : form.pixels.colors] == 0
+    if form.pixels.masks_transparent:
+        masked_out |= block.image[..., -1:] == 0
     if form.pixels.color not in ("channels", "shared"):
-        left_out[...] = left_out.any(axis=-1, keepdims=True)
-    return left_out
+        masked_out[...] = masked_out.any(axis=-1, keepdims=True)
+    return masked_out
 
 
 def widen(plan: Plan, block: Piece, computed: Array, extremes: Array | None) -> None:
     form = plan.form
-    gaps: Any = np.zeros(len(computed), bool) if extremes is None else Bounds(extremes).has_gaps.any(axis=(1, 2))
+    nans: Any = np.zeros(len(computed), bool) if extremes is None else Bounds(extremes).has_nans.any(axis=(1, 2))
     colors = 1 if form.pixels.color == "gray" else form.pixels.colors
     if form.conversion or not form.pixels.wide:
         alpha = block.image[..., form.pixels.colors :].copy()
@@ -43,20 +43,20 @@ def widen(plan: Plan, block: Piece, computed: Array, extremes: Array | None) -> 
     if (zero, one) != (0, 1) or form.ranges.unit:
         values = _in_out_range(form, values)
     if has_blanks:
-        old, left_out, blanks = (
+        old, masked_out, blanks = (
             block.image[..., : form.pixels.colors],
-            left_out_of(form, block)[..., :colors],
+            masked_in(form, block)[..., :colors],
             np.isnan(values),
         )
         old = _plain_grey(form, old) if form.pixels.color == "gray" else old
         values = np.where(blanks, old.astype(np.float64).clip(*form.ranges.out_range), values)
     results = _mixed(plan, block, values) if form.ranges.mixes_samples else _as_result(form, values)
-    keeps_clear = form.pixels.nodata is not None or block.mask is not None or form.pixels.hides_clear
-    if (keeps_clear or gaps.any()) and not math.isnan(form.filler):
-        clashes = (results == form.filler) & (keeps_clear | gaps[:, None, None, None, None])
+    avoids_nodata = form.pixels.nodata is not None or block.mask is not None or form.pixels.masks_transparent
+    if (avoids_nodata or nans.any()) and not math.isnan(form.filler):
+        clashes = (results == form.filler) & (avoids_nodata | nans[:, None, None, None, None])
         results = np.where(clashes, results.dtype.type(form.substitute), results)
     if has_blanks:
-        results = np.where(left_out, results.dtype.type(form.filler) if form.pixels.converts else old, results)
+        results = np.where(masked_out, results.dtype.type(form.filler) if form.pixels.converts else old, results)
     if form.out_channels > colors:
         alpha = block.image[..., -1]
         opaque = usual_range(form.pixels.result)[1]

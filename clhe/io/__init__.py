@@ -27,5 +27,5 @@ __all__ = [
     "write",
 ]
 
-for _name in __all__:
+for _name in filter(str.islower, __all__):  # so that a pickle names only this package
     globals()[_name].__module__ = __name__

@@ -13,7 +13,7 @@ from .color_spaces import in_space_of, profile_of, tone_mapped
 from .formats import FORMATS, METADATA
 from .georeferencing import turned
 from .raster import FileError, Raster, over_white, rescale, white_of
-from .sidecars import holds_nodata, with_place
+from .sidecars import holds_nodata, with_georeferencing
 
 
 def adapted(picture: Raster, name: str) -> tuple[Raster, list[str]]:
@@ -42,10 +42,11 @@ def adapted(picture: Raster, name: str) -> tuple[Raster, list[str]]:
         picture = _with_masked_pixels_blank(picture)
     if "exif" in dropped:
         picture = _upright(picture)
-    if picture.place and name != "TIFF" and not picture.place.is_in_sidecars:
-        picture = _with_place_beside(picture, name, lost)
+    if picture.georeferencing and name != "TIFF" and not picture.georeferencing.is_in_sidecars:
+        picture = _with_georeferencing_beside(picture, name, lost)
     lost += [METADATA[key] for key in dropped]
-    picture = replace(picture, **dict.fromkeys(dropped))  # type: ignore[arg-type]
+    if dropped:
+        picture = replace(picture, **dict.fromkeys(dropped))  # type: ignore[arg-type]
     return picture, [f"{name} cannot hold {'; '.join(lost)}"] if lost else []
 
 
@@ -72,21 +73,23 @@ def _fit_colors(picture: Raster, name: str, lost: list[str]) -> Raster:
 
 
 def _upright(picture: Raster) -> Raster:
-    place, y = picture.place, picture.known_axes.index("Y")
-    if place and place.world and picture.orientation != 1:
-        place = place.with_world(turned(place.world, picture.orientation, *picture.pixels.shape[y : y + 2]))
-    return replace(picture, pixels=picture.upright(), place=place)
+    georeferencing, y = picture.georeferencing, picture.known_axes.index("Y")
+    if georeferencing and georeferencing.world and picture.orientation != 1:
+        georeferencing = georeferencing.with_world(
+            turned(georeferencing.world, picture.orientation, *picture.pixels.shape[y : y + 2])
+        )
+    return replace(picture, pixels=picture.upright(), georeferencing=georeferencing)
 
 
-def _with_place_beside(picture: Raster, name: str, lost: list[str]) -> Raster:
+def _with_georeferencing_beside(picture: Raster, name: str, lost: list[str]) -> Raster:
     """Return the picture with its position in a world file, and its coordinate system in a .aux.xml."""
-    assert picture.place
-    world, system = picture.place.world, picture.place.system
+    assert picture.georeferencing
+    world, system = picture.georeferencing.world, picture.georeferencing.system
     if world is None or "any" in FORMATS[name].holds:
         lost.append("its georeferencing")
         return picture
     lost += ["its coordinate system, which has neither an EPSG code nor a text"] * isinstance(system, tuple)
-    return with_place(picture, world, system if isinstance(system, str) else None)
+    return with_georeferencing(picture, world, system if isinstance(system, str) else None)
 
 
 def _with_masked_pixels_blank(picture: Raster) -> Raster:
@@ -121,18 +124,20 @@ def _one_image(picture: Raster, name: str) -> Raster:
     if images > 1 or picture.channels > 4 or (picture.channels in (2, 4) and not picture.has_alpha):
         what = f"a stack of {images} images" if images > 1 else f"{picture.channels} bands"
         has_bands = images == 1 or band_axis(picture) is not None
-        cure = "choose 1 or 3 of its bands with bands=, or " * has_bands
-        raise FileError(f"{name} cannot hold {what}; {cure}write a .tif or .npy file")
+        fix = "choose 1 or 3 of its bands with bands=, or " * has_bands
+        raise FileError(f"{name} cannot hold {what}; {fix}write a .tif or .npy file")
     if max(pixels.shape[-3:-1]) > FORMATS[name].longest_side:
         raise FileError(f"{name} cannot hold a side longer than {FORMATS[name].longest_side}; write a .tif file")
-    return replace(picture, pixels=pixels.reshape(pixels.shape[-3:]), axes="YXC")
+    return picture if picture.axes == "YXC" else replace(picture, pixels=pixels.reshape(pixels.shape[-3:]), axes="YXC")
 
 
 def _fit_depth(picture: Raster, holds: tuple[str, ...], lost: list[str]) -> Raster:
     pixels = picture.pixels
     dtype = np.uint16 if "uint16" in holds and pixels.itemsize > 1 else np.uint8
-    if pixels.dtype.name == dtype.__name__:
-        return replace(picture, pixels=pixels.astype(dtype, copy=False))
+    if pixels.dtype == dtype:
+        return picture
+    if pixels.dtype.name == dtype.__name__:  # in the other byte order
+        return replace(picture, pixels=pixels.astype(dtype))
     # A file that states its colour space is a finished picture, which uses all its bits however dark it is.
     bits = picture.bits or (16 if pixels.dtype.name == "uint16" and (picture.icc or picture.cicp) else None)
     source = range_in_use(pixels, bits, picture.nodata)

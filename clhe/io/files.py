@@ -52,7 +52,7 @@ def format_by_name(path: Path) -> str | None:
 def obstacle(name: str) -> str | None:
     """Return why files of a format cannot be read, and what to do."""
     if name in UNREAD:
-        return f"it is {name}, which is not read; {UNREAD[name][1]}"
+        return f"it is {name}, which is not supported; {UNREAD[name][1]}"
     extra = FORMATS[name].extra
     if extra and not find_spec(extra[1]):
         return (
@@ -155,7 +155,7 @@ def encode(picture: Raster, name: str, quality: int | None) -> tuple[bytes, list
     picture, name, losses = _fitted(picture, name)
     _encode(picture, file := io.BytesIO(), name, quality)
     losses += [f"{name} has its georeferencing in files beside it, which bytes lack"] * bool(
-        picture.place and name != "TIFF"
+        picture.georeferencing and name != "TIFF"
     )
     return file.getvalue(), picture.notes + picture.remarks + losses
 

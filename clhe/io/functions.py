@@ -14,7 +14,7 @@ from . import files
 from .bands import with_bands, with_sidecars_renumbered
 from .merging import merged
 from .picture import Picture
-from .raster import Admit, FileError, InMemory, Raster, RoomFor, Source
+from .raster import Admit, Allocate, FileError, InMemory, Raster, Source
 from .stacking import stacked, unstacked
 
 FilePath = str | os.PathLike[str]
@@ -50,13 +50,14 @@ def read(
     window : bool
         Whether every method follows the window that a DICOM file states. `clhe.stretch` does anyway.
     max_pixels : int, optional
-        Refuse a file that claims more, before it is decoded. The default is 2^30, and 2^36 for a large TIFF.
+        Refuse a larger image, before it is decoded. The default is 2^30, and 2^36 for a large TIFF.
     temporary_folder : path, optional
         Where a TIFF of more than 128 MiB is decoded to, so that it needs little memory.
 
     Returns
     -------
     Picture
+        Every method takes it, and returns one with the same metadata.
 
     Raises
     ------
@@ -93,12 +94,14 @@ def write(
     overwrite: bool = False,
     permissions: int = PUBLIC,
 ) -> None:
-    """Write a picture with its metadata and sidecar files. Nobody ever sees a part of the file.
+    """Write a picture with its metadata and sidecar files. The file appears only once it is complete.
 
     Parameters
     ----------
     picture : Picture or array
+        An array is written with no metadata.
     path : path
+        The file to write.
     format : str, optional
         Such as "png", "jpg", or "cog" for a cloud-optimized GeoTIFF. By default the path's extension says, or else
         it is the picture's own.
@@ -117,7 +120,7 @@ def write(
     Warns
     -----
     LossWarning
-        For each thing that the file lacks.
+        For each kind of data or metadata that the format cannot hold.
 
     Examples
     --------
@@ -134,15 +137,25 @@ def write(
 
 
 def encode(picture: Any, *, format: str | None = None, quality: int | None = None) -> bytes:
-    """Return the bytes of the file that `write` would write.
+    r"""Encode a picture in memory, as `write` would write it.
 
     `format` defaults to the picture's own. For an array, or a format that is only read, it is PNG, or TIFF for a stack
     or for bands.
 
+    Returns
+    -------
+    bytes
+        The whole file. Sidecar files are not included.
+
+    Raises
+    ------
+    FileError
+        If the format cannot hold the image.
+
     Examples
     --------
     >>> clhe.io.encode(np.array([[65, 66]], np.uint8), format="pgm")
-    b'P5\\n2 1\\n255\\nAB'
+    b'P5\n2 1\n255\nAB'
     """
     raster = _raster_of(picture)
     content, losses = files.encode(raster, _format_named(format, raster), _checked(quality))
@@ -164,9 +177,19 @@ def merge(
     bands : sequence of Picture, or of what `read` takes
         They need one size, depth, georeferencing and nodata value. Files are decoded straight into the image.
     nodata : float, optional
-        The value that marks gaps, in place of the files' own.
+        The value that marks missing pixels, in place of the files' own.
     max_pixels, temporary_folder
         As for `read`.
+
+    Returns
+    -------
+    Picture
+        With a channel for each band.
+
+    Raises
+    ------
+    FileError
+        If the bands do not fit each other.
 
     Examples
     --------
@@ -185,6 +208,16 @@ def merge(
 def stack(slices: Sequence[Picture], *, temporary_folder: FilePath | None = None) -> Picture:
     """Make one volume of slices of one size and depth. `unstack` gives each its own metadata back.
 
+    Returns
+    -------
+    Picture
+        With an axis Z.
+
+    Raises
+    ------
+    FileError
+        If the slices differ in size or bit depth.
+
     Examples
     --------
     >>> clhe.io.stack([clhe.io.Picture(np.array([[1, 2]], np.uint8))] * 5)
@@ -198,7 +231,17 @@ def stack(slices: Sequence[Picture], *, temporary_folder: FilePath | None = None
 
 
 def unstack(volume: Picture) -> list[Picture]:
-    """Return the slices of a volume that `stack` has made, or of a method's result for one.
+    """Split a volume that `stack` has made, or a method's result for one, into its slices.
+
+    Returns
+    -------
+    list of Picture
+        In the order in which they were stacked.
+
+    Raises
+    ------
+    ValueError
+        If the picture did not come from `stack`.
 
     Examples
     --------
@@ -220,7 +263,7 @@ def _read(source: Any, admit: Admit, rescale: bool = True, window: bool = False)
     )
 
 
-def _band(admit: Admit, source: Any, buffer: RoomFor) -> Raster:
+def _band(admit: Admit, source: Any, buffer: Allocate) -> Raster:
     return source._raster if isinstance(source, Picture) else _read(source, admit._replace(buffer=buffer))
 
 

@@ -15,37 +15,39 @@ ESRI_TEXT = "ESRI PE String = "  # before a system that GeoTIFF has no keys for,
 EPSG_CODE = re.compile(r'^EPSG:(\d+)$|(?:AUTHORITY|ID)\["EPSG", *"?(\d+)"?\]\s*\]$', re.IGNORECASE)
 
 
-class Place(NamedTuple):
+class Georeferencing(NamedTuple):
     """It is held as GeoTIFF's tags, which can say all that the other forms can."""
 
     values: dict[int, Any]  # of the tags, by their codes
     is_in_sidecars: bool = False  # whether the files beside the image state it
 
     @classmethod
-    def in_tags(cls, tags: Any) -> "Place | None":
-        """Return the place in the tags of one of tifffile's pages, if they state any."""
+    def in_tags(cls, tags: Any) -> "Georeferencing | None":
+        """Return the georeferencing in the tags of one of tifffile's pages, if they state any."""
         values = {code: tags.valueof(code) for code in CODES if code in tags}
         return cls(values) if values else None
 
     @classmethod
-    def of(cls, world: World | None, system: str = "") -> "Place":
-        """Return the place of a world file and a coordinate system, which is an EPSG code or well-known text."""
+    def of(cls, world: World | None, system: str = "") -> "Georeferencing":
+        """Return the georeferencing of a world file and a coordinate system, which is an EPSG code or WKT."""
         return cls(_matrix_tags(world) | _system_tags(system.strip(), world))
 
-    def with_world(self, world: World) -> "Place":
+    def with_world(self, world: World) -> "Georeferencing":
         keys = np.reshape(self._numbers(KEYS), (-1, 4)).astype(int)
         keys[keys[:, 0] == RASTER_TYPE, 3] = 1
         others = {code: self.values[code] for code in (KEY_NUMBERS, KEY_TEXTS) if code in self.values}
-        return Place(_matrix_tags(world) | others | ({KEYS: tuple(keys.ravel().tolist())} if keys.size else {}))
+        return Georeferencing(
+            _matrix_tags(world) | others | ({KEYS: tuple(keys.ravel().tolist())} if keys.size else {})
+        )
 
-    def overridden_by(self, other: "Place") -> "Place":
-        """Return the place with the position and the system of another, as far as that has them."""
+    def overridden_by(self, other: "Georeferencing") -> "Georeferencing":
+        """Return the georeferencing with the position and the system of another, as far as that has them."""
         with_system, world = other if other.system else self, other.world or self.world
-        return with_system.with_world(world) if world else Place(self.values | other.values)
+        return with_system.with_world(world) if world else Georeferencing(self.values | other.values)
 
     @classmethod
-    def in_gml(cls, gml: bytes) -> "Place | None":
-        """Return the place of a grid in UTM, as Sentinel-2 states it. In other systems, GML's order of axes varies."""
+    def in_gml(cls, gml: bytes) -> "Georeferencing | None":
+        """Return the georeferencing of a grid in UTM, as Sentinel-2 states it. Elsewhere GML's axis order varies."""
         system = re.search(rb'srsName="[^"]*EPSG[^"]*?(32[67](?:[0-5]\d|60))"', gml)
         found = [re.findall(rb"<gml:%s\b[^>]*>([^<]*)" % name, gml) for name in (b"offsetVector", b"pos")]
         world = world_in(b" ".join([*found[0], *found[1]]))
@@ -60,7 +62,7 @@ class Place(NamedTuple):
 
     @property
     def world(self) -> World | None:
-        """Return the place as a world file has it, or None if it is given by control points."""
+        """Return the georeferencing as a world file has it, or None if it is given by control points."""
         if len(matrix := self._numbers(MATRIX)) == 16:
             a, b, _, c, d, e, _, f = matrix[:8]
         elif len(scale := self._numbers(SCALE)) >= 2 and len(tiepoints := self._numbers(TIEPOINTS)) >= 6:

@@ -20,7 +20,7 @@ NOTEBOOK_SIDE = 1024
 
 
 class Picture:
-    """An image with all that its file says about it. Every method takes one, and returns one.
+    """An image with its metadata. Every method takes one, and returns one.
 
     `clhe.io.read` makes it from a file, and `Picture(pixels)` from an array or anything else that the methods take.
 
@@ -62,18 +62,19 @@ class Picture:
 
     @property
     def pixels(self) -> Array:
-        """Return the samples as they are stored, so perhaps not upright. They are read-only; see `with_pixels`."""
+        """The samples as they are stored, without EXIF rotation. They are read-only; see `with_pixels`."""
         view = self._raster.pixels.view()
         view.flags.writeable = False
         return view
 
     @property
     def axes(self) -> str:
-        """Return the letters of the axes. There may be several N."""
+        """The letters of the axes, such as YXC. There may be several N."""
         return self._raster.known_axes
 
     @property
     def nodata(self) -> float | None:
+        """The value that marks missing pixels, if there is one."""
         return self._raster.nodata
 
     def with_pixels(self, pixels: ArrayLike) -> "Picture":
@@ -124,13 +125,13 @@ class Pictures(Adapter):
             axes=axes,
             are_colors=None if axes is None else is_color,
             alpha=raster.alpha and raster.stacked_channels is None,
-            always_hides=raster.alpha is not None,
+            always_masks_transparent=raster.alpha is not None,
             order="rgb" if axes else None,
             bits=raster.bits,
             nodata=raster.nodata,
             mask=_mask_of(raster),
             transfer=raster.transfer,
-            is_georeferenced=raster.place is not None,
+            is_georeferenced=raster.georeferencing is not None,
             window=raster.window,
             mirror=raster.mirror,
             shown_as=shown_as,
@@ -163,7 +164,7 @@ class Pictures(Adapter):
 
     def rebuild(self, image: Picture, pixels: Any, result: Description, keywords: dict[str, Any]) -> Picture:
         old = image._raster
-        is_data = old.nodata is not None or old.format == "TIFF" or old.place or old.chosen_bands
+        is_data = old.nodata is not None or old.format == "TIFF" or old.georeferencing or old.chosen_bands
         nodata = result.nodata if is_data or old.pixels.dtype.kind == "f" else None
         new = replace(
             old,

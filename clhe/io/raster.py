@@ -13,7 +13,7 @@ from ..metadata.exif import ORIENTATION, parse_exif
 from ..planning.layout import Array, Range
 from ..writing import PUBLIC
 from . import spool
-from .georeferencing import Place
+from .georeferencing import Georeferencing
 
 INCH = 0.0254
 HDR_TRANSFERS: dict[int, Transfer] = {16: "pq", 18: "hlg"}  # by their codes in H.273
@@ -21,7 +21,7 @@ MOST_PIXELS, MOST_SPOOLED_PIXELS = 2**30, 2**36
 
 Vector = tuple[float, ...]
 Bands = tuple[int, ...]  # counted from 0
-RoomFor = Callable[[tuple[int, ...], Any], Array]  # from a shape and a dtype to an empty array
+Allocate = Callable[[tuple[int, ...], Any], Array]  # from a shape and a dtype to an empty array
 
 
 class FileError(Exception):
@@ -34,7 +34,7 @@ class TooManyPixelsError(FileError):
         self.pixels, self.most = pixels, most
 
     def __str__(self) -> str:
-        return f"its header claims {self.pixels} pixels, more than max_pixels ({self.most})"
+        return f"its header states {self.pixels} pixels, more than max_pixels ({self.most})"
 
 
 class InMemory(NamedTuple):
@@ -60,19 +60,19 @@ class Admit(NamedTuple):
     bands: Bands | None = (
         None  # the only ones that are wanted; a reader that can skip the others may choose them itself
     )
-    buffer: RoomFor | None = None  # gives the array for the pixels
+    buffer: Allocate | None = None  # gives the array for the pixels
 
     def __call__(self, pixels: int, spooled: bool = False) -> None:
         """Check the number of pixels that a header claims before any is decoded."""
         if pixels > (most := self.max_pixels or (MOST_SPOOLED_PIXELS if spooled else MOST_PIXELS)):
             raise TooManyPixelsError(pixels, most)
 
-    def room_for(self, shape: tuple[int, ...], dtype: Any) -> Array:
+    def allocate(self, shape: tuple[int, ...], dtype: Any) -> Array:
         return self.buffer(shape, dtype) if self.buffer else spool.empty(shape, dtype, self.folder)
 
 
 class Scan(NamedTuple):
-    """What a DICOM header says of its pixels' values and place. None of it names a patient."""
+    """What a DICOM header says of its pixels' values and position. None of it names a patient."""
 
     series: Hashable  # is equal for the slices of one volume
     position: Vector | None  # of its first pixel
@@ -109,7 +109,7 @@ class Raster:
     slices: "tuple[Raster, ...]" = ()  # without their pixels, if it was stacked from them
     stacked_channels: int | None = None  # which of the N is a microscope's channels
     chosen_bands: Bands | None = None  # if the user has made the image up of bands, those of its first file
-    place: Place | None = None  # its georeferencing, wherever that was stated
+    georeferencing: Georeferencing | None = None  # wherever that was stated
     is_cloud_optimized: bool = False
     sidecars: dict[str, bytes] = field(default_factory=dict)  # see sidecars.py
     source: Path | None = None

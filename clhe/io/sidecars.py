@@ -1,4 +1,4 @@
-"""The files that GIS programs keep beside an image: its place in the world, its mask and its nodata value."""
+"""The files that GIS programs keep beside an image: its world file, its mask and its nodata value."""
 
 import glob
 import os
@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ..metadata import xml_edits
 from ..metadata.stale import gdal_without_values
 from ..writing import permissions_of
-from .georeferencing import TIEPOINTS, Place, World, world_file, world_in
+from .georeferencing import TIEPOINTS, Georeferencing, World, world_file, world_in
 from .raster import FileError, Raster
 
 LARGEST = 2**24
@@ -25,7 +25,7 @@ SIGNS = {
     "camera text": rb"(?i)line_?off",
     "MapInfo": rb"(?is)!table.*Type\s+.RASTER",
 }
-# With these, a viewer shows an image in another place, or with other pixels.
+# With these, a viewer shows an image at another position, or with other pixels.
 MISLEADING = ("world", "gdal", "mask", "overviews")
 # How the names that `names` gives can end, in lower case, but for those of world files.
 ENDINGS = (".wld", ".prj", ".rpb", "_rpc.txt", ".tab", ".aux", ".aux.xml", ".msk", ".ovr")
@@ -100,10 +100,10 @@ def read(path: Path, picture: Raster) -> Raster:
         )
     nodata = float(stated[0]) if stated else picture.nodata
     picture = replace(picture, nodata=nodata, notes=picture.notes + lost, remarks=picture.remarks + remarks)
-    return replace(picture, place=_place_of(picture))
+    return replace(picture, georeferencing=_georeferencing_of(picture))
 
 
-def _place_of(picture: Raster) -> Place | None:
+def _georeferencing_of(picture: Raster) -> Georeferencing | None:
     """Return a picture's georeferencing. As in GDAL, a .aux.xml outranks the file's own, and that a world file."""
     document, kept = xml_edits.parsed(picture.sidecars.get("gdal", b"")), picture.sidecars
     children = document.documentElement.childNodes if document else []
@@ -113,15 +113,18 @@ def _place_of(picture: Raster) -> Place | None:
         x, a, b, y, d, e = corner
         world = a, d, b, e, x + (a + b) / 2, y + (d + e) / 2
     text = kept.get("projection", b"").decode("utf-8-sig", "replace")
-    lowest, highest = Place.of(world_in(kept.get("world", b"")), text), Place.of(world, stated.get("SRS", ""))
-    own = picture.place
+    lowest, highest = (
+        Georeferencing.of(world_in(kept.get("world", b"")), text),
+        Georeferencing.of(world, stated.get("SRS", "")),
+    )
+    own = picture.georeferencing
     if own and not highest.values and (own.world or not lowest.world or TIEPOINTS in own.values):
         return own
-    place = (lowest.overridden_by(own) if own else lowest).overridden_by(highest)
-    return place._replace(is_in_sidecars=own is None) if place.values else None
+    georeferencing = (lowest.overridden_by(own) if own else lowest).overridden_by(highest)
+    return georeferencing._replace(is_in_sidecars=own is None) if georeferencing.values else None
 
 
-def with_place(picture: Raster, world: World, system: str | None) -> Raster:
+def with_georeferencing(picture: Raster, world: World, system: str | None) -> Raster:
     """Return the picture with sidecars that state this georeferencing, and no other."""
     old = picture.sidecars.get("gdal", b"<PAMDataset/>" * bool(system))
 
@@ -156,7 +159,7 @@ def changes(picture: Raster, path: Path) -> Changes:
         elif own:
             raise FileError(f"{old} is in the way of the result's sidecar; move it, or name another output")
         elif _is_sidecar(old, role) and role not in contents and not _is_shared_with_source(old, picture):
-            if role in MISLEADING and not (role == "world" and picture.place):
+            if role in MISLEADING and not (role == "world" and picture.georeferencing):
                 raise FileError(f"{old} would be taken for the result's; move it, or name another output")
             notes.append(f"{old.name} was there already, and may be taken for the result's")
     return Changes({each: it for each, it in written.items() if not _holds(each, it)}, removed, notes)

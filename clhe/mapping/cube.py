@@ -25,7 +25,7 @@ class Cube(NamedTuple):
     dimensions: int  # 1 or 3
     side: int
     domain: Range | None  # if it is not 0..1
-    rows: Array  # of three shares of white; in three dimensions, red changes fastest
+    rows: Array  # of three fractions of white; in three dimensions, red changes fastest
     warnings: list[str]
 
     @property
@@ -59,8 +59,8 @@ def cube_of(learned: Learned, apply: Apply, size: int | None) -> Cube:
     looked_up = _along_lines(rows, probes) if dimensions == 1 else _in_tetrahedra(rows, side, probes)
     error = np.quantile(np.abs(looked_up - mapped(probes)).max(axis=1), 0.9)
     if error > VISIBLE_ERROR:
-        cure = _cure(plan, dimensions, is_separable, low + top * (high - low), high)
-        fault = f"the .cube is too coarse for this mapping, and misses it by {error * 255:.0f} of 255; {cure}"
+        fix = _fix_for(plan, dimensions, is_separable, low + top * (high - low), high)
+        fault = f"the .cube is too coarse for this mapping, and misses it by {error * 255:.0f} of 255; {fix}"
         if size is None:
             raise ValueError(f"{fault}; with a size it is written all the same")
         warnings.append(fault)
@@ -73,7 +73,7 @@ def cube_of(learned: Learned, apply: Apply, size: int | None) -> Cube:
 
 
 def _mapped(learned: Learned, plan: Plan, apply: Apply, domain: Range, colors: Array) -> Array:
-    """Return what the mapping makes of rows of RGB. They are shares of the domain, and become shares of white."""
+    """Return what the mapping makes of rows of RGB. They are fractions of the domain, and become fractions of white."""
     pixels, levels = plan.pixels, domain[0] + colors * (domain[1] - domain[0])
     image = (levels if np.dtype(pixels.source).kind == "f" else np.rint(levels)).astype(pixels.source)
     order = slice(None, None, -1 if learned.settings.order == "bgr" else 1)
@@ -92,7 +92,7 @@ def _raised(learned: Learned, plan: Plan, rows: Array) -> Array:
 
 
 def _probes(mapped: Callable[[Array], Array], steps: float | None) -> tuple[Array, float]:
-    """Return colours like those that the mapping was fitted on, and the share of the domain that they reach.
+    """Return colours like those that the mapping was fitted on, and the fraction of the domain that they reach.
 
     A mapping keeps no pixels, but it spends its range on the levels where they were. `steps` are those of integers.
     """
@@ -123,7 +123,7 @@ def _in_tetrahedra(rows: Array, side: int, colors: Array) -> Array:
     return result
 
 
-def _cure(plan: Plan, dimensions: int, is_separable: bool, top: float, white: float) -> str:
+def _fix_for(plan: Plan, dimensions: int, is_separable: bool, top: float, white: float) -> str:
     """Return what would give a better table. `top` is the highest level that the mapping tells apart."""
     if plan.pixels.source == "uint16" and top < white / 4:
         bits = (int(top).bit_length() + 1) // 2 * 2  # sensors have an even number

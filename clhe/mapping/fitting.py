@@ -30,7 +30,7 @@ VisitImages = Callable[[Callable[[Any, dict[str, Any]], Any]], Iterable[Any]]
 
 
 def fit(method: Callable[..., Any], images: Any, **keywords: Any) -> Mapping:
-    """Let a method learn its ranges and tables, and keep them for any other image.
+    """Compute a method's ranges and lookup tables once, to apply them to any other image.
 
     Parameters
     ----------
@@ -40,6 +40,18 @@ def fit(method: Callable[..., Any], images: Any, **keywords: Any) -> Mapping:
         Several are counted together, as if they were one image. They need the same depth and number of bands.
     **keywords
         Those of the method. `mask` says what is counted, and is not kept; for several images it may be a list.
+
+    Returns
+    -------
+    Mapping
+        Call it with an image, or save it.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If a keyword is invalid, or the images differ in bit depth or number of bands.
+    DeviceError
+        If the device cannot be used.
 
     Examples
     --------
@@ -103,7 +115,7 @@ class Fitter:
         def of_arrays(function: Callable[[Summarize], Array]) -> Iterable[Array]:
             def of_image(image: Any, shared: dict[str, Any]) -> tuple[Array, tuple[str, int, bool]]:
                 given, plan = self._planned(image, shared)
-                has_mask = given.mask is not None or plan.pixels.hides_clear
+                has_mask = given.mask is not None or plan.pixels.masks_transparent
                 return function(partial(given.summarize, plan)), (
                     plan.pixels.source,
                     bands_of(given.layout, given.settings),
@@ -122,7 +134,7 @@ class Fitter:
         bounds = Bounds(np.array(fitted.bounds))
         bounds.scratch = 0
         if any(has_masks):
-            bounds.has_gaps = 0  # it would remember the mask
+            bounds.has_nans = 0  # it would remember the mask
         if extremes is not None and plan.ranges.mixing == "on_unit_scale":
             # A backend may have measured only grey, but the host mixes on a scale that holds every channel.
             lows, highs = narrowed_extremes(extremes, plan.shifting)
@@ -155,7 +167,7 @@ class Fitter:
         return given, adapted(self._plan, given.layout, settings)
 
     def _extremes(self, visit: VisitImages) -> Array:
-        """Return those of wide numbers: one row for all images if they are pooled."""
+        """Return those of host-converted dtypes: one row for all images if they are pooled."""
 
         def extremes(image: Any, shared: dict[str, Any]) -> Array:
             given, plan = self._planned(image, shared)

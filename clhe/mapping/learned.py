@@ -56,7 +56,7 @@ class Learned(NamedTuple):
         """Return the plan that takes another image through the tables."""
         if len(self.tables) not in (1, layout.images):
             raise MismatchError(
-                f"the mapping has tables for each of {len(self.tables)} images, but this is a batch of "
+                f"the mapping has lookup tables for each of {len(self.tables)} images, but this is a batch of "
                 f"{layout.images}; to get one set for any number, fit on a list, as in fit(method, [batch])"
             )
         return adapted(self.plan, layout, settings._replace(color=self.settings.color))

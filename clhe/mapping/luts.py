@@ -44,16 +44,28 @@ def histogram(image: Lazy, **options: Unpack[CountOptions]) -> Lazy: ...  # type
 @overload
 def histogram(image: object, **options: Unpack[CountOptions]) -> Array: ...
 def histogram(image: Any, **options: Unpack[CountOptions]) -> Any:
-    """Count the levels that the global methods would count.
+    """Compute the histogram that the global methods use.
 
-    It takes the keywords of `clhe.equalize`, but for `out` and `out_range`. A float image is binned over its
-    own range, so pass `in_range` to get histograms that can be added up.
+    Parameters
+    ----------
+    image : array
+        Integers or floats: a NumPy, Dask or PyOpenCL array, a tensor, a DataArray, a Pillow image or a Picture.
+    **options
+        Those of `clhe.equalize` that describe the input. A float image is binned over its own range, so pass `in_range`
+        to get histograms that can be added up.
 
     Returns
     -------
     array of int64
         (bins,), or (channels, bins) for ``color="channels"``. A batch has one for each image, along a first
         axis. It is a NumPy array, or a lazy one for a Dask image.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument is invalid, or the axes or alpha of the image are ambiguous.
+    DeviceError
+        If the device cannot be used.
 
     Examples
     --------
@@ -75,18 +87,27 @@ def _planned_count(image: Any, options: dict[str, Any]) -> tuple[Operands, Plan,
 
 
 def equalize_lut(counts: ArrayLike, *, rule: RuleName = "opencv", **options: Unpack[TableOptions]) -> Array:
-    """Make the table that equalizes a histogram.
+    """Make the lookup table (LUT) that equalizes a histogram.
 
     Parameters
     ----------
     counts : array of int
-        From `clhe.histogram`, or a sum of such. Bins are the last axis; each row gets a table.
+        From `clhe.histogram`, or a sum of such. Bins are the last axis, and each row gets a table.
     rule : {"opencv", "textbook", "pillow"}
         As for `clhe.equalize`.
-    dtype : dtype, optional
-        That of the images. The default is uint8 for up to 256 bins, else uint16.
-    bits, in_range, out_range, device : optional
-        As for `clhe.equalize`. With no dtype, bits or range, 2**n bins stand for n bits.
+    **options
+        `dtype` is that of the images: by default uint8 for up to 256 bins, else uint16. `bits`, `in_range`, `out_range`
+        and `device` are as for `clhe.equalize`. With no dtype, bits or range, 2**n bins stand for n bits.
+
+    Returns
+    -------
+    array
+        The output value of each bin, with the shape of `counts`. `clhe.apply_lut` takes it.
+
+    Raises
+    ------
+    ValueError
+        If the counts are not whole numbers in 2 to 65536 bins, or do not fit the dtype or range.
 
     Examples
     --------
@@ -100,10 +121,28 @@ def equalize_lut(counts: ArrayLike, *, rule: RuleName = "opencv", **options: Unp
 def stretch_lut(
     counts: ArrayLike, *, percentiles: Range = (0, 100), gamma: float = 1.0, **options: Unpack[TableOptions]
 ) -> Array:
-    """Make the table that stretches a histogram from one percentile to another.
+    """Make the lookup table (LUT) that stretches a histogram linearly between two percentiles.
 
-    `gamma` is that of `clhe.stretch`. The other arguments are those of `clhe.equalize_lut`; `in_range` is
-    the range that the bins cover.
+    Parameters
+    ----------
+    counts : array of int
+        From `clhe.histogram`, or a sum of such.
+    percentiles : (low, high)
+        The percentiles that become black and white.
+    gamma : float
+        Above 1 is brighter.
+    **options
+        As for `clhe.equalize_lut`. `in_range` is the range that the bins cover.
+
+    Returns
+    -------
+    array
+        The output value of each bin, with the shape of `counts`. `clhe.apply_lut` takes it.
+
+    Raises
+    ------
+    ValueError
+        If the counts are not whole numbers in 2 to 65536 bins, or do not fit the dtype or range.
 
     Examples
     --------
@@ -116,9 +155,24 @@ def stretch_lut(
 
 
 def match_lut(counts: ArrayLike, reference_counts: ArrayLike, **options: Unpack[TableOptions]) -> Array:
-    """Make the table that gives one histogram the shape of another over the same bins.
+    """Make the lookup table (LUT) that matches one histogram to another.
 
-    The other arguments are those of `clhe.equalize_lut`.
+    Parameters
+    ----------
+    counts, reference_counts : array of int
+        From `clhe.histogram`, over the same bins.
+    **options
+        As for `clhe.equalize_lut`.
+
+    Returns
+    -------
+    array
+        The output value of each bin, with the shape of `counts`. `clhe.apply_lut` takes it.
+
+    Raises
+    ------
+    ValueError
+        If the two differ in their bins, or the reference is all zeros.
 
     Examples
     --------
@@ -136,14 +190,14 @@ def match_lut(counts: ArrayLike, reference_counts: ArrayLike, **options: Unpack[
 @keeps_kind
 @takes_shared_keywords
 def apply_lut(image: Any, lut: ArrayLike, **options: Unpack[Options]) -> Any:
-    """Send each level through a table.
+    """Map each pixel through a lookup table (LUT).
 
     Parameters
     ----------
     image : array
-        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+        Integers or floats: a NumPy, Dask or PyOpenCL array, a tensor, a DataArray, a Pillow image or a Picture.
     lut : array
-        The result's value for each bin of ``clhe.histogram(image)`` with the same keywords. Where a bin spans
+        The output value for each bin of ``clhe.histogram(image)`` with the same keywords. Where a bin spans
         several levels its entry is for the highest, and the others are interpolated from the entry before.
 
     Examples

@@ -29,7 +29,7 @@ LARGEST_PREPARED = 2**20  # bytes of tables; a prepared call keeps them on the d
 
 
 class Mapping:
-    """The ranges and tables that `clhe.fit` found. Call it with an image. It can be pickled.
+    """The ranges and lookup tables that `clhe.fit` computed. Call it with an image. It can be pickled.
 
     Examples
     --------
@@ -98,10 +98,20 @@ class Mapping:
         device: str | Device | None = None,
         **described: Unpack[Describing],
     ) -> Any:
-        """Return the image through the tables.
+        """Apply the lookup tables to an image.
 
         The keywords are those of the methods. `nodata`, `axes`, `alpha` and `order` default to what the image says of
         itself, or else to the fitted ones.
+
+        Returns
+        -------
+        array
+            Of the image's kind.
+
+        Raises
+        ------
+        ValueError
+            If the image lacks the fitted bit depth or number of bands; or, where there are tiles, the fitted size.
         """
         if decided := described.keys() - Describing.__optional_keys__:
             raise TypeError(f"{min(decided)} is for clhe.fit; a mapping has decided it already")
@@ -126,30 +136,49 @@ class Mapping:
 
     @property
     def bands(self) -> tuple[int, ...]:
-        """Return the numbers of channels, beside alpha, of the images that it takes."""
+        """The numbers of channels, excluding alpha, of the images that it takes."""
         return self._learned.bands
 
     @property
     def ranges(self) -> list[Range]:
-        """Return the (low, high) that each table reads, which can be passed as `in_range`. Tiles share theirs."""
+        """The (low, high) input range of each lookup table. It can be passed as `in_range`."""
         return list(self._learned.ranges)
 
     def curves(self) -> tuple[Array, Array]:
-        """Return levels, and the values that they become, in the units of the image and of the result.
+        """Return the tone curves, to plot or to invert with `np.interp`.
 
-        Both have a row for each table: by image of a batch, then by tile, then by channel. Under a colour model they
-        are those of its level.
+        Returns
+        -------
+        levels, values : array
+            In the units of the image and of the result. Both have a row for each lookup table: by image of a batch,
+            then by tile, then by channel. Under a colour model they are those of its luma or lightness.
+
+        Raises
+        ------
+        ValueError
+            If the mapping is a colour matrix.
         """
         from .curves import curves_of
 
         return curves_of(self._learned)
 
     def save(self, path: str | os.PathLike[str], *, size: int | None = None, permissions: int = PUBLIC) -> None:
-        """Write it as JSON, which `load` reads; or if the name ends in .cube, export it for editors and FFmpeg.
+        """Write the mapping as JSON, which `load` reads, or export it as a .cube for video editors and FFmpeg.
 
-        With `size`, such as 33 or 65, a .cube is 3-D with that many points a side. Without, it is 1-D if the channels
-        go their own ways, and it is a ValueError if it would be visibly off. The file gets no permission beyond
-        `permissions`.
+        Parameters
+        ----------
+        path : path
+            A name that ends in .cube chooses that format.
+        size : int, optional
+            Makes a .cube 3-D with this many points a side, such as 33. By default it is 1-D if the channels are
+            independent.
+        permissions : int
+            The most that the file's mode may allow.
+
+        Raises
+        ------
+        ValueError
+            If a .cube cannot hold the mapping, or without `size` would be visibly inaccurate.
         """
         from . import cube, json_file
 
@@ -164,7 +193,18 @@ class Mapping:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Mapping":
-        """Read what `save` wrote as JSON. It raises ValueError for any other file."""
+        """Read the JSON file that `save` wrote, in this release or an earlier one.
+
+        Returns
+        -------
+        Mapping
+            It gives the same results as when it was saved.
+
+        Raises
+        ------
+        ValueError
+            If the file is no mapping, is damaged or edited, or is from a later release.
+        """
         from . import json_file
 
         return cls._of(json_file.read(Path(path)))

@@ -23,7 +23,7 @@ VERSION = 3
 DTYPES = [
     f"{kind}{bits}" for kind in ("uint", "int", "float") for bits in (8, 16, 32, 64) if (kind, bits) != ("float", 8)
 ]
-BOUNDS = ("black", "white", "lowest", "highest", "has_gaps", "least", "most")  # the columns that applying reads
+BOUNDS = ("black", "white", "lowest", "highest", "has_nans", "least", "most")  # the columns that applying reads
 ARRAYS = ("bounds", "ranks", "tables", "matrices")
 
 

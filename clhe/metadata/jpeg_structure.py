@@ -5,10 +5,13 @@ import struct
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from .exif import parse_exif
 
 START, END = b"\xff\xd8\xff", b"\xff\xd9"
 SCAN = 0xDA
+SEARCHED_AT_ONCE = 2**16  # bytes
 MULTI_PICTURE, MULTI_PICTURE_ENTRIES = b"MPF\0", 0xB002  # the label of an APP2 segment, and the tag of its index
 MULTI_FRAME = 2  # the class of an indexed image that is a photograph of its own, such as half of a stereo pair
 # Some makers overwrite the first byte of the preview in their note.
@@ -36,12 +39,22 @@ def header_size(read_at: ReadAt) -> int | None:
     return None
 
 
+def find_end_marker(data: bytes, start: int) -> int:
+    """Return what `data.find(END, start)` would, which takes several times as long over compressed data."""
+    tail = np.frombuffer(data, np.uint8)[start:]
+    for first in range(0, len(tail), SEARCHED_AT_ONCE):
+        part = tail[first : first + SEARCHED_AT_ONCE + 1]
+        if (offset := ((part[:-1] == END[0]) & (part[1:] == END[1])).tobytes().find(1)) >= 0:
+            return start + first + offset
+    return -1
+
+
 def end_of_image(data: bytes, start: int = 0) -> int | None:
     """Return where the image that begins at `start` ends, or None if none begins there. It may be cut short."""
     size = header_size(lambda at, count: data[start + at : start + at + count])
     if size is None:
         return None
-    end = data.find(END, start + size)
+    end = find_end_marker(data, start + size)
     return len(data) if end < 0 else end + len(END)
 
 

@@ -22,7 +22,7 @@ NUMBER_FORMATS = {3: "H", 4: "I"}  # by TIFF's types
 
 
 def exif_without_thumbnail(exif: bytes) -> bytes:
-    """Return the EXIF with its thumbnail and previews blanked in place, since makers' notes hold offsets."""
+    """Return the EXIF with its thumbnail and previews blanked in place, since maker notes hold offsets."""
     order, data = "<" if exif[:2] == b"II" else ">", bytearray(with_images_blanked(exif))
     with contextlib.suppress(struct.error):  # damaged EXIF is carried over as it is
         (first,) = struct.unpack_from(order + "I", exif, 4)

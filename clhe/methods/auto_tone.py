@@ -19,23 +19,31 @@ FINISHED_DIMMING = 0.085  # how far a finished picture may move on average, if i
 MOST_AMOUNT = 100  # of shadows or highlights
 
 
-@method("auto", "corrects a dark, hazy or washed-out photograph with one curve", color="shared", scale="metered")
+@method("auto", "one automatic tone curve", color="shared", scale="metered")
 def auto_tone(image: Operands, *, strength: Strength = 1.0, **options: Unpack[Options]) -> Plan:
     """Correct a dark, hazy or washed-out photograph with one tone curve, and leave a good one nearly unchanged.
-
-    This is the global curve of `correct_exposure`, without its local part.
 
     Parameters
     ----------
     image : array
-        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+        Integers or floats: a NumPy, Dask or PyOpenCL array, a tensor, a DataArray, a Pillow image or a Picture.
     strength : float, or one for each image of a batch
-        From 0, which gives the image back, to 1.
+        0 keeps the input, and 1 is the full effect.
+
+    See Also
+    --------
+    correct_exposure : The same curve, with a local correction of backlight.
+
+    References
+    ----------
+    The metering is clhe's own.
+    The curve is the rational one of C. Schlick, "Quantization techniques for visualization of high dynamic range
+    pictures", Eurographics Workshop on Rendering, 1994.
 
     Examples
     --------
     >>> clhe.auto_tone(np.arange(64, dtype=np.uint8)[None])[0, ::21]
-    array([  0,  84, 168, 252], dtype=uint8)
+    array([  0,  84, 169, 253], dtype=uint8)
     """
     return planner.sampled(
         planner.whole_plan(image.layout, planner.global_form(image.layout.pixel, image.settings, Tone()), image.numbers)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays.operands import Operands
 from ..numerics.arithmetic import Values
-from ..numerics.tables import shares_of
+from ..numerics.tables import fractions_of
 from ..planning import arguments, planner
 from ..planning.form import Form
 from ..planning.operations import Histogram, KernelRule
@@ -35,7 +35,7 @@ class Clahe(KernelRule):
                 counts += np.diff(np.arange(bins + 1) * remaining // bins)
             elif remaining:
                 counts[:: bins // remaining][:remaining] += 1
-        return shares_of(histogram.plan.form, counts.cumsum(), area)
+        return fractions_of(histogram.plan.form, counts.cumsum(), area)
 
     def rounds_like_opencv(self, form: Form) -> bool:
         return True
@@ -47,11 +47,11 @@ class OpenCVClahe(Clahe):
 
 CLAHE = Clahe()
 RULES = {"even": CLAHE, "opencv": OpenCVClahe()}
-RULE = Keyword("NAME", "even, or opencv for its bytes in small tiles too, which it brightens")
+RULE = Keyword("NAME", "even, or opencv to match OpenCV in small tiles too, where it brightens")
 TILE = Keyword("HxW", "the size of a tile in pixels, instead of --grid", arguments.sizes)
 
 
-@method("clahe", "brings out local detail, tile by tile", scope="tile", flat="raised")
+@method("clahe", "adaptive equalization (CLAHE)", scope="tile", flat="raised")
 def clahe(
     image: Operands,
     *,
@@ -63,25 +63,38 @@ def clahe(
     strength: Strength = 1.0,
     **options: Unpack[Options],
 ) -> Plan:
-    """Equalize each tile with a limit on contrast, and blend between the tiles.
+    """Apply contrast-limited adaptive histogram equalization (CLAHE).
+
+    Each tile gets a lookup table from its own clipped histogram, and pixels are interpolated between those tables.
 
     Parameters
     ----------
     image : array
-        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+        Integers or floats: a NumPy, Dask or PyOpenCL array, a tensor, a DataArray, a Pillow image or a Picture.
     clip_limit : float, or one for each image of a batch
-        The most that a bin may hold, as a multiple of the mean bin. 0 means no limit.
+        The contrast limit: a bin's greatest height, as a multiple of the mean, as in OpenCV. 0 means no limit.
     grid : int or (rows, columns)
         The number of tiles. A volume takes (slices, rows, columns), and by default has up to 8 of each.
     tile : int or (height, width), optional
         The size of a tile in pixels, instead of `grid`.
     percentiles : (low, high), optional
-        The range to read. By default that of a deep image is measured, outliers aside.
+        They set the input range. Above 8 bits the default is the minimum and maximum, ignoring outliers.
     rule : {"even", "opencv"}
-        How a tile of fewer than 8 pixels for each bin spreads what was clipped. OpenCV's way brightens it. Larger tiles
-        have OpenCV's bytes with both.
+        How clipped counts are redistributed in a tile of fewer than 8 pixels per bin, which OpenCV's way brightens.
+        In larger tiles both give OpenCV's result.
     strength : float, or one for each image of a batch
-        From 0, which gives the image back, to 1.
+        0 keeps the input, and 1 is the full effect.
+
+    See Also
+    --------
+    sliding_clahe : The same without tiles.
+
+    References
+    ----------
+    S. M. Pizer et al., "Adaptive histogram equalization and its variations", Computer Vision, Graphics, and Image
+    Processing 39(3), 1987.
+
+    K. Zuiderveld, "Contrast limited adaptive histogram equalization", Graphics Gems IV, 1994.
 
     Examples
     --------

@@ -44,6 +44,20 @@ def convert_color(
     device, axes, out
         As for `clhe.equalize`.
 
+    Returns
+    -------
+    array
+        Of the image's kind and dtype. Grey has no channel axis.
+
+    Raises
+    ------
+    ValueError
+        If neither space is RGB or BGR, or the number of channels does not fit `source`.
+    TypeError
+        If the image is neither uint8 nor float.
+    DeviceError
+        If the device cannot be used.
+
     Examples
     --------
     >>> clhe.convert_color(np.array([[[0, 255, 0]]], np.uint8), "rgb", "hsv")

@@ -194,9 +194,9 @@ def method(
     Parameters
     ----------
     name, summary
-        Its name in the command, and the words that follow that name in the help of --method.
+        Its name in the command, and a few words that fit on its line in the help of --method.
     scope
-        What one table serves. A method whose scope is "pixel" has no tables to keep.
+        What one table serves. A method whose scope is "pixel" has no lookup table to save.
     color
         Its default colour mode. None says that it takes none, since a matrix mixes the channels as they are.
     in_range_is_ends
@@ -235,12 +235,9 @@ def method(
             return through(on_plain_array, image, keywords, needs)
 
         signature = inspect.signature(planner)
-        image, *own, shared = signature.parameters.values()
+        _, *own, _ = signature.parameters.values()
         keywords, defaults = {each.name: _keyword_of(each) for each in own}, {each.name: each.default for each in own}
         number_checks = {name: each.check for name, each in keywords.items() if each.is_number}
-        plain = [each.replace(annotation=get_args(each.annotation)[0]) for each in own]
-        public = signature.replace(parameters=[image.replace(annotation=Any), *plain, shared], return_annotation=Any)
-        function.__signature__ = public  # type: ignore[attr-defined]
         declared = Method(
             name,
             summary,
@@ -256,7 +253,7 @@ def method(
             scale,
         )
         METHODS[name], needs = declared, declared.needs
-        return cast(Enhancer[P], takes_shared_keywords(function, color))
+        return keeps_kind(takes_shared_keywords(function, color))
 
     return declare
 
@@ -299,6 +296,9 @@ def method_named(flag: str, name: str) -> Method:
 
 
 def keeps_kind(function: Callable[Concatenate[Any, P], Any]) -> Enhancer[P]:
+    """Return a public function, with a signature that is short enough to read in `help`. The stub has the types."""
+    plain = [each.replace(annotation=each.empty) for each in inspect.signature(function).parameters.values()]
+    function.__signature__ = inspect.Signature(plain)  # type: ignore[attr-defined]
     return cast(Enhancer[P], function)
 
 
@@ -312,5 +312,7 @@ def method_with_tables(function: object) -> Method:
         known = ", ".join(f"clhe.{each.function.__name__}" for each in METHODS.values() if each.has_tables)
         raise ValueError(f"method must be one of {known}; got {function!r}")
     if not declared.has_tables:
-        raise ValueError(f"{declared.function.__name__} has no tables to keep; call it on each image, or use clahe")
+        raise ValueError(
+            f"{declared.function.__name__} has no lookup table to save; call it on each image, or use clahe"
+        )
     return declared

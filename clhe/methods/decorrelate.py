@@ -26,16 +26,27 @@ class Decorrelate(MatrixRule):
 DECORRELATE = Decorrelate()
 
 
-@method("decorrelate", "brings out faint colours", color=None, scale="kept")
+@method("decorrelate", "decorrelation stretch", color=None, scale="kept")
 def decorrelate(image: Operands, *, strength: Strength = 1.0, **options: Unpack[Options]) -> Plan:
-    """Bring out faint differences of colour: each channel keeps its mean and deviation, and none follows another.
+    """Apply a decorrelation stretch, which exaggerates faint differences of colour.
+
+    Each channel keeps its mean and standard deviation, and the correlation between channels is removed.
 
     Parameters
     ----------
     image : array
-        With 2 to 4 colour channels; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+        With 2 to 4 colour channels, of any kind that `clhe.equalize` takes.
     strength : float, or one for each image of a batch
-        From 0, which gives the image back, to 1.
+        0 keeps the input, and 1 is the full effect.
+
+    See Also
+    --------
+    match_color : Copies the colour statistics of a reference.
+
+    References
+    ----------
+    A. R. Gillespie, A. B. Kahle and R. E. Walker, "Color enhancement of highly correlated images. I. Decorrelation and
+    HSI contrast stretches", Remote Sensing of Environment 20(3), 1986.
 
     Examples
     --------

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays.operands import Operands
 from ..numerics.arithmetic import Values
-from ..numerics.tables import shares_of
+from ..numerics.tables import fractions_of
 from ..planning import planner
 from ..planning.form import Form
 from ..planning.operations import Histogram, KernelRule
@@ -16,13 +16,13 @@ from .keywords import Keyword, Options, Strength
 
 
 class Textbook(KernelRule):
-    """A level's value is the share of the pixels that are no brighter."""
+    """A level's value is the fraction of the pixels that are no brighter."""
 
     file, kernel = "equalize", "textbook_tables"
     float_bins = "ranked"
 
     def entries(self, histogram: Histogram) -> Values:
-        return shares_of(histogram.plan.form, histogram.counts.cumsum(), histogram.counts.sum())
+        return fractions_of(histogram.plan.form, histogram.counts.cumsum(), histogram.counts.sum())
 
 
 class OpenCV(KernelRule):
@@ -34,7 +34,7 @@ class OpenCV(KernelRule):
     def entries(self, histogram: Histogram) -> Values:
         counts = histogram.counts
         above = np.maximum(counts.cumsum() - counts[counts.nonzero()[0][0]], 0)
-        return shares_of(histogram.plan.form, above, above[-1]) if above[-1] else None
+        return fractions_of(histogram.plan.form, above, above[-1]) if above[-1] else None
 
     def rounds_like_opencv(self, form: Form) -> bool:
         return (form.pixels.dtype, form.ranges.bins, form.top) == ("uint8", 256, 255)
@@ -58,26 +58,34 @@ class Pillow(KernelRule):
 
 
 RuleName = Literal["opencv", "textbook", "pillow"]
-RULE = Keyword("NAME", "opencv, which makes the darkest level black, textbook or pillow")
+RULE = Keyword("NAME", "opencv (the darkest level becomes black), textbook (the plain CDF) or pillow")
 TEXTBOOK = Textbook()
 EQUALIZING_RULES: dict[str, KernelRule] = {"opencv": OpenCV(), "textbook": TEXTBOOK, "pillow": Pillow()}
 
 
-@method("equalize", "spreads the levels of an evenly lit image")
+@method("equalize", "global histogram equalization")
 def equalize(
     image: Operands, *, rule: Annotated[RuleName, RULE] = "opencv", strength: Strength = 1.0, **options: Unpack[Options]
 ) -> Plan:
-    """Spread the levels so that the whole image's histogram is as flat as it can be.
+    """Equalize the histogram: map each level through the cumulative distribution function (CDF) of the image.
 
     Parameters
     ----------
     image : array
-        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+        Integers or floats: a NumPy, Dask or PyOpenCL array, a tensor, a DataArray, a Pillow image or a Picture.
     rule : {"opencv", "textbook", "pillow"}
-        "opencv" sends the lowest occupied level to black; "textbook" scales the cumulative counts as they are;
-        "pillow" is that of Pillow and torchvision, for uint8.
+        "opencv" maps the lowest occupied level to black. "textbook" uses the plain CDF. "pillow" matches Pillow and
+        torchvision, and takes only uint8.
     strength : float, or one for each image of a batch
-        From 0, which gives the image back, to 1.
+        0 keeps the input, and 1 is the full effect.
+
+    See Also
+    --------
+    clahe : Adaptive equalization, with a contrast limit.
+
+    References
+    ----------
+    R. C. Gonzalez and R. E. Woods, "Digital Image Processing", 4th edition, Pearson, 2018, section 3.3.
 
     Examples
     --------

@@ -29,9 +29,7 @@ SHADOWS = Keyword("X", "how far dark areas are lifted; 0 leaves them", arguments
 HIGHLIGHTS = Keyword("X", "how far bright areas are lowered; 0 leaves them", arguments.finite_amount, is_number=True)
 
 
-@method(
-    "exposure", "corrects a dark, washed-out or backlit photograph", scope="region", color="keep-hue", scale="metered"
-)
+@method("exposure", "fixes dark or backlit photos", scope="region", color="keep-hue", scale="metered")
 def correct_exposure(
     image: Operands,
     *,
@@ -40,16 +38,25 @@ def correct_exposure(
     strength: Strength = 1.0,
     **options: Unpack[Options],
 ) -> Plan:
-    """Correct a photograph that is dark, washed out or backlit, and leave a good one nearly alone.
+    """Correct a dark, hazy, washed-out or backlit photograph, and leave a good one nearly unchanged.
 
     Parameters
     ----------
     image : array
-        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+        Integers or floats: a NumPy, Dask or PyOpenCL array, a tensor, a DataArray, a Pillow image or a Picture.
     shadows, highlights : float, or one for each image of a batch
-        How far what is too dark is lifted, and what is too bright is lowered. 0 leaves that end alone.
+        How far dark areas are lifted, and bright areas lowered. 0 leaves that end unchanged.
     strength : float, or one for each image of a batch
-        From 0, which gives the image back, to 1.
+        0 keeps the input, and 1 is the full effect.
+
+    See Also
+    --------
+    auto_tone : Its global curve alone.
+
+    References
+    ----------
+    The metering is clhe's own. The local part is a coarse bilateral grid: J. Chen, S. Paris and F. Durand, "Real-time
+    edge-aware image processing with the bilateral grid", ACM Transactions on Graphics 26(3), 2007.
 
     Examples
     --------

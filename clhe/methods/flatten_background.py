@@ -26,9 +26,7 @@ LIGHTEST_INK = 0.5  # of the background's level
 TILE = Keyword("HxW", "the size in pixels of the widest strokes or objects that are not background", arguments.sizes)
 
 
-@method(
-    "flatten-background", "removes shadows and uneven light from a page or a slide", scope="region", color="channels"
-)
+@method("flatten-background", "evens out lighting", scope="region", color="channels")
 def flatten_background(
     image: Operands,
     *,
@@ -44,12 +42,21 @@ def flatten_background(
     Parameters
     ----------
     image : array
-        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+        Integers or floats: a NumPy, Dask or PyOpenCL array, a tensor, a DataArray, a Pillow image or a Picture.
     tile : int or (height, width), optional
-        The size in pixels of the widest strokes or objects that are not background. By default it is a 36th of the
+        The size in pixels of the widest strokes or objects that are not background. The default is a 36th of the
         longer side.
     strength : float, or one for each image of a batch
-        From 0, which gives the image back, to 1.
+        0 keeps the input, and 1 is the full effect.
+
+    See Also
+    --------
+    clahe : Raises local contrast, the background's included.
+
+    References
+    ----------
+    The background is a morphological closing, as in S. R. Sternberg, "Biomedical image processing", IEEE Computer
+    16(1), 1983.
 
     Examples
     --------
@@ -57,7 +64,7 @@ def flatten_background(
     >>> page[25] //= 4
     >>> clhe.flatten_background(page)[24:26, ::133] // 10
     array([[25, 25, 25, 25],
-           [ 0,  0,  0,  0]], dtype=uint8)
+           [ 3,  3,  3,  3]], dtype=uint8)
     """
     layout, longer = image.layout, max(image.layout.sides[1:])
     cell = min(max(-(-longer // CELLS), SMALLEST_CELL), LARGEST_CELL)

@@ -1,5 +1,6 @@
 """The keywords of the public functions: those that all share, and how a method describes its own."""
 
+import re
 from collections.abc import Callable, Sequence
 from inspect import cleandoc
 from typing import Annotated, Any, Literal, NamedTuple, TypedDict, TypeVar
@@ -62,14 +63,16 @@ class Keyword(NamedTuple):
 
 
 # The arguments that several methods have.
-STRENGTH = Keyword("0..1", "less mixes the result with the image as it was", arguments.share, is_number=True)
-CLIP_LIMIT = Keyword("X", "more is stronger; 0 is no limit", arguments.non_negative, is_number=True)
-PERCENTILES = Keyword("LOW,HIGH", "the range to read", arguments.percentile_pair)
+STRENGTH = Keyword("0..1", "0 keeps the input, and 1 is the full effect", arguments.share, is_number=True)
+CLIP_LIMIT = Keyword(
+    "X", "the contrast limit, as a multiple of the mean bin; 0 is no limit", arguments.non_negative, is_number=True
+)
+PERCENTILES = Keyword("LOW,HIGH", "the percentiles that set the input range", arguments.percentile_pair)
 Strength = Annotated[PerImage, STRENGTH]
 ClipLimit = Annotated[PerImage, CLIP_LIMIT]
 Percentiles = Annotated[Range | None, PERCENTILES]
 Grid = Annotated[int | Sequence[int], Keyword("ROWSxCOLS", "the number of tiles", arguments.sizes)]
-Reference = Annotated[Any, Keyword("FILE", "the image to look like")]
+Reference = Annotated[Any, Keyword("FILE", "the image whose histogram or colours are copied")]
 
 
 class Describing(TypedDict, total=False):
@@ -97,39 +100,51 @@ class Options(CountOptions, total=False):
 SHARED_HELP = """
 Other Parameters
 ----------------
-color : str, {default_color}
+color : str
     What is enhanced in a colour image: ycrcb, hsv, hls, hsi, lab, channels, weighted, keep-hue, shared or gray.
+    {default_color}
 order : {{"rgb", "bgr"}}
     The order of the colour channels.
 alpha : bool, optional
-    Whether the last of 2 or 4 channels is alpha. Alpha is copied, and transparent pixels are left out. By default the
+    Whether the last of 2 or 4 channels is alpha. Alpha is copied, and transparent pixels are masked. By default the
     image says so, or else the channel must look like alpha.
 axes : str, optional
     Y, X and any of C, Z and N or T, in any order, as in YXC or TZCYX. N or T counts independent images, and Z the
     slices of one volume.
 bits : int, optional
-    Sets both ranges to 0..2**bits - 1.
+    The bit depth in use, such as 12. It sets both ranges to 0..2**bits - 1.
 in_range, out_range : (low, high), optional
-    The levels read and the levels written. Values outside `in_range` count as its ends. It may also be a pair for
-    each band.
+    The input and the output range. Values outside `in_range` are clipped to it. It may also be a pair for each band.
 bins : int, optional
     The number of histogram bins, up to 65536.
 dtype : dtype, optional
     That of the result: uint8, uint16, int16, float32 or float64. `out_range` defaults to its range.
 mask : array, optional
-    False where pixels are to be left out of the counts and copied unchanged.
+    True where pixels are counted and enhanced. The others are copied unchanged.
 nodata : number, optional
-    A value that is left out in the same way, and that no other pixel is given.
+    A value that is masked in the same way, and that no other pixel is given.
 out : array, optional
     Where to write the result. It may be the image itself.
 device : str or Device, optional
     See `clhe.device`.
+
+Returns
+-------
+array
+    Of the image's kind and shape, and of its dtype unless `dtype` is given. ``color="gray"`` drops the channels.
+
+Raises
+------
+ValueError, TypeError
+    If an argument is invalid, or the axes or alpha of the image are ambiguous.
+DeviceError
+    If a device that was named cannot be used.
 """
 
 
 def takes_shared_keywords(function: Function, color: str | None = "ycrcb") -> Function:
-    """Add the shared keywords to a function's docstring, before its examples."""
-    shared = SHARED_HELP.format(default_color=f'default "{color}"' if color else "which this method does not take")
-    before, examples, after = cleandoc(function.__doc__ or "").partition("\nExamples\n")
-    function.__doc__ = f"{before}{shared}{examples}{after}"
+    """Add what all methods take, return and raise to a function's docstring, after its own parameters."""
+    shared = SHARED_HELP.format(default_color=f'The default is "{color}".' if color else "This method takes none.")
+    text = cleandoc(function.__doc__ or "")
+    function.__doc__ = re.sub(r"(?=\n(See Also|References|Examples)\n)|\Z", lambda _: shared, text, count=1)
     return function

@@ -112,7 +112,9 @@ def _is_converted(pixels: Any, keywords: dict[str, Any]) -> bool:
 
 
 def _describing(keywords: dict[str, Any]) -> dict[str, Any]:
-    return {name: keywords[name] for name in ("axes", "alpha", "nodata", "device", "_hides_clear") if name in keywords}
+    return {
+        name: keywords[name] for name in ("axes", "alpha", "nodata", "device", "_masks_transparent") if name in keywords
+    }
 
 
 def _black_and_white(pixels: Any, keywords: dict[str, Any]) -> Range:

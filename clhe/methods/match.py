@@ -17,7 +17,7 @@ from ..planning.plan import Numbers, Plan, Target
 from ..planning.strength import with_mixing
 from .declaring import method
 from .keywords import Options, Reference, Strength
-from .references import NOTHING_COUNTED, is_as_deep, pooled, range_in_use_of, reference_operands
+from .references import NOTHING_COUNTED, has_same_depth, pooled, range_in_use_of, reference_operands
 from .stretch import stretch
 
 
@@ -34,7 +34,7 @@ class Match(KernelRule):
 
 
 def _matches(counts: Array, wanted: Array) -> Values:
-    """Return, for each bin, the lowest bin of `wanted` whose cumulative share is at least its own."""
+    """Return, for each bin, the lowest bin of `wanted` whose CDF is at least its own."""
     own, total = counts.cumsum(), int(wanted[-1])
     exact = np.int64 if int(own[-1]) * total < 2**63 else object
     return np.searchsorted(wanted.astype(exact) * int(own[-1]), own.astype(exact) * total)
@@ -43,20 +43,27 @@ def _matches(counts: Array, wanted: Array) -> Values:
 MATCH = Match()
 
 
-@method("match", "copies the tones of --reference", flat="reference", scale="kept")
+@method("match", "histogram matching", flat="reference", scale="kept")
 def match(image: Operands, reference: Reference, *, strength: Strength = 1.0, **options: Unpack[Options]) -> Plan:
-    """Give the image the histogram of a reference.
+    """Match the histogram of the image to that of a reference (histogram specification).
 
     Parameters
     ----------
     image : array
-        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+        Integers or floats: a NumPy, Dask or PyOpenCL array, a tensor, a DataArray, a Pillow image or a Picture.
     reference : array
-        An image of any size. It is counted at once, with the same keywords but for `mask`; to leave some of it out,
-        pass a masked array. One of another depth is first scaled to the image's. The result takes its range, unless
-        `out_range` is given.
+        An image of any size and bit depth. It is read with the same keywords except `mask`; to mask it, pass a masked
+        array. The result gets its range, unless `out_range` is given.
     strength : float, or one for each image of a batch
-        From 0, which gives the image back, to 1.
+        0 keeps the input, and 1 is the full effect.
+
+    See Also
+    --------
+    match_color : A linear transfer that can also undo a mixing of the channels.
+
+    References
+    ----------
+    R. C. Gonzalez and R. E. Woods, "Digital Image Processing", 4th edition, Pearson, 2018, section 3.3.
 
     Examples
     --------
@@ -70,13 +77,15 @@ def match(image: Operands, reference: Reference, *, strength: Strength = 1.0, **
 
 def aimed_at(reference: Any, given: Operands, plan: Plan) -> Plan:
     model = reference_operands(given, reference)
-    bits, is_deep = given.settings.bits, model.layout.dtype.kind != "f" and model.layout.dtype.itemsize > 1
-    whole_range = bits and is_deep and range_in_use_of(model._replace(settings=model.settings._replace(bits=None)))
+    bits, is_high_depth = given.settings.bits, model.layout.dtype.kind != "f" and model.layout.dtype.itemsize > 1
+    whole_range = (
+        bits and is_high_depth and range_in_use_of(model._replace(settings=model.settings._replace(bits=None)))
+    )
     if (
         whole_range and model.settings.bits == bits and whole_range[1] >= 2 ** (int(bits or 0) + 1)
     ):  # they are not its own
         model = model._replace(settings=model.settings._replace(bits=None, in_range=None))
-    if not is_as_deep(model.layout, given) or model.settings.bits != bits:
+    if not has_same_depth(model.layout, given) or model.settings.bits != bits:
         model = _at_the_depth_of(given, model)
     counting = planner.global_plan(model.layout, model.settings, MATCH, Numbers())
     rows, needed = (each.windows.separate_bands * each.pixels.planes for each in (counting, plan))

@@ -49,11 +49,11 @@ def _rising_pair(name: str, value: Any) -> Range:
 
 MATCHING_RULES = {"covariance": MatchCovariance(), "channels": MatchChannels()}
 MatchingRule = Literal["covariance", "channels"]
-RULE = Keyword("NAME", "covariance, or channels to keep them apart")
+RULE = Keyword("NAME", "covariance, or channels to match each separately")
 REFERENCE_RANGE = Keyword("LOW,HIGH", "the reference's black and white, such as 0,4095", _rising_pair)
 
 
-@method("match-color", "copies the colours of --reference", color=None, flat="reference", scale="kept")
+@method("match-color", "colour transfer", color=None, flat="reference", scale="kept")
 def match_color(
     image: Operands,
     reference: Reference,
@@ -63,21 +63,33 @@ def match_color(
     strength: Strength = 1.0,
     **options: Unpack[Options],
 ) -> Plan:
-    """Give the image the colours of a reference, with a matrix that can also undo a mixing of the channels.
+    """Transfer the colours of a reference to the image, with one matrix that matches their mean and covariance.
 
     Parameters
     ----------
     image : array
-        With 2 to 4 colour channels; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+        With 2 to 4 colour channels, of any kind that `clhe.equalize` takes.
     reference : array
-        An image with as many, of any size and depth. It is measured at once, with the same keywords but for `mask`;
-        to leave some of it out, pass a masked array.
+        An image with as many channels, of any size and bit depth. It is read with the same keywords except `mask`; to
+        mask it, pass a masked array.
     rule : {"covariance", "channels"}
-        Whether the channels' means and covariance are matched, or only each one's mean and deviation.
+        Whether the full covariance is matched, or only each channel's mean and standard deviation.
     reference_range : (low, high), optional
         The reference's black and white, such as (0, 4095) for 12 bits in uint16. By default they are inferred.
     strength : float, or one for each image of a batch
-        From 0, which gives the image back, to 1.
+        0 keeps the input, and 1 is the full effect.
+
+    See Also
+    --------
+    match : Histogram matching, which can undo any tone curve.
+
+    References
+    ----------
+    F. Pitié and A. Kokaram, "The linear Monge-Kantorovitch linear colour mapping for example-based colour transfer",
+    European Conference on Visual Media Production, 2007.
+
+    E. Reinhard, M. Ashikhmin, B. Gooch and P. Shirley, "Color transfer between images", IEEE Computer Graphics and
+    Applications 21(5), 2001.
 
     Examples
     --------
@@ -109,7 +121,7 @@ def aimed_at_colors(reference: Any, stated: Range | None, given: Operands, plan:
         )
     target = moments.through(Line.between((0, 1), written_range(plan)))
     low, high = target.ends.tolist()
-    if plan.pixels.wide and plan.ranges.unit and low < high:  # float32 then need only hold shares of this range
+    if plan.pixels.wide and plan.ranges.unit and low < high:  # float32 then need only hold fractions of this range
         plan = plan.with_ranges(unit=(low, high))
     return plan._replace(target_moments=target)
 

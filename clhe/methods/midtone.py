@@ -1,4 +1,4 @@
-"""The midtone stretch, for data that is mostly a dark ground. docs/definitions.md defines it."""
+"""The midtone stretch, for data that is mostly a dark background. docs/definitions.md defines it."""
 
 from bisect import bisect_left
 from typing import Annotated, Any, Unpack
@@ -24,10 +24,10 @@ def _between_0_and_1(name: str, value: Any) -> float:
     return float(value)
 
 
-MIDTONE = Keyword("0..1", "where the median comes to lie", _between_0_and_1)
+MIDTONE = Keyword("0..1", "the output level of the median", _between_0_and_1)
 
 
-@method("midtone", "lifts what is faint on a dark ground, such as a sky", color="shared", in_range_is_ends=True)
+@method("midtone", "for skies and fluorescence", color="shared", in_range_is_ends=True)
 def midtone_stretch(
     image: Operands,
     *,
@@ -35,18 +35,28 @@ def midtone_stretch(
     strength: Strength = 1.0,
     **options: Unpack[Options],
 ) -> Plan:
-    """Stretch a sky, a fluorescence image or a radar scene, so that its ground is dark grey and nothing bright is cut.
+    """Stretch a sky, a fluorescence image or a radar scene, so that its background is dark grey and no highlight clips.
 
-    It is never binned, so `bins` makes no difference to it.
+    It is never binned, so `bins` has no effect.
 
     Parameters
     ----------
     image : array
-        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+        Integers or floats: a NumPy, Dask or PyOpenCL array, a tensor, a DataArray, a Pillow image or a Picture.
     midtone : float
-        The share of the output range that the median gets.
+        The output level of the median, as a fraction of the output range.
     strength : float, or one for each image of a batch
-        From 0, which gives the image back, to 1.
+        0 keeps the input, and 1 is the full effect.
+
+    See Also
+    --------
+    stretch : The linear stretch.
+
+    References
+    ----------
+    It is the midtones transfer function that Siril and PixInsight use for their automatic stretch.
+    The curve is the rational one of C. Schlick, "Quantization techniques for visualization of high dynamic range
+    pictures", Eurographics Workshop on Rendering, 1994.
 
     Examples
     --------

@@ -53,12 +53,12 @@ def reference_operands(given: Operands, reference: Any) -> Operands:
     pixels, own = folded(inferred(reference, {}, needs, "reference"))
     own |= {} if kind_of(pixels).has_own_device else {"device": given.options.get("device")}
     described = settings_of(own)._replace(color=settings.color, bins=settings.bins)
-    if is_as_deep(samples, given) and described.bits in (None, settings.bits):
+    if has_same_depth(samples, given) and described.bits in (None, settings.bits):
         described = described._replace(bits=settings.bits, in_range=settings.in_range, band_ranges=settings.band_ranges)
     return operands(pixels, own | {"memo": said.memo}, described, "reference")
 
 
-def is_as_deep(samples: Any, given: Operands) -> bool:
+def has_same_depth(samples: Any, given: Operands) -> bool:
     return working_dtype(samples.dtype, "reference") == working_dtype(given.layout.dtype)
 
 

@@ -12,10 +12,10 @@ from .keywords import Grid, Keyword, Options, Percentiles, Strength
 
 Blend = Literal["tent", "cone", "none"]
 BLEND = Keyword("|".join(get_args(Blend)), "tent leaves no seams")
-OVERLAP = Keyword("X", "how far windows reach past their core", arguments.non_negative)
+OVERLAP = Keyword("X", "how far each region extends past its tile, as a fraction of that", arguments.non_negative)
 
 
-@method("region", "equalizes large windows that overlap", scope="region", flat="raised")
+@method("region", "equalizes overlapping regions", scope="region", flat="raised")
 def region_equalize(
     image: Operands,
     *,
@@ -26,22 +26,31 @@ def region_equalize(
     strength: Strength = 1.0,
     **options: Unpack[Options],
 ) -> Plan:
-    """Equalize overlapping windows, and give each pixel a weighted mean of its windows' answers.
+    """Equalize large overlapping regions with no contrast limit, and blend their results.
 
     Parameters
     ----------
     image : array
-        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+        Integers or floats: a NumPy, Dask or PyOpenCL array, a tensor, a DataArray, a Pillow image or a Picture.
     grid : int or (rows, columns)
-        The number of cores that the image is cut into.
+        The number of tiles. Each is the centre of one region.
     overlap : float
-        How far a window reaches past its core on every side, as a share of the core's size.
+        How far a region extends past its tile on every side, as a fraction of the tile's size.
     blend : {"tent", "cone", "none"}
-        The weights. Only "tent" leaves no seams; "none" uses each core's own table alone.
+        The blending weights. Only "tent" leaves no seams, and "none" uses each tile's own lookup table alone.
     percentiles : (low, high), optional
-        As for `clhe.clahe`.
+        They set the input range. Above 8 bits the default is the minimum and maximum, ignoring outliers.
     strength : float, or one for each image of a batch
-        From 0, which gives the image back, to 1.
+        0 keeps the input, and 1 is the full effect.
+
+    See Also
+    --------
+    clahe : Adaptive equalization with a contrast limit.
+
+    References
+    ----------
+    J.-Y. Kim, L.-S. Kim and S.-H. Hwang, "An advanced contrast enhancement using partially overlapped sub-block
+    histogram equalization", IEEE Transactions on Circuits and Systems for Video Technology 11(4), 2001.
 
     Examples
     --------

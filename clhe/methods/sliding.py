@@ -14,7 +14,7 @@ from .keywords import ClipLimit, Keyword, Options, Percentiles, Strength
 WINDOW = Keyword("HxW", "the size of each pixel's window", arguments.sizes)
 
 
-@method("sliding", "brings out local detail with a window for each pixel", scope="pixel", flat="raised")
+@method("sliding", "CLAHE with a sliding window", scope="pixel", flat="raised")
 def sliding_clahe(
     image: Operands,
     *,
@@ -24,18 +24,29 @@ def sliding_clahe(
     strength: Strength = 1.0,
     **options: Unpack[Options],
 ) -> Plan:
-    """Equalize each pixel within a window of its own, with a limit on contrast. There are no tiles to be seen.
+    """Apply CLAHE with a window centred on each pixel, so that no tiles show and the result is shift-invariant.
 
     Parameters
     ----------
     image : array
-        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+        Integers or floats: a NumPy, Dask or PyOpenCL array, a tensor, a DataArray, a Pillow image or a Picture.
     window : int or (height, width)
         From 1 to 1023 pixels a side.
-    clip_limit, percentiles
-        As for `clhe.clahe`.
+    clip_limit : float, or one for each image of a batch
+        The contrast limit: a bin's greatest height, as a multiple of the mean, as in OpenCV. 0 means no limit.
+    percentiles : (low, high), optional
+        They set the input range. Above 8 bits the default is the minimum and maximum, ignoring outliers.
     strength : float, or one for each image of a batch
-        From 0, which gives the image back, to 1.
+        0 keeps the input, and 1 is the full effect.
+
+    See Also
+    --------
+    clahe : The tiled approximation, which is many times faster.
+
+    References
+    ----------
+    S. M. Pizer et al., "Adaptive histogram equalization and its variations", Computer Vision, Graphics, and Image
+    Processing 39(3), 1987.
 
     Examples
     --------

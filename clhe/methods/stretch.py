@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays.operands import Operands
 from ..numerics.arithmetic import F, Values, power
-from ..numerics.tables import as_entries, ranks_of, shares_of
+from ..numerics.tables import as_entries, fractions_of, ranks_of
 from ..planning import arguments, planner
 from ..planning.arguments import Settings
 from ..planning.form import Form
@@ -93,13 +93,11 @@ def _line(histogram: Histogram, low: int, high: int) -> Values:
     form, gamma = histogram.plan.form, histogram.numbers.gamma
     above = np.arange(histogram.bins).clip(low, high) - low
     if gamma == 1:
-        return shares_of(form, above, high - low)
+        return fractions_of(form, above, high - low)
     return as_entries(form, power(above.astype(F) / F(high - low), gamma) * F(form.top))
 
 
-@method(
-    "stretch", "draws a straight line between two levels", color="shared", in_range_is_ends=True, follows_window=True
-)
+@method("stretch", "linear contrast stretch", color="shared", in_range_is_ends=True, follows_window=True)
 def stretch(
     image: Operands,
     *,
@@ -108,21 +106,29 @@ def stretch(
     strength: Strength = 1.0,
     **options: Unpack[Options],
 ) -> Plan:
-    """Map the levels along a straight line, so that they fill the output range.
+    """Stretch the contrast linearly, so that the levels fill the output range.
 
-    A stretch is never binned, so `bins` makes no difference to it.
+    A stretch is never binned, so `bins` has no effect.
 
     Parameters
     ----------
     image : array
-        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+        Integers or floats: a NumPy, Dask or PyOpenCL array, a tensor, a DataArray, a Pillow image or a Picture.
     percentiles : (low, high), optional
-        The levels that become black and white, unless `in_range` names them. By default they are the minimum and the
-        maximum; above 8 bits, hot and dead pixels are ignored.
+        The percentiles that become black and white, unless `in_range` is given. The default is the minimum and maximum,
+        ignoring hot and dead pixels above 8 bits.
     gamma : float, or one for each image of a batch
-        Bends the line, as in ImageMagick's -level: above 1 is brighter.
+        Gamma correction after the stretch, as in ImageMagick's -level: above 1 is brighter.
     strength : float, or one for each image of a batch
-        From 0, which gives the image back, to 1.
+        0 keeps the input, and 1 is the full effect.
+
+    See Also
+    --------
+    midtone_stretch : A nonlinear stretch for faint objects on a dark background.
+
+    References
+    ----------
+    R. C. Gonzalez and R. E. Woods, "Digital Image Processing", 4th edition, Pearson, 2018, section 3.2.
 
     Examples
     --------

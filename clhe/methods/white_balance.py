@@ -23,18 +23,25 @@ LUMA_WEIGHTS = (0.3, 0.59, 0.11)
 MOST_CAST = 0.33  # as a logarithm of a channel's gain
 
 
-@method(
-    "white-balance", "takes out a colour cast, as of wrong light or a faded print", color="channels", scale="metered"
-)
+@method("white-balance", "removes a colour cast", color="channels", scale="metered")
 def white_balance(image: Operands, *, strength: Strength = 1.0, **options: Unpack[Options]) -> Plan:
-    """Take a colour cast out of a photograph: wrong light, faded dyes or water. A good one stays nearly as it is.
+    """Remove a colour cast from lighting, faded dyes or water, and leave a neutral photograph nearly unchanged.
 
     Parameters
     ----------
     image : array
-        Integers or floats; NumPy, Pillow, PyOpenCL or Dask. The result has its dtype and kind.
+        Integers or floats: a NumPy, Dask or PyOpenCL array, a tensor, a DataArray, a Pillow image or a Picture.
     strength : float, or one for each image of a batch
-        From 0, which gives the image back, to 1.
+        0 keeps the input, and 1 is the full effect.
+
+    See Also
+    --------
+    match_color : Takes the colours from a reference instead.
+
+    References
+    ----------
+    It combines the white-patch estimate with that of G. D. Finlayson and E. Trezzi, "Shades of gray and colour
+    constancy", Color Imaging Conference, 2004.
 
     Examples
     --------

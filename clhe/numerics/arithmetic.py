@@ -1,4 +1,4 @@
-"""Arithmetic that gives the same bits on every device. Twin of kernels/common/vector.cl."""
+"""Arithmetic that gives the same bits on every device. Reference for kernels/common/vector.cl."""
 
 from typing import Any
 
@@ -71,5 +71,5 @@ def descale(x: Values, bits: int) -> Values:
 
 
 def rise(x: Values, start: float, end: float) -> Values:
-    """Return a share that goes from 0 at `start` to 1 at `end`, along a straight line."""
+    """Return a weight that goes from 0 at `start` to 1 at `end`, along a straight line."""
     return np.minimum(np.maximum((x - start) / (end - start), 0), 1)

@@ -12,7 +12,7 @@ LN2, ROOT_OF_HALF = 0.6931471805599453, 0.7071067811865476
 
 
 def log2(x: ArrayLike) -> Array:
-    """Return the logarithm to base 2 of numbers above 0, to within 1e-15 or that share of it."""
+    """Return the logarithm to base 2 of numbers above 0, to within 1e-15 or that fraction of it."""
     mantissa, exponent = np.frexp(np.asarray(x, np.float64))
     is_low = mantissa < ROOT_OF_HALF
     mantissa = np.where(is_low, 2 * mantissa, mantissa)
@@ -25,7 +25,7 @@ def log2(x: ArrayLike) -> Array:
 
 
 def exp2(x: ArrayLike) -> Array:
-    """Return 2 to the power of finite numbers, to within a share of 1e-15."""
+    """Return 2 to the power of finite numbers, to within a fraction of 1e-15."""
     whole = np.rint(np.clip(x, -1100, 1100, dtype=np.float64))
     rest = (np.clip(x, -1100, 1100, dtype=np.float64) - whole) * LN2
     series = np.ones_like(rest)

@@ -1,4 +1,4 @@
-"""Has a rule make each table, and holds the arithmetic that rules share. Twin of kernels/common/table.cl."""
+"""Has a rule make each table, and holds the arithmetic that rules share. Reference for kernels/common/table.cl."""
 
 import itertools
 import math
@@ -111,7 +111,7 @@ def histograms_of(plan: Plan, counts: Array | None, bounds: Array) -> Iterator[H
 
 
 def ranks_of(numbers: Numbers, total: int) -> list[int]:
-    return [max(math.ceil(total * share), 1) for share in (numbers.low_share, numbers.high_share)]
+    return [max(math.ceil(total * share), 1) for share in (numbers.low_fraction, numbers.high_fraction)]
 
 
 def weaken(form: Form, strength: F, bounds: Bounds, edges: Array) -> None:
@@ -127,7 +127,7 @@ def as_entries(form: Form, values: Values) -> Values:
     return values if form.pixels.real_tables else np.rint(values)
 
 
-def shares_of(form: Form, part: Values, whole: int) -> Values:
+def fractions_of(form: Form, part: Values, whole: int) -> Values:
     """Return the entry for part / whole of the output range."""
     if form.pixels.real_tables:
         return part.astype(F) / F(np.int64(whole))

@@ -29,7 +29,7 @@ class Settings(NamedTuple):
     bins: int | None = None
     nodata: float | None = None
     dtype: str | None = None
-    hides_clear: bool = False  # whether transparent pixels are left out
+    masks_transparent: bool = False  # whether transparent pixels are left out
     band_ranges: tuple[Range, ...] = ()  # if in_range was a pair for each band; it then holds them all
     opaque: int | None = None  # the alpha of opaque pixels, if that is not the dtype's highest
     is_scene: bool = False  # whether it is a georeferenced uint16 image, which may have clouds
@@ -40,7 +40,7 @@ class Settings(NamedTuple):
 
 
 DEFAULTS = Settings()
-INFERRED = {f"_{name}": name for name in ("hides_clear", "opaque", "is_scene")} | {
+INFERRED = {f"_{name}": name for name in ("masks_transparent", "opaque", "is_scene")} | {
     "_mask_only_marks": ""
 }  # the keywords that only a description gives
 SHARED_KEYWORDS = frozenset(Settings._fields) - {"band_ranges", *INFERRED.values()} | {"mask", "out", "device"}
@@ -219,7 +219,7 @@ def settings(options: Mapping[str, object]) -> Settings:
         given |= _in_range(options["in_range"], given.get("color"))
     given |= {field: options[name] for name, field in INFERRED.items() if field and name in options}
     if isinstance(mask := options.get("mask"), str):
-        given["hides_clear"] = bool(choice("a mask that is a word", mask, ("alpha",)))
+        given["masks_transparent"] = bool(choice("a mask that is a word", mask, ("alpha",)))
     return Settings(**given) if given else DEFAULTS
 
 

@@ -31,12 +31,12 @@ class Bounds:
     black, white = _Columns(0), _Columns(1)  # of the colour model
     lowest, highest = _Columns(2), _Columns(3)  # of the levels; lowest is above highest where nothing was counted
     gamut, levels, ends = _Columns(0, 2), _Columns(2, 4), _Columns(0, 4)  # the same as pairs, and all four
-    has_gaps = _Columns(4)  # 1 if any sample is not finite
+    has_nans = _Columns(4)  # 1 if any sample is not finite
     # These serve only while the range is searched for, and while the tables are made.
     is_settled, keys, scratch = _Columns(5), _Columns(6, 10), _Columns(5, 10)
     least, most = _Columns(10), _Columns(11)  # the measured extremes, outliers included, widened to hold 0
     ranks = _Columns(BOUNDS_ROW, to_the_end=True)  # where floats are ranked, a word for each coarse bin
-    # The extremes of wide numbers are float64 rows, with the samples at a lattice of places, or -inf, as their tail.
+    # The extremes of host-converted dtypes are float64 rows, followed by a lattice of samples, or -inf.
     samples = ranks
 
     def __init__(self, rows: Array) -> None:

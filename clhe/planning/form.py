@@ -57,7 +57,7 @@ class Form(NamedTuple):
     def mixes_on_device(self) -> bool:
         """Return whether the backend mixes the result with the image by strength.
 
-        Wide numbers are mixed on the host instead, at their full precision.
+        Host-converted dtypes are mixed on the host instead, at their full precision.
         """
         return self.ranges.mixes_samples and not self.pixels.marks_unmapped
 
@@ -96,7 +96,7 @@ class Form(NamedTuple):
 
     @property
     def narrowed(self) -> "Form":
-        """Return the part of the work that a backend does. For wide numbers, engine/narrowing.py does the rest."""
+        """Return the part of the work that a backend does. engine/narrowing.py converts other dtypes."""
         return _in_float32(self) if self.pixels.wide else self
 
 

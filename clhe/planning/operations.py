@@ -44,7 +44,9 @@ class Operation:
     needs_counts = False
     needs_percentiles = False  # whether the bounds must first be narrowed to the percentiles of the levels
     measures_grey = False  # whether color="weighted" has its range measured on grey, rather than on all channels
-    kept_offset: float = 0  # how many times their own width wide numbers must still lie from 0, if they are shifted
+    kept_offset: float = (
+        0  # how many times their own width host-converted dtypes must still lie from 0, if they are shifted
+    )
     has_own_out_range = False  # whether the result's levels come from elsewhere, as from a reference
     takes_empty_range = False
     is_line = False  # whether its table runs straight from the lowest bound to the highest, but for gamma and strength
@@ -165,9 +167,9 @@ class MatrixRule(Operation):
         return matrix_row(form.pixels.colors)
 
     def fills_result(self, form: "Form") -> bool:
-        """Return whether the image's measured range becomes the result's, as it must for deep data in another dtype."""
-        is_deep = form.pixels.source != "uint8"
-        return form.pixels.converts and is_deep and form.ranges.unstated and not self.has_own_out_range
+        """Return whether the image's measured range becomes the result's, as it must above 8 bits in another dtype."""
+        is_high_depth = form.pixels.source != "uint8"
+        return form.pixels.converts and is_high_depth and form.ranges.unstated and not self.has_own_out_range
 
 
 class Conversion(Operation):

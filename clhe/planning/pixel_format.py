@@ -24,7 +24,7 @@ class PixelFormat(NamedTuple):
     bgr: bool
     eight_bit: bool = False  # whether colour models work on 0..255, whatever the ranges are
     nodata: float | None = None
-    hides_clear: bool = False  # whether pixels whose alpha is 0 are left out
+    masks_transparent: bool = False  # whether pixels whose alpha is 0 are left out
     opaque: float = 1.0  # the image's highest alpha
     # Write NaN for pixels that no table applies to, so that the host can restore them at full precision.
     marks_unmapped: bool = False
@@ -35,7 +35,7 @@ class PixelFormat(NamedTuple):
 
     @property
     def real_tables(self) -> bool:
-        """Return whether tables hold shares of the output range, rather than whole levels."""
+        """Return whether tables hold fractions of the output range, rather than whole levels."""
         return self.dtype == "float32" or self.result.startswith("float")
 
     @property
@@ -53,7 +53,7 @@ class PixelFormat(NamedTuple):
         return np.dtype(self.result) if self.converts else own
 
     @property
-    def watches_gaps(self) -> bool:
+    def tracks_nans(self) -> bool:
         """Return whether an integer result must keep one value free for NaN."""
         return self.source.startswith("float") and not self.result.startswith("float")
 

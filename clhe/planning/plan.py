@@ -24,18 +24,18 @@ class Numbers(NamedTuple):
     clip_limit: PerImage = 0.0
     strength: PerImage = 1.0
     gamma: PerImage = 1.0
-    low_share: PerImage = 0.0  # the percentiles, as shares of 1
-    high_share: PerImage = 1.0
+    low_fraction: PerImage = 0.0  # the percentiles, as fractions of 1
+    high_fraction: PerImage = 1.0
     shadows: PerImage = 1.0
     highlights: PerImage = 1.0
 
     @property
     def spans_all(self) -> bool:
         """Return whether the percentiles are 0 and 100."""
-        return bool(self.low_share == 0 and self.high_share == 1)
+        return bool(self.low_fraction == 0 and self.high_fraction == 1)
 
     def with_percentiles(self, percentiles: Range) -> "Numbers":
-        return self._replace(low_share=percentiles[0] / 100, high_share=percentiles[1] / 100)
+        return self._replace(low_fraction=percentiles[0] / 100, high_fraction=percentiles[1] / 100)
 
     def of(self, images: int | slice) -> "Numbers":
         return Numbers(*(each[images] if isinstance(each, tuple) else each for each in self))
@@ -54,7 +54,9 @@ class Plan(NamedTuple):
     numbers: Numbers = Numbers()
     target: Target | None = None
     target_moments: Moments | None = None  # what a matrix aims at instead, in the levels of the result
-    found_shifting: Shifting | None = None  # for wide numbers, once it has been found from some images' extremes
+    found_shifting: Shifting | None = (
+        None  # for host-converted dtypes, once it has been found from some images' extremes
+    )
     # For wide floats that strength mixes on the unit scale: the levels that become 0 and 1, for each image or for all.
     unit_scales: Array | None = None
 

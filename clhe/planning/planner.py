@@ -94,7 +94,7 @@ def _local_form(pixel: Pixel, settings: Settings, operation: Operation, ends: En
 def inferring_white(form: Form) -> Form:
     """Return the form with its white to be inferred, if it needs one.
 
-    A colour model needs a white, which a deep image does not state.
+    A colour model needs a white, which a 16-bit image does not state.
     """
     return with_white_inferred(form) if form.pixels.color in COLOR_MODELS else form
 
@@ -105,7 +105,7 @@ def scaled_from_range_in_use(form: Form) -> Form:
 
 
 def with_white_inferred(form: Form) -> Form:
-    """Return the form that finds a deep image's white from its samples, unless a range is stated."""
+    """Return the form that finds a 16-bit image's white from its samples, unless a range is stated."""
     if not form.ranges.unstated or form.pixels.dtype == "uint8":
         return form
     return form.with_ranges(ends="outliers" if form.pixels.continuous else "white", cuts_clouds=False)
@@ -127,7 +127,7 @@ def pixel_format(pixel: Pixel, settings: Settings) -> PixelFormat:
     colors = channels - settings.has_alpha(channels)
     bands = pixel.channels if pixel.banded else colors
     color = _color_mode(settings.color or "ycrcb", bands)
-    if settings.hides_clear and colors == channels:
+    if settings.masks_transparent and colors == channels:
         raise ValueError(f"mask='alpha' needs an alpha channel, the last of 2 or 4; image has {pixel.channels}")
     if settings.band_ranges and len(settings.band_ranges) != bands:
         raise ValueError(f"in_range has {len(settings.band_ranges)} pairs, but image has {bands} bands beside alpha")
@@ -142,7 +142,7 @@ def pixel_format(pixel: Pixel, settings: Settings) -> PixelFormat:
         bgr=settings.order == "bgr" and color not in ("channels", "shared", "samples"),
         eight_bit=dtype == result == "uint8" and levels == (0, 255),
         nodata=_nodata(settings.nodata, pixel),
-        hides_clear=settings.hides_clear,
+        masks_transparent=settings.masks_transparent,
         opaque=levels[1] if settings.bits else settings.opaque or usual_range(source)[1],
     )
 
@@ -195,7 +195,7 @@ def _color_mode(color: ColorMode, colors: int) -> ColorMode:
     if colors != 3 and color not in ("channels", "shared", "samples"):
         raise ValueError(
             f"color={color!r} needs 3 colour channels, but image has {colors}; "
-            "use color='channels' (a table for each) or color='shared' (one for all)"
+            "use color='channels' (a lookup table for each) or color='shared' (one for all)"
         )
     return color
 

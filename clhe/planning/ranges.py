@@ -34,7 +34,9 @@ class Ranges(NamedTuple):
     ranked: bool = False  # whether floats get bins of about equal counts, rather than of equal widths
     band_ranges: tuple[Range, ...] = ()  # if the caller gave one for each band; in_range then holds them all
     unit: Range | None = None  # what the values 0 and 1 in a real table stand for, if not the ends of out_range
-    writes_as_read: bool = False  # whether wide numbers come back with the shift and scale that they were read with
+    writes_as_read: bool = (
+        False  # whether host-converted dtypes come back with the shift and scale that they were read with
+    )
     line: Range | None = None  # the levels that the straight line of `strength` spans, if not the range that is read
     mixing: Mixing = "none"  # strength.py chooses it
     has_stated_ends: bool = False  # whether the caller gave in_range, which then outranks a rule's own interval

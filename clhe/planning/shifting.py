@@ -1,4 +1,4 @@
-"""How wide numbers are brought into float32 without losing levels: as (x - shift) * scale."""
+"""How host-converted dtypes are brought into float32 without losing levels: as (x - shift) * scale."""
 
 from functools import lru_cache
 from typing import Any

@@ -19,7 +19,7 @@ def with_mixing(plan: Plan, settings: Settings, has_percentiles: bool) -> Plan:
 
 
 def faded(plan: Plan, shares: list[float]) -> Plan:
-    """Return the plan that gives each image only a share of its strength, so that a blank frame can stay as it is."""
+    """Return the plan that gives each image only a fraction of its strength, so that a blank frame is unchanged."""
     if min(shares) == 1:
         return plan
     strengths = tuple(plan.numbers.of(image).strength * share for image, share in enumerate(shares))

@@ -60,7 +60,7 @@ def preview_side(previews: int) -> int:
 
 
 def view_of(picture: Raster, side: int) -> View:
-    samples, image = counted_samples(picture, {"_hides_clear": True}, SAMPLES), middle_image(picture)
+    samples, image = counted_samples(picture, {"_masks_transparent": True}, SAMPLES), middle_image(picture)
     levels = range_shown(picture, samples)
     top, left = (max(each - CROP, 0) // 2 for each in image.pixels.shape[:2])
     crop = displayed(replace(image, pixels=image.pixels[top : top + CROP, left : left + CROP]), CROP, levels)

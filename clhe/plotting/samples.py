@@ -35,7 +35,7 @@ def counted_samples(picture: Raster, keywords: dict[str, Any], most: int = MOST_
     step = 1 + int((pixels.size / most) ** 0.5)
     samples = pixels[:, ::step, ::step].astype(np.float64)
     samples[(samples == keywords.get("nodata", picture.nodata)) | np.isinf(samples)] = np.nan
-    if isinstance(mask, str) or (mask is None and keywords.get("_hides_clear")):
+    if isinstance(mask, str) or (mask is None and keywords.get("_masks_transparent")):
         mask = picture.planes[-1] if picture.has_alpha else None
     elif mask is not None and mask.ndim == picture.pixels.ndim and "C" in picture.known_axes:
         mask = mask.take(0, picture.known_axes.index("C"))

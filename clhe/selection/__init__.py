@@ -58,6 +58,11 @@ def device(id: "str | Device | None" = None, *, kernels: str | None = None, work
     work_group : int, optional
         Work-items in a work-group.
 
+    Returns
+    -------
+    Device
+        Pass it as any function's `device`.
+
     Raises
     ------
     DeviceError

@@ -44,7 +44,7 @@ class Automatic:
         self._inexact: list[str] = []  # these work, but can differ from the others by a level
         self._speeds = machine.measured_speeds()
         self._started: set[str] = set()
-        self._untold = {} if self._working else {"": machine.why_no_opencl()}  # why each device was passed over
+        self._untold = {} if self._working else {"": machine.why_no_opencl()}  # why each device was skipped
 
     def choice(self) -> str:
         """Return the id of the device that a usual job gets, once that has passed its probe."""
@@ -55,7 +55,7 @@ class Automatic:
                     cast("OpenCLBackend", self._backend(id)).runtime()
                 break
             except UnusableError as error:
-                self._pass_over(id, error, f"{id} cannot be used: {error}")
+                self._skip(id, error, f"{id} cannot be used: {error}")
         self._tell(id)
         return id
 
@@ -68,7 +68,7 @@ class Automatic:
             try:
                 result = self._backend(id).run(plan, piece, work)
             except UnusableError as error:
-                self._pass_over(id, error, str(error))
+                self._skip(id, error, str(error))
                 if piece.image is not None and piece.image.size > self.piece_limit(plan):
                     raise OutOfMemoryError("the piece is too large for the next device") from error
             else:
@@ -92,7 +92,7 @@ class Automatic:
     def _backend(self, id: str) -> Backend:
         return machine.named_backend(id, forks.generation, must_be_exact=id not in self._inexact)
 
-    def _pass_over(self, id: str, error: UnusableError, cause: str) -> None:
+    def _skip(self, id: str, error: UnusableError, cause: str) -> None:
         # The lists are replaced rather than changed, since other threads read them without the lock.
         with self._lock:
             if isinstance(error, InexactError):

@@ -52,6 +52,11 @@ NUMPY = Device("numpy", "NumPy", "NumPy", np.__version__)
 def devices() -> list[Device]:
     """List the devices: GPUs, OpenCL CPU devices, any accelerators and layered duplicates, then NumPy.
 
+    Returns
+    -------
+    list of Device
+        Pass one as any function's `device`.
+
     Examples
     --------
     >>> clhe.devices()[-1].id

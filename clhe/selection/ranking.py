@@ -46,7 +46,7 @@ def default_order(hardware: Mapping[str, "Hardware"]) -> list[str]:
 def fastest_first(order: list[str], speeds: Mapping[str, Speeds], load: Load, starts: Mapping[str, float]) -> list[str]:
     """Return the ids of `order`, with those that were measured on this kind of job first, by their times.
 
-    `starts` has the share of its start that this job must bear, for each device that has not started yet. If the
+    `starts` has the fraction of its start that this job must bear, for each device that has not started yet. If the
     first of `order` was not measured, nothing is known to beat it, and the order stays.
     """
     times = {

@@ -42,6 +42,10 @@ def equalize_hist(image: ArrayLike, nbins: int = 256, mask: ArrayLike | None = N
     ValueError
         If a counted pixel is not finite, or none is counted.
 
+    References
+    ----------
+    R. C. Gonzalez and R. E. Woods, "Digital Image Processing", 4th edition, Pearson, 2018, section 3.3.
+
     Examples
     --------
     >>> clhe.skimage.equalize_hist(np.array([[10, 20, 20, 30]], np.uint8))
@@ -86,6 +90,10 @@ def match_histograms(image: ArrayLike, reference: ArrayLike, *, channel_axis: in
     ValueError
         If the two differ in their axes or channels.
 
+    References
+    ----------
+    R. C. Gonzalez and R. E. Woods, "Digital Image Processing", 4th edition, Pearson, 2018, section 3.3.
+
     Examples
     --------
     >>> clhe.skimage.match_histograms(np.array([[1, 2]], np.uint8), np.array([[50, 90]], np.uint8))
@@ -125,6 +133,10 @@ def rescale_intensity(image: ArrayLike, in_range: Any = "image", out_range: Any 
     ------
     ValueError
         If a range is none of those.
+
+    References
+    ----------
+    R. C. Gonzalez and R. E. Woods, "Digital Image Processing", 4th edition, Pearson, 2018, section 3.2.
 
     Examples
     --------

@@ -189,7 +189,7 @@ def _batch_axis(axes: str, keywords: dict[str, Any]) -> int:
 
 
 def _draws(images: int) -> torch.Tensor:
-    """Return a chance, and shares of the ranges of the clip limit and the strength, with a column for each image."""
+    """Return a chance, and fractions of the ranges of the clip limit and the strength, with a column for each image."""
     return torch.rand(3, images, dtype=torch.float64, device="cpu")
 
 

@@ -17,6 +17,7 @@ from support import assert_same, assert_within, noise, photo, small
 import clhe
 from clhe.io.georeferencing import turned
 from clhe.io.raster import turn
+from clhe.metadata.jpeg_structure import find_end_marker
 
 RGB = small(color=True)
 SRGB, ADOBE = imagecodecs.cms_profile("srgb"), imagecodecs.cms_profile("adobergb")
@@ -205,3 +206,10 @@ def test_turned_pixels_cover_the_same_ground(orientation):
     world = (2, 0.5, 0.25, -3, 100, 900)
     expected = turn(positions(world, (4, 7)), orientation)
     assert_same(positions(turned(world, orientation, 4, 7), expected.shape[:2]), expected)
+
+
+@pytest.mark.parametrize("gap", [0, 5, 2**16 - 2, 2**16 - 1, 2**16, 2**17 - 1])
+@pytest.mark.parametrize("tail", [b"", b"\xff", b"\xff\xd9", b"\xff\xff\xd9..\xff\xd9"])
+def test_a_jpegs_end_is_found_across_the_parts_that_are_searched(gap, tail):
+    data = b"\xff\xd9." + b"\xd9" * gap + tail
+    assert find_end_marker(data, 3) == data.find(b"\xff\xd9", 3)

@@ -21,7 +21,7 @@ FIRST_COLUMNS = (
 
 @pytest.fixture(autouse=True)
 def idle(monkeypatch):
-    monkeypatch.setattr(measuring, "share_of_others", lambda: 0)
+    monkeypatch.setattr(measuring, "load_of_others", lambda: 0)
 
 
 def csv_rows():
@@ -57,7 +57,7 @@ def test_the_devices_stand_beside_opencv(cli):
 
 @pytest.mark.parametrize("words", [(*QUICK, "--sweep", "size", "--sizes", "64"), ("compare", "--device", "numpy")])
 def test_a_busy_machine_names_no_winner(cli, monkeypatch, words):
-    monkeypatch.setattr(measuring, "share_of_others", lambda: 0.5)
+    monkeypatch.setattr(measuring, "load_of_others", lambda: 0.5)
     (verdict,) = json.loads(cli(*words, "--json").out)["verdict"]
     assert verdict == "The machine was too busy to judge: other programs took up to 50% of the CPU."
 

@@ -21,7 +21,7 @@ FIRST = clhe.devices()[0].id
 def quickly(cli, monkeypatch):
     monkeypatch.setattr("clhe.cli.compare.SECONDS", 0)
     monkeypatch.setattr(breakdown, "RUNS", 3)
-    monkeypatch.setattr("clhe.diagnostics.measuring.share_of_others", lambda: 0)
+    monkeypatch.setattr("clhe.diagnostics.measuring.load_of_others", lambda: 0)
     Image.fromarray(small()).save("grey.png")
 
 

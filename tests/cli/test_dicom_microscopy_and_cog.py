@@ -132,4 +132,4 @@ def test_the_reference_in_a_folder_is_named(cli):
     for name in "ab":
         Image.fromarray(small()).save(f"in/{name}.png")
     said = cli("run", "--method", "match", "--reference", "in/a.png", "in", "-o", "out").out
-    assert "Passed over 1: 1 used as mask or reference (a.png)" in said
+    assert "Ignored 1: 1 used as mask or reference (a.png)" in said

@@ -71,7 +71,7 @@ def expected(volume=VOLUME):
         (lambda z: at(z, [1, 0, 0, 0, 0.96, 0.28] if z > 3 else AXIAL), ""),
         (lambda z: {"SliceLocation": z / 2, "InstanceNumber": 9 - z}, ""),
         (lambda z: {"InstanceNumber": z}, ""),
-        (lambda z: at(max(z, 1)) | {"InstanceNumber": z}, "lie where another slice does"),
+        (lambda z: at(max(z, 1)) | {"InstanceNumber": z}, "have the position of another slice"),
     ],
     ids=["position", "functional groups", "tilted", "location", "number", "twice"],
 )
@@ -98,7 +98,7 @@ def test_a_localizer_is_no_slice(cli, elements):
     save("in/scout.dcm", np.full((9, 9), 30000), **elements)
     outcome = cli(*STACK, "in", "-o", "out")
     assert "scout.dcm: a localizer" in outcome.err
-    assert "6 of 6 files. Passed over 1: 1 localizer" in outcome.out
+    assert "6 of 6 files. Ignored 1: 1 localizer" in outcome.out
     assert_same(results(), expected())
 
 

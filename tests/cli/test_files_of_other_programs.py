@@ -181,7 +181,7 @@ def test_a_cameras_jpeg(through, cli):
     tags = "'-ThumbnailImage<=b.jpg' -ImageDescription='Café'"
     outcome = through(f"convert rgb.png -resize 50% b.jpg && exiftool -q -overwrite_original {tags} a.jpg", "a.jpg")
     assert "gain map" in outcome.err
-    assert "maker's APP5 segment" in outcome.err
+    assert "proprietary camera data (APP5)" in outcome.err
     assert shell("exiftool -s3 -ThumbnailImage -XMP-hdrgm:all -ImageDescription out.jpg") == "Café\n"
     assert b"hdrgm:Version" not in Path("out.jpg").read_bytes()
     cli("run", "a.jpg", "-o", "b.tif", "--device", "numpy")

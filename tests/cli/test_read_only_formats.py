@@ -93,7 +93,7 @@ def test_what_is_not_read_is_named_and_counted(cli, monkeypatch):
     for name, advice in (("a.nii.gz", "nibabel"), ("b.fits", "astropy"), ("c.dcm", "pip install pydicom")):
         assert advice in cli("run", f"in/{name}", status=1).err
     last = cli("run", "in", "-o", "out", "--device", "numpy").out
-    assert last == "Enhanced 2 of 2 files. Passed over 3: 1 NIfTI, 1 FITS, 1 DICOM.\n"
+    assert last == "Enhanced 2 of 2 files. Ignored 3: 1 NIfTI, 1 FITS, 1 DICOM.\n"
     with Image.open("in/d.gif") as gif:
         assert_same(read("out/d.gif.png"), clhe.equalize(np.asarray(gif.convert("RGB")), device="numpy"))
 
@@ -105,5 +105,5 @@ def test_a_folder_names_the_extra_that_its_files_need(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "pillow_heif", None)
     for words in (("run", "-q", "in", "-o", "out"), ("fit", "in")):
         said = cli(*words).err
-        assert "1 passed over: it is HEIC" in said
+        assert "1 skipped: it is HEIC" in said
         assert 'the extra "heic"' in said

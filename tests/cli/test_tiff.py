@@ -285,6 +285,6 @@ def test_masks_and_overviews_in_a_folder_are_no_images(cli):
     valid = small() > 60
     for name, pixels in (("a.tif", small()), ("a.tif.msk", valid * np.uint8(255)), ("b.vrt.ovr", small()[::2, ::2])):
         tifffile.imwrite(f"in/{name}", pixels)
-    assert "Enhanced 1 of 1 files. Passed over 1: 1 .ovr." in cli("run", "in", "-o", "out").out
+    assert "Enhanced 1 of 1 files. Ignored 1: 1 .ovr." in cli("run", "in", "-o", "out").out
     assert [each.name for each in Path("out").iterdir()] == ["a.tif"]
     assert_same(tifffile.imread("out/a.tif", key=0), clhe.equalize(small(), mask=valid))

@@ -42,8 +42,8 @@ def jobs():
         for color in ("grey", *COLORS):
             image = scene(dtype, 1 if color == "grey" else 3)
             plain = partial(method, image, **({} if color == "grey" else {"color": color}))
-            left_out = partial(plain, mask=disc, nodata=int(image.flat[1500]))
-            found[f"{name} {dtype} {color}"] = [plain, left_out]
+            masked_out = partial(plain, mask=disc, nodata=int(image.flat[1500]))
+            found[f"{name} {dtype} {color}"] = [plain, masked_out]
         ranges = {"in_range": (20, 200), "out_range": (16, 235)} if dtype == "uint8" else {"bits": 15}
         found[f"{name} {dtype} ranges"] = [
             partial(method, scene(dtype, 4), color="hsv", order="bgr", alpha=True, **ranges)

@@ -20,9 +20,9 @@ class DeviceSubclasses(Adapter):
 
 def _as(kind: type, array: Any) -> Any:
     """Return an array of another class that has the same buffer and events."""
-    twin: Any = object.__new__(kind)
-    vars(twin).update(vars(array))
-    return twin
+    copy: Any = object.__new__(kind)
+    vars(copy).update(vars(array))
+    return copy
 
 
 ADAPTER = DeviceSubclasses()

@@ -1,6 +1,6 @@
 """The NumPy backend. It is the fallback, and it defines every result.
 
-Its float32 expressions are the twins of those in the kernels, operation for operation.
+Its float32 expressions match those in the kernels, operation for operation.
 """
 
 from collections.abc import Callable

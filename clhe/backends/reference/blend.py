@@ -1,4 +1,4 @@
-"""Looks levels up in the tables of their windows, and blends the answers. Twin of kernels/common/blend.cl.
+"""Looks levels up in the tables of their windows, and blends the answers. Reference for kernels/common/blend.cl.
 
 `tables` are those of one image and plane, by Z, Y and X; `box` is where the levels lie in the image.
 """

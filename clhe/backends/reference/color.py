@@ -1,4 +1,4 @@
-"""Colour models as real-valued formulas. Twin of kernels/common/color.cl.
+"""Colour models as real-valued formulas. Reference for kernels/common/color.cl.
 
 A model is two functions. One gives a pixel's level, from 0 to `white`. The other gives the pixel, from 0 to
 `top`, that has a new level.

@@ -1,4 +1,4 @@
-"""The 8-bit conversions that equal OpenCV's, in fixed point. Twin of kernels/common/color8.cl."""
+"""The 8-bit conversions that equal OpenCV's, in fixed point. Reference for kernels/common/color8.cl."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""Conversions between colour spaces, in OpenCV's encodings. Twin of kernels/common/convert.cl."""
+"""Conversions between colour spaces, in OpenCV's encodings. Reference for kernels/common/convert.cl."""
 
 import numpy as np
 

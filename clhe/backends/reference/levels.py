@@ -1,4 +1,4 @@
-"""From pixels to levels and bins. Twin of kernels/common/level.cl."""
+"""From pixels to levels and bins. Reference for kernels/common/level.cl."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from .color import MODELS, Rgb, luma
 
 
 class Place(NamedTuple):
-    """Where levels lie in a table: the bin, and the share of the bin that is above the level."""
+    """Where levels lie in a table: the bin, and the fraction of the bin that is above the level."""
 
     bin: Array
     rest: Values

@@ -1,4 +1,4 @@
-"""Sums the products of channels, and applies a matrix. Twin of kernels/common/matrix.cl."""
+"""Sums the products of channels, and applies a matrix. Reference for kernels/common/matrix.cl."""
 
 import numpy as np
 

@@ -1,6 +1,6 @@
 """Narrows bounds by what a histogram of the samples shows.
 
-This is the twin of kernels/common/refine.cl, and engine/ranges.py says what the steps are.
+It is the reference for kernels/common/refine.cl, and engine/ranges.py says what the steps are.
 """
 
 import numpy as np

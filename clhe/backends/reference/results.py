@@ -1,4 +1,4 @@
-"""From what the tables give to the samples that are written. Twin of kernels/common/result.cl."""
+"""From what the tables give to the samples that are written. Reference for kernels/common/result.cl."""
 
 import numpy as np
 
@@ -86,8 +86,8 @@ def new_alpha(form: Form, old: Array) -> Values:
     )
 
 
-def settled(form: Form, new: Array, old: Array, counted: Array, keeps_clear: bool) -> Values:
-    if keeps_clear and not np.isnan(form.filler):
+def settled(form: Form, new: Array, old: Array, counted: Array, avoids_nodata: bool) -> Values:
+    if avoids_nodata and not np.isnan(form.filler):
         new = np.where(new == form.filler, form.substitute, new).astype(new.dtype)
     return np.where(counted, new, new.dtype.type(form.filler) if form.pixels.converts else old)
 

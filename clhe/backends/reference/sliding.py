@@ -1,4 +1,4 @@
-"""A window for each pixel. Twin of the kernels named sliding_ranks.cl, and of kernels/common/sliding_planes.cl."""
+"""A window for each pixel. Reference for the kernels named sliding_ranks.cl, and common/sliding_planes.cl."""
 
 from collections.abc import Sequence
 

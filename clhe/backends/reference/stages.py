@@ -51,7 +51,7 @@ class NumpyStages(HostStages):
         if plan.ranges.measured:
             Bounds(bounds).ends = [np.inf, -np.inf] * 2
         for slab in self._slabs():
-            Bounds(bounds[slab.image, slab.band]).has_gaps = not all(map(np.all, slab.counted))
+            Bounds(bounds[slab.image, slab.band]).has_nans = not all(map(np.all, slab.counted))
             found = [
                 values[counted].ravel() for values, counted in zip(self._samples(slab), slab.counted, strict=False)
             ]
@@ -206,7 +206,7 @@ class NumpyStages(HostStages):
         for channel, (values, own) in enumerate(zip(colors, tests, strict=True)):
             if piece.mask is not None:
                 own.append(np.broadcast_to(piece.mask, piece.image.shape)[index][..., channel] != 0)
-            if form.pixels.hides_clear:
+            if form.pixels.masks_transparent:
                 own.append(piece.image[index][..., -1] != 0)
             if form.pixels.nodata is not None:
                 own.append(values != form.pixels.nodata)
@@ -271,14 +271,14 @@ class NumpyStages(HostStages):
     def _finished(self, slab: Slab, bounds: Array, found: Sequence[tuple[Values, Values]]) -> list[Array]:
         """Return what is written, given each colour's new samples and where they are usable."""
         plan = self._plan
-        keeps_clear = plan.pixels.nodata is not None or self._piece.mask is not None or plan.pixels.hides_clear
-        keeps_clear |= plan.pixels.watches_gaps and bool(Bounds(bounds[0]).has_gaps)
+        avoids_nodata = plan.pixels.nodata is not None or self._piece.mask is not None or plan.pixels.masks_transparent
+        avoids_nodata |= plan.pixels.tracks_nans and bool(Bounds(bounds[0]).has_nans)
         colors = []
         for (new, usable), old, counted in zip(found, slab.colors, slab.counted, strict=True):
             mapped: Values = new if np.all(usable) else np.where(usable, new, results.unchanged(plan.form, old))
             if plan.form.mixes_on_device:
                 mapped = results.mixed(plan.form, plan.numbers.of(slab.image), self._bounds[slab.image], old, mapped)
-            colors.append(results.settled(plan.form, mapped, old, counted, keeps_clear))
+            colors.append(results.settled(plan.form, mapped, old, counted, avoids_nodata))
         return colors
 
 

@@ -85,7 +85,7 @@ def notes_on(data: Any) -> list[str]:
             "some viewers show it as the negative of this result"
         )
     if data.get("PresentationLUTSequence"):
-        notes.append("its presentation table is not followed")
+        notes.append("its presentation LUT is not followed")
     return notes
 
 

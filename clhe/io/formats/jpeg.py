@@ -10,7 +10,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from PIL import JpegImagePlugin
 
-from ...metadata.jpeg_structure import END, MULTI_PICTURE, START, end_of_image, indexed_images
+from ...metadata.jpeg_structure import END, MULTI_PICTURE, START, end_of_image, find_end_marker, indexed_images
 from ...metadata.stale import CLIP_IS_LOST, HAS_CLIP, photoshop_without_thumbnail, xmp_without_parts
 from ..color_spaces import from_cmyk
 from ..raster import Admit, FileError, Raster, Source, blank
@@ -39,7 +39,7 @@ def read(path: Source, admit: Admit) -> Raster:
     stream = io.BytesIO(jpeg_pixels.claiming_8_bits(data) if bits > 8 else data)
     header = JpegImagePlugin.jpeg_factory(stream)
     admit(header.width * header.height)
-    end = data.find(END, stream.tell()) + len(END)
+    end = find_end_marker(data, stream.tell()) + len(END)
     lacks_end = end < len(END)
     ended = data + END if lacks_end else data[:end]
     pixels, lacks_data = jpeg_pixels.decode(ended, header.mode)
@@ -125,7 +125,7 @@ def _subsampling_of(header: Any) -> str:
 
 def _describe(picture: Raster, header: Any) -> Raster:
     """Return the picture with the file's metadata. `header` is the file as Pillow has opened it."""
-    # Pillow's own dpi falls back on EXIF, which is carried as it is, and then on a made-up 72.
+    # Pillow's own dpi falls back on EXIF, which is carried as it is, and then on a default of 72.
     scale = {1: 1.0, 2: 2.54}.get(header.info.get("jfif_unit"))
     across, down = header.info.get("jfif_density", (0, 0))
     own = [
@@ -135,7 +135,8 @@ def _describe(picture: Raster, header: Any) -> Raster:
     ]
     others = [(kind, body) for kind, body in header.applist if kind not in CARRIED and not body.startswith(UNDERSTOOD)]
     lost = dict.fromkeys(
-        "extended XMP" if body.startswith(EXTENDED_XMP) else f"a maker's {kind} segment" for kind, body in others
+        "extended XMP" if body.startswith(EXTENDED_XMP) else f"proprietary camera data ({kind})"
+        for kind, body in others
     )
     has_more = header.format == "MPO" or any(body.startswith(MULTI_PICTURE) for _, body in header.applist)
     has_more |= xmp_without_parts(picture.xmp or b"") != (picture.xmp or b"") and "extended XMP" not in lost
@@ -145,7 +146,7 @@ def _describe(picture: Raster, header: Any) -> Raster:
         own=Own(own, _subsampling_of(header), _quality_of(header)),
         own_names=tuple(dict.fromkeys(CARRIED[kind] for kind, _ in own)),
         remarks=["only the main image is kept, not its previews or gain map"] * has_more,
-        notes=picture.notes + [f"{'; '.join(lost)}: not kept"] * bool(lost),
+        notes=picture.notes + [f"not kept: {'; '.join(lost)}"] * bool(lost),
     )
 
 

@@ -11,7 +11,7 @@ from PIL import Jpeg2KImagePlugin
 
 from ...cores import coding_threads
 from ..color_spaces import from_cmyk
-from ..georeferencing import Place
+from ..georeferencing import Georeferencing
 from ..raster import Admit, FileError, Raster, Source, axes_of, unmultiplied
 from . import boxes
 
@@ -33,7 +33,7 @@ UNDERSTOOD = (
     b"cdef",
 )
 MEANINGS = {GEO_ID: "its georeferencing", b"asoc": "its GML, which may hold georeferencing", b"res ": "its resolution"}
-MEANINGS |= {b"xml ": "its XML", b"uuid": "a maker's data", b"opct": "its colour key"}
+MEANINGS |= {b"xml ": "its XML", b"uuid": "proprietary data", b"opct": "its colour key"}
 UNSTATED, CMYK, SRGB, GREY, SYCC = 0, 12, 16, 17, 18
 ALPHA, PREMULTIPLIED = 1, 2
 
@@ -55,14 +55,14 @@ def read(path: Source, admit: Admit) -> Raster:
     components = [stream[at : at + 3] for at in range(42, 42 + 3 * int.from_bytes(stream[40:42]), 3)]
     bits = ((first[b"pclr"][3] if b"pclr" in first else components[0][0]) & 127) + 1
     extras = {body[:16]: body[16:] for name, body in found if name == b"uuid"}
-    place = next((_place_in(body) for key, body in extras.items() if key.startswith(GEO_ID)), None)
-    place = place or Place.in_gml(first.get(b"asoc", b""))
+    georeferencing = next((_georeferencing_in(body) for key, body in extras.items() if key.startswith(GEO_ID)), None)
+    georeferencing = georeferencing or Georeferencing.in_gml(first.get(b"asoc", b""))
     others = [
         GEO_ID if body.startswith(GEO_ID) else name
         for name, body in found
         if name not in UNDERSTOOD and body[:16] not in (EXIF_ID, XMP_ID)
     ]
-    if place:  # both boxes say the same
+    if georeferencing:  # both boxes say the same
         others = [each for each in others if each not in (GEO_ID, b"asoc")]
     notes = boxes.not_kept(others, MEANINGS)
     if all(each[1:] == b"\1\1" for each in components):
@@ -80,7 +80,7 @@ def read(path: Source, admit: Admit) -> Raster:
         icc=color[3:] if space is None else None,
         exif=extras.get(EXIF_ID, b"").removeprefix(b"Exif\0\0") or None,
         xmp=extras.get(XMP_ID),
-        place=place,
+        georeferencing=georeferencing,
         notes=notes,
     )
     picture = boxes.at_depth(picture, bits)
@@ -99,13 +99,13 @@ def has_bands(path: Path) -> bool:
     return channels > 4 or (channels in (2, 4) and _last_channel(found) not in (ALPHA, PREMULTIPLIED))
 
 
-def _place_in(geo_box: bytes) -> Place | None:
-    """Return the place in a GeoJP2 box, which is a tiny GeoTIFF, or None if that is damaged."""
+def _georeferencing_in(geo_box: bytes) -> Georeferencing | None:
+    """Return the georeferencing in a GeoJP2 box, which is a tiny GeoTIFF, or None if that is damaged."""
     import tifffile
 
     try:
         with tifffile.TiffFile(io.BytesIO(geo_box)) as tiff:
-            return Place.in_tags(tiff.pages.first.tags)
+            return Georeferencing.in_tags(tiff.pages.first.tags)
     except (ValueError, IndexError, struct.error):
         return None
 

@@ -38,7 +38,7 @@ def bits_of(data: bytes) -> int:
 
 
 def claiming_8_bits(data: bytes) -> bytes:
-    """Return a deep JPEG with a header that Pillow will open."""
+    """Return a 12-bit JPEG with a header that Pillow will open."""
     at = _position_of(FRAMES, data) + 4
     return data[:at] + b"\x08" + data[at + 1 :]
 

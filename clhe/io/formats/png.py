@@ -55,8 +55,8 @@ def glance(path: Source) -> Raster | None:
         header = PngImagePlugin.PngImageFile(file)
     if header.mode not in ("L", "RGB", "I;16") or "transparency" in header.info:
         return None
-    is_deep = "16" in str(header.tile[0].args)
-    return blank(header.height, header.width, len(header.getbands()), np.uint16 if is_deep else np.uint8)
+    is_high_depth = "16" in str(header.tile[0].args)
+    return blank(header.height, header.width, len(header.getbands()), np.uint16 if is_high_depth else np.uint8)
 
 
 def write(picture: Raster, file: IO[bytes], quality: int | None) -> None:

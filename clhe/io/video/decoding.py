@@ -12,7 +12,7 @@ import av
 from ..files import FileError
 from .containers import reader_of
 
-ALPHA_DECODERS = {"vp9": "libvpx-vp9", "vp8": "libvpx"}  # FFmpeg's own pass over alpha
+ALPHA_DECODERS = {"vp9": "libvpx-vp9", "vp8": "libvpx"}  # FFmpeg's own ignore alpha
 # PyAV 18 fails on tags that are not UTF-8 unless it is told otherwise. Later versions have no such argument.
 LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 H264_FRESH_START = 5  # the type of the unit that needs nothing before it
@@ -74,7 +74,7 @@ def contents(clip: Any, video: Any, notes: list[str]) -> Iterator[Any]:
         )
     if decoder.was_cut:
         notes.append(
-            f"it was cut from a longer clip between two fresh starts; its {decoder.frames} whole frames are kept"
+            f"it was cut from a longer clip between two key frames; its {decoder.frames} whole frames are kept"
         )
 
 

@@ -1,4 +1,4 @@
-/* Which tables a cell's pixels use, and their weights. Twin of reference/blend.py.
+/* Which tables a cell's pixels use, and their weights. Matches reference/blend.py.
  * A cell's windows are those from a to b of its segments. A tiled segment lies between the centres of a and b.
  */
 #define CORNERS (1 << TILED_AXES)

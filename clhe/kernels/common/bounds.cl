@@ -10,14 +10,14 @@ KERNEL merge_bounds(Setup setup, global const int4 *segments, global const float
     int area = setup.y.segments * setup.x.segments;
     found += image * setup.z.segments * area * PLANES + plane;
 
-    float2 extremes = NOTHING, gaps = 0.0f;
+    float2 extremes = NOTHING, nans = 0.0f;
     for (int i = slices.s0 * area + WORKER; i < slices.s1 * area; i += WORKERS) {
         float4 own = found[i * PLANES];
         extremes = widen(extremes, (float2)(own.s0, own.s1));
-        gaps.s1 = MAX(gaps.s1, own.s2);
+        nans.s1 = MAX(nans.s1, own.s2);
     }
     extremes = extremes_of_task(tree, extremes);
-    if (CONTINUOUS) gaps = extremes_of_task(tree, gaps);
+    if (CONTINUOUS) nans = extremes_of_task(tree, nans);
     if (extremes.s0 <= extremes.s1) extremes = clamp(extremes, setup.in_low, setup.in_high);
     if (setup.fixed) extremes = (float2)(setup.in_low, setup.in_high);
     bounds += (long)TASK * RANKS;
@@ -26,7 +26,7 @@ KERNEL merge_bounds(Setup setup, global const int4 *segments, global const float
         bounds[WHITE] = bounds[HIGHEST] = extremes.s1;
         global float *line = bounds + (CONTINUOUS ? BLACK : LOWEST);
         if (setup.line_low < setup.line_high) line[0] = setup.line_low, line[1] = setup.line_high;
-        bounds[GAPS] = gaps.s1;
+        bounds[HAS_NANS] = nans.s1;
         for (int i = SETTLED; i < RANKS; i++) bounds[i] = 0.0f;
         if (!setup.fixed) bounds[LEAST] = MIN(extremes.s0, 0.0f), bounds[MOST] = MAX(extremes.s1, 0.0f);
     }

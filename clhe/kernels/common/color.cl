@@ -1,4 +1,4 @@
-/* Colour models as real-valued formulas. Twin of reference/color.py.
+/* Colour models as real-valued formulas. Matches reference/color.py.
  *
  * A model is three functions. NAME_level gives a pixel's level, from 0 to `white`. NAME_color gives the three numbers
  * that it keeps of the pixel, and from those NAME_pixel gives the pixel, from 0 to `top`, that has a new level.

@@ -1,4 +1,4 @@
-/* The 8-bit conversions that equal OpenCV's, in fixed point. Twin of reference/color8.py. */
+/* The 8-bit conversions that equal OpenCV's, in fixed point. Matches reference/color8.py. */
 typedef struct { intv a, b, c; } Bytes;
 
 /* Filled in color_tables.py. */

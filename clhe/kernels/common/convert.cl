@@ -1,4 +1,4 @@
-/* Converts between colour spaces, in OpenCV's encodings. Twin of reference/convert.py. */
+/* Converts between colour spaces, in OpenCV's encodings. Matches reference/convert.py. */
 
 /* Floats need not agree to the last bit, and a division takes a third of the time of a reciprocal that does. */
 INLINE floatv ratio(floatv a, floatv b) { return EIGHT_BIT ? a * reciprocal(b) : a / most(b, TINY); }

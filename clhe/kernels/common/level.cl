@@ -1,4 +1,4 @@
-/* From pixels to levels, and from levels to places in a table. Twin of reference/levels.py. */
+/* From pixels to levels, and from levels to places in a table. Matches reference/levels.py. */
 <%include file="pixel.cl"/>
 
 /* A range of values. An empty or reversed one stands for "leave the image as it is". */
@@ -46,7 +46,7 @@ INLINE Span every_level(void)
 /* The spans of one image, or of one of its separate bands. */
 typedef struct {
     Span gamut, levels[PLANES];
-    int has_work, has_gaps;
+    int has_work, has_nans;
 } Spans;
 
 INLINE Spans spans_of(Setup setup, Cell cell, global const float *bounds)
@@ -54,7 +54,7 @@ INLINE Spans spans_of(Setup setup, Cell cell, global const float *bounds)
     Spans spans;
     bounds += bounds_start(setup, cell.image, cell.z.s0, 0);
     spans.has_work = !DIGITS;
-    spans.has_gaps = CONTINUOUS && !REAL_OUT && setup.watches_gaps && bounds[GAPS] != 0.0f;
+    spans.has_nans = CONTINUOUS && !REAL_OUT && setup.tracks_nans && bounds[HAS_NANS] != 0.0f;
     spans.gamut = EIGHT_BIT || !MODELLED ? every_level() : span_of(bounds[BLACK], bounds[WHITE], setup.bins);
     UNROLLED for (int plane = 0; plane < PLANES; plane++, bounds += setup.bounds_row) {
         spans.levels[plane] = ALL_LEVELS ? every_level() : span_of(bounds[LOWEST], bounds[HIGHEST], setup.bins);
@@ -81,7 +81,7 @@ INLINE valuev relative(Span span, valuev values)
 #endif
 }
 
-/* Where levels lie in a table: the bin, and the share of the bin that is above the level. */
+/* Where levels lie in a table: the bin, and the fraction of the bin that is above the level. */
 typedef struct {
     intv bin;
     floatv rest;

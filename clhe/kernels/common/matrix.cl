@@ -1,4 +1,4 @@
-/* What the kernels of methods with a matrix share. Twin of reference/matrices.py; planning/moments.py has the layouts. */
+/* What the kernels of methods with a matrix share. Matches reference/matrices.py; planning/moments.py has the layouts. */
 
 #define PAIRS ((COLORS + 1) * (COLORS + 2) / 2)
 #define FLOAT_STEPS 65535.0f

@@ -14,12 +14,12 @@ KERNEL merge_counts(Setup setup, global const int4 *segments, global const uint 
     rest /= setup.x.windows;
     int4 down = windows[setup.z.windows + rest % setup.y.windows];
     rest /= setup.y.windows;
-    int4 deep = windows[rest % setup.z.windows];
+    int4 slabs = windows[rest % setup.z.windows];
     int image = rest / setup.z.windows;
 
     totals += (long)table * setup.bins;
     for (int bin = first; bin < end; bin += WORKERS) totals[bin] = 0;
-    for (int z = deep.s0; z < deep.s1; z++)
+    for (int z = slabs.s0; z < slabs.s1; z++)
         for (int y = down.s0; y < down.s1; y++)
             for (int x = across.s0; x < across.s1; x++) {
                 long slot = ((image * setup.z.slots + z) * setup.y.slots + y) * setup.x.slots + x;

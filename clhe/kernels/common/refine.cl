@@ -1,6 +1,6 @@
 /* Each kernel narrows a row of bounds by what a histogram of the samples shows. One task makes one row, or a
  * part of the ranks in it.
- * This is the twin of reference/refining.py, and engine/ranges.py says what the steps are.
+ * It matches reference/refining.py, and engine/ranges.py says what the steps are.
  */
 <%include file="program.cl"/>
 <%include file="ranks.cl"/>
@@ -73,8 +73,8 @@ KERNEL radix_select(STEP_ARGUMENTS)
     BEGIN_STEP;
     numbers += TASK / (PLANES * setup.separate_bands);
     Histogram sums = summed(setup, tree, counts, setup.bins);
-    ulong low = setup.outcome == OUTLIERS ? outliers_among(sums.all) + 1 : rank_at(numbers->low_share, sums.all);
-    ulong high = setup.outcome == OUTLIERS ? sums.all - outliers_among(sums.all) : rank_at(numbers->high_share, sums.all);
+    ulong low = setup.outcome == OUTLIERS ? outliers_among(sums.all) + 1 : rank_at(numbers->low_fraction, sums.all);
+    ulong high = setup.outcome == OUTLIERS ? sums.all - outliers_among(sums.all) : rank_at(numbers->high_fraction, sums.all);
     int low_bin = bin_at_rank(tree, sums, low), high_bin = bin_at_rank(tree, sums, high);
     if (WORKER == 0 && sums.all && (setup.outcome == LEVELS || old[SETTLED] == 0.0f)) {
         uint keys[2];

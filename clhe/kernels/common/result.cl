@@ -1,4 +1,4 @@
-/* From what the tables give to the samples that are written. Twin of reference/results.py. */
+/* From what the tables give to the samples that are written. Matches reference/results.py. */
 
 INLINE resultv as_result(floatv x)
 {
@@ -160,6 +160,6 @@ INLINE Results with_level(Setup setup, Span gamut, Pixels p, freshv level, COLOR
 /* The grey that a pixel has when it is left out. */
 INLINE valuev plain_gray(Setup setup, Pixels p, valuev gray)
 {
-    return MAY_LEAVE_OUT ? ((IS_NODATA(p.c[0]) | IS_NODATA(p.c[1]) | IS_NODATA(p.c[2])) ? NODATA : gray) : gray;
+    return MAY_MASK ? ((IS_NODATA(p.c[0]) | IS_NODATA(p.c[1]) | IS_NODATA(p.c[2])) ? NODATA : gray) : gray;
 }
 #endif

@@ -26,21 +26,21 @@ typedef struct {
 #define TABLE_ROW (setup.bins + ENTRIES)
 
 /* A row of bounds; see planning/plan.py. */
-enum { BLACK, WHITE, LOWEST, HIGHEST, GAPS, SETTLED, KEYS, LEAST = KEYS + 4, MOST, RANKS };
+enum { BLACK, WHITE, LOWEST, HIGHEST, HAS_NANS, SETTLED, KEYS, LEAST = KEYS + 4, MOST, RANKS };
 #define DIGIT_BITS 11
 
 INLINE uint key_at(global const float *row, int end) { return (uint)row[KEYS + 2 * end] << 16 | (uint)row[KEYS + 2 * end + 1]; }
 
 INLINE Cell my_cell(Setup setup, global const int4 *segments)
 {
-    uint rest = TASK, across = setup.x.segments, down = setup.y.segments, deep = setup.z.segments;
+    uint rest = TASK, across = setup.x.segments, down = setup.y.segments, slabs = setup.z.segments;
     Cell cell;
-    cell.x = segments[deep + down + rest % across];
+    cell.x = segments[slabs + down + rest % across];
     rest /= across;
-    cell.y = segments[deep + rest % down];
+    cell.y = segments[slabs + rest % down];
     rest /= down;
-    cell.z = segments[rest % deep];
-    cell.image = rest / deep;
+    cell.z = segments[rest % slabs];
+    cell.image = rest / slabs;
     return cell;
 }
 

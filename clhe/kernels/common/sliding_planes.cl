@@ -1,14 +1,14 @@
 /* Sliding CLAHE takes three kernels, with stacks of planes between them.
  *
  * `write_bins` writes, for each slice, the bins of the levels that windows count, and under color="weighted" then those
- * of the channels. LEFT_OUT stands for a level that is not counted. `slide` writes RANK_PLANES for each level that is
+ * of the channels. MASKED stands for a level that is not counted. `slide` writes RANK_PLANES for each level that is
  * looked up: the rank at the top of its bin; that at the bottom, if levels are placed inside bins; and the number of
  * levels that its window counted, if that can vary. `apply` turns those into table values.
  */
-#define LEFT_OUT 256
+#define MASKED 256
 #define BIN_PLANES (WEIGHTED ? 4 : LEVELS)
 #define LOOKED_UP (WEIGHTED ? 3 : LEVELS)
-#define RANK_PLANES (1 + INTERPOLATED + MAY_LEAVE_OUT)
+#define RANK_PLANES (1 + INTERPOLATED + MAY_MASK)
 
 /* Where a pixel lies in a stack with `planes` for each slice of an area. */
 INLINE long stack_offset(Area area, int planes, int image, int z, int plane, int y, int x)
@@ -31,7 +31,7 @@ INLINE floatv share_of(Setup setup, intv rank, intv total)
 
 INLINE floatv value_of_ranks(Setup setup, const intv *ranks, floatv rest)
 {
-    intv total = MAY_LEAVE_OUT ? most_int(ranks[RANK_PLANES - 1], 1) : setup.window_area;
+    intv total = MAY_MASK ? most_int(ranks[RANK_PLANES - 1], 1) : setup.window_area;
     floatv upper = share_of(setup, ranks[0], total);
     return INTERPOLATED ? upper - ROUNDED((upper - share_of(setup, ranks[INTERPOLATED], total)) * rest) : upper;
 }

@@ -66,5 +66,5 @@ INLINE void write_ranks(Setup setup, Share share, int bin, uint kept, uint up_to
     EXCESS excess = share.total - kept, bins = share.bins, upper = (bin + 1) * excess, lower = bin * excess;
     to[0] = up_to + (bins == 256 ? upper >> 8 : upper / bins);
     if (INTERPOLATED) to[plane] = up_to - own + (bins == 256 ? lower >> 8 : lower / bins);
-    if (MAY_LEAVE_OUT) to[(RANK_PLANES - 1) * plane] = share.total;
+    if (MAY_MASK) to[(RANK_PLANES - 1) * plane] = share.total;
 }

@@ -33,7 +33,7 @@ INLINE float as_entry(Setup setup, float value) { return setup.real_tables ? val
 /* top * part / whole, with what depends only on `whole` worked out once. */
 typedef struct { long whole, top; float step; } Shares;
 
-INLINE Shares shares_of(Setup setup, long whole)
+INLINE Shares fractions_of(Setup setup, long whole)
 {
     whole = max(whole, 1L);
     Shares shares = {whole, (long)setup.top, setup.top > 0.0f ? divide(setup.top, (float)whole) : 0.0f};

@@ -35,7 +35,7 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
         usable[plane] = prepare_blend(setup, cell, tables, plane, spans.levels[plane], &with[plane]) && spans.levels[plane].usable;
 
 #if defined(BLENDS_STRAIGHT) && !MIXES && !KEEPS_HUE
-    if (usable[0] && !spans.has_gaps && blend_straight(setup, cell, with, image, view, mask, mask_view, out, out_view)) return;
+    if (usable[0] && !spans.has_nans && blend_straight(setup, cell, with, image, view, mask, mask_view, out, out_view)) return;
 #endif
     FOR_EACH_RUN(run, cell) {
         READ(&run);

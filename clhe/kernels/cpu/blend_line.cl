@@ -28,7 +28,7 @@ INLINE void blend_rows(Setup setup, Cell cell, Blend *with, Run *run, Span span,
     FOR_EACH_VECTOR(run) PUT(OUT, fresh, stretched(setup, line, to_value(GET(SAMPLE, levels))));
 }
 
-#if PLANES == 1 && CHANNELS == COLORS && (CONTINUOUS || !MAY_LEAVE_OUT)
+#if PLANES == 1 && CHANNELS == COLORS && (CONTINUOUS || !MAY_MASK)
 #define BLENDS_STRAIGHT
 INLINE VECTOR(OUT) stretched_at(Setup setup, Blend with, global const SAMPLE *from)
 {

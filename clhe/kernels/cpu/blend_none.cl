@@ -1,5 +1,5 @@
 /* No blend: each pixel has one table. */
-#if defined(OWN_straight) && BYTE_TABLES && !MIXES && !KEEPS_HUE && !(MAY_LEAVE_OUT && WHOLE_PIXELS)
+#if defined(OWN_straight) && BYTE_TABLES && !MIXES && !KEEPS_HUE && !(MAY_MASK && WHOLE_PIXELS)
 #define BLENDS_STRAIGHT
 #endif
 
@@ -20,9 +20,9 @@ INLINE int prepare_blend(Setup setup, Cell cell, global const float *tables, int
     ROLLED for (long i = 0; i < 256; i += LANES) {
         floatv entries = GATHER(floatv, with->table + ENTRIES, place_of(span, (int)i + LANE_INDEX).bin);
         intv fresh = new_level(setup, entries);
-#if defined(BLENDS_STRAIGHT) && MAY_LEAVE_OUT
+#if defined(BLENDS_STRAIGHT) && MAY_MASK
         /* Without a mask, all that `settle` does follows from a sample's level, so the table can do it. */
-        if (setup.keeps_clear) fresh = fresh == FILLER ? (intv)SUBSTITUTE : fresh;
+        if (setup.avoids_nodata) fresh = fresh == FILLER ? (intv)SUBSTITUTE : fresh;
         if (setup.has_nodata) fresh = (int)i + LANE_INDEX == NODATA ? (intv)NODATA : fresh;
 #endif
         PUT(uchar, with->bytes.entries, fresh);
@@ -55,8 +55,8 @@ INLINE void blend_rows(Setup setup, Cell cell, Blend *with, Run *run, Span span,
 INLINE int blend_straight(Setup setup, Cell cell, Blend *with, global const uchar *image, View view,
                           global const uchar *mask, View mask_view, global uchar *out, View out_view)
 {
-    if ((MAY_LEAVE_OUT && setup.masked) || !is_straight(cell, view) || !is_straight(cell, out_view)) return 0;
-    int is_dense = has_no_gaps(cell, view) && has_no_gaps(cell, out_view);
+    if ((MAY_MASK && setup.masked) || !is_straight(cell, view) || !is_straight(cell, out_view)) return 0;
+    int is_dense = is_contiguous(cell, view) && is_contiguous(cell, out_view);
     if (with->changes_nothing) FOR_EACH_ROW(cell, is_dense) copy_row(STRAIGHT(image, view), STRAIGHT(out, out_view), n);
     else FOR_EACH_ROW(cell, is_dense) map_row(&with->bytes, STRAIGHT(image, view), STRAIGHT(out, out_view), n);
     return 1;

@@ -35,7 +35,7 @@ INLINE void blend_at(Setup setup, Cell cell, Blend *with, Run *run, Span span, c
     FOR_EACH_VECTOR(run) PUT(float, totals, (floatv)0.0f), PUT(float, weights, (floatv)0.0f);
     FOR_EACH_WINDOW(cell) {
         global const float *table = window_table(setup, cell, with->tables, cell.z.s2, row, column, with->plane);
-        if (MAY_LEAVE_OUT && table[USABLE] == 0.0f) continue;
+        if (MAY_MASK && table[USABLE] == 0.0f) continue;
         int2 down = window_of(setup.y, row), across = window_of(setup.x, column);
         int mapped = BYTE_TABLES && nth < NEARBY;
 #if BYTE_TABLES

@@ -32,7 +32,7 @@ INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int 
         look_up_corners(&with->corners, run, bins, i, values);
         toward.x = GET(float, with->toward_x);
         floatv mixed = between_corners(values, toward);
-        if (MAY_LEAVE_OUT && empty) mixed = ROUNDED(mixed * gain_beside(empty, toward));
+        if (MAY_MASK && empty) mixed = ROUNDED(mixed * gain_beside(empty, toward));
         PUT_NEW(mixed);
     }
 }

@@ -16,11 +16,11 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
     counts += slot_start(setup, cell);
     Tally all;
     start_tally(setup, cell, &all, counts);
-    int left_out[PLANES] = {0}; /* samples that were counted in the first bin, and must be taken off it */
+    int masked_out[PLANES] = {0}; /* samples that were counted in the first bin, and must be taken off it */
 
     /* Nodata that has a bin to itself may be counted like any level, and that bin is emptied afterwards. */
-    int nodata_has_a_bin = MAY_LEAVE_OUT && ALL_LEVELS && !WHOLE_PIXELS;
-    int counts_all = !MAY_LEAVE_OUT || (nodata_has_a_bin && !setup.masked && !setup.hides_clear);
+    int nodata_has_a_bin = MAY_MASK && ALL_LEVELS && !WHOLE_PIXELS;
+    int counts_all = !MAY_MASK || (nodata_has_a_bin && !setup.masked && !setup.masks_transparent);
     Cell walked = cell;
     if (!spans.has_work || tally_cell(setup, cell, &all, counts_all, image, view, mask, mask_view)
         || (counts_all && tally_straight(setup, cell, &all, counts, image, view)))
@@ -34,13 +34,13 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
         ROLLED for (int c = 0; c < LEVELS; c++) {
             int plane = c % PLANES;
             const SAMPLE *levels = ONE_LEVEL ? run.in->levels : run.in->planes[c];
-            left_out[plane] += tally_run(setup, cell, &all, counts + plane * setup.bins, &run, spans.levels[plane], levels, c);
+            masked_out[plane] += tally_run(setup, cell, &all, counts + plane * setup.bins, &run, spans.levels[plane], levels, c);
         }
     }
 
     finish_tally(setup, cell, &all, counts);
     ROLLED for (int plane = 0; plane < PLANES; plane++, counts += setup.bins) {
-        if (!counts_all) counts[0] -= left_out[plane];
+        if (!counts_all) counts[0] -= masked_out[plane];
         if (nodata_has_a_bin && setup.has_nodata) counts[(int)NODATA - LEAST_SAMPLE] = 0;
     }
 }

@@ -25,25 +25,25 @@ INLINE int is_all_finite(const Run *run)
 
 INLINE void find_counted(Setup setup, Run *run, global const uchar *mask, View mask_view)
 {
-    run->may_have_gaps = 1;
+    run->may_have_masked = 1;
 #if CONTINUOUS
     /* Any float may be a NaN, but in most runs none is. */
-    if (!setup.masked && !setup.has_nodata && !setup.hides_clear && is_all_finite(run)) {
+    if (!setup.masked && !setup.has_nodata && !setup.masks_transparent && is_all_finite(run)) {
         UNROLLED for (int c = 0; c < (WHOLE_PIXELS ? 1 : COLORS); c++) set_ones(run->in->counted[c], run->n);
-        run->may_have_gaps = 0;
+        run->may_have_masked = 0;
         return;
     }
 #endif
     int masks = !setup.masked ? 0 : mask_view.c ? COLORS : 1;
     ROLLED for (int c = 0; c < masks; c++)
         FOR_EACH_ROW_OF(run) read_mask(run->in->counted[c] + row.at, mask + run_offset(mask_view, &row) + c * mask_view.c, mask_view, &row);
-    int hides_clear = CHANNELS > COLORS && setup.hides_clear;
-    if (!setup.has_nodata && !CONTINUOUS && !hides_clear && masks == (WHOLE_PIXELS ? 1 : COLORS)) return;
+    int masks_transparent = CHANNELS > COLORS && setup.masks_transparent;
+    if (!setup.has_nodata && !CONTINUOUS && !masks_transparent && masks == (WHOLE_PIXELS ? 1 : COLORS)) return;
     typedef SLAB_OF(SIGNED_SAMPLE) Truths;
     Truths has_nodata = -setup.has_nodata;
     FOR_EACH_SLAB(run->n) {
         Truths counted[COLORS], whole = 1, shown = 1;
-        if (hides_clear) shown &= GET_SLAB(SAMPLE, run->in->planes[CHANNELS - 1]) != (SAMPLE)0;
+        if (masks_transparent) shown &= GET_SLAB(SAMPLE, run->in->planes[CHANNELS - 1]) != (SAMPLE)0;
         UNROLLED for (int c = 0; c < COLORS; c++) {
             SLAB_OF(SAMPLE) samples = GET_SLAB(SAMPLE, run->in->planes[c]);
 #if CONTINUOUS
@@ -58,10 +58,10 @@ INLINE void find_counted(Setup setup, Run *run, global const uchar *mask, View m
     }
 }
 
-INLINE intv counted_at(const Run *run, int c, long i) { return MAY_LEAVE_OUT ? to_int(GET(uchar, run->in->COUNTED(c))) != 0 : -1; }
+INLINE intv counted_at(const Run *run, int c, long i) { return MAY_MASK ? to_int(GET(uchar, run->in->COUNTED(c))) != 0 : -1; }
 
 /* Inside a kernel that begins with IMAGE_ARGUMENTS. */
-#define READ(run) { read_run(setup, run, image, view); if (MAY_LEAVE_OUT) find_counted(setup, run, mask, mask_view); }
+#define READ(run) { read_run(setup, run, image, view); if (MAY_MASK) find_counted(setup, run, mask, mask_view); }
 
 #ifndef OWN_find_levels
 INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)

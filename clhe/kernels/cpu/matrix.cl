@@ -30,7 +30,7 @@ INLINE void add_run(const Run *run, Span span, CellSum *sums)
     FOR_EACH_PAIR own[PAIR] = 0;
     FOR_EACH_VECTOR(run) {
         short16 wanted = CONVERT(short, LANE_INDEX) < (short)(n_ - i);
-        if (MAY_LEAVE_OUT) wanted &= CONVERT(short, GET(uchar, run->in->COUNTED(0))) != (short)0;
+        if (MAY_MASK) wanted &= CONVERT(short, GET(uchar, run->in->COUNTED(0))) != (short)0;
         ushort16 factors[COLORS + 1];
         factors[0] = as_ushort16(wanted) & (ushort)1;
         UNROLLED for (int c = 0; c < COLORS; c++)

@@ -8,7 +8,7 @@ INLINE void widen_by_run(const Run *run, const SAMPLE *levels, const uchar *coun
 {
     samplev low = *lows, high = *highs;
     long i = 0, n = run->n;
-    ROLLED for (; !run->may_have_gaps && i + 4 * LANES <= n; i += 4 * LANES) {
+    ROLLED for (; !run->may_have_masked && i + 4 * LANES <= n; i += 4 * LANES) {
         samplev a = GET(SAMPLE, levels), b = GET(SAMPLE, levels + LANES);
         samplev c = GET(SAMPLE, levels + 2 * LANES), d = GET(SAMPLE, levels + 3 * LANES);
         low = MIN(low, MIN(MIN(a, b), MIN(c, d))), high = MAX(high, MAX(MAX(a, b), MAX(c, d)));
@@ -16,7 +16,7 @@ INLINE void widen_by_run(const Run *run, const SAMPLE *levels, const uchar *coun
     ROLLED for (; i < n; i += LANES) {
         samplev each = GET(SAMPLE, levels);
         intv wanted = LANE_INDEX < (int)(n - i);
-        if (MAY_LEAVE_OUT) wanted &= to_int(GET(uchar, counted)) != 0;
+        if (MAY_MASK) wanted &= to_int(GET(uchar, counted)) != 0;
         /* Unwanted lanes get an earlier extreme first, so that each vector waits only for the last one's MIN and MAX. */
         samplev for_low = CONVERT(SIGNED_SAMPLE, wanted) ? each : *lows, for_high = CONVERT(SIGNED_SAMPLE, wanted) ? each : *highs;
         low = MIN(for_low, low), high = MAX(for_high, high);
@@ -33,11 +33,11 @@ KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
         highs[plane] = (SAMPLE)(CONTINUOUS ? -INFINITY : setup.in_low);
     }
 
-    int has_gaps = 0;
-#if defined(OWN_straight) && !MAY_LEAVE_OUT
+    int has_nans = 0;
+#if defined(OWN_straight) && !MAY_MASK
     if (is_straight(cell, view)) {
         Unsigned low = 255, high = 0;
-        FOR_EACH_ROW(cell, has_no_gaps(cell, view)) widen_by_row(STRAIGHT(image, view), n, &low, &high);
+        FOR_EACH_ROW(cell, is_contiguous(cell, view)) widen_by_row(STRAIGHT(image, view), n, &low, &high);
         UNROLLED for (int i = 0; i < WIDTH; i += LANES) {
             lows[0] = MIN(lows[0], GET(uchar, (uchar *)&low));
             highs[0] = MAX(highs[0], GET(uchar, (uchar *)&high));
@@ -47,8 +47,8 @@ KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
 #endif
     FOR_EACH_RUN(run, cell) {
         READ(&run);
-        ROLLED for (int c = 0; CONTINUOUS && setup.watches_gaps && run.may_have_gaps && c < COLORS; c++)
-            has_gaps |= count_ones(run.in->COUNTED(c), run.n) < run.n;
+        ROLLED for (int c = 0; CONTINUOUS && setup.tracks_nans && run.may_have_masked && c < COLORS; c++)
+            has_nans |= count_ones(run.in->COUNTED(c), run.n) < run.n;
         find_levels(&run, every_level(), color_tables);
         ROLLED for (int c = 0; c < LEVELS; c++)
             widen_by_run(&run, ONE_LEVEL ? run.in->levels : run.in->planes[c], run.in->COUNTED(c), &lows[c % PLANES], &highs[c % PLANES]);
@@ -58,6 +58,6 @@ KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
         float2 extremes = NOTHING;
         const SAMPLE *low = (const SAMPLE *)&lows[plane], *high = (const SAMPLE *)&highs[plane];
         ROLLED for (int i = 0; i < LANES; i++) extremes = widen(extremes, (float2)(low[i], high[i]));
-        found[TASK * PLANES + plane] = (float4)(extremes, has_gaps, 0.0f);
+        found[TASK * PLANES + plane] = (float4)(extremes, has_nans, 0.0f);
     }
 }

@@ -59,20 +59,20 @@ INLINE void mix_with_old(Setup setup, Mix mix, Run *run)
 /* In a blend: the vector at i gets these values of its tables. */
 #define PUT_NEW(entries) PUT(FRESH, fresh, new_level(setup, curved(span, to_value(GET(SAMPLE, levels)), entries)))
 
-/* A sample that is left out stays as it was, or becomes the filler. The others keep clear of that. Alpha is put back. */
+/* A sample that is left out stays as it was, or becomes the filler. The others avoid that. Alpha is put back. */
 INLINE void settle(Setup setup, Spans spans, Run *run)
 {
     typedef SLAB_OF(OUT) Outs;
-    int keeps_clear = setup.keeps_clear || spans.has_gaps;
+    int avoids_nodata = setup.avoids_nodata || spans.has_nans;
     OUT filler = FILLER, substitute = SUBSTITUTE;
-#if GRAY && MAY_LEAVE_OUT
+#if GRAY && MAY_MASK
     FOR_EACH_VECTOR(run) PUT(SAMPLE, run->in->levels, plain_gray(setup, pixels_at(run, i), to_value(GET(SAMPLE, run->in->levels))));
 #endif
-    ROLLED for (int c = 0; MAY_LEAVE_OUT && (run->may_have_gaps || keeps_clear) && c < OUT_COLORS; c++)
+    ROLLED for (int c = 0; MAY_MASK && (run->may_have_masked || avoids_nodata) && c < OUT_COLORS; c++)
         FOR_EACH_SLAB(run->n) {
             Outs old = TO_SLAB(OUT, GET_SLAB(SAMPLE, GRAY ? run->in->levels : run->in->planes[c]));
             Outs fresh = GET_SLAB(OUT, run->in->results[c]);
-            if (keeps_clear) fresh = fresh == filler ? (Outs)substitute : fresh;
+            if (avoids_nodata) fresh = fresh == filler ? (Outs)substitute : fresh;
             if (CONVERTS) old = filler;
             PUT_SLAB(OUT, run->in->results[c], TO_SLAB(SIGNED_OUT, GET_SLAB(uchar, run->in->COUNTED(c))) != (SIGNED_OUT)0 ? fresh : old);
         }

@@ -2,7 +2,7 @@
  * each channel, goes through short passes from buffer to buffer, and is written from buffers again. Only reading and
  * writing know of strides: the other passes go on to the end of their last vector, through whatever lies there.
  *
- * A pass may have a faster twin, as those in x86/ are, which then defines OWN_ and the pass's name.
+ * A pass may have a faster version, as those in x86/ are, which then defines OWN_ and the pass's name.
  */
 #define RUN 512
 #define WIDEST_VECTOR 64 /* pixels */
@@ -69,7 +69,7 @@ typedef struct {
     int width, most_rows;
     int at; /* where a row of a run lies in the buffers */
     int rows_ahead; /* where to fetch from meanwhile */
-    int may_have_gaps; /* 0 if all its samples are known to be counted */
+    int may_have_masked; /* 0 if all its samples are known to be counted */
     Later later_pixels, later_results;
 } Run;
 

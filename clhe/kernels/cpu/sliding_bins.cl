@@ -13,7 +13,7 @@ KERNEL write_bins(IMAGE_ARGUMENTS, global const float *bounds, global ushort *re
             const BIN *bins = find_bins(&run, spans.levels[c % PLANES], ONE_LEVEL && !c ? run.in->levels : run.in->planes[c - WEIGHTED]);
             FOR_EACH_ROW_OF(&run) {
                 global ushort *to = planes + stack_offset(setup.box, BIN_PLANES, row.image, row.z, c, row.y, row.x);
-                for (long i = 0; i < row.n; i++) to[i] = MAY_LEAVE_OUT && !run.in->COUNTED(c)[row.at + i] ? LEFT_OUT : bins[row.at + i];
+                for (long i = 0; i < row.n; i++) to[i] = MAY_MASK && !run.in->COUNTED(c)[row.at + i] ? MASKED : bins[row.at + i];
             }
         }
     }

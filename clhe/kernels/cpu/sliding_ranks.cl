@@ -4,7 +4,7 @@
 <%include file="/common/sliding_window.cl"/>
 
 #define MOST_COLUMNS 512
-#define COLUMN_STEP 320 /* counters, with room for LEFT_OUT, from one aligned histogram to the next */
+#define COLUMN_STEP 320 /* counters, with room for MASKED, from one aligned histogram to the next */
 
 #if defined(HAVE_AVX512) && NARROW
 #define SPAN 32
@@ -63,11 +63,11 @@ KERNEL slide(SLIDE_ARGUMENTS)
         add_row(setup, sliding, share, planes, y - above + sliding.height - 1, 1, sources, columns, first);
         Counts window[SPANS];
         UNROLLED for (int k = 0; k < SPANS; k++) window[k] = COUNTS_AT(first + k * SPAN);
-        int left_out = first[LEFT_OUT];
-        update_cap(&share, clip_limit, setup.window_area - left_out);
+        int masked_out = first[MASKED];
+        update_cap(&share, clip_limit, setup.window_area - masked_out);
         global const COLUMN *leaving = columns, *entering = columns + sliding.width * COLUMN_STEP;
         ROLLED for (int x = share.x; x < share.end_x; x++, leaving += COLUMN_STEP, entering += COLUMN_STEP) {
-            if (MAY_LEAVE_OUT) update_cap(&share, clip_limit, setup.window_area - left_out);
+            if (MAY_MASK) update_cap(&share, clip_limit, setup.window_area - masked_out);
             /* `before` gets the running sums of the vectors, lane by lane. */
             Counts kept = 0, cap = (COUNTER)share.cap;
             UNROLLED for (int k = 0; k < SPANS; k++) {
@@ -75,7 +75,7 @@ KERNEL slide(SLIDE_ARGUMENTS)
                 PUT_COUNTS(before + k * SPAN, kept);
                 window[k] += COLUMN_AT(entering + k * SPAN) - COLUMN_AT(leaving + k * SPAN);
             }
-            if (MAY_LEAVE_OUT) left_out += entering[LEFT_OUT] - leaving[LEFT_OUT];
+            if (MAY_MASK) masked_out += entering[MASKED] - leaving[MASKED];
             uint all = sum_of(kept);
             FOR_EACH_IN_POOL(share, LOOKED_UP) {
                 long bin = *BINS_AT(share, z, c + WEIGHTED, y, x) & 255, start = bin & -SPAN;

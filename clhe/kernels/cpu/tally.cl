@@ -71,7 +71,7 @@ INLINE void deliver(Setup setup, Cell cell, Counters *counters, global uint *slo
 #endif
 
 /* Sends the samples that are left out to the first bin, so that no way of counting need know of them. */
-INLINE const BIN *with_left_out_first(Run *run, const BIN *bins, const uchar *counted)
+INLINE const BIN *with_masked_first(Run *run, const BIN *bins, const uchar *counted)
 {
     FOR_EACH_SLAB(run->n) PUT_SLAB(BIN, run->in->bins, GET_SLAB(BIN, bins) & -TO_SLAB(BIN, GET_SLAB(uchar, counted)));
     return run->in->bins;

@@ -27,5 +27,5 @@ INLINE floatv blend(CORNER_ARGUMENTS, int c, int empty, const Packet *at, Place 
         mixed = between(above, below, toward.y);
     }
     if (TILED_AXES == 3) mixed = between(front, mixed, toward.z);
-    return MAY_LEAVE_OUT && empty ? ROUNDED(mixed * gain_beside(empty, toward)) : mixed;
+    return MAY_MASK && empty ? ROUNDED(mixed * gain_beside(empty, toward)) : mixed;
 }

@@ -7,7 +7,7 @@ KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
 {
     local ulong tree[LEAVES];
     FETCH_ONCE(Cell, cell, my_cell(setup, segments));
-    float2 extremes[PLANES], gaps = 0.0f;
+    float2 extremes[PLANES], nans = 0.0f;
     UNROLLED for (int plane = 0; plane < PLANES; plane++) extremes[plane] = NOTHING;
 
     Packet packet;
@@ -20,7 +20,7 @@ KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
 #endif
             UNROLLED for (int c = 0; c < LEVELS; c++) {
                 intv wanted = counted.c[c] & in_cell(&packet, cell);
-                if (CONTINUOUS && any(~counted.c[c] & in_cell(&packet, cell))) gaps.s1 = 1.0f;
+                if (CONTINUOUS && any(~counted.c[c] & in_cell(&packet, cell))) nans.s1 = 1.0f;
                 floatv lows = wanted ? to_float(p.c[c]) : INFINITY, highs = wanted ? to_float(p.c[c]) : -INFINITY;
 % for lane in range(lanes):
                 extremes[c % PLANES] = widen(extremes[c % PLANES], (float2)(lows.s${lane}, highs.s${lane}));
@@ -28,9 +28,9 @@ KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
             }
         }
 
-    if (CONTINUOUS) gaps = extremes_of_task(tree, gaps);
+    if (CONTINUOUS) nans = extremes_of_task(tree, nans);
     UNROLLED for (int plane = 0; plane < PLANES; plane++) {
         float2 all = extremes_of_task(tree, extremes[plane]);
-        if (WORKER == 0) found[TASK * PLANES + plane] = (float4)(all.s0, all.s1, gaps.s1, 0.0f);
+        if (WORKER == 0) found[TASK * PLANES + plane] = (float4)(all.s0, all.s1, nans.s1, 0.0f);
     }
 }

@@ -167,7 +167,7 @@ INLINE Counted find_counted(Setup setup, const Packet *packet, Cell cell, Pixels
     Counted counted;
     intv whole = -1, unmasked = -1;
     UNROLLED for (int c = 0; c < COLORS; c++) {
-        if (MAY_LEAVE_OUT && setup.masked && (c == 0 || view.c)) {
+        if (MAY_MASK && setup.masked && (c == 0 || view.c)) {
             long from = offset_of(view, cell.image, packet->z, packet->y, packet->x) + c * view.c;
             if (view.x == 1 && holds_quad(packet, cell) && ((size_t)mask + from) % 4 == 0)
                 unmasked = to_int(*(global const uchar4 *)(mask + from));
@@ -175,9 +175,9 @@ INLINE Counted find_counted(Setup setup, const Packet *packet, Cell cell, Pixels
                 ROLLED for (int lane = 0; lane < LANES; lane++) PUSH(intv, unmasked, (int)mask[from + lane_in_cell(packet, cell, lane) * view.x]);
             unmasked = unmasked != 0;
         }
-        counted.c[c] = MAY_LEAVE_OUT ? unmasked & ~IS_NODATA(p.c[c]) : -1;
+        counted.c[c] = MAY_MASK ? unmasked & ~IS_NODATA(p.c[c]) : -1;
         if (CONTINUOUS) counted.c[c] &= is_finite(to_float(p.c[c]));
-        if (MAY_LEAVE_OUT && CHANNELS > COLORS && setup.hides_clear) counted.c[c] &= p.c[CHANNELS - 1] != 0;
+        if (MAY_MASK && CHANNELS > COLORS && setup.masks_transparent) counted.c[c] &= p.c[CHANNELS - 1] != 0;
         whole &= counted.c[c];
     }
     UNROLLED for (int c = 0; WHOLE_PIXELS && c < COLORS; c++) counted.c[c] = whole;

@@ -17,7 +17,7 @@ KERNEL write_bins(IMAGE_ARGUMENTS, global const float *bounds, global ushort *re
 #if ONE_LEVEL
                 if (c == 0) level = level_of(spans.gamut, p, color_tables);
 #endif
-                intv bins = counted.c[c % COLORS] ? place_of(spans.levels[c % PLANES], level).bin : LEFT_OUT;
+                intv bins = counted.c[c % COLORS] ? place_of(spans.levels[c % PLANES], level).bin : MASKED;
                 long to = stack_offset(setup.box, BIN_PLANES, cell.image, packet.z, c, packet.y, packet.x);
 % for lane in range(lanes):
                 if (lane_in_cell(&packet, cell, ${lane}) == ${lane}) planes[to + ${lane}] = bins.s${lane};

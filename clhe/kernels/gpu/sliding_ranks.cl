@@ -13,7 +13,7 @@
 #define COUNT_OF(histogram, bin) COUNT_IN((histogram)[(uint)(bin) / IN_WORD], (uint)(bin) % IN_WORD)
 #define BIN_WORDS (256 / IN_WORD)
 
-/* After its bins a histogram has the counter of LEFT_OUT, and room that puts each team of a warp into other banks. */
+/* After its bins a histogram has the counter of MASKED, and room that puts each team of a warp into other banks. */
 #define TEAM 8
 #define WORDS (BIN_WORDS + TEAM)
 
@@ -59,7 +59,7 @@ KERNEL slide(SLIDE_ARGUMENTS)
 
     for (int y = share.y; y < share.end_y; y++) {
         SYNC;
-        for (int word = WORKER; word < BIN_WORDS + MAY_LEAVE_OUT; word += WORKERS) {
+        for (int word = WORKER; word < BIN_WORDS + MAY_MASK; word += WORKERS) {
             uint running = 0;
             UNROLLED for (int column = 0; column < COLUMNS; column++) histograms[column * WORDS + word] = running += changes[column * WORDS + word];
         }
@@ -75,13 +75,13 @@ KERNEL slide(SLIDE_ARGUMENTS)
             global const ushort *own_bins = BINS_AT(share, z, c + WEIGHTED, y, share.x);
             for (uint i = WORKER; i < columns * TEAM; i += WORKERS) {
                 local const uint *histogram = histograms + i / TEAM * WORDS;
-                update_cap(&share, clip_limit, setup.window_area - (MAY_LEAVE_OUT ? COUNT_OF(histogram, LEFT_OUT) : 0));
+                update_cap(&share, clip_limit, setup.window_area - (MAY_MASK ? COUNT_OF(histogram, MASKED) : 0));
                 sums[i] = clipped_sums(histogram, i % TEAM, share.cap, own_bins[i / TEAM] & 255);
             }
             SYNC;
             for (int column = WORKER; column < columns; column += WORKERS) {
                 local const uint *histogram = histograms + column * WORDS;
-                update_cap(&share, clip_limit, setup.window_area - (MAY_LEAVE_OUT ? COUNT_OF(histogram, LEFT_OUT) : 0));
+                update_cap(&share, clip_limit, setup.window_area - (MAY_MASK ? COUNT_OF(histogram, MASKED) : 0));
                 int bin = own_bins[column] & 255;
                 uint own = MIN(COUNT_OF(histogram, bin), share.cap);
                 uint2 sum = (uint2)(0, bin % IN_WORD ? MIN(COUNT_OF(histogram, bin - 1), share.cap) : 0);

@@ -1,4 +1,4 @@
-/* Equalizing with a cap on each bin. Twin of methods/clahe.py. */
+/* Equalizing with a cap on each bin. Matches methods/clahe.py. */
 <%include file="/common/table.cl"/>
 
 #define FEWEST_PER_BIN 8
@@ -19,7 +19,7 @@
     int is_even = ${spreads_evenly} && table.bins <= 256 && area < FEWEST_PER_BIN * divisor;
     float per_bin = 1.0f / (float)divisor;
     float inverse_gap = 1.0f / (float)MAX(gap, 1); /* its error is far too small to move a bin */
-    Shares shares = shares_of(setup, area);
+    Shares shares = fractions_of(setup, area);
     count_t running = kept.before;
     Bins rest = table.mine;
 #if !WIDE_COUNTS && defined(HAVE_AVX2)

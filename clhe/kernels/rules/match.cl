@@ -1,4 +1,4 @@
-/* Gives each level the value of the reference's level of the same rank. Twin of methods/match.py. */
+/* Gives each level the value of the reference's level of the same rank. Matches methods/match.py. */
 <%include file="/common/table.cl"/>
 
 /* Whether a * b >= c * d, in 128 bits. */

@@ -1,10 +1,10 @@
-/* A straight line between two levels. Twin of methods/stretch.py. */
+/* A straight line between two levels. Matches methods/stretch.py. */
 <%include file="/common/table.cl"/>
 
 /* A line from the bin `low` to the bin `high`, bent by gamma. */
 INLINE void draw_line(Setup setup, Table table, int low, int high)
 {
-    Shares shares = shares_of(setup, high - low);
+    Shares shares = fractions_of(setup, high - low);
     float inverse_gamma = table.numbers->gamma.inverse;
     FOR_EACH_BIN(table.mine) {
         int above = MAX(MIN(bin, high) - low, 0);
@@ -31,7 +31,7 @@ KERNEL stretch_tables(TABLE_ARGUMENTS)
     SHARED ulong tree[LEAVES];
     Table table = MY_TABLE;
     Histogram sums = summed(setup, tree, table.counts, table.bins);
-    ulong low = rank_at(table.numbers->low_share, sums.all), high = rank_at(table.numbers->high_share, sums.all);
+    ulong low = rank_at(table.numbers->low_fraction, sums.all), high = rank_at(table.numbers->high_fraction, sums.all);
     int black = bin_at_rank(tree, sums, low), white = bin_at_rank(tree, sums, high);
     draw_line(setup, table, black, white);
     finish_table(setup, table, black < white, 0.0f);

@@ -10,7 +10,7 @@ from ...planning.plan import Plan
 
 FEWEST_FALLS = 3  # frames that lose contrast one after the other, before that is taken for a fade
 LONGEST_PAUSE = 0.1  # seconds within a fade that change nothing, as where a clip repeats its frames
-LEAST_RATE = 0.15  # the share of itself that contrast must lose or gain in a second, or it counts as steady
+LEAST_RATE = 0.15  # the fraction of itself that contrast must lose or gain in a second, or it counts as steady
 FAINTEST_SCENE = 8  # levels of an integer image; a scene with less contrast has none to fade
 BLANK = 1 / 25  # of the scene's contrast
 CUT_FROM_BLANK = 1 / 4  # of the same; a fade does not gain so much in one frame

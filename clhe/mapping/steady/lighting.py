@@ -19,7 +19,7 @@ class Light(NamedTuple):
 
     gain: float = 1.0
     offset: float = 0.0
-    unexplained: float = 0.0  # as a share of the contrast
+    unexplained: float = 0.0  # as a fraction of the contrast
 
 
 def sketch(plan: Plan, sample: Piece) -> Array:
@@ -111,7 +111,7 @@ def _levels(form: Form, sample: Piece) -> Array:
         colors[(abs(colors) > 1e300).any(axis=(1, 2, 3, 4))] = np.nan  # its sums would overflow, so it counts as a cut
     if sample.mask is not None:
         colors = np.where(sample.mask[..., : form.pixels.colors] != 0, colors, np.nan)
-    if form.pixels.hides_clear:
+    if form.pixels.masks_transparent:
         colors = np.where(sample.image[..., -1:] != 0, colors, np.nan)
     if form.pixels.color == "channels":
         return np.asarray(colors)

@@ -43,20 +43,26 @@ RECIPES = {"tables": steady, "matrices": steady_matrices}
 
 
 class Steady:
-    """Call it with each frame in turn. Its tables follow light at once, and content slowly until a cut.
+    """Enhance the frames of a video without flicker. Call it with each frame in turn.
 
-    A fade stays a fade.
+    Its lookup tables follow a change of lighting at once, and a change of content slowly. A cut resets them, and a fade
+    stays a fade.
 
     Parameters
     ----------
     method : function
-        Any of clhe's methods but `sliding_clahe`.
+        Any of clhe's methods except `sliding_clahe`.
     smoothing : float
         The half-life of a change, in seconds. 0 gives each frame its own tables.
     frame_rate : float
-        Frames a second, for calls that give no time.
+        Frames per second, for calls that give no time.
     **keywords
         Those of the method.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If the method or a keyword is invalid.
 
     Examples
     --------
@@ -97,7 +103,7 @@ class Steady:
             vars(self).update(pickle.loads(memory))
 
     def reset(self) -> None:
-        """Take the next frame for the first of a new scene."""
+        """Treat the next frame as the first of a new scene."""
         self._kept: dict[Place, Any] = {}  # curves, or the map of a matrix
         self._sketch: Array | None = None
         self._time: float | None = None
@@ -112,9 +118,19 @@ class Steady:
         self, frame: ArrayLike, time: float | None = None, mask: Any = None, out: Any = None, **shared: Any
     ) -> Array: ...
     def __call__(self, frame: Any, time: float | None = None, mask: Any = None, out: Any = None, **shared: Any) -> Any:
-        """Return the enhanced frame.
+        """Enhance the next frame.
 
         `time` is in seconds, and by default one frame after the last. Other shared keywords hold for this frame alone.
+
+        Returns
+        -------
+        array
+            Of the frame's kind.
+
+        Raises
+        ------
+        ValueError, TypeError
+            If an argument is invalid, or the frame is a Dask array.
         """
         time = None if time is None else arguments.number("time", time)  # unsigned ones would wrap round below
         if time is not None and not math.isfinite(time):
@@ -151,7 +167,7 @@ class Steady:
         if isinstance(given.kind, DaskArrays):
             raise TypeError("Steady needs each frame in turn, not a Dask array; pass frame.compute()")
         now = time if time is not None else 0.0 if self._time is None else self._time + self._interval
-        format = given.layout, given.settings._replace(hides_clear=False), given.settings.hides_clear
+        format = given.layout, given.settings._replace(masks_transparent=False), given.settings.masks_transparent
         if format[:2] != self._format[:2] or (self._time is not None and now < self._time):
             self.reset()
         if format != self._format:

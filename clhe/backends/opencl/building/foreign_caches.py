@@ -2,7 +2,7 @@
 
 PoCL aborts the process when it loads a damaged file, so the damage can only be noticed afterwards. A marker file
 exists, and is locked, while PoCL loads from its cache. A marker that nobody has locked is that of a process that died
-there. The cure is a new *salt*: a build option that changes the names under which PoCL files our programs.
+there. The fix is a new *salt*: a build option that changes the names under which PoCL files our programs.
 """
 
 import contextlib

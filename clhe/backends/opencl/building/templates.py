@@ -67,7 +67,7 @@ def _of_samples(sample: str, out: str = "", placing: str = "", **_: Any) -> dict
 def _of_pixels(color: str, channels: int, colors: int, eight_bit: bool, placing: str, **others: Any) -> dict[str, Any]:
     source, target, blend = (others.get(name) for name in ("source", "target", "blend"))
     is_light = others["sample"] == "uint8" and color in ("channels", "shared", "ycrcb") and placing != "interpolated"
-    is_light &= blend in (None, "none") and not any(map(others.get, ("may_leave_out", "curved", "mixes", "source")))
+    is_light &= blend in (None, "none") and not any(map(others.get, ("may_mask", "curved", "mixes", "source")))
     return {
         "planes": colors if color == "channels" else 1,
         "out_channels": 1 if "gray" in (target, blend and color) else 3 if source == "gray" else channels,

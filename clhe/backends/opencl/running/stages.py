@@ -64,7 +64,7 @@ class OpenCLStages:
         runtime, (image, mask, _, origin, _) = self._runtime, self._piece
         work, self._levels = compiled(plan.form, mask is not None, plan.curved)
         if plan.windows.has_empty:  # only the programs that can leave samples out make up for an empty tile
-            work = work._replace(may_leave_out=True)
+            work = work._replace(may_mask=True)
         if self._has_gpu_kernels and image is not None:
             result = execution.result
             work = work._replace(

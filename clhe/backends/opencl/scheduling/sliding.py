@@ -76,7 +76,7 @@ def _plane_bytes(work: Work) -> tuple[int, int]:
     """Return the bytes of bins and those of ranks, for each pixel of one slice."""
     looked_up = work.colors if work.color in ("channels", "shared", "weighted", "keep-hue") else 1
     bin_planes = looked_up + (work.color == "weighted")
-    rank_planes = 1 + (work.placing == "interpolated") + work.may_leave_out
+    rank_planes = 1 + (work.placing == "interpolated") + work.may_mask
     return 2 * bin_planes, 4 * looked_up * rank_planes
 
 

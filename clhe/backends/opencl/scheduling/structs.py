@@ -94,10 +94,10 @@ class Levels(NamedTuple):
     reads_bgr: int
     writes_bgr: int
     masked: int
-    hides_clear: int
+    masks_transparent: int
     has_nodata: int
-    keeps_clear: int
-    watches_gaps: int
+    avoids_nodata: int
+    tracks_nans: int
     marks_unmapped: int
     fixed: int
     continuous: int
@@ -204,7 +204,7 @@ def geometry(
 def levels(form: Form, masked: bool) -> bytes:
     pixels, ranges, operation = form
     source, target = form.conversion or ("bgr" if pixels.bgr else "",) * 2
-    is_filled = pixels.converts and pixels.result != "float32" and (masked or pixels.hides_clear)
+    is_filled = pixels.converts and pixels.result != "float32" and (masked or pixels.masks_transparent)
     out_zero, out_one = ranges.unit or ranges.out_range
     line_low, line_high = ranges.line or (0, 0)
     fields = Levels(
@@ -225,10 +225,10 @@ def levels(form: Form, masked: bool) -> bytes:
         reads_bgr=source == "bgr",
         writes_bgr=target == "bgr" and form.out_channels > 1,
         masked=masked,
-        hides_clear=pixels.hides_clear,
+        masks_transparent=pixels.masks_transparent,
         has_nodata=pixels.nodata is not None,
-        keeps_clear=pixels.nodata is not None or is_filled,
-        watches_gaps=pixels.watches_gaps,
+        avoids_nodata=pixels.nodata is not None or is_filled,
+        tracks_nans=pixels.tracks_nans,
         marks_unmapped=pixels.marks_unmapped,
         fixed=not ranges.measured,
         continuous=pixels.continuous,

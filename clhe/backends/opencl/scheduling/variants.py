@@ -48,7 +48,7 @@ class Work(NamedTuple):
     color: ColorMode
     eight_bit: bool
     placing: Placing
-    may_leave_out: bool  # whether any sample can be left out
+    may_mask: bool  # whether any sample can be left out
     out: str
     curved: bool
     mixes: bool  # whether strength mixes each finished sample with the old one
@@ -85,7 +85,7 @@ def work_of(form: Form, masked: bool, curved: bool) -> Work:
         form.pixels.color,
         form.pixels.eight_bit and (form.pixels.color not in ("channels", "shared") or bool(form.conversion)),
         "ranked" if form.ranges.ranked else "interpolated" if form.interpolated else exact,
-        masked or form.pixels.nodata is not None or form.pixels.hides_clear or form.pixels.continuous,
+        masked or form.pixels.nodata is not None or form.pixels.masks_transparent or form.pixels.continuous,
         form.pixels.result,
         curved,
         form.mixes_on_device,
@@ -180,13 +180,13 @@ def _reading(
     """
     parameters = {
         name: getattr(work, name)
-        for name in ("sample", "channels", "colors", "color", "eight_bit", "placing", "may_leave_out")
+        for name in ("sample", "channels", "colors", "color", "eight_bit", "placing", "may_mask")
     }
     if work.color == "keep-hue" and not writes:  # they count alike, so they share programs
         parameters["color"] = "samples"
     most = WIDEST_ACCESS // max(SAMPLE_SIZES[out], SAMPLE_SIZES[work.sample])
     if work.channels > 1 and (
-        most < WIDEST_ACCESS or overlaps or (work.color, work.channels, work.may_leave_out) == ("lab", 4, True)
+        most < WIDEST_ACCESS or overlaps or (work.color, work.channels, work.may_mask) == ("lab", 4, True)
     ):
         most = 4  # for the sake of the registers
     of_gpu = {"packet": min(tuning.lanes or most, most), "reads_planes": work.reads_planes}

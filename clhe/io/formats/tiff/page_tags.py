@@ -154,5 +154,5 @@ def _as_extra(tag: Any) -> Tag:
         each, kind = tuple(tifffile.TIFF.DATA_FORMATS[dtype])
         value = struct.unpack(f"{tag.parent.byteorder}{count * int(each)}{kind}", value)
     else:
-        value = with_images_blanked(value)  # a maker's tag may hold a preview
+        value = with_images_blanked(value)  # a vendor's tag may hold a preview
     return code, dtype, count, value, True

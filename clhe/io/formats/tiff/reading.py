@@ -12,7 +12,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 from ....planning.layout import FLOAT_MAX, Array, can_hold
 from ... import spool
 from ...bands import band_axis, bands_to_read, composite
-from ...georeferencing import Place
+from ...georeferencing import Georeferencing
 from ...raster import Admit, FileError, Raster, Source, blank
 from . import exif_tags, page_tags
 from .cloud import is_cloud_optimized
@@ -63,7 +63,7 @@ def read(path: Source, admit: Admit) -> Raster:
         else:
             is_large = math.prod(shape) * first.dtype.itemsize > spool.LARGE
             admit(math.prod(shape) // (samples if samples <= 4 else 1), is_large)
-            pixels = _decode(stack.pages, admit.room_for(shape, first.dtype))
+            pixels = _decode(stack.pages, admit.allocate(shape, first.dtype))
             picture = _with_display_table(pixels, stack, path, tiff, every_page)
         masks = [page for page in every_page if page.is_mask and page.shape == (first.imagelength, first.imagewidth)]
         if len(masks) == 1:
@@ -103,7 +103,7 @@ def _chosen_bands(described: Raster, stack: Stack, admit: Admit) -> Raster:
     pages = np.moveaxis(pages.take(wanted, axis), axis or 0, 0) if is_stacked else pages[None]
     shape = (len(wanted), *pages.shape[1:], first.imagelength, first.imagewidth)
     admit(math.prod(shape[1:] if len(wanted) <= 4 else shape), math.prod(shape) * first.dtype.itemsize > spool.LARGE)
-    planes = admit.room_for(shape, first.dtype)
+    planes = admit.allocate(shape, first.dtype)
     for (nth, *at), index in np.ndenumerate(pages):
         page = _with_nodata(stack.pages[index])
         decode_bands(page, (0,) if is_stacked else wanted, planes[(slice(nth, nth + 1 if is_stacked else None), *at)])
@@ -145,12 +145,12 @@ def _decode(pages: list[Any], pixels: Array) -> Array:
         decode_page(_with_nodata(page), plane)
         page.photometric = kind
         if page.compression == COMPRESSION.LERC and first.dtype.kind == "f":
-            _mark_lerc_gaps(page, plane.reshape(page.shaped))
+            _mark_lerc_nodata(page, plane.reshape(page.shaped))
     return pixels
 
 
-def _mark_lerc_gaps(page: Any, samples: Array) -> None:
-    """Set the samples that LERC has masked to NaN. LERC keeps NaN as a mask, which tifffile passes over."""
+def _mark_lerc_nodata(page: Any, samples: Array) -> None:
+    """Set the samples that LERC has masked to NaN. LERC keeps NaN as a mask, which tifffile ignores."""
     for data, index in page.parent.filehandle.read_segments(page.dataoffsets, page.databytecounts, buffersize=BUFFER):
         if data and (valid := imagecodecs.lerc_decode(data, masks=True)[1]) is not None:
             _, (band, depth, y, x, _), (_, height, width, _) = page.decode(None, index)
@@ -194,7 +194,7 @@ def _describe(pixels: Array, stack: Stack, path: Source, tiff: Any, every_page: 
         if per_inch and all(first.resolution)
         else None,
         stacked_channels=stack.axes.index("C") if "C" in stack.axes and first.axes == "YX" else None,
-        place=Place.in_tags(first.tags),
+        georeferencing=Georeferencing.in_tags(first.tags),
         is_cloud_optimized=is_cloud_optimized(tiff, every_page),
         own=own,
         own_names=tuple(name for name, present in names.items() if present),

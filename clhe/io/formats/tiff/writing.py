@@ -163,8 +163,10 @@ def _tags(picture: Raster, own: Own, page: Page, planes: Array, is_first: bool) 
         tag for tag in page.tags if tag[0] != page_tags.COLOR_MAP or (planes.dtype == np.uint16 and tag[2] != 3 * 65536)
     ]
     tags = [(SECOND_DESCRIPTION, "s", 0, text, True) for text in texts[1:2] if is_first] + tags + _nodata_tags(picture)
-    if picture.place and (picture.sidecars or not {tag[0] for tag in tags} & picture.place.values.keys()):
-        tags = [tag for tag in tags if tag[0] not in CODES] + picture.place.tags
+    if picture.georeferencing and (
+        picture.sidecars or not {tag[0] for tag in tags} & picture.georeferencing.values.keys()
+    ):
+        tags = [tag for tag in tags if tag[0] not in CODES] + picture.georeferencing.tags
     if picture.exif:
         has_own = {tag[0] for tag in tags}
         tags += [tag for tag in exif_tags.tags(picture.exif) if tag[0] not in has_own and (is_first or not tag[4])]

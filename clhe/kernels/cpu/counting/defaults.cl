@@ -12,7 +12,7 @@ INLINE int tally_straight(Setup setup, Cell cell, Tally *all, global uint *slot,
 {
 #if defined(OWN_straight) && ALL_LEVELS
     if (!is_straight(cell, view)) return 0;
-    FOR_EACH_ROW(cell, has_no_gaps(cell, view) && setup.row_step == 1) if (IS_COUNTED(y))
+    FOR_EACH_ROW(cell, is_contiguous(cell, view) && setup.row_step == 1) if (IS_COUNTED(y))
         for (long i = 0; i < n; i += RUN) tally_bins(cell, all, 0, slot, STRAIGHT(image, view) + i, MIN(n - i, RUN));
     return 1;
 #else
@@ -27,10 +27,10 @@ INLINE int tally_run(Setup setup, Cell cell, Tally *all, global uint *slot, Run 
     tally_levels(setup, &all->planes[c % PLANES], slot, run, span, levels, c);
     return 0;
 #else
-    int counted = run->may_have_gaps ? count_ones(run->in->COUNTED(c), run->n) : run->n;
+    int counted = run->may_have_masked ? count_ones(run->in->COUNTED(c), run->n) : run->n;
     if (!counted) return 0;
     const BIN *bins = find_bins(run, span, levels);
-    if (counted < run->n) bins = with_left_out_first(run, bins, run->in->COUNTED(c));
+    if (counted < run->n) bins = with_masked_first(run, bins, run->in->COUNTED(c));
     tally_bins(cell, all, c % PLANES, slot, bins, run->n);
     return run->n - counted;
 #endif

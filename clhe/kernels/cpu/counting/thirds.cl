@@ -13,12 +13,12 @@ INLINE void tally_levels(Setup setup, Counters *counters, global uint *slot, Run
     uchar lowest[RUN + WIDEST_VECTOR] BUFFER, highest[RUN + WIDEST_VECTOR] BUFFER, *counted = run->in->COUNTED(c);
     FOR_EACH_SLAB(run->n) {
         SLAB_OF(SAMPLE) each = GET_SLAB(SAMPLE, levels);
-        SLAB_OF(char) wanted = MAY_LEAVE_OUT ? TO_SLAB(char, GET_SLAB(uchar, counted)) : (char)1;
+        SLAB_OF(char) wanted = MAY_MASK ? TO_SLAB(char, GET_SLAB(uchar, counted)) : (char)1;
         SLAB_OF(char) is_low = TO_SLAB(char, each <= one_third);
         PUT_SLAB(uchar, lowest, wanted & is_low);
         PUT_SLAB(uchar, highest, wanted & ~is_low & TO_SLAB(char, each >= two_thirds));
     }
     int low = count_ones(lowest, run->n), high = count_ones(highest, run->n);
     uint *thirds = counters->copies[0];
-    thirds[0] += low, thirds[1] += (MAY_LEAVE_OUT ? count_ones(counted, run->n) : run->n) - low - high, thirds[2] += high;
+    thirds[0] += low, thirds[1] += (MAY_MASK ? count_ones(counted, run->n) : run->n) - low - high, thirds[2] += high;
 }

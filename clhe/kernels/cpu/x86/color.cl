@@ -1,4 +1,4 @@
-/* 8-bit grey and YCrCb in 16-bit lanes, and HSV's level in bytes. Exact twins of the formulas in common/. */
+/* 8-bit grey and YCrCb in 16-bit lanes, and HSV's level in bytes. They equal the formulas in common/. */
 #if EIGHT_BIT && (GRAY || WEIGHTED || ${int(color == "ycrcb")})
 <%include file="luma.cl"/>
 

@@ -1,4 +1,4 @@
-/* 8-bit Lab in 16-bit lanes. Exact twins of the formulas in common/color8.cl, for all 2^24 colours.
+/* 8-bit Lab in 16-bit lanes. They equal the formulas in common/color8.cl, for all 2^24 colours.
  *
  * Between the passes numbers stay in the order that `widened` gives.
  */

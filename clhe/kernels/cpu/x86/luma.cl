@@ -1,4 +1,4 @@
-/* 8-bit grey and YCrCb in 16-bit lanes. Exact twins of the formulas in common/color8.cl. */
+/* 8-bit grey and YCrCb in 16-bit lanes. They equal the formulas in common/color8.cl. */
 
 /* descale(r * red + g * green + b * blue, 15), with each weight as 256 * high + low so that both sums fit. */
 INLINE Shorts weighed_pixels(Wide rg, Wide b, int red, int green, int blue)

@@ -17,7 +17,7 @@ INLINE void add_run(const Run *run, Span span, CellSum *sums)
     FOR_EACH_PAIR own[PAIR] = 0;
     FOR_EACH_WIDE(run->n) {
         Wide wanted = (Wide)(COUNTING) < (char)MIN(n_ - i, WIDTH);
-        if (MAY_LEAVE_OUT) wanted &= WIDE_AT(run->in->COUNTED(0)) != (char)0;
+        if (MAY_MASK) wanted &= WIDE_AT(run->in->COUNTED(0)) != (char)0;
         Wide factors[COLORS + 1] = {wanted & (char)1};
         UNROLLED for (int c = 0; c < COLORS; c++) factors[c + 1] = wanted & WIDE_AT(run->in->planes[c]);
         FOR_EACH_PAIR {

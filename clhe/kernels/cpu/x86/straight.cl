@@ -11,7 +11,7 @@
         for (int y = cell.y.s0; y < cell.y.s1; y += rows_)
 
 /* Whether each row of a cell begins where the one before ends. */
-INLINE int has_no_gaps(Cell cell, View view) { return view.y == (cell.x.s1 - cell.x.s0) * CHANNELS; }
+INLINE int is_contiguous(Cell cell, View view) { return view.y == (cell.x.s1 - cell.x.s0) * CHANNELS; }
 
 INLINE int has_adjacent_bytes(View view) { return view.x == CHANNELS && (CHANNELS == 1 || view.c == 1); }
 

@@ -22,7 +22,7 @@ typedef struct {
 
 /* For rows that are blended where they lie: which of their bytes stay as they are, and which level the others avoid. */
 typedef struct {
-    int is_wanted, has_nodata, keeps_clear;
+    int is_wanted, has_nodata, avoids_nodata;
     char nodata, filler, substitute;
     const uchar *mask;
     long mask_step;
@@ -90,7 +90,7 @@ VBMI_STEP floatv blend_vector(const uintv *found, int vector, Across across, Tow
     floatv mixed = between(sides[0], sides[1], toward.y);
     if (TILED_AXES == 3) mixed = between(mixed, between(sides[2], sides[3], toward.y), toward.z);
     toward.x = across.weights[1];
-    return MAY_LEAVE_OUT && empty ? mixed * gain_beside(empty, toward) : mixed;
+    return MAY_MASK && empty ? mixed * gain_beside(empty, toward) : mixed;
 }
 
 /* Looks 64 bins up in each corner's table. The first byte of each lane is for the first 16 pixels, and so on. */
@@ -107,12 +107,12 @@ VBMI_STEP Bytes64 blend_half(const Blend *with, int empty, const uintv *found, i
     return rounded_to_bytes(first, blend_vector(found, 2 * last + 1, across[1], toward, empty)) + with->black;
 }
 
-/* The twin of `settle`, for the bytes at i of a row. */
+/* The same as `settle`, for the bytes at i of a row. */
 VBMI_STEP Bytes64 settled(Settling settling, long i, ulong present, Bytes64 old, Bytes64 fresh)
 {
     ulong counted = settling.mask ? nonzero_bytes(load_some(settling.mask + i, present)) : present;
     if (settling.has_nodata) counted &= nonzero_bytes(old ^ settling.nodata);
-    if (settling.keeps_clear) fresh = choose(nonzero_bytes(fresh ^ settling.filler), fresh, AS(Bytes64, (uint16)((uchar)settling.substitute * 0x01010101u)));
+    if (settling.avoids_nodata) fresh = choose(nonzero_bytes(fresh ^ settling.filler), fresh, AS(Bytes64, (uint16)((uchar)settling.substitute * 0x01010101u)));
     return choose(counted, fresh, old);
 }
 
@@ -121,7 +121,7 @@ VBMI_STEP void blend_all(const Blend *restrict with, int empty, Rows rows)
     Bytes64 tables[4 * CORNERS];
     UNROLLED for (int k = 0; k < 4 * CORNERS; k++) tables[k] = BYTES64_AT(with->entries[0] + 64 * k);
     uintv found[CORNERS];
-    int y = rows.y, end = rows.y + rows.height, settles = MAY_LEAVE_OUT && rows.settling.is_wanted;
+    int y = rows.y, end = rows.y + rows.height, settles = MAY_MASK && rows.settling.is_wanted;
 #define TOWARD(y) (Toward){0.0f, PAST_CENTRE(with->inverse_height, with->tile_row, (float)(y) - with->lag), rows.toward_z}
 
     /* Two narrow rows, as of a small image's cell, share a register. */
@@ -157,7 +157,7 @@ VBMI_STEP void blend_all(const Blend *restrict with, int empty, Rows rows)
 VBMI_PASS void blend_bytes(const Blend *restrict with, const Rows *rows)
 {
     /* Few cells lie beside an empty tile, and making up for one takes registers, so the others get a loop without that. */
-    if (MAY_LEAVE_OUT && with->empty) blend_all(with, with->empty, *rows);
+    if (MAY_MASK && with->empty) blend_all(with, with->empty, *rows);
     else blend_all(with, 0, *rows);
 }
 
@@ -176,13 +176,13 @@ INLINE int blend_straight(Setup setup, Cell cell, Blend *with, global const ucha
                           global const uchar *mask, View mask_view, global uchar *out, View out_view)
 {
     if (!has_adjacent_bytes(view) || !has_adjacent_bytes(out_view)) return 0;
-    if (MAY_LEAVE_OUT && (WHOLE_PIXELS || (setup.masked && !has_byte_for_each(mask_view)))) return 0;
+    if (MAY_MASK && (WHOLE_PIXELS || (setup.masked && !has_byte_for_each(mask_view)))) return 0;
     for (int first = 0, end = (cell.x.s1 - cell.x.s0) * CHANNELS; first < end; first += RUN) {
         int width = MIN(end - first, RUN);
         find_weights(setup, cell, with, first, width, CHANNELS);
         for (int z = cell.z.s0, y = cell.y.s0; z < cell.z.s1; z++) {
-            Settling settling = {1, setup.has_nodata, setup.keeps_clear, NODATA, FILLER, SUBSTITUTE};
-            if (MAY_LEAVE_OUT && setup.masked) settling.mask = STRAIGHT(mask, mask_view) + first, settling.mask_step = mask_view.y;
+            Settling settling = {1, setup.has_nodata, setup.avoids_nodata, NODATA, FILLER, SUBSTITUTE};
+            if (MAY_MASK && setup.masked) settling.mask = STRAIGHT(mask, mask_view) + first, settling.mask_step = mask_view.y;
             Rows rows = {STRAIGHT(image, view) + first, STRAIGHT(out, out_view) + first, view.y, out_view.y, width,
                          y, cell.y.s1 - y, 1 + PREFETCH_BYTES / width, TOWARD_NEXT(z, (float)z), settling};
             blend_bytes(with, &rows);

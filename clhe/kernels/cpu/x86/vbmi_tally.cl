@@ -101,7 +101,7 @@ VBMI_PASS void tally_sorted(Queues *queues, ByteRows bins, ByteRows mask, long n
     UNROLLED for (int quarter = 0; quarter < 4; quarter++) ends[quarter] = queues->ends[quarter];
     long unchecked = 0, rows_ahead = 1 + PREFETCH_BYTES / n;
     long ahead = rows > 1 ? rows_ahead * bins.step : PREFETCH_BYTES, mask_ahead = rows > 1 ? rows_ahead * mask.step : PREFETCH_BYTES;
-    int is_masked = MAY_LEAVE_OUT && mask.start;
+    int is_masked = MAY_MASK && mask.start;
 #define PRESENT(mask_bytes, all) (is_masked ? nonzero_bytes(mask_bytes) : (all))
 #define FETCH_AHEAD(i) { PREFETCH(bins.start + ahead + (i)); if (is_masked) PREFETCH(mask.start + mask_ahead + (i)); }
     /* The queues have room for RUN more bytes, so they are looked at after that many. */
