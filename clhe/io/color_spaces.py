@@ -4,7 +4,6 @@ import itertools
 from dataclasses import replace
 from functools import cache, lru_cache
 
-import imagecodecs
 import numpy as np
 
 from ..arrays.hdr import display_coding
@@ -33,6 +32,8 @@ def profile_of(raster: Raster) -> bytes:
 
 @cache
 def _profile_for(primaries: int, transfer: int, is_grey: bool) -> bytes:
+    import imagecodecs
+
     signal = np.linspace(0, 1, 1024)
     # Viewers show the curves of television cameras as they show sRGB's.
     light = np.where(signal <= 0.04045, signal / 12.92, ((signal + 0.055) / 1.055) ** 2.4)
@@ -76,6 +77,8 @@ def in_space_of(raster: Raster, other: Raster | None) -> Raster:
 @lru_cache(maxsize=8)
 def _looks_the_same(source: bytes, target: bytes, colors: int) -> bool:
     """Return whether two profiles give the same colours, or one is so damaged that viewers ignore it."""
+    import imagecodecs
+
     tried = np.array([list(itertools.product(TRIED_LEVELS, repeat=colors))], np.uint8)
     try:
         return bool(np.abs(_transformed(tried, source, target).astype(int) - tried).max() <= TOLERANCE)
@@ -85,6 +88,8 @@ def _looks_the_same(source: bytes, target: bytes, colors: int) -> bool:
 
 def _transformed(samples: Array, source: bytes, target: bytes) -> Array:
     """Return grey, RGB or CMYK samples, whose last axis is the channels, in another profile. Inks become RGB."""
+    import imagecodecs
+
     space = {1: "gray", 3: "rgb", 4: "cmyk"}[samples.shape[-1]]
     rows = np.ascontiguousarray(samples.reshape(-1, *samples.shape[-2:]), samples.dtype.name)
     new = imagecodecs.cms_transform(
@@ -99,6 +104,8 @@ def _transformed(samples: Array, source: bytes, target: bytes) -> Array:
 
 def from_cmyk(raster: Raster) -> Raster:
     """Return a picture whose last axis starts with four inks, as RGB."""
+    import imagecodecs
+
     inks, extra = raster.pixels[..., :4], raster.pixels[..., 4:5]
     try:
         rgb, how = _transformed(inks, raster.icc or b" ", imagecodecs.cms_profile("srgb")), "to sRGB by its ICC profile"

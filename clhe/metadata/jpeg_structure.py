@@ -45,7 +45,7 @@ def find_end_marker(data: bytes, start: int) -> int:
     for first in range(0, len(tail), SEARCHED_AT_ONCE):
         part = tail[first : first + SEARCHED_AT_ONCE + 1]
         if (offset := ((part[:-1] == END[0]) & (part[1:] == END[1])).tobytes().find(1)) >= 0:
-            return start + first + offset
+            return start + first + int(offset)
     return -1
 
 
