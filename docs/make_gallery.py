@@ -118,7 +118,7 @@ def flicker() -> None:
 
 if __name__ == "__main__":
     rocket, dim = data.rocket(), data.astronaut()[:342] // 3
-    draw("first.jpg", [{"examples/dim.png": dim, "clhe run --method auto": clhe.auto_tone(dim)}])
+    draw("first.jpg", [{"examples/dim.png": dim, "clhe run --method exposure": clhe.correct_exposure(dim)}])
     draw("methods.jpg", [methods(rocket), methods(data.cell()[180:550])])
     exposure()
     casts_and_pages()

@@ -9,11 +9,29 @@ permissions:
   contents: read
 
 jobs:
-  test:
+  stage:
     strategy:
       fail-fast: false
       matrix:
-        system: [ubuntu-latest, windows-latest, macos-latest]
+        stage: [lint, types, docs, tests, installs, newest, torchvision, thorough, fusing, intel, rusticl, gpu-tools]
+    runs-on: ubuntu-latest
+    container: python:3.11-bookworm
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          micromamba-binary-path: /usr/local/bin/micromamba
+          init-shell: none
+      # The checkout belongs to another user than the container's, and one stage installs from it with git.
+      - run: git config --global --add safe.directory '*'
+      - run: .ci/run ${{ matrix.stage }}
+
+  other-systems:
+    strategy:
+      fail-fast: false
+      matrix:
+        system: [windows-latest, macos-latest]
         python: ["3.11", "3.15"]
     runs-on: ${{ matrix.system }}
     timeout-minutes: 60
@@ -27,7 +45,6 @@ jobs:
           environment-name: clhe
           create-args: python=${{ matrix.python }} pip
           condarc: "channels: [conda-forge]"
-      # On Linux, pip brings a CPU device with clhe.
       - name: Get PoCL, and a PyOpenCL that finds it
         if: runner.os == 'macOS'
         run: micromamba install -y pocl pyopencl
@@ -51,7 +68,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.13"
-      - run: pip install . && clhe run --method auto examples/dim.png
+      - run: pip install . && clhe run --method exposure examples/dim.png
       - run: clhe devices
       # A virtual Mac may have no OpenCL device at all.
       - run: if clhe devices --json | grep -q '"kernels"'; then clhe check; fi

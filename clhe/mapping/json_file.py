@@ -1,4 +1,4 @@
-"""The file in which a mapping is saved. docs/library.md describes it, and tests/released/ pins each version."""
+"""The file in which a mapping is saved. docs/formats.md describes it, and tests/released/ pins each version."""
 
 import hashlib
 import json

@@ -43,7 +43,7 @@ class Learned(NamedTuple):
     ranges: tuple[Range, ...]
     bounds: Array
     tables: Array  # or matrices
-    # Whether it was fitted before clhe left out transparent pixels and a scene's fill, and recoded HDR, unasked.
+    # Whether it was fitted before clhe masked transparent pixels and a scene's fill, and recoded HDR, by default.
     is_literal: bool = False
     keeps_scale: bool = False  # whether its out_range is only the range of the masked image that it was fitted on
 

@@ -1,4 +1,4 @@
-"""A mapping as plain values, which its file and its pickle hold. docs/library.md describes them."""
+"""A mapping as plain values, which its file and its pickle hold. docs/formats.md describes them."""
 
 import math
 from typing import Any, get_args

@@ -225,7 +225,7 @@ def method(
                 return masking.on_one_scale(as_it_is, pixels, arguments.respelled(keywords), declared.scale)
             return prepared.call(planned, planned, pixels, keywords, number_checks)
 
-        @functools.wraps(planner)
+        @functools.wraps(takes_shared_keywords(planner, color))
         def function(image: Any, *positional: Any, **keywords: Any) -> Any:
             if positional:
                 signature.bind(image, *positional, **keywords)  # it raises Python's own error for a wrong call
@@ -253,7 +253,7 @@ def method(
             scale,
         )
         METHODS[name], needs = declared, declared.needs
-        return keeps_kind(takes_shared_keywords(function, color))
+        return keeps_kind(function)
 
     return declare
 

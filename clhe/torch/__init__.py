@@ -99,10 +99,12 @@ class RandomCLAHE(Enhance):
 
     Parameters
     ----------
-    clip_limit, strength : float or (low, high)
-        A range is drawn from evenly.
+    clip_limit : float or (low, high)
+        A range is sampled uniformly.
     p : float
         The chance that an image is enhanced. Chosen or not, it stays on its own scale, unless ranges are given.
+    strength : float or (low, high)
+        A range is sampled uniformly.
     **keywords
         As for `Enhance` with `clhe.clahe`.
 

@@ -1,6 +1,6 @@
 """The file in which `clhe tune` keeps each device's best launch parameters, and its speeds.
 
-docs/devices.md has its format.
+docs/formats.md has its format.
 """
 
 import json
