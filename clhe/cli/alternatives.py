@@ -34,13 +34,12 @@ class Choice(NamedTuple):
 
 def takes_alternatives(command: Callable[..., None]) -> Callable[..., None]:
     """Like `takes_job_flags`, but `flags` is a list of Choice: one for each combination of the values given."""
-    own = inspect.signature(command).parameters
+    own, with_flags = inspect.signature(command).parameters, takes_job_flags(takes_several=True)(command)
     parameters = [
-        each if each.name in own else _repeatable(each)
-        for each in inspect.signature(takes_job_flags(takes_several=True)(command)).parameters.values()
+        each if each.name in own else _repeatable(each) for each in inspect.signature(with_flags).parameters.values()
     ]
 
-    @functools.wraps(command)
+    @functools.wraps(with_flags)
     def with_choices(**given: Any) -> None:
         values = {name: it if isinstance(it, list) else [it] for name, it in given.items() if name not in own}
         command(flags=_choices(values), **{name: given[name] for name in own if name != "flags"})

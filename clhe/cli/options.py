@@ -64,9 +64,9 @@ WorkGroupFlag = Annotated[int | None, option("Work-items in a work-group. Defaul
 
 
 def method_flag(methods: Collection[declaring.Method], takes_several: bool) -> Any:
-    text = f"Default: {DEFAULT_METHOD}." + " Several, with commas between, run one after the other." * takes_several
     return option(
-        text + "\n\n" + "\n".join(f"- **{each.name}** {each.summary}" for each in methods),
+        f"One of those above. Default: {DEFAULT_METHOD}."
+        + " Several, with commas between, run in turn." * takes_several,
         "NAME[,NAME]" if takes_several else "NAME",
         under="Method",
         autocompletion=lambda: [each.name for each in methods],
@@ -338,6 +338,9 @@ def takes_job_flags(
         of_keywords = [_flag_for(name, owners, methods) for name, owners in methods_by_keyword().items()]
         parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values(), *of_keywords)]
         with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        # The help of a flag is too narrow to give each method one line.
+        listed = "\n".join(sorted(f"- **{each.name}**: {each.summary}" for each in methods))
+        with_flags.__doc__ = f"{inspect.getdoc(command)}\n\nMethods:\n\n{listed}"
         with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
         return with_flags
 

@@ -16,10 +16,12 @@ from .metering import Cdf, Reading, meter, ramp
 
 WANTED_MEAN, MOST_GAIN, MOST_BEND, MOST_DIMMING = 0.52, 4, 6, 0.26
 FINISHED_DIMMING = 0.085  # how far a finished picture may move on average, if it is over-exposed
+# What is far brighter than the rest does not set white, but it may be the subject, so its own tones get some range.
+HEADROOM_FOR_LAMPS, MOST_HEADROOM = 5, 0.3  # times their fraction of the samples; of the range
 MOST_AMOUNT = 100  # of shadows or highlights
 
 
-@method("auto", "one automatic tone curve", color="shared", scale="metered")
+@method("auto", "corrects a photograph with one tone curve", color="shared", scale="metered")
 def auto_tone(image: Operands, *, strength: Strength = 1.0, **options: Unpack[Options]) -> Plan:
     """Correct a dark, hazy or washed-out photograph with one tone curve, and leave a good one nearly unchanged.
 
@@ -78,6 +80,9 @@ class ToneCurve(NamedTuple):
         if self.dimming:  # like a shorter exposure, which keeps colours; it gives way near white, so that white stays
             fourth = np.square(np.square(y))
             y = y * ((1 + self.dimming * fourth * fourth) / (1 + self.dimming))
+        low, high = self.reading.lamp_levels
+        if (headroom := min(HEADROOM_FOR_LAMPS * self.reading.lamps, high - low, MOST_HEADROOM)) > 0:
+            y = y * (1 - headroom) + ((x - low) / (high - low)).clip(0, 1) * headroom
         return y if self.effect == 1 else y * self.effect + np.minimum(np.maximum(x, 0), 1) * (1 - self.effect)
 
 
@@ -90,7 +95,9 @@ def tone_curve(plane: Histogram, counts: Array) -> ToneCurve | None:
     mean = min(max(_mean(line.on_unit_scale(samples)), 0.001), 0.999)
 
     aim = mean + (WANTED_MEAN - mean) * ramp(mean, 0.38, 0.28) * fullness(reading)
-    bend = min(aim * (1 - mean) / (mean * (1 - aim)), MOST_BEND)
+    # Under-exposure darkens the highlights too. If they are fairly bright and all else is dark, the subject is dark.
+    is_low_key = ramp(reading.high, 0.28, 0.42) * ramp(mean, 0.3, 0.2)
+    bend = min(aim * (1 - mean) / (mean * (1 - aim)), 1 + (MOST_BEND - 1) * (1 - is_low_key))
     is_washed_out = ramp(reading.bright, 0.96, 0.99) * ramp(mean, 0.48, 0.62) * (1 - reading.backdrop)
     curve = line._replace(bend=1 + (bend - 1) * shadows, dimming=MOST_DIMMING * is_washed_out * highlights)
     moved = _mean(abs(curve.on_unit_scale(samples) - samples))

@@ -51,7 +51,7 @@ RULE = Keyword("NAME", "even, or opencv to match OpenCV in small tiles too, wher
 TILE = Keyword("HxW", "the size of a tile in pixels, instead of --grid", arguments.sizes)
 
 
-@method("clahe", "adaptive equalization (CLAHE)", scope="tile", flat="raised")
+@method("clahe", "contrast-limited adaptive histogram equalization", scope="tile", flat="raised")
 def clahe(
     image: Operands,
     *,

@@ -26,7 +26,7 @@ class Decorrelate(MatrixRule):
 DECORRELATE = Decorrelate()
 
 
-@method("decorrelate", "decorrelation stretch", color=None, scale="kept")
+@method("decorrelate", "decorrelation stretch, for faint colours", color=None, scale="kept")
 def decorrelate(image: Operands, *, strength: Strength = 1.0, **options: Unpack[Options]) -> Plan:
     """Apply a decorrelation stretch, which exaggerates faint differences of colour.
 

@@ -29,7 +29,13 @@ SHADOWS = Keyword("X", "how far dark areas are lifted; 0 leaves them", arguments
 HIGHLIGHTS = Keyword("X", "how far bright areas are lowered; 0 leaves them", arguments.finite_amount, is_number=True)
 
 
-@method("exposure", "fixes dark or backlit photos", scope="region", color="keep-hue", scale="metered")
+@method(
+    "exposure",
+    "corrects a dark, hazy, washed-out or backlit photograph",
+    scope="region",
+    color="keep-hue",
+    scale="metered",
+)
 def correct_exposure(
     image: Operands,
     *,

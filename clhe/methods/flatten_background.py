@@ -26,7 +26,7 @@ LIGHTEST_INK = 0.5  # of the background's level
 TILE = Keyword("HxW", "the size in pixels of the widest strokes or objects that are not background", arguments.sizes)
 
 
-@method("flatten-background", "evens out lighting", scope="region", color="channels")
+@method("flatten-background", "evens out the lighting of a page or a slide", scope="region", color="channels")
 def flatten_background(
     image: Operands,
     *,

@@ -43,7 +43,7 @@ def _matches(counts: Array, wanted: Array) -> Values:
 MATCH = Match()
 
 
-@method("match", "histogram matching", flat="reference", scale="kept")
+@method("match", "histogram matching, to --reference", flat="reference", scale="kept")
 def match(image: Operands, reference: Reference, *, strength: Strength = 1.0, **options: Unpack[Options]) -> Plan:
     """Match the histogram of the image to that of a reference (histogram specification).
 

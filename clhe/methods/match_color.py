@@ -53,7 +53,7 @@ RULE = Keyword("NAME", "covariance, or channels to match each separately")
 REFERENCE_RANGE = Keyword("LOW,HIGH", "the reference's black and white, such as 0,4095", _rising_pair)
 
 
-@method("match-color", "colour transfer", color=None, flat="reference", scale="kept")
+@method("match-color", "colour transfer, from --reference", color=None, flat="reference", scale="kept")
 def match_color(
     image: Operands,
     reference: Reference,

@@ -59,7 +59,8 @@ class Reading(NamedTuple):
     bright: float  # 98.4%
     high: float  # 99.9%
     occupied: float  # the number of levels
-    lamps: float  # the fraction that was left out above
+    lamps: float  # the fraction that was ignored above
+    lamp_levels: Range  # those of their darkest and their brightest tenth
     backdrop: float  # 1 where the brightest samples are a peak by themselves, as behind a product
     samples: Array  # levels at even ranks, which stand for the picture
     scale: Range  # the image's own levels at 0 and 1
@@ -80,6 +81,7 @@ class Reading(NamedTuple):
 
 def meter(plane: Histogram, cdf: Cdf) -> Reading:
     borders, lamps = cdf.strays()
+    lamp_levels = cdf.quantiles(1 - lamps * np.array([0.9, 0.1])) if lamps else np.zeros(2)
     cdf = cdf.without(borders, lamps)
     levels = cdf.quantiles(RANKS)
     black, white = _scale(plane, float(levels[0]), float(levels[len(MARKS) - 1]))
@@ -88,7 +90,8 @@ def meter(plane: Histogram, cdf: Cdf) -> Reading:
     occupied = float(np.minimum(cdf.fractions[1:] - cdf.fractions[:-1], FULL_LEVEL).sum()) / FULL_LEVEL
     is_white = ramp(marks[-2], 0.75, 0.88)
     backdrop = is_white and is_white * _lone_peak(cdf, black, marks[-2] * (white - black))
-    return Reading._make([*marks, occupied, lamps, backdrop, shown[len(MARKS) :], (black, white)])
+    of_lamps = tuple(((lamp_levels - black) / (white - black)).tolist())
+    return Reading._make([*marks, occupied, lamps, of_lamps, backdrop, shown[len(MARKS) :], (black, white)])
 
 
 def _lone_peak(cdf: Cdf, black: float, height: float) -> float:

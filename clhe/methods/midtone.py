@@ -27,7 +27,7 @@ def _between_0_and_1(name: str, value: Any) -> float:
 MIDTONE = Keyword("0..1", "the output level of the median", _between_0_and_1)
 
 
-@method("midtone", "for skies and fluorescence", color="shared", in_range_is_ends=True)
+@method("midtone", "stretch for skies, fluorescence and radar", color="shared", in_range_is_ends=True)
 def midtone_stretch(
     image: Operands,
     *,

@@ -203,3 +203,16 @@ def test_haze_clears_and_a_strong_channel_keeps_its_detail(method):
 def test_auto_tone_is_its_global_curve(image):
     image = image[:148, :222]  # whole tiles, since one that reaches past an edge counts some pixels twice
     assert_within(corrected(image, color="shared"), clhe.auto_tone(image, device="numpy"), 0)
+
+
+@pytest.mark.parametrize("method", [clhe.auto_tone, clhe.correct_exposure])
+def test_a_bright_subject_on_a_dim_background_keeps_its_tones(method):
+    image = np.random.default_rng(0).normal(65, 3, (100, 100)).astype(np.uint8)
+    image[:20, :25] = np.linspace(170, 230, 25)
+    assert np.ptp(method(image, device="numpy")[:20, :25]) > 40
+
+
+@pytest.mark.parametrize("method", [clhe.auto_tone, clhe.correct_exposure])
+def test_a_low_key_picture_stays_dark(method):
+    image = (np.linspace(0, 1, 10000).reshape(100, 100) ** 4 * 112).astype(np.uint8)
+    assert method(image, device="numpy").mean() < 65
