@@ -140,7 +140,7 @@ def test_an_image_that_does_not_fit_is_refused():
             mapping(image)
     with pytest.raises(ValueError, match="same depth"):
         clhe.fit(clhe.equalize, [dim(), dim(np.uint16)])
-    with pytest.raises(ValueError, match="no tables"):
+    with pytest.raises(ValueError, match="no lookup table"):
         clhe.fit(clhe.sliding_clahe, dim())
     with pytest.raises(ValueError, match="not tiles"):
         mapping.save("look.cube")

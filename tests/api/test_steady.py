@@ -161,7 +161,7 @@ def test_masks_out_and_no_smoothing():
 
 
 def test_bad_arguments():
-    with pytest.raises(ValueError, match="sliding_clahe has no tables"):
+    with pytest.raises(ValueError, match="sliding_clahe has no lookup table"):
         clhe.Steady(clhe.sliding_clahe)
     with pytest.raises(ValueError, match="smoothing must be 0 or more"):
         clhe.Steady(clhe.clahe, smoothing=-1)

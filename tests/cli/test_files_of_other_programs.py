@@ -193,7 +193,7 @@ def test_extended_xmp_is_no_longer_declared(through):
     Path("long.txt").write_text("words " * 12000)
     outcome = through("exiftool -q -overwrite_original '-XMP-dc:Source<=long.txt' -XMP-dc:Title=Dusk a.jpg", "a.jpg")
     assert b"HasExtendedXMP" in Path("a.jpg").read_bytes()
-    assert "extended XMP: not kept" in outcome.err
+    assert "not kept: extended XMP" in outcome.err
     assert shell("exiftool -s3 -XMP-dc:all -HasExtendedXMP out.jpg") == "Dusk\n"
 
 

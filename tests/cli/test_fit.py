@@ -42,7 +42,7 @@ def test_refusals(cli, scenes):
     assert "--bits is for `clhe fit`" in cli("run", "--mapping", "look.json", "--bits", 7, "in", status=2).err
     assert "not a mapping" in cli("run", "--mapping", "in/a.png", "in", status=2).err
     assert "pass --force" in cli("fit", "in", "-o", "look.json", status=2).err
-    assert "no tables" in cli("fit", "in", "--method", "sliding", status=2).err
+    assert "no lookup table" in cli("fit", "in", "--method", "sliding", status=2).err
     assert "same depth" in cli("fit", "in", "deep.npy", status=1).err
 
 

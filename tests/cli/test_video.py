@@ -176,7 +176,7 @@ def test_what_is_lost_or_not_taken(cli, monkeypatch):
     assert "no images in this folder" in cli("run", ".", status=1).err
     Path("list.mp4").write_text("ffconcat version 1.0\nfile sound.mp4\n")
     assert "known format" in cli("run", "list.mp4", status=1).err
-    monkeypatch.setattr("clhe.batch.enhancing.find_spec", lambda _: None)
+    monkeypatch.setattr("clhe.io.video.containers.find_spec", lambda _: None)
     assert "pip install av" in cli("run", "sound.mp4", status=1).err
 
 

@@ -81,7 +81,7 @@ def a_warm_call_gives_what_a_cold_one_gave(method, dtype, device, folder):
 def a_mapping_gives_what_the_call_gives(method, dtype, device, folder):
     image = picture(dtype) * 3 if np.dtype(dtype).kind == "f" else picture(dtype)  # floats may lie beyond 0..1
     if not method.has_tables:
-        with pytest.raises(ValueError, match="no tables"):
+        with pytest.raises(ValueError, match="no lookup table"):
             fitted(method, image)
         return
     for strength in (1, 0.6):

@@ -64,7 +64,7 @@ def values_of_keywords(method):
     """Each of the method's own keywords but the reference, with values for it."""
     found = {}
     for name in method.defaults.keys() - {"reference"}:
-        annotation = inspect.signature(method.function).parameters[name].annotation
+        annotation = get_args(inspect.signature(method.planner).parameters[name].annotation)[0]
         found[name] = (
             get_args(annotation)[:2] if get_origin(annotation) is Literal else VALUES[method.keywords[name].value_type]
         )

@@ -13,6 +13,7 @@ from support import COLORS, assert_same, noise, thorough
 import clhe
 from clhe.methods.declaring import METHODS
 
+OF_THE_KERNELS = ("every_layout_gives_numpys_bytes", "what_is_left_out_changes_nothing_and_comes_back")
 each_method = pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 each_promise = pytest.mark.parametrize("promise", PROMISES.values(), ids=PROMISES)
 
@@ -28,6 +29,8 @@ def test_on_numpy(promise, method, dtype, tmp_path):
 @each_method
 @each_promise
 def test_on_opencl(opencl, promise, method, dtype, tmp_path):
+    if opencl.kernels == "gpu" and dtype != "uint8" and promise.__name__ not in OF_THE_KERNELS:
+        pytest.skip("the CPU kernels are held to it at this depth, and both sets give the same bytes")
     promise(method, np.dtype(dtype), opencl, tmp_path)
 
 

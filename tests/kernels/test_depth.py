@@ -18,6 +18,7 @@ from support import (
 import clhe
 
 DEEP = ("uint16", "int16", "float32")
+QUICK = {("lab", "equalize"): ["uint16"], ("hsi", "percentiles"): ["float32"]}
 
 
 def twelve_bit():
@@ -34,16 +35,15 @@ def test_every_method_at_every_depth(opencl, method, dtype):
     ("dtype", "color", "method"),
     [
         thorough_unless(
-            (dtype, color, method) in {("uint16", "lab", "equalize"), ("float32", "hsi", "percentiles")},
+            dtype in QUICK.get((color, method), ()),
             dtype,
             color,
             method,
         )
-        for dtype in DEEP
-        for color in COLORS
-        for method in METHODS
-        # Depth, colour and blend meet in one line each, so the rarer pairs are left to one depth.
-        if dtype == "uint16" or method not in (("cone", "region", "clahe", "none") if dtype == "int16" else ("cone",))
+        # Depth, colour and blend meet in one line each, so every pair of them is tried, but not every triple.
+        for color_index, color in enumerate(COLORS)
+        for method_index, method in enumerate(METHODS)
+        for dtype in dict.fromkeys([DEEP[(color_index + method_index) % len(DEEP)], *QUICK.get((color, method), ())])
     ],
 )
 def test_every_colour_mode_at_every_depth_under_a_mask(opencl, dtype, color, method):
