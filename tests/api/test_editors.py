@@ -25,9 +25,9 @@ def test_jedi_completes_keywords(call, expected):
 
 
 def test_help_opens_with_a_short_signature():
-    heading = pydoc.render_doc(clhe.clahe, renderer=pydoc.plaintext).partition("Apply contrast")[0]
-    assert "clip_limit=2.0" in heading
-    assert len(heading) < 200
+    shown = pydoc.render_doc(clhe.clahe, renderer=pydoc.plaintext)
+    signature = "clahe(image, *, clip_limit=2.0, grid=(8, 8), tile=None, percentiles=None, rule='even', strength=1.0,"
+    assert "".join(signature.split()) in "".join(shown.split())  # newer Pythons give each parameter a line
 
 
 @pytest.mark.parametrize("module", [clhe, clhe.io, clhe.opencv, clhe.skimage], ids=lambda each: each.__name__)

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -66,7 +67,10 @@ IMAGES = [
 ]
 
 
-@given(st.lists(st.sampled_from(IMAGES), min_size=1, max_size=5), st.integers(1, 99), st.binary(max_size=9))
+NO_IMAGE = st.binary(max_size=9).filter(lambda data: not re.search(rb"\x89PNG|\xff\xd8|P\d", data))
+
+
+@given(st.lists(st.sampled_from(IMAGES), min_size=1, max_size=5), st.integers(1, 99), NO_IMAGE)
 def test_a_stream_is_cut_where_its_images_end(images, step, trailer):
     images[-1] += b"\0" + trailer
     assert split(b"".join(images), step) == images

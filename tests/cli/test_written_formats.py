@@ -261,7 +261,7 @@ def test_a_jpeg_of_12_bits(cli, color):
 @pytest.mark.parametrize("suffix", ["png", "jpg", "webp", "bmp", "ppm", "tif"])
 def test_max_pixels(cli, suffix):
     Image.fromarray(RGB).save(f"a.{suffix}")
-    assert "claims 6767 pixels" in cli("run", f"a.{suffix}", "--max-pixels", 6766, status=1).err
+    assert "states 6767 pixels" in cli("run", f"a.{suffix}", "--max-pixels", 6766, status=1).err
     cli("run", f"a.{suffix}", "--max-pixels", 6767)
 
 

@@ -5,6 +5,7 @@ from jobs import every_kernel
 
 import clhe
 from clhe.backends.opencl import limits
+from clhe.backends.opencl.scheduling import launches
 from clhe.diagnostics.cases import agrees
 from clhe.selection import with_tuning
 
@@ -13,6 +14,7 @@ def run(work_group, names=None, transfer="copies"):
     # PyOpenCL finds out whether a device is NVIDIA's by a query that others refuse, which --check-api reports.
     pyopencl.characterize.nv_compute_capability = lambda device: None
     limits.STAGING_BYTES = 512
+    launches.TABLE_PARTS = 2  # each part reads a whole histogram of 65536 bins, which is slow to simulate
     device = with_tuning(clhe.device("gpu0", work_group=work_group), transfer=transfer)
     assert device.name == "Oclgrind Simulator"
     for name, job in every_kernel(21, 37).items():
