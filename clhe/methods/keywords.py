@@ -100,9 +100,8 @@ class Options(CountOptions, total=False):
 SHARED_HELP = """
 Other Parameters
 ----------------
-color : str
+color : str, {default_color}
     What is enhanced in a colour image: ycrcb, hsv, hls, hsi, lab, channels, weighted, keep-hue, shared or gray.
-    {default_color}
 order : {{"rgb", "bgr"}}
     The order of the colour channels.
 alpha : bool, optional
@@ -144,7 +143,7 @@ DeviceError
 
 def takes_shared_keywords(function: Function, color: str | None = "ycrcb") -> Function:
     """Add what all methods take, return and raise to a function's docstring, after its own parameters."""
-    shared = SHARED_HELP.format(default_color=f'The default is "{color}".' if color else "This method takes none.")
+    shared = SHARED_HELP.format(default_color=f'default "{color}"' if color else "not taken by this method")
     text = cleandoc(function.__doc__ or "")
     function.__doc__ = re.sub(r"(?=\n(See Also|References|Examples)\n)|\Z", lambda _: shared, text, count=1)
     return function

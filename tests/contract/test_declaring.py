@@ -40,7 +40,7 @@ def test_the_declared_colour_mode_is_the_default(declare):
 
     image = small(color=True)
     assert_same(trial(image), clhe.equalize(image, rule="textbook", color="shared"))
-    assert 'default is "shared"' in trial.__doc__
+    assert 'default "shared"' in trial.__doc__
     assert cases()["trial"].func is trial
 
 
