@@ -221,7 +221,8 @@ def _in_child(index: int) -> Any:
 def still_busy(patience: float) -> bool:
     """Return whether a worker is still at work after these seconds."""
     deadline = time.monotonic() + patience
-    workers = [thread for thread in threading.enumerate() if thread.name.startswith(THREAD_NAME)]
-    for thread in workers:
-        thread.join(max(deadline - time.monotonic(), 0))
-    return any(thread.is_alive() for thread in workers)
+    while any(thread.name.startswith(THREAD_NAME) for thread in threading.enumerate()):
+        if time.monotonic() > deadline:
+            return True
+        time.sleep(0.01)  # a thread whose start was interrupted cannot be joined
+    return False

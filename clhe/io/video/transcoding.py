@@ -169,6 +169,8 @@ def _ahead(items: Iterator[Any]) -> Generator[Any, None, None]:
     """Yield the same items, made by another thread a few in advance."""
     pool = ThreadPoolExecutor(1)
     try:
+        # A pool does not wait for a thread whose start was interrupted, so the thread starts on an empty job.
+        pool.submit(lambda: None)
         waiting = deque(pool.submit(next, items, None) for _ in range(WAITING))
         while (item := waiting.popleft().result()) is not None:
             waiting.append(pool.submit(next, items, None))
