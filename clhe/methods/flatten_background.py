@@ -160,4 +160,7 @@ def _ink(cells: list[Cells], levels: Array) -> float:
     squares = falls * falls + np.array([each.variances for each in cells]) / (levels * levels)
     is_inked = (falls > 0.08) & np.array([each.is_counted for each in cells])
     depths = squares[is_inked] / falls[is_inked]
-    return min(max(1 - 1.15 * float(np.quantile(depths, 0.9)), 0), LIGHTEST_INK) if depths.size else LIGHTEST_INK
+    if not depths.size:
+        return LIGHTEST_INK
+    deep = float(np.quantile(depths, 0.9, method="lower"))  # NumPy's versions interpolate at different precisions
+    return min(max(1 - 1.15 * deep, 0), LIGHTEST_INK)
