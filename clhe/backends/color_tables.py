@@ -1,4 +1,4 @@
-"""The integer tables behind the 8-bit Lab and HSV conversions. Both backends read them."""
+"""The integer tables behind the 8-bit Lab conversions. Both backends read them."""
 
 from functools import cache
 from typing import NamedTuple
@@ -13,8 +13,6 @@ class ColorTables(NamedTuple):
 
     linear: Array  # [256] an sRGB channel as linear light, 0..2040
     fy_and_y: Array  # [256] from L, in the upper and lower 16 bits
-    saturation_step: Array  # [256]
-    hue_step: Array  # [256]
     encoded: Array  # [4096] linear light as an sRGB channel
     f: Array  # [2041] CIE's function
     # The same again for the CPU kernels, in less of its cache or in registers.
@@ -34,14 +32,13 @@ def color_tables() -> ColorTables:
     linear = np.rint(2040 * np.where(unit <= 0.04045, unit / 12.92, ((unit + 0.055) / 1.055) ** 2.4))
     q = (100 * unit + 16) / 116
     y = np.where(byte <= 20, 100 * unit * 27 / 24389, q**3)
-    inverse = np.divide(1, byte, out=np.zeros(256), where=byte > 0)
     light = np.arange(4096) / 4096
     encoded = np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
     t = np.arange(2041) / 2040
     f = 32768 * np.where(t <= 216 / 24389, t * 841 / 108 + 4 / 29, np.cbrt(t))
     f[[49, 628]] = 9454, 22126  # where OpenCV's single precision rounds the other way
     fy, y = np.rint(16384 * q), np.rint(16384 * y)
-    words = linear, fy * 65536 + y, 255 * 4096 * inverse, 30 * 4096 * inverse, 255 * encoded, f
+    words = linear, fy * 65536 + y, 255 * encoded, f
     quartics = _as_quartic(linear, 165, 4898, 3765, 681), _as_quartic(y, 3304, 19878, 42354, 162)
     compact = np.rint(f).astype(np.uint16), *quartics, np.rint(255 * encoded).astype(np.uint8)
     split = [np.concatenate([table % 256, table // 256]).astype(np.uint8) for table in (linear, y)]

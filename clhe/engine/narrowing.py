@@ -24,6 +24,7 @@ T = TypeVar("T")
 
 BLOCK = 2**17  # samples; a block's temporaries stay in the second-level cache
 MOST_THREADS = 8
+BLOCKS_FOR_A_THREAD = 16  # with fewer, starting it takes longer than it saves
 FAR = 2.0**116
 
 
@@ -113,7 +114,7 @@ def _in_blocks(work: Callable[..., T], *pieces: Piece) -> list[T]:
     NumPy lets other threads run while it converts, and one thread cannot fill the memory bus.
     """
     blocks = pieces[0].blocks(BLOCK)
-    threads = min(len(blocks) // 4 + 1, usable_cores(), MOST_THREADS)
+    threads = min(len(blocks) // BLOCKS_FOR_A_THREAD + 1, usable_cores(), MOST_THREADS)
     rows = list(zip(blocks, *(each.blocks(BLOCK, like=pieces[0]) for each in pieces[1:]), strict=True))
 
     def share(nth: int) -> list[T]:

@@ -11,6 +11,8 @@ from ..planning.form import Form
 from ..planning.layout import Array, usual_range
 from ..planning.plan import Plan
 
+EXACT_INTEGERS = ("uint8", "int8", "uint16", "int16", "uint32", "int32")  # of which float64 holds every value
+
 
 def masked_in(form: Form, block: Piece) -> Array:
     """Return which of the colour samples are left out."""
@@ -50,7 +52,12 @@ def widen(plan: Plan, block: Piece, computed: Array, extremes: Array | None) -> 
         )
         old = _plain_grey(form, old) if form.pixels.color == "gray" else old
         values = np.where(blanks, old.astype(np.float64).clip(*form.ranges.out_range), values)
-    results = _mixed(plan, block, values) if form.ranges.mixes_samples else _as_result(form, values)
+    if form.ranges.mixes_samples:
+        results = _mixed(plan, block, values)
+    elif has_blanks or form.pixels.result not in EXACT_INTEGERS:
+        results = _as_result(form, values)
+    else:  # all lie within the output range, so they need no clipping
+        results = np.rint(values, out=block.out[..., :colors], casting="unsafe")
     avoids_nodata = form.pixels.nodata is not None or block.mask is not None or form.pixels.masks_transparent
     if (avoids_nodata or nans.any()) and not math.isnan(form.filler):
         clashes = (results == form.filler) & (avoids_nodata | nans[:, None, None, None, None])

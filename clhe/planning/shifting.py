@@ -70,16 +70,16 @@ def sparing_the_bulk(lows: Array, highs: Array, samples: Array, kept_offset: flo
     `samples` has some of the data along its last axis, and -inf where there is none.
     """
     of_all = shifting_for(lows, highs, kept_offset)
-    ordered, present = np.sort(samples, axis=-1), np.isfinite(samples).sum(axis=-1, keepdims=True)
+    ordered, present = np.sort(samples, axis=-1), np.isfinite(samples).sum(axis=-1)
     last, quarter = samples.shape[-1] - 1, present // 4
-    low, high = (
-        np.take_along_axis(ordered, np.minimum(at, last), -1)[..., 0]
-        for at in (last + 1 - present + quarter, last - quarter)
-    )
+    starts = np.arange(0, samples.size, last + 1).reshape(present.shape)
+    low, high = (ordered.take(starts + at) for at in (np.minimum(last + 1 - present + quarter, last), last - quarter))
     with np.errstate(all="ignore"):
         ends = of_all.inward(low), of_all.inward(high)
         step = np.maximum(np.spacing(np.maximum(*np.abs(ends)).astype(np.float32)), np.finfo(np.float32).tiny)
         is_crowded = (low < high) & (ends[1] - ends[0] < FEWEST_STEPS * step)
+    if not is_crowded.any():
+        return of_all
     of_bulk = shifting_for(low, high, kept_offset)
     return Shifting(
         np.where(is_crowded, of_bulk.shifts, of_all.shifts), np.where(is_crowded, of_bulk.scales, of_all.scales)

@@ -73,6 +73,21 @@ def test_stretch_ranges(device):
     assert_same(clhe.stretch(image, bits=7, device=device), line(image, int(image.min()), 127, 0, 127))
 
 
+@settings(max_examples=40)
+@given(
+    st.sampled_from(["uint16", "int16"]),
+    st.sampled_from([1, 2, 4095, 32767, 32768, 32769, 65535]) | st.integers(1, 65535),
+    st.sampled_from([1, 255, 65535]) | st.integers(1, 65535),
+    st.floats(0, 1),
+)
+def test_a_line_of_any_slope_rounds_every_16_bit_level_half_up(device, dtype, width, height, place):
+    least = np.iinfo(dtype).min
+    image = np.arange(least, least + 65536).astype(dtype).reshape(256, 256)
+    low, bottom = (least + int(place * (65535 - each)) for each in (width, height))
+    result = clhe.stretch(image, in_range=(low, low + width), out_range=(bottom, bottom + height), device=device)
+    assert_same(result, line(image, low, low + width, bottom, bottom + height))
+
+
 @given(st.integers(1, 250), st.lists(st.integers(0, 1000), min_size=2, max_size=2), st.sampled_from([1, 2, 4]))
 def test_percentiles_round_as_numpy_does(device, size, permilles, height):
     image, percentiles = np.tile(np.arange(size, dtype=np.uint8), (height, 1)), [p / 10 for p in sorted(permilles)]

@@ -24,11 +24,16 @@ def from_ycrcb(p: Rgb) -> Rgb:
 
 
 def to_hsv(p: Rgb) -> Rgb:
-    tables, (r, g, b), value = color_tables(), p, brightest(p)
+    (r, g, b), value = p, brightest(p)
     spread = value - darkest(p)
     sixths = np.where(value == r, g - b, np.where(value == g, b - r + 2 * spread, r - g + 4 * spread))
-    hue = descale(sixths * tables.hue_step[spread], 12)
-    return [np.where(hue < 0, hue + 180, hue), descale(spread * tables.saturation_step[value], 12), value]
+    hue = descale(sixths * _steps(30)[spread], 12)
+    return [np.where(hue < 0, hue + 180, hue), descale(spread * _steps(255)[value], 12), value]
+
+
+def _steps(top: int) -> Values:
+    """Return top / width in 12 fractional bits, for each width that bytes can have."""
+    return np.rint((top << 12) / np.arange(256).clip(1)).astype(np.int32)
 
 
 def to_lab(p: Rgb) -> Rgb:

@@ -4,7 +4,7 @@ typedef struct { intv a, b, c; } Bytes;
 /* Filled in color_tables.py. */
 typedef struct { ushort factors[4], least_excess; uchar bits[2][16], first[16]; } Quartic;
 typedef struct {
-    int linear[256], fy_and_y[256], saturation_step[256], hue_step[256], encoded[4096], f[2041];
+    int linear[256], fy_and_y[256], encoded[4096], f[2041];
     ushort short_f[2041];
     Quartic linear_quartic, luminance_quartic;
     uchar byte_encoded[4096], linear_bytes[2][256], luminance_bytes[2][256], encoded_stairs[3][256];
@@ -36,12 +36,15 @@ INLINE Bytes from_ycrcb8(Bytes p, COLOR_TABLES)
                  saturate(p.a + descale(29049 * cb, 14)));
 }
 
+/* top / width in 12 fractional bits. No such quotient is so near a half that a device's error in dividing could turn it. */
+INLINE intv step_for(int top, intv width) { return round_even((float)(top << 12) / to_float(most_int(width, 1))); }
+
 INLINE Bytes to_hsv8(Bytes p, COLOR_TABLES)
 {
     intv high = most_int(most_int(p.a, p.b), p.c), spread = high - least_int(least_int(p.a, p.b), p.c);
     intv sixths = high == p.a ? p.b - p.c : high == p.b ? p.c - p.a + 2 * spread : p.a - p.b + 4 * spread;
-    intv hue = descale(sixths * GATHER(intv, color_tables->hue_step, spread), 12);
-    return bytes(hue < 0 ? hue + 180 : hue, descale(spread * GATHER(intv, color_tables->saturation_step, high), 12), high);
+    intv hue = descale(sixths * step_for(30, spread), 12);
+    return bytes(hue < 0 ? hue + 180 : hue, descale(spread * step_for(255, high), 12), high);
 }
 
 INLINE intv look_up_int(global const int *table, intv index) { return GATHER(intv, table, index); }

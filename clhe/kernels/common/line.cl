@@ -6,8 +6,6 @@ INLINE floatv on_line(Setup setup, Span span, float step, valuev levels) { retur
 INLINE intv whole_on_line(Setup setup, Span span, float step, valuev levels)
 {
     intv offset = relative(span, levels);
-    /* With so few levels, as from 12 bits to 8, a float's error is far less than the distance of any value from a half. */
-    if (setup.top * span.white < 0x1p20f) return to_int(ROUNDED(to_float(offset) * step) + (0.5f + ROUNDED(0.25f * span.inverse)));
     intv estimate = to_int(to_float(offset) * step);
     uint white = span.high - span.low;
     return estimate - (as_intv(as_uintv(offset) * (2 * (uint)setup.top) - as_uintv(estimate) * (2 * white)) >= (int)white);
