@@ -104,3 +104,12 @@ def test_masks_of_any_integer_type_and_stride(device):
     for mask in (inside * np.uint8(255), inside * 256, np.asfortranarray(inside)):
         assert_same(clhe.equalize(image, mask=mask, device=device), expected)
     assert_same(clhe.equalize(image, mask=image, device=device), clhe.equalize(image, device="numpy"))
+
+
+@pytest.mark.parametrize("channels", [3, thorough(2), thorough(4)])
+@pytest.mark.parametrize("width", [15, 16, 37, 600])
+def test_a_mask_for_each_sample_acts_on_each_channel_alone(device, channels, width):
+    image, mask = noise((9, width, channels)) // 2, noise((9, width, channels), seed=1) // 100
+    result = clhe.equalize(image, mask=mask, color="channels", alpha=False, axes="YXC", device=device)
+    each = [clhe.equalize(image[..., c], mask=mask[..., c], device="numpy") for c in range(channels)]
+    assert_same(result, np.dstack(each))

@@ -35,7 +35,9 @@ INLINE void find_counted(Setup setup, Run *run, global const uchar *mask, View m
     }
 #endif
     int masks = !setup.masked ? 0 : mask_view.c ? COLORS : 1;
-    ROLLED for (int c = 0; c < masks; c++)
+    if (masks > 1 && mask_view.c == 1 && mask_view.x == CHANNELS && run->width >= LANES)
+        FOR_EACH_ROW_OF(run) split_mask(&row, mask + run_offset(mask_view, &row));
+    else ROLLED for (int c = 0; c < masks; c++)
         FOR_EACH_ROW_OF(run) read_mask(run->in->counted[c] + row.at, mask + run_offset(mask_view, &row) + c * mask_view.c, mask_view, &row);
     int masks_transparent = CHANNELS > COLORS && setup.masks_transparent;
     if (!setup.has_nodata && !CONTINUOUS && !masks_transparent && masks == (WHOLE_PIXELS ? 1 : COLORS)) return;

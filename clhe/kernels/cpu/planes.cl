@@ -169,3 +169,15 @@ INLINE void read_mask(uchar *counted, global const uchar *from, View view, const
         ROLLED for (long i = 0; i < n; i++) counted[i] = from[i * view.x] != 0;
     }
 }
+
+/* The same for a mask with a byte for each sample of a pixel, as a masked array has. */
+INLINE void split_mask(const Run *row, global const uchar *from)
+{
+    FOR_EACH_PIECE(row->n, LANES) {
+        VECTOR(uchar) part[CHANNELS];
+        UNROLLED for (int k = 0; k < CHANNELS; k++) part[k] = LOAD(global, uchar, LANES, from + i * CHANNELS + k * LANES);
+% for c in range(colors):
+        PUT(uchar, row->in->counted[${c}] + row->at, ((VECTOR(uchar))(${lanes_of("part", range(c, lanes * channels, channels))}) != (uchar)0) & (char)1);
+% endfor
+    }
+}
