@@ -19,6 +19,7 @@ from typing import Any, Generic, NamedTuple, TypeVar, cast
 import numpy as np
 
 from .. import selection, writing
+from ..backends.opencl.building import foreign_caches
 from ..cores import usable_cores
 from ..errors import DeviceError
 from ..io import Picture, TooManyPixelsError, files
@@ -128,6 +129,8 @@ class _Attempts(Generic[T]):
             """End the workers at once. A pool would wait for the pictures that they are working on."""
             for child in multiprocessing.active_children():
                 child.kill()
+                child.join()
+                foreign_caches.remove_markers_of(cast(int, child.pid))
             pool.shutdown(cancel_futures=True)
             writing.remove_unfinished_in({item.target.parent for item in self._items})
 

@@ -4,7 +4,6 @@ import atexit
 import gc
 import importlib
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -18,12 +17,11 @@ from ..batch import workers
 from ..batch.messages import in_flags, is_collected
 from ..errors import DeviceError, UsageError
 from ..io import LossWarning
-from .terminal import FAILED, INTERRUPTED, USAGE, complain, say, stand_in_for_closed_streams
+from .stopping import exit_on_signals
+from .terminal import FAILED, USAGE, complain, say, stand_in_for_closed_streams
 from .words import rewritten
 
 PATIENCE = 0.7  # seconds
-# These end the command as Ctrl-C does, with its unfinished files removed. Not every system has them all.
-STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
 # Each is the function of its name, in the module of its name.
 COMMANDS = ("run", "fit", "devices", "compare", "bench", "kernels", "plot", "check", "tune")
@@ -73,16 +71,14 @@ def main() -> None:
     atexit.register(gc.freeze)  # or Python spends a tenth of a short run collecting modules as it exits
     warnings.showwarning = _show_warning
     warnings.simplefilter("always", LossWarning)  # each file has its own
-    for number in STOP_SIGNALS:
-        if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves SIGHUP
-            signal.signal(number, lambda received, _: sys.exit(128 + received))
+    exit_on_signals()
     try:
         _dispatch()
     except SystemExit as stop:
         # A codec or a kernel cannot be interrupted, so after a signal such a worker is left behind.
         if isinstance(stop.code, int) and stop.code > 128 and workers.still_busy(PATIENCE):
             writing.remove_unfinished()
-            foreign_caches.remove_own_markers()
+            foreign_caches.remove_markers_of(os.getpid())
             os._exit(stop.code)
         raise
 
@@ -96,5 +92,3 @@ def _dispatch() -> None:
     except (UsageError, DeviceError, OSError) as error:
         complain(in_flags(str(error)))
         sys.exit(USAGE if isinstance(error, UsageError) else FAILED)
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)

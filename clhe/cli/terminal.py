@@ -9,8 +9,9 @@ from typing import TextIO
 
 from ..errors import DeviceError
 from ..printing import printable
+from .stopping import exit_if_signalled
 
-FAILED, USAGE, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
+FAILED, USAGE, BROKEN_PIPE = 1, 2, 141
 
 
 def stand_in_for_closed_streams() -> None:
@@ -63,7 +64,7 @@ def milliseconds(seconds: float | None) -> str:
 def progress(label: str, total: int, unit: str = "") -> Iterator[Callable[[], None]]:
     """Show a bar on a terminal, and nothing elsewhere. It gives the function that advances it."""
     if total < 2 or not sys.stderr.isatty():
-        yield lambda: None
+        yield exit_if_signalled
         return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress, TextColumn
@@ -71,7 +72,12 @@ def progress(label: str, total: int, unit: str = "") -> Iterator[Callable[[], No
     columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TextColumn("{task.fields[rate]}"))
     with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
         task = bar.add_task(label, total=total, rate="")
-        yield lambda: bar.update(task, advance=1, rate=f"{bar.tasks[0].speed or 0:.0f} {unit}/s" if unit else "")
+
+        def advance() -> None:
+            exit_if_signalled()
+            bar.update(task, advance=1, rate=f"{bar.tasks[0].speed or 0:.0f} {unit}/s" if unit else "")
+
+        yield advance
 
 
 def works(run: Callable[[], object]) -> bool:

@@ -281,6 +281,24 @@ def test_a_worker_that_cannot_be_interrupted_is_left_behind(tmp_path):
     assert os.listdir(tmp_path) == ["a.png"]  # noqa: PTH208
 
 
+def test_a_signal_ends_the_run_even_if_a_library_swallows_its_exception(tmp_path):
+    Image.fromarray(GREY).save(tmp_path / "a.png")
+    code = """
+        import contextlib, signal
+        from clhe.batch.workers import Workers
+        from clhe.cli import main
+
+        def careless(*arguments):
+            with contextlib.suppress(BaseException):
+                signal.raise_signal(signal.SIGTERM)
+            return usual(*arguments)
+
+        usual, Workers.for_each_picture = Workers.for_each_picture, careless
+        main()
+    """
+    assert python(code, "run", tmp_path / "a.png", "--device", "numpy", timeout=60).returncode == 143
+
+
 def test_auto_and_the_advice_to_use_it(cli, monkeypatch):
     monkeypatch.setenv("CLHE_DEVICE", "numpy")
     dark = small(color=True) // 4

@@ -5,6 +5,8 @@ import os
 import signal
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ from support import ROOT, assert_same, small
 
 import clhe
 from clhe import selection
+from clhe.backends.opencl.building import foreign_caches
 from clhe.batch import workers
 from clhe.io.formats import png
 
@@ -146,6 +149,24 @@ def test_a_worker_that_dies_ends_the_run_and_leaves_no_part(cli, monkeypatch):
     monkeypatch.setattr(png, "write", write)
     cli("run", "in", "-o", "out", "--skip-existing", "--device", "numpy")
     assert names_in("out") == list(images)
+
+
+@needs_fork
+def test_a_worker_that_is_stopped_while_it_loads_kernels_casts_no_doubt_on_the_cache(cli, monkeypatch, tmp_path):
+    def load_or_stop(picture, file, quality):
+        if picture.source.name != "00.png":
+            with foreign_caches.reading_pocl_cache():
+                threading.Event().wait()
+        while not any(markers.glob("?" * 16)):
+            time.sleep(0.01)
+        raise SystemExit(130)
+
+    markers = tmp_path / "cache" / "loading"
+    monkeypatch.setattr(foreign_caches.cache, "cache_folder", lambda: markers.parent)
+    fill("in", 10)
+    monkeypatch.setattr(png, "write", load_or_stop)
+    cli("run", "in", "-o", "out", "-j", 2, "--device", "numpy", status=130)
+    assert names_in(markers) == []
 
 
 @pytest.mark.parametrize("order", "CF")

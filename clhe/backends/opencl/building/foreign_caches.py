@@ -21,7 +21,6 @@ T = TypeVar("T")
 
 BITCODE_IN_BINARY = re.compile(rb"poclbin.{25}(?P<entry>[A-P]{2}/[A-P]+)\0.{4}/program\.bc(?P<size>.{4})", re.DOTALL)
 
-_own_markers: set[Path] = set()
 _salts: dict[Path, str] = {}  # by the file that stores each
 
 
@@ -64,7 +63,7 @@ def restore_bitcode(binary: bytes) -> None:
 @contextlib.contextmanager
 def reading_pocl_cache() -> Iterator[None]:
     """Mark PoCL's cache as being read. If the process dies within this block, the next one gets a new salt."""
-    marker = cache.cache_folder() / "loading" / os.urandom(8).hex()
+    marker = cache.cache_folder() / "loading" / f"{os.getpid():08x}{os.urandom(4).hex()}"
     with contextlib.ExitStack() as stack:
         if sys.platform != "win32":
             import fcntl
@@ -74,15 +73,14 @@ def reading_pocl_cache() -> Iterator[None]:
                 # It gets its name only once it is locked, or another process could take it for a dead one.
                 unnamed = marker.with_suffix(".part")
                 fcntl.flock(stack.enter_context(unnamed.open("wb")), fcntl.LOCK_EX)
-                _own_markers.add(marker)
                 stack.callback(_remove_marker, marker)
                 unnamed.rename(marker)
         yield
 
 
-def remove_own_markers() -> None:
-    """Remove the marks of reading, for a process that is about to exit on purpose without waiting for its threads."""
-    for marker in list(_own_markers):
+def remove_markers_of(process_id: int) -> None:
+    """Remove the marks of a process that is ended on purpose, perhaps while it reads."""
+    for marker in (cache.cache_folder() / "loading").glob(f"{process_id:08x}*"):
         _remove_marker(marker)
 
 
@@ -115,7 +113,6 @@ def _pocl_folder() -> Path:
 def _remove_marker(marker: Path) -> None:
     with contextlib.suppress(OSError):
         marker.unlink()
-    _own_markers.discard(marker)
 
 
 def _remove_dead_markers() -> bool:
