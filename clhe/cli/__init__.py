@@ -17,7 +17,7 @@ from ..batch import workers
 from ..batch.messages import in_flags, is_collected
 from ..errors import DeviceError, UsageError
 from ..io import LossWarning
-from .stopping import exit_on_signals
+from .stopping import exit_if_signalled, exit_on_signals
 from .terminal import FAILED, USAGE, complain, say, stand_in_for_closed_streams
 from .words import rewritten
 
@@ -92,3 +92,5 @@ def _dispatch() -> None:
     except (UsageError, DeviceError, OSError) as error:
         complain(in_flags(str(error)))
         sys.exit(USAGE if isinstance(error, UsageError) else FAILED)
+    finally:
+        exit_if_signalled()  # an exception in the midst of a library's work can turn into another

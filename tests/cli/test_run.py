@@ -281,22 +281,26 @@ def test_a_worker_that_cannot_be_interrupted_is_left_behind(tmp_path):
     assert os.listdir(tmp_path) == ["a.png"]  # noqa: PTH208
 
 
-def test_a_signal_ends_the_run_even_if_a_library_swallows_its_exception(tmp_path):
+@pytest.mark.parametrize("reaction", ["pass", "raise RuntimeError"])
+def test_a_signal_ends_the_run_whatever_a_library_makes_of_its_exception(tmp_path, reaction):
     Image.fromarray(GREY).save(tmp_path / "a.png")
-    code = """
-        import contextlib, signal
+    code = f"""
+        import signal
         from clhe.batch.workers import Workers
         from clhe.cli import main
 
         def careless(*arguments):
-            with contextlib.suppress(BaseException):
+            try:
                 signal.raise_signal(signal.SIGTERM)
+            except SystemExit:
+                {reaction}
             return usual(*arguments)
 
         usual, Workers.for_each_picture = Workers.for_each_picture, careless
         main()
     """
-    assert python(code, "run", tmp_path / "a.png", "--device", "numpy", timeout=60).returncode == 143
+    done = python(code, "run", tmp_path / "a.png", "--device", "numpy", timeout=60)
+    assert (done.returncode, done.stdout, done.stderr) == (143, "", "")
 
 
 def test_auto_and_the_advice_to_use_it(cli, monkeypatch):
