@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 import time
 from pathlib import Path
 
@@ -18,6 +17,7 @@ import clhe
 from clhe import selection
 from clhe.backends.opencl.building import foreign_caches
 from clhe.batch import workers
+from clhe.cli import stopping
 from clhe.io.formats import png
 
 GREY = small()
@@ -153,18 +153,19 @@ def test_a_worker_that_dies_ends_the_run_and_leaves_no_part(cli, monkeypatch):
 
 @needs_fork
 def test_a_worker_that_is_stopped_while_it_loads_kernels_casts_no_doubt_on_the_cache(cli, monkeypatch, tmp_path):
-    def load_or_stop(picture, file, quality):
+    def load_or_wait_for_a_load(picture, file, quality):
         if picture.source.name != "00.png":
             with foreign_caches.reading_pocl_cache():
-                threading.Event().wait()
+                time.sleep(60)
         while not any(markers.glob("?" * 16)):
             time.sleep(0.01)
-        raise SystemExit(130)
 
     markers = tmp_path / "cache" / "loading"
     monkeypatch.setattr(foreign_caches.cache, "cache_folder", lambda: markers.parent)
     fill("in", 10)
-    monkeypatch.setattr(png, "write", load_or_stop)
+    monkeypatch.setattr(png, "write", load_or_wait_for_a_load)
+    monkeypatch.setattr(stopping, "_received", [signal.SIGINT])  # which is seen once the first picture is done
+    monkeypatch.setattr(workers, "still_busy", lambda _: False)
     cli("run", "in", "-o", "out", "-j", 2, "--device", "numpy", status=130)
     assert names_in(markers) == []
 
