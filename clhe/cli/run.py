@@ -23,6 +23,7 @@ from ..io import files
 from ..methods.declaring import METHODS
 from .options import JobFlags, check_inputs, option, takes_job_flags
 from .pipes import Pipes
+from .stopping import exit_if_signalled
 from .terminal import FAILED, complain, progress, say
 
 SMOOTHING = 0.5  # seconds
@@ -242,7 +243,7 @@ def _check_output_flags(items: list[Item], quality: int | None, of_video: dict[s
 
 
 def _no_progress(label: str, total: int, unit: str = "") -> AbstractContextManager[Callable[[], None]]:
-    return nullcontext(lambda: None)
+    return nullcontext(exit_if_signalled)
 
 
 def _refusal(existing: list[Item]) -> str:

@@ -17,7 +17,7 @@ import clhe
 from clhe import selection
 from clhe.backends.opencl.building import foreign_caches
 from clhe.batch import workers
-from clhe.cli import stopping
+from clhe.cli import terminal
 from clhe.io.formats import png
 
 GREY = small()
@@ -160,11 +160,12 @@ def test_a_worker_that_is_stopped_while_it_loads_kernels_casts_no_doubt_on_the_c
         while not any(markers.glob("?" * 16)):
             time.sleep(0.01)
 
-    markers = tmp_path / "cache" / "loading"
+    markers, parent = tmp_path / "cache" / "loading", os.getpid()
     monkeypatch.setattr(foreign_caches.cache, "cache_folder", lambda: markers.parent)
     fill("in", 10)
     monkeypatch.setattr(png, "write", load_or_wait_for_a_load)
-    monkeypatch.setattr(stopping, "_received", [signal.SIGINT])  # which is seen once the first picture is done
+    # As if Ctrl-C were pressed when the first picture is done.
+    monkeypatch.setattr(terminal, "exit_if_signalled", lambda: os.getpid() == parent and sys.exit(130))
     monkeypatch.setattr(workers, "still_busy", lambda _: False)
     cli("run", "in", "-o", "out", "-j", 2, "--device", "numpy", status=130)
     assert names_in(markers) == []
