@@ -2,9 +2,9 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pyopencl as cl
@@ -16,26 +16,20 @@ from ...planning.layout import layout_of
 from ...planning.operations import Operation
 from ...planning.plan import Numbers, Plan
 from ..interface import BoundScript, Handle, Piece, Stages, UnpreparedError, fetch
-from . import bundled_pocl
 from .drivers import forks
 from .drivers.discovery import Hardware
 from .limits import Tuning, default_tuning, piece_limit
 from .running import probe
+from .running.direct import DirectExecution, DirectRuntime
 from .running.execution import Execution
 from .running.runtime import Runtime
 from .running.script import Script
 from .running.stages import OpenCLStages
 from .running.stopwatch import Lap, Stopwatch, plain_copies
-from .scheduling.launches import effort
 from .scheduling.variants import SAMPLE_SIZES
 
 T = TypeVar("T")
 
-# A small job runs on the calling thread, since waking PoCL's threads would cost more than they save. Equalizing one
-# grey byte is an effort of 1. To measure these limits again, time growing images with the first at 0 and at infinity.
-MOST_INLINE_EFFORT = 2**18
-VBMI2_GAIN = 4  # the limit is this many times as high where VBMI2 speeds the kernels up, as measured on a Zen 5
-LOOKUP_GAIN = 8  # the same for a line, or grey bytes that are only looked up, which are nearly as fast as a copy
 FUSING = "it fuses multiply and add whatever clhe does, so its results can differ by a level from other devices'"
 OUT_OF_MEMORY = (
     cl.status_code.MEM_OBJECT_ALLOCATION_FAILURE,
@@ -58,18 +52,18 @@ class _DeadContextError(DeviceError):
 
 
 @lru_cache(maxsize=16)
-def _runtimes(hardware: Hardware, context: cl.Context | None) -> list[Runtime]:
+def _runtimes(kind: str, hardware: Hardware, context: cl.Context | None) -> list[Runtime]:
     """Return the runtime that is in use, if it has been started."""
     return []
 
 
-def _runtime(hardware: Hardware, context: cl.Context | None) -> Runtime:
-    started = _runtimes(hardware, context)
+def _runtime(kind: type[Runtime], hardware: Hardware, context: cl.Context | None) -> Runtime:
+    started = _runtimes(kind.__name__, hardware, context)
     if not started or started[0].is_dead:
         if obstacle := hardware.obstacle():
             raise UnusableError(obstacle)
         try:
-            runtime = Runtime(hardware, context)
+            runtime = kind(hardware, context)
             with runtime.lock:
                 probe.try_real_job(hardware, partial(_counts_right, runtime))
             started[:] = [runtime]
@@ -78,12 +72,16 @@ def _runtime(hardware: Hardware, context: cl.Context | None) -> Runtime:
     return started[0]
 
 
+def _execution(runtime: Runtime, *arguments: Any) -> Execution:
+    return (DirectExecution if isinstance(runtime, DirectRuntime) else Execution)(runtime, *arguments)
+
+
 def _counts_right(runtime: Runtime) -> bool:
     """Return whether a small histogram comes out right. Raise the driver's error if it does not run."""
     image = (np.arange(37 * 53) ** 2 // 7 % 251).astype(np.uint8).reshape(37, 53)
     layout, tuning = layout_of(image.shape, image.dtype, None), default_tuning(runtime.hardware.limits)
     plan, piece = planner.stage_plan(layout, Settings(), Operation()), Piece(layout.arrange(image))
-    stages = OpenCLStages(Execution(runtime, "copies", piece, runtime.queue, None), tuning, plan, piece)
+    stages = OpenCLStages(_execution(runtime, "copies", piece, runtime.queue, None), tuning, plan, piece)
     counts = fetch(stages, stages.count(plan.fixed_bounds))
     return np.array_equal(counts.ravel(), np.bincount(image.ravel(), minlength=256))
 
@@ -96,18 +94,18 @@ class OpenCLBackend:
         self.must_be_exact = False  # whether a device that fuses multiply and add is refused, or only warned of
         self.stopwatch: Stopwatch | None = None
         self._piece_limit = lru_cache(maxsize=16)(partial(piece_limit, hardware.limits, tuning))
-        self._runtimes: dict[bool, Runtime] = {}  # by whether it is the one on the calling thread
+        is_direct = hardware.is_known_build and not queue and (tuning.kernels, tuning.transfer) == ("cpu", "in_place")
+        self._runtime_type = DirectRuntime if is_direct else Runtime
+        self._runtime: Runtime | None = None
 
-    def runtime(self, inline: bool = False) -> Runtime:
-        runtime = self._runtimes.get(inline)
-        if runtime is None or runtime.is_dead:
+    def runtime(self) -> Runtime:
+        if self._runtime is None or self._runtime.is_dead:
             with forks.starting:
-                hardware = self.hardware.on_calling_thread if inline else self.hardware
-                runtime = _runtime(hardware, self._queue.context if self._queue else None)
+                runtime = _runtime(self._runtime_type, self.hardware, self._queue.context if self._queue else None)
                 if not runtime.trust.separate_products:
                     self._object_to_fusing()
-                self._runtimes[inline] = runtime
-        return runtime
+                self._runtime = runtime
+        return self._runtime
 
     def laps_of(self, call: Callable[[], object]) -> list[Lap]:
         """Make a call that uses this backend, and return its steps."""
@@ -127,13 +125,9 @@ class OpenCLBackend:
         except cl.Error as error:
             raise self._diagnosis(runtime, error, is_spoiled=False) from error
 
-    @contextlib.contextmanager
-    def keeping_time(self) -> Iterator[None]:
+    def keeping_time(self) -> contextlib.AbstractContextManager[None]:
         """Let laps have the times of the driver's events too, for jobs that have run before."""
-        with contextlib.ExitStack() as stack:
-            for runtime in self._runtimes.values():
-                stack.enter_context(runtime.keeping_time())
-            yield
+        return self._runtime.keeping_time() if self._runtime else contextlib.nullcontext()
 
     def _object_to_fusing(self) -> None:
         if self.must_be_exact:
@@ -150,7 +144,7 @@ class OpenCLBackend:
     def run(self, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
         try:
             for is_last_try in (False, True):
-                runtime = self.runtime(self._is_small(plan, piece))
+                runtime = self.runtime()
                 if forks.held_for_fork:
                     forks.give_way()
                 try:
@@ -164,21 +158,10 @@ class OpenCLBackend:
             error.args = (f"{self.label} ({self.hardware.name}) cannot be used: {error}",)
             raise
 
-    def _is_small(self, plan: Plan, piece: Piece) -> bool:
-        if self.hardware.inline is None or self._queue is not None or self.tuning.kernels != "cpu":
-            return False
-        pixels, form = plan.pixels, plan.form
-        count = 0 if piece.image is None else piece.image.size // pixels.channels
-        work = count * effort(pixels.dtype, pixels.channels, pixels.color, plan.windows.blend)
-        if plan.needs_no_table or (pixels.eight_bit and pixels.channels == 1 and not form.operation.needs_counts):
-            return work <= MOST_INLINE_EFFORT * LOOKUP_GAIN
-        has_vbmi2 = bundled_pocl.HAS_VBMI2 in self.hardware.build_options
-        return work <= MOST_INLINE_EFFORT * (VBMI2_GAIN if has_vbmi2 and pixels.eight_bit else 1)
-
     def _run(self, runtime: Runtime, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
         execution = None
         try:
-            execution = Execution(runtime, self.tuning.transfer, piece, self._queue or runtime.queue, self.stopwatch)
+            execution = _execution(runtime, self.tuning.transfer, piece, self._queue or runtime.queue, self.stopwatch)
             stages = OpenCLStages(execution, self.tuning, plan, piece)
             result = work(stages)
             execution.hand_over(piece)
@@ -246,7 +229,9 @@ class _BoundScript:
                     if execution and backend.stopwatch is None:
                         execution.point_at(piece)
                     else:
-                        execution = Execution(runtime, backend.tuning.transfer, piece, runtime.queue, backend.stopwatch)
+                        execution = _execution(
+                            runtime, backend.tuning.transfer, piece, runtime.queue, backend.stopwatch
+                        )
                     execution.give_numbers(numbers, len(piece.image))
                     answer = self._script.run(execution)
                     if execution.after:

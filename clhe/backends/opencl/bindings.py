@@ -1,22 +1,16 @@
-"""The private names of PyOpenCL that clhe uses, and those that some of its builds lack."""
+"""The private names of PyOpenCL that clhe uses."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import pyopencl as cl
 
-# Wraps an array's bare address as a kernel's argument. The wheels for macOS are built for OpenCL 1.2, and lack it.
-BareAddress: Any = getattr(cl, "SVM", None)
-
 # PyOpenCL's thin wrapper of a program. The public class adds a cache with lock files, and warns of vendors' remarks.
 Program = Any
 new_program: Callable[..., Program] = cl._cl._Program
 
-# The method that sets a kernel's argument of each type; `cl.Kernel.set_arg` serves for any other.
-# Left to guess what an argument is, PyOpenCL spends up to 20 microseconds on it.
-ARGUMENT_SETTERS: dict[type, Callable[[cl.Kernel, int, Any], None]] = {
-    kind: getattr(cl.Kernel, name) for kind, name in ((bytes, "_set_arg_buf"), (BareAddress, "_set_arg_svm")) if kind
-}
+# Sets an argument that is a struct. Left to guess what an argument is, PyOpenCL spends up to 20 microseconds on it.
+set_struct: Callable[[cl.Kernel, int, bytes], None] = cl.Kernel._set_arg_buf  # type: ignore[attr-defined]
 
 
 def build(program: Program, device: cl.Device, options: Sequence[str]) -> None:

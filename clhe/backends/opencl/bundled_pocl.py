@@ -39,6 +39,8 @@ TYPE, SHORT_NAME, CPU_NAME, LINK_FLAGS, OPERATIONS = 80, 544, 640, 696, 880
 BUILD_HASH, BEFORE_BINARY = 0x1E0, 0x178
 # The fields of a launch by which the driver finds its machine code: kernel, number of groups, group size, device.
 COMMAND = struct.Struct("16x Q 3Q 24x 3Q 88x Q 16x")
+# What machine code is told of a launch: its numbers of groups, offsets and sizes of a group, then printf's buffer.
+TASK_CONTEXT = (c_uint64 * 12)(2**31, 1, 1, 0, 0, 0, 1, 1, 1)
 CPU_TYPE, ALL_TYPES = 2, 0xFFFFFFFF
 
 # The CPU that each library of built-ins was compiled for, and what it needs. PoCL takes the last that fits.
@@ -68,7 +70,7 @@ class Driver(NamedTuple):
     """What `start` has made of it."""
 
     threaded: int  # a cl_device_id
-    inline: int | None  # one that runs kernels on the calling thread, and is listed nowhere
+    inline: int | None  # one that needs no threads, for a forked child; it is listed nowhere
     build_options: tuple[str, ...]
     links: bool  # with a linker of our own
 
@@ -128,15 +130,25 @@ def binaries_without_machine_code(device: int) -> Iterator[bool]:
         _exchange(c_uint64, operation, nothing, usual)
 
 
-def make_machine_code(kernel: int, device: int, group: int) -> None:
-    """Put a kernel's machine code into the driver's cache, unless it is there.
+def make_machine_code(kernel: int, device: int, group: int, groups: int = 1) -> str:
+    """Put a kernel's machine code into the driver's cache, unless it is there, and return the path of its file.
 
     Left to itself the driver makes it at the first launch, and meanwhile holds a lock that every other launch needs.
     """
-    if _path():
-        command = ctypes.create_string_buffer(COMMAND.pack(kernel, 1, 1, 1, group, 1, 1, device))
-        find_or_make = CFUNCTYPE(c_void_p, c_void_p, c_int)(("pocl_check_kernel_disk_cache", _library()))
-        _library().free(c_void_p(find_or_make(command, True)))  # it returns the file's path
+    command = ctypes.create_string_buffer(COMMAND.pack(kernel, groups, 1, 1, group, 1, 1, device))
+    path = CFUNCTYPE(c_void_p, c_void_p, c_int)(("pocl_check_kernel_disk_cache", _library()))(command, True)
+    try:
+        return os.fsdecode(ctypes.string_at(path))
+    finally:
+        _library().free(c_void_p(path))
+
+
+def load_task(kernel: int, device: int, name: str) -> Any:
+    """Return the function that runs one work-item of a kernel, for any number of them.
+
+    It takes the addresses of the arguments, TASK_CONTEXT, and the work-item's place along three axes.
+    """
+    return ctypes.CDLL(make_machine_code(kernel, device, 1, 2**31))[f"_pocl_kernel_{name}_workgroup"]
 
 
 def start(write_script: Callable[[str, bytes], Path | None], threads: int) -> Driver | None:

@@ -34,7 +34,8 @@ class Hardware(NamedTuple):
     limits: Limits
     discrete: bool
     device_type: str = "gpu"  # or cpu, accelerator
-    inline: Any = None  # the handle of the same device, set to run kernels on the calling thread
+    inline: Any = None  # the handle of the same device without its threads, for a forked child
+    is_known_build: bool = False  # of the bundled driver, whose machine code can be called without it
     build_options: tuple[str, ...] = ()
     has_own_linker: bool = False
 
@@ -189,7 +190,9 @@ def describe(device: Any) -> Hardware:
     if driver is None or driver.threaded != getattr(device, "int_ptr", None):
         return found
     inline = driver.inline and type(device).from_int_ptr(driver.inline)
-    return found._replace(inline=inline, build_options=driver.build_options, has_own_linker=driver.links)
+    return found._replace(
+        inline=inline, is_known_build=True, build_options=driver.build_options, has_own_linker=driver.links
+    )
 
 
 def assign_ids(found: Iterable[Hardware]) -> dict[str, Hardware]:

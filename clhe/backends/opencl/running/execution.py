@@ -1,7 +1,6 @@
 """Runs lists of steps on one set of arrays. Nothing here decides what is computed."""
 
 from collections.abc import Callable, Iterable
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -10,16 +9,14 @@ import pyopencl as cl
 from ....planning.layout import Array
 from ....planning.plan import Numbers
 from ...interface import Piece
-from ..bindings import BareAddress
 from ..scheduling import structs
 from .kernel import IMAGE, IMAGE_VIEW, MASK, MASK_VIEW, NUMBERS, RESULT, RESULT_VIEW, Command
 from .memory import PAGE, OnDevice, Pool, view_of
 from .runtime import Runtime
 from .stopwatch import Stopwatch
-from .transfers import Copied, InPlace, Pinned, Pointer, Resident, Staging, Transfer, Uploaded, span
+from .transfers import Copied, InPlace, Pinned, Resident, Staging, Transfer, Uploaded
 
 ALL_ROWS = 2**62
-BUFFER_OF = attrgetter("base_data")  # a PyOpenCL array
 
 # A call of a kernel, or one of the methods of Execution that take no argument.
 ScriptStep = Command | Callable[["Execution"], object]
@@ -71,15 +68,13 @@ class Execution:
 
     def point_at(self, piece: Piece) -> None:
         """Take other arrays with the same shapes, strides and flags. It spares placing them anew."""
-        operands, self.is_writing, argument_for = self.operands, False, BareAddress
-        if self.after is not None:
-            self._wait_for_users_of(piece)
-            argument_for = BUFFER_OF
-        operands[IMAGE] = argument_for(piece.image)
+        operands, self.is_writing = self.operands, False
+        self._wait_for_users_of(piece)
+        operands[IMAGE] = piece.image.base_data
         if piece.out is not None:
-            operands[RESULT] = argument_for(piece.out)
+            operands[RESULT] = piece.out.base_data
         if piece.mask is not None:
-            operands[MASK] = argument_for(piece.mask)
+            operands[MASK] = piece.mask.base_data
 
     def let_go(self) -> None:
         """Keep none of the caller's arrays alive."""
@@ -127,16 +122,17 @@ class Execution:
             self.stopwatch.lap("transfer", "fetch the result", self.result.copied_bytes)
 
     def download(self, handle: OnDevice) -> Array:
-        array: Array = np.empty(handle.shape, handle.dtype)
-        cl.enqueue_copy(self.queue, array, self.pool.buffers[handle.purpose], wait_for=self.after)
+        array = self._copy_out(handle)
         if self.stopwatch:
             self.stopwatch.lap("transfer", f"fetch the {handle.noun}", array.nbytes)
         return array if handle.summed_axis is None else array.sum(axis=handle.summed_axis, dtype=np.int64)
 
+    def peek(self, handle: OnDevice) -> Array:
+        """Return what a buffer holds, for a look before the next step."""
+        return self.download(handle)
+
     def upload(self, array: Array, handle: OnDevice) -> None:
-        event = cl.enqueue_copy(self.queue, self.pool.buffers[handle.purpose], array, wait_for=self.after)
-        if self.after is not None:
-            self.after = [event]
+        self._copy_in(array, handle)
         if self.stopwatch:
             self.stopwatch.lap("transfer", f"send the {handle.noun}", array.nbytes)
 
@@ -150,17 +146,24 @@ class Execution:
                     array.events[:] = self.after
             self.queue.flush()
 
+    def _copy_out(self, handle: OnDevice) -> Array:
+        array: Array = np.empty(handle.shape, handle.dtype)
+        cl.enqueue_copy(self.queue, array, self.pool.buffers[handle.purpose], wait_for=self.after)
+        return array
+
+    def _copy_in(self, array: Array, handle: OnDevice) -> None:
+        event = cl.enqueue_copy(self.queue, self.pool.buffers[handle.purpose], array, wait_for=self.after)
+        if self.after is not None:
+            self.after = [event]
+
     def _wait_for_users_of(self, piece: Piece) -> None:
         """Let the first command wait for whatever still uses the arrays, or our buffers on the caller's queue."""
         self.after = self.pool.last_use + [event for array in piece[:3] for event in getattr(array, "events", ())]
 
     def _place(self, operand: str, array: Any, origin: tuple[int, ...], read: bool, write: bool) -> Transfer:
         placed = self._transfer_for(operand.removeprefix("the "), array, origin, read, write)
-        if isinstance(placed, Pointer):
-            self.operands[operand] = BareAddress(span(array, placed.view.end))
-            self.is_reusable &= array.flags.c_contiguous and self.runtime.trust.odd_addresses
-        elif isinstance(placed, Resident):
-            self.operands[operand] = BUFFER_OF(array)
+        if isinstance(placed, Resident):
+            self.operands[operand] = array.base_data
         else:
             self.operands[operand], self.is_reusable = placed.buffer, False
         self._transfers.append(placed)
@@ -179,8 +182,6 @@ class Execution:
             return Uploaded(pool.constant(dense, purpose), view_of(dense.shape, dense.strides, size, origin))
         fits = view.end * size + 2 * PAGE <= pool.max_allocation
         may_share = self._transfer == "in_place" and runtime.trust.shared_memory and fits and pool.can_reach(array)
-        if may_share and pool.takes_pointers and array.flags.writeable:  # PyOpenCL has no pointer to a read-only array
-            return Pointer(self.queue, view)
         if may_share and (runtime.hardware.limits.is_cpu or self._claim(array, view.end)):
             return InPlace(self.queue, pool, array, view, write)
         if self._transfer == "pinned":

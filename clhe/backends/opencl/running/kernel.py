@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pyopencl as cl
 
-from ..bindings import ARGUMENT_SETTERS
+from ..bindings import set_struct
 from ..building import foreign_caches
 from ..scheduling.task_ranges import TaskRange
 from ..scheduling.variants import Variant
@@ -21,6 +21,8 @@ REMEMBERED = frozenset({NUMBERS, IMAGE_VIEW, MASK_VIEW, RESULT_VIEW})
 
 class Kernel:
     """All commands share it, since making one takes longer than a small job."""
+
+    machine_code: Any = None  # of one task, where the bundled driver has made it
 
     def __init__(self, kernel: Any, variant: Variant, largest_group: int, cached_by_pocl: bool) -> None:
         self.variant, self.largest_group = variant, largest_group
@@ -58,7 +60,7 @@ class Kernel:
                     if last_operands.get(index) is value:
                         continue
                     last_operands[index] = value
-            ARGUMENT_SETTERS.get(type(value), cl.Kernel.set_arg)(kernel, index, value)
+            (set_struct if type(value) is bytes else cl.Kernel.set_arg)(kernel, index, value)
         self._last_command, self._last_scratch = command, scratch.version
 
         if self._awaits_pocl_cache and after is None:  # PoCL loads the machine code at the first launch
@@ -91,7 +93,7 @@ class Command:
     Scratch buffers go by name because the pool replaces them as they grow.
     """
 
-    __slots__ = ("arguments", "global_size", "launch", "local_size", "operand_places", "task_range", "writes")
+    __slots__ = ("arguments", "bound", "global_size", "launch", "local_size", "operand_places", "task_range", "writes")
 
     def __init__(self, launch: BuiltLaunch, task_range: TaskRange, arguments: tuple[Any, ...], writes: bool) -> None:
         self.writes = writes  # whether it writes the result
@@ -99,3 +101,6 @@ class Command:
         group = launch.kernel.variant.group
         self.global_size, self.local_size = (len(task_range.tasks) * group,), (group,)
         self.operand_places: list[tuple[int, str]] | None = None  # found when the command is first repeated
+        self.bound: tuple[Any, ...] | None = (
+            None  # where it is run without a queue: the call, and what that was made for
+        )

@@ -11,7 +11,6 @@ import pyopencl as cl
 
 from ....errors import OutOfMemoryError
 from ....planning.layout import Array
-from .. import bindings
 from ..drivers.discovery import Hardware
 from ..scheduling import structs
 
@@ -57,7 +56,7 @@ class OnDevice(NamedTuple):
         return self.purpose.split()[0]
 
 
-class Scratch(dict[str, cl.Buffer]):
+class Scratch(dict[str, Any]):
     """A pool's buffers, by purpose. It is replaced rather than changed, so its version tells whether any is new."""
 
     def __init__(self, buffers: Mapping[str, cl.Buffer] | None = None) -> None:
@@ -72,8 +71,6 @@ class Pool:
         self._takes_odd_addresses = takes_odd_addresses
         self.context, self.max_allocation = context, hardware.limits.max_allocation
         self.is_coherent = hardware.is_pocl and hardware.limits.is_cpu  # whether a wrapped array is never copied
-        # The bundled PoCL takes any address as a kernel's argument. A new buffer would cost it 8 microseconds.
-        self.takes_pointers = hardware.is_bundled and bindings.BareAddress is not None
         self._keeps_all, self.alignment = hardware.is_simulator, hardware.shared_alignment
         self.buffers = Scratch()
         self.constants: dict[Hashable, cl.Buffer] = {}
@@ -121,7 +118,7 @@ class Pool:
         if array.nbytes > LARGEST_CONSTANT:
             return self.upload(array, purpose)
         content = array.tobytes()
-        return self.constants.get(content) or self.keep(content, content)
+        return self.constants[content] if content in self.constants else self.keep(content, content)
 
     def keep(self, key: Hashable, content: bytes) -> cl.Buffer:
         if len(self.constants) >= MOST_CONSTANTS:

@@ -29,6 +29,8 @@ Planner = Callable[..., list[Launch]]
 class Runtime:
     """Hold `lock` while using it: kernels and pooled buffers serve one job at a time."""
 
+    pool_type = Pool
+
     def __init__(self, hardware: Hardware, context: cl.Context | None = None) -> None:
         self.context = context or cl.Context([hardware.handle])
         self.queue = cl.CommandQueue(self.context, hardware.handle)
@@ -62,7 +64,7 @@ class Runtime:
                 self.queue, self.staging = usual
 
     def _new_pool(self) -> Pool:
-        self._pools.add(pool := Pool(self.context, self.hardware, self.trust.odd_addresses))
+        self._pools.add(pool := self.pool_type(self.context, self.hardware, self.trust.odd_addresses))
         return pool
 
     @contextmanager
@@ -82,10 +84,7 @@ class Runtime:
         """Return a planner's launches. Only a built kernel knows its largest work-group: build, ask, plan anew."""
         built = []
         for launch in planner(schedule, *arguments):
-            kernel = self._kernels.get((launch.variant, launch.kernel))
-            if kernel is None:
-                with self._letting_others_run(), self._compiling:
-                    kernel = self._kernel(launch.variant, launch.kernel)
+            kernel = self._ready(launch)
             if kernel.largest_group < launch.variant.group:
                 return self._built(planner, schedule.with_work_group(kernel.largest_group), *arguments)
             self._check_loops(launch)
@@ -95,6 +94,12 @@ class Runtime:
             segments = self.pool.upload(launch.segments, "cells") if launch.segments else None
             built.append(BuiltLaunch(launch.kernel, kernel, ranges, segments, launch.shape, launch.pixels))
         return built
+
+    def _ready(self, launch: Launch) -> Kernel:
+        if kernel := self._kernels.get((launch.variant, launch.kernel)):
+            return kernel
+        with self._letting_others_run(), self._compiling:
+            return self._kernel(launch.variant, launch.kernel)
 
     def _kernel(self, variant: Variant, name: str, may_retry: bool = True) -> Kernel:
         if (variant, name) not in self._kernels:
@@ -107,19 +112,36 @@ class Runtime:
                 kernel = programs.kernel_of(self._programs[variant], name)
                 allowed = programs.largest_group(kernel, device)
             except cl.Error as error:  # Apple's driver tells only now that it could not compile
-                del self._programs[variant]
-                programs.forget(self.hardware, variant)
                 if self.hardware.is_pocl and error.code == cl.status_code.INVALID_KERNEL_NAME and may_retry:
-                    foreign_caches.renew_pocl_salt("a program that it has cached lacks its kernels")
-                    self._loaded.discard(variant)
-                    return self._kernel(variant, name, may_retry=False)
+                    return self._anew(variant, name, "a program that it has cached lacks its kernels")
+                self._forget(variant)
                 raise UnusableError(f"its driver cannot create the kernels ({error})") from error
             is_cached_by_pocl = self.hardware.is_pocl and variant in self._loaded
-            if self.hardware.is_bundled and group <= allowed:
-                with foreign_caches.reading_pocl_cache() if is_cached_by_pocl else nullcontext():
-                    bundled_pocl.make_machine_code(kernel.int_ptr, device.int_ptr, group)
-            self._kernels[variant, name] = Kernel(kernel, variant, allowed, is_cached_by_pocl)
+            built = Kernel(kernel, variant, allowed, is_cached_by_pocl)
+            if self.hardware.is_known_build and group <= allowed:
+                try:
+                    with foreign_caches.reading_pocl_cache() if is_cached_by_pocl else nullcontext():
+                        built.machine_code = self._machine_code(kernel, group)
+                except (OSError, AttributeError) as error:
+                    if not may_retry:
+                        raise UnusableError(f"its kernels cannot be loaded ({error})") from error
+                    return self._anew(variant, name, "machine code that it has cached does not load")
+            self._kernels[variant, name] = built
         return self._kernels[variant, name]
+
+    def _machine_code(self, kernel: cl.Kernel, group: int) -> Any:
+        bundled_pocl.make_machine_code(kernel.int_ptr, self.hardware.handle.int_ptr, group)
+
+    def _anew(self, variant: Variant, name: str, symptom: str) -> Kernel:
+        """Return a kernel that is compiled again, past a damaged file in PoCL's cache."""
+        self._forget(variant)
+        foreign_caches.renew_pocl_salt(symptom)
+        return self._kernel(variant, name, may_retry=False)
+
+    def _forget(self, variant: Variant) -> None:
+        del self._programs[variant]
+        self._loaded.discard(variant)
+        programs.forget(self.hardware, variant)
 
     def _check_loops(self, launch: Launch) -> None:
         allowed = self.hardware.limits.max_loop_steps

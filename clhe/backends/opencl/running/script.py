@@ -42,4 +42,4 @@ class Script:
 
 
 def are_settled(execution: Execution, bounds: OnDevice) -> bool:
-    return all(Bounds(execution.download(bounds)).is_settled.flat)
+    return all(Bounds(execution.peek(bounds)).is_settled.flat)

@@ -34,11 +34,12 @@ class Stopwatch:
     def lap(self, kind: Kind, name: str, size: int = 0) -> None:
         self.laps.append(Lap(kind, name, self._seconds(), size))
 
-    def lap_of_kernel(self, command: Command, event: cl.Event) -> None:
+    def lap_of_kernel(self, command: Command, event: cl.Event | None) -> None:
         seconds, launch = self._seconds(), command.launch
         size = launch.pixels * (self._read_of_pixel + self._written_of_pixel * command.writes) or launch.bytes_written
         has_clock = self._queue.properties & cl.command_queue_properties.PROFILING_ENABLE
-        self.laps.append(Lap("kernel", launch.name, seconds, size, command, seconds_of(event) if has_clock else None))
+        own_seconds = None if not has_clock else seconds_of(event) if event else seconds
+        self.laps.append(Lap("kernel", launch.name, seconds, size, command, own_seconds))
         self._last = time.perf_counter()
 
     def _seconds(self) -> float:

@@ -42,7 +42,7 @@ class Transfer:
 
 
 class Resident(Transfer):
-    """A PyOpenCL array. It keeps no buffer, so it serves any array with the same strides and offset."""
+    """An array that kernels reach as it is. It keeps no buffer, so it serves any with the same strides and offset."""
 
     def __init__(self, view: View) -> None:
         self.view = view
@@ -53,13 +53,6 @@ class Uploaded(Transfer):
 
     def __init__(self, buffer: cl.Buffer, view: View) -> None:
         self.buffer, self.view = buffer, view
-
-
-class Pointer(Transfer):
-    """The caller's memory by its bare address. It keeps no array, so it serves any with the same strides."""
-
-    def __init__(self, queue: cl.CommandQueue, view: View) -> None:
-        self.view, self.finish = view, queue.finish  # type: ignore[method-assign]
 
 
 class InPlace(Transfer):
