@@ -30,6 +30,8 @@ NUMBER_TYPES = NUMPY_NUMBERS | {int, float}
 PLAIN_TYPES = NUMBER_TYPES | {str, bool, np.bool_, type(None), type, Device, *(type(np.dtype(it)) for it in "BHhfd")}
 ARRAY_KEYWORDS = ("mask", "out", "reference")
 LARGEST_REFERENCE = 2**18  # bytes; each call's key keeps a copy, and for a larger one planning is the smaller cost
+# os.environ takes a microsecond to say that it lacks a name, which is a twentieth of a small call.
+ENVIRONMENT, DEVICE_VARIABLE = os.environ._data, os.environ.encodekey("CLHE_DEVICE")  # type: ignore[attr-defined]
 
 Calls = dict[Hashable, Any]
 # From an image and its keywords to all that the first such call needs.
@@ -90,23 +92,24 @@ def call(
     if calls is None or key is None:
         return _run(given, plan, recipe, counts_shape)
 
-    used: list[Stages] = []
+    used: list[tuple[Plan, Stages]] = []
 
     def watched(plan: Plan, stages: Stages, images: range) -> Handle:
-        used.append(stages)
+        used.append((plan, stages))
         return recipe(plan, stages, images)
 
     result = _run(given, plan, watched, counts_shape)
     # The commands stand for the whole call only if they ran once, on the caller's own arrays.
-    if len(used) == 1 and used[0].bound_script and not needs_narrowing(plan, Piece(given.image, None, result)):
+    script = used[0][1].bound_script if len(used) == 1 else None
+    if script and (used[0][0].wide or not needs_narrowing(plan, Piece(given.image, None, result))):
         if known:
-            used[0].bound_script.learn_from(known.bound_script)
+            script.learn_from(known.bound_script)
         if len(calls) >= MOST_CALLS:
             for old in list(calls)[: MOST_CALLS // 4]:
                 calls.pop(old, None)
         like = result if counts_shape else given.result_layout(plan)
         calls[key] = _Prepared(
-            used[0].bound_script,
+            script,
             given.layout,
             plan.numbers,
             like.shape,
@@ -131,7 +134,7 @@ def _run(given: Operands, plan: Plan, recipe: Recipe, counts_shape: CountsShape 
 
 def _key(name: Hashable, kind: Kind, image: Any, keywords: dict[str, Any], number_checks: NumberChecks) -> Hashable:
     """Return what tells a call from others, or None if nothing does so cheaply."""
-    default_device = None if keywords.get("device") is not None else os.environ.get("CLHE_DEVICE")
+    default_device = None if keywords.get("device") is not None else ENVIRONMENT.get(DEVICE_VARIABLE)
     key: list[Any] = [name, kind.traits_of(image), default_device, forks.generation]
     for keyword, value in keywords.items():
         own_type = type(value)

@@ -81,6 +81,10 @@ class UnpreparedError(Exception):
     """A script cannot serve these pixels. It has not written anything."""
 
 
+class NarrowingNeededError(Exception):
+    """A backend has no kernels for a plan's `wide`. It has not written anything."""
+
+
 class BoundScript(Protocol):
     def run(self, piece: Piece, numbers: Numbers) -> Handle:
         """Do what the recipe did, on arrays of the same shapes, strides and dtypes, and give its `answer`, if any."""
@@ -143,6 +147,13 @@ class Stages(Protocol):
 
         Since nothing depends on what is fetched, the recipe can be replayed.
         """
+
+
+class WideStages(Stages, Protocol):
+    """Those of a backend that has taken a plan's `wide`."""
+
+    def expect(self, holds: Callable[[Array, Array], bool]) -> None:
+        """Let a script be repeated only on pixels of which this holds. It gets them, and their measured bounds."""
 
 
 class Backend(Protocol):

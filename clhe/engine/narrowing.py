@@ -2,22 +2,24 @@
 
 Such samples are shifted and scaled on the way in (planning/shifting.py). They come out as fractions of the output
 range, with NaN wherever no table applied, and those samples are then taken from the image at their
-full precision.
+full precision. wide_kernels.py spares the host those passes where a backend can make them.
 """
 
+import contextlib
 from collections.abc import Callable
 from functools import lru_cache, partial, reduce
 from typing import TypeVar
 
 import numpy as np
 
-from ..backends.interface import Backend, Piece, Stages
+from ..backends.interface import Backend, NarrowingNeededError, Piece, Stages
 from ..cores import map_on_cores, usable_cores
 from ..planning.bounds import LATTICE_SIDE, Bounds
 from ..planning.layout import DTYPE_RANGES, FLOAT_MAX, Array
 from ..planning.plan import Plan, no_extremes
-from ..planning.shifting import Shifting, unit_scales_for
+from ..planning.shifting import FAR, Shifting, has_far_samples, lattice_of, unit_scales_for
 from .merging import merge_bounds
+from .wide_kernels import run_wide, suits_kernels
 from .widening import masked_in, widen
 
 T = TypeVar("T")
@@ -25,7 +27,6 @@ T = TypeVar("T")
 BLOCK = 2**17  # samples; a block's temporaries stay in the second-level cache
 MOST_THREADS = 8
 BLOCKS_FOR_A_THREAD = 16  # with fewer, starting it takes longer than it saves
-FAR = 2.0**116
 
 
 def needs_narrowing(plan: Plan, piece: Piece) -> bool:
@@ -62,6 +63,10 @@ def run_narrowed(
     """
     if not needs_narrowing(plan, piece):
         return backend.run(plan, piece, partial(work, plan))
+    if suits_kernels(plan, piece):
+        extremes = extremes_of(plan, piece) if extremes is None and needs_extremes(plan) else extremes
+        with contextlib.suppress(NarrowingNeededError):
+            return run_wide(backend, plan, piece, work, extremes)
     inner, image = plan.narrowed, np.empty(piece.image.shape, plan.pixels.dtype)
     is_cast = extremes is None and needs_extremes(plan)
     if is_cast:
@@ -73,7 +78,7 @@ def run_narrowed(
         # They are rounded as a mapping keeps them, so that it gives the same result.
         plan = plan._replace(unit_scales=unit_scales_for(*narrowed_extremes(extremes, shifting), shifting))
     is_moved = shifting.changes_levels or plan.pixels.nodata is not None or not plan.ranges.unstated
-    if not is_cast or is_moved or _has_far_samples(extremes):
+    if not is_cast or is_moved or has_far_samples(extremes):
         _in_blocks(lambda block: _narrow(plan, block, of_pixels), piece._replace(out=image))
 
     in_place = (
@@ -100,12 +105,6 @@ def narrowed_extremes(extremes: Array, shifting: Shifting) -> tuple[Array, Array
         lows, highs = shifting.inward(Bounds(extremes).lowest), shifting.inward(Bounds(extremes).highest)
         lows, highs = (np.where(abs(ends) > FLOAT_MAX, ends, ends.astype(np.float32)) for ends in (lows, highs))
     return lows, highs
-
-
-def _has_far_samples(extremes: Array | None) -> bool:
-    return extremes is not None and bool(
-        (Bounds(extremes).lowest < -FAR).any() or (Bounds(extremes).highest > FAR).any()
-    )
 
 
 def _in_blocks(work: Callable[..., T], *pieces: Piece) -> list[T]:
@@ -175,7 +174,7 @@ def _take_samples(plan: Plan, block: Piece, rows: Array) -> None:
 @lru_cache(maxsize=256)
 def _lattice_within(size: int, side: range) -> tuple[Array, Array]:
     """Return the lattice's places within a part of a side, counted from its start; and which of all places they are."""
-    places = np.unique((2 * np.arange(LATTICE_SIDE) + 1) * size // (2 * LATTICE_SIDE))
+    places = lattice_of(size)
     (inside,) = ((side.start <= places) & (places < side.stop)).nonzero()
     return places[inside] - side.start, inside
 

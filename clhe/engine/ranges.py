@@ -32,7 +32,7 @@ SPARSE_THIRDS = THIRDS._replace(is_sparse=True)
 COARSE = Binning("coarse", MAX_BINS)
 EVERY_LEVEL = Binning("coarse", MAX_BINS, of_samples=True)
 HIGHEST = Binning("highest", MAX_BINS)
-FEWEST_SAMPLES_TO_SKIM = 2**17  # in a smaller image, counting all rows takes little longer than starting to count
+FEWEST_SAMPLES_TO_SKIM = 2**15  # in a smaller image, counting all rows takes little longer than starting to count
 
 
 def range_of(plan: Plan, stages: Stages, images: range) -> Handle:

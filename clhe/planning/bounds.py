@@ -9,6 +9,7 @@ import numpy as np
 from .layout import Array
 
 BOUNDS_ROW = 12  # without ranks
+SETTLED = 5
 LATTICE_SIDE = 8
 
 
@@ -32,8 +33,9 @@ class Bounds:
     lowest, highest = _Columns(2), _Columns(3)  # of the levels; lowest is above highest where nothing was counted
     gamut, levels, ends = _Columns(0, 2), _Columns(2, 4), _Columns(0, 4)  # the same as pairs, and all four
     has_nans = _Columns(4)  # 1 if any sample is not finite
+    levels_and_nans = _Columns(2, 5)
     # These serve only while the range is searched for, and while the tables are made.
-    is_settled, keys, scratch = _Columns(5), _Columns(6, 10), _Columns(5, 10)
+    is_settled, keys, scratch = _Columns(SETTLED), _Columns(6, 10), _Columns(5, 10)
     least, most = _Columns(10), _Columns(11)  # the measured extremes, outliers included, widened to hold 0
     ranks = _Columns(BOUNDS_ROW, to_the_end=True)  # where floats are ranked, a word for each coarse bin
     # The extremes of host-converted dtypes are float64 rows, followed by a lattice of samples, or -inf.

@@ -13,6 +13,7 @@ from .moments import Moments
 from .pixel_format import PixelFormat
 from .ranges import Binning, Ranges
 from .shifting import Shifting, shifting_for, sparing_the_bulk
+from .wide import Wide
 from .windows import Windows
 
 PerImage = Any  # a float, or a tuple with one for each image of a batch
@@ -59,6 +60,7 @@ class Plan(NamedTuple):
     )
     # For wide floats that strength mixes on the unit scale: the levels that become 0 and 1, for each image or for all.
     unit_scales: Array | None = None
+    wide: Wide | None = None  # if the backend is to narrow and widen
 
     @property
     def pixels(self) -> PixelFormat:

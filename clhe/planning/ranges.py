@@ -22,7 +22,7 @@ class Binning(NamedTuple):
     bins: int
     of_samples: bool = False  # rather than of the levels that the method counts
     shift: int = 0  # of the digits; for sums, the width of a cell
-    is_sparse: bool = False  # whether only about a hundred rows are counted
+    is_sparse: bool = False  # whether at most about fifty rows are counted
 
 
 class Ranges(NamedTuple):

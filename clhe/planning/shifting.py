@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .bounds import LATTICE_SIDE, Bounds
 from .layout import Array, Range
 
 MOST_EXPONENT = 60  # up to 2 ** ±60 values are left as they are
+FAR = 2.0**116  # samples beyond this only keep their order
 FEWEST_STEPS = 1024  # of float32 that the middle half of the samples must span, or outliers have crowded them
 
 
@@ -83,6 +85,29 @@ def sparing_the_bulk(lows: Array, highs: Array, samples: Array, kept_offset: flo
     of_bulk = shifting_for(low, high, kept_offset)
     return Shifting(
         np.where(is_crowded, of_bulk.shifts, of_all.shifts), np.where(is_crowded, of_bulk.scales, of_all.scales)
+    )
+
+
+def surely_needs_none(low: float, high: float, ordered: Array) -> bool:
+    """Return True only for data that neither of the functions above would shift or scale. It is many times as quick.
+
+    The extremes may have been rounded to float32. `ordered` has some of the data, sorted.
+    """
+    near, far = min(abs(low), abs(high)), max(-low, high)
+    first, last = ordered.item(len(ordered) // 4), ordered.item(-1 - len(ordered) // 4)
+    step = max(abs(first), abs(last), 2.0**-100) * 2.0**-22
+    is_wide = high - low > near * 1.001 and 2.0 ** (1 - MOST_EXPONENT) < far < 2.0 ** (MOST_EXPONENT - 1)
+    return is_wide and not 0 < last - first < FEWEST_STEPS * step
+
+
+def lattice_of(size: int) -> Array:
+    """Return the places along a side at which an image is sampled, to find the bulk of its data."""
+    return np.unique((2 * np.arange(LATTICE_SIDE) + 1) * size // (2 * LATTICE_SIDE))
+
+
+def has_far_samples(extremes: Array | None) -> bool:
+    return extremes is not None and bool(
+        (Bounds(extremes).lowest < -FAR).any() or (Bounds(extremes).highest > FAR).any()
     )
 
 

@@ -16,7 +16,7 @@ Blend = Literal["none", "linear", "tent", "cone", "sliding", "background"]
 
 CLAHE_GRID = (8, 8)
 LARGEST_WINDOW = 1023
-SPARSE_ROWS = 96
+SPARSE_ROWS, LEAST_SPARSE_STEP = 48, 7
 SUMMED_WHITE = 4095
 MOST_COUNTED_PIXELS = 2**20  # of a larger image a third is plenty, and counting it all would be most of the work
 MOST_OVERLAPPING, MOST_LOOKUPS = 4096, 2**32
@@ -133,7 +133,8 @@ class Windows(NamedTuple):
         """Return the whole image as one window, of which a sparse binning counts only some rows."""
         if binning.name == "sums":
             return self._replace(axes=(*self.axes[:2], Axis.whole(self.axes[2].size)), blend="linear")
-        return self.whole._replace(row_step=self.axes[1].size // SPARSE_ROWS | 1) if binning.is_sparse else self.whole
+        step = max(self.axes[1].size // SPARSE_ROWS | 1, LEAST_SPARSE_STEP)
+        return self.whole._replace(row_step=step) if binning.is_sparse else self.whole
 
     @property
     def lookups(self) -> int:

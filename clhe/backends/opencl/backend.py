@@ -15,7 +15,7 @@ from ...planning.arguments import Settings
 from ...planning.layout import layout_of
 from ...planning.operations import Operation
 from ...planning.plan import Numbers, Plan
-from ..interface import BoundScript, Handle, Piece, Stages, UnpreparedError, fetch
+from ..interface import BoundScript, Handle, NarrowingNeededError, Piece, Stages, UnpreparedError, fetch
 from .drivers import forks
 from .drivers.discovery import Hardware
 from .limits import Tuning, default_tuning, piece_limit
@@ -142,6 +142,8 @@ class OpenCLBackend:
         )
 
     def run(self, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
+        if plan.wide and not (self.hardware.has_vectors_of_doubles and self.tuning.kernels == "cpu"):
+            raise NarrowingNeededError
         try:
             for is_last_try in (False, True):
                 runtime = self.runtime()

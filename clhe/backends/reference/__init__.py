@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from ...planning.plan import Plan
-from ..interface import Piece, Stages
+from ..interface import NarrowingNeededError, Piece, Stages
 from .stages import NumpyStages
 
 T = TypeVar("T")
@@ -21,6 +21,8 @@ class NumpyBackend:
         return max(2**19, plan.table_entries)
 
     def run(self, plan: Plan, piece: Piece, work: Callable[[Stages], T]) -> T:
+        if plan.wide:
+            raise NarrowingNeededError
         # Pixels that are left out, NaN among them, pass through the arithmetic and are then dropped.
         with np.errstate(invalid="ignore", over="ignore", divide="ignore", under="ignore"):
             return work(NumpyStages(plan, piece))

@@ -64,24 +64,30 @@ INLINE Rgb hsi_pixel(Rgb p, float white, floatv level, float top)
     return around(level, offsets, least(quotient(level, p.r + p.g + p.b), fitting));
 }
 
-INLINE floatv srgb_decode(floatv c)
+/* These three change AT_ONCE channels in place. */
+INLINE void srgb_decode(floatv *c)
 {
-    floatv x = (most(c, 0.04045f) + 0.055f) * ${f32(1 / 1.055)};
-    floatv y = x * inverse_root(x, 5, 0.2f);
-    return c > 0.04045f ? ROUNDED(y * y * y) : ROUNDED(c * ${f32(1 / 12.92)});
+    floatv x[AT_ONCE], y[AT_ONCE];
+    FOR_EACH_OF(AT_ONCE) x[k] = (most(c[k], 0.04045f) + 0.055f) * ${f32(1 / 1.055)};
+    inverse_roots(x, y, AT_ONCE, 5, 0.2f);
+    FOR_EACH_OF(AT_ONCE) y[k] *= x[k], c[k] = c[k] > 0.04045f ? ROUNDED(y[k] * y[k] * y[k]) : ROUNDED(c[k] * ${f32(1 / 12.92)});
 }
 
-INLINE floatv srgb_encode(floatv c)
+INLINE void srgb_encode(floatv *c)
 {
-    floatv x = most(c, 0.0031308f);
-    floatv raised = x * inverse_root(x, 3, ${f32(1 / 3)}) * inverse_root(x, 4, 0.25f);
-    return c > 0.0031308f ? ROUNDED(raised * 1.055f) - 0.055f : ROUNDED(c * 12.92f);
+    floatv x[AT_ONCE], third[AT_ONCE], fourth[AT_ONCE];
+    FOR_EACH_OF(AT_ONCE) x[k] = most(c[k], 0.0031308f);
+    inverse_roots(x, third, AT_ONCE, 3, ${f32(1 / 3)});
+    inverse_roots(x, fourth, AT_ONCE, 4, 0.25f);
+    FOR_EACH_OF(AT_ONCE) c[k] = c[k] > 0.0031308f ? ROUNDED(x[k] * third[k] * fourth[k] * 1.055f) - 0.055f : ROUNDED(c[k] * 12.92f);
 }
 
-INLINE floatv cie_f(floatv t)
+INLINE void cie_f(floatv *t)
 {
-    floatv x = most(t, TINY), y = inverse_root(x, 3, ${f32(1 / 3)});
-    return t > ${f32(216 / 24389)} ? ROUNDED(x * y * y) : ROUNDED(t * ${f32(841 / 108)}) + ${f32(4 / 29)};
+    floatv x[AT_ONCE], y[AT_ONCE];
+    FOR_EACH_OF(AT_ONCE) x[k] = most(t[k], TINY);
+    inverse_roots(x, y, AT_ONCE, 3, ${f32(1 / 3)});
+    FOR_EACH_OF(AT_ONCE) t[k] = t[k] > ${f32(216 / 24389)} ? ROUNDED(x[k] * y[k] * y[k]) : ROUNDED(t[k] * ${f32(841 / 108)}) + ${f32(4 / 29)};
 }
 
 INLINE floatv cie_f_inverse(floatv t)
@@ -91,7 +97,11 @@ INLINE floatv cie_f_inverse(floatv t)
 
 INLINE floatv weigh(Rgb p, float r, float g, float b) { return ROUNDED(p.r * r) + ROUNDED(p.g * g) + ROUNDED(p.b * b); }
 
-#define TO_EACH(p, function) BY_CHANNEL for (int turn = 0; turn < 3; turn++) p = rgb(p.g, p.b, function(p.r))
+#define TO_EACH(p, function) BY_CHANNEL for (int done = 0; done < 3; done += AT_ONCE) { \
+    floatv c[3] = {p.r, p.g, p.b}; \
+    function(c); \
+    p = rgb(c[AT_ONCE % 3], c[(AT_ONCE + 1) % 3], c[(AT_ONCE + 2) % 3]); \
+}
 
 /* f(X), f(Y) and f(Z), relative to D65, of sRGB in 0..1. */
 INLINE Rgb to_cie(Rgb p)

@@ -1,14 +1,15 @@
 /* Converts between colour spaces, in OpenCV's encodings. Matches reference/convert.py. */
 
-/* Floats need not agree to the last bit, and a division takes a third of the time of a reciprocal that does. */
-INLINE floatv ratio(floatv a, floatv b) { return EIGHT_BIT ? a * reciprocal(b) : a / most(b, TINY); }
-
-INLINE floatv hue_of(Rgb p)
+/* A hue in degrees, and a saturation of part / whole. */
+INLINE Rgb with_hue(Rgb p, floatv part, floatv whole)
 {
     floatv high = brightest(p), spread = high - darkest(p);
     floatv sixths = high == p.r ? p.g - p.b : high == p.g ? p.b - p.r + spread * 2.0f : p.r - p.g + spread * 4.0f;
-    floatv hue = ROUNDED(ratio(sixths, spread) * 60.0f);
-    return hue < 0.0f ? hue + 360.0f : hue;
+    floatv divisors[2] = {most(spread, TINY), most(whole, TINY)}, inverses[2];
+    /* Floats need not agree to the last bit, and a division takes a third of the time of a reciprocal that does. */
+    if (EIGHT_BIT) inverse_roots(divisors, inverses, 2, 1, 1.0f);
+    floatv hue = ROUNDED((EIGHT_BIT ? sixths * inverses[0] : sixths / divisors[0]) * 60.0f);
+    return rgb(hue < 0.0f ? hue + 360.0f : hue, EIGHT_BIT ? part * inverses[1] : part / divisors[1], high);
 }
 
 INLINE Rgb in_gamut(Rgb p) { return rgb(within(p.r, 0.0f, 1.0f), within(p.g, 0.0f, 1.0f), within(p.b, 0.0f, 1.0f)); }
@@ -45,13 +46,14 @@ INLINE Rgb from_lab(Rgb p)
     return in_gamut(from_cie(rgb(fy + ROUNDED(p.g * 0.002f), fy, fy - ROUNDED(p.b * 0.005f))));
 }
 
-INLINE Rgb to_hsv(Rgb p) { return rgb(hue_of(p), ratio(brightest(p) - darkest(p), brightest(p)), brightest(p)); }
+INLINE Rgb to_hsv(Rgb p) { return with_hue(p, brightest(p) - darkest(p), brightest(p)); }
 INLINE Rgb from_hsv(Rgb p) { return around(p.b - ROUNDED(p.g * p.b), pure_color(p.r), p.g * p.b); }
 
 INLINE Rgb to_hls(Rgb p)
 {
     floatv high = brightest(p), low = darkest(p);
-    return rgb(hue_of(p), hls_level(p, 1.0f), ratio(high - low, least(high + low, (1.0f - high) + (1.0f - low))));
+    Rgb q = with_hue(p, high - low, least(high + low, (1.0f - high) + (1.0f - low)));
+    return rgb(q.r, hls_level(p, 1.0f), q.g);
 }
 
 INLINE Rgb from_hls(Rgb p)
@@ -63,7 +65,8 @@ INLINE Rgb from_hls(Rgb p)
 INLINE Rgb to_hsi(Rgb p)
 {
     Rgb above = minus(p, darkest(p));
-    return rgb(hue_of(p), (above.r + above.g + above.b) * reciprocal(p.r + p.g + p.b), hsi_level(p, 1.0f));
+    Rgb q = with_hue(p, above.r + above.g + above.b, p.r + p.g + p.b);
+    return rgb(q.r, q.g, hsi_level(p, 1.0f));
 }
 
 INLINE Rgb from_hsi(Rgb p)

@@ -1,7 +1,8 @@
 /* What an image is to a kernel, and a vector of its pixels. */
 <%include file="program.cl"/>
 
-/* A SAMPLE is what the image stores, and a value is the same in a type to compute with. */
+/* A SAMPLE is what the image stores, and a value is the same in a type to compute with. Only where a kernel narrows
+ * and widens does the image hold a STORED that is no SAMPLE, and the result a WRITTEN that is no OUT. */
 #if CONTINUOUS
 #define VALUE float
 #else
@@ -42,7 +43,7 @@ INLINE long offset_of(View view, int image, int z, int y, int x)
 
 /* The arguments with which every kernel that reads an image begins. */
 #define IMAGE_ARGUMENTS \
-    Setup setup, global const int4 *segments, global const SAMPLE *image, View view, \
+    Setup setup, global const int4 *segments, global const STORED *image, View view, \
     global const uchar *mask, View mask_view, COLOR_TABLES
 
 INLINE intv is_finite(floatv x) { return (as_intv(x) & 0x7f800000) != 0x7f800000; }

@@ -29,15 +29,30 @@ INLINE intv descale(intv x, int bits) { return (x + (1 << (bits - 1))) >> bits; 
 #define ROUNDER 12582912.0f
 INLINE intv round_even(floatv x) { return as_intv(ROUNDED(x) + ROUNDER) - as_int(ROUNDER); }
 
-/* x^(-1/n): a first guess from the bits, which are nearly a logarithm, then Newton's method. */
+#define FOR_EACH_OF(count) UNROLLED for (int k = 0; k < 3; k++) if (k < (count))
+
+INLINE void newton_step(const floatv *x, floatv *y, int count, int n, float inverse_n)
+{
+    FOR_EACH_OF(count) {
+        floatv product = x[k] * y[k];
+        UNROLLED for (int i = 1; i < 5; i++) if (i < n) product *= y[k];
+        y[k] += ROUNDED(y[k] * ((1.0f - ROUNDED(product)) * inverse_n));
+    }
+}
+
+/* x^(-1/n) of up to three vectors, for n up to 5: a first guess from the bits, which are nearly a logarithm, then
+ * Newton's method. Each operation waits for the one before, so several vectors take turns, which only a loop ensures. */
+INLINE void inverse_roots(const floatv *x, floatv *y, int count, int n, float inverse_n)
+{
+    FOR_EACH_OF(count) y[k] = as_floatv((uint)(1064828928 / n * (n + 1)) - as_uintv(x[k]) / (uint)n);
+    if (count > 1) ROLLED for (int step = n == 1; step < 4; step++) newton_step(x, y, count, n, inverse_n);
+    else UNROLLED for (int step = n == 1; step < 4; step++) newton_step(x, y, count, n, inverse_n);
+}
+
 INLINE floatv inverse_root(floatv x, int n, float inverse_n)
 {
-    floatv y = as_floatv((uint)(1064828928 / n * (n + 1)) - as_uintv(x) / (uint)n);
-    UNROLLED for (int step = 0; step < (n == 1 ? 3 : 4); step++) {
-        floatv product = x;
-        UNROLLED for (int i = 0; i < n; i++) product *= y;
-        y += ROUNDED(y * ((1.0f - ROUNDED(product)) * inverse_n));
-    }
+    floatv y;
+    inverse_roots(&x, &y, 1, n, inverse_n);
     return y;
 }
 

@@ -18,7 +18,7 @@ INLINE void blend_rows(Setup setup, Cell cell, Blend *with, const Run *run, Span
 }
 #endif
 
-KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const float *restrict tables, global OUT *out, View out_view)
+KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const float *restrict tables, global WRITTEN *out, View out_view)
 {
     Cell cell = my_cell(setup, segments);
     Spans spans = spans_of(setup, cell, bounds);
@@ -42,7 +42,7 @@ KERNEL apply(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const 
         if (MODELLED || GRAY) find_levels(&run, spans.gamut, color_tables);
 #if MODELLED
         FRESH fresh[RUN] BUFFER;
-        run.later_results = later_in(out + later_offset(out_view, &run), out_view, OUT_SIZE);
+        run.later_results = later_in(out + later_offset(out_view, &run), out_view, sizeof(WRITTEN));
         if (usable[0]) blend_rows(setup, cell, with, &run, spans.levels[0], 0, run.in->levels, fresh);
         /* As in OpenCV, a level that stays is still converted there and back. */
         else if (ROUND_TRIP) leave_unchanged(setup, &run, run.in->levels, (OUT *)fresh);

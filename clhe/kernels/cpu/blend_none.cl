@@ -56,9 +56,9 @@ INLINE int blend_straight(Setup setup, Cell cell, Blend *with, global const ucha
                           global const uchar *mask, View mask_view, global uchar *out, View out_view)
 {
     if ((MAY_MASK && setup.masked) || !is_straight(cell, view) || !is_straight(cell, out_view)) return 0;
-    int is_dense = is_contiguous(cell, view) && is_contiguous(cell, out_view);
-    if (with->changes_nothing) FOR_EACH_ROW(cell, is_dense) copy_row(STRAIGHT(image, view), STRAIGHT(out, out_view), n);
-    else FOR_EACH_ROW(cell, is_dense) map_row(&with->bytes, STRAIGHT(image, view), STRAIGHT(out, out_view), n);
+    int is_one_row = is_contiguous(cell, view) && is_contiguous(cell, out_view);
+    if (with->changes_nothing) FOR_EACH_ROW(cell, is_one_row) copy_row(STRAIGHT(image, view), STRAIGHT(out, out_view), n);
+    else FOR_EACH_ROW(cell, is_one_row) map_row(&with->bytes, STRAIGHT(image, view), STRAIGHT(out, out_view), n);
     return 1;
 }
 #endif

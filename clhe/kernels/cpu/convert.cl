@@ -17,7 +17,7 @@ INLINE void convert_run(Run *run, COLOR_TABLES)
 }
 #endif
 
-KERNEL convert(IMAGE_ARGUMENTS, global OUT *out, View out_view)
+KERNEL convert(IMAGE_ARGUMENTS, global WRITTEN *out, View out_view)
 {
     Cell cell = my_cell(setup, segments);
     FOR_EACH_RUN(run, cell) {

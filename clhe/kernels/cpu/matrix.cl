@@ -68,7 +68,7 @@ INLINE void apply_to_run(Setup setup, const Matrix *matrix, Run *run)
 #endif
 
 /* `out` may be `image` itself. */
-KERNEL apply_matrices(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const Matrix *matrices, global OUT *out, View out_view)
+KERNEL apply_matrices(IMAGE_ARGUMENTS, NUMBERS, global const float *bounds, global const Matrix *matrices, global WRITTEN *out, View out_view)
 {
     Cell cell = my_cell(setup, segments);
     Spans spans = spans_of(setup, cell, bounds);

@@ -24,6 +24,25 @@ INLINE void widen_by_run(const Run *run, const SAMPLE *levels, const uchar *coun
     *lows = low, *highs = high;
 }
 
+#if PLANES == 1 && CHANNELS == COLORS && !ONE_LEVEL && SAMPLE_SIZE > 1
+#define MEASURES_DENSE_ROWS
+#define PIECE 4096
+/* It tells whether all the samples were finite, and otherwise changes nothing. A sum that overflows gives a harmless no. */
+INLINE int widen_by_dense_row(Setup setup, global const STORED *row, long n, samplev *lows, samplev *highs)
+{
+    samplev low = *lows, high = *highs, sum = 0;
+    FOR_EACH_PIECE(n, 2 * LANES) {
+        samplev a = samples_at(setup, row + i), b = samples_at(setup, row + i + LANES);
+        low = MIN(low, MIN(a, b)), high = MAX(high, MAX(a, b)), sum += a + b;
+    }
+#if CONTINUOUS
+    if ((REAL_STORED || !setup.wide.is_cast) && has_any_lane(~is_finite(sum))) return 0;
+#endif
+    *lows = low, *highs = high;
+    return 1;
+}
+#endif
+
 KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
 {
     Cell cell = my_cell(setup, segments);
@@ -44,6 +63,15 @@ KERNEL measure(IMAGE_ARGUMENTS, global float4 *found)
         }
         cell.z.s1 = cell.z.s0;
     }
+#elif defined(MEASURES_DENSE_ROWS)
+    int is_done = !setup.masked && !setup.has_nodata && is_dense(view) && (cell.x.s1 - cell.x.s0) * CHANNELS >= 2 * LANES;
+    FOR_EACH_ROW(cell, is_contiguous(cell, view)) {
+        global const STORED *row = image + offset_of(view, cell.image, z, y, cell.x.s0);
+        /* A piece at a time, so that little is read twice if one has a NaN. */
+        for (long i = 0; is_done && i < n; i += PIECE)
+            is_done = widen_by_dense_row(setup, row + MIN(i, n - 2 * LANES), MAX(MIN(n - i, PIECE), 2 * LANES), lows, highs);
+    }
+    if (is_done) cell.z.s1 = cell.z.s0;
 #endif
     FOR_EACH_RUN(run, cell) {
         READ(&run);

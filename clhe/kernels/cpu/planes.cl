@@ -2,7 +2,6 @@
  *
  * Samples move in blocks. The last block of a run overlaps the one before, so nothing beyond the run is written.
  */
-#define BLOCK 32
 #define FOR_EACH_PIECE(n, size) ROLLED for (long from_ = 0, i; i = MIN(from_, (n) - size), from_ < (n); from_ += size)
 #define FOR_EACH_BLOCK(n) FOR_EACH_PIECE(n, BLOCK)
 
@@ -64,7 +63,26 @@ INLINE void exchange(void *first, void *second, long bytes)
     }
 }
 
-INLINE void read_row(const Run *run, global const SAMPLE *image, View view)
+/* Whether all the samples of a row follow each other. */
+INLINE int is_dense(View view) { return view.x == CHANNELS && (CHANNELS == 1 || view.c == 1); }
+
+/* Runs the statement after it with z and y set to each row of a cell, and n to its samples. If `is_one_row`, all the rows
+ * of a slice count as one. */
+#define FOR_EACH_ROW(cell, is_one_row) \
+    for (long rows_ = (is_one_row) ? cell.y.s1 - cell.y.s0 : 1, n = rows_ * (cell.x.s1 - cell.x.s0) * CHANNELS, z = cell.z.s0; z < cell.z.s1; z++) \
+        for (int y = cell.y.s0; y < cell.y.s1; y += rows_)
+
+/* Whether each row of a cell begins where the one before ends. */
+INLINE int is_contiguous(Cell cell, View view) { return view.y == (cell.x.s1 - cell.x.s0) * CHANNELS; }
+
+% if narrows or widens:
+<%include file="wide.cl"/>
+% endif
+
+#if !NARROWS
+INLINE VECTOR(SAMPLE) samples_at(Setup setup, global const SAMPLE *from) { return LOAD(global, SAMPLE, LANES, from); }
+
+INLINE void read_row(Setup setup, const Run *run, global const SAMPLE *image, View view)
 {
     global const SAMPLE *from = image + run_offset(view, run);
     long n = run->n, ahead = run->rows_ahead * view.y;
@@ -94,13 +112,20 @@ INLINE void read_row(const Run *run, global const SAMPLE *image, View view)
         }
     }
 }
+#endif
 
-INLINE void read_run(Setup setup, Run *run, global const SAMPLE *image, View view)
+INLINE void read_run(Setup setup, Run *run, global const STORED *image, View view)
 {
-    FOR_EACH_ROW_OF(run) read_row(&row, image, red_first(view, CHANNELS, setup.reads_bgr));
-    run->later_pixels = later_in(image + later_offset(view, run) + run->n * view.x, view, SAMPLE_SIZE);
+    FOR_EACH_ROW_OF(run) read_row(setup, &row, image, red_first(view, CHANNELS, setup.reads_bgr));
+    run->later_pixels = later_in(image + later_offset(view, run) + run->n * view.x, view, sizeof(STORED));
+#if WIDENS
+    run->source = image, run->source_view = red_first(view, CHANNELS, setup.reads_bgr);
+#endif
     if (CHANNELS == 4 && setup.reads_bgr) exchange(run->in->planes[0], run->in->planes[2 % CHANNELS], run->n * SAMPLE_SIZE);
 }
+
+#if !WIDENS
+#define as_written(setup, results) (results)
 
 INLINE void write_row(const Run *run, global OUT *out, View view)
 {
@@ -152,6 +177,7 @@ INLINE void write_run(Setup setup, const Run *run, global OUT *out, View view)
 #endif
     FOR_EACH_ROW_OF(run) write_row(&row, out, view);
 }
+#endif
 
 /* Nonzero bytes of a mask become 1. */
 INLINE void read_mask(uchar *counted, global const uchar *from, View view, const Run *row)

@@ -71,6 +71,10 @@ typedef struct {
     int rows_ahead; /* where to fetch from meanwhile */
     int may_have_masked; /* 0 if all its samples are known to be counted */
     Later later_pixels, later_results;
+#if WIDENS
+    global const STORED *source; /* the image, with red first */
+    View source_view;
+#endif
 } Run;
 
 #define FOR_EACH_VECTOR(run) ROLLED for (long i = 0, n_ = (run)->n; i < n_; i += LANES)
@@ -121,10 +125,11 @@ INLINE Pixels pixels_at(const Run *run, long i)
     return p;
 }
 
+#define BLOCK 32 /* pixels that are split into planes, or joined, at once */
 #ifdef HAVE_AVX2
 <%include file="x86/planes.cl"/>
 #endif
 <%include file="planes.cl"/>
-#ifdef HAVE_AVX2
+#if defined(HAVE_AVX2) && !WIDENS
 <%include file="x86/straight.cl"/>
 #endif

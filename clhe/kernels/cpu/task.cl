@@ -7,6 +7,7 @@
 #define SYNC
 #define SYNC_TABLE
 #define BY_CHANNEL UNROLLED
+#define AT_ONCE 3 /* channels whose long computations take turns */
 
 #if X86 && defined(__clang__) && defined(__AVX2__)
 #define HAVE_AVX2

@@ -8,7 +8,8 @@
 
 #define SUMMING
 #define ROLLED _Pragma("unroll 1")
-#define BY_CHANNEL ROLLED /* for long formulas, which would fill the registers three at once */
+#define BY_CHANNEL ROLLED
+#define AT_ONCE 1 /* channels of a long formula, which would fill the registers three at once */
 #define CONVERT(type, x) PASTE(convert_, VECTOR(type))(x)
 #define GATHER(type, table, i) ((type)(${each("(table)[(uint)(i).s@]", lanes)}))
 

@@ -14,6 +14,7 @@ from ..scheduling.variants import Variant
 
 FOLDER = Path(__file__).parents[3] / "kernels"
 C_TYPES = {"uint8": "uchar", "uint16": "ushort", "int16": "short", "uint32": "uint", "float32": "float"}
+C_TYPES |= {"int8": "char", "int32": "int", "float64": "double"}
 SIGNED_TYPES = {1: "char", 2: "short", 4: "int"}
 FILE_BEGINS, FILE_ENDS = "// from ", "// end of file"
 BLEND_FILES = {"linear": "tiles", "tent": "regions", "cone": "regions"}
@@ -45,7 +46,9 @@ def render(variant: Variant) -> str:
     return str(template.render(constants=constants, structs=structs.declarations(), **helpers, **parameters))
 
 
-def _of_samples(sample: str, out: str = "", placing: str = "", **_: Any) -> dict[str, Any]:
+def _of_samples(
+    sample: str, out: str = "", placing: str = "", stored: str = "", written: str = "", **_: Any
+) -> dict[str, Any]:
     out = out or sample
     size, out_size = np.dtype(sample).itemsize, np.dtype(out).itemsize
     return {
@@ -55,6 +58,12 @@ def _of_samples(sample: str, out: str = "", placing: str = "", **_: Any) -> dict
         "out": C_TYPES[out],
         "signed_out": SIGNED_TYPES[out_size],
         "out_size": out_size,
+        "stored": C_TYPES[stored or sample],
+        "written": C_TYPES[written or out],
+        "narrows": bool(stored),
+        "widens": bool(written),
+        "real_stored": (stored or sample).startswith("float"),
+        "real_written": (written or out).startswith("float"),
         "least_sample": -32768 * (sample == "int16"),
         "continuous": sample == "float32",
         "changes_type": sample != out,

@@ -76,6 +76,11 @@ class Hardware(NamedTuple):
         return self.platform == "Portable Computing Language"
 
     @property
+    def has_vectors_of_doubles(self) -> bool:
+        """Return whether kernels/cpu/wide.cl can be relied on. Other drivers may claim doubles that they lack."""
+        return self.is_pocl and self.limits.is_cpu
+
+    @property
     def is_simulator(self) -> bool:
         return self.platform == "Oclgrind"
 

@@ -6,9 +6,8 @@ job takes less than that in all.
 
 import contextlib
 import ctypes
-import struct
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -18,12 +17,7 @@ from ..bundled_pocl import TASK_CONTEXT
 from ..scheduling.variants import Variant
 
 CREW = Variant("/cpu/x86/crew.cl", "cpu", 1, ())
-LAUNCH = struct.Struct("4q")
 DATA_FIELD = object.__basicsize__  # where NumPy's binary interface puts the pointer to an array's first sample
-FIRST_TASK = None, None, None
-
-# A struct as bytes; an array; or a pointer, which may be changed between launches.
-Argument = Any
 
 
 def address_of(array: Any) -> int:
@@ -31,32 +25,47 @@ def address_of(array: Any) -> int:
     return ctypes.c_size_t.from_address(id(array) + DATA_FIELD).value
 
 
-def table_of(arguments: Sequence[Argument]) -> Any:
-    """Return the address of each argument, as machine code takes them. It keeps only the structs alive."""
-    places: list[Any] = [
-        each if type(each) is bytes else id(each) + DATA_FIELD if type(each) is np.ndarray else ctypes.addressof(each)
-        for each in arguments
-    ]
-    return (ctypes.c_char_p * len(places))(*places)
+class Call:
+    """A kernel's machine code with its arguments, each of which is a struct as bytes, an array, or a pointer.
 
+    A pointer may be changed between runs. The arrays and pointers are not kept alive.
+    """
 
-def one_task(code: Any, table: Any) -> Callable[[], object]:
-    return partial(code, table, TASK_CONTEXT, *FIRST_TASK)
+    def __init__(self, code: Any, arguments: Sequence[Any], tasks: range = range(1)) -> None:
+        places: list[Any] = [
+            it if type(it) is bytes else id(it) + DATA_FIELD if type(it) is np.ndarray else ctypes.addressof(it)
+            for it in arguments
+        ]
+        self._code, self._table, self.tasks = code, (ctypes.c_char_p * len(places))(*places), tasks
+        self.run_first_task = partial(code, self._table, TASK_CONTEXT, 0, 0, 0)
+
+    @property
+    def as_launch(self) -> tuple[int, ...]:
+        """Return the fields of a Launch in kernels/cpu/x86/crew.cl."""
+        function, tasks = ctypes.c_size_t.from_buffer(self._code).value, self.tasks
+        return (
+            function,
+            ctypes.addressof(self._table),
+            ctypes.addressof(TASK_CONTEXT),
+            len(tasks),
+            tasks.start,
+            tasks.step,
+        )
 
 
 class Crew:
-    """It runs one launch at a time. Its threads last as long as the process, and never return to Python."""
+    """It serves one caller at a time. Its helpers last as long as the process, and never return to Python."""
 
-    def __init__(self, lead: Any, help: Any, helpers: int) -> None:
-        self._lead, self._state = lead, np.zeros(8, np.int64)
+    def __init__(self, lead: Any, serve: Any, helpers: int) -> None:
+        self._lead, self._state = lead, np.zeros(16, np.int64)
         with contextlib.suppress(RuntimeError):  # if no thread can be had, the caller does all the tasks
             for _ in range(helpers):
-                threading.Thread(target=self._serve, args=(help,), name="clhe-helper", daemon=True).start()
+                threading.Thread(target=self._help, args=(serve,), name="clhe-helper", daemon=True).start()
 
-    def many_tasks(self, code: Any, table: Any, tasks: int) -> Callable[[], object]:
-        function = ctypes.c_size_t.from_buffer(code).value
-        launch = LAUNCH.pack(function, ctypes.addressof(table), ctypes.addressof(TASK_CONTEXT), tasks)
-        return one_task(self._lead, table_of([self._state, launch]))
+    def leading(self, calls: Sequence[Call]) -> tuple[Call, object]:
+        """Return one call that runs all the tasks of these in turn, and what must be kept as long as it is."""
+        launches = np.array([*(each.as_launch for each in calls), (0,) * 6], np.int64)
+        return Call(self._lead, [self._state, launches]), (launches, calls)
 
-    def _serve(self, help: Any) -> None:
-        one_task(help, table_of([self._state]))()
+    def _help(self, serve: Any) -> None:
+        Call(serve, [self._state]).run_first_task()

@@ -1,21 +1,22 @@
 """Runs the CPU kernels of the bundled driver without its queue. The driver only compiles, and all memory is NumPy's."""
 
 import ctypes
-from collections.abc import Callable, Iterable
-from functools import cached_property
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pyopencl as cl
 
 from ....errors import OutOfMemoryError
+from ....planning.bounds import BOUNDS_ROW, SETTLED
 from ....planning.layout import Array
 from ....planning.plan import Numbers
 from ...interface import Piece
 from .. import bundled_pocl
 from ..scheduling import structs
-from ..scheduling.launches import Launch
-from .crew import CREW, Crew, address_of, one_task, table_of
+from ..scheduling.variants import Variant
+from .crew import CREW, Call, Crew, address_of
 from .execution import Execution, ScriptStep
 from .kernel import IMAGE, MASK, NUMBERS, RESULT, Command, Kernel
 from .memory import OnDevice, Pool, view_of
@@ -42,25 +43,24 @@ class DirectPool(Pool):
 class DirectRuntime(Runtime):
     pool_type = DirectPool
 
-    @cached_property
-    def crew(self) -> Crew:
-        lead, help = (self._kernel(CREW, name).machine_code for name in ("lead", "help"))
-        return Crew(lead, help, self.hardware.limits.compute_units - 1)
+    crew: Crew
+
+    def _ready(self, variant: Variant, name: str) -> Kernel:
+        if not hasattr(self, "crew"):
+            lead, serve = (Runtime._ready(self, CREW, each).machine_code for each in ("lead", "serve"))
+            if not hasattr(self, "crew"):  # other threads have run meanwhile
+                self.crew = Crew(lead, serve, self.hardware.limits.compute_units - 1)
+        return super()._ready(variant, name)
 
     def _machine_code(self, kernel: cl.Kernel, group: int) -> Any:
         return bundled_pocl.load_task(kernel.int_ptr, self.hardware.handle.int_ptr, kernel.function_name)
-
-    def _ready(self, launch: Launch) -> Kernel:
-        if (CREW, "help") not in self._kernels and any(len(each.tasks) > 1 for each in launch.task_ranges):
-            with self._letting_others_run(), self._compiling:
-                self._kernel(CREW, "lead"), self._kernel(CREW, "help")
-        return super()._ready(launch)
 
 
 class DirectExecution(Execution):
     """Each step has ended when it returns. The operands that are buffers are pointers, which commands share."""
 
     runtime: DirectRuntime
+    last_steps = ()
     _given: tuple[Numbers | None, int] = None, 0
 
     def __init__(self, *arguments: Any) -> None:
@@ -69,7 +69,7 @@ class DirectExecution(Execution):
         self.operands[NUMBERS] = ctypes.c_size_t()
 
     def point_at(self, piece: Piece) -> None:
-        operands, leads, self.is_writing = self.operands, self._leads, False
+        operands, leads, self.pixels, self.is_writing = self.operands, self._leads, piece.image, False
         operands[IMAGE].value = address_of(piece.image) - leads[IMAGE]
         if RESULT in leads:
             operands[RESULT].value = address_of(piece.out) - leads[RESULT]
@@ -77,26 +77,37 @@ class DirectExecution(Execution):
             operands[MASK].value = address_of(piece.mask) - leads[MASK]
 
     def let_go(self) -> None:
-        pass
+        self.pixels = None
 
     def give_numbers(self, numbers: Numbers, images: int) -> None:
         if numbers is not self._given[0] or images != self._given[1]:
             self._packed = packed = self.pool.upload(structs.numbers(numbers, images), "arguments")
             self.numbers, self.operands[NUMBERS].value, self._given = numbers, address_of(packed), (numbers, images)
 
-    def run(self, steps: Iterable[ScriptStep]) -> None:
-        operands, pool = self.operands, self.pool
+    def batched(self, steps: Sequence[ScriptStep]) -> Sequence[ScriptStep]:
+        """Return the steps with neighbouring commands as one, since each costs Python a microsecond."""
+        batched: list[ScriptStep] = []
         for step in steps:
             if type(step) is not Command:
+                batched.append(step)
+            elif batched and isinstance(last := batched[-1], Batch) and not step.task_range.tasks.start:
+                last.commands.append(step)  # but for the parts of a long launch, between which Ctrl-C gets in
+            else:
+                batched.append(Batch([step]))
+        return batched
+
+    def run(self, steps: Iterable[ScriptStep]) -> None:
+        for step in steps:
+            if type(step) is Command:
+                Batch([step])(self)
+                if self.stopwatch:
+                    self.stopwatch.lap_of_kernel(step, None)
+            else:
                 step(self)  # type: ignore[operator]
-                continue
-            bound = step.bound
-            if bound is None or bound[0] is not operands or bound[1] is not pool.buffers.version:
-                bound = step.bound = operands, pool.buffers.version, *self._bind(step)
-            self.is_writing |= step.writes
-            bound[2]()
-            if self.stopwatch:
-                self.stopwatch.lap_of_kernel(step, None)
+
+    def are_settled(self, bounds: OnDevice) -> bool:
+        buffer = self.pool.buffers[bounds.purpose]
+        return all(buffer.data.cast("f")[SETTLED : math.prod(bounds.shape) : BOUNDS_ROW])
 
     def peek(self, handle: OnDevice) -> Array:
         return np.ndarray(handle.shape, handle.dtype, self.pool.buffers[handle.purpose])
@@ -113,14 +124,31 @@ class DirectExecution(Execution):
         self.operands[operand] = ctypes.c_size_t(address_of(array) - lead)
         return Resident(view_of(array.shape, array.strides, size, origin))
 
-    def _bind(self, command: Command) -> tuple[Callable[[], object], object]:
-        """Return the call that runs a command, and what must be kept as long as that."""
-        operands, scratch = self.operands, self.pool.buffers
-        table = table_of(
-            [
-                each if type(each) is not str else operands[each] if each in operands else scratch[each]
-                for each in command.arguments
-            ]
+
+class Batch:
+    """A step that runs some commands in one call of machine code."""
+
+    def __init__(self, commands: list[Command]) -> None:
+        self.commands = commands
+        self._kept: object = None
+        self._scratch_version: object = None
+        self._operands: object = None  # those that the call was made for
+
+    def __call__(self, execution: Any) -> None:
+        if self._operands is not execution.operands or self._scratch_version is not execution.pool.buffers.version:
+            self._bind(execution)
+        self._run()
+
+    def _bind(self, execution: Any) -> None:
+        operands, scratch = execution.operands, execution.pool.buffers
+        call, self._kept = execution.runtime.crew.leading(
+            [_call_of(each, operands | scratch) for each in self.commands]
         )
-        code, tasks = command.launch.kernel.machine_code, len(command.task_range.tasks)
-        return one_task(code, table) if tasks == 1 else self.runtime.crew.many_tasks(code, table, tasks), table
+        self._run, self._operands, self._scratch_version = call.run_first_task, operands, scratch.version
+
+
+def _call_of(command: Command, named: Mapping[str, Any]) -> Call:
+    arguments = [named[each] if type(each) is str else each for each in command.arguments]
+    # The end of an image was read last, and so is the likeliest part to be in the cache still.
+    tasks = range(len(command.task_range.tasks))[:: -1 if command.writes else 1]
+    return Call(command.launch.kernel.machine_code, arguments, tasks)

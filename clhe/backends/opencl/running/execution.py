@@ -1,11 +1,12 @@
 """Runs lists of steps on one set of arrays. Nothing here decides what is computed."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pyopencl as cl
 
+from ....planning.bounds import Bounds
 from ....planning.layout import Array
 from ....planning.plan import Numbers
 from ...interface import Piece
@@ -43,7 +44,7 @@ class Execution:
         self._shared_spans: list[range] = []
         self._transfers: list[Transfer] = []  # kept so that their memory lasts while kernels run
         image, mask, out, origin, core = piece
-        self.is_in_place = out is image
+        self.pixels, self.is_in_place = image, out is image
         self.is_reusable = stopwatch is None  # for other arrays like these, by `point_at`
         if queue is not runtime.queue:
             self._wait_for_users_of(piece)
@@ -78,7 +79,7 @@ class Execution:
 
     def let_go(self) -> None:
         """Keep none of the caller's arrays alive."""
-        self.operands[IMAGE] = self.operands[RESULT] = self.operands[MASK] = None
+        self.pixels = self.operands[IMAGE] = self.operands[RESULT] = self.operands[MASK] = None
 
     def give_numbers(self, numbers: Numbers, images: int) -> None:
         self.numbers, key = numbers, (numbers, images)
@@ -108,6 +109,10 @@ class Execution:
                 running.wait()  # Python sees a signal only between calls, and what is enqueued cannot be called off
             running = event
 
+    def batched(self, steps: Sequence[ScriptStep]) -> Sequence[ScriptStep]:
+        """Return steps that do the same, and are quicker to run again."""
+        return steps
+
     def send_whole_image(self) -> None:
         self._send(self.image, ALL_ROWS, "send the image")
 
@@ -120,6 +125,11 @@ class Execution:
         self.result.finish()
         if self.stopwatch:
             self.stopwatch.lap("transfer", "fetch the result", self.result.copied_bytes)
+
+    last_steps: Sequence[ScriptStep] = (finish_result,)
+
+    def are_settled(self, bounds: OnDevice) -> bool:
+        return all(Bounds(self.peek(bounds)).is_settled.flat)
 
     def download(self, handle: OnDevice) -> Array:
         array = self._copy_out(handle)

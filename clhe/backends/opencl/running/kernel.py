@@ -93,7 +93,7 @@ class Command:
     Scratch buffers go by name because the pool replaces them as they grow.
     """
 
-    __slots__ = ("arguments", "bound", "global_size", "launch", "local_size", "operand_places", "task_range", "writes")
+    __slots__ = ("arguments", "global_size", "launch", "local_size", "operand_places", "task_range", "writes")
 
     def __init__(self, launch: BuiltLaunch, task_range: TaskRange, arguments: tuple[Any, ...], writes: bool) -> None:
         self.writes = writes  # whether it writes the result
@@ -101,6 +101,3 @@ class Command:
         group = launch.kernel.variant.group
         self.global_size, self.local_size = (len(task_range.tasks) * group,), (group,)
         self.operand_places: list[tuple[int, str]] | None = None  # found when the command is first repeated
-        self.bound: tuple[Any, ...] | None = (
-            None  # where it is run without a queue: the call, and what that was made for
-        )

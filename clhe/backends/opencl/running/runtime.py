@@ -84,7 +84,7 @@ class Runtime:
         """Return a planner's launches. Only a built kernel knows its largest work-group: build, ask, plan anew."""
         built = []
         for launch in planner(schedule, *arguments):
-            kernel = self._ready(launch)
+            kernel = self._ready(launch.variant, launch.kernel)
             if kernel.largest_group < launch.variant.group:
                 return self._built(planner, schedule.with_work_group(kernel.largest_group), *arguments)
             self._check_loops(launch)
@@ -95,11 +95,11 @@ class Runtime:
             built.append(BuiltLaunch(launch.kernel, kernel, ranges, segments, launch.shape, launch.pixels))
         return built
 
-    def _ready(self, launch: Launch) -> Kernel:
-        if kernel := self._kernels.get((launch.variant, launch.kernel)):
+    def _ready(self, variant: Variant, name: str) -> Kernel:
+        if kernel := self._kernels.get((variant, name)):
             return kernel
         with self._letting_others_run(), self._compiling:
-            return self._kernel(launch.variant, launch.kernel)
+            return self._kernel(variant, name)
 
     def _kernel(self, variant: Variant, name: str, may_retry: bool = True) -> Kernel:
         if (variant, name) not in self._kernels:

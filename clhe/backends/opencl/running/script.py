@@ -1,6 +1,7 @@
 """The steps that a recipe took on one piece, kept so that they can be run again on other pixels like them."""
 
-from ....planning.bounds import Bounds
+from collections.abc import Callable, Sequence
+
 from ....planning.layout import Array
 from ...interface import UnpreparedError
 from .execution import Execution, ScriptStep
@@ -17,6 +18,7 @@ class Script:
         self.sequels: dict[bool, Script] = {}  # by whether those were settled
         self.answer: OnDevice | None = None  # what the host gets at the end
         self._scratch_version: object = None  # that of the buffers which were last found large enough
+        self._batched: Sequence[ScriptStep] | None = None
 
     def run(self, execution: Execution) -> Array | None:
         pool = execution.pool
@@ -24,9 +26,11 @@ class Script:
             for purpose, size in self.scratch_sizes.items():
                 pool.get(purpose, size)
             self._scratch_version = pool.buffers.version
-        execution.run(self.steps)
+        if self._batched is None:
+            self._batched = execution.batched(self.steps)
+        execution.run(self.steps if execution.stopwatch else self._batched)
         if self.judged:
-            sequel = self.sequels.get(are_settled(execution, self.judged))
+            sequel = self.sequels.get(execution.are_settled(self.judged))
             if sequel is None:
                 raise UnpreparedError
             return sequel.run(execution)
@@ -41,5 +45,6 @@ class Script:
                 self.sequels[answer] = sequel
 
 
-def are_settled(execution: Execution, bounds: OnDevice) -> bool:
-    return all(Bounds(execution.peek(bounds)).is_settled.flat)
+def check(holds: Callable[[Array, Array], bool], bounds: OnDevice, execution: Execution) -> None:
+    if not holds(execution.pixels, execution.peek(bounds)):
+        raise UnpreparedError

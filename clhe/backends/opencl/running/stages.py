@@ -6,7 +6,7 @@ Nothing here waits for the device, except to hand something to the host.
 import math
 import struct
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from ....planning.layout import Array
 from ....planning.operations import KernelRule
 from ....planning.plan import Plan
 from ....planning.ranges import Binning
+from ....planning.wide import Wide
 from ....planning.windows import Windows
 from ...interface import BoundScript, Handle, Piece, Step
 from ..limits import Limits, Tuning
@@ -30,7 +31,7 @@ from .host_tables import HostTables
 from .kernel import IMAGE, IMAGE_VIEW, MASK, MASK_VIEW, NUMBERS, RESULT, RESULT_VIEW, BuiltLaunch, Command
 from .memory import OnDevice
 from .runtime import Planner
-from .script import Script, are_settled
+from .script import Script, check
 from .transposing import turn_for
 from .zeroing import COUNTERS, Zeroing
 
@@ -38,9 +39,9 @@ NO_VIEW = structs.packed(structs.View(0, 0, 0, 0, 0, 0, 0, 0))
 
 
 @lru_cache(maxsize=256)
-def compiled(form: Form, masked: bool, curved: bool) -> tuple[Work, bytes]:
+def compiled(form: Form, masked: bool, curved: bool, wide: Wide | None) -> tuple[Work, bytes]:
     """Return what chooses a form's programs, and what they are told of it."""
-    return work_of(form, masked, curved), structs.levels(form, masked)
+    return work_of(form, masked, curved)._replace(wide=wide and wide[:2]), structs.levels(form, masked, wide)
 
 
 @lru_cache(maxsize=128)
@@ -61,8 +62,9 @@ class OpenCLStages:
         self._uploads: dict[int, tuple[Array, Any]] = {}
         self._has_gpu_kernels = tuning.kernels == "gpu"
         self._zeroing: Zeroing | None = None  # of the latest count
+        self._measured: OnDevice | None = None
         runtime, (image, mask, _, origin, _) = self._runtime, self._piece
-        work, self._levels = compiled(plan.form, mask is not None, plan.curved)
+        work, self._levels = compiled(plan.form, mask is not None, plan.curved, plan.wide)
         if plan.windows.has_empty:  # only the programs that can leave samples out make up for an empty tile
             work = work._replace(may_mask=True)
         if self._has_gpu_kernels and image is not None:
@@ -74,16 +76,19 @@ class OpenCLStages:
         self._schedule = _schedule(work, plan.windows, shape, origin, runtime.hardware.limits, tuning)
         if image is not None:
             execution.give_numbers(plan.numbers, len(image))
-            source = self._upright() if not self._has_gpu_kernels and not image.flags.c_contiguous else None
+            source = None if self._has_gpu_kernels or plan.wide or image.flags.c_contiguous else self._upright()
             color_tables = runtime.color_tables() if work.color == "lab" or work.conversion else runtime.unused
             masking = (runtime.unused, NO_VIEW) if mask is None else (MASK, MASK_VIEW)
             self._pixels = (*(source or (IMAGE, IMAGE_VIEW)), *masking, color_tables)
 
     def measure(self) -> OnDevice:
+        if self._measured:
+            return self._measured
         cells, merge = self._runtime.built(launches.measure, self._schedule)
         found, bounds = self._reserve("extremes", cells.shape), self._reserve("bounds", (*merge.shape, BOUNDS_ROW))
         self._start(cells, cells.segments, *self._pixels, found.purpose)
         self._start(merge, merge.segments, found.purpose, bounds.purpose)
+        self._measured = bounds
         return bounds
 
     def refine(self, step: Step, counts: Handle | None, bounds: Handle) -> OnDevice:
@@ -96,7 +101,7 @@ class OpenCLStages:
         return refined
 
     def is_settled(self, bounds: Handle) -> bool:
-        answer, script = are_settled(self._execution, bounds), self._open_script
+        answer, script = self._execution.are_settled(bounds), self._open_script
         script.judged = bounds
         self._open_script = script.sequels[answer] = Script()
         return answer
@@ -165,7 +170,7 @@ class OpenCLStages:
             arguments = NUMBERS, bounds, ranks, *self._to_clear(None)
             self._start(apply, apply.segments, *self._pixels, *arguments, RESULT, RESULT_VIEW, writes=True)
             self._append([Execution.let_signals_in])
-        self._append([Execution.finish_result])
+        self._append(self._execution.last_steps)
 
     def on_host(self, function: Callable[..., Any], *handles: Handle) -> Handle:
         self.is_repeatable = False
@@ -179,6 +184,10 @@ class OpenCLStages:
         self._open_script.steps.append(step)
         return step(self._execution)
 
+    def expect(self, holds: Callable[[Array, Array], bool]) -> None:
+        bounds = self.measure()
+        self._open_script.steps.append(partial(check, holds, bounds))
+
     def answer(self, handle: Handle) -> Handle:
         self._open_script.answer = handle
         return self._execution.download(handle)
@@ -186,7 +195,7 @@ class OpenCLStages:
     def _write(self, planner: Planner, *arguments: Any) -> None:
         (launch,) = self._runtime.built(planner, self._schedule)
         self._start(launch, launch.segments, *self._pixels, *arguments, RESULT, RESULT_VIEW, writes=True)
-        self._append([Execution.finish_result])
+        self._append(self._execution.last_steps)
 
     def _to_clear(self, zeroing: Zeroing | None) -> tuple[Any, ...]:
         """Return the arguments that tell the GPU kernels' `apply` which counters to clear."""

@@ -19,6 +19,7 @@ from .variants import SAMPLE_SIZES, Variant, Work
 # PoCL by equalizing a 512x512 image; the second is one wide load, and lets a 1080p image fill a large card.
 LEAST_CPU_EFFORT = 2**17
 FEWEST_PIXELS_PER_WORKER = 16
+NO_TABLE_GAIN = 4  # how many times as fast a pass is that neither counts in a table nor looks one up
 MOST_PIXELS_PER_WORKER = 4096
 NARROWEST_ROW = 64  # a shorter one takes about as long
 TABLE_PARTS = 32  # so that a work-item has 8 of 65536 bins
@@ -228,6 +229,8 @@ def _limited(
         pixels += -pixels % width
     work = schedule.work
     least = LEAST_CPU_EFFORT // effort(work.sample, work.channels, work.color, schedule.windows.blend)
+    if work.placing == "thirds" or variant.template.endswith("measure.cl") or variant.parameter("blend") == "line":
+        least *= NO_TABLE_GAIN * schedule.windows.row_step
     least = variant.group * FEWEST_PIXELS_PER_WORKER if is_gpu else least
     if is_gpu or limits.max_loop_steps:
         most = min(most, variant.group * max(MOST_PIXELS_PER_WORKER // _lookups(schedule, variant), 16))

@@ -12,6 +12,7 @@ from ....planning.form import Form
 from ....planning.layout import usual_range
 from ....planning.plan import Numbers
 from ....planning.ranges import MAX_BINS
+from ....planning.wide import Wide
 from ...interface import Outcome
 from .cells import Cuts
 from .variants import Work
@@ -22,7 +23,8 @@ OUTCOMES = ("outliers", "percentiles", "levels", "")
 # A field is an int, a float, one of these, or another struct that is packed already.
 Long = Annotated[int, "long"]
 Double = Annotated[float, "ulong"]  # its bits, since not every device has doubles
-CODES = {"int": "i", "float": "f", "long": "q", "ulong": "d"}
+Halves = Annotated[float, "Halves"]  # the same in two ints, where a struct cannot align it
+CODES = {"int": "i", "float": "f", "long": "q", "ulong": "d", "Halves": "d"}
 
 
 class Axis(NamedTuple):
@@ -73,6 +75,22 @@ class Geometry(NamedTuple):
     most_outliers: int
 
 
+class Widths(NamedTuple):
+    """A `Wide` without its dtypes. planning/wide.py explains the names."""
+
+    shift: Halves = 0
+    scale: Halves = 0
+    nodata: Halves = 0
+    out_low: Halves = 0
+    out_high: Halves = 0
+    filler: Halves = 0
+    substitute: Halves = 0
+    is_cast: int = 0
+    is_all_finite: int = 0
+    avoids_filler: int = 0
+    keeps_left_out: int = 0
+
+
 class Levels(NamedTuple):
     """The part of a Setup that follows from the form. planning/form.py and its parts explain the names."""
 
@@ -107,6 +125,7 @@ class Levels(NamedTuple):
     mixes_in_tables: int
     mixes_in_levels: int
     mixes_on_unit_scale: int
+    wide: Annotated[bytes, Widths]
 
 
 class Number(NamedTuple):
@@ -159,10 +178,10 @@ def packed(fields: tuple[Any, ...]) -> bytes:
 def declarations() -> str:
     """Return the structs as OpenCL C. A Setup is a Start, a Geometry and a Levels in a row."""
     structs: dict[str, Sequence[type]] = {
-        each.__name__: [each] for each in (Axis, Area, Number, View, Sliding, Matrices)
+        each.__name__: [each] for each in (Axis, Area, Widths, Number, View, Sliding, Matrices)
     }
     structs["Setup"] = [Start, Geometry, Levels]
-    bodies = {
+    bodies = {"Halves": "int low, high;"} | {
         name: " ".join(f"{kind} {field};" for part in parts for field, kind, _ in _fields(part))
         for name, parts in structs.items()
     }
@@ -201,7 +220,7 @@ def geometry(
     return packed(fields)
 
 
-def levels(form: Form, masked: bool) -> bytes:
+def levels(form: Form, masked: bool, wide: Wide | None) -> bytes:
     pixels, ranges, operation = form
     source, target = form.conversion or ("bgr" if pixels.bgr else "",) * 2
     is_filled = pixels.converts and pixels.result != "float32" and (masked or pixels.masks_transparent)
@@ -228,7 +247,7 @@ def levels(form: Form, masked: bool) -> bytes:
         masks_transparent=pixels.masks_transparent,
         has_nodata=pixels.nodata is not None,
         avoids_nodata=pixels.nodata is not None or is_filled,
-        tracks_nans=pixels.tracks_nans,
+        tracks_nans=pixels.tracks_nans or bool(wide and wide.is_checked),
         marks_unmapped=pixels.marks_unmapped,
         fixed=not ranges.measured,
         continuous=pixels.continuous,
@@ -238,6 +257,7 @@ def levels(form: Form, masked: bool) -> bytes:
         mixes_in_tables=ranges.mixing == "in_tables",
         mixes_in_levels=ranges.mixing == "in_levels",
         mixes_on_unit_scale=ranges.mixing == "on_unit_scale",
+        wide=packed(Widths._make(getattr(wide, name) for name in Widths._fields) if wide else Widths()),
     )
     return packed(fields)
 
@@ -270,7 +290,7 @@ def _bits_of(sample: float, dtype: str) -> int:
 
 @cache
 def _packer(kind: type) -> struct.Struct:
-    return struct.Struct("".join(code for _, _, code in _fields(kind)))
+    return struct.Struct("=" + "".join(code for _, _, code in _fields(kind)))
 
 
 def _fields(kind: type) -> list[tuple[str, str, str]]:

@@ -57,6 +57,7 @@ class Work(NamedTuple):
     measures_grey: bool
     reads_planes: bool = False  # whether the image is channels-first; only the GPU kernels are told
     writes_planes: bool = False  # the same of the result
+    wide: tuple[str, str] | None = None  # the dtypes of the image and the result, if kernels narrow and widen
 
     @property
     def planes(self) -> int:
@@ -189,6 +190,8 @@ def _reading(
         most < WIDEST_ACCESS or overlaps or (work.color, work.channels, work.may_mask) == ("lab", 4, True)
     ):
         most = 4  # for the sake of the registers
+    if work.wide and work.wide[0] != work.sample:
+        parameters["stored"] = work.wide[0]
     of_gpu = {"packet": min(tuning.lanes or most, most), "reads_planes": work.reads_planes}
     return parameters | of_gpu if tuning.kernels == "gpu" else parameters
 
@@ -196,4 +199,6 @@ def _reading(
 def _writing(work: Work, tuning: Tuning, overlaps: bool = False) -> dict[str, Any]:
     """Return the parameters of a kernel that reads pixels and writes a result."""
     parameters = _reading(work, tuning, work.out, overlaps, writes=True) | {"out": work.out}
+    if work.wide:
+        parameters["written"] = work.wide[1]
     return parameters | {"writes_planes": work.writes_planes} if tuning.kernels == "gpu" else parameters

@@ -8,7 +8,7 @@
 #endif
 
 /* Bytes that are their own bins are counted where they lie. It tells whether they could be. */
-INLINE int tally_straight(Setup setup, Cell cell, Tally *all, global uint *slot, global const SAMPLE *image, View view)
+INLINE int tally_straight(Setup setup, Cell cell, Tally *all, global uint *slot, global const STORED *image, View view)
 {
 #if defined(OWN_straight) && ALL_LEVELS
     if (!is_straight(cell, view)) return 0;

@@ -26,7 +26,7 @@ INLINE void tally_bins(Cell cell, Tally *all, int plane, global uint *slot, cons
 INLINE int tally_cell(Setup setup, Cell cell, Tally *all, int counts_all, global const uchar *image, View view, global const uchar *mask, View mask_view)
 {
     int sorts_by_mask = MAY_MASK && setup.masked && has_byte_for_each(mask_view);
-    if (!(counts_all || sorts_by_mask) || !is_sorted(cell) || !has_adjacent_bytes(view) || setup.row_step != 1) return 0;
+    if (!(counts_all || sorts_by_mask) || !is_sorted(cell) || !is_dense(view) || setup.row_step != 1) return 0;
     long rows = cell.y.s1 - cell.y.s0, n = (cell.x.s1 - cell.x.s0) * CHANNELS;
     if (is_contiguous(cell, view) && (!sorts_by_mask || is_contiguous(cell, mask_view))) n *= rows, rows = 1;
     for (int z = cell.z.s0, y = cell.y.s0; z < cell.z.s1; z++) {

@@ -9,7 +9,7 @@
 #define WAKE_PRIVATE 129
 
 /* The machine code of a kernel for one task, and what it is called with. */
-typedef struct { long function, arguments, context, tasks; } Launch;
+typedef struct { long function, arguments, context, tasks, first, step; } Launch;
 
 /* `launch` is read only by a thread that has taken a task, and so does not change meanwhile. */
 typedef volatile global struct {
@@ -40,12 +40,12 @@ static void take_tasks(Crew *crew)
 {
     for (int untaken; (untaken = crew->untaken);) {
         if (!__sync_bool_compare_and_swap(&crew->untaken, untaken, untaken - 1)) continue;
-        call(crew->launch.arguments, crew->launch.context, crew->launch.tasks - untaken, 0, 0, crew->launch.function);
+        call(crew->launch.arguments, crew->launch.context, crew->launch.first + (crew->launch.tasks - untaken) * crew->launch.step, 0, 0, crew->launch.function);
         if (!__sync_sub_and_fetch(&crew->unfinished, 1)) futex(&crew->unfinished, WAKE_PRIVATE, 1);
     }
 }
 
-kernel void lead(Crew *crew, Launch launch)
+static void share(Crew *crew, Launch launch)
 {
     crew->launch = launch;
     crew->unfinished = launch.tasks;
@@ -55,7 +55,16 @@ kernel void lead(Crew *crew, Launch launch)
     for (int unfinished; (unfinished = crew->unfinished);) await_change(&crew->unfinished, unfinished);
 }
 
-kernel void help(Crew *crew)
+/* Runs launches one after the other, up to one that has no tasks. */
+kernel void lead(Crew *crew, global const Launch *launch)
+{
+    for (; launch->tasks; launch++) {
+        if (launch->tasks > 1) share(crew, *launch);
+        else call(launch->arguments, launch->context, 0, 0, 0, launch->function);
+    }
+}
+
+kernel void serve(Crew *crew)
 {
     for (;;) take_tasks(crew), await_change(&crew->untaken, 0);
 }

@@ -1,48 +1,49 @@
-/* Splits and joins 32 pixels of bytes. Each half of a register works on 16 pixels, which are a part of 16 bytes for
- * each channel. */
+/* Splits and joins 32 pixels. Each half of a register works on a part of 16 bytes for each channel. */
 
-/* Of three channels, none has the same position in two parts. So blending the parts brings all of a channel's bytes
+/* Of three channels, none has the same position in two parts. So blending the parts brings all of a channel's samples
  * into one register, and one shuffle sorts them. */
-#if (CHANNELS == 3 && SAMPLE_SIZE == 1) || (OUT_CHANNELS == 3 && OUT_SIZE == 1)
-#define POSITIONS ((Bytes32)(${listed(i % 16 for i in range(32))}))
+<%def name="for_each_byte(size, of_sample)">(Bytes32)(${listed(of_sample(at % 16 // size, at % size) for at in range(32))})</%def>\
+INLINE Bytes32 one_of(Bytes32 a, Bytes32 b, Bytes32 c, Bytes32 which) { return which == (char)0 ? a : which == (char)1 ? b : c; }
 
-/* At each position, the byte of `from[k]` where k + turn and the position are equal modulo 3. */
-INLINE Bytes32 by_thirds(Bytes32 a, Bytes32 b, Bytes32 c, int turn)
-{
-    Bytes32 third = (POSITIONS + (char)(3 - turn)) % (char)3;
-    return third == (char)0 ? a : third == (char)1 ? b : c;
-}
-#endif
-
-#if CHANNELS == 3 && SAMPLE_SIZE == 1
+% if channels == 3:
+<% in_part = 16 // sample_size %>\
 #define OWN_split_block
-INLINE void split_block(global const uchar *pixels, uchar *planes, long plane_step)
+INLINE void split_block(global const SAMPLE *pixels, SAMPLE *planes, long plane_step)
 {
-    Bytes32 part[3];
-    UNROLLED for (int k = 0; k < 3; k++)
-        part[k] = halves(AT(global const, char16, pixels + 16 * k), AT(global const, char16, pixels + 48 + 16 * k));
-    UNROLLED for (int c = 0; c < 3; c++) {
-        Bytes32 position_of_pixel = (POSITIONS * (char)3 + (char)c) & (char)15;
-        AT(private, Bytes32, planes + c * plane_step) = pick(by_thirds(part[0], part[2], part[1], c), position_of_pixel);
+    UNROLLED for (int i = 0; i < BLOCK; i += ${2 * in_part}) {
+        global const char *from = (global const char *)(pixels + 3 * i);
+        Bytes32 part[3];
+        UNROLLED for (int k = 0; k < 3; k++) part[k] = halves(AT(global const, char16, from + 16 * k), AT(global const, char16, from + 48 + 16 * k));
+% for c in range(3):
+        BYTES_AT(planes + ${c} * plane_step) = pick(
+            one_of(part[0], part[1], part[2], ${for_each_byte(sample_size, lambda at, _: (c - at) * in_part % 3)}),
+            ${for_each_byte(sample_size, lambda pixel, byte: (3 * pixel + c) % in_part * sample_size + byte)});
+% endfor
     }
 }
-#endif
+% endif
 
-#if OUT_CHANNELS == 3 && OUT_SIZE == 1
+% if out_channels == 3:
+<% in_part = 16 // out_size %>\
 #define OWN_join_block
-INLINE void join_block(const uchar *planes, long plane_step, global uchar *pixels)
+INLINE void join_block(const OUT *planes, long plane_step, global OUT *pixels)
 {
-    Bytes32 placed[3], part[3];
-    UNROLLED for (int c = 0; c < 3; c++) {
-        Bytes32 pixel_at_position = ((POSITIONS - (char)c) * (char)-5) & (char)15; /* -5 is a third, modulo 16 */
-        placed[c] = pick(AT(private const, Bytes32, planes + c * plane_step), pixel_at_position);
+    UNROLLED for (int i = 0; i < BLOCK; i += ${2 * in_part}) {
+        Bytes32 placed[3], part[3];
+% for c in range(3):
+        placed[${c}] = pick(BYTES_AT(planes + ${c} * plane_step),
+            ${for_each_byte(out_size, lambda at, byte: (at - c) * pow(3, -1, in_part) % in_part * out_size + byte)});
+% endfor
+% for k in range(3):
+        part[${k}] = one_of(placed[0], placed[1], placed[2], ${for_each_byte(out_size, lambda at, _: (k * in_part + at) % 3)});
+% endfor
+        global char *to = (global char *)(pixels + 3 * i);
+        AT(global, Bytes32, to) = halves(part[0].lo, part[1].lo);
+        AT(global, Bytes32, to + 32) = halves(part[2].lo, part[0].hi);
+        AT(global, Bytes32, to + 64) = halves(part[1].hi, part[2].hi);
     }
-    UNROLLED for (int k = 0; k < 3; k++) part[k] = by_thirds(placed[0], placed[1], placed[2], 2 * k % 3);
-    AT(global, Bytes32, pixels) = halves(part[0].lo, part[1].lo);
-    AT(global, Bytes32, pixels + 32) = halves(part[2].lo, part[0].hi);
-    AT(global, Bytes32, pixels + 64) = halves(part[1].hi, part[2].hi);
 }
-#endif
+% endif
 
 /* In each half of four registers, the bytes of the first and third take turns, and those of the second and fourth. That
  * moves each bit of a byte's place one up, so two rounds join four channels, and four rounds split them. */

@@ -4,22 +4,11 @@
 #define OWN_straight
 #define STRAIGHT(pixels, view) ((uchar *)(size_t)(pixels + offset_of(view, cell.image, z, y, cell.x.s0)))
 
-/* Runs the statement after it with z and y set to each row of a cell, and n to its bytes. If `is_dense`, all the rows
- * of a slice count as one. */
-#define FOR_EACH_ROW(cell, is_dense) \
-    for (long rows_ = (is_dense) ? cell.y.s1 - cell.y.s0 : 1, n = rows_ * (cell.x.s1 - cell.x.s0) * CHANNELS, z = cell.z.s0; z < cell.z.s1; z++) \
-        for (int y = cell.y.s0; y < cell.y.s1; y += rows_)
-
-/* Whether each row of a cell begins where the one before ends. */
-INLINE int is_contiguous(Cell cell, View view) { return view.y == (cell.x.s1 - cell.x.s0) * CHANNELS; }
-
-INLINE int has_adjacent_bytes(View view) { return view.x == CHANNELS && (CHANNELS == 1 || view.c == 1); }
-
 /* Whether a mask's bytes follow each other as the image's do. */
 INLINE int has_byte_for_each(View mask_view) { return CHANNELS == 1 && mask_view.x == 1; }
 
 /* The passes below need rows of at least one register. */
-INLINE int is_straight(Cell cell, View view) { return has_adjacent_bytes(view) && (cell.x.s1 - cell.x.s0) * CHANNELS >= WIDTH; }
+INLINE int is_straight(Cell cell, View view) { return is_dense(view) && (cell.x.s1 - cell.x.s0) * CHANNELS >= WIDTH; }
 
 /* The last block overlaps the one before. It is read first, since `to` may be `from`. */
 INLINE void map_row(const ByteTable *table, const uchar *from, uchar *to, long n)

@@ -175,7 +175,7 @@ INLINE void blend_rows(Setup setup, Cell cell, Blend *with, Run *run, Span span,
 INLINE int blend_straight(Setup setup, Cell cell, Blend *with, global const uchar *image, View view,
                           global const uchar *mask, View mask_view, global uchar *out, View out_view)
 {
-    if (!has_adjacent_bytes(view) || !has_adjacent_bytes(out_view)) return 0;
+    if (!is_dense(view) || !is_dense(out_view)) return 0;
     if (MAY_MASK && (WHOLE_PIXELS || (setup.masked && !has_byte_for_each(mask_view)))) return 0;
     for (int first = 0, end = (cell.x.s1 - cell.x.s0) * CHANNELS; first < end; first += RUN) {
         int width = MIN(end - first, RUN);
