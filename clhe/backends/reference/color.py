@@ -11,6 +11,7 @@ import numpy as np
 from ...numerics.arithmetic import TINY, F, Values, inverse_root, reciprocal
 
 Rgb = Sequence[Values]
+Root = Callable[[Values, int], Values]
 
 # sRGB to XYZ, each row divided by its D65 white, and back.
 TO_XYZ = ((0.43395275, 0.37621941, 0.18982783), (0.212671, 0.715160, 0.072169), (0.01775791, 0.10947652, 0.87276557))
@@ -83,35 +84,35 @@ def lab_pixel(p: Rgb, white: Values, level: Values, top: Values) -> Rgb:
     return [c * top for c in from_cie([new + (fx - fy), new, new + (fz - fy)])]
 
 
-def to_cie(p: Rgb, scale: Values) -> Rgb:
+def to_cie(p: Rgb, scale: Values, root: Root = inverse_root) -> Rgb:
     """Return f(X), f(Y) and f(Z) of sRGB channels that `scale` brings to 0..1."""
-    return [_cie_f(t) for t in _transform(TO_XYZ, [_decode(c * scale) for c in p])]
+    return [_cie_f(t, root) for t in _transform(TO_XYZ, [_decode(c * scale, root) for c in p])]
 
 
-def from_cie(f: Rgb) -> Rgb:
+def from_cie(f: Rgb, root: Root = inverse_root) -> Rgb:
     xyz = [np.where(t > F(6 / 29), t * t * t, (t - F(4 / 29)) * F(108 / 841)) for t in f]
-    return [_encode(c) for c in _transform(FROM_XYZ, xyz)]
+    return [_encode(c, root) for c in _transform(FROM_XYZ, xyz)]
 
 
 def _transform(matrix: Sequence[Sequence[float]], p: Rgb) -> Rgb:
     return [p[0] * F(a) + p[1] * F(b) + p[2] * F(c) for a, b, c in matrix]
 
 
-def _decode(c: Values) -> Values:
+def _decode(c: Values, root: Root) -> Values:
     x = (np.maximum(c, F(0.04045)) + F(0.055)) * F(1 / 1.055)
-    y = x * inverse_root(x, 5)
+    y = x * root(x, 5)
     return np.where(c > F(0.04045), y * y * y, c * F(1 / 12.92))
 
 
-def _encode(c: Values) -> Values:
+def _encode(c: Values, root: Root) -> Values:
     x = np.maximum(c, F(0.0031308))
-    power = x * inverse_root(x, 3) * inverse_root(x, 4)
+    power = x * root(x, 3) * root(x, 4)
     return np.where(c > F(0.0031308), power * F(1.055) - F(0.055), c * F(12.92))
 
 
-def _cie_f(t: Values) -> Values:
+def _cie_f(t: Values, root: Root) -> Values:
     x = np.maximum(t, TINY)
-    y = inverse_root(x, 3)
+    y = root(x, 3)
     return np.where(t > F(216 / 24389), x * y * y, t * F(841 / 108) + F(4 / 29))
 
 

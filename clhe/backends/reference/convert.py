@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...numerics.arithmetic import F, Values, reciprocal, round_even
+from ...numerics.arithmetic import F, Values, cubic_inverse_root, reciprocal, round_even
 from . import color8
 from .color import Rgb, brightest, darkest, from_cie, hls_level, hsi_level, luma, to_cie
 
@@ -48,7 +48,7 @@ def _encode(p: Rgb, space: str) -> Rgb:
         y = luma(p)
         return [y, (p[0] - y) * F(0.713) + F(0.5), (p[2] - y) * F(0.564) + F(0.5)]
     if space == "lab":
-        fx, fy, fz = to_cie([c.clip(0, 1) for c in p], F(1))
+        fx, fy, fz = to_cie([c.clip(0, 1) for c in p], F(1), cubic_inverse_root)
         return [fy * F(116) - F(16), (fx - fy) * F(500), (fy - fz) * F(200)]
     (r, g, b), high, low = p, brightest(p), darkest(p)
     spread = high - low
@@ -68,7 +68,7 @@ def _decode(p: Rgb, space: str) -> Rgb:
         return [y + cr * F(1.403), y - cr * F(0.714) - cb * F(0.344), y + cb * F(1.773)]
     if space == "lab":
         fy = (p[0] + F(16)) * F(1 / 116)
-        return [c.clip(0, 1) for c in from_cie([fy + p[1] * F(0.002), fy, fy - p[2] * F(0.005)])]
+        return [c.clip(0, 1) for c in from_cie([fy + p[1] * F(0.002), fy, fy - p[2] * F(0.005)], cubic_inverse_root)]
     pure = _pure_color(p[0])
     if space == "hsv":
         spread = p[1] * p[2]

@@ -31,12 +31,16 @@ INLINE intv round_even(floatv x) { return as_intv(ROUNDED(x) + ROUNDER) - as_int
 
 #define FOR_EACH_OF(count) UNROLLED for (int k = 0; k < 3; k++) if (k < (count))
 
+/* A conversion's floats need not keep the last bits that tables do, so its roots take two steps of a higher order. */
+#define IS_CUBIC(n) (${int(bool(context.get("source")))} && (n) > 1)
+
 INLINE void newton_step(const floatv *x, floatv *y, int count, int n, float inverse_n)
 {
     FOR_EACH_OF(count) {
         floatv product = x[k] * y[k];
         UNROLLED for (int i = 1; i < 5; i++) if (i < n) product *= y[k];
-        y[k] += ROUNDED(y[k] * ((1.0f - ROUNDED(product)) * inverse_n));
+        floatv error = 1.0f - ROUNDED(product);
+        y[k] += ROUNDED(y[k] * (error * (IS_CUBIC(n) ? inverse_n + ROUNDED(error * (inverse_n * (1.0f + inverse_n) * 0.5f)) : inverse_n)));
     }
 }
 
@@ -45,8 +49,8 @@ INLINE void newton_step(const floatv *x, floatv *y, int count, int n, float inve
 INLINE void inverse_roots(const floatv *x, floatv *y, int count, int n, float inverse_n)
 {
     FOR_EACH_OF(count) y[k] = as_floatv((uint)(1064828928 / n * (n + 1)) - as_uintv(x[k]) / (uint)n);
-    if (count > 1) ROLLED for (int step = n == 1; step < 4; step++) newton_step(x, y, count, n, inverse_n);
-    else UNROLLED for (int step = n == 1; step < 4; step++) newton_step(x, y, count, n, inverse_n);
+    if (count > 1) ROLLED for (int steps = IS_CUBIC(n) ? 2 : n == 1 ? 3 : 4; steps; steps--) newton_step(x, y, count, n, inverse_n);
+    else UNROLLED for (int steps = IS_CUBIC(n) ? 2 : n == 1 ? 3 : 4; steps; steps--) newton_step(x, y, count, n, inverse_n);
 }
 
 INLINE floatv inverse_root(floatv x, int n, float inverse_n)

@@ -26,19 +26,10 @@ INLINE VECTOR(OUT) stretched(Setup setup, Blend with, floatv levels)
     return CONVERT(OUT, as_result(ROUNDED((levels < with.span.high ? entry : 1.0f) * setup.out_one)));
 }
 #else
-/* Up to this width the remainder fits 16 bits, of which a register holds twice as many, and the estimate is right or one too low. */
-#define WIDEST_SHORT_LINE 32768
-#if defined(HAVE_AVX2) && __clang_major__ < 22 /* later versions declare it with other types */
-#define high_product(a, b) as_ushort16(__builtin_ia32_pmulhuw256(as_short16(a), as_short16(b)))
-#else
-#define high_product mul_hi
-#endif
-
 INLINE VECTOR(OUT) stretched(Setup setup, Blend with, VECTOR(SAMPLE) levels)
 {
-    if (with.white > WIDEST_SHORT_LINE) return CONVERT(OUT, whole_on_line(setup, with.span, with.step, to_value(levels)) + (int)setup.out_low);
-    VECTOR(SAMPLE) low = (SAMPLE)with.span.low, high = (SAMPLE)with.span.high, raised = MAX(levels, low);
-    VECTOR(ushort) offset = CONVERT(ushort, MIN(raised, high)) - (ushort)with.span.low;
+    if (with.white > WIDEST_SHORT_SPAN) return CONVERT(OUT, whole_on_line(setup, with.span, with.step, to_value(levels)) + (int)setup.out_low);
+    VECTOR(ushort) offset = short_offsets(with.span, levels);
     VECTOR(ushort) estimate = high_product(offset, (VECTOR(ushort))with.fraction);
     VECTOR(ushort) remainder = offset * with.rest - estimate * with.white;
     estimate -= CONVERT(ushort, remainder >= (ushort)((with.white + 1) / 2));

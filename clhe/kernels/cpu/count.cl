@@ -23,7 +23,7 @@ KERNEL count(IMAGE_ARGUMENTS, global const float *bounds, global uint *restrict 
     int counts_all = !MAY_MASK || (nodata_has_a_bin && !setup.masked && !setup.masks_transparent);
     Cell walked = cell;
     if (!spans.has_work || tally_cell(setup, cell, &all, counts_all, image, view, mask, mask_view)
-        || (counts_all && tally_straight(setup, cell, &all, counts, image, view)))
+        || (counts_all && tally_straight(setup, cell, spans.levels[0], &all, counts, image, view)))
         walked.z.s1 = cell.z.s0;
 
     FOR_EACH_RUN(run, walked) {

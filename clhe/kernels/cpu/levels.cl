@@ -83,6 +83,23 @@ INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
 }
 #endif
 
+#if !CONTINUOUS
+/* Up to this width a division's remainder fits 16 bits, of which a register holds twice as many, and an estimate by
+ * high_product is right or one too low. */
+#define WIDEST_SHORT_SPAN 32768
+#if defined(HAVE_AVX2) && __clang_major__ < 22 /* later versions declare it with other types */
+#define high_product(a, b) as_ushort16(__builtin_ia32_pmulhuw256(as_short16(a), as_short16(b)))
+#else
+#define high_product mul_hi
+#endif
+
+INLINE VECTOR(ushort) short_offsets(Span span, VECTOR(SAMPLE) levels)
+{
+    VECTOR(SAMPLE) low = (SAMPLE)span.low, high = (SAMPLE)span.high, raised = MAX(levels, low);
+    return CONVERT(ushort, MIN(raised, high)) - (ushort)span.low;
+}
+#endif
+
 /* The bins of some levels, which are the levels themselves where each byte has its own. It also fills run->in->rest. */
 INLINE const BIN *find_bins(Run *run, Span span, const SAMPLE *levels)
 {
@@ -95,6 +112,17 @@ INLINE const BIN *find_bins(Run *run, Span span, const SAMPLE *levels)
         PUT_SLAB(BIN, run->in->bins, TO_SLAB(BIN, MIN(raised, high)) - (BIN)span.low);
     }
 #else
+#if INTERPOLATED && !CONTINUOUS && !LOOKS_UP
+    uint total = span.high - span.low + 1;
+    if (total <= WIDEST_SHORT_SPAN) {
+        VECTOR(ushort) fraction = MIN(((uint)span.bins << 16) / total, 65535u);
+        FOR_EACH_VECTOR(run) {
+            VECTOR(ushort) offset = short_offsets(span, GET(SAMPLE, levels)), estimate = high_product(offset, fraction);
+            PUT(BIN, run->in->bins, estimate - CONVERT(ushort, offset * (ushort)span.bins - estimate * (ushort)total >= (ushort)total));
+        }
+        return run->in->bins;
+    }
+#endif
     FOR_EACH_VECTOR(run) {
         if (!ONE_LEVEL) fetch_meanwhile(run->later_pixels, i, LANES);
         Place place = place_of(span, to_value(GET(SAMPLE, levels)));

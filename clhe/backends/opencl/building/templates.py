@@ -87,7 +87,7 @@ def _of_pixels(color: str, channels: int, colors: int, eight_bit: bool, placing:
         "one_level": color not in ("channels", "shared", "samples", "keep-hue"),
         "whole_pixels": color not in ("channels", "shared"),  # whether a sample that is left out takes its pixel along
         "round_trip": eight_bit and color in ("ycrcb", "lab"),
-        **{way: placing == way for way in ("interpolated", "thirds", "digits", "coarse", "sums")},
+        **{way: placing == way for way in ("offsets", "interpolated", "thirds", "digits", "coarse", "sums")},
         "all_levels": placing == "levels",
         "ranked": placing in ("ranked", "highest"),
         "highest_keys": placing == "highest",

@@ -13,10 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from ....planning.layout import Array
 from ..bundled_pocl import TASK_CONTEXT
 from ..scheduling.variants import Variant
 
 CREW = Variant("/cpu/x86/crew.cl", "cpu", 1, ())
+STACK = 3 * 2**20  # bytes, of which only those that kernels use are ever touched
 DATA_FIELD = object.__basicsize__  # where NumPy's binary interface puts the pointer to an array's first sample
 
 
@@ -57,7 +59,7 @@ class Crew:
     """It serves one caller at a time. Its helpers last as long as the process, and never return to Python."""
 
     def __init__(self, lead: Any, serve: Any, helpers: int) -> None:
-        self._lead, self._state = lead, np.zeros(16, np.int64)
+        self._lead, self._state, self._stack = lead, np.zeros(16, np.int64), _top_of_new_stack()
         with contextlib.suppress(RuntimeError):  # if no thread can be had, the caller does all the tasks
             for _ in range(helpers):
                 threading.Thread(target=self._help, args=(serve,), name="clhe-helper", daemon=True).start()
@@ -65,7 +67,13 @@ class Crew:
     def leading(self, calls: Sequence[Call]) -> tuple[Call, object]:
         """Return one call that runs all the tasks of these in turn, and what must be kept as long as it is."""
         launches = np.array([*(each.as_launch for each in calls), (0,) * 6], np.int64)
-        return Call(self._lead, [self._state, launches]), (launches, calls)
+        return Call(self._lead, [self._state, self._stack, launches]), (launches, calls)
 
     def _help(self, serve: Any) -> None:
-        Call(serve, [self._state]).run_first_task()
+        stack = _top_of_new_stack()
+        Call(serve, [self._state, stack]).run_first_task()
+
+
+def _top_of_new_stack() -> Array:
+    room = np.empty(STACK, np.uint8)
+    return room[-64 - address_of(room) % 64 :]

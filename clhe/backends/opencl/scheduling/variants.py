@@ -116,7 +116,7 @@ def count(work: Work, limits: Limits, tuning: Tuning) -> Variant:
         room *= 4  # samples crowd into a few of these bins, so little of each copy is touched
     copies = 0 if bins > MOST_SHARED_BINS or work.placing == "sums" else max(1, min(tuning.copies, room // size))
     if tuning.kernels == "cpu":
-        way = "bytes" if limits.is_cpu and size == 1024 else "plain"
+        way = "bytes" if limits.is_cpu and bins == 256 else "plain"
         own: dict[str, Any] = {"way": work.placing if work.placing in ("thirds", "digits", "highest", "sums") else way}
     else:
         copies *= size // 2 <= local_memory

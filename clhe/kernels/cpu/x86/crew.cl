@@ -17,8 +17,12 @@ typedef volatile global struct {
     int untaken, unfinished;
 } Crew;
 
-/* OpenCL C has neither pointers to functions nor system calls. */
-static __attribute__((naked, noinline)) void call(long arguments, long context, long x, long y, long z, long function) { __asm__("jmp *%r9"); }
+/* OpenCL C has neither pointers to functions nor system calls. A kernel runs on a stack of the crew's, since it can need
+ * a megabyte, and a program may give its threads less. */
+static __attribute__((naked, noinline)) void call(long arguments, long context, long task, global char *stack, long function)
+{
+    __asm__("push %rbp; mov %rsp, %rbp; mov %rcx, %rsp; mov %r8, %rax; xor %ecx, %ecx; xor %r8d, %r8d; call *%rax; leave; ret");
+}
 
 static void futex(volatile global int *word, long operation, long value)
 {
@@ -36,35 +40,35 @@ static void await_change(volatile global int *word, int old)
         }
 }
 
-static void take_tasks(Crew *crew)
+static void take_tasks(Crew *crew, global char *stack)
 {
     for (int untaken; (untaken = crew->untaken);) {
         if (!__sync_bool_compare_and_swap(&crew->untaken, untaken, untaken - 1)) continue;
-        call(crew->launch.arguments, crew->launch.context, crew->launch.first + (crew->launch.tasks - untaken) * crew->launch.step, 0, 0, crew->launch.function);
+        call(crew->launch.arguments, crew->launch.context, crew->launch.first + (crew->launch.tasks - untaken) * crew->launch.step, stack, crew->launch.function);
         if (!__sync_sub_and_fetch(&crew->unfinished, 1)) futex(&crew->unfinished, WAKE_PRIVATE, 1);
     }
 }
 
-static void share(Crew *crew, Launch launch)
+static void share(Crew *crew, global char *stack, Launch launch)
 {
     crew->launch = launch;
     crew->unfinished = launch.tasks;
     __sync_fetch_and_add(&crew->untaken, launch.tasks);
     futex(&crew->untaken, WAKE_PRIVATE, launch.tasks - 1);
-    take_tasks(crew);
+    take_tasks(crew, stack);
     for (int unfinished; (unfinished = crew->unfinished);) await_change(&crew->unfinished, unfinished);
 }
 
 /* Runs launches one after the other, up to one that has no tasks. */
-kernel void lead(Crew *crew, global const Launch *launch)
+kernel void lead(Crew *crew, global char *stack, global const Launch *launch)
 {
     for (; launch->tasks; launch++) {
-        if (launch->tasks > 1) share(crew, *launch);
-        else call(launch->arguments, launch->context, 0, 0, 0, launch->function);
+        if (launch->tasks > 1) share(crew, stack, *launch);
+        else call(launch->arguments, launch->context, 0, stack, launch->function);
     }
 }
 
-kernel void serve(Crew *crew)
+kernel void serve(Crew *crew, global char *stack)
 {
-    for (;;) take_tasks(crew), await_change(&crew->untaken, 0);
+    for (;;) take_tasks(crew, stack), await_change(&crew->untaken, 0);
 }
