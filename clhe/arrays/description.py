@@ -50,7 +50,7 @@ class Description(NamedTuple):
     memo: dict[Hashable, Any] | None = None  # for what is measured of pixels that cannot change
 
     def filled_from(self, other: "Description") -> "Description":
-        return Description._make(theirs if own is None else own for own, theirs in zip(self, other, strict=True))
+        return Description._make([theirs if own is None else own for own, theirs in zip(self, other, strict=True)])
 
 
 NOTHING_SAID = Description()

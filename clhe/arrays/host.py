@@ -68,19 +68,37 @@ class HostArrays(Kind):
 
 
 class MaskedArrays(HostArrays):
+    has_own_mask = True
+
+    @staticmethod
+    def traits_of(array: Any) -> Hashable:  # type: ignore[override]
+        hidden = np.ma.getmask(array)
+        return HostArrays.traits_of(array), hidden.shape, hidden.strides
+
+    def prepared_calls(self, image: Any) -> dict[Hashable, Any] | None:
+        return self._calls if type(image) is np.ma.MaskedArray else None
+
+    def is_plain(self, array: Any) -> bool:
+        return False  # its own mask is the only one that a prepared call has
+
     def transform(self, given: Operands, plan: Plan, recipe: Recipe) -> Any:
-        result = super().transform(given, plan, recipe)
-        hidden: Any = np.ma.getmaskarray(given.image)
+        return self.like(given.image, super().transform(given, plan, recipe), given.layout)
+
+    def own_mask(self, image: Any, layout: Layout) -> Any:
+        hidden = np.ma.getmask(image)
+        return None if hidden is np.ma.nomask else ~layout.arrange(hidden)
+
+    def like(self, image: Any, result: Any, layout: Layout) -> Any:
+        hidden: Any = np.ma.getmaskarray(image)
         if result.ndim < hidden.ndim:
-            hidden = hidden.any(axis=given.layout.axes.index("C"))
+            hidden = hidden.any(axis=layout.axes.index("C"))
         elif result.shape != hidden.shape:
             hidden = np.broadcast_to(hidden[..., None] if result.ndim > hidden.ndim else hidden, result.shape)
-        if not np.ma.isMaskedArray(result):
-            return np.ma.MaskedArray(
-                result, hidden.copy(), fill_value=None if plan.pixels.converts else given.image.fill_value
-            )
-        result.mask = hidden
-        return result
+        if np.ma.isMaskedArray(result):
+            result.mask = hidden
+            return result
+        is_converted = result.dtype != image.dtype and result.dtype.name != image.dtype.name
+        return np.ma.MaskedArray(result, hidden.copy(), fill_value=None if is_converted else image.fill_value)
 
     def as_mask(self, mask: Any, image: Any) -> Any:
         return np.asarray(mask.filled(False))

@@ -42,7 +42,7 @@ class Operands(NamedTuple):
 
 
 class Kind(ABC):
-    has_own_device = False
+    has_own_device = has_own_mask = False
 
     @abstractmethod
     def adopt(self, array: Any, name: str) -> Any:
@@ -88,6 +88,14 @@ class Kind(ABC):
     def forget_calls(self) -> None:
         """Empty those caches."""
         return None
+
+    def own_mask(self, image: Any, layout: Layout) -> Any:
+        """Return which samples count, arranged, or None if all do. Only a kind that `has_own_mask` is asked."""
+        raise NotImplementedError
+
+    def like(self, image: Any, result: Any, layout: Layout) -> Any:
+        """Return a result with the image's own mask."""
+        raise NotImplementedError
 
     def new_result(self, image: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Any:
         return np.empty(shape, dtype)

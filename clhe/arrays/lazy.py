@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.interface import Piece
 from ..engine.recipes import Recipe
 from ..planning.layout import Array
 from ..planning.plan import Plan
@@ -27,23 +26,24 @@ class DaskArrays(Kind):
 
         if given.options.get("out") is not None:
             raise ValueError("out cannot be used with a Dask array, whose result is lazy; use result.store(out)")
-        result = chunks.transform(plan, _piece(given), given.options.get("device"), recipe)
-        return given.result_layout(plan).restore(result)
+        return chunks.transform(plan, _lazy(given), given.result_layout(plan), given.options.get("device"), recipe)
 
     def summarize(self, given: Operands, plan: Plan, recipe: Recipe, shape: tuple[int, ...], dtype: type) -> Any:
         from ..engine import chunks
 
-        return chunks.summarize(plan, _piece(given), given.options.get("device"), recipe, shape, dtype)
+        return chunks.summarize(plan, _lazy(given), given.options.get("device"), recipe, shape, dtype)
 
     def extremes(self, given: Operands, plan: Plan) -> Array:
         from ..engine import chunks
 
-        return chunks.extremes(plan, _piece(given))
+        return chunks.extremes(plan, _lazy(given))
 
     def as_mask(self, mask: Any, image: Any) -> Any:
         filled = mask.map_blocks(np.ma.filled, False, meta=np.asarray(mask._meta))  # a masked entry counts nothing
         return filled if hasattr(image, "rechunk") else np.asarray(filled)
 
 
-def _piece(given: Operands) -> Piece:
-    return Piece(given.layout.arrange(given.image), given.mask)
+def _lazy(given: Operands) -> Any:
+    from ..engine import chunks
+
+    return chunks.Lazy(given.image, given.layout, given.mask)

@@ -170,7 +170,7 @@ def _items_of(values: Sequence[Any]) -> Hashable:
 
 def _repeat(known: _Prepared, kind: Kind, image: Any, keywords: dict[str, Any], number_checks: NumberChecks) -> Any:
     bound_script, layout, numbers, result_shape, result_dtype, arrange_image, arrange_result = known
-    mask = out = None
+    mask, out = kind.own_mask(image, layout) if kind.has_own_mask else None, None
     for name, value in keywords.items():
         if name in number_checks and type(value) in NUMBER_TYPES:  # any other value is part of the key
             place = NUMBER_PLACES[name]
@@ -190,7 +190,7 @@ def _repeat(known: _Prepared, kind: Kind, image: Any, keywords: dict[str, Any], 
         return out
     result = kind.new_result(image, result_shape, result_dtype)
     bound_script.run(Piece(pixels, mask, arrange_result(result)), numbers)
-    return result
+    return kind.like(image, result, layout) if kind.has_own_mask else result
 
 
 def _arranger(kind: Kind, layout: Layout) -> Callable[[Any], Any]:

@@ -46,15 +46,15 @@ class DataArrays(Adapter):
 
     def describe(self, image: xr.DataArray, name: str) -> tuple[Any, Description]:
         array, named = _with_alpha_last(image), named_dims(image)
-        letters = {dim: axis for axis, dim in named.items()}
-        axes = "".join(letters.get(dim, "N") for dim in array.dims) if {"Y", "X"} <= named.keys() else None
-        stated = _stated_nodata(array)
+        axes, stated = _axes_of(array.dims), _stated_nodata(array)
         nodata = stated if stated is None or (_is_in_attrs(array) and _is_a_level(array, stated)) else np.nan
         has_system = "spatial_ref" in array.coords or "grid_mapping" in array.attrs | array.encoding
         said = Description(axes, nodata=nodata, is_georeferenced=has_system)
         return array.data, said.filled_from(_of_bands(array, named["C"])) if axes and "C" in named else said
 
     def keywords_for(self, image: xr.DataArray, keywords: dict[str, Any]) -> dict[str, Any]:
+        if not keywords:
+            return keywords
         array, named, own = _with_alpha_last(image), named_dims(image), dict(keywords)
         has_no_bands = {"Y", "X"} <= named.keys() and "C" not in named and array.ndim > 2 and not own.get("axes")
         if has_no_bands and own.get("color") not in (None, "channels"):
@@ -103,7 +103,7 @@ class DataArrays(Adapter):
                 axis = (str(result.axes) + "C").index("C")
                 like = like.expand_dims({channel: pixels.shape[axis]}, axis)
             attrs = {key: it for key, it in attrs.items() if key != "long_name" or isinstance(it, str)}
-        new = like.copy(data=pixels, deep=False)
+        new = like.__array_wrap__(pixels)  # as its own arithmetic does, since a copy takes as long as a small call
         if (order := _alpha_last(image)) and pixels.shape == image.shape:
             new = new.isel({named_dims(image)["C"]: np.argsort(order)})
         new.encoding = {key: value for key, value in image.encoding.items() if key in ("grid_mapping", "coordinates")}
@@ -126,9 +126,15 @@ def _named(own: tuple[Hashable, ...]) -> dict[str, Hashable]:
     return {axis: dim for axis, names in DIMENSIONS.items() for dim in dims if str(dim).lower() in names}
 
 
+@lru_cache(maxsize=64)
+def _axes_of(dims: tuple[Hashable, ...]) -> str | None:
+    letters = {dim: axis for axis, dim in _named(dims).items()}
+    return "".join(letters.get(dim, "N") for dim in dims) if {"Y", "X"} <= set(letters.values()) else None
+
+
 def _of_bands(array: xr.DataArray, channel: Hashable) -> Description:
     """Return what the bands are. Labels decide; without them three are colours, but not a Dataset's variables."""
-    name, size, labels = str(channel).lower(), array.sizes[channel], _labels(array, channel)
+    name, size, labels = str(channel).lower(), array.shape[array.dims.index(channel)], _labels(array, channel)
     if labels:
         has_alpha = labels[-1] in ("alpha", "a") and size in (2, 4)
         order = ORDERS.get(tuple(labels[: size - has_alpha]))
@@ -140,7 +146,7 @@ def _of_bands(array: xr.DataArray, channel: Hashable) -> Description:
 
 def _labels(array: xr.DataArray, channel: Hashable) -> list[str]:
     """Return the labels of the bands, from their coordinate or from the descriptions that GDAL gives."""
-    coordinate = array.coords.variables.get(channel)  # without one, xarray takes long to make up its numbers
+    coordinate = array.coords.variables[channel] if channel in array.coords else None
     for labels in (None if coordinate is None else coordinate.values.tolist(), array.attrs.get("long_name")):
         if isinstance(labels, list | tuple) and len(labels) == array.sizes[channel] and isinstance(labels[0], str):
             return [str(each).lower() for each in labels]
@@ -165,12 +171,15 @@ def _with_alpha_last(array: xr.DataArray) -> xr.DataArray:
 
 def _stated_nodata(array: xr.DataArray) -> Any:
     """Return the nodata value that an array states. In the encoding it stands for what has been decoded to NaN."""
-    places = (array.attrs, array.encoding) if array.dtype.kind == "f" else (array.attrs,)
-    return next((place[name] for place in places for name in NODATA_NAMES if place.get(name) is not None), None)
+    for place in (array.attrs, array.encoding) if array.encoding and array.dtype.kind == "f" else (array.attrs,):
+        for name in NODATA_NAMES:
+            if place.get(name) is not None:
+                return place[name]
+    return None
 
 
 def _is_in_attrs(array: xr.DataArray) -> bool:
-    return any(name in array.attrs for name in NODATA_NAMES)
+    return not array.attrs.keys().isdisjoint(NODATA_NAMES)
 
 
 def _is_a_level(array: xr.DataArray, nodata: Any) -> bool:

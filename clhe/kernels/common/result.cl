@@ -98,7 +98,9 @@ INLINE Results with_hue_kept(Setup setup, UnitScales scales, Pixels p, Results r
     Rgb after = times(minus(rgb(to_float(results.c[0]), to_float(results.c[1]), to_float(results.c[2])), setup.out_zero), scales.new_gain);
     floatv fall = brightest(rgb(before.r - after.r, before.g - after.g, before.b - after.b));
     floatv was = luma(before), grey = luma(after), share = least(fall * FULL_FALLS, 1.0f);
-    floatv room = least(grey * reciprocal(was - darkest(before)), (1.0f - grey) * reciprocal(brightest(before) - was));
+    floatv reaches[2] = {most(was - darkest(before), TINY), most(brightest(before) - was, TINY)}, inverses[2];
+    inverse_roots(reaches, inverses, 2, 1, 1.0f);
+    floatv room = least(grey * inverses[0], (1.0f - grey) * inverses[1]);
     Rgb kept = around(grey, minus(before, was), least(within(1.0f + (was - grey), 1.0f, MOST_TINT_GAIN), room));
 #define KEPT(channel) as_result(within(between(setup.out_zero, setup.out_one, between(after.channel, kept.channel, share)), setup.out_low, setup.out_high))
     results.c[0] = fall > 0.0f ? KEPT(r) : results.c[0];

@@ -4,11 +4,30 @@
 #else
 <%include file="corners.cl"/>
 
+/* Where all corners have the same table, as when an exposure needs only its global curve, there is nothing to blend. */
+#if BYTE_TABLES && TILED_AXES == 2 && ALL_LEVELS && !CURVED
+#define MAY_BE_ALIKE
+INLINE int are_alike(const Corners *corners, ByteTable *shared)
+{
+    intv differ = 0;
+    ROLLED for (long i = 0; i < 256; i += LANES) {
+        uintv four = GET(uint, corners->packed);
+        differ |= as_intv((four ^ four >> 8) << 8);
+        PUT(uchar, shared->entries, four);
+    }
+    return !has_any_lane(differ != 0);
+}
+#endif
+
 typedef struct {
     Corners corners;
 #ifdef MOST_LISTED_LEVELS
     LevelCorners listed;
     int is_listed;
+#endif
+#ifdef MAY_BE_ALIKE
+    ByteTable shared;
+    int are_alike;
 #endif
     float toward_x[RUN] BUFFER;
     int x, empty; /* the run that toward_x is for; see empty_corners */
@@ -24,6 +43,10 @@ INLINE int prepare_blend(Setup setup, Cell cell, global const float *tables, int
 #endif
     with->x = -1;
     with->empty = empty_corners(setup, cell, tables, plane);
+#ifdef MAY_BE_ALIKE
+    with->are_alike = !with->empty && setup.out_low == 0.0f && are_alike(&with->corners, &with->shared);
+    if (with->are_alike) finish_byte_table(&with->shared);
+#endif
     return with->empty != ALL_EMPTY;
 }
 
@@ -54,4 +77,13 @@ INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int 
     const BIN *bins = find_bins(run, span, levels);
     BLEND_EACH_VECTOR(look_up_corners(&with->corners, run, bins, i, values));
 }
+
+#ifdef MAY_BE_ALIKE
+#define OWN_blend_rows
+INLINE void blend_rows(Setup setup, Cell cell, Blend *with, Run *run, Span span, int c, const SAMPLE *levels, FRESH *fresh)
+{
+    if (with->are_alike) map_bytes(&with->shared, levels, fresh, run->n);
+    else FOR_EACH_ROW_OF(run) blend(setup, cell, with, &row, span, c, levels + row.at, fresh + row.at);
+}
+#endif
 #endif

@@ -46,6 +46,10 @@ INLINE void join_block(const OUT *planes, long plane_step, global OUT *pixels)
 /* Whole pixels follow each other with no gaps, their channels in either order. */
 INLINE int is_packed(View view, int channels) { return view.x == channels && (channels == 1 || view.c * view.c == 1); }
 
+/* Three channels have a gap after each pixel, as in Pillow's images and in a view of RGBA. That after a row's last
+ * pixel may lie outside the array. */
+INLINE int is_padded(View view) { return view.x == 4 && view.c * view.c == 1; }
+
 /* Three channels are put red first by walking them backward, */
 INLINE View red_first(View view, int channels, int is_bgr)
 {
@@ -100,6 +104,16 @@ INLINE void read_row(Setup setup, const Run *run, global const SAMPLE *image, Vi
         }
         return;
     }
+#if defined(HAVE_AVX2) && CHANNELS == 3 && SAMPLE_SIZE == 1
+    if (is_padded(view) && n > BLOCK) {
+        FOR_EACH_BLOCK(n - 1) {
+            PREFETCH(from + ahead + 4 * i), PREFETCH(from + ahead + 4 * i + 64);
+            split_fours(from - first + 4 * i, run->in->planes[first] + run->at + i, first ? -RUN : RUN, 3);
+        }
+        UNROLLED for (int c = 0; c < 3; c++) run->in->planes[c][run->at + n - 1] = from[4 * (n - 1) + c * view.c];
+        return;
+    }
+#endif
     ROLLED for (int c = 0; c < CHANNELS; c++, from += view.c) {
         SAMPLE *plane = run->in->planes[c] + run->at;
         if (CHANNELS > 1 && view.x == 1 && n >= SLAB) {
@@ -143,6 +157,14 @@ INLINE void write_row(const Run *run, global OUT *out, View view)
 #endif
         return;
     }
+#if defined(HAVE_AVX2) && OUT_CHANNELS == 3 && OUT_SIZE == 1
+    if (is_padded(view) && n > BLOCK) {
+        int first = view.c < 0 ? 2 : 0;
+        FOR_EACH_BLOCK(n - 1) join_fours(run->in->results[first] + run->at + i, first ? -RUN : RUN, to - first + 4 * i, 3);
+        UNROLLED for (int c = 0; c < 3; c++) to[4 * (n - 1) + c * view.c] = run->in->results[c][run->at + n - 1];
+        return;
+    }
+#endif
     ROLLED for (int c = 0; c < OUT_CHANNELS; c++, to += view.c) {
         const OUT *plane = run->in->results[c] + run->at;
         if (OUT_CHANNELS > 1 && n >= SLAB && view.x == 1) {

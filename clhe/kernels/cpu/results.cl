@@ -29,7 +29,8 @@ INLINE void keep_hue(Setup setup, UnitScales scales, Run *run)
 #if EIGHT_BIT
     /* In a dark picture most runs have no sample that gets darker, and need no work. Old samples behind a run's end
      * could seem to, so the last slab overlaps the one before instead. */
-    SLAB_OF(char) falls = setup.in_low != setup.out_low || setup.in_high != setup.out_high;
+    int may_all_fall = setup.in_low != setup.out_low || setup.in_high != setup.out_high;
+    SLAB_OF(char) falls = may_all_fall;
     UNROLLED for (int c = 0; c < 3; c++)
         FOR_EACH_PIECE(MAX(run->n, SLAB), SLAB) falls |= GET_SLAB(uchar, run->in->results[c]) < GET_SLAB(uchar, run->in->planes[c]);
     uchar flags[SLAB + FLAGS];
@@ -37,6 +38,11 @@ INLINE void keep_hue(Setup setup, UnitScales scales, Run *run)
     if (!count_ones(flags, SLAB)) return;
 #endif
     FOR_EACH_VECTOR(run) {
+#if EIGHT_BIT
+        VECTOR(char) fall = may_all_fall;
+        UNROLLED for (int c = 0; c < 3; c++) fall |= GET(uchar, run->in->results[c]) < GET(uchar, run->in->planes[c]);
+        if (!(as_ulong2(fall).s0 | as_ulong2(fall).s1)) continue;
+#endif
         Results results = {0};
         UNROLLED for (int c = 0; c < 3; c++) results.c[c] = CONVERT(RESULT, GET(OUT, run->in->results[c]));
         results = with_hue_kept(setup, scales, pixels_at(run, i), results);

@@ -81,7 +81,9 @@ class Copied(Transfer):
         self._queue, self._array, self._dense = queue, array, array
         if view_of(array.shape, array.strides, array.itemsize, origin).end > array.size or not pool.can_reach(array):
             # The gaps are not ours to copy back, nor worth copying over.
-            self._dense = array.copy() if read else np.empty(array.shape, array.dtype)
+            self._dense = np.empty(array.shape, array.dtype)
+            if read:
+                _copy(self._dense, array)
         view = view_of(array.shape, self._dense.strides, array.itemsize, origin)
         self._bytes = span(self._dense, view.end).reshape(-1).view(np.uint8)
         self.buffer, self.view = pool.get(purpose, self._bytes.nbytes), view
@@ -96,7 +98,7 @@ class Copied(Transfer):
     def finish(self) -> None:
         self._download()
         if self._dense is not self._array:
-            self._array[...] = self._dense
+            _copy(self._array, self._dense)
 
     def _download(self) -> None:
         cl.enqueue_copy(self._queue, self._bytes, self.buffer)
@@ -190,6 +192,12 @@ class Pinned(Copied):
         """Return the number of bytes in these rows, or 0 unless they follow each other in memory."""
         dense = self._dense
         return min(rows * math.prod(dense.shape[3:]) * dense.itemsize, len(self._bytes)) * dense.flags.c_contiguous
+
+
+def _copy(target: Array, source: Array) -> None:
+    """Copy channel by channel, since NumPy is slow where only a few samples follow each other."""
+    for channel in range(source.shape[-1]):
+        target[..., channel] = source[..., channel]
 
 
 def _from_aligned_address(memory: Array, alignment: int) -> tuple[Array, int]:

@@ -24,6 +24,7 @@ MOST_PIXELS_PER_WORKER = 4096
 NARROWEST_ROW = 64  # a shorter one takes about as long
 TABLE_PARTS = 32  # so that a work-item has 8 of 65536 bins
 FEWEST_COUNTING_TASKS = 8  # that a CPU gets, however much memory their histograms take
+PIXELS_FOR_PAIRS = 2**18
 MOST_MERGED = 2**30  # counts in one launch
 NO_CUTS = [Cuts([(0, 0, 0, 0)])] * 3
 EXTREMES = Binning("offsets", 1, of_samples=True)  # what `measure` looks at
@@ -104,6 +105,9 @@ def count(schedule: Schedule, operation: Operation, binning: Binning | None) -> 
     if not is_gpu:  # each task has histograms of its own, which together must not outgrow the image
         as_large = 4 * bins * work.planes // (work.channels * SAMPLE_SIZES[work.sample])
         fewest = max(fewest, min(2 * as_large, images * math.prod(schedule.box.size) // FEWEST_COUNTING_TASKS))
+        if variant.parameter("way") == "bytes":  # adding up pairs takes as long as counting 50,000 samples
+            share = -(-images * math.prod(schedule.box.size) // schedule.limits.compute_units)
+            fewest = max(fewest, min(PIXELS_FOR_PAIRS, share + schedule.box.size[-1]))
     cuts = _limited(schedule, variant, _for_counting(schedule), fewest, most)
     cuts = cuts if is_gpu else [own_slots(axis) for axis in cuts]
     slots, totals = (images, *(axis.slots for axis in cuts), work.planes, bins), (*schedule.table_shape(images), bins)

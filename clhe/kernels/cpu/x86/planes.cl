@@ -57,30 +57,36 @@ INLINE void shuffle_bytes(Bytes32 *four, int rounds)
     }
 }
 
-#if CHANNELS == 4 && SAMPLE_SIZE == 1
-#define OWN_split_block
-INLINE void split_block(global const uchar *pixels, uchar *planes, long plane_step)
+INLINE void split_fours(global const uchar *pixels, uchar *planes, long plane_step, int channels)
 {
     Bytes32 part[4];
     UNROLLED for (int k = 0; k < 4; k++)
         part[k] = halves(AT(global const, char16, pixels + 16 * k), AT(global const, char16, pixels + 64 + 16 * k));
     shuffle_bytes(part, 4);
-    UNROLLED for (int c = 0; c < 4; c++) AT(private, Bytes32, planes + c * plane_step) = part[c];
+    UNROLLED for (int c = 0; c < 4; c++) if (c < channels) AT(private, Bytes32, planes + c * plane_step) = part[c];
 }
+
+/* Of three channels, the byte after each pixel is written back as it was. */
+INLINE void join_fours(const uchar *planes, long plane_step, global uchar *pixels, int channels)
+{
+    Bytes32 part[4] = {0}, is_gap = AS(Bytes32, (int8)(channels < 4 ? (int)0xff000000 : 0));
+    UNROLLED for (int c = 0; c < 4; c++) if (c < channels) part[c] = AT(private const, Bytes32, planes + c * plane_step);
+    shuffle_bytes(part, 2);
+    UNROLLED for (int k = 0; k < 4; k += 2) {
+        global uchar *first = pixels + 16 * k, *second = first + 64;
+        AT(global, Bytes32, first) = halves(part[k].lo, part[k + 1].lo) | (AT(global, Bytes32, first) & is_gap);
+        AT(global, Bytes32, second) = halves(part[k].hi, part[k + 1].hi) | (AT(global, Bytes32, second) & is_gap);
+    }
+}
+
+#if CHANNELS == 4 && SAMPLE_SIZE == 1
+#define OWN_split_block
+#define split_block(pixels, planes, plane_step) split_fours(pixels, planes, plane_step, 4)
 #endif
 
 #if OUT_CHANNELS == 4 && OUT_SIZE == 1
 #define OWN_join_block
-INLINE void join_block(const uchar *planes, long plane_step, global uchar *pixels)
-{
-    Bytes32 part[4];
-    UNROLLED for (int c = 0; c < 4; c++) part[c] = AT(private const, Bytes32, planes + c * plane_step);
-    shuffle_bytes(part, 2);
-    UNROLLED for (int k = 0; k < 4; k += 2) {
-        AT(global, Bytes32, pixels + 16 * k) = halves(part[k].lo, part[k + 1].lo);
-        AT(global, Bytes32, pixels + 64 + 16 * k) = halves(part[k].hi, part[k + 1].hi);
-    }
-}
+#define join_block(planes, plane_step, pixels) join_fours(planes, plane_step, pixels, 4)
 #endif
 
 /* One channel is a copy, which compilers would make 16 samples at a time. */
