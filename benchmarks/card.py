@@ -24,7 +24,7 @@ def calls_of(job, transfer: str = "copies") -> Counter[str]:
     """Of a warm call. Uploads and downloads are counted as calls, and as bytes under "bytes up" and "bytes down"."""
     hardware = hardware_of(clhe.device().id)._replace(limits=CARD)
     backend = OpenCLBackend("card", hardware, default_tuning(CARD)._replace(transfer=transfer))
-    backend._runtimes[False], calls = Runtime(hardware), Counter()
+    backend._runtime, calls = Runtime(hardware), Counter()
 
     def note_copy(queue, target, source, is_blocking=True, **options):
         for array, kind, direction in ((source, "uploads", "up"), (target, "downloads", "down")):

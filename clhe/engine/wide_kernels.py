@@ -15,7 +15,7 @@ from ..backends.interface import Backend, NarrowingNeededError, Piece, Stages, W
 from ..planning.bounds import BOUNDS_ROW, Bounds
 from ..planning.layout import DTYPE_RANGES, Array
 from ..planning.plan import Plan
-from ..planning.shifting import has_far_samples, lattice_of, surely_needs_none
+from ..planning.shifting import LEAST_CROWDED_INTEGER, has_far_samples, lattice_of, may_be_crowded, surely_needs_none
 from ..planning.wide import Wide
 
 T = TypeVar("T")
@@ -96,9 +96,11 @@ def _has_no_nans(_: Array, bounds: Array) -> bool:
 
 
 def _is_plain(lattice: Array, image: Array, bounds: Array) -> bool:
-    samples = image.flat[lattice]
-    samples.sort()
     for row, (low, high, has_nans) in enumerate(Bounds(bounds.reshape(-1, BOUNDS_ROW)).levels_and_nans.tolist()):
-        if has_nans or not surely_needs_none(low, high, samples[row]):
+        if has_nans or not surely_needs_none(low, high):
             return False
+        if image.dtype.kind == "f" or max(-low, high) >= LEAST_CROWDED_INTEGER:
+            (samples := image.flat[lattice[row]]).sort()
+            if may_be_crowded(samples):
+                return False
     return True

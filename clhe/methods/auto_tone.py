@@ -139,4 +139,4 @@ def _line(reading: Reading, raising: float, lowering: float) -> ToneCurve:
 
 
 def _mean(samples: Array) -> float:
-    return float(samples.sum()) / len(samples)
+    return float(np.add.reduce(samples)) / len(samples)

@@ -93,16 +93,18 @@ def _curves(plane: Histogram) -> Curve | None:
     # Only a picture with much light in it is backlit. Otherwise what is dark is the night, or a low key.
     if whole is None or whole.reading.light < 0.4:
         return whole and whole.at
-    nearest_knots = (whole.at(bin_levels(plane)) * (len(KNOTS) - 1) + 0.5).astype(np.intp)
-    tiles = tiles @ np.eye(len(KNOTS))[nearest_knots]
-    pixels, sums = tiles.sum(axis=1), tiles @ KNOTS
-    total, reading = float(pixels.sum()), whole.reading
+    levels, reading = bin_levels(plane), whole.reading
+    nearest_knots = ((answers := whole.at(levels)) * (len(KNOTS) - 1) + 0.5).astype(np.intp)
+    pixels, sums = (tiles @ np.array([np.ones(plane.bins), KNOTS[nearest_knots]]).T).T
+    total = float(pixels.sum())
     mean = float(sums.sum()) / total
-    unevenness = float(abs(sums - mean * pixels).sum()) / total / (mean * (1 - mean) + 0.05)
-    is_lit = ramp(sorted((sums / np.maximum(pixels, 1)).tolist())[-1 - np.count_nonzero(pixels) // 8], 0.41, 0.51)
-    is_backlit = is_lit * ramp(reading.light, 0.4, 0.5) * (1 - reading.plainness) * ramp(unevenness, 0.3, 0.48)
+    is_backlit = ramp(float(abs(sums - mean * pixels).sum()) / total / (mean * (1 - mean) + 0.05), 0.3, 0.48)
+    if is_backlit:  # so far only uneven
+        is_lit = ramp(sorted((sums / np.maximum(pixels, 1)).tolist())[-1 - np.count_nonzero(pixels) // 8], 0.41, 0.51)
+        is_backlit *= is_lit * ramp(reading.light, 0.4, 0.5) * (1 - reading.plainness)
     if not is_backlit:
-        return whole.at
+        return whole.at if plane.plan.form.interpolated else lambda _: answers
+    tiles = tiles @ np.eye(len(KNOTS))[nearest_knots]
     shadows, highlights = amounts(plane)
     lift = MOST_LIFT * is_backlit * fullness(reading) * ramp(mean, 0.62, 0.48) * shadows
     fall = MOST_FALL * is_backlit * ramp(reading.bright, 0.95, 0.98) * (1 - reading.backdrop) * highlights

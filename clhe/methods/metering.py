@@ -10,6 +10,7 @@ from ..planning.operations import Histogram
 # Distances at which a gap is looked for, in widths of the picture. Two steps make a gap of half the distance.
 REACHES = np.cumprod([0.66, *[1.225] * 47])
 MARKS = np.array([0.005, 0.016, 0.15, 0.5, 0.85, 0.984, 0.999])
+BULK = np.array([0.15, 0.85])
 RANKS = np.append(MARKS, np.linspace(1 / 64, 63 / 64, 32))
 FULL_LEVEL = 1 / 2048  # the fraction of the samples that makes a level count as occupied
 
@@ -34,7 +35,7 @@ class Cdf(NamedTuple):
 
     def strays(self) -> list[float]:
         """Return the fractions that lie below and above a wide gap: hot pixels, a lamp, a time stamp or a border."""
-        dark, bright = self.quantiles(np.array([0.15, 0.85])).tolist()
+        dark, bright = self.quantiles(BULK).tolist()
         reaches = REACHES * (1.5 * (bright - dark))
         beyond = np.interp((bright - reaches, dark + reaches), self.levels, self.fractions)
         beyond[1] = 1 - beyond[1]
@@ -103,7 +104,8 @@ def _lone_peak(cdf: Cdf, black: float, height: float) -> float:
 
 def ramp(x: float, start: float, end: float) -> float:
     """Return a weight that goes from 0 at `start` to 1 at `end`, so that no threshold makes a result jump."""
-    return min(max((x - start) / (end - start), 0.0), 1.0)
+    share = (x - start) / (end - start)
+    return 0.0 if share < 0 else 1.0 if share > 1 else share
 
 
 def _scale(plane: Histogram, low: float, high: float) -> Range:

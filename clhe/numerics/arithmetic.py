@@ -14,30 +14,24 @@ Values = Any
 def inverse_root(x: Values, n: int) -> Values:
     """Return x ** (-1 / n) by Newton's method: devices divide and take roots differently, but multiply alike."""
     x = np.asarray(x, F)
-    y = _guessed_inverse_root(x, n)
+    y = np.asarray(1064828928 // n * (n + 1) - x.view(np.int32) // n, np.int32).view(F)
     for _ in range(3 if n == 1 else 4):
-        y = y + y * (_error_of(y, x, n) * F(1 / n))
+        product = x
+        for _ in range(n):
+            product = product * y
+        y = y + y * ((1 - product) * F(1 / n))
     return y
 
 
 def cubic_inverse_root(x: Values, n: int) -> Values:
-    """Return the same but for its last bits, in two steps of a higher order."""
+    """Return the same but for the last bits, for n from 3 to 5, in two steps of a higher order."""
     x, first = np.asarray(x, F), F(1 / n)
-    y = _guessed_inverse_root(x, n)
+    y = (1064828928 // n * (n + 1) - (x.view(np.int32).astype(F) * first).astype(np.int32)).view(F)
     for _ in range(2):
-        error = _error_of(y, x, n)
-        y = y + y * (error * (first + error * (first * (1 + first) * F(0.5))))
+        square = y * y
+        error = 1 - x * y * (square if n == 3 else square * (y if n == 4 else square))
+        y = y * (1 + error * (first + error * (first * (1 + first) * F(0.5))))
     return y
-
-
-def _guessed_inverse_root(x: Values, n: int) -> Values:
-    return np.asarray(1064828928 // n * (n + 1) - x.view(np.int32) // n, np.int32).view(F)
-
-
-def _error_of(y: Values, x: Values, n: int) -> Values:
-    for _ in range(n):
-        x = x * y
-    return 1 - x
 
 
 def reciprocal(x: Values) -> Values:

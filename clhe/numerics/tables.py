@@ -22,11 +22,11 @@ def make_tables(plan: Plan, counts: Array | None, bounds: Array) -> Array:
         if values is None:
             continue
         rows, end, strength = tables[histogram.place], ENTRIES + histogram.bins, histogram.numbers.strength
-        rows[..., USABLE], rows[..., end - values.shape[-1] : end] = 1, values
+        rows[..., USABLE], rows[..., end - values.shape[-1] : end] = 1, values.astype(F, copy=False)
         if strength != 1 and form.ranges.mixing == "in_tables":
             weaken(form, F(strength), histogram.bounds, rows[..., FIRST_EDGE:end])
         if rows.ndim > 1 and plan.windows.blend != "background":  # which has been filled in where nothing was counted
-            rows[~histogram.counts.any(axis=-1)] = 0
+            rows[histogram.counts.sum(axis=-1) == 0] = 0
     return tables
 
 
@@ -106,7 +106,7 @@ def histograms_of(plan: Plan, counts: Array | None, bounds: Array) -> Iterator[H
                 if counts is None
                 else counts[place][..., : None if plan.windows.binning else bins].astype(np.int64)
             )
-            if in_use is None or in_use.any():
+            if in_use is None or np.count_nonzero(in_use):
                 yield Histogram(plan, each_numbers[image], own, bins, in_use, place, counts)
 
 

@@ -11,6 +11,7 @@ from .layout import Array, Range
 MOST_EXPONENT = 60  # up to 2 ** ±60 values are left as they are
 FAR = 2.0**116  # samples beyond this only keep their order
 FEWEST_STEPS = 1024  # of float32 that the middle half of the samples must span, or outliers have crowded them
+LEAST_CROWDED_INTEGER = 2**24 // FEWEST_STEPS
 
 
 class Shifting:
@@ -88,16 +89,16 @@ def sparing_the_bulk(lows: Array, highs: Array, samples: Array, kept_offset: flo
     )
 
 
-def surely_needs_none(low: float, high: float, ordered: Array) -> bool:
-    """Return True only for data that neither of the functions above would shift or scale. It is many times as quick.
+def surely_needs_none(low: float, high: float) -> bool:
+    """Return True only if `shifting_for` would neither shift nor scale. The extremes may be rounded to float32."""
+    is_usual = 2.0 ** (1 - MOST_EXPONENT) < max(-low, high) < 2.0 ** (MOST_EXPONENT - 1)
+    return is_usual and high - low > min(abs(low), abs(high)) * 1.001
 
-    The extremes may have been rounded to float32. `ordered` has some of the data, sorted.
-    """
-    near, far = min(abs(low), abs(high)), max(-low, high)
+
+def may_be_crowded(ordered: Array) -> bool:
+    """Return False only if `sparing_the_bulk` would leave such data as it is. It gets the samples, sorted."""
     first, last = ordered.item(len(ordered) // 4), ordered.item(-1 - len(ordered) // 4)
-    step = max(abs(first), abs(last), 2.0**-100) * 2.0**-22
-    is_wide = high - low > near * 1.001 and 2.0 ** (1 - MOST_EXPONENT) < far < 2.0 ** (MOST_EXPONENT - 1)
-    return is_wide and not 0 < last - first < FEWEST_STEPS * step
+    return bool(0 < last - first < FEWEST_STEPS * max(-first, last, 2.0**-100) * 2.0**-22)
 
 
 def lattice_of(size: int) -> Array:

@@ -270,9 +270,8 @@ def test_warm_calls_go_on_while_another_thread_compiles(opencl, transfer, monkey
     """They run at each point where the first job stops for a kernel, and must not spoil what it has counted."""
     device, image, other = with_tuning(opencl, transfer=transfer), noise((60, 70)) // 3, noise((90, 80), seed=1)
     clhe.equalize(other, device=device)
-    for runtime in backend_for(device)._runtimes.values():
-        runtime._kernels.clear()
-        runtime.built.cache_clear()
+    backend_for(device).runtime()._kernels.clear()
+    backend_for(device).runtime().built.cache_clear()
     results, kernel_of = [], programs.kernel_of
 
     def after_a_warm_call(*arguments):

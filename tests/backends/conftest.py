@@ -27,7 +27,7 @@ def invent(monkeypatch):
 
 @pytest.fixture
 def fresh(invent):
-    """The id of a device that has not started yet, and is the only one."""
+    """The id of a device that has not started yet, and is the only one. As with most drivers, all goes by its queue."""
     id = ranking.default_order(machine.all_hardware())[0]
-    invent({id: machine.hardware_of(id)})
+    invent({id: machine.hardware_of(id)._replace(is_known_build=False)})
     return id

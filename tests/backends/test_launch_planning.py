@@ -207,7 +207,7 @@ def test_ids_put_discrete_gpus_first_and_the_bundled_runtime_last(monkeypatch):
 def test_a_kernel_that_allows_less_than_its_device_is_planned_anew(monkeypatch, method):
     device = clhe.device(kernels="gpu", work_group=64)
     backend = opencl_backend(device)
-    backend._runtimes[False] = runtime.Runtime(hardware_of(device.id))
+    backend._runtime = runtime.Runtime(hardware_of(device.id))
     monkeypatch.setattr(programs, "largest_group", lambda *_: 1)
     monkeypatch.setattr("clhe.arrays.kind.backend_for", lambda _: backend)
     results = []

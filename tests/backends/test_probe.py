@@ -6,7 +6,7 @@ import pytest
 from support import assert_same, context_on, noise, small
 
 import clhe
-from clhe.backends.opencl import backend, bindings
+from clhe.backends.opencl import backend
 from clhe.backends.opencl.building import cache, programs
 from clhe.backends.opencl.drivers.discovery import Hardware
 from clhe.backends.opencl.running import probe
@@ -134,7 +134,6 @@ def shared_addresses(monkeypatch):
             super().__init__(context, flags, size, hostbuf)
 
     monkeypatch.setattr(cl, "Buffer", Watched)
-    monkeypatch.setattr(bindings, "BareAddress", None)
     monkeypatch.setattr(Hardware, "shared_alignment", 1)
     return addresses
 

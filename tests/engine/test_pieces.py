@@ -29,7 +29,7 @@ def test_pieces_of_volumes_batches_and_masks(opencl):
 @pytest.mark.parametrize("method", METHODS)
 def test_copying_path_with_junk_in_reused_buffers(opencl, method):
     copying = with_tuning(opencl, transfer="copies")
-    runtime = backend_for(copying).runtime(inline=opencl.kernels == "cpu" and hardware_of(opencl.id).inline is not None)
+    runtime = backend_for(copying).runtime()
     for image in (small(np.uint16), small(), small()[:40, :50]):
         for buffer in runtime.pool.buffers.values():
             cl.enqueue_copy(runtime.queue, buffer, np.full(buffer.size, 0xFB, np.uint8))

@@ -32,7 +32,7 @@ def sources(name):
     """The programs that a job would build on a GPU. Nothing is built or launched here."""
     device, variants = clhe.device(kernels="gpu", work_group=256), {}
     backend = opencl_backend(device)
-    backend._runtimes[False] = runtime.Runtime(hardware_of(device.id)._replace(limits=CARD))
+    backend._runtime = runtime.Runtime(hardware_of(device.id)._replace(limits=CARD))
     with pytest.MonkeyPatch.context() as patch, np.errstate(all="ignore"):
         stand_in = SimpleNamespace(variant=SimpleNamespace(group=256), largest_group=256)
         patch.setattr(runtime.Runtime, "_kernel", lambda _, variant, __: variants.setdefault(variant, stand_in))

@@ -4,7 +4,7 @@ import pytest
 from support import METHODS, assert_like_numpy, assert_same, assert_within, noise, small
 
 import clhe
-from clhe.backends.opencl.running.kernel import Kernel
+from clhe.selection import backend_for
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -15,11 +15,9 @@ def test_images_of_a_batch_are_independent(device, method, dtype):
     assert_same(METHODS[method](batch, axes="NYX", device=device), each)
 
 
-def test_a_batch_takes_a_few_launches(opencl, monkeypatch):
-    launches, enqueue = [], Kernel.enqueue
-    monkeypatch.setattr(Kernel, "enqueue", lambda *arguments: launches.append(1) or enqueue(*arguments))
-    clhe.clahe(noise((200, 20, 20)), grid=2, axes="NYX", device=opencl)
-    assert 3 <= len(launches) <= 5
+def test_a_batch_takes_a_few_launches(opencl):
+    laps = backend_for(opencl).laps_of(lambda: clhe.clahe(noise((200, 20, 20)), grid=2, axes="NYX", device=opencl))
+    assert 3 <= sum(lap.kind == "kernel" for lap in laps) <= 5
 
 
 def test_channels_first(device):

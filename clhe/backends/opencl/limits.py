@@ -40,7 +40,9 @@ def default_tuning(limits: Limits, kernels: str | None = None) -> Tuning:
     # A limit on loops rules out the long runs of the CPU kernels.
     kernels = kernels or ("cpu" if limits.is_cpu and not limits.max_loop_steps else "gpu")
     work_group = 1 if kernels == "cpu" else min(256, limits.max_work_group)
-    return Tuning(kernels, work_group, transfer="in_place" if limits.is_cpu or limits.is_integrated else "copies")
+    transfer = "in_place" if limits.is_cpu or limits.is_integrated else "copies"
+    # With more tasks, a CPU's threads finish more nearly together.
+    return Tuning(kernels, work_group, tasks_per_unit=8 if kernels == "cpu" else 4, transfer=transfer)
 
 
 def piece_limit(limits: Limits, tuning: Tuning, sample_size: int, tiled_axes: int) -> int:

@@ -64,12 +64,15 @@ INLINE Rgb hsi_pixel(Rgb p, float white, floatv level, float top)
     return around(level, offsets, least(quotient(level, p.r + p.g + p.b), fitting));
 }
 
+/* A conversion's floats need not keep the last bits that decide the levels of an enhanced image. */
+#define LAB_ROOTS ${"cubic_" if context.get("source") else ""}inverse_roots
+
 /* These three change AT_ONCE channels in place. */
 INLINE void srgb_decode(floatv *c)
 {
     floatv x[AT_ONCE], y[AT_ONCE];
     FOR_EACH_OF(AT_ONCE) x[k] = (most(c[k], 0.04045f) + 0.055f) * ${f32(1 / 1.055)};
-    inverse_roots(x, y, AT_ONCE, 5, 0.2f);
+    LAB_ROOTS(x, y, AT_ONCE, 5, 0.2f);
     FOR_EACH_OF(AT_ONCE) y[k] *= x[k], c[k] = c[k] > 0.04045f ? ROUNDED(y[k] * y[k] * y[k]) : ROUNDED(c[k] * ${f32(1 / 12.92)});
 }
 
@@ -77,8 +80,8 @@ INLINE void srgb_encode(floatv *c)
 {
     floatv x[AT_ONCE], third[AT_ONCE], fourth[AT_ONCE];
     FOR_EACH_OF(AT_ONCE) x[k] = most(c[k], 0.0031308f);
-    inverse_roots(x, third, AT_ONCE, 3, ${f32(1 / 3)});
-    inverse_roots(x, fourth, AT_ONCE, 4, 0.25f);
+    LAB_ROOTS(x, third, AT_ONCE, 3, ${f32(1 / 3)});
+    LAB_ROOTS(x, fourth, AT_ONCE, 4, 0.25f);
     FOR_EACH_OF(AT_ONCE) c[k] = c[k] > 0.0031308f ? ROUNDED(x[k] * third[k] * fourth[k] * 1.055f) - 0.055f : ROUNDED(c[k] * 12.92f);
 }
 
@@ -86,7 +89,7 @@ INLINE void cie_f(floatv *t)
 {
     floatv x[AT_ONCE], y[AT_ONCE];
     FOR_EACH_OF(AT_ONCE) x[k] = most(t[k], TINY);
-    inverse_roots(x, y, AT_ONCE, 3, ${f32(1 / 3)});
+    LAB_ROOTS(x, y, AT_ONCE, 3, ${f32(1 / 3)});
     FOR_EACH_OF(AT_ONCE) t[k] = t[k] > ${f32(216 / 24389)} ? ROUNDED(x[k] * y[k] * y[k]) : ROUNDED(t[k] * ${f32(841 / 108)}) + ${f32(4 / 29)};
 }
 

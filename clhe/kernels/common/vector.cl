@@ -31,26 +31,33 @@ INLINE intv round_even(floatv x) { return as_intv(ROUNDED(x) + ROUNDER) - as_int
 
 #define FOR_EACH_OF(count) UNROLLED for (int k = 0; k < 3; k++) if (k < (count))
 
-/* A conversion's floats need not keep the last bits that tables do, so its roots take two steps of a higher order. */
-#define IS_CUBIC(n) (${int(bool(context.get("source")))} && (n) > 1)
-
+/* x^(-1/n) of up to three vectors, for n up to 5: a first guess from the bits, which are nearly a logarithm, then steps
+ * of Newton's method. */
 INLINE void newton_step(const floatv *x, floatv *y, int count, int n, float inverse_n)
 {
     FOR_EACH_OF(count) {
-        floatv product = x[k] * y[k];
-        UNROLLED for (int i = 1; i < 5; i++) if (i < n) product *= y[k];
-        floatv error = 1.0f - ROUNDED(product);
-        y[k] += ROUNDED(y[k] * (error * (IS_CUBIC(n) ? inverse_n + ROUNDED(error * (inverse_n * (1.0f + inverse_n) * 0.5f)) : inverse_n)));
+        floatv product = x[k];
+        UNROLLED for (int i = 0; i < 5; i++) if (i < n) product *= y[k];
+        y[k] += ROUNDED(y[k] * ((1.0f - ROUNDED(product)) * inverse_n));
     }
 }
 
-/* x^(-1/n) of up to three vectors, for n up to 5: a first guess from the bits, which are nearly a logarithm, then
- * Newton's method. Each operation waits for the one before, so several vectors take turns, which only a loop ensures. */
 INLINE void inverse_roots(const floatv *x, floatv *y, int count, int n, float inverse_n)
 {
     FOR_EACH_OF(count) y[k] = as_floatv((uint)(1064828928 / n * (n + 1)) - as_uintv(x[k]) / (uint)n);
-    if (count > 1) ROLLED for (int steps = IS_CUBIC(n) ? 2 : n == 1 ? 3 : 4; steps; steps--) newton_step(x, y, count, n, inverse_n);
-    else UNROLLED for (int steps = IS_CUBIC(n) ? 2 : n == 1 ? 3 : 4; steps; steps--) newton_step(x, y, count, n, inverse_n);
+    /* Each operation waits for the one before, so several vectors should take turns, which only a loop ensures. */
+    if (count > 1) ROLLED for (int step = n == 1; step < 4; step++) newton_step(x, y, count, n, inverse_n);
+    else UNROLLED for (int step = n == 1; step < 4; step++) newton_step(x, y, count, n, inverse_n);
+}
+
+/* The same but for the last bits, for n from 3 to 5, in two steps of a higher order. */
+INLINE void cubic_inverse_roots(const floatv *x, floatv *y, int count, int n, float inverse_n)
+{
+    FOR_EACH_OF(count) y[k] = as_floatv(1064828928 / n * (n + 1) - to_int(to_float(as_intv(x[k])) * inverse_n));
+    ROLLED for (int step = 0; step < 2; step++) FOR_EACH_OF(count) {
+        floatv square = y[k] * y[k], error = 1.0f - ROUNDED(x[k] * y[k] * (n == 3 ? square : square * (n == 4 ? y[k] : square)));
+        y[k] *= 1.0f + ROUNDED(error * (inverse_n + ROUNDED(error * (inverse_n * (1.0f + inverse_n) * 0.5f))));
+    }
 }
 
 INLINE floatv inverse_root(floatv x, int n, float inverse_n)

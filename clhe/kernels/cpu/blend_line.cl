@@ -23,7 +23,7 @@ INLINE VECTOR(OUT) stretched(Setup setup, Blend with, floatv levels)
     if (with.gain == 0.0f) return CONVERT(OUT, output(setup, on_line(setup, with.span, with.step, levels)));
     floatv share = ROUNDED((most(levels, with.span.low) - with.span.low) * with.gain);
     floatv entry = 1.0f - most(1.0f - share, 0.0f); /* rounded as a table's entry would be */
-    return CONVERT(OUT, as_result(ROUNDED((levels < with.span.high ? entry : 1.0f) * setup.out_one)));
+    return CONVERT(OUT, as_result(ROUNDED((levels < with.span.high ? entry : 1.0f) * (WIDENS ? 1.0f : setup.out_one))));
 }
 #else
 INLINE VECTOR(OUT) stretched(Setup setup, Blend with, VECTOR(SAMPLE) levels)

@@ -68,9 +68,9 @@ INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int 
     }
 #ifdef MOST_LISTED_LEVELS
     if (with->is_listed) {
-        ushort offsets[RUN] BUFFER;
-        FOR_EACH_VECTOR(run) PUT(ushort, offsets, short_offsets(span, GET(SAMPLE, levels)));
-        BLEND_EACH_VECTOR(look_up_listed(&with->listed, offsets + i, values));
+        ushort starts[RUN] BUFFER;
+        FOR_EACH_VECTOR(run) PUT(ushort, starts, short_offsets(span, GET(SAMPLE, levels)) * (ushort)sizeof(int4));
+        BLEND_EACH_VECTOR(look_up_listed(&with->listed, starts + i, values));
         return;
     }
 #endif

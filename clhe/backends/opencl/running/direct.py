@@ -16,14 +16,12 @@ from ...interface import Piece
 from .. import bundled_pocl
 from ..scheduling import structs
 from ..scheduling.variants import Variant
-from .crew import CREW, Call, Crew, address_of
+from .crew import CREW, Call, Crew, address_of, aligned_bytes
 from .execution import Execution, ScriptStep
 from .kernel import IMAGE, MASK, NUMBERS, RESULT, Command, Kernel
 from .memory import OnDevice, Pool, view_of
 from .runtime import Runtime
 from .transfers import Resident, Transfer
-
-ALIGNMENT = 128  # bytes, as OpenCL promises for a buffer
 
 
 class DirectPool(Pool):
@@ -31,10 +29,9 @@ class DirectPool(Pool):
 
     def _create(self, purpose: str, flags: int, size: int, content: Any = None) -> Any:
         try:
-            room = np.empty(size + ALIGNMENT, np.uint8)
+            buffer = aligned_bytes(size)
         except MemoryError as error:
             raise OutOfMemoryError(f"there is no memory for the {size} bytes of the {purpose}") from error
-        buffer = room[-address_of(room) % ALIGNMENT :][:size]
         if content is not None:
             buffer[:] = np.frombuffer(content, np.uint8)
         return buffer
@@ -49,7 +46,7 @@ class DirectRuntime(Runtime):
         if not hasattr(self, "crew"):
             lead, serve = (Runtime._ready(self, CREW, each).machine_code for each in ("lead", "serve"))
             if not hasattr(self, "crew"):  # other threads have run meanwhile
-                self.crew = Crew(lead, serve, self.hardware.limits.compute_units - 1)
+                self.crew = Crew(lead, serve, self.hardware.limits.compute_units)
         return super()._ready(variant, name)
 
     def _machine_code(self, kernel: cl.Kernel, group: int) -> Any:
@@ -150,5 +147,6 @@ class Batch:
 def _call_of(command: Command, named: Mapping[str, Any]) -> Call:
     arguments = [named[each] if type(each) is str else each for each in command.arguments]
     # The end of an image was read last, and so is the likeliest part to be in the cache still.
-    tasks = range(len(command.task_range.tasks))[:: -1 if command.writes else 1]
-    return Call(command.launch.kernel.machine_code, arguments, tasks)
+    return Call(
+        command.launch.kernel.machine_code, arguments, len(command.task_range.tasks), is_backward=command.writes
+    )

@@ -24,8 +24,9 @@ class HostTables:
     handles: Sequence[Handle]
 
     def __call__(self, execution: Execution) -> OnDevice:
-        arrays = [execution.download(each) if type(each) is OnDevice else each for each in self.handles]
-        tables = self.make(self.plan._replace(numbers=execution.numbers), *arrays)
+        arrays = [execution.peek(each) if type(each) is OnDevice else each for each in self.handles]
+        plan = self.plan if self.plan.numbers is execution.numbers else self.plan._replace(numbers=execution.numbers)
+        tables = self.make(plan, *arrays)
         if execution.stopwatch:
             execution.stopwatch.lap("host", "make the tables on the host")
         execution.pool.get(TABLES, tables.nbytes)

@@ -24,7 +24,7 @@ MOST_PIXELS_PER_WORKER = 4096
 NARROWEST_ROW = 64  # a shorter one takes about as long
 TABLE_PARTS = 32  # so that a work-item has 8 of 65536 bins
 FEWEST_COUNTING_TASKS = 8  # that a CPU gets, however much memory their histograms take
-PIXELS_FOR_PAIRS = 2**18
+PIXELS_FOR_PAIRS = 2**21
 MOST_MERGED = 2**30  # counts in one launch
 NO_CUTS = [Cuts([(0, 0, 0, 0)])] * 3
 EXTREMES = Binning("offsets", 1, of_samples=True)  # what `measure` looks at
@@ -234,7 +234,7 @@ def _limited(
     work = schedule.work
     least = LEAST_CPU_EFFORT // effort(work.sample, work.channels, work.color, schedule.windows.blend)
     if work.placing == "thirds" or variant.template.endswith("measure.cl") or variant.parameter("blend") == "line":
-        least *= NO_TABLE_GAIN * schedule.windows.row_step
+        least *= max(NO_TABLE_GAIN, schedule.windows.row_step // 2)
     least = variant.group * FEWEST_PIXELS_PER_WORKER if is_gpu else least
     if is_gpu or limits.max_loop_steps:
         most = min(most, variant.group * max(MOST_PIXELS_PER_WORKER // _lookups(schedule, variant), 16))

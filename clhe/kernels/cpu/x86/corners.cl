@@ -25,10 +25,10 @@ INLINE void prepare_corners(Setup setup, Cell cell, global const float *tables, 
 #define JOIN4(a, b) __builtin_shufflevector(a, b, ${each("#", 8)})
 #define JOIN8(a, b) __builtin_shufflevector(a, b, ${each("#", 16)})
 
-#define FOUR_WORDS_AT(table, indices, words) { \
+#define FOUR_WORDS_AT(of_lane, words) { \
     intv row[4]; \
     UNROLLED for (int k = 0; k < 4; k++) \
-        row[k] = JOIN8(JOIN4((table)[(indices)[k]], (table)[(indices)[k + 4]]), JOIN4((table)[(indices)[k + 8]], (table)[(indices)[k + 12]])); \
+        row[k] = JOIN8(JOIN4(of_lane(k), of_lane(k + 4)), JOIN4(of_lane(k + 8), of_lane(k + 12))); \
     intv low01 = MINGLE(row[0], row[1], 0, 16, 1, 17), high01 = MINGLE(row[0], row[1], 2, 18, 3, 19); \
     intv low23 = MINGLE(row[2], row[3], 0, 16, 1, 17), high23 = MINGLE(row[2], row[3], 2, 18, 3, 19); \
     words[0] = MINGLE(low01, low23, 0, 1, 16, 17), words[1] = MINGLE(low01, low23, 2, 3, 18, 19); \
@@ -40,7 +40,8 @@ INLINE void look_up_corners(const Corners *corners, const Run *run, const BIN *b
     floatv rest = INTERPOLATED ? GET(float, run->in->rest) : 0.0f;
     UNROLLED for (int set = 0; set < CORNERS / SHARING; set++, values += SHARING) {
         intv words[4];
-        FOUR_WORDS_AT(corners->edges[set], bins + i, words);
+#define EDGES_OF(lane) corners->edges[set][bins[i + lane]]
+        FOUR_WORDS_AT(EDGES_OF, words);
         UNROLLED for (int k = 0; k < SHARING; k++)
             values[k] = REAL_TABLES ? as_floatv(words[2 * k % 4]) - ROUNDED(as_floatv(words[(2 * k + 1) % 4]) * rest)
                                     : to_float(words[k] & 0xffff) - ROUNDED(to_float(as_intv(as_uintv(words[k]) >> 16)) * rest);
@@ -74,10 +75,12 @@ INLINE void list_levels(const Corners *corners, Span span, LevelCorners *listed)
     }
 }
 
-INLINE void look_up_listed(const LevelCorners *listed, const ushort *offsets, floatv *values)
+/* `starts` count bytes, which saves a shift for each pixel. */
+INLINE void look_up_listed(const LevelCorners *listed, const ushort *starts, floatv *values)
 {
     intv words[4];
-    FOUR_WORDS_AT(listed->values, offsets, words);
+#define VALUES_OF(lane) *(const int4 *)((const char *)listed->values + starts[lane])
+    FOUR_WORDS_AT(VALUES_OF, words);
     UNROLLED for (int k = 0; k < 4; k++) values[k] = as_floatv(words[k]);
 }
 #endif
