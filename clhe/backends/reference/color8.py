@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...numerics.arithmetic import Values, descale
+from ...numerics.arithmetic import F, Values, descale, round_even
 from ..color_tables import color_tables
 from .color import Rgb, brightest, darkest
 
@@ -24,11 +24,26 @@ def from_ycrcb(p: Rgb) -> Rgb:
 
 
 def to_hsv(p: Rgb) -> Rgb:
-    (r, g, b), value = p, brightest(p)
-    spread = value - darkest(p)
-    sixths = np.where(value == r, g - b, np.where(value == g, b - r + 2 * spread, r - g + 4 * spread))
-    hue = descale(sixths * _steps(30)[spread], 12)
-    return [np.where(hue < 0, hue + 180, hue), descale(spread * _steps(255)[value], 12), value]
+    value, low, sixths = _hexcone(p)
+    hue = descale(sixths * _steps(30)[value - low], 12)
+    return [np.where(hue < 0, hue + 180, hue), descale((value - low) * _steps(255)[value], 12), value]
+
+
+def to_hls(p: Rgb) -> Rgb:
+    high, low, sixths = _hexcone(p)
+    spread, lightness = high - low, (high.astype(F) * F(1 / 255) + low.astype(F) * F(1 / 255)) * F(127.5)
+    saturation = _rounded(255 * spread, np.minimum(high + low, 510 - high - low))
+    return [_rounded(30 * sixths, spread) % 180, round_even(lightness), saturation]
+
+
+def _hexcone(p: Rgb) -> Rgb:
+    """Return the brightest and the darkest channel, and the hue in sixths of a turn times their difference."""
+    (r, g, b), high, low = p, brightest(p), darkest(p)
+    return high, low, np.where(high == r, g - b, np.where(high == g, b - r + 2 * (high - low), r - g + 4 * (high - low)))
+
+
+def _rounded(part: Values, whole: Values) -> Values:
+    return (2 * part + whole) // np.maximum(2 * whole, 1)
 
 
 def _steps(top: int) -> Values:

@@ -22,8 +22,8 @@ def _from_rgb(p: Rgb, space: str, eight_bit: bool) -> Rgb:
         return _encode(p, space)
     if space in color8.ROUND_TRIPS:
         return color8.ROUND_TRIPS[space][0](p)
-    if space == "hsv":
-        return color8.to_hsv(p)
+    if space in ("hsv", "hls"):
+        return color8.to_hsv(p) if space == "hsv" else color8.to_hls(p)
     hue, *rest = _encode([c.astype(F) * F(1 / 255) for c in p], space)
     return [round_even(hue * F(0.5)) % 180, *(_byte(c) for c in rest)]
 

@@ -1,10 +1,16 @@
 /* Converts between colour spaces, in OpenCV's encodings. Matches reference/convert.py. */
 
+/* The hue in sixths of a turn, times the spread between the brightest and the darkest channel. */
+INLINE floatv sixths_of(Rgb p)
+{
+    floatv high = brightest(p), twice = (high - darkest(p)) * 2.0f;
+    return high == p.r ? p.g - p.b : high == p.g ? p.b - p.r + twice : p.r - p.g + (twice + twice);
+}
+
 /* A hue in degrees, and a saturation of part / whole. */
 INLINE Rgb with_hue(Rgb p, floatv part, floatv whole)
 {
-    floatv high = brightest(p), spread = high - darkest(p);
-    floatv sixths = high == p.r ? p.g - p.b : high == p.g ? p.b - p.r + spread * 2.0f : p.r - p.g + spread * 4.0f;
+    floatv high = brightest(p), spread = high - darkest(p), sixths = sixths_of(p);
     floatv divisors[2] = {most(spread, TINY), most(whole, TINY)}, inverses[2];
     /* Floats need not agree to the last bit, and a division takes a third of the time of a reciprocal that does. */
     if (EIGHT_BIT) inverse_roots(divisors, inverses, 2, 1, 1.0f);
@@ -79,14 +85,26 @@ INLINE Rgb from_hsi(Rgb p)
 INLINE intv byte_of(floatv unit) { return round_even(within(unit, 0.0f, 1.0f) * 255.0f); }
 INLINE floatv unit_of(intv level) { return ROUNDED(to_float(level) * ${f32(1 / 255)}); }
 
-% for space in ("hls", "hsi"):
-INLINE Bytes to_${space}8(Bytes p, COLOR_TABLES)
+/* A fraction over at most 255 is a half exactly, or at least 1/510 from one. A bias below that, and above any device's
+ * error in dividing, rounds it half up exactly. */
+INLINE intv rounded_fraction(floatv part, floatv whole) { return round_even(part / most(whole, 1.0f) + 0.001f); }
+
+INLINE Bytes to_hls8(Bytes levels, COLOR_TABLES)
 {
-    Rgb q = to_${space}(rgb(unit_of(p.a), unit_of(p.b), unit_of(p.c)));
+    Rgb p = rgb(to_float(levels.a), to_float(levels.b), to_float(levels.c));
+    floatv high = brightest(p), low = darkest(p);
+    intv hue = rounded_fraction(sixths_of(p) * 30.0f, high - low);
+    floatv lightness = (ROUNDED(high * ${f32(1 / 255)}) + ROUNDED(low * ${f32(1 / 255)})) * 127.5f; /* its halves fall as OpenCV's do */
+    intv saturation = rounded_fraction((high - low) * 255.0f, least(high + low, 510.0f - (high + low)));
+    return bytes(hue + (hue >> 31 & 180), round_even(lightness), saturation);
+}
+
+INLINE Bytes to_hsi8(Bytes p, COLOR_TABLES)
+{
+    Rgb q = to_hsi(rgb(unit_of(p.a), unit_of(p.b), unit_of(p.c)));
     intv hue = round_even(q.r * 0.5f);
     return bytes(hue == 180 ? 0 : hue, byte_of(q.g), byte_of(q.b));
 }
-% endfor
 
 % for space in ("hsv", "hls", "hsi"):
 INLINE Bytes from_${space}8(Bytes p, COLOR_TABLES)
