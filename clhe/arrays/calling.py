@@ -33,7 +33,11 @@ def through(function: PlainFunction, image: Any, keywords: Mapping[str, Any], ne
     call = inferred(image, keywords, needs)
     pixels, own = call.pixels, call.keywords
     is_grey = own.get("color") == "gray" and "C" in own["axes"] and pixels.shape[own["axes"].index("C")] >= 3
-    shape = tuple(size for axis, size in zip(own["axes"], pixels.shape, strict=True) if axis != "C" or not is_grey)
+    shape = (
+        tuple(size for axis, size in zip(own["axes"], pixels.shape, strict=True) if axis != "C")
+        if is_grey
+        else pixels.shape
+    )
     out = adapter_of(image).buffer_for(
         image, own.pop("out", None), pixels, shape, np.dtype(own.get("dtype") or pixels.dtype)
     )

@@ -229,6 +229,6 @@ def _of_marks(
 def _of_result(result: Description, dtype: np.dtype[Any], own: dict[str, Any]) -> Description:
     new, nodata = np.dtype(own.get("dtype") or dtype), own.get("nodata")
     if new == dtype or new.name == dtype.name:
-        return result._replace(nodata=nodata)
+        return result if nodata is result.nodata else result._replace(nodata=nodata)
     filler = None if nodata is None else filler_in(new, nodata, own.get("out_range"))
     return result._replace(nodata=filler, bits=None)

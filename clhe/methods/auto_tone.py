@@ -74,7 +74,7 @@ class ToneCurve(NamedTuple):
         return self.on_unit_scale((levels - self.reading.scale[0]) / (self.reading.scale[1] - self.reading.scale[0]))
 
     def on_unit_scale(self, x: Array) -> Array:
-        y = np.minimum(np.maximum((x - self.black) / (self.white - self.black), 0), 1)
+        y = _within_unit((x - self.black) / (self.white - self.black))
         if self.bend != 1:
             y = bent(y, self.bend)
         if self.dimming:  # like a shorter exposure, which keeps colours; it gives way near white, so that white stays
@@ -83,7 +83,7 @@ class ToneCurve(NamedTuple):
         low, high = self.reading.lamp_levels
         if (headroom := min(HEADROOM_FOR_LAMPS * self.reading.lamps, high - low, MOST_HEADROOM)) > 0:
             y = y * (1 - headroom) + ((x - low) / (high - low)).clip(0, 1) * headroom
-        return y if self.effect == 1 else y * self.effect + np.minimum(np.maximum(x, 0), 1) * (1 - self.effect)
+        return y if self.effect == 1 else y * self.effect + _within_unit(x) * (1 - self.effect)
 
 
 def tone_curve(plane: Histogram, counts: Array) -> ToneCurve | None:
@@ -136,6 +136,11 @@ def _line(reading: Reading, raising: float, lowering: float) -> ToneCurve:
     span = min(max(white - black, (high - low) * 255 / (MOST_GAIN * max(reading.occupied, 1)), 1e-12), 1)
     black = min(max(black - (span - (white - black)) / 2, 0), 1 - span)
     return ToneCurve(reading, black * lowering, 1 - (1 - black - span) * raising)
+
+
+def _within_unit(x: Array) -> Array:
+    within: Array = np.minimum(np.maximum(x, 0.0), 1.0)
+    return within
 
 
 def _mean(samples: Array) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays.operands import Operands
 from ..numerics.arithmetic import rise
-from ..numerics.tables import bin_levels
+from ..numerics.tables import bin_levels, ones
 from ..planning import arguments, planner
 from ..planning.layout import Array
 from ..planning.operations import Curve, Histogram, JointRule
@@ -81,23 +81,23 @@ def correct_exposure(
 
 
 class Exposure(JointRule):
-    kept_offset = Tone.kept_offset
+    kept_offset, count_type = Tone.kept_offset, "float64"
 
     def curves(self, planes: list[Histogram]) -> list[Curve | None]:
         return [_curves(each) for each in planes]
 
 
 def _curves(plane: Histogram) -> Curve | None:
-    grid, tiles = plane.counts.shape[:2], plane.counts.reshape(-1, plane.bins).astype(float)
-    whole = tone_curve(plane, tiles.sum(axis=0))
+    grid, tiles = plane.counts.shape[:2], plane.counts.reshape(-1, plane.bins)
+    whole = tone_curve(plane, ones(len(tiles)) @ tiles)
     # Only a picture with much light in it is backlit. Otherwise what is dark is the night, or a low key.
     if whole is None or whole.reading.light < 0.4:
         return whole and whole.at
     levels, reading = bin_levels(plane), whole.reading
     nearest_knots = ((answers := whole.at(levels)) * (len(KNOTS) - 1) + 0.5).astype(np.intp)
-    pixels, sums = (tiles @ np.array([np.ones(plane.bins), KNOTS[nearest_knots]]).T).T
-    total = float(pixels.sum())
-    mean = float(sums.sum()) / total
+    pixels, sums = tiles @ ones(plane.bins), tiles @ KNOTS[nearest_knots]
+    total = sum(pixels.tolist())
+    mean = sum(sums.tolist()) / total
     is_backlit = ramp(float(abs(sums - mean * pixels).sum()) / total / (mean * (1 - mean) + 0.05), 0.3, 0.48)
     if is_backlit:  # so far only uneven
         is_lit = ramp(sorted((sums / np.maximum(pixels, 1)).tolist())[-1 - np.count_nonzero(pixels) // 8], 0.41, 0.51)

@@ -26,8 +26,8 @@ class Cdf(NamedTuple):
         """Spread each bin's samples from halfway to the last level to halfway to the next."""
         edges, fractions = np.empty(len(levels) + 1), np.zeros(len(levels) + 1)
         edges[0], edges[1:-1], edges[-1] = levels[0], (levels[:-1] + levels[1:]) * 0.5, levels[-1]
-        counts.cumsum(out=fractions[1:])
-        return cls(edges, fractions / fractions[-1])
+        np.add.accumulate(counts, out=fractions[1:])
+        return cls(edges, fractions / fractions.item(-1))
 
     def quantiles(self, fractions: Array) -> Array:
         found: Array = np.interp(fractions, self.fractions, self.levels)
@@ -40,7 +40,7 @@ class Cdf(NamedTuple):
         beyond = np.interp((bright - reaches, dark + reaches), self.levels, self.fractions)
         beyond[1] = 1 - beyond[1]
         outer, in_gap = beyond[:, 2:], beyond[:, :-2] - beyond[:, 2:]
-        found: list[float] = np.minimum(outer, 1.3 * outer - 6 * in_gap).max(axis=1, initial=0).tolist()
+        found: list[float] = np.maximum.reduce(np.minimum(outer, 1.3 * outer - 6 * in_gap), axis=1, initial=0).tolist()
         return found
 
     def without(self, below: float, above: float) -> "Cdf":
@@ -82,16 +82,16 @@ class Reading(NamedTuple):
 
 def meter(plane: Histogram, cdf: Cdf) -> Reading:
     borders, lamps = cdf.strays()
-    lamp_levels = cdf.quantiles(1 - lamps * np.array([0.9, 0.1])) if lamps else np.zeros(2)
+    lamp_levels = cdf.quantiles(1 - lamps * np.array([0.9, 0.1])).tolist() if lamps else (0.0, 0.0)
     cdf = cdf.without(borders, lamps)
     levels = cdf.quantiles(RANKS)
-    black, white = _scale(plane, float(levels[0]), float(levels[len(MARKS) - 1]))
+    black, white = _scale(plane, levels.item(0), levels.item(len(MARKS) - 1))
     shown = (levels - black) / (white - black)
     marks = shown[: len(MARKS)].tolist()
     occupied = float(np.minimum(cdf.fractions[1:] - cdf.fractions[:-1], FULL_LEVEL).sum()) / FULL_LEVEL
     is_white = ramp(marks[-2], 0.75, 0.88)
     backdrop = is_white and is_white * _lone_peak(cdf, black, marks[-2] * (white - black))
-    of_lamps = tuple(((lamp_levels - black) / (white - black)).tolist())
+    of_lamps = tuple((level - black) / (white - black) for level in lamp_levels)
     return Reading._make([*marks, occupied, lamps, of_lamps, backdrop, shown[len(MARKS) :], (black, white)])
 
 

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,9 @@ def make_tables(plan: Plan, counts: Array | None, bounds: Array) -> Array:
         if strength != 1 and form.ranges.mixing == "in_tables":
             weaken(form, F(strength), histogram.bounds, rows[..., FIRST_EDGE:end])
         if rows.ndim > 1 and plan.windows.blend != "background":  # which has been filled in where nothing was counted
-            rows[histogram.counts.sum(axis=-1) == 0] = 0
+            totals = histogram.counts @ ones(histogram.bins)
+            if np.count_nonzero(totals) < totals.size:
+                rows[totals == 0] = 0
     return tables
 
 
@@ -98,15 +101,16 @@ def histograms_of(plan: Plan, counts: Array | None, bounds: Array) -> Iterator[H
     for place in itertools.product(range(len(bounds)), range(depth), *windows, range(planes)):
         image, z, _, _, plane = place
         own = Bounds(bounds[image, z if plan.windows.separate_bands > 1 else 0, plane])
-        if own.lowest < own.highest:
-            bins = most_bins if plan.pixels.continuous else min(most_bins, int(own.highest - own.lowest) + 1)
+        low, high = own.levels.tolist()
+        if low < high:
+            bins = most_bins if plan.pixels.continuous else min(most_bins, int(high - low) + 1)
             bins = ranked_bins_in_use(own) if plan.ranges.ranked else bins
             in_use = (
                 None
                 if counts is None
-                else counts[place][..., : None if plan.windows.binning else bins].astype(np.int64)
+                else counts[place][..., : None if plan.windows.binning else bins].astype(plan.form.rule.count_type)
             )
-            if in_use is None or np.count_nonzero(in_use):
+            if in_use is None or in_use.item(in_use.argmax()):
                 yield Histogram(plan, each_numbers[image], own, bins, in_use, place, counts)
 
 
@@ -145,10 +149,23 @@ def bin_levels(histogram: Histogram) -> Array:
         middles[0], middles[-1] = low, high
         return middles
     if not form.pixels.continuous and histogram.bins > high - low:
-        return np.arange(low, high + 1)
+        return _whole_levels(low, high)
     edges = _edge_levels(histogram)
     halves: Array = (edges[:-1] + edges[1:] + (not form.pixels.continuous)) / 2
     return halves
+
+
+@lru_cache(maxsize=8)
+def ones(length: int) -> Array:
+    """Return what adds up a short axis as a product, which NumPy does several times as fast as a sum."""
+    return np.ones(length)
+
+
+@lru_cache(maxsize=8)
+def _whole_levels(low: float, high: float) -> Array:
+    levels: Array = np.arange(low, high + 1)
+    levels.flags.writeable = False
+    return levels
 
 
 def _curve_levels(histogram: Histogram) -> Array:

@@ -209,8 +209,11 @@ _CHECKS: dict[str, Any] = {
 
 def respelled(keywords: Mapping[str, Any]) -> dict[str, Any]:
     """Return the keywords with each word that has several spellings in its usual one, so that it can be compared."""
-    words = (name for name in ("color", "order", "dtype") if isinstance(keywords.get(name), str))
-    return {**keywords, **{name: _CHECKS[name](keywords[name]) for name in words}}
+    own = dict(keywords)
+    for name in ("color", "order", "dtype"):
+        if isinstance(own.get(name), str):
+            own[name] = _CHECKS[name](own[name])
+    return own
 
 
 def settings(options: Mapping[str, object]) -> Settings:

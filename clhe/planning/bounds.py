@@ -9,7 +9,6 @@ import numpy as np
 from .layout import Array
 
 BOUNDS_ROW = 12  # without ranks
-SETTLED = 5
 LATTICE_SIDE = 8
 
 
@@ -35,7 +34,7 @@ class Bounds:
     has_nans = _Columns(4)  # 1 if any sample is not finite
     levels_and_nans = _Columns(2, 5)
     # These serve only while the range is searched for, and while the tables are made.
-    is_settled, keys, scratch = _Columns(SETTLED), _Columns(6, 10), _Columns(5, 10)
+    is_settled, keys, scratch = _Columns(5), _Columns(6, 10), _Columns(5, 10)
     least, most = _Columns(10), _Columns(11)  # the measured extremes, outliers included, widened to hold 0
     ranks = _Columns(BOUNDS_ROW, to_the_end=True)  # where floats are ranked, a word for each coarse bin
     # The extremes of host-converted dtypes are float64 rows, followed by a lattice of samples, or -inf.

@@ -31,7 +31,7 @@ class Histogram(NamedTuple):
     numbers: "Numbers"  # of its image
     bounds: Bounds  # its row
     bins: int  # in use
-    counts: Any  # int64, one for each bin in use; None for a rule that needs no counts
+    counts: Any  # in the rule's count_type, one for each bin in use; None for a rule that needs no counts
     place: tuple[Any, ...]  # its image, Z, Y, X and plane
     all_counts: Any  # of all windows, indexed by such places
 
@@ -82,6 +82,7 @@ class TableRule(Operation):
 
     kind = "tables"
     # How a whole image of floats is binned. Integers have a bin for each level, unless `bins` is given.
+    count_type: ClassVar[str] = "int64"
     float_bins: ClassVar[FloatBins] = "even"
 
     @property

@@ -39,6 +39,8 @@ class Numbers(NamedTuple):
         return self._replace(low_fraction=percentiles[0] / 100, high_fraction=percentiles[1] / 100)
 
     def of(self, images: int | slice) -> "Numbers":
+        if tuple not in map(type, self):
+            return self
         return Numbers(*(each[images] if isinstance(each, tuple) else each for each in self))
 
 

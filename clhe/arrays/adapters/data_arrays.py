@@ -49,8 +49,8 @@ class DataArrays(Adapter):
         axes, stated = _axes_of(array.dims), _stated_nodata(array)
         nodata = stated if stated is None or (_is_in_attrs(array) and _is_a_level(array, stated)) else np.nan
         has_system = "spatial_ref" in array.coords or "grid_mapping" in array.attrs | array.encoding
-        said = Description(axes, nodata=nodata, is_georeferenced=has_system)
-        return array.data, said.filled_from(_of_bands(array, named["C"])) if axes and "C" in named else said
+        of_bands = _of_bands(array, named["C"]) if axes and "C" in named else {}
+        return array.data, Description(axes, nodata=nodata, is_georeferenced=has_system, **of_bands)
 
     def keywords_for(self, image: xr.DataArray, keywords: dict[str, Any]) -> dict[str, Any]:
         if not keywords:
@@ -82,6 +82,7 @@ class DataArrays(Adapter):
 
     def rebuild(self, image: xr.DataArray, pixels: Any, result: Description, keywords: dict[str, Any]) -> Any:
         like, reference = _with_alpha_last(image), keywords.get("reference")
+        is_reordered = like is not image
         attrs = {
             key: it for key, it in image.attrs.items() if key not in STALE and not str(key).startswith("STATISTICS_")
         }
@@ -90,7 +91,7 @@ class DataArrays(Adapter):
                 key: reference.attrs[key] for key in UNITS if key in reference.attrs and not keywords.get("out_range")
             }
         nodata = result.nodata
-        if nodata is None and _is_in_attrs(image) and pixels.dtype != image.dtype:
+        if nodata is None and attrs and _is_in_attrs(image) and pixels.dtype != image.dtype:
             nodata = filler_in(pixels.dtype, None, keywords.get("out_range"))
         if nodata is not None and not (np.isnan(nodata) and pixels.dtype == image.dtype and _is_in_attrs(image)):
             attrs |= dict.fromkeys(
@@ -104,10 +105,11 @@ class DataArrays(Adapter):
                 like = like.expand_dims({channel: pixels.shape[axis]}, axis)
             attrs = {key: it for key, it in attrs.items() if key != "long_name" or isinstance(it, str)}
         new = like.__array_wrap__(pixels)  # as its own arithmetic does, since a copy takes as long as a small call
-        if (order := _alpha_last(image)) and pixels.shape == image.shape:
-            new = new.isel({named_dims(image)["C"]: np.argsort(order)})
-        new.encoding = {key: value for key, value in image.encoding.items() if key in ("grid_mapping", "coordinates")}
-        new.attrs = attrs
+        if is_reordered and pixels.shape == image.shape:
+            new = new.isel({named_dims(image)["C"]: np.argsort(_alpha_last(image))})
+        variable = new.variable
+        variable.encoding = {key: it for key, it in image.encoding.items() if key in ("grid_mapping", "coordinates")}
+        variable.attrs = attrs
         return new
 
     def buffer_for(self, image: Any, out: Any, pixels: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Any:
@@ -132,16 +134,16 @@ def _axes_of(dims: tuple[Hashable, ...]) -> str | None:
     return "".join(letters.get(dim, "N") for dim in dims) if {"Y", "X"} <= set(letters.values()) else None
 
 
-def _of_bands(array: xr.DataArray, channel: Hashable) -> Description:
+def _of_bands(array: xr.DataArray, channel: Hashable) -> dict[str, Any]:
     """Return what the bands are. Labels decide; without them three are colours, but not a Dataset's variables."""
     name, size, labels = str(channel).lower(), array.shape[array.dims.index(channel)], _labels(array, channel)
     if labels:
         has_alpha = labels[-1] in ("alpha", "a") and size in (2, 4)
         order = ORDERS.get(tuple(labels[: size - has_alpha]))
-        return Description(are_colors=bool(order) and name != "variable", alpha=has_alpha, order=order)
+        return {"are_colors": bool(order) and name != "variable", "alpha": has_alpha, "order": order}
     if name in COLOR_DIMENSIONS:
-        return Description(are_colors=True, alpha=True)
-    return Description(are_colors=None if size == 3 and name != "variable" else False, alpha=False)
+        return {"are_colors": True, "alpha": True}
+    return {"are_colors": None if size == 3 and name != "variable" else False, "alpha": False}
 
 
 def _labels(array: xr.DataArray, channel: Hashable) -> list[str]:
@@ -155,7 +157,7 @@ def _labels(array: xr.DataArray, channel: Hashable) -> list[str]:
 
 def _alpha_last(array: xr.DataArray) -> list[int]:
     """Return the order that puts a band labelled alpha last. It is empty if there is none to move."""
-    channel = named_dims(array).get("C") if {2, 4} & set(array.shape) else None
+    channel = named_dims(array).get("C") if not {2, 4}.isdisjoint(array.shape) else None
     labels = _labels(array, channel) if channel else []
     if len(labels) not in (2, 4) or "alpha" not in labels[:-1]:
         return []

@@ -39,7 +39,11 @@ def to_hls(p: Rgb) -> Rgb:
 def _hexcone(p: Rgb) -> Rgb:
     """Return the brightest and the darkest channel, and the hue in sixths of a turn times their difference."""
     (r, g, b), high, low = p, brightest(p), darkest(p)
-    return high, low, np.where(high == r, g - b, np.where(high == g, b - r + 2 * (high - low), r - g + 4 * (high - low)))
+    return (
+        high,
+        low,
+        np.where(high == r, g - b, np.where(high == g, b - r + 2 * (high - low), r - g + 4 * (high - low))),
+    )
 
 
 def _rounded(part: Values, whole: Values) -> Values:

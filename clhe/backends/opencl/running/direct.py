@@ -1,7 +1,6 @@
 """Runs the CPU kernels of the bundled driver without its queue. The driver only compiles, and all memory is NumPy's."""
 
 import ctypes
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import pyopencl as cl
 
 from ....errors import OutOfMemoryError
-from ....planning.bounds import BOUNDS_ROW, SETTLED
+from ....planning.bounds import BOUNDS_ROW, Bounds
 from ....planning.layout import Array
 from ....planning.plan import Numbers
 from ...interface import Piece
@@ -17,7 +16,7 @@ from .. import bundled_pocl
 from ..scheduling import structs
 from ..scheduling.variants import Variant
 from .crew import CREW, Call, Crew, address_of, aligned_bytes
-from .execution import Execution, ScriptStep
+from .execution import Action, Execution, ScriptStep
 from .kernel import IMAGE, MASK, NUMBERS, RESULT, Command, Kernel
 from .memory import OnDevice, Pool, view_of
 from .runtime import Runtime
@@ -58,6 +57,7 @@ class DirectExecution(Execution):
 
     runtime: DirectRuntime
     last_steps = ()
+    _judged: tuple[Any, ...] = None, None, None  # bounds, the version of their buffer, and a view of their flags
     _given: tuple[Numbers | None, int] = None, 0
 
     def __init__(self, *arguments: Any) -> None:
@@ -81,9 +81,9 @@ class DirectExecution(Execution):
             self._packed = packed = self.pool.upload(structs.numbers(numbers, images), "arguments")
             self.numbers, self.operands[NUMBERS].value, self._given = numbers, address_of(packed), (numbers, images)
 
-    def batched(self, steps: Sequence[ScriptStep]) -> Sequence[ScriptStep]:
+    def batched(self, steps: Sequence[ScriptStep]) -> Sequence[Action]:
         """Return the steps with neighbouring commands as one, since each costs Python a microsecond."""
-        batched: list[ScriptStep] = []
+        batched: list[Any] = []
         for step in steps:
             if type(step) is not Command:
                 batched.append(step)
@@ -103,8 +103,13 @@ class DirectExecution(Execution):
                 step(self)  # type: ignore[operator]
 
     def are_settled(self, bounds: OnDevice) -> bool:
-        buffer = self.pool.buffers[bounds.purpose]
-        return all(buffer.data.cast("f")[SETTLED : math.prod(bounds.shape) : BOUNDS_ROW])
+        if self._judged[0] is not bounds or self._judged[1] is not self.pool.buffers.version:
+            self._judged = (
+                bounds,
+                self.pool.buffers.version,
+                Bounds(self.peek(bounds).reshape(-1, BOUNDS_ROW)).is_settled.data,
+            )
+        return all(self._judged[2])
 
     def peek(self, handle: OnDevice) -> Array:
         return np.ndarray(handle.shape, handle.dtype, self.pool.buffers[handle.purpose])
@@ -138,9 +143,8 @@ class Batch:
 
     def _bind(self, execution: Any) -> None:
         operands, scratch = execution.operands, execution.pool.buffers
-        call, self._kept = execution.runtime.crew.leading(
-            [_call_of(each, operands | scratch) for each in self.commands]
-        )
+        named = operands | scratch
+        call, self._kept = execution.runtime.crew.leading([_call_of(each, named) for each in self.commands])
         self._run, self._operands, self._scratch_version = call.run_first_task, operands, scratch.version
 
 

@@ -1,6 +1,7 @@
 """Runs lists of steps on one set of arrays. Nothing here decides what is computed."""
 
 from collections.abc import Callable, Iterable, Sequence
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,8 @@ from .transfers import Copied, InPlace, Pinned, Resident, Staging, Transfer, Upl
 
 ALL_ROWS = 2**62
 
-# A call of a kernel, or one of the methods of Execution that take no argument.
-ScriptStep = Command | Callable[["Execution"], object]
+Action = Callable[["Execution"], object]
+ScriptStep = Command | Action
 
 
 class Execution:
@@ -109,9 +110,9 @@ class Execution:
                 running.wait()  # Python sees a signal only between calls, and what is enqueued cannot be called off
             running = event
 
-    def batched(self, steps: Sequence[ScriptStep]) -> Sequence[ScriptStep]:
-        """Return steps that do the same, and are quicker to run again."""
-        return steps
+    def batched(self, steps: Sequence[ScriptStep]) -> Sequence[Action]:
+        """Return what runs these steps again most quickly, on any execution of this kind."""
+        return [methodcaller("run", steps)]
 
     def send_whole_image(self) -> None:
         self._send(self.image, ALL_ROWS, "send the image")

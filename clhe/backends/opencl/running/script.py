@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from ....planning.layout import Array
 from ...interface import UnpreparedError
-from .execution import Execution, ScriptStep
+from .execution import Action, Execution, ScriptStep
 from .memory import OnDevice
 
 
@@ -18,7 +18,7 @@ class Script:
         self.sequels: dict[bool, Script] = {}  # by whether those were settled
         self.answer: OnDevice | None = None  # what the host gets at the end
         self._scratch_version: object = None  # that of the buffers which were last found large enough
-        self._batched: Sequence[ScriptStep] | None = None
+        self._batched: Sequence[Action] = ()
 
     def run(self, execution: Execution) -> Array | None:
         pool = execution.pool
@@ -26,9 +26,12 @@ class Script:
             for purpose, size in self.scratch_sizes.items():
                 pool.get(purpose, size)
             self._scratch_version = pool.buffers.version
-        if self._batched is None:
-            self._batched = execution.batched(self.steps)
-        execution.run(self.steps if execution.stopwatch else self._batched)
+        if execution.stopwatch:
+            execution.run(self.steps)
+        else:
+            self._batched = self._batched or execution.batched(self.steps)
+            for step in self._batched:
+                step(execution)
         if self.judged:
             sequel = self.sequels.get(execution.are_settled(self.judged))
             if sequel is None:
