@@ -30,7 +30,7 @@ def cubic_inverse_root(x: Values, n: int) -> Values:
     for _ in range(2):
         square = y * y
         error = 1 - x * y * (square if n == 3 else square * (y if n == 4 else square))
-        y = y * (1 + error * (first + error * (first * (1 + first) * F(0.5))))
+        y = y + y * error * (first + error * (first * (1 + first) * F(0.5)))
     return y
 
 

@@ -138,6 +138,29 @@ def test_pillow_images_are_planned_once(opencl, plannings, pixel, dtype):
         clhe.equalize(image, mask=mask, out=pixels, device=opencl)
 
 
+def test_masked_arrays_are_planned_once(opencl, plannings):
+    for seed in range(3):
+        image = np.ma.MaskedArray(noise((40, 50), seed=seed), noise((40, 50), seed=seed + 9) > 200, fill_value=seed)
+        result = clhe.clahe(image, grid=2, device=opencl)
+        assert len(plannings) == 1
+        assert_same(result.data, clhe.clahe(image.data, grid=2, mask=~image.mask, device="numpy"))
+        assert_same(result.mask, image.mask)
+        assert result.fill_value == seed
+        assert not np.shares_memory(result.mask, image.mask)
+    for other in (np.ma.MaskedArray(image.data), np.ma.MaskedArray(image.data, np.asfortranarray(image.mask))):
+        assert_same(clhe.clahe(other, grid=2, device=opencl).data, clhe.clahe(other, grid=2, device="numpy").data)
+
+
+def test_a_pillow_result_is_an_image_of_its_own(opencl):
+    image = Image.fromarray(small(color=True))
+    first, second = (clhe.equalize(image, device=opencl) for _ in range(2))
+    first.paste((1, 2, 3), (0, 0, 50, 50))
+    assert_same(np.asarray(image), small(color=True))
+    assert_same(np.asarray(second), clhe.equalize(small(color=True), device="numpy"))
+    assert first.getpixel((9, 9)) == (1, 2, 3)
+    assert second.convert("RGBA").getextrema()[3] == (255, 255)
+
+
 def test_lists_and_numpy_numbers_are_known_by_their_values(opencl, plannings):
     image, grid, ranges = noise((40, 50, 3)), [2, np.int64(3)], [[0, 200], [9, 99], [5, 250]]
     for rows, clip_limit in [(2, 2.5), (2, np.float32(3.3)), (2, np.uint8(9)), (4, 2.5)]:

@@ -125,8 +125,8 @@ def test_check_reaches_every_kernel(fresh, monkeypatch):
         SimpleNamespace(variant=SimpleNamespace(group=1), largest_group=256, enqueue=lambda *_: None),
     )
     monkeypatch.setattr(runtime.Runtime, "_kernel", lambda _, variant, name: reached.add(name) or kernel)
-    download = Execution.download
-    monkeypatch.setattr(Execution, "download", lambda *arguments: np.ones_like(download(*arguments)))
+    peek = Execution.peek
+    monkeypatch.setattr(Execution, "peek", lambda *arguments: np.ones_like(peek(*arguments)))
     monkeypatch.setattr(OpenCLStages, "is_settled", lambda *_: False)
     for job, kernels in itertools.product(cases().values(), ("cpu", "gpu")):
         job(device=clhe.device(kernels=kernels))

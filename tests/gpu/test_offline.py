@@ -37,8 +37,8 @@ def sources(name):
         stand_in = SimpleNamespace(variant=SimpleNamespace(group=256), largest_group=256)
         patch.setattr(runtime.Runtime, "_kernel", lambda _, variant, __: variants.setdefault(variant, stand_in))
         patch.setattr(Execution, "run", lambda *_: None)
-        download = Execution.download
-        patch.setattr(Execution, "download", lambda *arguments: np.ones_like(download(*arguments)))
+        peek = Execution.peek
+        patch.setattr(Execution, "peek", lambda *arguments: np.ones_like(peek(*arguments)))
         patch.setattr(stages.OpenCLStages, "is_settled", lambda *_: False)
         for module in ("arrays.kind", "mapping.luts"):
             patch.setattr(f"clhe.{module}.backend_for", lambda _: backend)

@@ -74,6 +74,17 @@ def test_float_encodings_are_opencvs(space, bound):
     assert_within(clhe.convert_color(image, "rgb", space, device="numpy"), opencv(image, "rgb", space), bound)
 
 
+def test_the_hue_and_saturation_of_hls_are_rounded_half_up(device):
+    image = noise((60, 60, 3))
+    for rgb, (hue, _, saturation) in zip(
+        image.reshape(-1, 3).tolist(),
+        clhe.convert_color(image, "rgb", "hls", device=device).reshape(-1, 3),
+        strict=True,
+    ):
+        turns, _, share = colorsys.rgb_to_hls(*(each / 255 for each in rgb))
+        assert (hue, saturation) == (int(turns * 180 + 0.500001) % 180, int(share * 255 + 0.500001))
+
+
 def test_hsi(opencl):
     image = noise((20, 31, 3)) | 1
     hue = np.apply_along_axis(lambda pixel: colorsys.rgb_to_hsv(*pixel)[0], -1, image / 255) * 180

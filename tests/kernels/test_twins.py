@@ -48,11 +48,19 @@ JOBS = {
     "join_block": [(partial(clhe.convert_color, source="gray", target="rgb"), (), np.uint8)],
     "convert_run": [
         (partial(clhe.convert_color, source=source, target=target), (channels,), np.uint8)
-        for source, target, channels in [("rgb", "ycrcb", 4), ("ycrcb", "bgr", 3), ("rgb", "gray", 3)]
+        for source, target, channels in [
+            ("rgb", "ycrcb", 4),
+            ("ycrcb", "bgr", 3),
+            ("rgb", "gray", 3),
+            ("bgr", "hls", 4),
+        ]
     ],
     "map_bytes": [(partial(clhe.apply_lut, lut=np.random.default_rng(0).permutation(256)), (), np.uint8)],
     "look_up_words": [(partial(clhe.clahe, grid=(2, 1), clip_limit=0), (), np.uint8)],
-    "look_up_corners": [(partial(clhe.clahe, grid=(2, 1)), (), dtype) for dtype in (np.uint16, np.float32)],
+    "look_up_corners": [
+        *((partial(clhe.clahe, grid=(2, 1)), (), dtype) for dtype in (np.uint16, np.float32)),
+        (lambda image, **device: clhe.clahe(image >> 6, grid=(2, 1), **device), (), np.uint16),  # few enough to list
+    ],
     "find_levels": [(partial(clhe.histogram, color=c), (3,), np.uint8) for c in ("ycrcb", "weighted", "hsv", "lab")],
     "recolor": [(partial(clhe.apply_lut, lut=np.arange(256)[::-1], color=c), (3,), np.uint8) for c in ("ycrcb", "lab")],
     "narrow_byte_table": [(partial(clhe.stretch, in_range=(low, high)), (), np.uint8) for low, high in NARROW],
@@ -75,6 +83,7 @@ JOBS = {
         (partial(clhe.histogram, color="shared"), (3,), np.uint8),
         *((partial(under_a_wider_mask, clhe.histogram, nodata=nodata), (), np.uint8) for nodata in (None, 200)),
     ],
+    "tally_straight": [(partial(clhe.histogram, bits=bits), (), np.uint16) for bits in (12, 15)],
     "add_run": [
         (partial(clhe.decorrelate, dtype="float32"), (3,), np.uint8),
         (partial(clhe.decorrelate, nodata=7, alpha=False), (4,), np.uint8),

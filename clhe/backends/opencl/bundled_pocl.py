@@ -202,7 +202,7 @@ def _built_ins() -> list[tuple[str, str]]:
     header = _header().read_text()
     macros = re.findall(r"^#define __(?:ovld|conv|purefn|cnfn) .*", header, re.MULTILINE)
     functions = re.findall(r"^(\w+ __ovld (?:__\w+ )*(\w+) ?\(.*\);)", header.replace("unsigned ", "u"), re.MULTILINE)
-    is_unused = re.compile("half|double|_sat|_rt[enpz]").search
+    is_unused = re.compile("half|^(?!.*double16).*double|_sat|_rt[enpz]").search
     return [(line, "kernel") for line in macros] + [each for each in functions if not is_unused(each[0])]
 
 

@@ -56,7 +56,7 @@ INLINE void cubic_inverse_roots(const floatv *x, floatv *y, int count, int n, fl
     FOR_EACH_OF(count) y[k] = as_floatv(1064828928 / n * (n + 1) - to_int(to_float(as_intv(x[k])) * inverse_n));
     ROLLED for (int step = 0; step < 2; step++) FOR_EACH_OF(count) {
         floatv square = y[k] * y[k], error = 1.0f - ROUNDED(x[k] * y[k] * (n == 3 ? square : square * (n == 4 ? y[k] : square)));
-        y[k] *= 1.0f + ROUNDED(error * (inverse_n + ROUNDED(error * (inverse_n * (1.0f + inverse_n) * 0.5f))));
+        y[k] += ROUNDED(y[k] * error * (inverse_n + ROUNDED(error * (inverse_n * (1.0f + inverse_n) * 0.5f))));
     }
 }
 

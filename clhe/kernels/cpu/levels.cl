@@ -87,11 +87,6 @@ INLINE void find_levels(Run *run, Span gamut, COLOR_TABLES)
 /* Up to this width a division's remainder fits 16 bits, of which a register holds twice as many, and an estimate by
  * high_product is right or one too low. */
 #define WIDEST_SHORT_SPAN 32768
-#if defined(HAVE_AVX2) && __clang_major__ < 22 /* later versions declare it with other types */
-#define high_product(a, b) as_ushort16(__builtin_ia32_pmulhuw256(as_short16(a), as_short16(b)))
-#else
-#define high_product mul_hi
-#endif
 
 INLINE VECTOR(ushort) short_offsets(Span span, VECTOR(SAMPLE) levels)
 {

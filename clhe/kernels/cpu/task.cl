@@ -48,6 +48,16 @@
 #define SUMMING
 #endif
 
+/* The upper halves of 16-bit products; and where the CPU has it, a multiply and add that is rounded once. */
+#if defined(HAVE_AVX2) && __clang_major__ < 22 /* later versions declare these otherwise */
+#define high_product(a, b) as_ushort16(__builtin_ia32_pmulhuw256(as_short16(a), as_short16(b)))
+#ifdef __FMA__
+#define FUSED(x, factor, term) (float16)(__builtin_ia32_vfmaddps256((x).lo, factor, term), __builtin_ia32_vfmaddps256((x).hi, factor, term))
+#endif
+#else
+#define high_product mul_hi
+#endif
+
 /* A table's 32-bit entries at the indices in `i`. */
 #if defined(HAVE_AVX512)
 #define GATHER(type, table, i) as_##type(__builtin_ia32_gathersiv16si((int16)0, (const int *)(size_t)(table), i, 0xffff, 4))

@@ -43,12 +43,10 @@ INLINE doublev in_out_range(Setup setup, doublev values) { return MAX(MIN(values
 
 INLINE writtenv as_written(Setup setup, floatv results)
 {
-#if !REAL_WRITTEN && defined(HAVE_AVX2) && defined(__FMA__) && __clang_major__ < 22
+#if !REAL_WRITTEN && defined(FUSED)
     /* A double holds such a product exactly, so it is rounded only once, as by a fused multiply and add. */
-    if (DOUBLE(out_low) == 0.0 && DOUBLE(out_high) < 65536.0) {
-#define SCALED(half) __builtin_ia32_vfmaddps256(results.half, (float8)(float)DOUBLE(out_high), (float8)ROUNDER)
-        return CAST(WRITTEN, as_intv((floatv)(SCALED(lo), SCALED(hi))) & 0xffff);
-    }
+    if (DOUBLE(out_low) == 0.0 && DOUBLE(out_high) < 65536.0)
+        return CAST(WRITTEN, as_intv(FUSED(results, (float8)(float)DOUBLE(out_high), (float8)ROUNDER)) & 0xffff);
 #endif
     doublev shares = CAST(double, results), values = shares * DOUBLE(out_high);
     if (DOUBLE(out_low) != 0.0) values = in_out_range(setup, values + DOUBLE(out_low) * (1.0 - shares));

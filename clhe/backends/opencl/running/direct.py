@@ -111,13 +111,10 @@ class DirectExecution(Execution):
             )
         return all(self._judged[2])
 
-    def peek(self, handle: OnDevice) -> Array:
+    def _fetch(self, handle: OnDevice) -> Array:
         return np.ndarray(handle.shape, handle.dtype, self.pool.buffers[handle.purpose])
 
-    def _copy_out(self, handle: OnDevice) -> Array:
-        return self.peek(handle).copy()
-
-    def _copy_in(self, array: Array, handle: OnDevice) -> None:
+    def _store(self, array: Array, handle: OnDevice) -> None:
         np.ndarray(array.shape, array.dtype, self.pool.buffers[handle.purpose])[...] = array
 
     def _place(self, operand: str, array: Any, origin: tuple[int, ...], read: bool, write: bool) -> Transfer:

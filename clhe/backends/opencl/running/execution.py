@@ -133,17 +133,18 @@ class Execution:
         return all(Bounds(self.peek(bounds)).is_settled.flat)
 
     def download(self, handle: OnDevice) -> Array:
-        array = self._copy_out(handle)
+        array = self.peek(handle)
+        return array if array.flags.owndata else array.copy()
+
+    def peek(self, handle: OnDevice) -> Array:
+        """Return what a buffer holds, for a look before the next step. It may be the buffer itself."""
+        array = self._fetch(handle)
         if self.stopwatch:
             self.stopwatch.lap("transfer", f"fetch the {handle.noun}", array.nbytes)
         return array if handle.summed_axis is None else array.sum(axis=handle.summed_axis, dtype=np.int64)
 
-    def peek(self, handle: OnDevice) -> Array:
-        """Return what a buffer holds, for a look before the next step."""
-        return self.download(handle)
-
     def upload(self, array: Array, handle: OnDevice) -> None:
-        self._copy_in(array, handle)
+        self._store(array, handle)
         if self.stopwatch:
             self.stopwatch.lap("transfer", f"send the {handle.noun}", array.nbytes)
 
@@ -157,12 +158,12 @@ class Execution:
                     array.events[:] = self.after
             self.queue.flush()
 
-    def _copy_out(self, handle: OnDevice) -> Array:
+    def _fetch(self, handle: OnDevice) -> Array:
         array: Array = np.empty(handle.shape, handle.dtype)
         cl.enqueue_copy(self.queue, array, self.pool.buffers[handle.purpose], wait_for=self.after)
         return array
 
-    def _copy_in(self, array: Array, handle: OnDevice) -> None:
+    def _store(self, array: Array, handle: OnDevice) -> None:
         event = cl.enqueue_copy(self.queue, self.pool.buffers[handle.purpose], array, wait_for=self.after)
         if self.after is not None:
             self.after = [event]
