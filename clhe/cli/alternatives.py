@@ -11,7 +11,8 @@ from typing import Annotated, Any, NamedTuple, get_args
 
 from ..errors import UsageError
 from ..methods.declaring import methods_by_keyword
-from .options import DEFAULT_METHOD, JobFlags, job_flags_of, takes_job_flags
+from .options import DEFAULT_METHOD, JobFlags, job_flags_of
+from .signatures import takes_job_flags
 
 MOST_ALTERNATIVES = 12
 SWITCHES = {("own_window", True): ["--window"], ("rescale", True): [], ("merge", False): [], ("own_window", False): []}

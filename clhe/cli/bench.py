@@ -17,17 +17,9 @@ from ..errors import UsageError, as_usage
 from ..methods.declaring import METHODS, method_named
 from ..planning import arguments
 from . import reports
-from .options import (
-    DEFAULT_METHOD,
-    DevicesFlag,
-    JsonFlag,
-    KernelsFlag,
-    WorkGroupFlag,
-    find_devices,
-    forcing_note,
-    option,
-    warn_of_idle_work_group,
-)
+from .device_flags import DevicesFlag, KernelsFlag, WorkGroupFlag, find_devices, forcing_note, warn_of_idle_work_group
+from .flags import JsonFlag, option
+from .options import DEFAULT_METHOD
 from .plot import check_figure_path, check_free
 from .terminal import FAILED, progress, works
 

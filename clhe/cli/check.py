@@ -9,7 +9,7 @@ from .. import __version__, selection
 from ..diagnostics.cases import agrees, cases, difference
 from ..diagnostics.machine import describe
 from ..errors import DeviceError, UnusableError
-from .options import DeviceFlag, KernelsFlag, WorkGroupFlag, find_device
+from .device_flags import DeviceFlag, KernelsFlag, WorkGroupFlag, find_device
 from .terminal import FAILED, say
 
 

@@ -10,16 +10,10 @@ import typer
 from ..diagnostics import verdicts
 from ..diagnostics.measuring import Trial, measure
 from . import reports
-from .options import (
-    DevicesFlag,
-    JobFlags,
-    JsonFlag,
-    find_devices,
-    forcing_note,
-    option,
-    takes_job_flags,
-    warn_of_idle_work_group,
-)
+from .device_flags import DevicesFlag, find_devices, forcing_note, warn_of_idle_work_group
+from .flags import JsonFlag, option
+from .options import JobFlags
+from .signatures import takes_job_flags
 from .subject import subject_of, synthetic_scene
 from .terminal import FAILED, works
 

@@ -13,7 +13,7 @@ from ..backends.opencl.limits import Speeds
 from ..diagnostics.machine import describe
 from ..printing import printable
 from ..selection import ranking
-from .options import option
+from .flags import option
 from .terminal import complain, say, table_lines
 
 TEXTS, NUMBERS = ("id", "name", "vendor", "driver", "kernels"), ("compute_units", "max_work_group")

@@ -21,7 +21,9 @@ from ..errors import UsageError, as_usage
 from ..io import files
 from ..methods.declaring import METHODS
 from ..planning.layout import Range
-from .options import JobFlags, check_inputs, option, takes_job_flags
+from .flags import check_inputs, option
+from .options import JobFlags
+from .signatures import takes_job_flags
 from .terminal import FAILED, complain, progress, say
 
 

@@ -13,8 +13,11 @@ from ..diagnostics.timing import backend_of
 from ..errors import UsageError
 from ..methods.declaring import METHODS
 from ..printing import printable
-from .options import JobFlags, find_device, option, takes_job_flags, warn_of_idle_work_group
+from .device_flags import find_device, warn_of_idle_work_group
+from .flags import option
+from .options import JobFlags
 from .plot import check_free
+from .signatures import takes_job_flags
 from .subject import subject_of, synthetic_scene
 from .terminal import say, table_lines
 

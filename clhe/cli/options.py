@@ -1,83 +1,26 @@
 """The flags that describe a job, which several commands share. Each library keyword has one of its name."""
 
 import contextlib
-import functools
-import inspect
-import os
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
 from .. import selection
 from ..batch.job import LEFT_OPEN_BY_A_MAPPING, Job, Reading, Step
 from ..batch.messages import INPUT_ERRORS, cause_of
-from ..diagnostics.machine import kernels_of
 from ..errors import UsageError, as_usage
 from ..io import Picture
 from ..mapping.mapping import Mapping
-from ..methods import declaring
 from ..methods.declaring import METHODS, method_named, methods_by_keyword
-from ..methods.keywords import ValueType
 from ..planning import arguments
-from ..planning.pixel_format import COLOR_MODES
-from .terminal import complain
+from .device_flags import DeviceFlag, KernelsFlag, WorkGroupFlag, find_device
+from .flags import option
 from .words import OWN_WINDOW, is_number, is_sizes
 
-_FLAG_TYPES: dict[ValueType, Any] = {"number": float, "integer": int, "switch": bool, "image": Path}  # or else text
-
 DEFAULT_METHOD = "equalize"
-
-
-def _by_method(texts: dict[str, str]) -> str:
-    """Return each text with the methods that have it, as in "a for x and y; b for z", or the text that all have."""
-    methods = {text: [name for name in texts if texts[name] == text] for text in texts.values()}
-    if len(methods) == 1:
-        return next(iter(methods))
-    return "; ".join(f"{text} for {', '.join(names)}" for text, names in methods.items())
-
-
-def option(text: str, metavar: str | None = None, *names: str, under: str | None = None, **more: Any) -> Any:
-    """Return a flag, which --help lists under this heading."""
-    return typer.Option(*names, help=text, metavar=metavar, show_default=False, rich_help_panel=under, **more)
-
-
-DeviceFlag = Annotated[
-    str | None,
-    option(
-        "gpu0, cpu0, gpu, cpu or numpy; see `clhe devices`. Default: $CLHE_DEVICE, else the best.", "ID", under="Device"
-    ),
-]
-DevicesFlag = Annotated[
-    list[str] | None,
-    option("Time this device beside NumPy and OpenCV. Give it again for more. Default: all.", "ID", under="Device"),
-]
-JsonFlag = Annotated[bool, option("Print JSON, with the hardware, drivers and versions.", None, "--json")]
-KernelsFlag = Annotated[
-    str | None, option("Which kernels to run. Default: those of the device's type.", "gpu|cpu", under="Device")
-]
-WorkGroupFlag = Annotated[int | None, option("Work-items in a work-group. Default: the device's.", "N", under="Device")]
-
-
-def method_flag(methods: Collection[declaring.Method], takes_several: bool) -> Any:
-    return option(
-        f"One of those above. Default: {DEFAULT_METHOD}."
-        + " Several, with commas between, run in turn." * takes_several,
-        "NAME[,NAME]" if takes_several else "NAME",
-        under="Method",
-        autocompletion=lambda: [each.name for each in methods],
-    )
-
-
-def color_flag(methods: Collection[declaring.Method]) -> Any:
-    defaults = _by_method({each.name: each.color for each in methods if each.color})
-    return option(
-        f"{', '.join(COLOR_MODES)}. Default: {defaults}; channels for bands of data.", "MODE", under="Colour and axes"
-    )
 
 
 @dataclass(frozen=True)
@@ -313,92 +256,6 @@ def job_flags_of(given: dict[str, Any]) -> JobFlags:
     own = methods_by_keyword()
     shared = {name: value for name, value in given.items() if name not in own}
     return JobFlags(own={name: given[name] for name in own if given[name] is not None}, **shared)
-
-
-def takes_job_flags(
-    methods: Collection[declaring.Method] = METHODS.values(), takes_several: bool = False
-) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Return the decorator that lets Typer see the fields of JobFlags in place of a command's `flags` parameter.
-
-    The help offers these methods, and their keywords.
-    """
-
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        own = [each for each in inspect.signature(command).parameters.values() if each.name != "flags"]
-        taken = {"own", *(each.name for each in own)}  # a command may have a flag of its own in place of a shared one
-        shared = {name: each for name, each in inspect.signature(JobFlags).parameters.items() if name not in taken}
-        for name, flag in ("method", method_flag(methods, takes_several)), ("color", color_flag(methods)):
-            shared[name] = shared[name].replace(annotation=Annotated[str | None, flag])
-
-        @functools.wraps(command)
-        def with_flags(**given: Any) -> None:
-            of_job = {name: given.pop(name) for name in (*shared, *methods_by_keyword())}
-            command(flags=job_flags_of(of_job), **given)
-
-        of_keywords = [_flag_for(name, owners, methods) for name, owners in methods_by_keyword().items()]
-        parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values(), *of_keywords)]
-        with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        # The help of a flag is too narrow to give each method one line.
-        listed = "\n".join(sorted(f"- **{each.name}**: {each.summary}" for each in methods))
-        with_flags.__doc__ = f"{inspect.getdoc(command)}\n\nMethods:\n\n{listed}"
-        with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
-        return with_flags
-
-    return decorate
-
-
-def _flag_for(name: str, takers: list[declaring.Method], offered: Collection[declaring.Method]) -> inspect.Parameter:
-    """Return the flag of a keyword. Its help names the offered methods that take it, and their defaults."""
-    keyword, methods = takers[0].keywords[name], [each for each in takers if each in offered]
-    defaults = {
-        each.name: ("," if keyword.value_type == "pair" else "x").join(map(str, np.atleast_1d(each.defaults[name])))
-        for each in methods
-        if each.defaults[name] not in (None, inspect.Parameter.empty)
-    }
-    sentences = []
-    for help in dict.fromkeys(each.keywords[name].help for each in methods):
-        owners = [each.name for each in methods if each.keywords[name].help == help]
-        sentences.append(f"{'any method' if len(owners) == len(offered) else ', '.join(owners)}: {help}.")
-    if defaults:
-        is_of_some = len(defaults) < len(methods) and len(set(defaults.values())) == 1
-        sentences.append(f"Default: {_by_method(defaults)}{f' for {next(iter(defaults))}' * is_of_some}.")
-    flag = option(" ".join(sentences), keyword.metavar, under="Method") if methods else typer.Option(hidden=True)
-    annotation: Any = Annotated[_FLAG_TYPES.get(keyword.value_type, str) | None, flag]
-    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-
-
-def check_inputs(inputs: Iterable[str | Path]) -> None:
-    """Raise UsageError for a number that is no file. It is the rest of a flag's value, which would be misread."""
-    for word in map(str, inputs):
-        if is_number(word.strip(",%")) and not os.path.lexists(word):
-            raise UsageError(
-                f"there is no file {word}; numbers for one flag go together, as in --bands 4,3,2 or --grid 8x8"
-            )
-
-
-def find_device(id: str | None, kernels: str | None = None, work_group: int | None = None) -> selection.Device:
-    with as_usage():
-        return selection.device(id, kernels=kernels, work_group=work_group)
-
-
-def find_devices(ids: list[str] | None, kernels: str | None, work_group: int | None) -> list[selection.Device]:
-    """Return the OpenCL devices among those named, each once; or all."""
-    found = dict.fromkeys(find_device(id).id for id in ids) if ids else [each.id for each in selection.devices()]
-    return [find_device(id, kernels, work_group) for id in found if id != "numpy"]
-
-
-def forcing_note(kernels: str | None, work_groups: Sequence[int]) -> list[str]:
-    forced = []
-    if kernels:
-        forced.append(f"the {kernels} kernels")
-    if work_groups:
-        forced.append(f"work-groups of {' or '.join(map(str, work_groups))}")
-    return [f"Forced on every device: {' and '.join(forced)}. These are not its usual times."] if forced else []
-
-
-def warn_of_idle_work_group(devices: Sequence[selection.Device]) -> None:
-    for id in dict.fromkeys(each.id for each in devices if (each.work_group or 1) > 1 and kernels_of(each) == "cpu"):
-        complain(f"warning: --work-group does nothing on {id}, whose work-items each work alone; add --kernels gpu")
 
 
 def sizes(name: str, text: str) -> int | tuple[int, ...]:

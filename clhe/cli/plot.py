@@ -22,7 +22,8 @@ from ..planning.layout import Array
 from ..planning.pixel_format import COLOR_MODES
 from ..writing import permissions_of, write_whole
 from .alternatives import Choice, labels_of, takes_alternatives
-from .options import JobFlags, check_inputs, option
+from .flags import check_inputs, option
+from .options import JobFlags
 from .terminal import FAILED, complain, progress, say
 
 MOST_FILES = 100  # on a page

@@ -4,10 +4,9 @@ import errno
 import os
 import sys
 from collections import Counter
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cache as once
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -21,9 +20,10 @@ from ..batch.workers import Workers
 from ..errors import UsageError
 from ..io import files
 from ..methods.declaring import METHODS
-from .options import JobFlags, check_inputs, option, takes_job_flags
+from .flags import check_inputs, option
+from .options import JobFlags
 from .pipes import Pipes
-from .stopping import exit_if_signalled
+from .signatures import takes_job_flags
 from .terminal import FAILED, complain, progress, say
 
 SMOOTHING = 0.5  # seconds
@@ -164,7 +164,7 @@ def run(
         if stack and (flat := [name for name in flags.methods if not METHODS[name].takes_volumes]):
             raise UsageError(f"--method {flat[0]} does not take a volume; use clahe, or leave --stack out")
         pipes.open()
-        workers = Workers(pipes.complain, _no_progress if quiet else progress, jobs)
+        workers = Workers(pipes.complain, partial(progress, is_quiet=quiet), jobs)
         naming = Naming(pipes.output, mapping.stem if mapping else "-".join(flags.methods), extension, is_cog)
         writing = Writing(force, quality, SMOOTHING if smoothing is None else smoothing, codec, keep_dates)
         batches, helpers = pipes.batches(are_needed_together=joint or stack or flags.merge), flags.helpers
@@ -240,10 +240,6 @@ def _check_output_flags(items: list[Item], quality: int | None, of_video: dict[s
     formats = [files.format_by_name(Path(f"a{item.format}")) or "TIFF" for item in items]
     if quality and not {"JPEG", "WebP"} & set(formats):
         raise UsageError(f"--quality is for JPEG, WebP and video; {formats[0]} is written without loss")
-
-
-def _no_progress(label: str, total: int, unit: str = "") -> AbstractContextManager[Callable[[], None]]:
-    return nullcontext(exit_if_signalled)
 
 
 def _refusal(existing: list[Item]) -> str:

@@ -61,9 +61,9 @@ def milliseconds(seconds: float | None) -> str:
 
 
 @contextmanager
-def progress(label: str, total: int, unit: str = "") -> Iterator[Callable[[], None]]:
+def progress(label: str, total: int, unit: str = "", is_quiet: bool = False) -> Iterator[Callable[[], None]]:
     """Show a bar on a terminal, and nothing elsewhere. It gives the function that advances it."""
-    if total < 2 or not sys.stderr.isatty():
+    if is_quiet or total < 2 or not sys.stderr.isatty():
         yield exit_if_signalled
         return
     from rich.console import Console

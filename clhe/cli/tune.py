@@ -8,7 +8,8 @@ from .. import selection
 from ..backends.opencl.limits import Speeds, Tuning, default_tuning
 from ..diagnostics import race, tuning
 from ..errors import DeviceError, UsageError
-from .options import DeviceFlag, KernelsFlag, find_device, option
+from .device_flags import DeviceFlag, KernelsFlag, find_device
+from .flags import option
 from .terminal import FAILED, complain, milliseconds, say, show_table
 
 
