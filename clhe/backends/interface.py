@@ -152,7 +152,7 @@ class Stages(Protocol):
 class WideStages(Stages, Protocol):
     """Those of a backend that has taken a plan's `wide`."""
 
-    def expect(self, holds: Callable[[Array, Array], bool]) -> None:
+    def expect(self, holds: Callable[[Piece, Array], bool]) -> None:
         """Let a script be repeated only on pixels of which this holds. It gets them, and their measured bounds."""
 
 

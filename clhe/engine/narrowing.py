@@ -64,9 +64,10 @@ def run_narrowed(
     if not needs_narrowing(plan, piece):
         return backend.run(plan, piece, partial(work, plan))
     if suits_kernels(plan, piece):
-        extremes = extremes_of(plan, piece) if extremes is None and needs_extremes(plan) else extremes
+        is_whole = extremes is None
+        extremes = extremes_of(plan, piece) if is_whole and needs_extremes(plan) else extremes
         with contextlib.suppress(NarrowingNeededError):
-            return run_wide(backend, plan, piece, work, extremes)
+            return run_wide(backend, plan, piece, work, extremes, is_whole)
     inner, image = plan.narrowed, np.empty(piece.image.shape, plan.pixels.dtype)
     is_cast = extremes is None and needs_extremes(plan)
     if is_cast:

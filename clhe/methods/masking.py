@@ -130,9 +130,7 @@ def _extremes(pixels: Any, keywords: dict[str, Any]) -> Range:
     plan, stages = pooled(
         given, planner.stage_plan(given.layout, given.settings, GIVEN_TABLES).with_ranges(ends="extremes")
     )
-    levels = Bounds(recipes.measure(plan, stages, range(1))).levels.astype(float)
-    with np.errstate(over="ignore"):  # rounding can take the largest floats to infinity
-        ends: Array = np.where(np.isfinite(levels), np.nan_to_num(plan.shifting[..., None].outward(levels)), levels)
+    ends: Array = plan.shifting[..., None].outward(Bounds(recipes.measure(plan, stages, range(1))).levels.astype(float))
     low, high = float(ends.flat[0]), float(ends.flat[1])
     return (low, high) if pixels.dtype.kind == "f" or not low <= high else (round(low), round(high))
 

@@ -95,8 +95,10 @@ def surely_needs_none(low: float, high: float) -> bool:
     return is_usual and high - low > min(abs(low), abs(high)) * 1.001
 
 
-def may_be_crowded(ordered: Array) -> bool:
-    """Return False only if `sparing_the_bulk` would leave such data as it is. It gets the samples, sorted."""
+def may_be_crowded(samples: Array) -> bool:
+    """Return False only if `sparing_the_bulk` would leave data with these samples as it is."""
+    if not len(ordered := np.sort(samples)):
+        return False
     first, last = ordered.item(len(ordered) // 4), ordered.item(-1 - len(ordered) // 4)
     return bool(0 < last - first < FEWEST_STEPS * max(-first, last, 2.0**-100) * 2.0**-22)
 

@@ -11,10 +11,14 @@ class Wide(NamedTuple):
     nodata: float  # or NaN
     out_low: float
     out_high: float
+    out_zero: float
+    out_one: float
     filler: float
     substitute: float
     is_cast: bool  # whether a sample is only rounded to float32, with no shift, scale, nodata or limit
     is_all_finite: bool  # as far as is known
+    has_unit: bool  # as in Ranges, and so is the next
+    writes_as_read: bool
     avoids_filler: bool
     keeps_left_out: bool  # whether those samples stay as they are, rather than become the filler
-    is_checked: bool  # whether all this was learned from the pixels, so that other pixels must first be checked
+    tracks_nans: bool  # whether bounds tell of them, so that other pixels can be checked

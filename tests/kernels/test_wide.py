@@ -44,6 +44,8 @@ CALLS = {
     "clahe": partial(clhe.clahe, grid=2),
     "stated": partial(clhe.stretch, in_range=(0, 50), out_range=(3, 99)),
     "nodata": partial(clhe.equalize, nodata=7),
+    "match": lambda image, **own: clhe.match(image, noise((9, 9), image.dtype), **own),
+    "masked": lambda image, **own: clhe.stretch(np.ma.MaskedArray(image, noise(image.shape, seed=2) > 99), **own).data,
 }
 PAIRS = [("int32", "uint8"), ("float64", None), ("float64", "int16"), ("uint32", None), ("int8", None), ("uint8", "f8")]
 
@@ -63,10 +65,18 @@ def test_unlike_images_take_turns(with_doubles, call, dtype, result):
 @pytest.mark.parametrize("color", ["shared", "channels", "hsv"])
 def test_colour_masks_views_and_in_place(with_doubles, color):
     for image in scenes("float64", (19, 37, 3)):
-        for own in ({}, {"mask": noise((19, 37)) > 60}, {"order": "bgr"}):
+        is_huge = (image == np.finfo(float).max).any()  # a mask keeps the image's scale, which must fit float32
+        for own in ({}, {"mask": None if is_huge else noise((19, 37)) > 60}, {"order": "bgr"}):
             expected, room = clhe.stretch(image, color=color, device="numpy", **own), image[::-1, ::-1].copy()
             view = room[::-1, ::-1]
             assert_same(clhe.stretch(view, color=color, out=view, device=with_doubles, **own), expected)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("method", [clhe.white_balance, clhe.decorrelate])
+def test_methods_that_keep_the_images_scale(with_doubles, method):
+    for image in list(scenes("float64", (19, 37, 3)))[:8]:
+        assert_same(method(image, device=with_doubles), method(image, device="numpy"))
 
 
 @pytest.mark.thorough

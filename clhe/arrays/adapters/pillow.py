@@ -3,14 +3,13 @@
 from typing import Any
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageMode
 
 from ...metadata.pillow_info import without_thumbnails
 from ..description import Description
 from .adapter import Adapter
 
 MODES = ("L", "LA", "RGB", "RGBA", "I;16", "I;16L", "I;16B", "I", "F")
-STRIP = 2**17  # pixels
 NEAREST_MODES = {"1": "L", "La": "LA", "PA": "RGBA", "RGBa": "RGBA"}
 
 
@@ -29,7 +28,7 @@ class PillowImages(Adapter):
         channels = pixels.shape[2] if pixels.ndim == 3 else 1
         if channels > 1 and pixels.dtype != np.uint8:
             raise ValueError(f"Pillow has no mode for {channels} channels of {pixels.dtype}; pass np.asarray(image)")
-        new = _on_memory(pixels.base) if _is_padded(pixels) else Image.fromarray(pixels)
+        new = _on_memory("RGB", pixels.base) if _is_padded(pixels) else Image.fromarray(pixels)
         new.info = without_thumbnails(image.info)
         if new.info.pop("transparency", None) is not None and result.nodata is not None and pixels.dtype.kind != "f":
             new.info["transparency"] = int(result.nodata)
@@ -40,41 +39,30 @@ class PillowImages(Adapter):
     def buffer_for(self, image: Any, out: Any, pixels: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Any:
         if out is not None:
             raise ValueError("out cannot be used with a Pillow image; pass np.asarray(image)")
-        return pixels if _is_padded(pixels) and (shape, dtype) == (pixels.shape, pixels.dtype) else None
+        return pixels if pixels.flags.writeable and (shape, dtype) == (pixels.shape, pixels.dtype) else None  # a copy
 
 
-def _on_memory(padded: Any) -> Any:
-    """Return an RGB image whose memory is an array with four bytes for each pixel, as Pillow's own has."""
-    height, width, _ = padded.shape
-    mapped = Image.core.map_buffer(padded, (width, height), "raw", 0, ("RGB", 0, 1))  # type: ignore[attr-defined]
+def _on_memory(mode: str, memory: Any) -> Any:
+    """Return an image whose memory is an array. It must be laid out as Pillow's own, where RGB takes four bytes."""
+    mapped = Image.core.map_buffer(memory, memory.shape[1::-1], "raw", 0, (mode, 0, 1))  # type: ignore[attr-defined]
     return Image.Image()._new(mapped)
 
 
 def _is_padded(pixels: Any) -> bool:
     """Return whether an array is the colours of such memory, as `_pixels_of` gives them."""
-    padded = pixels.base
-    is_view = (
-        isinstance(padded, np.ndarray) and padded.shape == (*pixels.shape[:2], 4) and pixels.strides == padded.strides
-    )
-    return is_view and pixels.shape[2] == 3 and pixels.dtype == np.uint8
+    memory = pixels.base
+    is_view = isinstance(memory, np.ndarray) and (memory.shape[2:], memory.strides) == ((4,), pixels.strides)
+    return is_view and pixels.shape == (*memory.shape[:2], 3) and pixels.dtype == np.uint8
 
 
 def _pixels_of(image: Any) -> Any:
-    """Return an image's pixels. Pillow would copy a large one three times; strips stay in the cache meanwhile."""
-    if image.mode == "RGB" and all(image.size):  # packing the pixels would take as long as all the rest
-        padded = np.empty((image.height, image.width, 4), np.uint8)
-        _on_memory(padded).paste(image)
-        return padded[..., :3]
-    (width, height), rows = image.size, max(STRIP // max(image.width, 1), 1)
-    if height <= 2 * rows:
+    """Return a copy of an image's pixels, in Pillow's own layout. NumPy would get them packed, and copied thrice."""
+    if image.mode == "LA" or not all(image.size):
         return np.asarray(image)
-    strips = ((top, np.asarray(image.crop((0, top, width, min(top + rows, height))))) for top in range(0, height, rows))
-    _, first = next(strips)
-    pixels = np.empty((height, *first.shape[1:]), first.dtype)
-    pixels[:rows] = first
-    for top, strip in strips:
-        pixels[top : top + rows] = strip
-    return pixels
+    pixel = (4,) if image.mode in ("RGB", "RGBA") else ()
+    memory = np.empty((image.height, image.width, *pixel), ImageMode.getmode(image.mode).typestr)
+    _on_memory(image.mode, memory).paste(image)
+    return memory[..., :3] if image.mode == "RGB" else memory
 
 
 ADAPTER = PillowImages()

@@ -45,10 +45,13 @@ INLINE writtenv as_written(Setup setup, floatv results)
 {
 #if !REAL_WRITTEN && defined(FUSED)
     /* A double holds such a product exactly, so it is rounded only once, as by a fused multiply and add. */
-    if (DOUBLE(out_low) == 0.0 && DOUBLE(out_high) < 65536.0)
+    if (!setup.wide.has_unit && DOUBLE(out_low) == 0.0 && DOUBLE(out_high) < 65536.0)
         return CAST(WRITTEN, as_intv(FUSED(results, (float8)(float)DOUBLE(out_high), (float8)ROUNDER)) & 0xffff);
 #endif
-    doublev shares = CAST(double, results), values = shares * DOUBLE(out_high);
+    doublev shares = CAST(double, results);
+    if (setup.wide.writes_as_read) shares = shares * (1.0 / DOUBLE(scale)) + DOUBLE(shift); /* a power of two */
+    if (setup.wide.has_unit) return rounded(in_out_range(setup, shares * (DOUBLE(out_one) - DOUBLE(out_zero)) + DOUBLE(out_zero)));
+    doublev values = shares * DOUBLE(out_high);
     if (DOUBLE(out_low) != 0.0) values = in_out_range(setup, values + DOUBLE(out_low) * (1.0 - shares));
     return rounded(values);
 }

@@ -16,7 +16,7 @@ from .. import bundled_pocl
 from ..scheduling import structs
 from ..scheduling.variants import Variant
 from .crew import CREW, Call, Crew, address_of, aligned_bytes
-from .execution import Action, Execution, ScriptStep
+from .execution import NO_PIECE, Action, Execution, ScriptStep
 from .kernel import IMAGE, MASK, NUMBERS, RESULT, Command, Kernel
 from .memory import OnDevice, Pool, view_of
 from .runtime import Runtime
@@ -66,7 +66,7 @@ class DirectExecution(Execution):
         self.operands[NUMBERS] = ctypes.c_size_t()
 
     def point_at(self, piece: Piece) -> None:
-        operands, leads, self.pixels, self.is_writing = self.operands, self._leads, piece.image, False
+        operands, leads, self.piece = self.operands, self._leads, piece
         operands[IMAGE].value = address_of(piece.image) - leads[IMAGE]
         if RESULT in leads:
             operands[RESULT].value = address_of(piece.out) - leads[RESULT]
@@ -74,7 +74,7 @@ class DirectExecution(Execution):
             operands[MASK].value = address_of(piece.mask) - leads[MASK]
 
     def let_go(self) -> None:
-        self.pixels = None
+        self.piece = NO_PIECE
 
     def give_numbers(self, numbers: Numbers, images: int) -> None:
         if numbers is not self._given[0] or images != self._given[1]:

@@ -19,6 +19,7 @@ from .stopwatch import Stopwatch
 from .transfers import Copied, InPlace, Pinned, Resident, Staging, Transfer, Uploaded
 
 ALL_ROWS = 2**62
+NO_PIECE = Piece()
 
 Action = Callable[["Execution"], object]
 ScriptStep = Command | Action
@@ -45,7 +46,7 @@ class Execution:
         self._shared_spans: list[range] = []
         self._transfers: list[Transfer] = []  # kept so that their memory lasts while kernels run
         image, mask, out, origin, core = piece
-        self.pixels, self.is_in_place = image, out is image
+        self.piece, self.is_in_place = piece, out is image
         self.is_reusable = stopwatch is None  # for other arrays like these, by `point_at`
         if queue is not runtime.queue:
             self._wait_for_users_of(piece)
@@ -80,7 +81,8 @@ class Execution:
 
     def let_go(self) -> None:
         """Keep none of the caller's arrays alive."""
-        self.pixels = self.operands[IMAGE] = self.operands[RESULT] = self.operands[MASK] = None
+        self.piece = NO_PIECE
+        self.operands[IMAGE] = self.operands[RESULT] = self.operands[MASK] = None
 
     def give_numbers(self, numbers: Numbers, images: int) -> None:
         self.numbers, key = numbers, (numbers, images)

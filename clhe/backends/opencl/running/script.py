@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from ....planning.layout import Array
-from ...interface import UnpreparedError
+from ...interface import Piece, UnpreparedError
 from .execution import Action, Execution, ScriptStep
 from .memory import OnDevice
 
@@ -48,6 +48,6 @@ class Script:
                 self.sequels[answer] = sequel
 
 
-def check(holds: Callable[[Array, Array], bool], bounds: OnDevice, execution: Execution) -> None:
-    if not holds(execution.pixels, execution.peek(bounds)):
+def check(holds: Callable[[Piece, Array], bool], bounds: OnDevice, execution: Execution) -> None:
+    if not holds(execution.piece, execution.peek(bounds)):
         raise UnpreparedError

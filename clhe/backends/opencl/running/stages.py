@@ -184,7 +184,7 @@ class OpenCLStages:
         self._open_script.steps.append(step)
         return step(self._execution)
 
-    def expect(self, holds: Callable[[Array, Array], bool]) -> None:
+    def expect(self, holds: Callable[[Piece, Array], bool]) -> None:
         bounds = self.measure()
         self._open_script.steps.append(partial(check, holds, bounds))
 

@@ -83,10 +83,14 @@ class Widths(NamedTuple):
     nodata: Halves = 0
     out_low: Halves = 0
     out_high: Halves = 0
+    out_zero: Halves = 0
+    out_one: Halves = 0
     filler: Halves = 0
     substitute: Halves = 0
     is_cast: int = 0
     is_all_finite: int = 0
+    has_unit: int = 0
+    writes_as_read: int = 0
     avoids_filler: int = 0
     keeps_left_out: int = 0
 
@@ -247,7 +251,7 @@ def levels(form: Form, masked: bool, wide: Wide | None) -> bytes:
         masks_transparent=pixels.masks_transparent,
         has_nodata=pixels.nodata is not None,
         avoids_nodata=pixels.nodata is not None or is_filled,
-        tracks_nans=pixels.tracks_nans or bool(wide and wide.is_checked),
+        tracks_nans=pixels.tracks_nans or bool(wide and wide.tracks_nans),
         marks_unmapped=pixels.marks_unmapped,
         fixed=not ranges.measured,
         continuous=pixels.continuous,
