@@ -39,7 +39,7 @@ class Call:
     A pointer may be changed between runs. The arrays and pointers are not kept alive.
     """
 
-    def __init__(self, code: Any, arguments: Sequence[Any], tasks: int = 1, is_backward: bool = False) -> None:
+    def __init__(self, code: Any, arguments: Sequence[Any], tasks: int = 1) -> None:
         places: list[Any] = [
             it if type(it) is bytes else id(it) + DATA_FIELD if type(it) is np.ndarray else ctypes.addressof(it)
             for it in arguments
@@ -47,7 +47,7 @@ class Call:
         table = (ctypes.c_char_p * len(places))(*places)
         self.run_first_task = partial(code, table, TASK_CONTEXT, 0, 0, 0)
         addresses = ctypes.c_size_t.from_buffer(code).value, ctypes.addressof(table), ctypes.addressof(TASK_CONTEXT)
-        self.launch = *addresses, tasks, is_backward  # the fields of a Launch in kernels/cpu/x86/crew.cl
+        self.launch = *addresses, tasks  # the fields of a Launch in kernels/cpu/x86/crew.cl
 
 
 class Crew:
@@ -66,7 +66,7 @@ class Crew:
 
     def leading(self, calls: Sequence[Call]) -> tuple[Call, object]:
         """Return one call that runs all the tasks of these in turn, and what must be kept as long as it is."""
-        launches = np.array([*(each.launch for each in calls), (0,) * 5], np.int64)
+        launches = np.array([*(each.launch for each in calls), (0,) * 4], np.int64)
         return Call(self._lead, [self._state, self._members[0], launches]), (launches, calls)
 
     def _help(self, serve: Any, member: Array) -> None:

@@ -147,7 +147,4 @@ class Batch:
 
 def _call_of(command: Command, named: Mapping[str, Any]) -> Call:
     arguments = [named[each] if type(each) is str else each for each in command.arguments]
-    # The end of an image was read last, and so is the likeliest part to be in the cache still.
-    return Call(
-        command.launch.kernel.machine_code, arguments, len(command.task_range.tasks), is_backward=command.writes
-    )
+    return Call(command.launch.kernel.machine_code, arguments, len(command.task_range.tasks))
