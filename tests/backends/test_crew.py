@@ -1,8 +1,12 @@
 """The bundled driver's kernels, called without its queue."""
 
+import ctypes
+import errno
 import os
-import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pyopencl as cl
@@ -43,21 +47,26 @@ def test_each_task_runs_once_however_the_threads_are_scheduled(with_threads, thr
         list(pool.map(repeat, range(4)))
 
 
-def test_helpers_keep_the_processs_cores(with_threads):
+def test_helpers_keep_the_cores_that_they_may_use(with_threads):
+    before = {int(each.name) for each in Path("/proc/self/task").iterdir()}
     with_threads(4)
     for _ in range(200):
         clhe.equalize(noise((61, 83)), device="cpu0")
-    helpers = [each for each in threading.enumerate() if each.name == "clhe-helper"]
+    helpers = {int(each.name) for each in Path("/proc/self/task").iterdir()} - before
     assert len(helpers) >= 3
-    assert all(os.sched_getaffinity(each.native_id) <= os.sched_getaffinity(0) for each in helpers)
+    # One may be moving to another core at this moment.
+    assert any(
+        all(os.sched_getaffinity(each) == os.sched_getaffinity(0) for each in helpers) or time.sleep(0.01)
+        for _ in range(500)
+    )
 
 
 def test_the_caller_does_all_if_no_thread_can_be_started(with_threads, monkeypatch):
-    def refuse(_):
-        raise RuntimeError("can't start new thread")
-
+    library = ctypes.CDLL
     with_threads(4)
-    monkeypatch.setattr(threading.Thread, "start", refuse)
+    monkeypatch.setattr(
+        ctypes, "CDLL", lambda path: library(path) if path else SimpleNamespace(pthread_create=lambda *_: errno.EAGAIN)
+    )
     assert_same(clhe.clahe(noise((61, 83)), device="cpu0"), clhe.clahe(noise((61, 83)), device="numpy"))
 
 

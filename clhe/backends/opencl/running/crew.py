@@ -4,9 +4,7 @@ The driver takes 10 microseconds to start a kernel and up to 90 to wake its thre
 job takes less than that in all.
 """
 
-import contextlib
 import ctypes
-import threading
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -39,19 +37,19 @@ class Call:
     A pointer may be changed between runs. The arrays and pointers are not kept alive.
     """
 
-    def __init__(self, code: Any, arguments: Sequence[Any], tasks: int = 1) -> None:
+    def __init__(self, code: Any, arguments: Sequence[Any], tasks: int = 1, is_backward: bool = False) -> None:
         places: list[Any] = [
             it if type(it) is bytes else id(it) + DATA_FIELD if type(it) is np.ndarray else ctypes.addressof(it)
             for it in arguments
         ]
-        table = (ctypes.c_char_p * len(places))(*places)
+        self.table = table = (ctypes.c_char_p * len(places))(*places)
         self.run_first_task = partial(code, table, TASK_CONTEXT, 0, 0, 0)
         addresses = ctypes.c_size_t.from_buffer(code).value, ctypes.addressof(table), ctypes.addressof(TASK_CONTEXT)
-        self.launch = *addresses, tasks  # the fields of a Launch in kernels/cpu/x86/crew.cl
+        self.launch = *addresses, tasks, is_backward  # the fields of a Launch in kernels/cpu/x86/crew.cl
 
 
 class Crew:
-    """It serves one caller at a time. Its helpers last as long as the process, and never return to Python."""
+    """It serves one caller at a time. Its helpers last as long as the process."""
 
     def __init__(self, lead: Any, serve: Any, threads: int) -> None:
         self._lead, self._state = lead, aligned_bytes((2 + threads) * ALIGNMENT)
@@ -60,14 +58,13 @@ class Crew:
         self._members = [
             np.array([nth, threads, address_of(it) + STACK], np.int64) for nth, it in enumerate(self._stacks)
         ]
-        with contextlib.suppress(RuntimeError):  # if no thread can be had, the caller does all the tasks
-            for member in self._members[1:]:
-                threading.Thread(target=self._help, args=(serve, member), name="clhe-helper", daemon=True).start()
+        helpers = [Call(serve, [self._state, member]) for member in self._members[1:]]
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object((self, helpers)))  # they outlive the interpreter
+        # Not Python's threads, which gevent would replace. If one cannot be started, the others do its share.
+        for each in helpers:
+            ctypes.CDLL(None).pthread_create(ctypes.byref(ctypes.c_ulong()), None, serve, each.table)
 
     def leading(self, calls: Sequence[Call]) -> tuple[Call, object]:
         """Return one call that runs all the tasks of these in turn, and what must be kept as long as it is."""
-        launches = np.array([*(each.launch for each in calls), (0,) * 4], np.int64)
+        launches = np.array([*(each.launch for each in calls), (0,) * 5], np.int64)
         return Call(self._lead, [self._state, self._members[0], launches]), (launches, calls)
-
-    def _help(self, serve: Any, member: Array) -> None:
-        Call(serve, [self._state, member]).run_first_task()

@@ -147,4 +147,7 @@ class Batch:
 
 def _call_of(command: Command, named: Mapping[str, Any]) -> Call:
     arguments = [named[each] if type(each) is str else each for each in command.arguments]
-    return Call(command.launch.kernel.machine_code, arguments, len(command.task_range.tasks))
+    kernel = command.launch.kernel
+    # A line is as fast as its memory, and what was measured last is the likeliest to be in the cache still.
+    is_backward = kernel.variant.parameter("blend") == "line"
+    return Call(kernel.machine_code, arguments, len(command.task_range.tasks), is_backward)

@@ -19,7 +19,7 @@ from .variants import SAMPLE_SIZES, Variant, Work
 # PoCL by equalizing a 512x512 image; the second is one wide load, and lets a 1080p image fill a large card.
 LEAST_CPU_EFFORT = 2**17
 FEWEST_PIXELS_PER_WORKER = 16
-NO_TABLE_GAIN = 4  # how many times as fast a pass is that neither counts in a table nor looks one up
+NO_TABLE_GAIN = 2  # how many times as fast a pass is that neither counts in a table nor looks one up
 MOST_PIXELS_PER_WORKER = 4096
 NARROWEST_ROW = 64  # a shorter one takes about as long
 TABLE_PARTS = 32  # so that a work-item has 8 of 65536 bins

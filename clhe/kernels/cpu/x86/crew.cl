@@ -8,7 +8,7 @@ enum { SCHED_YIELD = 24, FUTEX = 202, SCHED_SETAFFINITY, SCHED_GETAFFINITY, GETC
 enum { WAIT_PRIVATE = 128, WAKE_PRIVATE };
 
 /* The machine code of a kernel for one task, and what it is called with. */
-typedef struct { long function, arguments, context, tasks; } Launch;
+typedef struct { long function, arguments, context, tasks, is_backward; } Launch;
 
 /* Each thread has a share of the tasks, so that it stays with one part of the image, and then helps with the others'.
  * `launch` is read only by a thread that has taken a task, and so does not change meanwhile. */
@@ -74,7 +74,8 @@ static void take_tasks(Crew *crew, Member me)
         for (int untaken; (untaken = crew->shares[share].untaken);) {
             if (!__sync_bool_compare_and_swap(&crew->shares[share].untaken, untaken, untaken - 1)) continue;
             Launch launch = crew->launch;
-            call(launch.arguments, launch.context, start_of(share + 1, launch.tasks, me) - untaken, me.stack, launch.function);
+            long task = launch.is_backward ? start_of(share, launch.tasks, me) + untaken - 1 : start_of(share + 1, launch.tasks, me) - untaken;
+            call(launch.arguments, launch.context, task, me.stack, launch.function);
             done++;
         }
     if (done && !__sync_sub_and_fetch(&crew->unfinished, done) && me.index) futex(&crew->unfinished, WAKE_PRIVATE, 1);
@@ -100,6 +101,7 @@ kernel void lead(Crew *crew, global const Member *me, global const Launch *launc
     }
 }
 
+/* A thread begins here with no context, so this must not ask for its work-item. */
 kernel void serve(Crew *crew, global const Member *me)
 {
     for (;;) {
