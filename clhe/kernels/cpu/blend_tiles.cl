@@ -23,6 +23,7 @@ typedef struct {
     Corners corners;
 #ifdef MOST_LISTED_LEVELS
     LevelCorners listed;
+    Span span;
     int is_listed;
 #endif
 #ifdef MAY_BE_ALIKE
@@ -38,7 +39,7 @@ INLINE int prepare_blend(Setup setup, Cell cell, global const float *tables, int
     prepare_corners(setup, cell, tables, plane, &with->corners);
 #ifdef MOST_LISTED_LEVELS
     int levels = span.high - span.low + 1, pixels = (cell.x.s1 - cell.x.s0) * (cell.y.s1 - cell.y.s0) * (cell.z.s1 - cell.z.s0);
-    with->is_listed = levels <= MOST_LISTED_LEVELS && 2 * levels <= pixels;
+    with->span = span, with->is_listed = levels <= MOST_LISTED_LEVELS && 2 * levels <= pixels;
     if (with->is_listed) list_levels(&with->corners, span, &with->listed);
 #endif
     with->x = -1;
@@ -77,6 +78,33 @@ INLINE void blend(Setup setup, Cell cell, Blend *with, Run *run, Span span, int 
     const BIN *bins = find_bins(run, span, levels);
     BLEND_EACH_VECTOR(look_up_corners(&with->corners, run, bins, i, values));
 }
+
+#if defined(MOST_LISTED_LEVELS) && CHANNELS == 1 && !MAY_MASK && !CURVED && !WIDENS
+#define BLENDS_STRAIGHT
+INLINE int blend_straight(Setup setup, Cell cell, Blend *with, global const SAMPLE *image, View view,
+                          global const uchar *mask, View mask_view, global OUT *out, View out_view)
+{
+    long n = cell.x.s1 - cell.x.s0, rows_ahead = 1 + PREFETCH_BYTES / SAMPLE_SIZE / n;
+    if (!with->is_listed || !is_dense(view) || !is_dense(out_view) || n < LANES || n > RUN) return 0;
+    ushort starts[RUN] BUFFER;
+    Span span = with->span;
+    FOR_EACH_PIECE(n, LANES) PUT(float, with->toward_x, TOWARD_NEXT(x, to_float(cell.x.s0 + (int)i + LANE_INDEX)));
+    FOR_EACH_ROW(cell, 0) {
+        global const SAMPLE *from = image + offset_of(view, cell.image, z, y, cell.x.s0);
+        global OUT *to = out + offset_of(out_view, cell.image, z, y, cell.x.s0);
+        Toward toward = {0.0f, TOWARD_NEXT(y, (float)y), 0.0f};
+        FOR_EACH_PIECE(n, LANES) PUT(ushort, starts, short_offsets(span, samples_at(setup, from + i)) * (ushort)sizeof(int4));
+        FOR_EACH_PIECE(n, LANES) {
+            PREFETCH(from + rows_ahead * view.y + i), PREFETCH(to + rows_ahead * out_view.y + i);
+            floatv values[8];
+            look_up_listed(&with->listed, starts + i, values);
+            toward.x = GET(float, with->toward_x);
+            STORE(global, OUT, LANES, to + i, CONVERT(OUT, output(setup, between_corners(values, toward))));
+        }
+    }
+    return 1;
+}
+#endif
 
 #ifdef MAY_BE_ALIKE
 #define OWN_blend_rows
