@@ -38,8 +38,9 @@ def through(function: PlainFunction, image: Any, keywords: Mapping[str, Any], ne
         if is_grey
         else pixels.shape
     )
+    dtype = np.dtype(own.get("dtype") or pixels.dtype)
     out = adapter_of(image).buffer_for(
-        image, own.pop("out", None), pixels, shape, np.dtype(own.get("dtype") or pixels.dtype)
+        image, own.pop("out", None), pixels, shape if needs.keeps_channels else (), dtype
     )
     if out is not None:  # folding might copy it
         return rebuilt(image, _in_parts(function, pixels, own | {"out": out}), call, keywords)

@@ -30,6 +30,7 @@ class Needs(NamedTuple):
     pools: bool = False  # whether other images share its tables
     inspects: bool = True  # whether the pixels are searched for transparency and for fill
     recodes_hdr: bool = True
+    keeps_channels: bool = True  # whether its result has the image's, unless the colour mode is gray
     order: str | None = None  # in which it must have the colours
     decided: Mapping[str, Any] = {}  # the keywords that neither the caller nor the image can change
     fallback: Callable[[tuple[int, ...]], Description] | None = None  # for what an image of this shape does not say

@@ -77,7 +77,7 @@ def convert_color(
     given = {"axes": axes, "out": out, "device": device}
     if type(image) is np.ndarray:
         return prepared.call(("convert_color", pair), planned, image, given)
-    return through(on_plain_array, image, given | {"alpha": True}, AS_IT_IS)
+    return through(on_plain_array, image, given | {"alpha": True}, AS_IT_IS._replace(keeps_channels="gray" not in pair))
 
 
 def _plan(layout: Layout, source: str, target: str) -> Plan:

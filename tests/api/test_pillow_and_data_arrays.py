@@ -60,3 +60,10 @@ def test_accessor_with_volumes_masks_references_and_dtypes(scene):
     assert scene[:, :3].clhe.equalize(color="gray", **on_numpy).dims == ("time", "y", "x")
     with pytest.raises(ValueError, match="pass axes"):
         scene.rename(x="east").clhe.equalize()
+
+
+@pytest.mark.parametrize(("source", "target"), [("rgb", "gray"), ("gray", "rgb"), ("rgb", "hsv")])
+def test_pillow_images_change_their_colour_space(source, target):
+    pixels = small(color=source == "rgb")
+    result = clhe.convert_color(Image.fromarray(pixels), source, target)
+    assert_same(np.asarray(result), clhe.convert_color(pixels, source, target))

@@ -24,7 +24,7 @@ class Adapter:
         return keywords
 
     def buffer_for(self, image: Any, out: Any, pixels: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Any:
-        """Return the array into which a result is to be written, or None for a new one."""
+        """Return the array into which a result is to be written, or None for a new one. A shape of () is unknown."""
         return out
 
     def in_units_for(self, image: Any, dtype: np.dtype[Any]) -> Any:
