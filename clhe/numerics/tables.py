@@ -110,7 +110,7 @@ def histograms_of(plan: Plan, counts: Array | None, bounds: Array) -> Iterator[H
                 if counts is None
                 else counts[place][..., : None if plan.windows.binning else bins].astype(plan.form.rule.count_type)
             )
-            if in_use is None or in_use.item(in_use.argmax()):
+            if in_use is None or in_use.item(in_use.argmax()):  # this is quicker than any()
                 yield Histogram(plan, each_numbers[image], own, bins, in_use, place, counts)
 
 

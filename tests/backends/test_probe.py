@@ -10,7 +10,7 @@ from clhe.backends.opencl import backend
 from clhe.backends.opencl.building import cache, programs
 from clhe.backends.opencl.drivers.discovery import Hardware
 from clhe.backends.opencl.running import probe
-from clhe.backends.opencl.running.memory import page_aligned
+from clhe.backends.opencl.running.memory import PAGE, aligned_bytes
 from clhe.selection import backend_for, with_tuning
 
 
@@ -113,7 +113,7 @@ def test_shifted_uploads(fresh, monkeypatch):
 
 
 def at_offset(image, offset):
-    moved = page_aligned((image.size + offset,), image.dtype)[offset:].reshape(image.shape)
+    moved = aligned_bytes(image.nbytes + offset * image.itemsize, PAGE).view(image.dtype)[offset:].reshape(image.shape)
     moved[:] = image
     return moved
 

@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ....planning.layout import Array
 from ..bundled_pocl import TASK_CONTEXT
 from ..scheduling.variants import Variant
+from .memory import BUFFER_ALIGNMENT, aligned_bytes
 
 CREW = Variant("/cpu/x86/crew.cl", "cpu", 1, ())
-ALIGNMENT = 128  # bytes, as OpenCL promises for a buffer
 STACK = 3 * 2**20  # bytes, of which only those that kernels use are ever touched
 DATA_FIELD = object.__basicsize__  # where NumPy's binary interface puts the pointer to an array's first sample
 
@@ -24,11 +23,6 @@ DATA_FIELD = object.__basicsize__  # where NumPy's binary interface puts the poi
 def address_of(array: Any) -> int:
     """Return `array.ctypes.data`, in a sixth of the time."""
     return ctypes.c_size_t.from_address(id(array) + DATA_FIELD).value
-
-
-def aligned_bytes(size: int) -> Array:
-    room = np.empty(size + ALIGNMENT, np.uint8)
-    return room[-address_of(room) % ALIGNMENT :][:size]
 
 
 class Call:
@@ -52,7 +46,7 @@ class Crew:
     """It serves one caller at a time. Its helpers last as long as the process."""
 
     def __init__(self, lead: Any, serve: Any, threads: int) -> None:
-        self._lead, self._state = lead, aligned_bytes((2 + threads) * ALIGNMENT)
+        self._lead, self._state = lead, aligned_bytes((2 + threads) * BUFFER_ALIGNMENT)
         self._state[:] = 0
         self._stacks = [aligned_bytes(STACK) for _ in range(threads)]
         self._members = [

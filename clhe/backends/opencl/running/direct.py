@@ -15,10 +15,10 @@ from ...interface import Piece
 from .. import bundled_pocl
 from ..scheduling import structs
 from ..scheduling.variants import Variant
-from .crew import CREW, Call, Crew, address_of, aligned_bytes
+from .crew import CREW, Call, Crew, address_of
 from .execution import NO_PIECE, Action, Execution, ScriptStep
 from .kernel import IMAGE, MASK, NUMBERS, RESULT, Command, Kernel
-from .memory import OnDevice, Pool, view_of
+from .memory import OnDevice, Pool, aligned_bytes, view_of
 from .runtime import Runtime
 from .transfers import Resident, Transfer
 

@@ -1,6 +1,5 @@
 """Buffers on a device, and how arrays lie in them."""
 
-import math
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache
@@ -15,6 +14,7 @@ from ..drivers.discovery import Hardware
 from ..scheduling import structs
 
 PAGE = 4096
+BUFFER_ALIGNMENT = 128  # bytes, as OpenCL promises
 LARGEST_CONSTANT, MOST_CONSTANTS = 2**19, 32
 UPLOAD = cl.mem_flags.READ_ONLY | cl.mem_flags.COPY_HOST_PTR
 
@@ -135,10 +135,9 @@ class Pool:
         return buffer
 
 
-def page_aligned(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
-    size = math.prod(shape) * dtype.itemsize
-    room = np.empty(size + PAGE, np.uint8)
-    return room[-room.ctypes.data % PAGE :][:size].view(dtype).reshape(shape)
+def aligned_bytes(size: int, alignment: int = BUFFER_ALIGNMENT) -> Array:
+    room = np.empty(size + alignment, np.uint8)
+    return room[-room.ctypes.data % alignment :][:size]
 
 
 @lru_cache(maxsize=256)

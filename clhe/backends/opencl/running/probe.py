@@ -15,7 +15,7 @@ from ....planning.layout import Array
 from ....writing import write_whole
 from ..building import cache, foreign_caches, programs, templates
 from ..drivers.discovery import Hardware
-from .memory import Pool, View, page_aligned
+from .memory import PAGE, Pool, View, aligned_bytes
 from .transfers import InPlace
 
 SIZE = 4096
@@ -148,4 +148,4 @@ class _Probe:
 
 def _bytes_at(offset: int, size: int) -> Array:
     """Return new memory that begins `offset` bytes into a page."""
-    return page_aligned((offset + size,), np.dtype(np.uint8))[offset:]
+    return aligned_bytes(offset + size, PAGE)[offset:]

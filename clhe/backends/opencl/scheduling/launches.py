@@ -24,7 +24,7 @@ MOST_PIXELS_PER_WORKER = 4096
 NARROWEST_ROW = 64  # a shorter one takes about as long
 TABLE_PARTS = 32  # so that a work-item has 8 of 65536 bins
 FEWEST_COUNTING_TASKS = 8  # that a CPU gets, however much memory their histograms take
-PIXELS_FOR_PAIRS = 2**21
+PIXELS_FOR_PAIRS = 2**21  # in a cell that counts pairs of bytes, unless a thread would be left idle
 MOST_MERGED = 2**30  # counts in one launch
 NO_CUTS = [Cuts([(0, 0, 0, 0)])] * 3
 EXTREMES = Binning("offsets", 1, of_samples=True)  # what `measure` looks at

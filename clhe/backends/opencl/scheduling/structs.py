@@ -76,7 +76,7 @@ class Geometry(NamedTuple):
 
 
 class Widths(NamedTuple):
-    """A `Wide` without its dtypes. planning/wide.py explains the names."""
+    """How kernels convert samples between float32 and a wider dtype: the fields of a `Wide`, but for its dtypes."""
 
     shift: Halves = 0
     scale: Halves = 0
